@@ -1,0 +1,1 @@
+"""Multi-objective problems and their optimisation. The public names are in `prefnet`."""

@@ -1,0 +1,53 @@
+"""Numbers and small tables as text and HTML."""
+
+import html
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from solvers.errors import plain
+
+
+def number(value: float, span: float | None = None) -> str:
+    """`value` with enough digits to show a ten-thousandth of `span`, or six of its own."""
+    scale = abs(span) / 1e3 if span else abs(value) / 1e5
+    if scale == 0 or not math.isfinite(scale):
+        return f"{value + 0.0:g}"
+    decimals = max(0, -math.floor(math.log10(scale)))
+    if decimals > 12 or abs(value) >= 1e15:
+        return f"{value:.4g}"
+    text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+class Summary(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+
+class Displayed:
+    """Gives a class a readable `repr` and a notebook view, from its `_display`."""
+
+    def _display(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        title, header, rows, notes = self._display()
+        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+        table = [
+            "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+            for row in (header, *rows)
+        ]
+        return "\n".join(plain(line).rstrip() for line in (title, *table, *notes))
+
+    def _repr_html_(self) -> str:
+        title, header, rows, notes = self._display()
+
+        def tagged(tag: str, texts: Sequence[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+        body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
+        table = f"<table><tr>{tagged('th', header)}</tr>{body}</table>"
+        return f"<div>{tagged('strong', [title])}{table}{tagged('p', notes)}</div>"

@@ -1,0 +1,49 @@
+"""Readers of problem files, one a format."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from solvers.errors import PrefnetError, listing, quote
+from solvers.formats.lp import read_lp
+from solvers.formats.mps import read_mps
+from solvers.formats.text import FilePath, decode, read_bytes, stem_of, suffix_of
+from solvers.formats.toml import read_toml
+from solvers.formats.vlp import read_vlp
+from solvers.problem import Problem
+
+READERS: dict[str, Callable[[str], Problem]] = {
+    ".toml": read_toml,
+    ".vlp": read_vlp,
+    ".mop": read_mps,
+    ".mps": read_mps,
+    ".lp": read_lp,
+}
+TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+
+
+def load_problem(path: FilePath, *, encoding: str | None = None) -> Problem:
+    """Read a .toml, .vlp, .mop, .mps or .lp file, gzipped or not."""
+    content, suffix = read_bytes(path), suffix_of(path)
+    if suffix in TABLES:
+        raise PrefnetError(
+            f"{path} is a table, so say which columns count: use --maximize and --minimize, "
+            "or Problem.from_table."
+        )
+    if suffix not in READERS:
+        raise PrefnetError(
+            f"{path}: unknown file type {quote(suffix)}. Problems are {listing(READERS)}, "
+            f"and tables are {listing(TABLES)}."
+        )
+    text = decode(content, path, encoding)
+    try:
+        problem = READERS[suffix](text)
+    except PrefnetError as error:
+        raise type(error)(f"{path}: {error}") from None
+    return replace(problem, name=problem.name or stem_of(path), source=source_of(path, content))
+
+
+def source_of(path: FilePath, content: bytes) -> tuple[str, str]:
+    """What a study remembers of a problem's file, to notice later edits."""
+    return str(Path(path).resolve()), hashlib.sha256(content).hexdigest()

@@ -1,0 +1,47 @@
+"""A table of alternatives as a problem."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from solvers.errors import PrefnetError, quote
+from solvers.formats import source_of
+from solvers.formats.sheet import Sheet, column_names
+from solvers.formats.text import FilePath, stem_of
+from solvers.objective import Objective
+from solvers.problem import Problem
+from solvers.programs.table import Table
+
+
+def read_alternatives(
+    path: FilePath,
+    maximize: Sequence[str],
+    minimize: Sequence[str],
+    label: str | None,
+    skip_bad_rows: bool,
+    **reading: Any,
+) -> Problem:
+    wanted = [(name, "max") for name in column_names(maximize)]
+    wanted += [(name, "min") for name in column_names(minimize)]
+    if len(wanted) < 2:
+        raise PrefnetError(f"Name at least two columns of {path} to maximise or minimise.")
+    sheet = Sheet(path, [name for name, _ in wanted] + column_names(label), **reading)
+    columns = [sheet.column(name) for name, _ in wanted]
+    for column in columns:
+        if columns.count(column) > 1:
+            raise PrefnetError(f"The column {quote(sheet.header[column])} is named twice.")
+    labels = None if label is None else sheet.texts(sheet.column(label))
+    values, units = zip(*map(sheet.numbers, columns), strict=True)
+    rows = sheet.good_rows(skip_bad_rows)
+    table = Table(
+        np.column_stack(values)[rows],
+        None if labels is None else tuple(labels[row] for row in rows),
+        rows if sheet.bad_rows else None,
+        len(sheet.bad_rows),
+    )
+    objectives = tuple(
+        Objective(sheet.header[column], sense, unit)
+        for column, (_, sense), unit in zip(columns, wanted, units, strict=True)
+    )
+    return Problem(objectives, ("row",), table, stem_of(path), source_of(path, sheet.content))

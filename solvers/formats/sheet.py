@@ -1,0 +1,205 @@
+"""The one reader of tables: it finds the header, then gives columns as numbers or text."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from solvers import checks
+from solvers.checks import Array
+from solvers.errors import PrefnetError, quote, suggest
+from solvers.formats.cells import Cell, Grid, read_grids
+from solvers.formats.numerals import Numeral, read_numeral
+from solvers.formats.text import FilePath, read_bytes
+
+_HEADER_WITHIN = 200  # rows
+_MARK_NAMES = {".": "point", ",": "comma"}
+_TOTALS = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
+
+
+def folded(name: Cell) -> str:
+    """A heading without its letter case and stray spaces."""
+    return " ".join(unicodedata.normalize("NFKC", as_text(name)).split()).casefold()
+
+
+def as_text(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+
+
+class Sheet:
+    """The rows below the header, which is the row that holds most of the `wanted` names.
+
+    `decimal` is "." or ",", for files whose numbers do not show which they use.
+    """
+
+    def __init__(
+        self,
+        path: FilePath,
+        wanted: Sequence[str],
+        *,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> None:
+        self.path, self.content = path, read_bytes(path)
+        self.decimal = decimal and checks.one_of(decimal, "decimal mark", _MARK_NAMES)
+        names, best = {folded(name) for name in wanted}, None
+        for grid in read_grids(self.content, path, encoding, sheet):
+            found = _header_of(grid, names)
+            if found and (best is None or found[0][0] > best[0][0]):
+                best = (*found, grid)
+            if best and best[0][0] >= len(names):
+                break
+        if best is None:
+            raise PrefnetError(f"{path} is empty.")
+        _, position, grid = best
+        self.delimiter, header = grid.delimiter, grid.rows[position][1]
+        self.header = [" ".join(as_text(cell).split()) for cell in header]
+        # Long exports repeat the header on each page.
+        self.rows = [row for row in grid.rows[position + 1 :] if row[1] != header]
+        if not self.rows:
+            raise PrefnetError(f"{path} has no rows below its header.")
+        self.bad_rows: dict[int, str] = {}  # by position in `rows`: what is wrong there
+        self._check_shape()
+
+    def _check_shape(self) -> None:
+        width = len(self.header)
+        for position, (_, cells) in enumerate(self.rows):
+            if self.delimiter and any(map(as_text, cells[width:])):
+                cause = f"it has {len(cells)} cells, and the header {width}"
+                self.mark_bad(position, None, f"{cause}; does a value hold an unquoted separator?")
+        label = next(as_text(cell) for cell in self.rows[-1][1] if as_text(cell))
+        if len(self.rows) > 2 and _TOTALS.fullmatch(label):
+            self.mark_bad(len(self.rows) - 1, None, f"{quote(label)} looks like a summary row.")
+
+    def column(self, name: str) -> int:
+        found = [i for i, heading in enumerate(self.header) if folded(heading) == folded(name)]
+        exact = [i for i in found if self.header[i] == name.strip()]
+        if not found:
+            hint = suggest(name, filter(None, self.header))
+            raise PrefnetError(f"{self.path} has no column {quote(name)}. {hint}")
+        if len(found) > 1 and len(exact) != 1:
+            raise PrefnetError(f"{self.path} has {len(found)} columns named {quote(name)}.")
+        return (exact or found)[0]
+
+    def cells(self, column: int) -> list[Cell]:
+        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+
+    def texts(self, column: int, *, required: bool = False) -> list[str]:
+        texts = [as_text(cell) for cell in self.cells(column)]
+        for position in (i for i, text in enumerate(texts) if required and not text):
+            self.mark_bad(position, column, "the cell is empty.")
+        return texts
+
+    def numbers(self, column: int) -> tuple[Array, str]:
+        """The column's values (rows,), NaN in rows now marked as bad; and its unit, if it has one."""
+        cells = self.cells(column)
+        if (plain := self._plain_numbers(cells)) is not None:
+            return plain, ""
+        numerals = [_numeral(cell) for cell in cells]
+        mark = self.decimal or self._decimal_mark(column, numerals)
+        values = np.array([n.with_point if mark == "." else n.with_comma for n in numerals], dtype=float)
+        for position in np.flatnonzero(np.isnan(values)).tolist():
+            text = as_text(cells[position])
+            cause = f"{quote(text)} is not a number." if text else "the cell is empty."
+            if numerals[position].mark:
+                cause = f"{quote(text)} does not fit a column with a decimal {_MARK_NAMES[mark]}."
+            self.mark_bad(position, column, cause)
+        return values, self._unit(column, numerals, values)
+
+    def _plain_numbers(self, cells: list[Cell]) -> Array | None:
+        """The quick way, for a column that Python reads as it stands and without doubt."""
+        try:
+            values = np.array(cells, dtype=float)
+        except ValueError:
+            return None
+        dotted = (cell for cell in cells if isinstance(cell, str) and "." in cell)
+        first = next(dotted, None)
+        is_sure = first is None or (
+            self.decimal != "," and any(read_numeral(cell).mark for cell in (first, *dotted))
+        )
+        has_underscore = any(isinstance(cell, str) and "_" in cell for cell in cells)
+        return values if is_sure and not has_underscore and np.isfinite(values).all() else None
+
+    def _decimal_mark(self, column: int, numerals: list[Numeral]) -> str:
+        marks = [numeral.mark for numeral in numerals if numeral.mark]
+        if marks:
+            return max(".,", key=marks.count)
+        doubtful = next((i for i, n in enumerate(numerals) if n.with_point != n.with_comma), None)
+        if doubtful is None:
+            return "."
+        if len(self._marks_in_file) == 1:
+            return next(iter(self._marks_in_file))
+        text = as_text(self.cells(column)[doubtful])
+        if not self._marks_in_file and (self.delimiter == "," or (self.delimiter != ";" and "," not in text)):
+            return "."
+        numeral = numerals[doubtful]
+        raise PrefnetError(
+            f"{self.place(doubtful, column)}: {quote(text)} could be {numeral.with_point:g} or "
+            f"{numeral.with_comma:g}, and nothing else in the file shows its decimal mark. "
+            'Say which it is: --decimal "." or --decimal ",".'
+        )
+
+    @cached_property
+    def _marks_in_file(self) -> set[str]:
+        """The decimal marks proved by columns that hold nothing but numbers."""
+        marks: set[str | None] = set()
+        for column in range(len(self.header)):
+            numerals = [_numeral(cell) for cell in self.cells(column)[:1000] if as_text(cell)]
+            if all(numeral[:2] != (None, None) for numeral in numerals):
+                marks.update(numeral.mark for numeral in numerals)
+        return {mark for mark in marks if mark}
+
+    def _unit(self, column: int, numerals: list[Numeral], values: Array) -> str:
+        first_with = {numerals[i].unit: i for i in np.flatnonzero(np.nan_to_num(values))[::-1]}
+        if "%" not in first_with:
+            first_with.pop("", None)  # a currency is often written in the first row only
+        if len(first_with) > 1:
+            one, other = sorted(first_with.values())[:2]
+            cells = self.cells(column)
+            raise PrefnetError(
+                f"{self.place(other, column)}: {quote(as_text(cells[other]))} is not in the same "
+                f"unit as {quote(as_text(cells[one]))} in row {self.rows[one][0]}."
+            )
+        return next(iter(first_with), "")
+
+    def place(self, position: int, column: int | None) -> str:
+        where = f"{self.path}, row {self.rows[position][0]}"
+        return where if column is None else f"{where}, column {quote(self.header[column])}"
+
+    def mark_bad(self, position: int, column: int | None, cause: str) -> None:
+        self.bad_rows.setdefault(position, f"{self.place(position, column)}: {cause}")
+
+    def good_rows(self, skip_bad_rows: bool) -> Array:
+        """Positions of the rows with nothing wrong; any other is an error unless skipped."""
+        good = np.setdiff1d(np.arange(len(self.rows)), list(self.bad_rows))
+        if self.bad_rows and not (skip_bad_rows and len(good)):
+            more = f" {len(self.bad_rows):,} rows have such a fault." * (len(self.bad_rows) > 1)
+            hint = " Use --skip-bad-rows (skip_bad_rows=True) to leave such rows out." * bool(len(good))
+            raise PrefnetError(f"{self.bad_rows[min(self.bad_rows)]}{more}{hint}")
+        return good
+
+
+def column_names(given: str | Iterable[str] | None) -> list[str]:
+    return [given] if isinstance(given, str) else [str(name) for name in given or ()]
+
+
+def _numeral(cell: Cell) -> Numeral:
+    return read_numeral(cell) if isinstance(cell, str) else Numeral(cell, cell)
+
+
+def _header_of(grid: Grid, names: set[str]) -> tuple[tuple[int, int], int] | None:
+    """The best row's score and position. Where no name matches, the most text decides."""
+
+    def score(cells: list[Cell]) -> tuple[int, int]:
+        headings = {folded(cell) for cell in cells}
+        stems = headings | {re.sub(r"[ _.]?\d+$|[ _.]\w$", "", heading) for heading in headings}
+        words = sum(bool(h) and read_numeral(h)[:2] == (None, None) for h in headings)
+        return len(names & stems), words
+
+    scores = [score(cells) for _, cells in grid.rows[:_HEADER_WITHIN]]
+    return (max(scores), scores.index(max(scores))) if scores else None

@@ -1,0 +1,92 @@
+"""The one place where a user's file becomes bytes and then text."""
+
+import codecs
+import gzip
+import re
+import zlib
+from os import PathLike
+from pathlib import Path
+
+from solvers import limits
+from solvers.errors import PrefnetError, quote
+
+FilePath = str | PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def suffix_of(path: FilePath) -> str:
+    """The file's type, in lower case and without a final .gz."""
+    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+
+
+def stem_of(path: FilePath) -> str:
+    name = Path(path).name
+    return Path(name[:-3] if name.lower().endswith(".gz") else name).stem
+
+
+def read_bytes(path: FilePath, limit: int | None = None) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
+    limit = limit or limits.FILE_BYTES
+    too_large = PrefnetError(f"{path} is larger than the limit of {limit // 2**20} MiB.")
+    try:
+        if Path(path).stat().st_size > limit:
+            raise too_large
+        with open(path, "rb") as file:
+            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            content = source.read(limit + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise PrefnetError(f"{path} is a damaged or incomplete gzip file.") from None
+    except (OSError, ValueError) as error:
+        raise PrefnetError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
+    if len(content) > limit:
+        raise too_large
+    return content
+
+
+def decode(content: bytes, path: FilePath, encoding: str | None = None) -> str:
+    """The text, with "\\n" line ends. A file that is not Unicode is in a Windows code page."""
+    try:
+        text = content.decode(encoding or _encoding_of(content))
+    except LookupError:
+        raise PrefnetError(f"Unknown encoding {quote(encoding)}.") from None
+    except UnicodeError as error:
+        raise PrefnetError(
+            f"{path} is not valid {getattr(error, 'encoding', encoding)} text at byte "
+            f"{getattr(error, 'start', 0)}. Save it as UTF-8, or name its encoding."
+        ) from None
+    if "\0" in text:
+        raise PrefnetError(f"{path} is not a text file.")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding_of(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(head) // 8:
+            return encoding
+    try:
+        content.decode()
+    except UnicodeError:
+        return _code_page(content)
+    return "utf-8"
+
+
+def _code_page(content: bytes) -> str:
+    """Western European, unless the text has runs of letters that only another script has."""
+    from charset_normalizer import from_bytes
+
+    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk"]
+    unusual = re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xa3\xb9\xbf\x9f][a-z]", content)
+    guess = from_bytes(content[: 2**20], cp_isolation=pages).best() if unusual else None
+    return guess.encoding if guess else "cp1252"

@@ -1,0 +1,98 @@
+"""Bensolve's VLP format."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solvers import limits
+from solvers.errors import PrefnetError, quote
+from solvers.formats.lines import coefficient, cut_short, limit, numbered_lines, on_line, unsupported
+from solvers.problem import Problem
+from solvers.programs.linear import Linear
+from solvers.programs.region import Region, matrix_from_data
+
+_HEADER = "p vlp min|max rows columns nonzeros objectives nonzeros"
+_VALUES_BY_BOUND = {"f": 0, "l": 1, "u": 1, "d": 2, "s": 1}
+
+
+def read_vlp(text: str) -> Problem:
+    model: _Model | None = None
+    for number, line in numbered_lines(text):
+        words = line.lower().split()
+        if not words or words[0].startswith("c"):
+            continue
+        with on_line(number):
+            if model is None:
+                model = _Model(words)
+            elif words[0] != "e":
+                model.add(words)
+            else:
+                return model.problem()
+    raise PrefnetError(f"the line {quote(_HEADER)} is missing.") if model is None else cut_short("e")
+
+
+class _Model:
+    def __init__(self, words: list[str]) -> None:
+        if words[:2] != ["p", "vlp"] or len(words) < 8 or words[2] not in ("min", "max"):
+            raise PrefnetError(f"expected {quote(_HEADER)}.")
+        if len(words) > 8:
+            raise unsupported(f"an ordering cone of the problem's own ({quote(words[8])})")
+        self.sense = words[2]
+        # The counts of nonzeros are often wrong, and are not needed.
+        rows, self.columns, objectives = (_count(words[i]) for i in (3, 4, 6))
+        limits.check_limit(rows, limits.DIMENSION, "rows")
+        limits.check_limit(self.columns, limits.DIMENSION, "columns")
+        limits.check_limit(objectives, limits.OBJECTIVES, "objectives")
+        self.heights = {"a": rows, "o": objectives}
+        self.entries: dict[str, dict[tuple[int, int], float]] = {"a": {}, "o": {}}
+        # Unless the file says otherwise, a row is free and a variable is fixed at 0.
+        self.bounds = {"i": np.tile([-np.inf, np.inf], (rows, 1)), "j": np.zeros((self.columns, 2))}
+
+    def add(self, words: list[str]) -> None:
+        kind = words[0]
+        if kind in self.entries and len(words) == 4:
+            place = (_index(words[1], self.heights[kind]), _index(words[2], self.columns))
+            value = coefficient(words[3])
+            if self.entries[kind].setdefault(place, value) != value:
+                raise PrefnetError("this coefficient was given before, with another value.")
+        elif kind in self.bounds and len(words) > 2 and _VALUES_BY_BOUND.get(words[2]) == len(words) - 3:
+            values = [limit(word) for word in words[3:]]
+            self.bounds[kind][_index(words[1], len(self.bounds[kind]))] = (
+                values[0] if words[2] in "lds" else -math.inf,
+                values[-1] if words[2] in "uds" else math.inf,
+            )
+        elif kind == "k":
+            raise unsupported("an ordering cone of the problem's own")
+        else:
+            raise PrefnetError(f"{quote(' '.join(words))} is not a valid VLP record.")
+
+    def problem(self) -> Problem:
+        matrix, costs = (
+            matrix_from_data(
+                {
+                    "shape": (self.heights[kind], self.columns),
+                    "rows": [row for row, _ in entries],
+                    "columns": [column for _, column in entries],
+                    "values": list(entries.values()),
+                }
+            )
+            for kind, entries in self.entries.items()
+        )
+        names = [f"row {i + 1}" for i in range(self.heights["a"])]
+        (row_lower, row_upper), (lower, upper) = self.bounds["i"].T, self.bounds["j"].T
+        box = Region.box(lower, upper, np.zeros(self.columns, dtype=bool))
+        program = Linear(costs, np.zeros(costs.shape[0]), box.with_rows(matrix, row_lower, row_upper, names))
+        return replace(Problem.linear(costs, sense=self.sense), program=program)
+
+
+def _count(word: str) -> int:
+    if not (word.isascii() and word.isdigit()) or len(word) > 30:
+        raise PrefnetError(f"expected a whole number, not {quote(word)}.")
+    return int(word)
+
+
+def _index(word: str, size: int) -> int:
+    if not 1 <= _count(word) <= size:
+        raise PrefnetError(f"the index {word} is outside the declared range of 1 to {size}.")
+    return int(word) - 1

@@ -1,0 +1,267 @@
+"""A multi-objective problem, and the ways to state one."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from solvers import checks, display, limits
+from solvers.checks import Array, Sense
+from solvers.errors import PrefnetError
+from solvers.objective import Objective, signs_of
+from solvers.programs.base import Program
+from solvers.programs.formulas import Formulas
+from solvers.programs.linear import Linear
+from solvers.programs.region import Region, checked_matrix, matrix_from_data
+from solvers.programs.table import Table
+
+Names = Sequence[str] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem(display.Displayed):
+    """Conflicting objectives over a set of solutions. Build one with a class method."""
+
+    objectives: tuple[Objective, ...]
+    variables: tuple[str, ...]
+    program: Program | Table
+    name: str = ""
+    source: tuple[str, str] | None = None  # the file it was read from, and that file's SHA-256
+
+    def __post_init__(self) -> None:
+        if len(self.objectives) < 2:
+            raise PrefnetError(
+                f"A problem needs at least two objectives; this one has {len(self.objectives)}."
+            )
+        limits.check_limit(len(self.objectives), limits.OBJECTIVES, "objectives")
+        if not self.variables:
+            raise PrefnetError("A problem needs at least one variable.")
+
+    @classmethod
+    def linear(
+        cls,
+        C: Any,
+        A_ub: Any = None,
+        b_ub: Any = None,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        bounds: Any = (0, None),
+        integer: Any = False,
+        sense: Sense = "max",
+        *,
+        names: Names = None,
+        units: Names = None,
+        variables: Names = None,
+        name: str = "",
+    ) -> Problem:
+        """The objectives C x, with C (k, n) dense or sparse; constraints as in SciPy's linprog.
+
+        `integer` is a bool or a mask (n,). `sense` is "max", "min" or a list of k of them.
+        """
+        costs = checked_matrix(C, "C")
+        count, size = costs.shape
+        region = Region.from_scipy(size, A_ub, b_ub, A_eq, b_eq, bounds, integer)
+        return cls(
+            Objective.several(count, sense, names, units),
+            checks.names(variables, size, "variables", "x"),
+            Linear(costs, np.zeros(count), region),
+            name,
+        )
+
+    @classmethod
+    def from_cvxpy(
+        cls,
+        objectives: Mapping[str, Any],
+        constraints: Sequence[Any] | Mapping[str, Any] = (),
+        *,
+        units: Names = None,
+        name: str = "",
+    ) -> Problem:
+        """From {name: cp.Maximize or cp.Minimize} and a list, or a dict, of constraints.
+
+        The solution's x lists the variables in the order they were created, flattened by rows.
+        """
+        import cvxpy as cp
+
+        from solvers.programs.cvxpy_model import CvxpyModel
+
+        goals = _named(objectives, "objectives")
+        model = CvxpyModel(goals, _named(constraints, "constraints"))
+        sense = ["max" if isinstance(goal, cp.Maximize) else "min" for goal in goals.values()]
+        described = Objective.several(len(goals), sense, list(goals), units)
+        return cls(described, tuple(model.variable_names()), model, name)
+
+    @classmethod
+    def from_functions(
+        cls,
+        objectives: Mapping[str, Callable[..., Any]] | Sequence[Callable[..., Any]],
+        bounds: Any,
+        sense: Sense = "max",
+        *,
+        constraints: Mapping[str, Callable[..., Any]] | Sequence[Callable[..., Any]] = (),
+        A_ub: Any = None,
+        b_ub: Any = None,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        units: Names = None,
+        variables: Names = None,
+        name: str = "",
+    ) -> Problem:
+        """From torch functions that map x (n,) to a number. `constraints` must be ≤ 0.
+
+        `bounds` has one (min, max) pair for each variable. Solutions are local optima.
+        """
+        from solvers.programs.functions import Functions
+
+        if not hasattr(bounds, "__len__") or not all(hasattr(b, "__len__") for b in bounds):
+            raise PrefnetError("bounds must list one (min, max) pair for each variable.")
+        goals = _named(objectives, "objectives")
+        described = Objective.several(len(goals), sense, list(goals), units)
+        region = Region.from_scipy(len(bounds), A_ub, b_ub, A_eq, b_eq, bounds, False)
+        program = Functions(goals, _named(constraints, "constraints"), region)
+        return cls(described, checks.names(variables, len(bounds), "variables", "x"), program, name)
+
+    @classmethod
+    def from_points(
+        cls,
+        Z: Any,
+        sense: Sense = "max",
+        *,
+        names: Names = None,
+        units: Names = None,
+        labels: Names = None,
+        name: str = "",
+    ) -> Problem:
+        """From the objective values Z (rows, k) of a list of alternatives; x is the row's index."""
+        points = checks.numbers(Z, "Z", ndim=2)
+        if not len(points):
+            raise PrefnetError("Z has no rows.")
+        table = Table(points, None if labels is None else checks.texts(labels, len(points), "labels"))
+        return cls(Objective.several(points.shape[1], sense, names, units), ("row",), table, name)
+
+    @classmethod
+    def from_table(
+        cls,
+        path: str | PathLike[str],
+        maximize: Sequence[str] = (),
+        minimize: Sequence[str] = (),
+        label: str | None = None,
+        *,
+        skip_bad_rows: bool = False,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> Problem:
+        """From the named columns of a CSV, TSV or xlsx file: those to maximise come first."""
+        from solvers.formats.alternatives import read_alternatives
+
+        reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+        return read_alternatives(path, maximize, minimize, label, skip_bad_rows, **reading)
+
+    @cached_property
+    def signs(self) -> Array:
+        """+1 for each maximised objective and -1 for each minimised one, (k,)."""
+        return signs_of(self.objectives)
+
+    @property
+    def matrices(self) -> Linear | None:
+        """The problem as matrices, if it is linear."""
+        return None if isinstance(self.program, Table) else self.program.linear
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Whether the problem is convex once integrality is set aside."""
+        if isinstance(self.program, Table):
+            return False
+        self.program.region.check_bounds(self.variables)
+        return self.matrices is not None or self.program.conic(self.signs) is not None
+
+    @property
+    def has_integers(self) -> bool:
+        return not isinstance(self.program, Table) and bool(self.program.region.integer.any())
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the objective values come from a list or from integer variables alone."""
+        if isinstance(self.program, Table):
+            return True
+        return bool(self.program.region.is_discrete[self.program.objective_variables()].all())
+
+    @property
+    def kind(self) -> str:
+        """For example "table", "linear", "mixed-integer convex" or "nonconvex"."""
+        if isinstance(self.program, Table):
+            return "table"
+        shape = "linear" if self.matrices else "convex" if self.is_convex else "nonconvex"
+        if not self.has_integers:
+            return shape
+        return f"{'integer' if self.program.region.is_discrete.all() else 'mixed-integer'} {shape}"
+
+    @property
+    def size(self) -> dict[str, int]:
+        """How many objectives it has, and how many alternatives or variables and constraints."""
+        counts = {"objectives": len(self.objectives)}
+        if isinstance(self.program, Table):
+            return counts | {"alternatives": len(self.program.points)}
+        rows = len(self.program.region.row_names) + len(self.program.nonlinear_names)
+        return counts | {"variables": len(self.variables), "constraints": rows}
+
+    def label_of(self, x: Array) -> str | None:
+        """The name of the table row that `x` stands for; None for other problems."""
+        return self.program.label(int(x[0])) if isinstance(self.program, Table) else None
+
+    def to_data(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "objectives": [asdict(objective) for objective in self.objectives],
+            "variables": list(self.variables),
+            "program": self.program.to_data(),
+        }
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Problem:
+        """Rebuild a problem whose program is plain data."""
+        objectives = tuple(Objective(**objective) for objective in data["objectives"])
+        variables = tuple(data["variables"])
+        return cls(objectives, variables, _program(data["program"], variables), data["name"])
+
+    def _display(self) -> display.Summary:
+        size = ", ".join(f"{count} {what}" for what, count in self.size.items())
+        rows = [(o.name, o.sense, o.unit) for o in self.objectives]
+        title = f"Problem{' ' + self.name if self.name else ''}: {self.kind}, {size}"
+        return display.Summary(title, ("objective", "sense", "unit"), rows)
+
+
+def fingerprint(data: dict[str, Any]) -> str:
+    """A digest of what `Problem.to_data` gave, its title aside."""
+    text = json.dumps({**data, "name": ""}, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _program(data: dict[str, Any], variables: tuple[str, ...]) -> Program | Table:
+    if data["type"] == "table":
+        labels = None if data["labels"] is None else tuple(data["labels"])
+        rows = None if data["rows"] is None else np.array(data["rows"], dtype=int)
+        return Table(checks.numbers(data["points"], "points", ndim=2), labels, rows, data["skipped"])
+    if data["type"] == "linear":
+        constants = checks.numbers(data["constants"], "constants", ndim=1)
+        return Linear(matrix_from_data(data["costs"]), constants, Region.from_data(data["region"]))
+    box = Region.from_data(data["box"])
+    return Formulas(variables, box, dict(data["objectives"]), dict(data["constraints"]))
+
+
+def _named(items: Any, what: str) -> dict[str, Any]:
+    if isinstance(items, Mapping):
+        return {str(name): item for name, item in items.items()}
+    if items is not None and not isinstance(items, list | tuple):
+        raise PrefnetError(f"{what} must be a list or a dict, not {type(items).__name__}.")
+    if what == "objectives":
+        return {f"f{i + 1}": item for i, item in enumerate(items or ())}
+    return {f"{what}[{i}]": item for i, item in enumerate(items or ())}

@@ -1,0 +1,1 @@
+"""The ways a problem can be stated: a table, matrices, formulas, cvxpy or torch."""

@@ -1,0 +1,34 @@
+"""A finite list of alternatives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from solvers.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The objective values `points` (rows, k) of each alternative."""
+
+    points: Array
+    labels: tuple[str, ...] | None = None
+    rows: Array | None = None  # each point's index in its source, if some were left out
+    skipped: int = 0
+
+    def row(self, index: int) -> int:
+        return index if self.rows is None else int(self.rows[index])
+
+    def label(self, row: int) -> str:
+        index = row if self.rows is None else int(self.rows.searchsorted(row))
+        return (self.labels[index] if self.labels else "") or f"row {row + 1}"
+
+    def to_data(self) -> dict[str, Any]:
+        return {
+            "type": "table",
+            "points": self.points.tolist(),
+            "labels": list(self.labels) if self.labels else None,
+            "rows": None if self.rows is None else self.rows.tolist(),
+            "skipped": self.skipped,
+        }

@@ -1,0 +1,27 @@
+"""The one layer that talks to solvers."""
+
+from solvers.errors import PrefnetError
+from solvers.problem import Problem
+from solvers.programs.table import Table
+from solvers.subproblems.base import Subproblems
+
+
+def subproblems_for(problem: Problem, time_limit: float | None = None) -> Subproblems:
+    """The layer that suits `problem`. `time_limit` is in seconds for each solve."""
+    if isinstance(problem.program, Table):
+        from solvers.subproblems.table import TableSubproblems
+
+        return TableSubproblems(problem, problem.program)
+    if problem.is_convex:
+        from solvers.subproblems.conic import ConicSubproblems
+
+        return ConicSubproblems(problem, problem.matrices or problem.program, time_limit)
+    if problem.has_integers:
+        raise PrefnetError(
+            "The problem has integer variables and is not convex, and no solver here handles "
+            "both. Make the variables continuous, or restate it so that maximised objectives "
+            "are concave, minimised ones are convex, and equalities are linear."
+        )
+    from solvers.subproblems.local import LocalSubproblems
+
+    return LocalSubproblems(problem, problem.program, time_limit)

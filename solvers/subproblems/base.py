@@ -1,0 +1,163 @@
+"""The subproblems that all methods share, built on one kind of solve.
+
+Weights, floors and cuts are in normalised units u, in which every objective is maximised, the
+ideal is 1 and the nadir 0. Solutions come back in the user's units.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from solvers.checks import Array
+from solvers.errors import SolverError
+from solvers.problem import Problem
+
+AUGMENTATION = 1e-3  # weight on the plain sum that keeps a Tchebycheff optimum nondominated
+UTOPIA = 1.01  # the reference point of Tchebycheff programs, just beyond the ideal
+STRICT = 1e-6  # share of the range that counts as "more" for objectives with no whole steps
+SAME = 1e-6  # normalised distance below which two points are one
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A feasible point: objective values `z` (k,) in the user's units, and variables `x` (n,)."""
+
+    z: Array
+    x: Array
+
+
+class Subproblems(ABC):
+    """Single-objective solves over one problem."""
+
+    is_convex_set = False  # whether mixtures of feasible points are feasible
+    is_local = False  # whether optima are only local
+    slack = 0.0  # how far a floor at a known point is lowered, to leave the solver room
+    resolution = 1e-9  # relative accuracy of objective values
+
+    def __init__(self, problem: Problem, time_limit: float | None = None) -> None:
+        self.problem, self.time_limit = problem, time_limit
+        self.count = len(problem.objectives)
+        self.solves = 0
+        self.cut_short = False  # whether a time limit has ended a solve early
+        matrices = problem.matrices
+        self.default_span = matrices.largest_costs() if matrices else np.ones(self.count)
+        self.ideal, self.span = np.zeros(self.count), self.default_span
+
+    def rescale(self, ideal: Array, nadir: Array) -> None:
+        """Set the normalisation. An objective with no range keeps its default unit."""
+        span = np.abs(ideal - nadir)
+        self.ideal, self.span = ideal, np.where(span > 0, span, self.default_span)
+
+    def normalize(self, z: Array) -> Array:
+        """User's units (..., k) to normalised ones."""
+        return np.asarray(1 + self.problem.signs * (z - self.ideal) / self.span)
+
+    def denormalize(self, u: Array) -> Array:
+        return np.asarray(self.ideal + self.problem.signs * (u - 1) * self.span)
+
+    def points(self, solutions: Sequence[Solution]) -> Array:
+        """The normalised objective values (n, k) of `solutions`."""
+        return self.normalize(np.array([s.z for s in solutions]).reshape(-1, self.count))
+
+    @abstractmethod
+    def _solve(
+        self, weights: Array, floors: Array | None, cuts: Array | None, near: Solution | None
+    ) -> Solution | None: ...
+
+    @abstractmethod
+    def check_feasible(self) -> None:
+        """Raise `InfeasibleError`, naming the constraints at odds, if there is no solution."""
+
+    def maximize(
+        self,
+        weights: Array,
+        floors: Array | None = None,
+        cuts: Array | None = None,
+        near: Solution | None = None,
+    ) -> Solution | None:
+        """Maximise `weights` · u plus the least of the `cuts`, subject to u ≥ `floors`.
+
+        `weights` (k,) are nonnegative, and `floors` (k,) may be -inf. Each row of `cuts`
+        (j, k + 1) holds nonnegative slopes and then an intercept. A local search also starts
+        from `near`. Returns None if no solution reaches the floors.
+        """
+        self.solves += 1
+        return self._solve(weights, floors, cuts, near)
+
+    def weighted_sum(self, weights: Array, cuts: Array | None = None) -> Solution:
+        """`maximize` without floors, which always has a solution."""
+        solution = self.maximize(weights, cuts=cuts)
+        if solution is None:
+            raise SolverError("The solver found no solution, although the problem has one.")
+        return solution
+
+    def tchebycheff(self, weights: Array, reference: Array | float = UTOPIA) -> Solution:
+        """The nondominated point whose largest weighted shortfall from `reference` is least."""
+        weights = weights / weights.max()
+        cuts = np.c_[np.diag(weights), -weights * reference]
+        return self.weighted_sum(np.full(self.count, AUGMENTATION / self.count), cuts)
+
+    def project(self, target: Array) -> Solution:
+        """The nondominated point that best matches `target` (k,), which need not be feasible."""
+        return self.tchebycheff(np.ones(self.count), target)
+
+    def lexicographic(self, order: Sequence[int], floors: Array | None = None) -> Solution | None:
+        """Maximise the objectives in `order`, each without loss in those before it."""
+        best = self.maximize(np.eye(self.count)[order[0]], floors)
+        return None if best is None else self.break_ties(best, order, floors)
+
+    def break_ties(
+        self, best: Solution, order: Sequence[int], floors: Array | None = None
+    ) -> Solution:
+        """Finish a lexicographic solve, given the optimum of the first objective in `order`."""
+        floors = np.full(self.count, -np.inf) if floors is None else floors.copy()
+        for held, following in pairwise(order):
+            floors[held] = self.normalize(best.z)[held]
+            best = self._hold(best, np.eye(self.count)[following], floors)
+        return best
+
+    def improve(self, solution: Solution) -> Solution:
+        """A nondominated solution that is at least as good as `solution` in every objective."""
+        return self._hold(solution, np.ones(self.count), self.normalize(solution.z))
+
+    def _hold(self, known: Solution, weights: Array, floors: Array) -> Solution:
+        """Maximise over floors that `known` reaches, so that any failure is a numerical one."""
+        for slack in (self.slack, 100 * max(self.slack, 1e-9)):
+            try:
+                found = self.maximize(weights, floors - slack, near=known)
+            except SolverError:
+                if slack != self.slack:
+                    raise
+                continue
+            if found is not None:
+                gain = weights @ (self.normalize(found.z) - self.normalize(known.z))
+                return found if gain > 0 else known
+        return known
+
+    def strict_margins(self) -> Array:
+        """For each objective (k,), how far above a value a floor must be to exclude it."""
+        matrices = self.problem.matrices
+        steps = matrices.value_steps() if matrices else np.zeros(self.count)
+        return np.where(steps > 0, steps / 2 / self.span, STRICT)
+
+    def beyond(
+        self, limits: Array, weights: Array | None = None, order: Sequence[int] = ()
+    ) -> Solution | None:
+        """The best point with u strictly above `limits` (k,), by `weights` or else by `order`."""
+        margins = self.strict_margins()
+        for _ in range(6):
+            floors = limits + margins
+            found = self.lexicographic(order, floors) if weights is None else self.maximize(weights, floors)
+            if found is None:
+                return None
+            # The solver's own tolerance can let the excluded point back in.
+            failed = self.normalize(found.z) <= limits + margins / 10
+            if not failed.any():
+                return found
+            margins = np.where(failed, margins * 4, margins)
+        raise SolverError("The solver is not accurate enough to tell neighbouring solutions apart.")

@@ -1,0 +1,150 @@
+"""Subproblems of linear and convex programs, with or without integers, through cvxpy."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from solvers.checks import Array
+from solvers.errors import SolverError, UnboundedError
+from solvers.problem import Problem
+from solvers.programs.base import Program, conic_rows
+from solvers.subproblems import engine
+from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.diagnosis import check_constraints
+
+_CUT_BLOCK = 96  # cuts are padded to a multiple of this, so that few programs are compiled
+_COPIES = 64  # weighted sums solved side by side in one linear program
+_RUNAWAY = 1e11  # an interior-point solver ends out here when a supremum is infinite
+
+
+class ConicSubproblems(Subproblems):
+    """Each shape of subproblem is compiled once, and solved again with new parameters."""
+
+    def __init__(self, problem: Problem, program: Program, time_limit: float | None) -> None:
+        super().__init__(problem, time_limit)
+        form = program.conic(problem.signs)
+        assert form is not None
+        self.program, self.form = program, form
+        self.constraints = conic_rows(program.region, form.x) + form.constraints
+        self.is_linear = problem.matrices is not None or (
+            cp.Problem(cp.Maximize(cp.sum(form.objectives)), self.constraints).is_lp()
+        )
+        self.is_convex_set = not problem.has_integers
+        if not self.is_linear:
+            self.slack, self.resolution = 1e-7, 1e-6
+        self._compiled: dict[tuple[bool, int], Any] = {}
+        self._side_by_side: Any = None
+
+    def check_feasible(self) -> None:
+        check_constraints(self.program, self.form, self.is_linear, self.time_limit)
+
+    def _solve(
+        self, weights: Array, floors: Array | None, cuts: Array | None, near: Solution | None
+    ) -> Solution | None:
+        # Solvers' tolerances are absolute, so rows are scaled to have coefficients near 1 or more.
+        gain = max(1.0, float(np.median(self.span / self.default_span))) if self.problem.matrices else 1.0
+        boost = 1e3 if self.is_linear else 1.0
+        values = {
+            "scale": gain / self.span,
+            "shift": gain * (1 - self.problem.signs * self.ideal / self.span),
+            "weights": boost * weights,
+            "plain_weights": boost * gain * weights / self.span,
+            "boost": boost,
+        }
+        has_floors = floors is not None and bool(np.isfinite(floors).any())
+        if floors is not None:
+            values["floored"] = np.isfinite(floors).astype(float)
+            values["floors"] = np.where(np.isfinite(floors), gain * floors, -1.0)
+        if cuts is not None:
+            padding = 0 if len(cuts) == self.count else -len(cuts) % _CUT_BLOCK
+            cuts = np.pad(cuts, ((0, padding), (0, 0)), mode="edge")
+            values["slopes"], values["intercepts"] = cuts[:, :-1], gain * cuts[:, -1]
+        program = self._program(has_floors, 0 if cuts is None else len(cuts))
+        for name, parameter in program.param_dict.items():
+            if name.startswith("prefnet_"):
+                parameter.save_value(np.asarray(values[name.removeprefix("prefnet_")]))
+        status = engine.run(program, linear=self.is_linear, time_limit=self.time_limit)
+        if status == "infeasible" or (status == "infeasible or unbounded" and has_floors):
+            return None
+        if "unbounded" in status:
+            raise UnboundedError("An objective can be improved without limit.")
+        self.cut_short |= status == "cut short"
+        return self._solution()
+
+    def _solution(self) -> Solution:
+        x = self.program.region.tidy(np.array(self.form.x.value, dtype=float))
+        if not self.is_linear and np.abs(x).max() > _RUNAWAY:
+            raise UnboundedError("An objective can be improved without limit.")
+        z = self.program.objective_values(x)
+        if not np.isfinite(z).all():
+            z = self._values_just_inside(x)
+        return Solution(z + 0.0, x)
+
+    def _values_just_inside(self, x: Array) -> Array:
+        """Objective values for an x that rounding has left a hair outside a root's domain."""
+        rng = np.random.default_rng(0)
+        for size in np.geomspace(1e-10, 1e-7, 200):
+            z = self.program.objective_values(x + size * (1 + np.abs(x)) * rng.normal(size=len(x)))
+            if np.isfinite(z).all():
+                return z
+        raise SolverError(
+            "An objective is undefined or infinite at an optimum of another. "
+            "Give the variables bounds that keep them inside every objective's domain."
+        )
+
+    def _program(self, has_floors: bool, cut_count: int) -> Any:
+        if (has_floors, cut_count) not in self._compiled:
+            self._compiled[has_floors, cut_count] = self._build(has_floors, cut_count)
+        return self._compiled[has_floors, cut_count]
+
+    def _build(self, has_floors: bool, cut_count: int) -> Any:
+        def parameter(name: str, shape: Any = self.count, **attributes: bool) -> Any:
+            return cp.Parameter(shape, name=f"prefnet_{name}", **attributes)
+
+        objectives = self.form.objectives
+        # The zero term gives a value to variables that nothing else mentions.
+        goal = 0 * cp.sum(self.form.x)
+        constraints = list(self.constraints)
+        if not has_floors and not cut_count:
+            goal += parameter("plain_weights", nonneg=True) @ objectives
+            return cp.Problem(cp.Maximize(goal), constraints)
+        u = cp.Variable(self.count)
+        reached = cp.multiply(parameter("scale", nonneg=True), objectives) + parameter("shift")
+        constraints.append(u == reached if objectives.is_affine() else u <= reached)
+        goal += parameter("weights") @ u
+        if has_floors:
+            constraints.append(cp.multiply(parameter("floored"), u) >= parameter("floors"))
+        if cut_count:
+            least = cp.Variable()
+            slopes = parameter("slopes", (cut_count, self.count))
+            constraints.append(least <= slopes @ u + parameter("intercepts", cut_count))
+            goal += parameter("boost", ()) * least
+        return cp.Problem(cp.Maximize(goal), constraints)
+
+    def weighted_sums(self, weights: Array) -> Array:
+        """The optima z (j, k) of a small continuous linear problem for many `weights` (j, k).
+
+        The copies share one solver call, whose overhead would otherwise dwarf the solves.
+        """
+        matrices = self.problem.matrices
+        assert matrices is not None
+        region = matrices.region
+        if self._side_by_side is None:
+            limits = [np.repeat(side[:, None], _COPIES, 1) for side in (region.lower, region.upper)]
+            x = cp.Variable((len(region.lower), _COPIES), bounds=limits)
+            goal = cp.sum(cp.multiply(cp.Parameter(x.shape), x))
+            self._side_by_side = cp.Problem(cp.Maximize(goal), conic_rows(region, x))
+        program, found = self._side_by_side, []
+        for start in range(0, len(weights), _COPIES):
+            block = weights[start : start + _COPIES]
+            costs = matrices.costs.T @ (block * self.problem.signs / self.span).T
+            costs *= 1e3 / np.maximum(np.abs(costs).max(axis=0), 1e-12 / self.span.max())
+            padded = np.pad(costs, ((0, 0), (0, _COPIES - len(block))), mode="edge")
+            program.parameters()[0].save_value(padded)
+            self.solves += 1
+            if engine.run(program, linear=True, time_limit=self.time_limit) != "optimal":
+                raise SolverError("The solver failed on a weighted sum.")
+            x = program.variables()[0].value[:, : len(block)]
+            found.append((matrices.costs @ x).T + matrices.constants)
+        return np.concatenate(found)

@@ -1,0 +1,58 @@
+"""Finding the constraints that make a problem infeasible."""
+
+from collections.abc import Callable
+
+import cvxpy as cp
+
+from solvers.errors import InfeasibleError, listing
+from solvers.programs.base import ConicForm, Program, conic_rows
+from solvers.subproblems import engine
+
+_MOST_SOLVES = 200  # past this the conflict is reported as it stands, not yet minimal
+
+
+def check_constraints(
+    program: Program, form: ConicForm, linear: bool, time_limit: float | None = None
+) -> None:
+    """Raise `InfeasibleError` with a smallest set of constraints that cannot hold together."""
+    region = program.region
+    rows = len(region.row_names)
+    names = region.row_names + program.nonlinear_names
+    domain = [] if form.objectives is None else form.objectives.domain
+
+    def is_feasible(chosen: list[int]) -> bool:
+        constraints = conic_rows(region.only_rows([i for i in chosen if i < rows]), form.x)
+        constraints += [form.constraints[i - rows] for i in chosen if i >= rows]
+        test = cp.Problem(cp.Maximize(0 * cp.sum(form.x)), constraints + domain)
+        return "infeasible" not in engine.run(test, linear=linear, time_limit=time_limit)
+
+    everything = list(range(rows + len(form.constraints)))
+    if is_feasible(everything):
+        return
+    conflict = list(dict.fromkeys(names[i] for i in _shrink(everything, is_feasible)))
+    if not conflict:
+        raise InfeasibleError(
+            "The problem is infeasible: the objectives are undefined within the variables' bounds."
+        )
+    subject = f"the constraints {listing(conflict)} cannot all hold"
+    if len(conflict) == 1:
+        subject = f"the constraint {listing(conflict)} cannot hold"
+    raise InfeasibleError(
+        f"The problem is infeasible: {subject}, given the variables' bounds and types."
+    )
+
+
+def _shrink(conflict: list[int], is_feasible: Callable[[list[int]], bool]) -> list[int]:
+    """Drop ever smaller blocks of constraints for as long as the rest stays infeasible."""
+    size, solves = len(conflict), 0
+    while size:
+        start = 0
+        while start < len(conflict) and solves < _MOST_SOLVES:
+            rest = conflict[:start] + conflict[start + size :]
+            solves += 1
+            if is_feasible(rest):
+                start += size
+            else:
+                conflict = rest
+        size //= 2
+    return conflict

@@ -1,0 +1,56 @@
+"""Subproblems over a list of alternatives, by scanning its nondominated rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.checks import Array
+from solvers.dominance import nondominated
+from solvers.problem import Problem
+from solvers.programs.table import Table
+from solvers.subproblems.base import Solution, Subproblems
+
+
+class TableSubproblems(Subproblems):
+    resolution = 0.0
+
+    def __init__(self, problem: Problem, table: Table) -> None:
+        super().__init__(problem)
+        self.table = table
+        self.indices = nondominated(table.points * problem.signs)
+        self.front_z = table.points[self.indices]
+
+    @property
+    def front(self) -> Array:
+        """The nondominated rows (n, k), normalised."""
+        return self.normalize(self.front_z)
+
+    def solution(self, position: int) -> Solution:
+        """The solution at `position` in `front`."""
+        row = self.table.row(int(self.indices[position]))
+        return Solution(self.front_z[position].copy(), np.array([row]))
+
+    def check_feasible(self) -> None:
+        """A table always has a row."""
+
+    def strict_margins(self) -> Array:
+        return np.full(self.count, 1e-14)
+
+    def _solve(
+        self, weights: Array, floors: Array | None, cuts: Array | None, near: Solution | None
+    ) -> Solution | None:
+        front = self.front
+        scores = front @ weights
+        if cuts is not None:
+            scores += (front @ cuts[:, :-1].T + cuts[:, -1]).min(axis=1)
+        if floors is not None:
+            scores[(front < floors).any(axis=1)] = -np.inf
+        return self.solution(int(scores.argmax())) if scores.max() > -np.inf else None
+
+    def lexicographic(self, order: Sequence[int], floors: Array | None = None) -> Solution | None:
+        self.solves += 1
+        front = self.front
+        allowed = np.flatnonzero((front >= (-np.inf if floors is None else floors)).all(axis=1))
+        for objective in order if len(allowed) else ():
+            allowed = allowed[front[allowed, objective] == front[allowed, objective].max()]
+        return self.solution(allowed[0]) if len(allowed) else None
