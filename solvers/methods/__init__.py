@@ -1,0 +1,1 @@
+"""Interactive methods that need no learned model, one file each."""

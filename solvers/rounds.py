@@ -1,0 +1,101 @@
+"""The common course of methods that show a few new solutions in each round."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from solvers import ahp, checks, judgments
+from solvers.answers import SKIP
+from solvers.errors import PrefnetError, listing, quote
+from solvers.method import Context, Method, Outcome, State
+from solvers.questions import Question
+from solvers.subproblems.base import Solution
+
+FEEDBACK = ("ratings", "ahp", "ranking", "choice", "pairs")
+
+
+@dataclass
+class Proposal:
+    """The solutions to show next, and what to say beside them."""
+
+    solutions: list[Solution]
+    notes: list[str] = field(default_factory=list)
+    may_stop: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoundMethod(Method):
+    """Ordinal feedback shows the best solution so far beside the new ones.
+
+    With `pairs`, each question brings one new solution, so a round is `candidates` questions.
+    """
+
+    feedback: str = "ratings"
+    rounds: int = 5
+    candidates: int = 7
+
+    revisable: ClassVar[bool] = True
+    accepted_feedback: ClassVar[tuple[str, ...]] = FEEDBACK
+
+    def __post_init__(self) -> None:
+        checks.whole(self.rounds, "rounds")
+        checks.whole(self.candidates, "candidates", 1 if self.feedback == "pairs" else 2, 100)
+        if checks.one_of(self.feedback, "feedback", FEEDBACK) not in self.accepted_feedback:
+            raise PrefnetError(
+                f"This method cannot learn from {quote(self.feedback)} feedback, only from "
+                f'{listing(self.accepted_feedback)}. The method "ensemble" takes every kind.'
+            )
+
+    @property
+    def questions(self) -> int:
+        if self.feedback == "pairs":
+            return max(1, self.rounds * self.candidates - 1)
+        return self.rounds
+
+    @abstractmethod
+    def propose(self, context: Context, state: State, count: int) -> Proposal:
+        """Up to `count` nondominated solutions that have not been shown. May change `state`."""
+
+    def incumbent(self, context: Context, state: State) -> int | None:
+        """The solution that the new ones are compared with."""
+        return judgments.favourite(context.history)
+
+    def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
+        history = context.history
+        if len(history) >= self.questions:
+            return state, self.stop(context, state)
+        count = self.candidates
+        if self.feedback == "pairs":
+            count = 2 if judgments.favourite(history) is None else 1
+        proposal = self.propose(context, state, count)
+        context.widen(proposal.solutions)
+        ids = [context.keep(solution) for solution in proposal.solutions]
+        is_cardinal = self.feedback in judgments.CARDINAL
+        incumbent = None if is_cardinal else self.incumbent(context, state)
+        if incumbent is not None:
+            ids.insert(0, incumbent)
+        if not proposal.solutions or (len(ids) < 2 and not (is_cardinal and history)):
+            return state, self.stop(context, state)
+        details = {}
+        if is_cardinal:
+            # The scale's ends stay put when the ranges widen, or ratings would not be comparable.
+            first = history[0][0] if history else None
+            details["anchor"] = first.anchor if first else context.ranges.nadir
+            details["ideal"] = first.ideal if first else context.ranges.ideal
+        return state, context.question_about(
+            "pair" if self.feedback == "pairs" else self.feedback,
+            ids,
+            incumbent,
+            rounds=self.questions,
+            notes=(*self._remarks(context), *proposal.notes),
+            may_stop=proposal.may_stop,
+            skippable=True,
+            **details,
+        )
+
+    def _remarks(self, context: Context) -> list[str]:
+        if self.feedback != "ahp" or not context.history or context.answer == SKIP:
+            return []
+        return [ahp.review(*context.history[-1])[0]]
