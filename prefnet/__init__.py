@@ -1,0 +1,68 @@
+"""prefnet learns what a person prefers, and finds the solution they would like best."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from solvers.errors import InfeasibleError, PrefnetError, SolverError, StorageError, UnboundedError
+
+if TYPE_CHECKING:
+    from prefnet.fitting import fit
+    from prefnet.preference_model import PreferenceModel
+    from prefnet.preferences import Preferences
+    from prefnet.result import Result
+    from prefnet.simulation import SimulatedDM
+    from prefnet.study import Study, solve
+    from prefnet.training import PolakRibiere
+    from solvers.formats import load_problem
+    from solvers.problem import Problem
+    from solvers.questions import Question
+    from solvers.ranges import ranges
+
+__version__ = "0.1.0"
+__all__ = [
+    "InfeasibleError",
+    "PolakRibiere",
+    "PreferenceModel",
+    "Preferences",
+    "PrefnetError",
+    "Problem",
+    "Question",
+    "Result",
+    "SimulatedDM",
+    "SolverError",
+    "StorageError",
+    "Study",
+    "UnboundedError",
+    "fit",
+    "load_problem",
+    "ranges",
+    "solve",
+]
+
+# Loaded on first use, so that `prefnet --help` waits for neither torch nor cvxpy.
+_HOMES = {
+    "PolakRibiere": "prefnet.training",
+    "PreferenceModel": "prefnet.preference_model",
+    "Preferences": "prefnet.preferences",
+    "Problem": "solvers.problem",
+    "Question": "solvers.questions",
+    "Result": "prefnet.result",
+    "SimulatedDM": "prefnet.simulation",
+    "Study": "prefnet.study",
+    "fit": "prefnet.fitting",
+    "load_problem": "solvers.formats",
+    "ranges": "solvers.ranges",
+    "solve": "prefnet.study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(_HOMES[name]), name)
+    if name in ("benchmark", "models", "plots"):
+        return importlib.import_module(f"prefnet.{name}")
+    raise AttributeError(f"module 'prefnet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "benchmark", "models", "plots"]

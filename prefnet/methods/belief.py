@@ -1,0 +1,116 @@
+"""What the default method believes about the person: an ensemble fitted to all answers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from prefnet.methods.patterns import compared_patterns, rated_patterns, watcher_for
+from prefnet.models.network import Network
+from prefnet.training.loss import Judgments
+from prefnet.training.posterior import Learner, Posterior
+from prefnet.training.surrogate import values_at
+from solvers import judgments
+from solvers.checks import Array
+from solvers.method import Context, State
+
+# A rating may be missed by this share of its distance below the best one. No network is exactly
+# the person, and errors far from the optimum matter least.
+_LEEWAY = 0.02
+# A later architecture must explain the answers this much better, in log evidence, to be used.
+_HANDICAP = 2.0
+_WARM_SHARE = 0.3  # of the iterations
+_MISFIT = 0.004  # the error near the optimum that a network has even on exact ratings
+
+
+@dataclass(frozen=True)
+class Belief:
+    learner: Learner
+    posterior: Posterior
+
+    @property
+    def network(self) -> Network:
+        return self.learner.network
+
+    @property
+    def weights(self) -> Tensor:
+        """The members' weights (members, p)."""
+        return self.posterior.weights[0]
+
+    @property
+    def noise(self) -> float:
+        return float(self.posterior.noise[0])
+
+    def values(self, points: Array) -> Array:
+        """Each member's value (members, n) at normalised `points` (n, k)."""
+        return values_at(self.network, self.weights, points)
+
+    def recommendation(self, context: Context) -> int | None:
+        """The best of the solutions shown, allowing for the noise in the answers."""
+        favourite = judgments.favourite(context.history)
+        if favourite is None:
+            return None
+        if rated := judgments.ratings(context.history):
+            shown = judgments.shown(context.history)
+            values = self.weights.new_tensor(self.values(context.points(shown)))
+            links = self.weights[:, self.network.size :]
+            expected = self.learner.link(links, values).mean(dim=0).cpu().numpy()
+            given = np.array([rated.get(i, guess) for i, guess in zip(shown, expected, strict=True)])
+            trust = _MISFIT**2 / (_MISFIT**2 + self.noise**2)
+            return shown[int((expected + trust * (given - expected)).argmax())]
+        values = self.values(context.points(range(len(context.solutions)))).mean(axis=0)
+        # Stay with the person's own latest pick, unless it cannot be squared with their others.
+        beaten = [c.worse for c in judgments.comparisons(context.history) if not c.is_tie]
+        slips = sum(
+            values[c.worse] > values[c.better] + 0.002 and not c.is_tie
+            for c in judgments.comparisons(context.history)
+        )
+        return int(values.argmax()) if favourite in beaten or slips > 1 else favourite
+
+
+def form_belief(context: Context, state: State, learners: Sequence[Learner], members: int) -> Belief:
+    """Fit each learner, and return the one that the answers support. Earlier ones are preferred."""
+    beliefs = [_fit(context, state, learner, members) for learner in learners]
+    support = [
+        float(belief.posterior.evidence.logsumexp(dim=1)) - _HANDICAP * place
+        for place, belief in enumerate(beliefs)
+    ]
+    return beliefs[int(np.argmax(support))]
+
+
+def _fit(context: Context, state: State, learner: Learner, members: int) -> Belief:
+    """Train a third more members than are needed, and drop those stuck in poor local minima.
+
+    `state` carries the weights to the next round, which then needs fewer iterations.
+    """
+    prior, name = learner.prior(members + members // 3), learner.network.name
+    data, leeway = _patterns(context, learner)
+    warm = None
+    if last := state.get("fits", {}).get(name):
+        weights, noise = (prior.mean.new_tensor([last[part]]) for part in ("weights", "noise"))
+        warm = Posterior(weights, noise, torch.empty(0))
+        learner = replace(learner, iterations=max(1, round(learner.iterations * _WARM_SHARE)))
+    weights, noise, evidence = learner.sample(
+        data, prior, leeway=leeway, warm=warm, watcher=watcher_for(context, name)
+    )
+    kept, dropped = evidence[0].argsort(descending=True, stable=True).tensor_split([members])
+    restarts = weights[0].clone()
+    restarts[dropped] = restarts[kept[: len(dropped)]]
+    fit = {"weights": restarts.cpu().numpy().round(4).tolist(), "noise": float(noise)}
+    state.setdefault("fits", {})[name] = fit
+    return Belief(learner, Posterior(weights[:, kept], noise, evidence[:, kept]))
+
+
+def _patterns(context: Context, learner: Learner) -> tuple[Judgments, Tensor | None]:
+    """The training data, and for ratings the leeway (1, o) on each."""
+    device = learner.network.mean.device
+    if learner.link.kind == "logit":
+        return compared_patterns(context, device), None
+    data = rated_patterns(context, device)
+    leeway = _LEEWAY * (data.targets - data.targets[0, :-2].max()).abs()
+    leeway[:, -2:] += 0.01
+    return data, leeway

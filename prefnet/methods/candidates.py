@@ -1,0 +1,132 @@
+"""Choosing what to show next from the ensemble's disagreement."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from prefnet.methods.belief import Belief
+from prefnet.training.surrogate import each_member, mean_of
+from solvers.ascent import Hull, Optimum, maximize_any, maximize_concave
+from solvers.checks import Array
+from solvers.method import Context, State
+from solvers.sampling import dispersed, spread_out
+from solvers.subproblems.base import Solution
+from solvers.subproblems.table import TableSubproblems
+
+# Solutions shown together differ by at least this share of some objective's range.
+VISIBLE = 0.02
+# The network's optimum is worth showing even this close to a solution of an earlier round.
+_NEW = 0.001
+_KEPT_POINTS = 60
+
+
+class Search:
+    """The optima of a belief's members and of their mean, and the solutions near them."""
+
+    def __init__(self, context: Context, belief: Belief, state: State) -> None:
+        """Finds `peaks` (members, k), each member's optimum. `state` keeps extreme points."""
+        self.context, self.belief = context, belief
+        subproblems = context.subproblems
+        self.known = list(context.solutions)
+        if isinstance(subproblems, TableSubproblems):
+            front = subproblems.front
+            self.peaks = front[belief.values(front).argmax(axis=1)]
+            return
+        kept = np.reshape(state.get("extreme_points", []), (-1, subproblems.count))
+        points = np.r_[subproblems.points(self.known), subproblems.normalize(kept)]
+        hull = Hull(subproblems, points, boxed=not belief.network.is_increasing)
+        members = each_member(belief.network, belief.weights)
+        starts = belief.values(points).argmax(axis=1)
+        passes, width = (4, 5) if subproblems.is_convex_set else (2, 4)
+        self.peaks = hull.climb(members, starts, passes, width, tolerance=1e-4)[0]
+        self.known += hull.solutions
+        in_use = hull.points[len(context.solutions) :][hull.in_use[len(context.solutions) :]]
+        state["extreme_points"] = subproblems.denormalize(in_use[-_KEPT_POINTS:]).tolist()
+        if not subproblems.is_convex_set:
+            distinct = self.peaks[spread_out(self.peaks, 8, gap=VISIBLE)]
+            self.known += [subproblems.project(peak) for peak in distinct]
+            self.peaks = subproblems.points(self.known)
+
+    def optimum(self) -> Optimum:
+        """Step 5 for the mean network."""
+        subproblems, belief = self.context.subproblems, self.belief
+        surrogate = mean_of(belief.network, belief.weights)
+        if not belief.network.is_concave:
+            return maximize_any(subproblems, surrogate, self.known)
+        ranked = self.peaks[np.argsort(-belief.values(self.peaks).mean(axis=0))]
+        return maximize_concave(subproblems, surrogate, ranked[:8], self.context.rng)
+
+    def gain_over(self, solution: Solution) -> float:
+        """How much better than `solution` the members expect their optima to be, on average."""
+        values = self.belief.values(np.r_[self.context.subproblems.points([solution]), self.peaks])
+        subproblems = self.context.subproblems
+        ends = self.belief.values(np.array([np.zeros(subproblems.count), np.ones(subproblems.count)]))
+        scale = np.maximum(ends[:, 1] - ends[:, 0], np.ptp(values, axis=1) + 1e-12)
+        return float(((values.max(axis=1) - values[:, 0]) / scale).mean())
+
+    def candidates(self, count: int, first: Solution | None, beside: int | None) -> list[Solution]:
+        """Up to `count` new solutions: `first`, then those that the members hope most from.
+
+        `beside` is the stored solution that will be shown with them, if any.
+        """
+        context, subproblems = self.context, self.context.subproblems
+        seen = subproblems.points(context.solutions)
+        together = [] if beside is None else [context.solutions[beside]]
+        chosen: list[Solution] = []
+
+        def is_apart(points: Array, gap_to_seen: float) -> Array:
+            shown_with = subproblems.points(together + chosen)
+            return _clear(points, seen, gap_to_seen) & _clear(points, shown_with, VISIBLE)
+
+        if first is not None and is_apart(subproblems.points([first]), _NEW)[0]:
+            chosen.append(first)
+        targets = self._targets()
+        values = self.belief.values(targets)
+        untried = np.ones(len(targets), dtype=bool)
+        for _ in range(3 * count):
+            open_targets = untried & is_apart(targets, VISIBLE if subproblems.is_convex_set else _NEW)
+            if len(chosen) == count or not open_targets.any():
+                break
+            reached = self.belief.values(np.r_[seen, subproblems.points(chosen)]).max(axis=1)
+            pick = int(np.where(open_targets, _promise(values, reached), -np.inf).argmax())
+            untried &= _clear(targets, targets[pick : pick + 1], VISIBLE / 2)
+            solution = subproblems.project(targets[pick])
+            if is_apart(subproblems.points([solution]), _NEW)[0]:
+                chosen.append(solution)
+        if len(chosen) < count:
+            known = [*context.solutions, *chosen]
+            chosen += dispersed(subproblems, count - len(chosen), context.rng, known, VISIBLE)
+        return chosen
+
+    def _targets(self) -> Array:
+        """Points (n, k) worth asking about: the peaks and their surroundings."""
+        subproblems, rng = self.context.subproblems, self.context.rng
+        if isinstance(subproblems, TableSubproblems):
+            front = subproblems.front
+            best_first = np.argsort(-self.belief.values(front).mean(axis=0))
+            return np.r_[self.peaks, front[best_first[:2000]]]
+        peaks = self.peaks
+        if not subproblems.is_convex_set:
+            peaks = peaks[self.belief.values(peaks).argmax(axis=1)]
+        # Mixtures of feasible points lie on or below the front, so none is overrated.
+        anchors = np.r_[subproblems.points(self.known), self.peaks]
+        starts, ends = peaks[rng.integers(len(peaks), size=300)], anchors[rng.integers(len(anchors), size=300)]
+        distances = np.maximum(np.abs(ends - starts).max(axis=1, keepdims=True), 1e-9)
+        shares = np.minimum(1, rng.uniform(1, 5, (300, 1)) * VISIBLE / distances)
+        return np.r_[self.peaks, starts + shares * (ends - starts)]
+
+
+def _clear(points: Array, others: Array, gap: float) -> Array:
+    """Which `points` (n, k) differ from all `others` by more than `gap` in some objective."""
+    distances = np.abs(points[:, None] - others).max(axis=2)
+    return np.asarray((distances > gap).all(axis=1))
+
+
+def _promise(values: Array, reached: Array) -> Array:
+    """The expected improvement (n,) of `values` (members, n) over `reached` (members,).
+
+    It is smoothed by the members' spread, so that near misses count when no member sees a gain.
+    """
+    gains = values - reached[:, None]
+    softness = 0.3 * gains.std(axis=0) + 1e-5
+    return np.asarray((softness * np.logaddexp(0, gains / softness)).mean(axis=0) + 1e-9 * gains.mean(axis=0))

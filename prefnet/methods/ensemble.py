@@ -1,0 +1,119 @@
+"""The default method: an ensemble of increasing networks that learns from any feedback.
+
+Any problem. Each round shows the optimum of the mean network, and the solutions from which its
+members hope most.
+
+`model` is "concave", "monotone", "ffann" or your own module. "auto" uses the concave network
+unless the monotone one explains the answers clearly better. `members` networks are trained as one
+batch by `trainer`, for up to `max_iter` iterations.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from prefnet.methods.belief import Belief, form_belief
+from prefnet.methods.candidates import VISIBLE, Search
+from prefnet.methods.insight import importances_and_rates
+from prefnet.methods.patterns import as_model
+from prefnet.models import NAMES, build_network
+from prefnet.models.link import Link
+from prefnet.preference_model import checked_device
+from prefnet.training import TRAINERS
+from prefnet.training.posterior import Learner
+from solvers import checks, judgments
+from solvers.errors import SolverError
+from solvers.judgments import History
+from solvers.method import Context, Outcome, State
+from solvers.problem import Problem
+from solvers.rounds import Proposal, RoundMethod
+from solvers.sampling import dispersed
+
+LITTLE_LEFT = 0.002  # the expected gain, as a share of the scale, below which stopping is offered
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ensemble(RoundMethod):
+    model: Any = "auto"
+    hidden: Sequence[int] | None = None
+    members: int = 12
+    trainer: str = "levenberg-marquardt"
+    max_iter: int | None = None
+    device: str = "cpu"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.model, str):
+            checks.one_of(self.model, "model", ("auto", *NAMES))
+        checks.whole(self.members, "members", 2, 1000)
+        checks.one_of(self.trainer, "trainer", TRAINERS)
+        if self.max_iter is not None:
+            checks.whole(self.max_iter, "max_iter")
+        object.__setattr__(self, "device", str(checked_device(self.device)))
+
+    def to_data(self, problem: Problem) -> dict[str, Any]:
+        is_named = isinstance(self.model, str)
+        model = "concave" if is_named and self.model == "auto" else self.model
+        network = build_network(model, len(problem.objectives), self.hidden)
+        return vars(self) | {"model": self.model if is_named else network.describe()}
+
+    def propose(self, context: Context, state: State, count: int) -> Proposal:
+        subproblems = context.subproblems
+        if judgments.favourite(context.history) is None:
+            return Proposal(dispersed(subproblems, count, context.rng, context.solutions, VISIBLE))
+        belief = self._belief(context, state)
+        best = state["best"] = belief.recommendation(context)
+        state["answers"] = len(context.history)
+        assert best is not None
+        search = Search(context, belief, state)
+        beside = None if self.feedback in judgments.CARDINAL else best
+        # Alone beside the incumbent, the mean's optimum would be a question with a known answer.
+        is_last = len(context.history) + 1 >= self.questions
+        first = search.optimum().solution if count > 1 or is_last else None
+        solutions = search.candidates(count, first, beside)
+        gain = search.gain_over(context.solutions[best])
+        may_stop = gain < LITTLE_LEFT and len(context.solutions) >= 2 * subproblems.count + 4
+        notes = [f"Little seems left to gain ({gain:.2%} of the scale), so you could finish now."]
+        return Proposal(solutions, notes if may_stop else [], may_stop)
+
+    def incumbent(self, context: Context, state: State) -> int | None:
+        return self.best(context.history, state)
+
+    def best(self, history: History, state: State) -> int | None:
+        if state.get("answers") == len(history):
+            return int(state["best"])
+        return judgments.favourite(history)
+
+    def stop(self, context: Context, state: State) -> Outcome:
+        if judgments.favourite(context.history) is None:
+            return super().stop(context, state)
+        belief = self._belief(context, state)
+        solution = context.solutions[belief.recommendation(context) or 0]
+        try:
+            gain = Search(context, belief, state).gain_over(solution)
+        except SolverError:
+            gain = None  # the result itself needs no solver
+        learned = {
+            **importances_and_rates(context, belief, solution),
+            "noise": belief.noise,
+            "left_to_gain": gain,
+            "model": as_model(context, belief.learner, belief.posterior).to_data(),
+        }
+        return Outcome(solution, learned=learned)
+
+    def _belief(self, context: Context, state: State) -> Belief:
+        k, trainer = context.subproblems.count, TRAINERS[self.trainer]
+        models = [self.model]
+        if isinstance(self.model, str) and self.model == "auto":
+            # Telling an S from a concave curve takes a few judgments for each objective.
+            is_informed = self.feedback in judgments.CARDINAL and len(context.solutions) > 2 * k
+            models = ["concave", "monotone"] if is_informed else ["concave"]
+        link = Link("rating" if self.feedback in judgments.CARDINAL else "logit")
+        iterations = self.max_iter or trainer.default_iterations
+        # Each member keeps its own draw from the prior through all rounds.
+        seed = state.setdefault("seed", int(context.rng.integers(2**31)))
+        networks = [build_network(model, k, self.hidden).to(self.device) for model in models]
+        learners = [Learner(network, link, trainer, iterations, seed) for network in networks]
+        return form_belief(context, state, learners, self.members)

@@ -1,0 +1,125 @@
+"""Networks that are increasing by construction: a curve for each input, then a soft minimum."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor
+
+from prefnet.models.network import Network
+
+Blocks = Mapping[str, Tensor]
+
+
+class ConcaveNetwork(Network):
+    """Increasing and concave, 0 at the nadir and 1 at the ideal.
+
+    Each input passes through a curve with diminishing returns. 2k units take positive
+    combinations of the curves, and the value is their soft minimum. k of the units start out
+    watching one input each, and the rest all inputs. A high temperature makes the value additive,
+    and a low one lets the weakest objective decide. The units share one importance for each
+    input, so that a handful of judgments can already move them all.
+    """
+
+    name: ClassVar[str] = "concave"
+    is_concave: ClassVar[bool] = True
+    is_increasing: ClassVar[bool] = True
+
+    def __init__(self, inputs: int) -> None:
+        super().__init__(inputs, self._prior(inputs))
+        self.reset()
+
+    @staticmethod
+    def _prior(k: int) -> dict[str, tuple[Tensor, float]]:
+        # All but "origin" and "biases" are logarithms, which keeps what they stand for positive.
+        return {
+            "importance": (torch.zeros(k), 0.7),
+            "temperature": (torch.tensor([-1.5]), 1.5),
+            "leak": (torch.tensor([-2.5]), 1.5),
+            "arcs": (torch.zeros(2 * k, k), 0.3),
+            "origin": (torch.tensor([0.7]), 0.5),
+            "biases": (torch.zeros(2 * k), 0.1),
+            "curvature": (torch.tensor([-1.0]), 1.2),
+            "curvatures": (torch.zeros(k), 0.5),
+        }
+
+    @staticmethod
+    def _rates(blocks: Blocks) -> Tensor:
+        """How fast each input's returns diminish, (m, k)."""
+        return 1e-3 + 20 * torch.sigmoid(blocks["curvature"] + blocks["curvatures"] - 3)
+
+    def _curves(self, blocks: Blocks, inputs: Tensor) -> Tensor:
+        """Each input (m, k, n) through its curve, which runs from (0, 0) to (1, 1)."""
+        rates = self._rates(blocks)[..., None]
+        return torch.expm1((-rates * inputs).clamp(max=100)) / torch.expm1(-rates)
+
+    def _units(self, blocks: Blocks) -> tuple[Tensor, Tensor]:
+        """The units' weights (m, 2k, k) and biases (m, 2k, 1), over the temperature."""
+        k, importance = self.inputs, blocks["importance"]
+        own = torch.eye(k, dtype=importance.dtype, device=importance.device)
+        leak = torch.sigmoid(blocks["leak"])[..., None]
+        watching = own + (1 - own) * leak
+        pattern = torch.cat([watching / watching.sum(2, keepdim=True), torch.ones_like(watching) / k], 1)
+        relative = importance - importance.mean(dim=1, keepdim=True)
+        weights = pattern * (blocks["arcs"] + relative[:, None]).clamp(-30, 30).exp()
+        biases = blocks["biases"] - blocks["origin"] * weights.sum(dim=2)
+        temperature = 1e-3 + blocks["temperature"].clamp(max=8).exp()[..., None]
+        return weights / temperature, biases[..., None] / temperature
+
+    def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
+        blocks = self.blocks(weights)
+        slopes, biases = self._units(blocks)
+        curves = self._curves(blocks, points.mT)
+        # The nadir and the ideal ride along as two more points, to fix the scale.
+        ends = torch.arange(2, dtype=curves.dtype, device=curves.device).expand(*curves.shape[:2], 2)
+        values = -torch.baddbmm(biases, slopes, torch.cat([ends, curves], 2)).neg().logsumexp(dim=1)
+        return (values[:, 2:] - values[:, :1]) / (values[:, 1:2] - values[:, :1])
+
+    def to_cvxpy(self, weights: Tensor, point: Any) -> list[Any]:
+        """Each network's value as a concave cvxpy expression of the concave `point` (k,)."""
+        import cvxpy as cp
+
+        blocks = self.blocks(weights.detach().cpu())
+        slopes, biases = self._units(blocks)
+        biases = biases[..., 0]
+        nadir, ideal = (-(-(biases + end * slopes.sum(2))).logsumexp(1) for end in (0, 1))
+        rates = self._rates(blocks)
+        expressions = []
+        for rate, height, slope, bias, low, high in zip(
+            *(t.numpy() for t in (rates, -torch.expm1(-rates), slopes, biases, nadir, ideal)),
+            strict=True,
+        ):
+            curves = cp.multiply(1 / height, 1 - cp.exp(cp.multiply(-rate, point)))
+            expressions.append(-cp.log_sum_exp(low - bias - slope @ curves) / (high - low))
+        return expressions
+
+
+class MonotoneNetwork(ConcaveNetwork):
+    """Increasing but not concave: each input's curve may be S-shaped, around a target level."""
+
+    name: ClassVar[str] = "monotone"
+    is_concave: ClassVar[bool] = False
+
+    @staticmethod
+    def _prior(k: int) -> dict[str, tuple[Tensor, float]]:
+        return ConcaveNetwork._prior(k) | {
+            "temperature": (torch.tensor([2.0]), 1.5),
+            "target": (torch.tensor([0.5]), 0.15),
+            "targets": (torch.zeros(k), 0.15),
+            "steepness": (torch.tensor([2.0]), 0.5),
+            "steepnesses": (torch.zeros(k), 0.25),
+            "share": (torch.tensor([2.5]), 1.5),
+            "shares": (torch.zeros(k), 1.0),
+        }
+
+    def _curves(self, blocks: Blocks, inputs: Tensor) -> Tensor:
+        target, steepness, share = (
+            (blocks[shared] + blocks[own])[..., None]
+            for shared, own in (("target", "targets"), ("steepness", "steepnesses"), ("share", "shares"))
+        )
+        target, steepness = target.clamp(-0.2, 1.2), steepness.clamp(-3, 4).exp()
+        low, high = torch.sigmoid(-steepness * target), torch.sigmoid(steepness * (1 - target))
+        s_shaped = (torch.sigmoid(steepness * (inputs - target)) - low) / (high - low)
+        return torch.lerp(super()._curves(blocks, inputs), s_shaped, share.sigmoid())

@@ -1,0 +1,120 @@
+"""Versioned JSON files, written so that a crash leaves either the old file or the new one."""
+
+import contextlib
+import hashlib
+import json
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from solvers.errors import PrefnetError, StorageError
+from solvers.formats.text import FilePath, decode, read_bytes
+
+VERSIONS = {"study": 1, "model": 1}
+_LARGEST = 2**31  # a study holds its problem, so it may outgrow the limit on problem files
+
+
+def write_atomically(path: FilePath, content: bytes) -> None:
+    """Replace the file at `path`, creating its directory if need be."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists() and not target.is_file():
+            raise OSError(0, "it is not a regular file")
+        with open(draft, "xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        os.replace(draft, target)
+    except OSError as error:
+        raise StorageError(f"Cannot write {path}: {error.strerror or error}.") from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def encode(kind: str, body: dict[str, Any]) -> bytes:
+    document = {"format": f"prefnet-{kind}", "version": VERSIONS[kind], **body}
+    return json.dumps(document, allow_nan=False, default=lambda value: value.tolist()).encode()
+
+
+def read_document(path: FilePath, kind: str) -> tuple[dict[str, Any], bytes]:
+    """The content of a study or model file, and its bytes."""
+    content = read_bytes(path, _LARGEST)
+    try:
+        document = json.loads(decode(content, path))
+    except (ValueError, RecursionError) as error:
+        raise PrefnetError(
+            f"{path} is not a complete {kind} file; it may have been cut short ({error})."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != f"prefnet-{kind}":
+        raise PrefnetError(f"{path} is not a prefnet {kind} file.")
+    with reading(path, kind):
+        if document["version"] > VERSIONS[kind]:
+            raise PrefnetError(
+                f"{path} has format version {document['version']}, which is newer than this "
+                f"prefnet reads ({VERSIONS[kind]}). Upgrade prefnet to open it."
+            )
+    return document, content
+
+
+@contextlib.contextmanager
+def reading(path: FilePath, kind: str) -> Iterator[None]:
+    """Turns the symptoms of a file with missing or altered parts into one message."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise PrefnetError(f"{path} is a damaged {kind} file: {cause}.") from None
+
+
+def unused_name(stem: str, suffix: str, directory: FilePath = ".") -> Path:
+    """`stem` + `suffix`, with a number between them if that file exists."""
+    path, number = Path(directory, f"{stem}{suffix}"), 1
+    while path.exists():
+        number += 1
+        path = Path(directory, f"{stem}-{number}{suffix}")
+    return path
+
+
+class ConflictError(StorageError):
+    """The file is no longer the one that this process read or wrote."""
+
+
+class GuardedFile:
+    """A file that is replaced only while it still holds what this process last saw in it."""
+
+    def __init__(self, path: FilePath, content: bytes | None = None) -> None:
+        self.path = Path(path)
+        self._absolute = self.path.resolve()
+        self._digest = None if content is None else hashlib.sha256(content).digest()
+        if content is None and self.path.exists():
+            raise PrefnetError(
+                f"{path} already exists. Continue it with `prefnet resume` or Study.load, "
+                "or choose another name."
+            )
+
+    def changed_elsewhere(self) -> bool:
+        try:
+            return hashlib.sha256(self._absolute.read_bytes()).digest() != self._digest
+        except OSError:
+            return False
+
+    def write(self, content: bytes) -> None:
+        # The lock lives apart from the study, so that it leaves nothing in the user's directory.
+        name = hashlib.sha256(os.fsencode(self._absolute) + os.fsencode(Path.home())).hexdigest()
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError):  # without a lock, the check below still holds
+                stack.enter_context(FileLock(Path(tempfile.gettempdir(), f"prefnet-{name[:24]}.lock"), 30))
+            if self.changed_elsewhere():
+                raise ConflictError(f"{self.path} has been changed by another process.")
+            write_atomically(self._absolute, content)
+        self._digest = hashlib.sha256(content).digest()

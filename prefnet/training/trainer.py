@@ -1,0 +1,73 @@
+"""What all trainers share: the loop, and setting finished models aside."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import torch
+from torch import Tensor
+
+
+class Progress(NamedTuple):
+    """The state of a batch after one iteration."""
+
+    weights: Tensor  # (m, p)
+    losses: Tensor  # (m,)
+    gradient_norm: float  # means over the models still training
+    step_length: float
+
+
+Watcher = Callable[[Progress], None]
+
+
+class Trainer:
+    """One run over a batch. Every tensor attribute has the model as its first axis.
+
+    `loss` is a `Loss`, or anything with the methods of one that the trainer uses.
+    """
+
+    default_iterations: ClassVar[int] = 200
+    gradient: Tensor
+
+    def __init__(self, loss: Any, weights: Tensor) -> None:
+        self.loss, self.weights = loss, weights
+        self.losses, self.gradient = loss.with_gradient(weights)
+
+    def step(self) -> Tensor:
+        """Update `weights`, `losses` and `gradient`, and say which models (m,) have finished."""
+        raise NotImplementedError
+
+    def keep(self, rows: Tensor) -> None:
+        """Go on with some of the models only."""
+        self.loss = self.loss.select(rows)
+        for name, value in vars(self).items():
+            if isinstance(value, Tensor):
+                setattr(self, name, value[rows])
+
+    @torch.no_grad()
+    def run(self, iterations: int, watcher: Watcher | None = None) -> tuple[Tensor, Tensor]:
+        """Each model's best weights (m, p) and loss (m,); one that diverges keeps its last best."""
+        best, lowest = self.weights.clone(), self.losses.nan_to_num(torch.inf, torch.inf)
+        active = torch.arange(len(best), device=best.device)
+        for _ in range(iterations):
+            before = self.weights.clone() if watcher else self.weights
+            finished = self.step()
+            improved = self.losses < lowest[active]
+            rows = active[improved]
+            best[rows], lowest[rows] = self.weights[improved], self.losses[improved]
+            if watcher:
+                sizes = (self.gradient, self.weights - before)
+                watcher(Progress(best, lowest, *(float(s.norm(dim=1).nanmean()) for s in sizes)))
+            if finished.any():
+                remaining = (~finished).nonzero()[:, 0]
+                if not len(remaining):
+                    break
+                active = active[remaining]
+                self.keep(remaining)
+        return best, lowest
+
+
+def dot(first: Tensor, second: Tensor) -> Tensor:
+    """Row by row: (m, p) and (m, p) to (m,)."""
+    return (first * second).sum(dim=-1)
