@@ -14,7 +14,7 @@ from solvers import checks, judgments
 from solvers.ascent import Surrogate, maximize_any, maximize_concave
 from solvers.checks import Array
 from solvers.problem import Problem
-from solvers.ranges import ranges, survey
+from solvers.ranges import Ranges, ranges, survey
 from solvers.sampling import dispersed
 from solvers.subproblems import subproblems_for
 
@@ -53,8 +53,15 @@ def random_problem(
     objectives: int, constraints: int, variables: int, seed: int = 0, *, density: float = 0.6
 ) -> Problem:
     """A linear problem in the style of `paper_example`; `density` is the share of nonzeros."""
-    sizes = {"objectives": objectives, "constraints": constraints, "variables": variables, "seed": seed}
-    rng = np.random.default_rng([checks.whole(n, what, what != "seed") for what, n in sizes.items()])
+    sizes = {
+        "objectives": objectives,
+        "constraints": constraints,
+        "variables": variables,
+        "seed": seed,
+    }
+    rng = np.random.default_rng(
+        [checks.whole(n, what, what != "seed") for what, n in sizes.items()]
+    )
     shape = (constraints, variables)
     present = rng.random(shape) < checks.positive(density, "density")
     empty = np.flatnonzero(~present.any(axis=0))
@@ -72,15 +79,25 @@ def value_function(
     `weights` is k numbers, "equal" as in the 1996 paper, or "random". Random weights and the
     shapes of the additive functions are drawn from `seed`.
     """
+    return value_over(name, ranges(problem), weights, seed)
+
+
+def value_over(name: str, found: Ranges, weights: Any = "equal", seed: int = 0) -> ValueFunction:
     checks.one_of(name, "value function", VALUE_FUNCTIONS)
-    found, k = ranges(problem), len(problem.objectives)
+    k = len(found.ideal)
     rng = np.random.default_rng([checks.whole(seed, "seed", 0), k])
     drawn = rng.dirichlet(np.full(k, 2.0))
-    rates, targets, steepness = rng.uniform([[1], [0.3], [6]], [[5], [0.7], [12]], (3, k))
+    rates, targets, steepness = (
+        rng.uniform(1, 5, k),
+        rng.uniform(0.3, 0.7, k),
+        rng.uniform(6, 12, k),
+    )
     if isinstance(weights, str):
         is_random = checks.one_of(weights, "weights", ("equal", "random")) == "random"
         weights = drawn if is_random else np.ones(k)
-    shares = np.array([checks.positive(w, "A weight") for w in checks.numbers(weights, "weights", 1)])
+    shares = np.array(
+        [checks.positive(w, "A weight") for w in checks.numbers(weights, "weights", 1)]
+    )
     checks.texts(shares, k, "weights")
     shares /= shares.sum()
     span = np.where(found.ideal == found.nadir, np.inf, found.ideal - found.nadir)
@@ -107,10 +124,13 @@ class Quality:
     """Equation 6.2 of the 1996 paper: 100 at the optimum of `value`, 0 at the worst solution.
 
     The worst is the lowest nondominated extreme point where those are known, and else the nadir.
-    `front` (n, k) gives all nondominated points, if you know them.
+    `front` (n, k) gives all nondominated points, if you know them. Saying that `value` is
+    `concave` spares a local search.
     """
 
-    def __init__(self, problem: Problem, value: ValueFunction, front: Any = None) -> None:
+    def __init__(
+        self, problem: Problem, value: ValueFunction, front: Any = None, *, concave: bool = False
+    ) -> None:
         self._value = value
         subproblems = subproblems_for(problem)
         found, corners = survey(subproblems)
@@ -124,11 +144,14 @@ class Quality:
         height = abs(float(np.ptp(value(np.array([found.nadir, found.ideal]))))) or 1.0
         surrogate = _by_differences(lambda u: value(subproblems.denormalize(u)) / height)
         rng = np.random.default_rng(0)
-        known = dispersed(subproblems, 12, rng)
         # Tangent cuts are exact for a concave value, kinks and all; the climb covers the others.
-        climbed = maximize_any(subproblems, surrogate, known, starts=12).solution
-        cut = maximize_concave(subproblems, surrogate, subproblems.points([climbed]), rng).solution
-        z = np.array([climbed.z, cut.z])
+        optima = []
+        if not concave:
+            known = dispersed(subproblems, 12, rng)
+            optima.append(maximize_any(subproblems, surrogate, known, starts=12).solution)
+        guess = subproblems.points(optima) if optima else np.full((1, subproblems.count), 0.6)
+        optima.append(maximize_concave(subproblems, surrogate, guess, rng).solution)
+        z = np.array([optimum.z for optimum in optima])
         self.best = float(np.max(value(z if corners is None else np.r_[z, corners])))
 
     def __call__(self, z: Any) -> float:
@@ -186,11 +209,18 @@ def run_trial(
         if study._log:
             study._log.scalar("study/quality", qualities[-1], len(qualities))
     result = study.finish()
+    if study._log:
+        study._log.close()
     return Trial(measure(result.z), result.questions, result.solves, qualities, shown, efforts[1:])
 
 
 def _effort(question: Any) -> int:
     """One for each rating, ratio, verdict or pick; a ranking of n is n - 1 picks."""
     count = len(question.options)
-    efforts = {"ratings": count, "tradeoffs": count, "ranking": count - 1, "ahp": len(question.pairs)}
+    efforts = {
+        "ratings": count,
+        "tradeoffs": count,
+        "ranking": count - 1,
+        "ahp": len(question.pairs),
+    }
     return efforts.get(question.kind, 1)

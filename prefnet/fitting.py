@@ -53,7 +53,9 @@ def fit(
     """
     for name, given in (("data", data), ("validation", validation or data)):
         if not isinstance(given, Preferences):
-            raise PrefnetError(f"{name} must come from Preferences.ratings, .pairs, .rankings or .choices.")
+            raise PrefnetError(
+                f"{name} must come from Preferences.ratings, .pairs, .rankings or .choices."
+            )
     place = checked_device(device)
     network = copy.deepcopy(build_network(model, len(data.objectives), hidden)).to(place)
     is_paper = isinstance(network, FFANN)
@@ -62,7 +64,9 @@ def fit(
         trainer = "polak-ribiere" if is_paper else "levenberg-marquardt" if is_small else "lbfgs"
     chosen = TRAINERS[checks.one_of(trainer, "trainer", TRAINERS)]
     link = Link("logit" if data.compared is not None else "none" if is_paper else "rating")
-    iterations = checks.whole(chosen.default_iterations if max_iter is None else max_iter, "max_iter")
+    iterations = checks.whole(
+        chosen.default_iterations if max_iter is None else max_iter, "max_iter"
+    )
     learner = Learner(network, link, chosen, iterations, checks.whole(seed, "seed", 0))
     members = checks.whole((1 if is_paper else 5) if members is None else members, "members")
     run = _Fit.prepare(data, learner, members, pooling and len(data.people or ()) > 1)
@@ -93,7 +97,7 @@ class _Fit:
     @classmethod
     def prepare(cls, data: Preferences, learner: Learner, members: int, is_pooled: bool) -> _Fit:
         groups = rows_by_person(data)
-        # A logistic output never reaches 0 or 1, and the other networks reach them only at the corners.
+        # A logistic output never reaches 0 or 1, and the other networks do only at the corners.
         margin = 0.1 if learner.link.kind == "none" else 0.2
         scaling = scaling_for(data, [np.arange(len(data))] if is_pooled else groups, margin)
         count = len(groups) + is_pooled
@@ -101,7 +105,14 @@ class _Fit:
             scaling = Scaling(*(part.repeat(count, axis=0) for part in scaling))
         weights = learner.prior(members).centres.repeat(count, 1, 1)
         model = PreferenceModel(
-            data.objectives, learner.network, learner.link, weights, scaling, np.zeros(count), data.people, is_pooled
+            data.objectives,
+            learner.network,
+            learner.link,
+            weights,
+            scaling,
+            np.zeros(count),
+            data.people,
+            is_pooled,
         )
         return cls(data, learner, model, groups, is_pooled)
 
@@ -111,7 +122,9 @@ class _Fit:
             prior, noise = self._learn_population(prior)
         for people, batch in self._batches(np.arange(len(self.groups)), len(prior.centres)):
             if self.is_pooled:
-                fitted = self.learner.sample(batch, prior, noise=noise, watcher=self._watching(people))
+                fitted = self.learner.sample(
+                    batch, prior, noise=noise, watcher=self._watching(people)
+                )
             else:
                 fitted = self._alone(batch, prior, self._watching(people))
             self._store(people, fitted)
@@ -145,7 +158,10 @@ class _Fit:
     def _batches(self, people: Array, members: int) -> Iterator[tuple[Array, Judgments]]:
         budget = max(1, _BATCH // (members * self.model.weights.shape[2]))
         for batch in similar_sizes([self.groups[person] for person in people], budget):
-            yield people[batch], self._padded([self.groups[p] for p in people[batch]], people[batch])
+            yield (
+                people[batch],
+                self._padded([self.groups[p] for p in people[batch]], people[batch]),
+            )
 
     def _padded(self, groups: list[Array], models: Array) -> Judgments:
         scaling = Scaling(*(part[models] for part in self.model.scaling))

@@ -59,7 +59,9 @@ class PreferenceModel:
     @overload
     def predict(self, Z: Any, group: Any = None, *, spread: Literal[False] = False) -> Array: ...
     @overload
-    def predict(self, Z: Any, group: Any = None, *, spread: Literal[True]) -> tuple[Array, Array]: ...
+    def predict(
+        self, Z: Any, group: Any = None, *, spread: Literal[True]
+    ) -> tuple[Array, Array]: ...
     def predict(self, Z: Any, group: Any = None, *, spread: bool = False) -> Any:
         """The value (n,) of each option in `Z` (n, k), and with `spread` its standard deviation.
 
@@ -123,7 +125,9 @@ class PreferenceModel:
             if is_shared:
                 weights, block = self.weights[models[0]], inputs[rows].expand(members, -1, -1)
             else:
-                weights = self.weights[torch.as_tensor(models[rows])].transpose(0, 1).reshape(-1, size)
+                weights = (
+                    self.weights[torch.as_tensor(models[rows])].transpose(0, 1).reshape(-1, size)
+                )
                 block = inputs[rows].repeat(members, 1)[:, None]
             values = self.network.evaluate(weights[:, : self.network.size], block)
             linked = self.link(weights[:, self.network.size :], values)
@@ -146,11 +150,15 @@ class PreferenceModel:
             is_varied = np.ptp(predicted) > 0 and np.ptp(data.targets) > 0
             return {
                 "loss": float(np.mean((predicted - data.targets) ** 2)),
-                "rank_correlation": float(kendalltau(predicted, data.targets)[0] if is_varied else 0),
+                "rank_correlation": float(
+                    kendalltau(predicted, data.targets)[0] if is_varied else 0
+                ),
             }
         odds = np.subtract(*(self.predict(data.points[side], group) for side in data.compared.T))
         losses = np.logaddexp(0, -odds) + (1 - data.targets) * odds
-        agreement = float(np.sign(odds)[data.targets == 1].sum() / max(1, (data.targets == 1).sum()))
+        agreement = float(
+            np.sign(odds)[data.targets == 1].sum() / max(1, (data.targets == 1).sum())
+        )
         return {
             "loss": float(np.average(losses, weights=data.weights)),
             "accuracy": (1 + agreement) / 2,
@@ -160,7 +168,7 @@ class PreferenceModel:
     def surface(
         self, axes: tuple[int, int] = (0, 1), at: Any = None, group: Any = None, size: int = 60
     ) -> tuple[Array, Array, Array]:
-        """Predictions over two objectives: their values (size,) each, worst first, and (size, size).
+        """Two objectives' values (size,), worst first, and the predictions (size, size) there.
 
         Rows follow the second of `axes`. The other objectives stay `at` (k,), by default halfway.
         """
@@ -197,7 +205,9 @@ class PreferenceModel:
         model = self._models_for(group, 1)[0]
         best, span = self.scaling.best[model], self.scaling.span[model]
         point = cp.hstack([1 + (cp.sum(z[i]) - best[i]) / span[i] for i in range(k)])
-        members = self.network.to_cvxpy(self.weights[model, self._voting, : self.network.size], point)
+        members = self.network.to_cvxpy(
+            self.weights[model, self._voting, : self.network.size], point
+        )
         return cp.sum(cp.hstack(members)) / len(members)
 
     def save(self, path: FilePath) -> None:
@@ -249,7 +259,16 @@ class PreferenceModel:
         place = checked_device(device)
         tensor = torch.tensor(weights, dtype=DTYPE, device=place)
         noise = checks.numbers(data["noise"], "noise", ndim=1)
-        return cls(objectives, network.to(place), link, tensor, scaling, noise, people, bool(data["first_leads"]))
+        return cls(
+            objectives,
+            network.to(place),
+            link,
+            tensor,
+            scaling,
+            noise,
+            people,
+            bool(data["first_leads"]),
+        )
 
     def __repr__(self) -> str:
         people = f", {len(self.people)} people" if self.people else ""
@@ -268,7 +287,9 @@ def restore_network(described: dict[str, Any], inputs: int, model: Architecture 
         raise PrefnetError("This file was made with your own torch module: pass it as model=.")
     network = build_network(model, inputs)
     if network.describe() != described:
-        raise PrefnetError("The module given as model= differs from the one this file was made with.")
+        raise PrefnetError(
+            "The module given as model= differs from the one this file was made with."
+        )
     return network
 
 

@@ -65,12 +65,20 @@ class Preferences:
         if len(tied) != count or not np.isin(tied, (0, 1)).all():
             raise PrefnetError(f"ties must hold True or False for each of the {count} pairs.")
         points, compared = np.r_[first, second], np.arange(2 * count).reshape(2, count).T
-        data = cls(_objectives(points, sense, names), points, 1 - tied / 2, np.ones(count), compared)
+        data = cls(
+            _objectives(points, sense, names), points, 1 - tied / 2, np.ones(count), compared
+        )
         return data._grouped(group, np.arange(count), count)
 
     @classmethod
     def rankings(
-        cls, sets: Any, sense: Sense = "max", group: Any = None, *, ranks: Any = None, names: Names = None
+        cls,
+        sets: Any,
+        sense: Sense = "max",
+        group: Any = None,
+        *,
+        ranks: Any = None,
+        names: Names = None,
     ) -> Preferences:
         """Each of `sets` is an array (options, k) with the best option first.
 
@@ -147,8 +155,16 @@ class Preferences:
         return self._only(~held[self.source]), self._only(held[self.source])
 
     def _only(self, rows: Array) -> Preferences:
-        parts = ("targets", "weights", "person", "source", "points" if self.compared is None else "compared")
-        return replace(self, **{n: getattr(self, n)[rows] for n in parts if getattr(self, n) is not None})
+        parts = (
+            "targets",
+            "weights",
+            "person",
+            "source",
+            "points" if self.compared is None else "compared",
+        )
+        return replace(
+            self, **{n: getattr(self, n)[rows] for n in parts if getattr(self, n) is not None}
+        )
 
     def __len__(self) -> int:
         return len(self.targets)

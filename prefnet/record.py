@@ -29,6 +29,7 @@ class Turn:
     question: Question | None = None
     outcome: Outcome | None = None
     answer: Any = None
+    draft: dict[str, str] = field(default_factory=dict)  # what was typed of an unfinished answer
 
     def to_data(self) -> dict[str, Any]:
         outcome = self.outcome and {**vars(self.outcome), "solution": vars(self.outcome.solution)}
@@ -53,8 +54,14 @@ class Turn:
             int(data["solves"]),
             bool(data["cut_short"]),
             question,
-            ended and Outcome(_solution(ended["solution"], len(objectives)), tuple(ended["notes"]), ended["learned"]),
+            ended
+            and Outcome(
+                _solution(ended["solution"], len(objectives)),
+                tuple(ended["notes"]),
+                ended["learned"],
+            ),
             None if data["answer"] is None else answers.checked(question, data["answer"]),
+            {str(name): str(text) for name, text in data["draft"].items()},
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -74,6 +75,8 @@ class Result(display.Displayed):
 
         def amount(value: float, name: str) -> str:
             unit = objectives[name].unit
+            if value == 1 and re.fullmatch(r"[a-z]{2,}[^si]s", unit):
+                unit = unit[:-1]
             return f"{display.number(float(f'{value:.3g}'))} {unit + ' ' if unit else ''}of {name}"
 
         lessons = []
@@ -81,20 +84,26 @@ class Result(display.Displayed):
             # One unit, unless that is out of all proportion to the objective's range.
             span = spans[rate["objective"]]
             step = 1.0 if 2 <= span <= 1e4 else 10 ** np.floor(np.log10(span / 2))
-            low, high = (display.number(float(f"{step * rate[end]:.3g}")) for end in ("low", "high"))
+            low, high = (
+                display.number(float(f"{step * rate[end]:.3g}")) for end in ("low", "high")
+            )
             lessons.append(
                 f"{amount(step, rate['objective'])} is worth "
                 f"{amount(step * rate['value'], rate['reference'])} to you ({low} to {high})."
             )
         if (gain := self.learned.get("left_to_gain")) is not None:
             lessons.append(
-                f"More questions could gain about {gain:.2%} of the way from nadir to ideal."
+                f"More questions are expected to gain {display.share(gain)} of your scale."
             )
         return lessons
 
     def _display(self) -> display.Summary:
         rows = [
-            [o.heading, o.sense, *(display.number(v, abs(best - worst)) for v in (value, best, worst))]
+            [
+                o.heading,
+                o.sense,
+                *(display.number(v, abs(best - worst)) for v in (value, best, worst)),
+            ]
             for o, value, best, worst in zip(
                 self.problem.objectives, self.z, self.ranges.ideal, self.ranges.nadir, strict=True
             )
@@ -116,5 +125,5 @@ def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:
     elif cut_short or not ranges.ideal_is_exact:
         notes.append("A solve hit the time limit, so better solutions may exist.")
     if not ranges.nadir_is_exact:
-        notes.append("The nadir is an estimate.")
+        notes.append("The nadir (the worst values among good solutions) is an estimate.")
     return notes

@@ -74,7 +74,9 @@ class SimulatedDM:
         pairs = np.array(question.pairs)
         gains = self._gains(question, np.r_[question.options, [question.ideal]][pairs.ravel()])
         first, second = np.maximum(gains, _LEAST_GAIN).reshape(-1, 2).T
-        return list((first / second).clip(1 / answers.LARGEST_RATIO, answers.LARGEST_RATIO).tolist())
+        return list(
+            (first / second).clip(1 / answers.LARGEST_RATIO, answers.LARGEST_RATIO).tolist()
+        )
 
     def _ranking(self, question: Question) -> list[list[int]]:
         values = self._judged(question, question.options)

@@ -85,6 +85,18 @@ def unused_name(stem: str, suffix: str, directory: FilePath = ".") -> Path:
     return path
 
 
+def study_stem(path: FilePath) -> str:
+    return Path(path).name.removesuffix(".json").removesuffix(".study")
+
+
+def refuse_to_replace(out: Path, *inputs: Path) -> None:
+    """Keep an output from landing on one of the command's inputs, or on a study."""
+    if out.exists() and (
+        out.name.endswith(".study.json") or any(p.exists() and out.samefile(p) for p in inputs)
+    ):
+        raise PrefnetError(f"Writing to {out} would destroy it. Choose another --out.")
+
+
 class ConflictError(StorageError):
     """The file is no longer the one that this process read or wrote."""
 
@@ -113,7 +125,9 @@ class GuardedFile:
         name = hashlib.sha256(os.fsencode(self._absolute) + os.fsencode(Path.home())).hexdigest()
         with contextlib.ExitStack() as stack:
             with contextlib.suppress(OSError):  # without a lock, the check below still holds
-                stack.enter_context(FileLock(Path(tempfile.gettempdir(), f"prefnet-{name[:24]}.lock"), 30))
+                stack.enter_context(
+                    FileLock(Path(tempfile.gettempdir(), f"prefnet-{name[:24]}.lock"), 30)
+                )
             if self.changed_elsewhere():
                 raise ConflictError(f"{self.path} has been changed by another process.")
             write_atomically(self._absolute, content)

@@ -15,8 +15,8 @@ from prefnet.record import Record, Turn, as_plain_data
 from prefnet.result import Result, caveats
 from solvers import answers, checks
 from solvers.errors import PrefnetError, quote
-from solvers.formats import source_of
-from solvers.formats.text import FilePath, read_bytes
+from solvers.formats import has_changed
+from solvers.formats.text import FilePath
 from solvers.judgments import History
 from solvers.method import Context, Outcome
 from solvers.problem import Problem, fingerprint
@@ -136,9 +136,11 @@ class Study:
         """Answer the open question. The answer is saved before anything is computed from it."""
         turn = self._record.pending
         if turn is None or turn.question is None:
-            cause = "has finished" if self._record.outcome else "has no open question: call ask first"
+            cause = (
+                "has finished" if self._record.outcome else "has no open question: call ask first"
+            )
             raise PrefnetError(f"The study {cause}.")
-        turn.answer = answers.checked(turn.question, answer)
+        turn.answer, turn.draft = answers.checked(turn.question, answer), {}
         self._save()
         if self._log:
             self._log.best_rating(self._record.history)
@@ -176,9 +178,7 @@ class Study:
 
     def finish(self) -> Result:
         """Stop now, with the best solution that the answers so far support."""
-        if self._record.outcome is None:
-            self._record.stop_requested = True
-            self._save()
+        self._request_stop()
         result = self.result
         assert result is not None
         return result
@@ -187,7 +187,7 @@ class Study:
     def result(self) -> Result | None:
         """The result, or None while there are questions left."""
         outcome = self._record.outcome if self.ask() is None else None
-        return outcome and self._result(outcome)
+        return None if outcome is None else self._result(outcome)
 
     @property
     def best(self) -> Result | None:
@@ -210,6 +210,41 @@ class Study:
         status = "finished" if self._record.outcome else "open"
         return f"Study: {self.method}, {len(self._record.history)} answers, {status}"
 
+    # The terminal and the page use the next five; they are not part of the public interface.
+
+    def _request_stop(self) -> None:
+        if self._record.outcome is None:
+            self._record.stop_requested = True
+            self._save()
+
+    def _reload(self) -> None:
+        """Take up what another process has written to the file."""
+        assert self.path is not None
+        model = getattr(self._method, "model", None)
+        vars(self).update(
+            vars(Study.load(self.path, problem=self.problem, model=model)), _log=self._log
+        )
+
+    @property
+    def _draft(self) -> dict[str, str]:
+        """The entries typed so far for the open question."""
+        return dict(self._record.pending.draft) if self._record.pending else {}
+
+    def _keep_draft(self, entries: dict[str, str]) -> None:
+        if self._record.pending and entries != self._draft:
+            self._record.pending.draft = dict(entries)
+            self._save()
+
+    def _remarks(self) -> list[str]:
+        """What is not exact about the problem, and whether its file has been edited."""
+        remarks = caveats(self.problem, self.ranges, cut_short=False)
+        if self._source and has_changed(self._source):
+            remarks.append(
+                f"{self._source[0]} has changed since this study began. The study goes on with "
+                "the problem as it was; start a new study to use the changes."
+            )
+        return remarks
+
     @cached_property
     def _subproblems(self) -> Subproblems:
         return subproblems_for(self.problem, self._time_limit)
@@ -231,7 +266,9 @@ class Study:
         following: Question | Outcome
         if (ranges.ideal == ranges.nadir).all():
             only = subproblems.weighted_sum(np.ones(subproblems.count))
-            following = Outcome(only, ("The objectives do not conflict: one solution is best in all.",))
+            following = Outcome(
+                only, ("The objectives do not conflict: one solution is best in all.",)
+            )
         elif record.stop_requested and (record.pending or self._method.revisable):
             following = self._method.stop(context, state)
         else:
@@ -239,9 +276,17 @@ class Study:
             if record.stop_requested and isinstance(following, Question):
                 following = self._method.stop(context, as_plain_data(state))
         found = context.solutions[len(known) :]
-        turn = Turn(as_plain_data(state), context.ranges, found, subproblems.solves - solves, subproblems.cut_short)
+        turn = Turn(
+            as_plain_data(state),
+            context.ranges,
+            found,
+            subproblems.solves - solves,
+            subproblems.cut_short,
+        )
         if isinstance(following, Question):
-            turn.question = Question.from_data(as_plain_data(following.to_data()), following.objectives)
+            turn.question = Question.from_data(
+                as_plain_data(following.to_data()), following.objectives
+            )
         else:
             turn.outcome = following
             turn.ranges = context.ranges.widened(following.solution.z[None], self.problem.signs)
@@ -287,8 +332,10 @@ class Study:
             self._file.write(content)
         except storage.ConflictError as error:
             path = self._file.path
-            stem = path.name.removesuffix(".json").removesuffix(".study")
-            self._file = storage.GuardedFile(storage.unused_name(f"{stem}-copy", ".study.json", path.parent))
+            stem = storage.study_stem(path)
+            self._file = storage.GuardedFile(
+                storage.unused_name(f"{stem}-copy", ".study.json", path.parent)
+            )
             self._file.write(content)
             self._unsaved = False
             raise storage.ConflictError(
@@ -297,28 +344,18 @@ class Study:
         self._unsaved = False
 
 
-def solve(problem: Problem, person: Person, method: str = "ensemble", seed: int = 0, **options: Any) -> Result:
+def solve(
+    problem: Problem, person: Person, method: str = "ensemble", seed: int = 0, **options: Any
+) -> Result:
     """Run a whole study, with `person.answer(question)` giving each answer."""
     if not hasattr(person, "answer"):
-        raise PrefnetError("person must have an answer method; wrap a value function in SimulatedDM.")
+        raise PrefnetError(
+            "person must have an answer method; wrap a value function in SimulatedDM."
+        )
     study = Study(problem, method, seed, **options)
     while (question := study.ask()) is not None:
         study.tell(person.answer(question))
     return study.finish()
-
-
-def source_warning(study: Study) -> str | None:
-    """A warning if the problem's file is no longer what the study began with."""
-    try:
-        path = study._source and study._source[0]
-        if not path or not Path(path).is_file() or source_of(path, read_bytes(path)) == study._source:
-            return None
-    except PrefnetError:
-        return None
-    return (
-        f"{path} has changed since this study began. The study goes on with the problem as it "
-        "was; start a new study to use the changes."
-    )
 
 
 def _restored_problem(path: FilePath, data: dict[str, Any], given: Problem | None) -> Problem:

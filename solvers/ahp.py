@@ -15,7 +15,24 @@ from solvers.questions import Question
 
 ACCEPTABLE = 0.1
 # Saaty's mean consistency index of random matrices, by size.
-_RANDOM_INDEX = (0, 0, 0, 0.58, 0.90, 1.12, 1.24, 1.32, 1.41, 1.45, 1.49, 1.51, 1.48, 1.56, 1.57, 1.59)
+_RANDOM_INDEX = (
+    0,
+    0,
+    0,
+    0.58,
+    0.90,
+    1.12,
+    1.24,
+    1.32,
+    1.41,
+    1.45,
+    1.49,
+    1.51,
+    1.48,
+    1.56,
+    1.57,
+    1.59,
+)
 
 
 class Priorities(NamedTuple):
@@ -56,21 +73,21 @@ def priorities(question: Question, ratios: Sequence[float | None]) -> Priorities
     return Priorities(values, max(0.0, (eigenvalue - count) / (count - 1) / random_index))
 
 
-def review(question: Question, ratios: Sequence[float | None]) -> tuple[str, bool]:
-    """A remark on the consistency of an answer, and whether it is a warning."""
+def review(question: Question, ratios: Sequence[float | None]) -> tuple[str, int | None]:
+    """A remark on an answer's consistency and, if that is poor, the worst comparison's index."""
     values, ratio = priorities(question, ratios)
     remark = f"Consistency ratio of round {question.round}: {ratio:.2f}."
     if ratio <= ACCEPTABLE:
-        return remark, False
+        return remark, None
     judged = [
-        (abs(np.log(given * values[b] / values[a])), a, b, given)
-        for (a, b), given in zip(question.pairs, ratios, strict=True)
+        (abs(np.log(given * values[b] / values[a])), index, a, b, given)
+        for index, ((a, b), given) in enumerate(zip(question.pairs, ratios, strict=True))
         if given is not None and np.isfinite(values[a])
     ]
-    _, first, second, given = max(judged)
+    _, worst, first, second, given = max(judged)
     names = [*question.labels, "the ideal"]
     return (
         f"{remark} That is above {ACCEPTABLE}. The most inconsistent judgment is {names[first]} "
         f"against {names[second]}: you said {given:.3g}, and your answers as a whole suggest "
         f"{values[first] / values[second]:.3g}."
-    ), True
+    ), worst

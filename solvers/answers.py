@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers import ahp
 from solvers.checks import is_number, is_whole
 from solvers.errors import PrefnetError, listing, quote
 from solvers.questions import Question
@@ -52,7 +53,15 @@ def _ratings(question: Question, answer: Any) -> list[float | None]:
 
 
 def _ratios(question: Question, answer: Any) -> list[float | None]:
-    return _numbers(answer, len(question.pairs), "ratio", 1 / LARGEST_RATIO, LARGEST_RATIO)
+    ratios = _numbers(answer, len(question.pairs), "ratio", 1 / LARGEST_RATIO, LARGEST_RATIO)
+    values = ahp.priorities(question, ratios).values
+    for (first, second), ratio in zip(question.pairs, ratios, strict=True):
+        if ratio is not None and np.isnan(values[first]):
+            raise PrefnetError(
+                f"Compare {question.labels[first]} or {question.labels[second]} with the ideal "
+                "too, so that this round can be set against the others."
+            )
+    return ratios
 
 
 def _index(question: Question, answer: Any) -> int:

@@ -45,7 +45,7 @@ def maximize_concave(
         scattered = np.resize(centres, (count, k)) + radii * rng.normal(size=(count, k)) / k**0.5
         points = np.r_[centres, scattered[: count - len(centres)]]
         values, gradients = (part[0] for part in surrogate(points[None]))
-        return np.c_[gradients, values - (gradients * points).sum(axis=1)]
+        return np.asarray(np.c_[gradients, values - (gradients * points).sum(axis=1)])
 
     cuts = cuts_around(guesses[:_CUTS_A_PASS], 2 * _CUTS_A_PASS, 0.2)
     best: Optimum | None = None
@@ -163,7 +163,9 @@ def maximize_any(
         return _scan(subproblems, surrogate)
 
     def values_of(solutions: Sequence[Solution]) -> Array:
-        return np.nan_to_num(surrogate(subproblems.points(solutions)[None])[0][0], nan=-np.inf)
+        return np.asarray(
+            np.nan_to_num(surrogate(subproblems.points(solutions)[None])[0][0], nan=-np.inf)
+        )
 
     hull = Hull(subproblems, subproblems.points(known), boxed=True)
     ranked = np.argsort(-values_of(known))

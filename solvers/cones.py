@@ -52,7 +52,10 @@ class Knowledge:
     def alive(self) -> Array:
         """Which points (n,) could still be better than all the others that are left."""
         alive = np.concatenate(
-            [~self._rays(block).any(axis=0) for block in np.array_split(self.points, 1 + len(self.points) // 5000)]
+            [
+                ~self._rays(block).any(axis=0)
+                for block in np.array_split(self.points, 1 + len(self.points) // 5000)
+            ]
         )
         # A tie's rays must not rule out the points that tie, or the best could vanish entirely.
         by_beaten = self._rays(self.points[self.shown])[self.is_beaten[self._losers]].any(axis=0)

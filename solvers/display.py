@@ -20,6 +20,10 @@ def number(value: float, span: float | None = None) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def share(value: float) -> str:
+    return f"about {value:.1%}" if value >= 0.001 else "under 0.1%"
+
+
 class Summary(NamedTuple):
     title: str
     header: Sequence[str]

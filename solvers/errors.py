@@ -22,6 +22,10 @@ class SolverError(PrefnetError):
     """A solver failed, or ran out of time before it found a solution."""
 
 
+class TimeLimitError(SolverError):
+    """The time limit came before any solution did."""
+
+
 class StorageError(PrefnetError):
     """A file could not be written."""
 

@@ -72,7 +72,7 @@ class Context:
 
     def question(self, kind: str, options: Array, **details: Any) -> Question:
         """A question about `options` (n, k), with the study's ranges filled in."""
-        defaults = {
+        defaults: dict[str, Any] = {
             "ideal": self.ranges.ideal,
             "nadir": self.ranges.nadir,
             "round": len(self.history) + 1,

@@ -18,11 +18,13 @@ _TOKEN = re.compile(
 )
 # What word processors and PDF files make of the plain symbols.
 _SPELLINGS = {
-    **dict.fromkeys("−–—‐‑", "-"),  # noqa: RUF001
-    **dict.fromkeys("×·⋅∗", "*"),  # noqa: RUF001
+    **dict.fromkeys("−–—‐‑", "-"),
+    **dict.fromkeys("×·⋅∗", "*"),
     **dict.fromkeys(("≤", "⩽", "≦", "=<"), "<="),
     **dict.fromkeys(("≥", "⩾", "≧", "=>"), ">="),
-    **{"÷": "/", "**": "^", "==": "="},
+    "÷": "/",
+    "**": "^",
+    "==": "=",
 }
 _SUPERSCRIPTS = {"²": 2.0, "³": 3.0}
 _RELATIONS = ("<=", ">=", "=")
@@ -126,7 +128,9 @@ class _Parser:
             start = self.token
             factor = self.signed()
             if not factor.is_constant:
-                factors.append(self.apply("^", [factor, Expression(-1.0)], start) if dividing else factor)
+                factors.append(
+                    self.apply("^", [factor, Expression(-1.0)], start) if dividing else factor
+                )
             elif dividing and factor.constant == 0:
                 raise self.error("division by zero", start)
             else:
@@ -183,7 +187,7 @@ class _Parser:
     def atom(self) -> Expression:
         token = self.token
         if token.kind == "number":
-            return Expression(float(self.advance().text.replace("−", "-")))  # noqa: RUF001
+            return Expression(float(self.advance().text.replace("−", "-")))
         if token.text == "(":
             return self.bracketed(several=False)[0]
         if token.kind != "name":
@@ -193,7 +197,9 @@ class _Parser:
             return self.apply(token.text, self.bracketed(token.text in ("min", "max")), token)
         if token.text in self.variables:
             return Expression(linear={self.variables[token.text]: 1.0})
-        what, known = ("function", FUNCTIONS) if self.token.text == "(" else ("name", self.variables)
+        what, known = (
+            ("function", FUNCTIONS) if self.token.text == "(" else ("name", self.variables)
+        )
         raise self.error(f"unknown {what} {quote(token.text)}", token, suggest(token.text, known))
 
     def bracketed(self, several: bool) -> list[Expression]:

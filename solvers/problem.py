@@ -143,7 +143,9 @@ class Problem(display.Displayed):
         points = checks.numbers(Z, "Z", ndim=2)
         if not len(points):
             raise PrefnetError("Z has no rows.")
-        table = Table(points, None if labels is None else checks.texts(labels, len(points), "labels"))
+        table = Table(
+            points, None if labels is None else checks.texts(labels, len(points), "labels")
+        )
         return cls(Objective.several(points.shape[1], sense, names, units), ("row",), table, name)
 
     @classmethod
@@ -249,7 +251,9 @@ def _program(data: dict[str, Any], variables: tuple[str, ...]) -> Program | Tabl
     if data["type"] == "table":
         labels = None if data["labels"] is None else tuple(data["labels"])
         rows = None if data["rows"] is None else np.array(data["rows"], dtype=int)
-        return Table(checks.numbers(data["points"], "points", ndim=2), labels, rows, data["skipped"])
+        return Table(
+            checks.numbers(data["points"], "points", ndim=2), labels, rows, data["skipped"]
+        )
     if data["type"] == "linear":
         constants = checks.numbers(data["constants"], "constants", ndim=1)
         return Linear(matrix_from_data(data["costs"]), constants, Region.from_data(data["region"]))

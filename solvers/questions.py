@@ -65,7 +65,8 @@ class Question(display.Displayed):
         """What people call each option: 1, 2, … would be mistaken for ratings, so A, B, …"""
         letters = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
         return [
-            letters[i % 26] + (str(i // 26 + 1) if i >= 26 else "") for i in range(len(self.options))
+            letters[i % 26] + (str(i // 26 + 1) if i >= 26 else "")
+            for i in range(len(self.options))
         ]
 
     @property
@@ -129,6 +130,10 @@ class Question(display.Displayed):
         return cls(objectives=objectives, **{n: restored(n, v) for n, v in data.items()})
 
     def _display(self) -> display.Summary:
-        header = ["", *(f"{o.heading}, {o.sense}" for o in self.objectives), ""]
+        header = [
+            "",
+            *(f"{o.heading} {'↑' if o.sense == 'max' else '↓'}" for o in self.objectives),
+            "",
+        ]
         rows = [[name, *values, remark] for name, values, remark in self.rows()]
         return display.Summary(f"{self.progress}: {self.prompt}", header, rows, self.notes)

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from solvers.checks import Array
+from solvers.checks import Array, positive
 from solvers.errors import PrefnetError, SolverError, UnboundedError, quote
 from solvers.problem import Problem
 from solvers.subproblems import subproblems_for
@@ -53,6 +53,8 @@ _known: WeakKeyDictionary[Problem, tuple[Ranges, Array | None]] = WeakKeyDiction
 def ranges(problem: Problem, *, time_limit: float | None = None) -> Ranges:
     """The ideal and the nadir of `problem`. `time_limit` is in seconds for each solve."""
     check_problem(problem)
+    if time_limit is not None:
+        positive(time_limit, "time_limit")
     found = survey(subproblems_for(problem, time_limit))[0]
     return replace(found, ideal=found.ideal.copy(), nadir=found.nadir.copy())
 

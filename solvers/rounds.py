@@ -96,6 +96,16 @@ class RoundMethod(Method):
         )
 
     def _remarks(self, context: Context) -> list[str]:
-        if self.feedback != "ahp" or not context.history or context.answer == SKIP:
+        """What helps a person to stay consistent with their earlier answers."""
+        if self.feedback == "ahp" and context.history and context.answer != SKIP:
+            return [ahp.review(*context.history[-1])[0]]
+        best = judgments.favourite(context.history)
+        if self.feedback != "ratings" or best is None:
             return []
-        return [ahp.review(*context.history[-1])[0]]
+        question = context.history[0][0]
+        texts = question.formatted(context.solutions[best].z)
+        values = ", ".join(
+            f"{o.name} {text}" for o, text in zip(question.objectives, texts, strict=True)
+        )
+        rating = 100 * judgments.ratings(context.history)[best]
+        return [f"For comparison, your highest rating so far is {rating:.4g}, for {values}."]

@@ -9,7 +9,9 @@ from solvers.subproblems.base import SAME, Solution, Subproblems
 from solvers.subproblems.table import TableSubproblems
 
 
-def spread_out(points: Array, count: int, taken: Array | None = None, gap: float = SAME) -> list[int]:
+def spread_out(
+    points: Array, count: int, taken: Array | None = None, gap: float = SAME
+) -> list[int]:
     """Indices of up to `count` `points` (n, k), each the farthest from `taken` and those before.
 
     Points within `gap` of one already there, in every coordinate, are left out.

@@ -38,7 +38,7 @@ def methods_for(problem: Problem) -> list[str]:
 
 
 def build_method(name: str, problem: Problem, options: dict[str, Any]) -> Method:
-    """The method with its options. Every method takes the shared ones, and may have no use for them."""
+    """The method with its options. It takes the shared ones even if it has no use for them."""
     cls = method_class(name)
     if need := cls.unfit(problem):
         raise PrefnetError(

@@ -21,9 +21,11 @@ from solvers.method import Context, State
 # A rating may be missed by this share of its distance below the best one. No network is exactly
 # the person, and errors far from the optimum matter least.
 _LEEWAY = 0.02
+_END_LEEWAY = 0.01  # further leeway at the ideal and the nadir, which nobody has rated
 # A later architecture must explain the answers this much better, in log evidence, to be used.
 _HANDICAP = 2.0
 _WARM_SHARE = 0.3  # of the iterations
+_SLIP = 0.002  # a comparison counts as a slip if the model reverses it by more than this
 _MISFIT = 0.004  # the error near the optimum that a network has even on exact ratings
 
 
@@ -59,20 +61,24 @@ class Belief:
             values = self.weights.new_tensor(self.values(context.points(shown)))
             links = self.weights[:, self.network.size :]
             expected = self.learner.link(links, values).mean(dim=0).cpu().numpy()
-            given = np.array([rated.get(i, guess) for i, guess in zip(shown, expected, strict=True)])
+            given = np.array(
+                [rated.get(i, guess) for i, guess in zip(shown, expected, strict=True)]
+            )
             trust = _MISFIT**2 / (_MISFIT**2 + self.noise**2)
             return shown[int((expected + trust * (given - expected)).argmax())]
         values = self.values(context.points(range(len(context.solutions)))).mean(axis=0)
         # Stay with the person's own latest pick, unless it cannot be squared with their others.
         beaten = [c.worse for c in judgments.comparisons(context.history) if not c.is_tie]
         slips = sum(
-            values[c.worse] > values[c.better] + 0.002 and not c.is_tie
+            values[c.worse] > values[c.better] + _SLIP and not c.is_tie
             for c in judgments.comparisons(context.history)
         )
         return int(values.argmax()) if favourite in beaten or slips > 1 else favourite
 
 
-def form_belief(context: Context, state: State, learners: Sequence[Learner], members: int) -> Belief:
+def form_belief(
+    context: Context, state: State, learners: Sequence[Learner], members: int
+) -> Belief:
     """Fit each learner, and return the one that the answers support. Earlier ones are preferred."""
     beliefs = [_fit(context, state, learner, members) for learner in learners]
     support = [
@@ -112,5 +118,5 @@ def _patterns(context: Context, learner: Learner) -> tuple[Judgments, Tensor | N
         return compared_patterns(context, device), None
     data = rated_patterns(context, device)
     leeway = _LEEWAY * (data.targets - data.targets[0, :-2].max()).abs()
-    leeway[:, -2:] += 0.01
+    leeway[:, -2:] += _END_LEEWAY
     return data, leeway

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.cluster.vq import kmeans
 
 from prefnet.methods.belief import Belief
 from prefnet.training.surrogate import each_member, mean_of
@@ -37,6 +38,7 @@ class Search:
         hull = Hull(subproblems, points, boxed=not belief.network.is_increasing)
         members = each_member(belief.network, belief.weights)
         starts = belief.values(points).argmax(axis=1)
+        # Passes and solves a pass; integer and local solves cost far more.
         passes, width = (4, 5) if subproblems.is_convex_set else (2, 4)
         self.peaks = hull.climb(members, starts, passes, width, tolerance=1e-4)[0]
         self.known += hull.solutions
@@ -60,14 +62,19 @@ class Search:
         """How much better than `solution` the members expect their optima to be, on average."""
         values = self.belief.values(np.r_[self.context.subproblems.points([solution]), self.peaks])
         subproblems = self.context.subproblems
-        ends = self.belief.values(np.array([np.zeros(subproblems.count), np.ones(subproblems.count)]))
+        ends = self.belief.values(
+            np.array([np.zeros(subproblems.count), np.ones(subproblems.count)])
+        )
         scale = np.maximum(ends[:, 1] - ends[:, 0], np.ptp(values, axis=1) + 1e-12)
         return float(((values.max(axis=1) - values[:, 0]) / scale).mean())
 
-    def candidates(self, count: int, first: Solution | None, beside: int | None) -> list[Solution]:
+    def candidates(
+        self, count: int, first: Solution | None, beside: int | None, gap: float
+    ) -> list[Solution]:
         """Up to `count` new solutions: `first`, then those that the members hope most from.
 
-        `beside` is the stored solution that will be shown with them, if any.
+        `beside` is the stored solution that will be shown with them, if any. All that are shown
+        together differ by more than `gap`.
         """
         context, subproblems = self.context, self.context.subproblems
         seen = subproblems.points(context.solutions)
@@ -76,44 +83,62 @@ class Search:
 
         def is_apart(points: Array, gap_to_seen: float) -> Array:
             shown_with = subproblems.points(together + chosen)
-            return _clear(points, seen, gap_to_seen) & _clear(points, shown_with, VISIBLE)
+            return _clear(points, seen, gap_to_seen) & _clear(points, shown_with, gap)
 
         if first is not None and is_apart(subproblems.points([first]), _NEW)[0]:
             chosen.append(first)
-        targets = self._targets()
+        targets = self._targets(gap)
         values = self.belief.values(targets)
         untried = np.ones(len(targets), dtype=bool)
         for _ in range(3 * count):
-            open_targets = untried & is_apart(targets, VISIBLE if subproblems.is_convex_set else _NEW)
+            open_targets = untried & is_apart(targets, gap if subproblems.is_convex_set else _NEW)
             if len(chosen) == count or not open_targets.any():
                 break
             reached = self.belief.values(np.r_[seen, subproblems.points(chosen)]).max(axis=1)
             pick = int(np.where(open_targets, _promise(values, reached), -np.inf).argmax())
-            untried &= _clear(targets, targets[pick : pick + 1], VISIBLE / 2)
+            untried &= _clear(targets, targets[pick : pick + 1], gap / 2)
             solution = subproblems.project(targets[pick])
             if is_apart(subproblems.points([solution]), _NEW)[0]:
                 chosen.append(solution)
-        if len(chosen) < count:
-            known = [*context.solutions, *chosen]
-            chosen += dispersed(subproblems, count - len(chosen), context.rng, known, VISIBLE)
-        return chosen
+        return _topped_up(context, chosen, count)
 
-    def _targets(self) -> Array:
+    def _targets(self, gap: float) -> Array:
         """Points (n, k) worth asking about: the peaks and their surroundings."""
         subproblems, rng = self.context.subproblems, self.context.rng
         if isinstance(subproblems, TableSubproblems):
             front = subproblems.front
             best_first = np.argsort(-self.belief.values(front).mean(axis=0))
-            return np.r_[self.peaks, front[best_first[:2000]]]
+            return np.asarray(np.r_[self.peaks, front[best_first[:2000]]])
         peaks = self.peaks
         if not subproblems.is_convex_set:
             peaks = peaks[self.belief.values(peaks).argmax(axis=1)]
         # Mixtures of feasible points lie on or below the front, so none is overrated.
         anchors = np.r_[subproblems.points(self.known), self.peaks]
-        starts, ends = peaks[rng.integers(len(peaks), size=300)], anchors[rng.integers(len(anchors), size=300)]
+        starts, ends = (
+            peaks[rng.integers(len(peaks), size=300)],
+            anchors[rng.integers(len(anchors), size=300)],
+        )
         distances = np.maximum(np.abs(ends - starts).max(axis=1, keepdims=True), 1e-9)
-        shares = np.minimum(1, rng.uniform(1, 5, (300, 1)) * VISIBLE / distances)
-        return np.r_[self.peaks, starts + shares * (ends - starts)]
+        shares = np.minimum(1, rng.uniform(1, 5, (300, 1)) * gap / distances)
+        return np.asarray(np.r_[self.peaks, starts + shares * (ends - starts)])
+
+
+def opening(context: Context, count: int) -> list[Solution]:
+    """Solutions to show before anything is known: typical compromises, rather than extremes."""
+    subproblems, rng = context.subproblems, context.rng
+    drawn = rng.dirichlet(np.full(subproblems.count, 2.0), 100 * count)
+    centres = kmeans(drawn, count, iter=1, rng=rng)[0]
+    found = [subproblems.tchebycheff(weights) for weights in centres]
+    seen = subproblems.points(context.solutions)
+    chosen = [found[i] for i in spread_out(subproblems.points(found), count, seen, VISIBLE)]
+    return _topped_up(context, chosen, count)
+
+
+def _topped_up(context: Context, chosen: list[Solution], count: int) -> list[Solution]:
+    if len(chosen) == count:
+        return chosen
+    known = [*context.solutions, *chosen]
+    return chosen + dispersed(context.subproblems, count - len(chosen), context.rng, known, VISIBLE)
 
 
 def _clear(points: Array, others: Array, gap: float) -> Array:
@@ -129,4 +154,6 @@ def _promise(values: Array, reached: Array) -> Array:
     """
     gains = values - reached[:, None]
     softness = 0.3 * gains.std(axis=0) + 1e-5
-    return np.asarray((softness * np.logaddexp(0, gains / softness)).mean(axis=0) + 1e-9 * gains.mean(axis=0))
+    return np.asarray(
+        (softness * np.logaddexp(0, gains / softness)).mean(axis=0) + 1e-9 * gains.mean(axis=0)
+    )

@@ -15,43 +15,34 @@ from dataclasses import dataclass
 from typing import Any
 
 from prefnet.methods.belief import Belief, form_belief
-from prefnet.methods.candidates import VISIBLE, Search
+from prefnet.methods.candidates import VISIBLE, Search, opening
 from prefnet.methods.insight import importances_and_rates
+from prefnet.methods.learning import LearningMethod, one_thread
 from prefnet.methods.patterns import as_model
 from prefnet.models import NAMES, build_network
 from prefnet.models.link import Link
-from prefnet.preference_model import checked_device
-from prefnet.training import TRAINERS
-from prefnet.training.posterior import Learner
-from solvers import checks, judgments
+from solvers import checks, display, judgments
 from solvers.errors import SolverError
 from solvers.judgments import History
 from solvers.method import Context, Outcome, State
 from solvers.problem import Problem
-from solvers.rounds import Proposal, RoundMethod
-from solvers.sampling import dispersed
+from solvers.rounds import Proposal
 
 LITTLE_LEFT = 0.002  # the expected gain, as a share of the scale, below which stopping is offered
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ensemble(RoundMethod):
+class Ensemble(LearningMethod):
     model: Any = "auto"
     hidden: Sequence[int] | None = None
     members: int = 12
     trainer: str = "levenberg-marquardt"
-    max_iter: int | None = None
-    device: str = "cpu"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.model, str):
             checks.one_of(self.model, "model", ("auto", *NAMES))
         checks.whole(self.members, "members", 2, 1000)
-        checks.one_of(self.trainer, "trainer", TRAINERS)
-        if self.max_iter is not None:
-            checks.whole(self.max_iter, "max_iter")
-        object.__setattr__(self, "device", str(checked_device(self.device)))
 
     def to_data(self, problem: Problem) -> dict[str, Any]:
         is_named = isinstance(self.model, str)
@@ -62,7 +53,7 @@ class Ensemble(RoundMethod):
     def propose(self, context: Context, state: State, count: int) -> Proposal:
         subproblems = context.subproblems
         if judgments.favourite(context.history) is None:
-            return Proposal(dispersed(subproblems, count, context.rng, context.solutions, VISIBLE))
+            return Proposal(opening(context, count))
         belief = self._belief(context, state)
         best = state["best"] = belief.recommendation(context)
         state["answers"] = len(context.history)
@@ -72,11 +63,20 @@ class Ensemble(RoundMethod):
         # Alone beside the incumbent, the mean's optimum would be a question with a known answer.
         is_last = len(context.history) + 1 >= self.questions
         first = search.optimum().solution if count > 1 or is_last else None
-        solutions = search.candidates(count, first, beside)
+        solutions = search.candidates(count, first, beside, self._gap(len(context.history)))
         gain = search.gain_over(context.solutions[best])
         may_stop = gain < LITTLE_LEFT and len(context.solutions) >= 2 * subproblems.count + 4
-        notes = [f"Little seems left to gain ({gain:.2%} of the scale), so you could finish now."]
+        notes = [
+            f"Little seems left to gain ({display.share(gain)} of your scale); you could stop."
+        ]
         return Proposal(solutions, notes if may_stop else [], may_stop)
+
+    def _gap(self, answered: int) -> float:
+        """How far apart the solutions of a question must be. It narrows as the answers add up."""
+        later = self.questions - answered - 1
+        if later == 0:
+            return VISIBLE / 2  # the result is one of those shown, so the last round cuts finer
+        return VISIBLE * (1 + 2 * (later - 1) / max(1, self.questions - 3))
 
     def incumbent(self, context: Context, state: State) -> int | None:
         return self.best(context.history, state)
@@ -86,6 +86,7 @@ class Ensemble(RoundMethod):
             return int(state["best"])
         return judgments.favourite(history)
 
+    @one_thread()
     def stop(self, context: Context, state: State) -> Outcome:
         if judgments.favourite(context.history) is None:
             return super().stop(context, state)
@@ -104,16 +105,14 @@ class Ensemble(RoundMethod):
         return Outcome(solution, learned=learned)
 
     def _belief(self, context: Context, state: State) -> Belief:
-        k, trainer = context.subproblems.count, TRAINERS[self.trainer]
+        k = context.subproblems.count
         models = [self.model]
         if isinstance(self.model, str) and self.model == "auto":
             # Telling an S from a concave curve takes a few judgments for each objective.
             is_informed = self.feedback in judgments.CARDINAL and len(context.solutions) > 2 * k
             models = ["concave", "monotone"] if is_informed else ["concave"]
         link = Link("rating" if self.feedback in judgments.CARDINAL else "logit")
-        iterations = self.max_iter or trainer.default_iterations
         # Each member keeps its own draw from the prior through all rounds.
         seed = state.setdefault("seed", int(context.rng.integers(2**31)))
-        networks = [build_network(model, k, self.hidden).to(self.device) for model in models]
-        learners = [Learner(network, link, trainer, iterations, seed) for network in networks]
+        learners = [self.learner(build_network(m, k, self.hidden), link, seed) for m in models]
         return form_belief(context, state, learners, self.members)

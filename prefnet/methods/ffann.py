@@ -16,29 +16,25 @@ from typing import ClassVar
 
 import torch
 
+from prefnet.methods.learning import LearningMethod
 from prefnet.methods.patterns import rated_patterns, watcher_for
 from prefnet.models.ffann import FFANN, hidden_layers
 from prefnet.models.link import Link
-from prefnet.preference_model import checked_device
-from prefnet.training import TRAINERS
-from prefnet.training.posterior import Learner
 from prefnet.training.surrogate import mean_of
 from solvers import checks, judgments
 from solvers.ascent import maximize_any
 from solvers.method import Context, State
-from solvers.rounds import Proposal, RoundMethod
+from solvers.rounds import Proposal
 from solvers.sampling import dispersed, spread_out
 
 
 @dataclass(frozen=True, kw_only=True)
-class InteractiveFFANN(RoundMethod):
+class InteractiveFFANN(LearningMethod):
     hidden: Sequence[int] = (2,)
     temperature: float = 10.0
     warm_start: bool = False
     starts: int = 8
     trainer: str = "polak-ribiere"
-    max_iter: int = 200
-    device: str = "cpu"
 
     accepted_feedback: ClassVar[tuple[str, ...]] = judgments.CARDINAL
 
@@ -47,25 +43,24 @@ class InteractiveFFANN(RoundMethod):
         hidden_layers(self.hidden)
         checks.positive(self.temperature, "temperature")
         checks.whole(self.starts, "starts")
-        checks.whole(self.max_iter, "max_iter")
-        checks.one_of(self.trainer, "trainer", TRAINERS)
-        object.__setattr__(self, "device", str(checked_device(self.device)))
 
     def propose(self, context: Context, state: State, count: int) -> Proposal:
         subproblems, seen = context.subproblems, context.solutions
         best = []
         if judgments.ratings(context.history):
-            network = FFANN(subproblems.count, self.hidden, self.temperature).to(self.device)
+            network = FFANN(subproblems.count, self.hidden, self.temperature)
             weights = self._train(context, network, state)
             optimum = maximize_any(subproblems, mean_of(network, weights), seen).solution
             if spread_out(subproblems.points([optimum]), 1, subproblems.points(seen), gap=1e-4):
                 best = [optimum]
-        return Proposal(best + dispersed(subproblems, count - len(best), context.rng, [*seen, *best]))
+        return Proposal(
+            best + dispersed(subproblems, count - len(best), context.rng, [*seen, *best])
+        )
 
     def _train(self, context: Context, network: FFANN, state: State) -> torch.Tensor:
         """The weights (1, p) of the start that fits best."""
         seed = int(context.rng.integers(2**31))
-        learner = Learner(network, Link("none"), TRAINERS[self.trainer], self.max_iter, seed)
+        learner = self.learner(network, Link("none"), seed)
         starts = learner.prior(self.starts).centres
         if "weights" in state:
             starts[0] = starts.new_tensor(state["weights"])

@@ -30,7 +30,9 @@ def importances_and_rates(context: Context, belief: Belief, solution: Solution) 
     reference = money[0] if money else varying[np.median(shares, axis=0)[varying].argmax()]
     per_unit = slopes / subproblems.span
     return {
-        "importances": [{"objective": objectives[i].name, **_summary(shares[:, i])} for i in varying],
+        "importances": [
+            {"objective": objectives[i].name, **_summary(shares[:, i])} for i in varying
+        ],
         "tradeoffs": [
             {
                 "objective": objectives[i].name,

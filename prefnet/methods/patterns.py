@@ -44,7 +44,9 @@ def as_model(context: Context, learner: Learner, posterior: Posterior) -> Prefer
     scaling = Scaling(subproblems.ideal[None], span[None], np.zeros(1), height)
     noise = posterior.noise.cpu().numpy()
     objectives = context.problem.objectives
-    return PreferenceModel(objectives, learner.network, learner.link, posterior.weights, scaling, noise)
+    return PreferenceModel(
+        objectives, learner.network, learner.link, posterior.weights, scaling, noise
+    )
 
 
 def watcher_for(context: Context, name: str) -> Any:

@@ -1,5 +1,8 @@
 """Value networks as torch modules, each a batch of models."""
 
+import importlib
+import os
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +14,7 @@ from prefnet.models.ffann import FFANN
 from prefnet.models.network import Network
 from prefnet.models.softmin import ConcaveNetwork, MonotoneNetwork
 from solvers import checks
-from solvers.errors import PrefnetError
+from solvers.errors import PrefnetError, quote
 
 __all__ = ["FFANN", "ConcaveNetwork", "MonotoneNetwork"]
 
@@ -24,7 +27,7 @@ def build_network(
 ) -> Network:
     """The network for a name, a module, or a function from the number of inputs to a module."""
     if isinstance(model, str) and checks.one_of(model, "model", NAMES) == "ffann":
-        return FFANN(inputs, (2,) if hidden is None else hidden, temperature)
+        return FFANN(inputs, (6,) if hidden is None else hidden, temperature)
     if hidden is not None:
         raise PrefnetError('hidden applies to model="ffann" only.')
     if isinstance(model, str):
@@ -42,6 +45,20 @@ def build_network(
     if module.inputs != inputs:
         raise PrefnetError(f"The model takes {module.inputs} inputs, but there are {inputs}.")
     return module
+
+
+def named_architecture(name: str) -> Architecture:
+    """A built-in name as it is, or what "module:attribute" imports from the working directory."""
+    module, colon, attribute = name.partition(":")
+    if not colon:
+        return name
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        found: Architecture = getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise PrefnetError(f"Cannot load the architecture {quote(name)}: {error}.") from None
+    return found
 
 
 def _made_by(factory: Callable[[int], nn.Module], inputs: int) -> Any:

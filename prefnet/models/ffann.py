@@ -30,7 +30,9 @@ class FFANN(Network):
 
     name: ClassVar[str] = "ffann"
 
-    def __init__(self, inputs: int, hidden: Sequence[int] = (2,), temperature: float = 10.0) -> None:
+    def __init__(
+        self, inputs: int, hidden: Sequence[int] = (2,), temperature: float = 10.0
+    ) -> None:
         self.widths = (*hidden_layers(hidden), 1)
         self.temperature = checks.positive(temperature, "temperature")
         shapes: dict[str, tuple[int, ...]] = {
@@ -50,7 +52,9 @@ class FFANN(Network):
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
         return self._propagate(*self._linear_parts(weights, points))
 
-    def along(self, weights: Tensor, direction: Tensor, points: Tensor) -> Callable[[Tensor], Tensor]:
+    def along(
+        self, weights: Tensor, direction: Tensor, points: Tensor
+    ) -> Callable[[Tensor], Tensor]:
         # What the inputs send is linear in the step length, so it is computed once a line.
         sums, arcs = self._linear_parts(weights, points)
         sum_slopes, arc_slopes = self._linear_parts(direction, points)
@@ -68,7 +72,7 @@ class FFANN(Network):
         """For each layer, what the inputs and biases send (m, width, n); and the hidden arcs."""
         inputs, biases, *arcs = self.blocks(weights / self.temperature).values()
         sums = torch.baddbmm(biases[..., None], inputs, points.mT)
-        return list(sums.split(list(self.widths), dim=1)), arcs
+        return list(torch.split(sums, list(self.widths), dim=1)), arcs
 
     @staticmethod
     def _propagate(sums: list[Tensor], arcs: list[Tensor]) -> Tensor:
@@ -83,4 +87,8 @@ class FFANN(Network):
         return latest[:, 0]
 
     def describe(self) -> dict[str, Any]:
-        return {"name": self.name, "hidden": list(self.widths[:-1]), "temperature": self.temperature}
+        return {
+            "name": self.name,
+            "hidden": list(self.widths[:-1]),
+            "temperature": self.temperature,
+        }

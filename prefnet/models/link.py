@@ -26,7 +26,7 @@ class Link:
         rows = {
             "none": [],
             "rating": [(0.0, 0.3), (0.0, 0.3), (0.0, 1.0), (0.0, 0.3)],
-            "logit": [(math.log(30), 1.0)],
+            "logit": [(math.log(100), 1.0)],
         }[self.kind]
         mean, spread = torch.tensor(rows, dtype=DTYPE).reshape(-1, 2).T
         return mean, spread

@@ -53,7 +53,7 @@ class Network(nn.Module):
 
     def blocks(self, weights: Tensor) -> dict[str, Tensor]:
         """Views of `weights` (m, p) by name, each (m, *shape)."""
-        parts = weights.split([math.prod(shape) for shape in self.shapes.values()], dim=1)
+        parts = torch.split(weights, [math.prod(shape) for shape in self.shapes.values()], dim=1)
         return {
             name: part.reshape(len(weights), *shape)
             for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
@@ -63,7 +63,9 @@ class Network(nn.Module):
         """Values (m, n) for `weights` (m, p) at `points` (m, n, k)."""
         raise NotImplementedError
 
-    def along(self, weights: Tensor, direction: Tensor, points: Tensor) -> Callable[[Tensor], Tensor]:
+    def along(
+        self, weights: Tensor, direction: Tensor, points: Tensor
+    ) -> Callable[[Tensor], Tensor]:
         """The values (m, n) as a function of step lengths (m,) along `direction` (m, p)."""
         return lambda step: self.evaluate(torch.addcmul(weights, step[:, None], direction), points)
 

@@ -36,11 +36,11 @@ class ConcaveNetwork(Network):
         # All but "origin" and "biases" are logarithms, which keeps what they stand for positive.
         return {
             "importance": (torch.zeros(k), 0.7),
-            "temperature": (torch.tensor([-1.5]), 1.5),
-            "leak": (torch.tensor([-2.5]), 1.5),
-            "arcs": (torch.zeros(2 * k, k), 0.3),
-            "origin": (torch.tensor([0.7]), 0.5),
-            "biases": (torch.zeros(2 * k), 0.1),
+            "temperature": (torch.tensor([-2.0]), 1.5),
+            "leak": (torch.tensor([-3.0]), 1.5),
+            "arcs": (torch.zeros(2 * k, k), 0.2),
+            "origin": (torch.tensor([0.8]), 0.4),
+            "biases": (torch.zeros(2 * k), 0.05),
             "curvature": (torch.tensor([-1.0]), 1.2),
             "curvatures": (torch.zeros(k), 0.5),
         }
@@ -61,7 +61,9 @@ class ConcaveNetwork(Network):
         own = torch.eye(k, dtype=importance.dtype, device=importance.device)
         leak = torch.sigmoid(blocks["leak"])[..., None]
         watching = own + (1 - own) * leak
-        pattern = torch.cat([watching / watching.sum(2, keepdim=True), torch.ones_like(watching) / k], 1)
+        pattern = torch.cat(
+            [watching / watching.sum(2, keepdim=True), torch.ones_like(watching) / k], 1
+        )
         relative = importance - importance.mean(dim=1, keepdim=True)
         weights = pattern * (blocks["arcs"] + relative[:, None]).clamp(-30, 30).exp()
         biases = blocks["biases"] - blocks["origin"] * weights.sum(dim=2)
@@ -73,7 +75,9 @@ class ConcaveNetwork(Network):
         slopes, biases = self._units(blocks)
         curves = self._curves(blocks, points.mT)
         # The nadir and the ideal ride along as two more points, to fix the scale.
-        ends = torch.arange(2, dtype=curves.dtype, device=curves.device).expand(*curves.shape[:2], 2)
+        ends = torch.arange(2, dtype=curves.dtype, device=curves.device).expand(
+            *curves.shape[:2], 2
+        )
         values = -torch.baddbmm(biases, slopes, torch.cat([ends, curves], 2)).neg().logsumexp(dim=1)
         return (values[:, 2:] - values[:, :1]) / (values[:, 1:2] - values[:, :1])
 
@@ -117,7 +121,11 @@ class MonotoneNetwork(ConcaveNetwork):
     def _curves(self, blocks: Blocks, inputs: Tensor) -> Tensor:
         target, steepness, share = (
             (blocks[shared] + blocks[own])[..., None]
-            for shared, own in (("target", "targets"), ("steepness", "steepnesses"), ("share", "shares"))
+            for shared, own in (
+                ("target", "targets"),
+                ("steepness", "steepnesses"),
+                ("share", "shares"),
+            )
         )
         target, steepness = target.clamp(-0.2, 1.2), steepness.clamp(-3, 4).exp()
         low, high = torch.sigmoid(-steepness * target), torch.sigmoid(steepness * (1 - target))

@@ -54,7 +54,9 @@ def padded(
     else:
         distinct = [np.unique(row, return_inverse=True) for row in data.compared[index]]
         used = np.array([np.resize(ids, max(len(i) for i, _ in distinct)) for ids, _ in distinct])
-        pairs = torch.tensor(np.array([places.reshape(-1, 2) for _, places in distinct]), device=device)
+        pairs = torch.tensor(
+            np.array([places.reshape(-1, 2) for _, places in distinct]), device=device
+        )
     points = 1 + (data.points[used] - scaling.best[:, None]) / scaling.span[:, None]
     arrays = (points, targets, data.weights[index] * present)
     inputs, wanted, weights = (torch.tensor(array, device=device) for array in arrays)

@@ -39,12 +39,14 @@ class LBFGSTrainer(Trainer):
         self.scale = torch.where(curved, dot(move, change) / dot(change, change), 2 * self.scale)
         self.moves = torch.cat([self.moves, (move * curved[:, None])[:, None]], 1)[:, -_MEMORY:]
         self.changes = torch.cat([self.changes, change[:, None]], 1)[:, -_MEMORY:]
-        return ~(before - self.losses > 1e-12 * before.abs())
+        return torch.as_tensor(~(before - self.losses > 1e-12 * before.abs()))
 
     def _direction(self) -> Tensor:
         curvatures = dot(self.moves, self.changes)
         inverse = torch.where(curvatures > 0, 1 / curvatures, 0.0)
-        pairs = list(zip(self.moves.unbind(1), self.changes.unbind(1), inverse.unbind(1), strict=True))
+        pairs = list(
+            zip(self.moves.unbind(1), self.changes.unbind(1), inverse.unbind(1), strict=True)
+        )
         direction, shares = -self.gradient, []
         for move, change, weight in reversed(pairs):
             shares.append(weight * dot(move, direction))
@@ -52,4 +54,4 @@ class LBFGSTrainer(Trainer):
         direction = self.scale[:, None] * direction
         for move, change, weight in pairs:
             direction = direction + (shares.pop() - weight * dot(change, direction))[:, None] * move
-        return direction
+        return torch.as_tensor(direction)

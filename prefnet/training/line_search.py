@@ -73,6 +73,8 @@ def _bracket(line: _Line, points: Array, doubling: Array, tries: int = _MOST_DOU
         if len(pending) >= 32 and pending.sum() <= len(pending) // 8:
             # A few stragglers should not keep the whole batch evaluating.
             rows = np.flatnonzero(pending)
-            points[..., rows] = _bracket(line.select(rows), points[..., rows], doubling[rows], tries - tried)
+            points[..., rows] = _bracket(
+                line.select(rows), points[..., rows], doubling[rows], tries - tried
+            )
             break
     return points

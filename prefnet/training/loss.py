@@ -52,7 +52,9 @@ class Judgments:
         chance = outputs.sigmoid()
         # Far on the wrong side the loss is straight, and Newton's step would have no limit.
         floor = (chance - self.targets).abs() / (2 + outputs.abs())
-        return self.weights * (chance - self.targets), self.weights * (chance * (1 - chance)).maximum(floor)
+        return self.weights * (chance - self.targets), self.weights * (
+            chance * (1 - chance)
+        ).maximum(floor)
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,9 @@ class PolakRibiere(torch.optim.Optimizer):
             if (state["direction"] * trainer.gradient).sum() < 0:
                 trainer.direction = state["direction"]
         trainer.step()
-        state.update(direction=trainer.direction, length=trainer.length, iteration=trainer.iteration)
+        state.update(
+            direction=trainer.direction, length=trainer.length, iteration=trainer.iteration
+        )
         return before
 
 
@@ -48,7 +50,7 @@ class _ClosureLoss:
         self.parameters, self.closure = parameters, closure
 
     def with_gradient(self, weights: Tensor) -> tuple[Tensor, Tensor]:
-        parts = weights[0].split([p.numel() for p in self.parameters])
+        parts = torch.split(weights[0], [p.numel() for p in self.parameters])
         for parameter, part in zip(self.parameters, parts, strict=True):
             parameter.copy_(part.view_as(parameter))
             parameter.grad = None
@@ -57,7 +59,9 @@ class _ClosureLoss:
             if value.requires_grad and all(p.grad is None for p in self.parameters):
                 value.backward()
         gradients = [torch.zeros_like(p) if p.grad is None else p.grad for p in self.parameters]
-        return value.detach().reshape(1).to(weights), torch.cat([g.flatten() for g in gradients])[None]
+        return value.detach().reshape(1).to(weights), torch.cat([g.flatten() for g in gradients])[
+            None
+        ]
 
     def along(self, weights: Tensor, direction: Tensor) -> Callable[[Tensor], Tensor]:
         return lambda step: self.with_gradient(weights + step[:, None] * direction)[0]

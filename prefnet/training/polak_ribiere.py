@@ -29,7 +29,9 @@ class PolakRibiereTrainer(Trainer):
         self.iteration = 1
 
     def step(self) -> Tensor:
-        length, lowest = line_search(self.loss, self.weights, self.direction, self.losses, self.length)
+        length, lowest = line_search(
+            self.loss, self.weights, self.direction, self.losses, self.length
+        )
         decrease, previous = self.losses - lowest, self.gradient
         moved = self.weights + length[:, None] * self.direction
         self.weights = torch.where((length > 0)[:, None], moved, self.weights)
@@ -44,4 +46,9 @@ class PolakRibiereTrainer(Trainer):
         # Besides the paper's regular restart, restart wherever the direction would lead uphill.
         conjugate = (dot(direction, self.gradient) < 0) & (self.iteration % direction.shape[1] != 0)
         self.direction = torch.where(conjugate[:, None], direction, -self.gradient)
-        return ~((decrease >= self.least_decrease) & (self.gradient.norm(dim=1) >= self.least_gradient))
+        return torch.as_tensor(
+            ~(
+                (decrease >= self.least_decrease)
+                & (self.gradient.norm(dim=1) >= self.least_gradient)
+            )
+        )

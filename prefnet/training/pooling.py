@@ -41,7 +41,9 @@ def population_prior(
     for _ in range(_TURNS):
         weights, informed, evidence = [], [], []
         for i, data in enumerate(batches):
-            fits[i] = fit = quick.sample(data, Prior(centre, spread, centre[None]), noise=noise, warm=fits[i])
+            fits[i] = fit = quick.sample(
+                data, Prior(centre, spread, centre[None]), noise=noise, warm=fits[i]
+            )
             weights.append(own := fit.weights[:, 0])
             weighted = replace(data, weights=data.weights / (noise or 1.0) ** 2)
             loss = Loss(learner.network, learner.link, weighted, spread=spread)
@@ -51,7 +53,9 @@ def population_prior(
         everyone, shares = torch.cat(weights), torch.cat(informed).sum(dim=0)
         centre = everyone.mean(dim=0)
         # MacKay's update: a person counts for a weight as far as their data determines it.
-        squares = (everyone - centre).square().sum(dim=0) + _FIRST_SPREAD_WORTH * first_spread.square()
+        squares = (everyone - centre).square().sum(
+            dim=0
+        ) + _FIRST_SPREAD_WORTH * first_spread.square()
         spread = (squares / (shares + _FIRST_SPREAD_WORTH)).sqrt().minimum(4 * first_spread)
         if noise is not None:
             noise = float(likely_noise(torch.cat(evidence).sum(dim=0)))
@@ -63,5 +67,5 @@ def _informed_shares(rows: Tensor) -> Tensor:
     strengths, axes = torch.linalg.eigh(smaller_gram(rows))
     strengths = strengths.clamp(min=0)[:, None]
     if rows.shape[1] < rows.shape[2]:
-        return ((rows.mT @ axes).square() / (1 + strengths)).sum(dim=2)
-    return (axes.square() * strengths / (1 + strengths)).sum(dim=2)
+        return torch.as_tensor(((rows.mT @ axes).square() / (1 + strengths)).sum(dim=2))
+    return torch.as_tensor((axes.square() * strengths / (1 + strengths)).sum(dim=2))

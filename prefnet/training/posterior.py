@@ -138,7 +138,9 @@ def noise_evidence(loss: Loss, weights: Tensor, mean: Tensor, level: Tensor) -> 
     root = loss.data.weights.sqrt() * level
     rows = jacobian * root[..., None] * loss.spread
     offsets = ((weights - mean) / loss.spread)[..., None]
-    errors = ((loss.data.targets - outputs) * root + (rows @ offsets)[..., 0]).nan_to_num(1e6, 1e6, -1e6)
+    errors = ((loss.data.targets - outputs) * root + (rows @ offsets)[..., 0]).nan_to_num(
+        1e6, 1e6, -1e6
+    )
     strengths, axes = torch.linalg.eigh(smaller_gram(rows.clamp(-1e6, 1e6)))
     strengths = strengths.clamp(min=0)[:, None]
     variances = NOISE_LEVELS.to(weights).square()[:, None]
@@ -148,8 +150,13 @@ def noise_evidence(loss: Loss, weights: Tensor, mean: Tensor, level: Tensor) -> 
         explained = ((errors[:, None] @ rows @ axes).square() / (strengths + variances)).sum(dim=2)
         misfit = (errors.square().sum(dim=1, keepdim=True) - explained).clamp(min=0) / variances.T
     present = root > 0
-    volume = torch.log1p(strengths / variances).sum(dim=2) + present.sum(1, keepdim=True) * variances.log().T
-    return torch.where(present, root.log(), 0.0).sum(dim=1, keepdim=True) - (misfit + volume) / 2
+    volume = (
+        torch.log1p(strengths / variances).sum(dim=2)
+        + present.sum(1, keepdim=True) * variances.log().T
+    )
+    return torch.as_tensor(
+        torch.where(present, root.log(), 0.0).sum(dim=1, keepdim=True) - (misfit + volume) / 2
+    )
 
 
 def sensitivity(loss: Loss, weights: Tensor) -> Tensor:
@@ -172,7 +179,9 @@ def _choice_evidence(loss: Loss, weights: Tensor, mean: Tensor) -> Tensor:
     else:
         pulls = (axes.mT @ offsets)[..., 0].square() * strengths
     cost = (pulls / (1 + strengths) + strengths.log1p()).sum(dim=1) / 2
-    return (-loss.data.misfit(loss.outputs(weights)) - cost).nan_to_num(-1e12, neginf=-1e12)
+    return torch.as_tensor(
+        (-loss.data.misfit(loss.outputs(weights)) - cost).nan_to_num(-1e12, neginf=-1e12)
+    )
 
 
 def _choice_noise(weights: Tensor) -> Tensor:

@@ -36,5 +36,7 @@ def mean_of(network: Network, weights: Tensor) -> Surrogate:
 def values_at(network: Network, weights: Tensor, points: Array) -> Array:
     """Each network's value (m, n) at the same `points` (n, k)."""
     inputs = torch.tensor(points, device=weights.device).expand(len(weights), -1, -1)
-    blocks = [network.evaluate(weights[:, : network.size], part) for part in inputs.split(2048, 1)]
+    blocks = [
+        network.evaluate(weights[:, : network.size], part) for part in torch.split(inputs, 2048, 1)
+    ]
     return torch.cat(blocks, dim=1).cpu().numpy()

@@ -104,7 +104,9 @@ class Log:
 
 
 def _picture(values: Array) -> Array:
-    """Colours (h, w, 3) in bands, dark for low values, with the second objective running upwards."""
+    """Colours (h, w, 3) in bands, dark for low values; the second objective runs upwards."""
     bands = np.round(20 * (values - values.min()) / (np.ptp(values) or 1.0))[::-1] / 20
     stops = np.linspace(0, 1, len(_PALETTE))
-    return np.stack([np.interp(bands, stops, channel) for channel in _PALETTE.T], -1).astype(np.uint8)
+    return np.stack([np.interp(bands, stops, channel) for channel in _PALETTE.T], -1).astype(
+        np.uint8
+    )

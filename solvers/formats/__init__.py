@@ -47,3 +47,14 @@ def load_problem(path: FilePath, *, encoding: str | None = None) -> Problem:
 def source_of(path: FilePath, content: bytes) -> tuple[str, str]:
     """What a study remembers of a problem's file, to notice later edits."""
     return str(Path(path).resolve()), hashlib.sha256(content).hexdigest()
+
+
+def has_changed(source: tuple[str, str]) -> bool:
+    """Whether the file is still there, with other content."""
+    try:
+        return (
+            Path(source[0]).is_file()
+            and source_of(source[0], read_bytes(source[0]))[1] != source[1]
+        )
+    except (PrefnetError, OSError):
+        return False

@@ -23,12 +23,16 @@ class Grid(NamedTuple):
     delimiter: str  # "" for a workbook
 
 
-def read_grids(content: bytes, path: FilePath, encoding: str | None, sheet: str | None) -> Iterator[Grid]:
+def read_grids(
+    content: bytes, path: FilePath, encoding: str | None, sheet: str | None
+) -> Iterator[Grid]:
     """The one grid of a text file, or each sheet of a workbook."""
     if content.startswith(b"PK\x03\x04"):
         yield from _workbook(content, path, sheet)
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise PrefnetError(f"{path} is an old or password-protected workbook; save it as xlsx or CSV.")
+        raise PrefnetError(
+            f"{path} is an old or password-protected workbook; save it as xlsx or CSV."
+        )
     else:
         yield _delimited(decode(content, path, encoding), path)
 
@@ -49,7 +53,9 @@ def _delimited(text: str, path: FilePath) -> Grid:
     def regularity(delimiter: str) -> int:
         """How many of the first rows have the commonest number of cells, if that is several."""
         try:
-            widths = Counter(len(row) for row in islice(reader(text[: 2**20], delimiter), 200) if len(row) > 1)
+            widths = Counter(
+                len(row) for row in islice(reader(text[: 2**20], delimiter), 200) if len(row) > 1
+            )
         except csv.Error:
             return 0
         return max(widths.values(), default=0)
@@ -61,7 +67,9 @@ def _delimited(text: str, path: FilePath) -> Grid:
     try:
         return Grid(_filled(rows), delimiter)
     except csv.Error as error:
-        raise PrefnetError(f"{path}, line {rows.line_num}: {error}. Is a quote left open?") from None
+        raise PrefnetError(
+            f"{path}, line {rows.line_num}: {error}. Is a quote left open?"
+        ) from None
 
 
 def _workbook(content: bytes, path: FilePath, sheet: str | None) -> Iterator[Grid]:
@@ -73,7 +81,9 @@ def _workbook(content: bytes, path: FilePath, sheet: str | None) -> Iterator[Gri
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         if sheet is not None and sheet not in book.sheetnames:
-            raise PrefnetError(f"{path} has no sheet {quote(sheet)}. {suggest(sheet, book.sheetnames)}")
+            raise PrefnetError(
+                f"{path} has no sheet {quote(sheet)}. {suggest(sheet, book.sheetnames)}"
+            )
         for page in book.worksheets if sheet is None else [book[sheet]]:
             page.reset_dimensions()  # some programs declare them wrongly
             with warnings.catch_warnings():

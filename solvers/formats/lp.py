@@ -12,7 +12,15 @@ import numpy as np
 
 from solvers import checks
 from solvers.errors import PrefnetError, quote
-from solvers.formats.lines import NUMBER, coefficient, cut_short, limit, numbered_lines, on_line, unsupported
+from solvers.formats.lines import (
+    NUMBER,
+    coefficient,
+    cut_short,
+    limit,
+    numbered_lines,
+    on_line,
+    unsupported,
+)
 from solvers.objective import Objective
 from solvers.problem import Problem
 from solvers.programs.linear import Linear
@@ -31,7 +39,9 @@ _HEADINGS = {
     "end": r"end",
 }
 _HEADING = re.compile(
-    r"\s*(?:" + "|".join(f"({pattern})" for pattern in _HEADINGS.values()) + r")(?!\S)(?!\s*[:<>=])",
+    r"\s*(?:"
+    + "|".join(f"({pattern})" for pattern in _HEADINGS.values())
+    + r")(?!\S)(?!\s*[:<>=])",
     re.IGNORECASE,
 )
 _TOKEN = re.compile(
@@ -74,7 +84,9 @@ def _sections(text: str) -> list[tuple[str, str, list[_Token]]]:
             sections.append((section, heading[0].strip().lower(), []))
             line = line[heading.end() :]
         if line.strip() and not sections:
-            raise PrefnetError(f'line {number}: expected "Maximize multi-objectives" or "Minimize".')
+            raise PrefnetError(
+                f'line {number}: expected "Maximize multi-objectives" or "Minimize".'
+            )
         for match in _TOKEN.finditer(line):
             kind = match.lastgroup or ""
             sections[-1][2].append(_Token(kind, match[kind], number))
@@ -118,7 +130,9 @@ class _Stream:
 
     def limit(self) -> float:
         sign = self.sign()
-        return sign * limit(self.expect("name" if self.is_at_limit() and self.peek().kind == "name" else "number"))
+        return sign * limit(
+            self.expect("name" if self.is_at_limit() and self.peek().kind == "name" else "number")
+        )
 
     def leading_limit(self) -> tuple[str, float] | None:
         """The "2 <=" of "2 <= x", as the relation and limit that x is subject to."""
@@ -185,13 +199,20 @@ class _Model:
 
     def constraint(self, stream: _Stream) -> None:
         name = stream.accept("label") or f"constraint {len(self.rows) + 1}"
-        sides = [leading] if (leading := stream.leading_limit()) and stream.peek().kind != "label" else []
+        sides = (
+            [leading]
+            if (leading := stream.leading_limit()) and stream.peek().kind != "label"
+            else []
+        )
         is_empty = stream.peek().kind == "relation"
         coefficients, constant = ({}, 0.0) if is_empty else self.terms(stream)
         if not sides or stream.peek().kind == "relation":
             sides.append((stream.relation(), stream.limit()))
         following = stream.peek()
-        is_same_line = following.line == stream.peek(-1).line and following.kind not in ("label", "end")
+        is_same_line = following.line == stream.peek(-1).line and following.kind not in (
+            "label",
+            "end",
+        )
         if is_same_line:
             stream.expect("new line after the right-hand side")
         limits = [-math.inf, math.inf]
@@ -212,13 +233,22 @@ class _Model:
 
     def problem(self) -> Problem:
         size = len(self.variables)
-        lower, upper = np.reshape([self.bounds.get(i, (0.0, math.inf)) for i in range(size)], (-1, 2)).T
-        binary, general = (np.isin(np.arange(size), self.types[kind]) for kind in ("binaries", "integers"))
-        lower, upper = np.where(binary, lower.clip(0), lower), np.where(binary, upper.clip(max=1), upper)
+        lower, upper = np.reshape(
+            [self.bounds.get(i, (0.0, math.inf)) for i in range(size)], (-1, 2)
+        ).T
+        binary, general = (
+            np.isin(np.arange(size), self.types[kind]) for kind in ("binaries", "integers")
+        )
+        lower, upper = (
+            np.where(binary, lower.clip(0), lower),
+            np.where(binary, upper.clip(max=1), upper),
+        )
         row_lower, row_upper = np.reshape([limits for _, _, limits in self.rows], (-1, 2)).T
         matrix = matrix_from_rows([row for _, row, _ in self.rows], size)
         names = [name for name, _, _ in self.rows]
-        region = Region.box(lower, upper, binary | general).with_rows(matrix, row_lower, row_upper, names)
+        region = Region.box(lower, upper, binary | general).with_rows(
+            matrix, row_lower, row_upper, names
+        )
         objectives = tuple(objective for objective, _, _ in self.objectives)
         checks.names([o.name for o in objectives], len(objectives), "the list of objectives", "")
         costs = matrix_from_rows([row for _, row, _ in self.objectives], size)

@@ -15,13 +15,30 @@ from scipy import sparse
 
 from solvers import checks
 from solvers.errors import PrefnetError, quote, suggest
-from solvers.formats.lines import coefficient, cut_short, limit, numbered_lines, on_line, unsupported
+from solvers.formats.lines import (
+    coefficient,
+    cut_short,
+    limit,
+    numbered_lines,
+    on_line,
+    unsupported,
+)
 from solvers.objective import Objective
 from solvers.problem import Problem
 from solvers.programs.linear import Linear
 from solvers.programs.region import Region
 
-_SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
+_SECTIONS = (
+    "NAME",
+    "OBJSENSE",
+    "OBJNAME",
+    "ROWS",
+    "LAZYCONS",
+    "COLUMNS",
+    "RHS",
+    "RANGES",
+    "BOUNDS",
+)
 _REFUSED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic sections"),
     **dict.fromkeys(("SOS", "SETS"), "SOS sets"),
@@ -41,7 +58,11 @@ def read_mps(text: str) -> Problem:
             continue
         keyword = words[0].upper()
         # Free format lets data start in the first column, and people indent whole files.
-        takes_words = keyword in ("NAME", "OBJSENSE", "OBJNAME") and section in ("", "NAME", "OBJSENSE")
+        takes_words = keyword in ("NAME", "OBJSENSE", "OBJNAME") and section in (
+            "",
+            "NAME",
+            "OBJSENSE",
+        )
         is_heading = len(words) == 1 or takes_words or (len(words) == 2 and keyword in _REFUSED)
         with on_line(number):
             if is_heading and keyword == "ENDATA":
@@ -81,7 +102,9 @@ class _Model:
         elif section == "BOUNDS" and len(words) > 1:
             self.add_bound(words)
         elif section != "OBJNAME":
-            raise PrefnetError(f"{quote(words[0])} is not a known section. {suggest(words[0], _SECTIONS)}")
+            raise PrefnetError(
+                f"{quote(words[0])} is not a known section. {suggest(words[0], _SECTIONS)}"
+            )
 
     def add_row(self, words: list[str]) -> None:
         kind = words[0].upper()
@@ -154,7 +177,9 @@ class _Model:
         goals = [i for i, kind in enumerate(self.kinds) if kind == "N"]
         others = [i for i, kind in enumerate(self.kinds) if kind != "N"]
         objectives = tuple(
-            Objective(names[i], "max" if (self.sense == "max") != (names[i] in self.reversed) else "min")
+            Objective(
+                names[i], "max" if (self.sense == "max") != (names[i] in self.reversed) else "min"
+            )
             for i in goals
         )
         # The right-hand side of an N row is minus its constant.
@@ -173,11 +198,17 @@ def _read_with_highs(text: str) -> Any:
     import highspy
 
     highs = highspy.Highs()
-    for option, value in {"output_flag": False, "small_matrix_value": 1e-12, "large_matrix_value": 1e20}.items():
+    for option, value in {
+        "output_flag": False,
+        "small_matrix_value": 1e-12,
+        "large_matrix_value": 1e20,
+    }.items():
         highs.setOptionValue(option, value)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.mps")
         path.write_text(text)
         if highs.readModel(str(path)) == highspy.HighsStatus.kError:
-            raise PrefnetError("HiGHS cannot build this model; look for an impossible infinite bound.")
+            raise PrefnetError(
+                "HiGHS cannot build this model; look for an impossible infinite bound."
+            )
     return highs.getLp()

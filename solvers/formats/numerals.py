@@ -3,14 +3,20 @@
 import re
 from typing import NamedTuple
 
-_CURRENCY = r"[A-Z]{0,2}[$€£¥₹₽₩₺₪]|EUR|USD|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|CAD|AUD|kr\.?|zł|Kč|Fr\."
+_CURRENCY = (
+    r"[A-Z]{0,2}[$€£¥₹₽₩₺₪]|kr\.?|zł|Kč|Fr\."
+    r"|EUR|USD|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|CAD|AUD"
+)
 _NUMERAL = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_CURRENCY}|%)? ?(?P<inner>[-+])?"
     r"(?P<digits>[0-9.,](?:[0-9.,' ]{0,400}[0-9.,])?)(?P<exponent>[eE][-+]?[0-9]{1,4})?"
     rf" ?(?P<after>{_CURRENCY}|%)?(?P<trailing>-)?(?(open)\))"
 )
 _PLAIN_SYMBOLS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
-_GROUPED = re.compile(r"[1-9][0-9]{0,2}(?P<mark>[., '])(?:[0-9]{3}(?P=mark))*[0-9]{3}|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}")
+_GROUPED = re.compile(
+    r"[1-9][0-9]{0,2}(?P<mark>[., '])(?:[0-9]{3}(?P=mark))*[0-9]{3}"
+    r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # Indian grouping
+)
 
 
 class Numeral(NamedTuple):
@@ -30,7 +36,11 @@ class Numeral(NamedTuple):
 
 def read_numeral(text: str) -> Numeral:
     match = _NUMERAL.fullmatch(text.translate(_PLAIN_SYMBOLS).strip().removeprefix("'"))
-    signs = [match[part] for part in ("open", "sign", "inner", "trailing") if match[part]] if match else []
+    signs = (
+        [match[part] for part in ("open", "sign", "inner", "trailing") if match[part]]
+        if match
+        else []
+    )
     if match is None or len(signs) > 1:
         return Numeral(None, None)
     sign = "-" if signs and signs[0] != "+" else ""

@@ -96,13 +96,15 @@ class Sheet:
         return texts
 
     def numbers(self, column: int) -> tuple[Array, str]:
-        """The column's values (rows,), NaN in rows now marked as bad; and its unit, if it has one."""
+        """The column's values (rows,), NaN in rows now marked as bad; and its unit, if any."""
         cells = self.cells(column)
         if (plain := self._plain_numbers(cells)) is not None:
             return plain, ""
         numerals = [_numeral(cell) for cell in cells]
         mark = self.decimal or self._decimal_mark(column, numerals)
-        values = np.array([n.with_point if mark == "." else n.with_comma for n in numerals], dtype=float)
+        values = np.array(
+            [n.with_point if mark == "." else n.with_comma for n in numerals], dtype=float
+        )
         for position in np.flatnonzero(np.isnan(values)).tolist():
             text = as_text(cells[position])
             cause = f"{quote(text)} is not a number." if text else "the cell is empty."
@@ -135,7 +137,9 @@ class Sheet:
         if len(self._marks_in_file) == 1:
             return next(iter(self._marks_in_file))
         text = as_text(self.cells(column)[doubtful])
-        if not self._marks_in_file and (self.delimiter == "," or (self.delimiter != ";" and "," not in text)):
+        if not self._marks_in_file and (
+            self.delimiter == "," or (self.delimiter != ";" and "," not in text)
+        ):
             return "."
         numeral = numerals[doubtful]
         raise PrefnetError(
@@ -179,7 +183,9 @@ class Sheet:
         good = np.setdiff1d(np.arange(len(self.rows)), list(self.bad_rows))
         if self.bad_rows and not (skip_bad_rows and len(good)):
             more = f" {len(self.bad_rows):,} rows have such a fault." * (len(self.bad_rows) > 1)
-            hint = " Use --skip-bad-rows (skip_bad_rows=True) to leave such rows out." * bool(len(good))
+            hint = " Use --skip-bad-rows (skip_bad_rows=True) to leave such rows out." * bool(
+                len(good)
+            )
             raise PrefnetError(f"{self.bad_rows[min(self.bad_rows)]}{more}{hint}")
         return good
 

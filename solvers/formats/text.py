@@ -87,6 +87,8 @@ def _code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk"]
-    unusual = re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xa3\xb9\xbf\x9f][a-z]", content)
+    unusual = re.search(
+        rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xa3\xb9\xbf\x9f][a-z]", content
+    )
     guess = from_bytes(content[: 2**20], cp_isolation=pages).best() if unusual else None
     return guess.encoding if guess else "cp1252"

@@ -89,7 +89,9 @@ class _Reader:
             if not document.get(section):
                 raise PrefnetError(f"the [{section}] section is missing or empty.")
         variables = tuple(document["variables"])
-        columns = zip(*(self.variable(*item) for item in document["variables"].items()), strict=True)
+        columns = zip(
+            *(self.variable(*item) for item in document["variables"].items()), strict=True
+        )
         objectives = dict(self.objective(*item) for item in document["objectives"].items())
         constraints = document.get("constraints", {})
         for name, text in constraints.items():

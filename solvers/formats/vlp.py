@@ -7,7 +7,14 @@ import numpy as np
 
 from solvers import limits
 from solvers.errors import PrefnetError, quote
-from solvers.formats.lines import coefficient, cut_short, limit, numbered_lines, on_line, unsupported
+from solvers.formats.lines import (
+    coefficient,
+    cut_short,
+    limit,
+    numbered_lines,
+    on_line,
+    unsupported,
+)
 from solvers.problem import Problem
 from solvers.programs.linear import Linear
 from solvers.programs.region import Region, matrix_from_data
@@ -29,7 +36,9 @@ def read_vlp(text: str) -> Problem:
                 model.add(words)
             else:
                 return model.problem()
-    raise PrefnetError(f"the line {quote(_HEADER)} is missing.") if model is None else cut_short("e")
+    raise (
+        PrefnetError(f"the line {quote(_HEADER)} is missing.") if model is None else cut_short("e")
+    )
 
 
 class _Model:
@@ -56,7 +65,11 @@ class _Model:
             value = coefficient(words[3])
             if self.entries[kind].setdefault(place, value) != value:
                 raise PrefnetError("this coefficient was given before, with another value.")
-        elif kind in self.bounds and len(words) > 2 and _VALUES_BY_BOUND.get(words[2]) == len(words) - 3:
+        elif (
+            kind in self.bounds
+            and len(words) > 2
+            and _VALUES_BY_BOUND.get(words[2]) == len(words) - 3
+        ):
             values = [limit(word) for word in words[3:]]
             self.bounds[kind][_index(words[1], len(self.bounds[kind]))] = (
                 values[0] if words[2] in "lds" else -math.inf,
@@ -82,7 +95,9 @@ class _Model:
         names = [f"row {i + 1}" for i in range(self.heights["a"])]
         (row_lower, row_upper), (lower, upper) = self.bounds["i"].T, self.bounds["j"].T
         box = Region.box(lower, upper, np.zeros(self.columns, dtype=bool))
-        program = Linear(costs, np.zeros(costs.shape[0]), box.with_rows(matrix, row_lower, row_upper, names))
+        program = Linear(
+            costs, np.zeros(costs.shape[0]), box.with_rows(matrix, row_lower, row_upper, names)
+        )
         return replace(Problem.linear(costs, sense=self.sense), program=program)
 
 

@@ -107,7 +107,9 @@ def _dinkelbach(
             return _steepest(subproblems.points(context.solutions), origin, gaining, limits)
 
 
-def _is_known_empty(context: Context, state: State, origin: Array, gaining: int, limits: Array) -> bool:
+def _is_known_empty(
+    context: Context, state: State, origin: Array, gaining: int, limits: Array
+) -> bool:
     losing = 1 - gaining
     if state["limits"][losing] is None:
         return True  # the front's end on that side is known, and is not beyond the incumbent

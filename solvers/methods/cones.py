@@ -38,7 +38,9 @@ class Cones(PairwiseMethod):
         points, unstored = subproblems.points(context.solutions), np.empty(0, dtype=int)
         if isinstance(subproblems, TableSubproblems):
             state["gaps"] = []
-            unstored = np.flatnonzero(~np.isin(subproblems.front_z[:, 0], [s.z[0] for s in context.solutions]))
+            unstored = np.flatnonzero(
+                ~np.isin(subproblems.front_z[:, 0], [s.z[0] for s in context.solutions])
+            )
             points = np.r_[points, subproblems.front[unstored]]
         else:
             _search_gaps(context, state, comparisons)
@@ -59,7 +61,9 @@ class Cones(PairwiseMethod):
         return state, context.question_about("pair", ids, leader if comparisons else None)
 
 
-def _search_gaps(context: Context, state: State, comparisons: Sequence[judgments.Comparison]) -> None:
+def _search_gaps(
+    context: Context, state: State, comparisons: Sequence[judgments.Comparison]
+) -> None:
     """Find points in the widest gaps that no cone covers, until there are enough alive."""
     subproblems = context.subproblems
     margins = subproblems.strict_margins()
@@ -83,7 +87,9 @@ def _search_gaps(context: Context, state: State, comparisons: Sequence[judgments
             line = [*weights.tolist(), float(weights @ subproblems.normalize(found.z))]
             middle = context.keep(found)
             lines = [*gap["lines"][-2:], line]
-            state["gaps"] += [{"ends": ends, "lines": lines} for ends in ([left, middle], [middle, right])]
+            state["gaps"] += [
+                {"ends": ends, "lines": lines} for ends in ([left, middle], [middle, right])
+            ]
 
 
 def _outline(points: Array, gap: State, margins: Array) -> Array:
@@ -106,22 +112,31 @@ def _outline(points: Array, gap: State, margins: Array) -> Array:
     return corners
 
 
-def _voters(points: Array, comparisons: Sequence[judgments.Comparison], rng: np.random.Generator) -> Array:
+def _voters(
+    points: Array, comparisons: Sequence[judgments.Comparison], rng: np.random.Generator
+) -> Array:
     """Weights and powers (voters, 2) of distances to the ideal that fit the answers best."""
-    population = np.c_[rng.beta(1.5, 1.5, _POPULATION), 2 ** rng.uniform(-1, 3, _POPULATION).clip(0)]
+    population = np.c_[
+        rng.beta(1.5, 1.5, _POPULATION), 2 ** rng.uniform(-1, 3, _POPULATION).clip(0)
+    ]
     mistakes = np.zeros(_POPULATION)
     for better, worse, is_tie, _ in comparisons:
         values = _values(population, points[[better, worse]])
         mistakes += 0 if is_tie else values[:, 0] < values[:, 1]
     chances = np.exp(-5 * (mistakes - mistakes.min()))
-    return population[rng.choice(_POPULATION, _VOTERS, p=chances / chances.sum())]
+    return np.asarray(population[rng.choice(_POPULATION, _VOTERS, p=chances / chances.sum())])
 
 
 def _values(voters: Array, points: Array) -> Array:
     """Each voter's value (voters, n) of `points` (n, 2)."""
     share, power = voters[:, :1], voters[:, 1:]
     shortfall = np.maximum(1 - points, 0)
-    return np.asarray(-(((share * shortfall[:, 0]) ** power + ((1 - share) * shortfall[:, 1]) ** power) ** (1 / power)))
+    return np.asarray(
+        -(
+            ((share * shortfall[:, 0]) ** power + ((1 - share) * shortfall[:, 1]) ** power)
+            ** (1 / power)
+        )
+    )
 
 
 def _leader(knowledge: Knowledge, alive: Array, voters: Array) -> int:
@@ -140,19 +155,27 @@ def _best_pair(knowledge: Knowledge, alive: Array, voters: Array) -> tuple[int, 
 
     def thinned(mask: Array) -> Array:
         ordered = np.flatnonzero(mask)[np.argsort(points[mask, 0])]
-        return np.asarray(ordered[np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_SCORED)).astype(int))])
+        return np.asarray(
+            ordered[
+                np.unique(
+                    np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_SCORED)).astype(int)
+                )
+            ]
+        )
 
     targets = thinned(alive)
     scored = np.unique(np.r_[targets, thinned(~alive), knowledge.shown]).astype(int)
     options, known = points[scored], knowledge.relation(scored)
     # removed[a, b, t]: a beating b rules out t, also through a's betters and b's inferiors.
-    removed = under_ray(options[:, None, None], options[None, :, None], points[targets]).astype(np.float32)
+    removed = under_ray(options[:, None, None], options[None, :, None], points[targets]).astype(
+        np.float32
+    )
     removed[np.diag_indices(len(scored))] = 0
     links = known.astype(np.float32)
-    removed = links @ np.tensordot(links.T, removed, axes=1) > 0
+    removed = links @ np.tensordot(links.T, removed, axes=1)
     values = _values(voters, options)
     chances = (values[:, :, None] > values[:, None, :]).mean(axis=0).clip(0.02, 0.98)
-    left = len(targets) - removed.sum(axis=2)
+    left = len(targets) - (removed > 0).sum(axis=2)
     costs = chances * np.maximum(left, 1) ** 0.5
     costs = np.where(known | known.T | (left + left.T == 2 * len(targets)), np.inf, costs + costs.T)
     first, second = np.unravel_index(costs.argmin(), costs.shape)

@@ -47,7 +47,9 @@ class Position:
         jacobian = np.nan_to_num(self.program.jacobian(x)).clip(-1e12, 1e12)
         self.gradients = problem.signs[:, None] * jacobian
         trades = self.moves @ self.gradients.T
-        noise = 1e-10 * np.outer(np.abs(self.moves).max(axis=1, initial=0), np.abs(jacobian).max(axis=1))
+        noise = 1e-10 * np.outer(
+            np.abs(self.moves).max(axis=1, initial=0), np.abs(jacobian).max(axis=1)
+        )
         self.trades = np.where(np.abs(trades) > noise, trades, 0.0)
         self.can_fall = np.r_[self.form.slacks(x), 1.0][self.nonbasic] > 0
 
@@ -59,6 +61,7 @@ class ReducedGradient(Method):
     rounds: int = 20
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "rule", str(self.rule))  # 2012 may come as a number
         checks.one_of(self.rule, "rule", ("improved", "2012"))
         checks.whole(self.rounds, "rounds")
 
@@ -89,7 +92,9 @@ class ReducedGradient(Method):
         elif context.history[-1][0].kind == "tradeoffs":
             self._plan(context, state, context.answer)
         elif context.answer > 0:
-            x = context.solutions[state["point"]].x + state["steps"][context.answer] * np.array(state["move"])
+            x = context.solutions[state["point"]].x + state["steps"][context.answer] * np.array(
+                state["move"]
+            )
             point = context.keep(_solution_at(context.problem, x))
             state.update(point=point, moves=[], preferred=[], fresh=True)
         while True:
@@ -118,7 +123,11 @@ class ReducedGradient(Method):
         rule = _one_at_a_time if self.rule == "improved" else _all_at_once
         programs, restrictions = WeightPrograms(context.subproblems), state["restrictions"]
         # A nonlinear value function outdates old answers, until no weights fit them all.
-        while (changes := rule(position, wishes, np.reshape(restrictions, (-1, trades.shape[1])), programs)) is None:
+        while (
+            changes := rule(
+                position, wishes, np.reshape(restrictions, (-1, trades.shape[1])), programs
+            )
+        ) is None:
             del restrictions[0]
         blocked = None
         for change in changes:
@@ -137,7 +146,9 @@ class ReducedGradient(Method):
     def _start(self, context: Context) -> int:
         if self.start is None:
             return context.keep(context.subproblems.tchebycheff(np.ones(context.subproblems.count)))
-        return context.keep(_solution_at(context.problem, _checked_start(context.problem, self.start)))
+        return context.keep(
+            _solution_at(context.problem, _checked_start(context.problem, self.start))
+        )
 
     def best(self, history: History, state: State) -> int | None:
         return state.get("point")
@@ -217,7 +228,9 @@ def _checked_start(problem: Problem, start: Any) -> Array:
     assert isinstance(problem.program, Program)
     x, region = checks.numbers(start, "start", ndim=1), problem.program.region
     if len(x) != len(problem.variables):
-        raise PrefnetError(f"start has {len(x)} values, but there are {len(problem.variables)} variables.")
+        raise PrefnetError(
+            f"start has {len(x)} values, but there are {len(problem.variables)} variables."
+        )
     matrix, lower, upper = region.limits_with_bounds()
     excess = np.maximum(matrix @ x - upper, lower - matrix @ x) / (1 + abs(matrix) @ np.abs(x))
     if excess.max() > 1e-8:

@@ -7,10 +7,10 @@ The walk starts where all objectives are ideal, which is infeasible. Each step t
 feasible set holds the objective that the person names. From the boundary it climbs to an
 efficient point.
 
-`losses` is the most that each objective may lose in a step, by default 5% of its range; `step_length`
-shortens the δ that follows from it. `penalties` prices a unit outside each constraint, by default
-as distance. `bound_penalty` does so for the variables' bounds. `losses` and `penalties` are lists,
-or dicts by name.
+`losses` is the most that each objective may lose in a step, by default 5% of its range.
+`step_length` shortens the δ that follows from it. `penalties` prices a unit outside each
+constraint, by default as distance, and `bound_penalty` does so for the variables' bounds. `losses`
+and `penalties` are lists, or dicts by name.
 """
 
 from __future__ import annotations
@@ -83,8 +83,10 @@ class UtopianWalk(Method):
         assert problem.matrices is not None
         region = problem.matrices.region
         lengths = sparse_norm(region.matrix, axis=1)
-        rows = _with_defaults(self.penalties, 1 / np.where(lengths > 0, lengths, 1), region.row_names, "penalties")
-        return np.r_[rows, np.full(len(region.lower), self.bound_penalty)]
+        rows = _with_defaults(
+            self.penalties, 1 / np.where(lengths > 0, lengths, 1), region.row_names, "penalties"
+        )
+        return np.asarray(np.r_[rows, np.full(len(region.lower), self.bound_penalty)])
 
     def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
         linear, subproblems = context.problem.matrices, context.subproblems
@@ -92,11 +94,15 @@ class UtopianWalk(Method):
         losses = self._losses(context.problem, subproblems.span)
         delta = longest_safe_step(linear.costs.toarray() * context.problem.signs[:, None], losses)
         programs = WalkPrograms(subproblems, linear, self._penalties(context.problem))
-        walk = _Walk(context, programs, min(delta, self.step_length or delta), losses / subproblems.span)
+        walk = _Walk(
+            context, programs, min(delta, self.step_length or delta), losses / subproblems.span
+        )
         if not state:
             state = {"x": programs.utopian_point(), "landed": False, "climbs": 0}
         elif state["landed"]:
-            state.update(x=walk.climb(np.array(state["x"]), **context.answer), climbs=state["climbs"] + 1)
+            state.update(
+                x=walk.climb(np.array(state["x"]), **context.answer), climbs=state["climbs"] + 1
+            )
         else:
             state["x"], state["landed"] = walk.descend(np.array(state["x"]), **context.answer)
         state["landed"] = state["landed"] or walk.is_feasible(state["x"])
@@ -149,7 +155,9 @@ class _Walk:
                 floors = np.maximum(floors, point - stride * self.losses)
             following = self.programs.step(x, stride * self.delta, floors)
             if self.is_feasible(following):
-                return _or_else(following, self.programs.nearest_feasible, x, self.point(following)), True
+                return _or_else(
+                    following, self.programs.nearest_feasible, x, self.point(following)
+                ), True
             if self.programs.penalty(following) >= (1 - 1e-12) * self.programs.penalty(x):
                 return self.context.subproblems.project(np.minimum(point, 1)).x, True
             x = following
@@ -164,13 +172,17 @@ class _Walk:
         nearest = self.programs.nearest_feasible(x, np.full(len(self.losses), -np.inf))
         left = 1 if nearest is None else math.ceil(np.linalg.norm(nearest - x) / self.delta)
         # The walk is longer than the straight line, so late answers cover ever more steps.
-        steps = math.ceil(left / max(_WALK_QUESTIONS - asked, 3) * 1.3 ** max(0, asked - _WALK_QUESTIONS - 5))
+        steps = math.ceil(
+            left / max(_WALK_QUESTIONS - asked, 3) * 1.3 ** max(0, asked - _WALK_QUESTIONS - 5)
+        )
         notes = [
             f"This point is not feasible yet: at least {left:,} more "
             f"step{'s' * (left != 1)} to go (penalty {self.programs.penalty(x):.5g})."
         ]
         if steps > 1:
-            notes.append(f"The walk is long, so an answer covers {steps:,} steps unless you say otherwise.")
+            notes.append(
+                f"The walk is long, so an answer covers {steps:,} steps unless you say otherwise."
+            )
         return self._question("hold", x, allowed, steps, notes)
 
     def improve_question(self, x: Array, climbs: int) -> Question | None:
@@ -187,7 +199,9 @@ class _Walk:
         notes = ["This point is feasible, and can still be improved at no loss."]
         return self._question("improve", x, list(distances), steps, notes)
 
-    def _question(self, kind: str, x: Array, allowed: list[int], steps: int, notes: list[str]) -> Question:
+    def _question(
+        self, kind: str, x: Array, allowed: list[int], steps: int, notes: list[str]
+    ) -> Question:
         z, is_feasible = self.programs.linear.objective_values(x), kind == "improve"
         return self.context.question(
             kind,

@@ -62,6 +62,10 @@ class Program(ABC):
         """g (q,) at `x` (n,)."""
         return np.empty(0)
 
+    def holds_at(self, x: Array) -> bool:
+        """Whether `x` satisfies the nonlinear constraints of a convex program."""
+        return bool((self.constraint_values(x) <= 1e-6).all())
+
     @abstractmethod
     def jacobian(self, x: Array) -> Array:
         """Gradients (k + q, n) of the objectives and then of g."""

@@ -55,7 +55,9 @@ class CvxpyModel(Program):
         for number, variable in enumerate(self.variables, 1):
             # cvxpy's own names hold a counter that differs from run to run.
             stem = variable.name()
-            if stem == f"var{variable.id}" or stem in (v.name() for v in self.variables[: number - 1]):
+            if stem == f"var{variable.id}" or stem in (
+                v.name() for v in self.variables[: number - 1]
+            ):
                 stem = f"v{number}"
             places = np.ndindex(variable.shape)
             names += [f"{stem}[{','.join(map(str, p))}]" if p else stem for p in places]
@@ -102,6 +104,10 @@ class CvxpyModel(Program):
 
     def constraint_values(self, x: Array) -> Array:
         return self._values([g.expr for g in self.others], x)
+
+    def holds_at(self, x: Array) -> bool:
+        with self._at(x):
+            return self.has_plain_variables and all(g.value(1e-6) for g in self.others)
 
     def jacobian(self, x: Array) -> Array:
         expressions = self.objectives + [g.expr for g in self.others]

@@ -12,7 +12,7 @@ import numpy as np
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.expression import Expression, evaluate
-from solvers.parser import parse_expression, parse_relations
+from solvers.parser import Relation, parse_expression, parse_relations
 from solvers.programs.base import ConicForm, Program
 from solvers.programs.linear import Linear
 from solvers.programs.region import Region, matrix_from_rows
@@ -36,7 +36,9 @@ class Formulas(Program):
     ) -> None:
         self.box, self.texts = box, (dict(objectives), dict(constraints))
         index = {name: i for i, name in enumerate(variables)}
-        self.objectives, rows, others = [], [], []
+        self.objectives = []
+        rows: list[tuple[str, Relation]] = []
+        others: list[tuple[str, Relation]] = []
         for name, text in objectives.items():
             with _placed("objective", name, locate):
                 self.objectives.append(parse_expression(text, index))

@@ -38,8 +38,12 @@ class _Translator:
 
     def scalar(self, expression: Expression) -> Any:
         # cvxpy compiles one vector atom far faster than thousands of scalar ones.
-        alike = defaultdict(list)
-        parts = [self.affine([expression])[0] if expression.linear else cp.Constant(expression.constant)]
+        alike: dict[tuple[str, float, bool, int], list[tuple[float, Expression]]] = defaultdict(
+            list
+        )
+        parts = [
+            self.affine([expression])[0] if expression.linear else cp.Constant(expression.constant)
+        ]
         for weight, operation in expression.terms:
             if operation.name in ("min", "max"):
                 arguments = cp.hstack([self.scalar(a) for a in operation.arguments])

@@ -18,7 +18,10 @@ class Functions(Program):
     """Each function maps a float64 tensor (n,) to one number."""
 
     def __init__(
-        self, objectives: Mapping[str, Function], constraints: Mapping[str, Function], region: Region
+        self,
+        objectives: Mapping[str, Function],
+        constraints: Mapping[str, Function],
+        region: Region,
     ) -> None:
         self.objectives = [_guarded(f, f"Objective {quote(n)}") for n, f in objectives.items()]
         self.constraints = [_guarded(g, f"Constraint {quote(n)}") for n, g in constraints.items()]
@@ -69,10 +72,12 @@ def _guarded(function: Function, what: str) -> Function:
     def guarded(x: torch.Tensor) -> torch.Tensor:
         try:
             value = function(x)
-        except (ValueError, ArithmeticError, torch.linalg.LinAlgError):
+        except (ValueError, ArithmeticError, torch.linalg.LinAlgError):  # type: ignore[attr-defined]
             return x.sum() * torch.nan  # outside the function's domain
         except Exception as error:
-            raise PrefnetError(f"{what} failed on a tensor of shape ({len(x)},): {error}") from error
+            raise PrefnetError(
+                f"{what} failed on a tensor of shape ({len(x)},): {error}"
+            ) from error
         if not isinstance(value, torch.Tensor) or value.numel() != 1:
             raise PrefnetError(f"{what} must return one number as a torch tensor.")
         return value.reshape(()).double()

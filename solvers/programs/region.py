@@ -90,7 +90,7 @@ class Region:
 
     def check_bounds(self, names: Sequence[str]) -> None:
         lower, upper = self.rounded_bounds()
-        for i in np.flatnonzero((lower > upper) | np.isposinf(lower) | np.isneginf(upper)):
+        for i in np.flatnonzero((lower > upper) | np.isposinf(lower) | np.isneginf(upper)).tolist():
             raise InfeasibleError(
                 f"The problem is infeasible: variable {quote(names[i])} has no "
                 f"{'whole ' if self.integer[i] else ''}value from {self.lower[i]:g} "
@@ -99,7 +99,9 @@ class Region:
 
     def tidy(self, x: Array) -> Array:
         """A solver's `x` (..., n) within its bounds, with exact integers and no negative zero."""
-        return np.asarray(np.clip(np.where(self.integer, x.round(), x), self.lower, self.upper) + 0.0)
+        return np.asarray(
+            np.clip(np.where(self.integer, x.round(), x), self.lower, self.upper) + 0.0
+        )
 
     def limits_with_bounds(self) -> tuple[Any, Array, Array]:
         """The rows and, below them, a row for each variable: sparse (m + n, n), lower, upper."""

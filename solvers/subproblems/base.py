@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.checks import Array
-from solvers.errors import SolverError
+from solvers.errors import SolverError, TimeLimitError
 from solvers.problem import Problem
 
 AUGMENTATION = 1e-3  # weight on the plain sum that keeps a Tchebycheff optimum nondominated
@@ -130,6 +130,9 @@ class Subproblems(ABC):
         for slack in (self.slack, 100 * max(self.slack, 1e-9)):
             try:
                 found = self.maximize(weights, floors - slack, near=known)
+            except TimeLimitError:
+                self.cut_short = True
+                break
             except SolverError:
                 if slack != self.slack:
                     raise
@@ -152,7 +155,11 @@ class Subproblems(ABC):
         margins = self.strict_margins()
         for _ in range(6):
             floors = limits + margins
-            found = self.lexicographic(order, floors) if weights is None else self.maximize(weights, floors)
+            found = (
+                self.lexicographic(order, floors)
+                if weights is None
+                else self.maximize(weights, floors)
+            )
             if found is None:
                 return None
             # The solver's own tolerance can let the excluded point back in.

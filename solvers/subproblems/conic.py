@@ -15,7 +15,7 @@ from solvers.subproblems.diagnosis import check_constraints
 
 _CUT_BLOCK = 96  # cuts are padded to a multiple of this, so that few programs are compiled
 _COPIES = 64  # weighted sums solved side by side in one linear program
-_RUNAWAY = 1e11  # an interior-point solver ends out here when a supremum is infinite
+_FAR = 1e5  # an interior-point solver may call a point out here optimal when none is
 
 
 class ConicSubproblems(Subproblems):
@@ -43,7 +43,11 @@ class ConicSubproblems(Subproblems):
         self, weights: Array, floors: Array | None, cuts: Array | None, near: Solution | None
     ) -> Solution | None:
         # Solvers' tolerances are absolute, so rows are scaled to have coefficients near 1 or more.
-        gain = max(1.0, float(np.median(self.span / self.default_span))) if self.problem.matrices else 1.0
+        gain = (
+            max(1.0, float(np.median(self.span / self.default_span)))
+            if self.problem.matrices
+            else 1.0
+        )
         boost = 1e3 if self.is_linear else 1.0
         values = {
             "scale": gain / self.span,
@@ -67,15 +71,30 @@ class ConicSubproblems(Subproblems):
         status = engine.run(program, linear=self.is_linear, time_limit=self.time_limit)
         if status == "infeasible" or (status == "infeasible or unbounded" and has_floors):
             return None
-        if "unbounded" in status:
+        is_plain_cone = not self.is_linear and not has_floors and cuts is None
+        if "unbounded" in status or (is_plain_cone and self._runs_away(weights)):
             raise UnboundedError("An objective can be improved without limit.")
         self.cut_short |= status == "cut short"
         return self._solution()
 
+    def _runs_away(self, weights: Array) -> bool:
+        """Whether going a million times as far out stays feasible and still gains."""
+        x, region = np.array(self.form.x.value, dtype=float), self.program.region
+        if np.abs(x).max() < _FAR:
+            return False
+        farther = region.tidy(np.where(np.abs(x) > _FAR, 1e6 * x, x))
+        rows, slack = region.matrix @ farther, 1e-6 * (1 + abs(region.matrix) @ np.abs(farther))
+        if (rows > region.row_upper + slack).any() or (rows < region.row_lower - slack).any():
+            return False
+        if not self.program.holds_at(farther):
+            return False
+        here, there = (
+            weights @ self.normalize(self.program.objective_values(p)) for p in (x, farther)
+        )
+        return bool(there > here + 0.1 * max(1.0, abs(float(here))))
+
     def _solution(self) -> Solution:
         x = self.program.region.tidy(np.array(self.form.x.value, dtype=float))
-        if not self.is_linear and np.abs(x).max() > _RUNAWAY:
-            raise UnboundedError("An objective can be improved without limit.")
         z = self.program.objective_values(x)
         if not np.isfinite(z).all():
             z = self._values_just_inside(x)

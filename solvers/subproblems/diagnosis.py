@@ -18,7 +18,7 @@ def check_constraints(
     region = program.region
     rows = len(region.row_names)
     names = region.row_names + program.nonlinear_names
-    domain = [] if form.objectives is None else form.objectives.domain
+    domain = [] if form.objectives is None else [c for c in form.objectives.domain if c.is_dcp()]
 
     def is_feasible(chosen: list[int]) -> bool:
         constraints = conic_rows(region.only_rows([i for i in chosen if i < rows]), form.x)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import cvxpy as cp
 
-from solvers.errors import SolverError, import_extra
+from solvers.errors import SolverError, TimeLimitError, import_extra
 
 Status = Literal["optimal", "cut short", "infeasible", "unbounded", "infeasible or unbounded"]
 
@@ -52,7 +52,7 @@ def run(program: Any, *, linear: bool, time_limit: float | None = None) -> Statu
             return _STATUSES[program.status]
         cause = f"its status is {program.status}"
     if time_limit is not None:
-        raise SolverError(
+        raise TimeLimitError(
             f"{solver} found no solution within the time limit of {time_limit:g} s. "
             "Try a longer limit."
         )

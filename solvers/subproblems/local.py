@@ -60,7 +60,9 @@ class LocalSubproblems(Subproblems):
 
     def _excess(self, x: Array) -> Array:
         """All constraints at `x`, as values that must be ≤ 0 or, by `is_equality`, = 0."""
-        return np.r_[self.program.constraint_values(x), self.row_slopes @ x - self.row_limits]
+        return np.asarray(
+            np.r_[self.program.constraint_values(x), self.row_slopes @ x - self.row_limits]
+        )
 
     def _violation(self, x: Array) -> float:
         excess = self._excess(x)
@@ -122,8 +124,10 @@ class LocalSubproblems(Subproblems):
         merit = score(values) - 10 * (violations + shortfall(values))
         starts = ([near.x] if near else []) + self._apart(points[np.argsort(-merit)], wanted)
         deadline = time.monotonic() + (self.time_limit or np.inf)
-        found = []
-        for tried, start in enumerate([*starts, *([] if near else points[:_STARTS_FOR_ONE_OBJECTIVE])]):
+        found: list[Solution] = []
+        for tried, start in enumerate(
+            [*starts, *([] if near else points[:_STARTS_FOR_ONE_OBJECTIVE])]
+        ):
             if tried >= len(starts) and found:
                 break
             if found and time.monotonic() > deadline:
@@ -131,7 +135,10 @@ class LocalSubproblems(Subproblems):
                 break
             for x in (self._search(start, weights, floors, cuts), start):
                 z = self.program.objective_values(x)
-                if np.isfinite(z).all() and max(self._violation(x), shortfall(z)) <= _FEASIBLE:
+                if (
+                    np.isfinite(z).all()
+                    and max(self._violation(x), float(shortfall(z))) <= _FEASIBLE
+                ):
                     found.append(Solution(z + 0.0, x))
         best = max(found, key=lambda solution: float(score(solution.z)), default=None)
         if best and thorough and (np.abs(best.x - self.origin) / self.width).max() > _RUNAWAY:
@@ -167,7 +174,7 @@ class LocalSubproblems(Subproblems):
             u = self.normalize(self.program.objective_values(x))
             rows = np.r_[on_u @ u + on_least * y[-1] + offsets, self._excess(x)]
             if np.isfinite(rows).all():
-                return rows
+                return np.asarray(rows)
             return np.full(len(rows), _UNDEFINED)
 
         @_remember_last
@@ -175,13 +182,19 @@ class LocalSubproblems(Subproblems):
             jacobian = np.clip(np.nan_to_num(self.program.jacobian(point(y))), -1e100, 1e100)
             u_slopes = jacobian[:k] * (self.problem.signs / self.span)[:, None]
             on_x = np.r_[on_u @ u_slopes, jacobian[k:], self.row_slopes] * self.width
-            return np.c_[np.clip(on_x, -1e6, 1e6), np.pad(on_least, (0, len(self.is_equality)))]
+            return np.asarray(
+                np.c_[np.clip(on_x, -1e6, 1e6), np.pad(on_least, (0, len(self.is_equality)))]
+            )
 
         def constraint(kind: str, rows: Array) -> dict[str, Any]:
-            return {"type": kind, "fun": lambda y: -values(y)[rows], "jac": lambda y: -slopes(y)[rows]}
+            return {
+                "type": kind,
+                "fun": lambda y: -values(y)[rows],
+                "jac": lambda y: -slopes(y)[rows],
+            }
 
         def scaled(x: Array, least: float) -> Array:
-            return np.r_[(x - self.origin) / self.width, least]
+            return np.asarray(np.r_[(x - self.origin) / self.width, least])
 
         u = self.normalize(self.program.objective_values(start))
         y = scaled(start, (cuts[:, :-1] @ u + cuts[:, -1]).min())
@@ -194,8 +207,13 @@ class LocalSubproblems(Subproblems):
                 jac=lambda y: slopes(y)[0].copy(),
                 method="SLSQP",
                 bounds=optimize.Bounds(scaled(region.lower, -np.inf), scaled(region.upper, np.inf)),
-                constraints=[constraint("ineq", unequal), *([constraint("eq", equal)] * int(equal.any()))],
-                callback=lambda y: last_defined.append(y.copy()) if values(y)[0] != _UNDEFINED else None,
+                constraints=[
+                    constraint("ineq", unequal),
+                    *([constraint("eq", equal)] * int(equal.any())),
+                ],
+                callback=lambda y: (
+                    last_defined.append(y.copy()) if values(y)[0] != _UNDEFINED else None
+                ),
                 options={"maxiter": 100, "ftol": 1e-10},
             )
             return point(result.x if values(result.x)[0] != _UNDEFINED else last_defined[-1])

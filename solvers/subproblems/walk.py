@@ -42,7 +42,7 @@ class WalkPrograms:
         return float(self.penalties @ self.deviations(x))
 
     def utopian_point(self) -> Array:
-        """Program 6: the x with the least penalty that reaches the ideal, or comes nearest to it."""
+        """Program 6: the x with the least penalty that reaches the ideal, or comes nearest."""
         k = self.subproblems.count
         cheapest = cp.Problem(cp.Minimize(self._penalty), [self.reached])
         x = self._solve(cheapest, np.ones(k), linear=True)
@@ -73,7 +73,9 @@ class WalkPrograms:
         total = cp.Constant(0)
         for sign, limits in ((1, self.upper), (-1, self.lower)):
             if (rows := np.isfinite(limits)).any():
-                total += self.penalties[rows] @ cp.pos(sign * (self.matrix[rows] @ self.x - limits[rows]))
+                total += self.penalties[rows] @ cp.pos(
+                    sign * (self.matrix[rows] @ self.x - limits[rows])
+                )
         return total
 
     @cached_property
@@ -81,7 +83,10 @@ class WalkPrograms:
         region = self.linear.region
         names = [""] * len(region.lower)
         bounds = self.matrix[len(region.row_names) :]
-        return [*conic_rows(region.with_rows(bounds, region.lower, region.upper, names), self.x), self.reached]
+        return [
+            *conic_rows(region.with_rows(bounds, region.lower, region.upper, names), self.x),
+            self.reached,
+        ]
 
     @cached_property
     def _step(self) -> Any:
@@ -93,7 +98,9 @@ class WalkPrograms:
 
     @cached_property
     def _climb(self) -> Any:
-        return cp.Problem(cp.Maximize(self.goal @ self.u), [*self._feasible, self.distance <= self.radius])
+        return cp.Problem(
+            cp.Maximize(self.goal @ self.u), [*self._feasible, self.distance <= self.radius]
+        )
 
     def _solve(self, program: Any, floors: Array, *, linear: bool = False) -> Array | None:
         self.floored.value = np.isfinite(floors).astype(float)

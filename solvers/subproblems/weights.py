@@ -20,7 +20,9 @@ class WeightPrograms:
         self.subproblems = subproblems
         self._compiled: dict[tuple[int, bool], Any] = {}
 
-    def best_worth(self, trade: Array, restrictions: Array, margin: float = EPSILON) -> float | None:
+    def best_worth(
+        self, trade: Array, restrictions: Array, margin: float = EPSILON
+    ) -> float | None:
         """The largest w · `trade` with w ≥ ε, or None if no weights fit."""
         weights = self._solve(restrictions, trade / np.abs(trade).max(), margin)
         return None if weights is None else float(weights @ trade)
@@ -28,7 +30,11 @@ class WeightPrograms:
     def most_interior(self, restrictions: Array) -> Array | None:
         """The weights with the largest common margin on restrictions and weights."""
         weights = self._solve(restrictions, None, 0.0)
-        return None if weights is None or np.r_[weights, restrictions @ weights].min() <= 0 else weights
+        return (
+            None
+            if weights is None or np.r_[weights, restrictions @ weights].min() <= 0
+            else weights
+        )
 
     def _solve(self, restrictions: Array, goal: Array | None, margin: float) -> Array | None:
         k = self.subproblems.count
