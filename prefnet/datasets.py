@@ -6,9 +6,11 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from prefnet.preference_model import PreferenceModel
 from prefnet.preferences import Preferences
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
@@ -61,7 +63,9 @@ class Columns:
         if not self.objectives:
             raise PrefnetError("Name the columns to learn from with --maximize and --minimize.")
         if sum(name is not None for name in (self.rating, self.choice, self.rank)) != 1:
-            raise PrefnetError("Name the judgments' column with one of --rating, --choice and --rank.")
+            raise PrefnetError(
+                "Name the judgments' column with one of --rating, --choice and --rank."
+            )
 
     @property
     def objectives(self) -> list[str]:
@@ -113,8 +117,28 @@ def read_preferences(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False
     return Preferences.choices(options, chosen, sense, owners, names=names)
 
 
+def with_predictions(
+    sheet: Sheet, model: PreferenceModel, group: str | None, spread: bool, skip_bad_rows: bool
+) -> list[list[Any]]:
+    """The table's header and rows, with a prediction, and perhaps a spread, for each option."""
+    layout = Layout(sheet, [objective.name for objective in model.objectives])
+    people = np.array(_keys(sheet, group))
+    rows = sheet.good_rows(skip_bad_rows)
+    added: dict[str, Array] = {}
+    for option, suffix in enumerate(layout.suffixes):
+        arguments = (layout.points[rows, option], people[rows] if group else None)
+        added[f"prediction{suffix}"] = model.predict(*arguments)
+        if spread:
+            added[f"spread{suffix}"] = model.predict(*arguments, spread=True)[1]
+    given = np.array([sheet.texts(column) for column in range(len(sheet.header))], dtype=object).T
+    values = np.column_stack(list(added.values())).tolist()
+    return [[*sheet.header, *added], *([*given[r], *v] for r, v in zip(rows, values, strict=True))]
+
+
 def _keys(sheet: Sheet, name: str | None) -> list[str]:
-    return [""] * len(sheet.rows) if name is None else sheet.texts(sheet.column(name), required=True)
+    return (
+        [""] * len(sheet.rows) if name is None else sheet.texts(sheet.column(name), required=True)
+    )
 
 
 def _picks(sheet: Sheet, column: int, suffixes: list[str]) -> Array:

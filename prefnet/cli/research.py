@@ -1,0 +1,182 @@
+"""The commands for researchers: training on a table of judgments, predicting, and sweeps."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from prefnet.cli import options as o
+from prefnet.cli.screen import Screen
+from solvers.errors import PrefnetError, quote
+
+_OUT = ("--out", "--output", "-o")
+
+
+def train(
+    file: Annotated[
+        Path, Argument(help="A table with one option a row, or wide (price1, price2, …).")
+    ],
+    maximize: o.Maximize = None,
+    minimize: o.Minimize = None,
+    rating: Annotated[str | None, Option(help="The column of ratings.")] = None,
+    choice: Annotated[
+        str | None, Option(help="The column that says which option was chosen.")
+    ] = None,
+    rank: Annotated[str | None, Option(help="The column of places, 1 being best.")] = None,
+    offer: Annotated[
+        str | None, Option("--set", help="The column that ties a long table's rows into sets.")
+    ] = None,
+    group: o.Group = None,
+    out: Annotated[Path | None, Option(*_OUT, help="By default a new file here.")] = None,
+    model: Annotated[str, Option(help="concave, monotone, ffann or module:function.")] = "concave",
+    hidden: Annotated[str | None, Option(metavar="6,3", help="The hidden layers of ffann.")] = None,
+    trainer: Annotated[
+        str | None, Option(help="polak-ribiere, levenberg-marquardt, lbfgs or adam.")
+    ] = None,
+    max_iter: Annotated[int | None, Option(help="The most iterations.")] = None,
+    members: Annotated[int | None, Option(help="Networks for each person.")] = None,
+    pooling: Annotated[bool, Option(help="Let people borrow strength from the population.")] = True,
+    holdout: Annotated[
+        float | None, Option(metavar="SHARE", help="Keep this share back, to score the model.")
+    ] = None,
+    seed: o.Seed = 0,
+    device: o.Device = "cpu",
+    logdir: o.Logdir = None,
+    skip_bad_rows: o.SkipBadRows = False,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Train preference models on a table of ratings, choices or rankings."""
+    screen = Screen()
+    with screen.busy("Training"):
+        from prefnet import storage
+        from prefnet.datasets import Columns, read_preferences
+        from prefnet.fitting import fit
+        from prefnet.models import named_architecture
+        from solvers.formats.sheet import Sheet
+        from solvers.formats.text import stem_of
+
+        out = out or storage.unused_name(stem_of(file), ".model.json")
+        storage.refuse_to_replace(out, file)
+        columns = Columns(
+            o.column_list(maximize), o.column_list(minimize), rating, choice, rank, offer, group
+        )
+        table = Sheet(file, columns.wanted, decimal=decimal, encoding=encoding, sheet=sheet)
+        everything = read_preferences(table, columns, skip_bad_rows)
+        data, held_out = (everything, None) if holdout is None else everything.split(holdout, seed)
+        fitted = fit(
+            data,
+            named_architecture(model),
+            seed=seed,
+            hidden=_widths(hidden),
+            trainer=trainer,
+            max_iter=max_iter,
+            members=members,
+            pooling=pooling,
+            device=device,
+            logdir=logdir,
+            validation=held_out,
+        )
+        fitted.save(out)
+    screen.say(repr(everything))
+    if table.bad_rows:
+        screen.say(f"Faulty rows left out: {len(table.bad_rows):,}.", "yellow")
+    scores = {
+        name: fitted.score(part)
+        for name, part in (("training", data), ("held out", held_out))
+        if part
+    }
+    rows = [(name, *(f"{value:.4g}" for value in score.values())) for name, score in scores.items()]
+    screen.table(("data", *(name.replace("_", " ") for name in scores["training"])), rows)
+    screen.say(f"Saved the model in {out}")
+
+
+def _widths(hidden: str | None) -> list[int] | None:
+    try:
+        return (
+            None if hidden is None else [int(width) for width in hidden.split(",") if width.strip()]
+        )
+    except ValueError:
+        raise PrefnetError(
+            f"--hidden takes widths such as 6 or 6,3, not {quote(hidden)}."
+        ) from None
+
+
+def predict(
+    saved: Annotated[Path, Argument(metavar="MODEL", help="A saved model.")],
+    file: Annotated[Path, Argument(help="A table with the columns that the model was trained on.")],
+    group: o.Group = None,
+    spread: Annotated[
+        bool, Option("--spread", help="Add each prediction's standard deviation.")
+    ] = False,
+    out: Annotated[Path | None, Option(*_OUT, help="By default standard output.")] = None,
+    model: Annotated[
+        str | None, Option(help="module:function, if the architecture is your own.")
+    ] = None,
+    device: o.Device = "cpu",
+    skip_bad_rows: o.SkipBadRows = False,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Add a model's predictions to a table, as CSV."""
+    from prefnet import storage
+    from prefnet.datasets import with_predictions
+    from prefnet.exports import csv_text
+    from prefnet.models import named_architecture
+    from prefnet.preference_model import PreferenceModel
+    from solvers.formats.sheet import Sheet
+
+    fitted = PreferenceModel.load(saved, model=model and named_architecture(model), device=device)
+    names = [objective.name for objective in fitted.objectives]
+    table = Sheet(
+        file, [*names, group] if group else names, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    text = csv_text(with_predictions(table, fitted, group, spread, skip_bad_rows))
+    if fitted.people and group is None:
+        Screen(stderr=True).say("These are the population's values; --group gives each person's.")
+    if out is None:
+        sys.stdout.write(text.replace("\r\n", "\n"))
+        return
+    storage.refuse_to_replace(out, file, saved)
+    storage.write_atomically(out, text.encode())
+    Screen().say(f"Wrote {out}")
+
+
+def sweep(
+    file: Annotated[Path, Argument(help="A TOML grid.")],
+    out: Annotated[
+        Path | None,
+        Option(*_OUT, help="The CSV to write or continue; by default named after the grid."),
+    ] = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Local processes; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    logdir: o.Logdir = None,
+) -> None:
+    """Run a simulated study for each cell of a grid, and write one CSV."""
+    from prefnet.sweep import Sweep
+
+    screen = Screen()
+    grid = Sweep(file, out or Path(f"{file.stem}.csv"))
+    screen.say(f"{len(grid.cells)} cells, of which {len(grid.pending())} are still to run.")
+    try:
+        grid.run(workers=workers, scheduler=scheduler, logdir=logdir)
+    except KeyboardInterrupt:
+        screen.say(f"Interrupted. Finished cells are in {grid.out}; the same command continues.")
+        raise Exit(130) from None
+    screen.table(*grid.summary())
+    screen.say(f"Wrote {grid.out}")
+    if failed := grid.pending():
+        screen.say(
+            f"{len(failed)} cells failed; see the error column. The same command tries them again.",
+            "red",
+        )
+        raise Exit(1)

@@ -1,0 +1,327 @@
+"""The commands that solve a problem with a person."""
+
+from __future__ import annotations
+
+import json
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from prefnet.cli import options as o
+from prefnet.cli.screen import Screen
+from solvers import display
+from solvers.errors import PrefnetError, SolverError, import_extra
+
+if TYPE_CHECKING:
+    from prefnet.study import Study
+    from solvers.problem import Problem
+
+
+def demo(method: o.Method = "ensemble", seed: o.Seed = 0, logdir: o.Logdir = None) -> None:
+    """Solve the 1996 paper's example with a simulated person."""
+    screen = Screen()
+    with screen.busy("Setting up"):
+        from prefnet.benchmark import paper_example
+        from prefnet.study import Study
+
+        study = Study(paper_example(), method, seed, logdir=logdir)
+    screen.summary(study.problem._display())
+    screen.say("A simulated person answers. They want to be near the ideal, by the L4 distance.")
+    _conduct(study, screen, "l4", as_json=False, verbose=True)
+
+
+def solve(
+    file: o.ProblemFile,
+    method: o.Method = "ensemble",
+    feedback: o.Feedback = None,
+    rounds: o.Rounds = None,
+    candidates: o.Candidates = None,
+    option: o.Settings = None,
+    seed: o.Seed = 0,
+    simulate: o.Simulate = None,
+    study: o.StudyPath = None,
+    time_limit: o.TimeLimit = None,
+    logdir: o.Logdir = None,
+    as_json: o.Json = False,
+    maximize: o.Maximize = None,
+    minimize: o.Minimize = None,
+    label: o.Label = None,
+    skip_bad_rows: o.SkipBadRows = False,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Answer questions in the terminal, and get the solution you like best."""
+    screen = Screen(stderr=as_json)
+    _check_simulation(simulate)
+    with screen.busy("Reading the problem and finding its ranges"):
+        problem = o.open_problem(
+            file, maximize, minimize, label, skip_bad_rows, decimal, encoding, sheet
+        )
+        settings = {
+            "feedback": feedback,
+            "rounds": rounds,
+            "candidates": candidates,
+        } | o.method_settings(option)
+        path = study or (None if simulate else _new_study_path(file))
+        opened = _begin(problem, method, seed, path, time_limit, logdir, settings)
+    screen.say(problem._display().title)
+    _conduct(opened, screen, simulate, as_json)
+
+
+def resume(
+    file: o.StudyFile,
+    simulate: o.Simulate = None,
+    time_limit: o.TimeLimit = None,
+    logdir: o.Logdir = None,
+    as_json: o.Json = False,
+) -> None:
+    """Continue a saved study, or show its result."""
+    screen = Screen(stderr=as_json)
+    _check_simulation(simulate)
+    with screen.busy("Opening the study"):
+        from prefnet.study import Study
+
+        study = Study.load(file, time_limit=time_limit, logdir=logdir)
+    _conduct(study, screen, simulate, as_json)
+
+
+def inspect(
+    file: o.ProblemFile,
+    time_limit: o.TimeLimit = None,
+    as_json: o.Json = False,
+    maximize: o.Maximize = None,
+    minimize: o.Minimize = None,
+    label: o.Label = None,
+    skip_bad_rows: o.SkipBadRows = False,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Show a problem's size, kind, ideal and nadir, and the methods that fit it."""
+    screen = Screen(stderr=as_json)
+    with screen.busy("Reading the problem and finding its ranges"):
+        from prefnet.methods import methods_for
+        from prefnet.result import caveats
+        from solvers.ranges import ranges
+
+        problem = o.open_problem(
+            file, maximize, minimize, label, skip_bad_rows, decimal, encoding, sheet
+        )
+        found, methods = ranges(problem, time_limit=time_limit), methods_for(problem)
+    notes = caveats(problem, found, cut_short=False)
+    if as_json:
+        ends = {"ideal": found.ideal.tolist(), "nadir": found.nadir.tolist()}
+        about = {"name": problem.name, "kind": problem.kind, "size": problem.size}
+        objectives = [vars(objective) for objective in problem.objectives]
+        _print_json(
+            about
+            | {"objectives": objectives}
+            | vars(found)
+            | ends
+            | {"methods": methods, "notes": notes}
+        )
+        return
+    rows = [
+        (
+            objective.heading,
+            objective.sense,
+            *(display.number(end, best - worst) for end in (best, worst)),
+        )
+        for objective, best, worst in zip(problem.objectives, found.ideal, found.nadir, strict=True)
+    ]
+    header = ("objective", "sense", "ideal", "nadir")
+    notes.append(f"Methods that fit: {', '.join(methods)}.")
+    screen.summary(display.Summary(problem._display().title, header, rows, notes))
+
+
+def serve(
+    file: Annotated[Path, typer.Argument(help="A problem, a table or a saved study.")],
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="By default 8765, if it is free.")
+    ] = None,
+    host: Annotated[
+        str, typer.Option(help="Any address but loopback makes the page need a token.")
+    ] = "127.0.0.1",
+    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+    method: o.Method = "ensemble",
+    feedback: o.Feedback = None,
+    rounds: o.Rounds = None,
+    candidates: o.Candidates = None,
+    option: o.Settings = None,
+    seed: o.Seed = 0,
+    study: o.StudyPath = None,
+    time_limit: o.TimeLimit = None,
+    logdir: o.Logdir = None,
+    maximize: o.Maximize = None,
+    minimize: o.Minimize = None,
+    label: o.Label = None,
+    skip_bad_rows: o.SkipBadRows = False,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    sheet: o.SheetName = None,
+) -> None:
+    """Answer questions on a local web page."""
+    for module in ("fastapi", "uvicorn"):
+        import_extra(module, "web", "prefnet serve")
+    screen = Screen()
+    with screen.busy("Setting up"):
+        from prefnet.study import Study
+        from prefnet.web.server import listen, run
+
+        listener = listen(host, port)
+        if file.suffix.lower() == ".json":
+            opened = Study.load(file, time_limit=time_limit, logdir=logdir)
+        else:
+            problem = o.open_problem(
+                file, maximize, minimize, label, skip_bad_rows, decimal, encoding, sheet
+            )
+            settings = {
+                "feedback": feedback,
+                "rounds": rounds,
+                "candidates": candidates,
+            } | o.method_settings(option)
+            if study is not None and study.exists():
+                opened = Study.load(study, problem=problem, time_limit=time_limit, logdir=logdir)
+                screen.say(f"Continuing {study}, with the settings it began with.")
+            else:
+                opened = _begin(
+                    problem,
+                    method,
+                    seed,
+                    study or _new_study_path(file),
+                    time_limit,
+                    logdir,
+                    settings,
+                )
+    screen.say(
+        f"Answers are saved in {opened.path}. To continue later: {_command('serve', opened)}"
+    )
+    run(opened, listener, host, open_browser=browser, announce=screen.say)
+
+
+def report(
+    file: o.StudyFile,
+    out: Annotated[
+        Path | None, typer.Option("--out", "--output", "-o", help="By default beside the study.")
+    ] = None,
+) -> None:
+    """Write a study as one self-contained HTML file."""
+    from prefnet import storage
+    from prefnet.study import Study
+    from prefnet.web.pages import report_page
+
+    study = Study.load(file)
+    out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
+    storage.refuse_to_replace(out, file)
+    storage.write_atomically(out, report_page(study).encode())
+    Screen().say(f"Wrote {out}")
+
+
+def _begin(
+    problem: Problem,
+    method: str,
+    seed: int,
+    path: Path | None,
+    time_limit: float | None,
+    logdir: Path | None,
+    settings: dict[str, Any],
+) -> Study:
+    from prefnet.study import Study
+
+    return Study(problem, method, seed, path, time_limit=time_limit, logdir=logdir, **settings)
+
+
+def _new_study_path(file: Path) -> Path:
+    from prefnet.storage import unused_name
+    from solvers.formats.text import stem_of
+
+    return unused_name(stem_of(file), ".study.json")
+
+
+def _check_simulation(name: str | None) -> None:
+    if name is not None:
+        from prefnet.benchmark import VALUE_FUNCTIONS
+        from solvers.checks import one_of
+
+        one_of(name, "simulated person", VALUE_FUNCTIONS)
+
+
+def _conduct(
+    study: Study, screen: Screen, simulate: str | None, as_json: bool, verbose: bool = False
+) -> None:
+    """Take a study to its end, or say how to go on with it."""
+    from prefnet.cli.terminal import Terminal
+
+    for remark in study._remarks():
+        screen.say(remark, "yellow")
+    if study.path:
+        screen.say(f"Answers are saved in {study.path}.")
+    try:
+        if simulate:
+            _simulate(study, screen, simulate, verbose)
+        elif not Terminal(study, screen).run():
+            screen.say(_way_back(study))
+            return
+    except KeyboardInterrupt:
+        screen.say()
+        screen.say(f"Interrupted. {_way_back(study)}")
+        raise typer.Exit(130) from None
+    except EOFError:
+        raise PrefnetError(f"The input ended before the study did. {_way_back(study)}") from None
+    except SolverError as error:
+        if best := study.best:
+            screen.say("The best solution so far:")
+            screen.result(best)
+        raise SolverError(f"{error} {_way_back(study)}") from None
+    result = study.finish()
+    if as_json:
+        _print_json(result.to_dict())
+    else:
+        screen.result(result)
+    if verbose:
+        from prefnet.benchmark import Quality, value_function
+
+        quality = Quality(study.problem, value_function(simulate or "", study.problem))(result.z)
+        screen.say()
+        screen.say(
+            f"Quality: {quality:.2f}, where 100 is the simulated person's true optimum.", "bold"
+        )
+
+
+def _simulate(study: Study, screen: Screen, name: str, verbose: bool) -> None:
+    from prefnet.benchmark import value_over
+    from prefnet.entries import described
+    from prefnet.simulation import SimulatedDM
+
+    person = SimulatedDM(value_over(name, study._record.ranges))
+    while True:
+        with screen.busy(f"Simulating question {len(study.history) + 1}"):
+            if (question := study.ask()) is None:
+                return
+            study.tell(person.answer(question))
+        if verbose:
+            screen.question(question)
+            screen.say(f"Simulated answer: {described(*study.history[-1])}")
+
+
+def _way_back(study: Study) -> str:
+    if study._unsaved and study.path:
+        try:
+            study.save()
+        except PrefnetError:
+            from prefnet.entries import described
+
+            answers = "; ".join(described(*turn) for turn in study.history)
+            return f"The study could not be saved. Your answers were: {answers}"
+    return f"To continue: {_command('resume', study)}" if study.path else ""
+
+
+def _command(name: str, study: Study) -> str:
+    return f"prefnet {name} {shlex.quote(str(study.path))}"
+
+
+def _print_json(data: dict[str, Any]) -> None:
+    print(json.dumps(data, indent=2))

@@ -1,0 +1,1 @@
+"""The page for the decision maker, and the report."""

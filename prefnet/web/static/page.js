@@ -1,0 +1,78 @@
+// The page works without this file. It adds sliders, drafts, highlights and the wait for a solve.
+"use strict";
+
+const form = document.querySelector("#answer");
+
+function saveDraft() {
+  const body = new URLSearchParams(new FormData(form));
+  fetch("/draft", { method: "POST", body, keepalive: true }).catch(() => {});
+}
+
+if (form?.getAttribute("action") === "/answer") {
+  let timer = null;
+  const flush = () => {
+    if (timer === null) return;
+    clearTimeout(timer);
+    timer = null;
+    saveDraft();
+  };
+  form.addEventListener("input", () => {
+    clearTimeout(timer);
+    timer = setTimeout(flush, 200);
+  });
+  form.addEventListener("change", flush);
+  window.addEventListener("beforeunload", flush);
+}
+
+for (const slider of document.querySelectorAll("input[type=range]")) {
+  const box = slider.nextElementSibling;
+  const fromSlider = () => {
+    box.value = slider.value;
+    slider.classList.remove("unset");
+  };
+  const fromBox = () => {
+    const value = parseFloat(box.value.replace(",", "."));
+    if (!Number.isNaN(value)) slider.value = value;
+    slider.classList.toggle("unset", Number.isNaN(value));
+  };
+  slider.addEventListener("input", fromSlider);
+  // A click on the untouched handle moves nothing, yet means "this value".
+  slider.addEventListener("click", () => slider.dispatchEvent(new Event("input", { bubbles: true })));
+  box.addEventListener("input", fromBox);
+  box.addEventListener("keydown", (event) => {
+    const step = { ArrowUp: 1, ArrowDown: -1 }[event.key];
+    if (!step) return;
+    event.preventDefault();
+    slider.value = Number(slider.value) + step;
+    slider.dispatchEvent(new Event("input", { bubbles: true }));
+  });
+  fromBox();
+}
+
+for (const row of document.querySelectorAll(".option[data-option]")) {
+  const light = (on) => {
+    for (const part of document.querySelectorAll("[data-option]")) {
+      part.classList.toggle("lit", on && part.dataset.option === row.dataset.option);
+    }
+  };
+  for (const name of ["mouseenter", "focusin"]) row.addEventListener(name, () => light(true));
+  for (const name of ["mouseleave", "focusout"]) row.addEventListener(name, () => light(false));
+}
+
+// The second click of a double click can land on the next question's button.
+document.addEventListener("click", (event) => {
+  if (event.detail > 1 && event.target.closest("button")) event.preventDefault();
+});
+document.addEventListener("submit", () => document.body.classList.add("sending"));
+
+async function awaitSolve() {
+  try {
+    if (!(await (await fetch("/status")).json()).busy) return location.reload();
+  } catch {
+    document.querySelector("#patience").textContent =
+      "The server is not answering. Once it is started again, this page goes on.";
+  }
+  setTimeout(awaitSolve, 300);
+}
+
+if (document.querySelector("[data-screen=busy]")) awaitSolve();
