@@ -1,0 +1,1 @@
+"""The papers' studies and the benchmarks. From the checkout: python -m experiments.NAME."""
