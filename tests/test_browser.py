@@ -1,0 +1,222 @@
+"""A person at the page, in headless Chromium."""
+
+import contextlib
+import json
+import os
+import shutil
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+import uvicorn
+from playwright.sync_api import expect, sync_playwright
+
+from prefnet import Problem, Study
+from prefnet.web.app import create_app
+from prefnet.web.guard import Guard
+from prefnet.web.server import listen
+from tests.helpers import QUICK
+
+NAMES = ["<b>cost</b>", "speed", "comfort"]
+COSTS = np.array([[-3, 1, 1, 0], [1, 4, -1, 0], [-1, 0, 4, 1]])
+PHONE = {"width": 375, "height": 700}
+
+
+def problem(objectives=3):
+    sense = ["min", "max", "max"][:objectives]
+    return Problem.linear(
+        COSTS[:objectives], [[1, 1, 1, 1]], [10], sense=sense, names=NAMES[:objectives]
+    )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = (
+        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    )
+    if path is None and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed; put it on the PATH, or set CHROMIUM")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-gpu", "--disable-quic"]
+        )
+
+
+@pytest.fixture
+def page(browser):
+    context, complaints = browser.new_context(), []
+    context.set_default_timeout(60_000)
+    page = context.new_page()
+    page.on("pageerror", lambda error: complaints.append(error))
+    page.on(
+        "console",
+        lambda message: "Security Policy" in message.text and complaints.append(message.text),
+    )
+    page.on(
+        "request",
+        lambda request: (
+            request.url.startswith("http://127.0.0.1:") or complaints.append(request.url)
+        ),
+    )
+    yield page
+    context.close()
+    assert complaints == []
+
+
+@contextlib.contextmanager
+def serving(study, port=0):
+    listener = listen("127.0.0.1", port)
+    server = uvicorn.Server(
+        uvicorn.Config(create_app(study, Guard.for_host("127.0.0.1")), log_level="error")
+    )
+    thread = threading.Thread(target=server.run, args=([listener],))
+    thread.start()
+    try:
+        yield f"http://127.0.0.1:{listener.getsockname()[1]}/"
+    finally:
+        server.should_exit = True
+        thread.join()
+
+
+def screen(page):
+    return page.locator("main:not([data-screen=busy])").get_attribute("data-screen")
+
+
+def press(page, name):
+    with page.expect_navigation():
+        page.get_by_role("button", name=name).click()
+    return screen(page)
+
+
+def answer(page):
+    """Fill in whatever is asked, and return the answer that the study should then hold."""
+    kind, count = screen(page), page.locator(".option[data-option]").count()
+    if kind == "pair":
+        press(page, "I prefer B")
+        return 1
+    if kind == "ratings":
+        expected = [10 * (i + 1) for i in range(count)]
+        for slider, rating in zip(page.get_by_role("slider").all(), expected, strict=True):
+            slider.fill(str(rating))
+    elif kind == "ahp":
+        expected = [2] * (page.locator("select").count() - 1) + [1 / 3]
+        for select, ratio in zip(page.locator("select").all(), expected, strict=True):
+            select.select_option("2" if ratio == 2 else "1/3")
+    elif kind == "ranking":
+        expected = [[i] for i in reversed(range(count))]
+        for i, select in enumerate(page.locator("select").all()):
+            select.select_option(str(count - i))
+    elif kind == "tradeoffs":
+        expected = ["yes"] * count
+        for radio in page.get_by_label("Yes").all():
+            radio.check()
+    elif kind in ("hold", "improve"):
+        page.get_by_role("radio").last.check()
+        page.get_by_role("spinbutton").fill("2")
+        expected = {
+            "objective": int(page.get_by_role("radio").last.get_attribute("value")),
+            "steps": 2,
+        }
+    else:
+        page.get_by_label("Pick B").check()
+        expected = [1] if kind == "choice" else 1
+    press(page, "Continue")
+    return expected
+
+
+def saved_answers():
+    return [given for _, given in Study.load("s.json").history]
+
+
+@pytest.mark.parametrize(
+    ("kinds", "method", "options"),
+    [
+        ({"ratings"}, "ensemble", QUICK["ensemble"]),
+        ({"ahp"}, "ffann", QUICK["ffann"] | {"feedback": "ahp", "candidates": 2}),
+        ({"ranking"}, "ensemble", QUICK["ensemble"] | {"feedback": "ranking"}),
+        ({"choice"}, "tchebycheff", QUICK["tchebycheff"]),
+        ({"pair"}, "aksoy", {"tolerance": 0.3}),
+        ({"tradeoffs", "step"}, "reduced-gradient", {"rounds": 1}),
+        ({"hold"}, "utopian", {"losses": [9, 9, 9]}),
+    ],
+)
+def test_a_whole_study_with_a_reload_and_an_undo(page, kinds, method, options):
+    study = Study(problem(2 if method == "aksoy" else 3), method, path="s.json", **options)
+    page.set_viewport_size(
+        PHONE if method in ("ensemble", "utopian") else {"width": 1280, "height": 800}
+    )
+    with serving(study) as address:
+        page.goto(address)
+        answer(page)
+        page.reload()
+        press(page, "Undo")
+        assert saved_answers() == []
+        given, seen = [], set()
+        while (kind := screen(page)) != "result":
+            seen.add(kind)
+            assert "<b>cost</b>" in page.inner_text("main")
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+            given.append(answer(page))
+        assert seen >= kinds
+        assert saved_answers() == given
+        assert page.locator("b", has_text="cost").all_inner_texts() == ["<b>cost</b>"]
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Download JSON").click()
+        assert (
+            json.loads(Path(download.value.path()).read_text())["z"][NAMES[0]] == study.result.z[0]
+        )
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Download CSV").click()
+        assert f"variable,x1,{study.result.x[0]}" in Path(download.value.path()).read_text()
+
+
+def test_keyboard_drafts_restart_revision_and_finish(page):
+    with serving(
+        Study(problem(), "tchebycheff", path="s.json", feedback="ratings", candidates=2)
+    ) as address:
+        page.goto(address)
+        screen(page)
+        with page.expect_response("**/draft"):
+            page.keyboard.press("Tab")
+            page.keyboard.type("70,5")
+            page.keyboard.press("Tab")
+    with serving(Study.load("s.json"), int(address.split(":")[-1].strip("/"))):
+        page.goto(address)
+        expect(page.get_by_label("Rating of A")).to_have_value("70,5")
+        page.get_by_label("Rating of B").fill("200")
+        press(page, "Continue")
+        expect(page.get_by_role("alert")).to_contain_text('B: "200" is not a rating')
+        page.get_by_label("Rating of B").fill("20")
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+        page.get_by_role("link", name="Change answer 1").click()
+        page.get_by_label("Rating of B").fill("90")
+        press(page, "Save the change")
+        assert (press(page, "Finish now"), saved_answers()) == ("result", [[70.5, 90]])
+        assert press(page, "Go on answering") == "ratings"
+
+
+def test_a_double_click_and_a_stale_tab_answer_once(page):
+    with serving(Study(problem(2), "aksoy", path="s.json")) as address:
+        other = page.context.new_page()
+        for tab in (page, other):
+            tab.goto(address)
+            screen(tab)
+        with page.expect_navigation():
+            page.get_by_role("button", name="I prefer A").dblclick(delay=60)
+        screen(page)
+        press(other, "I prefer B")
+        expect(other.get_by_role("alert")).to_contain_text("already answered")
+        assert saved_answers() == [0]
+
+
+def test_the_page_is_busy_while_a_solve_runs(page, monkeypatch):
+    study, release = Study(problem(), "tchebycheff"), threading.Event()
+    advance = study._advance
+    monkeypatch.setattr(study, "_advance", lambda: release.wait(60) and advance())
+    with serving(study) as address:
+        page.goto(address)
+        expect(page.get_by_role("status")).to_contain_text("Looking for solutions")
+        release.set()
+        assert screen(page) == "choice"

@@ -1,0 +1,150 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+import torch
+from scipy.spatial.distance import pdist
+
+import prefnet
+from experiments.common import read_knapsack
+from prefnet import Problem, SimulatedDM, Study
+from prefnet.benchmark import Quality, paper_example, random_problem, run_trial, value_function
+from prefnet.models import ConcaveNetwork
+from prefnet.training.surrogate import mean_of
+from solvers.ascent import CERTIFIED_GAP, maximize_concave
+from solvers.subproblems import subproblems_for
+from tests.helpers import (
+    QUICK,
+    assert_efficient,
+    public_data,
+    run,
+    simulated,
+    small_integer_program,
+)
+
+PROBLEM = paper_example()
+FEEDBACK = ["ratings", "ahp", "ranking", "choice", "pairs"]
+
+
+def step_5(problem):
+    network = ConcaveNetwork(3).reset(4, seed=3)
+    subproblems, found = subproblems_for(problem), prefnet.ranges(problem)
+    subproblems.rescale(found.ideal, found.nadir)
+    surrogate = mean_of(network, network.weights.detach())
+    optimum = maximize_concave(
+        subproblems, surrogate, np.full((1, 3), 0.5), np.random.default_rng(0)
+    )
+    assert optimum.bound - optimum.value <= CERTIFIED_GAP
+    return network, subproblems, optimum
+
+
+@pytest.mark.parametrize("is_round", [False, True])
+def test_step_5_agrees_with_a_conic_solver(is_round):
+    x = cp.Variable(6, nonneg=True)
+    linear = PROBLEM.matrices
+    limits = [linear.region.matrix @ x <= linear.region.row_upper, *([cp.norm(x) <= 3] * is_round)]
+    z = linear.costs @ x
+    network, subproblems, optimum = step_5(
+        Problem.from_cvxpy({i: cp.Maximize(z[i]) for i in range(3)}, limits)
+    )
+    members = network.to_cvxpy(network.weights, 1 + (z - subproblems.ideal) / subproblems.span)
+    best = cp.Problem(cp.Maximize(sum(members) / 4), limits).solve(solver="CLARABEL")
+    assert optimum.value == pytest.approx(best, abs=2 * CERTIFIED_GAP)
+
+
+@pytest.mark.parametrize("as_table", [False, True])
+def test_step_5_agrees_with_brute_force(as_table):
+    problem, front = small_integer_program(1, objectives=3, items=10)
+    network, subproblems, optimum = step_5(Problem.from_points(front) if as_table else problem)
+    values = network(torch.tensor(subproblems.normalize(front))).mean(dim=0)
+    assert optimum.solution.z.tolist() == front[values.argmax()].tolist()
+
+
+@pytest.mark.parametrize("feedback", FEEDBACK)
+def test_every_kind_of_feedback_leads_near_the_optimum(feedback):
+    value = value_function("l4", PROBLEM, [3, 1, 2])
+    study = Study(PROBLEM, feedback=feedback, rounds=4, candidates=3 if feedback == "pairs" else 6)
+    questions = run(study, SimulatedDM(value))
+    assert Quality(PROBLEM, value, concave=True)(study.result.z) >= 98
+    span = study.ranges.ideal - study.ranges.nadir
+    assert all(pdist(question.options / span, "chebyshev").min() > 0.01 for question in questions)
+    assert len({i for question in questions for i in question.ids}) <= (
+        12 if feedback == "pairs" else 24
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "architecture", "least"), [("linf", "concave", 99), ("s-shaped", "monotone", 99)]
+)
+def test_the_answers_choose_the_architecture(name, architecture, least):
+    problem = random_problem(4, 6, 10, seed=7)
+    value = value_function(name, problem, "random", seed=7)
+    result = prefnet.solve(problem, SimulatedDM(value))
+    assert result.model.network.name == architecture
+    assert Quality(problem, value)(result.z) >= least
+
+
+def test_noise_is_noticed():
+    result = prefnet.solve(PROBLEM, simulated(PROBLEM, noise=0.05), model="concave")
+    assert result.learned["noise"] == pytest.approx(0.05, rel=0.4)
+
+
+def test_a_published_knapsack():
+    problem, front = read_knapsack(public_data("knapsack/random_3D_25_1.in"))
+    value = value_function("l2", problem, "random")
+    assert (
+        run_trial(problem, value, quality=Quality(problem, value, front), rounds=3).quality >= 99.5
+    )
+
+
+def test_trade_off_rates_are_in_the_users_units():
+    hours = np.linspace(0, 40, 200)
+    points = np.c_[hours, 400 * np.sqrt(hours)]
+    problem = Problem.from_points(
+        points, ["min", "max"], names=["time", "pay"], units=["hours", "EUR"]
+    )
+    study = Study(problem, rounds=3)
+    questions = run(study, SimulatedDM(lambda z: z[..., 1] - 38 * z[..., 0]))
+    (rate,) = study.result.learned["tradeoffs"]
+    assert (rate["objective"], rate["reference"], rate["value"]) == (
+        "time",
+        "pay",
+        pytest.approx(38, rel=0.03),
+    )
+    assert rate["low"] <= rate["value"] <= rate["high"]
+    assert "1 hour of time is worth 3" in repr(study.result)
+    assert study.result.learned["left_to_gain"] < 0.002
+    assert [question.may_stop for question in questions] == [False, False, True]
+
+
+@pytest.mark.parametrize("feedback", FEEDBACK)
+def test_nonsense_ties_and_skips_never_crash(feedback):
+    rng = np.random.default_rng(0)
+    study = Study(PROBLEM, feedback=feedback, **QUICK["ensemble"] | {"rounds": 5, "candidates": 2})
+    for turn in range(12):
+        if (question := study.ask()) is None:
+            break
+        count = len(question.options)
+        nonsense = {
+            "ratings": [None, 50] if turn == 1 else rng.uniform(0, 100, count),
+            "ahp": [None, 9, 9] if turn == 1 else rng.choice([9, 1 / 9], len(question.pairs)),
+            "ranking": [list(range(count))] if turn == 1 else rng.permutation(count),
+            "choice": [0, 1] if turn == 1 else count - 1,
+            "pair": "tie" if turn == 1 else turn % 2,
+        }
+        study.tell("skip" if turn in (0, 3) else nonsense[question.kind])
+    assert_efficient(PROBLEM, study.result.z)
+
+
+def test_an_own_module_in_a_saved_study():
+    module = torch.nn.Sequential(torch.nn.Linear(3, 4), torch.nn.Softplus(), torch.nn.Linear(4, 1))
+    person = simulated(PROBLEM)
+    run(Study(PROBLEM, path="s.json", model=module, rounds=3, members=4), person, 2)
+    with pytest.raises(prefnet.PrefnetError, match="model="):
+        Study.load("s.json")
+    study = Study.load("s.json", model=module)
+    run(study, person)
+    assert (
+        Quality(PROBLEM, value_function("l2", PROBLEM, "random", 1), concave=True)(study.result.z)
+        >= 97
+    )
+    assert 0 < study.result.model.predict(study.result.z) < 100

@@ -1,0 +1,227 @@
+"""TensorBoard events, and the commands train, predict and sweep."""
+
+import csv
+import io
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import prefnet
+from prefnet import PreferenceModel, Preferences
+from prefnet.benchmark import paper_example
+from prefnet.parallel import Failure, run_all
+from tests.helpers import QUICK, ROOT, simulated, write
+
+
+def events(folder):
+    return EventAccumulator(str(folder)).Reload()
+
+
+def values(accumulator, tag):
+    return [event.value for event in accumulator.Scalars(tag)]
+
+
+def test_a_study_logs_its_training_and_best_ratings():
+    problem = paper_example()
+    prefnet.solve(problem, simulated(problem), "ffann", logdir="log", **QUICK["ffann"])
+    logged = events("log")
+    losses = values(logged, "round_1/ffann/loss")
+    assert losses == sorted(losses, reverse=True)
+    assert (
+        len(values(logged, "round_1/ffann/gradient_norm"))
+        == len(values(logged, "round_1/ffann/step_length"))
+        == 15
+    )
+    first, second = values(logged, "study/best_rating")
+    assert 0 < first <= second < 100
+
+
+def test_a_fit_logs_scores_weights_and_a_surface():
+    points = np.random.default_rng(0).random((80, 3))
+    data, held_out = Preferences.ratings(points, np.sqrt(points).sum(axis=1)).split(0.25)
+    model = prefnet.fit(data, logdir="log", validation=held_out)
+    logged = events("log")
+    errors = model.predict(held_out.points) - held_out.targets
+    assert values(logged, "validation/loss")[-1] == pytest.approx(np.mean(errors**2), rel=1e-4)
+    assert values(logged, "training/loss")[-1] < values(logged, "training/loss")[0]
+    assert values(logged, "validation/rank_correlation")[-1] > 0.9
+    assert logged.Histograms("weights/importance")[-1].histogram_value.num == 5 * 3
+    assert logged.Images("value_surface")[0].width == 160
+    assert model.predict(points).tolist() == prefnet.fit(data).predict(points).tolist()
+
+
+def test_wide_and_long_tables_train_the_same_model(cli):
+    offers = np.random.default_rng(0).integers(1, 99, (30, 2, 2))
+    picks = (offers[..., 0] - 2 * offers[..., 1]).argmax(axis=1)
+    wide = [
+        f"p{i % 2};choice{pick + 1};{';'.join(map(str, offer.ravel()))}"
+        for i, (offer, pick) in enumerate(zip(offers, picks, strict=True))
+    ]
+    long = [
+        f"p{i % 2},{i},{int(j == picks[i])},{offers[i, j, 0]},{offers[i, j, 1]}"
+        for i in range(30)
+        for j in range(2)
+    ]
+    write("wide.csv", "\n".join(["who;Choice;size1;price1;size2;price2", *wide]))
+    write("long.csv", "\n".join(["who,offer,choice,size,price", *long]))
+    columns = (
+        "--maximize",
+        "size",
+        "--minimize",
+        "price",
+        "--choice",
+        "choice",
+        "--group",
+        "who",
+        "--max-iter",
+        12,
+    )
+    assert "30 comparisons by 2 people" in cli("train", "wide.csv", *columns).out
+    assert "--set" in cli("train", "long.csv", *columns).err
+    assert cli("train", "long.csv", *columns, "--set", "offer").code == 0
+    assert Path("wide.model.json").read_text() == Path("long.model.json").read_text()
+    rows = list(
+        csv.DictReader(
+            io.StringIO(
+                cli("predict", "long.model.json", "wide.csv", "--group", "who", "--spread").out
+            )
+        )
+    )
+    assert [float(row["prediction2"]) > float(row["prediction1"]) for row in rows] == (
+        picks == 1
+    ).tolist()
+    assert float(rows[0]["spread1"]) > 0
+
+
+def test_ratings_from_a_table_with_an_own_architecture(cli, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    write("my_nets.py", "import torch\ndef linear(k):\n    return torch.nn.Linear(k, 1)\n")
+    write(
+        "r.csv",
+        "name,a,b,score\n"
+        + "".join(f"=x{i},{i},{i * i % 7},{2 * i + i * i % 7}\n" for i in range(20)),
+    )
+    trained = cli(
+        "train",
+        "r.csv",
+        "--maximize",
+        "a,b",
+        "--rating",
+        "score",
+        "--model",
+        "my_nets:linear",
+        "--holdout",
+        0.3,
+    )
+    assert "held out" in trained.out
+    assert (
+        "would destroy"
+        in cli("predict", "r.model.json", "r.csv", "--model", "my_nets:linear", "-o", "r.csv").err
+    )
+    cli("predict", "r.model.json", "r.csv", "--model", "my_nets:linear", "-o", "out.csv")
+    rows = table("out.csv")
+    assert [float(row["prediction"]) for row in rows] == pytest.approx(
+        [float(row["score"]) for row in rows], abs=0.2
+    )
+    assert rows[0]["name"] == "'=x0"
+    with pytest.raises(prefnet.PrefnetError, match="own torch module"):
+        PreferenceModel.load("r.model.json")
+
+
+def table(path, without=None):
+    rows = csv.DictReader(Path(path).read_text().splitlines())
+    return [{name: text for name, text in row.items() if name != without} for row in rows]
+
+
+GRID = 'value_functions = ["l2"]\nsizes = [[3, 4, 5]]\nrounds = 2\ncandidates = 3\nmax_iter = 5\n'
+
+
+def test_a_sweep_records_failures_and_continues(cli):
+    write("grid.toml", GRID + 'architectures = ["concave", "no_such:net"]\nseeds = 1')
+    assert cli("sweep", "grid.toml", "--workers", 1, "--logdir", "log").code == 1
+    done, failed = table("grid.csv")
+    assert (done["status"], failed["status"]) == ("ok", "failed")
+    assert "no_such" in failed["error"]
+    (logged,) = map(events, Path("log").iterdir())
+    assert (
+        values(logged, "study/quality")[-1]
+        == values(logged, "quality")[0]
+        == pytest.approx(float(done["quality"]))
+    )
+    assert b"concave" in logged.PluginTagToContent("hparams")["_hparams_/session_start_info"]
+    write("grid.toml", GRID + 'architectures = ["concave"]\nseeds = 2')
+    assert "1 are still to run" in cli("sweep", "grid.toml", "--workers", 1).out
+    assert table("grid.csv")[::2] == [done, failed]
+
+
+def test_a_sweep_refuses_unknown_keys_and_foreign_tables(cli):
+    assert 'Did you mean "trainers"' in cli("sweep", write("grid.toml", "trainer = []")).err
+    write("grid.csv", "my,data\n1,2\n")
+    assert "not a sweep's table" in cli("sweep", write("grid.toml", GRID)).err
+
+
+def test_a_process_that_dies_costs_one_task_only(monkeypatch):
+    write("fragile.py", "import os\ndef double(n):\n    return os._exit(1) if n == 0 else 2 * n\n")
+    monkeypatch.syspath_prepend(os.getcwd())
+    results = dict(run_all(__import__("fragile").double, [0, 1, 2], workers=1))
+    assert isinstance(results.pop(0), Failure)
+    assert results == {1: 2, 2: 4}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_results(cli):
+    write("grid.toml", GRID + "seeds = 12")
+    dask, processes = Path(sys.executable).with_name("dask"), []
+
+    def start(*command):
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        processes.append(
+            subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(ROOT)}, **quiet)
+        )
+        return processes[-1]
+
+    try:
+        local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+        start(dask, "scheduler", *local, "--port", "0", "--scheduler-file", "cluster.json")
+        address = json.loads(
+            wait_for(lambda: Path("cluster.json").exists() and Path("cluster.json").read_text())
+        )["address"]
+        workers = [
+            start(dask, "worker", address, *local, "--nthreads", "1", "--no-nanny")
+            for _ in range(2)
+        ]
+        sweep = start(
+            sys.executable,
+            "-m",
+            "prefnet",
+            "sweep",
+            "grid.toml",
+            "--scheduler",
+            address,
+            "-o",
+            "cluster.csv",
+        )
+        finished = wait_for(lambda: Path("cluster.csv").exists() and len(table("cluster.csv")))
+        workers[0].kill()
+        assert finished < 12
+        assert sweep.wait(120) == 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert cli("sweep", "grid.toml", "--workers", 1).code == 0
+    assert table("cluster.csv", without="seconds") == table("grid.csv", without="seconds")
