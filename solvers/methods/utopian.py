@@ -1,7 +1,7 @@
 """The walk from a utopian point.
 
-Sadrabadi and Sadjadi (2009), IUST International Journal of Industrial Engineering and Production
-Research 20(1-2). Linear problems with continuous variables. Its mathematics is in raw units.
+Sadrabadi and Sadjadi (2009), "A new approach to solve multiple objective programming problems".
+Linear problems with continuous variables. Its mathematics is in raw units.
 
 The walk starts where all objectives are ideal, which is infeasible. Each step towards the
 feasible set holds the objective that the person names. From the boundary it climbs to an
