@@ -133,7 +133,7 @@ class Quality:
     ) -> None:
         self._value = value
         subproblems = subproblems_for(problem)
-        found, corners = survey(subproblems)
+        found, corners, _ = survey(subproblems)
         if front is not None:
             corners = checks.numbers(front, "front", ndim=2)
         self.worst = float(np.min(value(found.nadir[None] if corners is None else corners)))

@@ -5,25 +5,27 @@ from __future__ import annotations
 import copy
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, Protocol
 
 from prefnet import storage
-from prefnet.methods import build_method
-from prefnet.record import Record, Turn, as_plain_data
+from prefnet.record import Record
 from prefnet.result import Result, caveats
+from prefnet.stepping import next_turn
+from prefnet.study_file import Settings, StudyFile, open_study
 from solvers import answers, checks
 from solvers.errors import PrefnetError, quote
 from solvers.formats import has_changed
 from solvers.formats.text import FilePath
 from solvers.judgments import History
-from solvers.method import Context, Outcome
-from solvers.problem import Problem, fingerprint
+from solvers.method import Outcome
+from solvers.problem import Problem
 from solvers.questions import Question
-from solvers.ranges import Ranges, check_problem, survey
+from solvers.ranges import Ranges, ranges
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Solution, Subproblems
+
+if TYPE_CHECKING:
+    from prefnet.training.tensorboard import Log
 
 
 class Person(Protocol):
@@ -48,33 +50,17 @@ class Study:
         logdir: FilePath | None = None,
         **options: Any,
     ) -> None:
-        check_problem(problem)
-        self._file = None if path is None else storage.GuardedFile(path)
-        self._set_up(problem, method, seed, options, time_limit, logdir)
-        self._source = problem.source
-        self._record = Record(survey(self._subproblems)[0])
+        file = None if path is None else StudyFile(storage.GuardedFile(path))
+        settings = Settings(problem, method, seed, options, time_limit)
+        found = ranges(problem, time_limit=time_limit)
+        self._attach(settings, Record(found), file, _log_in(logdir))
         self._save()
 
-    def _set_up(
-        self,
-        problem: Problem,
-        method: str,
-        seed: int,
-        options: dict[str, Any],
-        time_limit: float | None,
-        logdir: FilePath | None,
+    def _attach(
+        self, settings: Settings, record: Record, file: StudyFile | None, log: Log | None
     ) -> None:
-        self.problem, self.method = problem, method
-        self.seed = checks.whole(seed, "seed", 0)
-        self._time_limit = None if time_limit is None else checks.positive(time_limit, "time_limit")
-        self._method = build_method(method, problem, options)
-        self._options = self._method.to_data(problem)
-        self._unsaved = False
-        self._log = None
-        if logdir is not None:
-            from prefnet.training.tensorboard import Log
-
-            self._log = Log(logdir)
+        self._settings, self._record, self._file, self._log = settings, record, file, log
+        self._method, self.problem = settings.method, settings.problem
 
     @classmethod
     def load(
@@ -91,22 +77,8 @@ class Study:
 
         One built on Python objects needs them again: `problem`, or your own module as `model`.
         """
-        data, content = storage.read_document(path, "study")
         study = cls.__new__(cls)
-        with storage.reading(path, "study"):
-            problem = _restored_problem(path, data, problem)
-            options = dict(data["options"])
-            if isinstance(options.get("model"), dict):
-                from prefnet.preference_model import restore_network
-
-                options["model"] = restore_network(options["model"], len(problem.objectives), model)
-            if "device" in options:
-                options["device"] = device or "cpu"
-            limit = data["time_limit"] if time_limit is None else time_limit
-            study._set_up(problem, data["method"], data["seed"], options, limit, logdir)
-            study._source = data["source"] and (data["source"][0], data["source"][1])
-            study._record = Record.from_data(data, problem.objectives)
-        study._file = storage.GuardedFile(path, content)
+        study._attach(*open_study(path, problem, model, time_limit, device), _log_in(logdir))
         return study
 
     @property
@@ -128,7 +100,7 @@ class Study:
         record = self._record
         if record.outcome is None and (record.stop_requested or record.pending is None):
             self._advance()
-        if self._unsaved:
+        elif self._unsaved:
             self._save()
         return None if record.pending is None else record.pending.question
 
@@ -164,8 +136,8 @@ class Study:
         record = self._record
         if not self._method.revisable:
             raise PrefnetError(
-                f"With {quote(self.method)} each question depends on the answers before it. "
-                "Use undo to go back."
+                f"With {quote(self._settings.method_name)} each question depends on the answers "
+                "before it. Use undo to go back."
             )
         if not record.history:
             raise PrefnetError("There is no answer to revise.")
@@ -201,16 +173,16 @@ class Study:
     def save(self, path: FilePath | None = None) -> None:
         """Save now. With `path`, which must be new, the study moves there."""
         if path is not None and (self.path is None or Path(path).resolve() != self.path.resolve()):
-            self._file = storage.GuardedFile(path)
+            self._file = StudyFile(storage.GuardedFile(path))
         if self._file is None:
             raise PrefnetError("This study has no file yet: give save a path.")
         self._save()
 
     def __repr__(self) -> str:
         status = "finished" if self._record.outcome else "open"
-        return f"Study: {self.method}, {len(self._record.history)} answers, {status}"
+        return f"Study: {self._settings.method_name}, {len(self._record.history)} answers, {status}"
 
-    # The terminal and the page use the next five; they are not part of the public interface.
+    # The terminal and the page use the following too; they are not part of the public interface.
 
     def _request_stop(self) -> None:
         if self._record.outcome is None:
@@ -220,10 +192,8 @@ class Study:
     def _reload(self) -> None:
         """Take up what another process has written to the file."""
         assert self.path is not None
-        model = getattr(self._method, "model", None)
-        vars(self).update(
-            vars(Study.load(self.path, problem=self.problem, model=model)), _log=self._log
-        )
+        opened = open_study(self.path, self.problem, self._settings.model, None, None)
+        self._attach(*opened, self._log)
 
     @property
     def _draft(self) -> dict[str, str]:
@@ -238,64 +208,32 @@ class Study:
     def _remarks(self) -> list[str]:
         """What is not exact about the problem, and whether its file has been edited."""
         remarks = caveats(self.problem, self.ranges, cut_short=False)
-        if self._source and has_changed(self._source):
+        if (source := self._settings.source) and has_changed(source):
             remarks.append(
-                f"{self._source[0]} has changed since this study began. The study goes on with "
+                f"{source[0]} has changed since this study began. The study goes on with "
                 "the problem as it was; start a new study to use the changes."
             )
         return remarks
 
     @cached_property
     def _subproblems(self) -> Subproblems:
-        return subproblems_for(self.problem, self._time_limit)
+        return subproblems_for(self.problem, self._settings.time_limit)
 
-    @cached_property
-    def _problem_data(self) -> dict[str, Any]:
-        data = self.problem.to_data()
-        is_plain = data["program"]["type"] != "python"
-        return {"problem": data if is_plain else None, "fingerprint": fingerprint(data)}
+    @property
+    def _unsaved(self) -> bool:
+        return self._file is not None and self._file.is_behind
 
     def _advance(self) -> None:
         """Run the method's next step. If it fails, the record is as it was."""
-        record, subproblems = self._record, self._subproblems
-        solves, known, ranges = subproblems.solves, record.solutions, record.latest_ranges
-        subproblems.cut_short = False
-        rng = np.random.default_rng([self.seed, len(record.history)])
-        context = Context(subproblems, ranges, rng, record.history, list(known), self._log)
-        state = record.state
-        following: Question | Outcome
-        if (ranges.ideal == ranges.nadir).all():
-            only = subproblems.weighted_sum(np.ones(subproblems.count))
-            following = Outcome(
-                only, ("The objectives do not conflict: one solution is best in all.",)
-            )
-        elif record.stop_requested and (record.pending or self._method.revisable):
-            following = self._method.stop(context, state)
-        else:
-            state, following = self._method.step(context, state)
-            if record.stop_requested and isinstance(following, Question):
-                following = self._method.stop(context, as_plain_data(state))
-        found = context.solutions[len(known) :]
-        turn = Turn(
-            as_plain_data(state),
-            context.ranges,
-            found,
-            subproblems.solves - solves,
-            subproblems.cut_short,
+        turn = next_turn(
+            self._method, self._record, self._subproblems, self._settings.seed, self._log
         )
-        if isinstance(following, Question):
-            turn.question = Question.from_data(
-                as_plain_data(following.to_data()), following.objectives
-            )
-        else:
-            turn.outcome = following
-            turn.ranges = context.ranges.widened(following.solution.z[None], self.problem.signs)
-        record.turns.append(turn)
-        self._unsaved = True
+        self._record.turns.append(turn)
         if self._log:
             if turn.outcome and (model := self._result(turn.outcome).model):
                 self._log.model(model)
             self._log.flush()
+        self._save()
 
     def _result(self, outcome: Outcome) -> Result:
         turns, ranges = self._record.turns, self.ranges
@@ -304,7 +242,7 @@ class Study:
         solution: Solution = copy.deepcopy(outcome.solution)
         return Result(
             self.problem,
-            self.method,
+            self._settings.method_name,
             solution.z,
             solution.x,
             len(self._record.history),
@@ -313,35 +251,20 @@ class Study:
             (*outcome.notes, *caveats(self.problem, ranges, any(turn.cut_short for turn in turns))),
             learned,
             model,
-            getattr(self._method, "model", None),
+            self._settings.model,
         )
 
     def _save(self) -> None:
-        self._unsaved = self._file is not None
-        if self._file is None:
-            return
-        header = {
-            "method": self.method,
-            "options": self._options,
-            "seed": self.seed,
-            "time_limit": self._time_limit,
-            "source": self._source,
-        }
-        content = storage.encode("study", header | self._problem_data | self._record.to_data())
-        try:
-            self._file.write(content)
-        except storage.ConflictError as error:
-            path = self._file.path
-            stem = storage.study_stem(path)
-            self._file = storage.GuardedFile(
-                storage.unused_name(f"{stem}-copy", ".study.json", path.parent)
-            )
-            self._file.write(content)
-            self._unsaved = False
-            raise storage.ConflictError(
-                f"{error} That file is left as it is, and your answers are in {self._file.path}."
-            ) from None
-        self._unsaved = False
+        if self._file is not None:
+            self._file.save(self._settings, self._record)
+
+
+def _log_in(logdir: FilePath | None) -> Log | None:
+    if logdir is None:
+        return None
+    from prefnet.training.tensorboard import Log
+
+    return Log(logdir)
 
 
 def solve(
@@ -356,19 +279,3 @@ def solve(
     while (question := study.ask()) is not None:
         study.tell(person.answer(question))
     return study.finish()
-
-
-def _restored_problem(path: FilePath, data: dict[str, Any], given: Problem | None) -> Problem:
-    if given is None:
-        if data["problem"] is None:
-            raise PrefnetError(
-                f"{path} was built on a cvxpy model or on functions, which a file cannot hold. "
-                "Open it with Study.load(path, problem=...)."
-            )
-        if fingerprint(data["problem"]) != data["fingerprint"]:
-            raise ValueError("its problem has been altered")
-        return Problem.from_data(data["problem"])
-    check_problem(given)
-    if fingerprint(given.to_data()) != data["fingerprint"]:
-        raise PrefnetError(f"The problem given differs from the one that {path} began with.")
-    return given

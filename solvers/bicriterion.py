@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from solvers import judgments
 from solvers.answers import TIE
-from solvers.errors import SolverError
 from solvers.judgments import History
-from solvers.method import Context, Method, State
+from solvers.method import Context, Method, Outcome, State
 from solvers.problem import Problem
+from solvers.ranges import survey
+from solvers.subproblems import subproblems_for
+from solvers.subproblems.base import STRICT
+from solvers.subproblems.table import TableSubproblems
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +29,8 @@ class PairwiseMethod(Method):
 
     def best(self, history: History, state: State) -> int | None:
         incumbent: int | None = state.get("incumbent")
+        if incumbent is None:
+            return judgments.favourite(history)
         # The state may not have taken in the latest answer yet.
         if history and history[-1][1] != TIE:
             question, answer = history[-1]
@@ -35,7 +41,17 @@ class PairwiseMethod(Method):
 
 def front_ends(context: Context) -> tuple[int, int]:
     """The stored solutions at the left and the right end of the front."""
-    left, right = (context.subproblems.lexicographic(order) for order in ((1, 0), (0, 1)))
-    if left is None or right is None:
-        raise SolverError("The solver found no solution, although the problem has one.")
+    subproblems = context.subproblems
+    if isinstance(subproblems, TableSubproblems):
+        subproblems.solves += 2  # as the thesis counts them
+        right, left = (subproblems.solution(best) for best in subproblems.front.argmax(axis=0))
+    else:
+        right, left = survey(subproblems_for(context.problem, subproblems.time_limit)).payoff
     return context.keep(left), context.keep(right)
+
+
+def proven_best(context: Context, solution: int) -> Outcome:
+    """The outcome of an exact method, with a note if its strict inequalities were not exact."""
+    note = f"Values within {STRICT:g} of an objective's range were taken as equal."
+    is_exact = (context.subproblems.strict_margins() != STRICT).all()
+    return Outcome(context.solutions[solution], () if is_exact else (note,))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -47,7 +48,13 @@ class Ranges:
         )
 
 
-_known: WeakKeyDictionary[Problem, tuple[Ranges, Array | None]] = WeakKeyDictionary()
+class Survey(NamedTuple):
+    ranges: Ranges
+    corners: Array | None  # z (n, k) of all nondominated rows or extreme points, if known
+    payoff: list[Solution]  # each objective's lexicographic optimum; empty for a table
+
+
+_known: WeakKeyDictionary[Problem, Survey] = WeakKeyDictionary()
 
 
 def ranges(problem: Problem, *, time_limit: float | None = None) -> Ranges:
@@ -55,7 +62,7 @@ def ranges(problem: Problem, *, time_limit: float | None = None) -> Ranges:
     check_problem(problem)
     if time_limit is not None:
         positive(time_limit, "time_limit")
-    found = survey(subproblems_for(problem, time_limit))[0]
+    found = survey(subproblems_for(problem, time_limit)).ranges
     return replace(found, ideal=found.ideal.copy(), nadir=found.nadir.copy())
 
 
@@ -64,8 +71,8 @@ def check_problem(problem: object) -> None:
         raise PrefnetError(f"Expected a Problem, not {type(problem).__name__}; see load_problem.")
 
 
-def survey(subproblems: Subproblems) -> tuple[Ranges, Array | None]:
-    """The ranges, and z (n, k) of all nondominated rows or extreme points if those are known."""
+def survey(subproblems: Subproblems) -> Survey:
+    """The ranges and what was found on the way to them, computed once for each problem."""
     problem = subproblems.problem
     if problem in _known:
         return _known[problem]
@@ -75,15 +82,16 @@ def survey(subproblems: Subproblems) -> tuple[Ranges, Array | None]:
     return result
 
 
-def _survey(subproblems: Subproblems) -> tuple[Ranges, Array | None]:
+def _survey(subproblems: Subproblems) -> Survey:
     if isinstance(subproblems, TableSubproblems):
         front = subproblems.front_z
-        return Ranges(*_extent(subproblems, front), nadir_is_exact=True), front
+        return Survey(Ranges(*_extent(subproblems, front), nadir_is_exact=True), front, [])
     subproblems.check_feasible()
     k = subproblems.count
     optima = [_optimum(subproblems, objective) for objective in range(k)]
     subproblems.rescale(*_extent(subproblems, np.array([optimum.z for optimum in optima])))
-    payoff = np.array([_payoff_row(subproblems, i, optimum).z for i, optimum in enumerate(optima)])
+    rows = [_payoff_row(subproblems, i, optimum) for i, optimum in enumerate(optima)]
+    payoff = np.array([row.z for row in rows])
     ideal = _extent(subproblems, np.r_[payoff, [optimum.z for optimum in optima]])[0]
     nadir = _extent(subproblems, np.r_[payoff, [ideal]])[1]
     is_global = not (subproblems.is_local or subproblems.cut_short)
@@ -93,7 +101,7 @@ def _survey(subproblems: Subproblems) -> tuple[Ranges, Array | None]:
     if vertices is not None:
         nadir = _extent(subproblems, np.r_[vertices, payoff, [ideal]])[1]
     is_exact = is_global and (k == 2 or vertices is not None or bool((ideal == nadir).all()))
-    return Ranges(ideal, nadir, is_exact, is_global), vertices
+    return Survey(Ranges(ideal, nadir, is_exact, is_global), vertices, rows)
 
 
 def _optimum(subproblems: Subproblems, index: int) -> Solution:

@@ -165,3 +165,12 @@ def test_cones_needs_fewer_comparisons_than_acp():
         return np.mean([bicriterion.run_task(task)["comparisons"] for task in tasks])
 
     assert asked("cones") < 0.75 * asked("acp")
+
+
+@each_method
+def test_the_best_so_far_is_the_winner_of_the_first_comparison(method, options):
+    problem = Problem.linear([[3, 1, 4, 2], [1, 5, 1, 3]], [[2, 3, 3, 2]], [17], integer=True)
+    study = Study(problem, method, **options)
+    winner = study.ask().options[1]
+    study.tell(1)
+    assert study.best.z.tolist() == winner.tolist()

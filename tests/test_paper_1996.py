@@ -56,7 +56,7 @@ def printed_network():
     "problem", [PROBLEM, prefnet.load_problem(EXAMPLES / "sun-stam-steuer.toml")]
 )
 def test_ranges_and_extreme_points(problem):
-    found, vertices = survey(subproblems_for(problem))
+    found, vertices, _ = survey(subproblems_for(problem))
     assert len(vertices) == 19
     assert found.ideal == pytest.approx((33.1, 14.5, 39.25))
     assert found.nadir == pytest.approx((-7.25, -16.41176, -9.20732), abs=1e-5)
@@ -75,7 +75,7 @@ def test_weights_and_table_1():
 
 
 def test_optimum_worst_point_and_the_papers_quality():
-    quality, vertices = Quality(PROBLEM, v4), survey(subproblems_for(PROBLEM))[1]
+    quality, vertices = Quality(PROBLEM, v4), survey(subproblems_for(PROBLEM)).corners
     assert (quality.best, quality.worst) == pytest.approx((42.4229, 35.5093), abs=1e-4)
     assert quality([16.517, -0.885, 18.970]) == pytest.approx(100, abs=0.01)
     assert vertices[v4(vertices).argmin()] == pytest.approx((-7.25, 14.5, -3.625))

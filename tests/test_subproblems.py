@@ -69,7 +69,7 @@ def test_extreme_points_agree_with_trying_every_basis(seed):
             x[basis] = np.linalg.solve(matrix[:, basis], limits)
             if x.min() > -1e-9 and _is_efficient(problem, linear.costs @ x[:5]):
                 efficient.append(linear.costs @ x[:5])
-    found, vertices = survey(subproblems_for(problem))
+    found, vertices, _ = survey(subproblems_for(problem))
     assert found.nadir == pytest.approx(np.min(efficient, axis=0))
     assert all(is_among(vertex, efficient) for vertex in vertices)
 

@@ -1,10 +1,12 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
 import sys
+from collections.abc import Callable
 
 import typer
 
 from prefnet.cli import research, solving
+from prefnet.cli.bundles import unbundled
 from solvers.errors import PrefnetError, plain
 
 app = typer.Typer(
@@ -14,15 +16,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(solving.demo)
-app.command()(solving.solve)
-app.command()(solving.inspect)
-app.command()(solving.resume)
-app.command()(solving.serve)
-app.command()(solving.report)
-app.command()(research.train)
-app.command()(research.predict)
-app.command()(research.sweep)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    *(solving.demo, solving.solve, solving.inspect, solving.resume, solving.serve, solving.report),
+    *(research.train, research.predict, research.sweep),
+)
+for command in _COMMANDS:
+    app.command()(unbundled(command))
 
 
 def main() -> None:

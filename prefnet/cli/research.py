@@ -9,18 +9,17 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from prefnet.cli import options as o
+from prefnet.cli.bundles import Goals, Reading
 from prefnet.cli.screen import Screen
 from solvers.errors import PrefnetError, quote
-
-_OUT = ("--out", "--output", "-o")
 
 
 def train(
     file: Annotated[
         Path, Argument(help="A table with one option a row, or wide (price1, price2, …).")
     ],
-    maximize: o.Maximize = None,
-    minimize: o.Minimize = None,
+    goals: Goals,
+    reading: Reading,
     rating: Annotated[str | None, Option(help="The column of ratings.")] = None,
     choice: Annotated[
         str | None, Option(help="The column that says which option was chosen.")
@@ -30,7 +29,7 @@ def train(
         str | None, Option("--set", help="The column that ties a long table's rows into sets.")
     ] = None,
     group: o.Group = None,
-    out: Annotated[Path | None, Option(*_OUT, help="By default a new file here.")] = None,
+    out: Annotated[Path | None, Option(*o.OUT, help="By default a new file here.")] = None,
     model: Annotated[str, Option(help="concave, monotone, ffann or module:function.")] = "concave",
     hidden: Annotated[str | None, Option(metavar="6,3", help="The hidden layers of ffann.")] = None,
     trainer: Annotated[
@@ -45,10 +44,6 @@ def train(
     seed: o.Seed = 0,
     device: o.Device = "cpu",
     logdir: o.Logdir = None,
-    skip_bad_rows: o.SkipBadRows = False,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.SheetName = None,
 ) -> None:
     """Train preference models on a table of ratings, choices or rankings."""
     screen = Screen()
@@ -57,16 +52,13 @@ def train(
         from prefnet.datasets import Columns, read_preferences
         from prefnet.fitting import fit
         from prefnet.models import named_architecture
-        from solvers.formats.sheet import Sheet
         from solvers.formats.text import stem_of
 
         out = out or storage.unused_name(stem_of(file), ".model.json")
         storage.refuse_to_replace(out, file)
-        columns = Columns(
-            o.column_list(maximize), o.column_list(minimize), rating, choice, rank, offer, group
-        )
-        table = Sheet(file, columns.wanted, decimal=decimal, encoding=encoding, sheet=sheet)
-        everything = read_preferences(table, columns, skip_bad_rows)
+        columns = Columns(*goals.names(), rating, choice, rank, offer, group)
+        table = reading.table(file, columns.wanted)
+        everything = read_preferences(table, columns, reading.skip_bad_rows)
         data, held_out = (everything, None) if holdout is None else everything.split(holdout, seed)
         fitted = fit(
             data,
@@ -109,19 +101,16 @@ def _widths(hidden: str | None) -> list[int] | None:
 def predict(
     saved: Annotated[Path, Argument(metavar="MODEL", help="A saved model.")],
     file: Annotated[Path, Argument(help="A table with the columns that the model was trained on.")],
+    reading: Reading,
     group: o.Group = None,
     spread: Annotated[
         bool, Option("--spread", help="Add each prediction's standard deviation.")
     ] = False,
-    out: Annotated[Path | None, Option(*_OUT, help="By default standard output.")] = None,
+    out: Annotated[Path | None, Option(*o.OUT, help="By default standard output.")] = None,
     model: Annotated[
         str | None, Option(help="module:function, if the architecture is your own.")
     ] = None,
     device: o.Device = "cpu",
-    skip_bad_rows: o.SkipBadRows = False,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.SheetName = None,
 ) -> None:
     """Add a model's predictions to a table, as CSV."""
     from prefnet import storage
@@ -129,14 +118,11 @@ def predict(
     from prefnet.exports import csv_text
     from prefnet.models import named_architecture
     from prefnet.preference_model import PreferenceModel
-    from solvers.formats.sheet import Sheet
 
     fitted = PreferenceModel.load(saved, model=model and named_architecture(model), device=device)
     names = [objective.name for objective in fitted.objectives]
-    table = Sheet(
-        file, [*names, group] if group else names, decimal=decimal, encoding=encoding, sheet=sheet
-    )
-    text = csv_text(with_predictions(table, fitted, group, spread, skip_bad_rows))
+    table = reading.table(file, [*names, group] if group else names)
+    text = csv_text(with_predictions(table, fitted, group, spread, reading.skip_bad_rows))
     if fitted.people and group is None:
         Screen(stderr=True).say("These are the population's values; --group gives each person's.")
     if out is None:
@@ -151,7 +137,7 @@ def sweep(
     file: Annotated[Path, Argument(help="A TOML grid.")],
     out: Annotated[
         Path | None,
-        Option(*_OUT, help="The CSV to write or continue; by default named after the grid."),
+        Option(*o.OUT, help="The CSV to write or continue; by default named after the grid."),
     ] = None,
     workers: Annotated[
         int | None, Option(min=1, help="Local processes; by default one a core.")

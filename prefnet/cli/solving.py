@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import json
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from prefnet.cli import options as o
+from prefnet.cli.bundles import Goals, NewStudy, Reading
 from prefnet.cli.screen import Screen
 from solvers import display
 from solvers.errors import PrefnetError, SolverError, import_extra
 
 if TYPE_CHECKING:
     from prefnet.study import Study
-    from solvers.problem import Problem
 
 
 def demo(method: o.Method = "ensemble", seed: o.Seed = 0, logdir: o.Logdir = None) -> None:
@@ -34,41 +35,20 @@ def demo(method: o.Method = "ensemble", seed: o.Seed = 0, logdir: o.Logdir = Non
 
 def solve(
     file: o.ProblemFile,
-    method: o.Method = "ensemble",
-    feedback: o.Feedback = None,
-    rounds: o.Rounds = None,
-    candidates: o.Candidates = None,
-    option: o.Settings = None,
-    seed: o.Seed = 0,
-    simulate: o.Simulate = None,
-    study: o.StudyPath = None,
-    time_limit: o.TimeLimit = None,
-    logdir: o.Logdir = None,
-    as_json: o.Json = False,
-    maximize: o.Maximize = None,
-    minimize: o.Minimize = None,
+    new: NewStudy,
+    goals: Goals,
+    reading: Reading,
     label: o.Label = None,
-    skip_bad_rows: o.SkipBadRows = False,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.SheetName = None,
+    simulate: o.Simulate = None,
+    as_json: o.Json = False,
 ) -> None:
     """Answer questions in the terminal, and get the solution you like best."""
     screen = Screen(stderr=as_json)
     _check_simulation(simulate)
     with screen.busy("Reading the problem and finding its ranges"):
-        problem = o.open_problem(
-            file, maximize, minimize, label, skip_bad_rows, decimal, encoding, sheet
-        )
-        settings = {
-            "feedback": feedback,
-            "rounds": rounds,
-            "candidates": candidates,
-        } | o.method_settings(option)
-        path = study or (None if simulate else _new_study_path(file))
-        opened = _begin(problem, method, seed, path, time_limit, logdir, settings)
-    screen.say(problem._display().title)
-    _conduct(opened, screen, simulate, as_json)
+        study = new.begin(goals.problem(file, label, reading), file, is_saved=not simulate)
+    screen.say(study.problem._display().title)
+    _conduct(study, screen, simulate, as_json)
 
 
 def resume(
@@ -90,15 +70,11 @@ def resume(
 
 def inspect(
     file: o.ProblemFile,
+    goals: Goals,
+    reading: Reading,
+    label: o.Label = None,
     time_limit: o.TimeLimit = None,
     as_json: o.Json = False,
-    maximize: o.Maximize = None,
-    minimize: o.Minimize = None,
-    label: o.Label = None,
-    skip_bad_rows: o.SkipBadRows = False,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.SheetName = None,
 ) -> None:
     """Show a problem's size, kind, ideal and nadir, and the methods that fit it."""
     screen = Screen(stderr=as_json)
@@ -107,9 +83,7 @@ def inspect(
         from prefnet.result import caveats
         from solvers.ranges import ranges
 
-        problem = o.open_problem(
-            file, maximize, minimize, label, skip_bad_rows, decimal, encoding, sheet
-        )
+        problem = goals.problem(file, label, reading)
         found, methods = ranges(problem, time_limit=time_limit), methods_for(problem)
     notes = caveats(problem, found, cut_short=False)
     if as_json:
@@ -139,6 +113,10 @@ def inspect(
 
 def serve(
     file: Annotated[Path, typer.Argument(help="A problem, a table or a saved study.")],
+    new: NewStudy,
+    goals: Goals,
+    reading: Reading,
+    label: o.Label = None,
     port: Annotated[
         int | None, typer.Option(min=0, max=65535, help="By default 8765, if it is free.")
     ] = None,
@@ -146,22 +124,6 @@ def serve(
         str, typer.Option(help="Any address but loopback makes the page need a token.")
     ] = "127.0.0.1",
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
-    method: o.Method = "ensemble",
-    feedback: o.Feedback = None,
-    rounds: o.Rounds = None,
-    candidates: o.Candidates = None,
-    option: o.Settings = None,
-    seed: o.Seed = 0,
-    study: o.StudyPath = None,
-    time_limit: o.TimeLimit = None,
-    logdir: o.Logdir = None,
-    maximize: o.Maximize = None,
-    minimize: o.Minimize = None,
-    label: o.Label = None,
-    skip_bad_rows: o.SkipBadRows = False,
-    decimal: o.Decimal = None,
-    encoding: o.Encoding = None,
-    sheet: o.SheetName = None,
 ) -> None:
     """Answer questions on a local web page."""
     for module in ("fastapi", "uvicorn"):
@@ -172,30 +134,14 @@ def serve(
         from prefnet.web.server import listen, run
 
         listener = listen(host, port)
+        load = partial(Study.load, time_limit=new.time_limit, logdir=new.logdir)
         if file.suffix.lower() == ".json":
-            opened = Study.load(file, time_limit=time_limit, logdir=logdir)
+            opened = load(file)
+        elif new.study is not None and new.study.exists():
+            opened = load(new.study, problem=goals.problem(file, label, reading))
+            screen.say(f"Continuing {new.study}, with the settings it began with.")
         else:
-            problem = o.open_problem(
-                file, maximize, minimize, label, skip_bad_rows, decimal, encoding, sheet
-            )
-            settings = {
-                "feedback": feedback,
-                "rounds": rounds,
-                "candidates": candidates,
-            } | o.method_settings(option)
-            if study is not None and study.exists():
-                opened = Study.load(study, problem=problem, time_limit=time_limit, logdir=logdir)
-                screen.say(f"Continuing {study}, with the settings it began with.")
-            else:
-                opened = _begin(
-                    problem,
-                    method,
-                    seed,
-                    study or _new_study_path(file),
-                    time_limit,
-                    logdir,
-                    settings,
-                )
+            opened = new.begin(goals.problem(file, label, reading), file)
     screen.say(
         f"Answers are saved in {opened.path}. To continue later: {_command('serve', opened)}"
     )
@@ -204,9 +150,7 @@ def serve(
 
 def report(
     file: o.StudyFile,
-    out: Annotated[
-        Path | None, typer.Option("--out", "--output", "-o", help="By default beside the study.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(*o.OUT, help="By default beside the study.")] = None,
 ) -> None:
     """Write a study as one self-contained HTML file."""
     from prefnet import storage
@@ -218,27 +162,6 @@ def report(
     storage.refuse_to_replace(out, file)
     storage.write_atomically(out, report_page(study).encode())
     Screen().say(f"Wrote {out}")
-
-
-def _begin(
-    problem: Problem,
-    method: str,
-    seed: int,
-    path: Path | None,
-    time_limit: float | None,
-    logdir: Path | None,
-    settings: dict[str, Any],
-) -> Study:
-    from prefnet.study import Study
-
-    return Study(problem, method, seed, path, time_limit=time_limit, logdir=logdir, **settings)
-
-
-def _new_study_path(file: Path) -> Path:
-    from prefnet.storage import unused_name
-    from solvers.formats.text import stem_of
-
-    return unused_name(stem_of(file), ".study.json")
 
 
 def _check_simulation(name: str | None) -> None:

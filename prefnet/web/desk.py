@@ -10,6 +10,7 @@ from collections.abc import Callable
 from prefnet.study import Study
 from prefnet.web import forms, pages
 from solvers.errors import PrefnetError
+from solvers.questions import Question
 
 _PATIENCE = 0.4  # seconds to wait for a solve before showing the busy screen
 _STALE = "That question was already answered, here or in another tab. This is where you are now."
@@ -66,9 +67,16 @@ class Desk:
             pending = study._record.pending
             if pending and pending.question and not self._failure:
                 return pages.question_page(
-                    study, pending.question, study._draft, revising=None, **values
+                    study, pending.question, self._fields(pending.question), revising=None, **values
                 )
             return pages.result_page(study, failure=self._failure, **values)
+
+    def _fields(self, question: Question) -> forms.Fields:
+        """The draft or, just after an undo, the answer that was taken back."""
+        undone = self.study._record.withdrawn[-1:]
+        if self.study._draft or not undone or undone[0]["options"] != question.options.tolist():
+            return self.study._draft
+        return forms.fields_of(question, undone[0]["answer"])
 
     def act(self, action: str, fields: dict[str, str]) -> str:
         """Carry out a form's request, and return the address to show next."""
@@ -114,7 +122,7 @@ class Desk:
             study._file
             and not self.is_busy
             and not study._unsaved
-            and study._file.changed_elsewhere()
+            and study._file.guarded.changed_elsewhere()
         ):
             try:
                 study._reload()

@@ -51,10 +51,14 @@ def fields_of(question: Question, answer: Any) -> dict[str, str]:
         }
     if question.kind == "ranking":
         return {str(i): str(place) for place, group in enumerate(answer, 1) for i in group}
+    if question.kind in ("hold", "improve"):
+        return {"pick": str(answer["objective"]), "steps": str(answer["steps"])}
     return {"pick": str(answer[0] if question.kind == "choice" else answer)}
 
 
-def _entry_text(question: Question, entry: float) -> str:
+def _entry_text(question: Question, entry: float | str) -> str:
+    if isinstance(entry, str):
+        return entry
     return f"1/{1 / entry:.10g}" if question.kind == "ahp" and entry < 1 else f"{entry:.10g}"
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from solvers import checks
 from solvers.answers import TIE
-from solvers.bicriterion import PairwiseMethod, front_ends
+from solvers.bicriterion import PairwiseMethod, front_ends, proven_best
 from solvers.checks import Array
 from solvers.method import Context, Outcome, State
 from solvers.questions import Question
@@ -43,7 +43,7 @@ class CuttingPlane(PairwiseMethod):
             if (challenger := _swing(context, state, gaining)) is not None:
                 incumbent = state["incumbent"]
                 return state, context.question_about("pair", [incumbent, challenger], incumbent)
-        return state, Outcome(context.solutions[state["incumbent"]])
+        return state, proven_best(context, state["incumbent"])
 
 
 def _cut(context: Context, state: State) -> None:

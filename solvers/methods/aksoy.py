@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers import checks
-from solvers.bicriterion import PairwiseMethod, front_ends
+from solvers.bicriterion import PairwiseMethod, front_ends, proven_best
 from solvers.method import Context, Outcome, State
 from solvers.problem import Problem
 from solvers.questions import Question
@@ -66,9 +66,10 @@ class BranchAndBound(PairwiseMethod):
         if state["challengers"]:
             pair = [incumbent, state["challengers"][0]]
             return state, context.question_about("pair", pair, incumbent)
-        is_exact = context.problem.is_discrete and not self.tolerance
+        if context.problem.is_discrete and not self.tolerance:
+            return state, proven_best(context, incumbent)
         note = f"The search stopped at {self._thinnest(context.problem):.2%} of the ranges."
-        return state, Outcome(context.solutions[incumbent], () if is_exact else (note,))
+        return state, Outcome(context.solutions[incumbent], (note,))
 
     def _split(self, context: Context, state: State) -> None:
         """Replace the first box by its parts above and below the middle."""

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers import judgments
-from solvers.bicriterion import PairwiseMethod, front_ends
+from solvers.bicriterion import PairwiseMethod, front_ends, proven_best
 from solvers.checks import Array
 from solvers.cones import Knowledge, under_ray
 from solvers.method import Context, Outcome, State
@@ -48,17 +48,18 @@ class Cones(PairwiseMethod):
         knowledge = Knowledge(points, comparisons)
         alive = knowledge.alive()
         voters = _voters(points, comparisons, context.rng)
-        state["incumbent"] = leader = _leader(knowledge, alive, voters)
+        leader = _leader(knowledge, alive, voters)
+        state["incumbent"] = leader if comparisons else None
         is_settled = not np.delete(alive, leader).any()
         pair = None if is_settled else _best_pair(knowledge, alive, voters)
         if pair is None:
-            return state, Outcome(context.solutions[leader])
+            return state, proven_best(context, leader)
         stored, ids = len(context.solutions), []
         for index in sorted(pair, key=lambda index: index != leader):
             if isinstance(subproblems, TableSubproblems) and index >= stored:
                 index = context.keep(subproblems.solution(unstored[index - stored]))
             ids.append(index)
-        return state, context.question_about("pair", ids, leader if comparisons else None)
+        return state, context.question_about("pair", ids, state["incumbent"])
 
 
 def _search_gaps(

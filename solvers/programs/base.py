@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from solvers.checks import Array
 from solvers.programs.region import Region
@@ -78,7 +79,6 @@ class Program(ABC):
 def conic_variable(region: Region) -> Any:
     """A cvxpy vector (n,) that has the region's bounds and integrality."""
     import cvxpy as cp
-    from scipy import sparse
 
     lower, upper = region.rounded_bounds()
     parts = []
@@ -96,10 +96,13 @@ def conic_rows(region: Region, x: Any) -> list[Any]:
     """The region's rows as cvxpy constraints on `x`: (n,), or (n, copies) for several points."""
     equal = region.row_lower == region.row_upper
     shape = (-1,) + (1,) * (x.ndim - 1)
-    constraints = []
+    # Solvers drop tiny entries, so a row of nothing else is scaled up.
+    largest = abs(region.matrix).max(axis=1).toarray().ravel() if len(equal) else np.empty(0)
+    factors = 1 / np.where((largest > 0) & (largest < 1e-3), largest, 1.0)
+    matrix, constraints = sparse.csr_array(region.matrix * factors[:, None]), []
     if equal.any():
-        constraints.append(region.matrix[equal] @ x == region.row_upper[equal].reshape(shape))
-    for sign, limits in ((1, region.row_upper), (-1, region.row_lower)):
+        constraints.append(matrix[equal] @ x == (factors * region.row_upper)[equal].reshape(shape))
+    for sign, limits in ((1, factors * region.row_upper), (-1, factors * region.row_lower)):
         if (rows := np.isfinite(limits) & ~equal).any():
-            constraints.append(sign * region.matrix[rows] @ x <= sign * limits[rows].reshape(shape))
+            constraints.append(sign * matrix[rows] @ x <= sign * limits[rows].reshape(shape))
     return constraints

@@ -36,11 +36,14 @@ class Linear(Program):
     def jacobian(self, x: Array) -> Array:
         return np.asarray(self.costs.toarray())
 
-    def largest_costs(self) -> Array:
-        """Each objective's largest coefficient (k,) on a variable that can move, or else 1."""
-        movable = self.region.lower < self.region.upper
-        largest = abs(self.costs * movable).max(axis=1).toarray().ravel()
-        return np.where(largest > 0, largest, 1.0)
+    def cost_units(self) -> Array:
+        """Each objective's largest coefficient (k,) on a variable that can move, or else 1.
+
+        It is lowered where a huge penalty would push the ordinary ones below a solver's tolerance.
+        """
+        sizes = np.abs(self.costs.toarray()) * (self.region.lower < self.region.upper)
+        largest, smallest = sizes.max(axis=1), np.where(sizes > 0, sizes, np.inf).min(axis=1)
+        return np.where(largest > 0, np.clip(1e3 * smallest, largest / 1e7, largest), 1.0)
 
     def value_steps(self) -> Array:
         """For each objective (k,), a number that divides all differences of its values, or 0."""

@@ -45,7 +45,7 @@ class Subproblems(ABC):
         self.solves = 0
         self.cut_short = False  # whether a time limit has ended a solve early
         matrices = problem.matrices
-        self.default_span = matrices.largest_costs() if matrices else np.ones(self.count)
+        self.default_span = matrices.cost_units() if matrices else np.ones(self.count)
         self.ideal, self.span = np.zeros(self.count), self.default_span
 
     def rescale(self, ideal: Array, nadir: Array) -> None:
@@ -118,8 +118,21 @@ class Subproblems(ABC):
         floors = np.full(self.count, -np.inf) if floors is None else floors.copy()
         for held, following in pairwise(order):
             floors[held] = self.normalize(best.z)[held]
-            best = self._hold(best, np.eye(self.count)[following], floors)
+            weights = np.eye(self.count)[following]
+            better = self._hold(best, weights, floors)
+            best = best if self._is_bought(best, better, weights, floors) else better
         return best
+
+    def _is_bought(self, known: Solution, found: Solution, weights: Array, floors: Array) -> bool:
+        """Whether a gain comes from the slack alone, as it does beside a smooth optimum.
+
+        Such a gain grows with the slack, while that of a real tie stays as it is.
+        """
+        if not self.slack or found is known:
+            return False
+        looser = self._hold(known, weights, floors - 100 * self.slack)
+        gain, more = (self.points([found, looser]) - self.points([known])) @ weights
+        return bool(more > 1.2 * gain)
 
     def improve(self, solution: Solution) -> Solution:
         """A nondominated solution that is at least as good as `solution` in every objective."""
@@ -134,7 +147,8 @@ class Subproblems(ABC):
                 self.cut_short = True
                 break
             except SolverError:
-                if slack != self.slack:
+                # Around a curved optimum the floors leave no interior, and `known` is all there is.
+                if slack and not self.slack:
                     raise
                 continue
             if found is not None:

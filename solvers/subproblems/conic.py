@@ -1,5 +1,6 @@
 """Subproblems of linear and convex programs, with or without integers, through cvxpy."""
 
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -11,6 +12,7 @@ from solvers.problem import Problem
 from solvers.programs.base import Program, conic_rows
 from solvers.subproblems import engine
 from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.conditioning import SHARPNESS, ballast, conditioned
 from solvers.subproblems.diagnosis import check_constraints
 
 _CUT_BLOCK = 96  # cuts are padded to a multiple of this, so that few programs are compiled
@@ -25,35 +27,37 @@ class ConicSubproblems(Subproblems):
         super().__init__(problem, time_limit)
         form = program.conic(problem.signs)
         assert form is not None
-        self.program, self.form = program, form
-        self.constraints = conic_rows(program.region, form.x) + form.constraints
+        self.program, self.given = program, form
+        self.form = replace(form, constraints=conic_rows(program.region, form.x) + form.constraints)
         self.is_linear = problem.matrices is not None or (
-            cp.Problem(cp.Maximize(cp.sum(form.objectives)), self.constraints).is_lp()
+            cp.Problem(cp.Maximize(cp.sum(form.objectives)), self.form.constraints).is_lp()
         )
+        self.visited = np.empty((0, len(problem.variables)))
         self.is_convex_set = not problem.has_integers
         if not self.is_linear:
             self.slack, self.resolution = 1e-7, 1e-6
+            self.form, self.default_span, self.visited = conditioned(self.form, time_limit)
+            self.span = self.default_span
         self._compiled: dict[tuple[bool, int], Any] = {}
         self._side_by_side: Any = None
 
     def check_feasible(self) -> None:
-        check_constraints(self.program, self.form, self.is_linear, self.time_limit)
+        anywhere = cp.Problem(cp.Maximize(0 * cp.sum(self.form.x)), self.form.constraints)
+        if "infeasible" in engine.run(anywhere, linear=self.is_linear, time_limit=self.time_limit):
+            check_constraints(self.program, self.given, self.is_linear, self.time_limit)
 
     def _solve(
         self, weights: Array, floors: Array | None, cuts: Array | None, near: Solution | None
     ) -> Solution | None:
         # Solvers' tolerances are absolute, so rows are scaled to have coefficients near 1 or more.
-        gain = (
-            max(1.0, float(np.median(self.span / self.default_span)))
-            if self.problem.matrices
-            else 1.0
-        )
+        reach = self.span / self.default_span if self.problem.matrices else np.ones(1)
+        gain = max(1.0, float(np.median(reach)), float(reach.max()) / 100)
         boost = 1e3 if self.is_linear else 1.0
         values = {
             "scale": gain / self.span,
             "shift": gain * (1 - self.problem.signs * self.ideal / self.span),
             "weights": boost * weights,
-            "plain_weights": boost * gain * weights / self.span,
+            "plain_weights": max(boost, SHARPNESS) * gain * weights / self.span,
             "boost": boost,
         }
         has_floors = floors is not None and bool(np.isfinite(floors).any())
@@ -68,30 +72,30 @@ class ConicSubproblems(Subproblems):
         for name, parameter in program.param_dict.items():
             if name.startswith("prefnet_"):
                 parameter.save_value(np.asarray(values[name.removeprefix("prefnet_")]))
+        is_plain = not has_floors and cuts is None
+        if is_plain and any(self._runs_away(x, weights) for x in self.visited):
+            raise UnboundedError("An objective can be improved without limit.")
         status = engine.run(program, linear=self.is_linear, time_limit=self.time_limit)
         if status == "infeasible" or (status == "infeasible or unbounded" and has_floors):
             return None
-        is_plain_cone = not self.is_linear and not has_floors and cuts is None
-        if "unbounded" in status or (is_plain_cone and self._runs_away(weights)):
+        is_curved = is_plain and not self.is_linear
+        if "unbounded" in status or (is_curved and self._runs_away(self.form.x.value, weights)):
             raise UnboundedError("An objective can be improved without limit.")
         self.cut_short |= status == "cut short"
         return self._solution()
 
-    def _runs_away(self, weights: Array) -> bool:
-        """Whether going a million times as far out stays feasible and still gains."""
-        x, region = np.array(self.form.x.value, dtype=float), self.program.region
-        if np.abs(x).max() < _FAR:
-            return False
-        farther = region.tidy(np.where(np.abs(x) > _FAR, 1e6 * x, x))
-        rows, slack = region.matrix @ farther, 1e-6 * (1 + abs(region.matrix) @ np.abs(farther))
-        if (rows > region.row_upper + slack).any() or (rows < region.row_lower - slack).any():
-            return False
-        if not self.program.holds_at(farther):
-            return False
-        here, there = (
-            weights @ self.normalize(self.program.objective_values(p)) for p in (x, farther)
-        )
-        return bool(there > here + 0.1 * max(1.0, abs(float(here))))
+    def _runs_away(self, x: Array, weights: Array) -> bool:
+        """Whether going ever farther out from `x` stays feasible, and gains as much as before."""
+        region, values = self.program.region, []
+        for factor in (1, 1e6, 1e12) if np.abs(x).max() > _FAR else ():
+            point = region.tidy(np.where(np.abs(x) > _FAR, factor * x, x))
+            rows, slack = region.matrix @ point, 1e-6 * (1 + abs(region.matrix) @ np.abs(point))
+            holds = (region.row_lower - slack <= rows) & (rows <= region.row_upper + slack)
+            if not (holds.all() and self.program.holds_at(point)):
+                return False
+            gains = self.problem.signs * self.program.objective_values(point) / self.span
+            values.append(weights[weights > 0] @ gains[weights > 0])
+        return bool(values) and bool(values[2] - values[1] > (values[1] - values[0]) / 2 > 0.01)
 
     def _solution(self) -> Solution:
         x = self.program.region.tidy(np.array(self.form.x.value, dtype=float))
@@ -123,8 +127,8 @@ class ConicSubproblems(Subproblems):
 
         objectives = self.form.objectives
         # The zero term gives a value to variables that nothing else mentions.
-        goal = 0 * cp.sum(self.form.x)
-        constraints = list(self.constraints)
+        goal = 0 * cp.sum(self.form.x) if self.is_linear else ballast(self.form)
+        constraints = list(self.form.constraints)
         if not has_floors and not cut_count:
             goal += parameter("plain_weights", nonneg=True) @ objectives
             return cp.Problem(cp.Maximize(goal), constraints)

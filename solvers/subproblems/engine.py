@@ -18,6 +18,7 @@ _HIGHS_INTEGER = {
 _CLARABEL_ATTEMPTS: tuple[dict[str, Any], ...] = (
     {},
     {"max_step_fraction": 0.8, "max_iter": 500},
+    {"static_regularization_constant": 1e-7, "equilibrate_enable": False},
     {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-7, "max_step_fraction": 0.5},
 )
 _STATUSES: dict[str, Status] = {
@@ -36,6 +37,7 @@ def run(program: Any, *, linear: bool, time_limit: float | None = None) -> Statu
     solver, attempts = _solver_for(program, linear, time_limit)
     cause = ""
     for options in attempts:
+        is_last = options is attempts[-1]
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -48,7 +50,7 @@ def run(program: Any, *, linear: bool, time_limit: float | None = None) -> Statu
             if _has_solution(program, solver):
                 return "cut short"
             break
-        if program.status in _STATUSES:
+        if program.status in _STATUSES and (is_last or "inaccurate" not in program.status):
             return _STATUSES[program.status]
         cause = f"its status is {program.status}"
     if time_limit is not None:

@@ -61,7 +61,10 @@ class LocalSubproblems(Subproblems):
     def _excess(self, x: Array) -> Array:
         """All constraints at `x`, as values that must be ≤ 0 or, by `is_equality`, = 0."""
         return np.asarray(
-            np.r_[self.program.constraint_values(x), self.row_slopes @ x - self.row_limits]
+            np.r_[
+                self.program.constraint_values(x) / self._constraint_sizes,
+                self.row_slopes @ x - self.row_limits,
+            ]
         )
 
     def _violation(self, x: Array) -> float:
@@ -69,8 +72,14 @@ class LocalSubproblems(Subproblems):
         return float(np.where(self.is_equality, np.abs(excess), excess).max(initial=0))
 
     @cached_property
-    def _cloud(self) -> tuple[Array, Array, Array]:
-        """Points x (j, n) where all is defined, their z (j, k) and their violations (j,)."""
+    def _constraint_sizes(self) -> Array:
+        """What counts as a small value (q,) of each nonlinear constraint."""
+        values = np.abs([self.program.constraint_values(x) for x in self._trial_points])
+        sizes = np.quantile(np.nan_to_num(values, nan=1e300, posinf=1e300), 0.1, axis=0)
+        return np.where((sizes > 0) & (sizes < 1e299), sizes, 1.0)
+
+    @cached_property
+    def _trial_points(self) -> Array:
         region = self.program.region
         shares = qmc.LatinHypercube(len(self.origin), rng=0).random(_CLOUD)
         points = self.origin + shares * self.width
@@ -79,7 +88,12 @@ class LocalSubproblems(Subproblems):
         centre = np.clip(0, region.lower, region.upper)
         stretch = 10.0 ** np.random.default_rng(0).integers(-1, 4, (_CLOUD // 2, 1))
         points[::2] = np.where(open_ended, centre + (points[::2] - centre) * stretch, points[::2])
-        points = region.tidy(points)
+        return region.tidy(points)
+
+    @cached_property
+    def _cloud(self) -> tuple[Array, Array, Array]:
+        """Points x (j, n) where all is defined, their z (j, k) and their violations (j,)."""
+        points = self._trial_points
         values = np.array([self.program.objective_values(x) for x in points])
         violations = np.array([self._violation(x) for x in points])
         defined = np.isfinite(values).all(axis=1) & np.isfinite(violations)
@@ -181,7 +195,12 @@ class LocalSubproblems(Subproblems):
         def slopes(y: Array) -> Array:
             jacobian = np.clip(np.nan_to_num(self.program.jacobian(point(y))), -1e100, 1e100)
             u_slopes = jacobian[:k] * (self.problem.signs / self.span)[:, None]
-            on_x = np.r_[on_u @ u_slopes, jacobian[k:], self.row_slopes] * self.width
+            on_x = (
+                np.r_[
+                    on_u @ u_slopes, jacobian[k:] / self._constraint_sizes[:, None], self.row_slopes
+                ]
+                * self.width
+            )
             return np.asarray(
                 np.c_[np.clip(on_x, -1e6, 1e6), np.pad(on_least, (0, len(self.is_equality)))]
             )

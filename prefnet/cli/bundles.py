@@ -1,0 +1,144 @@
+"""Groups of options that several commands share, each handed over as one object."""
+
+from __future__ import annotations
+
+import csv
+import dataclasses
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from prefnet.cli import options as o
+from solvers.errors import PrefnetError, quote
+
+if TYPE_CHECKING:
+    from prefnet.study import Study
+    from solvers.formats.sheet import Sheet
+    from solvers.problem import Problem
+
+
+def unbundled(command: Callable[..., None]) -> Callable[..., None]:
+    """`command` as Typer needs it: with each dataclass parameter replaced by its fields."""
+    bundles: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
+        if dataclasses.is_dataclass(parameter.annotation):
+            bundles[name] = parameter.annotation
+            parameters += inspect.signature(bundles[name], eval_str=True).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def flat(**values: Any) -> None:
+        built = {
+            name: bundle(
+                **{field.name: values.pop(field.name) for field in dataclasses.fields(bundle)}
+            )
+            for name, bundle in bundles.items()
+        }
+        command(**values, **built)
+
+    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])
+    vars(flat)["__signature__"] = signature
+    flat.__annotations__ = {p.name: p.annotation for p in parameters}
+    return flat
+
+
+@dataclass
+class Reading:
+    """How to read a table."""
+
+    skip_bad_rows: Annotated[
+        bool, o.for_tables("Leave out rows with a faulty cell.", "--skip-bad-rows")
+    ] = False
+    decimal: Annotated[str | None, o.for_tables('"." or ",", if the numbers do not show it.')] = (
+        None
+    )
+    encoding: Annotated[str | None, o.for_tables("For example cp1250; usually detected.")] = None
+    sheet: Annotated[str | None, o.for_tables("The sheet of a workbook.")] = None
+
+    def table(self, file: Path, wanted: list[str]) -> Sheet:
+        from solvers.formats.sheet import Sheet
+
+        return Sheet(file, wanted, decimal=self.decimal, encoding=self.encoding, sheet=self.sheet)
+
+
+@dataclass
+class Goals:
+    """Which of a table's columns are objectives."""
+
+    maximize: Annotated[
+        list[str] | None, o.for_tables("Columns where more is better.", metavar="A,B")
+    ] = None
+    minimize: Annotated[
+        list[str] | None, o.for_tables("Columns where less is better.", metavar="C,D")
+    ] = None
+
+    def names(self) -> tuple[list[str], list[str]]:
+        return _column_list(self.maximize), _column_list(self.minimize)
+
+    def problem(self, file: Path, label: str | None, reading: Reading) -> Problem:
+        from solvers.formats import READERS, load_problem
+        from solvers.formats.text import suffix_of
+        from solvers.problem import Problem
+
+        if not (self.maximize or self.minimize or label):
+            return load_problem(file, encoding=reading.encoding)
+        if suffix_of(file) in READERS:
+            raise PrefnetError(
+                f"--maximize, --minimize and --label are for tables; {file} has its own objectives."
+            )
+        return Problem.from_table(file, *self.names(), label, **vars(reading))
+
+
+@dataclass
+class NewStudy:
+    method: o.Method = "ensemble"
+    feedback: Annotated[str | None, Option(help="ratings, ahp, ranking, choice or pairs.")] = None
+    rounds: Annotated[int | None, Option(help="How many rounds of questions; usually 5.")] = None
+    candidates: Annotated[int | None, Option(help="New solutions in a round; usually 7.")] = None
+    option: Annotated[
+        list[str] | None,
+        Option("--option", "-o", metavar="NAME=VALUE", help="An option of the method."),
+    ] = None
+    seed: o.Seed = 0
+    study: Annotated[Path | None, Option(help="Where to save; by default a new file here.")] = None
+    time_limit: o.TimeLimit = None
+    logdir: o.Logdir = None
+
+    def begin(self, problem: Problem, file: Path, *, is_saved: bool = True) -> Study:
+        from prefnet.storage import unused_name
+        from prefnet.study import Study
+        from solvers.formats.text import stem_of
+
+        path = self.study or (unused_name(stem_of(file), ".study.json") if is_saved else None)
+        shared = ("feedback", "rounds", "candidates", "time_limit", "logdir")
+        options = {name: getattr(self, name) for name in shared} | dict(
+            map(_setting, self.option or [])
+        )
+        return Study(problem, self.method, self.seed, path, **options)
+
+
+def _column_list(given: list[str] | None) -> list[str]:
+    """Names from repeated or comma-separated options. A name with a comma goes in quotes."""
+    rows = csv.reader(given or [], skipinitialspace=True)
+    return [name.strip() for row in rows for name in row if name.strip()]
+
+
+def _setting(setting: str) -> tuple[str, Any]:
+    """NAME=VALUE. The value is TOML where it can be read as such, and else text."""
+    name, separator, text = (part.strip() for part in setting.partition("="))
+    if not separator or name in ("self", "problem", "method", "seed", "path"):
+        raise PrefnetError(
+            f"--option takes NAME=VALUE for a method's option, not {quote(setting)}."
+        )
+    try:
+        return name.replace("-", "_"), tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name.replace("-", "_"), text
