@@ -14,6 +14,7 @@ from prefnet.preference_model import PreferenceModel
 from prefnet.preferences import Preferences
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
+from solvers.formats.numerals import read_numeral
 from solvers.formats.sheet import Sheet, folded
 
 _PICKED = dict.fromkeys(("1", "1.0", "yes", "y", "true", "x"), 1.0) | dict.fromkeys(
@@ -30,8 +31,12 @@ class Layout:
         self.suffixes = [""]
         found = [self._suffixed(name) for name in names]
         if not all(folded(name) in map(folded, sheet.header) for name in names):
-            widest = max(found, key=len)
-            self.suffixes = list(widest) if len(widest) > 1 else [""]
+            shared = set.intersection(*map(set, found))
+            # With too few in common, all of them lead to the message about the missing column.
+            suffixes = shared if len(shared) > 1 else set().union(*found)
+            self.suffixes = (
+                sorted(suffixes, key=lambda s: (len(s), s)) if len(suffixes) > 1 else [""]
+            )
         # (rows, options, k)
         self.points = np.stack([self.numbers(name) for name in names], axis=-1)
 
@@ -159,5 +164,7 @@ def _picks(sheet: Sheet, column: int, suffixes: list[str]) -> Array:
 
 def _suffix_in(text: str) -> str:
     """The "2" of "choice2" or "2.0", and the "b" of "option B"."""
-    number = re.fullmatch(r"[^\d-]*(\d+)(?:[.,]0+)?", text)
+    if (value := read_numeral(text).with_point) is not None:
+        return f"{value:g}"
+    number = re.fullmatch(r"[^\d-]*(\d+)(?:,0+)?", text)
     return number[1] if number else re.split(r"[ _.]", text)[-1]

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from prefnet.models import FFANN, Architecture, build_network
+from prefnet.models import FFANN, Architecture, ConcaveNetwork, build_network
 from prefnet.models.link import Link
 from prefnet.preference_model import PreferenceModel, Scaling, checked_device
 from prefnet.preferences import Preferences
 from prefnet.training import TRAINERS
-from prefnet.training.batches import padded, rows_by_person, scaling_for, similar_sizes
+from prefnet.training.batches import ordinary, padded, rows_by_person, scaling_for, similar_sizes
 from prefnet.training.loss import Judgments
 from prefnet.training.pooling import population_prior
 from prefnet.training.posterior import Learner, Posterior, Prior
@@ -58,6 +58,8 @@ def fit(
             )
     place = checked_device(device)
     network = copy.deepcopy(build_network(model, len(data.objectives), hidden)).to(place)
+    if isinstance(network, ConcaveNetwork):
+        network.lean_additive()
     is_paper = isinstance(network, FFANN)
     if trainer is None:
         is_small = network.size <= _MOST_WEIGHTS_FOR_JACOBIANS
@@ -67,7 +69,7 @@ def fit(
     iterations = checks.whole(
         chosen.default_iterations if max_iter is None else max_iter, "max_iter"
     )
-    learner = Learner(network, link, chosen, iterations, checks.whole(seed, "seed", 0))
+    learner = Learner(network, link, chosen, iterations, checks.whole(seed, "seed", 0, 2**63 - 1))
     members = checks.whole((1 if is_paper else 5) if members is None else members, "members")
     run = _Fit.prepare(data, learner, members, pooling and len(data.people or ()) > 1)
     if logdir is None:
@@ -99,7 +101,9 @@ class _Fit:
         groups = rows_by_person(data)
         # A logistic output never reaches 0 or 1, and the other networks do only at the corners.
         margin = 0.1 if learner.link.kind == "none" else 0.2
-        scaling = scaling_for(data, [np.arange(len(data))] if is_pooled else groups, margin)
+        scaling = scaling_for(
+            data, [np.flatnonzero(ordinary(data))] if is_pooled else groups, margin
+        )
         count = len(groups) + is_pooled
         if is_pooled:
             scaling = Scaling(*(part.repeat(count, axis=0) for part in scaling))
@@ -112,12 +116,14 @@ class _Fit:
             scaling,
             np.zeros(count),
             data.people,
-            is_pooled,
+            first_leads=is_pooled or learner.network.is_increasing,
         )
         return cls(data, learner, model, groups, is_pooled)
 
     def train(self) -> PreferenceModel:
         prior, noise = self.learner.prior(self.model.weights.shape[1]), None
+        if self.learner.network.is_increasing:
+            prior = prior.around(prior.mean, prior.spread, self.learner.seed)
         if self.is_pooled:
             prior, noise = self._learn_population(prior)
         for people, batch in self._batches(np.arange(len(self.groups)), len(prior.centres)):
@@ -139,17 +145,18 @@ class _Fit:
     def _learn_population(self, prior: Prior) -> tuple[Prior, float | None]:
         """Fit one model to everybody, and return the prior and noise for each person."""
         learner, rng = self.learner, np.random.default_rng(self.learner.seed)
-        rows = np.sort(rng.permutation(len(self.data))[:_POPULATION_JUDGMENTS])
+        # One wild value must not move the scale or the prior that everybody shares.
+        is_ordinary = ordinary(self.data)
+        rows = np.sort(rng.permutation(np.flatnonzero(is_ordinary))[:_POPULATION_JUDGMENTS])
         everybody = self._padded([rows], np.array([-1]))
         all_models = np.arange(len(self.groups) + 1)
-        if learner.network.is_increasing:
-            prior = prior.around(prior.mean, prior.spread, learner.seed)
         common = self._alone(everybody, prior, self._watching(all_models))
         if not learner.network.is_increasing:
             best_first = common.evidence[0].argsort(descending=True)
             common = common._replace(weights=common.weights[:, best_first])
         self._store(all_models, common)
-        sample = rng.permutation(len(self.groups))[:_POPULATION_PEOPLE]
+        usable = np.array([is_ordinary[group].all() for group in self.groups])
+        sample = rng.permutation(np.flatnonzero(usable | ~usable.any()))[:_POPULATION_PEOPLE]
         batches = [batch for _, batch in self._batches(sample, 1)]
         noise = max(float(common.noise), 1e-3) if self.data.compared is None else None
         centre, spread, noise = population_prior(learner, batches, common.weights[0, 0], noise)

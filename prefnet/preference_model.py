@@ -18,7 +18,7 @@ from prefnet.models.softmin import ConcaveNetwork
 from prefnet.preferences import Preferences, person_labels
 from solvers import checks
 from solvers.checks import Array
-from solvers.errors import PrefnetError, quote
+from solvers.errors import PrefnetError, listing, quote
 from solvers.formats.text import FilePath
 from solvers.objective import Objective
 
@@ -142,6 +142,11 @@ class PreferenceModel:
         """
         from scipy.stats import kendalltau
 
+        if not isinstance(data, Preferences):
+            raise PrefnetError(f"score takes Preferences, not {type(data).__name__}.")
+        ours, theirs = ([o.name for o in side.objectives] for side in (self, data))
+        if ours != theirs and sorted(ours) == sorted(theirs):
+            raise PrefnetError(f"The data's columns must be in the model's order: {listing(ours)}.")
         group = None
         if self.people is not None and data.people is not None and data.person is not None:
             group = [data.people[person] for person in data.person]

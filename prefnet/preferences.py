@@ -147,7 +147,10 @@ class Preferences:
         if checks.positive(share, "The share to hold out") >= 1:
             raise PrefnetError(f"The share to hold out must be below 1; got {share}.")
         assert self.source is not None
-        held = np.random.default_rng(seed).random(self.source.max() + 1) < share
+        held = (
+            np.random.default_rng(checks.whole(seed, "seed", 0)).random(self.source.max() + 1)
+            < share
+        )
         firsts = [0] if self.person is None else np.unique(self.person, return_index=True)[1]
         held[self.source[firsts]] = False
         if not held[self.source].any():

@@ -18,7 +18,7 @@ from prefnet import benchmark, storage
 from prefnet.exports import csv_text
 from prefnet.parallel import Failure, run_all
 from solvers import checks, limits
-from solvers.errors import PrefnetError, quote, suggest
+from solvers.errors import PrefnetError, listing, quote, suggest
 from solvers.formats.text import decode, read_bytes
 from solvers.formats.toml import parse_toml
 
@@ -91,6 +91,8 @@ class Sweep:
 
 
 def _cells(grid: dict[str, Any]) -> list[Cell]:
+    if not grid:
+        raise PrefnetError(f"the grid is empty; its keys are {listing(_AXES, len(_AXES))}.")
     for key in grid:
         if key not in _AXES:
             raise PrefnetError(f"unknown key {quote(key)}. {suggest(key, _AXES)}")
@@ -105,6 +107,9 @@ def _cells(grid: dict[str, Any]) -> list[Cell]:
             raise PrefnetError(f"{key} is empty.")
     limits.check_limit(count, _MOST_CELLS, "cells")
     axes["size"] = [_size(size) for size in axes["size"]]
+    for column in ("rounds", "candidates", "max_iter", "seed"):
+        for count in (value for value in axes[column] if value is not None):
+            checks.whole(count, column, 0)
     for name in axes["value_function"]:
         checks.one_of(name, "value function", benchmark.VALUE_FUNCTIONS)
     cells = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))

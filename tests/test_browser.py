@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,12 @@ import pytest
 import uvicorn
 from playwright.sync_api import expect, sync_playwright
 
-from prefnet import Problem, Study
+from prefnet import Problem, Study, ranges
+from prefnet.benchmark import random_problem
 from prefnet.web.app import create_app
 from prefnet.web.guard import Guard
 from prefnet.web.server import listen
+from solvers.objective import Objective
 from tests.helpers import QUICK
 
 NAMES = ["<b>cost</b>", "speed", "comfort"]
@@ -138,11 +141,15 @@ def saved_answers():
         ({"choice"}, "tchebycheff", QUICK["tchebycheff"]),
         ({"pair"}, "aksoy", {"tolerance": 0.3}),
         ({"tradeoffs", "step"}, "reduced-gradient", {"rounds": 1}),
-        ({"hold"}, "utopian", {"losses": [9, 9, 9]}),
+        ({"hold", "improve"}, "utopian", {}),
     ],
 )
 def test_a_whole_study_with_a_reload_and_an_undo(page, kinds, method, options):
-    study = Study(problem(2 if method == "aksoy" else 3), method, path="s.json", **options)
+    chosen = problem(2 if method == "aksoy" else 3)
+    if method == "utopian":  # this walk lands where it can still climb
+        chosen = replace(random_problem(3, 4, 6, seed=5), objectives=tuple(map(Objective, NAMES)))
+        options = {"losses": ranges(chosen).ideal - ranges(chosen).nadir}
+    study = Study(chosen, method, path="s.json", **options)
     page.set_viewport_size(
         PHONE if method in ("ensemble", "utopian") else {"width": 1280, "height": 800}
     )

@@ -66,7 +66,7 @@ def test_differences_are_log_odds_and_ties_count_half():
     assert np.subtract(*model.predict([[1, 0], [0, 1]])) == pytest.approx(np.log(3), abs=0.05)
 
 
-@pytest.mark.parametrize("noise", [0.02, 0.2])
+@pytest.mark.parametrize("noise", [0.06, 0.3])
 def test_the_noise_is_estimated(noise):
     ratings = value(options(150)) + np.random.default_rng(1).normal(0, noise, 150)
     assert fit(Preferences.ratings(options(150), ratings, SENSE)).noise[0] == pytest.approx(
@@ -197,3 +197,12 @@ def test_the_cvxpy_expression_is_concave_and_equals_the_network():
 def test_bad_input(action, message):
     with pytest.raises(PrefnetError, match=message):
         action()
+
+
+@pytest.mark.parametrize(("point", "rating"), [([500, 1, 0.005], 9999), ([1e12, 1, 0.005], 4)])
+def test_one_wild_value_does_not_spoil_the_others(point, rating):
+    points, group = options(24), [*np.repeat(["a", "b", "c"], 8), "d"]
+    model = fit(
+        Preferences.ratings([*points, point], [*value(points), rating], SENSE, group), members=1
+    )
+    assert model.predict(points[:8], "a") == pytest.approx(value(points[:8]), abs=0.05)

@@ -84,7 +84,11 @@ def test_a_workbook_with_a_cover_sheet_and_percentages():
         ("Name;Share;Price\nA;1;1,5\nB;2;2.25\nC;2;2.5\n", "decimal point"),
         ("Name,Share,price,PRICE\nA,1,2,3\n", '2 columns named "Price"'),
         ("Name,Share,Price\n", "no rows"),
+        (PLAIN + "Total,1,1\nSource: shop,,\n", "row 5.*summary row"),
+        ('Share,Price,Name\n1,2,A\n2,3,"B\n4,5,C\n', "row 3: a quote is never closed"),
+        ("Name\tShare\tPrice\nA\t1\t1.200 €\nB\t2\t950 €\n", "could be 1.2 or 1200"),
         ("", "is empty"),
+        (PLAIN.encode() + b"\xe9,1,2", "not valid utf-8 text at byte"),
     ],
 )
 def test_faults_name_their_row_and_column(text, message):

@@ -45,6 +45,18 @@ class ConcaveNetwork(Network):
             "curvatures": (torch.zeros(k), 0.5),
         }
 
+    def lean_additive(self) -> None:
+        """Expect a nearly linear value until the data says otherwise.
+
+        That suits judgments of arbitrary options. On a front, only curvature can make a
+        compromise the best, so a study keeps the default prior.
+        """
+        means, spreads = self.blocks(self.mean[None]), self.blocks(self.spread[None])
+        changes = {"temperature": (1.5, 2.0), "curvature": (-2.0, 1.2), "curvatures": (0.0, 1.5)}
+        for name, (mean, spread) in changes.items():
+            means[name].fill_(mean)
+            spreads[name].fill_(spread)
+
     @staticmethod
     def _rates(blocks: Blocks) -> Tensor:
         """How fast each input's returns diminish, (m, k)."""

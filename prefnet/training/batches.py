@@ -22,6 +22,23 @@ def rows_by_person(data: Preferences) -> list[Array]:
     return np.split(order, np.cumsum(np.bincount(data.person))[:-1])
 
 
+def ordinary(data: Preferences) -> Array:
+    """Which judgments (o,) have no value far outside the others, such as a code for "missing"."""
+
+    def within_reach(values: Array) -> Array:
+        low, high = np.quantile(values, [0.1, 0.9], axis=0)
+        reach = np.where(high > low, 5 * (high - low), np.inf)
+        return np.asarray((values >= low - reach) & (values <= high + reach))
+
+    options = np.asarray(within_reach(data.points).all(axis=1))
+    found = (
+        options & within_reach(data.targets)
+        if data.compared is None
+        else options[data.compared].all(axis=1)
+    )
+    return np.asarray(found | ~found.any())
+
+
 def scaling_for(data: Preferences, groups: list[Array], margin: float) -> Scaling:
     """A scaling for each group of judgments. Its ratings run from `margin` to 1 - `margin`."""
     signs, parts = signs_of(data.objectives), []

@@ -61,8 +61,7 @@ class Learner:
         centres = torch.cat([self.network.draw(members, generator), links], dim=1).to(device)
         mean = torch.cat([self.network.mean, mean.to(device)])
         spread = torch.cat([self.network.spread, spread.to(device)])
-        is_centred = members == 1 and self.network.is_increasing
-        return Prior(mean, spread, mean[None] if is_centred else centres)
+        return Prior(mean, spread, centres)
 
     def train(self, data: Judgments, starts: Tensor, watcher: Watcher | None = None) -> Posterior:
         """Plain fits from `starts` (members, p), with no prior. The evidence is minus the loss."""

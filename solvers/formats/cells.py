@@ -16,6 +16,7 @@ from solvers.formats.text import FilePath, decode
 
 Cell = str | float
 Row = tuple[int, list[Cell]]
+_END = "end of file"
 
 
 class Grid(NamedTuple):
@@ -63,13 +64,17 @@ def _delimited(text: str, path: FilePath) -> Grid:
     declared = re.match(r'"?sep=(.)"?\n', text)
     # Decimal commas can make commas look regular, so they come last and lose ties.
     delimiter = declared[1] if declared and declared[1] in "\t;|," else max("\t;|,", key=regularity)
-    rows = reader(text, delimiter)
+    # A quote that is never closed swallows the rest of the file, and this last row with it.
+    rows = reader(f"{text}\n{_END}", delimiter)
     try:
-        return Grid(_filled(rows), delimiter)
+        *filled, (number, last) = _filled(rows)
     except csv.Error as error:
         raise PrefnetError(
             f"{path}, line {rows.line_num}: {error}. Is a quote left open?"
         ) from None
+    if last != [_END]:
+        raise PrefnetError(f"{path}, row {number}: a quote is never closed.")
+    return Grid(filled, delimiter)
 
 
 def _workbook(content: bytes, path: FilePath, sheet: str | None) -> Iterator[Grid]:

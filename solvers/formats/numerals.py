@@ -12,7 +12,10 @@ _NUMERAL = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]{0,400}[0-9.,])?)(?P<exponent>[eE][-+]?[0-9]{1,4})?"
     rf" ?(?P<after>{_CURRENCY}|%)?(?P<trailing>-)?(?(open)\))"
 )
-_PLAIN_SYMBOLS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_PLAIN_SYMBOLS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '") | {
+    code: code - 0xFEE0
+    for code in range(0xFF01, 0xFF5F)  # full-width forms
+}
 _GROUPED = re.compile(
     r"[1-9][0-9]{0,2}(?P<mark>[., '])(?:[0-9]{3}(?P=mark))*[0-9]{3}"
     r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # Indian grouping

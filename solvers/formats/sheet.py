@@ -17,6 +17,7 @@ from solvers.formats.numerals import Numeral, read_numeral
 from solvers.formats.text import FilePath, read_bytes
 
 _HEADER_WITHIN = 200  # rows
+_FOOTER = 20  # rows at the end in which summaries are looked for
 _MARK_NAMES = {".": "point", ",": "comma"}
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
 
@@ -72,9 +73,10 @@ class Sheet:
             if self.delimiter and any(map(as_text, cells[width:])):
                 cause = f"it has {len(cells)} cells, and the header {width}"
                 self.mark_bad(position, None, f"{cause}; does a value hold an unquoted separator?")
-        label = next(as_text(cell) for cell in self.rows[-1][1] if as_text(cell))
-        if len(self.rows) > 2 and _TOTALS.fullmatch(label):
-            self.mark_bad(len(self.rows) - 1, None, f"{quote(label)} looks like a summary row.")
+        for position in range(max(2, len(self.rows) - _FOOTER), len(self.rows)):
+            label = next(as_text(cell) for cell in self.rows[position][1] if as_text(cell))
+            if _TOTALS.fullmatch(label):
+                self.mark_bad(position, None, f"{quote(label)} looks like a summary row.")
 
     def column(self, name: str) -> int:
         found = [i for i, heading in enumerate(self.header) if folded(heading) == folded(name)]
@@ -137,11 +139,10 @@ class Sheet:
         if len(self._marks_in_file) == 1:
             return next(iter(self._marks_in_file))
         text = as_text(self.cells(column)[doubtful])
-        if not self._marks_in_file and (
-            self.delimiter == "," or (self.delimiter != ";" and "," not in text)
-        ):
-            return "."
         numeral = numerals[doubtful]
+        is_plain = self.delimiter != ";" and "," not in text and numeral.unit in ("", "%")
+        if not self._marks_in_file and (self.delimiter == "," or is_plain):
+            return "."
         raise PrefnetError(
             f"{self.place(doubtful, column)}: {quote(text)} could be {numeral.with_point:g} or "
             f"{numeral.with_comma:g}, and nothing else in the file shows its decimal mark. "

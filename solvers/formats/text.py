@@ -78,7 +78,10 @@ def _encoding_of(content: bytes) -> str:
     try:
         content.decode()
     except UnicodeError:
-        return _code_page(content)
+        # Mostly valid UTF-8 is damaged, and is better reported than read as a code page.
+        text = content.decode(errors="replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) < text.count("\ufffd"):
+            return _code_page(content)
     return "utf-8"
 
 
