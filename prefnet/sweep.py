@@ -174,6 +174,8 @@ def _run_cell(logdir: Path | None, cell: Cell) -> dict[str, Any]:
     }
     if folder:
         log = Log(folder)
-        log.sweep_cell(dict(zip(_SETTINGS, _key(cell), strict=True)), scores)
+        log.sweep_cell(
+            {n: text for n, text in zip(_SETTINGS, _key(cell), strict=True) if text}, scores
+        )
         log.close()
     return {"status": "ok", **scores, "seconds": round(time.perf_counter() - started, 2)}

@@ -13,6 +13,7 @@ from prefnet.training.surrogate import mean_of
 from solvers.ascent import CERTIFIED_GAP, maximize_concave
 from solvers.subproblems import subproblems_for
 from tests.helpers import (
+    EXAMPLES,
     QUICK,
     assert_efficient,
     public_data,
@@ -148,3 +149,11 @@ def test_an_own_module_in_a_saved_study():
         >= 97
     )
     assert 0 < study.result.model.predict(study.result.z) < 100
+
+
+def test_ratings_that_no_network_fits_are_believed():
+    columns = (["Battery hours", "Benchmark", "Repair score"], ["Price", "Weight kg"])
+    study = Study(Problem.from_table(EXAMPLES / "laptops.csv", *columns))
+    options = study.ask().options
+    study.tell([50, 60, 70, 20, 30, 40, 80])
+    assert study.finish().z.tolist() == options[-1].tolist()

@@ -26,7 +26,7 @@ def test_ensemble_on_the_river_against_a_dense_grid():
     value = value_function("l2", RIVER, "random", seed=1)
     result = prefnet.solve(RIVER, prefnet.SimulatedDM(value), rounds=3)
     assert Quality(RIVER, value, grid[nondominated(grid)])(result.z) >= 99
-    assert "local optima" in result.notes[0]
+    assert "local optima" in " ".join(result.notes)
 
 
 @pytest.mark.parametrize("method", METHODS[:3])

@@ -26,6 +26,8 @@ _END_LEEWAY = 0.01  # further leeway at the ideal and the nadir, which nobody ha
 _HANDICAP = 2.0
 _WARM_SHARE = 0.3  # of the iterations
 _SLIP = 0.002  # a comparison counts as a slip if the model reverses it by more than this
+# Larger errors are taken as a preference that the network cannot express, and so are believed.
+_MOST_NOISE = 0.08
 _MISFIT = 0.004  # the error near the optimum that a network has even on exact ratings
 
 
@@ -64,7 +66,7 @@ class Belief:
             given = np.array(
                 [rated.get(i, guess) for i, guess in zip(shown, expected, strict=True)]
             )
-            trust = _MISFIT**2 / (_MISFIT**2 + self.noise**2)
+            trust = 1 - min(self.noise, _MOST_NOISE) ** 2 / (_MISFIT**2 + self.noise**2)
             return shown[int((expected + trust * (given - expected)).argmax())]
         values = self.values(context.points(range(len(context.solutions)))).mean(axis=0)
         # Stay with the person's own latest pick, unless it cannot be squared with their others.

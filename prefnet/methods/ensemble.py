@@ -91,7 +91,8 @@ class Ensemble(LearningMethod):
         if judgments.favourite(context.history) is None:
             return super().stop(context, state)
         belief = self._belief(context, state)
-        solution = context.solutions[belief.recommendation(context) or 0]
+        best = belief.recommendation(context) or 0
+        solution = context.solutions[best]
         try:
             gain = Search(context, belief, state).gain_over(solution)
         except SolverError:
@@ -102,7 +103,9 @@ class Ensemble(LearningMethod):
             "left_to_gain": gain,
             "model": as_model(context, belief.learner, belief.posterior).to_data(),
         }
-        return Outcome(solution, learned=learned)
+        note = "You put another solution a little higher, but your answers as a whole favour this."
+        is_favourite = best == judgments.favourite(context.history)
+        return Outcome(solution, () if is_favourite else (note,), learned)
 
     def _belief(self, context: Context, state: State) -> Belief:
         k = context.subproblems.count
