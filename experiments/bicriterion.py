@@ -159,6 +159,14 @@ def thesis_study(arguments: Namespace) -> None:
         ["method", "best found", *(f"after {n}" for n in EARLY)],
         rows,
     )
+    if arguments.figure:
+        from experiments.figures import shortfall_panels
+
+        panels = {
+            u: {m: (EARLY, np.mean(figures("early", m, u), axis=0).tolist()) for m in METHODS}
+            for u in UTILITIES
+        }
+        shortfall_panels(arguments.figure, panels, "comparisons")
 
 
 def sides(arguments: Namespace) -> None:
@@ -240,6 +248,7 @@ PARTS = {"thesis": thesis_study, "sides": sides, "knapsacks": knapsacks}
 if __name__ == "__main__":
     parser = command_line(__doc__, list(PARTS))
     parser.add_argument("--seed", type=int, default=0, help="of the random fronts")
+    parser.add_argument("--figure", type=Path, help="plot the early quality of the incumbent")
     chosen = parser.parse_args()
     for part in chosen.parts:
         PARTS[part](chosen)

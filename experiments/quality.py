@@ -76,6 +76,22 @@ def distances(arguments: Namespace) -> None:
             )
     header = ("method", "value", "runs that reach it", "median", "mean of those")
     print_table("Candidates shown until quality 99, in whole rounds", header, table)
+    if arguments.figure:
+        _draw(results, arguments)
+
+
+def _draw(results: dict[Task, Any], arguments: Namespace) -> None:
+    from experiments.figures import shortfall_panels
+
+    def curve(value: str, method: str) -> tuple[list[int], list[float]]:
+        chosen = [r["qualities"] for t, r in results.items() if t[2:5] == (value, "random", method)]
+        rounds = range(1, 6)
+        return [7 * n for n in rounds], [
+            float(np.mean([q[:n][-1] for q in chosen])) for n in rounds
+        ]
+
+    panels = {v: {method: curve(v, method) for method in arguments.methods} for v in DISTANCES}
+    shortfall_panels(arguments.figure, panels, "solutions shown")
 
 
 def _shown_until(result: dict[str, Any], level: float) -> float:
@@ -166,6 +182,7 @@ PARTS = {"distances": distances, "people": people, "pairs": pairs, "knapsacks": 
 if __name__ == "__main__":
     parser = command_line(__doc__, list(PARTS), problems=10)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--figure", type=Path, help="plot quality by round, for random weights")
     chosen = parser.parse_args()
     for part in chosen.parts:
         PARTS[part](chosen)

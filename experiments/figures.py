@@ -1,0 +1,28 @@
+"""The plots on the results page."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colour-blind-safe palette, with a marker for each colour.
+_STYLES = (("#0072b2", "o"), ("#e69f00", "s"), ("#009e73", "^"))
+Curves = Mapping[str, tuple[Sequence[float], Sequence[float]]]
+
+
+def shortfall_panels(path: Path, panels: Mapping[str, Curves], x_label: str) -> None:
+    """One panel a title, with each method's 100 minus mean quality on a logarithmic scale."""
+    figure = Figure(figsize=(3 * len(panels), 3.2), layout="constrained")
+    axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for ax, (title, curves) in zip(axes, panels.items(), strict=True):
+        for (name, (x, quality)), (colour, marker) in zip(curves.items(), _STYLES, strict=False):
+            shortfall = np.maximum(100 - np.array(quality), 1e-3)
+            ax.semilogy(x, shortfall, color=colour, marker=marker, label=name)
+        ax.set(title=title, xlabel=x_label, xticks=x)
+        ax.grid(axis="y", color="#e6eaef")
+    axes[0].set_ylabel("100 − mean quality (lower is better)")
+    axes[-1].legend(frameon=False)
+    figure.savefig(path, dpi=90)
