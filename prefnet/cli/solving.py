@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import shlex
 from functools import partial
@@ -142,6 +143,8 @@ def serve(
             screen.say(f"Continuing {new.study}, with the settings it began with.")
         else:
             opened = new.begin(goals.problem(file, label, reading), file)
+        with contextlib.suppress(SolverError):  # the page reports it, and offers to try again
+            opened.ask()
     screen.say(
         f"Answers are saved in {opened.path}. To continue later: {_command('serve', opened)}"
     )

@@ -126,7 +126,7 @@ class ConicSubproblems(Subproblems):
             return cp.Parameter(shape, name=f"prefnet_{name}", **attributes)
 
         objectives = self.form.objectives
-        # The zero term gives a value to variables that nothing else mentions.
+        # This term also gives a value to variables that nothing else mentions.
         goal = 0 * cp.sum(self.form.x) if self.is_linear else ballast(self.form)
         constraints = list(self.form.constraints)
         if not has_floors and not cut_count:
