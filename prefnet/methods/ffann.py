@@ -5,13 +5,14 @@ Sun, Stam and Steuer (1996), Management Science 42(6), 835-849. Any problem.
 Each round trains the network on all ratings so far, and shows its maximum beside dispersed
 solutions. `hidden` and `temperature` shape the network. `starts` random starts are trained as one
 batch, for up to `max_iter` iterations, and the best is used. With `warm_start`, one of them is
-the last round's network.
+the last round's network. `cap` is the trainer's α₀.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import torch
@@ -20,6 +21,7 @@ from prefnet.methods.learning import LearningMethod
 from prefnet.methods.patterns import rated_patterns, watcher_for
 from prefnet.models.ffann import FFANN, hidden_layers
 from prefnet.models.link import Link
+from prefnet.training.polak_ribiere import PolakRibiereTrainer
 from prefnet.training.surrogate import mean_of
 from solvers import checks, judgments
 from solvers.ascent import maximize_any
@@ -34,6 +36,7 @@ class InteractiveFFANN(LearningMethod):
     temperature: float = 10.0
     warm_start: bool = False
     starts: int = 8
+    cap: float = 3.0
     trainer: str = "polak-ribiere"
 
     accepted_feedback: ClassVar[tuple[str, ...]] = judgments.CARDINAL
@@ -43,6 +46,7 @@ class InteractiveFFANN(LearningMethod):
         hidden_layers(self.hidden)
         checks.positive(self.temperature, "temperature")
         checks.whole(self.starts, "starts")
+        checks.positive(self.cap, "cap")
 
     def propose(self, context: Context, state: State, count: int) -> Proposal:
         subproblems, seen = context.subproblems, context.solutions
@@ -61,6 +65,8 @@ class InteractiveFFANN(LearningMethod):
         """The weights (1, p) of the start that fits best."""
         seed = int(context.rng.integers(2**31))
         learner = self.learner(network, Link("none"), seed)
+        if learner.trainer is PolakRibiereTrainer:
+            learner = replace(learner, trainer=partial(PolakRibiereTrainer, cap=self.cap))
         starts = learner.prior(self.starts).centres
         if "weights" in state:
             starts[0] = starts.new_tensor(state["weights"])

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from prefnet.training.polak_ribiere import PolakRibiereTrainer
+from prefnet.training.polak_ribiere import CAP, PolakRibiereTrainer
 from solvers import checks
 from solvers.errors import PrefnetError
 
@@ -20,7 +20,7 @@ class PolakRibiere(torch.optim.Optimizer):
     loss, calls `backward` and returns the loss. One step is one line search.
     """
 
-    def __init__(self, params: Iterable[Any], cap: float = 3.0) -> None:
+    def __init__(self, params: Iterable[Any], cap: float = CAP) -> None:
         super().__init__(params, {"cap": checks.positive(cap, "cap")})
 
     @torch.no_grad()

@@ -10,6 +10,8 @@ from torch import Tensor
 from prefnet.training.line_search import line_search
 from prefnet.training.trainer import Trainer, dot
 
+CAP = 20.0  # a tight cap on the momentum slows training in long, narrow valleys
+
 
 class PolakRibiereTrainer(Trainer):
     """`cap` is the paper's α₀, `least_decrease` its ε₁ and `least_gradient` its ε₂."""
@@ -18,7 +20,7 @@ class PolakRibiereTrainer(Trainer):
         self,
         loss: Any,
         weights: Tensor,
-        cap: float = 3.0,
+        cap: float = CAP,
         least_decrease: float = 1e-12,
         least_gradient: float = 1e-8,
     ) -> None:

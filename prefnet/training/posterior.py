@@ -7,6 +7,7 @@ member also gives the evidence, from which the noise is estimated and architectu
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ class Learner:
 
     network: Network
     link: Link
-    trainer: type[Trainer]
+    trainer: Callable[[Loss, Tensor], Trainer]
     iterations: int
     seed: int
 
