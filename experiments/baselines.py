@@ -45,8 +45,13 @@ def scipy_loss(start: Array, inputs: Array, targets: Array, hidden: int, iterati
     )
 
 
-def pairwise_gp(winners: Array, losers: Array) -> Callable[[Array], Array]:
-    """BoTorch's PairwiseGP with its default fitting, for inputs already in the unit cube."""
+def pairwise_gp(
+    winners: Array, losers: Array, seconds: float | None = None
+) -> Callable[[Array], Array]:
+    """BoTorch's PairwiseGP with its default fitting, for inputs already in the unit cube.
+
+    After `seconds`, the search for its hyperparameters stops at the next iteration.
+    """
     from botorch.fit import fit_gpytorch_mll
     from botorch.models.pairwise_gp import PairwiseGP, PairwiseLaplaceMarginalLogLikelihood
 
@@ -54,5 +59,6 @@ def pairwise_gp(winners: Array, losers: Array) -> Callable[[Array], Array]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = PairwiseGP(torch.tensor(np.r_[winners, losers]), comparisons)
-        fit_gpytorch_mll(PairwiseLaplaceMarginalLogLikelihood(model.likelihood, model))
+        evidence = PairwiseLaplaceMarginalLogLikelihood(model.likelihood, model)
+        fit_gpytorch_mll(evidence, optimizer_kwargs={"timeout_sec": seconds})
     return lambda points: model.posterior(torch.tensor(points)).mean.detach().numpy().ravel()

@@ -103,7 +103,7 @@ def many(arguments: Namespace) -> None:
     print_table("Many networks", ("models", "seconds", "ratio", "peak GB"), rows)
 
 
-def gp_comparison(name: str, count: int, seeds: int) -> list[float]:
+def gp_comparison(name: str, count: int, seeds: int, seconds: float) -> list[float]:
     figures = []
     baselines.pairwise_gp(*np.random.default_rng(0).random((2, 5, 5)))
     fit(Preferences.pairs(*np.random.default_rng(0).random((2, 5, 5))))
@@ -119,7 +119,7 @@ def gp_comparison(name: str, count: int, seeds: int) -> list[float]:
         best = (value(options) + rng.normal(0, noise, (count, 2))).argmax(axis=1)
         winners, losers = options[range(count), best], options[range(count), 1 - best]
         ours, our_time = timed(partial(fit, Preferences.pairs(winners, losers)))
-        theirs, their_time = timed(partial(baselines.pairwise_gp, winners, losers))
+        theirs, their_time = timed(partial(baselines.pairwise_gp, winners, losers, seconds))
         taus = [
             stats.kendalltau(predict(test), value(test))[0] for predict in (ours.predict, theirs)
         ]
@@ -135,7 +135,7 @@ def gaussian_process(arguments: Namespace) -> None:
     for count, seeds in ((100, 5), (1000, 1)):
         for name in ("linear", "curved"):
             ours, theirs, our_time, their_time, _ = measure(
-                arguments, gp_comparison, name, count, seeds
+                arguments, gp_comparison, name, count, seeds, arguments.gp_seconds
             )
             rows.append(
                 (
@@ -295,6 +295,8 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    chosen = command_line(__doc__, list(PARTS)).parse_args()
+    parser = command_line(__doc__, list(PARTS))
+    parser.add_argument("--gp-seconds", type=float, default=120, help="limit on a PairwiseGP fit")
+    chosen = parser.parse_args()
     for part in chosen.parts:
         PARTS[part](chosen)
