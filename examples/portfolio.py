@@ -34,5 +34,7 @@ result = prefnet.solve(problem, investor, model="concave", rounds=3)
 print(result)
 print(dict(zip(assets, result.x.round(2).tolist(), strict=True)))
 
-cp.Problem(cp.Maximize(result.model.to_cvxpy(outcomes)), [*limits, share[0] >= 0.4]).solve()
+cautious = cp.Problem(cp.Maximize(result.model.to_cvxpy(outcomes)), [*limits, share[0] >= 0.4])
+# The network is many exponential cones, on which Clarabel does better with shorter steps.
+cautious.solve(solver=cp.CLARABEL, max_step_fraction=0.8)
 print("With at least 40% in bonds:", dict(zip(assets, share.value.round(2).tolist(), strict=True)))
