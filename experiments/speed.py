@@ -247,8 +247,8 @@ def reading_time(kind: str, count: int) -> list[float]:
     ranges(Problem.linear(np.eye(2), bounds=(0, 1)))
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "input.csv" if kind == "rows" else "input.toml")
-        if kind == "rows":
+        path = Path(folder, "input.csv" if kind.startswith("rows") else "input.toml")
+        if kind.startswith("rows"):
             np.savetxt(path, rng.random((count, 6)), "%.6f", ",", header="a,b,c,d,e,f", comments="")
             return [
                 timed(lambda: ranges(Problem.from_table(path, list("abc"), list("def"))))[1],
@@ -260,12 +260,17 @@ def reading_time(kind: str, count: int) -> list[float]:
         variables = "".join(f"x{i} = {{ min = 0, max = 1 }}\n" for i in range(count))
         goals = f'a = {{ maximize = "{sums[0]}" }}\nb = {{ minimize = "{sums[1]}" }}'
         path.write_text(f"[variables]\n{variables}[objectives]\n{goals}")
-        return [timed(lambda: ranges(load_problem(path)))[1], before]
+        finish = ranges if kind == "terms, with ranges" else Problem.to_data
+        return [timed(lambda: finish(load_problem(path)))[1], before]
 
 
 def files(arguments: Namespace) -> None:
     rows = []
-    for kind, count in (("terms", 10_000), ("rows", 100_000)):
+    for kind, count in (
+        ("terms", 10_000),
+        ("terms, with ranges", 10_000),
+        ("rows, with ranges", 100_000),
+    ):
         (small, before, peak), (large, before_large, peak_large) = (
             measure(arguments, reading_time, kind, n) for n in (count, 10 * count)
         )
@@ -282,7 +287,7 @@ def files(arguments: Namespace) -> None:
             )
         )
     header = ("input", "seconds", "at 10×", "ratio", "added MB", "at 10×", "ratio")
-    print_table("Reading a file and finding its ranges", header, rows)
+    print_table("Reading a file", header, rows)
 
 
 PARTS = {

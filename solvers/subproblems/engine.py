@@ -9,7 +9,6 @@ from solvers.errors import SolverError, TimeLimitError, import_extra
 
 Status = Literal["optimal", "cut short", "infeasible", "unbounded", "infeasible or unbounded"]
 
-_LARGE = 5000  # variables
 _HIGHS_INTEGER = {
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,
@@ -72,10 +71,7 @@ def _solver_for(
     if linear and program.is_mixed_integer():
         return cp.HIGHS, [_HIGHS_INTEGER | limit, {"presolve": "off"} | _HIGHS_INTEGER | limit]
     if linear:
-        # Presolve and the simplex method take quadratic time on an objective's long, dense row.
-        is_large = sum(variable.size for variable in program.variables()) > _LARGE
-        first = {"presolve": "off", "solver": "ipm" if is_large else "choose"}
-        return cp.HIGHS, [{"highs_options": first | limit}, dict(limit)]
+        return cp.HIGHS, [{"presolve": "off"} | limit, dict(limit)]
     if not program.is_mixed_integer():
         return cp.CLARABEL, [options | limit for options in _CLARABEL_ATTEMPTS]
     import_extra("pyscipopt", "scip", "A nonlinear problem with integer variables")
