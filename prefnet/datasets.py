@@ -132,9 +132,11 @@ def with_predictions(
     added: dict[str, Array] = {}
     for option, suffix in enumerate(layout.suffixes):
         arguments = (layout.points[rows, option], people[rows] if group else None)
-        added[f"prediction{suffix}"] = model.predict(*arguments)
         if spread:
-            added[f"spread{suffix}"] = model.predict(*arguments, spread=True)[1]
+            both = model.predict(*arguments, spread=True)
+            added[f"prediction{suffix}"], added[f"spread{suffix}"] = both
+        else:
+            added[f"prediction{suffix}"] = model.predict(*arguments)
     given = np.array([sheet.texts(column) for column in range(len(sheet.header))], dtype=object).T
     values = np.column_stack(list(added.values())).tolist()
     return [[*sheet.header, *added], *([*given[r], *v] for r, v in zip(rows, values, strict=True))]

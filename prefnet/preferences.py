@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from solvers import checks
-from solvers.checks import Array, Sense
+from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError, quote
 from solvers.judgments import broken_into_pairs
 from solvers.objective import Objective
-
-Names = Sequence[str] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

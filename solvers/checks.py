@@ -13,6 +13,7 @@ from solvers.errors import PrefnetError, listing, quote, suggest
 
 Array = NDArray[Any]
 Sense = str | Sequence[str]
+Names = Sequence[str] | None
 
 SENSES = {
     **dict.fromkeys(("max", "maximize", "maximise"), "max"),

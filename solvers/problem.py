@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from solvers import checks, display, limits
-from solvers.checks import Array, Sense
+from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError
 from solvers.objective import Objective, signs_of
 from solvers.programs.base import Program
@@ -21,8 +21,6 @@ from solvers.programs.formulas import Formulas
 from solvers.programs.linear import Linear
 from solvers.programs.region import Region, checked_matrix, matrix_from_data
 from solvers.programs.table import Table
-
-Names = Sequence[str] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
