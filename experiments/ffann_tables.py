@@ -12,7 +12,7 @@ from experiments.common import command_line, print_table, run
 from experiments.trials import SIZES, Size, Task, problem_of, qualities, run_task, size_name
 from prefnet import Preferences, benchmark, fit, ranges
 from solvers.checks import Array
-from solvers.sampling import dispersed
+from solvers.search.sampling import dispersed
 from solvers.subproblems import subproblems_for
 
 # Worst, best and mean quality for each size, by value and hidden nodes (None: Tchebycheff).

@@ -14,9 +14,9 @@ from experiments.common import command_line, print_table, run
 from experiments.trials import Task, run_task
 from prefnet import Problem, benchmark, load_problem
 from prefnet.methods import methods_for
-from solvers.dominance import nondominated
-from solvers.expression import evaluate
-from solvers.programs.formulas import Formulas
+from solvers.problem.dominance import nondominated
+from solvers.problem.expression import evaluate
+from solvers.problem.formulas import Formulas
 
 BUDGETS = (5, 10, 20, 35)
 VALUES = ("l2", "l4")

@@ -22,7 +22,7 @@ from prefnet.datasets import Columns, read_preferences
 from prefnet.models import FFANN
 from prefnet.training.batches import padded, rows_by_person
 from solvers.checks import Array
-from solvers.formats.sheet import Sheet
+from solvers.reading.sheet import Sheet
 
 Returned = TypeVar("Returned")
 PATTERNS, INPUTS, HIDDEN, ITERATIONS = 44, 6, 6, 200

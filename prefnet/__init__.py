@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from prefnet.simulation import SimulatedDM
     from prefnet.study import Study, solve
     from prefnet.training import PolakRibiere
+    from solvers.dialogue.question import Question
     from solvers.formats import load_problem
     from solvers.problem import Problem
-    from solvers.questions import Question
-    from solvers.ranges import ranges
+    from solvers.search.ranges import ranges
 
 __version__ = "0.1.0"
 __all__ = [
@@ -45,13 +45,13 @@ _HOMES = {
     "PreferenceModel": "prefnet.preference_model",
     "Preferences": "prefnet.preferences",
     "Problem": "solvers.problem",
-    "Question": "solvers.questions",
+    "Question": "solvers.dialogue.question",
     "Result": "prefnet.result",
     "SimulatedDM": "prefnet.simulation",
     "Study": "prefnet.study",
     "fit": "prefnet.fitting",
     "load_problem": "solvers.formats",
-    "ranges": "solvers.ranges",
+    "ranges": "solvers.search.ranges",
     "solve": "prefnet.study",
 }
 

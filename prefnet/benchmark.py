@@ -10,12 +10,13 @@ import numpy as np
 
 from prefnet.simulation import SimulatedDM, ValueFunction
 from prefnet.study import Study
-from solvers import checks, judgments
-from solvers.ascent import Surrogate, maximize_any, maximize_concave
+from solvers import checks
 from solvers.checks import Array
+from solvers.dialogue import judgments
 from solvers.problem import Problem
-from solvers.ranges import Ranges, ranges, survey
-from solvers.sampling import dispersed
+from solvers.search.ascent import Surrogate, maximize_any, maximize_concave
+from solvers.search.ranges import Ranges, ranges, survey
+from solvers.search.sampling import dispersed
 from solvers.subproblems import subproblems_for
 
 __all__ = [

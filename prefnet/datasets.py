@@ -14,8 +14,8 @@ from prefnet.preference_model import PreferenceModel
 from prefnet.preferences import Preferences
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
-from solvers.formats.numerals import read_numeral
-from solvers.formats.sheet import Sheet, folded
+from solvers.reading.numerals import read_numeral
+from solvers.reading.sheet import Sheet, folded
 
 _PICKED = dict.fromkeys(("1", "1.0", "yes", "y", "true", "x"), 1.0) | dict.fromkeys(
     ("0", "0.0", "no", "n", "false", ""), 0.0

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from solvers import answers, judgments
+from solvers.dialogue import answers, judgments
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, quote
-from solvers.formats.numerals import read_numeral
-from solvers.questions import Question
+from solvers.reading.numerals import read_numeral
 
 LISTS = ("ratings", "ahp", "tradeoffs")  # the kinds whose answer has one entry for each item
 BLANK = "-"

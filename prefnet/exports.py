@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from prefnet.result import Result
-from solvers.formats.numerals import read_numeral
+from solvers.reading.numerals import read_numeral
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

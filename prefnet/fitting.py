@@ -23,7 +23,7 @@ from prefnet.training.trainer import Progress, Watcher
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError
-from solvers.formats.text import FilePath
+from solvers.reading.text import FilePath
 
 _BATCH = 2**20  # judgments × members × weights trained at once; more would fall out of the cache
 _POPULATION_JUDGMENTS, _POPULATION_PEOPLE = 5000, 500  # samples that pin the population down

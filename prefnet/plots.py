@@ -10,10 +10,11 @@ import numpy as np
 from prefnet.result import Result
 from prefnet.study import Study
 from prefnet.web.charts import Scale
-from solvers import checks, judgments
+from solvers import checks
 from solvers.checks import Array
+from solvers.dialogue import judgments
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, import_extra
-from solvers.questions import Question
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.table import TableSubproblems
 

@@ -19,8 +19,8 @@ from prefnet.preferences import Preferences, person_labels
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
-from solvers.formats.text import FilePath
-from solvers.objective import Objective
+from solvers.problem.objective import Objective
+from solvers.reading.text import FilePath
 
 _BLOCK = 2**21  # weights held at once while predicting
 

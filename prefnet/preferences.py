@@ -9,9 +9,9 @@ import numpy as np
 
 from solvers import checks
 from solvers.checks import Array, Names, Sense
+from solvers.dialogue.judgments import broken_into_pairs
 from solvers.errors import PrefnetError, quote
-from solvers.judgments import broken_into_pairs
-from solvers.objective import Objective
+from solvers.problem.objective import Objective
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers import answers
-from solvers.judgments import History
-from solvers.method import Outcome, State
-from solvers.objective import Objective
-from solvers.questions import Question
-from solvers.ranges import Ranges
+from solvers.dialogue import answers
+from solvers.dialogue.judgments import History
+from solvers.dialogue.question import Question
+from solvers.methods.base import Outcome, State
+from solvers.problem.objective import Objective
+from solvers.search.ranges import Ranges
 from solvers.subproblems.base import Solution
 
 

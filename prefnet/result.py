@@ -12,8 +12,8 @@ import numpy as np
 from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
-from solvers.programs.table import Table
-from solvers.ranges import Ranges
+from solvers.problem.table import Table
+from solvers.search.ranges import Ranges
 
 if TYPE_CHECKING:
     from prefnet.preference_model import PreferenceModel

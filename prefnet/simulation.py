@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers import answers, checks
+from solvers import checks
 from solvers.checks import Array
+from solvers.dialogue import answers
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError
-from solvers.questions import Question
 
 ValueFunction = Callable[[Array], Any]
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from prefnet.record import Record, Turn, as_plain_data
-from solvers.method import Context, Method, Outcome, State
-from solvers.questions import Question
+from solvers.dialogue.question import Question
+from solvers.methods.base import Context, Method, Outcome, State
 from solvers.subproblems.base import Subproblems
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from filelock import FileLock
 
 from solvers.errors import PrefnetError, StorageError
-from solvers.formats.text import FilePath, decode, read_bytes
+from solvers.reading.text import FilePath, decode, read_bytes
 
 VERSIONS = {"study": 1, "model": 1}
 _LARGEST = 2**31  # a study holds its problem, so it may outgrow the limit on problem files

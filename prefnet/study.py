@@ -12,15 +12,16 @@ from prefnet.record import Record
 from prefnet.result import Result, caveats
 from prefnet.stepping import next_turn
 from prefnet.study_file import Settings, StudyFile, open_study
-from solvers import answers, checks
+from solvers import checks
+from solvers.dialogue import answers
+from solvers.dialogue.judgments import History
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, quote
 from solvers.formats import has_changed
-from solvers.formats.text import FilePath
-from solvers.judgments import History
-from solvers.method import Outcome
+from solvers.methods.base import Outcome
 from solvers.problem import Problem
-from solvers.questions import Question
-from solvers.ranges import Ranges, ranges
+from solvers.reading.text import FilePath
+from solvers.search.ranges import Ranges, ranges
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Solution, Subproblems
 

@@ -12,9 +12,9 @@ from prefnet.methods import build_method
 from prefnet.record import Record
 from solvers import checks
 from solvers.errors import PrefnetError
-from solvers.formats.text import FilePath
 from solvers.problem import Problem, fingerprint
-from solvers.ranges import check_problem
+from solvers.reading.text import FilePath
+from solvers.search.ranges import check_problem
 
 
 class Settings:

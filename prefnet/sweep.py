@@ -19,8 +19,8 @@ from prefnet.exports import csv_text
 from prefnet.parallel import Failure, run_all
 from solvers import checks, limits
 from solvers.errors import PrefnetError, listing, quote, suggest
-from solvers.formats.text import decode, read_bytes
 from solvers.formats.toml import parse_toml
+from solvers.reading.text import decode, read_bytes
 
 Cell = dict[str, Any]
 

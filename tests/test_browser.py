@@ -18,7 +18,7 @@ from prefnet.benchmark import random_problem
 from prefnet.web.app import create_app
 from prefnet.web.guard import Guard
 from prefnet.web.server import listen
-from solvers.objective import Objective
+from solvers.problem.objective import Objective
 from tests.helpers import QUICK
 
 NAMES = ["<b>cost</b>", "speed", "comfort"]

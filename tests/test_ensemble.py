@@ -10,7 +10,7 @@ from prefnet import Problem, SimulatedDM, Study
 from prefnet.benchmark import Quality, paper_example, random_problem, run_trial, value_function
 from prefnet.models import ConcaveNetwork
 from prefnet.training.surrogate import mean_of
-from solvers.ascent import CERTIFIED_GAP, maximize_concave
+from solvers.search.ascent import CERTIFIED_GAP, maximize_concave
 from solvers.subproblems import subproblems_for
 from tests.helpers import (
     EXAMPLES,

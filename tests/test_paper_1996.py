@@ -8,9 +8,9 @@ import prefnet
 from prefnet.benchmark import Quality, paper_example, run_trial, value_function
 from prefnet.models import FFANN
 from prefnet.training.surrogate import mean_of
-from solvers.ascent import maximize_any
-from solvers.ranges import survey
-from solvers.sampling import dispersed
+from solvers.search.ascent import maximize_any
+from solvers.search.ranges import survey
+from solvers.search.sampling import dispersed
 from solvers.subproblems import subproblems_for
 from tests.helpers import EXAMPLES
 

@@ -8,7 +8,7 @@ import pytest
 import prefnet
 from prefnet import PrefnetError, Problem, SimulatedDM, Study
 from prefnet.benchmark import paper_example
-from solvers import ahp
+from solvers.dialogue import ahp
 from tests.helpers import CASES, METHODS, QUICK, assert_efficient, run, simulated
 
 PROBLEM = paper_example()

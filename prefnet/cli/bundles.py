@@ -19,8 +19,8 @@ from solvers.errors import PrefnetError, quote
 
 if TYPE_CHECKING:
     from prefnet.study import Study
-    from solvers.formats.sheet import Sheet
     from solvers.problem import Problem
+    from solvers.reading.sheet import Sheet
 
 
 def unbundled(command: Callable[..., None]) -> Callable[..., None]:
@@ -64,7 +64,7 @@ class Reading:
     sheet: Annotated[str | None, o.for_tables("The sheet of a workbook.")] = None
 
     def table(self, file: Path, wanted: list[str]) -> Sheet:
-        from solvers.formats.sheet import Sheet
+        from solvers.reading.sheet import Sheet
 
         return Sheet(file, wanted, decimal=self.decimal, encoding=self.encoding, sheet=self.sheet)
 
@@ -85,8 +85,8 @@ class Goals:
 
     def problem(self, file: Path, label: str | None, reading: Reading) -> Problem:
         from solvers.formats import READERS, load_problem
-        from solvers.formats.text import suffix_of
         from solvers.problem import Problem
+        from solvers.reading.text import suffix_of
 
         if not (self.maximize or self.minimize or label):
             return load_problem(file, encoding=reading.encoding)
@@ -115,7 +115,7 @@ class NewStudy:
     def begin(self, problem: Problem, file: Path, *, is_saved: bool = True) -> Study:
         from prefnet.storage import unused_name
         from prefnet.study import Study
-        from solvers.formats.text import stem_of
+        from solvers.reading.text import stem_of
 
         path = self.study or (unused_name(stem_of(file), ".study.json") if is_saved else None)
         shared = ("feedback", "rounds", "candidates", "time_limit", "logdir")

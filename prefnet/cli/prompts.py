@@ -4,9 +4,9 @@ import re
 from typing import Any
 
 from prefnet import entries
-from solvers import answers
+from solvers.dialogue import answers
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, quote
-from solvers.questions import Question
 
 HINTS = {
     "ratings": "Type them one by one, or all on one line with spaces. - leaves one out.",

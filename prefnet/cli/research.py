@@ -52,7 +52,7 @@ def train(
         from prefnet.datasets import Columns, read_preferences
         from prefnet.fitting import fit
         from prefnet.models import named_architecture
-        from solvers.formats.text import stem_of
+        from solvers.reading.text import stem_of
 
         out = out or storage.unused_name(stem_of(file), ".model.json")
         storage.refuse_to_replace(out, file)

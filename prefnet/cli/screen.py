@@ -17,7 +17,7 @@ from solvers.errors import plain
 
 if TYPE_CHECKING:
     from prefnet.result import Result
-    from solvers.questions import Question
+    from solvers.dialogue.question import Question
 
 _MOST_VARIABLES = 60
 

@@ -82,7 +82,7 @@ def inspect(
     with screen.busy("Reading the problem and finding its ranges"):
         from prefnet.methods import methods_for
         from prefnet.result import caveats
-        from solvers.ranges import ranges
+        from solvers.search.ranges import ranges
 
         problem = goals.problem(file, label, reading)
         found, methods = ranges(problem, time_limit=time_limit), methods_for(problem)

@@ -13,9 +13,9 @@ from prefnet.cli import prompts
 from prefnet.cli.screen import Screen
 from prefnet.storage import ConflictError
 from prefnet.study import Study
-from solvers import ahp, answers
+from solvers.dialogue import ahp, answers
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, StorageError
-from solvers.questions import Question
 
 
 class _Command(Exception):

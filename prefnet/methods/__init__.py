@@ -6,9 +6,9 @@ from typing import Any
 
 from solvers import checks
 from solvers.errors import PrefnetError, listing, quote, suggest
-from solvers.method import Method
+from solvers.methods.base import Method
+from solvers.methods.rounds import FEEDBACK
 from solvers.problem import Problem
-from solvers.rounds import FEEDBACK
 
 # Imported on demand, since the first two load torch.
 _CLASSES = {

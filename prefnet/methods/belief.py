@@ -14,9 +14,9 @@ from prefnet.models.network import Network
 from prefnet.training.loss import Judgments
 from prefnet.training.posterior import Learner, Posterior
 from prefnet.training.surrogate import values_at
-from solvers import judgments
 from solvers.checks import Array
-from solvers.method import Context, State
+from solvers.dialogue import judgments
+from solvers.methods.base import Context, State
 
 # A rating may be missed by this share of its distance below the best one. No network is exactly
 # the person, and errors far from the optimum matter least.

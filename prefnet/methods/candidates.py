@@ -7,10 +7,10 @@ from scipy.cluster.vq import kmeans
 
 from prefnet.methods.belief import Belief
 from prefnet.training.surrogate import each_member, mean_of
-from solvers.ascent import Hull, Optimum, maximize_any, maximize_concave
 from solvers.checks import Array
-from solvers.method import Context, State
-from solvers.sampling import dispersed, spread_out
+from solvers.methods.base import Context, State
+from solvers.search.ascent import Hull, Optimum, maximize_any, maximize_concave
+from solvers.search.sampling import dispersed, spread_out
 from solvers.subproblems.base import Solution
 from solvers.subproblems.table import TableSubproblems
 

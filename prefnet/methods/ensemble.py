@@ -21,12 +21,13 @@ from prefnet.methods.learning import LearningMethod, one_thread
 from prefnet.methods.patterns import as_model
 from prefnet.models import NAMES, build_network
 from prefnet.models.link import Link
-from solvers import checks, display, judgments
+from solvers import checks, display
+from solvers.dialogue import judgments
+from solvers.dialogue.judgments import History
 from solvers.errors import SolverError
-from solvers.judgments import History
-from solvers.method import Context, Outcome, State
+from solvers.methods.base import Context, Outcome, State
+from solvers.methods.rounds import Proposal
 from solvers.problem import Problem
-from solvers.rounds import Proposal
 
 LITTLE_LEFT = 0.002  # the expected gain, as a share of the scale, below which stopping is offered
 

@@ -23,11 +23,12 @@ from prefnet.models.ffann import FFANN, hidden_layers
 from prefnet.models.link import Link
 from prefnet.training.polak_ribiere import PolakRibiereTrainer
 from prefnet.training.surrogate import mean_of
-from solvers import checks, judgments
-from solvers.ascent import maximize_any
-from solvers.method import Context, State
-from solvers.rounds import Proposal
-from solvers.sampling import dispersed, spread_out
+from solvers import checks
+from solvers.dialogue import judgments
+from solvers.methods.base import Context, State
+from solvers.methods.rounds import Proposal
+from solvers.search.ascent import maximize_any
+from solvers.search.sampling import dispersed, spread_out
 
 
 @dataclass(frozen=True, kw_only=True)

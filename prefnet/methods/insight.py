@@ -9,7 +9,7 @@ import numpy as np
 from prefnet.methods.belief import Belief
 from prefnet.training.surrogate import each_member
 from solvers.checks import Array
-from solvers.method import Context
+from solvers.methods.base import Context
 from solvers.subproblems.base import Solution
 
 _CURRENCIES = {"eur", "usd", "gbp", "chf", "jpy", "cny", "inr", "€", "$", "£", "¥"}

@@ -14,9 +14,9 @@ from prefnet.preference_model import checked_device
 from prefnet.training import TRAINERS
 from prefnet.training.posterior import Learner
 from solvers import checks
-from solvers.method import Context, Outcome, State
-from solvers.questions import Question
-from solvers.rounds import RoundMethod
+from solvers.dialogue.question import Question
+from solvers.methods.base import Context, Outcome, State
+from solvers.methods.rounds import RoundMethod
 
 
 @contextlib.contextmanager

@@ -11,8 +11,8 @@ from prefnet.models.network import DTYPE
 from prefnet.preference_model import PreferenceModel, Scaling
 from prefnet.training.loss import Judgments
 from prefnet.training.posterior import Learner, Posterior
-from solvers import judgments
-from solvers.method import Context
+from solvers.dialogue import judgments
+from solvers.methods.base import Context
 
 
 def rated_patterns(context: Context, device: torch.device) -> Judgments:

@@ -11,7 +11,7 @@ from prefnet.preference_model import Scaling
 from prefnet.preferences import Preferences
 from prefnet.training.loss import Judgments
 from solvers.checks import Array
-from solvers.objective import signs_of
+from solvers.problem.objective import signs_of
 
 
 def rows_by_person(data: Preferences) -> list[Array]:

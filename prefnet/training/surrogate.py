@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from prefnet.models.network import Network
-from solvers.ascent import Surrogate
 from solvers.checks import Array
+from solvers.search.ascent import Surrogate
 
 
 def each_member(network: Network, weights: Tensor) -> Surrogate:

@@ -10,10 +10,10 @@ from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
 from prefnet.training.trainer import Progress, Watcher
-from solvers import judgments
 from solvers.checks import Array
+from solvers.dialogue import judgments
 from solvers.errors import StorageError
-from solvers.formats.text import FilePath
+from solvers.reading.text import FilePath
 
 if TYPE_CHECKING:
     from prefnet.preference_model import PreferenceModel

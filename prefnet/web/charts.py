@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers import display
 from solvers.checks import Array
-from solvers.objective import Objective, signs_of
+from solvers.problem.objective import Objective, signs_of
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 from prefnet.study import Study
 from prefnet.web import forms, pages
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError
-from solvers.questions import Question
 
 _PATIENCE = 0.4  # seconds to wait for a solve before showing the busy screen
 _STALE = "That question was already answered, here or in another tab. This is where you are now."

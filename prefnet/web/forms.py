@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from prefnet import entries
-from solvers import answers
+from solvers.dialogue import answers
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError
-from solvers.questions import Question
 
 Fields = Mapping[str, str]
 RATIOS = ("9", "7", "5", "4", "3", "2.5", "2", "1.75", "1.5", "1.25", "1.1")

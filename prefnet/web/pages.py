@@ -11,8 +11,9 @@ import numpy as np
 from prefnet import entries
 from prefnet.study import Study
 from prefnet.web import charts, forms
-from solvers import display, judgments
-from solvers.questions import Question
+from solvers import display
+from solvers.dialogue import judgments
+from solvers.dialogue.question import Question
 
 _MOST_VARIABLES = 500
 

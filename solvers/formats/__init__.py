@@ -8,10 +8,10 @@ from pathlib import Path
 from solvers.errors import PrefnetError, listing, quote
 from solvers.formats.lp import read_lp
 from solvers.formats.mps import read_mps
-from solvers.formats.text import FilePath, decode, read_bytes, stem_of, suffix_of
 from solvers.formats.toml import read_toml
 from solvers.formats.vlp import read_vlp
 from solvers.problem import Problem
+from solvers.reading.text import FilePath, decode, read_bytes, stem_of, suffix_of
 
 READERS: dict[str, Callable[[str], Problem]] = {
     ".toml": read_toml,

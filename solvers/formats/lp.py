@@ -21,10 +21,10 @@ from solvers.formats.lines import (
     on_line,
     unsupported,
 )
-from solvers.objective import Objective
 from solvers.problem import Problem
-from solvers.programs.linear import Linear
-from solvers.programs.region import Region, matrix_from_rows
+from solvers.problem.linear import Linear
+from solvers.problem.objective import Objective
+from solvers.problem.region import Region, matrix_from_rows
 
 _HEADINGS = {
     "objectives": r"(?:max|min)(?:imi[sz]e|imum)?(?:\s+multi-?\s?objectives?)?",

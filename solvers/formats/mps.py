@@ -23,10 +23,10 @@ from solvers.formats.lines import (
     on_line,
     unsupported,
 )
-from solvers.objective import Objective
 from solvers.problem import Problem
-from solvers.programs.linear import Linear
-from solvers.programs.region import Region
+from solvers.problem.linear import Linear
+from solvers.problem.objective import Objective
+from solvers.problem.region import Region
 
 _SECTIONS = (
     "NAME",

@@ -16,8 +16,8 @@ from solvers.formats.lines import (
     unsupported,
 )
 from solvers.problem import Problem
-from solvers.programs.linear import Linear
-from solvers.programs.region import Region, matrix_from_data
+from solvers.problem.linear import Linear
+from solvers.problem.region import Region, matrix_from_data
 
 _HEADER = "p vlp min|max rows columns nonzeros objectives nonzeros"
 _VALUES_BY_BOUND = {"f": 0, "l": 1, "u": 1, "d": 2, "s": 1}

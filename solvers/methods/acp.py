@@ -14,11 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers import checks
-from solvers.answers import TIE
-from solvers.bicriterion import PairwiseMethod, front_ends, proven_best
 from solvers.checks import Array
-from solvers.method import Context, Outcome, State
-from solvers.questions import Question
+from solvers.dialogue.answers import TIE
+from solvers.dialogue.question import Question
+from solvers.methods.base import Context, Outcome, State
+from solvers.methods.bicriterion import PairwiseMethod, front_ends, proven_best
 from solvers.subproblems.table import TableSubproblems
 
 _SIDES = ("right", "left")  # a side's index is that of the objective which gains there

@@ -16,10 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers import checks
-from solvers.bicriterion import PairwiseMethod, front_ends, proven_best
-from solvers.method import Context, Outcome, State
+from solvers.dialogue.question import Question
+from solvers.methods.base import Context, Outcome, State
+from solvers.methods.bicriterion import PairwiseMethod, front_ends, proven_best
 from solvers.problem import Problem
-from solvers.questions import Question
 
 _CORNER = "not attainable: the best that this part of the front could offer"
 

@@ -15,12 +15,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers import judgments
-from solvers.bicriterion import PairwiseMethod, front_ends, proven_best
 from solvers.checks import Array
-from solvers.cones import Knowledge, under_ray
-from solvers.method import Context, Outcome, State
-from solvers.questions import Question
+from solvers.dialogue import judgments
+from solvers.dialogue.implications import Knowledge, under_ray
+from solvers.dialogue.question import Question
+from solvers.methods.base import Context, Outcome, State
+from solvers.methods.bicriterion import PairwiseMethod, front_ends, proven_best
 from solvers.subproblems.table import TableSubproblems
 
 _POPULATION, _VOTERS = 3000, 200

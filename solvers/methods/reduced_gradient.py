@@ -19,13 +19,13 @@ import numpy as np
 
 from solvers import checks
 from solvers.checks import Array
+from solvers.dialogue.judgments import History
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, quote
-from solvers.judgments import History
-from solvers.method import Context, Method, Outcome, State
+from solvers.methods.base import Context, Method, Outcome, State
 from solvers.problem import Problem
-from solvers.programs.base import Program
-from solvers.questions import Question
-from solvers.standard_form import StandardForm
+from solvers.problem.program import Program
+from solvers.search.standard_form import StandardForm
 from solvers.subproblems.base import Solution
 from solvers.subproblems.weights import WeightPrograms
 

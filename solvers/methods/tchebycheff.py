@@ -11,12 +11,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from solvers import checks, judgments
+from solvers import checks
 from solvers.checks import Array
+from solvers.dialogue import judgments
 from solvers.errors import PrefnetError
-from solvers.method import Context, State
-from solvers.rounds import Proposal, RoundMethod
-from solvers.sampling import dispersed, draw_weights, spread_out
+from solvers.methods.base import Context, State
+from solvers.methods.rounds import Proposal, RoundMethod
+from solvers.search.sampling import dispersed, draw_weights, spread_out
 from solvers.subproblems.base import UTOPIA
 
 

@@ -25,13 +25,13 @@ import numpy as np
 from scipy.sparse.linalg import norm as sparse_norm
 
 from solvers import checks
-from solvers.answers import MOST_STEPS
 from solvers.checks import Array
+from solvers.dialogue.answers import MOST_STEPS
+from solvers.dialogue.judgments import History
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, SolverError
-from solvers.judgments import History
-from solvers.method import Context, Method, Outcome, State
+from solvers.methods.base import Context, Method, Outcome, State
 from solvers.problem import Problem
-from solvers.questions import Question
 from solvers.subproblems.walk import WalkPrograms
 
 _DEFAULT_LOSS = 0.05

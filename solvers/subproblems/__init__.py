@@ -2,7 +2,7 @@
 
 from solvers.errors import PrefnetError
 from solvers.problem import Problem
-from solvers.programs.table import Table
+from solvers.problem.table import Table
 from solvers.subproblems.base import Subproblems
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from solvers.checks import Array
 from solvers.errors import SolverError, UnboundedError
 from solvers.problem import Problem
-from solvers.programs.base import Program, conic_rows
+from solvers.problem.program import Program, conic_rows
 from solvers.subproblems import engine
 from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.conditioning import SHARPNESS, ballast, conditioned

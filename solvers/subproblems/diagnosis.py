@@ -5,7 +5,7 @@ from collections.abc import Callable
 import cvxpy as cp
 
 from solvers.errors import InfeasibleError, listing
-from solvers.programs.base import ConicForm, Program, conic_rows
+from solvers.problem.program import ConicForm, Program, conic_rows
 from solvers.subproblems import engine
 
 _MOST_SOLVES = 200  # past this the conflict is reported as it stands, not yet minimal

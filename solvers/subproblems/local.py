@@ -16,7 +16,7 @@ from scipy.stats import qmc
 from solvers.checks import Array
 from solvers.errors import InfeasibleError, PrefnetError, UnboundedError, listing
 from solvers.problem import Problem
-from solvers.programs.base import ConicForm, Program, conic_variable
+from solvers.problem.program import ConicForm, Program, conic_variable
 from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.diagnosis import check_constraints
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.checks import Array
-from solvers.dominance import nondominated
 from solvers.problem import Problem
-from solvers.programs.table import Table
+from solvers.problem.dominance import nondominated
+from solvers.problem.table import Table
 from solvers.subproblems.base import Solution, Subproblems
 
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers import ahp
-from solvers.answers import SKIP, TIE
-from solvers.questions import Question
+from solvers.dialogue import ahp
+from solvers.dialogue.answers import SKIP, TIE
+from solvers.dialogue.question import Question
 
 History = Sequence[tuple[Question, Any]]
 CARDINAL = ("ratings", "ahp")

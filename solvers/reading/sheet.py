@@ -12,9 +12,9 @@ import numpy as np
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote, suggest
-from solvers.formats.cells import Cell, Grid, read_grids
-from solvers.formats.numerals import Numeral, read_numeral
-from solvers.formats.text import FilePath, read_bytes
+from solvers.reading.cells import Cell, Grid, read_grids
+from solvers.reading.numerals import Numeral, read_numeral
+from solvers.reading.text import FilePath, read_bytes
 
 _HEADER_WITHIN = 200  # rows
 _FOOTER = 20  # rows at the end in which summaries are looked for

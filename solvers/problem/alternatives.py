@@ -7,11 +7,11 @@ import numpy as np
 
 from solvers.errors import PrefnetError, quote
 from solvers.formats import source_of
-from solvers.formats.sheet import Sheet, column_names
-from solvers.formats.text import FilePath, stem_of
-from solvers.objective import Objective
 from solvers.problem import Problem
-from solvers.programs.table import Table
+from solvers.problem.objective import Objective
+from solvers.problem.table import Table
+from solvers.reading.sheet import Sheet, column_names
+from solvers.reading.text import FilePath, stem_of
 
 
 def read_alternatives(

@@ -15,12 +15,12 @@ import numpy as np
 from solvers import checks, display, limits
 from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError
-from solvers.objective import Objective, signs_of
-from solvers.programs.base import Program
-from solvers.programs.formulas import Formulas
-from solvers.programs.linear import Linear
-from solvers.programs.region import Region, checked_matrix, matrix_from_data
-from solvers.programs.table import Table
+from solvers.problem.formulas import Formulas
+from solvers.problem.linear import Linear
+from solvers.problem.objective import Objective, signs_of
+from solvers.problem.program import Program
+from solvers.problem.region import Region, checked_matrix, matrix_from_data
+from solvers.problem.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +88,7 @@ class Problem(display.Displayed):
         """
         import cvxpy as cp
 
-        from solvers.programs.cvxpy_model import CvxpyModel
+        from solvers.problem.cvxpy_model import CvxpyModel
 
         goals = _named(objectives, "objectives")
         model = CvxpyModel(goals, _named(constraints, "constraints"))
@@ -116,7 +116,7 @@ class Problem(display.Displayed):
 
         `bounds` has one (min, max) pair for each variable. Solutions are local optima.
         """
-        from solvers.programs.functions import Functions
+        from solvers.problem.functions import Functions
 
         if not hasattr(bounds, "__len__") or not all(hasattr(b, "__len__") for b in bounds):
             raise PrefnetError("bounds must list one (min, max) pair for each variable.")
@@ -160,7 +160,7 @@ class Problem(display.Displayed):
         sheet: str | None = None,
     ) -> Problem:
         """From the named columns of a CSV, TSV or xlsx file: those to maximise come first."""
-        from solvers.formats.alternatives import read_alternatives
+        from solvers.problem.alternatives import read_alternatives
 
         reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
         return read_alternatives(path, maximize, minimize, label, skip_bad_rows, **reading)

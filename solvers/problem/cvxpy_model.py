@@ -15,9 +15,9 @@ from scipy import sparse
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
-from solvers.programs.base import ConicForm, Program
-from solvers.programs.linear import Linear
-from solvers.programs.region import Region
+from solvers.problem.linear import Linear
+from solvers.problem.program import ConicForm, Program
+from solvers.problem.region import Region
 
 _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "boolean", "integer", "bounds"}
 

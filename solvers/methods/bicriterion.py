@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from solvers import judgments
-from solvers.answers import TIE
-from solvers.judgments import History
-from solvers.method import Context, Method, Outcome, State
+from solvers.dialogue import judgments
+from solvers.dialogue.answers import TIE
+from solvers.dialogue.judgments import History
+from solvers.methods.base import Context, Method, Outcome, State
 from solvers.problem import Problem
-from solvers.ranges import survey
+from solvers.search.ranges import survey
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import STRICT
 from solvers.subproblems.table import TableSubproblems

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.errors import PrefnetError, quote, suggest
-from solvers.expression import FUNCTIONS, Expression, Operation, evaluate
 from solvers.limits import NESTING
+from solvers.problem.expression import FUNCTIONS, Expression, Operation, evaluate
 
 NAME = r"[^\W\d²³][^\W²³]*"
 _TOKEN = re.compile(

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from solvers import limits
 from solvers.errors import PrefnetError, import_extra, quote, suggest
-from solvers.formats.text import FilePath, decode
+from solvers.reading.text import FilePath, decode
 
 Cell = str | float
 Row = tuple[int, list[Cell]]

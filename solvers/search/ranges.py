@@ -123,8 +123,8 @@ def _payoff_row(subproblems: Subproblems, first: int, optimum: Solution) -> Solu
 
 
 def _vertices(subproblems: Subproblems, payoff: Array) -> Array | None:
+    from solvers.search.vertices import extreme_points
     from solvers.subproblems.conic import ConicSubproblems
-    from solvers.vertices import extreme_points
 
     problem = subproblems.problem
     if not isinstance(subproblems, ConicSubproblems) or problem.has_integers:

@@ -8,8 +8,8 @@ import torch
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
-from solvers.programs.base import Program
-from solvers.programs.region import Region
+from solvers.problem.program import Program
+from solvers.problem.region import Region
 
 Function = Callable[[torch.Tensor], torch.Tensor]
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
-from solvers.expression import Expression, evaluate
-from solvers.parser import Relation, parse_expression, parse_relations
-from solvers.programs.base import ConicForm, Program
-from solvers.programs.linear import Linear
-from solvers.programs.region import Region, matrix_from_rows
+from solvers.problem.expression import Expression, evaluate
+from solvers.problem.linear import Linear
+from solvers.problem.parser import Relation, parse_expression, parse_relations
+from solvers.problem.program import ConicForm, Program
+from solvers.problem.region import Region, matrix_from_rows
 
 Locate = Callable[[str, str], str]
 
@@ -69,7 +69,7 @@ class Formulas(Program):
         return not any(f.operations() & {"abs", "min", "max"} for f in self.objectives)
 
     def conic(self, signs: Array) -> ConicForm | None:
-        from solvers.programs.formulas_to_cvxpy import conic_form
+        from solvers.problem.formulas_to_cvxpy import conic_form
 
         if any(self.nonlinear_equalities):
             return None
@@ -89,7 +89,7 @@ class Formulas(Program):
     def jacobian(self, x: Array) -> Array:
         import torch
 
-        from solvers.programs.functions import autograd_jacobian
+        from solvers.problem.functions import autograd_jacobian
 
         def as_function(expression: Expression) -> Callable[[Any], Any]:
             return lambda point: evaluate(expression, point, torch)

@@ -7,9 +7,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from solvers.expression import Expression, Operation
-from solvers.programs.base import ConicForm, conic_variable
-from solvers.programs.region import Region, matrix_from_rows
+from solvers.problem.expression import Expression, Operation
+from solvers.problem.program import ConicForm, conic_variable
+from solvers.problem.region import Region, matrix_from_rows
 
 
 class _NotConvexError(Exception):

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from solvers.checks import Array
-from solvers.programs.region import Region
+from solvers.problem.region import Region
 
 if TYPE_CHECKING:
-    from solvers.programs.linear import Linear
+    from solvers.problem.linear import Linear
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from solvers.checks import Array
-from solvers.programs.base import ConicForm, Program, conic_variable
-from solvers.programs.region import Region, matrix_to_data
+from solvers.problem.program import ConicForm, Program, conic_variable
+from solvers.problem.region import Region, matrix_to_data
 
 
 class Linear(Program):

@@ -6,11 +6,12 @@ from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from solvers import ahp, checks, judgments
-from solvers.answers import SKIP
+from solvers import checks
+from solvers.dialogue import ahp, judgments
+from solvers.dialogue.answers import SKIP
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, listing, quote
-from solvers.method import Context, Method, Outcome, State
-from solvers.questions import Question
+from solvers.methods.base import Context, Method, Outcome, State
 from solvers.subproblems.base import Solution
 
 FEEDBACK = ("ratings", "ahp", "ranking", "choice", "pairs")

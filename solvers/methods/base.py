@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from solvers import judgments
 from solvers.checks import Array
-from solvers.judgments import History
+from solvers.dialogue import judgments
+from solvers.dialogue.judgments import History
+from solvers.dialogue.question import Question
 from solvers.problem import Problem
-from solvers.questions import Question
-from solvers.ranges import Ranges
+from solvers.search.ranges import Ranges
 from solvers.subproblems.base import Solution, Subproblems
 
 State = dict[str, Any]  # plain data, as JSON can hold it

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.checks import Array
-from solvers.sampling import spread_out
+from solvers.search.sampling import spread_out
 from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.table import TableSubproblems
 

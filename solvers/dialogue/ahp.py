@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from solvers.checks import Array
-from solvers.questions import Question
+from solvers.dialogue.question import Question
 
 ACCEPTABLE = 0.1
 # Saaty's mean consistency index of random matrices, by size.

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers import ahp
 from solvers.checks import is_number, is_whole
+from solvers.dialogue import ahp
+from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, listing, quote
-from solvers.questions import Question
 
 SKIP, TIE = "skip", "tie"
 VERDICTS = ("yes", "no", "unsure")

@@ -10,7 +10,7 @@ import numpy as np
 
 from solvers import display
 from solvers.checks import Array
-from solvers.objective import Objective, signs_of
+from solvers.problem.objective import Objective, signs_of
 
 PROMPTS = {
     "ratings": "Rate each solution from 0 to 100.",

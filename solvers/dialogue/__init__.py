@@ -1,0 +1,1 @@
+"""What a person is asked, what they say, and what follows from it."""

@@ -1,1 +1,0 @@
-"""The ways a problem can be stated: a table, matrices, formulas, cvxpy or torch."""

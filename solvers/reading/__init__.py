@@ -1,0 +1,1 @@
+"""Users' files as text, numbers and sheets, whatever they hold."""

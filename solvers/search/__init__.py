@@ -1,0 +1,1 @@
+"""Finding solutions: the ranges, well-spread samples, and the maximum of a surrogate."""
