@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.parallel import Failure, run_all
+from prefnet.benchmark.workers import Failure, run_all
 from solvers.checks import Array
 from solvers.problem import Problem
 

@@ -18,9 +18,9 @@ from scipy import optimize, stats
 from experiments import baselines
 from experiments.common import command_line, data_files, print_table, run
 from prefnet import Preferences, Problem, SimulatedDM, Study, benchmark, fit, load_problem, ranges
-from prefnet.datasets import Columns, read_preferences
+from prefnet.learning.batches import padded, rows_by_person
+from prefnet.learning.datasets import Columns, read_preferences
 from prefnet.models import FFANN
-from prefnet.training.batches import padded, rows_by_person
 from solvers.checks import Array
 from solvers.reading.sheet import Sheet
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prefnet import benchmark
-from prefnet.simulation import ValueFunction
+from prefnet.benchmark.people import ValueFunction
 from solvers.checks import Array
 from solvers.problem import Problem
 

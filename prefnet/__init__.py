@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 from solvers.errors import InfeasibleError, PrefnetError, SolverError, StorageError, UnboundedError
 
 if TYPE_CHECKING:
-    from prefnet.fitting import fit
-    from prefnet.preference_model import PreferenceModel
-    from prefnet.preferences import Preferences
-    from prefnet.result import Result
-    from prefnet.simulation import SimulatedDM
+    from prefnet.benchmark.people import SimulatedDM
+    from prefnet.learning.fitting import fit
+    from prefnet.learning.preference_model import PreferenceModel
+    from prefnet.learning.preferences import Preferences
+    from prefnet.learning.trainers import PolakRibiere
     from prefnet.study import Study, solve
-    from prefnet.training import PolakRibiere
+    from prefnet.study.result import Result
     from solvers.dialogue.question import Question
     from solvers.formats import load_problem
     from solvers.problem import Problem
@@ -41,15 +41,15 @@ __all__ = [
 
 # Loaded on first use, so that `prefnet --help` waits for neither torch nor cvxpy.
 _HOMES = {
-    "PolakRibiere": "prefnet.training",
-    "PreferenceModel": "prefnet.preference_model",
-    "Preferences": "prefnet.preferences",
+    "PolakRibiere": "prefnet.learning.trainers",
+    "PreferenceModel": "prefnet.learning.preference_model",
+    "Preferences": "prefnet.learning.preferences",
     "Problem": "solvers.problem",
     "Question": "solvers.dialogue.question",
-    "Result": "prefnet.result",
-    "SimulatedDM": "prefnet.simulation",
+    "Result": "prefnet.study.result",
+    "SimulatedDM": "prefnet.benchmark.people",
     "Study": "prefnet.study",
-    "fit": "prefnet.fitting",
+    "fit": "prefnet.learning.fitting",
     "load_problem": "solvers.formats",
     "ranges": "solvers.search.ranges",
     "solve": "prefnet.study",

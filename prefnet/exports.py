@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable
 from typing import Any
 
-from prefnet.result import Result
+from prefnet.study.result import Result
 from solvers.reading.numerals import read_numeral
 
 

@@ -15,9 +15,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from prefnet import Problem, Study, ranges
 from prefnet.benchmark import random_problem
-from prefnet.web.app import create_app
-from prefnet.web.guard import Guard
-from prefnet.web.server import listen
+from prefnet.ui.web.app import create_app
+from prefnet.ui.web.guard import Guard
+from prefnet.ui.web.server import listen
 from solvers.problem.objective import Objective
 from tests.helpers import QUICK
 

@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import prefnet
-from prefnet.web import server
+from prefnet.ui.web import server
 from tests.helpers import EXAMPLES, ROOT, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

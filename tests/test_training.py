@@ -5,12 +5,12 @@ from scipy import stats
 
 import prefnet
 from experiments.baselines import backpropagation
+from prefnet.learning.loss import Judgments, Loss
+from prefnet.learning.posterior import NOISE_LEVELS, noise_evidence
+from prefnet.learning.trainers import TRAINERS
+from prefnet.learning.trainers.line_search import line_search
 from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork, build_network
 from prefnet.models.link import Link
-from prefnet.training import TRAINERS
-from prefnet.training.line_search import line_search
-from prefnet.training.loss import Judgments, Loss
-from prefnet.training.posterior import NOISE_LEVELS, noise_evidence
 
 
 def random(*shape, seed=0):

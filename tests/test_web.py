@@ -11,8 +11,8 @@ from fastapi.testclient import TestClient
 import prefnet
 from prefnet import Problem, Study, plots
 from prefnet.benchmark import paper_example
-from prefnet.web.app import create_app
-from prefnet.web.guard import LARGEST_REQUEST, Guard
+from prefnet.ui.web.app import create_app
+from prefnet.ui.web.guard import LARGEST_REQUEST, Guard
 from tests.helpers import CASES, QUICK, run, simulated
 from tests.test_faults import break_solver
 

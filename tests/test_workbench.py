@@ -16,7 +16,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import prefnet
 from prefnet import PreferenceModel, Preferences
 from prefnet.benchmark import paper_example
-from prefnet.parallel import Failure, run_all
+from prefnet.benchmark.workers import Failure, run_all
 from tests.helpers import QUICK, ROOT, simulated, write
 
 

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, Reading
-from prefnet.cli.screen import Screen
+from prefnet.ui.screen import Screen
 from solvers.errors import PrefnetError, quote
 
 
@@ -49,8 +49,8 @@ def train(
     screen = Screen()
     with screen.busy("Training"):
         from prefnet import storage
-        from prefnet.datasets import Columns, read_preferences
-        from prefnet.fitting import fit
+        from prefnet.learning.datasets import Columns, read_preferences
+        from prefnet.learning.fitting import fit
         from prefnet.models import named_architecture
         from solvers.reading.text import stem_of
 
@@ -114,10 +114,10 @@ def predict(
 ) -> None:
     """Add a model's predictions to a table, as CSV."""
     from prefnet import storage
-    from prefnet.datasets import with_predictions
     from prefnet.exports import csv_text
+    from prefnet.learning.datasets import with_predictions
+    from prefnet.learning.preference_model import PreferenceModel
     from prefnet.models import named_architecture
-    from prefnet.preference_model import PreferenceModel
 
     fitted = PreferenceModel.load(saved, model=model and named_architecture(model), device=device)
     names = [objective.name for objective in fitted.objectives]
@@ -148,7 +148,7 @@ def sweep(
     logdir: o.Logdir = None,
 ) -> None:
     """Run a simulated study for each cell of a grid, and write one CSV."""
-    from prefnet.sweep import Sweep
+    from prefnet.benchmark.sweep import Sweep
 
     screen = Screen()
     grid = Sweep(file, out or Path(f"{file.stem}.csv"))

@@ -13,7 +13,7 @@ import typer
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading
-from prefnet.cli.screen import Screen
+from prefnet.ui.screen import Screen
 from solvers import display
 from solvers.errors import PrefnetError, SolverError, import_extra
 
@@ -81,7 +81,7 @@ def inspect(
     screen = Screen(stderr=as_json)
     with screen.busy("Reading the problem and finding its ranges"):
         from prefnet.methods import methods_for
-        from prefnet.result import caveats
+        from prefnet.study.result import caveats
         from solvers.search.ranges import ranges
 
         problem = goals.problem(file, label, reading)
@@ -132,7 +132,7 @@ def serve(
     screen = Screen()
     with screen.busy("Setting up"):
         from prefnet.study import Study
-        from prefnet.web.server import listen, run
+        from prefnet.ui.web.server import listen, run
 
         listener = listen(host, port)
         load = partial(Study.load, time_limit=new.time_limit, logdir=new.logdir)
@@ -158,7 +158,7 @@ def report(
     """Write a study as one self-contained HTML file."""
     from prefnet import storage
     from prefnet.study import Study
-    from prefnet.web.pages import report_page
+    from prefnet.ui.web.pages import report_page
 
     study = Study.load(file)
     out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
@@ -179,7 +179,7 @@ def _conduct(
     study: Study, screen: Screen, simulate: str | None, as_json: bool, verbose: bool = False
 ) -> None:
     """Take a study to its end, or say how to go on with it."""
-    from prefnet.cli.terminal import Terminal
+    from prefnet.ui.terminal import Terminal
 
     for remark in study._remarks():
         screen.say(remark, "yellow")
@@ -219,8 +219,8 @@ def _conduct(
 
 def _simulate(study: Study, screen: Screen, name: str, verbose: bool) -> None:
     from prefnet.benchmark import value_over
-    from prefnet.entries import described
-    from prefnet.simulation import SimulatedDM
+    from prefnet.benchmark.people import SimulatedDM
+    from prefnet.ui.entries import described
 
     person = SimulatedDM(value_over(name, study._record.ranges))
     while True:
@@ -238,7 +238,7 @@ def _way_back(study: Study) -> str:
         try:
             study.save()
         except PrefnetError:
-            from prefnet.entries import described
+            from prefnet.ui.entries import described
 
             answers = "; ".join(described(*turn) for turn in study.history)
             return f"The study could not be saved. Your answers were: {answers}"

@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.methods.patterns import compared_patterns, rated_patterns, watcher_for
+from prefnet.learning.loss import Judgments
+from prefnet.learning.posterior import Learner, Posterior
+from prefnet.learning.surrogate import values_at
+from prefnet.methods.training_data import compared_patterns, rated_patterns, watcher_for
 from prefnet.models.network import Network
-from prefnet.training.loss import Judgments
-from prefnet.training.posterior import Learner, Posterior
-from prefnet.training.surrogate import values_at
 from solvers.checks import Array
 from solvers.dialogue import judgments
 from solvers.methods.base import Context, State

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.cluster.vq import kmeans
 
+from prefnet.learning.surrogate import each_member, mean_of
 from prefnet.methods.belief import Belief
-from prefnet.training.surrogate import each_member, mean_of
 from solvers.checks import Array
 from solvers.methods.base import Context, State
 from solvers.search.ascent import Hull, Optimum, maximize_any, maximize_concave

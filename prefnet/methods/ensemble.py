@@ -14,11 +14,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from prefnet.methods.base import LearningMethod, one_thread
 from prefnet.methods.belief import Belief, form_belief
 from prefnet.methods.candidates import VISIBLE, Search, opening
 from prefnet.methods.insight import importances_and_rates
-from prefnet.methods.learning import LearningMethod, one_thread
-from prefnet.methods.patterns import as_model
+from prefnet.methods.training_data import as_model
 from prefnet.models import NAMES, build_network
 from prefnet.models.link import Link
 from solvers import checks, display

@@ -17,12 +17,12 @@ from typing import ClassVar
 
 import torch
 
-from prefnet.methods.learning import LearningMethod
-from prefnet.methods.patterns import rated_patterns, watcher_for
+from prefnet.learning.surrogate import mean_of
+from prefnet.learning.trainers.polak_ribiere import PolakRibiereTrainer
+from prefnet.methods.base import LearningMethod
+from prefnet.methods.training_data import rated_patterns, watcher_for
 from prefnet.models.ffann import FFANN, hidden_layers
 from prefnet.models.link import Link
-from prefnet.training.polak_ribiere import PolakRibiereTrainer
-from prefnet.training.surrogate import mean_of
 from solvers import checks
 from solvers.dialogue import judgments
 from solvers.methods.base import Context, State

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from prefnet.learning.surrogate import each_member
 from prefnet.methods.belief import Belief
-from prefnet.training.surrogate import each_member
 from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.subproblems.base import Solution

@@ -9,8 +9,8 @@ from typing import Any
 import torch
 from torch import nn
 
-from prefnet.models.adapter import ModuleNetwork
 from prefnet.models.ffann import FFANN
+from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import Network
 from prefnet.models.softmin import ConcaveNetwork, MonotoneNetwork
 from solvers import checks

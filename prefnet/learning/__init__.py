@@ -1,0 +1,1 @@
+"""From judgments to a fitted model: data, likelihoods, trainers and pooling."""

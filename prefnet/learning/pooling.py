@@ -1,0 +1,71 @@
+"""How people borrow strength from each other: a prior learned from the population.
+
+People's weights are taken to be normal around a common centre. The centre, each weight's spread
+and the rating noise are estimated in turns with the people's own fits (empirical Bayes).
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from prefnet.learning.loss import Judgments, Loss
+from prefnet.learning.posterior import (
+    Learner,
+    Posterior,
+    Prior,
+    likely_noise,
+    noise_evidence,
+    sensitivity,
+)
+from prefnet.learning.trainers.levenberg_marquardt import smaller_gram
+
+_TURNS = 6
+_FIRST_SPREAD = 0.5  # as a share of the architecture's own prior
+_FIRST_SPREAD_WORTH = 2.0  # in people
+
+
+def population_prior(
+    learner: Learner, batches: list[Judgments], common: Tensor, noise: float | None
+) -> tuple[Tensor, Tensor, float | None]:
+    """The centre (p,), spread (p,) and noise, from one fit `common` (p,) to everybody.
+
+    `noise` is that fit's, and None for comparisons, where the link carries it.
+    """
+    first_spread = _FIRST_SPREAD * learner.prior(1).spread
+    centre, spread = common, first_spread
+    quick = replace(learner, iterations=max(1, learner.iterations // 4))
+    fits: list[Posterior | None] = [None] * len(batches)
+    for _ in range(_TURNS):
+        weights, informed, evidence = [], [], []
+        for i, data in enumerate(batches):
+            fits[i] = fit = quick.sample(
+                data, Prior(centre, spread, centre[None]), noise=noise, warm=fits[i]
+            )
+            weights.append(own := fit.weights[:, 0])
+            weighted = replace(data, weights=data.weights / (noise or 1.0) ** 2)
+            loss = Loss(learner.network, learner.link, weighted, spread=spread)
+            informed.append(_informed_shares(sensitivity(loss, own)))
+            if noise is not None:
+                evidence.append(noise_evidence(loss, own, centre, fit.noise[:, None]))
+        everyone, shares = torch.cat(weights), torch.cat(informed).sum(dim=0)
+        centre = everyone.mean(dim=0)
+        # MacKay's update: a person counts for a weight as far as their data determines it.
+        squares = (everyone - centre).square().sum(
+            dim=0
+        ) + _FIRST_SPREAD_WORTH * first_spread.square()
+        spread = (squares / (shares + _FIRST_SPREAD_WORTH)).sqrt().minimum(4 * first_spread)
+        if noise is not None:
+            noise = float(likely_noise(torch.cat(evidence).sum(dim=0)))
+    return centre, spread, noise
+
+
+def _informed_shares(rows: Tensor) -> Tensor:
+    """The diagonal (m, p) of RᵀR (I + RᵀR)⁻¹: 0 where the prior decides, 1 where the data does."""
+    strengths, axes = torch.linalg.eigh(smaller_gram(rows))
+    strengths = strengths.clamp(min=0)[:, None]
+    if rows.shape[1] < rows.shape[2]:
+        return torch.as_tensor(((rows.mT @ axes).square() / (1 + strengths)).sum(dim=2))
+    return torch.as_tensor((axes.square() * strengths / (1 + strengths)).sum(dim=2))

@@ -1,0 +1,32 @@
+"""torch's Adam, which treats each weight alone and so needs no change for a batch."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import torch
+from torch import Tensor
+
+from prefnet.learning.loss import Loss
+from prefnet.learning.trainers.trainer import Trainer
+
+_LEARNING_RATE = 0.03
+
+
+class AdamTrainer(Trainer):
+    default_iterations: ClassVar[int] = 600
+
+    def __init__(self, loss: Loss, weights: Tensor) -> None:
+        super().__init__(loss, weights.clone())
+        # The paper's network divides its weights by a temperature, so its steps must be longer.
+        self.units = torch.ones_like(weights)
+        self.units[:, : loss.network.size] = getattr(loss.network, "temperature", 1.0)
+        self.scaled = weights / self.units
+        self.optimizer = torch.optim.Adam([self.scaled], lr=_LEARNING_RATE)
+
+    def step(self) -> Tensor:
+        self.scaled.grad = self.gradient * self.units
+        self.optimizer.step()
+        self.weights = self.scaled * self.units
+        self.losses, self.gradient = self.loss.with_gradient(self.weights)
+        return torch.zeros_like(self.losses, dtype=torch.bool)

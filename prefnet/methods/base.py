@@ -1,0 +1,53 @@
+"""The common course of methods that train networks between questions."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import torch
+
+from prefnet.learning.posterior import Learner
+from prefnet.learning.preference_model import checked_device
+from prefnet.learning.trainers import TRAINERS
+from prefnet.models.link import Link
+from prefnet.models.network import Network
+from solvers import checks
+from solvers.dialogue.question import Question
+from solvers.methods.base import Context, Outcome, State
+from solvers.methods.rounds import RoundMethod
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """A study's tensors are too small to share out, and threads would make rounding vary."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearningMethod(RoundMethod):
+    trainer: str
+    max_iter: int | None = None  # by default the trainer's own
+    device: str = "cpu"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.one_of(self.trainer, "trainer", TRAINERS)
+        if self.max_iter is not None:
+            checks.whole(self.max_iter, "max_iter")
+        object.__setattr__(self, "device", str(checked_device(self.device)))
+
+    def learner(self, network: Network, link: Link, seed: int) -> Learner:
+        trainer = TRAINERS[self.trainer]
+        iterations = self.max_iter or trainer.default_iterations
+        return Learner(network.to(self.device), link, trainer, iterations, seed)
+
+    def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
+        with one_thread():
+            return super().step(context, state)

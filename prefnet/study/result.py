@@ -1,0 +1,129 @@
+"""What a study ends with."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from solvers import display
+from solvers.checks import Array
+from solvers.problem import Problem
+from solvers.problem.table import Table
+from solvers.search.ranges import Ranges
+
+if TYPE_CHECKING:
+    from prefnet.learning.preference_model import PreferenceModel
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(display.Displayed):
+    """A feasible, nondominated solution: objective values `z` (k,) and variables `x` (n,).
+
+    `notes` says what is not exact. `learned` is empty unless the method is `ensemble`.
+    """
+
+    problem: Problem
+    method: str
+    z: Array
+    x: Array
+    questions: int
+    solves: int
+    ranges: Ranges
+    notes: tuple[str, ...] = ()
+    learned: dict[str, Any] = field(default_factory=dict)
+    _model: dict[str, Any] | None = None
+    _architecture: Any = None
+
+    @property
+    def label(self) -> str | None:
+        """The name of the chosen row, if the problem is a table."""
+        return self.problem.label_of(self.x)
+
+    @cached_property
+    def model(self) -> PreferenceModel | None:
+        """The model that `ensemble` learned."""
+        if self._model is None:
+            return None
+        from prefnet.learning.preference_model import PreferenceModel
+
+        return PreferenceModel.from_data(self._model, self._architecture)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `prefnet solve --json` prints it."""
+        return {
+            "z": {o.name: v for o, v in zip(self.problem.objectives, self.z.tolist(), strict=True)},
+            "x": dict(zip(self.problem.variables, self.x.tolist(), strict=True)),
+            "label": self.label,
+            "method": self.method,
+            "questions": self.questions,
+            "solves": self.solves,
+            "ideal": self.ranges.ideal.tolist(),
+            "nadir": self.ranges.nadir.tolist(),
+            "nadir_is_exact": self.ranges.nadir_is_exact,
+            "notes": list(self.notes),
+            "learned": self.learned,
+        }
+
+    def _lessons(self) -> list[str]:
+        """What was learned, in sentences."""
+        objectives = {o.name: o for o in self.problem.objectives}
+        spans = dict(zip(objectives, np.abs(self.ranges.ideal - self.ranges.nadir), strict=True))
+
+        def amount(value: float, name: str) -> str:
+            unit = objectives[name].unit
+            if value == 1 and re.fullmatch(r"[a-z]{2,}[^si]s", unit):
+                unit = unit[:-1]
+            return f"{display.number(float(f'{value:.3g}'))} {unit + ' ' if unit else ''}of {name}"
+
+        lessons = []
+        for rate in self.learned.get("tradeoffs", ()):
+            # One unit, unless that is out of all proportion to the objective's range.
+            span = spans[rate["objective"]]
+            step = 1.0 if 2 <= span <= 1e4 else 10 ** np.floor(np.log10(span / 2))
+            low, high = (
+                display.number(float(f"{step * rate[end]:.3g}")) for end in ("low", "high")
+            )
+            lessons.append(
+                f"{amount(step, rate['objective'])} is worth "
+                f"{amount(step * rate['value'], rate['reference'])} to you ({low} to {high})."
+            )
+        if (gain := self.learned.get("left_to_gain")) is not None:
+            lessons.append(
+                f"More questions are expected to gain {display.share(gain)} of your scale."
+            )
+        return lessons
+
+    def _display(self) -> display.Summary:
+        rows = [
+            [
+                o.heading,
+                o.sense,
+                *(display.number(v, abs(best - worst)) for v in (value, best, worst)),
+            ]
+            for o, value, best, worst in zip(
+                self.problem.objectives, self.z, self.ranges.ideal, self.ranges.nadir, strict=True
+            )
+        ]
+        chosen = f": {self.label}" if self.label else ""
+        asked = f"{self.questions} question{'' if self.questions == 1 else 's'}"
+        title = f"Result of {self.method} after {asked}{chosen}"
+        header = ("objective", "sense", "value", "ideal", "nadir")
+        return display.Summary(title, header, rows, [*self._lessons(), *self.notes])
+
+
+def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:
+    """What is not exact about a problem's ranges and solutions."""
+    notes = []
+    if isinstance(problem.program, Table) and problem.program.skipped:
+        notes.append(f"Faulty rows left out of the table: {problem.program.skipped:,}.")
+    if problem.kind == "nonconvex":
+        notes.append("The problem is not convex, so solutions and ranges are local optima.")
+    elif cut_short or not ranges.ideal_is_exact:
+        notes.append("A solve hit the time limit, so better solutions may exist.")
+    if not ranges.nadir_is_exact:
+        notes.append("The nadir (the worst values among good solutions) is an estimate.")
+    return notes

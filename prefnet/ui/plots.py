@@ -1,0 +1,168 @@
+"""Matplotlib figures of questions, studies and models. Each function takes an optional `ax`."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from prefnet.study import Study
+from prefnet.study.result import Result
+from prefnet.ui.charts import Scale
+from solvers import checks
+from solvers.checks import Array
+from solvers.dialogue import judgments
+from solvers.dialogue.question import Question
+from solvers.errors import PrefnetError, import_extra
+from solvers.subproblems import subproblems_for
+from solvers.subproblems.table import TableSubproblems
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from prefnet.learning.preference_model import PreferenceModel
+
+__all__ = ["candidates", "front", "progress", "value_surface"]
+
+# Okabe and Ito's colour-blind-safe palette.
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#222222", "#c9bc1f")
+
+
+def candidates(question: Question, ax: Any = None) -> Figure:
+    """A question's options in parallel coordinates; higher is better on every axis."""
+    figure, ax = _axes(ax)
+    scale = Scale(question.objectives, question.ideal, question.nadir)
+    options = question.options
+    if question.kind == "tradeoffs":
+        options = options + np.asarray(question.current)
+    for label, shares, colour in zip(
+        question.labels, scale.shares(options), itertools.cycle(_COLOURS)
+    ):
+        ax.plot(shares, "o-", color=colour, label=label)
+    ends = zip(question.objectives, scale.texts(scale.nadir), scale.texts(scale.ideal), strict=True)
+    names = [_literal(f"{o.heading}\n{worst} to {best}") for o, worst, best in ends]
+    ax.set_xticks(range(len(names)), names)
+    ax.set_yticks([0, 1], ["nadir", "ideal"])
+    ax.grid(axis="x")
+    ax.set_title(question.progress)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return figure
+
+
+def progress(study: Study, ax: Any = None) -> Figure:
+    """The ratings by round or, without ratings, the preferred solution's objectives by question."""
+    figure, ax = _axes(ax)
+    history = study.history
+    if judgments.ratings(history):
+        rounds = [[100 * r for r in judgments.ratings([turn]).values()] for turn in history]
+        for number, ratings in enumerate(rounds, 1):
+            ax.plot([number] * len(ratings), ratings, "o", color=_COLOURS[4], alpha=0.7)
+        best = np.fmax.accumulate([max(ratings, default=np.nan) for ratings in rounds])
+        ax.plot(range(1, len(best) + 1), best, color=_COLOURS[0], label="best so far")
+        ax.set(xlabel="round", ylabel="rating")
+    else:
+        scale = Scale(study.problem.objectives, study.ranges.ideal, study.ranges.nadir)
+        for objective, shares, colour in zip(
+            scale.objectives, scale.shares(_path(study)).T, itertools.cycle(_COLOURS)
+        ):
+            ax.plot(
+                range(1, len(shares) + 1),
+                shares,
+                "o-",
+                color=colour,
+                label=_literal(objective.name),
+            )
+        ax.set_yticks([0, 1], ["nadir", "ideal"])
+        ax.set_xlabel("question")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.legend(frameon=False)
+    return figure
+
+
+def value_surface(
+    source: PreferenceModel | Result,
+    objectives: tuple[str, str] | None = None,
+    *,
+    group: Any = None,
+    ax: Any = None,
+) -> Figure:
+    """The learned value over two objectives. The others stay at the result, or else halfway."""
+    model, at = (source.model, source.z) if isinstance(source, Result) else (source, None)
+    if model is None or len(model.objectives) < 2:
+        raise PrefnetError(
+            'A surface needs a model of two or more objectives, from "ensemble" or fit.'
+        )
+    names = [objective.name for objective in model.objectives]
+    first, second = (
+        names.index(checks.one_of(n, "objective", names)) for n in objectives or names[:2]
+    )
+    figure, ax = _axes(ax)
+    contours = ax.contourf(*model.surface((first, second), at, group), levels=16, cmap="viridis")
+    figure.colorbar(contours, ax=ax, label="predicted value")
+    if at is not None:
+        ax.plot(at[first], at[second], "*", color="white", markeredgecolor="black", markersize=16)
+    _label_axes(ax, model.objectives[first], model.objectives[second])
+    return figure
+
+
+def front(study: Study, ax: Any = None) -> Figure:
+    """A two-objective front, sampled unless it is a table, with the path that the study took."""
+    problem, ranges = study.problem, study.ranges
+    if len(problem.objectives) != 2:
+        raise PrefnetError(
+            f"front needs two objectives, not {len(problem.objectives)}; try progress."
+        )
+    subproblems = subproblems_for(problem)
+    subproblems.rescale(ranges.ideal, ranges.nadir)
+    if isinstance(subproblems, TableSubproblems):
+        points = subproblems.front_z
+    else:
+        points = np.array(
+            [subproblems.tchebycheff(np.array([w, 1 - w])).z for w in np.linspace(0, 1, 41)]
+        )
+    figure, ax = _axes(ax)
+    ax.plot(*points.T, ".", color="#8b94a1", label="front")
+    shown = [study._record.solutions[i].z for i in judgments.shown(study.history)]
+    if shown:
+        ax.plot(*np.transpose(shown), "o", color=_COLOURS[4], fillstyle="none", label="shown")
+    ax.plot(*_path(study).T, "o--", color=_COLOURS[0], markersize=4, label="path")
+    if best := study.best:
+        ax.plot(*best.z, "*", color=_COLOURS[5], markersize=16, label="best")
+    _label_axes(ax, *problem.objectives)
+    ax.legend(frameon=False)
+    return figure
+
+
+def _path(study: Study) -> Array:
+    """The point (questions, k) that the person stood at, or preferred, after each question."""
+    path, history = [], study.history
+    for count, (question, answer) in enumerate(history, 1):
+        if question.current is not None:
+            path.append(question.options[answer] if question.kind == "step" else question.current)
+        else:
+            state = study._record.turns[count - 1].state
+            best = study._method.best(history[:count], state)
+            path.append(
+                np.nan * question.ideal if best is None else study._record.solutions[best].z
+            )
+    return np.reshape(path, (-1, len(study.problem.objectives)))
+
+
+def _axes(ax: Any) -> tuple[Figure, Any]:
+    if ax is None:
+        pyplot = import_extra("matplotlib.pyplot", "plots", "Plotting")
+        ax = pyplot.subplots(layout="constrained")[1]
+    return ax.figure, ax
+
+
+def _label_axes(ax: Any, across: Any, up: Any) -> None:
+    """Better is to the right and upwards."""
+    for axis, objective in ((ax.xaxis, across), (ax.yaxis, up)):
+        axis.set_label_text(f"{_literal(objective.heading)}, better →")
+        axis.set_inverted(objective.sense == "min")
+
+
+def _literal(text: str) -> str:
+    """Matplotlib reads what stands between two dollar signs as mathematics."""
+    return text.replace("$", r"\$")

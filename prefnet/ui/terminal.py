@@ -1,0 +1,180 @@
+"""A person answering a study at the terminal."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from prefnet.storage import ConflictError
+from prefnet.study import Study
+from prefnet.ui import entries, prompts
+from prefnet.ui.screen import Screen
+from solvers.dialogue import ahp, answers
+from solvers.dialogue.question import Question
+from solvers.errors import PrefnetError, StorageError
+
+
+class _Command(Exception):
+    """A word that interrupts an answer, and the number after it."""
+
+    def __init__(self, word: str, number: str | None) -> None:
+        self.word, self.number = word, number
+
+
+class Terminal:
+    def __init__(self, study: Study, screen: Screen) -> None:
+        self.study, self.screen = study, screen
+
+    def run(self) -> bool:
+        """Ask until the study ends, which gives True, or until the person quits."""
+        study, screen = self.study, self.screen
+        revise = "revise N (round N), " if study._method.revisable else ""
+        screen.say(
+            f"At any prompt you can type: undo, {revise}finish (take the best so far), quit."
+        )
+        while True:
+            with screen.busy("Looking for the next solutions"):
+                self._saving(study.ask, may_ask=False)
+            if (question := self._saving(study.ask)) is None:
+                return True
+            try:
+                self._saving(partial(study.tell, self._answer(question, study._draft, self._keep)))
+            except _Command as command:
+                if command.word == "quit":
+                    return False
+                self._obey(command)
+
+    def _obey(self, command: _Command) -> None:
+        study = self.study
+        try:
+            if command.word == "undo":
+                self._saving(study.undo)
+            elif command.word == "finish":
+                with self.screen.busy("Working out the result"):
+                    study.finish()
+            elif not study._method.revisable or not study.history:
+                study.revise(0, None)  # says why not
+            elif not 1 <= int(command.number or 0) <= len(study.history):
+                raise PrefnetError(f"Type revise and a round from 1 to {len(study.history)}.")
+            else:
+                index = int(command.number or 0) - 1
+                question, before = study.history[index]
+                self.screen.say(f"Your answer was: {entries.described(question, before)}")
+                self._saving(
+                    partial(study.revise, index, self._answer(question, {}, lambda _: None))
+                )
+        except _Command:
+            self.screen.say("The answer stays as it was.")
+        except PrefnetError as error:
+            if type(error) is not PrefnetError:
+                raise
+            self.screen.say(str(error), "red")
+
+    def _keep(self, draft: dict[str, str]) -> None:
+        self._saving(partial(self.study._keep_draft, draft))
+
+    def _saving(self, action: Callable[[], Any], may_ask: bool = True) -> Any:
+        """Run an action that saves. If the save fails, hold the answers until one succeeds."""
+        while True:
+            try:
+                return action()
+            except ConflictError:
+                raise
+            except StorageError as error:
+                if not may_ask:
+                    return None
+                self.screen.say(f"{error} Your answers are still in memory.", "red")
+            path = self.screen.ask("Press Enter to try again, or type another path: ")
+            action = partial(self._save_to, path)
+
+    def _save_to(self, path: str) -> Question | None:
+        try:
+            self.study.save(path or None)
+        except PrefnetError as error:
+            raise StorageError(str(error)) from None
+        return self.study.ask()
+
+    def _answer(
+        self, question: Question, draft: dict[str, str], keep: Callable[[dict[str, str]], None]
+    ) -> Any:
+        self.screen.question(question)
+        skip = " Or type skip." if question.skippable else ""
+        self.screen.say(prompts.HINTS[question.kind] + skip, "dim")
+        if question.kind not in entries.LISTS:
+            menu = prompts.objective_menu(question)
+            return self._read(
+                question, f"{menu} > " if menu else "> ", partial(prompts.parse_line, question)
+            )
+        names = entries.item_names(question)
+        draft = {key: text for key, text in draft.items() if _is_valid(question, key, text)}
+        if draft:
+            self.screen.say(
+                "So far: " + ", ".join(f"{names[int(k)]}: {t}" for k, t in draft.items())
+            )
+        while True:
+            while missing := [str(i) for i in range(len(names)) if str(i) not in draft]:
+                words = self._read(
+                    question,
+                    f"{names[int(missing[0])]}: ",
+                    partial(_entries, question, len(missing)),
+                )
+                if words == answers.SKIP:
+                    return answers.SKIP
+                draft.update(zip(missing, words, strict=False))
+                keep(draft)
+            answer = entries.list_answer(question, draft)
+            if question.kind != "ahp" or (redo := self._second_thoughts(question, answer)) is None:
+                return answer
+            del draft[str(redo)]
+
+    def _second_thoughts(self, question: Question, ratios: list[float | None]) -> int | None:
+        """Show the consistency, and return the comparison that the person wants to give again."""
+        try:
+            answers.checked(question, ratios)
+        except PrefnetError as error:
+            self.screen.say(str(error), "red")
+            values = ahp.priorities(question, ratios).values
+            judged = (pair[0] for pair, ratio in zip(question.pairs, ratios, strict=True) if ratio)
+            return next(option for option in judged if math.isnan(values[option]))
+        remark, worst = ahp.review(question, ratios)
+        self.screen.say(remark, "" if worst is None else "yellow")
+        if worst is None or not self.screen.ask("Change that judgment? [y/N] ").lower().startswith(
+            "y"
+        ):
+            return None
+        return worst
+
+    def _read(self, question: Question, prompt: str, parse: Callable[[str], Any]) -> Any:
+        while True:
+            line = self.screen.ask(prompt)
+            if command := re.fullmatch(
+                r"(undo|finish|stop|quit|exit|revise)(?:\s+([0-9]{1,9}))?", line.lower()
+            ):
+                raise _Command(
+                    {"exit": "quit", "stop": "finish"}.get(command[1], command[1]), command[2]
+                )
+            try:
+                if line.lower() == answers.SKIP:
+                    return answers.checked(question, answers.SKIP)
+                return parse(line)
+            except PrefnetError as error:
+                self.screen.say(str(error), "red")
+
+
+def _entries(question: Question, wanted: int, line: str) -> list[str]:
+    words = prompts.split_entries(line, wanted)
+    for word in words:
+        entries.parse_entry(question, word)
+    return words
+
+
+def _is_valid(question: Question, key: str, text: str) -> bool:
+    """A draft from the page may hold blanks and mistakes, which are asked again."""
+    try:
+        entries.parse_entry(question, text)
+    except PrefnetError:
+        return False
+    return bool(text) and key in map(str, range(len(entries.item_names(question))))

@@ -1,0 +1,160 @@
+"""A study as the page drives it: one change at a time, with solves in the background."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import threading
+from collections.abc import Callable
+
+from prefnet.study import Study
+from prefnet.ui.web import forms, pages
+from solvers.dialogue.question import Question
+from solvers.errors import PrefnetError
+
+_PATIENCE = 0.4  # seconds to wait for a solve before showing the busy screen
+_STALE = "That question was already answered, here or in another tab. This is where you are now."
+
+
+class Desk:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self._lock = threading.Lock()
+        self._worker: threading.Thread | None = None
+        self._failure = self._message = ""
+        self._last_request: tuple[str, dict[str, str]] | None = None
+        self._revision: tuple[int, dict[str, str]] | None = None  # one that was refused
+
+    @property
+    def is_busy(self) -> bool:
+        return self._worker is not None and self._worker.is_alive()
+
+    @property
+    def turn(self) -> str:
+        """Names the study's state. A form made for another state is refused."""
+        record = self.study._record
+        question = record.pending and record.pending.question
+        shown = question and question.options.tolist()
+        state = [
+            len(record.turns),
+            len(record.history),
+            len(record.withdrawn),
+            record.stop_requested,
+            shown,
+        ]
+        return hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]
+
+    def page(self, revising: int | None = None) -> str:
+        with self._lock:
+            self._follow_file()
+            self._compute()
+            study = self.study
+            if self.is_busy:
+                return pages.waiting_page(study, turn=None)
+            values = {"turn": self.turn, "message": self._message}
+            self._message = ""
+            if (
+                revising is not None
+                and 0 <= revising < len(study.history)
+                and study._method.revisable
+            ):
+                question, answer = study.history[revising]
+                refused = (
+                    self._revision if self._revision and self._revision[0] == revising else None
+                )
+                fields = refused[1] if refused else forms.fields_of(question, answer)
+                return pages.question_page(study, question, fields, revising=revising, **values)
+            pending = study._record.pending
+            if pending and pending.question and not self._failure:
+                return pages.question_page(
+                    study, pending.question, self._fields(pending.question), revising=None, **values
+                )
+            return pages.result_page(study, failure=self._failure, **values)
+
+    def _fields(self, question: Question) -> forms.Fields:
+        """The draft or, just after an undo, the answer that was taken back."""
+        undone = self.study._record.withdrawn[-1:]
+        if self.study._draft or not undone or undone[0]["options"] != question.options.tolist():
+            return self.study._draft
+        return forms.fields_of(question, undone[0]["answer"])
+
+    def act(self, action: str, fields: dict[str, str]) -> str:
+        """Carry out a form's request, and return the address to show next."""
+        with self._lock:
+            if not self.is_busy:
+                self._follow_file()
+            is_repeat, request = self._last_request == (action, fields), (action, dict(fields))
+            if self.is_busy or fields.pop("turn", None) != self.turn:
+                # A double click needs no comment, and neither does a draft that came late.
+                self._message = self._message if is_repeat or action == "draft" else _STALE
+                return "/"
+            if action != "draft":
+                self._last_request, self._failure = request, ""
+            try:
+                ACTIONS[action](self, fields)
+            except PrefnetError as error:
+                self._message = str(error)
+                if action == "revise" and self._revision:
+                    return f"/?revise={self._revision[0]}"
+            return "/"
+
+    def _answer(self, fields: dict[str, str]) -> None:
+        if (pending := self.study._record.pending) and pending.question:
+            pending.draft = {name: text for name, text in fields.items() if name != "skip"}
+            self.study.tell(forms.answer_from(pending.question, fields))
+
+    def _revise(self, fields: dict[str, str]) -> None:
+        index = fields.pop("index", "")
+        if index in map(str, range(len(self.study.history))):
+            self._revision = (int(index), fields)
+            self.study.revise(
+                int(index), forms.answer_from(self.study.history[int(index)][0], fields)
+            )
+            self._revision, self._message = (
+                None,
+                f"Your answer to question {int(index) + 1} is changed.",
+            )
+
+    def _follow_file(self) -> None:
+        """Take up answers that were given elsewhere, such as in a terminal."""
+        study = self.study
+        if (
+            study._file
+            and not self.is_busy
+            and not study._unsaved
+            and study._file.guarded.changed_elsewhere()
+        ):
+            try:
+                study._reload()
+            except PrefnetError as error:
+                self._message = str(error)
+
+    def _compute(self) -> None:
+        record = self.study._record
+        is_ready = record.outcome or (record.pending and not record.stop_requested)
+        if self.is_busy or self._failure or (is_ready and not self.study._unsaved):
+            return
+        self._worker = threading.Thread(target=self._advance, daemon=True)
+        self._worker.start()
+        self._worker.join(_PATIENCE)
+
+    def _advance(self) -> None:
+        try:
+            self.study.ask()
+        except PrefnetError as error:
+            self._failure = str(error)
+        except Exception as error:
+            self._failure = (
+                f"Something went wrong ({type(error).__name__}); the terminal has the details."
+            )
+            raise
+
+
+ACTIONS: dict[str, Callable[[Desk, dict[str, str]], object]] = {
+    "answer": Desk._answer,
+    "revise": Desk._revise,
+    "draft": lambda desk, fields: desk.study._keep_draft(fields),
+    "undo": lambda desk, _: desk.study.undo(),
+    "finish": lambda desk, _: desk.study._request_stop(),
+    "retry": lambda desk, _: None,
+}

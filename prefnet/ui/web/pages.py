@@ -1,0 +1,88 @@
+"""A study as HTML. Jinja escapes every name and label."""
+
+from __future__ import annotations
+
+from importlib import resources
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from prefnet.study import Study
+from prefnet.ui import charts, entries
+from prefnet.ui.web import forms
+from solvers import display
+from solvers.dialogue import judgments
+from solvers.dialogue.question import Question
+
+_MOST_VARIABLES = 500
+
+_environment = jinja2.Environment(
+    loader=jinja2.PackageLoader("prefnet.ui.web"),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
+_environment.globals.update(
+    zip=zip, entries=entries, number=display.number, apart=charts.apart, RATIOS=forms.RATIOS
+)
+
+
+def static_text(name: str) -> str:
+    return resources.files("prefnet.ui.web").joinpath("static", name).read_text("utf-8")
+
+
+def _render(template: str, study: Study, **values: Any) -> str:
+    defaults = {
+        "title": study.problem.name or "prefnet",
+        "history": study.history,
+        "revisable": study._method.revisable,
+        "stopped": study._record.stop_requested,
+        "path": study.path,
+        "message": "",
+        "style": None,
+        "scale_of": _scale_of,
+    }
+    return _environment.get_template(f"{template}.html").render(defaults | values)
+
+
+def _scale_of(question: Question) -> charts.Scale:
+    worst = question.nadir if question.anchor is None else question.anchor
+    return charts.Scale(question.objectives, question.ideal, worst)
+
+
+def question_page(study: Study, question: Question, fields: forms.Fields, **values: Any) -> str:
+    return _render(
+        "question", study, question=question, fields=fields, remarks=study._remarks(), **values
+    )
+
+
+def waiting_page(study: Study, **values: Any) -> str:
+    return _render("waiting", study, **values)
+
+
+def result_page(study: Study, **values: Any) -> str:
+    """The result or, for a study that has none yet, the best so far."""
+    result, ranges = study.best, study.ranges
+    solutions = study._record.solutions
+    shown = [solutions[i].z for i in judgments.shown(study.history)]
+    variables = list(zip(study.problem.variables, result.x.tolist(), strict=True)) if result else []
+    listed = variables if len(variables) <= 20 else [(name, x) for name, x in variables if x]
+    return _render(
+        "result",
+        study,
+        result=result,
+        finished=study._record.outcome is not None,
+        scale=charts.Scale(study.problem.objectives, ranges.ideal, ranges.nadir),
+        points=np.array([*shown, result.z]) if result else None,
+        variables=listed if values.get("style") else listed[:_MOST_VARIABLES],
+        nonzero=len(listed),
+        zeros=len(variables) - len(listed),
+        **values,
+    )
+
+
+def report_page(study: Study) -> str:
+    """The result page with its style inside it, and nothing to click."""
+    return result_page(study, style=static_text("page.css"), turn=None, failure="")

@@ -1,0 +1,58 @@
+"""Opening a port and serving the page on it."""
+
+import contextlib
+import socket
+import threading
+import webbrowser
+from collections.abc import Callable
+
+import uvicorn
+
+from prefnet.study import Study
+from prefnet.ui.web.app import create_app
+from prefnet.ui.web.guard import Guard
+from solvers.errors import PrefnetError
+
+DEFAULT_PORT = 8765
+
+
+def listen(host: str, port: int | None) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    if port is None:
+        with contextlib.suppress(OSError):
+            return socket.create_server((host, DEFAULT_PORT), family=family)
+    try:
+        return socket.create_server((host, port or 0), family=family)
+    except OSError as error:
+        cause = str(error.strerror).partition(" (")[0]
+        raise PrefnetError(
+            f"Cannot listen on {host}, port {port or 0}: {cause}. Try another --port or --host."
+        ) from None
+
+
+def run(
+    study: Study,
+    listener: socket.socket,
+    host: str,
+    *,
+    open_browser: bool,
+    announce: Callable[[str], None],
+) -> None:
+    guard = Guard.for_host(host)
+    name = (
+        socket.gethostname()
+        if host in ("0.0.0.0", "::", "")
+        else f"[{host}]"
+        if ":" in host
+        else host
+    )
+    query = f"?token={guard.token}" if guard.token else ""
+    address = f"http://{name}:{listener.getsockname()[1]}/{query}"
+    announce(f"Open {address} in a browser. Ctrl-C stops the server.")
+    if open_browser:
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+    config = uvicorn.Config(
+        create_app(study, guard), log_level="error", timeout_graceful_shutdown=2
+    )
+    with contextlib.suppress(KeyboardInterrupt):
+        uvicorn.Server(config).run([listener])
