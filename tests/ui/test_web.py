@@ -14,7 +14,7 @@ from prefnet.benchmark import paper_example
 from prefnet.ui.web.app import create_app
 from prefnet.ui.web.guard import LARGEST_REQUEST, Guard
 from tests.helpers import CASES, QUICK, run, simulated
-from tests.test_faults import break_solver
+from tests.study.test_faults import break_solver
 
 HOSTILE = Problem.from_points(
     [[1, 9], [4, 7], [6, 4], [9, 1]],
