@@ -17,10 +17,9 @@ from solvers.dialogue import answers
 from solvers.dialogue.judgments import History
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, quote
-from solvers.formats import has_changed
 from solvers.methods.base import Outcome
 from solvers.problem import Problem
-from solvers.reading.text import FilePath
+from solvers.reading.text import FilePath, has_changed
 from solvers.search.ranges import Ranges, ranges
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Solution, Subproblems

@@ -12,7 +12,6 @@ import numpy as np
 from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
-from solvers.problem.table import Table
 from solvers.search.ranges import Ranges
 
 if TYPE_CHECKING:
@@ -117,9 +116,7 @@ class Result(display.Displayed):
 
 def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:
     """What is not exact about a problem's ranges and solutions."""
-    notes = []
-    if isinstance(problem.program, Table) and problem.program.skipped:
-        notes.append(f"Faulty rows left out of the table: {problem.program.skipped:,}.")
+    notes = list(problem.program.remarks)
     if problem.kind == "nonconvex":
         notes.append("The problem is not convex, so solutions and ranges are local optima.")
     elif cut_short or not ranges.ideal_is_exact:

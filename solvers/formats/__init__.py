@@ -11,7 +11,7 @@ from solvers.formats.mps import read_mps
 from solvers.formats.toml import read_toml
 from solvers.formats.vlp import read_vlp
 from solvers.problem import Problem
-from solvers.reading.text import FilePath, decode, read_bytes, stem_of, suffix_of
+from solvers.reading.text import FilePath, decode, read_bytes, source_of, stem_of, suffix_of
 
 READERS: dict[str, Callable[[str], Problem]] = {
     ".toml": read_toml,
@@ -42,19 +42,3 @@ def load_problem(path: FilePath, *, encoding: str | None = None) -> Problem:
     except PrefnetError as error:
         raise type(error)(f"{path}: {error}") from None
     return replace(problem, name=problem.name or stem_of(path), source=source_of(path, content))
-
-
-def source_of(path: FilePath, content: bytes) -> tuple[str, str]:
-    """What a study remembers of a problem's file, to notice later edits."""
-    return str(Path(path).resolve()), hashlib.sha256(content).hexdigest()
-
-
-def has_changed(source: tuple[str, str]) -> bool:
-    """Whether the file is still there, with other content."""
-    try:
-        return (
-            Path(source[0]).is_file()
-            and source_of(source[0], read_bytes(source[0]))[1] != source[1]
-        )
-    except (PrefnetError, OSError):
-        return False

@@ -24,8 +24,8 @@ from solvers.formats.lines import (
     unsupported,
 )
 from solvers.problem import Problem
-from solvers.problem.linear import Linear
 from solvers.problem.objective import Objective
+from solvers.problem.program import Linear
 from solvers.problem.region import Region
 
 _SECTIONS = (

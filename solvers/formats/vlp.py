@@ -16,7 +16,7 @@ from solvers.formats.lines import (
     unsupported,
 )
 from solvers.problem import Problem
-from solvers.problem.linear import Linear
+from solvers.problem.program import Linear
 from solvers.problem.region import Region, matrix_from_data
 
 _HEADER = "p vlp min|max rows columns nonzeros objectives nonzeros"

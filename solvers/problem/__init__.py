@@ -16,11 +16,12 @@ from solvers import checks, display, limits
 from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError
 from solvers.problem.formulas import Formulas
-from solvers.problem.linear import Linear
 from solvers.problem.objective import Objective, signs_of
-from solvers.problem.program import Program
+from solvers.problem.program import Linear, Program
 from solvers.problem.region import Region, checked_matrix, matrix_from_data
+from solvers.problem.statement import Statement
 from solvers.problem.table import Table
+from solvers.reading.text import stem_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +30,7 @@ class Problem(display.Displayed):
 
     objectives: tuple[Objective, ...]
     variables: tuple[str, ...]
-    program: Program | Table
+    program: Statement
     name: str = ""
     source: tuple[str, str] | None = None  # the file it was read from, and that file's SHA-256
 
@@ -163,7 +164,10 @@ class Problem(display.Displayed):
         from solvers.problem.alternatives import read_alternatives
 
         reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-        return read_alternatives(path, maximize, minimize, label, skip_bad_rows, **reading)
+        objectives, table, source = read_alternatives(
+            path, maximize, minimize, label, skip_bad_rows, **reading
+        )
+        return cls(objectives, ("row",), table, stem_of(path), source)
 
     @cached_property
     def signs(self) -> Array:
@@ -171,51 +175,42 @@ class Problem(display.Displayed):
         return signs_of(self.objectives)
 
     @property
+    def equations(self) -> Program | None:
+        """The objectives and constraints as functions of the variables; None for a table."""
+        return self.program if isinstance(self.program, Program) else None
+
+    @property
     def matrices(self) -> Linear | None:
         """The problem as matrices, if it is linear."""
-        return None if isinstance(self.program, Table) else self.program.linear
+        return self.equations and self.equations.linear
 
     @cached_property
     def is_convex(self) -> bool:
         """Whether the problem is convex once integrality is set aside."""
-        if isinstance(self.program, Table):
-            return False
-        self.program.region.check_bounds(self.variables)
-        return self.matrices is not None or self.program.conic(self.signs) is not None
+        return self.program.is_convex(self.signs, self.variables)
 
     @property
     def has_integers(self) -> bool:
-        return not isinstance(self.program, Table) and bool(self.program.region.integer.any())
+        return self.program.has_integers
 
     @property
     def is_discrete(self) -> bool:
         """Whether the objective values come from a list or from integer variables alone."""
-        if isinstance(self.program, Table):
-            return True
-        return bool(self.program.region.is_discrete[self.program.objective_variables()].all())
+        return self.program.is_discrete
 
     @property
     def kind(self) -> str:
         """For example "table", "linear", "mixed-integer convex" or "nonconvex"."""
-        if isinstance(self.program, Table):
-            return "table"
-        shape = "linear" if self.matrices else "convex" if self.is_convex else "nonconvex"
-        if not self.has_integers:
-            return shape
-        return f"{'integer' if self.program.region.is_discrete.all() else 'mixed-integer'} {shape}"
+        return self.program.kind(self.is_convex)
 
     @property
     def size(self) -> dict[str, int]:
         """How many objectives it has, and how many alternatives or variables and constraints."""
-        counts = {"objectives": len(self.objectives)}
-        if isinstance(self.program, Table):
-            return counts | {"alternatives": len(self.program.points)}
-        rows = len(self.program.region.row_names) + len(self.program.nonlinear_names)
-        return counts | {"variables": len(self.variables), "constraints": rows}
+        return {"objectives": len(self.objectives)} | self.program.size
 
     def label_of(self, x: Array) -> str | None:
         """The name of the table row that `x` stands for; None for other problems."""
-        return self.program.label(int(x[0])) if isinstance(self.program, Table) else None
+        return self.program.label(x)
 
     def to_data(self) -> dict[str, Any]:
         return {
@@ -245,7 +240,7 @@ def fingerprint(data: dict[str, Any]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _program(data: dict[str, Any], variables: tuple[str, ...]) -> Program | Table:
+def _program(data: dict[str, Any], variables: tuple[str, ...]) -> Statement:
     if data["type"] == "table":
         labels = None if data["labels"] is None else tuple(data["labels"])
         rows = None if data["rows"] is None else np.array(data["rows"], dtype=int)

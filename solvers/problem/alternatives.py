@@ -1,4 +1,4 @@
-"""A table of alternatives as a problem."""
+"""The columns of a sheet as a table of alternatives."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from solvers.errors import PrefnetError, quote
-from solvers.formats import source_of
-from solvers.problem import Problem
 from solvers.problem.objective import Objective
 from solvers.problem.table import Table
 from solvers.reading.sheet import Sheet, column_names
-from solvers.reading.text import FilePath, stem_of
+from solvers.reading.text import FilePath, source_of
 
 
 def read_alternatives(
@@ -21,7 +19,8 @@ def read_alternatives(
     label: str | None,
     skip_bad_rows: bool,
     **reading: Any,
-) -> Problem:
+) -> tuple[tuple[Objective, ...], Table, tuple[str, str]]:
+    """The objectives, the table, and the file's path and digest."""
     wanted = [(name, "max") for name in column_names(maximize)]
     wanted += [(name, "min") for name in column_names(minimize)]
     if len(wanted) < 2:
@@ -44,4 +43,4 @@ def read_alternatives(
         Objective(sheet.header[column], sense, unit)
         for column, (_, sense), unit in zip(columns, wanted, units, strict=True)
     )
-    return Problem(objectives, ("row",), table, stem_of(path), source_of(path, sheet.content))
+    return objectives, table, source_of(path, sheet.content)

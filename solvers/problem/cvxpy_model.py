@@ -15,8 +15,8 @@ from scipy import sparse
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
-from solvers.problem.linear import Linear
-from solvers.problem.program import ConicForm, Program
+from solvers.problem.conic_form import ConicForm
+from solvers.problem.program import Linear, Program
 from solvers.problem.region import Region
 
 _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "boolean", "integer", "bounds"}

@@ -11,10 +11,10 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
+from solvers.problem.conic_form import ConicForm
 from solvers.problem.expression import Expression, evaluate
-from solvers.problem.linear import Linear
 from solvers.problem.parser import Relation, parse_expression, parse_relations
-from solvers.problem.program import ConicForm, Program
+from solvers.problem.program import Linear, Program
 from solvers.problem.region import Region, matrix_from_rows
 
 Locate = Callable[[str, str], str]

@@ -7,8 +7,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from solvers.problem.conic_form import ConicForm, conic_variable
 from solvers.problem.expression import Expression, Operation
-from solvers.problem.program import ConicForm, conic_variable
 from solvers.problem.region import Region, matrix_from_rows
 
 

@@ -1,36 +1,48 @@
-"""What the subproblem layer needs from a mathematical program."""
+"""What the subproblem layer needs from a mathematical program, and the linear one."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from solvers.checks import Array
-from solvers.problem.region import Region
-
-if TYPE_CHECKING:
-    from solvers.problem.linear import Linear
-
-
-@dataclass(frozen=True)
-class ConicForm:
-    """A program in cvxpy's terms."""
-
-    x: Any  # affine expression (n,)
-    objectives: Any  # expression (k,), each concave and to be maximised
-    constraints: list[Any]  # the nonlinear ones, in the order of `Program.nonlinear_names`
+from solvers.problem.conic_form import ConicForm, conic_variable
+from solvers.problem.region import Region, matrix_to_data
+from solvers.problem.statement import Statement
 
 
-class Program(ABC):
+class Program(Statement):
     """k objectives over a linear `region`, cut further by q nonlinear constraints g(x) ≤ 0."""
 
     region: Region
     nonlinear_names: tuple[str, ...] = ()
     nonlinear_equalities: tuple[bool, ...] = ()  # where g(x) = 0 instead
+
+    @property
+    def has_integers(self) -> bool:
+        return bool(self.region.integer.any())
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool(self.region.is_discrete[self.objective_variables()].all())
+
+    @property
+    def size(self) -> dict[str, int]:
+        rows = len(self.region.row_names) + len(self.nonlinear_names)
+        return {"variables": len(self.region.lower), "constraints": rows}
+
+    def is_convex(self, signs: Array, variables: Sequence[str]) -> bool:
+        self.region.check_bounds(variables)
+        return self.linear is not None or self.conic(signs) is not None
+
+    def kind(self, is_convex: bool) -> str:
+        shape = "linear" if self.linear else "convex" if is_convex else "nonconvex"
+        if not self.has_integers:
+            return shape
+        return f"{'integer' if self.region.is_discrete.all() else 'mixed-integer'} {shape}"
 
     @property
     def linear(self) -> Linear | None:
@@ -71,38 +83,59 @@ class Program(ABC):
     def jacobian(self, x: Array) -> Array:
         """Gradients (k + q, n) of the objectives and then of g."""
 
-    @abstractmethod
+
+class Linear(Program):
+    """The objectives are `costs` x + `constants`, with `costs` sparse (k, n)."""
+
+    def __init__(self, costs: Any, constants: Array, region: Region) -> None:
+        self.costs = costs
+        self.constants = constants
+        self.region = region
+
+    @property
+    def linear(self) -> Linear:
+        return self
+
+    def conic(self, signs: Array) -> ConicForm:
+        x = conic_variable(self.region)
+        return ConicForm(x, (self.costs * signs[:, None]) @ x + signs * self.constants, [])
+
+    def objective_variables(self) -> Array:
+        return np.asarray(abs(self.costs).sum(axis=0) > 0)
+
+    def objective_values(self, x: Array) -> Array:
+        return np.asarray(self.costs @ x + self.constants)
+
+    def jacobian(self, x: Array) -> Array:
+        return np.asarray(self.costs.toarray())
+
+    def cost_units(self) -> Array:
+        """Each objective's largest coefficient (k,) on a variable that can move, or else 1.
+
+        It is lowered where a huge penalty would push the ordinary ones below a solver's tolerance.
+        """
+        sizes = np.abs(self.costs.toarray()) * (self.region.lower < self.region.upper)
+        largest, smallest = sizes.max(axis=1), np.where(sizes > 0, sizes, np.inf).min(axis=1)
+        return np.where(largest > 0, np.clip(1e3 * smallest, largest / 1e7, largest), 1.0)
+
+    def value_steps(self) -> Array:
+        """For each objective (k,), a number that divides all differences of its values, or 0."""
+        movable = self.region.lower < self.region.upper
+        steps = np.zeros(self.costs.shape[0])
+        for i, row in enumerate(self.costs.toarray() * movable):
+            if row[~self.region.integer].any() or np.abs(row).max() > 1e12:
+                continue
+            for scale in (1, 10, 100, 1000):
+                scaled = row[row != 0] * scale
+                if np.allclose(scaled, scaled.round(), rtol=1e-13, atol=0):
+                    steps[i] = np.gcd.reduce(scaled.round().astype(np.int64)) / scale
+                    break
+        return steps
+
     def to_data(self) -> dict[str, Any]:
-        """Plain data. Its "type" is "python" if it can identify the program but not rebuild it."""
-
-
-def conic_variable(region: Region) -> Any:
-    """A cvxpy vector (n,) that has the region's bounds and integrality."""
-    import cvxpy as cp
-
-    lower, upper = region.rounded_bounds()
-    parts = []
-    for integer in (False, True):
-        chosen = np.flatnonzero(region.integer == integer)
-        if len(chosen):
-            part = cp.Variable(len(chosen), integer=integer, bounds=[lower[chosen], upper[chosen]])
-            if len(chosen) == len(lower):
-                return part
-            parts.append(sparse.eye_array(len(lower), format="csc")[:, chosen] @ part)
-    return parts[0] + parts[1]
-
-
-def conic_rows(region: Region, x: Any) -> list[Any]:
-    """The region's rows as cvxpy constraints on `x`: (n,), or (n, copies) for several points."""
-    equal = region.row_lower == region.row_upper
-    shape = (-1,) + (1,) * (x.ndim - 1)
-    # Solvers drop tiny entries, so a row of nothing else is scaled up.
-    largest = abs(region.matrix).max(axis=1).toarray().ravel() if len(equal) else np.empty(0)
-    factors = 1 / np.where((largest > 0) & (largest < 1e-3), largest, 1.0)
-    matrix, constraints = sparse.csr_array(region.matrix * factors[:, None]), []
-    if equal.any():
-        constraints.append(matrix[equal] @ x == (factors * region.row_upper)[equal].reshape(shape))
-    for sign, limits in ((1, factors * region.row_upper), (-1, factors * region.row_lower)):
-        if (rows := np.isfinite(limits) & ~equal).any():
-            constraints.append(sign * matrix[rows] @ x <= sign * limits[rows].reshape(shape))
-    return constraints
+        return {
+            "type": "linear",
+            "costs": matrix_to_data(self.costs),
+            "constants": self.constants.tolist(),
+            "region": self.region.to_data(),
+        }

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from solvers.checks import Array
+from solvers.problem.statement import Statement
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Table(Statement):
     """The objective values `points` (rows, k) of each alternative."""
 
     points: Array
@@ -20,7 +21,19 @@ class Table:
     def row(self, index: int) -> int:
         return index if self.rows is None else int(self.rows[index])
 
-    def label(self, row: int) -> str:
+    @property
+    def size(self) -> dict[str, int]:
+        return {"alternatives": len(self.points)}
+
+    @property
+    def remarks(self) -> list[str]:
+        return [f"Faulty rows left out of the table: {self.skipped:,}."] if self.skipped else []
+
+    def kind(self, is_convex: bool) -> str:
+        return "table"
+
+    def label(self, x: Array) -> str:
+        row = int(x[0])
         index = row if self.rows is None else int(self.rows.searchsorted(row))
         return (self.labels[index] if self.labels else "") or f"row {row + 1}"
 

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import hashlib
 import re
 import zlib
 from os import PathLike
@@ -95,3 +96,19 @@ def _code_page(content: bytes) -> str:
     )
     guess = from_bytes(content[: 2**20], cp_isolation=pages).best() if unusual else None
     return guess.encoding if guess else "cp1252"
+
+
+def source_of(path: FilePath, content: bytes) -> tuple[str, str]:
+    """What a study remembers of a problem's file, to notice later edits."""
+    return str(Path(path).resolve()), hashlib.sha256(content).hexdigest()
+
+
+def has_changed(source: tuple[str, str]) -> bool:
+    """Whether the file is still there, with other content."""
+    try:
+        return (
+            Path(source[0]).is_file()
+            and source_of(source[0], read_bytes(source[0]))[1] != source[1]
+        )
+    except (PrefnetError, OSError):
+        return False

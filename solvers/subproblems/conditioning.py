@@ -18,7 +18,7 @@ from cvxpy.constraints import Equality, Inequality
 
 from solvers.checks import Array
 from solvers.errors import SolverError
-from solvers.problem.program import ConicForm
+from solvers.problem.conic_form import ConicForm
 from solvers.subproblems import engine
 
 Sample = dict[int, Array]  # each variable's value, by its id

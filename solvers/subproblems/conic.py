@@ -9,7 +9,8 @@ import numpy as np
 from solvers.checks import Array
 from solvers.errors import SolverError, UnboundedError
 from solvers.problem import Problem
-from solvers.problem.program import Program, conic_rows
+from solvers.problem.conic_form import conic_rows
+from solvers.problem.program import Program
 from solvers.subproblems import engine
 from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.conditioning import SHARPNESS, ballast, conditioned

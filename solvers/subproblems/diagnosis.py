@@ -5,7 +5,8 @@ from collections.abc import Callable
 import cvxpy as cp
 
 from solvers.errors import InfeasibleError, listing
-from solvers.problem.program import ConicForm, Program, conic_rows
+from solvers.problem.conic_form import ConicForm, conic_rows
+from solvers.problem.program import Program
 from solvers.subproblems import engine
 
 _MOST_SOLVES = 200  # past this the conflict is reported as it stands, not yet minimal

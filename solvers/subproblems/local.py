@@ -16,7 +16,8 @@ from scipy.stats import qmc
 from solvers.checks import Array
 from solvers.errors import InfeasibleError, PrefnetError, UnboundedError, listing
 from solvers.problem import Problem
-from solvers.problem.program import ConicForm, Program, conic_variable
+from solvers.problem.conic_form import ConicForm, conic_variable
+from solvers.problem.program import Program
 from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.diagnosis import check_constraints
 

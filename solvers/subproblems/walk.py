@@ -11,8 +11,8 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.errors import SolverError
-from solvers.problem.linear import Linear
-from solvers.problem.program import conic_rows
+from solvers.problem.conic_form import conic_rows
+from solvers.problem.program import Linear
 from solvers.subproblems import engine
 from solvers.subproblems.base import Subproblems
 
