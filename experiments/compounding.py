@@ -68,8 +68,8 @@ def set_up(name: str) -> tuple[Problem, Program, Array, Array]:
         if name == PROBLEMS[0]
         else quadratic_problem(int(name[0]))
     )
-    program = problem.program
-    assert isinstance(program, Program)
+    program = problem.equations
+    assert program is not None
     least, most = (
         np.array(
             [row @ maximise(program, (side * row).__matmul__) for row in np.diag(problem.signs)]

@@ -12,7 +12,6 @@ from solvers.methods.base import Context, State
 from solvers.search.ascent import Hull, Optimum, maximize_any, maximize_concave
 from solvers.search.sampling import dispersed, spread_out
 from solvers.subproblems.base import Solution
-from solvers.subproblems.table import TableSubproblems
 
 # Solutions shown together differ by at least this share of some objective's range.
 VISIBLE = 0.02
@@ -29,8 +28,8 @@ class Search:
         self.context, self.belief = context, belief
         subproblems = context.subproblems
         self.known = list(context.solutions)
-        if isinstance(subproblems, TableSubproblems):
-            front = subproblems.front
+        if subproblems.listing:
+            front = subproblems.normalize(subproblems.listing.z)
             self.peaks = front[belief.values(front).argmax(axis=1)]
             return
         kept = np.reshape(state.get("extreme_points", []), (-1, subproblems.count))
@@ -105,8 +104,8 @@ class Search:
     def _targets(self, gap: float) -> Array:
         """Points (n, k) worth asking about: the peaks and their surroundings."""
         subproblems, rng = self.context.subproblems, self.context.rng
-        if isinstance(subproblems, TableSubproblems):
-            front = subproblems.front
+        if subproblems.listing:
+            front = subproblems.normalize(subproblems.listing.z)
             best_first = np.argsort(-self.belief.values(front).mean(axis=0))
             return np.asarray(np.r_[self.peaks, front[best_first[:2000]]])
         peaks = self.peaks

@@ -16,7 +16,6 @@ from solvers.dialogue import judgments
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, import_extra
 from solvers.subproblems import subproblems_for
-from solvers.subproblems.table import TableSubproblems
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -115,8 +114,8 @@ def front(study: Study, ax: Any = None) -> Figure:
         )
     subproblems = subproblems_for(problem)
     subproblems.rescale(ranges.ideal, ranges.nadir)
-    if isinstance(subproblems, TableSubproblems):
-        points = subproblems.front_z
+    if subproblems.listing:
+        points = subproblems.listing.z
     else:
         points = np.array(
             [subproblems.tchebycheff(np.array([w, 1 - w])).z for w in np.linspace(0, 1, 41)]

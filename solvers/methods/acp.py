@@ -19,7 +19,6 @@ from solvers.dialogue.answers import TIE
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Outcome, State
 from solvers.methods.bicriterion import PairwiseMethod, front_ends, proven_best
-from solvers.subproblems.table import TableSubproblems
 
 _SIDES = ("right", "left")  # a side's index is that of the objective which gains there
 _ON_THE_LINE = 1e-10
@@ -63,10 +62,10 @@ def _swing(context: Context, state: State, gaining: int) -> int | None:
     limits = origin.copy()
     limit = state["limits"][losing]
     limits[losing] = -np.inf if limit is None else context.points([limit])[0, losing]
-    if isinstance(subproblems, TableSubproblems):
+    if listing := subproblems.listing:
         subproblems.solves += 1
-        position = _steepest(subproblems.front, origin, gaining, limits)
-        return None if position is None else context.keep(subproblems.solution(position))
+        position = _steepest(subproblems.normalize(listing.z), origin, gaining, limits)
+        return None if position is None else context.keep(listing.solution(position))
     return _dinkelbach(context, state, origin, gaining, limits)
 
 

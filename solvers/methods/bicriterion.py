@@ -12,7 +12,6 @@ from solvers.problem import Problem
 from solvers.search.ranges import survey
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import STRICT
-from solvers.subproblems.table import TableSubproblems
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,9 +41,9 @@ class PairwiseMethod(Method):
 def front_ends(context: Context) -> tuple[int, int]:
     """The stored solutions at the left and the right end of the front."""
     subproblems = context.subproblems
-    if isinstance(subproblems, TableSubproblems):
+    if listing := subproblems.listing:
         subproblems.solves += 2  # as the thesis counts them
-        right, left = (subproblems.solution(best) for best in subproblems.front.argmax(axis=0))
+        right, left = map(listing.solution, subproblems.normalize(listing.z).argmax(axis=0))
     else:
         right, left = survey(subproblems_for(context.problem, subproblems.time_limit)).payoff
     return context.keep(left), context.keep(right)

@@ -21,7 +21,6 @@ from solvers.dialogue.implications import Knowledge, under_ray
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Outcome, State
 from solvers.methods.bicriterion import PairwiseMethod, front_ends, proven_best
-from solvers.subproblems.table import TableSubproblems
 
 _POPULATION, _VOTERS = 3000, 200
 _MOST_SCORED = 70  # points that are scored in a step, of those alive and of those ruled out
@@ -36,12 +35,12 @@ class Cones(PairwiseMethod):
             # A gap is its two ends and the weights of a line through each, above which it is empty.
             state = {"gaps": [{"ends": front_ends(context), "lines": []}]}
         points, unstored = subproblems.points(context.solutions), np.empty(0, dtype=int)
-        if isinstance(subproblems, TableSubproblems):
+        if listing := subproblems.listing:
             state["gaps"] = []
             unstored = np.flatnonzero(
-                ~np.isin(subproblems.front_z[:, 0], [s.z[0] for s in context.solutions])
+                ~np.isin(listing.z[:, 0], [s.z[0] for s in context.solutions])
             )
-            points = np.r_[points, subproblems.front[unstored]]
+            points = np.r_[points, subproblems.normalize(listing.z[unstored])]
         else:
             _search_gaps(context, state, comparisons)
             points = subproblems.points(context.solutions)
@@ -56,8 +55,8 @@ class Cones(PairwiseMethod):
             return state, proven_best(context, leader)
         stored, ids = len(context.solutions), []
         for index in sorted(pair, key=lambda index: index != leader):
-            if isinstance(subproblems, TableSubproblems) and index >= stored:
-                index = context.keep(subproblems.solution(unstored[index - stored]))
+            if listing and index >= stored:
+                index = context.keep(listing.solution(unstored[index - stored]))
             ids.append(index)
         return state, context.question_about("pair", ids, state["incumbent"])
 

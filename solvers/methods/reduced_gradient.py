@@ -24,7 +24,6 @@ from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, quote
 from solvers.methods.base import Context, Method, Outcome, State
 from solvers.problem import Problem
-from solvers.problem.program import Program
 from solvers.search.standard_form import StandardForm
 from solvers.subproblems.base import Solution
 from solvers.subproblems.weights import WeightPrograms
@@ -40,8 +39,8 @@ class Position:
     """A feasible point, its basis, and the reduced gradients `trades` (d, k), all maximised."""
 
     def __init__(self, problem: Problem, x: Array, preferred: Sequence[int] = ()) -> None:
-        assert isinstance(problem.program, Program)
-        self.program, self.x = problem.program, x
+        assert problem.equations is not None
+        self.program, self.x = problem.equations, x
         self.form = StandardForm(self.program.region)
         self.nonbasic, self.moves = self.form.basis(x, preferred)
         jacobian = np.nan_to_num(self.program.jacobian(x)).clip(-1e12, 1e12)
@@ -67,8 +66,8 @@ class ReducedGradient(Method):
 
     @staticmethod
     def unfit(problem: Problem) -> str | None:
-        program = problem.program
-        if not isinstance(program, Program) or problem.has_integers:
+        program = problem.equations
+        if program is None or problem.has_integers:
             return "continuous variables"
         if not program.is_polyhedral:
             return "linear constraints"
@@ -219,14 +218,14 @@ def _position(context: Context, state: State) -> Position:
 
 
 def _solution_at(problem: Problem, x: Array) -> Solution:
-    assert isinstance(problem.program, Program)
-    x = problem.program.region.tidy(x)
-    return Solution(problem.program.objective_values(x), x)
+    assert problem.equations is not None
+    x = problem.equations.region.tidy(x)
+    return Solution(problem.equations.objective_values(x), x)
 
 
 def _checked_start(problem: Problem, start: Any) -> Array:
-    assert isinstance(problem.program, Program)
-    x, region = checks.numbers(start, "start", ndim=1), problem.program.region
+    assert problem.equations is not None
+    x, region = checks.numbers(start, "start", ndim=1), problem.equations.region
     if len(x) != len(problem.variables):
         raise PrefnetError(
             f"start has {len(x)} values, but there are {len(problem.variables)} variables."
@@ -236,6 +235,6 @@ def _checked_start(problem: Problem, start: Any) -> Array:
     if excess.max() > 1e-8:
         name = (*region.row_names, *problem.variables)[excess.argmax()]
         raise PrefnetError(f"start is not feasible: it breaks the limit on {quote(name)}.")
-    if not np.isfinite(problem.program.objective_values(x)).all():
+    if not np.isfinite(problem.equations.objective_values(x)).all():
         raise PrefnetError("start lies outside the domain of an objective.")
     return x

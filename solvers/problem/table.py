@@ -18,9 +18,6 @@ class Table(Statement):
     rows: Array | None = None  # each point's index in its source, if some were left out
     skipped: int = 0
 
-    def row(self, index: int) -> int:
-        return index if self.rows is None else int(self.rows[index])
-
     @property
     def size(self) -> dict[str, int]:
         return {"alternatives": len(self.points)}

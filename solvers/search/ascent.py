@@ -1,4 +1,4 @@
-"""Step 5: maximising a surrogate of the person's value over the feasible set.
+"""Maximising a surrogate of the person's value over the feasible set: the 1996 paper's Step 5.
 
 All of it works in normalised criterion space, and knows the surrogate only by value and gradient.
 """
@@ -10,14 +10,14 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.search.sampling import spread_out
-from solvers.subproblems.base import Solution, Subproblems
-from solvers.subproblems.table import TableSubproblems
+from solvers.subproblems.base import Listing, Solution, Subproblems
 
 # Points (b, j, k) to values (b, j) and gradients (b, j, k). A batch of b surrogates takes one row
 # each; a single surrogate takes any b.
 Surrogate = Callable[[Array], tuple[Array, Array]]
 
-CERTIFIED_GAP = 1e-5
+CERTIFIED_GAP = 1e-5  # as a share of the surrogate's scale; far below what a person can tell
+# A cut costs little and a solve much, so each pass lays many. Slack ones make room for them.
 _CUTS_A_PASS, _MOST_CUTS, _MOST_PASSES = 48, 192, 60
 
 
@@ -36,8 +36,8 @@ def maximize_concave(
     Tangents overestimate it, so each solve gives both a feasible point and an upper bound.
     The first cuts are laid around `guesses` (j, k), which need not be feasible.
     """
-    if isinstance(subproblems, TableSubproblems):
-        return _scan(subproblems, surrogate)
+    if subproblems.listing:
+        return _scan(subproblems, subproblems.listing, surrogate)
     k = subproblems.count
 
     def cuts_around(centres: Array, count: int, radius: float) -> Array:
@@ -159,8 +159,8 @@ def maximize_any(
 
     The search stays between nadir and ideal, and the solution is then made nondominated.
     """
-    if isinstance(subproblems, TableSubproblems):
-        return _scan(subproblems, surrogate)
+    if subproblems.listing:
+        return _scan(subproblems, subproblems.listing, surrogate)
 
     def values_of(solutions: Sequence[Solution]) -> Array:
         return np.asarray(
@@ -186,9 +186,9 @@ def maximize_any(
     return Optimum(subproblems.improve(solutions[int(values.argmax())]), float(values.max()))
 
 
-def _scan(table: TableSubproblems, surrogate: Surrogate) -> Optimum:
-    front = table.front
+def _scan(subproblems: Subproblems, listing: Listing, surrogate: Surrogate) -> Optimum:
+    front = subproblems.normalize(listing.z)
     blocks = [surrogate(front[None, i : i + 2048])[0][0] for i in range(0, len(front), 2048)]
     values = np.nan_to_num(np.concatenate(blocks), nan=-np.inf)
-    table.solves += 1
-    return Optimum(table.solution(int(values.argmax())), float(values.max()), float(values.max()))
+    subproblems.solves += 1
+    return Optimum(listing.solution(int(values.argmax())), float(values.max()), float(values.max()))

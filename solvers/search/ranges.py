@@ -13,7 +13,6 @@ from solvers.errors import PrefnetError, SolverError, UnboundedError, quote
 from solvers.problem import Problem
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Solution, Subproblems
-from solvers.subproblems.table import TableSubproblems
 
 # For each number of objectives, the most variables at which extreme points are enumerated.
 _ENUMERABLE_VARIABLES = {3: 60, 4: 30, 5: 25, 6: 12, 7: 8}
@@ -83,8 +82,8 @@ def survey(subproblems: Subproblems) -> Survey:
 
 
 def _survey(subproblems: Subproblems) -> Survey:
-    if isinstance(subproblems, TableSubproblems):
-        front = subproblems.front_z
+    if subproblems.listing:
+        front = subproblems.listing.z
         return Survey(Ranges(*_extent(subproblems, front), nadir_is_exact=True), front, [])
     subproblems.check_feasible()
     k = subproblems.count
@@ -124,10 +123,9 @@ def _payoff_row(subproblems: Subproblems, first: int, optimum: Solution) -> Solu
 
 def _vertices(subproblems: Subproblems, payoff: Array) -> Array | None:
     from solvers.search.vertices import extreme_points
-    from solvers.subproblems.conic import ConicSubproblems
 
     problem = subproblems.problem
-    if not isinstance(subproblems, ConicSubproblems) or problem.has_integers:
+    if not subproblems.batches_sums:
         return None
     if problem.matrices is None or problem.matrices.region.matrix.nnz > _ENUMERABLE_ENTRIES:
         return None

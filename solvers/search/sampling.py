@@ -6,7 +6,6 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.subproblems.base import SAME, Solution, Subproblems
-from solvers.subproblems.table import TableSubproblems
 
 
 def spread_out(
@@ -58,8 +57,8 @@ def dispersed(
         if len(chosen) == count:
             break
     solutions = [found[i] for i in chosen]
-    if isinstance(subproblems, TableSubproblems):
+    if listing := subproblems.listing:
         taken = np.r_[taken, subproblems.points(solutions)]
-        rest = spread_out(subproblems.front, count - len(solutions), taken, gap)
-        solutions += [subproblems.solution(position) for position in rest]
+        rest = spread_out(subproblems.normalize(listing.z), count - len(solutions), taken, gap)
+        solutions += [listing.solution(position) for position in rest]
     return solutions

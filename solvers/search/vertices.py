@@ -9,13 +9,13 @@ import numpy as np
 from scipy.spatial import HalfspaceIntersection, QhullError
 
 from solvers.checks import Array
-from solvers.subproblems.conic import ConicSubproblems
+from solvers.subproblems.base import Subproblems
 
 _TOLERANCE = 1e-8
 _MOST_CORNERS = 40_000
 
 
-def extreme_points(subproblems: ConicSubproblems, known: Array) -> Array | None:
+def extreme_points(subproblems: Subproblems, known: Array) -> Array | None:
     """The extreme points z (n, k), starting from feasible `known` (j, k); None if too many."""
     points = _distinct(subproblems.normalize(known))
     settled: set[bytes] = set()

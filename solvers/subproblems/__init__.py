@@ -12,10 +12,12 @@ def subproblems_for(problem: Problem, time_limit: float | None = None) -> Subpro
         from solvers.subproblems.table import TableSubproblems
 
         return TableSubproblems(problem, problem.program)
+    program = problem.matrices or problem.equations
+    assert program is not None
     if problem.is_convex:
         from solvers.subproblems.conic import ConicSubproblems
 
-        return ConicSubproblems(problem, problem.matrices or problem.program, time_limit)
+        return ConicSubproblems(problem, program, time_limit)
     if problem.has_integers:
         raise PrefnetError(
             "The problem has integer variables and is not convex, and no solver here handles "
@@ -24,4 +26,4 @@ def subproblems_for(problem: Problem, time_limit: float | None = None) -> Subpro
         )
     from solvers.subproblems.local import LocalSubproblems
 
-    return LocalSubproblems(problem, problem.program, time_limit)
+    return LocalSubproblems(problem, program, time_limit)

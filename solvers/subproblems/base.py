@@ -31,9 +31,22 @@ class Solution:
     x: Array
 
 
-class Subproblems(ABC):
-    """Single-objective solves over one problem."""
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Every nondominated solution: objective values `z` (n, k) and variables `x` (n, variables)."""
 
+    z: Array
+    x: Array
+
+    def solution(self, position: int) -> Solution:
+        return Solution(self.z[position].copy(), self.x[position].copy())
+
+
+class Subproblems(ABC):
+    """Single-objective solves over one problem. Its attributes say what a back end can do."""
+
+    listing: Listing | None = None  # the whole front, where it can be scanned
+    batches_sums = False  # whether `weighted_sums` is far quicker than one solve a row
     is_convex_set = False  # whether mixtures of feasible points are feasible
     is_local = False  # whether optima are only local
     slack = 0.0  # how far a floor at a known point is lowered, to leave the solver room
@@ -95,6 +108,10 @@ class Subproblems(ABC):
         if solution is None:
             raise SolverError("The solver found no solution, although the problem has one.")
         return solution
+
+    def weighted_sums(self, weights: Array) -> Array:
+        """The optima z (j, k) for many `weights` (j, k)."""
+        return np.array([self.weighted_sum(row).z for row in weights])
 
     def tchebycheff(self, weights: Array, reference: Array | float = UTOPIA) -> Solution:
         """The nondominated point whose largest weighted shortfall from `reference` is least."""

@@ -35,6 +35,7 @@ class ConicSubproblems(Subproblems):
         )
         self.visited = np.empty((0, len(problem.variables)))
         self.is_convex_set = not problem.has_integers
+        self.batches_sums = self.is_convex_set and problem.matrices is not None
         if not self.is_linear:
             self.slack, self.resolution = 1e-7, 1e-6
             self.form, self.default_span, self.visited = conditioned(self.form, time_limit)
@@ -147,10 +148,9 @@ class ConicSubproblems(Subproblems):
         return cp.Problem(cp.Maximize(goal), constraints)
 
     def weighted_sums(self, weights: Array) -> Array:
-        """The optima z (j, k) of a small continuous linear problem for many `weights` (j, k).
-
-        The copies share one solver call, whose overhead would otherwise dwarf the solves.
-        """
+        """Copies of a linear problem share one solver call, whose overhead dwarfs a small solve."""
+        if not self.batches_sums:
+            return super().weighted_sums(weights)
         matrices = self.problem.matrices
         assert matrices is not None
         region = matrices.region

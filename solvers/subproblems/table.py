@@ -8,27 +8,18 @@ from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.problem.dominance import nondominated
 from solvers.problem.table import Table
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Listing, Solution, Subproblems
 
 
 class TableSubproblems(Subproblems):
+    listing: Listing
     resolution = 0.0
 
     def __init__(self, problem: Problem, table: Table) -> None:
         super().__init__(problem)
-        self.table = table
-        self.indices = nondominated(table.points * problem.signs)
-        self.front_z = table.points[self.indices]
-
-    @property
-    def front(self) -> Array:
-        """The nondominated rows (n, k), normalised."""
-        return self.normalize(self.front_z)
-
-    def solution(self, position: int) -> Solution:
-        """The solution at `position` in `front`."""
-        row = self.table.row(int(self.indices[position]))
-        return Solution(self.front_z[position].copy(), np.array([row]))
+        indices = nondominated(table.points * problem.signs)
+        rows = indices if table.rows is None else table.rows[indices]
+        self.listing = Listing(table.points[indices], rows[:, None])
 
     def check_feasible(self) -> None:
         """A table always has a row."""
@@ -39,18 +30,18 @@ class TableSubproblems(Subproblems):
     def _solve(
         self, weights: Array, floors: Array | None, cuts: Array | None, near: Solution | None
     ) -> Solution | None:
-        front = self.front
+        front = self.normalize(self.listing.z)
         scores = front @ weights
         if cuts is not None:
             scores += (front @ cuts[:, :-1].T + cuts[:, -1]).min(axis=1)
         if floors is not None:
             scores[(front < floors).any(axis=1)] = -np.inf
-        return self.solution(int(scores.argmax())) if scores.max() > -np.inf else None
+        return self.listing.solution(int(scores.argmax())) if scores.max() > -np.inf else None
 
     def lexicographic(self, order: Sequence[int], floors: Array | None = None) -> Solution | None:
         self.solves += 1
-        front = self.front
+        front = self.normalize(self.listing.z)
         allowed = np.flatnonzero((front >= (-np.inf if floors is None else floors)).all(axis=1))
         for objective in order if len(allowed) else ():
             allowed = allowed[front[allowed, objective] == front[allowed, objective].max()]
-        return self.solution(allowed[0]) if len(allowed) else None
+        return self.listing.solution(allowed[0]) if len(allowed) else None
