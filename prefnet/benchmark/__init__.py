@@ -12,7 +12,6 @@ from prefnet.benchmark.people import SimulatedDM, ValueFunction
 from prefnet.study import Study
 from solvers import checks
 from solvers.checks import Array
-from solvers.dialogue import judgments
 from solvers.problem import Problem
 from solvers.search.ascent import Surrogate, maximize_any, maximize_concave
 from solvers.search.ranges import Ranges, ranges, survey
@@ -203,25 +202,13 @@ def run_trial(
     question = study.ask()
     while question is not None:
         study.tell(person.answer(question))
-        efforts.append(efforts[-1] + _effort(question))
+        efforts.append(efforts[-1] + question.form.effort(question))
         question, best = study.ask(), study.best
         qualities.append(np.nan if best is None else measure(best.z))
-        shown.append(len(judgments.shown(study.history)))
+        shown.append(len(study._record.history.shown))
         if study._log:
             study._log.scalar("study/quality", qualities[-1], len(qualities))
     result = study.finish()
     if study._log:
         study._log.close()
     return Trial(measure(result.z), result.questions, result.solves, qualities, shown, efforts[1:])
-
-
-def _effort(question: Any) -> int:
-    """One for each rating, ratio, verdict or pick; a ranking of n is n - 1 picks."""
-    count = len(question.options)
-    efforts = {
-        "ratings": count,
-        "tradeoffs": count,
-        "ranking": count - 1,
-        "ahp": len(question.pairs),
-    }
-    return efforts.get(question.kind, 1)

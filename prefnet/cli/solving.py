@@ -220,7 +220,6 @@ def _conduct(
 def _simulate(study: Study, screen: Screen, name: str, verbose: bool) -> None:
     from prefnet.benchmark import value_over
     from prefnet.benchmark.people import SimulatedDM
-    from prefnet.ui.entries import described
 
     person = SimulatedDM(value_over(name, study._record.ranges))
     while True:
@@ -230,7 +229,7 @@ def _simulate(study: Study, screen: Screen, name: str, verbose: bool) -> None:
             study.tell(person.answer(question))
         if verbose:
             screen.question(question)
-            screen.say(f"Simulated answer: {described(*study.history[-1])}")
+            screen.say(f"Simulated answer: {study._record.history.events[-1].described}")
 
 
 def _way_back(study: Study) -> str:
@@ -238,9 +237,7 @@ def _way_back(study: Study) -> str:
         try:
             study.save()
         except PrefnetError:
-            from prefnet.ui.entries import described
-
-            answers = "; ".join(described(*turn) for turn in study.history)
+            answers = "; ".join(event.described for event in study._record.history.events)
             return f"The study could not be saved. Your answers were: {answers}"
     return f"To continue: {_command('resume', study)}" if study.path else ""
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers import checks
 from solvers.checks import Array, Names, Sense
-from solvers.dialogue.judgments import broken_into_pairs
+from solvers.dialogue.evidence import Ordered
 from solvers.errors import PrefnetError, quote
 from solvers.problem.objective import Objective
 
@@ -123,7 +123,7 @@ class Preferences:
             [
                 (i, starts[i] + pair.better, starts[i] + pair.worse, pair.is_tie, pair.weight)
                 for i, order in enumerate(orders)
-                for pair in broken_into_pairs(order, is_ranking=is_ranking)
+                for pair in Ordered(order, is_ranking).pairs()
             ]
         )
         points, indices = np.concatenate(options), rows[:, :3].astype(int)

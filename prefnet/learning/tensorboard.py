@@ -11,7 +11,7 @@ from torch.utils.tensorboard.summary import hparams
 
 from prefnet.learning.trainers.trainer import Progress, Watcher
 from solvers.checks import Array
-from solvers.dialogue import judgments
+from solvers.dialogue.history import History
 from solvers.errors import StorageError
 from solvers.reading.text import FilePath
 
@@ -35,8 +35,8 @@ class Log:
         if np.isfinite(value):
             self._writer.add_scalar(tag, value, step)
 
-    def best_rating(self, history: judgments.History) -> None:
-        if rated := judgments.ratings(history):
+    def best_rating(self, history: History) -> None:
+        if rated := history.ratings:
             self.scalar("study/best_rating", 100 * max(rated.values()), len(history))
             self.flush()
 

@@ -15,7 +15,6 @@ from prefnet.learning.surrogate import values_at
 from prefnet.methods.training_data import compared_patterns, rated_patterns, watcher_for
 from prefnet.models.network import Network
 from solvers.checks import Array
-from solvers.dialogue import judgments
 from solvers.methods.base import Context, State
 
 # A rating may be missed by this share of its distance below the best one. No network is exactly
@@ -55,11 +54,11 @@ class Belief:
 
     def recommendation(self, context: Context) -> int | None:
         """The best of the solutions shown, allowing for the noise in the answers."""
-        favourite = judgments.favourite(context.history)
+        favourite = context.history.favourite
         if favourite is None:
             return None
-        if rated := judgments.ratings(context.history):
-            shown = judgments.shown(context.history)
+        if rated := context.history.ratings:
+            shown = context.history.shown
             values = self.weights.new_tensor(self.values(context.points(shown)))
             links = self.weights[:, self.network.size :]
             expected = self.learner.link(links, values).mean(dim=0).cpu().numpy()
@@ -70,10 +69,10 @@ class Belief:
             return shown[int((expected + trust * (given - expected)).argmax())]
         values = self.values(context.points(range(len(context.solutions)))).mean(axis=0)
         # Stay with the person's own latest pick, unless it cannot be squared with their others.
-        beaten = [c.worse for c in judgments.comparisons(context.history) if not c.is_tie]
+        beaten = [c.worse for c in context.history.comparisons if not c.is_tie]
         slips = sum(
             values[c.worse] > values[c.better] + _SLIP and not c.is_tie
-            for c in judgments.comparisons(context.history)
+            for c in context.history.comparisons
         )
         return int(values.argmax()) if favourite in beaten or slips > 1 else favourite
 

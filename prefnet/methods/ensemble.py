@@ -22,8 +22,7 @@ from prefnet.methods.training_data import as_model
 from prefnet.models import NAMES, build_network
 from prefnet.models.link import Link
 from solvers import checks, display
-from solvers.dialogue import judgments
-from solvers.dialogue.judgments import History
+from solvers.dialogue.history import History
 from solvers.errors import SolverError
 from solvers.methods.base import Context, Outcome, State
 from solvers.methods.rounds import Proposal
@@ -53,14 +52,14 @@ class Ensemble(LearningMethod):
 
     def propose(self, context: Context, state: State, count: int) -> Proposal:
         subproblems = context.subproblems
-        if judgments.favourite(context.history) is None:
+        if context.history.favourite is None:
             return Proposal(opening(context, count))
         belief = self._belief(context, state)
         best = state["best"] = belief.recommendation(context)
         state["answers"] = len(context.history)
         assert best is not None
         search = Search(context, belief, state)
-        beside = None if self.feedback in judgments.CARDINAL else best
+        beside = None if self.form.is_cardinal else best
         # Alone beside the incumbent, the mean's optimum would be a question with a known answer.
         is_last = len(context.history) + 1 >= self.questions
         first = search.optimum().solution if count > 1 or is_last else None
@@ -85,11 +84,11 @@ class Ensemble(LearningMethod):
     def best(self, history: History, state: State) -> int | None:
         if state.get("answers") == len(history):
             return int(state["best"])
-        return judgments.favourite(history)
+        return history.favourite
 
     @one_thread()
     def stop(self, context: Context, state: State) -> Outcome:
-        if judgments.favourite(context.history) is None:
+        if context.history.favourite is None:
             return super().stop(context, state)
         belief = self._belief(context, state)
         best = belief.recommendation(context) or 0
@@ -105,7 +104,7 @@ class Ensemble(LearningMethod):
             "model": as_model(context, belief.learner, belief.posterior).to_data(),
         }
         note = "You put another solution a little higher, but your answers as a whole favour this."
-        is_favourite = best == judgments.favourite(context.history)
+        is_favourite = best == context.history.favourite
         return Outcome(solution, () if is_favourite else (note,), learned)
 
     def _belief(self, context: Context, state: State) -> Belief:
@@ -113,9 +112,9 @@ class Ensemble(LearningMethod):
         models = [self.model]
         if isinstance(self.model, str) and self.model == "auto":
             # Telling an S from a concave curve takes a few judgments for each objective.
-            is_informed = self.feedback in judgments.CARDINAL and len(context.solutions) > 2 * k
+            is_informed = self.form.is_cardinal and len(context.solutions) > 2 * k
             models = ["concave", "monotone"] if is_informed else ["concave"]
-        link = Link("rating" if self.feedback in judgments.CARDINAL else "logit")
+        link = Link("rating" if self.form.is_cardinal else "logit")
         # Each member keeps its own draw from the prior through all rounds.
         seed = state.setdefault("seed", int(context.rng.integers(2**31)))
         learners = [self.learner(build_network(m, k, self.hidden), link, seed) for m in models]

@@ -24,7 +24,6 @@ from prefnet.methods.training_data import rated_patterns, watcher_for
 from prefnet.models.ffann import FFANN, hidden_layers
 from prefnet.models.link import Link
 from solvers import checks
-from solvers.dialogue import judgments
 from solvers.methods.base import Context, State
 from solvers.methods.rounds import Proposal
 from solvers.search.ascent import maximize_any
@@ -40,7 +39,7 @@ class InteractiveFFANN(LearningMethod):
     cap: float = 3.0
     trainer: str = "polak-ribiere"
 
-    accepted_feedback: ClassVar[tuple[str, ...]] = judgments.CARDINAL
+    accepted_feedback: ClassVar[tuple[str, ...]] = ("ratings", "ahp")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,7 +51,7 @@ class InteractiveFFANN(LearningMethod):
     def propose(self, context: Context, state: State, count: int) -> Proposal:
         subproblems, seen = context.subproblems, context.solutions
         best = []
-        if judgments.ratings(context.history):
+        if context.history.ratings:
             network = FFANN(subproblems.count, self.hidden, self.temperature)
             weights = self._train(context, network, state)
             optimum = maximize_any(subproblems, mean_of(network, weights), seen).solution

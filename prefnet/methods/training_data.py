@@ -11,13 +11,12 @@ from prefnet.learning.loss import Judgments
 from prefnet.learning.posterior import Learner, Posterior
 from prefnet.learning.preference_model import PreferenceModel, Scaling
 from prefnet.models.network import DTYPE
-from solvers.dialogue import judgments
 from solvers.methods.base import Context
 
 
 def rated_patterns(context: Context, device: torch.device) -> Judgments:
     """Every rating so far, followed by the scale's two ends: the anchor at 0 and the ideal at 1."""
-    rated = judgments.ratings(context.history)
+    rated = context.history.ratings
     ends = np.array([context.ranges.nadir, context.ranges.ideal])
     if context.history:
         ends = np.array([context.history[0][0].anchor, context.history[0][0].ideal])
@@ -30,7 +29,7 @@ def compared_patterns(context: Context, device: torch.device) -> Judgments:
     """Every comparison so far, and the one that goes without saying: the ideal beats the nadir."""
     count, k = len(context.solutions), context.subproblems.count
     points = np.r_[context.points(range(count)), np.ones((1, k)), np.zeros((1, k))]
-    pairs = [*judgments.comparisons(context.history), (count, count + 1, False, 1.0)]
+    pairs = [*context.history.comparisons, (count, count + 1, False, 1.0)]
     rows = torch.tensor([pairs], dtype=DTYPE, device=device)
     inputs = torch.tensor(points[None], device=device)
     return Judgments(inputs, 1 - rows[..., 2] / 2, rows[..., 3], rows[..., :2].long())

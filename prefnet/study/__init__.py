@@ -13,8 +13,6 @@ from prefnet.study.record import Record
 from prefnet.study.result import Result, caveats
 from prefnet.study.stepping import next_turn
 from solvers import checks
-from solvers.dialogue import answers
-from solvers.dialogue.judgments import History
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, quote
 from solvers.methods.base import Outcome
@@ -91,7 +89,7 @@ class Study:
         return copy.deepcopy(self._record.latest_ranges)
 
     @property
-    def history(self) -> History:
+    def history(self) -> list[tuple[Question, Any]]:
         """Each question answered so far, with its answer."""
         return [(question, copy.deepcopy(answer)) for question, answer in self._record.history]
 
@@ -112,7 +110,7 @@ class Study:
                 "has finished" if self._record.outcome else "has no open question: call ask first"
             )
             raise PrefnetError(f"The study {cause}.")
-        turn.answer, turn.draft = answers.checked(turn.question, answer), {}
+        turn.answer, turn.draft = turn.question.checked(answer), {}
         self._save()
         if self._log:
             self._log.best_rating(self._record.history)
@@ -142,7 +140,7 @@ class Study:
         if not record.history:
             raise PrefnetError("There is no answer to revise.")
         index = checks.whole(index, "index", 0, len(record.history) - 1)
-        answer = answers.checked(record.history[index][0], answer)
+        answer = record.history[index][0].checked(answer)
         record.withdraw(index)
         record.turns[index].answer = answer
         record.turns = [turn for turn in record.turns if turn.question]

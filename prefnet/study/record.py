@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.dialogue import answers
-from solvers.dialogue.judgments import History
+from solvers.dialogue.history import Event, History
 from solvers.dialogue.question import Question
 from solvers.methods.base import Outcome, State
 from solvers.problem.objective import Objective
@@ -60,7 +59,7 @@ class Turn:
                 tuple(ended["notes"]),
                 ended["learned"],
             ),
-            None if data["answer"] is None else answers.checked(question, data["answer"]),
+            None if data["answer"] is None else question.checked(data["answer"]),
             {str(name): str(text) for name, text in data["draft"].items()},
         )
 
@@ -74,7 +73,11 @@ class Record:
 
     @property
     def history(self) -> History:
-        return [(t.question, t.answer) for t in self.turns if t.question and t.answer is not None]
+        return History(
+            Event.answering(t.question, t.answer)
+            for t in self.turns
+            if t.question and t.answer is not None
+        )
 
     @property
     def solutions(self) -> list[Solution]:

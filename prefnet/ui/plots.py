@@ -12,7 +12,7 @@ from prefnet.study.result import Result
 from prefnet.ui.charts import Scale
 from solvers import checks
 from solvers.checks import Array
-from solvers.dialogue import judgments
+from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, import_extra
 from solvers.subproblems import subproblems_for
@@ -32,9 +32,7 @@ def candidates(question: Question, ax: Any = None) -> Figure:
     """A question's options in parallel coordinates; higher is better on every axis."""
     figure, ax = _axes(ax)
     scale = Scale(question.objectives, question.ideal, question.nadir)
-    options = question.options
-    if question.kind == "tradeoffs":
-        options = options + np.asarray(question.current)
+    options = question.form.points(question)
     for label, shares, colour in zip(
         question.labels, scale.shares(options), itertools.cycle(_COLOURS)
     ):
@@ -52,9 +50,9 @@ def candidates(question: Question, ax: Any = None) -> Figure:
 def progress(study: Study, ax: Any = None) -> Figure:
     """The ratings by round or, without ratings, the preferred solution's objectives by question."""
     figure, ax = _axes(ax)
-    history = study.history
-    if judgments.ratings(history):
-        rounds = [[100 * r for r in judgments.ratings([turn]).values()] for turn in history]
+    history = study._record.history
+    if history.ratings:
+        rounds = [[100 * r for r in History([event]).ratings.values()] for event in history.answers]
         for number, ratings in enumerate(rounds, 1):
             ax.plot([number] * len(ratings), ratings, "o", color=_COLOURS[4], alpha=0.7)
         best = np.fmax.accumulate([max(ratings, default=np.nan) for ratings in rounds])
@@ -122,7 +120,7 @@ def front(study: Study, ax: Any = None) -> Figure:
         )
     figure, ax = _axes(ax)
     ax.plot(*points.T, ".", color="#8b94a1", label="front")
-    shown = [study._record.solutions[i].z for i in judgments.shown(study.history)]
+    shown = [study._record.solutions[i].z for i in study._record.history.shown]
     if shown:
         ax.plot(*np.transpose(shown), "o", color=_COLOURS[4], fillstyle="none", label="shown")
     ax.plot(*_path(study).T, "o--", color=_COLOURS[0], markersize=4, label="path")
@@ -135,13 +133,13 @@ def front(study: Study, ax: Any = None) -> Figure:
 
 def _path(study: Study) -> Array:
     """The point (questions, k) that the person stood at, or preferred, after each question."""
-    path, history = [], study.history
+    path, history = [], study._record.history
     for count, (question, answer) in enumerate(history, 1):
-        if question.current is not None:
-            path.append(question.options[answer] if question.kind == "step" else question.current)
+        if (position := question.form.position(question, answer)) is not None:
+            path.append(position)
         else:
             state = study._record.turns[count - 1].state
-            best = study._method.best(history[:count], state)
+            best = study._method.best(History(history.answers[:count]), state)
             path.append(
                 np.nan * question.ideal if best is None else study._record.solutions[best].z
             )

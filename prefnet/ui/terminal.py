@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable
 from functools import partial
@@ -10,10 +9,11 @@ from typing import Any
 
 from prefnet.storage import ConflictError
 from prefnet.study import Study
-from prefnet.ui import entries, prompts
 from prefnet.ui.screen import Screen
-from solvers.dialogue import ahp, answers
-from solvers.dialogue.question import Question
+from solvers.dialogue.history import Event
+from solvers.dialogue.lists import ListKind, Review
+from solvers.dialogue.question import SKIP, Question
+from solvers.dialogue.typed import split_entries
 from solvers.errors import PrefnetError, StorageError
 
 
@@ -62,7 +62,7 @@ class Terminal:
             else:
                 index = int(command.number or 0) - 1
                 question, before = study.history[index]
-                self.screen.say(f"Your answer was: {entries.described(question, before)}")
+                self.screen.say(f"Your answer was: {Event.answering(question, before).described}")
                 self._saving(
                     partial(study.revise, index, self._answer(question, {}, lambda _: None))
                 )
@@ -102,50 +102,42 @@ class Terminal:
     ) -> Any:
         self.screen.question(question)
         skip = " Or type skip." if question.skippable else ""
-        self.screen.say(prompts.HINTS[question.kind] + skip, "dim")
-        if question.kind not in entries.LISTS:
-            menu = prompts.objective_menu(question)
+        form = question.form
+        self.screen.say(form.hint + skip, "dim")
+        if not isinstance(form, ListKind):
+            prompt = f"{form.menu(question)} > ".lstrip()
             return self._read(
-                question, f"{menu} > " if menu else "> ", partial(prompts.parse_line, question)
+                question, prompt, lambda line: question.checked(form.parse(question, line))
             )
-        names = entries.item_names(question)
-        draft = {key: text for key, text in draft.items() if _is_valid(question, key, text)}
+        names = form.items(question)
+        draft = {key: text for key, text in draft.items() if _is_valid(form, question, key, text)}
         if draft:
             self.screen.say(
                 "So far: " + ", ".join(f"{names[int(k)]}: {t}" for k, t in draft.items())
             )
         while True:
             while missing := [str(i) for i in range(len(names)) if str(i) not in draft]:
-                words = self._read(
-                    question,
-                    f"{names[int(missing[0])]}: ",
-                    partial(_entries, question, len(missing)),
-                )
-                if words == answers.SKIP:
-                    return answers.SKIP
+                parse = partial(_entries, form, question, len(missing))
+                words = self._read(question, f"{names[int(missing[0])]}: ", parse)
+                if words == SKIP:
+                    return SKIP
                 draft.update(zip(missing, words, strict=False))
                 keep(draft)
-            answer = entries.list_answer(question, draft)
-            if question.kind != "ahp" or (redo := self._second_thoughts(question, answer)) is None:
+            answer = form.entries(question, draft)
+            if (redo := self._second_thoughts(form.review(question, answer))) is None:
                 return answer
             del draft[str(redo)]
 
-    def _second_thoughts(self, question: Question, ratios: list[float | None]) -> int | None:
-        """Show the consistency, and return the comparison that the person wants to give again."""
-        try:
-            answers.checked(question, ratios)
-        except PrefnetError as error:
-            self.screen.say(str(error), "red")
-            values = ahp.priorities(question, ratios).values
-            judged = (pair[0] for pair, ratio in zip(question.pairs, ratios, strict=True) if ratio)
-            return next(option for option in judged if math.isnan(values[option]))
-        remark, worst = ahp.review(question, ratios)
-        self.screen.say(remark, "" if worst is None else "yellow")
-        if worst is None or not self.screen.ask("Change that judgment? [y/N] ").lower().startswith(
-            "y"
-        ):
+    def _second_thoughts(self, review: Review | None) -> int | None:
+        """Show the review of an answer, and return the item that is to be given again."""
+        if review is None:
             return None
-        return worst
+        remark, item, is_fault = review
+        self.screen.say(remark, "red" if is_fault else "" if item is None else "yellow")
+        if item is None or is_fault:
+            return item
+        is_wanted = self.screen.ask("Change that judgment? [y/N] ").lower().startswith("y")
+        return item if is_wanted else None
 
     def _read(self, question: Question, prompt: str, parse: Callable[[str], Any]) -> Any:
         while True:
@@ -157,24 +149,24 @@ class Terminal:
                     {"exit": "quit", "stop": "finish"}.get(command[1], command[1]), command[2]
                 )
             try:
-                if line.lower() == answers.SKIP:
-                    return answers.checked(question, answers.SKIP)
+                if line.lower() == SKIP:
+                    return question.checked(SKIP)
                 return parse(line)
             except PrefnetError as error:
                 self.screen.say(str(error), "red")
 
 
-def _entries(question: Question, wanted: int, line: str) -> list[str]:
-    words = prompts.split_entries(line, wanted)
+def _entries(form: ListKind, question: Question, wanted: int, line: str) -> list[str]:
+    words = split_entries(line, wanted)
     for word in words:
-        entries.parse_entry(question, word)
+        form.parse_entry(question, word)
     return words
 
 
-def _is_valid(question: Question, key: str, text: str) -> bool:
+def _is_valid(form: ListKind, question: Question, key: str, text: str) -> bool:
     """A draft from the page may hold blanks and mistakes, which are asked again."""
     try:
-        entries.parse_entry(question, text)
+        form.parse_entry(question, text.strip())
     except PrefnetError:
         return False
-    return bool(text) and key in map(str, range(len(entries.item_names(question))))
+    return bool(text) and key in map(str, range(len(form.items(question))))

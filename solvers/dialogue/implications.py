@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.checks import Array
-from solvers.dialogue.judgments import Comparison
+from solvers.dialogue.evidence import Comparison
 
 _ROUNDING = 1e-13
 

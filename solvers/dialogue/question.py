@@ -1,34 +1,36 @@
-"""What a method asks a person."""
+"""A question, and the base classes of all that a person can say."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from itertools import combinations
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from solvers import display
 from solvers.checks import Array
+from solvers.dialogue.evidence import Evidence
+from solvers.errors import PrefnetError
 from solvers.problem.objective import Objective, signs_of
 
-PROMPTS = {
-    "ratings": "Rate each solution from 0 to 100.",
-    "ahp": "In each pair, how many times as good is the first as the second?",
-    "ranking": "Put the solutions in order, best first.",
-    "choice": "Which solution do you like best?",
-    "pair": "Which of these two do you prefer?",
-    "tradeoffs": "Would you make each of these trades?",
-    "step": "How far would you go? Pick the point you like best.",
-    "hold": "Which objective should not get worse in the next step?",
-    "improve": "Which objective should get better next?",
-}
+SKIP = "skip"
+Row = tuple[str, list[str], str]  # a name, a text for each objective, and a remark
+Fields = Mapping[str, str]  # an answer as the page's form holds it, or as far as it is typed
 _ARRAYS = ("options", "ideal", "nadir", "anchor", "current")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Question(display.Displayed):
-    """One question. All values are in the user's units; `kind` decides the answer's form."""
+    """One question. All values are in the user's units; `kind` decides the answer's form.
+
+    Example:
+        >>> question = prefnet.Study(prefnet.benchmark.paper_example()).ask()
+        >>> question.kind, question.options.shape, question.labels[:2]
+        ('ratings', (7, 3), ['A', 'B'])
+    """
 
     kind: str
     objectives: tuple[Objective, ...]
@@ -49,8 +51,28 @@ class Question(display.Displayed):
     may_stop: bool = False  # the method thinks that little is left to gain
 
     @property
+    def form(self) -> Kind:
+        """What its kind knows: how answers are checked, typed and read."""
+        return KINDS[self.kind]
+
+    @property
     def prompt(self) -> str:
-        return PROMPTS[self.kind]
+        return self.form.prompt
+
+    @property
+    def worst(self) -> Array:
+        """The point (k,) that bars and ratings count from."""
+        return self.nadir if self.anchor is None else self.anchor
+
+    def checked(self, answer: Any) -> Any:
+        """`answer` in the form that is stored, or a `PrefnetError` that says what was expected."""
+        if hasattr(answer, "tolist"):
+            answer = answer.tolist()
+        if isinstance(answer, str) and answer == SKIP:
+            if not self.skippable:
+                raise PrefnetError("This method cannot skip a question.")
+            return SKIP
+        return self.form.checked(self, answer)
 
     @property
     def signs(self) -> Array:
@@ -85,24 +107,13 @@ class Question(display.Displayed):
             for value, span in zip(z, spans, strict=True)
         ]
 
-    def rows(self) -> list[tuple[str, list[str], str]]:
-        """The question as a table: each row's name, its values and a remark."""
-        if self.kind in ("hold", "improve"):
-            shown = [("now", self.formatted(self.options[0]), self.tags[0])]
-        else:
-            change = self.kind == "tradeoffs"
-            shown = [
-                (label, self.formatted(z, change=change), tag)
-                for label, z, tag in zip(self.labels, self.options, self.tags, strict=True)
-            ]
-            if change and self.current is not None:
-                shown.append(("now", self.formatted(self.current), ""))
-        rated = self.kind == "ratings"
-        worst = self.nadir if self.anchor is None else self.anchor
+    def rows(self) -> list[Row]:
+        """The question as a table, with the ideal and the nadir last."""
+        top, bottom = self.form.end_remarks
         return [
-            *shown,
-            ("ideal", self.formatted(self.ideal), "counts as 100" if rated else ""),
-            ("nadir", self.formatted(worst), "counts as 0" if rated else ""),
+            *self.form.rows(self),
+            ("ideal", self.formatted(self.ideal), top),
+            ("nadir", self.formatted(self.worst), bottom),
         ]
 
     def to_data(self) -> dict[str, Any]:
@@ -125,7 +136,7 @@ class Question(display.Displayed):
             array.flags.writeable = False
             return array
 
-        if data["kind"] not in PROMPTS:
+        if data["kind"] not in KINDS:
             raise ValueError("a question is of an unknown kind")
         return cls(objectives=objectives, **{n: restored(n, v) for n, v in data.items()})
 
@@ -137,3 +148,92 @@ class Question(display.Displayed):
         ]
         rows = [[name, *values, remark] for name, values, remark in self.rows()]
         return display.Summary(f"{self.progress}: {self.prompt}", header, rows, self.notes)
+
+
+class Judge(Protocol):
+    """The judgments that a simulated person can make, from which each kind builds its answer."""
+
+    def gains(self, question: Question, z: Array) -> Array:
+        """The worth (n,) of the points `z` (n, k): 0 at `question.worst` and 1 at the ideal."""
+
+    def ratings(self, question: Question) -> Array:
+        """Points out of 100 (n,) for the options."""
+
+    def tiers(self, question: Question) -> list[list[int]]:
+        """The options' indices in groups that tie, best first."""
+
+    def slopes(self, question: Question, point: Array, share: float) -> Array:
+        """The worth (k,) of each objective's whole range, judged by a loss of `share` of it."""
+
+    def errors(self, question: Question, count: int) -> Array:
+        """Errors of judgment (count,), in the units of `slopes`."""
+
+
+class Input(ABC):
+    """One kind of thing that a person can say. `question` is None if nobody asked for it."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def checked(self, question: Any, answer: Any) -> Any:
+        """`answer` as plain data, or a `PrefnetError` that says what was expected."""
+
+    @abstractmethod
+    def described(self, question: Any, answer: Any) -> str:
+        """A stored answer in words."""
+
+    def evidence(self, question: Any, answer: Any) -> Evidence | None:
+        """What a stored answer says about the solutions, if anything."""
+        return None
+
+
+class Kind(Input):
+    """A kind of question. With its page control, this is all that prefnet knows of the kind."""
+
+    prompt: ClassVar[str]
+    hint: ClassVar[str]  # how to type an answer
+    is_cardinal: ClassVar[bool] = False  # whether answers are numbers, counted from an anchor
+    end_remarks: ClassVar[tuple[str, str]] = ("", "")  # beside the ideal and the nadir
+
+    @abstractmethod
+    def parse(self, question: Question, line: str) -> Any:
+        """The answer that a typed line spells, not yet checked."""
+
+    @abstractmethod
+    def from_fields(self, question: Question, fields: Fields) -> Any:
+        """The answer that the page's form spells, not yet checked."""
+
+    @abstractmethod
+    def to_fields(self, question: Question, answer: Any) -> dict[str, str]:
+        """The form that would give a stored answer again."""
+
+    @abstractmethod
+    def simulated(self, question: Question, judge: Judge) -> Any:
+        """A simulated person's answer."""
+
+    def rows(self, question: Question) -> list[Row]:
+        texts = map(question.formatted, question.options)
+        return list(zip(question.labels, texts, question.tags, strict=True))
+
+    def points(self, question: Question) -> Array:
+        """Where the options lie (n, k)."""
+        return question.options
+
+    def position(self, question: Question, answer: Any) -> Array | None:
+        """Where a walk stands (k,) after this answer; None if this is no walk."""
+        return question.current
+
+    def menu(self, question: Question) -> str:
+        """What stands before the cursor while the answer is typed."""
+        return ""
+
+    def effort(self, question: Question) -> int:
+        """How many judgments an answer takes."""
+        return 1
+
+
+KINDS: dict[str, Kind] = {}
+
+
+def register(*kinds: Kind) -> None:
+    KINDS.update({kind.name: kind for kind in kinds})

@@ -1,9 +1,7 @@
 """Readers of problem files, one a format."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 from solvers.errors import PrefnetError, listing, quote
 from solvers.formats.lp import read_lp

@@ -15,7 +15,7 @@ import numpy as np
 
 from solvers import checks
 from solvers.checks import Array
-from solvers.dialogue.answers import TIE
+from solvers.dialogue.pair import TIE
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Outcome, State
 from solvers.methods.bicriterion import PairwiseMethod, front_ends, proven_best

@@ -10,8 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from solvers.checks import Array
-from solvers.dialogue import judgments
-from solvers.dialogue.judgments import History
+from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
@@ -117,7 +116,7 @@ class Method(ABC):
 
     def best(self, history: History, state: State) -> int | None:
         """The stored solution that is best so far, found without any solve."""
-        return judgments.favourite(history)
+        return history.favourite
 
     def stop(self, context: Context, state: State) -> Outcome:
         """The result if the person stops here. `state` has taken in every answer."""

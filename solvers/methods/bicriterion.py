@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from solvers.dialogue import judgments
-from solvers.dialogue.answers import TIE
-from solvers.dialogue.judgments import History
+from solvers.dialogue.history import History
+from solvers.dialogue.pair import TIE
 from solvers.methods.base import Context, Method, Outcome, State
 from solvers.problem import Problem
 from solvers.search.ranges import survey
@@ -29,12 +28,12 @@ class PairwiseMethod(Method):
     def best(self, history: History, state: State) -> int | None:
         incumbent: int | None = state.get("incumbent")
         if incumbent is None:
-            return judgments.favourite(history)
+            return history.favourite
         # The state may not have taken in the latest answer yet.
         if history and history[-1][1] != TIE:
             question, answer = history[-1]
             if question.ids[1 - answer] == incumbent and question.ids[answer] is not None:
-                return question.ids[answer]
+                return question.ids[int(answer)]
         return incumbent
 
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.checks import Array
-from solvers.dialogue import judgments
+from solvers.dialogue.evidence import Comparison
 from solvers.dialogue.implications import Knowledge, under_ray
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Outcome, State
@@ -30,7 +30,7 @@ _ENOUGH_ALIVE = 12  # gaps are searched until there are this many points to choo
 @dataclass(frozen=True, kw_only=True)
 class Cones(PairwiseMethod):
     def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
-        subproblems, comparisons = context.subproblems, judgments.comparisons(context.history)
+        subproblems, comparisons = context.subproblems, context.history.comparisons
         if not state:
             # A gap is its two ends and the weights of a line through each, above which it is empty.
             state = {"gaps": [{"ends": front_ends(context), "lines": []}]}
@@ -61,9 +61,7 @@ class Cones(PairwiseMethod):
         return state, context.question_about("pair", ids, state["incumbent"])
 
 
-def _search_gaps(
-    context: Context, state: State, comparisons: Sequence[judgments.Comparison]
-) -> None:
+def _search_gaps(context: Context, state: State, comparisons: Sequence[Comparison]) -> None:
     """Find points in the widest gaps that no cone covers, until there are enough alive."""
     subproblems = context.subproblems
     margins = subproblems.strict_margins()
@@ -112,9 +110,7 @@ def _outline(points: Array, gap: State, margins: Array) -> Array:
     return corners
 
 
-def _voters(
-    points: Array, comparisons: Sequence[judgments.Comparison], rng: np.random.Generator
-) -> Array:
+def _voters(points: Array, comparisons: Sequence[Comparison], rng: np.random.Generator) -> Array:
     """Weights and powers (voters, 2) of distances to the ideal that fit the answers best."""
     population = np.c_[
         rng.beta(1.5, 1.5, _POPULATION), 2 ** rng.uniform(-1, 3, _POPULATION).clip(0)

@@ -19,7 +19,7 @@ import numpy as np
 
 from solvers import checks
 from solvers.checks import Array
-from solvers.dialogue.judgments import History
+from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, quote
 from solvers.methods.base import Context, Method, Outcome, State

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from solvers import checks
-from solvers.dialogue import ahp, judgments
-from solvers.dialogue.answers import SKIP
-from solvers.dialogue.question import Question
+from solvers.dialogue import ahp
+from solvers.dialogue.question import KINDS, SKIP, Kind, Question
 from solvers.errors import PrefnetError, listing, quote
 from solvers.methods.base import Context, Method, Outcome, State
 from solvers.subproblems.base import Solution
@@ -50,6 +49,11 @@ class RoundMethod(Method):
             )
 
     @property
+    def form(self) -> Kind:
+        """The kind of question that it asks."""
+        return KINDS["pair" if self.feedback == "pairs" else self.feedback]
+
+    @property
     def questions(self) -> int:
         if self.feedback == "pairs":
             return max(1, self.rounds * self.candidates - 1)
@@ -61,7 +65,7 @@ class RoundMethod(Method):
 
     def incumbent(self, context: Context, state: State) -> int | None:
         """The solution that the new ones are compared with."""
-        return judgments.favourite(context.history)
+        return context.history.favourite
 
     def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
         history = context.history
@@ -69,11 +73,11 @@ class RoundMethod(Method):
             return state, self.stop(context, state)
         count = self.candidates
         if self.feedback == "pairs":
-            count = 2 if judgments.favourite(history) is None else 1
+            count = 2 if history.favourite is None else 1
         proposal = self.propose(context, state, count)
         context.widen(proposal.solutions)
         ids = [context.keep(solution) for solution in proposal.solutions]
-        is_cardinal = self.feedback in judgments.CARDINAL
+        is_cardinal = self.form.is_cardinal
         incumbent = None if is_cardinal else self.incumbent(context, state)
         if incumbent is not None:
             ids.insert(0, incumbent)
@@ -86,7 +90,7 @@ class RoundMethod(Method):
             details["anchor"] = first.anchor if first else context.ranges.nadir
             details["ideal"] = first.ideal if first else context.ranges.ideal
         return state, context.question_about(
-            "pair" if self.feedback == "pairs" else self.feedback,
+            self.form.name,
             ids,
             incumbent,
             rounds=self.questions,
@@ -100,7 +104,7 @@ class RoundMethod(Method):
         """What helps a person to stay consistent with their earlier answers."""
         if self.feedback == "ahp" and context.history and context.answer != SKIP:
             return [ahp.review(*context.history[-1])[0]]
-        best = judgments.favourite(context.history)
+        best = context.history.favourite
         if self.feedback != "ratings" or best is None:
             return []
         question = context.history[0][0]
@@ -108,5 +112,5 @@ class RoundMethod(Method):
         values = ", ".join(
             f"{o.name} {text}" for o, text in zip(question.objectives, texts, strict=True)
         )
-        rating = 100 * judgments.ratings(context.history)[best]
+        rating = 100 * context.history.ratings[best]
         return [f"For comparison, your highest rating so far is {rating:.4g}, for {values}."]

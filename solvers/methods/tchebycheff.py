@@ -13,7 +13,6 @@ import numpy as np
 
 from solvers import checks
 from solvers.checks import Array
-from solvers.dialogue import judgments
 from solvers.errors import PrefnetError
 from solvers.methods.base import Context, State
 from solvers.methods.rounds import Proposal, RoundMethod
@@ -34,7 +33,7 @@ class Tchebycheff(RoundMethod):
             raise PrefnetError(f"reduction must be at most 1; got {self.reduction}.")
 
     def propose(self, context: Context, state: State, count: int) -> Proposal:
-        subproblems, favourite = context.subproblems, judgments.favourite(context.history)
+        subproblems, favourite = context.subproblems, context.history.favourite
         if favourite is None:
             return Proposal(dispersed(subproblems, count, context.rng, context.solutions))
         centre = weights_leading_to(context.points([favourite])[0])

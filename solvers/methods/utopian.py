@@ -26,9 +26,9 @@ from scipy.sparse.linalg import norm as sparse_norm
 
 from solvers import checks
 from solvers.checks import Array
-from solvers.dialogue.answers import MOST_STEPS
-from solvers.dialogue.judgments import History
+from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
+from solvers.dialogue.walk import MOST_STEPS
 from solvers.errors import PrefnetError, SolverError
 from solvers.methods.base import Context, Method, Outcome, State
 from solvers.problem import Problem

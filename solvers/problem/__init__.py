@@ -182,7 +182,7 @@ class Problem(display.Displayed):
     @property
     def matrices(self) -> Linear | None:
         """The problem as matrices, if it is linear."""
-        return self.equations and self.equations.linear
+        return None if self.equations is None else self.equations.linear
 
     @cached_property
     def is_convex(self) -> bool:

@@ -6,10 +6,11 @@ import hashlib
 import json
 import threading
 from collections.abc import Callable
+from typing import Any
 
 from prefnet.study import Study
-from prefnet.ui.web import forms, pages
-from solvers.dialogue.question import Question
+from prefnet.ui.web import pages
+from solvers.dialogue.question import SKIP, Fields, Question
 from solvers.errors import PrefnetError
 
 _PATIENCE = 0.4  # seconds to wait for a solve before showing the busy screen
@@ -62,7 +63,7 @@ class Desk:
                 refused = (
                     self._revision if self._revision and self._revision[0] == revising else None
                 )
-                fields = refused[1] if refused else forms.fields_of(question, answer)
+                fields = refused[1] if refused else _fields_of(question, answer)
                 return pages.question_page(study, question, fields, revising=revising, **values)
             pending = study._record.pending
             if pending and pending.question and not self._failure:
@@ -71,12 +72,12 @@ class Desk:
                 )
             return pages.result_page(study, failure=self._failure, **values)
 
-    def _fields(self, question: Question) -> forms.Fields:
+    def _fields(self, question: Question) -> Fields:
         """The draft or, just after an undo, the answer that was taken back."""
         undone = self.study._record.withdrawn[-1:]
         if self.study._draft or not undone or undone[0]["options"] != question.options.tolist():
             return self.study._draft
-        return forms.fields_of(question, undone[0]["answer"])
+        return _fields_of(question, undone[0]["answer"])
 
     def act(self, action: str, fields: dict[str, str]) -> str:
         """Carry out a form's request, and return the address to show next."""
@@ -101,15 +102,13 @@ class Desk:
     def _answer(self, fields: dict[str, str]) -> None:
         if (pending := self.study._record.pending) and pending.question:
             pending.draft = {name: text for name, text in fields.items() if name != "skip"}
-            self.study.tell(forms.answer_from(pending.question, fields))
+            self.study.tell(_answer_from(pending.question, fields))
 
     def _revise(self, fields: dict[str, str]) -> None:
         index = fields.pop("index", "")
         if index in map(str, range(len(self.study.history))):
             self._revision = (int(index), fields)
-            self.study.revise(
-                int(index), forms.answer_from(self.study.history[int(index)][0], fields)
-            )
+            self.study.revise(int(index), _answer_from(self.study.history[int(index)][0], fields))
             self._revision, self._message = (
                 None,
                 f"Your answer to question {int(index) + 1} is changed.",
@@ -148,6 +147,14 @@ class Desk:
                 f"Something went wrong ({type(error).__name__}); the terminal has the details."
             )
             raise
+
+
+def _answer_from(question: Question, fields: Fields) -> Any:
+    return SKIP if fields.get("skip") else question.form.from_fields(question, fields)
+
+
+def _fields_of(question: Question, answer: Any) -> Fields:
+    return {} if answer == SKIP else question.form.to_fields(question, answer)
 
 
 ACTIONS: dict[str, Callable[[Desk, dict[str, str]], object]] = {

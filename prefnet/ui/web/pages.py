@@ -9,11 +9,9 @@ import jinja2
 import numpy as np
 
 from prefnet.study import Study
-from prefnet.ui import charts, entries
-from prefnet.ui.web import forms
+from prefnet.ui import charts
 from solvers import display
-from solvers.dialogue import judgments
-from solvers.dialogue.question import Question
+from solvers.dialogue.question import Fields, Question
 
 _MOST_VARIABLES = 500
 
@@ -24,9 +22,7 @@ _environment = jinja2.Environment(
     lstrip_blocks=True,
     undefined=jinja2.StrictUndefined,
 )
-_environment.globals.update(
-    zip=zip, entries=entries, number=display.number, apart=charts.apart, RATIOS=forms.RATIOS
-)
+_environment.globals.update(zip=zip, number=display.number, apart=charts.apart)
 
 
 def static_text(name: str) -> str:
@@ -36,7 +32,7 @@ def static_text(name: str) -> str:
 def _render(template: str, study: Study, **values: Any) -> str:
     defaults = {
         "title": study.problem.name or "prefnet",
-        "history": study.history,
+        "history": study._record.history.answers,
         "revisable": study._method.revisable,
         "stopped": study._record.stop_requested,
         "path": study.path,
@@ -48,13 +44,17 @@ def _render(template: str, study: Study, **values: Any) -> str:
 
 
 def _scale_of(question: Question) -> charts.Scale:
-    worst = question.nadir if question.anchor is None else question.anchor
-    return charts.Scale(question.objectives, question.ideal, worst)
+    return charts.Scale(question.objectives, question.ideal, question.worst)
 
 
-def question_page(study: Study, question: Question, fields: forms.Fields, **values: Any) -> str:
+def question_page(study: Study, question: Question, fields: Fields, **values: Any) -> str:
     return _render(
-        "question", study, question=question, fields=fields, remarks=study._remarks(), **values
+        f"kinds/{question.kind}",
+        study,
+        question=question,
+        fields=fields,
+        remarks=study._remarks(),
+        **values,
     )
 
 
@@ -66,7 +66,7 @@ def result_page(study: Study, **values: Any) -> str:
     """The result or, for a study that has none yet, the best so far."""
     result, ranges = study.best, study.ranges
     solutions = study._record.solutions
-    shown = [solutions[i].z for i in judgments.shown(study.history)]
+    shown = [solutions[i].z for i in study._record.history.shown]
     variables = list(zip(study.problem.variables, result.x.tolist(), strict=True)) if result else []
     listed = variables if len(variables) <= 20 else [(name, x) for name, x in variables if x]
     return _render(

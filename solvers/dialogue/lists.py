@@ -1,0 +1,85 @@
+"""What the kinds share whose answer has one entry for each item."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+from solvers.checks import is_number
+from solvers.dialogue.question import Fields, Kind, Question
+from solvers.dialogue.typed import split_entries
+from solvers.errors import PrefnetError, quote
+
+
+class Review(NamedTuple):
+    """A remark on a complete answer, and the item that the person may want to give again."""
+
+    remark: str
+    item: int | None = None
+    is_fault: bool = False  # whether the answer cannot be taken as it is
+
+
+class ListKind(Kind):
+    """Fields are keyed by each item's index."""
+
+    def items(self, question: Question) -> list[str]:
+        """What each entry is about."""
+        return question.labels
+
+    @abstractmethod
+    def parse_entry(self, question: Question, text: str) -> Any:
+        """One entry, with no spaces around it."""
+
+    def entry_text(self, entry: Any) -> str:
+        return f"{entry:.10g}"
+
+    def review(self, question: Question, answer: Any) -> Review | None:
+        return None
+
+    def parse(self, question: Question, line: str) -> Any:
+        words = split_entries(line, len(self.items(question)))
+        return [self.parse_entry(question, word) for word in words]
+
+    def entries(self, question: Question, fields: Fields) -> list[Any]:
+        parsed = []
+        for index, name in enumerate(self.items(question)):
+            try:
+                parsed.append(self.parse_entry(question, fields.get(str(index), "").strip()))
+            except PrefnetError as error:
+                raise PrefnetError(f"{name}: {error}") from None
+        return parsed
+
+    def from_fields(self, question: Question, fields: Fields) -> Any:
+        answer = self.entries(question, fields)
+        if all(entry is None for entry in answer):
+            raise PrefnetError("Give at least one answer, or skip this round.")
+        return answer
+
+    def to_fields(self, question: Question, answer: Any) -> dict[str, str]:
+        return {str(i): self.entry_text(e) for i, e in enumerate(answer) if e is not None}
+
+    def described(self, question: Question, answer: Any) -> str:
+        words = (f"{e:.4g}" if isinstance(e, float) else e or "skipped" for e in answer)
+        return ", ".join(f"{n}: {w}" for n, w in zip(self.items(question), words, strict=True))
+
+    def effort(self, question: Question) -> int:
+        return len(self.items(question))
+
+
+def checked_list(answer: Any, count: int, what: str) -> list[Any]:
+    if not isinstance(answer, list | tuple):
+        raise PrefnetError(f"Expected a list of {count} {what}, not {quote(answer)}.")
+    if len(answer) != count:
+        raise PrefnetError(f"Expected {count} {what}, but got {len(answer)}.")
+    return list(answer)
+
+
+def checked_numbers(
+    answer: Any, count: int, what: str, least: float, most: float
+) -> list[float | None]:
+    entries = checked_list(answer, count, f"{what}s")
+    for place, entry in enumerate(entries, 1):
+        if entry is not None and not (is_number(entry) and least <= entry <= most):
+            raise PrefnetError(
+                f"The {what} in place {place} is {quote(entry)}; "
+                f"it must be a number from {least:g} to {most:g}."
+            )
+    return [None if entry is None else float(entry) for entry in entries]

@@ -1,0 +1,56 @@
+"""A number from 0 to 100 for each option."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from solvers.dialogue.evidence import Rated
+from solvers.dialogue.lists import ListKind, checked_numbers
+from solvers.dialogue.question import Judge, Question
+from solvers.dialogue.typed import BLANK, parse_number
+from solvers.errors import PrefnetError, quote
+
+# Ratings may leave 0 to 100, since a solution can be worse than an estimated nadir.
+LOWEST, HIGHEST = -100.0, 200.0
+
+
+class Ratings(ListKind):
+    name = "ratings"
+    prompt = "Rate each solution from 0 to 100."
+    hint = "Type them one by one, or all on one line with spaces. - leaves one out."
+    is_cardinal = True
+    end_remarks = ("counts as 100", "counts as 0")
+
+    def checked(self, question: Question, answer: Any) -> list[float | None]:
+        return checked_numbers(answer, len(question.options), "rating", LOWEST, HIGHEST)
+
+    def lowest(self, question: Question) -> float:
+        """0, unless an option is worse in some objective than the point that counts as 0."""
+        margin = 1e-6 * abs(question.ideal - question.worst)
+        is_below = (question.signs * (question.options - question.worst) < -margin).any()
+        return LOWEST if is_below else 0.0
+
+    def parse_entry(self, question: Question, text: str) -> float | None:
+        if text in ("", BLANK):
+            return None
+        value, lowest = parse_number(text), self.lowest(question)
+        if not lowest <= value <= 100:
+            raise PrefnetError(f"{quote(text)} is not a rating from {lowest:g} to 100.")
+        return value
+
+    def evidence(self, question: Question, answer: Any) -> Rated | None:
+        return rated(question, np.array(answer, dtype=float) / 100)
+
+    def simulated(self, question: Question, judge: Judge) -> list[float]:
+        return list(judge.ratings(question).clip(LOWEST, HIGHEST).tolist())
+
+
+def rated(question: Question, values: Iterable[float]) -> Rated | None:
+    """The evidence of a value for each option, or NaN where there is none."""
+    found = {
+        solution: float(value)
+        for solution, value in zip(question.ids, values, strict=True)
+        if solution is not None and np.isfinite(value)
+    }
+    return Rated(found) if found else None
