@@ -260,7 +260,7 @@ def reading_time(kind: str, count: int) -> list[float]:
         variables = "".join(f"x{i} = {{ min = 0, max = 1 }}\n" for i in range(count))
         goals = f'a = {{ maximize = "{sums[0]}" }}\nb = {{ minimize = "{sums[1]}" }}'
         path.write_text(f"[variables]\n{variables}[objectives]\n{goals}")
-        finish = ranges if kind == "terms, with ranges" else Problem.to_data
+        finish = ranges if kind == "terms, with ranges" else Problem.stored
         return [timed(lambda: finish(load_problem(path)))[1], before]
 
 

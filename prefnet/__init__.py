@@ -15,12 +15,16 @@ if TYPE_CHECKING:
     from prefnet.study.result import Result
     from solvers.dialogue.question import Question
     from solvers.formats import load_problem
+    from solvers.methods.base import Method, Outcome
+    from solvers.methods.rounds import RoundMethod
     from solvers.problem import Problem
     from solvers.search.ranges import ranges
 
 __version__ = "0.1.0"
 __all__ = [
     "InfeasibleError",
+    "Method",
+    "Outcome",
     "PolakRibiere",
     "PreferenceModel",
     "Preferences",
@@ -28,6 +32,7 @@ __all__ = [
     "Problem",
     "Question",
     "Result",
+    "RoundMethod",
     "SimulatedDM",
     "SolverError",
     "StorageError",
@@ -41,12 +46,15 @@ __all__ = [
 
 # Loaded on first use, so that `prefnet --help` waits for neither torch nor cvxpy.
 _HOMES = {
+    "Method": "solvers.methods.base",
+    "Outcome": "solvers.methods.base",
     "PolakRibiere": "prefnet.learning.trainers",
     "PreferenceModel": "prefnet.learning.preference_model",
     "Preferences": "prefnet.learning.preferences",
     "Problem": "solvers.problem",
     "Question": "solvers.dialogue.question",
     "Result": "prefnet.study.result",
+    "RoundMethod": "solvers.methods.rounds",
     "SimulatedDM": "prefnet.benchmark.people",
     "Study": "prefnet.study",
     "fit": "prefnet.learning.fitting",

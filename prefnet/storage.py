@@ -15,7 +15,7 @@ from filelock import FileLock
 from solvers.errors import PrefnetError, StorageError
 from solvers.reading.text import FilePath, decode, read_bytes
 
-VERSIONS = {"study": 1, "model": 1}
+VERSIONS = {"study": 2, "model": 1}
 _LARGEST = 2**31  # a study holds its problem, so it may outgrow the limit on problem files
 
 
@@ -52,7 +52,7 @@ def read_document(path: FilePath, kind: str) -> tuple[dict[str, Any], bytes]:
     try:
         document = json.loads(decode(content, path))
     except (ValueError, RecursionError) as error:
-        raise PrefnetError(
+        raise StorageError(
             f"{path} is not a complete {kind} file; it may have been cut short ({error})."
         ) from None
     if not isinstance(document, dict) or document.get("format") != f"prefnet-{kind}":
@@ -67,13 +67,15 @@ def read_document(path: FilePath, kind: str) -> tuple[dict[str, Any], bytes]:
 
 
 @contextlib.contextmanager
-def reading(path: FilePath, kind: str) -> Iterator[None]:
+def reading(path: FilePath, kind: str, *also: type[Exception]) -> Iterator[None]:
     """Turns the symptoms of a file with missing or altered parts into one message."""
+    symptoms: tuple[type[Exception], ...] = (LookupError, TypeError, ValueError, AttributeError)
+    symptoms += (OverflowError, *also)
     try:
         yield
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        raise PrefnetError(f"{path} is a damaged {kind} file: {cause}.") from None
+    except symptoms as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise StorageError(f"{path} is a damaged {kind} file: {cause}.") from None
 
 
 def unused_name(stem: str, suffix: str, directory: FilePath = ".") -> Path:

@@ -32,13 +32,13 @@ class Summary(NamedTuple):
 
 
 class Displayed:
-    """Gives a class a readable `repr` and a notebook view, from its `_display`."""
+    """Gives a class a readable `repr` and a notebook view, from its `summary`."""
 
-    def _display(self) -> Summary:
+    def summary(self) -> Summary:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        title, header, rows, notes = self._display()
+        title, header, rows, notes = self.summary()
         widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
         table = [
             "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
@@ -47,7 +47,7 @@ class Displayed:
         return "\n".join(plain(line).rstrip() for line in (title, *table, *notes))
 
     def _repr_html_(self) -> str:
-        title, header, rows, notes = self._display()
+        title, header, rows, notes = self.summary()
 
         def tagged(tag: str, texts: Sequence[str]) -> str:
             return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)

@@ -27,7 +27,7 @@ class TimeLimitError(SolverError):
 
 
 class StorageError(PrefnetError):
-    """A file could not be written."""
+    """A file could not be written, or a saved one is damaged."""
 
 
 def quote(text: object, limit: int = 60) -> str:

@@ -198,17 +198,17 @@ def run_trial(
     measure = quality or Quality(problem, value)
     person = SimulatedDM(value, noise, seed, resolution=resolution)
     study = Study(problem, method, seed, **options)
-    qualities, shown, efforts = [], [], [0]
+    qualities, shown, efforts, log = [], [], [0], study.conductor.log
     question = study.ask()
     while question is not None:
         study.tell(person.answer(question))
         efforts.append(efforts[-1] + question.form.effort(question))
         question, best = study.ask(), study.best
         qualities.append(np.nan if best is None else measure(best.z))
-        shown.append(len(study._record.history.shown))
-        if study._log:
-            study._log.scalar("study/quality", qualities[-1], len(qualities))
+        shown.append(len(study.conductor.history.shown))
+        if log:
+            log.scalar("study/quality", qualities[-1], len(qualities))
     result = study.finish()
-    if study._log:
-        study._log.close()
+    if log:
+        log.close()
     return Trial(measure(result.z), result.questions, result.solves, qualities, shown, efforts[1:])

@@ -29,7 +29,7 @@ def demo(method: o.Method = "ensemble", seed: o.Seed = 0, logdir: o.Logdir = Non
         from prefnet.study import Study
 
         study = Study(paper_example(), method, seed, logdir=logdir)
-    screen.summary(study.problem._display())
+    screen.summary(study.problem.summary())
     screen.say("A simulated person answers. They want to be near the ideal, by the L4 distance.")
     _conduct(study, screen, "l4", as_json=False, verbose=True)
 
@@ -48,7 +48,7 @@ def solve(
     _check_simulation(simulate)
     with screen.busy("Reading the problem and finding its ranges"):
         study = new.begin(goals.problem(file, label, reading), file, is_saved=not simulate)
-    screen.say(study.problem._display().title)
+    screen.say(study.problem.summary().title)
     _conduct(study, screen, simulate, as_json)
 
 
@@ -109,7 +109,7 @@ def inspect(
     ]
     header = ("objective", "sense", "ideal", "nadir")
     notes.append(f"Methods that fit: {', '.join(methods)}.")
-    screen.summary(display.Summary(problem._display().title, header, rows, notes))
+    screen.summary(display.Summary(problem.summary().title, header, rows, notes))
 
 
 def serve(
@@ -163,7 +163,7 @@ def report(
     study = Study.load(file)
     out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
     storage.refuse_to_replace(out, file)
-    storage.write_atomically(out, report_page(study).encode())
+    storage.write_atomically(out, report_page(study.conductor).encode())
     Screen().say(f"Wrote {out}")
 
 
@@ -181,14 +181,14 @@ def _conduct(
     """Take a study to its end, or say how to go on with it."""
     from prefnet.ui.terminal import Terminal
 
-    for remark in study._remarks():
+    for remark in study.conductor.remarks:
         screen.say(remark, "yellow")
     if study.path:
         screen.say(f"Answers are saved in {study.path}.")
     try:
         if simulate:
             _simulate(study, screen, simulate, verbose)
-        elif not Terminal(study, screen).run():
+        elif not Terminal(study.conductor, screen).run():
             screen.say(_way_back(study))
             return
     except KeyboardInterrupt:
@@ -221,7 +221,7 @@ def _simulate(study: Study, screen: Screen, name: str, verbose: bool) -> None:
     from prefnet.benchmark import value_over
     from prefnet.benchmark.people import SimulatedDM
 
-    person = SimulatedDM(value_over(name, study._record.ranges))
+    person = SimulatedDM(value_over(name, study.conductor.first_ranges))
     while True:
         with screen.busy(f"Simulating question {len(study.history) + 1}"):
             if (question := study.ask()) is None:
@@ -229,15 +229,15 @@ def _simulate(study: Study, screen: Screen, name: str, verbose: bool) -> None:
             study.tell(person.answer(question))
         if verbose:
             screen.question(question)
-            screen.say(f"Simulated answer: {study._record.history.events[-1].described}")
+            screen.say(f"Simulated answer: {study.conductor.history.answers[-1].described}")
 
 
 def _way_back(study: Study) -> str:
-    if study._unsaved and study.path:
+    if study.conductor.is_unsaved and study.path:
         try:
             study.save()
         except PrefnetError:
-            answers = "; ".join(event.described for event in study._record.history.events)
+            answers = "; ".join(event.described for event in study.conductor.history.answers)
             return f"The study could not be saved. Your answers were: {answers}"
     return f"To continue: {_command('resume', study)}" if study.path else ""
 

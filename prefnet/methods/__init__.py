@@ -1,5 +1,6 @@
 """The methods by name. Those that learn a network live here; the others are in `solvers`."""
 
+import copy
 import importlib
 from dataclasses import fields
 from typing import Any
@@ -26,9 +27,9 @@ _SHARED_OPTIONS = ("feedback", "rounds", "candidates")
 NAMES = tuple(_CLASSES)
 
 
-def method_class(name: str) -> type[Method]:
+def method_class(name: str) -> type[Method[Any]]:
     module, _, attribute = _CLASSES[checks.one_of(name, "method", NAMES)].partition(":")
-    found: type[Method] = getattr(importlib.import_module(module), attribute)
+    found: type[Method[Any]] = getattr(importlib.import_module(module), attribute)
     return found
 
 
@@ -37,15 +38,29 @@ def methods_for(problem: Problem) -> list[str]:
     return [name for name in NAMES if name in _GENERAL or not method_class(name).unfit(problem)]
 
 
-def build_method(name: str, problem: Problem, options: dict[str, Any]) -> Method:
-    """The method with its options. It takes the shared ones even if it has no use for them."""
-    cls = method_class(name)
-    if need := cls.unfit(problem):
+def name_of(method: Any) -> str:
+    """A built-in method's name, or the name of the class of the user's own."""
+    if isinstance(method, str):
+        return checks.one_of(method, "method", NAMES)
+    cls = method if isinstance(method, type) else type(method)
+    if not issubclass(cls, Method):
+        raise PrefnetError(
+            f"method must be one of {listing(NAMES)} or a prefnet.Method, not {cls.__name__}."
+        )
+    built_in = {path: name for name, path in _CLASSES.items()}
+    return built_in.get(f"{cls.__module__}:{cls.__name__}", cls.__name__)
+
+
+def build_method(method: Any, problem: Problem, options: dict[str, Any]) -> Method[Any]:
+    """A name, a class or an instance, with `options` set. Any method takes the shared ones."""
+    name = name_of(method)
+    given = method_class(method) if isinstance(method, str) else method
+    if need := given.unfit(problem):
         raise PrefnetError(
             f"The method {quote(name)} needs {need}. This problem can be solved with "
             f"{listing(methods_for(problem))}."
         )
-    known = [field.name for field in fields(cls)]
+    known = [field.name for field in fields(given)]
     options = {option: value for option, value in options.items() if value is not None}
     for option, value in options.items():
         if option == "feedback":
@@ -56,4 +71,20 @@ def build_method(name: str, problem: Problem, options: dict[str, Any]) -> Method
             raise PrefnetError(
                 f"The method {quote(name)} has no option {quote(option)}. {suggest(option, known)}"
             )
-    return cls(**{option: value for option, value in options.items() if option in known})
+    return _with_options(given, {o: value for o, value in options.items() if o in known})
+
+
+def _with_options(given: Any, options: dict[str, Any]) -> Method[Any]:
+    method: Method[Any] = given
+    if isinstance(given, type):
+        try:
+            method = given(**options)
+        except TypeError as error:
+            name = quote(given.__name__)
+            raise PrefnetError(f"Cannot make the method {name}: {error}.") from error
+    elif options:
+        # dataclasses.replace would fail on a subclass with an __init__ of its own.
+        method = copy.copy(method)
+        vars(method).update(options)
+        getattr(method, "__post_init__", lambda: None)()
+    return method

@@ -31,7 +31,7 @@ def one_thread() -> Iterator[None]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LearningMethod(RoundMethod):
+class LearningMethod(RoundMethod[State]):
     trainer: str
     max_iter: int | None = None  # by default the trainer's own
     device: str = "cpu"
@@ -48,6 +48,6 @@ class LearningMethod(RoundMethod):
         iterations = self.max_iter or trainer.default_iterations
         return Learner(network.to(self.device), link, trainer, iterations, seed)
 
-    def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
+    def step(self, context: Context, state: State) -> Question | Outcome:
         with one_thread():
             return super().step(context, state)

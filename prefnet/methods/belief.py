@@ -12,10 +12,11 @@ from torch import Tensor
 from prefnet.learning.loss import Judgments
 from prefnet.learning.posterior import Learner, Posterior
 from prefnet.learning.surrogate import values_at
+from prefnet.methods.memory import Fit, Memory
 from prefnet.methods.training_data import compared_patterns, rated_patterns, watcher_for
 from prefnet.models.network import Network
 from solvers.checks import Array
-from solvers.methods.base import Context, State
+from solvers.methods.base import Context
 
 # A rating may be missed by this share of its distance below the best one. No network is exactly
 # the person, and errors far from the optimum matter least.
@@ -78,7 +79,7 @@ class Belief:
 
 
 def form_belief(
-    context: Context, state: State, learners: Sequence[Learner], members: int
+    context: Context, state: Memory, learners: Sequence[Learner], members: int
 ) -> Belief:
     """Fit each learner, and return the one that the answers support. Earlier ones are preferred."""
     beliefs = [_fit(context, state, learner, members) for learner in learners]
@@ -89,7 +90,7 @@ def form_belief(
     return beliefs[int(np.argmax(support))]
 
 
-def _fit(context: Context, state: State, learner: Learner, members: int) -> Belief:
+def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Belief:
     """Train a third more members than are needed, and drop those stuck in poor local minima.
 
     `state` carries the weights to the next round, which then needs fewer iterations.
@@ -97,8 +98,11 @@ def _fit(context: Context, state: State, learner: Learner, members: int) -> Beli
     prior, name = learner.prior(members + members // 3), learner.network.name
     data, leeway = _patterns(context, learner)
     warm = None
-    if last := state.get("fits", {}).get(name):
-        weights, noise = (prior.mean.new_tensor([last[part]]) for part in ("weights", "noise"))
+    if last := state.fits.get(name):
+        weights, noise = (
+            prior.mean.new_tensor(last.weights[None]),
+            prior.mean.new_tensor([last.noise]),
+        )
         warm = Posterior(weights, noise, torch.empty(0))
         learner = replace(learner, iterations=max(1, round(learner.iterations * _WARM_SHARE)))
     weights, noise, evidence = learner.sample(
@@ -107,8 +111,7 @@ def _fit(context: Context, state: State, learner: Learner, members: int) -> Beli
     kept, dropped = evidence[0].argsort(descending=True, stable=True).tensor_split([members])
     restarts = weights[0].clone()
     restarts[dropped] = restarts[kept[: len(dropped)]]
-    fit = {"weights": restarts.cpu().numpy().round(4).tolist(), "noise": float(noise)}
-    state.setdefault("fits", {})[name] = fit
+    state.fits[name] = Fit(restarts.cpu().numpy().round(4), float(noise))
     return Belief(learner, Posterior(weights[:, kept], noise, evidence[:, kept]))
 
 

@@ -7,8 +7,9 @@ from scipy.cluster.vq import kmeans
 
 from prefnet.learning.surrogate import each_member, mean_of
 from prefnet.methods.belief import Belief
+from prefnet.methods.memory import Memory
 from solvers.checks import Array
-from solvers.methods.base import Context, State
+from solvers.methods.base import Context
 from solvers.search.ascent import Hull, Optimum, maximize_any, maximize_concave
 from solvers.search.sampling import dispersed, spread_out
 from solvers.subproblems.base import Solution
@@ -23,7 +24,7 @@ _KEPT_POINTS = 60
 class Search:
     """The optima of a belief's members and of their mean, and the solutions near them."""
 
-    def __init__(self, context: Context, belief: Belief, state: State) -> None:
+    def __init__(self, context: Context, belief: Belief, state: Memory) -> None:
         """Finds `peaks` (members, k), each member's optimum. `state` keeps extreme points."""
         self.context, self.belief = context, belief
         subproblems = context.subproblems
@@ -32,7 +33,7 @@ class Search:
             front = subproblems.normalize(subproblems.listing.z)
             self.peaks = front[belief.values(front).argmax(axis=1)]
             return
-        kept = np.reshape(state.get("extreme_points", []), (-1, subproblems.count))
+        kept = np.reshape(state.extreme_points, (-1, subproblems.count))
         points = np.r_[subproblems.points(self.known), subproblems.normalize(kept)]
         hull = Hull(subproblems, points, boxed=not belief.network.is_increasing)
         members = each_member(belief.network, belief.weights)
@@ -42,7 +43,7 @@ class Search:
         self.peaks = hull.climb(members, starts, passes, width, tolerance=1e-4)[0]
         self.known += hull.solutions
         in_use = hull.points[len(context.solutions) :][hull.in_use[len(context.solutions) :]]
-        state["extreme_points"] = subproblems.denormalize(in_use[-_KEPT_POINTS:]).tolist()
+        state.extreme_points = subproblems.denormalize(in_use[-_KEPT_POINTS:]).tolist()
         if not subproblems.is_convex_set:
             distinct = self.peaks[spread_out(self.peaks, 8, gap=VISIBLE)]
             self.known += [subproblems.project(peak) for peak in distinct]

@@ -12,31 +12,36 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
+from prefnet.learning.preference_model import PreferenceModel
 from prefnet.methods.base import LearningMethod, one_thread
 from prefnet.methods.belief import Belief, form_belief
 from prefnet.methods.candidates import VISIBLE, Search, opening
-from prefnet.methods.insight import importances_and_rates
+from prefnet.methods.insight import Learned, importances_and_rates
+from prefnet.methods.memory import Memory
 from prefnet.methods.training_data import as_model
 from prefnet.models import NAMES, build_network
 from prefnet.models.link import Link
 from solvers import checks, display
 from solvers.dialogue.history import History
 from solvers.errors import SolverError
-from solvers.methods.base import Context, Outcome, State
+from solvers.methods.base import Context, Outcome
 from solvers.methods.rounds import Proposal
+from solvers.plain_data import from_plain, require, require_rows, require_stored
 from solvers.problem import Problem
 
 LITTLE_LEFT = 0.002  # the expected gain, as a share of the scale, below which stopping is offered
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ensemble(LearningMethod):
+class Ensemble(LearningMethod[Memory]):
     model: Any = "auto"
     hidden: Sequence[int] | None = None
     members: int = 12
     trainer: str = "levenberg-marquardt"
+
+    state_type: ClassVar[Any] = Memory
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -44,19 +49,39 @@ class Ensemble(LearningMethod):
             checks.one_of(self.model, "model", ("auto", *NAMES))
         checks.whole(self.members, "members", 2, 1000)
 
-    def to_data(self, problem: Problem) -> dict[str, Any]:
+    def stored_options(self, problem: Problem) -> dict[str, Any]:
         is_named = isinstance(self.model, str)
         model = "concave" if is_named and self.model == "auto" else self.model
         network = build_network(model, len(problem.objectives), self.hidden)
-        return vars(self) | {"model": self.model if is_named else network.describe()}
+        return super().stored_options(problem) | {
+            "model": self.model if is_named else network.describe()
+        }
 
-    def propose(self, context: Context, state: State, count: int) -> Proposal:
+    def check_state(self, state: Memory, problem: Problem, solutions: int) -> None:
+        k = len(problem.objectives)
+        require_stored([state.best], solutions)
+        require_rows(state.extreme_points, k)
+        for name, fit in state.fits.items():
+            network = build_network(name if self.model == "auto" else self.model, k, self.hidden)
+            shape = (self.members + self.members // 3, network.size + len(self._link.prior()[0]))
+            require(fit.weights.shape == shape, "the members' weights do not fit their network")
+
+    def check_outcome(self, outcome: Outcome, problem: Problem) -> None:
+        if outcome.learned is not None:
+            model = from_plain(outcome.learned, Learned).model
+            PreferenceModel.from_data(model, self.model)
+
+    @property
+    def _link(self) -> Link:
+        return Link("rating" if self.form.is_cardinal else "logit")
+
+    def propose(self, context: Context, state: Memory, count: int) -> Proposal:
         subproblems = context.subproblems
         if context.history.favourite is None:
             return Proposal(opening(context, count))
         belief = self._belief(context, state)
-        best = state["best"] = belief.recommendation(context)
-        state["answers"] = len(context.history)
+        best = state.best = belief.recommendation(context)
+        state.answers = len(context.history)
         assert best is not None
         search = Search(context, belief, state)
         beside = None if self.form.is_cardinal else best
@@ -78,16 +103,16 @@ class Ensemble(LearningMethod):
             return VISIBLE / 2  # the result is one of those shown, so the last round cuts finer
         return VISIBLE * (1 + 2 * (later - 1) / max(1, self.questions - 3))
 
-    def incumbent(self, context: Context, state: State) -> int | None:
+    def incumbent(self, context: Context, state: Memory) -> int | None:
         return self.best(context.history, state)
 
-    def best(self, history: History, state: State) -> int | None:
-        if state.get("answers") == len(history):
-            return int(state["best"])
+    def best(self, history: History, state: Memory) -> int | None:
+        if state.best is not None and state.answers == len(history):
+            return state.best
         return history.favourite
 
     @one_thread()
-    def stop(self, context: Context, state: State) -> Outcome:
+    def stop(self, context: Context, state: Memory) -> Outcome:
         if context.history.favourite is None:
             return super().stop(context, state)
         belief = self._belief(context, state)
@@ -107,15 +132,17 @@ class Ensemble(LearningMethod):
         is_favourite = best == context.history.favourite
         return Outcome(solution, () if is_favourite else (note,), learned)
 
-    def _belief(self, context: Context, state: State) -> Belief:
+    def _belief(self, context: Context, state: Memory) -> Belief:
         k = context.subproblems.count
         models = [self.model]
         if isinstance(self.model, str) and self.model == "auto":
             # Telling an S from a concave curve takes a few judgments for each objective.
             is_informed = self.form.is_cardinal and len(context.solutions) > 2 * k
             models = ["concave", "monotone"] if is_informed else ["concave"]
-        link = Link("rating" if self.form.is_cardinal else "logit")
         # Each member keeps its own draw from the prior through all rounds.
-        seed = state.setdefault("seed", int(context.rng.integers(2**31)))
-        learners = [self.learner(build_network(m, k, self.hidden), link, seed) for m in models]
+        drawn = int(context.rng.integers(2**31))
+        seed = state.seed = drawn if state.seed is None else state.seed
+        learners = [
+            self.learner(build_network(m, k, self.hidden), self._link, seed) for m in models
+        ]
         return form_belief(context, state, learners, self.members)

@@ -13,9 +13,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
+from msgspec import Struct
 
 from prefnet.learning.surrogate import mean_of
 from prefnet.learning.trainers.polak_ribiere import PolakRibiereTrainer
@@ -24,14 +25,21 @@ from prefnet.methods.training_data import rated_patterns, watcher_for
 from prefnet.models.ffann import FFANN, hidden_layers
 from prefnet.models.link import Link
 from solvers import checks
-from solvers.methods.base import Context, State
+from solvers.checks import Array
+from solvers.methods.base import Context
 from solvers.methods.rounds import Proposal
+from solvers.plain_data import require
+from solvers.problem import Problem
 from solvers.search.ascent import maximize_any
 from solvers.search.sampling import dispersed, spread_out
 
 
+class LastNetwork(Struct):
+    weights: Array | None = None  # (p,), kept only for a warm start
+
+
 @dataclass(frozen=True, kw_only=True)
-class InteractiveFFANN(LearningMethod):
+class InteractiveFFANN(LearningMethod[LastNetwork]):
     hidden: Sequence[int] = (2,)
     temperature: float = 10.0
     warm_start: bool = False
@@ -39,6 +47,7 @@ class InteractiveFFANN(LearningMethod):
     cap: float = 3.0
     trainer: str = "polak-ribiere"
 
+    state_type: ClassVar[Any] = LastNetwork
     accepted_feedback: ClassVar[tuple[str, ...]] = ("ratings", "ahp")
 
     def __post_init__(self) -> None:
@@ -48,7 +57,11 @@ class InteractiveFFANN(LearningMethod):
         checks.whole(self.starts, "starts")
         checks.positive(self.cap, "cap")
 
-    def propose(self, context: Context, state: State, count: int) -> Proposal:
+    def check_state(self, state: LastNetwork, problem: Problem, solutions: int) -> None:
+        size = FFANN(len(problem.objectives), self.hidden).size
+        require(state.weights is None or state.weights.shape == (size,), "a network is misshapen")
+
+    def propose(self, context: Context, state: LastNetwork, count: int) -> Proposal:
         subproblems, seen = context.subproblems, context.solutions
         best = []
         if context.history.ratings:
@@ -61,18 +74,18 @@ class InteractiveFFANN(LearningMethod):
             best + dispersed(subproblems, count - len(best), context.rng, [*seen, *best])
         )
 
-    def _train(self, context: Context, network: FFANN, state: State) -> torch.Tensor:
+    def _train(self, context: Context, network: FFANN, state: LastNetwork) -> torch.Tensor:
         """The weights (1, p) of the start that fits best."""
         seed = int(context.rng.integers(2**31))
         learner = self.learner(network, Link("none"), seed)
         if learner.trainer is PolakRibiereTrainer:
             learner = replace(learner, trainer=partial(PolakRibiereTrainer, cap=self.cap))
         starts = learner.prior(self.starts).centres
-        if "weights" in state:
-            starts[0] = starts.new_tensor(state["weights"])
+        if state.weights is not None:
+            starts[0] = starts.new_tensor(state.weights)
         patterns = rated_patterns(context, starts.device)
         trained = learner.train(patterns, starts, watcher_for(context, network.name))
         best = trained.weights[0, trained.evidence[0].argmax()]
         if self.warm_start:
-            state["weights"] = best.tolist()
+            state.weights = best.cpu().numpy()
         return best[None]

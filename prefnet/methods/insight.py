@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from prefnet.learning.surrogate import each_member
 from prefnet.methods.belief import Belief
@@ -13,6 +14,29 @@ from solvers.methods.base import Context
 from solvers.subproblems.base import Solution
 
 _CURRENCIES = {"eur", "usd", "gbp", "chf", "jpy", "cny", "inr", "€", "$", "£", "¥"}
+
+
+class Importance(Struct):
+    objective: str
+    value: float
+    low: float
+    high: float
+
+
+class Rate(Importance):
+    """What one unit of `objective` is worth, in units of `reference`."""
+
+    reference: str
+
+
+class Learned(Struct):
+    """`result.learned`, and the model."""
+
+    importances: list[Importance]
+    tradeoffs: list[Rate]
+    noise: float
+    left_to_gain: float | None
+    model: dict[str, Any]
 
 
 def importances_and_rates(context: Context, belief: Belief, solution: Solution) -> dict[str, Any]:

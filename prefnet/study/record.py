@@ -1,83 +1,70 @@
-"""All that a study is: what was shown, what was answered, and the state after each step."""
+"""All that a study is: the method's steps, and what the person said between them."""
 
 from __future__ import annotations
 
-import json
-from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
+from msgspec import Struct
 
+from solvers.dialogue.finish import Finish
 from solvers.dialogue.history import Event, History
-from solvers.dialogue.question import Question
-from solvers.methods.base import Outcome, State
-from solvers.problem.objective import Objective
+from solvers.dialogue.question import INPUTS, KINDS, Question
+from solvers.methods.base import Method, Outcome
+from solvers.plain_data import from_plain, require, to_plain
+from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 from solvers.subproblems.base import Solution
 
 
-@dataclass
-class Turn:
-    """One step of a method, and the answer to it. The last may hold an outcome instead."""
+class Turn(Struct):
+    """One step of a method. It ends with a question, or in the last turn with an outcome."""
 
-    state: State
+    state: dict[str, Any] | None  # None if the method was not needed
     ranges: Ranges
     found: list[Solution]  # the solutions first stored in this step
     solves: int
     cut_short: bool
-    question: Question | None = None
-    outcome: Outcome | None = None
-    answer: Any = None
-    draft: dict[str, str] = field(default_factory=dict)  # what was typed of an unfinished answer
-
-    def to_data(self) -> dict[str, Any]:
-        outcome = self.outcome and {**vars(self.outcome), "solution": vars(self.outcome.solution)}
-        return {
-            **vars(self),
-            "ranges": vars(self.ranges),
-            "found": [vars(solution) for solution in self.found],
-            "question": self.question and self.question.to_data(),
-            "outcome": outcome,
-        }
-
-    @classmethod
-    def from_data(cls, data: dict[str, Any], objectives: tuple[Objective, ...]) -> Turn:
-        question = data["question"] and Question.from_data(data["question"], objectives)
-        ended = data["outcome"]
-        if (question is None) == (ended is None):
-            raise ValueError("a turn must hold a question or an outcome")
-        return cls(
-            dict(data["state"]),
-            ranges_from_data(data["ranges"]),
-            [_solution(solution, len(objectives)) for solution in data["found"]],
-            int(data["solves"]),
-            bool(data["cut_short"]),
-            question,
-            ended
-            and Outcome(
-                _solution(ended["solution"], len(objectives)),
-                tuple(ended["notes"]),
-                ended["learned"],
-            ),
-            None if data["answer"] is None else question.checked(data["answer"]),
-            {str(name): str(text) for name, text in data["draft"].items()},
-        )
+    question: Question | None
+    outcome: Outcome | None
+    draft: dict[str, str]  # what was typed of an unfinished answer
 
 
-@dataclass
-class Record:
+class Entry(Struct):
+    """An input of the person's. One that answers a question answers that of the turn before it."""
+
+    kind: str
+    after: int  # how many turns there were
+    answer: Any
+
+
+class Withdrawn(Struct):
+    """An answer that was undone or revised."""
+
+    turn: int
+    options: list[list[float]]
+    answer: Any
+
+
+class Record(Struct):
     ranges: Ranges  # as first computed; each turn has them as widened since
-    turns: list[Turn] = field(default_factory=list)
-    stop_requested: bool = False
-    withdrawn: list[dict[str, Any]] = field(default_factory=list)  # answers undone or revised
+    turns: list[Turn]
+    events: list[Entry]
+    withdrawn: list[Withdrawn]
+
+    def question_of(self, entry: Entry) -> Question | None:
+        return self.turns[entry.after - 1].question if entry.kind in KINDS else None
 
     @property
     def history(self) -> History:
-        return History(
-            Event.answering(t.question, t.answer)
-            for t in self.turns
-            if t.question and t.answer is not None
-        )
+        return History(Event(INPUTS[e.kind], self.question_of(e), e.answer) for e in self.events)
+
+    @property
+    def answers(self) -> list[Entry]:
+        return [entry for entry in self.events if entry.kind in KINDS]
+
+    @property
+    def stop_requested(self) -> bool:
+        return bool(self.events) and self.events[-1].kind == Finish.name
 
     @property
     def solutions(self) -> list[Solution]:
@@ -86,8 +73,10 @@ class Record:
     @property
     def pending(self) -> Turn | None:
         """The last turn, if it has a question that is not answered yet."""
-        last = self.turns[-1] if self.turns else None
-        return last if last and last.question and last.answer is None else None
+        is_answered = any(entry.after == len(self.turns) for entry in self.answers)
+        return (
+            self.turns[-1] if self.turns and self.turns[-1].question and not is_answered else None
+        )
 
     @property
     def outcome(self) -> Outcome | None:
@@ -97,44 +86,81 @@ class Record:
     def latest_ranges(self) -> Ranges:
         return self.turns[-1].ranges if self.turns else self.ranges
 
-    @property
-    def state(self) -> State:
-        """A copy of the latest state, which a method may change."""
-        return as_plain_data(self.turns[-1].state) if self.turns else {}
+    def state(self, method: Method[Any], turn: int = -1) -> Any:
+        """A copy of the state after a turn, which the method may change; None before any."""
+        data = self.turns[turn].state if self.turns else None
+        return None if data is None else from_plain(to_plain(data), method.state_type)
 
-    def withdraw(self, index: int) -> None:
-        """Take back the answer of turn `index`, but keep it on record."""
-        turn = self.turns[index]
-        assert turn.question is not None
-        options = turn.question.options.tolist()
-        self.withdrawn.append({"turn": index, "options": options, "answer": turn.answer})
-        turn.answer = None
+    def add(self, kind: str, answer: Any = None) -> None:
+        self.events.append(Entry(kind, len(self.turns), answer))
 
-    def to_data(self) -> dict[str, Any]:
-        turns = [turn.to_data() for turn in self.turns]
-        return {**vars(self), "ranges": vars(self.ranges), "turns": turns}
+    def undo(self) -> None:
+        """Take back the latest input, and all that was worked out from it."""
+        entry = self.events.pop()
+        self._keep_withdrawn(entry)
+        del self.turns[entry.after :]
 
-    @classmethod
-    def from_data(cls, data: dict[str, Any], objectives: tuple[Objective, ...]) -> Record:
-        turns = [Turn.from_data(turn, objectives) for turn in data["turns"]]
-        ranges = ranges_from_data(data["ranges"])
-        record = cls(ranges, turns, bool(data["stop_requested"]), list(data["withdrawn"]))
-        stored = range(len(record.solutions))
-        ids = [i for turn in turns if turn.question for i in turn.question.ids]
-        if any(i is not None and i not in stored for i in ids):
-            raise ValueError("a question refers to a solution that is missing")
-        return record
+    def revise(self, index: int, answer: Any) -> None:
+        """Replace an answer. The later questions stay, and an outcome is worked out anew."""
+        entry = self.answers[index]
+        self._keep_withdrawn(entry)
+        entry.answer = answer
+        self.turns = [turn for turn in self.turns if turn.question]
+
+    def _keep_withdrawn(self, entry: Entry) -> None:
+        if question := self.question_of(entry):
+            self.withdrawn.append(
+                Withdrawn(entry.after - 1, question.options.tolist(), entry.answer)
+            )
+
+    def check(self, problem: Problem, method: Method[Any]) -> None:
+        """Raise a `ValueError` if a record from a file does not fit its study."""
+        stored = 0
+        for place, turn in enumerate(self.turns, 1):
+            stored += len(turn.found)
+            check_turn(turn, problem, method, stored)
+            require(turn.question or place == len(self.turns), "a turn follows the outcome")
+        _check_ranges(self.ranges, problem)
+        places = [entry.after for entry in self.events]
+        require(
+            places == sorted(places) and set(places) <= set(range(len(self.turns) + 1)),
+            "its events are out of order",
+        )
+        answered = [entry.after for entry in self.answers]
+        require(len(set(answered)) == len(answered), "a question is answered twice")
+        for entry in self.events:
+            require(entry.kind in INPUTS, "an event is of an unknown kind")
+            if entry.kind in KINDS:
+                question = self.question_of(entry) if entry.after else None
+                if question is None or question.kind != entry.kind:
+                    raise ValueError("an answer has no question")
+                entry.answer = question.checked(entry.answer)
 
 
-def as_plain_data(value: Any) -> Any:
-    """`value` as it comes back from a file, so that a resumed study runs like an unbroken one."""
-    return json.loads(json.dumps(value, default=lambda part: part.tolist()))
+def check_turn(turn: Turn, problem: Problem, method: Method[Any], stored: int) -> None:
+    """Raise a `ValueError` unless `turn` fits a study that then has `stored` solutions."""
+    require((turn.question is None) != (turn.outcome is None), "a turn has no question or outcome")
+    _check_ranges(turn.ranges, problem)
+    shapes = ((len(problem.objectives),), (len(problem.variables),))
+    for solution in turn.found + ([turn.outcome.solution] if turn.outcome else []):
+        require((solution.z.shape, solution.x.shape) == shapes, "a solution has the wrong size")
+    if turn.question:
+        turn.question.check(problem.objectives, stored)
+    if turn.outcome:
+        method.check_outcome(turn.outcome, problem)
+    if turn.state is None:
+        require(turn.outcome, "the method's state is missing")
+        return
+    try:
+        state = from_plain(turn.state, method.state_type)
+        # A part that is missing must not pass as its default.
+        missing = sorted(set(to_plain(state)) - set(turn.state))
+        require(not missing, f"{missing and missing[0]} is missing")
+        method.check_state(state, problem, stored)
+    except ValueError as error:
+        raise ValueError(f"in the method's state, {error}") from None
 
 
-def ranges_from_data(data: dict[str, Any]) -> Ranges:
-    ends = (np.array(data[end], dtype=float) for end in ("ideal", "nadir"))
-    return Ranges(next(ends), next(ends), data["nadir_is_exact"], data["ideal_is_exact"])
-
-
-def _solution(data: dict[str, Any], count: int) -> Solution:
-    return Solution(np.array(data["z"], dtype=float).reshape(count), np.array(data["x"]))
+def _check_ranges(ranges: Ranges, problem: Problem) -> None:
+    shape = (len(problem.objectives),)
+    require(ranges.ideal.shape == ranges.nadir.shape == shape, "its ranges have the wrong size")

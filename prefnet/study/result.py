@@ -67,7 +67,7 @@ class Result(display.Displayed):
             "learned": self.learned,
         }
 
-    def _lessons(self) -> list[str]:
+    def lessons(self) -> list[str]:
         """What was learned, in sentences."""
         objectives = {o.name: o for o in self.problem.objectives}
         spans = dict(zip(objectives, np.abs(self.ranges.ideal - self.ranges.nadir), strict=True))
@@ -96,7 +96,7 @@ class Result(display.Displayed):
             )
         return lessons
 
-    def _display(self) -> display.Summary:
+    def summary(self) -> display.Summary:
         rows = [
             [
                 o.heading,
@@ -111,7 +111,7 @@ class Result(display.Displayed):
         asked = f"{self.questions} question{'' if self.questions == 1 else 's'}"
         title = f"Result of {self.method} after {asked}{chosen}"
         header = ("objective", "sense", "value", "ideal", "nadir")
-        return display.Summary(title, header, rows, [*self._lessons(), *self.notes])
+        return display.Summary(title, header, rows, [*self.lessons(), *self.notes])
 
 
 def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:

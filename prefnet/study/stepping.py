@@ -4,47 +4,49 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.study.record import Record, Turn, as_plain_data
+from prefnet.study.record import Record, Turn, check_turn
 from solvers.dialogue.question import Question
-from solvers.methods.base import Context, Method, Outcome, State
+from solvers.errors import PrefnetError
+from solvers.methods.base import Context, Method, Outcome
+from solvers.plain_data import from_plain, to_plain
 from solvers.subproblems.base import Subproblems
 
 
 def next_turn(
-    method: Method, record: Record, subproblems: Subproblems, seed: int, monitor: Any
+    method: Method[Any], record: Record, subproblems: Subproblems, seed: int, monitor: Any
 ) -> Turn:
     """The turn that follows `record`, which is left as it is."""
-    solves, known = subproblems.solves, record.solutions
+    solves, known, history = subproblems.solves, record.solutions, record.history
     subproblems.cut_short = False
-    rng = np.random.default_rng([seed, len(record.history)])
-    context = Context(subproblems, record.latest_ranges, rng, record.history, list(known), monitor)
+    rng = np.random.default_rng([seed, len(history)])
+    context = Context(subproblems, record.latest_ranges, rng, history, list(known), monitor)
     state, following = _step(method, record, context)
-    turn = Turn(
-        as_plain_data(state),
-        context.ranges,
-        context.solutions[len(known) :],
-        subproblems.solves - solves,
-        subproblems.cut_short,
-    )
-    if isinstance(following, Question):
-        turn.question = Question.from_data(as_plain_data(following.to_data()), following.objectives)
-    else:
-        turn.outcome = following
-        turn.ranges = context.ranges.widened(following.solution.z[None], context.problem.signs)
+    question = following if isinstance(following, Question) else None
+    outcome = following if isinstance(following, Outcome) else None
+    found, solves = context.solutions[len(known) :], subproblems.solves - solves
+    turn = Turn(state, context.ranges, found, solves, subproblems.cut_short, question, outcome, {})
+    try:
+        # What is kept is what a file would give back, so a study that runs can also be opened.
+        turn = from_plain(to_plain(turn), Turn)
+        check_turn(turn, context.problem, method, len(context.solutions))
+    except (TypeError, ValueError) as error:
+        raise PrefnetError(f"The step of {type(method).__name__} is faulty: {error}.") from error
+    if turn.outcome:
+        turn.ranges = turn.ranges.widened(turn.outcome.solution.z[None], context.problem.signs)
     return turn
 
 
-def _step(method: Method, record: Record, context: Context) -> tuple[State, Question | Outcome]:
-    state = record.state
+def _step(method: Method[Any], record: Record, context: Context) -> tuple[Any, Question | Outcome]:
     if (context.ranges.ideal == context.ranges.nadir).all():
         only = context.subproblems.weighted_sum(np.ones(context.subproblems.count))
         note = "The objectives do not conflict: one solution is best in all."
-        return state, Outcome(only, (note,))
+        return None, Outcome(only, (note,))
+    state = record.state(method) if record.turns else method.begin(context)
     if not record.stop_requested:
-        return method.step(context, state)
+        return state, method.step(context, state)
     if not (record.pending or method.revisable):
         # The state has yet to take in the last answer.
-        state, following = method.step(context, state)
+        following = method.step(context, state)
         if isinstance(following, Outcome):
             return state, following
-    return state, method.stop(context, as_plain_data(state))
+    return state, method.stop(context, state)

@@ -11,7 +11,6 @@ from prefnet.study import Study
 from prefnet.study.result import Result
 from prefnet.ui.charts import Scale
 from solvers import checks
-from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, import_extra
@@ -50,7 +49,7 @@ def candidates(question: Question, ax: Any = None) -> Figure:
 def progress(study: Study, ax: Any = None) -> Figure:
     """The ratings by round or, without ratings, the preferred solution's objectives by question."""
     figure, ax = _axes(ax)
-    history = study._record.history
+    history = study.conductor.history
     if history.ratings:
         rounds = [[100 * r for r in History([event]).ratings.values()] for event in history.answers]
         for number, ratings in enumerate(rounds, 1):
@@ -61,7 +60,7 @@ def progress(study: Study, ax: Any = None) -> Figure:
     else:
         scale = Scale(study.problem.objectives, study.ranges.ideal, study.ranges.nadir)
         for objective, shares, colour in zip(
-            scale.objectives, scale.shares(_path(study)).T, itertools.cycle(_COLOURS)
+            scale.objectives, scale.shares(study.conductor.trail).T, itertools.cycle(_COLOURS)
         ):
             ax.plot(
                 range(1, len(shares) + 1),
@@ -72,7 +71,7 @@ def progress(study: Study, ax: Any = None) -> Figure:
             )
         ax.set_yticks([0, 1], ["nadir", "ideal"])
         ax.set_xlabel("question")
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="x", integer=True)
     ax.legend(frameon=False)
     return figure
 
@@ -120,30 +119,14 @@ def front(study: Study, ax: Any = None) -> Figure:
         )
     figure, ax = _axes(ax)
     ax.plot(*points.T, ".", color="#8b94a1", label="front")
-    shown = [study._record.solutions[i].z for i in study._record.history.shown]
-    if shown:
-        ax.plot(*np.transpose(shown), "o", color=_COLOURS[4], fillstyle="none", label="shown")
-    ax.plot(*_path(study).T, "o--", color=_COLOURS[0], markersize=4, label="path")
+    if len(shown := study.conductor.shown):
+        ax.plot(*shown.T, "o", color=_COLOURS[4], fillstyle="none", label="shown")
+    ax.plot(*study.conductor.trail.T, "o--", color=_COLOURS[0], markersize=4, label="path")
     if best := study.best:
         ax.plot(*best.z, "*", color=_COLOURS[5], markersize=16, label="best")
     _label_axes(ax, *problem.objectives)
     ax.legend(frameon=False)
     return figure
-
-
-def _path(study: Study) -> Array:
-    """The point (questions, k) that the person stood at, or preferred, after each question."""
-    path, history = [], study._record.history
-    for count, (question, answer) in enumerate(history, 1):
-        if (position := question.form.position(question, answer)) is not None:
-            path.append(position)
-        else:
-            state = study._record.turns[count - 1].state
-            best = study._method.best(History(history.answers[:count]), state)
-            path.append(
-                np.nan * question.ideal if best is None else study._record.solutions[best].z
-            )
-    return np.reshape(path, (-1, len(study.problem.objectives)))
 
 
 def _axes(ax: Any) -> tuple[Figure, Any]:

@@ -79,7 +79,7 @@ class Screen:
             self.say(note)
 
     def question(self, question: Question) -> None:
-        title, header, rows, notes = question._display()
+        title, header, rows, notes = question.summary()
         self.say()
         self.say(title, "bold")
         self.table(header, rows, dim_from=len(rows) - 2)
@@ -88,7 +88,7 @@ class Screen:
 
     def result(self, result: Result) -> None:
         self.say()
-        self.summary(result._display())
+        self.summary(result.summary())
         if result.label is not None:
             return
         named = list(zip(result.problem.variables, result.x.tolist(), strict=True))

@@ -8,9 +8,8 @@ from functools import partial
 from typing import Any
 
 from prefnet.storage import ConflictError
-from prefnet.study import Study
+from prefnet.study.conductor import Conductor
 from prefnet.ui.screen import Screen
-from solvers.dialogue.history import Event
 from solvers.dialogue.lists import ListKind, Review
 from solvers.dialogue.question import SKIP, Question
 from solvers.dialogue.typed import split_entries
@@ -25,13 +24,13 @@ class _Command(Exception):
 
 
 class Terminal:
-    def __init__(self, study: Study, screen: Screen) -> None:
+    def __init__(self, study: Conductor, screen: Screen) -> None:
         self.study, self.screen = study, screen
 
     def run(self) -> bool:
         """Ask until the study ends, which gives True, or until the person quits."""
         study, screen = self.study, self.screen
-        revise = "revise N (round N), " if study._method.revisable else ""
+        revise = "revise N (round N), " if study.is_revisable else ""
         screen.say(
             f"At any prompt you can type: undo, {revise}finish (take the best so far), quit."
         )
@@ -41,7 +40,7 @@ class Terminal:
             if (question := self._saving(study.ask)) is None:
                 return True
             try:
-                self._saving(partial(study.tell, self._answer(question, study._draft, self._keep)))
+                self._saving(partial(study.tell, self._answer(question, study.draft, self._keep)))
             except _Command as command:
                 if command.word == "quit":
                     return False
@@ -55,17 +54,8 @@ class Terminal:
             elif command.word == "finish":
                 with self.screen.busy("Working out the result"):
                     study.finish()
-            elif not study._method.revisable or not study.history:
-                study.revise(0, None)  # says why not
-            elif not 1 <= int(command.number or 0) <= len(study.history):
-                raise PrefnetError(f"Type revise and a round from 1 to {len(study.history)}.")
             else:
-                index = int(command.number or 0) - 1
-                question, before = study.history[index]
-                self.screen.say(f"Your answer was: {Event.answering(question, before).described}")
-                self._saving(
-                    partial(study.revise, index, self._answer(question, {}, lambda _: None))
-                )
+                self._revise(int(command.number or 0))
         except _Command:
             self.screen.say("The answer stays as it was.")
         except PrefnetError as error:
@@ -73,8 +63,17 @@ class Terminal:
                 raise
             self.screen.say(str(error), "red")
 
+    def _revise(self, number: int) -> None:
+        study = self.study
+        study.check_revisable()
+        if not 1 <= number <= len(study.history):
+            raise PrefnetError(f"Type revise and a round from 1 to {len(study.history)}.")
+        self.screen.say(f"Your answer was: {study.history.answers[number - 1].described}")
+        answer = self._answer(study.history[number - 1][0], {}, lambda _: None)
+        self._saving(partial(study.revise, number - 1, answer))
+
     def _keep(self, draft: dict[str, str]) -> None:
-        self._saving(partial(self.study._keep_draft, draft))
+        self._saving(partial(self.study.keep_draft, draft))
 
     def _saving(self, action: Callable[[], Any], may_ask: bool = True) -> Any:
         """Run an action that saves. If the save fails, hold the answers until one succeeds."""
@@ -92,7 +91,7 @@ class Terminal:
 
     def _save_to(self, path: str) -> Question | None:
         try:
-            self.study.save(path or None)
+            self.study.save_as(path or None)
         except PrefnetError as error:
             raise StorageError(str(error)) from None
         return self.study.ask()

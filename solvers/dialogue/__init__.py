@@ -1,6 +1,6 @@
 """What a person is asked, what they say, and what follows from it."""
 
-from solvers.dialogue import choice, pair, ranking, ratings, ratios, step, tradeoffs, walk
+from solvers.dialogue import choice, finish, pair, ranking, ratings, ratios, step, tradeoffs, walk
 from solvers.dialogue.question import register
 
 register(
@@ -13,4 +13,5 @@ register(
     step.Step(),
     walk.Hold(),
     walk.Improve(),
+    finish.Finish(),
 )

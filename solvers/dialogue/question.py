@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, ClassVar, Protocol
 
@@ -14,12 +14,12 @@ from solvers import display
 from solvers.checks import Array
 from solvers.dialogue.evidence import Evidence
 from solvers.errors import PrefnetError
+from solvers.plain_data import require, require_stored
 from solvers.problem.objective import Objective, signs_of
 
 SKIP = "skip"
 Row = tuple[str, list[str], str]  # a name, a text for each objective, and a remark
 Fields = Mapping[str, str]  # an answer as the page's form holds it, or as far as it is typed
-_ARRAYS = ("options", "ideal", "nadir", "anchor", "current")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,31 +116,25 @@ class Question(display.Displayed):
             ("nadir", self.formatted(self.worst), bottom),
         ]
 
-    def to_data(self) -> dict[str, Any]:
-        data = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "objectives"}
-        return {
-            name: np.asarray(value).tolist() if isinstance(value, np.ndarray | tuple) else value
-            for name, value in data.items()
-        }
-
-    @classmethod
-    def from_data(cls, data: dict[str, Any], objectives: tuple[Objective, ...]) -> Question:
-        def restored(name: str, value: Any) -> Any:
-            if not isinstance(value, list):
-                return value
-            if name not in _ARRAYS:
-                return tuple(value)
-            array = np.array(value, dtype=float)
-            if array.shape[-1] != len(objectives):
-                raise ValueError(f"a question's {name} has the wrong shape")
+    def check(self, objectives: tuple[Objective, ...], solutions: int) -> None:
+        """Raise a `ValueError` unless it fits a study with that many stored `solutions`."""
+        k, count = len(objectives), len(self.options)
+        points = [p for p in (self.ideal, self.nadir, self.anchor, self.current) if p is not None]
+        require(self.kind in KINDS, "a question is of an unknown kind")
+        require(self.objectives == objectives, "a question is about other objectives")
+        require(
+            self.options.shape == (count, k)
+            and all(point.shape == (k,) for point in points)
+            and len(self.ids) == len(self.tags) == len(self.attainable) == count
+            and set(self.allowed) <= set(range(k)),
+            "a question's parts differ in size",
+        )
+        require(self.anchor is not None or not self.form.is_cardinal, "a scale has no anchor")
+        require_stored(self.ids, solutions)
+        for array in (self.options, *points):
             array.flags.writeable = False
-            return array
 
-        if data["kind"] not in KINDS:
-            raise ValueError("a question is of an unknown kind")
-        return cls(objectives=objectives, **{n: restored(n, v) for n, v in data.items()})
-
-    def _display(self) -> display.Summary:
+    def summary(self) -> display.Summary:
         header = [
             "",
             *(f"{o.heading} {'↑' if o.sense == 'max' else '↓'}" for o in self.objectives),
@@ -232,8 +226,10 @@ class Kind(Input):
         return 1
 
 
-KINDS: dict[str, Kind] = {}
+INPUTS: dict[str, Input] = {}
+KINDS: dict[str, Kind] = {}  # those of them that answer a question
 
 
-def register(*kinds: Kind) -> None:
-    KINDS.update({kind.name: kind for kind in kinds})
+def register(*inputs: Input) -> None:
+    INPUTS.update({given.name: given for given in inputs})
+    KINDS.update({given.name: given for given in inputs if isinstance(given, Kind)})

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from solvers import limits
 from solvers.errors import PrefnetError, quote
@@ -17,7 +18,7 @@ from solvers.formats.lines import (
 )
 from solvers.problem import Problem
 from solvers.problem.program import Linear
-from solvers.problem.region import Region, matrix_from_data
+from solvers.problem.region import Region
 
 _HEADER = "p vlp min|max rows columns nonzeros objectives nonzeros"
 _VALUES_BY_BOUND = {"f": 0, "l": 1, "u": 1, "d": 2, "s": 1}
@@ -82,13 +83,10 @@ class _Model:
 
     def problem(self) -> Problem:
         matrix, costs = (
-            matrix_from_data(
-                {
-                    "shape": (self.heights[kind], self.columns),
-                    "rows": [row for row, _ in entries],
-                    "columns": [column for _, column in entries],
-                    "values": list(entries.values()),
-                }
+            sparse.csr_array(
+                (list(entries.values()), np.array(list(entries), dtype=int).reshape(-1, 2).T),
+                shape=(self.heights[kind], self.columns),
+                dtype=float,
             )
             for kind, entries in self.entries.items()
         )

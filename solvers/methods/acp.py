@@ -10,6 +10,7 @@ The loser, and all that lies beyond it, is cut off. `first` is the side that swi
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,50 +18,63 @@ from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.pair import TIE
 from solvers.dialogue.question import Question
-from solvers.methods.base import Context, Outcome, State
-from solvers.methods.bicriterion import PairwiseMethod, front_ends, proven_best
+from solvers.methods.base import Context, Outcome
+from solvers.methods.bicriterion import Contest, PairwiseMethod, front_ends, proven_best
+from solvers.plain_data import require_rows, require_stored
+from solvers.problem import Problem
 
 _SIDES = ("right", "left")  # a side's index is that of the objective which gains there
-_ON_THE_LINE = 1e-10
+_ON_THE_LINE = 1e-10  # rounding error in a normalised height
+
+
+class Cuts(Contest):
+    limits: list[int | None]  # for each objective, the solution that the best must strictly exceed
+    empty: list[tuple[float, float]]  # normalised points with no solution beyond them
 
 
 @dataclass(frozen=True, kw_only=True)
-class CuttingPlane(PairwiseMethod):
+class CuttingPlane(PairwiseMethod[Cuts]):
     first: str = "right"
+
+    state_type: ClassVar[Any] = Cuts
 
     def __post_init__(self) -> None:
         checks.one_of(self.first, "side", _SIDES)
 
-    def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
+    def check_state(self, state: Cuts, problem: Problem, solutions: int) -> None:
+        require_rows([state.limits], 2)
+        require_stored([state.incumbent, *state.limits], solutions)
+
+    def begin(self, context: Context) -> Cuts:
+        return Cuts(front_ends(context)[_SIDES.index(self.first)], [None, None], [])
+
+    def step(self, context: Context, state: Cuts) -> Question | Outcome:
         first = _SIDES.index(self.first)
-        if not state:
-            # "limits" holds, for each objective, the solution that the best must strictly exceed.
-            state = {"incumbent": front_ends(context)[first], "limits": [None, None], "empty": []}
-        else:
+        if context.history:
             _cut(context, state)
         for gaining in (first, 1 - first):
             if (challenger := _swing(context, state, gaining)) is not None:
-                incumbent = state["incumbent"]
-                return state, context.question_about("pair", [incumbent, challenger], incumbent)
-        return state, proven_best(context, state["incumbent"])
+                incumbent = state.incumbent
+                return context.question_about("pair", [incumbent, challenger], incumbent)
+        return proven_best(context, state.incumbent)
 
 
-def _cut(context: Context, state: State) -> None:
+def _cut(context: Context, state: Cuts) -> None:
     """Cut off the loser's side; after a tie, both sides."""
     question, answer = context.history[-1]
     pair = [i for i in question.ids if i is not None]
     points = context.points(pair)
     for loser in (0, 1) if answer == TIE else (1 - answer,):
-        state["limits"][int(points[loser, 0] > points[1 - loser, 0])] = pair[loser]
-    state["incumbent"] = pair[1 if answer == TIE else answer]
+        state.limits[int(points[loser, 0] > points[1 - loser, 0])] = pair[loser]
+    state.incumbent = pair[1 if answer == TIE else answer]
 
 
-def _swing(context: Context, state: State, gaining: int) -> int | None:
+def _swing(context: Context, state: Cuts, gaining: int) -> int | None:
     """The remaining solution with the best ratio of gain to loss, seen from the incumbent."""
     subproblems, losing = context.subproblems, 1 - gaining
-    origin = context.points([state["incumbent"]])[0]
+    origin = context.points([state.incumbent])[0]
     limits = origin.copy()
-    limit = state["limits"][losing]
+    limit = state.limits[losing]
     limits[losing] = -np.inf if limit is None else context.points([limit])[0, losing]
     if listing := subproblems.listing:
         subproblems.solves += 1
@@ -81,7 +95,7 @@ def _steepest(points: Array, origin: Array, gaining: int, limits: Array) -> int 
 
 
 def _dinkelbach(
-    context: Context, state: State, origin: Array, gaining: int, limits: Array
+    context: Context, state: Cuts, origin: Array, gaining: int, limits: Array
 ) -> int | None:
     """Look above the line to the best point known until the solver finds nothing there.
 
@@ -93,12 +107,12 @@ def _dinkelbach(
         best = _steepest(known, origin, gaining, limits)
         if best is None and _is_known_empty(context, state, origin, gaining, limits):
             return None
-        towards = known[state["limits"][1 - gaining] if best is None else best]
+        towards = known[state.limits[1 - gaining] if best is None else best]
         weights = np.abs(towards - origin)[::-1]
         weights /= weights.sum()
         found = subproblems.beyond(limits, weights)
         if found is None:
-            state["empty"].append(np.maximum(limits, -1).tolist())
+            state.empty.append(np.maximum(limits, -1).tolist())
             return best
         context.keep(found)
         height = weights @ (subproblems.normalize(found.z) - origin)
@@ -107,12 +121,12 @@ def _dinkelbach(
 
 
 def _is_known_empty(
-    context: Context, state: State, origin: Array, gaining: int, limits: Array
+    context: Context, state: Cuts, origin: Array, gaining: int, limits: Array
 ) -> bool:
     losing = 1 - gaining
-    if state["limits"][losing] is None:
+    if state.limits[losing] is None:
         return True  # the front's end on that side is known, and is not beyond the incumbent
     # A point that gains must also lose, since the incumbent is nondominated.
     if origin[losing] - limits[losing] < 3 * context.subproblems.strict_margins()[losing]:
         return True
-    return any((limits >= empty).all() for empty in state["empty"])
+    return any((limits >= empty).all() for empty in state.empty)

@@ -4,24 +4,30 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.history import History
-from solvers.dialogue.question import Question
+from solvers.dialogue.question import KINDS, Question
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 from solvers.subproblems.base import Solution, Subproblems
 
-State = dict[str, Any]  # plain data, as JSON can hold it
+State = TypeVar("State")
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A method's final answer."""
+    """A method's final answer: one of the study's solutions, and `notes` on what is not exact.
+
+    Example:
+        >>> def step(self, context, state):
+        ...     return prefnet.Outcome(context.solutions[context.history.favourite])
+    """
 
     solution: Solution
     notes: tuple[str, ...] = ()
@@ -30,7 +36,10 @@ class Outcome:
 
 @dataclass
 class Context:
-    """All that a step may use. The study keeps `solutions` and `ranges` from step to step."""
+    """All that a step may use. The study keeps `solutions` and `ranges` from step to step.
+
+    `subproblems` finds solutions, `rng` is seeded for this step, and `history` has the answers.
+    """
 
     subproblems: Subproblems
     ranges: Ranges
@@ -79,6 +88,12 @@ class Context:
             "tags": ("",) * len(options),
             "attainable": (True,) * len(options),
         }
+        form = KINDS[checks.one_of(kind, "kind of question", KINDS)]
+        if form.is_cardinal:
+            # The scale's ends stay put when the ranges widen, or ratings would not be comparable.
+            first = next((q for q, _ in self.history if q.anchor is not None), None)
+            defaults["anchor"] = first.anchor if first else self.ranges.nadir
+            defaults["ideal"] = first.ideal if first else self.ranges.ideal
         return Question(kind, self.problem.objectives, options, **(defaults | details))
 
     def question_about(
@@ -95,9 +110,23 @@ class Context:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method(ABC):
-    """A method's fields are its options. It does no input or output and keeps nothing itself."""
+class Method(ABC, Generic[State]):
+    """The base of all methods. Subclass it as a frozen dataclass, whose fields are its options.
 
+    A study calls `begin` once, and then `step` before each question, until that returns an
+    `Outcome`. If the person finishes early, it calls `stop`. A method does no input or output, and
+    keeps nothing in itself: what it must remember goes in `state`, which is saved after each step.
+    The state is a dict of plain data, unless `state_type` names a dataclass.
+
+    Example:
+        >>> class Balanced(prefnet.Method):
+        ...     def step(self, context, state):
+        ...         return prefnet.Outcome(context.subproblems.tchebycheff(np.ones(3)))
+        >>> prefnet.Study(prefnet.benchmark.paper_example(), Balanced()).result.questions
+        0
+    """
+
+    state_type: ClassVar[Any] = dict
     # Whether the state is independent of earlier answers, so that they can be changed.
     revisable: ClassVar[bool] = False
 
@@ -106,13 +135,24 @@ class Method(ABC):
         """What the method needs and `problem` lacks, as the end of "The method needs …"."""
         return None
 
-    def to_data(self, problem: Problem) -> dict[str, Any]:
-        """The options as a study file holds them, checked against `problem`."""
-        return dict(vars(self))
+    def stored_options(self, problem: Problem) -> dict[str, Any]:
+        """The options for a study file. It raises a `PrefnetError` if they do not fit `problem`."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def check_state(self, state: State, problem: Problem, solutions: int) -> None:
+        """Raise a `ValueError` if a state from a file does not fit that many stored `solutions`."""
+
+    def check_outcome(self, outcome: Outcome, problem: Problem) -> None:
+        """Raise a `ValueError` if what an outcome from a file has `learned` is damaged."""
+
+    def begin(self, context: Context) -> State:
+        """The state before the first step."""
+        state: State = self.state_type()
+        return state
 
     @abstractmethod
-    def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
-        """Take in the latest answer and go on. `state` is empty at first, and may be changed."""
+    def step(self, context: Context, state: State) -> Question | Outcome:
+        """Take in the latest answer, if there is one, and go on. It may change `state`."""
 
     def best(self, history: History, state: State) -> int | None:
         """The stored solution that is best so far, found without any solve."""

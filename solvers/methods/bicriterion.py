@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TypeVar
+
+from msgspec import Struct
 
 from solvers.dialogue.history import History
 from solvers.dialogue.pair import TIE
-from solvers.methods.base import Context, Method, Outcome, State
+from solvers.methods.base import Context, Method, Outcome
 from solvers.problem import Problem
 from solvers.search.ranges import survey
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import STRICT
 
 
+class Contest(Struct):
+    """The least that the state of a `PairwiseMethod` holds."""
+
+    incumbent: int
+
+
+ContestState = TypeVar("ContestState", bound=Contest)
+
+
 @dataclass(frozen=True, kw_only=True)
-class PairwiseMethod(Method):
-    """Asks only which of two points is better, and keeps an "incumbent" in its state."""
+class PairwiseMethod(Method[ContestState]):
+    """Asks only which of two points is better."""
 
     @staticmethod
     def unfit(problem: Problem) -> str | None:
@@ -25,10 +37,8 @@ class PairwiseMethod(Method):
             return "a table, or objectives that depend on integer variables only"
         return None
 
-    def best(self, history: History, state: State) -> int | None:
-        incumbent: int | None = state.get("incumbent")
-        if incumbent is None:
-            return history.favourite
+    def best(self, history: History, state: ContestState) -> int | None:
+        incumbent = state.incumbent
         # The state may not have taken in the latest answer yet.
         if history and history[-1][1] != TIE:
             question, answer = history[-1]

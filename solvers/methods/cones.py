@@ -12,31 +12,61 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
+from msgspec import Struct
 
 from solvers.checks import Array
 from solvers.dialogue.evidence import Comparison
+from solvers.dialogue.history import History
 from solvers.dialogue.implications import Knowledge, under_ray
 from solvers.dialogue.question import Question
-from solvers.methods.base import Context, Outcome, State
-from solvers.methods.bicriterion import PairwiseMethod, front_ends, proven_best
+from solvers.methods.base import Context, Outcome
+from solvers.methods.bicriterion import Contest, PairwiseMethod, front_ends, proven_best
+from solvers.plain_data import require_rows, require_stored
+from solvers.problem import Problem
 
+# Value functions drawn, and those resampled from them to predict answers.
 _POPULATION, _VOTERS = 3000, 200
 _MOST_SCORED = 70  # points that are scored in a step, of those alive and of those ruled out
 _ENOUGH_ALIVE = 12  # gaps are searched until there are this many points to choose from
 
 
+class Gap(Struct):
+    """A part of the front that has not been searched."""
+
+    ends: list[int]  # the solutions on its left and its right
+    lines: list[list[float]]  # two weights and a level, above which the gap is empty
+
+
+class Gaps(Contest):
+    gaps: list[Gap]
+
+
 @dataclass(frozen=True, kw_only=True)
-class Cones(PairwiseMethod):
-    def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
+class Cones(PairwiseMethod[Gaps]):
+    state_type: ClassVar[Any] = Gaps
+
+    def check_state(self, state: Gaps, problem: Problem, solutions: int) -> None:
+        require_stored([state.incumbent], solutions)
+        for gap in state.gaps:
+            require_rows([gap.ends], 2)
+            require_rows(gap.lines, 3)
+            require_stored(gap.ends, solutions)
+
+    def begin(self, context: Context) -> Gaps:
+        return Gaps(0, [Gap(list(front_ends(context)), [])])
+
+    def best(self, history: History, state: Gaps) -> int | None:
+        # Before the first answer has been taken in, the incumbent is no more than a guess.
+        return super().best(history, state) if len(history) > 1 else history.favourite
+
+    def step(self, context: Context, state: Gaps) -> Question | Outcome:
         subproblems, comparisons = context.subproblems, context.history.comparisons
-        if not state:
-            # A gap is its two ends and the weights of a line through each, above which it is empty.
-            state = {"gaps": [{"ends": front_ends(context), "lines": []}]}
         points, unstored = subproblems.points(context.solutions), np.empty(0, dtype=int)
         if listing := subproblems.listing:
-            state["gaps"] = []
+            state.gaps = []
             unstored = np.flatnonzero(
                 ~np.isin(listing.z[:, 0], [s.z[0] for s in context.solutions])
             )
@@ -48,56 +78,54 @@ class Cones(PairwiseMethod):
         alive = knowledge.alive()
         voters = _voters(points, comparisons, context.rng)
         leader = _leader(knowledge, alive, voters)
-        state["incumbent"] = leader if comparisons else None
+        state.incumbent = leader
         is_settled = not np.delete(alive, leader).any()
         pair = None if is_settled else _best_pair(knowledge, alive, voters)
         if pair is None:
-            return state, proven_best(context, leader)
+            return proven_best(context, leader)
         stored, ids = len(context.solutions), []
         for index in sorted(pair, key=lambda index: index != leader):
             if listing and index >= stored:
                 index = context.keep(listing.solution(unstored[index - stored]))
             ids.append(index)
-        return state, context.question_about("pair", ids, state["incumbent"])
+        return context.question_about("pair", ids, leader if comparisons else None)
 
 
-def _search_gaps(context: Context, state: State, comparisons: Sequence[Comparison]) -> None:
+def _search_gaps(context: Context, state: Gaps, comparisons: Sequence[Comparison]) -> None:
     """Find points in the widest gaps that no cone covers, until there are enough alive."""
     subproblems = context.subproblems
     margins = subproblems.strict_margins()
     while True:
         points = subproblems.points(context.solutions)
         knowledge = Knowledge(points, comparisons)
-        outlines = [_outline(points, gap, margins) for gap in state["gaps"]]
-        state["gaps"] = [
+        outlines = [_outline(points, gap, margins) for gap in state.gaps]
+        state.gaps = [
             gap
-            for gap, outline in zip(state["gaps"], outlines, strict=True)
+            for gap, outline in zip(state.gaps, outlines, strict=True)
             if len(outline) and not knowledge.rules_out(outline)
         ]
-        if not state["gaps"] or knowledge.alive().sum() >= _ENOUGH_ALIVE:
+        if not state.gaps or knowledge.alive().sum() >= _ENOUGH_ALIVE:
             return
-        gap = max(state["gaps"], key=lambda gap: np.ptp(points[list(gap["ends"])], axis=0).sum())
-        state["gaps"].remove(gap)
-        left, right = gap["ends"]
+        gap = max(state.gaps, key=lambda gap: np.ptp(points[gap.ends], axis=0).sum())
+        state.gaps.remove(gap)
+        left, right = gap.ends
         weights = np.abs(points[right] - points[left])[::-1]
         weights /= weights.sum()
         if found := subproblems.beyond(np.minimum(points[left], points[right]), weights):
             line = [*weights.tolist(), float(weights @ subproblems.normalize(found.z))]
             middle = context.keep(found)
-            lines = [*gap["lines"][-2:], line]
-            state["gaps"] += [
-                {"ends": ends, "lines": lines} for ends in ([left, middle], [middle, right])
-            ]
+            lines = [*gap.lines[-2:], line]
+            state.gaps += [Gap(ends, lines) for ends in ([left, middle], [middle, right])]
 
 
-def _outline(points: Array, gap: State, margins: Array) -> Array:
+def _outline(points: Array, gap: Gap, margins: Array) -> Array:
     """Corners (j, 2) of the convex region in which the gap's unknown points must lie."""
-    ends = points[gap["ends"],]
+    ends = points[gap.ends]
     (low0, low1), (high0, high1) = ends.min(axis=0) + margins, ends.max(axis=0) - margins
     if low0 > high0 or low1 > high1:
         return np.empty((0, 2))
     corners = np.array([[low0, low1], [high0, low1], [high0, high1], [low0, high1]])
-    for *weights, level in gap["lines"]:
+    for *weights, level in gap.lines:
         heights = corners @ weights - level - 1e-9
         clipped = []
         for i in range(len(corners)):

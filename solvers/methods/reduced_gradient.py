@@ -13,16 +13,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from msgspec import Struct, field
 
 from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, quote
-from solvers.methods.base import Context, Method, Outcome, State
+from solvers.methods.base import Context, Method, Outcome
+from solvers.plain_data import require_rows, require_stored
 from solvers.problem import Problem
 from solvers.search.standard_form import StandardForm
 from solvers.subproblems.base import Solution
@@ -53,11 +55,25 @@ class Position:
         self.can_fall = np.r_[self.form.slacks(x), 1.0][self.nonbasic] > 0
 
 
+class Ascent(Struct):
+    point: int  # the stored solution where the person stands
+    round: int = 0
+    fresh: bool = True  # whether the trade-offs at this point and basis are yet to be asked about
+    preferred: list[int] = field(default_factory=list)  # slacks to make nonbasic
+    asked: list[int] = field(default_factory=list)  # the trades in the latest question
+    restrictions: list[list[float]] = field(default_factory=list)  # trades worth making
+    moves: list[list[float]] = field(default_factory=list)  # directions still to offer
+    move: list[float] = field(default_factory=list)  # the one in the latest question,
+    steps: list[float] = field(default_factory=list)  # and how far along it each option lies
+
+
 @dataclass(frozen=True, kw_only=True)
-class ReducedGradient(Method):
+class ReducedGradient(Method[Ascent]):
     rule: str = "improved"
     start: Any = None
     rounds: int = 20
+
+    state_type: ClassVar[Any] = Ascent
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rule", str(self.rule))  # 2012 may come as a number
@@ -77,50 +93,56 @@ class ReducedGradient(Method):
             return f"at most {_MOST_VARIABLES:,} variables"
         return None
 
-    def to_data(self, problem: Problem) -> dict[str, Any]:
+    def stored_options(self, problem: Problem) -> dict[str, Any]:
         if self.start is not None:
             _checked_start(problem, self.start)
-        return super().to_data(problem)
+        return super().stored_options(problem)
 
-    def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
-        # "moves" are the directions still to offer from "point". While "fresh", the trade-offs
-        # at the point and its basis have not been asked about.
-        if not state:
-            state = {"round": 0, "restrictions": [], "point": self._start(context)}
-            state.update(moves=[], preferred=[], fresh=True)
-        elif context.history[-1][0].kind == "tradeoffs":
+    def check_state(self, state: Ascent, problem: Problem, solutions: int) -> None:
+        require_stored([state.point], solutions)
+        require_rows(state.restrictions, len(problem.objectives))
+        require_rows(state.moves + [state.move] * bool(state.steps), len(problem.variables))
+
+    def begin(self, context: Context) -> Ascent:
+        if self.start is None:
+            start = context.subproblems.tchebycheff(np.ones(context.subproblems.count))
+        else:
+            start = _solution_at(context.problem, _checked_start(context.problem, self.start))
+        return Ascent(context.keep(start))
+
+    def step(self, context: Context, state: Ascent) -> Question | Outcome:
+        if context.history and context.history[-1][0].kind == "tradeoffs":
             self._plan(context, state, context.answer)
-        elif context.answer > 0:
-            x = context.solutions[state["point"]].x + state["steps"][context.answer] * np.array(
-                state["move"]
-            )
-            point = context.keep(_solution_at(context.problem, x))
-            state.update(point=point, moves=[], preferred=[], fresh=True)
+        elif context.history and context.answer > 0:
+            move = state.steps[context.answer] * np.array(state.move)
+            x = context.solutions[state.point].x + move
+            state.point = context.keep(_solution_at(context.problem, x))
+            state.moves, state.preferred, state.fresh = [], [], True
         while True:
             if question := _step_question(context, state):
-                return state, question
-            if not state["fresh"] or state["round"] >= self.rounds:
-                return state, self.stop(context, state)
-            state.update(round=state["round"] + 1, fresh=False)
+                return question
+            if not state.fresh or state.round >= self.rounds:
+                return self.stop(context, state)
+            state.round, state.fresh = state.round + 1, False
             if question := _tradeoff_question(context, state):
-                return state, question
+                return question
             self._plan(context, state, [])
 
-    def _plan(self, context: Context, state: State, verdicts: list[str]) -> None:
+    def _plan(self, context: Context, state: Ascent, verdicts: list[str]) -> None:
         """Turn the verdicts into directions, the most promising first."""
         position = _position(context, state)
         trades = position.trades
         # A move that only gains, or only loses, needs no question.
         wishes = np.sign((trades > 0).any(axis=1) * 1 - (trades < 0).any(axis=1))
-        for trade, verdict in zip(state["asked"], verdicts, strict=True):
+        for trade, verdict in zip(state.asked, verdicts, strict=True):
             wishes[trade] = _VERDICTS[verdict]
             if wishes[trade]:
-                state["restrictions"].append((wishes[trade] * trades[trade]).tolist())
+                state.restrictions.append((wishes[trade] * trades[trade]).tolist())
         wishes[(wishes < 0) & ~position.can_fall] = 0
         if not wishes.any():
             return
         rule = _one_at_a_time if self.rule == "improved" else _all_at_once
-        programs, restrictions = WeightPrograms(context.subproblems), state["restrictions"]
+        programs, restrictions = WeightPrograms(context.subproblems), state.restrictions
         # A nonlinear value function outdates old answers, until no weights fit them all.
         while (
             changes := rule(
@@ -134,27 +156,19 @@ class ReducedGradient(Method):
             reach = np.abs(change @ trades / context.subproblems.span).max()
             length, blocker = position.form.longest_step(position.x, direction)
             if length > 0 and reach > 0:
-                state["moves"].append((min(length, _FARTHEST / reach) * direction).tolist())
+                state.moves.append((min(length, _FARTHEST / reach) * direction).tolist())
             elif reach > 0 and blocked is None:
                 blocked = (position.nonbasic[int(np.abs(change).argmax())], blocker)
         if blocked is not None:
             # At a degenerate point, swap the slack in the way into the nonbasic set and ask anew.
             others = [slack for slack in position.nonbasic if slack != blocked[0]]
-            state.update(preferred=[blocked[1], *others], fresh=True)
+            state.preferred, state.fresh = [blocked[1], *others], True
 
-    def _start(self, context: Context) -> int:
-        if self.start is None:
-            return context.keep(context.subproblems.tchebycheff(np.ones(context.subproblems.count)))
-        return context.keep(
-            _solution_at(context.problem, _checked_start(context.problem, self.start))
-        )
+    def best(self, history: History, state: Ascent) -> int | None:
+        return state.point
 
-    def best(self, history: History, state: State) -> int | None:
-        return state.get("point")
-
-    def stop(self, context: Context, state: State) -> Outcome:
-        point = state["point"] if state else self._start(context)
-        return Outcome(context.subproblems.improve(context.solutions[point]))
+    def stop(self, context: Context, state: Ascent) -> Outcome:
+        return Outcome(context.subproblems.improve(context.solutions[state.point]))
 
 
 def _one_at_a_time(
@@ -181,7 +195,7 @@ def _all_at_once(
     return np.where((worths > 0) | position.can_fall, worths, 0.0)[None]
 
 
-def _tradeoff_question(context: Context, state: State) -> Question | None:
+def _tradeoff_question(context: Context, state: Ascent) -> Question | None:
     position, span = _position(context, state), context.subproblems.span
     shares = position.trades / span
     shares /= np.maximum(np.abs(shares).max(axis=1, keepdims=True), 1e-300)
@@ -193,28 +207,28 @@ def _tradeoff_question(context: Context, state: State) -> Question | None:
         worth = programs.best_worth(shares[index], others, margin=0.0)
         if worth is not None and worth <= 1e-9:
             asked.remove(index)
-    state["asked"] = asked
+    state.asked = asked
     if not asked:
         return None
     changes = _SHOWN_CHANGE * shares[asked] * span * context.problem.signs + 0.0
-    return context.question("tradeoffs", changes, current=context.solutions[state["point"]].z)
+    return context.question("tradeoffs", changes, current=context.solutions[state.point].z)
 
 
-def _step_question(context: Context, state: State) -> Question | None:
-    start = context.solutions[state["point"]]
-    while state["moves"]:
-        move = np.array(state["moves"].pop(0))
+def _step_question(context: Context, state: Ascent) -> Question | None:
+    start = context.solutions[state.point]
+    while state.moves:
+        move = np.array(state.moves.pop(0))
         table = np.array([_solution_at(context.problem, start.x + t * move).z for t in STEPS])
         defined = np.isfinite(table).all(axis=1)
         if np.abs((table[defined] - start.z) / context.subproblems.span).max(initial=0) > 1e-4:
-            state.update(move=move.tolist(), steps=STEPS[defined].tolist())
+            state.move, state.steps = move.tolist(), STEPS[defined].tolist()
             tags = tuple(f"{t:.0%} of the way" if t else "stay here" for t in STEPS[defined])
             return context.question("step", table[defined], tags=tags, current=start.z)
     return None
 
 
-def _position(context: Context, state: State) -> Position:
-    return Position(context.problem, context.solutions[state["point"]].x, state["preferred"])
+def _position(context: Context, state: Ascent) -> Position:
+    return Position(context.problem, context.solutions[state.point].x, state.preferred)
 
 
 def _solution_at(problem: Problem, x: Array) -> Solution:

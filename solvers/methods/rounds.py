@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -26,10 +27,21 @@ class Proposal:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RoundMethod(Method):
-    """Ordinal feedback shows the best solution so far beside the new ones.
+class RoundMethod(Method[State]):
+    """The base of methods that show `candidates` new solutions in each of `rounds` rounds.
 
-    With `pairs`, each question brings one new solution, so a round is `candidates` questions.
+    A subclass gives `propose`. `feedback` is "ratings", "ahp", "ranking", "choice" or "pairs".
+    Ordinal feedback shows the best solution so far beside the new ones. With "pairs", each
+    question brings one new solution, so a round is `candidates` questions.
+
+    Example:
+        >>> class Random(prefnet.RoundMethod):
+        ...     def propose(self, context, state, count):
+        ...         weights = context.rng.dirichlet(np.ones(3), count)
+        ...         return [context.subproblems.tchebycheff(row) for row in weights]
+        >>> study = prefnet.Study(prefnet.benchmark.paper_example(), Random(candidates=4))
+        >>> len(study.ask().options)
+        4
     """
 
     feedback: str = "ratings"
@@ -60,36 +72,32 @@ class RoundMethod(Method):
         return self.rounds
 
     @abstractmethod
-    def propose(self, context: Context, state: State, count: int) -> Proposal:
+    def propose(self, context: Context, state: State, count: int) -> Proposal | Sequence[Solution]:
         """Up to `count` nondominated solutions that have not been shown. May change `state`."""
 
     def incumbent(self, context: Context, state: State) -> int | None:
         """The solution that the new ones are compared with."""
         return context.history.favourite
 
-    def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
+    def step(self, context: Context, state: State) -> Question | Outcome:
         history = context.history
         if len(history) >= self.questions:
-            return state, self.stop(context, state)
+            return self.stop(context, state)
         count = self.candidates
         if self.feedback == "pairs":
             count = 2 if history.favourite is None else 1
         proposal = self.propose(context, state, count)
+        if not isinstance(proposal, Proposal):
+            proposal = Proposal(list(proposal))
         context.widen(proposal.solutions)
-        ids = [context.keep(solution) for solution in proposal.solutions]
+        ids = list(dict.fromkeys(context.keep(solution) for solution in proposal.solutions))
         is_cardinal = self.form.is_cardinal
         incumbent = None if is_cardinal else self.incumbent(context, state)
         if incumbent is not None:
-            ids.insert(0, incumbent)
+            ids = [incumbent, *(i for i in ids if i != incumbent)]
         if not proposal.solutions or (len(ids) < 2 and not (is_cardinal and history)):
-            return state, self.stop(context, state)
-        details = {}
-        if is_cardinal:
-            # The scale's ends stay put when the ranges widen, or ratings would not be comparable.
-            first = history[0][0] if history else None
-            details["anchor"] = first.anchor if first else context.ranges.nadir
-            details["ideal"] = first.ideal if first else context.ranges.ideal
-        return state, context.question_about(
+            return self.stop(context, state)
+        return context.question_about(
             self.form.name,
             ids,
             incumbent,
@@ -97,7 +105,6 @@ class RoundMethod(Method):
             notes=(*self._remarks(context), *proposal.notes),
             may_stop=proposal.may_stop,
             skippable=True,
-            **details,
         )
 
     def _remarks(self, context: Context) -> list[str]:

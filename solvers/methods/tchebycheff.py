@@ -7,21 +7,21 @@ lead to the person's favourite. `reduction` is the factor by which its sides shr
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError
-from solvers.methods.base import Context, State
+from solvers.methods.base import Context
 from solvers.methods.rounds import Proposal, RoundMethod
 from solvers.search.sampling import dispersed, draw_weights, spread_out
 from solvers.subproblems.base import UTOPIA
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tchebycheff(RoundMethod):
+class Tchebycheff(RoundMethod[Any]):
     feedback: str = "choice"
     reduction: float = 0.5
 
@@ -32,7 +32,7 @@ class Tchebycheff(RoundMethod):
         if checks.positive(self.reduction, "reduction") > 1:
             raise PrefnetError(f"reduction must be at most 1; got {self.reduction}.")
 
-    def propose(self, context: Context, state: State, count: int) -> Proposal:
+    def propose(self, context: Context, state: Any, count: int) -> Proposal:
         subproblems, favourite = context.subproblems, context.history.favourite
         if favourite is None:
             return Proposal(dispersed(subproblems, count, context.rng, context.solutions))

@@ -19,9 +19,10 @@ import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from msgspec import Struct
 from scipy.sparse.linalg import norm as sparse_norm
 
 from solvers import checks
@@ -30,7 +31,8 @@ from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
 from solvers.dialogue.walk import MOST_STEPS
 from solvers.errors import PrefnetError, SolverError
-from solvers.methods.base import Context, Method, Outcome, State
+from solvers.methods.base import Context, Method, Outcome
+from solvers.plain_data import require
 from solvers.problem import Problem
 from solvers.subproblems.walk import WalkPrograms
 
@@ -52,12 +54,20 @@ def longest_safe_step(gradients: Array, losses: Array) -> float:
     return float(1 / (lengths[moving] * sines.max(axis=1) / losses[moving]).max())
 
 
+class Place(Struct):
+    x: Array  # (n,): where the walk stands
+    landed: bool  # whether it has reached the feasible set
+    climbs: int  # answers since then
+
+
 @dataclass(frozen=True, kw_only=True)
-class UtopianWalk(Method):
+class UtopianWalk(Method[Place]):
     losses: Sequence[float] | Mapping[str, float] | None = None
     penalties: Sequence[float] | Mapping[str, float] | None = None
     bound_penalty: float = 1000.0
     step_length: float | None = None
+
+    state_type: ClassVar[Any] = Place
 
     def __post_init__(self) -> None:
         checks.positive(self.bound_penalty, "bound_penalty")
@@ -70,10 +80,10 @@ class UtopianWalk(Method):
             return "a linear problem with continuous variables"
         return None
 
-    def to_data(self, problem: Problem) -> dict[str, Any]:
+    def stored_options(self, problem: Problem) -> dict[str, Any]:
         self._losses(problem, np.ones(len(problem.objectives)))
         self._penalties(problem)
-        return super().to_data(problem)
+        return super().stored_options(problem)
 
     def _losses(self, problem: Problem, span: Array) -> Array:
         names = [objective.name for objective in problem.objectives]
@@ -88,39 +98,42 @@ class UtopianWalk(Method):
         )
         return np.asarray(np.r_[rows, np.full(len(region.lower), self.bound_penalty)])
 
-    def step(self, context: Context, state: State) -> tuple[State, Question | Outcome]:
+    def _walk(self, context: Context) -> _Walk:
         linear, subproblems = context.problem.matrices, context.subproblems
         assert linear is not None
         losses = self._losses(context.problem, subproblems.span)
         delta = longest_safe_step(linear.costs.toarray() * context.problem.signs[:, None], losses)
         programs = WalkPrograms(subproblems, linear, self._penalties(context.problem))
-        walk = _Walk(
+        return _Walk(
             context, programs, min(delta, self.step_length or delta), losses / subproblems.span
         )
-        if not state:
-            state = {"x": programs.utopian_point(), "landed": False, "climbs": 0}
-        elif state["landed"]:
-            state.update(
-                x=walk.climb(np.array(state["x"]), **context.answer), climbs=state["climbs"] + 1
-            )
-        else:
-            state["x"], state["landed"] = walk.descend(np.array(state["x"]), **context.answer)
-        state["landed"] = state["landed"] or walk.is_feasible(state["x"])
-        if not state["landed"]:
-            return state, walk.hold_question(state["x"])
-        question = walk.improve_question(state["x"], state["climbs"])
-        return state, question or self.stop(context, state)
 
-    def best(self, history: History, state: State) -> int | None:
+    def check_state(self, state: Place, problem: Problem, solutions: int) -> None:
+        require(state.x.shape == (len(problem.variables),), "the walk's point has the wrong size")
+
+    def begin(self, context: Context) -> Place:
+        return Place(self._walk(context).programs.utopian_point(), landed=False, climbs=0)
+
+    def step(self, context: Context, state: Place) -> Question | Outcome:
+        walk = self._walk(context)
+        if state.landed:
+            state.x, state.climbs = walk.climb(state.x, **context.answer), state.climbs + 1
+        elif context.history:
+            state.x, state.landed = walk.descend(state.x, **context.answer)
+        state.landed = state.landed or walk.is_feasible(state.x)
+        if not state.landed:
+            return walk.hold_question(state.x)
+        question = walk.improve_question(state.x, state.climbs)
+        return question or self.stop(context, state)
+
+    def best(self, history: History, state: Place) -> int | None:
         return None
 
-    def stop(self, context: Context, state: State) -> Outcome:
-        if not state:
-            return super().stop(context, state)
+    def stop(self, context: Context, state: Place) -> Outcome:
         subproblems, linear = context.subproblems, context.problem.matrices
         assert linear is not None
-        point = subproblems.normalize(linear.objective_values(np.array(state["x"])))
-        above = subproblems.maximize(np.ones(len(point)), point) if state["landed"] else None
+        point = subproblems.normalize(linear.objective_values(state.x))
+        above = subproblems.maximize(np.ones(len(point)), point) if state.landed else None
         return Outcome(above or subproblems.project(np.minimum(point, 1)))
 
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -18,8 +16,9 @@ from solvers.errors import PrefnetError
 from solvers.problem.formulas import Formulas
 from solvers.problem.objective import Objective, signs_of
 from solvers.problem.program import Linear, Program
-from solvers.problem.region import Region, checked_matrix, matrix_from_data
+from solvers.problem.region import Region, checked_matrix
 from solvers.problem.statement import Statement
+from solvers.problem.stored import StoredFormulas, StoredLinear, StoredProblem, StoredTable
 from solvers.problem.table import Table
 from solvers.reading.text import stem_of
 
@@ -212,46 +211,29 @@ class Problem(display.Displayed):
         """The name of the table row that `x` stands for; None for other problems."""
         return self.program.label(x)
 
-    def to_data(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "objectives": [asdict(objective) for objective in self.objectives],
-            "variables": list(self.variables),
-            "program": self.program.to_data(),
-        }
+    def stored(self) -> StoredProblem:
+        return StoredProblem(self.name, self.objectives, self.variables, self.program.stored())
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> Problem:
-        """Rebuild a problem whose program is plain data."""
-        objectives = tuple(Objective(**objective) for objective in data["objectives"])
-        variables = tuple(data["variables"])
-        return cls(objectives, variables, _program(data["program"], variables), data["name"])
+    def restored(cls, stored: StoredProblem) -> Problem:
+        return cls(stored.objectives, stored.variables, _program(stored), stored.name)
 
-    def _display(self) -> display.Summary:
+    def summary(self) -> display.Summary:
         size = ", ".join(f"{count} {what}" for what, count in self.size.items())
         rows = [(o.name, o.sense, o.unit) for o in self.objectives]
         title = f"Problem{' ' + self.name if self.name else ''}: {self.kind}, {size}"
         return display.Summary(title, ("objective", "sense", "unit"), rows)
 
 
-def fingerprint(data: dict[str, Any]) -> str:
-    """A digest of what `Problem.to_data` gave, its title aside."""
-    text = json.dumps({**data, "name": ""}, sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _program(data: dict[str, Any], variables: tuple[str, ...]) -> Statement:
-    if data["type"] == "table":
-        labels = None if data["labels"] is None else tuple(data["labels"])
-        rows = None if data["rows"] is None else np.array(data["rows"], dtype=int)
-        return Table(
-            checks.numbers(data["points"], "points", ndim=2), labels, rows, data["skipped"]
-        )
-    if data["type"] == "linear":
-        constants = checks.numbers(data["constants"], "constants", ndim=1)
-        return Linear(matrix_from_data(data["costs"]), constants, Region.from_data(data["region"]))
-    box = Region.from_data(data["box"])
-    return Formulas(variables, box, dict(data["objectives"]), dict(data["constraints"]))
+def _program(problem: StoredProblem) -> Statement:
+    match problem.program:
+        case StoredTable(points, labels, rows, skipped):
+            return Table(checks.numbers(points, "points", ndim=2), labels, rows, skipped)
+        case StoredLinear(costs, constants, region):
+            return Linear(costs.restored(), constants.astype(float), region.restored())
+        case StoredFormulas(box, objectives, constraints):
+            return Formulas(problem.variables, box.restored(), dict(objectives), dict(constraints))
+    raise ValueError("its problem cannot be rebuilt")
 
 
 def _named(items: Any, what: str) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from solvers.errors import PrefnetError, quote
 from solvers.problem.conic_form import ConicForm
 from solvers.problem.program import Linear, Program
 from solvers.problem.region import Region
+from solvers.problem.stored import Sampled, StoredRegion
 
 _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "boolean", "integer", "bounds"}
 
@@ -113,11 +114,11 @@ class CvxpyModel(Program):
         expressions = self.objectives + [g.expr for g in self.others]
         return np.asarray(self._gradients(expressions, x).toarray())
 
-    def to_data(self) -> dict[str, Any]:
+    def stored(self) -> Sampled:
         probe = 0.1 + np.modf(np.arange(1, len(self.region.lower) + 1) * 0.6180339887)[0]
         parts = self.objectives + [side for g in self.others for side in g.args]
         samples = [f"{value:.8g}" for value in self._values(parts, probe)]
-        return {"type": "python", "region": self.region.to_data(), "samples": samples}
+        return Sampled(StoredRegion.of(self.region), samples)
 
     def _add_rows(self, name: str, constraint: Any) -> None:
         zero = np.zeros(len(self.region.lower))

@@ -16,6 +16,7 @@ from solvers.problem.expression import Expression, evaluate
 from solvers.problem.parser import Relation, parse_expression, parse_relations
 from solvers.problem.program import Linear, Program
 from solvers.problem.region import Region, matrix_from_rows
+from solvers.problem.stored import StoredFormulas, StoredRegion
 
 Locate = Callable[[str, str], str]
 
@@ -96,13 +97,9 @@ class Formulas(Program):
 
         return autograd_jacobian([as_function(f) for f in self.objectives + self.nonlinear], x)
 
-    def to_data(self) -> dict[str, Any]:
-        return {
-            "type": "formulas",
-            "box": self.box.to_data(),
-            "objectives": [list(entry) for entry in self.texts[0].items()],
-            "constraints": [list(entry) for entry in self.texts[1].items()],
-        }
+    def stored(self) -> StoredFormulas:
+        objectives, constraints = (list(texts.items()) for texts in self.texts)
+        return StoredFormulas(StoredRegion.of(self.box), objectives, constraints)
 
 
 def _values(expressions: Sequence[Expression], x: Array) -> Array:

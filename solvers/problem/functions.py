@@ -1,7 +1,6 @@
 """Objectives and constraints written as torch functions."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import torch
@@ -10,6 +9,7 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.problem.program import Program
 from solvers.problem.region import Region
+from solvers.problem.stored import Sampled, StoredRegion
 
 Function = Callable[[torch.Tensor], torch.Tensor]
 
@@ -39,10 +39,10 @@ class Functions(Program):
     def jacobian(self, x: Array) -> Array:
         return autograd_jacobian(self.objectives + self.constraints, x)
 
-    def to_data(self) -> dict[str, Any]:
+    def stored(self) -> Sampled:
         functions = self.objectives + self.constraints
         samples = [f"{v:.8g}" for x in probe_points(self.region) for v in _values(functions, x)]
-        return {"type": "python", "region": self.region.to_data(), "samples": samples}
+        return Sampled(StoredRegion.of(self.region), samples)
 
 
 def probe_points(region: Region) -> Array:

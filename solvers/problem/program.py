@@ -10,8 +10,9 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.problem.conic_form import ConicForm, conic_variable
-from solvers.problem.region import Region, matrix_to_data
+from solvers.problem.region import Region
 from solvers.problem.statement import Statement
+from solvers.problem.stored import StoredLinear, StoredMatrix, StoredRegion
 
 
 class Program(Statement):
@@ -132,10 +133,7 @@ class Linear(Program):
                     break
         return steps
 
-    def to_data(self) -> dict[str, Any]:
-        return {
-            "type": "linear",
-            "costs": matrix_to_data(self.costs),
-            "constants": self.constants.tolist(),
-            "region": self.region.to_data(),
-        }
+    def stored(self) -> StoredLinear:
+        return StoredLinear(
+            StoredMatrix.of(self.costs), self.constants, StoredRegion.of(self.region)
+        )

@@ -108,34 +108,6 @@ class Region:
         matrix = sparse.vstack([self.matrix, sparse.eye_array(len(self.lower))], format="csr")
         return matrix, np.r_[self.row_lower, self.lower], np.r_[self.row_upper, self.upper]
 
-    def to_data(self) -> dict[str, Any]:
-        limits = {
-            name: [None if np.isinf(value) else value for value in getattr(self, name).tolist()]
-            for name in ("row_lower", "row_upper", "lower", "upper")
-        }
-        return {
-            "matrix": matrix_to_data(self.matrix),
-            "row_names": list(self.row_names),
-            "integer": np.flatnonzero(self.integer).tolist(),
-            **limits,
-        }
-
-    @classmethod
-    def from_data(cls, data: dict[str, Any]) -> Region:
-        def limits(name: str) -> Array:
-            missing = -np.inf if name.endswith("lower") else np.inf
-            return np.array([missing if value is None else value for value in data[name]], float)
-
-        return cls(
-            matrix_from_data(data["matrix"]),
-            limits("row_lower"),
-            limits("row_upper"),
-            tuple(data["row_names"]),
-            limits("lower"),
-            limits("upper"),
-            np.isin(np.arange(len(data["lower"])), data["integer"]),
-        )
-
 
 def checked_matrix(matrix: Any, name: str) -> Any:
     """A sparse float64 copy of a dense or sparse matrix with finite entries."""
@@ -154,21 +126,6 @@ def matrix_from_rows(rows: Sequence[dict[int, float]], size: int) -> Any:
     columns = np.array([column for row in rows for column in row], dtype=int)
     values = np.array([value for row in rows for value in row.values()], dtype=float)
     return sparse.csr_array((values, columns, starts), shape=(len(rows), size)).sorted_indices()
-
-
-def matrix_to_data(matrix: Any) -> dict[str, Any]:
-    entries = matrix.sorted_indices().tocoo()
-    return {
-        "shape": [int(size) for size in entries.shape],
-        "rows": entries.row.tolist(),
-        "columns": entries.col.tolist(),
-        "values": entries.data.tolist(),
-    }
-
-
-def matrix_from_data(data: dict[str, Any]) -> Any:
-    places = (np.array(data["rows"], dtype=int), np.array(data["columns"], dtype=int))
-    return sparse.csr_array((np.array(data["values"], float), places), shape=tuple(data["shape"]))
 
 
 def _bounds(bounds: Any, size: int) -> tuple[Array, Array]:

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 from solvers.checks import Array
+from solvers.problem.stored import StoredProgram
 
 
 class Statement(ABC):
@@ -42,5 +42,5 @@ class Statement(ABC):
         return None
 
     @abstractmethod
-    def to_data(self) -> dict[str, Any]:
-        """Plain data. Its "type" is "python" if it can identify the program but not rebuild it."""
+    def stored(self) -> StoredProgram:
+        """What a study file keeps of it."""

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from solvers.checks import Array
 from solvers.problem.statement import Statement
+from solvers.problem.stored import StoredTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +34,5 @@ class Table(Statement):
         index = row if self.rows is None else int(self.rows.searchsorted(row))
         return (self.labels[index] if self.labels else "") or f"row {row + 1}"
 
-    def to_data(self) -> dict[str, Any]:
-        return {
-            "type": "table",
-            "points": self.points.tolist(),
-            "labels": list(self.labels) if self.labels else None,
-            "rows": None if self.rows is None else self.rows.tolist(),
-            "skipped": self.skipped,
-        }
+    def stored(self) -> StoredTable:
+        return StoredTable(self.points, self.labels or None, self.rows, self.skipped)

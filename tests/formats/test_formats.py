@@ -9,6 +9,8 @@ import pytest
 import prefnet
 from prefnet import PrefnetError, load_problem
 from solvers import limits
+from solvers.plain_data import from_plain, to_plain
+from solvers.problem.stored import StoredProblem
 from tests.helpers import (
     CASES,
     QUICK,
@@ -184,7 +186,10 @@ def test_a_generated_model_reads_back_the_same(suffix):
         assert half_spaces(
             region.matrix.toarray(), region.row_lower, region.row_upper
         ) == half_spaces(model.rows, model.row_lower, model.row_upper)
-        assert prefnet.Problem.from_data(problem.to_data()).to_data() == problem.to_data()
+        saved = to_plain(problem.stored())
+        assert (
+            to_plain(prefnet.Problem.restored(from_plain(saved, StoredProblem)).stored()) == saved
+        )
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -18,7 +18,7 @@ _STATIC = {"page.css": "text/css", "page.js": "text/javascript"}
 
 
 def create_app(study: Study, guard: Guard) -> FastAPI:
-    app, desk = FastAPI(openapi_url=None), Desk(study)
+    app, desk = FastAPI(openapi_url=None), Desk(study.conductor)
 
     @app.middleware("http")
     async def guarded(

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import threading
 from collections.abc import Callable
 from typing import Any
 
-from prefnet.study import Study
+from prefnet.study.conductor import Conductor
 from prefnet.ui.web import pages
 from solvers.dialogue.question import SKIP, Fields, Question
 from solvers.errors import PrefnetError
@@ -18,7 +16,7 @@ _STALE = "That question was already answered, here or in another tab. This is wh
 
 
 class Desk:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Conductor) -> None:
         self.study = study
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
@@ -30,21 +28,6 @@ class Desk:
     def is_busy(self) -> bool:
         return self._worker is not None and self._worker.is_alive()
 
-    @property
-    def turn(self) -> str:
-        """Names the study's state. A form made for another state is refused."""
-        record = self.study._record
-        question = record.pending and record.pending.question
-        shown = question and question.options.tolist()
-        state = [
-            len(record.turns),
-            len(record.history),
-            len(record.withdrawn),
-            record.stop_requested,
-            shown,
-        ]
-        return hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]
-
     def page(self, revising: int | None = None) -> str:
         with self._lock:
             self._follow_file()
@@ -52,40 +35,32 @@ class Desk:
             study = self.study
             if self.is_busy:
                 return pages.waiting_page(study, turn=None)
-            values = {"turn": self.turn, "message": self._message}
+            values = {"turn": self.study.version, "message": self._message}
             self._message = ""
-            if (
-                revising is not None
-                and 0 <= revising < len(study.history)
-                and study._method.revisable
-            ):
+            if revising is not None and 0 <= revising < len(study.history) and study.is_revisable:
                 question, answer = study.history[revising]
                 refused = (
                     self._revision if self._revision and self._revision[0] == revising else None
                 )
                 fields = refused[1] if refused else _fields_of(question, answer)
                 return pages.question_page(study, question, fields, revising=revising, **values)
-            pending = study._record.pending
-            if pending and pending.question and not self._failure:
+            if (asked := study.question) and not self._failure:
                 return pages.question_page(
-                    study, pending.question, self._fields(pending.question), revising=None, **values
+                    study, asked, self._fields(asked), revising=None, **values
                 )
             return pages.result_page(study, failure=self._failure, **values)
 
     def _fields(self, question: Question) -> Fields:
         """The draft or, just after an undo, the answer that was taken back."""
-        undone = self.study._record.withdrawn[-1:]
-        if self.study._draft or not undone or undone[0]["options"] != question.options.tolist():
-            return self.study._draft
-        return _fields_of(question, undone[0]["answer"])
+        draft, undone = self.study.draft, self.study.undone_answer
+        return draft if draft or undone is None else _fields_of(question, undone)
 
     def act(self, action: str, fields: dict[str, str]) -> str:
         """Carry out a form's request, and return the address to show next."""
         with self._lock:
-            if not self.is_busy:
-                self._follow_file()
+            self._follow_file()
             is_repeat, request = self._last_request == (action, fields), (action, dict(fields))
-            if self.is_busy or fields.pop("turn", None) != self.turn:
+            if self.is_busy or fields.pop("turn", None) != self.study.version:
                 # A double click needs no comment, and neither does a draft that came late.
                 self._message = self._message if is_repeat or action == "draft" else _STALE
                 return "/"
@@ -100,9 +75,13 @@ class Desk:
             return "/"
 
     def _answer(self, fields: dict[str, str]) -> None:
-        if (pending := self.study._record.pending) and pending.question:
-            pending.draft = {name: text for name, text in fields.items() if name != "skip"}
-            self.study.tell(_answer_from(pending.question, fields))
+        if question := self.study.question:
+            try:
+                answer = question.checked(_answer_from(question, fields))
+            except PrefnetError:
+                self.study.keep_draft({n: text for n, text in fields.items() if n != "skip"})
+                raise
+            self.study.tell(answer)
 
     def _revise(self, fields: dict[str, str]) -> None:
         index = fields.pop("index", "")
@@ -116,22 +95,14 @@ class Desk:
 
     def _follow_file(self) -> None:
         """Take up answers that were given elsewhere, such as in a terminal."""
-        study = self.study
-        if (
-            study._file
-            and not self.is_busy
-            and not study._unsaved
-            and study._file.guarded.changed_elsewhere()
-        ):
-            try:
-                study._reload()
-            except PrefnetError as error:
-                self._message = str(error)
+        try:
+            if not self.is_busy:
+                self.study.follow_file()
+        except PrefnetError as error:
+            self._message = str(error)
 
     def _compute(self) -> None:
-        record = self.study._record
-        is_ready = record.outcome or (record.pending and not record.stop_requested)
-        if self.is_busy or self._failure or (is_ready and not self.study._unsaved):
+        if self.is_busy or self._failure or (self.study.is_ready and not self.study.is_unsaved):
             return
         self._worker = threading.Thread(target=self._advance, daemon=True)
         self._worker.start()
@@ -160,8 +131,8 @@ def _fields_of(question: Question, answer: Any) -> Fields:
 ACTIONS: dict[str, Callable[[Desk, dict[str, str]], object]] = {
     "answer": Desk._answer,
     "revise": Desk._revise,
-    "draft": lambda desk, fields: desk.study._keep_draft(fields),
+    "draft": lambda desk, fields: desk.study.keep_draft(fields),
     "undo": lambda desk, _: desk.study.undo(),
-    "finish": lambda desk, _: desk.study._request_stop(),
+    "finish": lambda desk, _: desk.study.request_stop(),
     "retry": lambda desk, _: None,
 }

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from prefnet.study import Study
+from prefnet.study.conductor import Conductor
 from prefnet.ui import charts
 from solvers import display
 from solvers.dialogue.question import Fields, Question
@@ -29,12 +29,12 @@ def static_text(name: str) -> str:
     return resources.files("prefnet.ui.web").joinpath("static", name).read_text("utf-8")
 
 
-def _render(template: str, study: Study, **values: Any) -> str:
+def _render(template: str, study: Conductor, **values: Any) -> str:
     defaults = {
         "title": study.problem.name or "prefnet",
-        "history": study._record.history.answers,
-        "revisable": study._method.revisable,
-        "stopped": study._record.stop_requested,
+        "history": study.history.answers,
+        "revisable": study.is_revisable,
+        "stopped": study.is_stopped,
         "path": study.path,
         "message": "",
         "style": None,
@@ -47,35 +47,33 @@ def _scale_of(question: Question) -> charts.Scale:
     return charts.Scale(question.objectives, question.ideal, question.worst)
 
 
-def question_page(study: Study, question: Question, fields: Fields, **values: Any) -> str:
+def question_page(study: Conductor, question: Question, fields: Fields, **values: Any) -> str:
     return _render(
         f"kinds/{question.kind}",
         study,
         question=question,
         fields=fields,
-        remarks=study._remarks(),
+        remarks=study.remarks,
         **values,
     )
 
 
-def waiting_page(study: Study, **values: Any) -> str:
+def waiting_page(study: Conductor, **values: Any) -> str:
     return _render("waiting", study, **values)
 
 
-def result_page(study: Study, **values: Any) -> str:
+def result_page(study: Conductor, **values: Any) -> str:
     """The result or, for a study that has none yet, the best so far."""
     result, ranges = study.best, study.ranges
-    solutions = study._record.solutions
-    shown = [solutions[i].z for i in study._record.history.shown]
     variables = list(zip(study.problem.variables, result.x.tolist(), strict=True)) if result else []
     listed = variables if len(variables) <= 20 else [(name, x) for name, x in variables if x]
     return _render(
         "result",
         study,
         result=result,
-        finished=study._record.outcome is not None,
+        finished=study.is_finished,
         scale=charts.Scale(study.problem.objectives, ranges.ideal, ranges.nadir),
-        points=np.array([*shown, result.z]) if result else None,
+        points=np.array([*study.shown, result.z]) if result else None,
         variables=listed if values.get("style") else listed[:_MOST_VARIABLES],
         nonzero=len(listed),
         zeros=len(variables) - len(listed),
@@ -83,6 +81,6 @@ def result_page(study: Study, **values: Any) -> str:
     )
 
 
-def report_page(study: Study) -> str:
+def report_page(study: Conductor) -> str:
     """The result page with its style inside it, and nothing to click."""
     return result_page(study, style=static_text("page.css"), turn=None, failure="")

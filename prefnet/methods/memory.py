@@ -1,0 +1,20 @@
+"""What `ensemble` carries from one round to the next."""
+
+from msgspec import Struct, field
+
+from solvers.checks import Array
+
+
+class Fit(Struct):
+    """One architecture's members, from which the next round's training starts."""
+
+    weights: Array  # (members, p)
+    noise: float
+
+
+class Memory(Struct):
+    seed: int | None = None  # of the members' draws from the prior, which they keep throughout
+    fits: dict[str, Fit] = field(default_factory=dict)
+    extreme_points: list[list[float]] = field(default_factory=list)  # z, kept for Step 5
+    best: int | None = None  # the stored solution recommended
+    answers: int = 0  # when this many answers had been given

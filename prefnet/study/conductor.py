@@ -1,0 +1,271 @@
+"""Running a study. The terminal, the page, the plots and the benchmarks all use this interface."""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from prefnet import storage
+from prefnet.study.file import StudyFile, open_study
+from prefnet.study.record import Record
+from prefnet.study.result import Result, caveats
+from prefnet.study.settings import Settings
+from prefnet.study.stepping import next_turn
+from solvers import checks
+from solvers.checks import Array
+from solvers.dialogue.finish import Finish
+from solvers.dialogue.history import History
+from solvers.dialogue.question import Fields, Question
+from solvers.errors import PrefnetError, quote
+from solvers.methods.base import Outcome
+from solvers.problem import Problem
+from solvers.reading.text import FilePath, has_changed
+from solvers.search.ranges import Ranges
+from solvers.subproblems import subproblems_for
+from solvers.subproblems.base import Subproblems
+
+if TYPE_CHECKING:
+    from prefnet.learning.tensorboard import Log
+
+
+class Conductor:
+    """Only `ask` and `finish` solve anything. Every change is saved at once, if there is a file."""
+
+    def __init__(
+        self, settings: Settings, record: Record, file: StudyFile | None, logdir: FilePath | None
+    ) -> None:
+        self._settings, self._record, self._file = settings, record, file
+        self.log: Log | None = None
+        if logdir is not None:
+            from prefnet.learning import tensorboard
+
+            self.log = tensorboard.Log(logdir)
+
+    @property
+    def problem(self) -> Problem:
+        return self._settings.problem
+
+    @property
+    def method_name(self) -> str:
+        return self._settings.method_name
+
+    @property
+    def is_revisable(self) -> bool:
+        return self._settings.method.revisable
+
+    @property
+    def path(self) -> Path | None:
+        return self._file.path if self._file else None
+
+    @property
+    def is_unsaved(self) -> bool:
+        """Whether the last save failed."""
+        return self._file is not None and self._file.is_behind
+
+    @property
+    def ranges(self) -> Ranges:
+        return copy.deepcopy(self._record.latest_ranges)
+
+    @property
+    def first_ranges(self) -> Ranges:
+        """The ranges as they were before any solution widened them."""
+        return copy.deepcopy(self._record.ranges)
+
+    @property
+    def history(self) -> History:
+        return self._record.history
+
+    @property
+    def question(self) -> Question | None:
+        """The open question, if it has been worked out."""
+        return self._record.pending.question if self._record.pending else None
+
+    @property
+    def draft(self) -> dict[str, str]:
+        """The entries typed so far for the open question."""
+        return dict(self._record.pending.draft) if self._record.pending else {}
+
+    @property
+    def undone_answer(self) -> Any:
+        """The answer to the open question that was last taken back, or None."""
+        last, question = self._record.withdrawn[-1:], self.question
+        is_same = last and question and last[0].options == question.options.tolist()
+        return last[0].answer if is_same else None
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether the person chose to finish early."""
+        return self._record.stop_requested
+
+    @property
+    def is_finished(self) -> bool:
+        return self._record.outcome is not None
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether `ask` would return without a solve."""
+        return self.is_finished or (self.question is not None and not self.is_stopped)
+
+    @property
+    def version(self) -> str:
+        """A name that changes with every answer, step and undo."""
+        record, question = self._record, self.question
+        counts = [len(record.turns), len(record.events), len(record.withdrawn)]
+        state = [*counts, question and question.options.tolist()]
+        return hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]
+
+    @property
+    def remarks(self) -> list[str]:
+        """What is not exact about the problem, and whether its file has been edited."""
+        remarks = caveats(self.problem, self.ranges, cut_short=False)
+        if (source := self._settings.source) and has_changed(source):
+            remarks.append(
+                f"{source[0]} has changed since this study began. The study goes on with "
+                "the problem as it was; start a new study to use the changes."
+            )
+        return remarks
+
+    @property
+    def shown(self) -> Array:
+        """The objective values (n, k) of the solutions that the person has judged."""
+        solutions = self._record.solutions
+        z = [solutions[i].z for i in self.history.shown]
+        return np.reshape(z, (-1, len(self.problem.objectives)))
+
+    @property
+    def trail(self) -> Array:
+        """The point (questions, k) that the person stood at, or preferred, after each answer."""
+        record, method, trail = self._record, self._settings.method, []
+        for count, (question, answer) in enumerate(self.history, 1):
+            point = question.form.position(question, answer)
+            if point is None:
+                state = record.state(method, record.answers[count - 1].after - 1)
+                best = method.best(History(self.history.answers[:count]), state)
+                point = np.nan * question.ideal if best is None else record.solutions[best].z
+            trail.append(point)
+        return np.reshape(trail, (-1, len(self.problem.objectives)))
+
+    @property
+    def best(self) -> Result | None:
+        """The result, or else the best solution so far, if there is one."""
+        record, method = self._record, self._settings.method
+        if record.outcome:
+            return self._result(record.outcome)
+        best = method.best(record.history, record.state(method)) if record.turns else None
+        return None if best is None else self._result(Outcome(record.solutions[best]))
+
+    def ask(self) -> Question | None:
+        if not self.is_ready:
+            self._advance()
+        elif self.is_unsaved:
+            self.save()
+        return self.question
+
+    def tell(self, answer: Any) -> None:
+        turn = self._record.pending
+        if turn is None or turn.question is None:
+            cause = "has finished" if self.is_finished else "has no open question: call ask first"
+            raise PrefnetError(f"The study {cause}.")
+        answer = turn.question.checked(answer)
+        if self.is_stopped:  # the result could not be worked out, and the person goes on
+            self._record.undo()
+        self._record.add(turn.question.kind, answer)
+        turn.draft = {}
+        self.save()
+        if self.log:
+            self.log.best_rating(self.history)
+
+    def keep_draft(self, entries: Fields) -> None:
+        if self._record.pending and entries != self.draft:
+            self._record.pending.draft = dict(entries)
+            self.save()
+
+    def undo(self) -> None:
+        if not self._record.events:
+            raise PrefnetError("There is no answer to undo.")
+        self._record.undo()
+        self.save()
+
+    def check_revisable(self) -> None:
+        if not self.is_revisable:
+            raise PrefnetError(
+                f"With {quote(self.method_name)} each question depends on the answers "
+                "before it. Use undo to go back."
+            )
+        if not self.history:
+            raise PrefnetError("There is no answer to revise.")
+
+    def revise(self, index: int, answer: Any) -> None:
+        self.check_revisable()
+        index = checks.whole(index, "index", 0, len(self.history) - 1)
+        self._record.revise(index, self.history[index][0].checked(answer))
+        self.save()
+
+    def request_stop(self) -> None:
+        """Make the next `ask` work out the result."""
+        if not (self.is_finished or self.is_stopped):
+            self._record.add(Finish.name)
+            self.save()
+
+    def finish(self) -> Result:
+        self.request_stop()
+        self.ask()
+        assert self._record.outcome is not None
+        return self._result(self._record.outcome)
+
+    def save(self) -> None:
+        if self._file is not None:
+            self._file.save(self._settings, self._record)
+
+    def save_as(self, path: FilePath | None) -> None:
+        """Save now. With `path`, which must be new, the study moves there."""
+        if path is not None and (self.path is None or Path(path).resolve() != self.path.resolve()):
+            self._file = StudyFile(storage.GuardedFile(path))
+        if self._file is None:
+            raise PrefnetError("This study has no file yet: give save a path.")
+        self.save()
+
+    def follow_file(self) -> None:
+        """Take up what another process has written to the file, unless that would lose anything."""
+        if self._file and not self.is_unsaved and self._file.guarded.changed_elsewhere():
+            opened = open_study(self._file.path, self.problem, self._settings.own_parts)
+            self._settings, self._record, self._file = opened
+
+    @cached_property
+    def _subproblems(self) -> Subproblems:
+        return subproblems_for(self.problem, self._settings.time_limit)
+
+    def _advance(self) -> None:
+        """Run the method's next step. If it fails, the record is as it was."""
+        settings = self._settings
+        turn = next_turn(settings.method, self._record, self._subproblems, settings.seed, self.log)
+        self._record.turns.append(turn)
+        if self.log:
+            if turn.outcome and (model := self._result(turn.outcome).model):
+                self.log.model(model)
+            self.log.flush()
+        self.save()
+
+    def _result(self, outcome: Outcome) -> Result:
+        turns, ranges = self._record.turns, self.ranges
+        learned = copy.deepcopy(outcome.learned or {})
+        model = learned.pop("model", None)
+        return Result(
+            self.problem,
+            self.method_name,
+            outcome.solution.z.copy(),
+            outcome.solution.x.copy(),
+            len(self.history),
+            sum(turn.solves for turn in turns),
+            ranges,
+            (*outcome.notes, *caveats(self.problem, ranges, any(turn.cut_short for turn in turns))),
+            learned,
+            model,
+            self._settings.model,
+        )

@@ -1,0 +1,158 @@
+"""All that is fixed when a study begins, and how a file refers to the user's own parts."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from msgspec import Struct
+
+from prefnet.methods import NAMES, build_method, name_of
+from solvers import checks
+from solvers.errors import PrefnetError, quote
+from solvers.plain_data import from_plain, require, to_plain
+from solvers.problem import Problem
+from solvers.problem.stored import Sampled, StoredProblem, fingerprint
+from solvers.reading.text import FilePath
+from solvers.search.ranges import check_problem
+
+
+class StoredSettings(Struct):
+    method: str
+    options: dict[str, Any]  # a Python object stands there as {"own": its name}
+    seed: int
+    time_limit: float | None
+    source: tuple[str, str] | None
+    problem: dict[str, Any] | None  # a `StoredProblem`, unless it is made of Python objects
+    fingerprint: str
+
+
+class Settings:
+    def __init__(
+        self, problem: Problem, method: Any, seed: int, options: dict[str, Any], time_limit: Any
+    ) -> None:
+        check_problem(problem)
+        self.problem, self.source = problem, problem.source
+        self.method_name, self.method = name_of(method), build_method(method, problem, options)
+        stored = self.method.stored_options(problem)
+        self.options = {name: _stored(value) for name, value in stored.items()}
+        self.seed = checks.whole(seed, "seed", 0)
+        self.time_limit = None if time_limit is None else checks.positive(time_limit, "time_limit")
+
+    @property
+    def model(self) -> Any:
+        """The architecture, which may be the user's own module."""
+        return getattr(self.method, "model", None)
+
+    @property
+    def own_parts(self) -> dict[str, Any]:
+        """What `restored` needs again, since no file can hold it."""
+        parts = {name: getattr(self.method, name) for name in _own_options(self.options)}
+        is_own = self.method_name not in NAMES
+        return parts | {"model": self.model, "method": self.method if is_own else None}
+
+    @cached_property
+    def stored(self) -> dict[str, Any]:
+        """`StoredSettings` as plain data, made once since the problem may be large."""
+        stored = self.problem.stored()
+        data = to_plain(stored)
+        kept = None if isinstance(stored.program, Sampled) else data
+        settings = (self.method_name, self.options, self.seed, self.time_limit, self.source)
+        return dict(to_plain(StoredSettings(*settings, None, fingerprint(data))), problem=kept)
+
+    @classmethod
+    def restored(
+        cls,
+        path: FilePath,
+        stored: StoredSettings,
+        problem: Problem | None,
+        parts: dict[str, Any],
+        time_limit: float | None,
+        device: Any,
+    ) -> Settings:
+        """The settings in the file at `path`, with the user's `problem` and `parts` put back."""
+        problem = _restored_problem(path, stored, problem)
+        parts = {name: part for name, part in parts.items() if part is not None}
+        method, options = parts.pop("method", None), dict(stored.options)
+        if stored.method not in NAMES and method is None:
+            raise _missing(path, "method", stored.method)
+        if method is not None and name_of(method) != stored.method:
+            raise _different(path, "method")
+        limit = stored.time_limit if time_limit is None else time_limit
+        if stored.method in NAMES or isinstance(method, type):
+            options = _restored_options(path, options, parts, problem)
+            if "device" in options:
+                options["device"] = device or "cpu"
+            settings = cls(problem, method or stored.method, stored.seed, options, limit)
+        else:
+            settings = cls(problem, method, stored.seed, _plain_options(options) | parts, limit)
+        settings.source = stored.source
+        return settings
+
+
+def _stored(option: Any) -> Any:
+    try:
+        if not callable(option):
+            return to_plain(option)
+    except TypeError:
+        pass
+    return {"own": getattr(option, "__name__", type(option).__name__)}
+
+
+def _own_options(options: dict[str, Any]) -> list[str]:
+    return [
+        name
+        for name, value in options.items()
+        if isinstance(value, dict)
+        and "own" in value
+        and len(value) == 1
+        and isinstance(value["own"], str)
+    ]
+
+
+def _plain_options(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in _own_options(options)}
+
+
+def _restored_options(
+    path: FilePath, stored: dict[str, Any], parts: dict[str, Any], problem: Problem
+) -> dict[str, Any]:
+    options = _plain_options(stored)
+    for name in _own_options(stored):
+        if name not in parts:
+            raise _missing(path, name, stored[name]["own"])
+        options[name] = parts[name]
+    for name in parts.keys() - {"model", *_own_options(stored)}:
+        raise _different(path, name)
+    if isinstance(options.get("model"), dict):
+        from prefnet.learning.preference_model import restore_network
+
+        network = restore_network(options["model"], len(problem.objectives), parts.get("model"))
+        options["model"] = network
+    return options
+
+
+def _missing(path: FilePath, option: str, name: str) -> PrefnetError:
+    return PrefnetError(
+        f"{path} was made with your own {option}, {quote(name)}, which a file cannot hold. "
+        f"Open it with Study.load(path, {option}=...)."
+    )
+
+
+def _different(path: FilePath, what: str) -> PrefnetError:
+    return PrefnetError(f"The {what} given differs from the one that {path} began with.")
+
+
+def _restored_problem(path: FilePath, stored: StoredSettings, given: Problem | None) -> Problem:
+    if given is None:
+        if stored.problem is None:
+            raise PrefnetError(
+                f"{path} was built on a cvxpy model or on functions, which a file cannot hold. "
+                "Open it with Study.load(path, problem=...)."
+            )
+        require(fingerprint(stored.problem) == stored.fingerprint, "its problem has been altered")
+        return Problem.restored(from_plain(stored.problem, StoredProblem))
+    check_problem(given)
+    if fingerprint(to_plain(given.stored())) != stored.fingerprint:
+        raise _different(path, "problem")
+    return given
