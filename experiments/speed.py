@@ -67,7 +67,7 @@ def batch_times(count: int) -> list[Any]:
     singles = [Preferences.ratings(data.points[rows], data.targets[rows]) for rows in people[:16]]
     alone = timed(lambda: [_fit_ffann(single) for single in singles])[1] / len(singles)
     # SciPy gets the very same scaled data and starting weights.
-    scaled = padded(data, people, model.scaling, model.weights.device)
+    scaled = padded(data, people, model.scaling, model.link, model.weights.device)
     cases = list(zip(scaled.points.numpy(), scaled.targets.numpy(), strict=True))
     start = FFANN(INPUTS, [HIDDEN]).weights.detach().numpy()[0]
     theirs, loop = timed(
@@ -166,8 +166,8 @@ def traveller_scores(path: Path) -> list[Any]:
     columns = Columns([], ["price", "time", "change", "comfort"], choice="choice", group="id")
     data = read_preferences(Sheet(path, columns.wanted), columns)
     is_held_out = np.arange(1, len(data) + 1) % 4 == 0
-    model, seconds = timed(lambda: fit(data._only(~is_held_out)))
-    scores = model.score(data._only(is_held_out))
+    model, seconds = timed(lambda: fit(data.only(~is_held_out)))
+    scores = model.score(data.only(is_held_out))
     return [scores["accuracy"], scores["loss"], seconds]
 
 

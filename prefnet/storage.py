@@ -15,7 +15,7 @@ from filelock import FileLock
 from solvers.errors import PrefnetError, StorageError
 from solvers.reading.text import FilePath, decode, read_bytes
 
-VERSIONS = {"study": 2, "model": 1}
+VERSIONS = {"study": 2, "model": 2}
 _LARGEST = 2**31  # a study holds its problem, so it may outgrow the limit on problem files
 
 

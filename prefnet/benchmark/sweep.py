@@ -17,6 +17,7 @@ from typing import Any
 from prefnet import benchmark, storage
 from prefnet.benchmark.workers import Failure, run_all
 from prefnet.exports import csv_text
+from prefnet.user_code import resolved
 from solvers import checks, limits
 from solvers.errors import PrefnetError, listing, quote, suggest
 from solvers.formats.toml import parse_toml
@@ -148,7 +149,6 @@ def _earlier_rows(out: Path) -> dict[tuple[str, ...], dict[str, Any]]:
 
 def _run_cell(logdir: Path | None, cell: Cell) -> dict[str, Any]:
     from prefnet.learning.tensorboard import Log
-    from prefnet.models import named_architecture
 
     started = time.perf_counter()
     options = {
@@ -158,7 +158,7 @@ def _run_cell(logdir: Path | None, cell: Cell) -> dict[str, Any]:
     architecture = cell["architecture"]
     options |= architecture if isinstance(architecture, dict) else {"model": architecture}
     if isinstance(options.get("model"), str):
-        options["model"] = named_architecture(options["model"])
+        options["model"] = resolved(options["model"], "architecture")
     name = hashlib.sha256(repr(_key(cell)).encode()).hexdigest()[:8]
     folder = logdir and logdir / f"{cell['value_function']}-{cell['size']}-{name}"
     objectives, constraints, variables = map(int, cell["size"].split("x"))

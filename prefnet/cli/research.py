@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, Reading
 from prefnet.ui.screen import Screen
+from prefnet.user_code import resolved
 from solvers.errors import PrefnetError, quote
 
 
@@ -51,7 +52,6 @@ def train(
         from prefnet import storage
         from prefnet.learning.datasets import Columns, read_preferences
         from prefnet.learning.fitting import fit
-        from prefnet.models import named_architecture
         from solvers.reading.text import stem_of
 
         out = out or storage.unused_name(stem_of(file), ".model.json")
@@ -62,7 +62,7 @@ def train(
         data, held_out = (everything, None) if holdout is None else everything.split(holdout, seed)
         fitted = fit(
             data,
-            named_architecture(model),
+            resolved(model, "architecture"),
             seed=seed,
             hidden=_widths(hidden),
             trainer=trainer,
@@ -117,9 +117,8 @@ def predict(
     from prefnet.exports import csv_text
     from prefnet.learning.datasets import with_predictions
     from prefnet.learning.preference_model import PreferenceModel
-    from prefnet.models import named_architecture
 
-    fitted = PreferenceModel.load(saved, model=model and named_architecture(model), device=device)
+    fitted = PreferenceModel.load(saved, model=resolved(model, "architecture"), device=device)
     names = [objective.name for objective in fitted.objectives]
     table = reading.table(file, [*names, group] if group else names)
     text = csv_text(with_predictions(table, fitted, group, spread, reading.skip_bad_rows))

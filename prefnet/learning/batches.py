@@ -7,9 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from prefnet.learning.loss import Judgments
-from prefnet.learning.preference_model import Scaling
+from prefnet.learning.likelihoods.pairs import Pairs
+from prefnet.learning.likelihoods.ratings import Ratings
 from prefnet.learning.preferences import Preferences
+from prefnet.learning.scaling import Scaling
+from prefnet.models.link import Link
 from solvers.checks import Array
 from solvers.problem.objective import signs_of
 
@@ -57,14 +59,13 @@ def scaling_for(data: Preferences, groups: list[Array], margin: float) -> Scalin
 
 
 def padded(
-    data: Preferences, groups: list[Array], scaling: Scaling, device: torch.device
-) -> Judgments:
+    data: Preferences, groups: list[Array], scaling: Scaling, link: Link, device: torch.device
+) -> Ratings | Pairs:
     """One model's data for each group of judgments, in the matching row of `scaling`."""
     sizes = np.array([len(rows) for rows in groups])
     present = np.arange(sizes.max()) < sizes[:, None]
-    # Padding repeats a person's own first judgment, with no weight.
-    index = np.repeat([[rows[0]] for rows in groups], sizes.max(), axis=1)
-    index[present] = np.concatenate(groups)
+    # Padding repeats a person's own judgments, with no weight, so that batch statistics hold.
+    index = np.array([np.resize(rows, sizes.max()) for rows in groups])
     targets, pairs = data.targets[index], None
     if data.compared is None:
         targets, used = (targets - scaling.low[:, None]) / scaling.height[:, None], index
@@ -77,7 +78,9 @@ def padded(
     points = 1 + (data.points[used] - scaling.best[:, None]) / scaling.span[:, None]
     arrays = (points, targets, data.weights[index] * present)
     inputs, wanted, weights = (torch.tensor(array, device=device) for array in arrays)
-    return Judgments(inputs, wanted, weights, pairs)
+    if pairs is None:
+        return Ratings(link, inputs, weights, wanted)
+    return Pairs(link, inputs, weights, wanted, pairs)
 
 
 def similar_sizes(groups: list[Array], budget: int) -> Iterator[Array]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,23 +10,23 @@ import numpy as np
 import torch
 
 from prefnet.learning.batches import ordinary, padded, rows_by_person, scaling_for, similar_sizes
-from prefnet.learning.loss import Judgments
+from prefnet.learning.likelihoods.base import Likelihood
+from prefnet.learning.likelihoods.own_loss import Elementwise, with_loss
 from prefnet.learning.pooling import population_prior
-from prefnet.learning.posterior import Learner, Posterior, Prior
-from prefnet.learning.preference_model import PreferenceModel, Scaling, checked_device
+from prefnet.learning.posterior import Posterior, Prior
+from prefnet.learning.preference_model import PreferenceModel, checked_device
 from prefnet.learning.preferences import Preferences
-from prefnet.learning.trainers import TRAINERS
+from prefnet.learning.recipe import Recipe
+from prefnet.learning.scaling import Scaling
+from prefnet.learning.trainers.torch_optimizer import OptimizerFactory
 from prefnet.learning.trainers.trainer import Progress, Watcher
-from prefnet.models import FFANN, Architecture, ConcaveNetwork, build_network
-from prefnet.models.link import Link
-from solvers import checks
+from prefnet.models import Architecture
 from solvers.checks import Array
 from solvers.errors import PrefnetError
 from solvers.reading.text import FilePath
 
 _BATCH = 2**20  # judgments × members × weights trained at once; more would fall out of the cache
 _POPULATION_JUDGMENTS, _POPULATION_PEOPLE = 5000, 500  # samples that pin the population down
-_MOST_WEIGHTS_FOR_JACOBIANS = 1500
 
 
 def fit(
@@ -36,42 +35,62 @@ def fit(
     *,
     seed: int = 0,
     hidden: Sequence[int] | None = None,
-    trainer: str | None = None,
+    trainer: str | OptimizerFactory | None = None,
     max_iter: int | None = None,
     members: int | None = None,
     pooling: bool = True,
     device: Any = "cpu",
     logdir: FilePath | None = None,
     validation: Preferences | None = None,
+    batch_size: int | None = None,
+    loss: Elementwise | None = None,
+    start: str = "reset",
 ) -> PreferenceModel:
-    """Train `members` networks for each person in `data`.
+    """Train a few networks for each person in `data`, all as one batch.
 
-    `model` is "concave", "monotone", "ffann" (with `hidden` layers), a torch module from (..., k)
-    to (...), or a function from k to such a module. With `pooling`, people borrow strength from
-    the population; without it, each person's model is what their data alone would give.
-    `logdir` receives TensorBoard events, with scores on `validation` if that is given.
+    Args:
+        data: The judgments.
+        model: "concave", "monotone", "ffann", a torch module from (..., k) to (...), or a function
+            from k to such a module. Its inputs are scaled so that 0 is worst and 1 is best.
+        seed: The same seed and data give the same model.
+        hidden: The widths of the hidden layers of "ffann"; [6] by default.
+        trainer: A full-batch trainer's name, or a function from parameters to a torch optimiser.
+        max_iter: The most iterations, which for a torch optimiser are passes over the data.
+        members: Networks for each person; 5 by default, or 1 for "ffann".
+        pooling: Whether people borrow strength from the population.
+        device: A torch device.
+        logdir: A folder for TensorBoard events.
+        validation: Held-out judgments, scored in those events.
+        batch_size: Judgments in a mini-batch, for "adam" or a torch optimiser.
+        loss: Your own elementwise `loss(predicted, target)`. It sees ratings on their own scale,
+            and for a comparison the log-odds and 1, or 0.5 for a tie.
+        start: "given" keeps the module's weights, and "reset" draws new ones.
+
+    Example:
+        >>> Z = np.random.default_rng(0).random((30, 2))
+        >>> model = prefnet.fit(prefnet.Preferences.ratings(Z, Z @ [1, 3]))
+        >>> model.predict([[0.5, 0.5]]).round(1)
+        array([2.])
     """
     for name, given in (("data", data), ("validation", validation or data)):
         if not isinstance(given, Preferences):
             raise PrefnetError(
                 f"{name} must come from Preferences.ratings, .pairs, .rankings or .choices."
             )
-    place = checked_device(device)
-    network = copy.deepcopy(build_network(model, len(data.objectives), hidden)).to(place)
-    if isinstance(network, ConcaveNetwork):
-        network.lean_additive()
-    is_paper = isinstance(network, FFANN)
-    if trainer is None:
-        is_small = network.size <= _MOST_WEIGHTS_FOR_JACOBIANS
-        trainer = "polak-ribiere" if is_paper else "levenberg-marquardt" if is_small else "lbfgs"
-    chosen = TRAINERS[checks.one_of(trainer, "trainer", TRAINERS)]
-    link = Link("logit" if data.compared is not None else "none" if is_paper else "rating")
-    iterations = checks.whole(
-        chosen.default_iterations if max_iter is None else max_iter, "max_iter"
+    recipe = Recipe.of(
+        data,
+        model,
+        hidden,
+        checked_device(device),
+        seed=seed,
+        trainer=trainer,
+        max_iter=max_iter,
+        members=members,
+        batch_size=batch_size,
+        loss=loss,
+        start=start,
     )
-    learner = Learner(network, link, chosen, iterations, checks.whole(seed, "seed", 0, 2**63 - 1))
-    members = checks.whole((1 if is_paper else 5) if members is None else members, "members")
-    run = _Fit.prepare(data, learner, members, pooling and len(data.people or ()) > 1)
+    run = _Fit.prepare(data, recipe, pooling and len(data.people or ()) > 1)
     if logdir is None:
         return run.train()
     from prefnet.learning.tensorboard import Log
@@ -90,45 +109,45 @@ class _Fit:
     """One call of `fit`. The arrays in `model` are filled in batch by batch."""
 
     data: Preferences
-    learner: Learner
+    recipe: Recipe
     model: PreferenceModel
     groups: list[Array]
     is_pooled: bool
     watcher: Watcher | None = None
 
     @classmethod
-    def prepare(cls, data: Preferences, learner: Learner, members: int, is_pooled: bool) -> _Fit:
-        groups = rows_by_person(data)
+    def prepare(cls, data: Preferences, recipe: Recipe, is_pooled: bool) -> _Fit:
+        groups, learner = rows_by_person(data), recipe.learner
         # A logistic output never reaches 0 or 1, and the other networks do only at the corners.
-        margin = 0.1 if learner.link.kind == "none" else 0.2
+        margin = 0.2 if recipe.link.size else 0.1
         scaling = scaling_for(
             data, [np.flatnonzero(ordinary(data))] if is_pooled else groups, margin
         )
         count = len(groups) + is_pooled
-        if is_pooled:
+        if recipe.scaling:
+            scaling = Scaling(*(part[None] for part in recipe.scaling))
+        if is_pooled or recipe.scaling:
             scaling = Scaling(*(part.repeat(count, axis=0) for part in scaling))
-        weights = learner.prior(members).centres.repeat(count, 1, 1)
+        weights = recipe.prior().centres.repeat(count, 1, 1)
         model = PreferenceModel(
             data.objectives,
             learner.network,
-            learner.link,
+            recipe.link,
             weights,
             scaling,
             np.zeros(count),
             data.people,
-            first_leads=is_pooled or learner.network.is_increasing,
+            first_leads=is_pooled or recipe.first_leads,
         )
-        return cls(data, learner, model, groups, is_pooled)
+        return cls(data, recipe, model, groups, is_pooled)
 
     def train(self) -> PreferenceModel:
-        prior, noise = self.learner.prior(self.model.weights.shape[1]), None
-        if self.learner.network.is_increasing:
-            prior = prior.around(prior.mean, prior.spread, self.learner.seed)
+        prior, noise = self.recipe.prior(), None
         if self.is_pooled:
             prior, noise = self._learn_population(prior)
         for people, batch in self._batches(np.arange(len(self.groups)), len(prior.centres)):
             if self.is_pooled:
-                fitted = self.learner.sample(
+                fitted = self.recipe.learner.sample(
                     batch, prior, noise=noise, watcher=self._watching(people)
                 )
             else:
@@ -136,22 +155,23 @@ class _Fit:
             self._store(people, fitted)
         return self.model
 
-    def _alone(self, batch: Judgments, prior: Prior, watcher: Watcher | None = None) -> Posterior:
-        """The paper's network minimises the error alone; the others have a prior too."""
-        if isinstance(self.learner.network, FFANN):
-            return self.learner.train(batch, prior.centres, watcher)
-        return self.learner.sample(batch, prior, watcher=watcher)
+    def _alone(
+        self, batch: list[Likelihood], prior: Prior, watcher: Watcher | None = None
+    ) -> Posterior:
+        if self.recipe.is_plain:
+            return self.recipe.learner.train(batch, prior.centres, watcher)
+        return self.recipe.learner.sample(batch, prior, watcher=watcher)
 
     def _learn_population(self, prior: Prior) -> tuple[Prior, float | None]:
         """Fit one model to everybody, and return the prior and noise for each person."""
-        learner, rng = self.learner, np.random.default_rng(self.learner.seed)
+        learner, rng = self.recipe.learner, np.random.default_rng(self.recipe.learner.seed)
         # One wild value must not move the scale or the prior that everybody shares.
         is_ordinary = ordinary(self.data)
         rows = np.sort(rng.permutation(np.flatnonzero(is_ordinary))[:_POPULATION_JUDGMENTS])
         everybody = self._padded([rows], np.array([-1]))
         all_models = np.arange(len(self.groups) + 1)
         common = self._alone(everybody, prior, self._watching(all_models))
-        if not learner.network.is_increasing:
+        if not self.recipe.first_leads:
             best_first = common.evidence[0].argsort(descending=True)
             common = common._replace(weights=common.weights[:, best_first])
         self._store(all_models, common)
@@ -162,7 +182,7 @@ class _Fit:
         centre, spread, noise = population_prior(learner, batches, common.weights[0, 0], noise)
         return prior.around(centre, spread, learner.seed), noise
 
-    def _batches(self, people: Array, members: int) -> Iterator[tuple[Array, Judgments]]:
+    def _batches(self, people: Array, members: int) -> Iterator[tuple[Array, list[Likelihood]]]:
         budget = max(1, _BATCH // (members * self.model.weights.shape[2]))
         for batch in similar_sizes([self.groups[person] for person in people], budget):
             yield (
@@ -170,9 +190,12 @@ class _Fit:
                 self._padded([self.groups[p] for p in people[batch]], people[batch]),
             )
 
-    def _padded(self, groups: list[Array], models: Array) -> Judgments:
+    def _padded(self, groups: list[Array], models: Array) -> list[Likelihood]:
         scaling = Scaling(*(part[models] for part in self.model.scaling))
-        return padded(self.data, groups, scaling, self.model.weights.device)
+        weights, loss = self.model.weights, self.recipe.loss
+        judged = padded(self.data, groups, scaling, self.recipe.link, weights.device)
+        units = map(weights.new_tensor, (scaling.low, scaling.height))
+        return [judged if loss is None else with_loss(judged, loss, *units)]
 
     def _store(self, models: Array, fitted: Posterior) -> None:
         self.model.weights[torch.as_tensor(models)] = fitted.weights

@@ -2,90 +2,75 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
+from prefnet.learning.likelihoods.base import Likelihood, Newton
 from prefnet.models.link import Link
 from prefnet.models.network import Network
 
 
-@dataclass(frozen=True)
-class Judgments:
-    """The data of m models, padded to a common length with judgments of zero weight.
-
-    Without `pairs`, each point has a rating as its target. With them, the target is the chance
-    that the first point of the pair is preferred: 1, or 0.5 for a tie.
-    """
-
-    points: Tensor  # (m, n, k)
-    targets: Tensor  # (m, o)
-    weights: Tensor  # (m, o)
-    pairs: Tensor | None = None  # (m, o, 2), indices of points
-
-    def select(self, rows: Tensor) -> Judgments:
-        pairs = None if self.pairs is None else self.pairs[rows]
-        return Judgments(self.points[rows], self.targets[rows], self.weights[rows], pairs)
-
-    def compare(self, reports: Tensor) -> Tensor:
-        """What each judgment sees (m, o, ...) of `reports` (m, n, ...): one, or a difference."""
-        if self.pairs is None:
-            return reports
-        models = torch.arange(len(reports), device=reports.device)[:, None]
-        return reports[models, self.pairs[..., 0]] - reports[models, self.pairs[..., 1]]
-
-    def misfit(self, outputs: Tensor) -> Tensor:
-        """Half the squared error (m,), or the logistic loss, of `outputs` (m, o)."""
-        if self.pairs is None:
-            errors = outputs - self.targets
-            return (self.weights * errors * errors).sum(dim=1) / 2
-        losses = functional.softplus(-outputs, threshold=40) + (1 - self.targets) * outputs
-        return (self.weights * losses).sum(dim=1)
-
-    def slopes(self, outputs: Tensor) -> tuple[Tensor, Tensor]:
-        """The misfit's first and second derivatives (m, o) by the outputs."""
-        if self.pairs is None:
-            return self.weights * (outputs - self.targets), self.weights
-        chance = outputs.sigmoid()
-        # Far on the wrong side the loss is straight, and Newton's step would have no limit.
-        floor = (chance - self.targets).abs() / (2 + outputs.abs())
-        return self.weights * (chance - self.targets), self.weights * (
-            chance * (1 - chance)
-        ).maximum(floor)
+def links_of(terms: Sequence[Likelihood]) -> list[Link]:
+    """The links in the order of their weights. Kinds of judgment with equal links share one."""
+    return list(dict.fromkeys(term.link for term in terms))
 
 
 @dataclass(frozen=True)
 class Loss:
-    """Misfit plus a pull towards `centre`, for weights (m, p): the network's, then the link's."""
+    """The misfits of `terms` plus a pull towards `centre`.
+
+    Weights (m, p) are the network's, and then those of each link.
+    """
 
     network: Network
-    link: Link
-    data: Judgments
+    terms: Sequence[Likelihood]
     centre: Tensor | None = None  # (m, p)
     spread: Tensor | None = None  # (p,): the distance at which the pull costs a half
+    statistics: Tensor | None = None  # (m, tracked); if given, the network is in training mode
+
+    @cached_property
+    def columns(self) -> dict[Link, slice]:
+        """Where each link's weights are."""
+        columns, start = {}, self.network.size
+        for link in links_of(self.terms):
+            columns[link], start = slice(start, start + link.size), start + link.size
+        return columns
 
     def select(self, rows: Tensor) -> Loss:
         """The loss of some of the models."""
-        centre = None if self.centre is None else self.centre[rows]
-        return replace(self, data=self.data.select(rows), centre=centre)
+        centre, statistics = (
+            None if t is None else t[rows] for t in (self.centre, self.statistics)
+        )
+        terms = [term.select(rows) for term in self.terms]
+        return replace(self, terms=terms, centre=centre, statistics=statistics)
 
-    def reports(self, weights: Tensor, points: Tensor) -> Tensor:
-        size = self.network.size
-        return self.link(weights[:, size:], self.network.evaluate(weights[:, :size], points))
+    def reports(self, term: Likelihood, weights: Tensor, points: Tensor | None = None) -> Tensor:
+        """What each model would report (m, n) on the points of `term`."""
+        arguments = (weights[:, : self.network.size], term.points if points is None else points)
+        if self.statistics is None:
+            values = self.network.evaluate(*arguments)
+        else:
+            values = self.network.evaluate_training(*arguments, self.statistics)
+        return term.link(weights[:, self.columns[term.link]], values)
 
-    def outputs(self, weights: Tensor) -> Tensor:
-        return self.data.compare(self.reports(weights, self.data.points))
+    def noise(self, weights: Tensor) -> Tensor:
+        """The spread (m,) of the errors in the first kind of judgment."""
+        term = self.terms[0]
+        return term.noise(self.reports(term, weights), weights[:, self.columns[term.link]])
 
-    def pull(self, weights: Tensor) -> Tensor | float:
-        if self.centre is None or self.spread is None:
-            return 0.0
-        return ((weights - self.centre) / self.spread).square().sum(dim=1) / 2
+    def _total(self, weights: Tensor, misfits: list[Tensor]) -> Tensor:
+        if self.centre is not None and self.spread is not None:
+            misfits.append(((weights - self.centre) / self.spread).square().sum(dim=1) / 2)
+        return sum(misfits[1:], misfits[0])
 
     def __call__(self, weights: Tensor) -> Tensor:
-        return self.data.misfit(self.outputs(weights)) + self.pull(weights)
+        return self._total(
+            weights, [term.misfit(self.reports(term, weights)) for term in self.terms]
+        )
 
     def with_gradient(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         """The losses (m,) and their gradients (m, p)."""
@@ -97,26 +82,38 @@ class Loss:
     def along(self, weights: Tensor, direction: Tensor) -> Callable[[Tensor], Tensor]:
         """The losses (m,) as a function of the step lengths (m,) along `direction` (m, p)."""
         size = self.network.size
-        values = self.network.along(weights[:, :size], direction[:, :size], self.data.points)
-        if self.link.kind == "none" and self.centre is None:
-            return lambda step: self.data.misfit(self.data.compare(values(step)))
+        lines = [
+            (term, self.network.along(weights[:, :size], direction[:, :size], term.points))
+            for term in self.terms
+        ]
+        is_needed = size < weights.shape[1] or self.centre is not None
 
         def losses(step: Tensor) -> Tensor:
-            moved = torch.addcmul(weights, step[:, None], direction)
-            reports = self.link(moved[:, size:], values(step))
-            return self.data.misfit(self.data.compare(reports)) + self.pull(moved)
+            moved = torch.addcmul(weights, step[:, None], direction) if is_needed else weights
+            misfits = [
+                term.misfit(term.link(moved[:, self.columns[term.link]], values(step)))
+                for term, values in lines
+            ]
+            return self._total(moved, misfits)
 
         return losses
 
-    def linearised(self, weights: Tensor) -> tuple[Tensor, Tensor]:
-        """The outputs (m, o) and their Jacobian (m, o, p).
+    def linearised(self, term: Likelihood, weights: Tensor) -> tuple[Tensor, Tensor]:
+        """The reports (m, n) on the points of `term`, and their Jacobian (m, n, p).
 
         Each point gets its own copy of the weights, so one backward pass gives every row.
         """
-        models, count, inputs = self.data.points.shape
+        models, count, inputs = term.points.shape
         with torch.enable_grad():
             copies = weights.detach().repeat_interleave(count, dim=0).requires_grad_()
-            reports = self.reports(copies, self.data.points.reshape(-1, 1, inputs))
+            reports = self.reports(term, copies, term.points.reshape(-1, 1, inputs))
             jacobian = torch.autograd.grad(reports.sum(), copies)[0].reshape(models, count, -1)
-        outputs = self.data.compare(reports.detach().reshape(models, count))
-        return outputs, self.data.compare(jacobian.nan_to_num(0.0, 0.0, 0.0))
+        return reports.detach().reshape(models, count), jacobian.nan_to_num(0.0, 0.0, 0.0)
+
+    def newton(self, weights: Tensor) -> Newton:
+        """The derivatives of the misfits, without the pull."""
+        parts = [term.newton(*self.linearised(term, weights)) for term in self.terms]
+        if len(parts) == 1:
+            return parts[0]
+        gradients, rows = zip(*parts, strict=True)
+        return Newton(torch.stack(gradients).sum(dim=0), torch.cat(rows, dim=1))

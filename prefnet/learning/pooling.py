@@ -6,29 +6,22 @@ and the rating noise are estimated in turns with the people's own fits (empirica
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor
 
-from prefnet.learning.loss import Judgments, Loss
-from prefnet.learning.posterior import (
-    Learner,
-    Posterior,
-    Prior,
-    likely_noise,
-    noise_evidence,
-    sensitivity,
-)
+from prefnet.learning.evidence import likely_noise, log_evidence, sensitivity
+from prefnet.learning.likelihoods.base import Likelihood
+from prefnet.learning.loss import Loss
+from prefnet.learning.posterior import Learner, Posterior, Prior
 from prefnet.learning.trainers.levenberg_marquardt import smaller_gram
 
-_TURNS = 6
+_TURNS = 6  # each starts from the last one's fits, so a few short ones settle
 _FIRST_SPREAD = 0.5  # as a share of the architecture's own prior
 _FIRST_SPREAD_WORTH = 2.0  # in people
 
 
 def population_prior(
-    learner: Learner, batches: list[Judgments], common: Tensor, noise: float | None
+    learner: Learner, batches: list[list[Likelihood]], common: Tensor, noise: float | None
 ) -> tuple[Tensor, Tensor, float | None]:
     """The centre (p,), spread (p,) and noise, from one fit `common` (p,) to everybody.
 
@@ -36,7 +29,7 @@ def population_prior(
     """
     first_spread = _FIRST_SPREAD * learner.prior(1).spread
     centre, spread = common, first_spread
-    quick = replace(learner, iterations=max(1, learner.iterations // 4))
+    quick = learner.shortened(1 / 4)
     fits: list[Posterior | None] = [None] * len(batches)
     for _ in range(_TURNS):
         weights, informed, evidence = [], [], []
@@ -45,11 +38,12 @@ def population_prior(
                 data, Prior(centre, spread, centre[None]), noise=noise, warm=fits[i]
             )
             weights.append(own := fit.weights[:, 0])
-            weighted = replace(data, weights=data.weights / (noise or 1.0) ** 2)
-            loss = Loss(learner.network, learner.link, weighted, spread=spread)
-            informed.append(_informed_shares(sensitivity(loss, own)))
+            level = torch.full_like(own[:, :1], noise or 1.0)
+            weighted = Loss(learner.network, [term.at_noise(level) for term in data])
+            informed.append(_informed_shares(sensitivity(weighted.newton(own).rows, spread)))
             if noise is not None:
-                evidence.append(noise_evidence(loss, own, centre, fit.noise[:, None]))
+                loss = Loss(learner.network, data, spread=spread)
+                evidence.append(log_evidence(loss, own, centre, level))
         everyone, shares = torch.cat(weights), torch.cat(informed).sum(dim=0)
         centre = everyone.mean(dim=0)
         # MacKay's update: a person counts for a weight as far as their data determines it.

@@ -2,36 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal, NamedTuple, overload
+from dataclasses import dataclass, replace
+from typing import Any, Literal, overload
 
 import numpy as np
 import torch
+from msgspec.structs import astuple
 from torch import Tensor
 
 from prefnet import storage
+from prefnet.learning.fitted_module import FittedModule
 from prefnet.learning.preferences import Preferences, person_labels
-from prefnet.models import Architecture, build_network
-from prefnet.models.link import Link
-from prefnet.models.module import ModuleNetwork
+from prefnet.learning.scaling import Scaling
+from prefnet.learning.stored_model import StoredModel, StoredScaling
+from prefnet.models import Architecture
+from prefnet.models.link import CHOICE_NOISE, LINKS, Link
 from prefnet.models.network import DTYPE, Network
-from prefnet.models.softmin import ConcaveNetwork
+from prefnet.models.stored import restore_network, stored_network
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
+from solvers.plain_data import from_plain, to_plain
 from solvers.problem.objective import Objective
 from solvers.reading.text import FilePath
 
 _BLOCK = 2**21  # weights held at once while predicting
-
-
-class Scaling(NamedTuple):
-    """Each model's units: inputs are 1 + (z - best) / span, and reports low + height · output."""
-
-    best: Array  # (models, k)
-    span: Array  # (models, k); negative for minimised objectives
-    low: Array  # (models,)
-    height: Array  # (models,)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,8 +47,8 @@ class PreferenceModel:
     def noise(self) -> Array:
         """Each person's estimated standard deviation of a judgment, on the scale of `predict`."""
         count = len(self.people or [None])
-        if self.link.kind == "logit":
-            return np.full(count, np.pi / 6**0.5)
+        if self.link.gives_odds:
+            return np.full(count, CHOICE_NOISE)
         return np.asarray(self.noise_shares * self.scaling.height)[:count]
 
     @overload
@@ -69,7 +64,7 @@ class PreferenceModel:
         log-odds that the first option is preferred. `group` is one label, or one for each row;
         a pooled model answers for the population where it is absent or new.
         """
-        points = checks.numbers(Z, "Z")
+        points = checks.numbers(self._in_order(Z), "Z")
         k = len(self.objectives)
         if points.ndim == 0 or points.shape[-1] != k:
             raise PrefnetError(f"Z must have {k} columns, but its shape is {points.shape}.")
@@ -83,6 +78,15 @@ class PreferenceModel:
             return values
         variance = np.square(reports - estimate).sum(axis=1) / (reports.shape[1] - 1)
         return values, np.sqrt(variance).reshape(values.shape)
+
+    def _in_order(self, Z: Any) -> Any:
+        """A data frame's columns by name, if it has any of the objectives' names; else `Z`."""
+        names, columns = [o.name for o in self.objectives], list(getattr(Z, "columns", ()))
+        if not set(names) & set(columns):
+            return Z
+        if missing := [name for name in names if name not in columns]:
+            raise PrefnetError(f"Z has no column {listing(missing)}.")
+        return Z[names]
 
     @property
     def _voting(self) -> slice:
@@ -190,7 +194,23 @@ class PreferenceModel:
         """The mean network's value (n,), before any map to ratings: what `to_cvxpy` expresses."""
         count = len(self.weights)
         scaling = self.scaling._replace(low=np.zeros(count), height=np.ones(count))
-        return replace(self, link=Link("none"), scaling=scaling).predict(Z, group)
+        return replace(self, link=Link(), scaling=scaling).predict(Z, group)
+
+    def as_module(self, group: Any = None) -> torch.nn.Module:
+        """A copy of `predict` as a differentiable module, from (..., k) to (...).
+
+        Args:
+            group: Whose model; by default the population's, or the only one.
+
+        Example:
+            >>> z = torch.tensor([0.5, 0.5], requires_grad=True)
+            >>> model.as_module()(z).backward()
+            >>> bool((z.grad > 0).all())
+            True
+        """
+        model = self._models_for(group, 1)[0]
+        scaling = Scaling(*(part[model] for part in self.scaling))
+        return FittedModule(self.network, self.link, self.weights[model, self._voting], scaling)
 
     def to_cvxpy(self, z: Any, group: Any = None) -> Any:
         """`value` as a concave cvxpy expression of `z`: k expressions, in the user's units.
@@ -199,11 +219,6 @@ class PreferenceModel:
         """
         import cvxpy as cp
 
-        if not (isinstance(self.network, ConcaveNetwork) and self.network.is_concave):
-            raise PrefnetError(
-                f"Only the concave model can be written for cvxpy, and this one is "
-                f'{quote(self.network.name)}. Use model="concave".'
-            )
         k = len(self.objectives)
         if (len(z) if isinstance(z, list | tuple) else getattr(z, "size", None)) != k:
             raise PrefnetError(f"z must hold one expression for each of the {k} objectives.")
@@ -229,50 +244,38 @@ class PreferenceModel:
             return cls.from_data(document, model, device)
 
     def to_data(self) -> dict[str, Any]:
-        fixed = self.network.fixed_tensors() if isinstance(self.network, ModuleNetwork) else {}
-        return {
-            "objectives": [asdict(objective) for objective in self.objectives],
-            "network": self.network.describe(),
-            "fixed": {name: tensor.tolist() for name, tensor in fixed.items()},
-            "link": self.link.kind,
-            "weights": self.weights.tolist(),
-            "scaling": {name: part.tolist() for name, part in self.scaling._asdict().items()},
-            "noise": self.noise_shares.tolist(),
-            "people": None if self.people is None else list(self.people),
-            "first_leads": self.first_leads,
-        }
+        stored = StoredModel(
+            self.objectives,
+            stored_network(self.network),
+            self.link.name,
+            self.weights.cpu().numpy(),
+            StoredScaling(*self.scaling),
+            self.noise_shares,
+            self.people,
+            self.first_leads,
+        )
+        return dict(to_plain(stored))
 
     @classmethod
     def from_data(
         cls, data: dict[str, Any], model: Architecture | None = None, device: Any = "cpu"
     ) -> PreferenceModel:
-        objectives = tuple(Objective(**objective) for objective in data["objectives"])
-        network, link = restore_network(data["network"], len(objectives), model), Link(data["link"])
-        if isinstance(network, ModuleNetwork):
-            for name, tensor in network.fixed_tensors().items():
-                tensor.copy_(torch.tensor(data["fixed"][name], dtype=tensor.dtype))
-        weights = checks.numbers(data["weights"], "weights", ndim=3)
-        scaling = Scaling(**{n: checks.numbers(part, n) for n, part in data["scaling"].items()})
-        people = None if data["people"] is None else tuple(data["people"])
-        inputs = (len(weights), len(objectives))
-        if (
-            weights.shape[2] != network.size + len(link.prior()[0])
-            or [part.shape for part in scaling] != [inputs, inputs, inputs[:1], inputs[:1]]
-            or len(weights) - len(people or [None]) not in (0, 1)
-        ):
-            raise ValueError("its arrays do not fit its architecture")
-        place = checked_device(device)
-        tensor = torch.tensor(weights, dtype=DTYPE, device=place)
-        noise = checks.numbers(data["noise"], "noise", ndim=1)
+        stored, place = from_plain(data, StoredModel), checked_device(device)
+        described = stored.network | ({} if stored.fixed is None else {"fixed": stored.fixed})
+        network, link = (
+            restore_network(described, len(stored.objectives), model),
+            LINKS[stored.link],
+        )
+        stored.check(network.size + link.size)
         return cls(
-            objectives,
+            stored.objectives,
             network.to(place),
             link,
-            tensor,
-            scaling,
-            noise,
-            people,
-            bool(data["first_leads"]),
+            torch.tensor(stored.weights, dtype=DTYPE, device=place),
+            Scaling(*astuple(stored.scaling)),
+            stored.noise,
+            stored.people,
+            stored.first_leads,
         )
 
     def __repr__(self) -> str:
@@ -281,21 +284,6 @@ class PreferenceModel:
             f"PreferenceModel: {self.network.name}, {len(self.objectives)} objectives, "
             f"{self.weights.shape[1]} members{people}"
         )
-
-
-def restore_network(described: dict[str, Any], inputs: int, model: Architecture | None) -> Network:
-    """The network that `describe` gave `described` for; the user's `model` if it was their own."""
-    if described["name"] != ModuleNetwork.name:
-        options = {name: value for name, value in described.items() if name != "name"}
-        return build_network(str(described["name"]), inputs, **options)
-    if model is None:
-        raise PrefnetError("This file was made with your own torch module: pass it as model=.")
-    network = build_network(model, inputs)
-    if network.describe() != described:
-        raise PrefnetError(
-            "The module given as model= differs from the one this file was made with."
-        )
-    return network
 
 
 def checked_device(device: Any) -> torch.device:

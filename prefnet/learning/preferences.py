@@ -152,9 +152,10 @@ class Preferences:
         held[self.source[firsts]] = False
         if not held[self.source].any():
             raise PrefnetError("There are too few judgments to hold any out.")
-        return self._only(~held[self.source]), self._only(held[self.source])
+        return self.only(~held[self.source]), self.only(held[self.source])
 
-    def _only(self, rows: Array) -> Preferences:
+    def only(self, rows: Array) -> Preferences:
+        """The judgments where `rows` (o,) is true, and the people who made any of them."""
         parts = (
             "targets",
             "weights",
@@ -162,9 +163,13 @@ class Preferences:
             "source",
             "points" if self.compared is None else "compared",
         )
-        return replace(
+        kept = replace(
             self, **{n: getattr(self, n)[rows] for n in parts if getattr(self, n) is not None}
         )
+        if kept.people is None or kept.person is None:
+            return kept
+        present, person = np.unique(kept.person, return_inverse=True)
+        return replace(kept, people=tuple(kept.people[i] for i in present), person=person)
 
     def __len__(self) -> int:
         return len(self.targets)

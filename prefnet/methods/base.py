@@ -5,12 +5,13 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 
 from prefnet.learning.posterior import Learner
 from prefnet.learning.preference_model import checked_device
-from prefnet.learning.trainers import TRAINERS
+from prefnet.learning.trainers import check_trainer, training_for
 from prefnet.models.link import Link
 from prefnet.models.network import Network
 from solvers import checks
@@ -32,21 +33,20 @@ def one_thread() -> Iterator[None]:
 
 @dataclass(frozen=True, kw_only=True)
 class LearningMethod(RoundMethod[State]):
-    trainer: str
+    trainer: Any  # a name, or a function from parameters to a torch optimiser
     max_iter: int | None = None  # by default the trainer's own
     device: str = "cpu"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.one_of(self.trainer, "trainer", TRAINERS)
+        check_trainer(self.trainer)
         if self.max_iter is not None:
             checks.whole(self.max_iter, "max_iter")
         object.__setattr__(self, "device", str(checked_device(self.device)))
 
     def learner(self, network: Network, link: Link, seed: int) -> Learner:
-        trainer = TRAINERS[self.trainer]
-        iterations = self.max_iter or trainer.default_iterations
-        return Learner(network.to(self.device), link, trainer, iterations, seed)
+        training = training_for(network, self.trainer, self.max_iter, seed)
+        return Learner(network.to(self.device), [link], training, seed)
 
     def step(self, context: Context, state: State) -> Question | Outcome:
         with one_thread():

@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.learning.loss import Judgments
+from prefnet.learning.likelihoods.base import Likelihood
 from prefnet.learning.posterior import Learner, Posterior
 from prefnet.learning.surrogate import values_at
 from prefnet.methods.memory import Fit, Memory
-from prefnet.methods.training_data import compared_patterns, rated_patterns, watcher_for
+from prefnet.methods.training_data import pairs_of, ratings_of, watcher_for
 from prefnet.models.network import Network
 from solvers.checks import Array
 from solvers.methods.base import Context
@@ -62,7 +62,7 @@ class Belief:
             shown = context.history.shown
             values = self.weights.new_tensor(self.values(context.points(shown)))
             links = self.weights[:, self.network.size :]
-            expected = self.learner.link(links, values).mean(dim=0).cpu().numpy()
+            expected = self.learner.links[0](links, values).mean(dim=0).cpu().numpy()
             given = np.array(
                 [rated.get(i, guess) for i, guess in zip(shown, expected, strict=True)]
             )
@@ -96,7 +96,7 @@ def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Bel
     `state` carries the weights to the next round, which then needs fewer iterations.
     """
     prior, name = learner.prior(members + members // 3), learner.network.name
-    data, leeway = _patterns(context, learner)
+    data = [_judgments(context, learner)]
     warm = None
     if last := state.fits.get(name):
         weights, noise = (
@@ -104,9 +104,9 @@ def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Bel
             prior.mean.new_tensor([last.noise]),
         )
         warm = Posterior(weights, noise, torch.empty(0))
-        learner = replace(learner, iterations=max(1, round(learner.iterations * _WARM_SHARE)))
+        learner = learner.shortened(_WARM_SHARE)
     weights, noise, evidence = learner.sample(
-        data, prior, leeway=leeway, warm=warm, watcher=watcher_for(context, name)
+        data, prior, warm=warm, watcher=watcher_for(context, name)
     )
     kept, dropped = evidence[0].argsort(descending=True, stable=True).tensor_split([members])
     restarts = weights[0].clone()
@@ -115,12 +115,11 @@ def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Bel
     return Belief(learner, Posterior(weights[:, kept], noise, evidence[:, kept]))
 
 
-def _patterns(context: Context, learner: Learner) -> tuple[Judgments, Tensor | None]:
-    """The training data, and for ratings the leeway (1, o) on each."""
-    device = learner.network.mean.device
-    if learner.link.kind == "logit":
-        return compared_patterns(context, device), None
-    data = rated_patterns(context, device)
+def _judgments(context: Context, learner: Learner) -> Likelihood:
+    device, link = learner.network.mean.device, learner.links[0]
+    if link.gives_odds:
+        return pairs_of(context, link, device)
+    data = ratings_of(context, link, device)
     leeway = _LEEWAY * (data.targets - data.targets[0, :-2].max()).abs()
     leeway[:, -2:] += _END_LEEWAY
-    return data, leeway
+    return replace(data, leeway=leeway)

@@ -22,7 +22,8 @@ from prefnet.methods.insight import Learned, importances_and_rates
 from prefnet.methods.memory import Memory
 from prefnet.methods.training_data import as_model
 from prefnet.models import NAMES, build_network
-from prefnet.models.link import Link
+from prefnet.models.link import Bent, Link, Sharpened
+from prefnet.models.stored import stored_network
 from solvers import checks, display
 from solvers.dialogue.history import History
 from solvers.errors import SolverError
@@ -39,7 +40,7 @@ class Ensemble(LearningMethod[Memory]):
     model: Any = "auto"
     hidden: Sequence[int] | None = None
     members: int = 12
-    trainer: str = "levenberg-marquardt"
+    trainer: Any = "levenberg-marquardt"
 
     state_type: ClassVar[Any] = Memory
 
@@ -54,7 +55,7 @@ class Ensemble(LearningMethod[Memory]):
         model = "concave" if is_named and self.model == "auto" else self.model
         network = build_network(model, len(problem.objectives), self.hidden)
         return super().stored_options(problem) | {
-            "model": self.model if is_named else network.describe()
+            "model": self.model if is_named else stored_network(network)
         }
 
     def check_state(self, state: Memory, problem: Problem, solutions: int) -> None:
@@ -63,7 +64,7 @@ class Ensemble(LearningMethod[Memory]):
         require_rows(state.extreme_points, k)
         for name, fit in state.fits.items():
             network = build_network(name if self.model == "auto" else self.model, k, self.hidden)
-            shape = (self.members + self.members // 3, network.size + len(self._link.prior()[0]))
+            shape = (self.members + self.members // 3, network.size + self._link.size)
             require(fit.weights.shape == shape, "the members' weights do not fit their network")
 
     def check_outcome(self, outcome: Outcome, problem: Problem) -> None:
@@ -73,7 +74,7 @@ class Ensemble(LearningMethod[Memory]):
 
     @property
     def _link(self) -> Link:
-        return Link("rating" if self.form.is_cardinal else "logit")
+        return Bent() if self.form.is_cardinal else Sharpened()
 
     def propose(self, context: Context, state: Memory, count: int) -> Proposal:
         subproblems = context.subproblems

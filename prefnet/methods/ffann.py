@@ -21,7 +21,7 @@ from msgspec import Struct
 from prefnet.learning.surrogate import mean_of
 from prefnet.learning.trainers.polak_ribiere import PolakRibiereTrainer
 from prefnet.methods.base import LearningMethod
-from prefnet.methods.training_data import rated_patterns, watcher_for
+from prefnet.methods.training_data import ratings_of, watcher_for
 from prefnet.models.ffann import FFANN, hidden_layers
 from prefnet.models.link import Link
 from solvers import checks
@@ -45,7 +45,7 @@ class InteractiveFFANN(LearningMethod[LastNetwork]):
     warm_start: bool = False
     starts: int = 8
     cap: float = 3.0
-    trainer: str = "polak-ribiere"
+    trainer: Any = "polak-ribiere"
 
     state_type: ClassVar[Any] = LastNetwork
     accepted_feedback: ClassVar[tuple[str, ...]] = ("ratings", "ahp")
@@ -77,14 +77,15 @@ class InteractiveFFANN(LearningMethod[LastNetwork]):
     def _train(self, context: Context, network: FFANN, state: LastNetwork) -> torch.Tensor:
         """The weights (1, p) of the start that fits best."""
         seed = int(context.rng.integers(2**31))
-        learner = self.learner(network, Link("none"), seed)
-        if learner.trainer is PolakRibiereTrainer:
-            learner = replace(learner, trainer=partial(PolakRibiereTrainer, cap=self.cap))
+        learner = self.learner(network, Link(), seed)
+        if self.trainer == "polak-ribiere":
+            start = partial(PolakRibiereTrainer, cap=self.cap)
+            learner = replace(learner, training=learner.training._replace(start=start))
         starts = learner.prior(self.starts).centres
         if state.weights is not None:
             starts[0] = starts.new_tensor(state.weights)
-        patterns = rated_patterns(context, starts.device)
-        trained = learner.train(patterns, starts, watcher_for(context, network.name))
+        ratings = ratings_of(context, Link(), starts.device)
+        trained = learner.train([ratings], starts, watcher_for(context, network.name))
         best = trained.weights[0, trained.evidence[0].argmax()]
         if self.warm_start:
             state.weights = best.cpu().numpy()

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import torch
 
-from prefnet.learning.loss import Judgments
+from prefnet.learning.likelihoods.pairs import Pairs
+from prefnet.learning.likelihoods.ratings import Ratings
 from prefnet.learning.posterior import Learner, Posterior
-from prefnet.learning.preference_model import PreferenceModel, Scaling
+from prefnet.learning.preference_model import PreferenceModel
+from prefnet.learning.scaling import Scaling
+from prefnet.models.link import Link
 from prefnet.models.network import DTYPE
 from solvers.methods.base import Context
 
 
-def rated_patterns(context: Context, device: torch.device) -> Judgments:
+def ratings_of(context: Context, link: Link, device: torch.device) -> Ratings:
     """Every rating so far, followed by the scale's two ends: the anchor at 0 and the ideal at 1."""
     rated = context.history.ratings
     ends = np.array([context.ranges.nadir, context.ranges.ideal])
@@ -22,29 +25,31 @@ def rated_patterns(context: Context, device: torch.device) -> Judgments:
         ends = np.array([context.history[0][0].anchor, context.history[0][0].ideal])
     points = np.r_[context.points(list(rated)), context.subproblems.normalize(ends)]
     targets = torch.tensor([[*rated.values(), 0.0, 1.0]], dtype=DTYPE, device=device)
-    return Judgments(torch.tensor(points[None], device=device), targets, torch.ones_like(targets))
+    return Ratings(
+        link, torch.tensor(points[None], device=device), torch.ones_like(targets), targets
+    )
 
 
-def compared_patterns(context: Context, device: torch.device) -> Judgments:
+def pairs_of(context: Context, link: Link, device: torch.device) -> Pairs:
     """Every comparison so far, and the one that goes without saying: the ideal beats the nadir."""
     count, k = len(context.solutions), context.subproblems.count
     points = np.r_[context.points(range(count)), np.ones((1, k)), np.zeros((1, k))]
     pairs = [*context.history.comparisons, (count, count + 1, False, 1.0)]
     rows = torch.tensor([pairs], dtype=DTYPE, device=device)
     inputs = torch.tensor(points[None], device=device)
-    return Judgments(inputs, 1 - rows[..., 2] / 2, rows[..., 3], rows[..., :2].long())
+    return Pairs(link, inputs, rows[..., 3], 1 - rows[..., 2] / 2, rows[..., :2].long())
 
 
 def as_model(context: Context, learner: Learner, posterior: Posterior) -> PreferenceModel:
     """The ensemble in the user's units. It predicts ratings from 0 to 100, or log-odds."""
     subproblems = context.subproblems
-    height = np.array([1.0 if learner.link.kind == "logit" else 100.0])
+    height = np.array([1.0 if learner.links[0].gives_odds else 100.0])
     span = context.problem.signs * subproblems.span
     scaling = Scaling(subproblems.ideal[None], span[None], np.zeros(1), height)
     noise = posterior.noise.cpu().numpy()
     objectives = context.problem.objectives
     return PreferenceModel(
-        objectives, learner.network, learner.link, posterior.weights, scaling, noise
+        objectives, learner.network, learner.links[0], posterior.weights, scaling, noise
     )
 
 

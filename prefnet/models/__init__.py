@@ -1,31 +1,37 @@
 """Value networks as torch modules, each a batch of models."""
 
-import importlib
-import os
-import sys
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import torch
 from torch import nn
 
 from prefnet.models.ffann import FFANN
-from prefnet.models.module import ModuleNetwork
+from prefnet.models.module import ModuleNetwork, seeded
 from prefnet.models.network import Network
 from prefnet.models.softmin import ConcaveNetwork, MonotoneNetwork
 from solvers import checks
-from solvers.errors import PrefnetError, quote
+from solvers.errors import PrefnetError
 
 __all__ = ["FFANN", "ConcaveNetwork", "MonotoneNetwork"]
 
 Architecture = str | nn.Module | Callable[[int], nn.Module]
-NAMES = ("concave", "monotone", "ffann")
+BUILT_IN = {network.name: network for network in (ConcaveNetwork, MonotoneNetwork, FFANN)}
+NAMES = tuple(BUILT_IN)
 
 
 def build_network(
-    model: Architecture, inputs: int, hidden: Sequence[int] | None = None, temperature: float = 10.0
+    model: Architecture,
+    inputs: int,
+    hidden: Sequence[int] | None = None,
+    temperature: float = 10.0,
+    *,
+    tracks: bool = False,
 ) -> Network:
-    """The network for a name, a module, or a function from the number of inputs to a module."""
+    """The network for a name, a module, or a function from the number of inputs to a module.
+
+    It shares nothing with `model`. With `tracks`, a module's running statistics will be trained.
+    """
     if isinstance(model, str) and checks.one_of(model, "model", NAMES) == "ffann":
         return FFANN(inputs, (6,) if hidden is None else hidden, temperature)
     if hidden is not None:
@@ -40,31 +46,17 @@ def build_network(
             f"model must be a name, a torch.nn.Module or a function that makes one, "
             f"not {type(module).__name__}."
         )
-    if not isinstance(module, Network):
-        return ModuleNetwork(inputs, module)
+    # Trainers never call `forward`, so a network that has its own is a module like any other.
+    if not isinstance(module, Network) or type(module).forward is not Network.forward:
+        return ModuleNetwork(inputs, module, tracks)
     if module.inputs != inputs:
         raise PrefnetError(f"The model takes {module.inputs} inputs, but there are {inputs}.")
-    return module
-
-
-def named_architecture(name: str) -> Architecture:
-    """A built-in name as it is, or what "module:attribute" imports from the working directory."""
-    module, colon, attribute = name.partition(":")
-    if not colon:
-        return name
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        found: Architecture = getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
-        raise PrefnetError(f"Cannot load the architecture {quote(name)}: {error}.") from None
-    return found
+    return copy.deepcopy(module)
 
 
 def _made_by(factory: Callable[[int], nn.Module], inputs: int) -> Any:
     # A fixed seed, so that the same function always gives the same results.
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(0)
+    with seeded(0):
         try:
             return factory(inputs)
         except Exception as error:

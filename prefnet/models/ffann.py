@@ -26,6 +26,15 @@ class FFANN(Network):
 
     The block "inputs" (nodes, k) and "biases" (nodes,) list the nodes layer by layer. Block
     "arcs1" holds the arcs into the second layer from the hidden nodes below it, and so on.
+
+    Args:
+        inputs: The number of objectives.
+        hidden: The hidden layers' widths.
+        temperature: What each node's input is divided by.
+
+    Example:
+        >>> prefnet.models.FFANN(3, hidden=[6]).reset(5, seed=0)(torch.rand(10, 3)).shape
+        torch.Size([5, 10])
     """
 
     name: ClassVar[str] = "ffann"

@@ -1,45 +1,78 @@
-"""The learned increasing map from a network's value to what a person reports."""
+"""The learned increasing maps from a network's value to what a person reports."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor
 
 from prefnet.models.network import DTYPE
 
+CHOICE_NOISE = math.pi / 6**0.5  # the spread of the error on each option that a logit implies
+
 
 @dataclass(frozen=True)
 class Link:
-    """The weights of a link follow the network's in a model's row of weights.
+    """Reports the value itself. A link's weights follow the network's in a model's row."""
 
-    "none" reports the value itself. "rating" shifts, stretches and bends it. "logit" stretches
-    it, so that a difference of values is the log-odds of a choice.
-    """
+    name: ClassVar[str] = "none"
+    gives_odds: ClassVar[bool] = False  # whether a difference of reports is a choice's log-odds
 
-    kind: str
+    def priors(self) -> list[tuple[float, float]]:
+        """The mean and the spread of each weight."""
+        return []
 
     def prior(self) -> tuple[Tensor, Tensor]:
-        """The mean and the spread (size,) of the link's weights."""
-        rows = {
-            "none": [],
-            "rating": [(0.0, 0.3), (0.0, 0.3), (0.0, 1.0), (0.0, 0.3)],
-            "logit": [(math.log(100), 1.0)],
-        }[self.kind]
-        mean, spread = torch.tensor(rows, dtype=DTYPE).reshape(-1, 2).T
+        mean, spread = torch.tensor(self.priors(), dtype=DTYPE).reshape(-1, 2).T
         return mean, spread
+
+    @property
+    def size(self) -> int:
+        return len(self.priors())
 
     def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
         """Reports (m, n), from the link's `weights` (m, size) and `values` (m, n)."""
-        if self.kind == "none":
-            return values
-        if self.kind == "logit":
-            return values * weights.clamp(max=20).exp()
+        return values
+
+
+class Odds(Link):
+    """For a network whose values are log-odds as they stand."""
+
+    name = "odds"
+    gives_odds = True
+
+
+class Sharpened(Link):
+    """Stretches values that run from 0 to 1, so that their differences are log-odds."""
+
+    name = "logit"
+    gives_odds = True
+
+    def priors(self) -> list[tuple[float, float]]:
+        return [(math.log(100), 1.0)]  # people tell apart about a hundredth of the scale
+
+    def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
+        return values * weights[:, :1].clamp(max=20).exp()
+
+
+class Bent(Link):
+    """Shifts, stretches and bends values into ratings."""
+
+    name = "rating"
+
+    def priors(self) -> list[tuple[float, float]]:
+        return [(0.0, 0.3), (0.0, 0.3), (0.0, 1.0), (0.0, 0.3)]
+
+    def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
         offset, log_gain, bend, wave = weights[..., None].unbind(1)
         # Both maps keep 0 and 1 in place. The first adds an S, the second a one-sided bend.
         values = values + 0.9 * wave.tanh() * torch.sin(2 * math.pi * values) / (2 * math.pi)
         bend = torch.where(bend.abs() < 1e-6, bend + 2e-6, bend)
         bent = torch.expm1((bend * values).clamp(max=30)) / torch.expm1(bend.clamp(max=30))
         return offset + log_gain.exp() * bent
+
+
+LINKS = {link.name: link for link in (Link(), Odds(), Sharpened(), Bent())}

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from solvers import checks
+from solvers.errors import PrefnetError, quote
 
 DTYPE = torch.float64
 
@@ -20,11 +21,21 @@ class Network(nn.Module):
     `weights` is (m, p). Trainers use `evaluate`, which takes the weights as an argument.
     """
 
-    name: ClassVar[str]
+    name: ClassVar[str] = "network"
     is_concave: ClassVar[bool] = False  # increasing and concave for any weights
     is_increasing: ClassVar[bool] = False  # and then also 0 at the nadir and 1 at the ideal
+    is_batched = True  # False if models are evaluated one by one, which makes Jacobians slow
+    has_modes = False  # whether it has parts, such as dropout, that act differently in training
+    tracked = 0  # how many of the last weights are running statistics, which no gradient moves
     mean: Tensor
     spread: Tensor
+
+    def __init_subclass__(cls) -> None:
+        """A subclass that computes other values inherits no claim or shortcut about them."""
+        super().__init_subclass__()
+        if vars(cls).keys() & {"evaluate", "_curves", "_units"}:
+            for name in ("is_concave", "is_increasing", "along", "to_cvxpy"):
+                setattr(cls, name, vars(cls).get(name, vars(Network)[name]))
 
     def __init__(self, inputs: int, prior: Mapping[str, tuple[Tensor, float]]) -> None:
         """`prior` gives each block of weights its mean, which sets its shape, and its spread."""
@@ -42,7 +53,7 @@ class Network(nn.Module):
         return len(self.mean)
 
     def reset(self, models: int = 1, seed: int = 0) -> Network:
-        """Become a batch of `models` networks with random weights."""
+        """Become a batch of `models` networks with random weights, drawn from `seed`."""
         drawn = self.draw(models, torch.Generator().manual_seed(seed))
         self.weights = nn.Parameter(drawn.to(self.mean.device))
         return self
@@ -63,6 +74,10 @@ class Network(nn.Module):
         """Values (m, n) for `weights` (m, p) at `points` (m, n, k)."""
         raise NotImplementedError
 
+    def evaluate_training(self, weights: Tensor, points: Tensor, statistics: Tensor) -> Tensor:
+        """`evaluate` in training mode, which updates `statistics` (m, tracked) in place."""
+        return self.evaluate(weights, points)
+
     def along(
         self, weights: Tensor, direction: Tensor, points: Tensor
     ) -> Callable[[Tensor], Tensor]:
@@ -74,9 +89,30 @@ class Network(nn.Module):
         flat = points.to(DTYPE).reshape(1, -1, self.inputs).expand(len(self.weights), -1, -1)
         return self.evaluate(self.weights, flat).reshape(len(self.weights), *points.shape[:-1])
 
+    def to_cvxpy(self, weights: Tensor, point: Any) -> list[Any]:
+        """Each network's value as a concave cvxpy expression of the concave `point` (k,)."""
+        raise PrefnetError(
+            "Only the concave model can be written for cvxpy, and this one is "
+            f'{quote(type(self).__name__)}. Use model="concave".'
+        )
+
     def describe(self) -> dict[str, Any]:
         """Plain data that names the architecture."""
         return {"name": self.name}
+
+    def fixed_tensors(self) -> dict[str, Tensor]:
+        """All tensors but the weights, which a saved model must keep too."""
+        own = ("weights", "mean", "spread")
+        return {name: tensor for name, tensor in tensors_of(self).items() if name not in own}
+
+
+def tensors_of(module: nn.Module) -> dict[str, Tensor]:
+    """Parameters, buffers whether persistent or not, and tensors kept as plain attributes."""
+    found: dict[str, Tensor] = dict(module.named_parameters()) | dict(module.named_buffers())
+    for prefix, part in module.named_modules():
+        plain = {name: value for name, value in vars(part).items() if isinstance(value, Tensor)}
+        found |= {f"{prefix}.{name}".lstrip("."): value for name, value in plain.items()}
+    return found
 
 
 def opposed_draws(count: int, size: int, generator: torch.Generator) -> Tensor:

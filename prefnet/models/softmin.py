@@ -13,18 +13,16 @@ from prefnet.models.network import Network
 Blocks = Mapping[str, Tensor]
 
 
-class ConcaveNetwork(Network):
-    """Increasing and concave, 0 at the nadir and 1 at the ideal.
+class SoftMinimum(Network):
+    """What the increasing networks share. Each is 0 at the nadir and 1 at the ideal.
 
-    Each input passes through a curve with diminishing returns. 2k units take positive
-    combinations of the curves, and the value is their soft minimum. k of the units start out
-    watching one input each, and the rest all inputs. A high temperature makes the value additive,
-    and a low one lets the weakest objective decide. The units share one importance for each
-    input, so that a handful of judgments can already move them all.
+    Each input passes through a curve. 2k units take positive combinations of the curves, and the
+    value is their soft minimum. k of the units start out watching one input each, and the rest all
+    inputs. A high temperature makes the value additive, and a low one lets the weakest objective
+    decide. The units share one importance for each input, so that a handful of judgments can
+    already move them all.
     """
 
-    name: ClassVar[str] = "concave"
-    is_concave: ClassVar[bool] = True
     is_increasing: ClassVar[bool] = True
 
     def __init__(self, inputs: int) -> None:
@@ -93,8 +91,22 @@ class ConcaveNetwork(Network):
         values = -torch.baddbmm(biases, slopes, torch.cat([ends, curves], 2)).neg().logsumexp(dim=1)
         return (values[:, 2:] - values[:, :1]) / (values[:, 1:2] - values[:, :1])
 
+
+class ConcaveNetwork(SoftMinimum):
+    """Increasing and concave for any weights: each input has diminishing returns.
+
+    Args:
+        inputs: The number of objectives, each scaled so that 0 is worst and 1 is best.
+
+    Example:
+        >>> prefnet.models.ConcaveNetwork(3).reset(5, seed=0)(torch.rand(10, 3)).shape
+        torch.Size([5, 10])
+    """
+
+    name: ClassVar[str] = "concave"
+    is_concave: ClassVar[bool] = True
+
     def to_cvxpy(self, weights: Tensor, point: Any) -> list[Any]:
-        """Each network's value as a concave cvxpy expression of the concave `point` (k,)."""
         import cvxpy as cp
 
         blocks = self.blocks(weights.detach().cpu())
@@ -112,15 +124,23 @@ class ConcaveNetwork(Network):
         return expressions
 
 
-class MonotoneNetwork(ConcaveNetwork):
-    """Increasing but not concave: each input's curve may be S-shaped, around a target level."""
+class MonotoneNetwork(SoftMinimum):
+    """Increasing but not concave: each input's curve may be S-shaped, around a target level.
+
+    Args:
+        inputs: The number of objectives, each scaled so that 0 is worst and 1 is best.
+
+    Example:
+        >>> prefnet.models.MonotoneNetwork(3).reset(5, seed=0)(torch.rand(10, 3)).shape
+        torch.Size([5, 10])
+    """
 
     name: ClassVar[str] = "monotone"
-    is_concave: ClassVar[bool] = False
+    is_increasing: ClassVar[bool] = True
 
     @staticmethod
     def _prior(k: int) -> dict[str, tuple[Tensor, float]]:
-        return ConcaveNetwork._prior(k) | {
+        return SoftMinimum._prior(k) | {
             "temperature": (torch.tensor([2.0]), 1.5),
             "target": (torch.tensor([0.5]), 0.15),
             "targets": (torch.zeros(k), 0.15),

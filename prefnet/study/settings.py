@@ -125,7 +125,7 @@ def _restored_options(
     for name in parts.keys() - {"model", *_own_options(stored)}:
         raise _different(path, name)
     if isinstance(options.get("model"), dict):
-        from prefnet.learning.preference_model import restore_network
+        from prefnet.models.stored import restore_network
 
         network = restore_network(options["model"], len(problem.objectives), parts.get("model"))
         options["model"] = network

@@ -5,12 +5,13 @@ from scipy import stats
 
 import prefnet
 from experiments.baselines import backpropagation
-from prefnet.learning.loss import Judgments, Loss
-from prefnet.learning.posterior import NOISE_LEVELS, noise_evidence
+from prefnet.learning.evidence import NOISE_LEVELS, log_evidence
+from prefnet.learning.likelihoods.ratings import Ratings
+from prefnet.learning.loss import Loss
 from prefnet.learning.trainers import TRAINERS
 from prefnet.learning.trainers.line_search import line_search
 from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork, build_network
-from prefnet.models.link import Link
+from prefnet.models.link import Bent, Link
 
 
 def random(*shape, seed=0):
@@ -19,7 +20,7 @@ def random(*shape, seed=0):
 
 def rating_loss(network, models=3, count=12):
     points, targets = random(models, count, network.inputs), random(models, count, seed=1)
-    return Loss(network, Link("none"), Judgments(points, targets, torch.ones_like(targets)))
+    return Loss(network, [Ratings(Link(), points, torch.ones_like(targets), targets)])
 
 
 @pytest.mark.parametrize("hidden", [[], [3], [3, 2, 2]])
@@ -40,7 +41,7 @@ def test_autograd_agrees_with_back_propagation_by_hand():
     network = FFANN(4, [3]).reset(3)
     loss = rating_loss(network)
     losses, gradients = loss.with_gradient(network.weights)
-    data = (network.weights.detach(), loss.data.points, loss.data.targets)
+    data = (network.weights.detach(), loss.terms[0].points, loss.terms[0].targets)
     value, gradient = backpropagation(*(part[2].numpy() for part in data), hidden=3)
     assert (losses[2].item(), gradients[2].numpy()) == (
         pytest.approx(value),
@@ -51,7 +52,7 @@ def test_autograd_agrees_with_back_propagation_by_hand():
 def test_each_model_finds_its_own_step():
     network = FFANN(4, [3, 2]).reset(40)
     loss, goal = rating_loss(network, models=40), network.weights.detach()
-    loss.data.targets[:] = network.evaluate(goal, loss.data.points)
+    loss.terms[0].targets[:] = network.evaluate(goal, loss.terms[0].points)
     # The loss is 0 at the goal, so the best step is the one that leads back there.
     offset, steps = 0.2 * random(40, network.size), torch.logspace(-6, 3, 40, dtype=torch.float64)
     start = loss(goal + offset)
@@ -69,8 +70,8 @@ def test_trainers_reach_the_least_squares_solution(trainer):
     weights = TRAINERS[trainer](loss, network.weights.detach()).run(
         TRAINERS[trainer].default_iterations
     )[0]
-    design = torch.cat([loss.data.points, torch.ones(3, 12, 1)], dim=2)
-    exact = torch.linalg.lstsq(design, loss.data.targets[..., None]).solution[..., 0]
+    design = torch.cat([loss.terms[0].points, torch.ones(3, 12, 1)], dim=2)
+    exact = torch.linalg.lstsq(design, loss.terms[0].targets[..., None]).solution[..., 0]
     assert weights.numpy() == pytest.approx(exact.numpy(), abs=1e-3)
 
 
@@ -78,8 +79,8 @@ def test_trainers_reach_the_least_squares_solution(trainer):
 def test_a_diverging_model_leaves_the_others_alone(trainer):
     network = FFANN(3, [2]).reset(3)
     loss, starts = rating_loss(network), network.weights.detach()
-    loss.data.targets[0] *= 1e300
-    loss.data.points[2, 0, 0] = torch.nan
+    loss.terms[0].targets[0] *= 1e300
+    loss.terms[0].points[2, 0, 0] = torch.nan
     together = TRAINERS[trainer](loss, starts).run(8)[0]
     alone = TRAINERS[trainer](loss.select(torch.tensor([1])), starts[1:2]).run(8)[0]
     assert together.isfinite().all()
@@ -137,16 +138,16 @@ def test_shapes_hold_for_any_weights(architecture):
 
 
 def test_the_rating_link_is_increasing():
-    reports = Link("rating")(6 * random(100, 4) - 3, torch.linspace(-0.5, 1.5, 200).expand(100, -1))
+    reports = Bent()(6 * random(100, 4) - 3, torch.linspace(-0.5, 1.5, 200).expand(100, -1))
     assert (reports.diff(dim=1) > 0).all()
 
 
 @pytest.mark.parametrize("count", [2, 12])
 def test_the_evidence_of_a_linear_model_is_exact(count):
     network = build_network(torch.nn.Linear(3, 1, bias=False), 3).reset(1)
-    data = rating_loss(network, models=1, count=count).data
-    loss = Loss(network, Link("none"), data, spread=torch.full((3,), 2.0, dtype=torch.float64))
-    found = noise_evidence(loss, network.weights.detach(), torch.zeros(3), torch.ones(1, 1))[0]
+    data = rating_loss(network, models=1, count=count).terms[0]
+    loss = Loss(network, [data], spread=torch.full((3,), 2.0, dtype=torch.float64))
+    found = log_evidence(loss, network.weights.detach(), torch.zeros(3), torch.ones(1, 1))[0]
     inputs, noise = data.points[0].numpy(), NOISE_LEVELS[20].item()
     exact = stats.multivariate_normal(cov=4 * inputs @ inputs.T + noise**2 * np.eye(count))
     assert found[20].item() - count / 2 * np.log(2 * np.pi) == pytest.approx(

@@ -1,11 +1,23 @@
-"""Losses, trainers and logging. Every trainer works on a whole batch of models at once."""
+"""The trainers, by name or from a torch optimiser. Each works on a whole batch of models."""
 
-from prefnet.learning.trainers.adam import AdamTrainer
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import torch
+
+from prefnet.learning.loss import Loss
+from prefnet.learning.trainers.adam import LEARNING_RATE, AdamTrainer
 from prefnet.learning.trainers.lbfgs import LBFGSTrainer
 from prefnet.learning.trainers.levenberg_marquardt import LevenbergMarquardtTrainer
-from prefnet.learning.trainers.optimizer import PolakRibiere
 from prefnet.learning.trainers.polak_ribiere import PolakRibiereTrainer
+from prefnet.learning.trainers.polak_ribiere_optimizer import PolakRibiere
+from prefnet.learning.trainers.torch_optimizer import OptimizerTrainer
 from prefnet.learning.trainers.trainer import Trainer
+from prefnet.models.network import Network
+from solvers import checks
+from solvers.errors import PrefnetError, quote
 
 __all__ = ["PolakRibiere"]
 
@@ -15,3 +27,54 @@ TRAINERS: dict[str, type[Trainer]] = {
     "lbfgs": LBFGSTrainer,
     "adam": AdamTrainer,
 }
+
+
+class Training(NamedTuple):
+    """How to start a trainer on a loss and weights, and for how many iterations it may run."""
+
+    start: Callable[[Loss, torch.Tensor], Trainer]
+    iterations: int
+
+
+def check_trainer(trainer: Any) -> None:
+    if isinstance(trainer, torch.optim.Optimizer):
+        raise PrefnetError(
+            "trainer must make an optimiser, since each model needs its own. For example: "
+            "lambda parameters: torch.optim.AdamW(parameters, lr=0.02)."
+        )
+    if not callable(trainer):
+        checks.one_of(trainer, "trainer", TRAINERS)
+
+
+def training_for(
+    network: Network, trainer: Any, max_iter: int | None, seed: int, batch_size: int | None = None
+) -> Training:
+    """`trainer` is a name, or a function from parameters to a torch optimiser."""
+    check_trainer(trainer)
+    if batch_size is not None:
+        checks.whole(batch_size, "batch_size", 2 if network.tracked else 1)
+        if trainer == "adam":
+            rate = LEARNING_RATE * getattr(network, "temperature", 1.0)
+            trainer = partial(torch.optim.Adam, lr=rate)
+        elif not callable(trainer):
+            raise PrefnetError(
+                f'{quote(trainer)} takes all the data at once. batch_size needs "adam" or a torch '
+                "optimiser as trainer."
+            )
+    cls = OptimizerTrainer if callable(trainer) else TRAINERS[trainer]
+    iterations = cls.default_iterations if max_iter is None else checks.whole(max_iter, "max_iter")
+    if callable(trainer):
+        start = partial(OptimizerTrainer, factory=trainer, batch_size=batch_size, seed=seed)
+        return Training(partial(start, stops_early=max_iter is None), iterations)
+    warn_of_unused_modes(network, quote(trainer))
+    return Training(cls, iterations)
+
+
+def warn_of_unused_modes(network: Network, trainer: str) -> None:
+    if network.has_modes:
+        warnings.warn(
+            f"The model has layers such as Dropout or BatchNorm, but {trainer} is a full-batch "
+            "trainer, which keeps it in evaluation mode. To train those layers, pass a torch "
+            "optimiser, such as trainer=lambda parameters: torch.optim.AdamW(parameters).",
+            stacklevel=4,
+        )

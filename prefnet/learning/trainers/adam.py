@@ -10,7 +10,7 @@ from torch import Tensor
 from prefnet.learning.loss import Loss
 from prefnet.learning.trainers.trainer import Trainer
 
-_LEARNING_RATE = 0.03
+LEARNING_RATE = 0.03  # inputs and outputs run from 0 to 1, so weights move by about 1 in all
 
 
 class AdamTrainer(Trainer):
@@ -22,7 +22,7 @@ class AdamTrainer(Trainer):
         self.units = torch.ones_like(weights)
         self.units[:, : loss.network.size] = getattr(loss.network, "temperature", 1.0)
         self.scaled = weights / self.units
-        self.optimizer = torch.optim.Adam([self.scaled], lr=_LEARNING_RATE)
+        self.optimizer = torch.optim.Adam([self.scaled], lr=LEARNING_RATE)
 
     def step(self) -> Tensor:
         self.scaled.grad = self.gradient * self.units

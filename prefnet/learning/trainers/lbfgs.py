@@ -9,8 +9,8 @@ from torch import Tensor
 
 from prefnet.learning.trainers.trainer import Trainer, dot
 
-_MEMORY = 10
-_MOST_HALVINGS = 30
+_MEMORY = 10  # pairs of moves and changes kept, as in SciPy
+_MOST_HALVINGS = 30  # after which a step is a billionth, and counts as none
 
 
 class LBFGSTrainer(Trainer):

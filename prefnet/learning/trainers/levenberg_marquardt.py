@@ -23,16 +23,14 @@ class LevenbergMarquardtTrainer(Trainer):
 
     def step(self) -> Tensor:
         loss, start, before = self.loss, self.weights, self.losses
-        outputs, jacobian = loss.linearised(start)
-        first, second = loss.data.slopes(outputs)
+        gradient, rows = loss.newton(start)
         # In units of the prior's spread, the prior's Hessian is the identity.
         has_prior = loss.centre is not None and loss.spread is not None
         unit = torch.ones_like(start[0]) if loss.spread is None else loss.spread
-        gradient = (first[:, None] @ jacobian)[:, 0] * unit
+        gradient, rows = gradient * unit, rows * unit
         if loss.centre is not None:
             gradient = gradient + (start - loss.centre) / unit
         self.gradient = gradient / unit
-        rows = jacobian * second.sqrt()[..., None] * unit
         gram = smaller_gram(rows)
         scale = gram.diagonal(dim1=1, dim2=2).sum(dim=1).clamp(min=1e-30)
         self.damping = torch.where(self.damping.isnan(), 1e-3 * scale, self.damping)

@@ -28,6 +28,7 @@ class Trainer:
     """
 
     default_iterations: ClassVar[int] = 200
+    keeps_last: ClassVar[bool] = False  # rather than the weights with the lowest loss
     gradient: Tensor
 
     def __init__(self, loss: Any, weights: Tensor) -> None:
@@ -53,7 +54,7 @@ class Trainer:
         for _ in range(iterations):
             before = self.weights.clone() if watcher else self.weights
             finished = self.step()
-            improved = self.losses < lowest[active]
+            improved = self.losses < (torch.inf if self.keeps_last else lowest[active])
             rows = active[improved]
             best[rows], lowest[rows] = self.weights[improved], self.losses[improved]
             if watcher:

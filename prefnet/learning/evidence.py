@@ -1,0 +1,82 @@
+"""How well a network explains judgments, by Laplace's approximation around its fitted weights."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor
+
+from prefnet.learning.likelihoods.base import Likelihood
+from prefnet.learning.likelihoods.ratings import Ratings
+from prefnet.learning.loss import Loss
+from prefnet.learning.trainers.levenberg_marquardt import smaller_gram
+from prefnet.models.network import DTYPE
+
+NOISE_LEVELS = torch.logspace(-3, -0.3, 28, dtype=DTYPE)  # as shares of the rating scale
+
+
+def log_evidence(loss: Loss, weights: Tensor, mean: Tensor, level: Tensor) -> Tensor:
+    """Log evidence (m, levels) for each of `NOISE_LEVELS`, or (m, 1) if there are no ratings.
+
+    `weights` (m, p) were fitted at the noise `level` (m, 1), under a prior around `mean` (p,).
+    """
+    parts = [
+        _rating_evidence(loss, term.at_noise(level), weights, mean, level)
+        if isinstance(term, Ratings)
+        else _choice_evidence(loss, term, weights, mean)[:, None]
+        for term in loss.terms
+    ]
+    return sum(parts[1:], parts[0])
+
+
+def likely_noise(evidence: Tensor) -> Tensor:
+    """The posterior's geometric mean (...), from log evidence (..., levels)."""
+    return (evidence.softmax(dim=-1) @ NOISE_LEVELS.log().to(evidence)).exp()
+
+
+def _rating_evidence(
+    loss: Loss, term: Ratings, weights: Tensor, mean: Tensor, level: Tensor
+) -> Tensor:
+    """Log evidence (m, levels) of ratings, which `term` weighs for a noise of `level` (m, 1)."""
+    assert loss.spread is not None
+    outputs, jacobian = loss.linearised(term, weights)
+    root = term.weights.sqrt() * level
+    rows = jacobian * root[..., None] * loss.spread
+    offsets = ((weights - mean) / loss.spread)[..., None]
+    errors = ((term.targets - outputs) * root + (rows @ offsets)[..., 0]).nan_to_num(1e6, 1e6, -1e6)
+    strengths, axes = torch.linalg.eigh(smaller_gram(rows.clamp(-1e6, 1e6)))
+    strengths = strengths.clamp(min=0)[:, None]
+    variances = NOISE_LEVELS.to(weights).square()[:, None]
+    if rows.shape[1] < rows.shape[2]:
+        misfit = ((errors[:, None] @ axes).square() / (strengths + variances)).sum(dim=2)
+    else:
+        explained = ((errors[:, None] @ rows @ axes).square() / (strengths + variances)).sum(dim=2)
+        misfit = (errors.square().sum(dim=1, keepdim=True) - explained).clamp(min=0) / variances.T
+    present = root > 0
+    volume = (
+        torch.log1p(strengths / variances).sum(dim=2)
+        + present.sum(1, keepdim=True) * variances.log().T
+    )
+    return torch.as_tensor(
+        torch.where(present, root.log(), 0.0).sum(dim=1, keepdim=True) - (misfit + volume) / 2
+    )
+
+
+def sensitivity(rows: Tensor, spread: Tensor) -> Tensor:
+    """A misfit's curvature `rows` (m, r, p), in units of the prior's `spread` (p,)."""
+    return (rows * spread).nan_to_num(0.0).clamp(-1e6, 1e6)
+
+
+def _choice_evidence(loss: Loss, term: Likelihood, weights: Tensor, mean: Tensor) -> Tensor:
+    """Laplace's log evidence (m,), counting only the directions that the data speak to."""
+    assert loss.spread is not None
+    reports, jacobian = loss.linearised(term, weights)
+    rows = sensitivity(term.newton(reports, jacobian).rows, loss.spread)
+    offsets = ((weights - mean) / loss.spread)[..., None]
+    strengths, axes = torch.linalg.eigh(smaller_gram(rows))
+    strengths = strengths.clamp(min=0)
+    if rows.shape[1] < rows.shape[2]:
+        pulls = (axes.mT @ rows @ offsets)[..., 0].square()
+    else:
+        pulls = (axes.mT @ offsets)[..., 0].square() * strengths
+    cost = (pulls / (1 + strengths) + strengths.log1p()).sum(dim=1) / 2
+    return torch.as_tensor((-term.misfit(reports) - cost).nan_to_num(-1e12, neginf=-1e12))

@@ -1,0 +1,1 @@
+"""How likely each kind of judgment is, given a network's values. One class a kind."""

@@ -1,0 +1,148 @@
+"""Any `torch.optim` optimiser as a trainer, with mini-batches and the network in training mode."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn, optim
+
+from prefnet.learning.likelihoods.base import Likelihood
+from prefnet.learning.loss import Loss
+from prefnet.learning.trainers.trainer import Trainer, Watcher
+from prefnet.models.module import seeded
+from solvers.errors import PrefnetError
+
+OptimizerFactory = Callable[[list[nn.Parameter]], optim.Optimizer]
+
+# These treat each weight alone, so one of them can serve a whole batch of models.
+_ELEMENTWISE = (
+    *(optim.Adadelta, optim.Adagrad, optim.Adam, optim.Adamax, optim.AdamW),
+    *(optim.NAdam, optim.RAdam, optim.RMSprop, optim.Rprop, optim.SGD),
+)
+# Unless `max_iter` is given, many passes of many mini-batches would take far too long.
+_ENOUGH_STEPS, _ENOUGH_PASSES = 1500, 20
+
+
+class OptimizerTrainer(Trainer):
+    """An iteration is one pass over the data. The optimiser sees the mean loss of a batch.
+
+    Each model's optimiser gets parameters in the module's own shapes, and then those of the link.
+    """
+
+    default_iterations: ClassVar[int] = 600
+    keeps_last: ClassVar[bool] = True
+    loss: Loss
+
+    def __init__(
+        self,
+        loss: Loss,
+        weights: Tensor,
+        factory: OptimizerFactory,
+        batch_size: int | None,
+        seed: int,
+        stops_early: bool,
+    ) -> None:
+        network, weights = loss.network, weights.clone()
+        self.tracked = slice(network.size - network.tracked, network.size)
+        weights[:, self.tracked] = network.mean[self.tracked]
+        self.statistics = weights[:, self.tracked].clone()
+        self.loss, self.weights, self.losses = loss, weights, loss(weights).detach()
+        self.gradient = torch.zeros_like(weights)
+        self.batch_size, self.seed, self.stops_early = batch_size, seed, stops_early
+        self.passes = 0
+        self.totals = torch.stack([term.weights.sum(dim=1) for term in loss.terms]).sum(dim=0)
+        self.optimizers = self._optimizers(factory)
+
+    def _parts(self, row: Tensor) -> list[Tensor]:
+        """Views of one model's `row` (p,), without the running statistics."""
+        network = self.loss.network
+        blocks = [block[0] for block in network.blocks(row[None, : network.size]).values()]
+        ends = torch.tensor([block.numel() for block in blocks]).cumsum(0).tolist()
+        trained = [
+            block for block, end in zip(blocks, ends, strict=True) if end <= self.tracked.start
+        ]
+        return trained + [row[network.size :]] * (len(row) > network.size)
+
+    def _optimizers(self, factory: OptimizerFactory) -> list[tuple[Any, list[Any]]]:
+        """Each optimiser, with its parameters and their gradients: views of the whole batch's."""
+
+        def made(parts: list[Tensor], gradients: list[Tensor]) -> tuple[Any, list[Any]]:
+            parameters = [nn.Parameter(part) for part in parts]
+            try:
+                optimizer = factory(parameters)
+            except Exception as error:
+                raise PrefnetError(f"Making the trainer failed: {error}") from error
+            if not isinstance(optimizer, optim.Optimizer):
+                raise PrefnetError(
+                    f"trainer must make a torch optimiser, not {type(optimizer).__name__}."
+                )
+            held = {id(p) for group in optimizer.param_groups for p in group["params"]}
+            if not held <= set(map(id, parameters)):
+                raise PrefnetError("The trainer must optimise the parameters that it is given.")
+            return optimizer, list(zip(parameters, gradients, strict=True))
+
+        def own(model: int) -> tuple[Any, list[Any]]:
+            return made(self._parts(self.weights[model]), self._parts(self.gradient[model]))
+
+        first, parameters = own(0)
+        is_uniform = len(first.param_groups[0]["params"]) == len(parameters)
+        if type(first) in _ELEMENTWISE and is_uniform:
+            return [made([self.weights], [self.gradient])]
+        return [(first, parameters), *map(own, range(1, len(self.weights)))]
+
+    def run(self, iterations: int, watcher: Watcher | None = None) -> tuple[Tensor, Tensor]:
+        with seeded(self.seed):
+            return super().run(iterations, watcher)
+
+    def step(self) -> Tensor:
+        batches = self._batches()
+        for terms in batches:
+            batch = replace(self.loss, terms=terms, statistics=self.statistics)
+            losses = self._evaluate(batch, slice(None))
+            for model, (optimizer, parameters) in enumerate(self.optimizers):
+                optimizer.step(partial(self._closure, batch, model, parameters, [losses[model]]))
+            self.weights[:, self.tracked] = self.statistics
+        self.losses, self.passes = self.loss(self.weights), self.passes + 1
+        is_enough = self.passes >= max(_ENOUGH_PASSES, _ENOUGH_STEPS / len(batches))
+        return torch.full_like(self.losses, self.stops_early and is_enough, dtype=torch.bool)
+
+    def _evaluate(self, loss: Loss, rows: slice) -> Tensor:
+        losses, gradient = loss.with_gradient(self.weights[rows])
+        self.gradient[rows] = gradient / self.totals[rows, None]
+        return losses / self.totals[rows]
+
+    def _closure(
+        self, batch: Loss, model: int, parameters: list[Any], known: list[Tensor]
+    ) -> Tensor:
+        """The batch has served the first call. A line search calls again, for its model alone."""
+        for parameter, gradient in parameters:
+            parameter.grad = gradient
+        if known:
+            return known.pop()
+        alone = batch.select(torch.tensor([model], device=self.weights.device))
+        with torch.no_grad():
+            return self._evaluate(alone, slice(model, model + 1))[0]
+
+    def _batches(self) -> list[list[Likelihood]]:
+        terms = list(self.loss.terms)
+        most = max(term.weights.shape[1] for term in terms)
+        if self.batch_size is None or self.batch_size >= most:
+            return [terms]
+        count = math.ceil(most / self.batch_size)
+        dealt = [_dealt(term, min(self.batch_size, term.weights.shape[1]), count) for term in terms]
+        return [list(batch) for batch in zip(*dealt, strict=True)]
+
+
+def _dealt(term: Likelihood, size: int, count: int) -> list[Likelihood]:
+    """`count` shuffled batches of `size`, each weighted to stand for all. A short deck repeats."""
+    present = term.weights > 0
+    deck = (torch.rand(present.shape).to(term.weights) - 1.0 * present).argsort(dim=1)
+    held = present.sum(dim=1, keepdim=True).clamp(min=1)
+    order = deck.gather(1, torch.arange(size * count, device=deck.device) % held)
+    batches = [term.subset(index) for index in order.split(size, dim=1)]  # type: ignore[no-untyped-call]
+    return [replace(batch, weights=batch.weights * held / size) for batch in batches]

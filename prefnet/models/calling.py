@@ -1,0 +1,72 @@
+"""Calling a user's module with other weights than its own, whatever it is made of."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor, nn
+from torch.func import functional_call
+from torch.nn.attention import SDPBackend, sdpa_kernel
+
+from prefnet.models.network import tensors_of
+
+
+def copy_of(module: nn.Module) -> nn.Module:
+    """A deep copy. torch refuses to copy a computed tensor, such as `weight_norm` leaves behind."""
+    computed = {id(t): t.detach().clone() for t in tensors_of(module).values() if not t.is_leaf}
+    return copy.deepcopy(module, computed)
+
+
+def converted(module: nn.Module, dtype: torch.dtype) -> nn.Module:
+    """A copy on the CPU with `dtype`, in evaluation mode. Plain tensors become buffers."""
+    module = copy_of(module)
+    for part in module.modules():
+        for name in [name for name, value in vars(part).items() if isinstance(value, Tensor)]:
+            part.register_buffer(name, vars(part).pop(name).detach(), persistent=False)
+    return module.to("cpu", dtype).eval()
+
+
+class Caller:
+    """Calls `module` with some of its tensors replaced, by their names in `replaced`."""
+
+    def __init__(self, module: nn.Module, replaced: list[str]) -> None:
+        self.module = module
+        tensors = tensors_of(module)
+        names = {id(tensors[name]): name for name in replaced}
+        # One entry for each place that holds such a tensor. torch's own search for tied weights
+        # visits a layer that is used twice two times, and then restores it wrongly.
+        self.places = {
+            f"{prefix}.{attribute}".lstrip("."): names[id(tensor)]
+            for prefix, part in module.named_modules()
+            for attribute, tensor in (*part._parameters.items(), *part._buffers.items())
+            if id(tensor) in names
+        }
+
+    def __call__(self, tensors: dict[str, Tensor], rows: Tensor) -> Tensor:
+        """The module's values (n,) at `rows` (n, k). `tensors` gets any buffer that it replaces."""
+        placed = {place: tensors[name] for place, name in self.places.items()}
+        # The rows are copied, since a first layer may work in place.
+        values: Tensor = functional_call(self.module, placed, (rows.clone(),), tie_weights=False)
+        tensors.update({name: placed[place] for place, name in self.places.items()})
+        return values.reshape(len(rows))
+
+    @contextlib.contextmanager
+    def mode(self, training: bool) -> Iterator[None]:
+        """Set the mode, avoid kernels that vmap lacks, and drop all that the calls leave behind."""
+        parts = [(part, dict(vars(part)), dict(part._buffers)) for part in self.module.modules()]
+        has_fast_path = torch.backends.mha.get_fastpath_enabled()
+        torch.backends.mha.set_fastpath_enabled(False)
+        try:
+            if training:
+                self.module.train()
+            with sdpa_kernel(SDPBackend.MATH):
+                yield
+        finally:
+            torch.backends.mha.set_fastpath_enabled(has_fast_path)
+            for part, attributes, buffers in parts:
+                vars(part).clear()
+                vars(part).update(attributes)
+                part._buffers.update(buffers)

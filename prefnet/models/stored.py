@@ -1,0 +1,95 @@
+"""A network as a file describes it. Of the user's own, a file keeps every tensor but no code."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from prefnet.models import BUILT_IN, Architecture, build_network
+from prefnet.models.module import ModuleNetwork
+from prefnet.models.network import DTYPE, Network
+from solvers.errors import PrefnetError, listing
+
+_CONTENT = ("fixed", "given", "samples")  # what a description has beside the architecture
+
+
+def stored_network(network: Network) -> dict[str, Any]:
+    if type(network) is BUILT_IN.get(network.name):
+        return network.describe()
+    return _architecture(network) | {
+        "fixed": {name: _listed(tensor) for name, tensor in network.fixed_tensors().items()},
+        "given": network.mean.tolist(),
+        "samples": _listed(_samples(network)),
+    }
+
+
+def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | None) -> Network:
+    """The network that was stored, which takes the user's `model` if it was their own."""
+    described = {name: value for name, value in stored.items() if name not in _CONTENT}
+    given = None
+    if model is not None and not isinstance(model, str):
+        given = build_network(model, inputs, tracks="statistics" in described)
+    if described["name"] in BUILT_IN and "class" not in described:
+        # Version 1 did not say whether the network was a subclass, so the user's word is taken.
+        if given is not None and given.describe() == described:
+            return given
+        options = {name: value for name, value in described.items() if name != "name"}
+        return build_network(str(described["name"]), inputs, **options)
+    if given is None:
+        raise PrefnetError("This file was made with your own torch module: pass it as model=.")
+    if _architecture(given) != described or not _filled(given, stored):
+        raise PrefnetError(
+            "The module given as model= differs from the one this file was made with."
+        )
+    return given
+
+
+def _architecture(network: Network) -> dict[str, Any]:
+    is_wrapper = type(network) is ModuleNetwork
+    return network.describe() | ({} if is_wrapper else {"class": type(network).__name__})
+
+
+@torch.no_grad()
+def _filled(network: Network, stored: dict[str, Any]) -> bool:
+    """Put the stored tensors into `network`, and say whether it then computes what it did."""
+    tensors, kept = network.fixed_tensors(), stored.get("fixed", {})
+    for name in tensors.keys() & kept.keys():
+        values = torch.tensor(_numbers(kept[name]), dtype=DTYPE)
+        if values.numel() != tensors[name].numel():
+            return False
+        tensors[name].copy_(values.reshape(tensors[name].shape))
+    if "samples" not in stored:
+        if "fixed" in stored and (lost := sorted(tensors.keys() - kept.keys())):
+            warnings.warn(
+                f"This file is from a version that did not save {listing(lost)}. Its predictions "
+                "are right only if the module given holds the same values as it did then.",
+                stacklevel=2,
+            )
+        return True
+    if len(stored["given"]) != network.size:
+        return False
+    network.mean.copy_(torch.tensor(stored["given"], dtype=DTYPE))
+    expected = torch.tensor(_numbers(stored["samples"]), dtype=DTYPE)
+    return torch.allclose(_samples(network).cpu(), expected, 1e-4, 1e-6, equal_nan=True)
+
+
+@torch.no_grad()
+def _samples(network: Network) -> Tensor:
+    """Values (5,) at fixed points and weights, which show a change that no layer's name does."""
+    steps = torch.arange(1, max(network.size, 5 * network.inputs) + 1).to(network.mean)
+    scattered = (steps * 0.6180339887).frac()
+    weights = network.mean + 0.2 * scattered[: network.size]
+    return network.evaluate(weights[None], scattered[: 5 * network.inputs].reshape(1, 5, -1))[0]
+
+
+def _listed(tensor: Tensor) -> list[Any]:
+    """JSON has no infinity, which an attention mask needs, so that goes as text."""
+    return [v if math.isfinite(v) else str(v) for v in tensor.flatten().tolist()]
+
+
+def _numbers(data: Any) -> Any:
+    return [_numbers(part) for part in data] if isinstance(data, list) else float(data)
