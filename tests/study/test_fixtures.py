@@ -4,11 +4,13 @@ import json
 import shutil
 
 import pytest
+from torch import nn
 
 from prefnet import PreferenceModel, Study
 from tests.helpers import METHODS, ROOT, assert_efficient, run, simulated
 
 FIXTURES = ROOT / "tests" / "fixtures"
+OWN = FIXTURES / "v1-own"
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -37,3 +39,28 @@ def test_a_saved_model_predicts_as_it_did(name):
     expected = json.loads((FIXTURES / "v1" / "expected.json").read_text())
     model = PreferenceModel.load(FIXTURES / "v1" / f"{name}.model.json")
     assert model.predict(expected["points"], expected["group"]) == pytest.approx(expected[name])
+
+
+def own_module(k):
+    return nn.Sequential(nn.Linear(k, 4), nn.BatchNorm1d(4), nn.Tanh(), nn.Linear(4, 1))
+
+
+def test_a_saved_model_of_an_own_module_keeps_its_fixed_tensors():
+    expected, module = json.loads((OWN / "expected.json").read_text()), own_module(3)
+    module[0].bias.requires_grad_(False)
+    model = PreferenceModel.load(OWN / "module.model.json", model=module)
+    assert model.predict(expected["points"]) == pytest.approx(expected["module"])
+
+
+@pytest.mark.filterwarnings("ignore:The model has layers")
+@pytest.mark.parametrize("name", ["module", "ranking", "stopped"])
+def test_saved_studies_with_an_undo_an_own_module_or_an_early_end(name):
+    path = shutil.copy(OWN / f"{name}.study.json", "s.json")
+    study = Study.load(path, model=own_module if name == "module" else None)
+    if name == "stopped":
+        assert study.result.z.tolist() == json.loads((OWN / "expected.json").read_text())[name]
+        study.undo()
+    assert (len(study.history), study.ask().round) == (1, 2)
+    run(study, simulated(study.problem))
+    assert_efficient(study.problem, study.result.z)
+    assert len(json.loads(study.path.read_text())["withdrawn"]) == 1

@@ -1,0 +1,178 @@
+"""Any torch module trains, and a saved one predicts as it did."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from torch import nn
+
+import prefnet
+from prefnet import PreferenceModel, Preferences, PrefnetError, fit
+
+Z = np.random.default_rng(0).random((40, 3))
+RATED = Preferences.ratings(Z, Z @ [1, 2, 3])
+
+
+def adamw(parameters):
+    return torch.optim.AdamW(parameters, lr=0.02)
+
+
+class Tokens(nn.Module):
+    """Each objective as a token for `mix`."""
+
+    def __init__(self, mix, call):
+        super().__init__()
+        self.embed, self.mix, self.call = nn.Parameter(torch.randn(3, 4)), mix, call
+        self.out = nn.Linear(12, 1)
+
+    def forward(self, x):
+        tokens = x.reshape(-1, 3, 1) * self.embed
+        return self.out((tokens + self.call(self.mix, tokens)).flatten(1)).reshape(x.shape[:-1])
+
+
+class Features(nn.Module):
+    def __init__(self, keep, power=1):
+        super().__init__()
+        keep(self, "basis", torch.randn(3, 8))
+        self.register_buffer("mask", torch.tensor([0.0] * 7 + [-torch.inf]))
+        self.out, self.power = nn.Linear(8, 1), power
+
+    def forward(self, x):
+        self.latest = (x**self.power @ self.basis + self.mask).sigmoid()
+        return self.out(self.latest).squeeze()
+
+
+class Applying(nn.Module):
+    def __init__(self, function):
+        super().__init__()
+        self.function = function
+
+    def forward(self, x):
+        return self.function(x)
+
+
+class Squared(prefnet.models.ConcaveNetwork):
+    def evaluate(self, weights, points):
+        return super().evaluate(weights, points) ** 2
+
+
+class Cubed(prefnet.models.FFANN):
+    def evaluate(self, weights, points):
+        return super().evaluate(weights, points) ** 3
+
+
+class Negated(prefnet.models.FFANN):
+    def forward(self, points):
+        return 1 - super().forward(points)
+
+
+def around(*layers, first=None):
+    return nn.Sequential(first or nn.Linear(3, 4), *layers, nn.Linear(4, 1))
+
+
+def used_twice():
+    shared = nn.Linear(4, 4)
+    return around(shared, nn.Tanh(), shared, nn.Tanh())
+
+
+def tied():
+    first, second = nn.Linear(4, 4), nn.Linear(4, 4)
+    second.weight = first.weight
+    return around(first, nn.Tanh(), second)
+
+
+def old_weight_norm():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return around(nn.Tanh(), first=nn.utils.weight_norm(nn.Linear(3, 4)))
+
+
+MODULES = {
+    "attention": lambda: Tokens(
+        nn.MultiheadAttention(4, 2, batch_first=True),
+        lambda mix, t: mix(t, t, t, need_weights=False)[0],
+    ),
+    "transformer": lambda: Tokens(
+        nn.TransformerEncoderLayer(4, 2, 8, batch_first=True), lambda mix, t: mix(t)
+    ),
+    "attention across rows": lambda: around(nn.TransformerEncoderLayer(4, 2, 8)),
+    "recurrent": lambda: Tokens(nn.LSTM(4, 4, batch_first=True), lambda mix, t: mix(t)[0]),
+    "branching": lambda: around(Applying(lambda x: x.tanh() if x.abs().max() < 99 else x)),
+    "used twice": used_twice,
+    "tied": tied,
+    "in place": lambda: nn.Sequential(nn.ELU(inplace=True), around(nn.Tanh())),
+    "old weight_norm": old_weight_norm,
+    "weight_norm": lambda: around(first=nn.utils.parametrizations.weight_norm(nn.Linear(3, 4))),
+    "spectral_norm": lambda: around(first=nn.utils.parametrizations.spectral_norm(nn.Linear(3, 4))),
+    "batch norm": lambda: around(nn.BatchNorm1d(4), nn.Tanh(), nn.Dropout(0.05)),
+    "lazy": lambda: around(nn.Tanh(), first=nn.LazyLinear(4)),
+    "float32": lambda: nn.Sequential(Applying(lambda x: x.float()), around(nn.Tanh())),
+    "unsaved buffer": lambda: Features(lambda *a: nn.Module.register_buffer(*a, persistent=False)),
+    "plain tensor": lambda: Features(setattr),
+    "subclass": lambda: Squared(3),
+    "subclass with a shortcut": lambda: Cubed(3, temperature=1),
+    "subclass with a forward": lambda: Negated(3, temperature=1),
+}
+
+
+@pytest.mark.filterwarnings("ignore:The model has layers")
+@pytest.mark.parametrize("trainer", [None, adamw])
+@pytest.mark.parametrize("name", MODULES)
+def test_a_module_trains_and_is_saved_whole(name, trainer):
+    torch.manual_seed(0)
+    passes = 30 if trainer is None else 250
+    model = fit(RATED, MODULES[name](), trainer=trainer, members=2, max_iter=passes)
+    assert model.score(RATED)["rank_correlation"] > 0.85
+    assert model.predict(Z[:1]) == pytest.approx(model.predict(Z)[:1], rel=1e-4)
+    model.save("m.json")
+    loaded = PreferenceModel.load("m.json", model=MODULES[name]())
+    assert loaded.predict(Z) == pytest.approx(model.predict(Z))
+    assert loaded.as_module()(torch.tensor(Z)).tolist() == pytest.approx(model.predict(Z))
+
+
+def test_a_module_that_computes_something_else_is_refused():
+    fit(RATED, Features(setattr), max_iter=2).save("own.json")
+    with pytest.raises(PrefnetError, match="differs"):
+        PreferenceModel.load("own.json", model=Features(setattr, power=2))
+    model = fit(RATED, Squared(3), max_iter=2)
+    model.save("subclass.json")
+    for given, message in (
+        (None, "pass it as model="),
+        (prefnet.models.ConcaveNetwork(3), "differs"),
+    ):
+        with pytest.raises(PrefnetError, match=message):
+            PreferenceModel.load("subclass.json", model=given)
+    with pytest.raises(PrefnetError, match="Only the concave"):
+        model.to_cvxpy([1, 2, 3])
+
+
+def test_a_module_that_is_always_random_is_refused():
+    with pytest.raises(PrefnetError, match="random values"):
+        fit(RATED, around(Applying(lambda x: nn.functional.dropout(x, training=True))))
+
+
+@pytest.mark.parametrize("layer", [nn.Dropout(0.1), nn.BatchNorm1d(4)])
+def test_a_full_batch_trainer_says_that_it_keeps_evaluation_mode(layer):
+    with pytest.warns(UserWarning, match="Dropout or BatchNorm.*torch optimiser"):
+        fit(RATED, around(layer), max_iter=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fit(RATED, around(layer), trainer=adamw, max_iter=1)
+        fit(RATED, around(nn.Tanh()), max_iter=1)
+
+
+def test_a_person_with_no_rows_is_left_out():
+    data = Preferences.ratings(Z[:12], Z[:12].sum(1), group=np.repeat(range(4), 3))
+    held_out = data.split(0.3)[1]
+    assert len(held_out.people) < 4
+    assert np.isfinite(fit(held_out, max_iter=2).predict(Z)).all()
+
+
+def test_a_frame_is_read_by_its_column_names():
+    frame = pd.DataFrame(Z, columns=["a", "b", "c"])
+    model = fit(Preferences.ratings(frame, frame.a, names=list(frame)))
+    assert model.predict(frame[["c", "b", "a"]]) == pytest.approx(frame.a, abs=0.02)
+    with pytest.raises(PrefnetError, match='no column "b"'):
+        model.predict(frame.rename(columns={"b": "d"}))
