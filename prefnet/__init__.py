@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from prefnet import own_solvers  # noqa: F401
 from solvers.errors import InfeasibleError, PrefnetError, SolverError, StorageError, UnboundedError
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -128,3 +129,15 @@ assert "torch" not in sys.modules
 """
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (finished.returncode, finished.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("name", ["solvers.py", "solvers/__init__.py"])
+def test_a_users_own_solvers_module_gets_one_message(name):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_text("print('ran')")
+    Path("script.py").write_text("import prefnet")
+    failed = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    last = failed.stderr.splitlines()[-1]
+    assert (failed.stdout, failed.stderr.count("Traceback")) == ("", 1)
+    assert last.startswith("ImportError")
+    assert f"{Path(name.split('/')[0]).resolve()} hides it. Rename yours" in last
