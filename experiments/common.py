@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 import json
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -38,6 +40,9 @@ def run(
     function: Callable[[Any], Any], tasks: Iterable[Any], arguments: argparse.Namespace
 ) -> dict[Any, Any]:
     """Each task's result, which must be plain data. Any failure ends the experiment."""
+    if function.__module__ == "__main__" and (script := sys.modules["__main__"].__spec__):
+        # Workers get a script's functions by value, without the rest of it. Its twin goes by name.
+        function = getattr(importlib.import_module(script.name), function.__name__)
     tasks, kept = list(dict.fromkeys(tasks)), {}
     if arguments.keep and arguments.keep.exists():
         kept = dict(map(json.loads, arguments.keep.read_text().splitlines()))

@@ -49,7 +49,8 @@ def _person(
 def run_task(task: Task) -> dict[str, Any]:
     value, quality = _person(*task[:4])
     # The paper gives its largest problems a sixth round.
-    options = ({"rounds": 6} if task.size == SIZES[-1] else {}) | dict(task.options)
+    options: dict[str, Any] = {"rounds": 6} if task.size == SIZES[-1] else {}
+    options |= dict(task.options)
     problem = problem_of(task.size, task.seed)
     return asdict(
         benchmark.run_trial(problem, value, task.method, task.seed, quality=quality, **options)

@@ -5,7 +5,6 @@ import io
 from collections.abc import Iterable
 from typing import Any
 
-from prefnet.study.result import Result
 from solvers.reading.numerals import read_numeral
 
 
@@ -20,20 +19,3 @@ def _defused(cell: Any) -> Any:
         return cell
     is_formula = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if is_formula and read_numeral(cell)[:2] == (None, None) else cell
-
-
-def result_csv(result: Result) -> str:
-    problem = result.problem
-    rows: list[tuple[Any, ...]] = [("kind", "name", "value", "unit")]
-    rows += [
-        ("objective", o.name, z, o.unit)
-        for o, z in zip(problem.objectives, result.z.tolist(), strict=True)
-    ]
-    if result.label is not None:
-        rows.append(("alternative", result.label, "", ""))
-    else:
-        rows += [
-            ("variable", n, x, "")
-            for n, x in zip(problem.variables, result.x.tolist(), strict=True)
-        ]
-    return csv_text(rows)

@@ -7,12 +7,13 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import loky
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
@@ -71,14 +72,14 @@ def _run_one(function: Callable[[Any], Any], task: Any) -> Any:
 def _on_processes(
     function: Callable[[Any], Any], tasks: Sequence[Any], workers: int | None
 ) -> Iterator[tuple[int, Any]]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = workers or cores or 1
+    workers = workers or loky.cpu_count()
     waiting, suspects = list(range(len(tasks))), 0
     while waiting:
         # A dead process takes the pool with it. Running its likely tasks alone finds the culprit.
         batch = waiting[:1] if suspects else list(waiting)
-        pool = ProcessPoolExecutor(
-            min(workers, len(batch)), multiprocessing.get_context("spawn"), _follow_parent
+        context = multiprocessing.get_context("spawn")
+        pool = loky.ProcessPoolExecutor(
+            min(workers, len(batch)), context=context, initializer=_follow_parent
         )
         try:
             futures = {pool.submit(function, tasks[index]): index for index in batch}
@@ -92,9 +93,7 @@ def _on_processes(
                 yield waiting.pop(0), Failure("The process died, perhaps for lack of memory.")
             suspects = 0 if suspects else workers + 1
         finally:
-            for process in pool._processes.values():
-                process.terminate()
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(kill_workers=True)
 
 
 def _follow_parent() -> None:

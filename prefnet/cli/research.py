@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -34,9 +35,11 @@ def train(
     model: Annotated[str, Option(help="concave, monotone, ffann or module:function.")] = "concave",
     hidden: Annotated[str | None, Option(metavar="6,3", help="The hidden layers of ffann.")] = None,
     trainer: Annotated[
-        str | None, Option(help="polak-ribiere, levenberg-marquardt, lbfgs or adam.")
+        str | None,
+        Option(help="polak-ribiere, levenberg-marquardt, lbfgs, adam or module:function."),
     ] = None,
     max_iter: Annotated[int | None, Option(help="The most iterations.")] = None,
+    batch_size: Annotated[int | None, Option(help="Judgments in a mini-batch.")] = None,
     members: Annotated[int | None, Option(help="Networks for each person.")] = None,
     pooling: Annotated[bool, Option(help="Let people borrow strength from the population.")] = True,
     holdout: Annotated[
@@ -65,7 +68,8 @@ def train(
             resolved(model, "architecture"),
             seed=seed,
             hidden=_widths(hidden),
-            trainer=trainer,
+            trainer=resolved(trainer, "trainer"),
+            batch_size=batch_size,
             max_iter=max_iter,
             members=members,
             pooling=pooling,
@@ -146,7 +150,7 @@ def sweep(
     ] = None,
     logdir: o.Logdir = None,
 ) -> None:
-    """Run a simulated study for each cell of a grid, and write one CSV."""
+    """Run a simulated study for each cell of a grid, and write one CSV and a plot."""
     from prefnet.benchmark.sweep import Sweep
 
     screen = Screen()
@@ -159,9 +163,25 @@ def sweep(
         raise Exit(130) from None
     screen.table(*grid.summary())
     screen.say(f"Wrote {grid.out}")
+    if curves := grid.curves():
+        screen.say(_plotted(curves, grid.out.with_name(f"{grid.out.stem}.quality.png")))
     if failed := grid.pending():
         screen.say(
             f"{len(failed)} cells failed; see the error column. The same command tries them again.",
             "red",
         )
         raise Exit(1)
+
+
+def _plotted(curves: dict[str, Any], path: Path) -> str:
+    """Draw a sweep's summary, and say where it is or why there is none."""
+    from prefnet import storage
+    from prefnet.ui.plots import quality_by_round
+
+    picture = io.BytesIO()
+    try:
+        quality_by_round(curves).savefig(picture, format="png")
+        storage.write_atomically(path, picture.getvalue())
+    except PrefnetError as error:
+        return str(error)
+    return f"Wrote {path}"

@@ -218,8 +218,8 @@ def _conduct(
 
 
 def _simulate(study: Study, screen: Screen, name: str, verbose: bool) -> None:
-    from prefnet.benchmark import value_over
     from prefnet.benchmark.people import SimulatedDM
+    from prefnet.benchmark.values import value_over
 
     person = SimulatedDM(value_over(name, study.conductor.first_ranges))
     while True:

@@ -26,11 +26,11 @@ class SoftMinimum(Network):
     is_increasing: ClassVar[bool] = True
 
     def __init__(self, inputs: int) -> None:
-        super().__init__(inputs, self._prior(inputs))
+        super().__init__(inputs, self.priors(inputs))
         self.reset()
 
     @staticmethod
-    def _prior(k: int) -> dict[str, tuple[Tensor, float]]:
+    def priors(k: int) -> dict[str, tuple[Tensor, float]]:
         # All but "origin" and "biases" are logarithms, which keeps what they stand for positive.
         return {
             "importance": (torch.zeros(k), 0.7),
@@ -139,8 +139,8 @@ class MonotoneNetwork(SoftMinimum):
     is_increasing: ClassVar[bool] = True
 
     @staticmethod
-    def _prior(k: int) -> dict[str, tuple[Tensor, float]]:
-        return SoftMinimum._prior(k) | {
+    def priors(k: int) -> dict[str, tuple[Tensor, float]]:
+        return SoftMinimum.priors(k) | {
             "temperature": (torch.tensor([2.0]), 1.5),
             "target": (torch.tensor([0.5]), 0.15),
             "targets": (torch.zeros(k), 0.15),

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from prefnet.study import Study
 from prefnet.study.result import Result
 from prefnet.ui.charts import Scale
 from solvers import checks
+from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, import_extra
@@ -127,6 +129,24 @@ def front(study: Study, ax: Any = None) -> Figure:
     _label_axes(ax, *problem.objectives)
     ax.legend(frameon=False)
     return figure
+
+
+def quality_by_round(curves: Mapping[str, Array]) -> Figure:
+    """Each named group's mean quality (runs, rounds), in a band of one standard error."""
+    figure = import_extra("matplotlib.figure", "plots", "The summary plot").Figure(
+        (9, 4.8), layout="constrained"
+    )
+    ax = figure.subplots()
+    styles = itertools.cycle(itertools.product(("o-", "s--", "^:"), _COLOURS))
+    for (name, runs), (style, colour) in zip(curves.items(), styles, strict=False):
+        rounds, mean = np.arange(1, runs.shape[1] + 1), runs.mean(axis=0)
+        error = runs.std(axis=0) / max(1, len(runs) - 1) ** 0.5
+        ax.plot(rounds, mean, style, color=colour, label=_literal(f" {name}"))
+        ax.fill_between(rounds, mean - error, mean + error, color=colour, alpha=0.12, linewidth=0)
+    ax.set(xlabel="questions answered", ylabel="mean quality")
+    ax.locator_params(axis="x", integer=True)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return cast("Figure", figure)
 
 
 def _axes(ax: Any) -> tuple[Figure, Any]:

@@ -161,6 +161,61 @@ def test_a_sweep_records_failures_and_continues(cli):
     assert table("grid.csv")[::2] == [done, failed]
 
 
+OWN_PARTS = """
+import numpy as np, torch, prefnet
+import widths
+
+def net(k):
+    return torch.nn.Sequential(torch.nn.Linear(k, widths.WIDTH), torch.nn.Linear(widths.WIDTH, 1))
+
+def arc(seed):
+    return prefnet.Problem.from_points([[np.cos(a), np.sin(a)] for a in np.linspace(0, 1.5, 30)])
+
+def first(problem, seed):
+    return lambda z: z[..., 0]
+
+def contrary(value, seed):
+    return prefnet.SimulatedDM(lambda z: -value(z))
+
+class Ends(prefnet.RoundMethod):
+    def propose(self, context, state, count):
+        return [context.subproblems.weighted_sum(row) for row in np.eye(2)]
+"""
+
+
+def test_a_sweep_takes_own_problems_people_and_methods(cli):
+    write("mine.py", OWN_PARTS), write("widths.py", "WIDTH = 2")
+    write("rows.csv", "a,b\n0,1\n1,0\n")
+    grid = """methods = "mine:Ends"\nvalue_functions = "mine:first"\npeople = ["mine:contrary", ""]
+        problems = ["mine:arc", { path = "rows.csv", maximize = ["a", "b"] }]\nrounds = 2"""
+    assert "Wrote grid.quality.png" in cli("sweep", write("grid.toml", grid), "--workers", 1).out
+    found = [row["quality_by_round"] for row in table("grid.csv")]
+    assert found == ["0.0000 0.0000", "100.0000 100.0000"] * 2
+    assert Path("grid.quality.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_edited_architecture_does_not_reuse_its_rows(cli):
+    write("mine.py", OWN_PARTS), write("widths.py", "WIDTH = 2")
+    write("grid.toml", GRID + 'architectures = ["concave", "mine:net"]')
+    cli("sweep", "grid.toml", "--workers", 1, "--logdir", "log")
+    before = table("grid.csv")
+    assert "0 are still to run" in cli("sweep", "grid.toml").out
+    write("widths.py", "WIDTH = 30")
+    assert "1 are still to run" in cli("sweep", "grid.toml", "--workers", 1, "--logdir", "log").out
+    kept, redone = table("grid.csv")
+    assert (kept, redone["code"] == before[1]["code"]) == (before[0], False)
+    names = sorted(path.name[:-9] for path in Path("log").iterdir())
+    assert names == ["concave-l2-3x4x5-seed0", *["mine-net-l2-3x4x5-seed0"] * 2]
+
+
+def test_a_table_from_the_first_release_is_continued(cli):
+    header = "method,architecture,trainer,value_function,size,weights,noise,feedback,rounds,"
+    header += "candidates,max_iter,device,seed,status,quality,questions,solves,seconds,error"
+    write("grid.csv", f"{header}\nensemble,,,l2,3x4x5,random,0.0,,2,3,5,,0,ok,77.5,2,9,1.0,\n")
+    assert "0 are still to run" in cli("sweep", write("grid.toml", GRID)).out
+    assert table("grid.csv")[0]["quality"] == "77.5"
+
+
 def test_a_sweep_refuses_unknown_keys_and_foreign_tables(cli):
     assert 'Did you mean "trainers"' in cli("sweep", write("grid.toml", "trainer = []")).err
     write("grid.csv", "my,data\n1,2\n")

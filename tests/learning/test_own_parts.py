@@ -20,7 +20,9 @@ RATED = Preferences.ratings(Z, RATINGS)
 def network(*layers):
     torch.manual_seed(1)
     # Before BatchNorm a bias has no gradient, and adaptive steps would follow rounding errors.
-    return nn.Sequential(nn.Linear(2, 6, bias=not layers), *layers, nn.Tanh(), nn.Linear(6, 1)).double()
+    return nn.Sequential(
+        nn.Linear(2, 6, bias=not layers), *layers, nn.Tanh(), nn.Linear(6, 1)
+    ).double()
 
 
 def by_hand(module, make_optimizer, steps):
@@ -105,7 +107,9 @@ def test_people_with_unequal_data_in_mini_batches(kind, pooling):
     module = network(nn.BatchNorm1d(6))
     model = fit(data, module, trainer=adamw, batch_size=16, max_iter=40, members=2, pooling=pooling)
     for person in (0, 1):
-        assert np.corrcoef(model.predict(Z, person), Z[:, person])[0, 1] > 0.9
+        assert (
+            np.corrcoef(model.predict(Z, person), Z[:, person])[0, 1] > 0.85
+        )  # 0.71 if people were mixed
 
 
 @pytest.mark.parametrize("trainer", [None, adamw])

@@ -8,10 +8,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
 
-from prefnet.exports import result_csv
 from prefnet.study import Study
 from prefnet.ui.web import pages
 from prefnet.ui.web.desk import ACTIONS, Desk
+from prefnet.ui.web.downloads import result_csv
 from prefnet.ui.web.guard import HEADERS, LARGEST_REQUEST, Guard
 
 _STATIC = {"page.css": "text/css", "page.js": "text/javascript"}

@@ -74,7 +74,7 @@ class Desk:
                     return f"/?revise={self._revision[0]}"
             return "/"
 
-    def _answer(self, fields: dict[str, str]) -> None:
+    def answer(self, fields: dict[str, str]) -> None:
         if question := self.study.question:
             try:
                 answer = question.checked(_answer_from(question, fields))
@@ -83,7 +83,7 @@ class Desk:
                 raise
             self.study.tell(answer)
 
-    def _revise(self, fields: dict[str, str]) -> None:
+    def revise(self, fields: dict[str, str]) -> None:
         index = fields.pop("index", "")
         if index in map(str, range(len(self.study.history))):
             self._revision = (int(index), fields)
@@ -129,8 +129,8 @@ def _fields_of(question: Question, answer: Any) -> Fields:
 
 
 ACTIONS: dict[str, Callable[[Desk, dict[str, str]], object]] = {
-    "answer": Desk._answer,
-    "revise": Desk._revise,
+    "answer": Desk.answer,
+    "revise": Desk.revise,
     "draft": lambda desk, fields: desk.study.keep_draft(fields),
     "undo": lambda desk, _: desk.study.undo(),
     "finish": lambda desk, _: desk.study.request_stop(),

@@ -1,0 +1,47 @@
+"""Test problems."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from solvers import checks
+from solvers.problem import Problem
+
+
+def paper_example() -> Problem:
+    """The three-objective example in section 5 of Sun, Stam and Steuer (1996)."""
+    return Problem.linear(
+        [[0, 2, 5, 5, -2, 5], [-1, -2, 0, 0, 4, -1], [5, 3, -2, 0, -1, -1]],
+        [
+            [0, 0, 0, 7, 2, 6],
+            [3, 0, 0, 0, 0, 4],
+            [4, 0, 4, 1, 0, 0],
+            [0, 1, 6, 7, 0, 4],
+            [2, 5, 5, 5, 8, 0],
+        ],
+        [28, 23, 23, 23, 29],
+        names=["z1", "z2", "z3"],
+        name="Sun, Stam and Steuer's example",
+    )
+
+
+def random_problem(
+    objectives: int, constraints: int, variables: int, seed: int = 0, *, density: float = 0.6
+) -> Problem:
+    """A linear problem in the style of `paper_example`; `density` is the share of nonzeros."""
+    sizes = {
+        "objectives": objectives,
+        "constraints": constraints,
+        "variables": variables,
+        "seed": seed,
+    }
+    rng = np.random.default_rng(
+        [checks.whole(n, what, what != "seed") for what, n in sizes.items()]
+    )
+    shape = (constraints, variables)
+    present = rng.random(shape) < checks.positive(density, "density")
+    empty = np.flatnonzero(~present.any(axis=0))
+    present[rng.integers(constraints, size=len(empty)), empty] = True
+    matrix, limits = rng.integers(1, 9, shape) * present, rng.integers(20, 31, constraints)
+    costs = rng.integers(-2, 6, (objectives, variables))
+    return Problem.linear(costs, matrix, limits, name=f"{objectives}x{constraints}x{variables}")

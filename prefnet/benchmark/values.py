@@ -1,0 +1,65 @@
+"""What simulated people want."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from prefnet.benchmark.people import ValueFunction
+from solvers import checks
+from solvers.checks import Array
+from solvers.problem import Problem
+from solvers.search.ranges import Ranges, ranges
+
+_POWERS = {"l1": 1.0, "l2": 2.0, "l4": 4.0, "linf": np.inf}
+VALUE_FUNCTIONS = (*_POWERS, "cobb-douglas", "exponential", "s-shaped", "bent")
+
+
+def value_function(
+    name: str, problem: Problem, weights: Any = "equal", seed: int = 0
+) -> ValueFunction:
+    """One of `VALUE_FUNCTIONS`, over the objectives scaled from nadir (0) to ideal (1).
+
+    `weights` is k numbers, "equal" as in the 1996 paper, or "random". Random weights and the
+    shapes of the additive functions are drawn from `seed`.
+    """
+    return value_over(name, ranges(problem), weights, seed)
+
+
+def value_over(name: str, found: Ranges, weights: Any = "equal", seed: int = 0) -> ValueFunction:
+    checks.one_of(name, "value function", VALUE_FUNCTIONS)
+    k = len(found.ideal)
+    rng = np.random.default_rng([checks.whole(seed, "seed", 0), k])
+    drawn = rng.dirichlet(np.full(k, 2.0))
+    rates, targets, steepness = (
+        rng.uniform(1, 5, k),
+        rng.uniform(0.3, 0.7, k),
+        rng.uniform(6, 12, k),
+    )
+    if isinstance(weights, str):
+        is_random = checks.one_of(weights, "weights", ("equal", "random")) == "random"
+        weights = drawn if is_random else np.ones(k)
+    shares = np.array(
+        [checks.positive(w, "A weight") for w in checks.numbers(weights, "weights", 1)]
+    )
+    checks.texts(shares, k, "weights")
+    shares /= shares.sum()
+    span = np.where(found.ideal == found.nadir, np.inf, found.ideal - found.nadir)
+
+    def distance(u: Array, power: float) -> Array:
+        return np.asarray(np.linalg.norm(shares * np.maximum(1 - u, 0), power, axis=-1))
+
+    def value(z: Array) -> Any:
+        u = 1 + (np.asarray(z) - found.ideal) / span
+        if name in _POWERS:
+            return -distance(u, _POWERS[name])
+        if name == "bent":
+            return np.exp(-3 * distance(u, 2) / distance(np.zeros(k), 2))
+        if name == "cobb-douglas":
+            return np.prod(np.maximum(u + 0.05, 1e-9) ** shares, axis=-1)
+        if name == "exponential":
+            return (np.expm1(-rates * u) / np.expm1(-rates)) @ shares
+        return (1 + np.tanh(steepness * (u - targets) / 2)) @ shares / 2
+
+    return value
