@@ -31,8 +31,10 @@ def run_cell(logdir: Path | None, task: tuple[Cell, str]) -> dict[str, Any]:
         value = resolved(name, "value function")(problem, seed)
     else:
         value = value_function(name, problem, cell["weights"], seed)
-    if cell["person"]:
+    if is_reference(cell["person"]):
         options["person"] = resolved(cell["person"], "person")(value, seed)
+    else:
+        options["habits"] = cell["person"]
     folder = logdir and logdir / _run_name(cell, code)
     method = resolved(cell["method"], "method")
     trial = run_trial(problem, value, method, seed, noise=cell["noise"], logdir=folder, **options)

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from prefnet.benchmark.habits import Habits
 from prefnet.benchmark.values import VALUE_FUNCTIONS
 from prefnet.user_code import is_reference, source_digest
 from solvers import checks, limits
@@ -65,6 +66,9 @@ def cells_of(grid: dict[str, Any]) -> list[Cell]:
     for name in axes["value_function"]:
         if not is_reference(name):
             checks.one_of(name, "value function", VALUE_FUNCTIONS)
+    for person in axes["person"]:
+        if not is_reference(person):
+            Habits.of(person)
     cells = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
     return list({key_of(cell): cell for cell in cells}.values())
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
+from prefnet.benchmark.habits import Habits
 from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.question import Question
@@ -16,43 +17,64 @@ from solvers.errors import PrefnetError
 ValueFunction = Callable[[Array], Any]
 
 _TIE = 1e-12  # relative difference below which two values are equal
+_LOWEST, _HIGHEST = 20, 90  # the ratings over which a relative person spreads each round
 
 
 class SimulatedDM:
-    """`value` maps objective values (..., k), in the user's units, to (...); higher is better.
+    """A simulated decision maker.
 
-    `noise` is each judgment's standard deviation, as a share of value(ideal) - value(nadir).
-    With `resolution`, ratings are rounded to multiples of it: 1 gives whole points out of 100.
+    Args:
+        value: Maps objective values (..., k), in the user's units, to (...); higher is better.
+        noise: Each judgment's standard deviation, as a share of value(ideal) - value(nadir).
+        seed: Of the noise and the slips.
+        resolution: Ratings are rounded to multiples of this: 1 gives whole points out of 100.
+        habits: "human", or a dict or text with any of `rounding`, `relative`, `by_rank`, `shift`,
+            `slips`, `settling` and `ignores`, such as "rounding=5, slips=0.05".
+
+    Example:
+        >>> person = prefnet.SimulatedDM(lambda z: z.sum(axis=-1), habits="rounding=10")
+        >>> {rating % 10 for rating in person.answer(study.ask())}
+        {0.0}
     """
 
     def __init__(
-        self, value: ValueFunction, noise: float = 0.0, seed: int = 0, *, resolution: float = 0.0
+        self,
+        value: ValueFunction,
+        noise: float = 0.0,
+        seed: int = 0,
+        *,
+        resolution: float = 0.0,
+        habits: Any = None,
     ) -> None:
         if not callable(value):
             raise PrefnetError("value must be a function of the objective values.")
-        self._judge = _Judge(
-            value,
-            checks.positive(noise, "noise", or_zero=True),
-            checks.positive(resolution, "resolution", or_zero=True),
-            np.random.default_rng(checks.whole(seed, "seed", 0)),
-        )
+        rounding = checks.positive(resolution, "resolution", or_zero=True)
+        self.habits = Habits.of(habits, noise=noise, rounding=rounding)
+        self._judge = _Judge(value, self.habits, checks.whole(seed, "seed", 0))
 
     def answer(self, question: Question) -> Any:
-        """An answer in the form that `Study.tell` takes."""
+        """An answer to `question`, in the form that `Study.tell` takes."""
         return question.form.simulated(question, self._judge)
 
 
-@dataclass
+def ignoring(value: ValueFunction, objective: int | None, ideal: Array) -> ValueFunction:
+    """`value` for a person to whom one `objective` is always as good as its `ideal` (k,)."""
+    if objective is None:
+        return value
+    is_ignored = np.arange(len(ideal)) == checks.whole(objective, "ignores", 0, len(ideal) - 1)
+    return lambda z: value(np.where(is_ignored, ideal, z))
+
+
 class _Judge:
     """The `Judge` that each kind of question builds its answer from."""
 
-    value: ValueFunction
-    noise: float
-    resolution: float
-    rng: np.random.Generator
+    def __init__(self, value: ValueFunction, habits: Habits, seed: int) -> None:
+        self.value, self.habits, self.seed = value, habits, seed
+        self.rng = np.random.default_rng(seed)
 
-    def _exact(self, z: Array) -> Array:
-        values = checks.numbers(self.value(z.copy()), "The simulated person's value")
+    def _exact(self, question: Question, z: Array) -> Array:
+        value = ignoring(self.value, self.habits.ignores, question.ideal)
+        values = checks.numbers(value(z.copy()), "The simulated person's value")
         if values.shape != z.shape[:-1]:
             raise PrefnetError(
                 f"value must map (..., k) to (...), but for {z.shape} it gave {values.shape}."
@@ -61,24 +83,63 @@ class _Judge:
 
     def _ends(self, question: Question) -> tuple[float, float]:
         """The value of the nadir, and the height of the ideal above it."""
-        low, high = self._exact(np.array([question.worst, question.ideal]))
+        low, high = self._exact(question, np.array([question.worst, question.ideal]))
         return low, abs(high - low) or 1.0
 
-    def _judged(self, question: Question, z: Array) -> Array:
-        values = self._exact(z)
-        if not self.noise:
+    def _felt(self, question: Question, z: Array) -> Array:
+        """The values (n,) as they seem in this round."""
+        values, share = self._exact(question, z), self.habits.settling * (3 - question.round) / 2
+        if share <= 0:
             return values
-        return values + self.rng.normal(0, self.noise * self._ends(question)[1], values.shape)
+        low, height = self._ends(question)
+        span = question.ideal - question.worst
+        weights = np.random.default_rng([self.seed, 1]).dirichlet(np.full(len(span), 2.0))
+        first_thoughts = (z - question.worst) / np.where(span != 0, span, np.inf) @ weights
+        return np.asarray((1 - share) * values + share * (low + height * first_thoughts))
 
-    def gains(self, question: Question, z: Array) -> Array:
+    def _judged(self, question: Question, z: Array) -> Array:
+        values = self._felt(question, z)
+        return values + self.errors(question, len(z)) if self.habits.noise else values
+
+    def _gains(self, question: Question, z: Array) -> Array:
         low, height = self._ends(question)
         return (self._judged(question, z) - low) / height
 
+    def _slipped(self, values: Array, low: float, high: float) -> Array:
+        if not self.habits.slips:
+            return values
+        is_slip = self.rng.random(len(values)) < self.habits.slips
+        return np.where(is_slip, self.rng.uniform(low, high, len(values)), values)
+
+    def gains(self, question: Question, z: Array) -> Array:
+        return self._slipped(self._gains(question, z), 0, 1)
+
     def ratings(self, question: Question) -> Array:
-        ratings = 100 * self.gains(question, question.options)
-        return (ratings / self.resolution).round() * self.resolution if self.resolution else ratings
+        habits, ratings = self.habits, 100 * self._gains(question, question.options)
+        if habits.relative or habits.by_rank or habits.shift:
+            ratings = (
+                (1 - habits.relative - habits.by_rank) * ratings
+                + habits.relative * _spread_out(ratings)
+                + habits.by_rank * _spread_out(rankdata(ratings))
+                + self.rng.normal(0, habits.shift)
+            ).clip(0, 100)
+        ratings, step = self._slipped(ratings, 0, 100), habits.rounding
+        return np.asarray((ratings / step).round() * step if step else ratings)
 
     def tiers(self, question: Question) -> list[list[int]]:
+        groups = self._tiers(question)
+        for option in range(len(question.options)) if self.habits.slips else ():
+            if self.rng.random() < self.habits.slips:
+                groups = [rest for group in groups if (rest := [i for i in group if i != option])]
+                groups.insert(self.rng.integers(len(groups) + 1), [option])
+        return groups
+
+    def favourites(self, question: Question) -> list[int]:
+        if self.habits.slips and self.rng.random() < self.habits.slips:
+            return [int(self.rng.integers(len(question.options)))]
+        return self._tiers(question)[0]
+
+    def _tiers(self, question: Question) -> list[list[int]]:
         values = self._judged(question, question.options)
         groups: list[list[int]] = []
         for index in np.argsort(-values, kind="stable").tolist():
@@ -90,8 +151,15 @@ class _Judge:
 
     def slopes(self, question: Question, point: Array, share: float) -> Array:
         span = np.abs(question.ideal - question.nadir)
-        values = self._exact(np.r_[[point], point - np.diag(question.signs * span * share)])
+        values = self._felt(
+            question, np.r_[[point], point - np.diag(question.signs * span * share)]
+        )
         return np.asarray((values[0] - values[1:]) / share)
 
     def errors(self, question: Question, count: int) -> Array:
-        return self.rng.normal(0, self.noise * self._ends(question)[1], count)
+        return self.rng.normal(0, self.habits.noise * self._ends(question)[1], count)
+
+
+def _spread_out(values: Array) -> Array:
+    shares = (values - values.min()) / np.ptp(values) if np.ptp(values) else 0 * values + 0.5
+    return np.asarray(_LOWEST + (_HIGHEST - _LOWEST) * shares)

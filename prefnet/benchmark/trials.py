@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.benchmark.people import SimulatedDM, ValueFunction
+from prefnet.benchmark.people import SimulatedDM, ValueFunction, ignoring
 from prefnet.benchmark.quality import Quality
 from prefnet.study import Person, Study
 from solvers.checks import Array
 from solvers.problem import Problem
+from solvers.search.ranges import ranges
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,15 @@ def run_trial(
     noise: float = 0.0,
     resolution: float = 0.0,
     quality: Callable[[Array], float] | None = None,
+    habits: Any = None,
     person: Person | None = None,
     **options: Any,
 ) -> Trial:
     """Run a study with a simulated person, and measure it. `options` go to `Study`."""
-    measure = quality or Quality(problem, value)
-    person = person or SimulatedDM(value, noise, seed, resolution=resolution)
+    simulated = SimulatedDM(value, noise, seed, resolution=resolution, habits=habits)
+    if (ignored := simulated.habits.ignores) is not None:
+        value = ignoring(value, ignored, ranges(problem).ideal)
+    measure, person = quality or Quality(problem, value), person or simulated
     study = Study(problem, method, seed, **options)
     qualities, shown, efforts, log = [], [], [0], study.conductor.log
     question = study.ask()

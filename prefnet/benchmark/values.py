@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from prefnet.benchmark.foreign_values import FOREIGN
 from prefnet.benchmark.people import ValueFunction
 from solvers import checks
 from solvers.checks import Array
@@ -13,7 +14,7 @@ from solvers.problem import Problem
 from solvers.search.ranges import Ranges, ranges
 
 _POWERS = {"l1": 1.0, "l2": 2.0, "l4": 4.0, "linf": np.inf}
-VALUE_FUNCTIONS = (*_POWERS, "cobb-douglas", "exponential", "s-shaped", "bent")
+VALUE_FUNCTIONS = (*_POWERS, "cobb-douglas", "exponential", "s-shaped", "bent", *FOREIGN)
 
 
 def value_function(
@@ -46,12 +47,15 @@ def value_over(name: str, found: Ranges, weights: Any = "equal", seed: int = 0) 
     checks.texts(shares, k, "weights")
     shares /= shares.sum()
     span = np.where(found.ideal == found.nadir, np.inf, found.ideal - found.nadir)
+    foreign = FOREIGN[name](shares, rng) if name in FOREIGN else None
 
     def distance(u: Array, power: float) -> Array:
         return np.asarray(np.linalg.norm(shares * np.maximum(1 - u, 0), power, axis=-1))
 
     def value(z: Array) -> Any:
         u = 1 + (np.asarray(z) - found.ideal) / span
+        if foreign:
+            return foreign(u)
         if name in _POWERS:
             return -distance(u, _POWERS[name])
         if name == "bent":

@@ -125,6 +125,24 @@ class NewStudy:
         return Study(problem, self.method, self.seed, path, **options)
 
 
+@dataclass
+class Simulation:
+    simulate: o.Simulate = None
+    habits: o.Habits = None
+
+    def __post_init__(self) -> None:
+        if self.simulate is None:
+            if self.habits is not None:
+                raise PrefnetError("--habits are a simulated person's, so add --simulate.")
+            return
+        from prefnet.benchmark import VALUE_FUNCTIONS
+        from prefnet.benchmark.habits import Habits
+        from solvers.checks import one_of
+
+        one_of(self.simulate, "simulated person", VALUE_FUNCTIONS)
+        Habits.of(self.habits)
+
+
 def _column_list(given: list[str] | None) -> list[str]:
     """Names from repeated or comma-separated options. A name with a comma goes in quotes."""
     rows = csv.reader(given or [], skipinitialspace=True)

@@ -20,7 +20,14 @@ StudyFile = Annotated[Path, Argument(help="A saved study.")]
 Method = Annotated[str, Option(help=_METHODS)]
 Seed = Annotated[int, Option(help="The same seed and answers give the same results.")]
 Simulate = Annotated[
-    str | None, Option(metavar="VALUE", help="Let a simulated person answer: l1, l2, l4 or linf.")
+    str | None,
+    Option(
+        metavar="VALUE",
+        help="Let a simulated person answer: l1, l2, l4, linf, cut-off, either-or, …",
+    ),
+]
+Habits = Annotated[
+    str | None, Option(help='How they answer: "human", or for example "rounding=5,slips=0.05".')
 ]
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="The longest that one solve may take.")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from prefnet.cli import options as o
-from prefnet.cli.bundles import Goals, NewStudy, Reading
+from prefnet.cli.bundles import Goals, NewStudy, Reading, Simulation
 from prefnet.ui.screen import Screen
 from solvers import display
 from solvers.errors import PrefnetError, SolverError, import_extra
@@ -30,8 +30,9 @@ def demo(method: o.Method = "ensemble", seed: o.Seed = 0, logdir: o.Logdir = Non
 
         study = Study(paper_example(), method, seed, logdir=logdir)
     screen.summary(study.problem.summary())
-    screen.say("A simulated person answers. They want to be near the ideal, by the L4 distance.")
-    _conduct(study, screen, "l4", as_json=False, verbose=True)
+    screen.say("A simulated person answers, in multiples of five.")
+    screen.say("They want to be near the ideal, by the L4 distance.")
+    _conduct(study, screen, Simulation("l4", "rounding=5"), as_json=False, verbose=True)
 
 
 def solve(
@@ -39,34 +40,34 @@ def solve(
     new: NewStudy,
     goals: Goals,
     reading: Reading,
+    simulation: Simulation,
     label: o.Label = None,
-    simulate: o.Simulate = None,
     as_json: o.Json = False,
 ) -> None:
     """Answer questions in the terminal, and get the solution you like best."""
     screen = Screen(stderr=as_json)
-    _check_simulation(simulate)
     with screen.busy("Reading the problem and finding its ranges"):
-        study = new.begin(goals.problem(file, label, reading), file, is_saved=not simulate)
+        study = new.begin(
+            goals.problem(file, label, reading), file, is_saved=not simulation.simulate
+        )
     screen.say(study.problem.summary().title)
-    _conduct(study, screen, simulate, as_json)
+    _conduct(study, screen, simulation, as_json)
 
 
 def resume(
     file: o.StudyFile,
-    simulate: o.Simulate = None,
+    simulation: Simulation,
     time_limit: o.TimeLimit = None,
     logdir: o.Logdir = None,
     as_json: o.Json = False,
 ) -> None:
     """Continue a saved study, or show its result."""
     screen = Screen(stderr=as_json)
-    _check_simulation(simulate)
     with screen.busy("Opening the study"):
         from prefnet.study import Study
 
         study = Study.load(file, time_limit=time_limit, logdir=logdir)
-    _conduct(study, screen, simulate, as_json)
+    _conduct(study, screen, simulation, as_json)
 
 
 def inspect(
@@ -167,16 +168,8 @@ def report(
     Screen().say(f"Wrote {out}")
 
 
-def _check_simulation(name: str | None) -> None:
-    if name is not None:
-        from prefnet.benchmark import VALUE_FUNCTIONS
-        from solvers.checks import one_of
-
-        one_of(name, "simulated person", VALUE_FUNCTIONS)
-
-
 def _conduct(
-    study: Study, screen: Screen, simulate: str | None, as_json: bool, verbose: bool = False
+    study: Study, screen: Screen, simulation: Simulation, as_json: bool, verbose: bool = False
 ) -> None:
     """Take a study to its end, or say how to go on with it."""
     from prefnet.ui.terminal import Terminal
@@ -186,8 +179,8 @@ def _conduct(
     if study.path:
         screen.say(f"Answers are saved in {study.path}.")
     try:
-        if simulate:
-            _simulate(study, screen, simulate, verbose)
+        if simulation.simulate:
+            _simulate(study, screen, simulation, verbose)
         elif not Terminal(study.conductor, screen).run():
             screen.say(_way_back(study))
             return
@@ -210,18 +203,23 @@ def _conduct(
     if verbose:
         from prefnet.benchmark import Quality, value_function
 
-        quality = Quality(study.problem, value_function(simulate or "", study.problem))(result.z)
+        quality = Quality(study.problem, value_function(simulation.simulate or "", study.problem))(
+            result.z
+        )
         screen.say()
         screen.say(
             f"Quality: {quality:.2f}, where 100 is the simulated person's true optimum.", "bold"
         )
 
 
-def _simulate(study: Study, screen: Screen, name: str, verbose: bool) -> None:
+def _simulate(study: Study, screen: Screen, simulation: Simulation, verbose: bool) -> None:
     from prefnet.benchmark.people import SimulatedDM
     from prefnet.benchmark.values import value_over
 
-    person = SimulatedDM(value_over(name, study.conductor.first_ranges))
+    person = SimulatedDM(
+        value_over(simulation.simulate or "", study.conductor.first_ranges),
+        habits=simulation.habits,
+    )
     while True:
         with screen.busy(f"Simulating question {len(study.history) + 1}"):
             if (question := study.ask()) is None:

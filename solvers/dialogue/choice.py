@@ -27,5 +27,5 @@ class Choice(OrdinalKind):
         return [answer, [i for i in range(len(question.options)) if i not in answer]]
 
     def simulated(self, question: Question, judge: Judge) -> int | list[int]:
-        best = judge.tiers(question)[0]
+        best = judge.favourites(question)
         return best[0] if len(best) == 1 else best

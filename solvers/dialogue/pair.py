@@ -36,5 +36,5 @@ class Pair(OrdinalKind):
         return [[0, 1]] if answer == TIE else [[answer], [1 - answer]]
 
     def simulated(self, question: Question, judge: Judge) -> int | str:
-        best = judge.tiers(question)[0]
+        best = judge.favourites(question)
         return best[0] if len(best) == 1 else TIE

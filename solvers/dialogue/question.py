@@ -156,6 +156,9 @@ class Judge(Protocol):
     def tiers(self, question: Question) -> list[list[int]]:
         """The options' indices in groups that tie, best first."""
 
+    def favourites(self, question: Question) -> list[int]:
+        """The index of the best option, or of those that tie."""
+
     def slopes(self, question: Question, point: Array, share: float) -> Array:
         """The worth (k,) of each objective's whole range, judged by a loss of `share` of it."""
 

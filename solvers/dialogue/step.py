@@ -27,4 +27,4 @@ class Step(PickKind):
         return np.asarray(question.options[answer])
 
     def simulated(self, question: Question, judge: Judge) -> int:
-        return min(judge.tiers(question)[0])
+        return min(judge.favourites(question))

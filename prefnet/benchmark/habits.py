@@ -1,0 +1,62 @@
+"""The ways in which a simulated person's answers depart from what they want."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from solvers import checks
+from solvers.errors import PrefnetError, quote
+
+# A person with a little of most habits.
+HUMAN = {"rounding": 5, "relative": 0.5, "shift": 5, "slips": 0.05}
+
+
+@dataclass(frozen=True)
+class Habits:
+    noise: float = 0.0  # each judgment's standard deviation, as a share of the scale
+    rounding: float = 0.0  # ratings are multiples of this
+    relative: float = 0.0  # the share of a rating that comes from its place in the round's range
+    by_rank: float = 0.0  # the share that comes from its rank in the round
+    shift: float = 0.0  # the standard deviation, in points, of a round's ratings moving together
+    slips: float = 0.0  # the chance that a rating, a place in a ranking or a pick is random
+    settling: float = 0.0  # the share of another preference in round one; half of it in round two
+    ignores: int | None = None  # an objective that the person does not care about
+
+    def __post_init__(self) -> None:
+        for name in ("noise", "rounding", "shift"):
+            checks.positive(getattr(self, name), name, or_zero=True)
+        for name in ("relative", "by_rank", "slips", "settling"):
+            if checks.positive(getattr(self, name), name, or_zero=True) > 1:
+                raise PrefnetError(f"{name} is a share, from 0 to 1; got {getattr(self, name)}.")
+        if self.relative + self.by_rank > 1:
+            raise PrefnetError(
+                "relative and by_rank are shares of one rating, so at most 1 in all."
+            )
+        if self.ignores is not None:
+            checks.whole(self.ignores, "ignores", 0)
+
+    @classmethod
+    def of(cls, given: Any, **defaults: float) -> Habits:
+        """From None, a dict, or text such as "human" or "rounding=5, slips=0.05"."""
+        if isinstance(given, str):
+            given = {name: v for entry in given.split(",") for name, v in _parsed(entry).items()}
+        if given is not None and not isinstance(given, Mapping):
+            raise PrefnetError(f"habits must be a dict or text, not {type(given).__name__}.")
+        for name in given or ():
+            checks.one_of(name, "habit", [field.name for field in fields(cls)])
+        settings: dict[str, Any] = {**defaults, **(given or {})}
+        return cls(**settings)
+
+
+def _parsed(entry: str) -> Mapping[str, float]:
+    name, _, text = (part.strip() for part in entry.partition("="))
+    if not text and name in ("", "human"):
+        return HUMAN if name else {}
+    try:
+        return {name.replace("-", "_"): int(text) if text.isdecimal() else float(text)}
+    except ValueError:
+        raise PrefnetError(
+            f'A habit is "human" or NAME=NUMBER, such as slips=0.05, not {quote(entry.strip())}.'
+        ) from None
