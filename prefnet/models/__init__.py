@@ -7,6 +7,7 @@ from typing import Any
 from torch import nn
 
 from prefnet.models.ffann import FFANN
+from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.module import ModuleNetwork, seeded
 from prefnet.models.network import Network
 from prefnet.models.softmin import ConcaveNetwork, MonotoneNetwork
@@ -16,8 +17,10 @@ from solvers.errors import PrefnetError
 __all__ = ["FFANN", "ConcaveNetwork", "MonotoneNetwork"]
 
 Architecture = str | nn.Module | Callable[[int], nn.Module]
-BUILT_IN = {network.name: network for network in (ConcaveNetwork, MonotoneNetwork, FFANN)}
-NAMES = tuple(BUILT_IN)
+BUILT_IN = {
+    network.name: network for network in (ConcaveNetwork, MonotoneNetwork, FFANN, FlexibleNetwork)
+}
+NAMES = ("concave", "monotone", "ffann")  # those that a user may ask for
 
 
 def build_network(

@@ -58,6 +58,13 @@ class Sharpened(Link):
         return values * weights[:, :1].clamp(max=20).exp()
 
 
+class Discerning(Sharpened):
+    """For solutions that differ in many ways at once, which people judge to about 2%."""
+
+    def priors(self) -> list[tuple[float, float]]:
+        return [(math.log(70), 0.7)]
+
+
 class Bent(Link):
     """Shifts, stretches and bends values into ratings."""
 
@@ -67,7 +74,7 @@ class Bent(Link):
         return [(0.0, 0.3), (0.0, 0.3), (0.0, 1.0), (0.0, 0.3)]
 
     def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
-        offset, log_gain, bend, wave = weights[..., None].unbind(1)
+        offset, log_gain, bend, wave = weights[:, :4, None].unbind(1)
         # Both maps keep 0 and 1 in place. The first adds an S, the second a one-sided bend.
         values = values + 0.9 * wave.tanh() * torch.sin(2 * math.pi * values) / (2 * math.pi)
         bend = torch.where(bend.abs() < 1e-6, bend + 2e-6, bend)

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from solvers import checks
+from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 
 DTYPE = torch.float64
@@ -27,6 +28,8 @@ class Network(nn.Module):
     is_batched = True  # False if models are evaluated one by one, which makes Jacobians slow
     has_modes = False  # whether it has parts, such as dropout, that act differently in training
     tracked = 0  # how many of the last weights are running statistics, which no gradient moves
+    switches: tuple[int, ...] = ()  # weights that turn something on, so no gradient leads there
+    steps: tuple[int, ...] = ()  # those of them in which the value is not smooth at all
     mean: Tensor
     spread: Tensor
 
@@ -34,7 +37,7 @@ class Network(nn.Module):
         """A subclass that computes other values inherits no claim or shortcut about them."""
         super().__init_subclass__()
         if vars(cls).keys() & {"evaluate", "_curves", "_units"}:
-            for name in ("is_concave", "is_increasing", "along", "to_cvxpy"):
+            for name in ("is_concave", "is_increasing", "along", "pullback", "to_cvxpy"):
                 setattr(cls, name, vars(cls).get(name, vars(Network)[name]))
 
     def __init__(self, inputs: int, prior: Mapping[str, tuple[Tensor, float]]) -> None:
@@ -73,6 +76,20 @@ class Network(nn.Module):
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
         """Values (m, n) for `weights` (m, p) at `points` (m, n, k)."""
         raise NotImplementedError
+
+    def pullback(self, weights: Array, points: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """For a sampler: the values (m, n) of `weights` (m, p) at the same `points` (n, k).
+
+        With them comes the map from a gradient by the values (m, n) to one by the weights (m, p).
+        """
+        given = self.mean.new_tensor(weights).requires_grad_()
+        with torch.enable_grad():
+            values = self.evaluate(given, given.new_tensor(points).expand(len(given), -1, -1))
+
+        def back(slopes: Array) -> Array:
+            return torch.autograd.grad(values, given, given.new_tensor(slopes))[0].cpu().numpy()
+
+        return values.detach().cpu().numpy(), back
 
     def evaluate_training(self, weights: Tensor, points: Tensor, statistics: Tensor) -> Tensor:
         """`evaluate` in training mode, which updates `statistics` (m, tracked) in place."""

@@ -82,13 +82,19 @@ class SoftMinimum(Network):
 
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
         blocks = self.blocks(weights)
+        return self._soft_minimum(blocks, self._curves(blocks, points.mT))
+
+    def _soft_minimum(self, blocks: Blocks, curves: Tensor, heeded: Tensor | None = None) -> Tensor:
+        """The values (m, n) of `curves` (m, k, n), of whose shortfalls `heeded` (m, k) counts."""
         slopes, biases = self._units(blocks)
-        curves = self._curves(blocks, points.mT)
         # The nadir and the ideal ride along as two more points, to fix the scale.
         ends = torch.arange(2, dtype=curves.dtype, device=curves.device).expand(
             *curves.shape[:2], 2
         )
-        values = -torch.baddbmm(biases, slopes, torch.cat([ends, curves], 2)).neg().logsumexp(dim=1)
+        curves = torch.cat([ends, curves], 2)
+        if heeded is not None:
+            curves = 1 - heeded[..., None] * (1 - curves)
+        values = -torch.baddbmm(biases, slopes, curves).neg().logsumexp(dim=1)
         return (values[:, 2:] - values[:, :1]) / (values[:, 1:2] - values[:, :1])
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from prefnet.models import BUILT_IN, Architecture, build_network
+from prefnet.models import BUILT_IN, NAMES, Architecture, build_network
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import DTYPE, Network
 from solvers.errors import PrefnetError, listing
@@ -37,6 +37,8 @@ def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | N
         # Version 1 did not say whether the network was a subclass, so the user's word is taken.
         if given is not None and given.describe() == described:
             return given
+        if described["name"] not in NAMES:
+            return BUILT_IN[described["name"]](inputs)
         options = {name: value for name, value in described.items() if name != "name"}
         return build_network(str(described["name"]), inputs, **options)
     if given is None:
