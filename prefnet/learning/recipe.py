@@ -14,7 +14,7 @@ from prefnet.learning.likelihoods.own_loss import Elementwise
 from prefnet.learning.posterior import Learner, Prior
 from prefnet.learning.preferences import Preferences
 from prefnet.learning.scaling import Scaling
-from prefnet.learning.trainers import training_for
+from prefnet.learning.trainers import full_batch_trainer, training_for
 from prefnet.models import FFANN, build_network
 from prefnet.models.link import Bent, Link, Odds, Sharpened
 from prefnet.models.module import ModuleNetwork
@@ -23,7 +23,6 @@ from prefnet.models.softmin import SoftMinimum
 from solvers import checks
 from solvers.errors import PrefnetError
 
-_MOST_WEIGHTS_FOR_JACOBIANS = 1500  # beyond that, a Jacobian costs more than it saves
 _MEMBERS = 5  # the fewest that give a usable spread
 _NEAR = 0.1  # how far other members start from given weights, as a share of the prior's spread
 
@@ -121,5 +120,4 @@ def _link(data: Preferences, network: Network, is_bare: bool) -> Link:
 def _default_trainer(network: Network, has_own_loss: bool) -> str:
     if isinstance(network, FFANN):
         return "polak-ribiere"
-    is_small = network.size <= _MOST_WEIGHTS_FOR_JACOBIANS and network.is_batched
-    return "levenberg-marquardt" if is_small and not has_own_loss else "lbfgs"
+    return "lbfgs" if has_own_loss else full_batch_trainer(network)

@@ -1,5 +1,6 @@
 """Trained networks as `solvers` sees them: a value and a gradient at each point."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -35,6 +36,8 @@ def mean_of(network: Network, weights: Tensor) -> Surrogate:
 @torch.no_grad()
 def values_at(network: Network, weights: Tensor, points: Array) -> Array:
     """Each network's value (m, n) at the same `points` (n, k)."""
+    if not len(points):
+        return np.empty((len(weights), 0))
     inputs = torch.tensor(points, device=weights.device).expand(len(weights), -1, -1)
     blocks = [
         network.evaluate(weights[:, : network.size], part) for part in torch.split(inputs, 2048, 1)

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from prefnet.models.link import CHOICE_NOISE, Link
+from solvers.checks import Array
 
 
 class Newton(NamedTuple):
@@ -49,6 +50,15 @@ class Likelihood(ABC):
         """The judgments of some of the people."""
         tensors = {name: v[rows] for name, v in vars(self).items() if isinstance(v, Tensor)}
         return replace(self, **tensors)  # type: ignore[arg-type]
+
+    def slopes(self, values: Array, link_weights: Array) -> tuple[Array, Array, Array]:
+        """For a sampler: the misfit (m,) of a network's `values` (m, n), and its two gradients."""
+        inputs = [self.points.new_tensor(part).requires_grad_() for part in (values, link_weights)]
+        with torch.enable_grad():
+            costs = self.misfit(self.link(inputs[1], inputs[0]))
+            gradients = torch.autograd.grad(costs.sum(), inputs, materialize_grads=True)
+        by_values, by_link = (gradient.cpu().numpy() for gradient in gradients)
+        return costs.detach().cpu().numpy(), by_values, by_link
 
     def at_noise(self, level: Tensor, shocks: Tensor | None = None) -> Self:
         """As weighed for a noise of `level` (m, 1), and with that much of `shocks` (m, o) added."""

@@ -36,6 +36,11 @@ class Training(NamedTuple):
     iterations: int
 
 
+def full_batch_trainer(network: Network) -> str:
+    """The name of the quickest for `network`. Jacobians of a large one cost more than they save."""
+    return "levenberg-marquardt" if network.size <= 1500 and network.is_batched else "lbfgs"
+
+
 def check_trainer(trainer: Any) -> None:
     if isinstance(trainer, torch.optim.Optimizer):
         raise PrefnetError(
