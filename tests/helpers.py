@@ -58,6 +58,13 @@ def run(study, person, answers=None):
     return asked
 
 
+def assert_learned(problem, quality, reached, least):
+    """`reached` is at least `least`, which asking nothing falls clearly short of."""
+    unasked = quality(prefnet.Study(problem, "tchebycheff").finish().z)
+    assert 100 - unasked > 2 * (100 - least), f"{unasked:.1f} needs no answers"
+    assert reached >= least, f"only {reached:.2f}"
+
+
 def shown_solutions(questions):
     """The options that a method claims to be nondominated solutions."""
     return [z for q in questions for z, i in zip(q.options, q.ids, strict=True) if i is not None]

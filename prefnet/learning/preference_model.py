@@ -31,7 +31,12 @@ _BLOCK = 2**21  # weights held at once while predicting
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PreferenceModel:
-    """What `fit` returns. `people` lists the groups it was fitted to, if any."""
+    """What `fit` returns. `people` lists the groups it was fitted to, if any.
+
+    Example:
+        >>> model
+        PreferenceModel: concave, 2 objectives, 2 members
+    """
 
     objectives: tuple[Objective, ...]
     network: Network
@@ -58,11 +63,20 @@ class PreferenceModel:
         self, Z: Any, group: Any = None, *, spread: Literal[True]
     ) -> tuple[Array, Array]: ...
     def predict(self, Z: Any, group: Any = None, *, spread: bool = False) -> Any:
-        """The value (n,) of each option in `Z` (n, k), and with `spread` its standard deviation.
+        """The value (...) of each option.
 
         For ratings it is on their scale. For comparisons, a difference of two values is the
-        log-odds that the first option is preferred. `group` is one label, or one for each row;
-        a pooled model answers for the population where it is absent or new.
+        log-odds that the first option is preferred.
+
+        Args:
+            Z: The options (..., k), or a data frame with the objectives' names.
+            group: One label, or one for each row. A pooled model answers for the population where
+                it is absent or new.
+            spread: Also return each value's standard deviation.
+
+        Example:
+            >>> model.predict([[0.5, 0.5], [0.2, 0.6]]).round(1)
+            array([2., 2.])
         """
         points = checks.numbers(self._in_order(Z), "Z")
         k = len(self.objectives)
@@ -143,6 +157,13 @@ class PreferenceModel:
 
         For ratings: the mean squared error as "loss", and Kendall's τ as "rank_correlation". For
         comparisons: the log-loss, the "accuracy", and τ over the pairs compared.
+
+        Args:
+            data: Judgments about the same objectives.
+
+        Example:
+            >>> model.score(data)["rank_correlation"] > 0.9
+            True
         """
         from scipy.stats import kendalltau
 
@@ -191,10 +212,27 @@ class PreferenceModel:
         return across, up, self.predict(grid, group)
 
     def value(self, Z: Any, group: Any = None) -> Array:
-        """The mean network's value (n,), before any map to ratings: what `to_cvxpy` expresses."""
+        """The mean network's value (n,), before any map to ratings: what `to_cvxpy` expresses.
+
+        Args:
+            Z: The options (..., k).
+            group: Whose model.
+
+        Example:
+            >>> model.value([[0.5, 0.5]]).round(1)
+            array([0.5])
+        """
         count = len(self.weights)
         scaling = self.scaling._replace(low=np.zeros(count), height=np.ones(count))
         return replace(self, link=Link(), scaling=scaling).predict(Z, group)
+
+    def draws(self, points: Array, count: int) -> Array:
+        """Values (count, n) of `points` (n, k), each row by a random member of a random person."""
+        rng, bare = np.random.default_rng(0), replace(self, link=Link())
+        people = np.resize(rng.permutation(len(self.people or [None])), count)
+        members = np.resize(rng.permutation(self.weights.shape[1]), count)
+        values = {p: bare._reports(points, np.full(len(points), p)) for p in set(people)}  # noqa: SLF001
+        return np.array([values[p][:, member] for p, member in zip(people, members, strict=True)])
 
     def as_module(self, group: Any = None) -> torch.nn.Module:
         """A copy of `predict` as a differentiable module, from (..., k) to (...).
@@ -213,9 +251,17 @@ class PreferenceModel:
         return FittedModule(self.network, self.link, self.weights[model, self._voting], scaling)
 
     def to_cvxpy(self, z: Any, group: Any = None) -> Any:
-        """`value` as a concave cvxpy expression of `z`: k expressions, in the user's units.
+        """`value` as a concave cvxpy expression. Only the concave network has one.
 
-        Maximised objectives may be concave and minimised ones convex.
+        Args:
+            z: k expressions in the user's units. Those maximised may be concave, and those
+                minimised convex.
+            group: Whose model.
+
+        Example:
+            >>> import cvxpy as cp
+            >>> model.to_cvxpy(cp.Variable(2)).is_concave()
+            True
         """
         import cvxpy as cp
 
@@ -231,14 +277,32 @@ class PreferenceModel:
         return cp.sum(cp.hstack(members)) / len(members)
 
     def save(self, path: FilePath) -> None:
-        """Write the model, with its scaling, as versioned JSON."""
+        """Write the model, with its scaling, as versioned JSON.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Example:
+            >>> model.save("mine.model.json")
+        """
         storage.write_atomically(path, storage.encode("model", self.to_data()))
 
     @classmethod
     def load(
         cls, path: FilePath, *, model: Architecture | None = None, device: Any = "cpu"
     ) -> PreferenceModel:
-        """Read a saved model. One with your own architecture needs that module as `model`."""
+        """Read a saved model.
+
+        Args:
+            path: The file.
+            model: Your own module, if the model has one.
+            device: A torch device.
+
+        Example:
+            >>> model.save("mine.model.json")
+            >>> prefnet.PreferenceModel.load("mine.model.json").people is None
+            True
+        """
         document = storage.read_document(path, "model")[0]
         with storage.reading(path, "model"):
             return cls.from_data(document, model, device)

@@ -9,11 +9,8 @@ from typing import Any
 
 import torch
 
-from prefnet.learning.posterior import Learner
 from prefnet.learning.preference_model import checked_device
-from prefnet.learning.trainers import check_trainer, training_for
-from prefnet.models.link import Link
-from prefnet.models.network import Network
+from prefnet.learning.trainers import check_trainer
 from solvers import checks
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Outcome, State
@@ -39,14 +36,11 @@ class LearningMethod(RoundMethod[State]):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_trainer(self.trainer)
+        if self.trainer is not None:
+            check_trainer(self.trainer)
         if self.max_iter is not None:
             checks.whole(self.max_iter, "max_iter")
         object.__setattr__(self, "device", str(checked_device(self.device)))
-
-    def learner(self, network: Network, link: Link, seed: int) -> Learner:
-        training = training_for(network, self.trainer, self.max_iter, seed)
-        return Learner(network.to(self.device), [link], training, seed)
 
     def step(self, context: Context, state: State) -> Question | Outcome:
         with one_thread():

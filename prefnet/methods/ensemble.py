@@ -1,149 +1,171 @@
-"""The default method: an ensemble of increasing networks that learns from any feedback.
+"""The default method: many networks that each fit the answers, and questions that tell them apart.
 
-Any problem. Each round shows the optimum of the mean network, and the solutions from which its
-members hope most.
-
-`model` is "concave", "monotone", "ffann" or your own module. "auto" uses the concave network
-unless the monotone one explains the answers clearly better. `members` networks are trained as one
-batch by `trainer`, for up to `max_iter` iterations.
+Any problem, and any feedback. See `Inference` for how the answers are read, and docs/methods.md.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import zlib
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
+
+import numpy as np
 
 from prefnet.learning.preference_model import PreferenceModel
-from prefnet.methods.base import LearningMethod, one_thread
-from prefnet.methods.belief import Belief, form_belief
-from prefnet.methods.candidates import VISIBLE, Search, opening
-from prefnet.methods.insight import Learned, importances_and_rates
+from prefnet.methods import remarks
+from prefnet.methods.acquisition import ExpectedBest, KnowledgeGradient, OwnRule, Rule, ValueOfPick
+from prefnet.methods.base import one_thread
+from prefnet.methods.belief import Belief
+from prefnet.methods.candidates import Candidates, opening
+from prefnet.methods.inference import Inference
+from prefnet.methods.insight import Learned, cut_offs, importances_and_rates
 from prefnet.methods.memory import Memory
-from prefnet.methods.training_data import as_model
-from prefnet.models import NAMES, build_network
-from prefnet.models.link import Bent, Link, Sharpened
-from prefnet.models.stored import stored_network
-from solvers import checks, display
+from prefnet.methods.peaks import VISIBLE, Peaks
+from solvers import display
 from solvers.dialogue.history import History
-from solvers.errors import SolverError
+from solvers.errors import PrefnetError, SolverError
 from solvers.methods.base import Context, Outcome
 from solvers.methods.rounds import Proposal
-from solvers.plain_data import from_plain, require, require_rows, require_stored
+from solvers.plain_data import from_plain
 from solvers.problem import Problem
+from solvers.subproblems.base import Solution
 
 LITTLE_LEFT = 0.002  # the expected gain, as a share of the scale, below which stopping is offered
+# How much worse than the best an option may be expected to be; half of it in the last round.
+_REACH = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ensemble(LearningMethod[Memory]):
-    model: Any = "auto"
-    hidden: Sequence[int] | None = None
-    members: int = 12
-    trainer: Any = "levenberg-marquardt"
-
-    state_type: ClassVar[Any] = Memory
+class Ensemble(Inference):
+    acquisition: Any = None  # the user's rule: values (members, n) and reached (members,) to (n,)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if isinstance(self.model, str):
-            checks.one_of(self.model, "model", ("auto", *NAMES))
-        checks.whole(self.members, "members", 2, 1000)
-
-    def stored_options(self, problem: Problem) -> dict[str, Any]:
-        is_named = isinstance(self.model, str)
-        model = "concave" if is_named and self.model == "auto" else self.model
-        network = build_network(model, len(problem.objectives), self.hidden)
-        return super().stored_options(problem) | {
-            "model": self.model if is_named else stored_network(network)
-        }
-
-    def check_state(self, state: Memory, problem: Problem, solutions: int) -> None:
-        k = len(problem.objectives)
-        require_stored([state.best], solutions)
-        require_rows(state.extreme_points, k)
-        for name, fit in state.fits.items():
-            network = build_network(name if self.model == "auto" else self.model, k, self.hidden)
-            shape = (self.members + self.members // 3, network.size + self._link.size)
-            require(fit.weights.shape == shape, "the members' weights do not fit their network")
+        if self.acquisition is not None and not callable(self.acquisition):
+            raise PrefnetError("acquisition must be a function of values and reached.")
 
     def check_outcome(self, outcome: Outcome, problem: Problem) -> None:
         if outcome.learned is not None:
-            model = from_plain(outcome.learned, Learned).model
-            PreferenceModel.from_data(model, self.model)
-
-    @property
-    def _link(self) -> Link:
-        return Bent() if self.form.is_cardinal else Sharpened()
+            PreferenceModel.from_data(from_plain(outcome.learned, Learned).model, self.model)
 
     def propose(self, context: Context, state: Memory, count: int) -> Proposal:
-        subproblems = context.subproblems
-        if context.history.favourite is None:
+        history = context.history
+        if not history.evidence and self.prior is None:
             return Proposal(opening(context, count))
-        belief = self._belief(context, state)
-        best = state.best = belief.recommendation(context)
-        state.answers = len(context.history)
-        assert best is not None
-        search = Search(context, belief, state)
-        beside = None if self.form.is_cardinal else best
-        # Alone beside the incumbent, the mean's optimum would be a question with a known answer.
+        belief = self.belief(context, state)
+        peaks = Peaks(context, belief, state)
+        if not history.evidence:
+            return Proposal(self._options(peaks, count, None), is_complete=True)
+        state.best = belief.recommended(history.shown)
+        state.answers, state.digest = len(history), _digest(history)
+        best = context.solutions[state.best]
+        options = self._options(peaks, count + (not self.form.is_cardinal), best)
+        notes, gain = remarks.on_answers(context, belief, only_latest=True), peaks.gain_over(best)
+        may_stop = gain < LITTLE_LEFT and len(history.shown) >= 2 * len(best.z) + 4
+        if may_stop:
+            notes.append(
+                f"Little seems left to gain ({display.share(gain)} of your scale); you could stop."
+            )
+        return Proposal(options, notes, may_stop, is_complete=True)
+
+    def _options(self, peaks: Peaks, count: int, best: Solution | None) -> list[Solution]:
+        """The best so far, which ties the rounds together; the mean's optimum; then the rule's."""
+        context, belief = peaks.context, peaks.belief
         is_last = len(context.history) + 1 >= self.questions
-        first = search.optimum().solution if count > 1 or is_last else None
-        solutions = search.candidates(count, first, beside, self._gap(len(context.history)))
-        gain = search.gain_over(context.solutions[best])
-        may_stop = gain < LITTLE_LEFT and len(context.solutions) >= 2 * subproblems.count + 4
-        notes = [
-            f"Little seems left to gain ({display.share(gain)} of your scale); you could stop."
-        ]
-        return Proposal(solutions, notes if may_stop else [], may_stop)
+        candidates = Candidates(peaks, self._gap(len(context.history)), _REACH / (1 + is_last))
+        rule = self._rule(candidates, is_last)
+        fixed = [] if best is None else [best]
+        if best is None:
+            # A few typical compromises, in case this person is unlike the prior's.
+            fixed = [peaks.of_mean(), *(opening(context, count // 3) if count > 2 else ())]
+        elif count > 2 or is_last:
+            optimum = peaks.of_mean()
+            fixed += [optimum] * candidates.is_new(optimum)
+        elif self.feedback == "pairs" and belief.is_sampled and self.acquisition is None:
+            # Beside the best so far, most pairs would be a question with a known answer.
+            fixed = [candidates.first_of_pair(rule)]
+        return candidates.options(
+            count, fixed + _doubted_favourite(context, belief), rule, repeats=belief.is_sampled
+        )
+
+    def _rule(self, candidates: Candidates, is_last: bool) -> Rule:
+        belief = candidates.belief
+        if self.acquisition is not None:
+            rows = np.linspace(0, len(belief.weights) - 1, self.members).round().astype(int)
+            return OwnRule(self.acquisition, candidates.reached, rows)
+        if not belief.is_sampled:
+            return ExpectedBest(candidates.reached)
+        # The result is one of the solutions shown, so the last question must hold the likely best.
+        # For a favourite among several, that rule is also near the best at learning.
+        if is_last or self.feedback == "choice":
+            return ExpectedBest()
+        finalists = candidates.values[:, candidates.finalists]
+        if self.feedback == "pairs":
+            return ValueOfPick(finalists, belief.noise)
+        return KnowledgeGradient(
+            finalists, belief.noise, int(candidates.context.rng.integers(2**31))
+        )
 
     def _gap(self, answered: int) -> float:
-        """How far apart the solutions of a question must be. It narrows as the answers add up."""
+        """How far apart the options of a question must be. It narrows as the answers add up."""
         later = self.questions - answered - 1
         if later == 0:
-            return VISIBLE / 2  # the result is one of those shown, so the last round cuts finer
+            return VISIBLE / 2
         return VISIBLE * (1 + 2 * (later - 1) / max(1, self.questions - 3))
 
-    def incumbent(self, context: Context, state: Memory) -> int | None:
-        return self.best(context.history, state)
+    def reminders(self, context: Context) -> list[str]:
+        """Only a trainer of the user's choice needs ratings to keep to one scale."""
+        is_free = self.feedback == "ratings" and self.is_sampled(context.problem)
+        return [] if is_free else super().reminders(context)
 
     def best(self, history: History, state: Memory) -> int | None:
-        if state.best is not None and state.answers == len(history):
-            return state.best
-        return history.favourite
+        is_current = state.answers == len(history) and state.digest in (None, _digest(history))
+        return state.best if is_current and state.best is not None else history.favourite
 
     @one_thread()
     def stop(self, context: Context, state: Memory) -> Outcome:
-        if context.history.favourite is None:
+        history = context.history
+        if not history.evidence and self.prior is None:
             return super().stop(context, state)
-        belief = self._belief(context, state)
-        best = belief.recommendation(context) or 0
+        belief = self.belief(context, state)
+        if not history.evidence:
+            return Outcome(Peaks(context, belief, state).of_mean())
+        best = belief.recommended(history.shown)
         solution = context.solutions[best]
-        try:
-            gain = Search(context, belief, state).gain_over(solution)
-        except SolverError:
-            gain = None  # the result itself needs no solver
         learned = {
             **importances_and_rates(context, belief, solution),
+            "cut_offs": cut_offs(context, belief),
             "noise": belief.noise,
-            "left_to_gain": gain,
-            "model": as_model(context, belief.learner, belief.posterior).to_data(),
+            "left_to_gain": self._left_to_gain(context, belief, state, solution),
+            "model": belief.simplified().thinned(self.members).as_model(context).to_data(),
         }
-        note = "You put another solution a little higher, but your answers as a whole favour this."
-        is_favourite = best == context.history.favourite
-        return Outcome(solution, () if is_favourite else (note,), learned)
+        return Outcome(
+            solution,
+            (*remarks.on_result(history, best), *remarks.on_answers(context, belief)),
+            learned,
+        )
 
-    def _belief(self, context: Context, state: Memory) -> Belief:
-        k = context.subproblems.count
-        models = [self.model]
-        if isinstance(self.model, str) and self.model == "auto":
-            # Telling an S from a concave curve takes a few judgments for each objective.
-            is_informed = self.form.is_cardinal and len(context.solutions) > 2 * k
-            models = ["concave", "monotone"] if is_informed else ["concave"]
-        # Each member keeps its own draw from the prior through all rounds.
-        drawn = int(context.rng.integers(2**31))
-        seed = state.seed = drawn if state.seed is None else state.seed
-        learners = [
-            self.learner(build_network(m, k, self.hidden), self._link, seed) for m in models
-        ]
-        return form_belief(context, state, learners, self.members)
+    def _left_to_gain(
+        self, context: Context, belief: Belief, state: Memory, solution: Solution
+    ) -> float | None:
+        history, listing = context.history, context.subproblems.listing
+        has_run_out = len(history) < self.questions and not history.is_stopped
+        if has_run_out or (listing and len(history.shown) >= len(listing.z)):
+            return 0.0  # there is nothing more to ask about
+        try:
+            return Peaks(context, belief, state, thorough=True).gain_over(solution)
+        except SolverError:
+            return None  # the result itself needs no solver
+
+
+def _doubted_favourite(context: Context, belief: Belief) -> list[Solution]:
+    """The latest round's highest-rated solution, if that looks like a slip: it may be a find."""
+    if not context.history.rated:
+        return []
+    latest, ratings = len(context.history.evidence) - 1, context.history.rated[-1].values
+    doubted = [slip.solution for slip in belief.slips if slip.answer == latest]
+    return [context.solutions[i] for i in doubted if ratings[i] == max(ratings.values())][:1]
+
+
+def _digest(history: History) -> int:
+    return zlib.crc32(repr(history.evidence).encode())

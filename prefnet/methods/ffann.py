@@ -11,14 +11,16 @@ the last round's network. `cap` is the trainer's α₀.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
 import torch
 from msgspec import Struct
 
+from prefnet.learning.posterior import Learner
 from prefnet.learning.surrogate import mean_of
+from prefnet.learning.trainers import training_for
 from prefnet.learning.trainers.polak_ribiere import PolakRibiereTrainer
 from prefnet.methods.base import LearningMethod
 from prefnet.methods.training_data import ratings_of, watcher_for
@@ -77,10 +79,10 @@ class InteractiveFFANN(LearningMethod[LastNetwork]):
     def _train(self, context: Context, network: FFANN, state: LastNetwork) -> torch.Tensor:
         """The weights (1, p) of the start that fits best."""
         seed = int(context.rng.integers(2**31))
-        learner = self.learner(network, Link(), seed)
+        training = training_for(network, self.trainer, self.max_iter, seed)
         if self.trainer == "polak-ribiere":
-            start = partial(PolakRibiereTrainer, cap=self.cap)
-            learner = replace(learner, training=learner.training._replace(start=start))
+            training = training._replace(start=partial(PolakRibiereTrainer, cap=self.cap))
+        learner = Learner(network.to(self.device), [Link()], training, seed)
         starts = learner.prior(self.starts).centres
         if state.weights is not None:
             starts[0] = starts.new_tensor(state.weights)

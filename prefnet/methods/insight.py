@@ -5,25 +5,33 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from prefnet.learning.surrogate import each_member
 from prefnet.methods.belief import Belief
+from prefnet.models.flexible import FlexibleNetwork
 from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.subproblems.base import Solution
 
 _CURRENCIES = {"eur", "usd", "gbp", "chf", "jpy", "cny", "inr", "€", "$", "£", "¥"}
+# A rate whose range spans more than this factor says nothing that a person could use.
+_WIDEST_RATE = 25.0
+# No network is exactly the person, least of all in its slopes, so the members' own range is too
+# narrow. It is widened by a factor that grows with the noise, and by a little of the reference
+# objective's slope. Both were set so that ranges held the truth 80% of the time in tuning.
+_WIDER, _WIDER_BY_NOISE, _LEAST_DOUBT = 1.1, 14.0, 0.025
+_AGREED = 0.8  # the share of members that must have a cut-off before it is mentioned
 
 
-class Importance(Struct):
+class Estimate(Struct):
     objective: str
     value: float
     low: float
     high: float
 
 
-class Rate(Importance):
+class Rate(Estimate):
     """What one unit of `objective` is worth, in units of `reference`."""
 
     reference: str
@@ -32,17 +40,19 @@ class Rate(Importance):
 class Learned(Struct):
     """`result.learned`, and the model."""
 
-    importances: list[Importance]
+    importances: list[Estimate]
     tradeoffs: list[Rate]
     noise: float
     left_to_gain: float | None
     model: dict[str, Any]
+    cut_offs: list[Estimate] = field(default_factory=list)
 
 
 def importances_and_rates(context: Context, belief: Belief, solution: Solution) -> dict[str, Any]:
     """Each objective's share of the value's slope at `solution`, and its worth in one of them.
 
-    Each figure is the members' median, with their 10th and 90th percentiles.
+    Each figure is the members' median, with a range that holds the truth about 80% of the
+    time. A rate that the answers do not pin down is left out.
     """
     subproblems, objectives = context.subproblems, context.problem.objectives
     point = np.tile(subproblems.normalize(solution.z), (len(belief.weights), 1, 1))
@@ -52,23 +62,44 @@ def importances_and_rates(context: Context, belief: Belief, solution: Solution) 
     shares = slopes / slopes[:, varying].sum(axis=1, keepdims=True)
     money = [i for i in varying if objectives[i].unit.casefold() in _CURRENCIES]
     reference = money[0] if money else varying[np.median(shares, axis=0)[varying].argmax()]
-    per_unit = slopes / subproblems.span
-    return {
-        "importances": [
-            {"objective": objectives[i].name, **_summary(shares[:, i])} for i in varying
-        ],
-        "tradeoffs": [
-            {
-                "objective": objectives[i].name,
-                "reference": objectives[reference].name,
-                **_summary(per_unit[:, i] / per_unit[:, reference]),
-            }
-            for i in varying
-            if i != reference
-        ],
-    }
+    wider = _WIDER + _WIDER_BY_NOISE * min(belief.noise, 0.03)
+    importances: list[dict[str, Any]] = []
+    tradeoffs: list[dict[str, Any]] = []
+    for i in varying:
+        named: dict[str, Any] = {"objective": objectives[i].name}
+        odds = _widened(shares[:, i] / np.maximum(1 - shares[:, i], 1e-12), wider)
+        importances.append(named | _estimate(odds / (1 + odds)))
+        rate = _widened(slopes[:, i] / slopes[:, reference], wider) + _LEAST_DOUBT * np.array(
+            [-1, 0, 1]
+        )
+        if i != reference and rate[2] <= _WIDEST_RATE * rate[0]:
+            in_units = rate * subproblems.span[reference] / subproblems.span[i]
+            tradeoffs.append(
+                named | {"reference": objectives[reference].name} | _estimate(in_units)
+            )
+    return {"importances": importances, "tradeoffs": tradeoffs}
 
 
-def _summary(samples: Array) -> dict[str, float]:
-    low, value, high = np.percentile(samples, [10, 50, 90]).tolist()
+def cut_offs(context: Context, belief: Belief) -> list[dict[str, Any]]:
+    """For each objective that most members have a cut-off on, the worst value that passes it."""
+    if not isinstance(belief.network, FlexibleNetwork):
+        return []
+    levels = belief.weights[:, belief.network.steps].cpu().numpy().clip(max=0.95)
+    worst_shown = context.points(context.history.shown).min(axis=0).clip(min=0)
+    found = []
+    for i in np.flatnonzero((levels > worst_shown).mean(axis=0) >= _AGREED):
+        values = context.subproblems.denormalize(levels[levels[:, i] > 0])[:, i]
+        found.append(
+            {"objective": context.problem.objectives[i].name, **_estimate(_widened(values, 1))}
+        )
+    return found
+
+
+def _widened(samples: Array, factor: float) -> Array:
+    """The 10th percentile over `factor`, the median, and the 90th percentile times it."""
+    return np.asarray(np.percentile(samples, [10, 50, 90]) * [1 / factor, 1, factor])
+
+
+def _estimate(figures: Array) -> dict[str, float]:
+    low, value, high = figures.tolist()
     return {"value": value, "low": low, "high": high}

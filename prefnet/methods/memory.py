@@ -2,6 +2,7 @@
 
 from msgspec import Struct, field
 
+from prefnet.methods.prior import Population
 from solvers.checks import Array
 
 
@@ -18,3 +19,5 @@ class Memory(Struct):
     extreme_points: list[list[float]] = field(default_factory=list)  # z, kept for Step 5
     best: int | None = None  # the stored solution recommended
     answers: int = 0  # when this many answers had been given
+    digest: int | None = None  # of what they said, which shows if one has been revised since
+    population: Population | None = None  # the prior, if the study has one

@@ -1,55 +1,102 @@
-"""A study's answers as training data, and what is learned from them as a saved model."""
+"""A study's answers as likelihoods."""
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
-from prefnet.learning.likelihoods.pairs import Pairs
+from prefnet.learning.likelihoods.choices import Choices, Rankings
 from prefnet.learning.likelihoods.ratings import Ratings
-from prefnet.learning.posterior import Learner, Posterior
-from prefnet.learning.preference_model import PreferenceModel
-from prefnet.learning.scaling import Scaling
+from prefnet.learning.likelihoods.rounds import RatedRounds
 from prefnet.models.link import Link
-from prefnet.models.network import DTYPE
+from prefnet.models.network import DTYPE, Network
+from solvers.checks import Array
+from solvers.dialogue.evidence import Ordered
+from solvers.dialogue.history import History
 from solvers.methods.base import Context
 
 
 def ratings_of(context: Context, link: Link, device: torch.device) -> Ratings:
     """Every rating so far, followed by the scale's two ends: the anchor at 0 and the ideal at 1."""
-    rated = context.history.ratings
+    rated = [entry for found in context.history.rated for entry in found.values.items()]
     ends = np.array([context.ranges.nadir, context.ranges.ideal])
     if context.history:
         ends = np.array([context.history[0][0].anchor, context.history[0][0].ideal])
-    points = np.r_[context.points(list(rated)), context.subproblems.normalize(ends)]
-    targets = torch.tensor([[*rated.values(), 0.0, 1.0]], dtype=DTYPE, device=device)
+    points = np.r_[
+        context.points([solution for solution, _ in rated]), context.subproblems.normalize(ends)
+    ]
+    targets = torch.tensor(
+        [[*(rating for _, rating in rated), 0.0, 1.0]], dtype=DTYPE, device=device
+    )
     return Ratings(
         link, torch.tensor(points[None], device=device), torch.ones_like(targets), targets
     )
 
 
-def pairs_of(context: Context, link: Link, device: torch.device) -> Pairs:
-    """Every comparison so far, and the one that goes without saying: the ideal beats the nadir."""
-    count, k = len(context.solutions), context.subproblems.count
-    points = np.r_[context.points(range(count)), np.ones((1, k)), np.zeros((1, k))]
-    pairs = [*context.history.comparisons, (count, count + 1, False, 1.0)]
-    rows = torch.tensor([pairs], dtype=DTYPE, device=device)
-    inputs = torch.tensor(points[None], device=device)
-    return Pairs(link, inputs, rows[..., 3], 1 - rows[..., 2] / 2, rows[..., :2].long())
+def rounds_of(history: History, count: int) -> RatedRounds:
+    """Every round of ratings, of solutions among the first `count`."""
+    rated = [found.values for found in history.rated]
+    shape = (len(rated), max(map(len, rated)))
+    members, targets = np.zeros(shape, dtype=int), np.full(shape, np.nan)
+    for row, values in enumerate(rated):
+        members[row, : len(values)], targets[row, : len(values)] = (
+            list(values),
+            list(values.values()),
+        )
+    return RatedRounds(members, targets, count, rounding_of(history))
 
 
-def as_model(context: Context, learner: Learner, posterior: Posterior) -> PreferenceModel:
-    """The ensemble in the user's units. It predicts ratings from 0 to 100, or log-odds."""
-    subproblems = context.subproblems
-    height = np.array([1.0 if learner.links[0].gives_odds else 100.0])
-    span = context.problem.signs * subproblems.span
-    scaling = Scaling(subproblems.ideal[None], span[None], np.zeros(1), height)
-    noise = posterior.noise.cpu().numpy()
-    objectives = context.problem.objectives
-    return PreferenceModel(
-        objectives, learner.network, learner.links[0], posterior.weights, scaling, noise
+def rounding_of(history: History) -> float:
+    """The coarsest usual step that all ratings are multiples of, as a share of the scale."""
+    points = 100 * np.array([value for found in history.rated for value in found.values.values()])
+    steps = (
+        s for s in (25, 20, 10, 5, 1) if np.allclose(points / s, (points / s).round(), 0, 1e-9)
+    )
+    return next(steps, 0) / 100
+
+
+def points_of(context: Context) -> Array:
+    """The stored solutions, normalised, and then the nadir and the ideal: (n + 2, k)."""
+    k = context.subproblems.count
+    return np.vstack([context.points(range(len(context.solutions))), np.zeros(k), np.ones(k)])
+
+
+def choices_of(context: Context, link: Link, network: Network) -> list[Choices]:
+    """Every ordinal answer, and for a network that does not know it, that ideal beats nadir."""
+    count, device = len(context.solutions), network.mean.device
+    inputs = torch.tensor(points_of(context)[None], device=device)
+    obvious = [] if network.is_increasing else [Ordered([[count + 1], [count]])]
+    answers = context.history.ordered + obvious
+    return [
+        cls(link, inputs, *_picks(chosen, device))
+        for cls, is_ranking in ((Rankings, True), (Choices, False))
+        if (chosen := [answer for answer in answers if answer.is_ranking == is_ranking])
+    ]
+
+
+def _picks(answers: list[Ordered], device: torch.device) -> tuple[Tensor, ...]:
+    """The tensors of `Choices`. Options are numbered best first, so pick s is option s."""
+    members = _padded([list(chain(*answer.tiers)) for answer in answers], device).long()
+    places = _padded([[i + 1 for i, t in enumerate(a.tiers) for _ in t] for a in answers], device)
+    is_ranking = answers[0].is_ranking
+    is_picked = places > 0 if is_ranking else places == 1
+    most = int(is_picked.sum(dim=2).max())
+    is_picked, own = is_picked[..., :most], places[..., :most, None]
+    offered = ((places[:, :, None] >= own) | ~is_picked[..., None]).to(DTYPE)
+    shares = is_picked.to(DTYPE) / (1 if is_ranking else is_picked.sum(dim=2, keepdim=True))
+    picked = torch.arange(most, device=device).expand_as(shares)
+    return torch.ones_like(places[..., 0]), members, picked, offered, shares
+
+
+def _padded(rows: list[list[Any]], device: torch.device) -> Tensor:
+    """One person's `rows` as (1, rows, longest), filled up with zeros."""
+    longest = max(map(len, rows))
+    return torch.tensor(
+        [[row + [0] * (longest - len(row)) for row in rows]], dtype=DTYPE, device=device
     )
 
 

@@ -58,6 +58,7 @@ class Study:
         file = None if path is None else StudyFile(storage.GuardedFile(path))
         settings = Settings(problem, method, seed, options, time_limit)
         record = Record(ranges(problem, time_limit=time_limit), [], [], [])
+        settings.prepare(record.ranges)
         self.conductor = Conductor(settings, record, file, logdir)
         self.conductor.save()
 
@@ -171,7 +172,7 @@ class Study:
 
         Example:
             >>> study.finish().z.shape
-            (3,)
+            (2,)
         """
         return self.conductor.finish()
 

@@ -9,7 +9,8 @@ Document = dict[str, Any]
 
 # Version 1 left out the parts of a state that had no value yet.
 _STATE_DEFAULTS: dict[str, Document] = {
-    "ensemble": {"seed": None, "fits": {}, "extreme_points": [], "best": None, "answers": 0},
+    "ensemble": {"fits": {}, "extreme_points": [], "answers": 0}
+    | dict.fromkeys(("seed", "best", "digest", "population")),
     "ffann": {"weights": None},
     "reduced-gradient": {"asked": [], "move": [], "steps": []},
 }

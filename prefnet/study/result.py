@@ -23,6 +23,10 @@ class Result(display.Displayed):
     """A feasible, nondominated solution: objective values `z` (k,) and variables `x` (n,).
 
     `notes` says what is not exact. `learned` is empty unless the method is `ensemble`.
+
+    Example:
+        >>> study.finish().z.shape
+        (2,)
     """
 
     problem: Problem
@@ -52,7 +56,12 @@ class Result(display.Displayed):
         return PreferenceModel.from_data(self._model, self._architecture)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `prefnet solve --json` prints it."""
+        """Plain data, as `prefnet solve --json` prints it.
+
+        Example:
+            >>> list(study.finish().to_dict()["z"])
+            ['f1', 'f2']
+        """
         return {
             "z": {o.name: v for o, v in zip(self.problem.objectives, self.z.tolist(), strict=True)},
             "x": dict(zip(self.problem.variables, self.x.tolist(), strict=True)),
@@ -90,7 +99,7 @@ class Result(display.Displayed):
                 f"{amount(step, rate['objective'])} is worth "
                 f"{amount(step * rate['value'], rate['reference'])} to you ({low} to {high})."
             )
-        if (gain := self.learned.get("left_to_gain")) is not None:
+        if gain := self.learned.get("left_to_gain"):
             lessons.append(
                 f"More questions are expected to gain {display.share(gain)} of your scale."
             )

@@ -10,11 +10,12 @@ from msgspec import Struct
 from prefnet.methods import NAMES, build_method, name_of
 from solvers import checks
 from solvers.errors import PrefnetError, quote
+from solvers.methods.base import Method
 from solvers.plain_data import from_plain, require, to_plain
 from solvers.problem import Problem
 from solvers.problem.stored import Sampled, StoredProblem, fingerprint
 from solvers.reading.text import FilePath
-from solvers.search.ranges import check_problem
+from solvers.search.ranges import Ranges, check_problem
 
 
 class StoredSettings(Struct):
@@ -34,10 +35,14 @@ class Settings:
         check_problem(problem)
         self.problem, self.source = problem, problem.source
         self.method_name, self.method = name_of(method), build_method(method, problem, options)
-        stored = self.method.stored_options(problem)
-        self.options = {name: _stored(value) for name, value in stored.items()}
+        self.options = _stored_options(self.method, problem)
         self.seed = checks.whole(seed, "seed", 0)
         self.time_limit = None if time_limit is None else checks.positive(time_limit, "time_limit")
+
+    def prepare(self, ranges: Ranges) -> None:
+        """For a new study, once its ranges are known."""
+        if (method := self.method.prepared(self.problem, ranges)) is not self.method:
+            self.method, self.options = method, _stored_options(method, self.problem)
 
     @property
     def model(self) -> Any:
@@ -88,6 +93,10 @@ class Settings:
             settings = cls(problem, method, stored.seed, _plain_options(options) | parts, limit)
         settings.source = stored.source
         return settings
+
+
+def _stored_options(method: Method[Any], problem: Problem) -> dict[str, Any]:
+    return {name: _stored(value) for name, value in method.stored_options(problem).items()}
 
 
 def _stored(option: Any) -> Any:

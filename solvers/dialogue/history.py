@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from solvers.dialogue.evidence import Comparison, Evidence, Ordered, Rated
+from solvers.dialogue.finish import Finish
 from solvers.dialogue.question import SKIP, Input, Question
 
 
@@ -46,6 +47,11 @@ class History:
 
     def __getitem__(self, index: int) -> tuple[Question, Any]:
         return self._pairs[index]
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether the person has chosen to finish early."""
+        return bool(self.events) and isinstance(self.events[-1].input, Finish)
 
     @cached_property
     def evidence(self) -> list[Evidence]:

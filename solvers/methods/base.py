@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -134,6 +134,10 @@ class Method(ABC, Generic[State]):
     def unfit(problem: Problem) -> str | None:
         """What the method needs and `problem` lacks, as the end of "The method needs …"."""
         return None
+
+    def prepared(self, problem: Problem, ranges: Ranges) -> Self:
+        """The method with any option that depends on the ranges worked out, for a new study."""
+        return self
 
     def stored_options(self, problem: Problem) -> dict[str, Any]:
         """The options for a study file. It raises a `PrefnetError` if they do not fit `problem`."""

@@ -24,6 +24,7 @@ class Proposal:
     solutions: list[Solution]
     notes: list[str] = field(default_factory=list)
     may_stop: bool = False
+    is_complete: bool = False  # whether the method has already put in the best so far, if at all
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,10 +76,6 @@ class RoundMethod(Method[State]):
     def propose(self, context: Context, state: State, count: int) -> Proposal | Sequence[Solution]:
         """Up to `count` nondominated solutions that have not been shown. May change `state`."""
 
-    def incumbent(self, context: Context, state: State) -> int | None:
-        """The solution that the new ones are compared with."""
-        return context.history.favourite
-
     def step(self, context: Context, state: State) -> Question | Outcome:
         history = context.history
         if len(history) >= self.questions:
@@ -92,8 +89,8 @@ class RoundMethod(Method[State]):
         context.widen(proposal.solutions)
         ids = list(dict.fromkeys(context.keep(solution) for solution in proposal.solutions))
         is_cardinal = self.form.is_cardinal
-        incumbent = None if is_cardinal else self.incumbent(context, state)
-        if incumbent is not None:
+        incumbent = self.best(history, state)
+        if incumbent is not None and not (is_cardinal or proposal.is_complete):
             ids = [incumbent, *(i for i in ids if i != incumbent)]
         if not proposal.solutions or (len(ids) < 2 and not (is_cardinal and history)):
             return self.stop(context, state)
@@ -102,12 +99,12 @@ class RoundMethod(Method[State]):
             ids,
             incumbent,
             rounds=self.questions,
-            notes=(*self._remarks(context), *proposal.notes),
+            notes=(*self.reminders(context), *proposal.notes),
             may_stop=proposal.may_stop,
             skippable=True,
         )
 
-    def _remarks(self, context: Context) -> list[str]:
+    def reminders(self, context: Context) -> list[str]:
         """What helps a person to stay consistent with their earlier answers."""
         if self.feedback == "ahp" and context.history and context.answer != SKIP:
             return [ahp.review(*context.history[-1])[0]]
@@ -120,4 +117,4 @@ class RoundMethod(Method[State]):
             f"{o.name} {text}" for o, text in zip(question.objectives, texts, strict=True)
         )
         rating = 100 * context.history.ratings[best]
-        return [f"For comparison, your highest rating so far is {rating:.4g}, for {values}."]
+        return [f"Keep to one scale: your highest rating so far is {rating:.4g}, for {values}."]

@@ -84,15 +84,22 @@ class Hull:
         self.in_use = np.zeros(len(points), dtype=bool)
 
     def climb(
-        self, surrogate: Surrogate, starts: Array, passes: int, width: int, tolerance: float
+        self,
+        surrogate: Surrogate,
+        starts: Array,
+        passes: int,
+        width: int,
+        tolerance: float,
+        steps: int = 60,
     ) -> tuple[Array, Array]:
         """Local maxima (b, k) and their values (b,), from the points numbered `starts` (b,).
 
-        Each pass re-weights the points, then looks for new ones along up to `width` gradients.
+        Each pass re-weights the points in up to `steps` steps, then looks for new ones along up to
+        `width` gradients.
         """
         mix = np.eye(len(self.points))[starts]
         for remaining in range(passes, -1, -1):
-            mix, values, gradients = _reweigh(surrogate, self.points, mix, tolerance)
+            mix, values, gradients = _reweigh(surrogate, self.points, mix, tolerance, steps)
             tops = mix @ self.points
             sizes = np.abs(gradients).sum(axis=1, keepdims=True)
             directions = gradients / np.maximum(sizes, 1e-300)
@@ -118,7 +125,7 @@ class Hull:
 
 
 def _reweigh(
-    surrogate: Surrogate, points: Array, mix: Array, tolerance: float
+    surrogate: Surrogate, points: Array, mix: Array, tolerance: float, most_steps: int
 ) -> tuple[Array, Array, Array]:
     """Improve the mixtures `mix` (b, n) of `points` (n, k) by spectral projected gradient."""
 
@@ -128,7 +135,7 @@ def _reweigh(
 
     values, gradients = evaluate(mix)
     steps = 1 / np.maximum(np.abs(gradients).max(axis=1), 1e-12)
-    for _ in range(60):
+    for _ in range(most_steps):
         slopes = gradients @ points.T
         if (slopes.max(axis=1) - (slopes * mix).sum(axis=1)).max() <= tolerance:
             break

@@ -16,6 +16,7 @@ from tests.helpers import (
     EXAMPLES,
     QUICK,
     assert_efficient,
+    assert_learned,
     public_data,
     run,
     simulated,
@@ -65,12 +66,11 @@ def test_every_kind_of_feedback_leads_near_the_optimum(feedback):
     value = value_function("l4", PROBLEM, [3, 1, 2])
     study = Study(PROBLEM, feedback=feedback, rounds=4, candidates=3 if feedback == "pairs" else 6)
     questions = run(study, SimulatedDM(value))
-    assert Quality(PROBLEM, value, concave=True)(study.result.z) >= 98
+    quality = Quality(PROBLEM, value, concave=True)
+    assert_learned(PROBLEM, quality, quality(study.result.z), 98)
     span = study.ranges.ideal - study.ranges.nadir
     assert all(pdist(question.options / span, "chebyshev").min() > 0.01 for question in questions)
-    assert len({i for question in questions for i in question.ids}) <= (
-        12 if feedback == "pairs" else 24
-    )
+    assert len(questions) == (11 if feedback == "pairs" else 4)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,8 @@ def test_the_answers_choose_the_architecture(name, architecture, least):
     value = value_function(name, problem, "random", seed=7)
     result = prefnet.solve(problem, SimulatedDM(value))
     assert result.model.network.name == architecture
-    assert Quality(problem, value)(result.z) >= least
+    quality = Quality(problem, value)
+    assert_learned(problem, quality, quality(result.z), least)
 
 
 def test_noise_is_noticed():
@@ -91,9 +92,10 @@ def test_noise_is_noticed():
 
 def test_a_published_knapsack():
     problem, front = read_knapsack(public_data("knapsack/random_3D_25_1.in"))
-    value = value_function("l2", problem, "random")
-    assert (
-        run_trial(problem, value, quality=Quality(problem, value, front), rounds=3).quality >= 99.5
+    value = value_function("l2", problem, [6, 1, 2])
+    quality = Quality(problem, value, front)
+    assert_learned(
+        problem, quality, run_trial(problem, value, quality=quality, rounds=3).quality, 99.5
     )
 
 
@@ -144,10 +146,8 @@ def test_an_own_module_in_a_saved_study():
         Study.load("s.json")
     study = Study.load("s.json", model=module)
     run(study, person)
-    assert (
-        Quality(PROBLEM, value_function("l2", PROBLEM, "random", 1), concave=True)(study.result.z)
-        >= 97
-    )
+    quality = Quality(PROBLEM, value_function("l2", PROBLEM, "random", 1), concave=True)
+    assert_learned(PROBLEM, quality, quality(study.result.z), 98)
     assert 0 < study.result.model.predict(study.result.z) < 100
 
 

@@ -1,0 +1,125 @@
+"""Rules for which solution is worth adding to a question.
+
+Each scores n candidates from the members' `values` (members, n) of them, given the values
+`together` (members, t) of the options that the question already has.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from prefnet.models.link import CHOICE_NOISE
+from solvers.checks import Array
+from solvers.errors import PrefnetError
+
+_ROUND_SHIFT = 0.05  # the doubt about a round's level, which only differences within it escape
+_IMAGINED_ROUNDS = 32
+
+
+class Rule(Protocol):
+    def __call__(self, values: Array, together: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class ExpectedBest:
+    """The expected value of the question's best option: qEUBO (Astudillo et al., 2023).
+
+    It is smoothed by the members' spread, so that near misses count when no member sees a gain.
+    `reached` (members,) is what each member has of the solutions known already, where that counts.
+    """
+
+    reached: Array | float = -np.inf
+
+    def __call__(self, values: Array, together: Array) -> Array:
+        gains = values - np.maximum(together.max(axis=1, initial=-np.inf), self.reached)[:, None]
+        softness = 0.3 * gains.std(axis=0) + 1e-5
+        smoothed = softness * np.logaddexp(0, gains / softness)
+        return np.asarray(smoothed.mean(axis=0) + 1e-9 * gains.mean(axis=0))
+
+
+@dataclass(frozen=True)
+class ValueOfPick:
+    """How good a recommendation can be expected after a noisy pick from the question's options.
+
+    The expected value of information (Viappiani and Boutilier, 2010), for a logit's picks.
+    `finalists` (members, f) may be recommended.
+    """
+
+    finalists: Array
+    noise: float
+
+    def __call__(self, values: Array, together: Array) -> Array:
+        top = np.maximum(values.max(axis=1), together.max(axis=1, initial=-np.inf))[:, None]
+        new, old = (
+            np.exp(CHOICE_NOISE / self.noise * (part - top)) + 1e-300 for part in (values, together)
+        )
+        shares = 1 / (new + old.sum(axis=1, keepdims=True))
+        total = ((new * shares).T @ self.finalists).max(axis=1)
+        for strength in old.T:
+            total += (shares.T @ (strength[:, None] * self.finalists)).max(axis=1)
+        return np.asarray(total / len(values))
+
+
+@dataclass(frozen=True)
+class KnowledgeGradient:
+    """How good a recommendation can be expected after noisy ratings of the question's options.
+
+    The knowledge gradient for correlated normal beliefs (Frazier, Powell and Dayanik, 2009), with
+    the members' covariance. `finalists` (members, f) may be recommended.
+    """
+
+    finalists: Array
+    noise: float
+    seed: int
+
+    def __call__(self, values: Array, together: Array) -> Array:
+        count, asked = together.shape
+        finalists, old, new = (
+            (a - a.mean(axis=0)) / count**0.5 for a in (self.finalists, together, values)
+        )
+        root = np.linalg.cholesky(old.T @ old + _ROUND_SHIFT**2 + self.noise**2 * np.eye(asked))
+        # How each of the other options' ratings, made independent, moves the finalists and the new.
+        moves, explained = (
+            np.linalg.solve(root, c) for c in (old.T @ finalists, old.T @ new + _ROUND_SHIFT**2)
+        )
+        left = (
+            np.square(new).sum(axis=0)
+            + _ROUND_SHIFT**2
+            + self.noise**2
+            - np.square(explained).sum(axis=0)
+        )
+        own = (new.T @ finalists - explained.T @ moves) / np.sqrt(left)[:, None]
+        draws = np.random.default_rng([self.seed, asked]).normal(size=(_IMAGINED_ROUNDS, asked + 1))
+        before, surprises = (
+            self.finalists.mean(axis=0) + draws[:, 1:] @ moves,
+            draws[:, :1] * own[:, None],
+        )
+        return np.asarray(
+            ((before + surprises).max(axis=2) + (before - surprises).max(axis=2)).mean(axis=1) / 2
+        )
+
+
+@dataclass(frozen=True)
+class OwnRule:
+    """The user's `function(values, reached)`, which sees only the members numbered `rows`."""
+
+    function: Callable[[Array, Array], Any]
+    reached: Array
+    rows: Array
+
+    def __call__(self, values: Array, together: Array) -> Array:
+        reached = np.maximum(self.reached, together.max(axis=1, initial=-np.inf))
+        try:
+            scores = np.asarray(self.function(values[self.rows], reached[self.rows]), dtype=float)
+        except Exception as error:
+            raise PrefnetError(f"The acquisition rule failed: {error}") from error
+        if scores.shape != values.shape[1:] or np.isnan(scores).any():
+            raise PrefnetError(
+                f"acquisition must return one number for each of the {values.shape[1]} candidates, "
+                f"and no NaN. What it returned has the shape {scores.shape}."
+            )
+        return scores

@@ -1,0 +1,195 @@
+"""From a study's answers to a belief: which network, and whether it is sampled or trained."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import torch
+
+from prefnet.learning.posterior import Learner
+from prefnet.learning.preference_model import PreferenceModel
+from prefnet.learning.tempering import STAGES
+from prefnet.learning.trainers import full_batch_trainer, training_for, warn_of_unused_modes
+from prefnet.methods.base import LearningMethod, one_thread
+from prefnet.methods.belief import Belief
+from prefnet.methods.memory import Memory
+from prefnet.methods.prior import Opinions, columns_for, opinions_of, population_of
+from prefnet.methods.sampled import PARTICLES, sampled_belief
+from prefnet.methods.trained import trained_belief, trained_members
+from prefnet.methods.training_data import rounding_of
+from prefnet.models import NAMES, build_network
+from prefnet.models.flexible import FlexibleNetwork
+from prefnet.models.informed import Informed
+from prefnet.models.link import Bent, Discerning, Link
+from prefnet.models.network import Network
+from prefnet.models.stored import stored_network
+from solvers import checks
+from solvers.errors import PrefnetError
+from solvers.methods.base import Context
+from solvers.plain_data import from_plain, require, require_rows, require_stored
+from solvers.problem import Problem
+from solvers.search.ranges import Ranges
+
+_PRECISE = 0.008  # noise, as a share of the scale, below which a trainer beats the sampler
+_USUAL_NOISE = 0.02  # expected of a person who has not answered yet
+_MOST_SAMPLED_WEIGHTS = 300  # of the user's module; in more, a few hundred steps get nowhere
+# The shapes that the sampler may not use, for each name of a model.
+_RULED_OUT = {
+    "auto": (),
+    "monotone": ("split", "cut_offs"),
+    "concave": ("wave", "split", "cut_offs"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inference(LearningMethod[Memory]):
+    """By default the network is sampled, together with the person's habits.
+
+    Ratings that turn out to be precise go to a trainer instead, and so does everything if the user
+    names a `trainer`, or gives a `model` that is too large to sample.
+    """
+
+    model: Any = "auto"
+    hidden: Sequence[int] | None = None
+    members: int = 12
+    trainer: Any = None
+    prior: Any = None  # a `PreferenceModel`, until the study has taken its `Opinions`
+
+    state_type: ClassVar[Any] = Memory
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.model, str):
+            checks.one_of(self.model, "model", ("auto", *NAMES))
+        checks.whole(self.members, "members", 2, 1000)
+        if isinstance(self.prior, dict):
+            object.__setattr__(self, "prior", from_plain(self.prior, Opinions))
+        if not isinstance(self.prior, PreferenceModel | Opinions | None):
+            raise PrefnetError(
+                f"prior must be a model from fit or from a result, not {type(self.prior).__name__}."
+            )
+
+    def prepared(self, problem: Problem, ranges: Ranges) -> Self:
+        if not isinstance(self.prior, PreferenceModel):
+            return self
+        return replace(self, prior=opinions_of(self.prior, problem, ranges))
+
+    def stored_options(self, problem: Problem) -> dict[str, Any]:
+        if isinstance(self.prior, PreferenceModel):
+            columns_for(self.prior, problem)
+        elif self.prior is not None:
+            shape = (*self.prior.values.shape[1:], len(problem.objectives))
+            require(self.prior.points.shape == shape, "the prior does not fit the problem")
+        network = self._networks(problem)[0]
+        model = self.model if isinstance(self.model, str) else stored_network(network)
+        return super().stored_options(problem) | {"model": model}
+
+    def check_state(self, state: Memory, problem: Problem, solutions: int) -> None:
+        require_stored([state.best], solutions)
+        require_rows(state.extreme_points, len(problem.objectives))
+        require((state.population is None) == (self.prior is None), "the prior is missing")
+        if not (state.fits or state.population):
+            return
+        networks = self._networks(problem)
+        if state.population:
+            require_rows([state.population.centre, *state.population.factor], networks[0].size)
+        sizes = {network.name: _informed(network, state).size for network in networks}
+        for name, fit in state.fits.items():
+            shape = (trained_members(self.members), sizes.get(name, 0) + self._link.size)
+            require(fit.weights.shape == shape, "the members' weights do not fit their network")
+
+    def begin(self, context: Context) -> Memory:
+        if self.prior is None:
+            return Memory()
+        with one_thread():
+            return Memory(
+                population=population_of(self.prior, self._networks(context.problem)[0], context)
+            )
+
+    def is_sampled(self, problem: Problem) -> bool:
+        """Whether the sampler is there for answers that are not precise."""
+        if self.trainer is not None or isinstance(self.model, str):
+            return self.trainer is None
+        network = self._networks(problem)[0]
+        return network.size <= _MOST_SAMPLED_WEIGHTS and network.is_batched
+
+    def belief(self, context: Context, state: Memory) -> Belief:
+        is_sampled = self.is_sampled(context.problem)
+        # Each trained member keeps its own draw from the prior through all rounds.
+        drawn = int(context.rng.integers(2**31))
+        state.seed = drawn if state.seed is None else state.seed
+        if not context.history.evidence:
+            return self._unanswered(context, state)
+        if not is_sampled or self._may_be_precise(context, state):
+            belief = trained_belief(context, state, self._learners(context, state), self.members)
+            if not is_sampled or belief.noise < _PRECISE:
+                return belief
+        count, stages = max(self.members, PARTICLES), min(self.max_iter or STAGES, STAGES)
+        return sampled_belief(context, self._sampled_network(context, state), count, stages)
+
+    def _may_be_precise(self, context: Context, state: Memory) -> bool:
+        """Not in round numbers, nor once two rounds have shown ratings to be far from precise."""
+        rounds = len(context.history.rated)
+        is_noisy = (
+            rounds > 2 and min((f.noise for f in state.fits.values()), default=0) > 2 * _PRECISE
+        )
+        return bool(rounds) and rounding_of(context.history) <= 0.01 and not is_noisy
+
+    @property
+    def _link(self) -> Link:
+        return Bent() if self.form.is_cardinal else Discerning()
+
+    def _networks(self, problem: Problem) -> list[Network]:
+        """Those that a trainer may fit, the preferred one first."""
+        is_auto = isinstance(self.model, str) and self.model == "auto"
+        return [
+            build_network(
+                model, len(problem.objectives), self.hidden, tracks=callable(self.trainer)
+            ).to(self.device)
+            for model in (["concave", "monotone"] if is_auto else [self.model])
+        ]
+
+    def _learners(self, context: Context, state: Memory) -> list[Learner]:
+        # Telling an S from a concave curve takes a few ratings for each objective.
+        is_informed = len(context.history.ratings) > 2 * context.subproblems.count
+        seed, networks = (
+            state.seed or 0,
+            self._networks(context.problem)[: None if is_informed else 1],
+        )
+        return [
+            Learner(
+                _informed(network, state),
+                [self._link],
+                training_for(
+                    network, self.trainer or full_batch_trainer(network), self.max_iter, seed
+                ),
+                seed,
+            )
+            for network in networks
+        ]
+
+    def _sampled_network(self, context: Context, state: Memory) -> Network:
+        if isinstance(self.model, str) and self.model in _RULED_OUT:
+            flexible = FlexibleNetwork(context.subproblems.count).keep_off(*_RULED_OUT[self.model])
+            return _informed(flexible.to(self.device), state)
+        network = self._networks(context.problem)[0]
+        warn_of_unused_modes(network, "the sampler")
+        return _informed(network, state)
+
+    def _unanswered(self, context: Context, state: Memory) -> Belief:
+        """Draws from the population's prior."""
+        network = _informed(self._networks(context.problem)[0], state)
+        generator = torch.Generator().manual_seed(state.seed or 0)
+        weights = network.draw(max(self.members, PARTICLES), generator).to(self.device)
+        return replace(Belief.of(network, Link(), weights, _USUAL_NOISE), is_sampled=True)
+
+
+def _informed(network: Network, state: Memory) -> Network:
+    known = state.population
+    return (
+        network
+        if known is None
+        else Informed(network, known.centre, known.factor).to(network.mean.device)
+    )

@@ -1,0 +1,85 @@
+"""Where a belief's members, and their mean, have their optima."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from prefnet.learning.surrogate import each_member, mean_of
+from prefnet.methods.belief import Belief
+from prefnet.methods.memory import Memory
+from solvers.checks import Array
+from solvers.methods.base import Context
+from solvers.search.ascent import Hull, maximize_any, maximize_concave
+from solvers.search.sampling import spread_out
+from solvers.subproblems.base import Solution
+
+VISIBLE = 0.02  # the least difference, as a share of an objective's range, that a person notices
+_KEPT_POINTS = 60  # extreme points carried to the next round
+# Steps between solves. Of many sampled members some always have a kink, and would take them all.
+_QUICK_STEPS, _STEPS = 12, 60
+# Beyond the members' hopes, a person gains from likings that no network has and the noise hides.
+# In tuning that came to about this share of the noise.
+_UNSEEN_GAIN = 0.06
+
+
+class Peaks:
+    """`points` (n, k) holds each member's optimum, and `known` the solutions met on the way."""
+
+    def __init__(
+        self, context: Context, belief: Belief, state: Memory, *, thorough: bool = False
+    ) -> None:
+        self.context, self.belief = context, belief
+        subproblems, stored = context.subproblems, len(context.solutions)
+        self.known = list(context.solutions)
+        if subproblems.listing:
+            front = subproblems.normalize(subproblems.listing.z)
+            self.points = front[belief.values(front).argmax(axis=1)]
+            return
+        if not self.known:
+            self.known.append(subproblems.tchebycheff(np.ones(subproblems.count)))
+        kept = np.reshape(state.extreme_points, (-1, subproblems.count))
+        points = np.r_[subproblems.points(self.known), subproblems.normalize(kept)]
+        hull = Hull(subproblems, points, boxed=not belief.network.is_increasing)
+        members, starts = (
+            each_member(belief.network, belief.weights),
+            belief.values(points).argmax(axis=1),
+        )
+        # Passes and solves a pass; integer and local solves cost far more.
+        passes, width = (4, 5) if subproblems.is_convex_set else (2, 4)
+        steps = _QUICK_STEPS if belief.is_sampled and not thorough else _STEPS
+        self.points = hull.climb(members, starts, passes, width, 1e-4, steps)[0]
+        self.known += hull.solutions
+        in_use = hull.points[stored:][hull.in_use[stored:]]
+        state.extreme_points = subproblems.denormalize(in_use[-_KEPT_POINTS:]).tolist()
+        if not subproblems.is_convex_set:
+            distinct = self.points[spread_out(self.points, 8, gap=VISIBLE)]
+            self.known += [subproblems.project(peak) for peak in distinct]
+            self.points = subproblems.points(self.known)
+
+    def of_mean(self) -> Solution:
+        """The optimum of the mean network, certified if that is concave."""
+        subproblems, belief = self.context.subproblems, self.belief
+        surrogate = mean_of(belief.network, belief.weights)
+        if belief.network.is_concave:
+            ranked = self.points[np.argsort(-belief.values(self.points).mean(axis=0))]
+            return maximize_concave(subproblems, surrogate, ranked[:8], self.context.rng).solution
+        if subproblems.listing or not belief.is_sampled:
+            return maximize_any(subproblems, surrogate, self.known).solution
+        # Noisy answers do not repay a long search, and the members have found the way already.
+        hull = Hull(subproblems, np.r_[self.points, subproblems.points(self.known)])
+        start = belief.values(hull.points).mean(axis=0).argmax(keepdims=True)
+        found = [subproblems.project(hull.climb(surrogate, start, 1, 1, 1e-4, _QUICK_STEPS)[0][0])]
+        found += hull.solutions + self.known
+        return subproblems.improve(
+            found[belief.values(subproblems.points(found)).mean(axis=0).argmax()]
+        )
+
+    def gain_over(self, solution: Solution) -> float:
+        """How much better than `solution` the members expect their optima to be, on average."""
+        subproblems = self.context.subproblems
+        ends: Array = np.repeat([[0.0], [1.0]], subproblems.count, axis=1)
+        low, high = self.belief.values(ends).T
+        values = self.belief.values(np.r_[subproblems.points([solution]), self.points])
+        scale = np.maximum(high - low, np.ptp(values, axis=1) + 1e-12)
+        expected = float(((values.max(axis=1) - values[:, 0]) / scale).mean())
+        return expected + _UNSEEN_GAIN * self.belief.noise

@@ -1,0 +1,103 @@
+"""Starting a study from a fitted person or population.
+
+The fitted model has its own units and may be any architecture. So a study keeps only what it says:
+the values that some of its people give to some points. The study's own network is fitted to each
+of them, and the spread of those fits is its prior.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from msgspec import Struct
+from scipy.stats import qmc
+
+from prefnet.learning.likelihoods.ratings import Ratings
+from prefnet.learning.posterior import Learner, Prior
+from prefnet.learning.preference_model import PreferenceModel
+from prefnet.learning.trainers import TRAINERS, Training, full_batch_trainer
+from prefnet.models.link import Bent
+from prefnet.models.network import Network
+from solvers.checks import Array
+from solvers.errors import PrefnetError, listing, quote
+from solvers.methods.base import Context
+from solvers.problem import Problem
+from solvers.problem.objective import Objective
+from solvers.search.ranges import Ranges
+
+_DRAWS = 48
+_POINTS_AN_OBJECTIVE = 12
+_DIRECTIONS = 12  # in which the fits differ most; the rest is left to each person's strangeness
+_MISFIT = 0.01  # of the scale, allowed in copying a draw
+
+
+class Opinions(Struct):
+    """What a fitted model's people think of `points` (n, k): `values` (draws, n), from 0 to 1."""
+
+    points: Array
+    values: Array
+
+
+class Population(Struct):
+    """A network's first c weights are `centre` (c,) plus standard normals times `factor` (r, c)."""
+
+    centre: Array
+    factor: Array
+
+
+def columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
+    """The problem's column for each of the model's objectives: by name, or unnamed in order."""
+    ours, theirs = ([o.name for o in side.objectives] for side in (problem, model))
+    is_unnamed = any(_is_unnamed(side.objectives) for side in (problem, model))
+    if sorted(ours) != sorted(theirs) and not (is_unnamed and len(ours) == len(theirs)):
+        raise PrefnetError(
+            f"The prior is about {listing(theirs)}, but the problem has {listing(ours)}."
+        )
+    columns = (
+        [ours.index(name) for name in theirs]
+        if set(ours) == set(theirs)
+        else list(range(len(ours)))
+    )
+    for objective, column in zip(model.objectives, columns, strict=True):
+        if objective.sense != problem.objectives[column].sense:
+            raise PrefnetError(
+                f"The prior has {quote(objective.name)} as {quote(objective.sense)}, but the "
+                f"problem has {quote(ours[column])} as {quote(problem.objectives[column].sense)}."
+            )
+    return columns
+
+
+def _is_unnamed(objectives: Sequence[Objective]) -> bool:
+    return all(o.name == f"f{i}" for i, o in enumerate(objectives, 1))
+
+
+def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> Opinions:
+    k = len(problem.objectives)
+    # The root leans towards the ideal, as the solutions worth showing do.
+    shares = qmc.Halton(k, rng=0).random(_POINTS_AN_OBJECTIVE * k) ** 0.7
+    points = ranges.nadir + np.r_[np.zeros((1, k)), np.ones((1, k)), shares] * (
+        ranges.ideal - ranges.nadir
+    )
+    values = model.draws(points[:, columns_for(model, problem)], _DRAWS)
+    if not np.isfinite(values).all():
+        raise PrefnetError("The prior has no finite values over this problem's ranges.")
+    spans = np.ptp(values, axis=1, keepdims=True)
+    values = (values - values.min(axis=1, keepdims=True)) / np.where(spans > 0, spans, 1)
+    return Opinions(points, values.round(5))
+
+
+def population_of(opinions: Opinions, network: Network, context: Context) -> Population:
+    trainer = TRAINERS[full_batch_trainer(network)]
+    learner = Learner(network, [Bent()], Training(trainer, trainer.default_iterations), seed=0)
+    prior, targets = learner.prior(1), network.mean.new_tensor(opinions.values)
+    points = network.mean.new_tensor(context.subproblems.normalize(opinions.points))
+    data = Ratings(Bent(), points.expand(len(targets), -1, -1), torch.ones_like(targets), targets)
+    # All fits start from one place, so that they differ only where the opinions do.
+    start = prior.mean if network.is_increasing else prior.centres[0]
+    fitted = learner.sample([data], Prior(start, prior.spread, start[None]), noise=_MISFIT)
+    weights = fitted.weights[:, 0, : network.size].cpu().numpy()
+    _, sizes, axes = np.linalg.svd(weights - weights.mean(axis=0), full_matrices=False)
+    factor = (sizes[:, None] * axes)[:_DIRECTIONS] / len(weights) ** 0.5
+    return Population(weights.mean(axis=0).round(4), factor.round(4))

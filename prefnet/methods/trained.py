@@ -1,0 +1,77 @@
+"""A belief from a trainer. It takes ratings to be on one scale, and suits precise ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from prefnet.learning.likelihoods.base import Likelihood
+from prefnet.learning.posterior import Learner, Posterior
+from prefnet.methods.belief import Belief
+from prefnet.methods.memory import Fit, Memory
+from prefnet.methods.training_data import choices_of, points_of, ratings_of, watcher_for
+from solvers.methods.base import Context
+
+# A rating may be missed by this share of its distance below the best one. No network is exactly
+# the person, and errors far from the optimum matter least.
+_LEEWAY = 0.02
+_END_LEEWAY = 0.01  # further leeway at the ideal and the nadir, which nobody has rated
+# A later architecture must explain the answers this much better, in log evidence, to be used.
+_HANDICAP = 2.0
+_WARM_SHARE = 0.3  # of the iterations
+# Larger errors are taken as a preference that the network cannot express, and so are believed.
+_MOST_NOISE = 0.08
+_MISFIT = 0.004  # the error near the optimum that a network has even on exact ratings
+
+
+def trained_members(members: int) -> int:
+    """A third more are trained than are needed, and those stuck in poor local minima dropped."""
+    return members + members // 3
+
+
+def trained_belief(
+    context: Context, state: Memory, learners: Sequence[Learner], members: int
+) -> Belief:
+    """Fit each learner, and keep the one that the answers support. Earlier ones are preferred."""
+    fits = [_fit(context, state, learner, members) for learner in learners]
+    support = [float(fit.evidence.logsumexp(dim=1)) - _HANDICAP * i for i, fit in enumerate(fits)]
+    learner, fit = learners[int(np.argmax(support))], fits[int(np.argmax(support))]
+    belief = Belief.of(learner.network, learner.links[0], fit.weights[0], float(fit.noise))
+    worths = belief.reports(points_of(context)).mean(dim=0).cpu().numpy()
+    trust = 1 - min(belief.noise, _MOST_NOISE) ** 2 / (_MISFIT**2 + belief.noise**2)
+    for solution, rating in context.history.ratings.items():
+        worths[solution] += trust * (rating - worths[solution])
+    return replace(belief, worths=worths)
+
+
+def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Posterior:
+    """`state` carries the weights to the next round, which then needs fewer iterations."""
+    prior, name = learner.prior(trained_members(members)), learner.network.name
+    warm, data = None, _judgments(context, learner)
+    if last := state.fits.get(name):
+        weights, noise = (
+            prior.mean.new_tensor(last.weights[None]),
+            prior.mean.new_tensor([last.noise]),
+        )
+        warm, learner = Posterior(weights, noise, torch.empty(0)), learner.shortened(_WARM_SHARE)
+    weights, noise, evidence = learner.sample(
+        data, prior, warm=warm, watcher=watcher_for(context, name)
+    )
+    kept, dropped = evidence[0].argsort(descending=True, stable=True).tensor_split([members])
+    restarts = weights[0].clone()
+    restarts[dropped] = restarts[kept[: len(dropped)]]
+    state.fits[name] = Fit(restarts.cpu().numpy().round(4), float(noise))
+    return Posterior(weights[:, kept], noise, evidence[:, kept])
+
+
+def _judgments(context: Context, learner: Learner) -> Sequence[Likelihood]:
+    link = learner.links[0]
+    if link.gives_odds:
+        return choices_of(context, link, learner.network)
+    data = ratings_of(context, link, learner.network.mean.device)
+    leeway = _LEEWAY * (data.targets - data.targets[0, :-2].max()).abs()
+    leeway[:, -2:] += _END_LEEWAY
+    return [replace(data, leeway=leeway)]
