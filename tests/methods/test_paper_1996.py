@@ -12,7 +12,7 @@ from solvers.search.ascent import maximize_any
 from solvers.search.ranges import survey
 from solvers.search.sampling import dispersed
 from solvers.subproblems import subproblems_for
-from tests.helpers import EXAMPLES
+from tests.helpers import EXAMPLES, assert_learned
 
 PROBLEM = paper_example()
 TABLE_1 = np.array(
@@ -109,8 +109,8 @@ def test_autograd_agrees_with_the_three_point_formula():
 
 @pytest.mark.parametrize(("method", "seeds"), [("ffann", 2), ("tchebycheff", 10)])
 def test_quality_on_the_example(method, seeds):
-    quality = Quality(PROBLEM, v4)
-    assert (
-        np.mean([run_trial(PROBLEM, v4, method, s, quality=quality).quality for s in range(seeds)])
-        >= 97
-    )
+    """With the paper's own weights, the central solution scores 98.3 without any question."""
+    value = value_function("l4", PROBLEM, [1, 4, 1])
+    quality = Quality(PROBLEM, value)
+    trials = [run_trial(PROBLEM, value, method, seed, quality=quality) for seed in range(seeds)]
+    assert_learned(PROBLEM, quality, np.mean([trial.quality for trial in trials]), 97)

@@ -6,11 +6,11 @@ import pytest
 import prefnet
 from experiments.compounding import NOTE_START, is_compounding
 from prefnet import Problem, SimulatedDM, Study
-from prefnet.benchmark import random_problem, run_trial, value_function
+from prefnet.benchmark import Quality, random_problem, run_trial, value_function
 from solvers.methods.reduced_gradient import Position
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.weights import WeightPrograms
-from tests.helpers import EXAMPLES, assert_efficient, run, write
+from tests.helpers import EXAMPLES, assert_efficient, assert_learned, run, write
 
 BRANCH = prefnet.load_problem(EXAMPLES / "branch-design.toml")
 START = np.array(NOTE_START)
@@ -109,9 +109,9 @@ def test_an_infeasible_start_names_the_limit():
 
 
 def test_quality_on_random_linear_problems():
-    problems = [random_problem(3, 5, 6, seed) for seed in range(4)]
-    trials = [
-        run_trial(p, value_function("l2", p, "random", i), "reduced-gradient")
-        for i, p in enumerate(problems)
-    ]
-    assert np.mean([trial.quality for trial in trials]) >= 95
+    for seed in range(3):
+        problem = random_problem(3, 5, 6, seed)
+        value = value_function("l2", problem, np.roll([8, 1, 1], seed))
+        quality = Quality(problem, value, concave=True)
+        trial = run_trial(problem, value, "reduced-gradient", quality=quality)
+        assert_learned(problem, quality, trial.quality, 95)

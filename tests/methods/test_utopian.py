@@ -7,9 +7,9 @@ import pytest
 
 import prefnet
 from prefnet import Problem, Study
-from prefnet.benchmark import random_problem, run_trial, value_function
+from prefnet.benchmark import Quality, random_problem, run_trial, value_function
 from solvers.methods.utopian import longest_safe_step
-from tests.helpers import EXAMPLES, assert_efficient, assert_feasible, simulated
+from tests.helpers import EXAMPLES, assert_efficient, assert_feasible, assert_learned, simulated
 
 FIRST, SECOND = (prefnet.load_problem(EXAMPLES / f"utopian-{n}.toml") for n in (1, 2))
 TABLE_2 = """56.74 28.29 -0.17,
@@ -121,9 +121,9 @@ def test_a_long_walk_is_announced_and_can_be_stopped():
 
 
 def test_quality_on_random_linear_problems():
-    problems = [random_problem(3, 5, 6, seed) for seed in range(3)]
-    trials = [
-        run_trial(p, value_function("l4", p, "random", i), "utopian")
-        for i, p in enumerate(problems)
-    ]
-    assert np.mean([trial.quality for trial in trials]) >= 70
+    for seed in range(3):
+        problem = random_problem(3, 5, 6, seed)
+        value = value_function("l4", problem, np.roll([8, 1, 1], seed))
+        quality = Quality(problem, value, concave=True)
+        trial = run_trial(problem, value, "utopian", quality=quality)
+        assert_learned(problem, quality, trial.quality, 90)

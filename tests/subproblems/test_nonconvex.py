@@ -7,7 +7,16 @@ import prefnet
 from prefnet import Problem
 from prefnet.benchmark import Quality, value_function
 from solvers.problem.dominance import nondominated
-from tests.helpers import CASES, METHODS, QUICK, run, shown_solutions, simulated, write
+from tests.helpers import (
+    CASES,
+    METHODS,
+    QUICK,
+    assert_learned,
+    run,
+    shown_solutions,
+    simulated,
+    write,
+)
 
 RIVER = prefnet.load_problem(CASES / "river.toml")
 
@@ -25,7 +34,8 @@ def test_ensemble_on_the_river_against_a_dense_grid():
     grid = np.c_[4.07 + 2.27 * a, border, 8.21 - 0.71 / (1.09 - a**2), 0.96 - 0.96 / (1.09 - b**2)]
     value = value_function("l2", RIVER, "random", seed=1)
     result = prefnet.solve(RIVER, prefnet.SimulatedDM(value), rounds=3)
-    assert Quality(RIVER, value, grid[nondominated(grid)])(result.z) >= 99
+    quality = Quality(RIVER, value, grid[nondominated(grid)])
+    assert_learned(RIVER, quality, quality(result.z), 99)
     assert "local optima" in " ".join(result.notes)
 
 
