@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -45,20 +46,63 @@ def scipy_loss(start: Array, inputs: Array, targets: Array, hidden: int, iterati
     )
 
 
-def pairwise_gp(
-    winners: Array, losers: Array, seconds: float | None = None
-) -> Callable[[Array], Array]:
-    """BoTorch's PairwiseGP with its default fitting, for inputs already in the unit cube.
-
-    After `seconds`, the search for its hyperparameters stops at the next iteration.
-    """
+def _fitted_gp(points: Array, comparisons: Array, seconds: float | None = None) -> Any:
+    """BoTorch's PairwiseGP with its default fitting, for inputs already in the unit cube."""
     from botorch.fit import fit_gpytorch_mll
     from botorch.models.pairwise_gp import PairwiseGP, PairwiseLaplaceMarginalLogLikelihood
 
-    comparisons = torch.arange(2 * len(winners)).reshape(2, -1).T
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        model = PairwiseGP(torch.tensor(np.r_[winners, losers]), comparisons)
+        model = PairwiseGP(torch.tensor(points), torch.tensor(comparisons))
         evidence = PairwiseLaplaceMarginalLogLikelihood(model.likelihood, model)
         fit_gpytorch_mll(evidence, optimizer_kwargs={"timeout_sec": seconds})
+    return model
+
+
+def pairwise_gp(
+    winners: Array, losers: Array, seconds: float | None = None
+) -> Callable[[Array], Array]:
+    """The posterior mean. After `seconds`, the search for hyperparameters stops when it can."""
+    model = _fitted_gp(
+        np.r_[winners, losers], np.arange(2 * len(winners)).reshape(2, -1).T, seconds
+    )
     return lambda points: model.posterior(torch.tensor(points)).mean.detach().numpy().ravel()
+
+
+def eubo_study(
+    rows: Array, first_wins: Callable[[int, int], bool], opening: Sequence[int], questions: int
+) -> list[tuple[int, int]]:
+    """Pairs from `rows` (n, k) in the unit cube, each the best of all by PairwiseGP and EUBO.
+
+    After each answer: the row with the highest posterior mean, and the highest of those shown.
+    """
+    from botorch.acquisition.preference import AnalyticExpectedUtilityOfBestOption
+
+    pair, judged, picks = list(opening), [], []
+    for _ in range(questions):
+        judged.append(pair if first_wins(*pair) else pair[::-1])
+        shown, comparisons = np.unique(judged, return_inverse=True)
+        model = _fitted_gp(rows[shown], comparisons.reshape(-1, 2))
+        with torch.no_grad(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            belief = model.posterior(torch.tensor(rows)).distribution
+            mean, covariance = belief.mean.numpy(), belief.covariance_matrix.numpy()
+            picks.append((int(mean.argmax()), int(shown[mean[shown].argmax()])))
+            shortlist = _best_pairs(mean, covariance, 50)
+            worths = AnalyticExpectedUtilityOfBestOption(model)(torch.tensor(rows[shortlist]))
+        pair = shortlist[int(worths.argmax())].tolist()
+    return picks
+
+
+def _best_pairs(mean: Array, covariance: Array, count: int) -> Array:
+    """The pairs (count, 2) with the highest expected maximum. BoTorch is slow to score them all."""
+    first, second = np.triu_indices(len(mean), 1)
+    variances = covariance.diagonal()
+    spread = np.sqrt(
+        (variances[first] + variances[second] - 2 * covariance[first, second]).clip(1e-12)
+    )
+    lead = (mean[first] - mean[second]) / spread
+    worths = mean[second] + spread * (
+        lead * special.ndtr(lead) + np.exp(-(lead**2) / 2) / (2 * np.pi) ** 0.5
+    )
+    return np.asarray(np.c_[first, second][np.argpartition(-worths, count)[:count]])

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from experiments.common import command_line, data_files, print_table, read_knapsack, run
+from experiments.human_quality import habits, pairs
+from experiments.human_trials import DISTANCES
 from experiments.trials import SIZES, Size, Task, qualities, run_task, size_name
 from prefnet import benchmark
 
 METHODS = ("ensemble", "ffann", "tchebycheff")
 WEIGHTS = {"equal": "paper's weights", "random": "random weights"}
-DISTANCES = ("l1", "l2", "l4", "linf")
 MIDDLE: Size = (5, 10, 20)
 Options = tuple[tuple[str, Any], ...]
 Row = tuple[str, Size, str, Options]
@@ -24,7 +25,7 @@ Row = tuple[str, Size, str, Options]
 
 def _tasks(row: Row, weights: str, method: str, arguments: Namespace) -> list[Task]:
     _, size, value, options = row
-    if method not in arguments.methods or (method == "ffann" and "feedback" in dict(options)):
+    if method not in arguments.methods:
         return []
     return [Task(size, seed, value, weights, method, options) for seed in range(arguments.problems)]
 
@@ -76,22 +77,6 @@ def distances(arguments: Namespace) -> None:
             )
     header = ("method", "value", "runs that reach it", "median", "mean of those")
     print_table("Candidates shown until quality 99, in whole rounds", header, table)
-    if arguments.figure:
-        _draw(results, arguments)
-
-
-def _draw(results: dict[Task, Any], arguments: Namespace) -> None:
-    from experiments.figures import shortfall_panels
-
-    def curve(value: str, method: str) -> tuple[list[int], list[float]]:
-        chosen = [r["qualities"] for t, r in results.items() if t[2:5] == (value, "random", method)]
-        rounds = range(1, 6)
-        return [7 * n for n in rounds], [
-            float(np.mean([q[:n][-1] for q in chosen])) for n in rounds
-        ]
-
-    panels = {v: {method: curve(v, method) for method in arguments.methods} for v in DISTANCES}
-    shortfall_panels(arguments.figure, panels, "solutions shown")
 
 
 def _shown_until(result: dict[str, Any], level: float) -> float:
@@ -99,47 +84,12 @@ def _shown_until(result: dict[str, Any], level: float) -> float:
     return float(next((shown for shown, quality in steps if quality >= level), np.inf))
 
 
-def people(arguments: Namespace) -> None:
+def shapes(arguments: Namespace) -> None:
     rows: list[Row] = [
         (v, MIDDLE, v, ()) for v in ("cobb-douglas", "exponential", "s-shaped", "bent")
     ]
-    habits: dict[str, Options] = {
-        "whole points": (("resolution", 1.0),),
-        "noise 3%": (("noise", 0.03),),
-        "rankings only": (("feedback", "ranking"),),
-        "favourite only": (("feedback", "choice"),),
-    }
-    rows += [
-        (f"{name}, {v}", MIDDLE, v, options)
-        for name, options in habits.items()
-        for v in ("l2", "linf")
-    ]
-    _compare(f"Other people, {size_name(MIDDLE)}", rows, arguments)
-
-
-def pairs(arguments: Namespace) -> None:
-    options = (("feedback", "pairs"), ("rounds", 41), ("candidates", 1))
-    cells = {
-        value: [
-            Task(MIDDLE, seed, value, "random", "ensemble", options)
-            for seed in range(arguments.problems)
-        ]
-        for value in ("l2", "linf")
-    }
-    results = run(run_task, [task for cell in cells.values() for task in cell], arguments)
-    counts = (10, 20, 40)
-    rows = [
-        [
-            value,
-            *(
-                _summary([results[task]["qualities"][:count][-1] for task in cell])
-                for count in counts
-            ),
-        ]
-        for value, cell in cells.items()
-    ]
-    title = f"Pairs, {size_name(MIDDLE)}, random weights: mean quality (worst run)"
-    print_table(title, ["value", *(f"{count} comparisons" for count in counts)], rows)
+    rows += [(f"whole points, {v}", MIDDLE, v, (("resolution", 1.0),)) for v in ("l2", "linf")]
+    _compare(f"Other values, {size_name(MIDDLE)}", rows, arguments)
 
 
 _knapsack = cache(read_knapsack)
@@ -177,12 +127,19 @@ def knapsacks(arguments: Namespace) -> None:
     print_table(title, ["problem", *arguments.methods], rows)
 
 
-PARTS = {"distances": distances, "people": people, "pairs": pairs, "knapsacks": knapsacks}
+PARTS = {
+    "habits": habits,
+    "pairs": pairs,
+    "distances": distances,
+    "shapes": shapes,
+    "knapsacks": knapsacks,
+}
 
 if __name__ == "__main__":
     parser = command_line(__doc__, list(PARTS), problems=10)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--figure", type=Path, help="plot quality by round, for random weights")
+    parser.add_argument("--figure", type=Path, help="plot quality by round")
+    parser.add_argument("--runs", type=int, default=24, help="in a cell of habits or pairs")
     chosen = parser.parse_args()
     for part in chosen.parts:
         PARTS[part](chosen)

@@ -182,7 +182,9 @@ def travellers(arguments: Namespace) -> None:
         )
 
 
-def study_times(size: tuple[int, int, int], density: float, problems: int) -> list[float]:
+def study_times(
+    size: tuple[int, int, int], density: float, problems: int, habits: str
+) -> list[float]:
     waits, solves, totals, reached = [], [], [], []
     for seed in range(problems):
         problem = benchmark.random_problem(*size, seed, density=density)
@@ -198,7 +200,7 @@ def study_times(size: tuple[int, int, int], density: float, problems: int) -> li
             solves.append(timed(cold)[1])
         started = time.perf_counter()
         value = benchmark.value_function("l4", problem, "random", seed)
-        study, person = Study(problem, seed=seed, rounds=6), SimulatedDM(value)
+        study, person = Study(problem, seed=seed, rounds=6), SimulatedDM(value, habits=habits)
         question = study.ask()
         while question is not None:
             study.tell(person.answer(question))
@@ -211,16 +213,21 @@ def study_times(size: tuple[int, int, int], density: float, problems: int) -> li
 
 def waits(arguments: Namespace) -> None:
     rows = []
-    for size, density, problems in (
-        ((6, 50, 100), 0.6, 3),
-        ((10, 50, 100), 0.6, 1),
-        ((6, 500, 1000), 0.01, 1),
+    for size, density, problems, habits in (
+        ((6, 50, 100), 0.6, 3, ""),
+        ((6, 50, 100), 0.6, 3, "noise=0.02"),
+        ((6, 50, 100), 0.6, 3, "noise=0.02, human"),
+        ((10, 50, 100), 0.6, 1, "noise=0.02, human"),
+        ((6, 500, 1000), 0.01, 1, "noise=0.02, human"),
     ):
-        wait, solve, total, quality, peak = measure(arguments, study_times, size, density, problems)
+        wait, solve, total, quality, peak = measure(
+            arguments, study_times, size, density, problems, habits
+        )
         rows.append(
             (
                 "×".join(map(str, size)),
                 f"{density:.0%}",
+                habits or "exact",
                 wait,
                 1e3 * solve,
                 f"{wait / solve:.0f}",
@@ -232,6 +239,7 @@ def waits(arguments: Namespace) -> None:
     header = (
         "size",
         "nonzeros",
+        "habits",
         "median wait, s",
         "linprog, ms",
         "ratio",

@@ -1,0 +1,71 @@
+"""What a study gains from `prior=`, a model fitted to 200 similar simulated people."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+import numpy as np
+
+from experiments.common import command_line, print_table, run
+from experiments.human_quality import with_error
+from experiments.trials import problem_of
+from prefnet import Preferences, SimulatedDM, Study, benchmark, fit, ranges
+
+PEOPLE, RATINGS, NEWCOMERS = 200, 12, 3
+LIKENESS = 30.0  # of the Dirichlet around the population's weights: each differs by about a third
+
+
+def population(seed: int) -> dict[str, list[list[float]]]:
+    """Each newcomer's quality after no, one and two rounds, for each way to start."""
+    problem, rng = problem_of((4, 6, 10), seed), np.random.default_rng(seed)
+    found, name = ranges(problem), ("l1", "l2", "l4", "linf")[seed % 4]
+    usual = rng.dirichlet(np.full(4, 2.0))
+    values = [
+        benchmark.value_function(name, problem, weights + 1e-6)
+        for weights in rng.dirichlet(LIKENESS * usual, PEOPLE + NEWCOMERS)
+    ]
+    strangers = [
+        benchmark.value_function(name, problem, w)
+        for w in rng.dirichlet(np.full(4, 2.0), NEWCOMERS)
+    ]
+    options = found.nadir + rng.random((PEOPLE, RATINGS, 4)) * (found.ideal - found.nadir)
+    ratings = []
+    for value, z in zip(values, options, strict=False):
+        low, high = value(np.array([found.nadir, found.ideal]))
+        ratings.append(
+            5 * (20 * ((value(z) - low) / (high - low) + rng.normal(0, 0.02, RATINGS))).round()
+        )
+    group = np.repeat(range(PEOPLE), RATINGS)
+    model = fit(Preferences.ratings(options.reshape(-1, 4), np.ravel(ratings), group=group))
+    qualities: dict[str, list[list[float]]] = {}
+    for who, people in (("similar", values[PEOPLE:]), ("unrelated", strangers)):
+        for number, value in enumerate(people):
+            quality = benchmark.Quality(problem, value, concave=True)
+            for start, prior in (("with the prior", model), ("without", None)):
+                study = Study(problem, seed=number, prior=prior)
+                person = SimulatedDM(value, 0.02, NEWCOMERS * seed + number, habits="human")
+                reached = [quality(study.finish().z)]
+                study.undo()
+                for _ in range(2):
+                    question = study.ask()
+                    assert question is not None
+                    study.tell(person.answer(question))
+                    study.ask()
+                    assert study.best is not None
+                    reached.append(quality(study.best.z))
+                qualities.setdefault(f"{who}, {start}", []).append(reached)
+    return qualities
+
+
+def main(arguments: Namespace) -> None:
+    results = list(run(population, range(arguments.problems), arguments).values())
+    rows = [
+        [name, *map(with_error, np.concatenate([result[name] for result in results]).T)]
+        for name in results[0]
+    ]
+    header = ("newcomer", "no questions", "one round", "two rounds")
+    print_table("Starting from a population: mean quality ± standard error", header, rows)
+
+
+if __name__ == "__main__":
+    main(command_line(__doc__, problems=8).parse_args())
