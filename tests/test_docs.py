@@ -1,17 +1,21 @@
 """The code in the README and the docs runs, and the API page matches the code."""
 
+import doctest
 import inspect
 import re
 import runpy
 import shlex
 import shutil
+from dataclasses import is_dataclass
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+import torch
 
 import prefnet
 from prefnet.ui.web import server
-from tests.helpers import EXAMPLES, ROOT, write
+from tests.helpers import EXAMPLES, ROOT, assert_learned, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -39,6 +43,61 @@ def test_the_portfolio_example_obeys_its_new_constraint():
     assert runpy.run_path(EXAMPLES / "portfolio.py")["share"].value[0] == pytest.approx(
         0.4, abs=1e-3
     )
+
+
+@pytest.mark.parametrize("part", ["architecture", "acquisition", "method"])
+def test_an_example_of_an_own_part_is_short_public_and_works(part):
+    path = EXAMPLES / f"own_{part}.py"
+    text = path.read_text()
+    assert len(text.splitlines()) < 40
+    assert not re.search(r"solvers|from prefnet\.|\._", text)
+    assert set(re.findall(r"(?:prefnet\.|from prefnet import )(\w+)", text)) <= {*dir(prefnet)}
+    found = runpy.run_path(str(path))
+    if part == "architecture":
+        assert found["worth_of_an_hour"] == pytest.approx(20 * 20 / 12**0.5, rel=0.15)
+    else:
+        quality = prefnet.benchmark.Quality(found["problem"], found["value"])
+        assert_learned(found["problem"], quality, found["quality"], 97)
+
+
+def public_callables():
+    parts = [prefnet, prefnet.benchmark, prefnet.models, prefnet.plots]
+    found = {name: getattr(part, name) for part in parts for name in part.__all__}
+    owners = {
+        "study": "Study",
+        "model": "PreferenceModel",
+        "data": "Preferences",
+        "result": "Result",
+    }
+    owners |= {name: name for name in ("Problem", "Preferences", "Study", "PreferenceModel")}
+    for row in (ROOT / "docs" / "api.md").read_text().splitlines():
+        if (start := re.match(r"\| `(\w+)\.", row)) and start[1] in owners:
+            for name in re.findall(r"`\w*\.(\w+)\(", row.split(" | ")[0]):
+                found[f"{owners[start[1]]}.{name}"] = getattr(found[owners[start[1]]], name)
+    return {name: part for name, part in found.items() if callable(part) and "Error" not in name}
+
+
+@pytest.mark.parametrize("name", public_callables())
+def test_a_public_docstring_names_its_arguments_and_its_example_runs(name):
+    part = public_callables()[name]
+    text, is_made_for_you = inspect.getdoc(part), inspect.isclass(part) and is_dataclass(part)
+    for argument in () if is_made_for_you else inspect.signature(part).parameters:
+        assert argument == "self" or re.search(rf"\b{argument}\b[\w, ]*:", text), argument
+    names = {"prefnet": prefnet, "np": np, "torch": torch}
+    shutil.copytree(EXAMPLES, "examples")
+    if re.search(r"\bstudy\b[.,)]", text):  # examples may assume a study with one answer
+        problem = prefnet.Problem.linear(np.eye(2), [[1, 1]], [1])
+        study = names["study"] = prefnet.Study(problem, candidates=3, max_iter=2)
+        study.ask()
+        study.tell([50, 70, 20])
+    if re.search(r"\b(model|data)[.)\n]", text):  # or ratings of two objectives, and their model
+        points = np.random.default_rng(0).random((30, 2))
+        data = names["data"] = prefnet.Preferences.ratings(points, points @ [1, 3])
+        names["model"] = prefnet.fit(data, members=2)
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, None)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    plt.close("all")
+    assert (failed, tried > 0) == (0, True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

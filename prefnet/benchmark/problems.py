@@ -9,7 +9,12 @@ from solvers.problem import Problem
 
 
 def paper_example() -> Problem:
-    """The three-objective example in section 5 of Sun, Stam and Steuer (1996)."""
+    """The three-objective example in section 5 of Sun, Stam and Steuer (1996).
+
+    Example:
+        >>> prefnet.benchmark.paper_example().size
+        {'objectives': 3, 'variables': 6, 'constraints': 5}
+    """
     return Problem.linear(
         [[0, 2, 5, 5, -2, 5], [-1, -2, 0, 0, 4, -1], [5, 3, -2, 0, -1, -1]],
         [
@@ -28,7 +33,17 @@ def paper_example() -> Problem:
 def random_problem(
     objectives: int, constraints: int, variables: int, seed: int = 0, *, density: float = 0.6
 ) -> Problem:
-    """A linear problem in the style of `paper_example`; `density` is the share of nonzeros."""
+    """A linear problem in the style of `paper_example`.
+
+    Args:
+        objectives, constraints, variables: How many of each.
+        seed: Of the coefficients.
+        density: The share of nonzeros in the constraints.
+
+    Example:
+        >>> prefnet.benchmark.random_problem(4, 6, 10, seed=1).name
+        '4x6x10'
+    """
     sizes = {
         "objectives": objectives,
         "constraints": constraints,

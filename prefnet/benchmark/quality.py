@@ -21,8 +21,19 @@ class Quality:
     """Equation 6.2 of the 1996 paper: 100 at the optimum of `value`, 0 at the worst solution.
 
     The worst is the lowest nondominated extreme point where those are known, and else the nadir.
-    `front` (n, k) gives all nondominated points, if you know them. Saying that `value` is
-    `concave` spares a local search.
+
+    Args:
+        problem: Any problem.
+        value: The simulated person's value function.
+        front: All nondominated points (n, k), if you know them.
+        concave: Whether `value` is concave, which spares a local search.
+
+    Example:
+        >>> problem = prefnet.Problem.from_points([[0, 4], [3, 3], [4, 0]])
+        >>> value = prefnet.benchmark.value_function("l2", problem)
+        >>> quality = prefnet.benchmark.Quality(problem, value)
+        >>> quality([3, 3]), quality([0, 4])
+        (100.0, 0.0)
     """
 
     def __init__(

@@ -18,7 +18,14 @@ from solvers.search.ranges import ranges
 
 @dataclass(frozen=True)
 class Trial:
-    """A simulated study. The lists have one entry for each question answered."""
+    """A simulated study. The lists have one entry for each question answered.
+
+    Example:
+        >>> problem = prefnet.Problem.from_points([[0, 4], [3, 3], [4, 0]])
+        >>> value = prefnet.benchmark.value_function("l2", problem)
+        >>> prefnet.benchmark.run_trial(problem, value, "tchebycheff").shown
+        [3]
+    """
 
     quality: float
     questions: int
@@ -41,7 +48,24 @@ def run_trial(
     person: Person | None = None,
     **options: Any,
 ) -> Trial:
-    """Run a study with a simulated person, and measure it. `options` go to `Study`."""
+    """Run a study with a simulated person, and measure it.
+
+    Args:
+        problem: Any problem.
+        value: The simulated person's value function.
+        method: A name, or your own `Method`.
+        seed: Of the study and of the person.
+        noise, resolution, habits: How they answer; see `SimulatedDM`.
+        quality: The measure, if you have made it already.
+        person: Your own, with `answer(question)`, in place of a `SimulatedDM`.
+        **options: As for `Study`.
+
+    Example:
+        >>> problem = prefnet.Problem.from_points([[0, 4], [3, 3], [4, 0]])
+        >>> value = prefnet.benchmark.value_function("l2", problem)
+        >>> prefnet.benchmark.run_trial(problem, value, "tchebycheff").quality
+        100.0
+    """
     simulated = SimulatedDM(value, noise, seed, resolution=resolution, habits=habits)
     if (ignored := simulated.habits.ignores) is not None:
         value = ignoring(value, ignored, ranges(problem).ideal)

@@ -20,10 +20,19 @@ VALUE_FUNCTIONS = (*_POWERS, "cobb-douglas", "exponential", "s-shaped", "bent", 
 def value_function(
     name: str, problem: Problem, weights: Any = "equal", seed: int = 0
 ) -> ValueFunction:
-    """One of `VALUE_FUNCTIONS`, over the objectives scaled from nadir (0) to ideal (1).
+    """A simulated person's value, from objective values (..., k) to (...).
 
-    `weights` is k numbers, "equal" as in the 1996 paper, or "random". Random weights and the
-    shapes of the additive functions are drawn from `seed`.
+    Args:
+        name: One of `VALUE_FUNCTIONS`.
+        problem: Whose objectives it scales from the nadir (0) to the ideal (1).
+        weights: k numbers, "equal" as in the 1996 paper, or "random".
+        seed: Of random weights, and of any shape that the function draws.
+
+    Example:
+        >>> problem = prefnet.Problem.from_points([[0, 4], [3, 3], [4, 0]])
+        >>> value = prefnet.benchmark.value_function("l2", problem)
+        >>> int(value([[0, 4], [3, 3]]).argmax())
+        1
     """
     return value_over(name, ranges(problem), weights, seed)
 

@@ -20,6 +20,10 @@ class Preferences:
 
     `group` labels each judgment with its person, and `names` are the objectives' names.
     Rankings and choices are held as the pairs they imply.
+
+    Example:
+        >>> prefnet.Preferences.ratings([[1, 2], [2, 1]], [70, 40])
+        Preferences: 2 ratings, on 2 objectives
     """
 
     objectives: tuple[Objective, ...]
@@ -35,7 +39,19 @@ class Preferences:
     def ratings(
         cls, Z: Any, values: Any, sense: Sense = "max", group: Any = None, *, names: Names = None
     ) -> Preferences:
-        """Options `Z` (n, k) and their ratings `values` (n,), on any scale; higher is better."""
+        """Ratings on any scale, where higher is better.
+
+        Args:
+            Z: The options (n, k).
+            values: Their ratings (n,).
+            sense: "max", "min", or a list with one of them for each objective.
+            group: The person behind each rating.
+            names: Of the objectives.
+
+        Example:
+            >>> len(prefnet.Preferences.ratings([[900, 8], [1400, 15]], [4, 3], ["min", "max"]))
+            2
+        """
         points, targets = _options(Z, "Z"), checks.numbers(values, "values", ndim=1)
         if len(targets) != len(points):
             raise PrefnetError(f"Z has {len(points)} rows, but there are {len(targets)} values.")
@@ -53,7 +69,19 @@ class Preferences:
         ties: Any = None,
         names: Names = None,
     ) -> Preferences:
-        """Each row of `winners` (n, k) beat that row of `losers`, or tied where `ties` (n,) is."""
+        """Comparisons of two options.
+
+        Args:
+            winners, losers: (n, k); each row of the first beat that row of the second.
+            sense: "max", "min", or a list with one of them for each objective.
+            group: The person behind each pair.
+            names: Of the objectives.
+            ties: (n,), true where neither was preferred.
+
+        Example:
+            >>> len(prefnet.Preferences.pairs([[900, 8]], [[1400, 15]], ["min", "max"]))
+            1
+        """
         first, second = _options(winners, "winners"), _options(losers, "losers")
         if first.shape != second.shape:
             raise PrefnetError(f"winners has shape {first.shape}, but losers has {second.shape}.")
@@ -77,9 +105,18 @@ class Preferences:
         ranks: Any = None,
         names: Names = None,
     ) -> Preferences:
-        """Each of `sets` is an array (options, k) with the best option first.
+        """Options put in order.
 
-        Or `ranks` gives each set's options their places: lower is better, and equal places tie.
+        Args:
+            sets: Arrays (options, k), each with the best option first unless `ranks` is given.
+            sense: "max", "min", or a list with one of them for each objective.
+            group: The person behind each set.
+            names: Of the objectives.
+            ranks: The places of each set's options: lower is better, and equal places tie.
+
+        Example:
+            >>> prefnet.Preferences.rankings([[[3, 3], [1, 4], [2, 1]]])
+            Preferences: 3 comparisons, on 2 objectives
         """
         options = _sets(sets)
         orders = []
@@ -95,9 +132,18 @@ class Preferences:
     def choices(
         cls, sets: Any, chosen: Any, sense: Sense = "max", group: Any = None, *, names: Names = None
     ) -> Preferences:
-        """From each of `sets` (options, k), the option with the index in `chosen` was picked.
+        """Favourites among options.
 
-        A list of indices means that those options tied for best.
+        Args:
+            sets: Arrays (options, k).
+            chosen: The index picked from each, or a list of those that tied for best.
+            sense: "max", "min", or a list with one of them for each objective.
+            group: The person behind each set.
+            names: Of the objectives.
+
+        Example:
+            >>> prefnet.Preferences.choices([[[3, 3], [1, 4], [2, 1]]], [0])
+            Preferences: 2 comparisons, on 2 objectives
         """
         options = _sets(sets)
         orders = []
@@ -140,7 +186,17 @@ class Preferences:
         return replace(self, people=tuple(index), person=person, source=source)
 
     def split(self, share: float, seed: int = 0) -> tuple[Preferences, Preferences]:
-        """Training data, and a random `share` held out. Everybody keeps their first judgment."""
+        """Training data and held-out data. Everybody keeps their first judgment for training.
+
+        Args:
+            share: How much to hold out, between 0 and 1.
+            seed: Of the random choice.
+
+        Example:
+            >>> training, held_out = data.split(0.25)
+            >>> len(training) + len(held_out) == len(data)
+            True
+        """
         if checks.positive(share, "The share to hold out") >= 1:
             raise PrefnetError(f"The share to hold out must be below 1; got {share}.")
         assert self.source is not None

@@ -30,7 +30,15 @@ _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#
 
 
 def candidates(question: Question, ax: Any = None) -> Figure:
-    """A question's options in parallel coordinates; higher is better on every axis."""
+    """A question's options in parallel coordinates; higher is better on every axis.
+
+    Args:
+        question: Any question.
+        ax: Matplotlib axes to draw on; by default a new figure's.
+
+    Example:
+        >>> prefnet.plots.candidates(study.ask()).savefig("options.png")
+    """
     figure, ax = _axes(ax)
     scale = Scale(question.objectives, question.ideal, question.nadir)
     options = question.form.points(question)
@@ -49,7 +57,15 @@ def candidates(question: Question, ax: Any = None) -> Figure:
 
 
 def progress(study: Study, ax: Any = None) -> Figure:
-    """The ratings by round or, without ratings, the preferred solution's objectives by question."""
+    """The ratings by round or, without ratings, the preferred solution's objectives by question.
+
+    Args:
+        study: Finished or not.
+        ax: Matplotlib axes to draw on; by default a new figure's.
+
+    Example:
+        >>> prefnet.plots.progress(study).savefig("progress.png")
+    """
     figure, ax = _axes(ax)
     history = study.conductor.history
     if history.ratings:
@@ -85,7 +101,17 @@ def value_surface(
     group: Any = None,
     ax: Any = None,
 ) -> Figure:
-    """The learned value over two objectives. The others stay at the result, or else halfway."""
+    """The learned value over two objectives. The others stay at the result, or else halfway.
+
+    Args:
+        source: A model, or a result of "ensemble".
+        objectives: Two names; by default the first two.
+        group: Whose model.
+        ax: Matplotlib axes to draw on; by default a new figure's.
+
+    Example:
+        >>> prefnet.plots.value_surface(model).savefig("value.png")
+    """
     model, at = (source.model, source.z) if isinstance(source, Result) else (source, None)
     if model is None or len(model.objectives) < 2:
         raise PrefnetError(
@@ -105,7 +131,15 @@ def value_surface(
 
 
 def front(study: Study, ax: Any = None) -> Figure:
-    """A two-objective front, sampled unless it is a table, with the path that the study took."""
+    """A two-objective front, sampled unless it is a table, with the path that the study took.
+
+    Args:
+        study: Finished or not.
+        ax: Matplotlib axes to draw on; by default a new figure's.
+
+    Example:
+        >>> prefnet.plots.front(study).savefig("front.png")
+    """
     problem, ranges = study.problem, study.ranges
     if len(problem.objectives) != 2:
         raise PrefnetError(

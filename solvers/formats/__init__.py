@@ -22,7 +22,16 @@ TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 def load_problem(path: FilePath, *, encoding: str | None = None) -> Problem:
-    """Read a .toml, .vlp, .mop, .mps or .lp file, gzipped or not."""
+    """Read a .toml, .vlp, .mop, .mps or .lp file, gzipped or not.
+
+    Args:
+        path: The file.
+        encoding: If it is not detected rightly.
+
+    Example:
+        >>> prefnet.load_problem("examples/river.toml").kind
+        'nonconvex'
+    """
     content, suffix = read_bytes(path), suffix_of(path)
     if suffix in TABLES:
         raise PrefnetError(

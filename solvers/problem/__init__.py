@@ -25,7 +25,12 @@ from solvers.reading.text import stem_of
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem(display.Displayed):
-    """Conflicting objectives over a set of solutions. Build one with a class method."""
+    """Conflicting objectives over a set of solutions. Build one with a class method.
+
+    Example:
+        >>> prefnet.Problem.from_points([[1, 2], [2, 1]]).size
+        {'objectives': 2, 'alternatives': 2}
+    """
 
     objectives: tuple[Objective, ...]
     variables: tuple[str, ...]
@@ -59,9 +64,21 @@ class Problem(display.Displayed):
         variables: Names = None,
         name: str = "",
     ) -> Problem:
-        """The objectives C x, with C (k, n) dense or sparse; constraints as in SciPy's linprog.
+        """The objectives C x, over linear constraints.
 
-        `integer` is a bool or a mask (n,). `sense` is "max", "min" or a list of k of them.
+        Args:
+            C: (k, n), dense or sparse.
+            A_ub, b_ub, A_eq, b_eq, bounds: The constraints, as in SciPy's linprog.
+            integer: A bool, or a mask (n,).
+            sense: "max", "min", or a list with one of them for each objective.
+            names, units: Of the objectives.
+            variables: The variables' names.
+            name: The problem's title.
+
+        Example:
+            >>> problem = prefnet.Problem.linear([[3, 1], [1, 2]], A_ub=[[1, 1]], b_ub=[10])
+            >>> prefnet.ranges(problem).ideal
+            array([30., 20.])
         """
         costs = checked_matrix(C, "C")
         count, size = costs.shape
@@ -82,9 +99,20 @@ class Problem(display.Displayed):
         units: Names = None,
         name: str = "",
     ) -> Problem:
-        """From {name: cp.Maximize or cp.Minimize} and a list, or a dict, of constraints.
+        """From a cvxpy model. A solution's x has its variables as created, flattened by rows.
 
-        The solution's x lists the variables in the order they were created, flattened by rows.
+        Args:
+            objectives: {name: cp.Maximize or cp.Minimize}.
+            constraints: A list, or a dict by name.
+            units: Of the objectives.
+            name: The problem's title.
+
+        Example:
+            >>> import cvxpy as cp
+            >>> x = cp.Variable(2)
+            >>> goals = {"a": cp.Maximize(x[0]), "b": cp.Maximize(x[1])}
+            >>> prefnet.Problem.from_cvxpy(goals, [cp.norm(x) <= 1]).kind
+            'convex'
         """
         import cvxpy as cp
 
@@ -112,9 +140,22 @@ class Problem(display.Displayed):
         variables: Names = None,
         name: str = "",
     ) -> Problem:
-        """From torch functions that map x (n,) to a number. `constraints` must be ≤ 0.
+        """From torch functions. Solutions are local optima.
 
-        `bounds` has one (min, max) pair for each variable. Solutions are local optima.
+        Args:
+            objectives: Functions from a tensor x (n,) to a number: a list, or a dict by name.
+            bounds: One (min, max) pair for each variable.
+            sense: "max", "min", or a list with one of them for each objective.
+            constraints: Such functions, which must be ≤ 0.
+            A_ub, b_ub, A_eq, b_eq: Linear constraints, as in SciPy's linprog.
+            units: Of the objectives.
+            variables: The variables' names.
+            name: The problem's title.
+
+        Example:
+            >>> goals = {"sine": lambda x: x[0].sin(), "cosine": lambda x: x[0].cos()}
+            >>> prefnet.Problem.from_functions(goals, [(0, 1.5)]).kind
+            'nonconvex'
         """
         from solvers.problem.functions import Functions
 
@@ -137,7 +178,20 @@ class Problem(display.Displayed):
         labels: Names = None,
         name: str = "",
     ) -> Problem:
-        """From the objective values Z (rows, k) of a list of alternatives; x is the row's index."""
+        """From a list of alternatives. A solution's x is its row's index.
+
+        Args:
+            Z: Their objective values (rows, k).
+            sense: "max", "min", or a list with one of them for each objective.
+            names, units: Of the objectives.
+            labels: Of the rows.
+            name: The problem's title.
+
+        Example:
+            >>> problem = prefnet.Problem.from_points([[900, 8], [1400, 15]], ["min", "max"])
+            >>> prefnet.ranges(problem).ideal
+            array([900.,  15.])
+        """
         points = checks.numbers(Z, "Z", ndim=2)
         if not len(points):
             raise PrefnetError("Z has no rows.")
@@ -159,7 +213,21 @@ class Problem(display.Displayed):
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> Problem:
-        """From the named columns of a CSV, TSV or xlsx file: those to maximise come first."""
+        """From the columns of a CSV, TSV or xlsx file.
+
+        Args:
+            path: The file.
+            maximize, minimize: The objectives' columns; those to maximise come first.
+            label: The column that names each row.
+            skip_bad_rows: Leave out rows with a faulty cell, rather than refuse the file.
+            decimal: "." or ",", if the numbers do not show it.
+            encoding: If it is not detected rightly.
+            sheet: Of a workbook.
+
+        Example:
+            >>> prefnet.Problem.from_table("examples/laptops.csv", ["Benchmark"], ["Price"]).kind
+            'table'
+        """
         from solvers.problem.alternatives import read_alternatives
 
         reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}

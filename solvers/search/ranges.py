@@ -57,7 +57,17 @@ _known: WeakKeyDictionary[Problem, Survey] = WeakKeyDictionary()
 
 
 def ranges(problem: Problem, *, time_limit: float | None = None) -> Ranges:
-    """The ideal and the nadir of `problem`. `time_limit` is in seconds for each solve."""
+    """Each objective's best value (`ideal`), and its worst among nondominated solutions (`nadir`).
+
+    Args:
+        problem: Any problem.
+        time_limit: The seconds that each solve may take.
+
+    Example:
+        >>> found = prefnet.ranges(prefnet.Problem.from_points([[1, 5], [3, 2], [0, 0]]))
+        >>> found.ideal, found.nadir
+        (array([3., 5.]), array([1., 2.]))
+    """
     check_problem(problem)
     if time_limit is not None:
         positive(time_limit, "time_limit")

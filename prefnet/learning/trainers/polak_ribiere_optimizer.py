@@ -18,6 +18,16 @@ class PolakRibiere(torch.optim.Optimizer):
 
     As with `torch.optim.LBFGS`, `step` needs a closure that clears the gradients, computes the
     loss, calls `backward` and returns the loss. One step is one line search.
+
+    Args:
+        params: The parameters.
+        cap: The most that the momentum may be.
+
+    Example:
+        >>> x = torch.nn.Parameter(torch.zeros(1))
+        >>> _ = prefnet.PolakRibiere([x]).step(lambda: (x - 2).square().sum())
+        >>> round(x.item(), 3)
+        2.0
     """
 
     def __init__(self, params: Iterable[Any], cap: float = CAP) -> None:
