@@ -27,8 +27,8 @@ def resolved(name: Any, what: str) -> Any:
         sys.path.append(os.getcwd())
     try:
         return getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
-        raise PrefnetError(f"Cannot load the {what} {quote(name)}: {error}.") from None
+    except Exception as error:
+        raise PrefnetError(f"Cannot load the {what} {quote(name)}: {error}.") from error
 
 
 def source_digest(name: str) -> str:

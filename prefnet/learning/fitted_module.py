@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import copy
 
+import torch
 from torch import Tensor, nn
 
 from prefnet.learning.scaling import Scaling
+from prefnet.models.calling import copy_of
 from prefnet.models.link import Link
+from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import DTYPE, Network
 from solvers.errors import PrefnetError
 
@@ -24,6 +27,23 @@ class FittedModule(nn.Module):
         vars(self)["network"] = copy.deepcopy(network)
         self.link, self.scaling = link, scaling
         self.weights = nn.Parameter(weights.detach().clone())
+
+    def architecture(self) -> nn.Module:
+        """What was fitted, with the first member's running statistics, to be fitted again."""
+        network: Network = vars(self)["network"]
+        if not isinstance(network, ModuleNetwork):
+            return network
+        module = copy_of(network.module)
+        blocks = network.blocks(self.weights.detach()[:1, : network.size])
+        for name in network.statistics:
+            module.get_buffer(name).copy_(blocks[name][0])
+        return module
+
+    def start_for(self, network: Network) -> Tensor:
+        """The first member's weights (p,), laid out for `network`, made from `architecture`."""
+        own: Network = vars(self)["network"]
+        first, trained = self.weights.detach()[0].to(network.mean), own.size - own.tracked
+        return torch.cat([first[:trained], network.mean[trained:], first[own.size :]])
 
     def forward(self, z: Tensor) -> Tensor:
         network: Network = vars(self)["network"].to(self.weights.device)

@@ -325,6 +325,7 @@ class PreferenceModel:
         cls, data: dict[str, Any], model: Architecture | None = None, device: Any = "cpu"
     ) -> PreferenceModel:
         stored, place = from_plain(data, StoredModel), checked_device(device)
+        model = model.architecture() if isinstance(model, FittedModule) else model
         described = stored.network | ({} if stored.fixed is None else {"fixed": stored.fixed})
         network, link = (
             restore_network(described, len(stored.objectives), model),

@@ -61,7 +61,7 @@ class Recipe:
             raise PrefnetError('"levenberg-marquardt" cannot follow your own loss; try "lbfgs".')
         is_torch = callable(trainer) or batch_size is not None
         fitted = model if isinstance(model, FittedModule) else None
-        architecture = vars(fitted)["network"] if fitted else model
+        architecture = fitted.architecture() if fitted else model
         network = build_network(architecture, len(data.objectives), hidden, tracks=is_torch)
         if isinstance(network, SoftMinimum):
             network.lean_additive()
@@ -73,7 +73,7 @@ class Recipe:
                 raise PrefnetError(
                     "A model of ratings cannot go on with comparisons, or the reverse."
                 )
-            link, given = fitted.link, fitted.weights.detach()[0].to(network.mean)
+            link, given = fitted.link, fitted.start_for(network)
         elif is_given:
             given = torch.cat([network.weights.detach()[0], link.prior()[0].to(network.mean)])
         if trainer is None:

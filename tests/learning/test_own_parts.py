@@ -181,6 +181,19 @@ def test_a_fitted_model_goes_on_from_where_it_was():
     assert errors[0] < errors[1] / 2
 
 
+@pytest.mark.filterwarnings("ignore:The model has layers")
+@pytest.mark.parametrize("trainer", [adamw, "lbfgs"])
+def test_going_on_keeps_running_statistics_and_loads_with_the_same_module(trainer):
+    first = fit(RATED, network(nn.BatchNorm1d(6)), trainer=trainer, max_iter=150, members=1)
+    still = fit(RATED, first.as_module(), start="given", trainer="lbfgs", max_iter=1)
+    assert still.predict(Z) == pytest.approx(first.predict(Z), abs=0.02)
+    moved = fit(RATED, first.as_module(), start="given", trainer=torch.optim.SGD, max_iter=1)
+    moved.save("m.json")
+    loaded = prefnet.PreferenceModel.load("m.json", model=first.as_module())
+    assert loaded.predict(Z) == pytest.approx(moved.predict(Z))
+    assert np.corrcoef(moved.predict(Z), RATINGS)[0, 1] > 0.9
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -188,6 +201,7 @@ def test_a_fitted_model_goes_on_from_where_it_was():
         ({"trainer": lambda _: torch.optim.Adam(network().parameters())}, "that it is given"),
         ({"trainer": lambda _: None}, "not NoneType"),
         ({"trainer": "lbfgs", "batch_size": 8}, "all the data at once"),
+        ({"trainer": torch.optim.SparseAdam}, "The trainer failed"),
         ({"batch_size": 0}, "batch_size must be"),
         ({"loss": nn.MSELoss()}, 'reduction="none"'),
         ({"loss": lambda p, t: (p - t).detach()}, "no gradient"),

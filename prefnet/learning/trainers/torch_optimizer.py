@@ -105,7 +105,11 @@ class OptimizerTrainer(Trainer):
             batch = replace(self.loss, terms=terms, statistics=self.statistics)
             losses = self._evaluate(batch, slice(None))
             for model, (optimizer, parameters) in enumerate(self.optimizers):
-                optimizer.step(partial(self._closure, batch, model, parameters, [losses[model]]))
+                closure = partial(self._closure, batch, model, parameters, [losses[model]])
+                try:
+                    optimizer.step(closure)
+                except (RuntimeError, TypeError, ValueError) as error:
+                    raise PrefnetError(f"The trainer failed: {error}") from error
             self.weights[:, self.tracked] = self.statistics
         self.losses, self.passes = self.loss(self.weights), self.passes + 1
         is_enough = self.passes >= max(_ENOUGH_PASSES, _ENOUGH_STEPS / len(batches))
