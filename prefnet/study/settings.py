@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import cached_property
-from typing import Any
+from typing import Any, get_type_hints
 
 from msgspec import Struct
 
@@ -88,9 +89,16 @@ class Settings:
             options = _restored_options(path, options, parts, problem)
             if "device" in options:
                 options["device"] = device or "cpu"
+            if stored.method not in NAMES:
+                options = _typed(options, method)
             settings = cls(problem, method or stored.method, stored.seed, options, limit)
         else:
-            settings = cls(problem, method, stored.seed, _plain_options(options) | parts, limit)
+            # The file's options count, but where they agree the instance keeps its own types.
+            plain = _plain_options(options).items()
+            changed = {n: value for n, value in plain if _stored(getattr(method, n, None)) != value}
+            settings = cls(
+                problem, method, stored.seed, _typed(changed, type(method)) | parts, limit
+            )
         settings.source = stored.source
         return settings
 
@@ -121,6 +129,15 @@ def _own_options(options: dict[str, Any]) -> list[str]:
 
 def _plain_options(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name not in _own_options(options)}
+
+
+def _typed(options: dict[str, Any], method: Any) -> dict[str, Any]:
+    """Options as the fields of the user's `method` class declare them: arrays and tuples again."""
+    typed = dict(options)
+    for name, value in options.items():
+        with contextlib.suppress(LookupError, NameError, TypeError, ValueError):
+            typed[name] = from_plain(value, get_type_hints(method)[name])
+    return typed
 
 
 def _restored_options(

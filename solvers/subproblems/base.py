@@ -104,7 +104,7 @@ class Subproblems(ABC):
 
     def weighted_sum(self, weights: Array, cuts: Array | None = None) -> Solution:
         """`maximize` without floors, which always has a solution."""
-        solution = self.maximize(weights, cuts=cuts)
+        solution = self.maximize(np.asarray(weights, dtype=float), cuts=cuts)
         if solution is None:
             raise SolverError("The solver found no solution, although the problem has one.")
         return solution
@@ -115,7 +115,7 @@ class Subproblems(ABC):
 
     def tchebycheff(self, weights: Array, reference: Array | float = UTOPIA) -> Solution:
         """The nondominated point whose largest weighted shortfall from `reference` is least."""
-        weights = weights / weights.max()
+        weights = np.asarray(weights) / np.max(weights)
         cuts = np.c_[np.diag(weights), -weights * reference]
         return self.weighted_sum(np.full(self.count, AUGMENTATION / self.count), cuts)
 

@@ -58,6 +58,23 @@ def test_an_own_method_resumes_exactly(given):
     assert_efficient(PROBLEM, expected.z)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Leaning(prefnet.RoundMethod):
+    lean: np.ndarray
+
+    def propose(self, context, state, count):
+        drawn = context.rng.dirichlet(2 * self.lean, count)
+        return [context.subproblems.tchebycheff(list(weights)) for weights in drawn]
+
+
+@pytest.mark.parametrize("given", [Leaning, Leaning(lean=np.ones(3)), Leaning(lean=np.zeros(3))])
+def test_options_keep_their_types(given):
+    Study(PROBLEM, Leaning(lean=np.ones(3)), path="s.json")
+    assert Study.load("s.json", method=given).ask().options.tolist() == (
+        Study(PROBLEM, Leaning(lean=np.ones(3))).ask().options.tolist()
+    )
+
+
 def test_a_file_asks_for_its_own_method_and_no_other(cli):
     Study(PROBLEM, Scattered(), path="s.json")
     assert 'your own method, "Scattered"' in cli("resume", "s.json").err
