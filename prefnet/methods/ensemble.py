@@ -127,7 +127,7 @@ class Ensemble(Inference):
         history = context.history
         if not history.evidence and self.prior is None:
             return super().stop(context, state)
-        belief = self.belief(context, state)
+        belief = self.belief(context, state, is_final=True)
         if not history.evidence:
             return Outcome(Peaks(context, belief, state).of_mean())
         best = belief.recommended(history.shown)
@@ -150,7 +150,8 @@ class Ensemble(Inference):
     ) -> float | None:
         history, listing = context.history, context.subproblems.listing
         has_run_out = len(history) < self.questions and not history.is_stopped
-        if has_run_out or (listing and len(history.shown) >= len(listing.z)):
+        is_all_shown = has_run_out or (listing and len(history.shown) >= len(listing.z))
+        if is_all_shown and history.judged >= set(history.shown):
             return 0.0  # there is nothing more to ask about
         try:
             return Peaks(context, belief, state, thorough=True).gain_over(solution)

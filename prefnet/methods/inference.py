@@ -94,7 +94,10 @@ class Inference(LearningMethod[Memory]):
             return
         networks = self._networks(problem)
         if state.population:
-            require_rows([state.population.centre, *state.population.factor], networks[0].size)
+            core = self._core(problem)
+            require_rows(
+                [state.population.centre, *state.population.factor], core.size - core.tracked
+            )
         sizes = {network.name: _informed(network, state).size for network in networks}
         for name, fit in state.fits.items():
             shape = (trained_members(self.members), sizes.get(name, 0) + self._link.size)
@@ -105,7 +108,7 @@ class Inference(LearningMethod[Memory]):
             return Memory()
         with one_thread():
             return Memory(
-                population=population_of(self.prior, self._networks(context.problem)[0], context)
+                population=population_of(self.prior, self._core(context.problem), context)
             )
 
     def is_sampled(self, problem: Problem) -> bool:
@@ -115,14 +118,16 @@ class Inference(LearningMethod[Memory]):
         network = self._networks(problem)[0]
         return network.size <= _MOST_SAMPLED_WEIGHTS and network.is_batched
 
-    def belief(self, context: Context, state: Memory) -> Belief:
+    def belief(self, context: Context, state: Memory, *, is_final: bool = False) -> Belief:
         is_sampled = self.is_sampled(context.problem)
         # Each trained member keeps its own draw from the prior through all rounds.
         drawn = int(context.rng.integers(2**31))
         state.seed = drawn if state.seed is None else state.seed
         if not context.history.evidence:
             return self._unanswered(context, state)
-        if not is_sampled or self._may_be_precise(context, state):
+        # A few noisy ratings can fit by chance. That may guide a question, but not the result.
+        is_untested = is_final and not _has_enough_ratings(context)
+        if not is_sampled or (self._may_be_precise(context, state) and not is_untested):
             belief = trained_belief(context, state, self._learners(context, state), self.members)
             if not is_sampled or belief.noise < _PRECISE:
                 return belief
@@ -150,6 +155,12 @@ class Inference(LearningMethod[Memory]):
             ).to(self.device)
             for model in (["concave", "monotone"] if is_auto else [self.model])
         ]
+
+    def _core(self, problem: Problem) -> Network:
+        """The network whose weights a prior speaks of. The increasing ones all begin with these."""
+        if isinstance(self.model, str) and self.model in _RULED_OUT:
+            return build_network("concave", len(problem.objectives)).to(self.device)
+        return self._networks(problem)[0]
 
     def _learners(self, context: Context, state: Memory) -> list[Learner]:
         # Telling an S from a concave curve takes a few ratings for each objective.
@@ -180,10 +191,15 @@ class Inference(LearningMethod[Memory]):
 
     def _unanswered(self, context: Context, state: Memory) -> Belief:
         """Draws from the population's prior."""
-        network = _informed(self._networks(context.problem)[0], state)
+        network = _informed(self._core(context.problem), state)
         generator = torch.Generator().manual_seed(state.seed or 0)
         weights = network.draw(max(self.members, PARTICLES), generator).to(self.device)
         return replace(Belief.of(network, Link(), weights, _USUAL_NOISE), is_sampled=True)
+
+
+def _has_enough_ratings(context: Context) -> bool:
+    """Whether there are more than a network could fit whatever they were."""
+    return len(context.history.ratings) >= 2 * context.subproblems.count + 4
 
 
 def _informed(network: Network, state: Memory) -> Network:

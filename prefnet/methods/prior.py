@@ -97,7 +97,7 @@ def population_of(opinions: Opinions, network: Network, context: Context) -> Pop
     # All fits start from one place, so that they differ only where the opinions do.
     start = prior.mean if network.is_increasing else prior.centres[0]
     fitted = learner.sample([data], Prior(start, prior.spread, start[None]), noise=_MISFIT)
-    weights = fitted.weights[:, 0, : network.size].cpu().numpy()
+    weights = fitted.weights[:, 0, : network.size - network.tracked].cpu().numpy()
     _, sizes, axes = np.linalg.svd(weights - weights.mean(axis=0), full_matrices=False)
     factor = (sizes[:, None] * axes)[:_DIRECTIONS] / len(weights) ** 0.5
     return Population(weights.mean(axis=0).round(4), factor.round(4))

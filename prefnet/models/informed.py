@@ -19,32 +19,44 @@ _STRANGENESS = (-2.3, 1.2)
 class Informed(Network):
     """`base`, with its first c weights around `centre` (c,), and correlated by `factor` (r, c).
 
-    Its own weights are those of `base`, then r for the factor, and the person's strangeness.
+    Its own weights are r for the factor, the person's strangeness, and then those of `base`.
     """
 
     def __init__(self, base: Network, centre: Array, factor: Array) -> None:
-        blocks = {"base": (base.mean, 1.0), "factor": (torch.zeros(len(factor)), 1.0)}
-        super().__init__(
-            base.inputs, blocks | {"strangeness": (torch.tensor(_STRANGENESS[:1]), _STRANGENESS[1])}
+        own = {
+            "prior factor": (torch.zeros(len(factor)), 1.0),
+            "prior strangeness": (torch.tensor(_STRANGENESS[:1]), _STRANGENESS[1]),
+        }
+        blocks = base.blocks(base.mean.cpu()[None])
+        super().__init__(base.inputs, own | {name: (mean[0], 1.0) for name, mean in blocks.items()})
+        self.base, self.centre, self.factor, self.first = base, centre, factor, len(factor) + 1
+        self.spread[self.first :] = base.spread
+        self.switches, self.steps = (
+            tuple(self.first + i for i in part) for part in (base.switches, base.steps)
         )
-        self.spread[: base.size] = base.spread
-        self.base, self.centre, self.factor = base, centre, factor
-        self.switches, self.steps = base.switches, base.steps
-        vars(self).update(name=base.name, is_increasing=base.is_increasing)
+        for name in ("name", "is_increasing", "is_batched", "has_modes", "tracked"):
+            setattr(self, name, getattr(base, name))
+
+    def draw(self, count: int, generator: torch.Generator) -> Tensor:
+        drawn, tracked = super().draw(count, generator), slice(self.size - self.tracked, None)
+        drawn[:, tracked] = self.mean[tracked].cpu()
+        return drawn
 
     def of_base(self, weights: Tensor) -> Tensor:
         """`weights` (m, p + any more) as those of `base`, followed by the same further ones."""
-        count, size = len(self.centre), self.base.size
-        strays = weights[:, self.size - 1, None].clamp(max=0.3).exp() * (
-            weights[:, :count] - self.mean[:count]
+        first, informed = self.first, slice(self.first, self.first + len(self.centre))
+        strangeness = weights[:, first - 1, None].clamp(max=0.3).exp()
+        centre, factor = weights.new_tensor(self.centre), weights.new_tensor(self.factor)
+        strays = strangeness * (weights[:, informed] - self.mean[informed])
+        return torch.cat(
+            [centre + weights[:, : first - 1] @ factor + strays, weights[:, informed.stop :]], dim=1
         )
-        shared = weights.new_tensor(self.centre) + weights[
-            :, size : self.size - 1
-        ] @ weights.new_tensor(self.factor)
-        return torch.cat([shared + strays, weights[:, count:size], weights[:, self.size :]], dim=1)
 
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
         return self.base.evaluate(self.of_base(weights), points)
+
+    def evaluate_training(self, weights: Tensor, points: Tensor, statistics: Tensor) -> Tensor:
+        return self.base.evaluate_training(self.of_base(weights), points, statistics)
 
     def pullback(self, weights: Array, points: Array) -> tuple[Array, Callable[[Array], Array]]:
         given = self.mean.new_tensor(weights).requires_grad_()

@@ -81,6 +81,11 @@ class History:
         return list(dict.fromkeys(i for q, _ in self for i in q.ids if i is not None))
 
     @property
+    def judged(self) -> set[int]:
+        """The solutions that were not only shown, but also rated or compared."""
+        return {*self.ratings, *(i for found in self.ordered for tier in found.tiers for i in tier)}
+
+    @property
     def favourite(self) -> int | None:
         """The highest-rated solution, or else the winner of the latest comparison."""
         if rated := self.ratings:

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import torch
+from torch import nn
 
 import prefnet
 from prefnet import PreferenceModel, Preferences, PrefnetError, Problem, SimulatedDM, Study
@@ -195,6 +197,32 @@ def test_answers_overrule_a_wrong_prior(resolution):
         TABLE, SimulatedDM(value, resolution=resolution), prior=population(), rounds=4
     )
     assert_learned(TABLE, quality, quality(result.z), 97)
+
+
+def test_a_prior_leaves_a_monotone_model_monotone():
+    study = Study(TABLE, model="monotone", prior=population("monotone"), rounds=1, max_iter=4)
+    run(study, SimulatedDM(VALUE, resolution=5))
+    assert study.result.learned["cut_offs"] == []
+
+
+def test_a_prior_for_an_own_module_with_running_statistics():
+    module = nn.Sequential(nn.Linear(3, 4), nn.BatchNorm1d(4), nn.Tanh(), nn.Linear(4, 1))
+    options = {"model": module, "trainer": torch.optim.Adam, "max_iter": 6, "members": 3}
+    run(Study(TABLE, path="s.json", prior=population(), **options), SimulatedDM(VALUE), 2)
+    model = Study.load("s.json", model=module, trainer=torch.optim.Adam).finish().model
+    assert np.corrcoef(model.predict(ROWS), VALUE(ROWS))[0, 1] > 0.5
+
+
+def test_rows_left_blank_leave_something_to_gain():
+    study = Study(Problem.from_points(ROWS[:6]))
+    study.ask()
+    study.tell([10, *[None] * 5])
+    assert study.result.learned["left_to_gain"] > 0.01
+
+
+def test_a_few_ratings_that_fit_by_chance_are_not_called_precise():
+    result = prefnet.solve(TABLE, SimulatedDM(VALUE), rounds=1, candidates=4)
+    assert result.learned["noise"] > 0.01
 
 
 def test_a_prior_must_be_about_the_same_objectives():
