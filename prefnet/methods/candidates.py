@@ -64,18 +64,17 @@ class Candidates:
         """`count` solutions: `fixed`, then the best by `rule`; none if no new one is left.
 
         With `repeats`, `rule` may also pick solutions that were shown before, but not only those.
+        And `fixed` may then lie closer together than `gap`, so that the likely best is not lost.
         """
         subproblems, chosen = self.context.subproblems, list[Solution]()
 
-        def add(solution: Solution, must_be_new: bool) -> None:
-            is_apart = _clear(subproblems.points([solution]), subproblems.points(chosen), self.gap)[
-                0
-            ]
+        def add(solution: Solution, gap: float, must_be_new: bool) -> None:
+            is_apart = _clear(subproblems.points([solution]), subproblems.points(chosen), gap)[0]
             if is_apart and (self.is_new(solution) or not must_be_new):
                 chosen.append(solution)
 
         for solution in fixed[:count]:
-            add(solution, must_be_new=False)
+            add(solution, min(self.gap, VISIBLE / 2) if repeats else self.gap, must_be_new=False)
         is_open = np.ones(len(self.targets), dtype=bool)
         is_new = _clear(
             self.targets, self.seen, _NEW if repeats or not subproblems.is_convex_set else self.gap
@@ -91,7 +90,7 @@ class Candidates:
             scores = rule(self.values[:, allowed], self.belief.values(together))
             target = self.targets[allowed[scores.argmax()]]
             is_open &= _clear(self.targets, target[None], self.gap / 2)
-            add(subproblems.project(target), must_be_new)
+            add(subproblems.project(target), self.gap, must_be_new)
         return self._filled(chosen[: count - (not any(map(self.is_new, chosen)))], count)
 
     def _filled(self, chosen: list[Solution], count: int) -> list[Solution]:

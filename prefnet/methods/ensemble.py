@@ -33,6 +33,7 @@ from solvers.subproblems.base import Solution
 LITTLE_LEFT = 0.002  # the expected gain, as a share of the scale, below which stopping is offered
 # How much worse than the best an option may be expected to be; half of it in the last round.
 _REACH = 0.15
+_NOISY_GAP = 0.04  # of a range; a person who is not precise cannot tell closer options apart
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +73,8 @@ class Ensemble(Inference):
         """The best so far, which ties the rounds together; the mean's optimum; then the rule's."""
         context, belief = peaks.context, peaks.belief
         is_last = len(context.history) + 1 >= self.questions
-        candidates = Candidates(peaks, self._gap(len(context.history)), _REACH / (1 + is_last))
+        gap = max(self._gap(len(context.history)), _NOISY_GAP * belief.is_sampled)
+        candidates = Candidates(peaks, gap, _REACH / (1 + is_last))
         rule = self._rule(candidates, is_last)
         fixed = [] if best is None else [best]
         if best is None:
@@ -95,9 +97,9 @@ class Ensemble(Inference):
             return OwnRule(self.acquisition, candidates.reached, rows)
         if not belief.is_sampled:
             return ExpectedBest(candidates.reached)
-        # The result is one of the solutions shown, so the last question must hold the likely best.
-        # For a favourite among several, that rule is also near the best at learning.
-        if is_last or self.feedback == "choice":
+        # For a favourite among several, this rule is near the best at learning too. A last pair
+        # must hold the likely best, since the result is one of the solutions shown.
+        if self.feedback == "choice" or (self.feedback == "pairs" and is_last):
             return ExpectedBest()
         finalists = candidates.values[:, candidates.finalists]
         if self.feedback == "pairs":
