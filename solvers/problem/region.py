@@ -66,6 +66,17 @@ class Region:
             row_names=(*self.row_names, *names),
         )
 
+    def with_columns(self, lower: Array, upper: Array) -> Region:
+        """With further continuous variables, which no row holds yet."""
+        matrix, shape = self.matrix, (self.matrix.shape[0], len(self.lower) + len(lower))
+        return replace(
+            self,
+            matrix=sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=shape),
+            lower=np.r_[self.lower, lower],
+            upper=np.r_[self.upper, upper],
+            integer=np.r_[self.integer, np.zeros(len(lower), dtype=bool)],
+        )
+
     def only_rows(self, rows: Sequence[int]) -> Region:
         index = np.asarray(rows, dtype=int)
         return replace(
