@@ -1,0 +1,62 @@
+"""Whether a solution holds in the user's own model, whatever a solver says of it."""
+
+import numpy as np
+from scipy import sparse
+
+from solvers.checks import Array
+from solvers.errors import SolverError, quote
+from solvers.problem.program import Program
+from solvers.problem.region import Region
+from solvers.subproblems.scaling import extremes
+
+_ROUNDING = 1e-14  # of a sum, as a share of its terms
+_OF_A_STEP = 0.01  # the most that a row may miss by, as a share of its smallest integer entry
+_PROBE = 1e-3  # how far variables are moved, to see how much a nonlinear constraint responds
+
+
+class RowCheck:
+    """A row may miss by a share `tolerance` of what its variables, of `sizes` (n,), put into it."""
+
+    def __init__(self, region: Region, sizes: Array, tolerance: float = 1e-6) -> None:
+        self.region, self.tolerance, self.magnitudes = region, tolerance, abs(region.matrix)
+        on_continuous = region.matrix @ sparse.diags_array(np.where(region.integer, 0.0, sizes))
+        self.units = extremes(on_continuous)[1]
+        self.steps = extremes(region.matrix @ sparse.diags_array(1.0 * region.integer))[0]
+
+    def broken(self, x: Array) -> str | None:
+        """The name of a row that `x` (n,) breaks, if there is one."""
+        region, size = self.region, np.abs(x)
+        values, terms = region.matrix @ x, self.magnitudes @ size
+        continuous = self.magnitudes @ np.where(region.integer, 0.0, size)
+        allowed = self.tolerance * (continuous + self.units) + _ROUNDING * terms
+        # Files often give a third as 0.333333, but no whole step may pass for such an error.
+        whole = np.minimum(self.tolerance * (terms - continuous), _OF_A_STEP * self.steps)
+        allowed += np.where(self.units > 0, np.minimum(whole, allowed), whole)
+        misses = np.maximum(values - region.row_upper, region.row_lower - values)
+        faults = np.flatnonzero(~(misses <= allowed))
+        return region.row_names[faults[0]] if len(faults) else None
+
+
+def broken_nonlinear(program: Program, x: Array, sizes: Array, tolerance: float) -> str | None:
+    """The name of a nonlinear constraint that `x` breaks by more than its response allows."""
+    if not program.nonlinear_names:
+        return None
+    values = program.constraint_values(x)
+    misses = np.where(program.nonlinear_equalities, np.abs(values), values)
+    if (misses <= 0).all():
+        return None
+    moves = np.random.default_rng(0).choice([-_PROBE, _PROBE], (4, len(x)))
+    moves *= np.where(program.region.integer, 0.0, np.abs(x) + sizes)
+    responses = np.abs([program.constraint_values(x + move) - values for move in (*moves, *-moves)])
+    response = np.where(np.isfinite(responses), responses, 0.0).max(axis=0) / _PROBE
+    # A value that is undefined lies a hair outside a root's domain.
+    faults = np.flatnonzero(misses > tolerance * np.where(response > 0, response, 0.1))
+    return program.constraint_name(int(faults[0])) if len(faults) else None
+
+
+def refusal(row: str) -> SolverError:
+    return SolverError(
+        f"The solver's solution breaks the constraint {quote(row)}, and could not be repaired. "
+        "Its numbers differ too much in size: use a smaller big-M, give its variables bounds, "
+        "or change their units."
+    )
