@@ -179,6 +179,7 @@ def _restored_problem(path: FilePath, stored: StoredSettings, given: Problem | N
         require(fingerprint(stored.problem) == stored.fingerprint, "its problem has been altered")
         return Problem.restored(from_plain(stored.problem, StoredProblem))
     check_problem(given)
-    if fingerprint(to_plain(given.stored())) != stored.fingerprint:
+    forms = (given.stored, given.stored_by_version_1)
+    if all(fingerprint(to_plain(form())) != stored.fingerprint for form in forms):
         raise _different(path, "problem")
     return given

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -16,8 +16,10 @@ from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.problem.conic_form import ConicForm
+from solvers.problem.lowering import affine_map, box_of
 from solvers.problem.program import Linear, Program
 from solvers.problem.region import Region
+from solvers.problem.snapshot import Snapshot
 from solvers.problem.stored import Sampled, StoredRegion
 
 _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "boolean", "integer", "bounds"}
@@ -28,41 +30,34 @@ class CvxpyModel(Program):
 
     def __init__(self, objectives: Mapping[str, Any], constraints: Mapping[str, Any]) -> None:
         _check(objectives, constraints)
-        self.objectives = [goal.args[0] for goal in objectives.values()]
-        items = [*self.objectives, *constraints.values()]
+        items = [*(goal.args[0] for goal in objectives.values()), *constraints.values()]
         found = {v.id: v for item in items for v in item.variables()}
-        self.variables = [found[key] for key in sorted(found)]
-        if not self.variables:
+        if not found:
             raise PrefnetError("The cvxpy model has no variables.")
+        given, frozen = [found[key] for key in sorted(found)], Snapshot()
+        self.variable_names = _entry_names(given)
+        self.variables = [frozen(variable) for variable in given]
+        self.objectives = [frozen(goal.args[0]) for goal in objectives.values()]
         self.has_plain_variables = all(
             value is None or value is False or name in _PLAIN_ATTRIBUTES
             for v in self.variables
             for name, value in v.attributes.items()
         )
-        self.region = Region.box(*map(np.concatenate, zip(*map(_box, self.variables), strict=True)))
-        self.others, names, equalities = [], [], []
+        self.box = Region.box(*map(np.concatenate, zip(*map(box_of, self.variables), strict=True)))
+        self.rows: dict[str, Any] = {}
+        others: dict[str, Any] = {}
         for name, constraint in constraints.items():
+            constraint = frozen(constraint)
             is_row = isinstance(constraint, Equality | Inequality) and constraint.expr.is_affine()
-            if is_row and self.has_plain_variables:
-                self._add_rows(name, constraint)
-            else:
-                self.others.append(constraint)
-                names.append(name)
-                equalities += [isinstance(constraint, Equality)] * constraint.size
-        self.nonlinear_names, self.nonlinear_equalities = tuple(names), tuple(equalities)
-
-    def variable_names(self) -> list[str]:
-        names: list[str] = []
-        for number, variable in enumerate(self.variables, 1):
-            # cvxpy's own names hold a counter that differs from run to run.
-            stem = variable.name()
-            if stem == f"var{variable.id}" or stem in (
-                v.name() for v in self.variables[: number - 1]
-            ):
-                stem = f"v{number}"
-            places = np.ndindex(variable.shape)
-            names += [f"{stem}[{','.join(map(str, p))}]" if p else stem for p in places]
-        return names
+            (self.rows if is_row and self.has_plain_variables else others)[name] = constraint
+        self.others, self.nonlinear_names = list(others.values()), tuple(others)
+        matrix, offsets = affine_map([row.expr for row in self.rows.values()], self.variables)
+        self.region = self._with_rows(matrix, 0.0 - offsets)
+        # g has an entry for each entry of a comparison, and one for each cone.
+        self._owners = [
+            name for name, g in others.items() for _ in range(g.size if _compares(g) else 1)
+        ]
+        self.nonlinear_equalities = tuple(isinstance(others[n], Equality) for n in self._owners)
 
     @cached_property
     def linear(self) -> Linear | None:
@@ -70,9 +65,10 @@ class CvxpyModel(Program):
             return None
         if not all(objective.is_affine() for objective in self.objectives):
             return None
-        zero = np.zeros(len(self.region.lower))
-        costs = self._gradients(self.objectives, zero)
-        return Linear(costs, self.objective_values(zero), self.region)
+        return Linear(*affine_map(self.objectives, self.variables), self.region)
+
+    def piecewise_linear(self, signs: Array) -> Linear | None:
+        return self.linear or super().piecewise_linear(signs)
 
     @property
     def is_polyhedral(self) -> bool:
@@ -88,9 +84,7 @@ class CvxpyModel(Program):
         if all(f.is_concave() for f in gains) and all(g.is_dcp() for g in self.others):
             x = cp.hstack([cp.vec(variable, order="C") for variable in self.variables])
             return ConicForm(x, cp.hstack(gains), self.others)
-        if not self.has_plain_variables or not all(
-            isinstance(g, Equality | Inequality) for g in self.others
-        ):
+        if not self.has_plain_variables or not all(map(_compares, self.others)):
             raise PrefnetError(
                 "A nonconvex cvxpy model may use only plain variables and <=, >= or == constraints."
             )
@@ -104,7 +98,11 @@ class CvxpyModel(Program):
         return self._values(self.objectives, x)
 
     def constraint_values(self, x: Array) -> Array:
-        return self._values([g.expr for g in self.others], x)
+        with self._at(x):
+            return np.concatenate([[], *(np.ravel(_excess(g), order="F") for g in self.others)])
+
+    def constraint_name(self, entry: int) -> str:
+        return self._owners[entry]
 
     def holds_at(self, x: Array) -> bool:
         with self._at(x):
@@ -112,20 +110,32 @@ class CvxpyModel(Program):
 
     def jacobian(self, x: Array) -> Array:
         expressions = self.objectives + [g.expr for g in self.others]
-        return np.asarray(self._gradients(expressions, x).toarray())
+        return np.concatenate([self._slopes(expression, x) for expression in expressions])
 
     def stored(self) -> Sampled:
-        probe = 0.1 + np.modf(np.arange(1, len(self.region.lower) + 1) * 0.6180339887)[0]
+        return self._sampled(self.region)
+
+    def stored_by_version_1(self) -> Sampled:
+        """Its rows came from gradients at 0, which can differ from ours in the last digit."""
+        zero, expressions = np.zeros(len(self.box.lower)), [row.expr for row in self.rows.values()]
+        try:
+            with self._at(zero):
+                blocks = [self._gradient_matrix(e, e.grad) for e in expressions]
+        except (NotImplementedError, TypeError, ValueError):
+            return self.stored()  # that version could not read such a model
+        matrix = sparse.vstack([self.box.matrix, *blocks], format="csr")
+        return self._sampled(self._with_rows(matrix, -self._values(expressions, zero)))
+
+    def _sampled(self, region: Region) -> Sampled:
+        probe = 0.1 + np.modf(np.arange(1, len(region.lower) + 1) * 0.6180339887)[0]
         parts = self.objectives + [side for g in self.others for side in g.args]
         samples = [f"{value:.8g}" for value in self._values(parts, probe)]
-        return Sampled(StoredRegion.of(self.region), samples)
+        return Sampled(StoredRegion.of(region), samples)
 
-    def _add_rows(self, name: str, constraint: Any) -> None:
-        zero = np.zeros(len(self.region.lower))
-        limits = -self._values([constraint.expr], zero)
-        floor = limits if isinstance(constraint, Equality) else np.full(len(limits), -np.inf)
-        matrix = self._gradients([constraint.expr], zero)
-        self.region = self.region.with_rows(matrix, floor, limits, [name] * len(limits))
+    def _with_rows(self, matrix: Any, limits: Array) -> Region:
+        names = [name for name, row in self.rows.items() for _ in range(row.size)]
+        is_equal = [isinstance(self.rows[name], Equality) for name in names]
+        return self.box.with_rows(matrix, np.where(is_equal, limits, -np.inf), limits, names)
 
     @contextmanager
     def _at(self, x: Array) -> Iterator[None]:
@@ -144,39 +154,56 @@ class CvxpyModel(Program):
         with self._at(x):
             return np.concatenate([[], *(np.ravel(e.value, order="F") for e in expressions)])
 
-    def _gradients(self, expressions: Sequence[Any], x: Array) -> Any:
-        rows = []
-        with self._at(x):
-            for expression in expressions:
-                gradient, blocks = expression.grad, []
-                for variable in self.variables:
-                    block = gradient.get(variable)
-                    shape = (variable.size, expression.size)
-                    if not sparse.issparse(block):
-                        block = shape if block is None else np.reshape(block, shape)
-                    # cvxpy flattens column by column.
-                    order = np.arange(variable.size).reshape(variable.shape, order="F").ravel()
-                    blocks.append(sparse.csr_array(block, dtype=float)[order].T)
-                rows.append(sparse.hstack(blocks))
-        return sparse.csr_array(sparse.vstack(rows))
+    def _slopes(self, expression: Any, x: Array) -> Array:
+        """(entries, n). cvxpy has no gradient at the edge of a domain, nor for every atom."""
+        with self._at(x), suppress(NotImplementedError, TypeError):
+            gradient = expression.grad
+            if all(block is not None for block in gradient.values()):
+                return np.asarray(self._gradient_matrix(expression, gradient).toarray())
+        here, slopes = self._values([expression], x), np.zeros((expression.size, len(x)))
+        for i in range(len(x)):
+            length = 1e-7 * (abs(x[i]) + min(1, self.box.upper[i] - self.box.lower[i])) or 1e-7
+            for step in (length, -length) if x[i] < self.box.upper[i] else (-length, length):
+                there = self._values([expression], x + step * (np.arange(len(x)) == i))
+                if np.isfinite(there).all():
+                    slopes[:, i] = (there - here) / step
+                    break
+        return slopes
+
+    def _gradient_matrix(self, expression: Any, gradient: dict[Any, Any]) -> Any:
+        blocks = []
+        for variable in self.variables:
+            block, shape = gradient.get(variable), (variable.size, expression.size)
+            if not sparse.issparse(block):
+                block = shape if block is None else np.reshape(block, shape)
+            # cvxpy flattens column by column.
+            order = np.arange(variable.size).reshape(variable.shape, order="F").ravel()
+            blocks.append(sparse.csr_array(block, dtype=float)[order].T)
+        return sparse.hstack(blocks)
 
 
-def _box(variable: Any) -> tuple[Array, Array, Array]:
-    """Lower bounds, upper bounds and integrality, flattened."""
-    attributes = variable.attributes
-    lower, upper = np.full(variable.shape, -np.inf), np.full(variable.shape, np.inf)
-    for limit, given in zip((lower, upper), attributes.get("bounds") or (), strict=False):
-        if given is not None:
-            limit[...] = getattr(given, "value", given)
-    masks = {}
-    for name in ("boolean", "integer"):
-        masks[name] = np.full(variable.shape, attributes[name] is True)
-        if not isinstance(attributes[name], bool):
-            masks[name][tuple(attributes[name])] = True
-    lower = np.where(masks["boolean"] | variable.is_nonneg(), np.maximum(lower, 0), lower)
-    upper = np.where(masks["boolean"], np.minimum(upper, 1), upper)
-    upper = np.minimum(upper, 0) if variable.is_nonpos() else upper
-    return np.ravel(lower), np.ravel(upper), np.ravel(masks["boolean"] | masks["integer"])
+def _compares(constraint: Any) -> bool:
+    return isinstance(constraint, Equality | Inequality)
+
+
+def _excess(constraint: Any) -> Any:
+    """By how much a constraint misses. For some cones cvxpy would need a solver to tell."""
+    if _compares(constraint):
+        return constraint.expr.value
+    is_simple = isinstance(constraint, cp.SOC | cp.PSD | cp.NonNeg | cp.Zero)
+    return np.max(constraint.residual) if is_simple else 0.0
+
+
+def _entry_names(variables: Sequence[Any]) -> list[str]:
+    names, taken = list[str](), set[str]()
+    for number, variable in enumerate(variables, 1):
+        # cvxpy's own names hold a counter that differs from run to run.
+        is_unnamed = variable.name() == f"var{variable.id}" or variable.name() in taken
+        stem = f"v{number}" if is_unnamed else variable.name()
+        taken.add(variable.name())
+        places = np.ndindex(variable.shape)
+        names += [f"{stem}[{','.join(map(str, p))}]" if p else stem for p in places]
+    return names
 
 
 def _check(objectives: Mapping[str, Any], constraints: Mapping[str, Any]) -> None:
@@ -187,6 +214,8 @@ def _check(objectives: Mapping[str, Any], constraints: Mapping[str, Any]) -> Non
         if not isinstance(constraint, cp.Constraint):
             raise PrefnetError(f"Constraint {quote(name)} is not a cvxpy constraint.")
     for name, item in (*objectives.items(), *constraints.items()):
+        if any(leaf.is_complex() for leaf in item.variables()):
+            raise PrefnetError(f"{quote(name)} has a complex variable; state its parts apart.")
         for leaf in item.constants() + item.parameters():
             if leaf.value is None:
                 raise PrefnetError(f"Parameter {quote(leaf.name())} in {quote(name)} has no value.")

@@ -11,6 +11,8 @@ from solvers.problem.conic_form import ConicForm, conic_variable
 from solvers.problem.expression import Expression, Operation
 from solvers.problem.region import Region, matrix_from_rows
 
+_FINEST = 1000  # cvxpy writes an exponent as a ratio of whole numbers up to about this
+
 
 class _NotConvexError(Exception):
     pass
@@ -66,6 +68,8 @@ class _Translator:
         inner = self.affine(arguments) if is_affine else cp.hstack([self.scalar(arguments[0])])
         if name != "^":
             return getattr(cp, name)(inner)
+        if not 1 / _FINEST <= abs(exponent) <= _FINEST:
+            raise _NotConvexError
         if exponent > 0 and exponent % 2 == 0:
             return cp.power(cp.abs(inner), exponent) if exponent > 2 else cp.square(inner)
         # cvxpy reads x^3 and 1/x as defined for x ≥ 0 only, which would add a constraint.

@@ -44,3 +44,7 @@ class Statement(ABC):
     @abstractmethod
     def stored(self) -> StoredProgram:
         """What a study file keeps of it."""
+
+    def stored_by_version_1(self) -> StoredProgram:
+        """What a study file of that version took its fingerprint from."""
+        return self.stored()

@@ -94,3 +94,18 @@ def test_convexity_is_claimed_only_where_it_holds(formula, lower, kind, least):
         kind,
         pytest.approx(least, abs=1e-5),
     )
+
+
+def test_random_formulas_give_only_results_or_our_errors():
+    rng, outcomes = np.random.default_rng(0), set()
+    pieces = [*"xy()+-*/^,.2e0 ", "**", "sqrt(", "log(", "min(", "abs(", "1e308", "<=", "²", "−"]
+    for _ in range(3000):
+        text = "".join(rng.choice(pieces, rng.integers(1, 9)))
+        goals = f'a = {{ max = "{text}" }}\nb = {{ min = "x" }}'
+        variables = "x = { min = 1, max = 2 }\ny = { min = 0, max = 3 }"
+        try:
+            path = write("p.toml", f"[variables]\n{variables}\n[objectives]\n{goals}")
+            outcomes.add(prefnet.load_problem(path).kind)
+        except prefnet.PrefnetError:
+            outcomes.add("refused")
+    assert outcomes == {"linear", "convex", "nonconvex", "refused"}
