@@ -256,6 +256,8 @@ class Conductor:
         turns, ranges = self._record.turns, self.ranges
         learned = copy.deepcopy(outcome.learned or {})
         model = learned.pop("model", None)
+        inexact = caveats(self.problem, ranges, any(turn.cut_short for turn in turns))
+        doubts = [doubt for turn in turns for doubt in turn.doubts]
         return Result(
             self.problem,
             self.method_name,
@@ -264,7 +266,7 @@ class Conductor:
             len(self.history),
             sum(turn.solves for turn in turns),
             ranges,
-            (*outcome.notes, *caveats(self.problem, ranges, any(turn.cut_short for turn in turns))),
+            tuple(dict.fromkeys([*outcome.notes, *inexact, *doubts])),
             learned,
             model,
             self._settings.model,

@@ -34,7 +34,8 @@ def _from_version_1(document: Document, problem: Problem) -> Document:
         if document["method"] == "cones" and state.get("incumbent", 0) is None:
             state["incumbent"] = 0
         is_unused = question is None and not turn["state"]
-        turns.append(turn | {"question": question, "state": None if is_unused else state})
+        state = None if is_unused else state
+        turns.append(turn | {"question": question, "state": state, "doubts": []})
     if document["stop_requested"]:
         asked = sum(turn["question"] is not None for turn in turns)
         events.append({"kind": "finish", "after": asked, "answer": None})

@@ -27,6 +27,7 @@ class Turn(Struct):
     question: Question | None
     outcome: Outcome | None
     draft: dict[str, str]  # what was typed of an unfinished answer
+    doubts: tuple[str, ...]  # what was not exact, besides a time limit
 
 
 class Entry(Struct):

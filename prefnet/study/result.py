@@ -132,4 +132,4 @@ def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:
         notes.append("A solve hit the time limit, so better solutions may exist.")
     if not ranges.nadir_is_exact:
         notes.append("The nadir (the worst values among good solutions) is an estimate.")
-    return notes
+    return [*notes, *ranges.notes]

@@ -1,5 +1,6 @@
 """Running one step of a method on a study's record."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from solvers.errors import PrefnetError
 from solvers.methods.base import Context, Method, Outcome
 from solvers.plain_data import from_plain, to_plain
 from solvers.subproblems.base import Subproblems
+from solvers.subproblems.checking import refusal
 
 
 def next_turn(
@@ -17,14 +19,15 @@ def next_turn(
 ) -> Turn:
     """The turn that follows `record`, which is left as it is."""
     solves, known, history = subproblems.solves, record.solutions, record.history
-    subproblems.cut_short = False
+    subproblems.begin(known)
     rng = np.random.default_rng([seed, len(history)])
     context = Context(subproblems, record.latest_ranges, rng, history, list(known), monitor)
     state, following = _step(method, record, context)
     question = following if isinstance(following, Question) else None
     outcome = following if isinstance(following, Outcome) else None
     found, solves = context.solutions[len(known) :], subproblems.solves - solves
-    turn = Turn(state, context.ranges, found, solves, subproblems.cut_short, question, outcome, {})
+    cut_short, doubts = subproblems.cut_short, tuple(subproblems.doubts)
+    turn = Turn(state, context.ranges, found, solves, cut_short, question, outcome, {}, doubts)
     try:
         # What is kept is what a file would give back, so a study that runs can also be opened.
         turn = from_plain(to_plain(turn), Turn)
@@ -32,8 +35,22 @@ def next_turn(
     except (TypeError, ValueError) as error:
         raise PrefnetError(f"The step of {type(method).__name__} is faulty: {error}.") from error
     if turn.outcome:
+        turn.outcome = _undominated(turn.outcome, subproblems)
+    for solution in found + ([outcome.solution] if outcome else []):
+        if row := subproblems.broken(solution.x):
+            raise refusal(row)
+    if turn.outcome:
         turn.ranges = turn.ranges.widened(turn.outcome.solution.z[None], context.problem.signs)
     return turn
+
+
+def _undominated(outcome: Outcome, subproblems: Subproblems) -> Outcome:
+    """A local or hurried search may have come upon a better solution than the one picked."""
+    better = subproblems.undominated(outcome.solution)
+    if better is outcome.solution:
+        return outcome
+    note = "This solution turned up later than your favourite, and is no worse in any objective."
+    return replace(outcome, solution=better, notes=(*outcome.notes, note))
 
 
 def _step(method: Method[Any], record: Record, context: Context) -> tuple[Any, Question | Outcome]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,9 +13,11 @@ from solvers.dialogue import ahp
 from solvers.dialogue.question import KINDS, SKIP, Kind, Question
 from solvers.errors import PrefnetError, listing, quote
 from solvers.methods.base import Context, Method, Outcome, State
+from solvers.search.sampling import dispersed
 from solvers.subproblems.base import Solution
 
 FEEDBACK = ("ratings", "ahp", "ranking", "choice", "pairs")
+_TOP_UPS = 3
 
 
 @dataclass
@@ -86,11 +89,13 @@ class RoundMethod(Method[State]):
         proposal = self.propose(context, state, count)
         if not isinstance(proposal, Proposal):
             proposal = Proposal(list(proposal))
-        context.widen(proposal.solutions)
-        ids = list(dict.fromkeys(context.keep(solution) for solution in proposal.solutions))
+        solutions = _undominated(context, proposal.solutions)
+        context.widen(solutions)
+        ids = list(dict.fromkeys(context.keep(solution) for solution in solutions))
         is_cardinal = self.form.is_cardinal
         incumbent = self.best(history, state)
         if incumbent is not None and not (is_cardinal or proposal.is_complete):
+            incumbent = context.keep(context.subproblems.undominated(context.solutions[incumbent]))
             ids = [incumbent, *(i for i in ids if i != incumbent)]
         if not proposal.solutions or (len(ids) < 2 and not (is_cardinal and history)):
             return self.stop(context, state)
@@ -118,3 +123,16 @@ class RoundMethod(Method[State]):
         )
         rating = 100 * context.history.ratings[best]
         return [f"Keep to one scale: your highest rating so far is {rating:.4g}, for {values}."]
+
+
+def _undominated(context: Context, proposed: list[Solution]) -> list[Solution]:
+    """`proposed`, but with better solutions for any that a local or hurried search has beaten."""
+    subproblems, solutions = context.subproblems, proposed
+    for tries_left in range(_TOP_UPS, -1, -1):
+        better = [subproblems.undominated(solution) for solution in solutions]
+        if all(map(operator.is_, better, solutions)):
+            break
+        solutions = list({solution.z.tobytes(): solution for solution in better}.values())
+        if tries_left and (missing := len(proposed) - len(solutions)):
+            solutions += dispersed(subproblems, missing, context.rng, context.solutions + solutions)
+    return solutions

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from solvers.checks import Array
-from solvers.problem.conic_form import ConicForm, conic_variable
+from solvers.problem.conic_form import ConicForm
 from solvers.problem.region import Region
 from solvers.problem.statement import Statement
 from solvers.problem.stored import StoredLinear, StoredMatrix, StoredRegion
@@ -64,6 +65,14 @@ class Program(Statement):
         """The program that maximises `signs` times the objectives, if cvxpy finds it convex."""
         return None
 
+    def piecewise_linear(self, signs: Array) -> Linear | None:
+        """A convex program as matrices over x and further variables, if it has no curves."""
+        from solvers.problem.lowering import lowered
+
+        form = self.conic(signs)
+        parts = form and lowered(form, self.region, self.nonlinear_names)
+        return Linear(parts[0] * signs[:, None], signs * parts[1], parts[2]) if parts else None
+
     def objective_variables(self) -> Array:
         """Which variables (n,) the objectives may depend on."""
         return np.ones(len(self.region.lower), dtype=bool)
@@ -75,6 +84,10 @@ class Program(Statement):
     def constraint_values(self, x: Array) -> Array:
         """g (q,) at `x` (n,)."""
         return np.empty(0)
+
+    def constraint_name(self, entry: int) -> str:
+        """The name of the constraint to which an entry of g belongs."""
+        return self.nonlinear_names[entry]
 
     def holds_at(self, x: Array) -> bool:
         """Whether `x` satisfies the nonlinear constraints of a convex program."""
@@ -89,7 +102,7 @@ class Linear(Program):
     """The objectives are `costs` x + `constants`, with `costs` sparse (k, n)."""
 
     def __init__(self, costs: Any, constants: Array, region: Region) -> None:
-        self.costs = costs
+        self.costs = sparse.csr_array(costs)
         self.constants = constants
         self.region = region
 
@@ -97,9 +110,8 @@ class Linear(Program):
     def linear(self) -> Linear:
         return self
 
-    def conic(self, signs: Array) -> ConicForm:
-        x = conic_variable(self.region)
-        return ConicForm(x, (self.costs * signs[:, None]) @ x + signs * self.constants, [])
+    def piecewise_linear(self, signs: Array) -> Linear:
+        return self
 
     def objective_variables(self) -> Array:
         return np.asarray(abs(self.costs).sum(axis=0) > 0)
@@ -110,21 +122,14 @@ class Linear(Program):
     def jacobian(self, x: Array) -> Array:
         return np.asarray(self.costs.toarray())
 
-    def cost_units(self) -> Array:
-        """Each objective's largest coefficient (k,) on a variable that can move, or else 1.
-
-        It is lowered where a huge penalty would push the ordinary ones below a solver's tolerance.
-        """
-        sizes = np.abs(self.costs.toarray()) * (self.region.lower < self.region.upper)
-        largest, smallest = sizes.max(axis=1), np.where(sizes > 0, sizes, np.inf).min(axis=1)
-        return np.where(largest > 0, np.clip(1e3 * smallest, largest / 1e7, largest), 1.0)
-
     def value_steps(self) -> Array:
         """For each objective (k,), a number that divides all differences of its values, or 0."""
         movable = self.region.lower < self.region.upper
         steps = np.zeros(self.costs.shape[0])
-        for i, row in enumerate(self.costs.toarray() * movable):
-            if row[~self.region.integer].any() or np.abs(row).max() > 1e12:
+        for i in range(len(steps)):
+            entries = self.costs[[i]]
+            row = entries.data * movable[entries.indices]
+            if row[~self.region.integer[entries.indices]].any() or (np.abs(row) > 1e12).any():
                 continue
             for scale in (1, 10, 100, 1000):
                 scaled = row[row != 0] * scale

@@ -19,6 +19,10 @@ Surrogate = Callable[[Array], tuple[Array, Array]]
 CERTIFIED_GAP = 1e-5  # as a share of the surrogate's scale; far below what a person can tell
 # A cut costs little and a solve much, so each pass lays many. Slack ones make room for them.
 _CUTS_A_PASS, _MOST_CUTS, _MOST_PASSES = 48, 192, 60
+UNFINISHED = (
+    f"The search for the learned preference's optimum stopped after {_MOST_PASSES} solves, "
+    "so slightly better solutions may exist."
+)
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,8 @@ def maximize_concave(
         fresh = cuts_around(np.linspace(leader, point, 4), _CUTS_A_PASS, radius)
         slack = np.minimum(heights - heights.min(), cuts @ np.r_[leader, 1] - best.value)
         cuts = np.r_[cuts[np.argsort(slack)[: _MOST_CUTS - _CUTS_A_PASS]], fresh]
+    else:
+        subproblems.doubt(UNFINISHED)
     assert best is not None
     is_proven = not (subproblems.is_local or subproblems.cut_short)
     bound = max(bound, best.value) if is_proven else np.inf

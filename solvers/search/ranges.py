@@ -30,6 +30,7 @@ class Ranges:
     nadir: Array
     nadir_is_exact: bool
     ideal_is_exact: bool = True  # False after a local search or a solve that ran out of time
+    notes: tuple[str, ...] = ()  # what else was not exact
 
     def widened(self, z: Array, signs: Array) -> Ranges:
         """Ranges that also cover the nondominated points `z` (j, k), where they are estimates."""
@@ -110,7 +111,9 @@ def _survey(subproblems: Subproblems) -> Survey:
     if vertices is not None:
         nadir = _extent(subproblems, np.r_[vertices, payoff, [ideal]])[1]
     is_exact = is_global and (k == 2 or vertices is not None or bool((ideal == nadir).all()))
-    return Survey(Ranges(ideal, nadir, is_exact, is_global), vertices, rows)
+    return Survey(
+        Ranges(ideal, nadir, is_exact, is_global, tuple(subproblems.doubts)), vertices, rows
+    )
 
 
 def _optimum(subproblems: Subproblems, index: int) -> Solution:

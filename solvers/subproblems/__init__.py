@@ -14,6 +14,10 @@ def subproblems_for(problem: Problem, time_limit: float | None = None) -> Subpro
         return TableSubproblems(problem, problem.program)
     program = problem.matrices or problem.equations
     assert program is not None
+    if problem.is_convex and (linear := program.piecewise_linear(problem.signs)):
+        from solvers.subproblems.linear import LinearSubproblems
+
+        return LinearSubproblems(problem, program, linear, time_limit)
     if problem.is_convex:
         from solvers.subproblems.conic import ConicSubproblems
 

@@ -14,13 +14,19 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.checks import Array
-from solvers.errors import SolverError, TimeLimitError
+from solvers.errors import PrefnetError, SolverError, TimeLimitError, UnboundedError
 from solvers.problem import Problem
+from solvers.problem.program import Program
+from solvers.subproblems.checking import RowCheck, broken_nonlinear
+from solvers.subproblems.goal import Goal
+from solvers.subproblems.status import failure
 
 AUGMENTATION = 1e-3  # weight on the plain sum that keeps a Tchebycheff optimum nondominated
 UTOPIA = 1.01  # the reference point of Tchebycheff programs, just beyond the ideal
 STRICT = 1e-6  # share of the range that counts as "more" for objectives with no whole steps
 SAME = 1e-6  # normalised distance below which two points are one
+_MOST_KNOWN = 1000  # solutions remembered, so that a long search does not slow down
+_MOST_KNOWN_NUMBERS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +63,26 @@ class Subproblems(ABC):
         self.count = len(problem.objectives)
         self.solves = 0
         self.cut_short = False  # whether a time limit has ended a solve early
-        matrices = problem.matrices
-        self.default_span = matrices.cost_units() if matrices else np.ones(self.count)
+        self.doubts: list[str] = []  # what else was not exact, in sentences
+        self.known: list[Solution] = []  # the feasible solutions met so far
+        self.is_bounded = False  # whether every objective's optimum has been found
+        self.default_span = np.ones(self.count)
         self.ideal, self.span = np.zeros(self.count), self.default_span
+
+    def begin(self, known: Sequence[Solution]) -> None:
+        """Forget all but `known`, so that what follows depends on nothing else."""
+        self.cut_short, self.doubts = False, []
+        self.known = [solution for solution in known if not self.broken(solution.x)]
+
+    def doubt(self, note: str) -> None:
+        """Have the result's notes say what was not exact."""
+        self.doubts += [note] * (note not in self.doubts)
 
     def rescale(self, ideal: Array, nadir: Array) -> None:
         """Set the normalisation. An objective with no range keeps its default unit."""
         span = np.abs(ideal - nadir)
         self.ideal, self.span = ideal, np.where(span > 0, span, self.default_span)
+        self.is_bounded = True
 
     def normalize(self, z: Array) -> Array:
         """User's units (..., k) to normalised ones."""
@@ -78,13 +96,26 @@ class Subproblems(ABC):
         return self.normalize(np.array([s.z for s in solutions]).reshape(-1, self.count))
 
     @abstractmethod
-    def _solve(
-        self, weights: Array, floors: Array | None, cuts: Array | None, near: Solution | None
-    ) -> Solution | None: ...
+    def _solve(self, goal: Goal, near: Solution | None) -> Solution | None: ...
 
     @abstractmethod
     def check_feasible(self) -> None:
         """Raise `InfeasibleError`, naming the constraints at odds, if there is no solution."""
+
+    @abstractmethod
+    def broken(self, x: Array) -> str | None:
+        """The name of a constraint of the user's model that `x` (n,) breaks, if there is one."""
+
+    @staticmethod
+    def broken_in(program: Program, x: Array, sizes: Array, tolerance: float) -> str | None:
+        row = RowCheck(program.region, sizes, tolerance).broken(x)
+        return row or broken_nonlinear(program, x, sizes, tolerance)
+
+    def unbounded(self) -> PrefnetError:
+        """The error for a solve that ran away. Once all optima are known, the solver is wrong."""
+        if self.is_bounded:
+            return failure("in use", "it called a bounded problem unbounded")
+        return UnboundedError("An objective can be improved without limit.")
 
     def maximize(
         self,
@@ -100,7 +131,36 @@ class Subproblems(ABC):
         from `near`. Returns None if no solution reaches the floors.
         """
         self.solves += 1
-        return self._solve(weights, floors, cuts, near)
+        goal = Goal(weights, floors, cuts)
+        if self.listing:
+            return self._solve(goal, near)
+        rival = self.best_known(goal)
+        found = self._solve(goal, near)
+        if found is None and rival and not self.slack:
+            # The solver denies what is known to exist, which only rounding can excuse.
+            found = self._solve(goal.loosened(100 * self.resolution), near)
+            if found is None:
+                raise failure("in use", "it found no solution where one is known")
+        if found is None:
+            return rival
+        room = min(_MOST_KNOWN, 1 + _MOST_KNOWN_NUMBERS // len(found.x))
+        self.known = [*self.known[-room:], found]
+        if rival is None:
+            return found
+        ours, theirs = goal.value(self.points([found, rival]))
+        return rival if theirs - ours > 10 * self.resolution * max(1, abs(ours)) else found
+
+    def best_known(self, goal: Goal) -> Solution | None:
+        """The best for `goal` of the solutions met so far, if any reaches its floors."""
+        points = self.points(self.known)
+        scores = np.where(goal.shortfall(points) > 0, -np.inf, goal.value(points))
+        return self.known[int(scores.argmax())] if scores.max(initial=-np.inf) > -np.inf else None
+
+    def undominated(self, solution: Solution) -> Solution:
+        """`solution`, or the best of those met so far that are no worse and clearly better."""
+        gains = self.points(self.known) - self.normalize(solution.z)
+        totals = np.where((gains >= 0).all(axis=1), gains.sum(axis=1), 0.0)
+        return self.known[int(totals.argmax())] if totals.max(initial=0) > SAME else solution
 
     def weighted_sum(self, weights: Array, cuts: Array | None = None) -> Solution:
         """`maximize` without floors, which always has a solution."""
@@ -135,6 +195,9 @@ class Subproblems(ABC):
         floors = np.full(self.count, -np.inf) if floors is None else floors.copy()
         for held, following in pairwise(order):
             floors[held] = self.normalize(best.z)[held]
+            is_sure = self.is_bounded and not (self.is_local or self.time_limit)
+            if is_sure and self.normalize(best.z)[following] >= 1:
+                continue  # it is at its ideal already
             weights = np.eye(self.count)[following]
             better = self._hold(best, weights, floors)
             best = best if self._is_bought(best, better, weights, floors) else better

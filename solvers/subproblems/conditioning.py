@@ -15,6 +15,7 @@ import numpy as np
 from cvxpy.atoms import QuadForm, quad_over_lin
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import Equality, Inequality
+from scipy import sparse
 
 from solvers.checks import Array
 from solvers.errors import SolverError
@@ -34,6 +35,7 @@ class Conditioned(NamedTuple):
     form: ConicForm
     spans: Array  # (k,): the objectives' rough ranges
     visited: Array  # (j, n): the x of every rough optimum
+    sizes: Array  # (n,): the unit of each variable
 
 
 def conditioned(form: ConicForm, time_limit: float | None) -> Conditioned:
@@ -62,7 +64,8 @@ def conditioned(form: ConicForm, time_limit: float | None) -> Conditioned:
         ):
             break
     points = _Units(variables, visited).values(form.x)
-    return Conditioned(units.restate(form), units.spans(form.objectives), points)
+    sizes = _Units(variables, [units.sizes]).values(form.x)[0]
+    return Conditioned(units.restate(form), units.spans(form.objectives), points, sizes)
 
 
 def ballast(form: ConicForm) -> Any:
@@ -71,6 +74,10 @@ def ballast(form: ConicForm) -> Any:
         v for v in form.x.variables() if not (v.attributes["integer"] or v.attributes["boolean"])
     ]
     return 0 * cp.sum(form.x) - sum(1e-7 / v.size * cp.sum(cp.abs(v)) for v in loose)
+
+
+def _dense(value: Any) -> Any:
+    return value.toarray() if sparse.issparse(value) else value
 
 
 def _significant(size: Array) -> Array:
@@ -94,7 +101,8 @@ class _Units:
         program = cp.Problem(cp.Maximize(goal), restated.constraints)
         for weights.value in np.diag(SHARPNESS / self.spans(form.objectives)):
             with contextlib.suppress(SolverError):
-                if engine.run(program, linear=False, time_limit=time_limit) == "optimal":
+                status = engine.run(program, linear=False, time_limit=time_limit)
+                if status in ("optimal", "inaccurate"):
                     found.append({i: np.array(v.value) for i, v in self.stand_ins.items()})
         return found
 
@@ -118,7 +126,7 @@ class _Units:
             for sample in self.samples:
                 for variable in self.variables:
                     variable.save_value(sample[variable.id])
-                values.append(np.reshape(expression.value, expression.shape))
+                values.append(np.reshape(_dense(expression.value), expression.shape))
         for variable, value in zip(self.variables, before, strict=True):
             variable.save_value(value)
         table = np.array(values[bool(self.samples) :])

@@ -1,36 +1,52 @@
 """Finding the constraints that make a problem infeasible."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-import cvxpy as cp
+from scipy import sparse
 
 from solvers.errors import InfeasibleError, listing
 from solvers.problem.conic_form import ConicForm, conic_rows
 from solvers.problem.program import Program
-from solvers.subproblems import engine
+from solvers.problem.region import Region
+from solvers.subproblems.matrix_solver import MatrixSolver
 
 _MOST_SOLVES = 200  # past this the conflict is reported as it stands, not yet minimal
 
 
-def check_constraints(
-    program: Program, form: ConicForm, linear: bool, time_limit: float | None = None
-) -> None:
-    """Raise `InfeasibleError` with a smallest set of constraints that cannot hold together."""
+def check_rows(region: Region, time_limit: float | None = None) -> None:
+    """Raise `InfeasibleError` with a smallest set of rows that cannot hold together, if any."""
+    no_costs = sparse.csr_array((1, len(region.lower)))
+
+    def is_feasible(chosen: list[int]) -> bool:
+        return MatrixSolver(region.only_rows(chosen), no_costs, time_limit).is_feasible()
+
+    _report(region.row_names, is_feasible)
+
+
+def check_constraints(program: Program, form: ConicForm, time_limit: float | None = None) -> None:
+    """The same for the rows and the nonlinear constraints of a convex program."""
+    import cvxpy as cp
+
+    from solvers.subproblems import engine
+
     region = program.region
     rows = len(region.row_names)
-    names = region.row_names + program.nonlinear_names
-    domain = [] if form.objectives is None else [c for c in form.objectives.domain if c.is_dcp()]
+    domain = [c for c in form.objectives.domain if c.is_dcp()]
 
     def is_feasible(chosen: list[int]) -> bool:
         constraints = conic_rows(region.only_rows([i for i in chosen if i < rows]), form.x)
         constraints += [form.constraints[i - rows] for i in chosen if i >= rows]
         test = cp.Problem(cp.Maximize(0 * cp.sum(form.x)), constraints + domain)
-        return "infeasible" not in engine.run(test, linear=linear, time_limit=time_limit)
+        return "infeasible" not in engine.run(test, linear=False, time_limit=time_limit)
 
-    everything = list(range(rows + len(form.constraints)))
+    _report(region.row_names + program.nonlinear_names, is_feasible)
+
+
+def _report(names: Sequence[str], is_feasible: Callable[[list[int]], bool]) -> None:
+    everything = list(range(len(names)))
     if is_feasible(everything):
         return
-    conflict = list(dict.fromkeys(names[i] for i in _shrink(everything, is_feasible)))
+    conflict = list(dict.fromkeys(names[i] for i in _shrink(everything, is_feasible) if names[i]))
     if not conflict:
         raise InfeasibleError(
             "The problem is infeasible: the objectives are undefined within the variables' bounds."

@@ -1,19 +1,15 @@
 """The one call to cvxpy's `solve`: the choice of solver, its tolerances and its statuses."""
 
+import time
 import warnings
-from typing import Any, Literal
+from functools import cache
+from typing import Any
 
 import cvxpy as cp
 
-from solvers.errors import SolverError, TimeLimitError, import_extra
+from solvers.errors import import_extra
+from solvers.subproblems.status import Status, failure, timeout
 
-Status = Literal["optimal", "cut short", "infeasible", "unbounded", "infeasible or unbounded"]
-
-_HIGHS_INTEGER = {
-    "mip_rel_gap": 0.0,
-    "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-8,
-}
 # Clarabel sometimes stalls on a feasible set with no interior; shorter steps get it through.
 _CLARABEL_ATTEMPTS: tuple[dict[str, Any], ...] = (
     {},
@@ -23,7 +19,7 @@ _CLARABEL_ATTEMPTS: tuple[dict[str, Any], ...] = (
 )
 _STATUSES: dict[str, Status] = {
     cp.OPTIMAL: "optimal",
-    cp.OPTIMAL_INACCURATE: "optimal",
+    cp.OPTIMAL_INACCURATE: "inaccurate",
     cp.INFEASIBLE: "infeasible",
     cp.INFEASIBLE_INACCURATE: "infeasible",
     cp.UNBOUNDED: "unbounded",
@@ -33,60 +29,47 @@ _STATUSES: dict[str, Status] = {
 
 
 def run(program: Any, *, linear: bool, time_limit: float | None = None) -> Status:
-    """Solve a cvxpy problem. Its variables hold a solution if it is "optimal" or "cut short"."""
-    solver, attempts = _solver_for(program, linear, time_limit)
+    """Solve a cvxpy problem. Its variables hold a solution unless it is infeasible or unbounded."""
+    name, solver, attempts = _solver_for(program, linear, time_limit)
     cause = ""
     for options in attempts:
-        is_last = options is attempts[-1]
+        is_last, start = options is attempts[-1], time.monotonic()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 # A warm start would make a resumed study differ from an unbroken one.
                 program.solve(solver=solver, warm_start=False, **options)
+        except TimeoutError:
+            raise timeout(name, time_limit) from None
         except (cp.SolverError, ValueError) as error:
             cause = str(error).split(". ")[0]
             continue
-        if time_limit is not None and _ran_out_of_time(program, solver):
-            if _has_solution(program, solver):
-                return "cut short"
-            break
+        if name == "SCIP" and program.solver_stats.extra_stats["scip_status"] == "timelimit":
+            return "cut short"
+        # That status also stands for a limit on iterations.
+        if program.status == cp.USER_LIMIT and time.monotonic() - start >= (time_limit or 1e30):
+            raise timeout(name, time_limit)
         if program.status in _STATUSES and (is_last or "inaccurate" not in program.status):
             return _STATUSES[program.status]
         cause = f"its status is {program.status}"
-    if time_limit is not None:
-        raise TimeLimitError(
-            f"{solver} found no solution within the time limit of {time_limit:g} s. "
-            "Try a longer limit."
-        )
-    raise SolverError(
-        f"The solver {solver} failed ({cause}). Coefficients of very different sizes often "
-        "cause this; rescaling the variables may help."
-    )
+    raise failure(name, cause)
 
 
 def _solver_for(
     program: Any, linear: bool, time_limit: float | None
-) -> tuple[str, list[dict[str, Any]]]:
+) -> tuple[str, Any, list[dict[str, Any]]]:
     limit = {} if time_limit is None else {"time_limit": time_limit}
-    if linear and program.is_mixed_integer():
-        return cp.HIGHS, [_HIGHS_INTEGER | limit, {"presolve": "off"} | _HIGHS_INTEGER | limit]
     if linear:
-        return cp.HIGHS, [{"presolve": "off"} | limit, dict(limit)]
+        return "HiGHS", cp.HIGHS, [{"presolve": "off"} | limit, dict(limit)]
     if not program.is_mixed_integer():
-        return cp.CLARABEL, [options | limit for options in _CLARABEL_ATTEMPTS]
+        return "Clarabel", cp.CLARABEL, [options | limit for options in _CLARABEL_ATTEMPTS]
     import_extra("pyscipopt", "scip", "A nonlinear problem with integer variables")
-    settings = {"limits/gap": 0.0} | ({} if time_limit is None else {"limits/time": time_limit})
-    return cp.SCIP, [{"scip_params": settings}]
+    return "SCIP", _scip(), [{} if time_limit is None else {"limits/time": time_limit}]
 
 
-def _ran_out_of_time(program: Any, solver: str) -> bool:
-    if solver == cp.SCIP:
-        return bool(program.solver_stats.extra_stats["scip_status"] == "timelimit")
-    return bool(program.status == cp.USER_LIMIT)
+@cache
+def _scip() -> Any:
+    """One instance, since cvxpy compiles a problem again for a solver that it has not seen."""
+    from solvers.subproblems.scip import Scip
 
-
-def _has_solution(program: Any, solver: str) -> bool:
-    if solver == cp.HIGHS:
-        feasible = 2  # HiGHS's kSolutionStatusFeasible
-        return bool(program.solver_stats.extra_stats.primal_solution_status == feasible)
-    return bool(solver == cp.SCIP and program.status in cp.settings.SOLUTION_PRESENT)
+    return Scip()

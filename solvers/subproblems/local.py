@@ -1,6 +1,6 @@
 """Subproblems of nonconvex programs, by local search from several starts.
 
-The starts come from one seeded cloud of points, so a solve does not depend on earlier ones.
+The starts are the best solution known, and points of one seeded cloud.
 """
 
 import time
@@ -14,17 +14,19 @@ from scipy import optimize
 from scipy.stats import qmc
 
 from solvers.checks import Array
-from solvers.errors import InfeasibleError, PrefnetError, UnboundedError, listing
+from solvers.errors import InfeasibleError, PrefnetError, listing
 from solvers.problem import Problem
-from solvers.problem.conic_form import ConicForm, conic_variable
 from solvers.problem.program import Program
 from solvers.subproblems.base import Solution, Subproblems
-from solvers.subproblems.diagnosis import check_constraints
+from solvers.subproblems.diagnosis import check_rows
+from solvers.subproblems.goal import Goal
 
 _CLOUD = 512
 _STARTS = 3
 _STARTS_FOR_ONE_OBJECTIVE = 10  # these solves set the ideal, on which all else rests
 _FEASIBLE = 1e-7
+_WIDE = 1e3  # the ratio of sizes beyond which one scale will not do for a variable
+_REFINEMENTS = 4
 _RUNAWAY = 1e9  # in widths of the cloud
 _UNDEFINED = 1e8  # the cost of a point outside a domain, from which the line search backs away
 
@@ -89,6 +91,10 @@ class LocalSubproblems(Subproblems):
         centre = np.clip(0, region.lower, region.upper)
         stretch = 10.0 ** np.random.default_rng(0).integers(-1, 4, (_CLOUD // 2, 1))
         points[::2] = np.where(open_ended, centre + (points[::2] - centre) * stretch, points[::2])
+        # So may one whose positive bounds are orders of magnitude apart.
+        is_wide = ~open_ended & (region.lower > 0) & (region.upper > _WIDE * region.lower)
+        low, high = region.lower[is_wide], region.upper[is_wide]
+        points[1::2, is_wide] = low * (high / low) ** shares[1::2, is_wide]
         return region.tidy(points)
 
     @cached_property
@@ -110,34 +116,26 @@ class LocalSubproblems(Subproblems):
     def check_feasible(self) -> None:
         region = self.program.region
         if region.row_names:
-            check_constraints(self.program, ConicForm(conic_variable(region), None, []), True)
+            check_rows(region)
         spread = np.subtract(*np.percentile(self._cloud[1], [75, 25], axis=0))
         self.span = self.default_span = np.where(spread > 0, spread, 1.0)
-        if self._solve(np.zeros(self.count), None, None, None) is None:
+        if self.maximize(np.zeros(self.count)) is None:
             raise InfeasibleError(
                 "The problem seems infeasible: a local search found no point that satisfies "
                 f"{listing(self.program.nonlinear_names or region.row_names)}."
             )
 
-    def _solve(
-        self, weights: Array, floors: Array | None, cuts: Array | None, near: Solution | None
-    ) -> Solution | None:
-        floors = np.full(self.count, -np.inf) if floors is None else floors
-        # With a zero cut, every subproblem has the same form.
-        cuts = np.zeros((1, self.count + 1)) if cuts is None else cuts
+    def broken(self, x: Array) -> str | None:
+        return self.broken_in(self.program, x, np.minimum(self.width, np.abs(x).max() + 1), 1e-5)
 
-        def score(z: Array) -> Array:
-            u = self.normalize(z)
-            return np.asarray(u @ weights + (u @ cuts[:, :-1].T + cuts[:, -1]).min(axis=-1))
-
-        def shortfall(z: Array) -> Array:
-            return np.asarray((floors - self.normalize(z)).max(axis=-1, initial=0))
-
+    def _solve(self, goal: Goal, near: Solution | None) -> Solution | None:
         points, values, violations = self._cloud
-        thorough = np.count_nonzero(weights) <= 1 and near is None
+        thorough = np.count_nonzero(goal.weights) <= 1 and near is None
         wanted = _STARTS_FOR_ONE_OBJECTIVE if thorough else 1 if near else _STARTS
-        merit = score(values) - 10 * (violations + shortfall(values))
-        starts = ([near.x] if near else []) + self._apart(points[np.argsort(-merit)], wanted)
+        u = self.normalize(values)
+        merit = goal.value(u) - 10 * (violations + goal.shortfall(u))
+        known = near or self.best_known(goal)
+        starts = ([known.x] if known else []) + self._apart(points[np.argsort(-merit)], wanted)
         deadline = time.monotonic() + (self.time_limit or np.inf)
         found: list[Solution] = []
         for tried, start in enumerate(
@@ -148,17 +146,48 @@ class LocalSubproblems(Subproblems):
             if found and time.monotonic() > deadline:
                 self.cut_short = True
                 break
-            for x in (self._search(start, weights, floors, cuts), start):
-                z = self.program.objective_values(x)
-                if (
-                    np.isfinite(z).all()
-                    and max(self._violation(x), float(shortfall(z))) <= _FEASIBLE
-                ):
-                    found.append(Solution(z + 0.0, x))
-        best = max(found, key=lambda solution: float(score(solution.z)), default=None)
-        if best and thorough and (np.abs(best.x - self.origin) / self.width).max() > _RUNAWAY:
-            raise UnboundedError("An objective can be improved without limit.")
+            found += self._feasible(goal, self._search(start, goal, self.width), start)
+        if not found and not goal.has_floors and (goal.weights.any() or goal.cuts is not None):
+            found = self._somewhere_feasible(goal)
+        best = self._best(goal, found)
+        if best is None:
+            return None
+        if thorough and (np.abs(best.x - self.origin) / self.width).max() > _RUNAWAY:
+            raise self.unbounded()
+        return self._refined(goal, best)
+
+    def _somewhere_feasible(self, goal: Goal) -> list[Solution]:
+        """From the point that `check_feasible` found. With no goal, a thin region is easier hit."""
+        start = self._solve(Goal(np.zeros(self.count)), None)
+        return (
+            self._feasible(goal, self._search(start.x, goal, self.width), start.x) if start else []
+        )
+
+    def _refined(self, goal: Goal, best: Solution) -> Solution:
+        """Steps as wide as the bounds are too coarse for a variable that turns out far smaller."""
+        for _ in range(_REFINEMENTS):
+            is_small = (best.x != 0) & (np.abs(best.x) < self.width / _WIDE)
+            is_small &= np.abs(best.x) > 1e-12 * self.width
+            if not is_small.any():
+                break
+            x = self._search(best.x, goal, np.where(is_small, np.abs(best.x), self.width))
+            before, best = best, self._best(goal, [best, *self._feasible(goal, x)]) or best
+            if np.ptp(goal.value(self.points([before, best]))) <= self.resolution:
+                break
         return best
+
+    def _feasible(self, goal: Goal, *points: Array) -> list[Solution]:
+        solutions = [Solution(self.program.objective_values(x) + 0.0, x) for x in points]
+        return [
+            s
+            for s in solutions
+            if np.isfinite(s.z).all()
+            and max(self._violation(s.x), float(goal.shortfall(self.normalize(s.z)))) <= _FEASIBLE
+            and not self.broken(s.x)
+        ]
+
+    def _best(self, goal: Goal, found: list[Solution]) -> Solution | None:
+        return found[int(goal.value(self.points(found)).argmax())] if found else None
 
     def _apart(self, ranked: Array, count: int) -> list[Array]:
         """The first `count` points that are not neighbours of an earlier one."""
@@ -168,9 +197,12 @@ class LocalSubproblems(Subproblems):
             ranked = ranked[(np.abs(ranked - ranked[0]) / self.width).max(axis=1) > 0.2]
         return chosen
 
-    def _search(self, start: Array, weights: Array, floors: Array, cuts: Array) -> Array:
-        """SLSQP over (x scaled to the cloud's box, the least cut)."""
-        region, k = self.program.region, self.count
+    def _search(self, start: Array, goal: Goal, width: Array) -> Array:
+        """SLSQP over (x in units of `width`, the least cut)."""
+        region, k, weights = self.program.region, self.count, goal.weights
+        floors = np.full(k, -np.inf) if goal.floors is None else goal.floors
+        # With a zero cut, every subproblem has the same form.
+        cuts = np.zeros((1, k + 1)) if goal.cuts is None else goal.cuts
         floored = np.isfinite(floors)
         # Every row is a linear function of (u, the least cut): the goal, the cuts, the floors.
         on_u = np.r_[-weights[None], -cuts[:, :-1], -np.eye(k)[floored]]
@@ -181,7 +213,7 @@ class LocalSubproblems(Subproblems):
         unequal[0] = False
 
         def point(y: Array) -> Array:
-            return region.tidy(self.origin + y[:-1] * self.width)
+            return region.tidy(self.origin + y[:-1] * width)
 
         @_remember_last
         def values(y: Array) -> Array:
@@ -200,7 +232,7 @@ class LocalSubproblems(Subproblems):
                 np.r_[
                     on_u @ u_slopes, jacobian[k:] / self._constraint_sizes[:, None], self.row_slopes
                 ]
-                * self.width
+                * width
             )
             return np.asarray(
                 np.c_[np.clip(on_x, -1e6, 1e6), np.pad(on_least, (0, len(self.is_equality)))]
@@ -214,7 +246,7 @@ class LocalSubproblems(Subproblems):
             }
 
         def scaled(x: Array, least: float) -> Array:
-            return np.asarray(np.r_[(x - self.origin) / self.width, least])
+            return np.asarray(np.r_[(x - self.origin) / width, least])
 
         u = self.normalize(self.program.objective_values(start))
         y = scaled(start, (cuts[:, :-1] @ u + cuts[:, -1]).min())

@@ -9,6 +9,7 @@ from solvers.problem import Problem
 from solvers.problem.dominance import nondominated
 from solvers.problem.table import Table
 from solvers.subproblems.base import Listing, Solution, Subproblems
+from solvers.subproblems.goal import Goal
 
 
 class TableSubproblems(Subproblems):
@@ -27,15 +28,12 @@ class TableSubproblems(Subproblems):
     def strict_margins(self) -> Array:
         return np.full(self.count, 1e-14)
 
-    def _solve(
-        self, weights: Array, floors: Array | None, cuts: Array | None, near: Solution | None
-    ) -> Solution | None:
+    def broken(self, x: Array) -> str | None:
+        return None
+
+    def _solve(self, goal: Goal, near: Solution | None) -> Solution | None:
         front = self.normalize(self.listing.z)
-        scores = front @ weights
-        if cuts is not None:
-            scores += (front @ cuts[:, :-1].T + cuts[:, -1]).min(axis=1)
-        if floors is not None:
-            scores[(front < floors).any(axis=1)] = -np.inf
+        scores = np.where(goal.shortfall(front) > 0, -np.inf, goal.value(front))
         return self.listing.solution(int(scores.argmax())) if scores.max() > -np.inf else None
 
     def lexicographic(self, order: Sequence[int], floors: Array | None = None) -> Solution | None:

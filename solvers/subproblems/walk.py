@@ -15,6 +15,7 @@ from solvers.problem.conic_form import conic_rows
 from solvers.problem.program import Linear
 from solvers.subproblems import engine
 from solvers.subproblems.base import Subproblems
+from solvers.subproblems.status import INACCURATE
 
 
 class WalkPrograms:
@@ -107,7 +108,9 @@ class WalkPrograms:
         self.floors.value = np.where(np.isfinite(floors), floors, -1.0)
         self.subproblems.solves += 1
         status = engine.run(program, linear=linear, time_limit=self.subproblems.time_limit)
-        return np.array(self.x.value) if status == "optimal" else None
+        if status == "inaccurate":
+            self.subproblems.doubt(INACCURATE)
+        return np.array(self.x.value) if status in ("optimal", "inaccurate") else None
 
 
 def _found(x: Array | None) -> Array:

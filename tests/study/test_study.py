@@ -9,6 +9,7 @@ import prefnet
 from prefnet import PrefnetError, Problem, SimulatedDM, Study
 from prefnet.benchmark import paper_example
 from solvers.dialogue import ahp
+from solvers.subproblems import highs
 from tests.helpers import CASES, METHODS, QUICK, assert_efficient, run, simulated
 
 PROBLEM = paper_example()
@@ -59,7 +60,7 @@ def test_opening_needs_no_solver(monkeypatch):
     study, person = begin("tchebycheff", path="s.json")
     run(study, person, 1)
     shown = study.ask().options
-    monkeypatch.delattr(cp.Problem, "solve")
+    monkeypatch.delattr(highs, "maximize")
     assert Study.load("s.json").ask().options.tolist() == shown.tolist()
 
 

@@ -137,7 +137,8 @@ def test_the_size_of_the_variables_does_not_matter(size):
 
 
 def test_a_solve_is_compiled_once_and_counted():
-    subproblems = scaled(random_problem(3, 5, 6))
+    x = cp.Variable(3)
+    subproblems = scaled(Problem.from_cvxpy([cp.Maximize(v) for v in x], [cp.norm(x) <= 1]))
     for weights in np.random.default_rng(0).random((5, 3)):
         subproblems.tchebycheff(weights)
     (program,) = subproblems._compiled.values()

@@ -127,7 +127,10 @@ def test_a_report_is_self_contained_and_escaped(cli, answered):
     assert "s.html" in cli("report", "s.study.json").out
     report = Path("s.html").read_text().replace('href="data:,"', "")
     assert not re.search(r"<script|<form|src=|href=|url\(|<b>(cost|title)|<i>", report)
-    assert ("&lt;b&gt;cost" in report, "is worth" in report) == (answered != 0, answered is None)
+    assert ("&lt;b&gt;cost" in report, "What matters" in report) == (
+        answered != 0,
+        answered is None,
+    )
     assert Path("s.study.json").read_bytes() == before
 
 
