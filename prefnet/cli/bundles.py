@@ -71,13 +71,14 @@ class Reading:
 
 @dataclass
 class Goals:
-    """Which of a table's columns are objectives."""
+    """Which of a table's columns, or of an LP or MPS file's names, are objectives."""
 
     maximize: Annotated[
-        list[str] | None, o.for_tables("Columns where more is better.", metavar="A,B")
+        list[str] | None,
+        o.for_tables("Columns, or LP or MPS names, where more is better.", metavar="A,B"),
     ] = None
     minimize: Annotated[
-        list[str] | None, o.for_tables("Columns where less is better.", metavar="C,D")
+        list[str] | None, o.for_tables("The same, where less is better.", metavar="C,D")
     ] = None
 
     def names(self) -> tuple[list[str], list[str]]:
@@ -88,13 +89,14 @@ class Goals:
         from solvers.problem import Problem
         from solvers.reading.text import suffix_of
 
-        if not (self.maximize or self.minimize or label):
-            return load_problem(file, encoding=reading.encoding)
-        if suffix_of(file) in READERS:
-            raise PrefnetError(
-                f"--maximize, --minimize and --label are for tables; {file} has its own objectives."
+        maximize, minimize = self.names()
+        if label and suffix_of(file) in READERS:
+            raise PrefnetError(f"--label is for tables; {file} is a model.")
+        if suffix_of(file) in READERS or not (maximize or minimize or label):
+            return load_problem(
+                file, encoding=reading.encoding, maximize=maximize, minimize=minimize
             )
-        return Problem.from_table(file, *self.names(), label, **vars(reading))
+        return Problem.from_table(file, maximize, minimize, label, **vars(reading))
 
 
 @dataclass

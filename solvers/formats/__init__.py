@@ -1,17 +1,19 @@
 """Readers of problem files, one a format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from solvers.errors import PrefnetError, listing, quote
+from solvers.formats.linear_model import LinearModel
 from solvers.formats.lp import read_lp
 from solvers.formats.mps import read_mps
 from solvers.formats.toml import read_toml
 from solvers.formats.vlp import read_vlp
 from solvers.problem import Problem
+from solvers.reading.sheet import column_names
 from solvers.reading.text import FilePath, decode, read_bytes, source_of, stem_of, suffix_of
 
-READERS: dict[str, Callable[[str], Problem]] = {
+READERS: dict[str, Callable[[str], Problem | LinearModel]] = {
     ".toml": read_toml,
     ".vlp": read_vlp,
     ".mop": read_mps,
@@ -21,12 +23,20 @@ READERS: dict[str, Callable[[str], Problem]] = {
 TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
-def load_problem(path: FilePath, *, encoding: str | None = None) -> Problem:
+def load_problem(
+    path: FilePath,
+    *,
+    encoding: str | None = None,
+    maximize: Sequence[str] = (),
+    minimize: Sequence[str] = (),
+) -> Problem:
     """Read a .toml, .vlp, .mop, .mps or .lp file, gzipped or not.
 
     Args:
         path: The file.
         encoding: If it is not detected rightly.
+        maximize, minimize: For an LP or MPS file, names of objectives, rows or variables that
+            replace its own objectives. A row also stays a constraint.
 
     Example:
         >>> prefnet.load_problem("examples/river.toml").kind
@@ -46,6 +56,12 @@ def load_problem(path: FilePath, *, encoding: str | None = None) -> Problem:
     text = decode(content, path, encoding)
     try:
         problem = READERS[suffix](text)
+        if isinstance(problem, LinearModel):
+            problem = problem.problem(column_names(maximize), column_names(minimize))
+        elif maximize or minimize:
+            raise PrefnetError(
+                "it has its own objectives; --maximize and --minimize are for tables, LP and MPS."
+            )
     except PrefnetError as error:
         raise type(error)(f"{path}: {error}") from None
     return replace(problem, name=problem.name or stem_of(path), source=source_of(path, content))

@@ -6,12 +6,14 @@ for an error, so this one is our own.
 
 import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers import checks
 from solvers.errors import PrefnetError, quote
+from solvers.formats.linear_model import LinearModel
 from solvers.formats.lines import (
     NUMBER,
     coefficient,
@@ -21,7 +23,7 @@ from solvers.formats.lines import (
     on_line,
     unsupported,
 )
-from solvers.problem import Problem
+from solvers.formats.lp_names import names_with_signs
 from solvers.problem.objective import Objective
 from solvers.problem.program import Linear
 from solvers.problem.region import Region, matrix_from_rows
@@ -45,10 +47,12 @@ _HEADING = re.compile(
     re.IGNORECASE,
 )
 _TOKEN = re.compile(
-    rf"(?P<label>[^\s:+\-<>=]{{1,255}})\s*:|(?P<number>{NUMBER})|(?P<arrow>->)"
-    r"|(?P<relation><=?|>=?|=[<>=]?|[≤≥])|(?P<sign>[-+])|(?P<name>[^\s:+\-<>=≤≥*^\[\].][^\s:+\-<>=≤≥*^]*)"
+    r"(?P<label>(?<!\S)[^\s:<>=≤≥]{1,255}|[^\s:+\-<>=]{1,255})\s*:"
+    rf"|(?P<number>{NUMBER})|(?P<arrow>->)|(?P<relation><=?|>=?|=[<>=]?|[≤≥])|(?P<sign>[-+])"
+    r"|(?P<name>[^\s:+\-<>=≤≥*^\[\].](?:\[[^\s\[\]]*\]|\([^\s()]*\)|[^\s:+\-<>=≤≥*^])*)"
     r"|(?P<other>\S)"
 )
+_WORD = re.compile(r"[^\s:<>=≤≥]+")
 _SETTINGS = ("priority", "weight", "abstol", "reltol")
 
 
@@ -58,21 +62,30 @@ class _Token(NamedTuple):
     line: int
 
 
-def read_lp(text: str) -> Problem:
+def read_lp(text: str) -> LinearModel:
     model = _Model()
-    for section, heading, tokens in _sections(text):
-        stream = _Stream(tokens)
+    sections = _sections(text)
+    names = names_with_signs(
+        [
+            (number, line, section not in ("objectives", "constraints"))
+            for section, _, lines in sections
+            for number, line in lines
+        ]
+    )
+    for section, heading, lines in sections:
+        stream = _Stream([token for line in lines for token in _tokens(*line, names)])
         while stream.peek().kind != "end":
             try:
                 model.read(section, heading, stream)
             except PrefnetError:
                 with on_line(stream.peek().line):
                     raise
-    return model.problem()
+    return model.built()
 
 
-def _sections(text: str) -> list[tuple[str, str, list[_Token]]]:
-    sections: list[tuple[str, str, list[_Token]]] = []
+def _sections(text: str) -> list[tuple[str, str, list[tuple[int, str]]]]:
+    """Each section's kind, heading and numbered lines."""
+    sections: list[tuple[str, str, list[tuple[int, str]]]] = []
     for number, whole_line in numbered_lines(text):
         line = whole_line.partition("\\")[0]
         heading = _HEADING.match(line)
@@ -87,10 +100,22 @@ def _sections(text: str) -> list[tuple[str, str, list[_Token]]]:
             raise PrefnetError(
                 f'line {number}: expected "Maximize multi-objectives" or "Minimize".'
             )
-        for match in _TOKEN.finditer(line):
-            kind = match.lastgroup or ""
-            sections[-1][2].append(_Token(kind, match[kind], number))
+        if line.strip():
+            sections[-1][2].append((number, line))
     raise cut_short("End")
+
+
+def _tokens(number: int, line: str, names_with_signs: set[str]) -> Iterator[_Token]:
+    position = 0
+    while match := _TOKEN.search(line, position):
+        kind = match.lastgroup or ""
+        word = _WORD.match(line, match.start()) if names_with_signs and kind == "name" else None
+        if word and word[0] in names_with_signs:
+            yield _Token(kind, word[0], number)
+            position = word.end()
+        else:
+            yield _Token(kind, match[kind], number)
+            position = match.end()
 
 
 class _Stream:
@@ -231,7 +256,7 @@ class _Model:
         elif not leading or stream.peek().kind == "relation":
             _restrict(limits, stream.relation(), stream.limit())
 
-    def problem(self) -> Problem:
+    def built(self) -> LinearModel:
         size = len(self.variables)
         lower, upper = np.reshape(
             [self.bounds.get(i, (0.0, math.inf)) for i in range(size)], (-1, 2)
@@ -253,7 +278,7 @@ class _Model:
         checks.names([o.name for o in objectives], len(objectives), "the list of objectives", "")
         costs = matrix_from_rows([row for _, row, _ in self.objectives], size)
         constants = np.array([constant for _, _, constant in self.objectives])
-        return Problem(objectives, tuple(self.variables), Linear(costs, constants, region))
+        return LinearModel(objectives, tuple(self.variables), Linear(costs, constants, region))
 
 
 def _restrict(limits: list[float], relation: str, value: float) -> None:

@@ -1,20 +1,19 @@
 """Multi-objective MPS, in which every N row is an objective.
 
-HiGHS builds the model, with its rules for markers, ranges and bounds. It would keep only the first
-N row and pass over some mistakes, so each line is checked here and handed on under plain names,
-with the objectives as equalities.
+HiGHS's reader keeps only the first N row, and passes over repeated bounds with a warning, so this
+one is our own.
 """
 
-import tempfile
+import math
+import re
 from collections import defaultdict
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from solvers import checks
 from solvers.errors import PrefnetError, quote, suggest
+from solvers.formats.linear_model import LinearModel
 from solvers.formats.lines import (
     coefficient,
     cut_short,
@@ -23,10 +22,9 @@ from solvers.formats.lines import (
     on_line,
     unsupported,
 )
-from solvers.problem import Problem
 from solvers.problem.objective import Objective
 from solvers.problem.program import Linear
-from solvers.problem.region import Region
+from solvers.problem.region import Region, matrix_from_rows
 
 _SECTIONS = (
     "NAME",
@@ -48,25 +46,26 @@ _REFUSED = {
     "PWLOBJ": "piecewise-linear objectives",
 }
 _BOUNDS_WITH_VALUE, _BOUNDS_WITHOUT = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
+_PREAMBLE = ("NAME", "OBJSENSE", "OBJNAME")
+_SENSE_BY_PULP = re.compile(r"\s*\*\s*SENSE\s*:\s*(max|min)", re.IGNORECASE)
 
 
-def read_mps(text: str) -> Problem:
+def read_mps(text: str) -> LinearModel:
     model, section = _Model(), ""
     for number, line in numbered_lines(text):
         words = line.split()
         if not words or words[0].startswith("*"):
+            if (sense := _SENSE_BY_PULP.match(line)) and not model.sense:
+                model.sense = sense[1].lower()
             continue
         keyword = words[0].upper()
         # Free format lets data start in the first column, and people indent whole files.
-        takes_words = keyword in ("NAME", "OBJSENSE", "OBJNAME") and section in (
-            "",
-            "NAME",
-            "OBJSENSE",
-        )
-        is_heading = len(words) == 1 or takes_words or (len(words) == 2 and keyword in _REFUSED)
+        takes_words = keyword in _PREAMBLE and section in ("", *_PREAMBLE)
+        takes_one = len(words) == 2 and keyword in (*_REFUSED, "OBJSENSE", "OBJNAME")
+        is_heading = len(words) == 1 or takes_words or takes_one
         with on_line(number):
             if is_heading and keyword == "ENDATA":
-                return model.problem()
+                return model.built()
             if is_heading and keyword in _REFUSED:
                 raise unsupported(f"{_REFUSED[keyword]} ({keyword})")
             if is_heading and keyword in _SECTIONS:
@@ -78,7 +77,8 @@ def read_mps(text: str) -> Problem:
 
 class _Model:
     def __init__(self) -> None:
-        self.name, self.sense, self.is_integer = "", "min", False
+        self.name, self.sense, self.is_integer = "", "", False
+        self.first_objective = ""  # which changes nothing, since every N row counts
         self.rows: dict[str, int] = {}
         self.columns: dict[str, int] = {}
         self.kinds: list[str] = []
@@ -86,7 +86,7 @@ class _Model:
         self.integers: set[int] = set()
         self.entries: defaultdict[int, dict[int, float]] = defaultdict(dict)
         self.sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
-        self.bounds: list[str] = []
+        self.bounds: defaultdict[int, dict[str, float]] = defaultdict(dict)  # in the file's order
 
     def add(self, section: str, words: list[str]) -> None:
         if section == "NAME" and not self.name:
@@ -101,7 +101,9 @@ class _Model:
             self.add_pairs(self.sides[section], words[len(words) % 2 :], is_side=True)
         elif section == "BOUNDS" and len(words) > 1:
             self.add_bound(words)
-        elif section != "OBJNAME":
+        elif section == "OBJNAME" and not self.first_objective and len(words) == 1:
+            self.first_objective = words[0]
+        else:
             raise PrefnetError(
                 f"{quote(words[0])} is not a known section. {suggest(words[0], _SECTIONS)}"
             )
@@ -144,36 +146,51 @@ class _Model:
         if kind in ("SC", "SI"):
             raise unsupported(f"semi-continuous variables ({kind})")
         if kind in _BOUNDS_WITH_VALUE and len(words) in (3, 4):
-            name, value = words[-2], f"{limit(words[-1])!r}"
+            place, value = len(words) - 2, limit(words[-1])
         elif kind in _BOUNDS_WITHOUT and len(words) <= 4:
-            name, value = words[min(2, len(words) - 1)], ""
+            is_unnamed = len(words) == 2 or (
+                words[1] in self.columns and words[2] not in self.columns
+            )
+            place, value = 1 if is_unnamed else 2, 0.0
         else:
             raise PrefnetError(f"{quote(' '.join(words))} is not a valid bound.")
-        self.bounds.append(f" {kind} bound c{_lookup(name, self.columns, 'column')} {value}")
+        given = self.bounds[_lookup(words[place], self.columns, "column")]
+        if given.pop(kind, value) != value:
+            raise PrefnetError(f"{quote(words[place])} has another {kind} bound already.")
+        given[kind] = value
 
-    def plain_text(self) -> str:
-        lines = ["NAME plain", "ROWS", " N cost"]
-        lines += [f" {kind.replace('N', 'E')} r{i}" for i, kind in enumerate(self.kinds)]
-        lines.append("COLUMNS")
-        for column, values in self.entries.items():
-            block = [f" c{column} r{row} {value!r}" for row, value in values.items()]
-            if column in self.integers:
-                block = [" m 'MARKER' 'INTORG'", *block, " m 'MARKER' 'INTEND'"]
-            lines += block
-        for section, values in self.sides.items():
-            kept = {r: v for r, v in values.items() if section == "RHS" or self.kinds[r] != "N"}
-            lines += [section, *(f" side r{row} {value!r}" for row, value in kept.items())]
-        return "\n".join([*lines, "BOUNDS", *self.bounds, "ENDATA", ""])
+    def column_limits(self, column: int) -> tuple[float, float, bool]:
+        """Its lower and upper bound, and whether it is an integer."""
+        given, lower, upper = self.bounds.get(column, {}), None, math.inf
+        for kind, value in given.items():
+            if kind in ("LO", "LI", "FX", "FR", "MI"):
+                lower = -math.inf if kind in _BOUNDS_WITHOUT else value
+            if kind in ("UP", "UI", "FX", "FR", "PL"):
+                upper = math.inf if kind in _BOUNDS_WITHOUT else value
+        if lower is None:
+            lower = -math.inf if upper < 0 else 0.0
+        if "BV" in given or (column in self.integers and not given):
+            return max(lower, 0.0), min(upper, 1.0), True
+        return lower, upper, column in self.integers or "LI" in given or "UI" in given
 
-    def problem(self) -> Problem:
+    def row_limits(self, row: int) -> tuple[float, float]:
+        kind, side = self.kinds[row], self.sides["RHS"].get(row, 0.0)
+        width = self.sides["RANGES"].get(row, 0.0 if kind == "E" else math.inf)
+        if kind == "L" or (kind == "E" and width < 0):
+            return -math.inf if math.isinf(width) else side - abs(width), side
+        return side, math.inf if math.isinf(width) else side + abs(width)
+
+    def built(self) -> LinearModel:
         if not self.columns:
             raise PrefnetError("the COLUMNS section is missing or empty.")
-        lp, names = _read_with_highs(self.plain_text()), list(self.rows)
-        stored = (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)
-        matrix = sparse.csc_array(stored, shape=(lp.num_row_, lp.num_col_), dtype=float).tocsr()
-        integer = np.array([int(kind) == 1 for kind in lp.integrality_] or [False] * lp.num_col_)
-        box = Region.box(np.array(lp.col_lower_), np.array(lp.col_upper_), integer)
-        region = box.with_rows(matrix, np.array(lp.row_lower_), np.array(lp.row_upper_), names)
+        names = list(self.rows)
+        matrix = sparse.csr_array(matrix_from_rows(list(self.entries.values()), len(names)).T)
+        matrix.eliminate_zeros()
+        lower, upper, integer = np.array([self.column_limits(i) for i in self.entries]).T
+        row_lower, row_upper = np.array([self.row_limits(i) for i in range(len(names))]).T
+        region = Region.box(lower, upper, integer > 0).with_rows(
+            matrix, row_lower, row_upper, names
+        )
         goals = [i for i, kind in enumerate(self.kinds) if kind == "N"]
         others = [i for i, kind in enumerate(self.kinds) if kind != "N"]
         objectives = tuple(
@@ -185,30 +202,10 @@ class _Model:
         # The right-hand side of an N row is minus its constant.
         costs = region.only_rows(goals)
         program = Linear(costs.matrix, 0.0 - costs.row_lower, region.only_rows(others))
-        return Problem(objectives, tuple(self.columns), program, self.name)
+        return LinearModel(objectives, tuple(self.columns), program, self.name)
 
 
 def _lookup(name: str, known: dict[str, int], what: str) -> int:
     if name not in known:
         raise PrefnetError(f"unknown {what} {quote(name)}. {suggest(name, known)}")
     return known[name]
-
-
-def _read_with_highs(text: str) -> Any:
-    import highspy
-
-    highs = highspy.Highs()
-    for option, value in {
-        "output_flag": False,
-        "small_matrix_value": 1e-12,
-        "large_matrix_value": 1e20,
-    }.items():
-        highs.setOptionValue(option, value)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "model.mps")
-        path.write_text(text)
-        if highs.readModel(str(path)) == highspy.HighsStatus.kError:
-            raise PrefnetError(
-                "HiGHS cannot build this model; look for an impossible infinite bound."
-            )
-    return highs.getLp()

@@ -1,13 +1,14 @@
 """Bensolve's VLP format."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
 
 from solvers import limits
 from solvers.errors import PrefnetError, quote
+from solvers.formats.linear_model import LinearModel
 from solvers.formats.lines import (
     coefficient,
     cut_short,
@@ -17,10 +18,13 @@ from solvers.formats.lines import (
     unsupported,
 )
 from solvers.problem import Problem
+from solvers.problem.objective import Objective
 from solvers.problem.program import Linear
 from solvers.problem.region import Region
 
 _HEADER = "p vlp min|max rows columns nonzeros objectives nonzeros"
+# Every solution lists every variable, so a vast number that no line mentions is left out.
+_MOST_IDLE = 2_000_000  # such variables, or such rows, times the objectives
 _VALUES_BY_BOUND = {"f": 0, "l": 1, "u": 1, "d": 2, "s": 1}
 
 
@@ -56,8 +60,7 @@ class _Model:
         limits.check_limit(objectives, limits.OBJECTIVES, "objectives")
         self.heights = {"a": rows, "o": objectives}
         self.entries: dict[str, dict[tuple[int, int], float]] = {"a": {}, "o": {}}
-        # Unless the file says otherwise, a row is free and a variable is fixed at 0.
-        self.bounds = {"i": np.tile([-np.inf, np.inf], (rows, 1)), "j": np.zeros((self.columns, 2))}
+        self.bounds: dict[str, dict[int, tuple[float, float]]] = {"i": {}, "j": {}}
 
     def add(self, words: list[str]) -> None:
         kind = words[0]
@@ -72,7 +75,8 @@ class _Model:
             and _VALUES_BY_BOUND.get(words[2]) == len(words) - 3
         ):
             values = [limit(word) for word in words[3:]]
-            self.bounds[kind][_index(words[1], len(self.bounds[kind]))] = (
+            size = self.columns if kind == "j" else self.heights["a"]
+            self.bounds[kind][_index(words[1], size)] = (
                 values[0] if words[2] in "lds" else -math.inf,
                 values[-1] if words[2] in "uds" else math.inf,
             )
@@ -90,13 +94,26 @@ class _Model:
             )
             for kind, entries in self.entries.items()
         )
-        names = [f"row {i + 1}" for i in range(self.heights["a"])]
-        (row_lower, row_upper), (lower, upper) = self.bounds["i"].T, self.bounds["j"].T
-        box = Region.box(lower, upper, np.zeros(self.columns, dtype=bool))
-        program = Linear(
-            costs, np.zeros(costs.shape[0]), box.with_rows(matrix, row_lower, row_upper, names)
+        rows = self.kept(self.heights["a"], self.bounds["i"])
+        columns = self.kept(self.columns, [*self.bounds["j"], *matrix.indices, *costs.indices])
+        # Unless the file says otherwise, a row is free and a variable is fixed at 0.
+        free, fixed = (-math.inf, math.inf), (0.0, 0.0)
+        row_lower, row_upper = np.reshape([self.bounds["i"].get(i, free) for i in rows], (-1, 2)).T
+        lower, upper = np.reshape([self.bounds["j"].get(j, fixed) for j in columns], (-1, 2)).T
+        region = Region.box(lower, upper, np.zeros(len(columns), dtype=bool)).with_rows(
+            matrix[rows][:, columns], row_lower, row_upper, [f"row {i + 1}" for i in rows]
         )
-        return replace(Problem.linear(costs, sense=self.sense), program=program)
+        count = costs.shape[0]
+        return LinearModel(
+            Objective.several(count, self.sense, None, None),
+            tuple(f"x{j + 1}" for j in columns),
+            Linear(costs[:, columns], np.zeros(count), region),
+        ).problem()
+
+    def kept(self, declared: int, mentioned: Iterable[int]) -> list[int]:
+        used = sorted({0, *map(int, mentioned)})
+        is_vast = (declared - len(used)) * self.heights["o"] > _MOST_IDLE
+        return used if is_vast else list(range(declared))
 
 
 def _count(word: str) -> int:

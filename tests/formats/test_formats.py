@@ -218,7 +218,9 @@ def test_mangled_text_gives_only_our_errors(suffix):
             start = rng.integers(len(content) + 1)
             content[start : start + rng.choice([0, 1, 3, 40])] = junk[rng.integers(len(junk))]
         try:
-            load_problem(write(f"m.{suffix}", bytes(content)))
+            problem = load_problem(write(f"m.{suffix}", bytes(content)))
+            if seed % 4 == 0:
+                assert np.isfinite(prefnet.ranges(problem).ideal).all()
         except PrefnetError as error:
             refused += str(error).startswith(f"m.{suffix}")
     assert refused > 200
