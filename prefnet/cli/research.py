@@ -79,6 +79,8 @@ def train(
         )
         fitted.save(out)
     screen.say(repr(everything))
+    if table.hidden:
+        screen.say(f"Hidden rows left out: {table.hidden:,}.", "yellow")
     if table.bad_rows:
         screen.say(f"Faulty rows left out: {len(table.bad_rows):,}.", "yellow")
     scores = {

@@ -101,6 +101,8 @@ class Problem(display.Displayed):
     ) -> Problem:
         """From a cvxpy model. A solution's x has its variables as created, flattened by rows.
 
+        Parameters count with the values that they have now.
+
         Args:
             objectives: {name: cp.Maximize or cp.Minimize}.
             constraints: A list, or a dict by name.
@@ -122,7 +124,7 @@ class Problem(display.Displayed):
         model = CvxpyModel(goals, _named(constraints, "constraints"))
         sense = ["max" if isinstance(goal, cp.Maximize) else "min" for goal in goals.values()]
         described = Objective.several(len(goals), sense, list(goals), units)
-        return cls(described, tuple(model.variable_names()), model, name)
+        return cls(described, tuple(model.variable_names), model, name)
 
     @classmethod
     def from_functions(
@@ -282,6 +284,10 @@ class Problem(display.Displayed):
     def stored(self) -> StoredProblem:
         return StoredProblem(self.name, self.objectives, self.variables, self.program.stored())
 
+    def stored_by_version_1(self) -> StoredProblem:
+        program = self.program.stored_by_version_1()
+        return StoredProblem(self.name, self.objectives, self.variables, program)
+
     @classmethod
     def restored(cls, stored: StoredProblem) -> Problem:
         return cls(stored.objectives, stored.variables, _program(stored), stored.name)
@@ -295,8 +301,8 @@ class Problem(display.Displayed):
 
 def _program(problem: StoredProblem) -> Statement:
     match problem.program:
-        case StoredTable(points, labels, rows, skipped):
-            return Table(checks.numbers(points, "points", ndim=2), labels, rows, skipped)
+        case StoredTable(points, labels, rows, skipped, hidden):
+            return Table(checks.numbers(points, "points", ndim=2), labels, rows, skipped, hidden)
         case StoredLinear(costs, constants, region):
             return Linear(costs.restored(), constants.astype(float), region.restored())
         case StoredFormulas(box, objectives, constraints):

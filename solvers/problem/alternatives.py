@@ -32,12 +32,14 @@ def read_alternatives(
             raise PrefnetError(f"The column {quote(sheet.header[column])} is named twice.")
     labels = None if label is None else sheet.texts(sheet.column(label))
     values, units = zip(*map(sheet.numbers, columns), strict=True)
+    sheet.mark_rows_about_criteria(columns, np.column_stack(values))
     rows = sheet.good_rows(skip_bad_rows)
     table = Table(
         np.column_stack(values)[rows],
         None if labels is None else tuple(labels[row] for row in rows),
         rows if sheet.bad_rows else None,
         len(sheet.bad_rows),
+        sheet.hidden,
     )
     objectives = tuple(
         Objective(sheet.header[column], sense, unit)

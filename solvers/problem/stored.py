@@ -70,11 +70,12 @@ class StoredRegion(Struct):
         )
 
 
-class StoredTable(Struct, tag="table"):
+class StoredTable(Struct, tag="table", omit_defaults=True):
     points: Array
     labels: tuple[str, ...] | None
     rows: Array | None
     skipped: int
+    hidden: int = 0
 
 
 class StoredLinear(Struct, tag="linear"):

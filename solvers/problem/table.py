@@ -17,6 +17,7 @@ class Table(Statement):
     labels: tuple[str, ...] | None = None
     rows: Array | None = None  # each point's index in its source, if some were left out
     skipped: int = 0
+    hidden: int = 0
 
     @property
     def size(self) -> dict[str, int]:
@@ -24,7 +25,8 @@ class Table(Statement):
 
     @property
     def remarks(self) -> list[str]:
-        return [f"Faulty rows left out of the table: {self.skipped:,}."] if self.skipped else []
+        counts = {"Faulty": self.skipped, "Hidden": self.hidden}
+        return [f"{kind} rows left out of the table: {n:,}." for kind, n in counts.items() if n]
 
     def kind(self, is_convex: bool) -> str:
         return "table"
@@ -35,4 +37,4 @@ class Table(Statement):
         return (self.labels[index] if self.labels else "") or f"row {row + 1}"
 
     def stored(self) -> StoredTable:
-        return StoredTable(self.points, self.labels or None, self.rows, self.skipped)
+        return StoredTable(self.points, self.labels or None, self.rows, self.skipped, self.hidden)

@@ -3,16 +3,15 @@
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
 from solvers import limits
-from solvers.errors import PrefnetError, import_extra, quote, suggest
+from solvers.errors import PrefnetError
 from solvers.reading.text import FilePath, decode
+from solvers.reading.workbook import sheets_of
 
 Cell = str | float
 Row = tuple[int, list[Cell]]
@@ -22,6 +21,7 @@ _END = "end of file"
 class Grid(NamedTuple):
     rows: list[Row]  # the rows that are not empty
     delimiter: str  # "" for a workbook
+    hidden: int = 0  # how many rows are left out, since the workbook hides them
 
 
 def read_grids(
@@ -29,7 +29,10 @@ def read_grids(
 ) -> Iterator[Grid]:
     """The one grid of a text file, or each sheet of a workbook."""
     if content.startswith(b"PK\x03\x04"):
-        yield from _workbook(content, path, sheet)
+        for cells, hidden in sheets_of(content, path, sheet):
+            rows = _filled(cells)
+            shown = [row for row in rows if row[0] not in hidden]
+            yield Grid(shown, "", len(rows) - len(shown))
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise PrefnetError(
             f"{path} is an old or password-protected workbook; save it as xlsx or CSV."
@@ -38,7 +41,7 @@ def read_grids(
         yield _delimited(decode(content, path, encoding), path)
 
 
-def _filled(rows: Iterator[list[Any]]) -> list[Row]:
+def _filled(rows: Iterable[list[Any]]) -> list[Row]:
     kept = []
     for number, cells in enumerate(rows, 1):
         limits.check_limit(number, limits.DIMENSION, "rows")
@@ -75,35 +78,3 @@ def _delimited(text: str, path: FilePath) -> Grid:
     if last != [_END]:
         raise PrefnetError(f"{path}, row {number}: a quote is never closed.")
     return Grid(filled, delimiter)
-
-
-def _workbook(content: bytes, path: FilePath, sheet: str | None) -> Iterator[Grid]:
-    openpyxl = import_extra("openpyxl", "xlsx", "Reading a workbook")
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        limits.check_limit(unpacked, 4 * limits.FILE_BYTES, f"unpacked bytes in {path}")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        if sheet is not None and sheet not in book.sheetnames:
-            raise PrefnetError(
-                f"{path} has no sheet {quote(sheet)}. {suggest(sheet, book.sheetnames)}"
-            )
-        for page in book.worksheets if sheet is None else [book[sheet]]:
-            page.reset_dimensions()  # some programs declare them wrongly
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                rows = _filled([_as_shown(cell) for cell in row] for row in page.iter_rows())
-            yield Grid(rows, "")
-    except PrefnetError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise PrefnetError(f"{path} is not a readable xlsx workbook: {error}.") from None
-
-
-def _as_shown(cell: Any) -> Cell:
-    value = cell.value
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value)
-    is_percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-    return f"{100 * value:.14e}%" if is_percent else float(value)

@@ -15,11 +15,18 @@ from solvers.errors import PrefnetError, quote, suggest
 from solvers.reading.cells import Cell, Grid, read_grids
 from solvers.reading.numerals import Numeral, read_numeral
 from solvers.reading.text import FilePath, read_bytes
+from solvers.reading.workbook import Uncomputed
 
 _HEADER_WITHIN = 200  # rows
 _FOOTER = 20  # rows at the end in which summaries are looked for
 _MARK_NAMES = {".": "point", ",": "comma"}
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
+# Rows that decision matrices carry above or below their alternatives.
+_ABOUT_CRITERIA = re.compile(
+    r"((criteri(a|on)|attribute)[ _])?(weight(ing)?s?|types?|directions?|senses?|impacts?"
+    r"|importance|min ?/ ?max|max ?/ ?min|benefit ?/ ?cost|cost ?/ ?benefit)( ?\(.*\))?:?",
+    re.IGNORECASE,
+)
 
 
 def folded(name: Cell) -> str:
@@ -59,6 +66,7 @@ class Sheet:
             raise PrefnetError(f"{path} is empty.")
         _, position, grid = best
         self.delimiter, header = grid.delimiter, grid.rows[position][1]
+        self.hidden = grid.hidden
         self.header = [" ".join(as_text(cell).split()) for cell in header]
         # Long exports repeat the header on each page.
         self.rows = [row for row in grid.rows[position + 1 :] if row[1] != header]
@@ -78,6 +86,27 @@ class Sheet:
             if _TOTALS.fullmatch(label):
                 self.mark_bad(position, None, f"{quote(label)} looks like a summary row.")
 
+    def mark_rows_about_criteria(self, columns: Sequence[int], values: Array) -> None:
+        """Mark rows of weights or directions. `values` (rows, k) are those of `columns`."""
+        count, found = len(self.rows), dict[int, str]()
+        for position in {*range(min(3, count)), *range(max(0, count - _FOOTER), count)}:
+            texts = [as_text(cell) for cell in self.rows[position][1]]
+            label = next(text for text in texts if text)
+            if texts.index(label) not in columns and _ABOUT_CRITERIA.fullmatch(label):
+                found[position] = quote(label)
+        # Without labels they show as a row of ±1 beside one of shares, in a table of other numbers.
+        is_signs = (np.abs(values) == 1).all(axis=1)
+        is_shares = (values > 0).all(axis=1) & (values.sum(axis=1) <= 1 + 1e-2)
+        if count > 3 and is_signs.sum() == is_shares.sum() == 1:
+            pair = {int(is_signs.argmax()), int(is_shares.argmax())}
+            is_clear = (values[is_signs] < 0).any() or np.isclose(values[is_shares].sum(), 1)
+            if is_clear and pair in ({0, 1}, {count - 2, count - 1}):
+                found = {position: f"row {self.rows[position][0]}" for position in pair} | found
+        rows = " and ".join(found[position] for position in sorted(found))
+        for position in found:
+            self.bad_rows.pop(position, None)
+            self.mark_bad(position, None, f"{rows} must be about the criteria, not alternatives.")
+
     def column(self, name: str) -> int:
         found = [i for i, heading in enumerate(self.header) if folded(heading) == folded(name)]
         exact = [i for i in found if self.header[i] == name.strip()]
@@ -89,7 +118,14 @@ class Sheet:
         return (exact or found)[0]
 
     def cells(self, column: int) -> list[Cell]:
-        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+        found = [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+        for position, cell in enumerate(() if self.delimiter else found):
+            if isinstance(cell, Uncomputed):
+                raise PrefnetError(
+                    f"{self.place(position, column)}: the formula {quote(cell)} has no saved "
+                    "value. Open the workbook in a spreadsheet program, and save it again."
+                )
+        return found
 
     def texts(self, column: int, *, required: bool = False) -> list[str]:
         texts = [as_text(cell) for cell in self.cells(column)]
@@ -154,7 +190,8 @@ class Sheet:
         """The decimal marks proved by columns that hold nothing but numbers."""
         marks: set[str | None] = set()
         for column in range(len(self.header)):
-            numerals = [_numeral(cell) for cell in self.cells(column)[:1000] if as_text(cell)]
+            cells = [row[column] for _, row in self.rows[:1000] if column < len(row)]
+            numerals = [_numeral(cell) for cell in cells if as_text(cell)]
             if all(numeral[:2] != (None, None) for numeral in numerals):
                 marks.update(numeral.mark for numeral in numerals)
         return {mark for mark in marks if mark}

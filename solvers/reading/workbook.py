@@ -1,0 +1,91 @@
+"""The cells of an xlsx workbook, as a spreadsheet shows them."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from solvers import limits
+from solvers.errors import PrefnetError, import_extra, quote, suggest
+from solvers.reading.text import FilePath
+
+# In a number format: quoted or escaped text, padding, fill, and colours or locales.
+_NOT_A_CODE = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
+_HAS_SURPRISES = re.compile(rb"hidden=|[<:]f[ >/]")
+
+
+class Uncomputed(str):
+    """A formula whose value no spreadsheet has saved."""
+
+
+def sheets_of(
+    content: bytes, path: FilePath, sheet: str | None
+) -> Iterator[tuple[list[list[str | float]], set[int]]]:
+    """The cells of each sheet, and the numbers of its hidden rows. Hidden sheets come last."""
+    openpyxl = import_extra("openpyxl", "xlsx", "Reading a workbook")
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        unpacked = sum(part.file_size for part in archive.infolist())
+        limits.check_limit(unpacked, 4 * limits.FILE_BYTES, f"unpacked bytes in {path}")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        if sheet is not None and sheet not in book.sheetnames:
+            raise PrefnetError(
+                f"{path} has no sheet {quote(sheet)}. {suggest(sheet, book.sheetnames)}"
+            )
+        is_stale = any(
+            re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name))
+            for name in archive.namelist()
+            if name.endswith("workbook.xml")
+        )
+        pages = sorted(book.worksheets, key=lambda page: page.sheet_state != "visible")
+        for page in pages if sheet is None else [book[sheet]]:
+            hidden, uncomputed = _surprises(archive.read(page._worksheet_path), is_stale)
+            page.reset_dimensions()  # some programs declare them wrongly
+            cells = []
+            with warnings.catch_warnings(action="ignore"):
+                for row in page.iter_rows():
+                    cells.append([_as_shown(cell, uncomputed) for cell in row])
+                    limits.check_limit(len(cells), limits.DIMENSION, "rows")
+            yield cells, hidden
+    except PrefnetError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise PrefnetError(f"{path} is not a readable xlsx workbook: {error}.") from None
+
+
+def _surprises(xml: bytes, is_stale: bool) -> tuple[set[int], dict[str, str]]:
+    """Hidden rows, and formulas without values by cell. Streaming, openpyxl tells of neither."""
+    hidden, unsaved, zeros, is_computed = set[int](), dict[str, str](), dict[str, str](), False
+    if not _HAS_SURPRISES.search(xml):
+        return hidden, unsaved
+    parser, number = import_extra("defusedxml.ElementTree", "xlsx", "Reading a workbook"), 0
+    for _, row in parser.iterparse(io.BytesIO(xml)):
+        if not row.tag.endswith("}row"):
+            continue
+        number = int(row.get("r", number + 1))
+        if row.get("hidden") in ("1", "true"):
+            hidden.add(number)
+        for cell in row.iterfind("{*}c[{*}f]"):
+            value, formula = cell.findtext("{*}v"), "=" + cell.findtext("{*}f")
+            if not value and (value is None or cell.get("t") != "str"):
+                unsaved[cell.get("r")] = formula
+            elif value == "0":
+                zeros[cell.get("r")] = formula
+            else:
+                is_computed = True
+        row.clear()
+    # XlsxWriter saves 0 for every formula, and asks the spreadsheet to compute them on opening.
+    return hidden, unsaved | (zeros if is_stale and not is_computed else {})
+
+
+def _as_shown(cell: Any, uncomputed: dict[str, str]) -> str | float:
+    if uncomputed and (formula := uncomputed.get(getattr(cell, "coordinate", ""))):
+        return Uncomputed(formula)
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    is_percent = "%" in _NOT_A_CODE.sub("", cell.number_format or "")
+    return f"{100 * value:.14e}%" if is_percent else float(value)
