@@ -1,11 +1,13 @@
 """Versioned JSON files, written so that a crash leaves either the old file or the new one."""
 
 import contextlib
+import errno
 import hashlib
 import json
 import os
 import secrets
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,9 @@ from solvers.reading.text import FilePath, decode, read_bytes
 
 VERSIONS = {"study": 2, "model": 2}
 _LARGEST = 2**31  # a study holds its problem, so it may outgrow the limit on problem files
+_LOSSES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+_BUSY = (errno.EBUSY, errno.ETXTBSY, errno.EAGAIN)
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0, 1.5)  # seconds
 
 
 def write_atomically(path: FilePath, content: bytes) -> None:
@@ -30,15 +35,36 @@ def write_atomically(path: FilePath, content: bytes) -> None:
         with open(draft, "xb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
+            _sync(file.fileno())
+        with contextlib.suppress(OSError, NotImplementedError):  # not every file system has modes
             draft.chmod(target.stat().st_mode)
-        os.replace(draft, target)
+        _replace(draft, target)
     except OSError as error:
         raise StorageError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def _sync(descriptor: int) -> None:
+    """Some network and shared file systems cannot sync. Only a loss of data is a failure."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno in _LOSSES:
+            raise
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """On Windows, a virus scanner or a sync client may hold the target for a moment."""
+    for pause in _PAUSES:
+        try:
+            return os.replace(draft, target)
+        except OSError as error:
+            if not isinstance(error, PermissionError) and error.errno not in _BUSY:
+                raise
+        time.sleep(pause)
+    return os.replace(draft, target)
 
 
 def encode(kind: str, body: dict[str, Any]) -> bytes:
@@ -126,7 +152,8 @@ class GuardedFile:
         # The lock lives apart from the study, so that it leaves nothing in the user's directory.
         name = hashlib.sha256(os.fsencode(self._absolute) + os.fsencode(Path.home())).hexdigest()
         with contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError):  # without a lock, the check below still holds
+            # Without a lock, the check below still holds.
+            with contextlib.suppress(OSError, NotImplementedError):
                 stack.enter_context(
                     FileLock(Path(tempfile.gettempdir(), f"prefnet-{name[:24]}.lock"), 30)
                 )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
@@ -21,6 +22,7 @@ from solvers.errors import PrefnetError, import_extra
 
 # torch's thread count and default generator belong to the whole process.
 _one_at_a_time = threading.Lock()
+_MOST_ON_WINDOWS = 60  # it waits on at most 63 handles, and the pool needs some of its own
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ def _on_processes(
     function: Callable[[Any], Any], tasks: Sequence[Any], workers: int | None
 ) -> Iterator[tuple[int, Any]]:
     workers = workers or loky.cpu_count()
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
     waiting, suspects = list(range(len(tasks))), 0
     while waiting:
         # A dead process takes the pool with it. Running its likely tasks alone finds the culprit.

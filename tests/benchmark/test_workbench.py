@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import prefnet
 from prefnet import PreferenceModel, Preferences
-from prefnet.benchmark import paper_example
+from prefnet.benchmark import paper_example, workers
 from prefnet.benchmark.workers import Failure, run_all
 from tests.helpers import QUICK, ROOT, simulated, write
 
@@ -280,3 +281,17 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(cli):
             process.wait()
     assert cli("sweep", "grid.toml", "--workers", 1).code == 0
     assert table("cluster.csv", without="seconds") == table("grid.csv", without="seconds")
+
+
+def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
+    sizes = []
+
+    def pool(size, **options):
+        sizes.append(size)
+        raise InterruptedError
+
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(workers.loky, "ProcessPoolExecutor", pool)
+    with pytest.raises(InterruptedError):
+        list(workers.run_all(abs, range(200), workers=128))
+    assert 50 < sizes[0] <= 61

@@ -9,13 +9,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-import cvxpy as cp
 import numpy as np
 import pytest
 
 import prefnet
 from prefnet import PrefnetError, Problem, Study
 from prefnet.benchmark import paper_example
+from solvers.subproblems import highs
 from tests.helpers import CASES, QUICK, run, simulated, write
 
 PROBLEM = paper_example()
@@ -32,14 +32,14 @@ def asked(path="s.json"):
 
 
 def break_solver(patch, after=0):
-    real, calls = cp.Problem.solve, iter(range(after))
+    real, calls = highs.maximize, iter(range(after))
 
-    def solve(*arguments, **options):
+    def maximize(*arguments, **options):
         if next(calls, None) is None:
-            raise cp.SolverError("Out of order. Try another.")
+            return highs.Answer("failed", cause="Out of order")
         return real(*arguments, **options)
 
-    patch.setattr(cp.Problem, "solve", solve)
+    patch.setattr(highs, "maximize", maximize)
 
 
 @pytest.mark.parametrize("after", [0, 3])
@@ -104,6 +104,7 @@ def test_a_kill_during_a_save_leaves_the_earlier_file():
     study.ask()
     script = """
 import os, signal, prefnet
+from solvers.subproblems import highs
 study = prefnet.Study.load("s.json")
 os.fsync = lambda descriptor: (os.ftruncate(descriptor, 99), os.kill(os.getpid(), signal.SIGKILL))
 study.tell(2)
@@ -123,6 +124,30 @@ def fill_disk(patch, times):
         real(descriptor)
 
     patch.setattr(os, "fsync", fsync)
+
+
+@pytest.mark.parametrize("missing", ["chmod", "fsync"])
+def test_a_file_system_with_fewer_calls(missing, monkeypatch):
+    def refuse(*arguments, **options):
+        raise OSError(errno.ENOTSUP, os.strerror(errno.ENOTSUP))
+
+    study = asked()
+    monkeypatch.setattr(os, missing, refuse)
+    study.tell(1)
+    assert answers_in("s.json") == [[1]]
+
+
+def test_a_target_that_is_locked_for_a_moment(monkeypatch):
+    study, real, locks = asked(), os.replace, iter(range(3))
+
+    def replace(*paths):
+        if next(locks, None) is not None:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        real(*paths)
+
+    monkeypatch.setattr(os, "replace", replace)
+    study.tell(1)
+    assert answers_in("s.json") == [[1]]
 
 
 def test_a_full_disk(monkeypatch):
