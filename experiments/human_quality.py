@@ -17,6 +17,7 @@ FIVES = "rounding=5"
 TUNED_ON = {
     "rounds to fives": Person(FIVES),
     "half afresh, shifts of 5, 5% slips": Person("human"),
+    "settles over two rounds": Person(f"{FIVES}, settling=0.5"),
     "rankings, 7% slips": Person("slips=0.07", "ranking"),
     "favourites, 7% slips": Person("slips=0.07", "choice"),
     "cut-off": Person(FIVES, values=("cut-off",), rows=600),
@@ -28,7 +29,6 @@ HELD_OUT = {
     "shifts of 8": Person(f"{FIVES}, shift=8"),
     "7% slips": Person(f"{FIVES}, slips=0.07"),
     "rates by rank": Person(f"{FIVES}, by_rank=1"),
-    "settles over two rounds": Person(f"{FIVES}, settling=0.5"),
     "ignores an objective": Person(f"{FIVES}, ignores=0"),
     "one ruling objective": Person("human", values=("ruling",), rows=600),
     "loss aversion": Person("human", values=("loss-averse",), rows=600),

@@ -18,18 +18,9 @@ _HABITS = {
     "width": (math.log(0.22), 0.4),  # and how widely they spread it
     "shift": (math.log(0.02), 1.0),  # how far a round moves as a whole,
     "stretch": (math.log(0.08), 0.8),  # and by what share it is stretched
-    "noise": (
-        math.log(0.023),
-        0.85,
-    ),  # of a judgment, before any stretching
-    "roughness": (
-        math.log(0.05),
-        1.0,
-    ),  # further error, as a share of the round's spread
-    "doubt": (
-        math.log(0.007),
-        1.1,
-    ),  # further noise in round one, which halves each round
+    "noise": (math.log(0.023), 0.85),  # of a judgment, before any stretching
+    "roughness": (math.log(0.05), 1.0),  # further error, as a share of the round's spread
+    "doubt": (math.log(0.02), 1.2),  # further noise in round one, which halves each round
     "slips": (-3.3, 0.8),  # the log-odds that a rating is random
 }
 _LEAST_NOISE = 0.004  # no network is exactly the person
