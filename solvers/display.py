@@ -20,6 +20,25 @@ def number(value: float, span: float | None = None) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def exact(value: float) -> str:
+    """A number that the person gave, with all its digits."""
+    return f"{value + 0.0:,.12g}"
+
+
+def rough(value: float, digits: int = 3) -> str:
+    """`value` to a few significant digits, and without an exponent at everyday sizes."""
+    return number(float(f"{value:.{digits}g}"))
+
+
+def quantity(value: float) -> str:
+    """A variable's value: four significant digits, but all those before the point."""
+    return number(round(value)) if 1e3 <= abs(value) < 1e15 else rough(value, 4)
+
+
+def joined(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
 def share(value: float) -> str:
     return f"about {value:.1%}" if value >= 0.001 else "under 0.1%"
 
@@ -47,11 +66,15 @@ class Displayed:
         return "\n".join(plain(line).rstrip() for line in (title, *table, *notes))
 
     def _repr_html_(self) -> str:
-        title, header, rows, notes = self.summary()
+        return as_html(self.summary())
 
-        def tagged(tag: str, texts: Sequence[str]) -> str:
-            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
 
-        body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
-        table = f"<table><tr>{tagged('th', header)}</tr>{body}</table>"
-        return f"<div>{tagged('strong', [title])}{table}{tagged('p', notes)}</div>"
+def as_html(summary: Summary) -> str:
+    title, header, rows, notes = summary
+
+    def tagged(tag: str, texts: Sequence[str]) -> str:
+        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+    body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
+    table = f'<table cellpadding="4"><tr>{tagged("th", header)}</tr>{body}</table>'
+    return f"<div>{tagged('strong', [title])}{table}{tagged('p', notes)}</div>"

@@ -1,6 +1,18 @@
 """What a person is asked, what they say, and what follows from it."""
 
-from solvers.dialogue import choice, finish, pair, ranking, ratings, ratios, step, tradeoffs, walk
+from solvers.dialogue import (
+    choice,
+    finish,
+    pair,
+    ranking,
+    ratings,
+    ratios,
+    steers,
+    step,
+    tradeoffs,
+    walk,
+    wishes,
+)
 from solvers.dialogue.question import register
 
 register(
@@ -13,5 +25,12 @@ register(
     step.Step(),
     walk.Hold(),
     walk.Improve(),
+    wishes.Reference(),
+    wishes.Classes(),
     finish.Finish(),
+    steers.Limiting(),
+    steers.Aiming(),
+    steers.Critiquing(),
+    steers.Accepting(),
+    steers.Rejecting(),
 )

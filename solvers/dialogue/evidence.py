@@ -1,12 +1,13 @@
 """What an input says about a study's stored solutions, whatever form it came in."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass
 from itertools import combinations, product
 from typing import NamedTuple
 
 # A ranking of n gives n(n - 1)/2 pairs that overlap, so each counts for this many over n.
 _PAIRS_AN_OPTION = 3
+_REFUSAL = 0.1  # a rating this low is a "no", whatever the others got
 
 
 class Comparison(NamedTuple):
@@ -22,6 +23,12 @@ class Rated:
 
     values: dict[int, float]
 
+    def without_refusals(self, barred: Set[int]) -> "Rated | None":
+        """Without the `barred` solutions that came last: that was for the limit that they break."""
+        least = min((v for i, v in self.values.items() if i not in barred), default=_REFUSAL)
+        kept = {i: v for i, v in self.values.items() if i not in barred or v > max(least, _REFUSAL)}
+        return Rated(kept) if kept else None
+
 
 @dataclass(frozen=True)
 class Ordered:
@@ -29,6 +36,13 @@ class Ordered:
 
     tiers: Sequence[Sequence[int]]
     is_ranking: bool = False
+
+    def without_refusals(self, barred: Set[int]) -> "Ordered | None":
+        """Without the `barred` solutions, except those put above one that is not."""
+        last = max((n for n, tier in enumerate(self.tiers) if set(tier) - barred), default=0)
+        tiers = [[i for i in t if n < last or i not in barred] for n, t in enumerate(self.tiers)]
+        tiers = [tier for tier in tiers if tier]
+        return Ordered(tiers, self.is_ranking) if sum(map(len, tiers)) > 1 else None
 
     def pairs(self) -> Iterator[Comparison]:
         size = sum(map(len, self.tiers))

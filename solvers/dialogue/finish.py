@@ -6,7 +6,7 @@ from solvers.dialogue.question import Input
 
 
 class Finish(Input):
-    name = "finish"
+    name, ends_study = "finish", True
 
     def checked(self, question: Any, answer: Any) -> None:
         return None

@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from solvers.checks import Array
 from solvers.dialogue.evidence import Comparison, Evidence, Ordered, Rated
-from solvers.dialogue.finish import Finish
 from solvers.dialogue.question import SKIP, Input, Question
+from solvers.dialogue.steers import (
+    Accepting,
+    Aim,
+    Aiming,
+    Critique,
+    Critiquing,
+    Limit,
+    Limiting,
+    Steer,
+)
+from solvers.problem.objective import Objective, signs_of
 
 
 class Event(NamedTuple):
@@ -30,6 +43,29 @@ class Event(NamedTuple):
     def evidence(self) -> Evidence | None:
         return None if self.answer == SKIP else self.input.evidence(*self[1:])
 
+    @property
+    def rejected(self) -> list[int]:
+        return [] if self.answer == SKIP else self.input.rejected(*self[1:])
+
+    @property
+    def remarks(self) -> list[str]:
+        """What was said of each option of its question."""
+        question = self.question
+        found = (
+            []
+            if not question or self.answer == SKIP
+            else question.form.remarks(question, self.answer)
+        )
+        return found or [""] * (len(question.options) if question else 0)
+
+    @property
+    def winners(self) -> list[int]:
+        """The solutions that it puts first."""
+        found = self.evidence
+        if isinstance(found, Rated):
+            return [i for i, value in found.values.items() if value == max(found.values.values())]
+        return list(found.tiers[0]) if found else []
+
 
 class History:
     """`events` lists every input. As a sequence, it has each (question, answer)."""
@@ -50,12 +86,70 @@ class History:
 
     @property
     def is_stopped(self) -> bool:
-        """Whether the person has chosen to finish early."""
-        return bool(self.events) and isinstance(self.events[-1].input, Finish)
+        """Whether the person has chosen to finish early, or accepted an option."""
+        return bool(self.events) and self.events[-1].input.ends_study
+
+    @property
+    def accepted(self) -> int | None:
+        return next((v.solution for v in _contents(self.events[-1:], Accepting)), None)
 
     @cached_property
+    def limits(self) -> dict[str, Limit]:
+        """Those in force, by their objectives' names."""
+        latest = {limit.objective: limit for limit in _contents(self.events, Limiting)}
+        return {name: limit for name, limit in latest.items() if limit.value is not None}
+
+    @property
+    def wishes(self) -> list[Aim | Critique]:
+        return _contents(self.events, Aiming, Critiquing)
+
+    @property
+    def unanswered(self) -> list[Event]:
+        """The steers that have come since the last answer."""
+        asked = [place for place, event in enumerate(self.events, 1) if event.question]
+        return [e for e in self.events[max(asked, default=0) :] if isinstance(e.input, Steer)]
+
+    @property
+    def open_wishes(self) -> list[Aim | Critique]:
+        """The aims and critiques that the next question should meet, the latest first."""
+        return _contents(self.unanswered, Aiming, Critiquing)[::-1]
+
+    @cached_property
+    def rejected(self) -> set[int]:
+        return {solution for event in self.events for solution in event.rejected}
+
+    @cached_property
+    def barred(self) -> set[int]:
+        """The solutions shown that break a limit."""
+        return {
+            solution
+            for question, _ in (self if self.limits else ())
+            for solution, z in zip(question.ids, question.options, strict=True)
+            if solution is not None
+            and (question.signs * z < self.floors(question.objectives)).any()
+        }
+
+    def floors(self, objectives: Sequence[Objective]) -> Array:
+        """The limits (k,), signed so that more is better; -inf where there is none."""
+        values = [getattr(self.limits.get(o.name), "value", np.nan) for o in objectives]
+        return np.asarray(np.nan_to_num(signs_of(objectives) * values, nan=-np.inf))
+
+    @property
+    def eligible(self) -> list[int]:
+        """The solutions shown that may be the result."""
+        return [i for i in self.shown if i not in self.barred and i not in self.rejected]
+
+    @cached_property
+    def informative(self) -> list[tuple[Event, Evidence]]:
+        """Each event that says something of the trade-offs, with what it says."""
+        found = ((event, event.evidence) for event in self.events)
+        if self.barred:
+            found = ((event, e and e.without_refusals(self.barred)) for event, e in list(found))
+        return [(event, evidence) for event, evidence in found if evidence]
+
+    @property
     def evidence(self) -> list[Evidence]:
-        return [found for event in self.events if (found := event.evidence)]
+        return [evidence for _, evidence in self.informative]
 
     @property
     def rated(self) -> list[Rated]:
@@ -87,7 +181,28 @@ class History:
 
     @property
     def favourite(self) -> int | None:
-        """The highest-rated solution, or else the winner of the latest comparison."""
+        """The highest-rated eligible solution, or else the winner of the latest comparison."""
+        eligible = set(self.eligible)
         if rated := self.ratings:
-            return max(rated, key=rated.__getitem__)
-        return self.ordered[-1].tiers[0][0] if self.ordered else None
+            return max((i for i in rated if i in eligible), key=rated.__getitem__, default=None)
+        winners = (
+            solution
+            for found in reversed(self.ordered)
+            for tier in found.tiers[: None if found.is_ranking else 1]
+            for solution in tier
+        )
+        return next((solution for solution in winners if solution in eligible), None)
+
+    @property
+    def liked(self) -> list[int]:
+        """The eligible solutions, best first, as far as the answers alone can tell."""
+        ratings = self.ratings
+        wins = [i for found in reversed(self.ordered) for i in found.tiers[0]]
+        rest = [i for found in reversed(self.ordered) for tier in found.tiers for i in tier]
+        order = [*sorted(ratings, key=ratings.__getitem__, reverse=True), *wins, *rest]
+        eligible = set(self.eligible)
+        return [solution for solution in dict.fromkeys(order) if solution in eligible]
+
+
+def _contents(events: Iterable[Event], *kinds: type[Steer[Any]]) -> list[Any]:
+    return [e.input.content(e.answer) for e in events if isinstance(e.input, kinds)]

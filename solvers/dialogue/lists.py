@@ -1,9 +1,10 @@
 """What the kinds share whose answer has one entry for each item."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from solvers.checks import is_number
+from solvers.checks import is_number, one_of
 from solvers.dialogue.question import Fields, Kind, Question
 from solvers.dialogue.typed import split_entries
 from solvers.errors import PrefnetError, quote
@@ -29,7 +30,7 @@ class ListKind(Kind):
         """One entry, with no spaces around it."""
 
     def entry_text(self, entry: Any) -> str:
-        return f"{entry:.10g}"
+        return entry if isinstance(entry, str) else f"{entry:.10g}"
 
     def review(self, question: Question, answer: Any) -> Review | None:
         return None
@@ -57,8 +58,26 @@ class ListKind(Kind):
         return {str(i): self.entry_text(e) for i, e in enumerate(answer) if e is not None}
 
     def described(self, question: Question, answer: Any) -> str:
-        words = (f"{e:.4g}" if isinstance(e, float) else e or "skipped" for e in answer)
+        words = (f"{e:.4g}" if isinstance(e, float) else e or "blank" for e in answer)
         return ", ".join(f"{n}: {w}" for n, w in zip(self.items(question), words, strict=True))
+
+    def remarks(self, question: Question, answer: Any) -> list[str]:
+        if self.items(question) != question.labels:
+            return []
+        return [f"{e:.4g}" if isinstance(e, float) else e or "" for e in answer]
+
+    def listed(self, question: Question, answer: Any) -> Any:
+        """An answer by name, such as {"B": 80}, as a list with None for the rest."""
+        if not isinstance(answer, Mapping):
+            return answer
+        items, entries = self.items(question), dict[int, Any]()
+        for key, entry in answer.items():
+            is_option = items == question.labels
+            index = question.index_of(key) if is_option else items.index(one_of(key, "name", items))
+            if index in entries:
+                raise PrefnetError(f"{items[index]} is named twice.")
+            entries[index] = entry.item() if hasattr(entry, "item") else entry
+        return [entries.get(index) for index in range(len(items))]
 
     def effort(self, question: Question) -> int:
         return len(self.items(question))

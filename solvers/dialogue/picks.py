@@ -33,6 +33,7 @@ class OrdinalKind(PickKind):
     """A kind whose answer puts solutions in some order."""
 
     is_ranking: ClassVar[bool] = False
+    compares_solutions = True
 
     @abstractmethod
     def tiers(self, question: Question, answer: Any) -> list[list[int]]:
@@ -40,6 +41,12 @@ class OrdinalKind(PickKind):
 
     def described(self, question: Question, answer: Any) -> str:
         return " > ".join(tied(question, tier) for tier in self.tiers(question, answer))
+
+    def remarks(self, question: Question, answer: Any) -> list[str]:
+        places = {i: n for n, tier in enumerate(self.tiers(question, answer), 1) for i in tier}
+        if self.is_ranking:
+            return [f"place {places[i]}" for i in sorted(places)]
+        return ["picked" * (places[i] == 1) for i in sorted(places)]
 
     def evidence(self, question: Question, answer: Any) -> Ordered | None:
         # A point that cannot be attained is no solution, and says nothing of the others.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, ClassVar, Protocol
@@ -11,9 +11,9 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from solvers import display
-from solvers.checks import Array
+from solvers.checks import Array, is_whole
 from solvers.dialogue.evidence import Evidence
-from solvers.errors import PrefnetError
+from solvers.errors import PrefnetError, quote
 from solvers.plain_data import require, require_stored
 from solvers.problem.objective import Objective, signs_of
 
@@ -54,6 +54,31 @@ class Question(display.Displayed):
     def form(self) -> Kind:
         """What its kind knows: how answers are checked, typed and read."""
         return KINDS[self.kind]
+
+    @property
+    def x(self) -> Array | None:
+        """The options' variables (n, variables): NaN for one that is no solution; None if all."""
+        found: Array | None = vars(self).get("x")
+        return found
+
+    def attach(self, variables: Sequence[Array]) -> None:
+        """Give it its `x` from those of the study's solutions. A file holds them only once."""
+        if known := [variables[i] for i in self.ids if i is not None]:
+            x = np.array([np.nan * known[0] if i is None else variables[i] for i in self.ids])
+            x.flags.writeable = False
+            vars(self)["x"] = x
+
+    def index_of(self, option: Any) -> int:
+        """The index of an option that is given by its index or its label."""
+        labels = self.labels
+        if isinstance(option, str) and option.strip().upper() in labels:
+            return labels.index(option.strip().upper())
+        if is_whole(option) and 0 <= option < len(labels):
+            return int(option)
+        raise PrefnetError(
+            f"{quote(option)} is not an option; they are {labels[0]} to {labels[-1]}, "
+            f"or by index 0 to {len(labels) - 1}."
+        )
 
     @property
     def prompt(self) -> str:
@@ -108,12 +133,12 @@ class Question(display.Displayed):
         ]
 
     def rows(self) -> list[Row]:
-        """The question as a table, with the ideal and the nadir last."""
+        """The question as a table, with each objective's best and worst value last."""
         top, bottom = self.form.end_remarks
         return [
             *self.form.rows(self),
-            ("ideal", self.formatted(self.ideal), top),
-            ("nadir", self.formatted(self.worst), bottom),
+            ("best", self.formatted(self.ideal), top),
+            ("worst", self.formatted(self.worst), bottom),
         ]
 
     def check(self, objectives: tuple[Objective, ...], solutions: int) -> None:
@@ -162,6 +187,9 @@ class Judge(Protocol):
     def slopes(self, question: Question, point: Array, share: float) -> Array:
         """The worth (k,) of each objective's whole range, judged by a loss of `share` of it."""
 
+    def wish(self, question: Question, point: Array) -> Array:
+        """A rough idea (k,) of something better than `point`, which need not be attainable."""
+
     def errors(self, question: Question, count: int) -> Array:
         """Errors of judgment (count,), in the units of `slopes`."""
 
@@ -170,6 +198,7 @@ class Input(ABC):
     """One kind of thing that a person can say. `question` is None if nobody asked for it."""
 
     name: ClassVar[str]
+    ends_study: ClassVar[bool] = False
 
     @abstractmethod
     def checked(self, question: Any, answer: Any) -> Any:
@@ -183,6 +212,10 @@ class Input(ABC):
         """What a stored answer says about the solutions, if anything."""
         return None
 
+    def rejected(self, question: Any, answer: Any) -> list[int]:
+        """The solutions that a stored answer rules out."""
+        return []
+
 
 class Kind(Input):
     """A kind of question. With its page control, this is all that prefnet knows of the kind."""
@@ -190,6 +223,8 @@ class Kind(Input):
     prompt: ClassVar[str]
     hint: ClassVar[str]  # how to type an answer
     is_cardinal: ClassVar[bool] = False  # whether answers are numbers, counted from an anchor
+    compares_solutions: ClassVar[bool] = False  # whether the options are rivals of the best so far
+    needs_whole_range: ClassVar[bool] = False  # whether they are judged against its two ends
     end_remarks: ClassVar[tuple[str, str]] = ("", "")  # beside the ideal and the nadir
 
     @abstractmethod
@@ -223,6 +258,10 @@ class Kind(Input):
     def menu(self, question: Question) -> str:
         """What stands before the cursor while the answer is typed."""
         return ""
+
+    def remarks(self, question: Question, answer: Any) -> list[str]:
+        """What a stored answer says of each option, in a word; none if it is not about them."""
+        return []
 
     def effort(self, question: Question) -> int:
         """How many judgments an answer takes."""

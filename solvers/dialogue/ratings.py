@@ -6,24 +6,30 @@ from typing import Any
 import numpy as np
 
 from solvers.dialogue.evidence import Rated
-from solvers.dialogue.lists import ListKind, checked_numbers
+from solvers.dialogue.lists import ListKind, checked_list, checked_numbers
 from solvers.dialogue.question import Judge, Question
 from solvers.dialogue.typed import BLANK, parse_number
 from solvers.errors import PrefnetError, quote
 
 # Ratings may leave 0 to 100, since a solution can be worse than an estimated nadir.
 LOWEST, HIGHEST = -100.0, 200.0
+UNACCEPTABLE = "unacceptable"  # counts as 0, and the solution is never offered again
 
 
 class Ratings(ListKind):
     name = "ratings"
     prompt = "Rate each solution from 0 to 100."
-    hint = "Type them one by one, or all on one line with spaces. - leaves one out."
-    is_cardinal = True
+    hint = "Type them one by one, or all on one line. - is blank, x unacceptable."
+    is_cardinal = compares_solutions = True
     end_remarks = ("counts as 100", "counts as 0")
 
-    def checked(self, question: Question, answer: Any) -> list[float | None]:
-        return checked_numbers(answer, len(question.options), "rating", LOWEST, HIGHEST)
+    def checked(self, question: Question, answer: Any) -> list[float | str | None]:
+        count = len(question.options)
+        entries = checked_list(self.listed(question, answer), count, "ratings")
+        is_out = [isinstance(entry, str) and entry == UNACCEPTABLE for entry in entries]
+        given = [None if out else entry for out, entry in zip(is_out, entries, strict=True)]
+        numbers = checked_numbers(given, count, "rating", LOWEST, HIGHEST)
+        return [UNACCEPTABLE if out else n for out, n in zip(is_out, numbers, strict=True)]
 
     def lowest(self, question: Question) -> float:
         """0, unless an option is worse in some objective than the point that counts as 0."""
@@ -31,7 +37,9 @@ class Ratings(ListKind):
         is_below = (question.signs * (question.options - question.worst) < -margin).any()
         return LOWEST if is_below else 0.0
 
-    def parse_entry(self, question: Question, text: str) -> float | None:
+    def parse_entry(self, question: Question, text: str) -> float | str | None:
+        if text.lower() in ("x", UNACCEPTABLE):
+            return UNACCEPTABLE
         if text in ("", BLANK):
             return None
         value, lowest = parse_number(text), self.lowest(question)
@@ -40,7 +48,15 @@ class Ratings(ListKind):
         return value
 
     def evidence(self, question: Question, answer: Any) -> Rated | None:
-        return rated(question, np.array(answer, dtype=float) / 100)
+        numbers = [0.0 if entry == UNACCEPTABLE else entry for entry in answer]
+        return rated(question, np.array(numbers, dtype=float) / 100)
+
+    def rejected(self, question: Question, answer: Any) -> list[int]:
+        pairs = zip(question.ids, answer, strict=True)
+        return [i for i, entry in pairs if entry == UNACCEPTABLE and i is not None]
+
+    def entry_text(self, entry: Any) -> str:
+        return "x" if entry == UNACCEPTABLE else super().entry_text(entry)
 
     def simulated(self, question: Question, judge: Judge) -> list[float]:
         return list(judge.ratings(question).clip(LOWEST, HIGHEST).tolist())

@@ -20,7 +20,7 @@ class Ratios(ListKind):
     name = "ahp"
     prompt = "In each pair, how many times as good is the first as the second?"
     hint = "Count from the nadir: 2 is twice as good, 1 as good, 1/3 a third. - leaves one out."
-    is_cardinal = True
+    is_cardinal = compares_solutions = needs_whole_range = True
 
     def items(self, question: Question) -> list[str]:
         names = [*question.labels, "ideal"]

@@ -18,6 +18,15 @@ def parse_number(text: str) -> float:
     return top / bottom
 
 
+def parse_amount(text: str) -> float:
+    """An objective's value, which may be written as prefnet shows it: 1,200 is twelve hundred."""
+    numeral = read_numeral(text)
+    value = numeral.with_comma if numeral.with_point is None else numeral.with_point
+    if value is None:
+        raise PrefnetError(f"{quote(text)} is not a number.")
+    return value
+
+
 def split_entries(line: str, wanted: int) -> list[str]:
     """The entries on a line. A lone comma inside a number is a decimal mark."""
     line = re.sub(r"\s*/\s*", "/", re.sub(r"(?i)don'?t know", "?", line))
