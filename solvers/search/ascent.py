@@ -175,6 +175,10 @@ def maximize_any(
     if subproblems.listing:
         return _scan(subproblems, subproblems.listing, surrogate)
 
+    known = [solution for solution in known if subproblems.obeys(solution.z)] or [
+        subproblems.tchebycheff(np.ones(subproblems.count))
+    ]
+
     def values_of(solutions: Sequence[Solution]) -> Array:
         return np.asarray(
             np.nan_to_num(surrogate(subproblems.points(solutions)[None])[0][0], nan=-np.inf)

@@ -7,7 +7,8 @@ ideal is 1 and the nadir 0. Solutions come back in the user's units.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -66,6 +67,7 @@ class Subproblems(ABC):
         self.doubts: list[str] = []  # what else was not exact, in sentences
         self.known: list[Solution] = []  # the feasible solutions met so far
         self.is_bounded = False  # whether every objective's optimum has been found
+        self.limits = np.full(self.count, -np.inf)  # that `problem.signs` * z must reach
         self.default_span = np.ones(self.count)
         self.ideal, self.span = np.zeros(self.count), self.default_span
 
@@ -73,6 +75,24 @@ class Subproblems(ABC):
         """Forget all but `known`, so that what follows depends on nothing else."""
         self.cut_short, self.doubts = False, []
         self.known = [solution for solution in known if not self.broken(solution.x)]
+
+    def limit_to(self, limits: Array) -> None:
+        """Have every later solution obey these `limits` (k,)."""
+        self.limits = limits
+
+    @contextmanager
+    def lifting(self, objective: int) -> Iterator[None]:
+        """Set one objective's limit aside for a while."""
+        limits = self.limits
+        self.limit_to(np.where(np.arange(self.count) == objective, -np.inf, limits))
+        try:
+            yield
+        finally:
+            self.limit_to(limits)
+
+    def obeys(self, z: Array) -> Array:
+        """Whether the points (..., k) are within the limits."""
+        return np.asarray((self.problem.signs * z >= self.limits).all(axis=-1))
 
     def doubt(self, note: str) -> None:
         """Have the result's notes say what was not exact."""
@@ -134,6 +154,9 @@ class Subproblems(ABC):
         goal = Goal(weights, floors, cuts)
         if self.listing:
             return self._solve(goal, near)
+        if np.isfinite(self.limits).any():
+            least = self.normalize(self.problem.signs * self.limits)
+            goal = goal._replace(floors=least if floors is None else np.maximum(floors, least))
         rival = self.best_known(goal)
         found = self._solve(goal, near)
         if found is None and rival and not self.slack:
@@ -143,12 +166,23 @@ class Subproblems(ABC):
                 raise failure("in use", "it found no solution where one is known")
         if found is None:
             return rival
+        found = self._within_limits(found)
         room = min(_MOST_KNOWN, 1 + _MOST_KNOWN_NUMBERS // len(found.x))
         self.known = [*self.known[-room:], found]
         if rival is None:
             return found
         ours, theirs = goal.value(self.points([found, rival]))
         return rival if theirs - ours > 10 * self.resolution * max(1, abs(ours)) else found
+
+    def _within_limits(self, solution: Solution) -> Solution:
+        """A value that misses its limit by rounding alone is the limit."""
+        if self.obeys(solution.z):
+            return solution
+        signs = self.problem.signs
+        z = signs * np.maximum(signs * solution.z, self.limits)
+        if (np.abs(z - solution.z) > 1e-5 * self.span).any():
+            raise failure("in use", "its solution breaks a limit")
+        return Solution(z, solution.x)
 
     def best_known(self, goal: Goal) -> Solution | None:
         """The best for `goal` of the solutions met so far, if any reaches its floors."""
