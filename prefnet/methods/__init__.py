@@ -16,6 +16,8 @@ _CLASSES = {
     "ensemble": "prefnet.methods.ensemble:Ensemble",
     "ffann": "prefnet.methods.ffann:InteractiveFFANN",
     "tchebycheff": "solvers.methods.tchebycheff:Tchebycheff",
+    "reference-point": "solvers.methods.reference_point:ReferencePoint",
+    "nimbus": "solvers.methods.nimbus:Nimbus",
     "acp": "solvers.methods.acp:CuttingPlane",
     "aksoy": "solvers.methods.aksoy:BranchAndBound",
     "cones": "solvers.methods.cones:Cones",
