@@ -59,8 +59,9 @@ class Belief:
         """What each member would say of `points`, (members, n)."""
         return self.link(self.link_weights, self.weights.new_tensor(self.values(points)))
 
-    def recommended(self, shown: list[int]) -> int:
-        return shown[int(self.worths[shown].argmax())]
+    def ranked(self, solutions: list[int]) -> list[int]:
+        """Those stored `solutions`, best first."""
+        return sorted(solutions, key=lambda solution: -self.worths[solution])
 
     def thinned(self, members: int) -> Belief:
         rows = torch.linspace(0, len(self.weights) - 1, members).round().long()

@@ -29,7 +29,7 @@ class Candidates:
 
     def __init__(self, peaks: Peaks, gap: float, reach: float) -> None:
         self.context, self.belief, self.gap = peaks.context, peaks.belief, gap
-        self.seen = self.context.subproblems.points(self.context.solutions)
+        self.seen = self.context.subproblems.points(self.context.seen)
         targets = _targets(peaks, gap)
         values = self.belief.values(targets)
         means = values.mean(axis=0)
@@ -39,9 +39,8 @@ class Candidates:
     @property
     def reached(self) -> Array:
         """Each member's best value (members,) among those shown, or else a typical one."""
-        known = (
-            self.belief.values(self.seen) if len(self.seen) else self.values.mean(axis=1)[:, None]
-        )
+        eligible = self.context.points(self.context.history.eligible)
+        known = self.belief.values(eligible) if len(eligible) else self.values.mean(axis=1)[:, None]
         return np.asarray(known.max(axis=1))
 
     @property
@@ -70,7 +69,8 @@ class Candidates:
 
         def add(solution: Solution, gap: float, must_be_new: bool) -> None:
             is_apart = _clear(subproblems.points([solution]), subproblems.points(chosen), gap)[0]
-            if is_apart and (self.is_new(solution) or not must_be_new):
+            is_wanted = self.is_new(solution) or not must_be_new
+            if is_apart and is_wanted and self.context.allows(solution):
                 chosen.append(solution)
 
         for solution in fixed[:count]:
@@ -99,11 +99,9 @@ class Candidates:
         chosen = _topped_up(context, chosen, count)
         if not any(map(self.is_new, chosen)):
             return []
-        for index in np.argsort(-self.belief.worths[: len(self.seen)]):
-            if (
-                len(chosen) < count
-                and _clear(self.seen[[index]], context.subproblems.points(chosen), 0)[0]
-            ):
+        for index in self.belief.ranked(context.history.eligible):
+            together = context.subproblems.points(chosen)
+            if len(chosen) < count and _clear(context.points([index]), together, 0)[0]:
                 chosen.append(context.solutions[index])
         return chosen
 
@@ -135,7 +133,7 @@ def opening(context: Context, count: int) -> list[Solution]:
     drawn = rng.dirichlet(np.full(subproblems.count, 2.0), 100 * count)
     centres = kmeans(drawn, count, iter=1, rng=rng)[0]
     found = [subproblems.tchebycheff(weights) for weights in centres]
-    seen = subproblems.points(context.solutions)
+    seen = subproblems.points(context.seen)
     chosen = [found[i] for i in spread_out(subproblems.points(found), count, seen, VISIBLE)]
     return _topped_up(context, chosen, count)
 
@@ -143,7 +141,7 @@ def opening(context: Context, count: int) -> list[Solution]:
 def _topped_up(context: Context, chosen: list[Solution], count: int) -> list[Solution]:
     if len(chosen) == count:
         return chosen
-    known = [*context.solutions, *chosen]
+    known = [*context.seen, *chosen]
     return chosen + dispersed(context.subproblems, count - len(chosen), context.rng, known, VISIBLE)
 
 

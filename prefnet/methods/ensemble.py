@@ -5,8 +5,9 @@ Any problem, and any feedback. See `Inference` for how the answers are read, and
 
 from __future__ import annotations
 
+import contextlib
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from solvers.dialogue.history import History
 from solvers.errors import PrefnetError, SolverError
 from solvers.methods.base import Context, Outcome
 from solvers.methods.rounds import Proposal
+from solvers.methods.steered import limit_note
 from solvers.plain_data import from_plain
 from solvers.problem import Problem
 from solvers.subproblems.base import Solution
@@ -57,8 +59,10 @@ class Ensemble(Inference):
         peaks = Peaks(context, belief, state)
         if not history.evidence:
             return Proposal(self._options(peaks, count, None), is_complete=True)
-        state.best = belief.recommended(history.shown)
+        state.best = next(iter(belief.ranked(history.eligible)), None)
         state.answers, state.digest = len(history), _digest(history)
+        if state.best is None:
+            return Proposal(self._options(peaks, count, None), is_complete=True)
         best = context.solutions[state.best]
         options = self._options(peaks, count + (not self.form.is_cardinal), best)
         notes, gain = remarks.on_answers(context, belief, only_latest=True), peaks.gain_over(best)
@@ -110,7 +114,7 @@ class Ensemble(Inference):
 
     def _gap(self, answered: int) -> float:
         """How far apart the options of a question must be. It narrows as the answers add up."""
-        later = self.questions - answered - 1
+        later = max(0, self.questions - answered - 1)
         if later == 0:
             return VISIBLE / 2
         return VISIBLE * (1 + 2 * (later - 1) / max(1, self.questions - 3))
@@ -122,7 +126,7 @@ class Ensemble(Inference):
 
     def best(self, history: History, state: Memory) -> int | None:
         is_current = state.answers == len(history) and state.digest in (None, _digest(history))
-        return state.best if is_current and state.best is not None else history.favourite
+        return state.best if is_current and state.best in history.eligible else history.favourite
 
     @one_thread()
     def stop(self, context: Context, state: Memory) -> Outcome:
@@ -132,8 +136,25 @@ class Ensemble(Inference):
         belief = self.belief(context, state, is_final=True)
         if not history.evidence:
             return Outcome(Peaks(context, belief, state).of_mean())
-        best = belief.recommended(history.shown)
-        solution = context.solutions[best]
+        ranking = belief.ranked(history.eligible)
+        if not ranking:
+            optimum = Peaks(context, belief, state).of_mean()
+            if not context.allows(optimum):
+                return super().stop(context, state)
+            return self._outcome(context, belief, state, optimum)
+        outcome = self._outcome(context, belief, state, context.solutions[ranking[0]])
+        return replace(outcome, notes=(*remarks.on_result(history, ranking[0]), *outcome.notes))
+
+    @one_thread()
+    def accept(self, context: Context, state: Memory, solution: int) -> Outcome:
+        if not context.history.evidence:
+            return super().accept(context, state, solution)
+        belief = self.belief(context, state, is_final=True)
+        return self._outcome(context, belief, state, context.solutions[solution])
+
+    def _outcome(
+        self, context: Context, belief: Belief, state: Memory, solution: Solution
+    ) -> Outcome:
         learned = {
             **importances_and_rates(context, belief, solution),
             "cut_offs": cut_offs(context, belief),
@@ -141,24 +162,35 @@ class Ensemble(Inference):
             "left_to_gain": self._left_to_gain(context, belief, state, solution),
             "model": belief.simplified().thinned(self.members).as_model(context).to_data(),
         }
-        return Outcome(
-            solution,
-            (*remarks.on_result(history, best), *remarks.on_answers(context, belief)),
-            learned,
-        )
+        notes = (*_limit_costs(context, belief, solution), *remarks.on_answers(context, belief))
+        return Outcome(solution, notes, learned, tuple(belief.ranked(context.history.eligible)))
 
     def _left_to_gain(
         self, context: Context, belief: Belief, state: Memory, solution: Solution
     ) -> float | None:
         history, listing = context.history, context.subproblems.listing
         has_run_out = len(history) < self.questions and not history.is_stopped
-        is_all_shown = has_run_out or (listing and len(history.shown) >= len(listing.z))
-        if is_all_shown and history.judged >= set(history.shown):
+        is_all_shown = has_run_out or (
+            listing and len({*history.shown} - history.barred) >= len(listing.z)
+        )
+        if is_all_shown and history.judged >= set(history.eligible):
             return 0.0  # there is nothing more to ask about
         try:
             return Peaks(context, belief, state, thorough=True).gain_over(solution)
         except SolverError:
             return None  # the result itself needs no solver
+
+
+def _limit_costs(context: Context, belief: Belief, chosen: Solution) -> list[str]:
+    """For each limit, what the members would pick without it."""
+    subproblems, notes = context.subproblems, []
+    for objective in np.flatnonzero(np.isfinite(subproblems.limits)).tolist():
+        with contextlib.suppress(SolverError):  # the result stands without the note
+            with subproblems.lifting(objective):
+                freer = Peaks(context, belief, Memory()).of_mean()
+            gain = np.diff(belief.values(subproblems.points([chosen, freer])).mean(axis=0))[0]
+            notes.append(limit_note(context, objective, chosen, freer if gain > 0 else None))
+    return notes
 
 
 def _doubted_favourite(context: Context, belief: Belief) -> list[Solution]:

@@ -64,7 +64,7 @@ class InteractiveFFANN(LearningMethod[LastNetwork]):
         require(state.weights is None or state.weights.shape == (size,), "a network is misshapen")
 
     def propose(self, context: Context, state: LastNetwork, count: int) -> Proposal:
-        subproblems, seen = context.subproblems, context.solutions
+        subproblems, seen = context.subproblems, context.seen
         best = []
         if context.history.ratings:
             network = FFANN(subproblems.count, self.hidden, self.temperature)

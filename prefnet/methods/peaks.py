@@ -29,8 +29,8 @@ class Peaks:
         self, context: Context, belief: Belief, state: Memory, *, thorough: bool = False
     ) -> None:
         self.context, self.belief = context, belief
-        subproblems, stored = context.subproblems, len(context.solutions)
-        self.known = list(context.solutions)
+        subproblems = context.subproblems
+        self.known = [s for s in context.solutions if subproblems.obeys(s.z)]
         if subproblems.listing:
             front = subproblems.normalize(subproblems.listing.z)
             self.points = front[belief.values(front).argmax(axis=1)]
@@ -38,6 +38,7 @@ class Peaks:
         if not self.known:
             self.known.append(subproblems.tchebycheff(np.ones(subproblems.count)))
         kept = np.reshape(state.extreme_points, (-1, subproblems.count))
+        stored, kept = len(self.known), kept[subproblems.obeys(kept)]
         points = np.r_[subproblems.points(self.known), subproblems.normalize(kept)]
         hull = Hull(subproblems, points, boxed=not belief.network.is_increasing)
         members, starts = (

@@ -38,13 +38,15 @@ def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -
 
 
 def _on_slip(history: History, slip: Slip) -> str:
-    event = [event for event in history.answers if event.evidence][slip.answer]
+    event = history.informative[slip.answer][0]
     assert event.question is not None
     label = event.question.labels[event.question.ids.index(slip.solution)]
     place = f"{label} in {'round' if event.question.rounds else 'question'} {event.question.round}"
     if slip.expected is None or event.question.kind != "ratings":
         return f"What you said of {place} does not fit your other answers. Was it a slip?"
     given = event.answer[event.question.ids.index(slip.solution)]
+    if isinstance(given, str):
+        return f"You called {place} unacceptable, although it is much like others that you liked."
     expected = 5 * round(min(max(slip.expected, 0), 100) / 5)
     return (
         f"You gave {given:g} to {place}, where your other answers suggest about {expected}. "
@@ -59,6 +61,7 @@ def on_result(history: History, best: int) -> list[str]:
             places = {solution: -value for solution, value in evidence.values.items()}
         else:
             places = {solution: i for i, tier in enumerate(evidence.tiers) for solution in tier}
+        places = {i: place for i, place in places.items() if i == best or i in history.eligible}
         if best in places:
             note = "You put another solution higher, but your answers as a whole favour this one."
             return [note] if places[best] > min(places.values()) + 1e-9 else []

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import torch
 
 from prefnet.learning.likelihoods.choices import Choices
+from prefnet.learning.likelihoods.leanings import Leanings
 from prefnet.learning.likelihoods.rounds import RatedRounds, Reading
 from prefnet.learning.tempering import Tempering, Term
 from prefnet.methods.belief import Belief, Slip
-from prefnet.methods.training_data import choices_of, points_of, rounds_of, watcher_for
+from prefnet.methods.training_data import choices_of, hints_of, points_of, rounds_of, watcher_for
 from prefnet.models.link import CHOICE_NOISE, Discerning, Link
 from prefnet.models.network import Network
 from solvers.checks import Array
@@ -41,11 +43,29 @@ class _Ends:
         return np.square(errors).sum(axis=1) / 2, errors / 0.1, link_weights
 
 
+class _OfTheFirst:
+    """A term that knows only the first `count` points."""
+
+    def __init__(self, term: Term, count: int) -> None:
+        self.term, self.count, self.link = term, count, term.link
+
+    def slopes(self, values: Array, link_weights: Array) -> tuple[Array, Array, Array]:
+        costs, by_values, by_link = self.term.slopes(values[:, : self.count], link_weights)
+        return costs, np.pad(by_values, ((0, 0), (0, values.shape[1] - self.count))), by_link
+
+
 def sampled_belief(context: Context, network: Network, count: int, stages: int) -> Belief:
     """`count` members, after at most `stages` of tempering. The answers are of one kind."""
     points, judged = points_of(context), _judgments(context, network, count)
     terms: list[Term] = [judged] if network.is_increasing else [judged, _Ends()]
-    tempering = Tempering(network, terms, points, context.rng)
+    valued = points
+    if hints := hints_of(context):
+        ends = np.cumsum([len(points), *(len(part) for part, _ in hints)])
+        numbers = [np.arange(start, end) for start, end in pairwise(ends)]
+        leanings = Leanings([(n, hint[1]) for n, hint in zip(numbers, hints, strict=True)])
+        terms = [*(_OfTheFirst(term, len(points)) for term in terms), leanings]
+        valued = np.vstack([points, *(part for part, _ in hints)])
+    tempering = Tempering(network, terms, valued, context.rng)
     weights = network.mean.new_tensor(
         tempering.run(count, stages, watcher_for(context, network.name))
     )

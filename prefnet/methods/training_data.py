@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import chain
+from itertools import chain, permutations
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,13 @@ from prefnet.models.network import DTYPE, Network
 from solvers.checks import Array
 from solvers.dialogue.evidence import Ordered
 from solvers.dialogue.history import History
+from solvers.dialogue.steers import Critique
 from solvers.methods.base import Context
+from solvers.methods.steered import mask_of, target_of
+
+_MOST_TRADES = 60
+_STEP = 0.05  # from a solution, to compare directions
+_SHARP, _ROUGH = 0.003, 0.1  # differences of value that make a direction, or an aim, likelier
 
 
 def ratings_of(context: Context, link: Link, device: torch.device) -> Ratings:
@@ -63,6 +69,36 @@ def points_of(context: Context) -> Array:
     """The stored solutions, normalised, and then the nadir and the ideal: (n + 2, k)."""
     k = context.subproblems.count
     return np.vstack([context.points(range(len(context.solutions))), np.zeros(k), np.ones(k)])
+
+
+def hints_of(context: Context) -> list[tuple[Array, float]]:
+    """For each aim and critique, points (j, k) of which the first seems best, and how vaguely.
+
+    A wish is a direction from some solution, picked over every trade of one objective for another.
+    """
+    subproblems, hints = context.subproblems, []
+    axes = np.eye(subproblems.count)
+    trades = [gain - loss for gain, loss in permutations(axes, 2)]
+    trades = trades[:: 1 + len(trades) // _MOST_TRADES]
+    for wish in context.history.wishes:
+        if isinstance(wish, Critique):
+            start = context.points([wish.solution])[0]
+            gains, losses = mask_of(context, wish.improve), mask_of(context, wish.relax)
+            move = gains / gains.sum() - losses / losses.sum()
+        elif wish.start is None:
+            shown = subproblems.normalize(context.history[0][0].options)
+            hints.append((np.r_[[subproblems.normalize(np.array(wish.leads_to))], shown], _ROUGH))
+            continue
+        else:
+            start = subproblems.normalize(np.array(wish.start))
+            # Everybody would like more of everything, so that part says nothing.
+            move = np.nan_to_num(target_of(context, wish.point) - start)
+            move -= move.mean()
+        if np.abs(move).max() > _STEP / 5:
+            moves = np.array([move, *trades])
+            moves /= np.linalg.norm(moves, axis=1, keepdims=True)
+            hints.append((start + _STEP * moves, _SHARP))
+    return hints
 
 
 def choices_of(context: Context, link: Link, network: Network) -> list[Choices]:

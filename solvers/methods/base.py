@@ -15,6 +15,7 @@ from solvers.dialogue.history import History
 from solvers.dialogue.question import KINDS, Question
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
+from solvers.search.sampling import dispersed
 from solvers.subproblems.base import Solution, Subproblems
 
 State = TypeVar("State")
@@ -32,6 +33,7 @@ class Outcome:
     solution: Solution
     notes: tuple[str, ...] = ()
     learned: dict[str, Any] | None = None  # plain data about the person's preferences
+    ranking: tuple[int, ...] = ()  # stored solutions, best first, if the method knows better
 
 
 @dataclass
@@ -50,6 +52,7 @@ class Context:
 
     def __post_init__(self) -> None:
         self.subproblems.rescale(self.ranges.ideal, self.ranges.nadir)
+        self.subproblems.limit_to(self.history.floors(self.problem.objectives))
 
     @property
     def problem(self) -> Problem:
@@ -59,6 +62,18 @@ class Context:
     def answer(self) -> Any:
         """The latest answer."""
         return self.history[-1][1]
+
+    @property
+    def seen(self) -> list[Solution]:
+        """The solutions that the person has answered about, or turned down."""
+        return [self.solutions[i] for i in sorted({*self.history.shown, *self.history.rejected})]
+
+    def allows(self, solution: Solution) -> bool:
+        """Whether it obeys the person's limits, and has not been turned down."""
+        refused = (self.solutions[i].z for i in self.history.rejected)
+        return bool(self.subproblems.obeys(solution.z)) and not any(
+            np.array_equal(solution.z, z) for z in refused
+        )
 
     def keep(self, solution: Solution) -> int:
         """Store a solution, and return the number by which a state can refer to it."""
@@ -102,7 +117,7 @@ class Context:
         """A question about stored solutions, tagged with their table rows and the `incumbent`."""
         tags = tuple(self.tag(i, incumbent) for i in ids)
         options = np.array([self.solutions[i].z for i in ids])
-        return self.question(kind, options, ids=tuple(ids), tags=tags, **details)
+        return self.question(kind, options, **{"ids": tuple(ids), "tags": tags} | details)
 
     def tag(self, solution: int, incumbent: int | None) -> str:
         label = self.problem.label_of(self.solutions[solution].x)
@@ -134,6 +149,10 @@ class Method(ABC, Generic[State]):
     def unfit(problem: Problem) -> str | None:
         """What the method needs and `problem` lacks, as the end of "The method needs …"."""
         return None
+
+    def takes(self, steer: str, history: History) -> bool:
+        """Whether the person may steer it in that way now. The open question is then dropped."""
+        return steer == "accept"
 
     def prepared(self, problem: Problem, ranges: Ranges) -> Self:
         """The method with any option that depends on the ranges worked out, for a new study."""
@@ -167,6 +186,18 @@ class Method(ABC, Generic[State]):
         best = self.best(context.history, state)
         if best is not None:
             return Outcome(context.solutions[best])
-        if context.solutions:
-            return Outcome(context.solutions[0])
-        return Outcome(context.subproblems.tchebycheff(np.ones(context.subproblems.count)))
+        if allowed := next(filter(context.allows, context.solutions), None):
+            return Outcome(allowed)
+        balanced = context.subproblems.tchebycheff(np.ones(context.subproblems.count))
+        others = (
+            ()
+            if context.allows(balanced)
+            else dispersed(context.subproblems, 3, context.rng, context.seen)
+        )
+        if allowed := next(filter(context.allows, [balanced, *others]), None):
+            return Outcome(allowed)
+        return Outcome(balanced, ("You turned down every solution that was found, this one too.",))
+
+    def accept(self, context: Context, state: State, solution: int) -> Outcome:
+        """The result if the person takes that stored solution."""
+        return Outcome(context.solutions[solution])

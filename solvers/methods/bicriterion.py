@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
 from msgspec import Struct
 
 from solvers.dialogue.history import History
@@ -37,6 +38,10 @@ class PairwiseMethod(Method[ContestState]):
             return "a table, or objectives that depend on integer variables only"
         return None
 
+    def takes(self, steer: str, history: History) -> bool:
+        """Its proof rests on every answer, so a limit must come before the first."""
+        return steer == "accept" or (steer == "limit" and not history)
+
     def best(self, history: History, state: ContestState) -> int | None:
         incumbent = state.incumbent
         # The state may not have taken in the latest answer yet.
@@ -53,6 +58,11 @@ def front_ends(context: Context) -> tuple[int, int]:
     if listing := subproblems.listing:
         subproblems.solves += 2  # as the thesis counts them
         right, left = map(listing.solution, subproblems.normalize(listing.z).argmax(axis=0))
+    elif context.history.limits:
+        right, left = (
+            subproblems.break_ties(subproblems.weighted_sum(np.eye(2)[order[0]]), order)
+            for order in ((0, 1), (1, 0))
+        )
     else:
         right, left = survey(subproblems_for(context.problem, subproblems.time_limit)).payoff
     return context.keep(left), context.keep(right)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import operator
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 from solvers import checks
 from solvers.dialogue import ahp
+from solvers.dialogue.history import History
 from solvers.dialogue.question import KINDS, SKIP, Kind, Question
 from solvers.errors import PrefnetError, listing, quote
 from solvers.methods.base import Context, Method, Outcome, State
+from solvers.methods.steered import offers
 from solvers.search.sampling import dispersed
 from solvers.subproblems.base import Solution
 
@@ -79,9 +81,12 @@ class RoundMethod(Method[State]):
     def propose(self, context: Context, state: State, count: int) -> Proposal | Sequence[Solution]:
         """Up to `count` nondominated solutions that have not been shown. May change `state`."""
 
+    def takes(self, steer: str, history: History) -> bool:
+        return True
+
     def step(self, context: Context, state: State) -> Question | Outcome:
         history = context.history
-        if len(history) >= self.questions:
+        if len(history) >= self.questions and not _owes_a_round(history):
             return self.stop(context, state)
         count = self.candidates
         if self.feedback == "pairs":
@@ -89,22 +94,31 @@ class RoundMethod(Method[State]):
         proposal = self.propose(context, state, count)
         if not isinstance(proposal, Proposal):
             proposal = Proposal(list(proposal))
-        solutions = _undominated(context, proposal.solutions)
-        context.widen(solutions)
+        offered, notes = offers(context)
+        offered = [offer for offer in offered if context.allows(offer.solution)]
+        solutions = _presentable(context, proposal.solutions)
+        context.widen([*solutions, *(offer.solution for offer in offered)])
         ids = list(dict.fromkeys(context.keep(solution) for solution in solutions))
         is_cardinal = self.form.is_cardinal
         incumbent = self.best(history, state)
-        if incumbent is not None and not (is_cardinal or proposal.is_complete):
+        if incumbent is not None and not (is_cardinal or (proposal.is_complete and ids)):
             incumbent = context.keep(context.subproblems.undominated(context.solutions[incumbent]))
             ids = [incumbent, *(i for i in ids if i != incumbent)]
-        if not proposal.solutions or (len(ids) < 2 and not (is_cardinal and history)):
-            return self.stop(context, state)
+        reasons = {context.keep(offer.solution): offer.tag for offer in offered}
+        if reasons:
+            size = count + (incumbent is not None and not is_cardinal)
+            ids = list(dict.fromkeys([*(i for i in ids if i == incumbent), *reasons, *ids]))[:size]
+        if not (solutions or reasons) or (len(ids) < 2 and not (is_cardinal and history)):
+            outcome = self.stop(context, state)
+            return replace(outcome, notes=(*notes, *outcome.notes))
         return context.question_about(
             self.form.name,
             ids,
-            incumbent,
-            rounds=self.questions,
-            notes=(*self.reminders(context), *proposal.notes),
+            tags=tuple(
+                ", ".join(filter(None, (context.tag(i, incumbent), reasons.get(i)))) for i in ids
+            ),
+            rounds=max(self.questions, len(history) + 1),
+            notes=(*dict.fromkeys(notes), *self.reminders(context), *proposal.notes),
             may_stop=proposal.may_stop,
             skippable=True,
         )
@@ -125,14 +139,26 @@ class RoundMethod(Method[State]):
         return [f"Keep to one scale: your highest rating so far is {rating:.4g}, for {values}."]
 
 
-def _undominated(context: Context, proposed: list[Solution]) -> list[Solution]:
-    """`proposed`, but with better solutions for any that a local or hurried search has beaten."""
+def _owes_a_round(history: History) -> bool:
+    """After the last round, a steer still gets one, unless it rules nothing in or out."""
+    if not history.unanswered:
+        return False
+    before = History(history.events[: -len(history.unanswered)])
+    return (
+        bool(history.open_wishes)
+        or before.barred != history.barred
+        or before.rejected != history.rejected
+    )
+
+
+def _presentable(context: Context, proposed: list[Solution]) -> list[Solution]:
+    """`proposed`, with others for any that is ruled out, or that a later search has beaten."""
     subproblems, solutions = context.subproblems, proposed
     for tries_left in range(_TOP_UPS, -1, -1):
-        better = [subproblems.undominated(solution) for solution in solutions]
-        if all(map(operator.is_, better, solutions)):
+        better = [s for s in map(subproblems.undominated, solutions) if context.allows(s)]
+        if len(better) == len(solutions) and all(map(operator.is_, better, solutions)):
             break
         solutions = list({solution.z.tobytes(): solution for solution in better}.values())
         if tries_left and (missing := len(proposed) - len(solutions)):
-            solutions += dispersed(subproblems, missing, context.rng, context.solutions + solutions)
+            solutions += dispersed(subproblems, missing, context.rng, context.seen + solutions)
     return solutions

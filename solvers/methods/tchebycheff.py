@@ -35,9 +35,9 @@ class Tchebycheff(RoundMethod[Any]):
     def propose(self, context: Context, state: Any, count: int) -> Proposal:
         subproblems, favourite = context.subproblems, context.history.favourite
         if favourite is None:
-            return Proposal(dispersed(subproblems, count, context.rng, context.solutions))
+            return Proposal(dispersed(subproblems, count, context.rng, context.seen))
         centre = weights_leading_to(context.points([favourite])[0])
-        seen = subproblems.points(context.solutions)
+        seen = subproblems.points(context.seen)
         width = self.reduction ** len(context.history)
         while True:
             lower = np.clip(centre - width / 2, 0, 1 - width)
