@@ -281,6 +281,10 @@ class Problem(display.Displayed):
         """The name of the table row that `x` stands for; None for other problems."""
         return self.program.label(x)
 
+    def plan_of(self, x: Array) -> list[tuple[str, str]]:
+        """The variables, or the rest of a table's row, as names and texts for a person."""
+        return self.program.plan(self.variables, x)
+
     def stored(self) -> StoredProblem:
         return StoredProblem(self.name, self.objectives, self.variables, self.program.stored())
 
@@ -301,8 +305,9 @@ class Problem(display.Displayed):
 
 def _program(problem: StoredProblem) -> Statement:
     match problem.program:
-        case StoredTable(points, labels, rows, skipped, hidden):
-            return Table(checks.numbers(points, "points", ndim=2), labels, rows, skipped, hidden)
+        case StoredTable(points, labels, rows, skipped, hidden, details):
+            points = checks.numbers(points, "points", ndim=2)
+            return Table(points, labels, rows, skipped, hidden, details)
         case StoredLinear(costs, constants, region):
             return Linear(costs.restored(), constants.astype(float), region.restored())
         case StoredFormulas(box, objectives, constraints):

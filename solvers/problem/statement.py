@@ -3,8 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import numpy as np
+
+from solvers import display
 from solvers.checks import Array
 from solvers.problem.stored import StoredProgram
+
+_SHORT_PLAN = 20
 
 
 class Statement(ABC):
@@ -40,6 +45,14 @@ class Statement(ABC):
     def label(self, x: Array) -> str | None:
         """The name of the solution `x`, if solutions have names."""
         return None
+
+    def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
+        """What the solution `x` consists of, as names and texts. A long list has no zeros."""
+        is_short = len(x) <= _SHORT_PLAN
+        # What is left of a zero after an interior-point solve.
+        is_zero = np.abs(x) <= 1e-9 * min(1.0, np.abs(x).max())
+        listed = np.flatnonzero(is_short | ~is_zero).tolist()
+        return [(variables[i], "0" if is_zero[i] else display.quantity(x[i])) for i in listed]
 
     @abstractmethod
     def stored(self) -> StoredProgram:

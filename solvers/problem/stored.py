@@ -70,12 +70,20 @@ class StoredRegion(Struct):
         )
 
 
+class Details(Struct):
+    """A table's other columns. Only nondominated rows are ever shown, so only theirs are kept."""
+
+    header: list[str]
+    cells: dict[str, list[str]]  # by the row's x
+
+
 class StoredTable(Struct, tag="table", omit_defaults=True):
     points: Array
     labels: tuple[str, ...] | None
     rows: Array | None
     skipped: int
     hidden: int = 0
+    details: Details | None = None
 
 
 class StoredLinear(Struct, tag="linear"):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from solvers.checks import Array
 from solvers.problem.statement import Statement
-from solvers.problem.stored import StoredTable
+from solvers.problem.stored import Details, StoredTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class Table(Statement):
     rows: Array | None = None  # each point's index in its source, if some were left out
     skipped: int = 0
     hidden: int = 0
+    details: Details | None = None
 
     @property
     def size(self) -> dict[str, int]:
@@ -36,5 +38,17 @@ class Table(Statement):
         index = row if self.rows is None else int(self.rows.searchsorted(row))
         return (self.labels[index] if self.labels else "") or f"row {row + 1}"
 
+    def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
+        details = self.details
+        cells = details.cells.get(str(int(x[0])), []) if details else []
+        return [
+            pair for pair in zip(details.header if details else [], cells, strict=False) if pair[1]
+        ]
+
     def stored(self) -> StoredTable:
+        stored = self.stored_by_version_1()
+        stored.details = self.details
+        return stored
+
+    def stored_by_version_1(self) -> StoredTable:
         return StoredTable(self.points, self.labels or None, self.rows, self.skipped, self.hidden)
