@@ -16,17 +16,22 @@ METHODS = [
     "ensemble",
     "ffann",
     "tchebycheff",
+    "reference-point",
+    "nimbus",
     "acp",
     "aksoy",
     "cones",
     "reduced-gradient",
     "utopian",
 ]
+FIRST_METHODS = [m for m in METHODS if m not in ("reference-point", "nimbus")]  # in version 1
 # Fewer rounds and iterations, for tests that are not about quality.
 QUICK = {
     "ensemble": {"rounds": 2, "candidates": 4, "members": 4, "max_iter": 9},
     "ffann": {"rounds": 2, "candidates": 4, "max_iter": 15},
     "tchebycheff": {"rounds": 2, "candidates": 4},
+    "reference-point": {"rounds": 2},
+    "nimbus": {"rounds": 2},
     "aksoy": {"tolerance": 0.1},
     "reduced-gradient": {"rounds": 4},
 }

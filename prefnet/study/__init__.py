@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
 from prefnet import storage
 from prefnet.study.conductor import Conductor
-from prefnet.study.file import StudyFile, open_study
+from prefnet.study.file import open_study
 from prefnet.study.record import Record
 from prefnet.study.result import Result
 from prefnet.study.settings import Settings
@@ -34,6 +35,7 @@ class Study:
         path: Where the study is saved after every change. Without it, nothing is saved.
         time_limit: The seconds that each solve may take.
         logdir: A folder for TensorBoard events.
+        limits: The worst value to allow, by objective; see `limit`.
         **options: The method's, such as `rounds`, `feedback`, `model`, `acquisition` or `prior`.
 
     Example:
@@ -53,14 +55,22 @@ class Study:
         *,
         time_limit: float | None = None,
         logdir: FilePath | None = None,
+        limits: Mapping[str, float] | None = None,
         **options: Any,
     ) -> None:
-        file = None if path is None else StudyFile(storage.GuardedFile(path))
+        if limits is not None and not isinstance(limits, Mapping):
+            raise PrefnetError('limits must be a dict by objective, such as {"price": 1200}.')
+        if path is not None:
+            storage.GuardedFile(path)  # refuses an existing file before the ranges are sought
         settings = Settings(problem, method, seed, options, time_limit)
         record = Record(ranges(problem, time_limit=time_limit), [], [], [])
         settings.prepare(record.ranges)
-        self.conductor = Conductor(settings, record, file, logdir)
-        self.conductor.save()
+        self.conductor = Conductor(settings, record, None, logdir)
+        for objective, value in (limits or {}).items():
+            if value is not None:
+                self.conductor.limit(objective, value)
+        if path is not None:
+            self.conductor.save_as(path)
 
     @classmethod
     def load(
@@ -90,9 +100,13 @@ class Study:
             >>> prefnet.Study.load("first.study.json")
             Study: ensemble, 0 answers, open
         """
-        study = cls.__new__(cls)
         opened = open_study(path, problem, parts | {"model": model}, time_limit, device)
-        study.conductor = Conductor(*opened, logdir)
+        return cls.conducted_by(Conductor(*opened, logdir))
+
+    @classmethod
+    def conducted_by(cls, conductor: Conductor) -> Study:
+        study = cls.__new__(cls)
+        study.conductor = conductor
         return study
 
     @property
@@ -112,6 +126,11 @@ class Study:
     def history(self) -> list[tuple[Question, Any]]:
         """Each question answered so far, with its answer."""
         return [(question, copy.deepcopy(answer)) for question, answer in self.conductor.history]
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The limits in force, by objective."""
+        return self.conductor.limits
 
     @property
     def result(self) -> Result | None:
@@ -136,7 +155,8 @@ class Study:
         """Answer the open question. The answer is saved before anything is computed from it.
 
         Args:
-            answer: In the form that the question's `kind` takes.
+            answer: In the form that the question's `kind` takes. Ratings may also be a dict by
+                label, which leaves the rest blank, and a rating may be "unacceptable".
 
         Example:
             >>> study.ask().kind
@@ -145,8 +165,75 @@ class Study:
         """
         self.conductor.tell(answer)
 
+    def limit(self, objective: str, value: float | None) -> None:
+        """Allow nothing worse than `value`. Like every steer, it replaces the open question.
+
+        Args:
+            objective: Its name.
+            value: In its own units; None lifts the limit. One that nothing meets is refused.
+
+        Example:
+            >>> study.limit("f1", study.ask().options[0, 0])
+            >>> bool(study.ask().options[:, 0].min() >= study.limits["f1"])
+            True
+        """
+        self.conductor.limit(objective, value)
+
+    def aim(self, point: Mapping[str, float]) -> None:
+        """Have the next round hold the solution nearest to `point`, and say if that reaches it.
+
+        Args:
+            point: The values that you would like, by objective. Some may be left out.
+
+        Example:
+            >>> study.aim({"f1": 1000, "f2": 1000})
+            >>> study.ask().notes[0]
+            'Your aim cannot be reached.'
+        """
+        self.conductor.aim(point)
+
+    def critique(
+        self, option: int | str, improve: Sequence[str], relax: Sequence[str] = ()
+    ) -> None:
+        """Ask for a solution like one of the options. One that cannot exist is refused.
+
+        Args:
+            option: Its index or label, in the question that you saw last.
+            improve: The objectives that must get better.
+            relax: Those that may get worse. The others get no worse.
+
+        Example:
+            >>> study.critique(study.ask().options[:, 0].argmin(), ["f1"], relax=["f2"])
+        """
+        self.conductor.critique(option, improve, relax)
+
+    def reject(self, option: int | str) -> None:
+        """Call an option unacceptable, so that it is neither shown again nor the result.
+
+        Args:
+            option: Its index or label, in the question that you saw last.
+
+        Example:
+            >>> study.reject("A")
+        """
+        self.conductor.reject(option)
+
+    def accept(self, option: int | str) -> Result:
+        """End with one of the options. `undo` reopens the question.
+
+        Args:
+            option: Its index or label, in the question that you saw last.
+
+        Example:
+            >>> wanted = study.ask().options[1]
+            >>> bool((study.accept("B").z == wanted).all())
+            True
+        """
+        self.conductor.accept(option)
+        return self.conductor.finish()
+
     def undo(self) -> None:
-        """Take back the latest answer, or the decision to finish, and reopen that question.
+        """Take back the latest answer, steer or decision to finish, and reopen that question.
 
         Example:
             >>> study.undo()
@@ -192,6 +279,14 @@ class Study:
         return f"Study: {self.conductor.method_name}, {len(self.history)} answers, {status}"
 
 
+def load_or_look(
+    path: FilePath, time_limit: float | None = None, logdir: FilePath | None = None
+) -> Study:
+    """A saved study. One that is built on Python objects can only be looked at."""
+    opened = open_study(path, None, {}, time_limit, may_only_look=True)
+    return Study.conducted_by(Conductor(*opened, logdir))
+
+
 def solve(
     problem: Problem,
     person: Person,
@@ -219,5 +314,13 @@ def solve(
         )
     study = Study(problem, method, seed, **options)
     while (question := study.ask()) is not None:
-        study.tell(person.answer(question))
+        take_turn(study, person, question)
     return study.finish()
+
+
+def take_turn(study: Study, person: Person, question: Question) -> None:
+    """A simulated person may steer as well as answer."""
+    if hasattr(person, "steer_or_answer"):
+        person.steer_or_answer(study, question)
+    else:
+        study.tell(person.answer(question))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import hashlib
 import json
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,23 +14,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from prefnet import storage
+from prefnet.study import steering
 from prefnet.study.file import StudyFile, open_study
 from prefnet.study.record import Record
 from prefnet.study.result import Result, caveats
 from prefnet.study.settings import Settings
-from prefnet.study.stepping import next_turn
+from prefnet.study.stepping import context_of, next_turn
 from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.finish import Finish
 from solvers.dialogue.history import History
-from solvers.dialogue.question import Fields, Question
+from solvers.dialogue.question import INPUTS, Fields, Question
 from solvers.errors import PrefnetError, quote
-from solvers.methods.base import Outcome
+from solvers.methods.base import Context, Outcome
+from solvers.plain_data import to_plain
 from solvers.problem import Problem
 from solvers.reading.text import FilePath, has_changed
 from solvers.search.ranges import Ranges
 from solvers.subproblems import subproblems_for
-from solvers.subproblems.base import Subproblems
+from solvers.subproblems.base import Solution, Subproblems
 
 if TYPE_CHECKING:
     from prefnet.learning.tensorboard import Log
@@ -58,6 +62,15 @@ class Conductor:
     @property
     def is_revisable(self) -> bool:
         return self._settings.method.revisable
+
+    @property
+    def lacking(self) -> str | None:
+        """Why it can only be looked at, if it was opened without its Python objects."""
+        return self._settings.lacking
+
+    @property
+    def solutions(self) -> list[Solution]:
+        return self._record.solutions
 
     @property
     def path(self) -> Path | None:
@@ -117,7 +130,11 @@ class Conductor:
         """A name that changes with every answer, step and undo."""
         record, question = self._record, self.question
         counts = [len(record.turns), len(record.events), len(record.withdrawn)]
-        state = [*counts, question and question.options.tolist()]
+        state = [
+            *counts,
+            [entry.answer for entry in record.events[-1:]],
+            question and question.options.tolist(),
+        ]
         return hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]
 
     @property
@@ -158,9 +175,14 @@ class Conductor:
         if record.outcome:
             return self._result(record.outcome)
         best = method.best(record.history, record.state(method)) if record.turns else None
-        return None if best is None else self._result(Outcome(record.solutions[best]))
+        floors = self.history.floors(self.problem.objectives)
+        if best is None or (self.problem.signs * record.solutions[best].z < floors).any():
+            return None
+        return self._result(Outcome(record.solutions[best]))
 
     def ask(self) -> Question | None:
+        if self.lacking and not self.is_finished:
+            raise PrefnetError(self.lacking)
         if not self.is_ready:
             self._advance()
         elif self.is_unsaved:
@@ -181,12 +203,73 @@ class Conductor:
         if self.log:
             self.log.best_rating(self.history)
 
+    @property
+    def limits(self) -> dict[str, float]:
+        return {name: limit.value or 0.0 for name, limit in self.history.limits.items()}
+
+    def takes(self, steer: str) -> bool:
+        """Whether the method can be steered in that way now."""
+        return self._settings.method.takes(steer, self.history)
+
+    def limit(self, objective: Any, value: Any) -> None:
+        self._steer("limit", lambda context: steering.limit_of(context, objective, value))
+
+    def aim(self, point: Any) -> None:
+        best = self.best
+        self._steer(
+            "aim", lambda context: steering.aim_of(context, point, best.z if best else None)
+        )
+
+    def critique(self, option: Any, improve: Any, relax: Any) -> None:
+        about = (self._last_question(), option, improve, relax)
+        self._steer("critique", lambda context: steering.critique_of(context, *about))
+
+    def reject(self, option: Any) -> None:
+        about = (self._last_question(), option)
+        self._steer("reject", lambda context: steering.verdict_on(context, *about))
+
+    def accept(self, option: Any) -> None:
+        about = (self._last_question(), option)
+        self._steer("accept", lambda context: steering.acceptance_of(context, *about))
+
+    def _last_question(self) -> Question:
+        """The one that the person saw last, whether it is still open or not."""
+        asked = [turn.question for turn in self._record.turns if turn.question]
+        if question := asked[-1] if asked else self.ask():
+            return question
+        raise PrefnetError("This study has had no options to choose from.")
+
+    def _steer(self, kind: str, checked: Callable[[Context], Any]) -> None:
+        """A steer that is refused changes nothing."""
+        if not self.takes(kind):
+            is_late = self._settings.method.takes(kind, History())
+            raise PrefnetError(
+                f"The method {quote(self.method_name)} takes no {kind}"
+                f"{' once a question is answered' if is_late else ''}. "
+                'The method "ensemble" can be steered at any time.'
+            )
+        content = to_plain(checked(self._context()))
+        if not INPUTS[kind].ends_study:
+            self._keep_what_was_typed()
+        self._record.steer(kind, content)
+        self.save()
+
+    def _keep_what_was_typed(self) -> None:
+        """The question is about to go, so a draft that makes an answer becomes one."""
+        turn = self._record.pending
+        if turn and turn.question and turn.draft and self.is_revisable and not self.is_stopped:
+            with contextlib.suppress(PrefnetError):
+                answer = turn.question.form.from_fields(turn.question, turn.draft)
+                self._record.add(turn.question.kind, turn.question.checked(answer))
+
     def keep_draft(self, entries: Fields) -> None:
         if self._record.pending and entries != self.draft:
             self._record.pending.draft = dict(entries)
             self.save()
 
     def undo(self) -> None:
+        if self.lacking:
+            raise PrefnetError(self.lacking)
         if not self._record.events:
             raise PrefnetError("There is no answer to undo.")
         self._record.undo()
@@ -220,6 +303,8 @@ class Conductor:
         return self._result(self._record.outcome)
 
     def save(self) -> None:
+        if self.lacking:
+            raise PrefnetError(self.lacking)
         if self._file is not None:
             self._file.save(self._settings, self._record)
 
@@ -234,17 +319,20 @@ class Conductor:
     def follow_file(self) -> None:
         """Take up what another process has written to the file, unless that would lose anything."""
         if self._file and not self.is_unsaved and self._file.guarded.changed_elsewhere():
-            opened = open_study(self._file.path, self.problem, self._settings.own_parts)
+            own = (None, {}) if self.lacking else (self.problem, self._settings.own_parts)
+            opened = open_study(self._file.path, *own, may_only_look=True)
             self._settings, self._record, self._file = opened
 
     @cached_property
     def _subproblems(self) -> Subproblems:
         return subproblems_for(self.problem, self._settings.time_limit)
 
+    def _context(self) -> Context:
+        return context_of(self._record, self._subproblems, self._settings.seed, self.log)
+
     def _advance(self) -> None:
         """Run the method's next step. If it fails, the record is as it was."""
-        settings = self._settings
-        turn = next_turn(settings.method, self._record, self._subproblems, settings.seed, self.log)
+        turn = next_turn(self._settings.method, self._record, self._context())
         self._record.turns.append(turn)
         if self.log:
             if turn.outcome and (model := self._result(turn.outcome).model):
@@ -258,7 +346,7 @@ class Conductor:
         model = learned.pop("model", None)
         inexact = caveats(self.problem, ranges, any(turn.cut_short for turn in turns))
         doubts = [doubt for turn in turns for doubt in turn.doubts]
-        return Result(
+        result = Result(
             self.problem,
             self.method_name,
             outcome.solution.z.copy(),
@@ -271,3 +359,6 @@ class Conductor:
             model,
             self._settings.model,
         )
+        solutions = self._record.solutions
+        others = [solutions[i] for i in outcome.ranking or self.history.liked]
+        return result.with_runners_up(others)

@@ -8,6 +8,7 @@ from typing import Any
 
 from prefnet import storage
 from prefnet.study.migrations import current
+from prefnet.study.onlooker import MissingPartError
 from prefnet.study.record import Record
 from prefnet.study.settings import Settings, StoredSettings
 from solvers.errors import PrefnetError
@@ -48,12 +49,22 @@ def open_study(
     parts: dict[str, Any],
     time_limit: float | None = None,
     device: Any = None,
+    *,
+    may_only_look: bool = False,
 ) -> tuple[Settings, Record, StudyFile]:
-    """A saved study, checked throughout. `parts` are the user's own, by their options' names."""
+    """A saved study, checked throughout. `parts` are the user's own, by their options' names.
+
+    With `may_only_look`, one that lacks such a part or its problem opens too, but cannot go on.
+    """
     document, content = storage.read_document(path, "study")
     with storage.reading(path, "study"):
         stored = from_plain(document, StoredSettings)
-        settings = Settings.restored(path, stored, problem, parts, time_limit, device)
+        try:
+            settings = Settings.restored(path, stored, problem, parts, time_limit, device)
+        except MissingPartError as error:
+            if not may_only_look:
+                raise
+            settings = Settings.for_looking(document, stored, str(error))
     # Nothing that the user passed is at fault from here on, so any refusal means damage.
     with storage.reading(path, "study", PrefnetError):
         record = from_plain(current(document, settings.problem), Record)

@@ -6,11 +6,11 @@ from typing import Any
 
 from msgspec import Struct
 
-from solvers.dialogue.finish import Finish
 from solvers.dialogue.history import Event, History
 from solvers.dialogue.question import INPUTS, KINDS, Question
+from solvers.dialogue.steers import Steer
 from solvers.methods.base import Method, Outcome
-from solvers.plain_data import from_plain, require, to_plain
+from solvers.plain_data import from_plain, require, require_stored, to_plain
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 from solvers.subproblems.base import Solution
@@ -65,7 +65,7 @@ class Record(Struct):
 
     @property
     def stop_requested(self) -> bool:
-        return bool(self.events) and self.events[-1].kind == Finish.name
+        return bool(self.events) and INPUTS[self.events[-1].kind].ends_study
 
     @property
     def solutions(self) -> list[Solution]:
@@ -73,8 +73,11 @@ class Record(Struct):
 
     @property
     def pending(self) -> Turn | None:
-        """The last turn, if it has a question that is not answered yet."""
-        is_answered = any(entry.after == len(self.turns) for entry in self.answers)
+        """The last turn, if it has a question that is neither answered nor steered away from."""
+        is_answered = any(
+            entry.after == len(self.turns) and not INPUTS[entry.kind].ends_study
+            for entry in self.events
+        )
         return (
             self.turns[-1] if self.turns and self.turns[-1].question and not is_answered else None
         )
@@ -94,6 +97,11 @@ class Record(Struct):
 
     def add(self, kind: str, answer: Any = None) -> None:
         self.events.append(Entry(kind, len(self.turns), answer))
+
+    def steer(self, kind: str, answer: Any) -> None:
+        """A steer reopens a study that has ended."""
+        self.turns = [turn for turn in self.turns if turn.question]
+        self.add(kind, answer)
 
     def undo(self) -> None:
         """Take back the latest input, and all that was worked out from it."""
@@ -116,9 +124,9 @@ class Record(Struct):
 
     def check(self, problem: Problem, method: Method[Any]) -> None:
         """Raise a `ValueError` if a record from a file does not fit its study."""
-        stored = 0
+        stored: list[Solution] = []
         for place, turn in enumerate(self.turns, 1):
-            stored += len(turn.found)
+            stored += turn.found
             check_turn(turn, problem, method, stored)
             require(turn.question or place == len(self.turns), "a turn follows the outcome")
         _check_ranges(self.ranges, problem)
@@ -136,10 +144,15 @@ class Record(Struct):
                 if question is None or question.kind != entry.kind:
                     raise ValueError("an answer has no question")
                 entry.answer = question.checked(entry.answer)
+            elif isinstance(steer := INPUTS[entry.kind], Steer):
+                steer.check(steer.content(entry.answer), problem.objectives, len(stored))
 
 
-def check_turn(turn: Turn, problem: Problem, method: Method[Any], stored: int) -> None:
-    """Raise a `ValueError` unless `turn` fits a study that then has `stored` solutions."""
+def check_turn(
+    turn: Turn, problem: Problem, method: Method[Any], solutions: list[Solution]
+) -> None:
+    """Raise a `ValueError` unless `turn` fits a study that then has those `solutions`."""
+    stored = len(solutions)
     require((turn.question is None) != (turn.outcome is None), "a turn has no question or outcome")
     _check_ranges(turn.ranges, problem)
     shapes = ((len(problem.objectives),), (len(problem.variables),))
@@ -147,7 +160,9 @@ def check_turn(turn: Turn, problem: Problem, method: Method[Any], stored: int) -
         require((solution.z.shape, solution.x.shape) == shapes, "a solution has the wrong size")
     if turn.question:
         turn.question.check(problem.objectives, stored)
+        turn.question.attach([solution.x for solution in solutions])
     if turn.outcome:
+        require_stored(turn.outcome.ranking, stored)
         method.check_outcome(turn.outcome, problem)
     if turn.state is None:
         require(turn.outcome, "the method's state is missing")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +14,13 @@ from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
+from solvers.subproblems.base import Solution
 
 if TYPE_CHECKING:
     from prefnet.learning.preference_model import PreferenceModel
+
+_RUNNERS_UP = 3
+_DISTINCT = (0.1, 0.02)  # in some objective, as a share of its range; the second if too few are
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +28,7 @@ class Result(display.Displayed):
     """A feasible, nondominated solution: objective values `z` (k,) and variables `x` (n,).
 
     `notes` says what is not exact. `learned` is empty unless the method is `ensemble`.
+    `alternatives` are up to three distinct runners-up, each a `Result` of its own.
 
     Example:
         >>> study.finish().z.shape
@@ -40,6 +46,23 @@ class Result(display.Displayed):
     learned: dict[str, Any] = field(default_factory=dict)
     _model: dict[str, Any] | None = None
     _architecture: Any = None
+    alternatives: tuple[Result, ...] = ()
+
+    def with_runners_up(self, ranked: Sequence[Solution]) -> Result:
+        """With the best of `ranked` that clearly differ from it and from each other."""
+        span = np.abs(self.ranges.ideal - self.ranges.nadir)
+        span, kept = np.where(span > 0, span, np.inf), list[Result]()
+        for gap in _DISTINCT:
+            for solution in ranked if len(kept) < 2 else ():
+                gains = self.problem.signs * (solution.z - [r.z for r in (self, *kept)]) / span
+                if (
+                    len(kept) < _RUNNERS_UP
+                    and (gains.max(axis=1) > 0).all()
+                    and (np.abs(gains).max(axis=1) > gap).all()
+                ):
+                    z, x = solution.z.copy(), solution.x.copy()
+                    kept.append(replace(self, z=z, x=x, notes=(), learned={}, _model=None))
+        return replace(self, alternatives=tuple(kept))
 
     @property
     def label(self) -> str | None:
@@ -74,6 +97,10 @@ class Result(display.Displayed):
             "nadir_is_exact": self.ranges.nadir_is_exact,
             "notes": list(self.notes),
             "learned": self.learned,
+            "alternatives": [
+                {key: other.to_dict()[key] for key in ("z", "x", "label")}
+                for other in self.alternatives
+            ],
         }
 
     def lessons(self) -> list[str]:
@@ -85,19 +112,18 @@ class Result(display.Displayed):
             unit = objectives[name].unit
             if value == 1 and re.fullmatch(r"[a-z]{2,}[^si]s", unit):
                 unit = unit[:-1]
-            return f"{display.number(float(f'{value:.3g}'))} {unit + ' ' if unit else ''}of {name}"
+            return f"{name} by {display.rough(value)} {unit}".rstrip()
 
         lessons = []
         for rate in self.learned.get("tradeoffs", ()):
             # One unit, unless that is out of all proportion to the objective's range.
             span = spans[rate["objective"]]
             step = 1.0 if 2 <= span <= 1e4 else 10 ** np.floor(np.log10(span / 2))
-            low, high = (
-                display.number(float(f"{step * rate[end]:.3g}")) for end in ("low", "high")
-            )
+            low, high = (display.rough(step * rate[end], 2) for end in ("low", "high"))
+            worth = float(f"{step * rate['value']:.2g}")
             lessons.append(
-                f"{amount(step, rate['objective'])} is worth "
-                f"{amount(step * rate['value'], rate['reference'])} to you ({low} to {high})."
+                f"Improving {amount(step, rate['objective'])} is worth as much to you as improving "
+                f"{amount(worth, rate['reference'])} (likely {low} to {high})."
             )
         if gain := self.learned.get("left_to_gain"):
             lessons.append(
@@ -119,7 +145,7 @@ class Result(display.Displayed):
         chosen = f": {self.label}" if self.label else ""
         asked = f"{self.questions} question{'' if self.questions == 1 else 's'}"
         title = f"Result of {self.method} after {asked}{chosen}"
-        header = ("objective", "sense", "value", "ideal", "nadir")
+        header = ("objective", "sense", "value", "best", "worst")
         return display.Summary(title, header, rows, [*self.lessons(), *self.notes])
 
 
@@ -131,5 +157,5 @@ def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:
     elif cut_short or not ranges.ideal_is_exact:
         notes.append("A solve hit the time limit, so better solutions may exist.")
     if not ranges.nadir_is_exact:
-        notes.append("The nadir (the worst values among good solutions) is an estimate.")
+        notes.append("The worst value shown for each objective is an estimate.")
     return [*notes, *ranges.notes]

@@ -9,6 +9,7 @@ from typing import Any, get_type_hints
 from msgspec import Struct
 
 from prefnet.methods import NAMES, build_method, name_of
+from prefnet.study.onlooker import MissingPartError, Onlooker, Outline
 from solvers import checks
 from solvers.errors import PrefnetError, quote
 from solvers.methods.base import Method
@@ -19,7 +20,7 @@ from solvers.reading.text import FilePath
 from solvers.search.ranges import Ranges, check_problem
 
 
-class StoredSettings(Struct):
+class StoredSettings(Struct, omit_defaults=True):
     method: str
     options: dict[str, Any]  # a Python object stands there as {"own": its name}
     seed: int
@@ -27,9 +28,12 @@ class StoredSettings(Struct):
     source: tuple[str, str] | None
     problem: dict[str, Any] | None  # a `StoredProblem`, unless it is made of Python objects
     fingerprint: str
+    outline: Outline | None = None  # in place of a problem that is made of Python objects
 
 
 class Settings:
+    lacking: str | None = None  # why the study can only be looked at
+
     def __init__(
         self, problem: Problem, method: Any, seed: int, options: dict[str, Any], time_limit: Any
     ) -> None:
@@ -64,7 +68,21 @@ class Settings:
         data = to_plain(stored)
         kept = None if isinstance(stored.program, Sampled) else data
         settings = (self.method_name, self.options, self.seed, self.time_limit, self.source)
-        return dict(to_plain(StoredSettings(*settings, None, fingerprint(data))), problem=kept)
+        outline = Outline.of(self.problem) if kept is None else None
+        plain = to_plain(StoredSettings(*settings, None, fingerprint(data), outline))
+        return dict(plain, problem=kept)
+
+    @classmethod
+    def for_looking(
+        cls, document: dict[str, Any], stored: StoredSettings, lacking: str
+    ) -> Settings:
+        if stored.problem is None:
+            problem = (stored.outline or Outline.of_version_1(document)).problem()
+        else:
+            problem = _restored_problem("", stored, None)
+        settings = cls(problem, Onlooker(), stored.seed, {}, stored.time_limit)
+        settings.method_name, settings.lacking = stored.method, lacking
+        return settings
 
     @classmethod
     def restored(
@@ -153,13 +171,16 @@ def _restored_options(
     if isinstance(options.get("model"), dict):
         from prefnet.models.stored import restore_network
 
-        network = restore_network(options["model"], len(problem.objectives), parts.get("model"))
+        try:
+            network = restore_network(options["model"], len(problem.objectives), parts.get("model"))
+        except PrefnetError as error:
+            raise error if "model" in parts else MissingPartError(str(error)) from None
         options["model"] = network
     return options
 
 
 def _missing(path: FilePath, option: str, name: str) -> PrefnetError:
-    return PrefnetError(
+    return MissingPartError(
         f"{path} was made with your own {option}, {quote(name)}, which a file cannot hold. "
         f"Open it with Study.load(path, {option}=...)."
     )
@@ -172,7 +193,7 @@ def _different(path: FilePath, what: str) -> PrefnetError:
 def _restored_problem(path: FilePath, stored: StoredSettings, given: Problem | None) -> Problem:
     if given is None:
         if stored.problem is None:
-            raise PrefnetError(
+            raise MissingPartError(
                 f"{path} was built on a cvxpy model or on functions, which a file cannot hold. "
                 "Open it with Study.load(path, problem=...)."
             )

@@ -6,7 +6,7 @@ import json
 import pytest
 
 from prefnet import StorageError, Study
-from tests.helpers import METHODS, ROOT, run, write
+from tests.helpers import FIRST_METHODS, ROOT, run, write
 from tests.study.test_study import begin
 
 
@@ -27,7 +27,7 @@ def assert_refused(document, change, message="damaged study file"):
 
 
 @pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize("method", [m for m in METHODS if m != "tchebycheff"])
+@pytest.mark.parametrize("method", [m for m in FIRST_METHODS if m != "tchebycheff"])
 def test_each_part_of_a_state_has_a_type(method, version):
     document = half_finished(method, version)
     for part in document["turns"][-1]["state"]:

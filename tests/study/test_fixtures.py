@@ -7,13 +7,13 @@ import pytest
 from torch import nn
 
 from prefnet import PreferenceModel, Study
-from tests.helpers import METHODS, ROOT, assert_efficient, run, simulated
+from tests.helpers import FIRST_METHODS, ROOT, assert_efficient, run, simulated
 
 FIXTURES = ROOT / "tests" / "fixtures"
 OWN = FIXTURES / "v1-own"
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FIRST_METHODS)
 def test_a_saved_study_opens_whole_and_continues(method):
     path = shutil.copy(FIXTURES / "v1" / f"{method}.study.json", "s.json")
     with open(path) as file:

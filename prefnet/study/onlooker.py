@@ -1,0 +1,80 @@
+"""Stand-ins for the Python objects of a study, so that it can be looked at without them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from msgspec import Struct
+
+from solvers.dialogue.history import History
+from solvers.errors import PrefnetError
+from solvers.methods.base import Context, Method, Outcome
+from solvers.problem import Problem
+from solvers.problem.objective import Objective
+from solvers.problem.statement import Statement
+from solvers.problem.stored import StoredProgram
+
+
+class MissingPartError(PrefnetError):
+    """A study needs a Python object that no file can hold."""
+
+
+class Outline(Struct):
+    """What a file keeps of a problem that is made of Python objects."""
+
+    name: str
+    objectives: tuple[Objective, ...]
+    variables: tuple[str, ...]
+    kind: str
+
+    @classmethod
+    def of(cls, problem: Problem) -> Outline:
+        return cls(problem.name, problem.objectives, problem.variables, problem.kind)
+
+    @classmethod
+    def of_version_1(cls, document: dict[str, Any]) -> Outline:
+        """That version kept no names, so they are numbered."""
+        ends = zip(document["ranges"]["ideal"], document["ranges"]["nadir"], strict=True)
+        objectives = [
+            Objective(f"f{i}", "min" if a < b else "max") for i, (a, b) in enumerate(ends, 1)
+        ]
+        turns = document["turns"]
+        solutions = [s for turn in turns for s in turn["found"]]
+        solutions += [turn["outcome"]["solution"] for turn in turns if turn["outcome"]]
+        size = len(solutions[0]["x"]) if solutions else 1
+        return cls("", tuple(objectives), tuple(f"x{i + 1}" for i in range(size)), "")
+
+    def problem(self) -> Problem:
+        return Problem(self.objectives, self.variables, _Absent(self), self.name)
+
+
+class _Absent(Statement):
+    def __init__(self, outline: Outline) -> None:
+        self.outline = outline
+
+    @property
+    def size(self) -> dict[str, int]:
+        return {"variables": len(self.outline.variables)}
+
+    def kind(self, is_convex: bool) -> str:
+        return self.outline.kind
+
+    def stored(self) -> StoredProgram:
+        raise PrefnetError("This problem is not at hand, so it cannot be saved.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Onlooker(Method[Any]):
+    """It can say what is best so far, and no more."""
+
+    def takes(self, steer: str, history: History) -> bool:
+        return False
+
+    def best(self, history: History, state: Any) -> int | None:
+        state = state or {}
+        is_current = state.get("answers") == len(history) and state.get("best") in history.eligible
+        return int(state["best"]) if is_current else history.favourite
+
+    def step(self, context: Context, state: Any) -> Outcome:
+        raise MissingPartError("This study cannot go on without its Python objects.")

@@ -1,0 +1,131 @@
+"""A person's steers, checked against the problem before they are kept."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from solvers import checks, display
+from solvers.checks import Array
+from solvers.dialogue.question import Question
+from solvers.dialogue.steers import Aim, Critique, Limit, Verdict
+from solvers.errors import InfeasibleError, PrefnetError, quote, suggest
+from solvers.methods.base import Context
+from solvers.methods.steered import answer_to, target_of
+from solvers.problem.objective import Objective
+from solvers.search.steering import aimed
+
+_FARTHEST_AIM = 1e4  # ranges from the ideal; beyond it, a solver's tolerances decide
+
+
+def index_of(objectives: Iterable[Objective], given: Any) -> int:
+    """The place of an objective that is given by its name, in any letter case, or by its index."""
+    names = [objective.name for objective in objectives]
+    if checks.is_whole(given) and 0 <= given < len(names):
+        return int(given)
+    alike = [name for name in names if name.casefold() == str(given).strip().casefold()]
+    if given in names or len(alike) == 1:
+        return names.index(given if given in names else alike[0])
+    raise PrefnetError(f"There is no objective {quote(given)}. {suggest(given, names)}")
+
+
+def limit_of(context: Context, objective: Any, value: Any) -> Limit:
+    subproblems = context.subproblems
+    index = index_of(context.problem.objectives, objective)
+    name, sense = context.problem.objectives[index].name, context.problem.objectives[index].sense
+    limit = Limit(name, "max" if sense == "max" else "min", None)
+    if value is None:
+        if name not in context.history.limits:
+            raise PrefnetError(f"There is no limit on {quote(name)} to lift.")
+        return limit
+    limit.value, sign = _amount(value, f"A limit on {quote(name)}"), context.problem.signs[index]
+    with subproblems.lifting(index):
+        has_others = np.isfinite(subproblems.limits).any()
+        met = (s.z[index] for s in subproblems.known if subproblems.obeys(s.z))
+        if any(sign * z >= sign * limit.value for z in met):
+            return limit
+        best = subproblems.weighted_sum(np.eye(subproblems.count)[index]).z[index]
+    if sign * (limit.value - best) <= 1e-3 * subproblems.resolution * subproblems.span[index]:
+        return limit
+    raise InfeasibleError(
+        f"No solution has {limit}{' within your other limits' if has_others else ''}. "
+        f"The best that can be had is {_attainable(best, sign, subproblems.span[index])}."
+    )
+
+
+def aim_of(context: Context, point: Any, best: Array | None) -> Aim:
+    objectives = context.problem.objectives
+    if not isinstance(point, Mapping) or not point:
+        raise PrefnetError(
+            f"An aim is values by objective, such as {{{quote(objectives[0].name)}: 10}}."
+        )
+    named = {
+        objectives[index_of(objectives, key)].name: _amount(value, f"An aim for {quote(key)}")
+        for key, value in point.items()
+    }
+    target = target_of(context, named)
+    for index in np.flatnonzero(np.abs(target) > _FARTHEST_AIM):
+        raise PrefnetError(f"The aim for {quote(objectives[index].name)} is far beyond its range.")
+    leads_to = aimed(context.subproblems, target).z.tolist()
+    return Aim(named, leads_to, None if best is None else best.tolist())
+
+
+def verdict_on(context: Context, question: Question, option: Any) -> Verdict:
+    index = question.index_of(option)
+    solution, label = question.ids[index], question.labels[index]
+    if solution is None:
+        raise PrefnetError(f"Option {label} is not a solution that can be had.")
+    name = context.problem.label_of(context.solutions[solution].x)
+    return Verdict(
+        solution,
+        name or f"{label} in {'round' if question.rounds else 'question'} {question.round}",
+    )
+
+
+def acceptance_of(context: Context, question: Question, option: Any) -> Verdict:
+    verdict = verdict_on(context, question, option)
+    if not context.subproblems.obeys(context.solutions[verdict.solution].z):
+        raise PrefnetError(f"{verdict.option} breaks one of your limits. Lift it first.")
+    return verdict
+
+
+def critique_of(
+    context: Context, question: Question, option: Any, improve: Any, relax: Any
+) -> Critique:
+    verdict, objectives = verdict_on(context, question, option), context.problem.objectives
+    better, worse = (
+        list(dict.fromkeys(objectives[index_of(objectives, name)].name for name in _several(names)))
+        for names in (improve, relax)
+    )
+    if not better:
+        raise PrefnetError("A critique needs an objective to improve.")
+    for name in set(better) & set(worse):
+        raise PrefnetError(f"{quote(name)} cannot both improve and give way.")
+    critique = Critique(verdict.solution, verdict.option, better, worse)
+    if not worse or answer_to(context, critique) is None:
+        giving = f"only {display.joined(worse)}" if worse else "nothing"
+        within = " within your limits" * bool(context.history.limits)
+        raise InfeasibleError(
+            f"No solution{within} is better than {verdict.option} in {display.joined(better)} "
+            f"if {giving} may get worse."
+        )
+    return critique
+
+
+def _several(names: Any) -> list[Any]:
+    return [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+
+
+def _amount(value: Any, what: str) -> float:
+    if not checks.is_number(value) or not math.isfinite(value):
+        raise PrefnetError(f"{what} must be a number, not {quote(value)}.")
+    return float(value)
+
+
+def _attainable(best: float, sign: float, span: float) -> str:
+    """`best` in a few digits, but never rounded to something better, so it will do as a limit."""
+    step = 10.0 ** math.floor(math.log10(span / 1e5))
+    return display.exact(sign * step * math.floor(sign * best / step + 1e-7))
