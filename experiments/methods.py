@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from experiments.common import command_line, print_table, run
+from experiments.steering import limits, steers
 from experiments.trials import Task, run_task
 from prefnet import Problem, benchmark, load_problem
 from prefnet.methods import methods_for
@@ -132,9 +133,11 @@ def river(arguments: Namespace) -> None:
     )
 
 
-PARTS = {"linear": linear, "tables": tables, "river": river}
+PARTS = {"linear": linear, "tables": tables, "river": river, "steers": steers, "limits": limits}
 
 if __name__ == "__main__":
-    chosen = command_line(__doc__, list(PARTS), problems=10).parse_args()
+    parser = command_line(__doc__, list(PARTS), problems=10)
+    parser.add_argument("--runs", type=int, default=48, help="with steers; half of it with limits")
+    chosen = parser.parse_args()
     for part in chosen.parts:
         PARTS[part](chosen)

@@ -11,6 +11,7 @@ from solvers.errors import PrefnetError, quote
 
 # A person with a little of most habits.
 HUMAN = {"rounding": 5, "relative": 0.5, "shift": 5, "slips": 0.05}
+_STEERS = ("aims", "critiques", "accepts", "states_limits")
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,15 @@ class Habits:
     slips: float = 0.0  # the chance that a rating, a place in a ranking or a pick is random
     settling: float = 0.0  # the share of another preference in round one; half of it in round two
     ignores: int | None = None  # an objective that the person does not care about
+    aims: float = 0.0  # the chance that an answer is followed by a rough aim
+    critiques: float = 0.0  # the chance of a critique of the favourite instead
+    accepts: float = 0.0  # the chance of taking the favourite, once little is said to be left
+    states_limits: float = 1.0  # the chance of stating a limit that an option breaks
 
     def __post_init__(self) -> None:
         for name in ("noise", "rounding", "shift"):
             checks.positive(getattr(self, name), name, or_zero=True)
-        for name in ("relative", "by_rank", "slips", "settling"):
+        for name in ("relative", "by_rank", "slips", "settling", *_STEERS):
             if checks.positive(getattr(self, name), name, or_zero=True) > 1:
                 raise PrefnetError(f"{name} is a share, from 0 to 1; got {getattr(self, name)}.")
         if self.relative + self.by_rank > 1:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
 from prefnet.benchmark.habits import Habits
+from prefnet.benchmark.steering import Steering, breaches
+from prefnet.study import Study
 from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.question import Question
@@ -18,6 +20,8 @@ ValueFunction = Callable[[Array], Any]
 
 _TIE = 1e-12  # relative difference below which two values are equal
 _LOWEST, _HIGHEST = 20, 90  # the ratings over which a relative person spreads each round
+# A wish moves this share of the ranges, and less each round. It asks a little more of everything.
+_STRIDE, _SETTLING, _HOPE, _VAGUE = 0.25, 0.7, 0.3, 0.3
 
 
 class SimulatedDM:
@@ -29,7 +33,9 @@ class SimulatedDM:
         seed: Of the noise and the slips.
         resolution: Ratings are rounded to multiples of this: 1 gives whole points out of 100.
         habits: "human", or a dict or text with any of `rounding`, `relative`, `by_rank`, `shift`,
-            `slips`, `settling` and `ignores`, such as "rounding=5, slips=0.05".
+            `slips`, `settling`, `ignores`, `aims`, `critiques`, `accepts` and `states_limits`,
+            such as "rounding=5, slips=0.05". They steer only in `solve` and `run_trial`.
+        limits: By objective, the worst value that they can live with.
 
     Example:
         >>> person = prefnet.SimulatedDM(lambda z: z.sum(axis=-1), habits="rounding=10")
@@ -45,16 +51,22 @@ class SimulatedDM:
         *,
         resolution: float = 0.0,
         habits: Any = None,
+        limits: Mapping[str, float] | None = None,
     ) -> None:
         if not callable(value):
             raise PrefnetError("value must be a function of the objective values.")
         rounding = checks.positive(resolution, "resolution", or_zero=True)
         self.habits = Habits.of(habits, noise=noise, rounding=rounding)
-        self._judge = _Judge(value, self.habits, checks.whole(seed, "seed", 0))
+        self._judge = _Judge(value, self.habits, checks.whole(seed, "seed", 0), limits or {})
+        self._steering = Steering(self._judge, self.habits, limits or {}, seed)
 
     def answer(self, question: Question) -> Any:
         """An answer to `question`, in the form that `Study.tell` takes."""
         return question.form.simulated(question, self._judge)
+
+    def steer_or_answer(self, study: Study, question: Question) -> None:
+        """Answer the open `question` of `study`, and steer it as their habits have them do."""
+        self._steering.take_turn(study, question, self.answer)
 
 
 def ignoring(value: ValueFunction, objective: int | None, ideal: Array) -> ValueFunction:
@@ -68,8 +80,10 @@ def ignoring(value: ValueFunction, objective: int | None, ideal: Array) -> Value
 class _Judge:
     """The `Judge` that each kind of question builds its answer from."""
 
-    def __init__(self, value: ValueFunction, habits: Habits, seed: int) -> None:
-        self.value, self.habits, self.seed = value, habits, seed
+    def __init__(
+        self, value: ValueFunction, habits: Habits, seed: int, limits: Mapping[str, float]
+    ) -> None:
+        self.value, self.habits, self.seed, self.limits = value, habits, seed, limits
         self.rng = np.random.default_rng(seed)
 
     def _exact(self, question: Question, z: Array) -> Array:
@@ -99,6 +113,9 @@ class _Judge:
 
     def _judged(self, question: Question, z: Array) -> Array:
         values = self._felt(question, z)
+        if self.limits:
+            is_out = breaches(question, z, self.limits).any(axis=1)
+            values = np.where(is_out, self._ends(question)[0], values)
         return values + self.errors(question, len(z)) if self.habits.noise else values
 
     def _gains(self, question: Question, z: Array) -> Array:
@@ -155,6 +172,19 @@ class _Judge:
             question, np.r_[[point], point - np.diag(question.signs * span * share)]
         )
         return np.asarray((values[0] - values[1:]) / share)
+
+    def wish(self, question: Question, point: Array) -> Array:
+        """More of what would help most, and less of the rest. They do not know the front."""
+        span, rng = (
+            question.ideal - question.nadir,
+            np.random.default_rng([self.seed, 3, question.round]),
+        )
+        slopes = self.slopes(question, point, 0.1) * rng.lognormal(0, _VAGUE, len(point))
+        leaning = (slopes - slopes.mean()) / (np.ptp(slopes) or 1.0)
+        stride = _STRIDE * _SETTLING ** (question.round - 1)
+        move = stride * (2 * leaning + _HOPE + rng.normal(0, _VAGUE, len(point)))
+        ends = np.sort([question.nadir, question.ideal], axis=0)
+        return np.asarray(np.clip(point + span * move, *ends))
 
     def errors(self, question: Question, count: int) -> Array:
         return self.rng.normal(0, self.habits.noise * self._ends(question)[1], count)

@@ -10,7 +10,7 @@ import numpy as np
 
 from prefnet.benchmark.people import SimulatedDM, ValueFunction, ignoring
 from prefnet.benchmark.quality import Quality
-from prefnet.study import Person, Study
+from prefnet.study import Person, Study, take_turn
 from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.search.ranges import ranges
@@ -71,10 +71,13 @@ def run_trial(
         value = ignoring(value, ignored, ranges(problem).ideal)
     measure, person = quality or Quality(problem, value), person or simulated
     study = Study(problem, method, seed, **options)
-    qualities, shown, efforts, log = [], [], [0], study.conductor.log
+    qualities, shown, efforts, log = list[float](), [], [0], study.conductor.log
     question = study.ask()
     while question is not None:
-        study.tell(person.answer(question))
+        take_turn(study, person, question)
+        if len(study.conductor.history) == len(qualities):  # they steered instead
+            question = study.ask()
+            continue
         efforts.append(efforts[-1] + question.form.effort(question))
         question, best = study.ask(), study.best
         qualities.append(np.nan if best is None else measure(best.z))
