@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from prefnet.learning.trainers import PolakRibiere
     from prefnet.study import Study, solve
     from prefnet.study.result import Result
+    from prefnet.ui.showing import serve, widget
     from solvers.dialogue.question import Question
     from solvers.formats import load_problem
     from solvers.methods.base import Method, Outcome
@@ -42,7 +43,9 @@ __all__ = [
     "fit",
     "load_problem",
     "ranges",
+    "serve",
     "solve",
+    "widget",
 ]
 
 # Loaded on first use, so that `prefnet --help` waits for neither torch nor cvxpy.
@@ -61,7 +64,9 @@ _HOMES = {
     "fit": "prefnet.learning.fitting",
     "load_problem": "solvers.formats",
     "ranges": "solvers.search.ranges",
+    "serve": "prefnet.ui.showing",
     "solve": "prefnet.study",
+    "widget": "prefnet.ui.showing",
 }
 
 

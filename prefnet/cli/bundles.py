@@ -81,6 +81,13 @@ class Goals:
         list[str] | None, o.for_tables("The same, where less is better.", metavar="C,D")
     ] = None
 
+    @classmethod
+    def named(cls, maximize: list[str], minimize: list[str]) -> Goals:
+        """From names as they are, which may hold commas."""
+        return cls(
+            *(['"{}"'.format(n.replace('"', '""')) for n in ns] for ns in (maximize, minimize))
+        )
+
     def names(self) -> tuple[list[str], list[str]]:
         return _column_list(self.maximize), _column_list(self.minimize)
 
@@ -109,6 +116,10 @@ class NewStudy:
         list[str] | None,
         Option("--option", "-o", metavar="NAME=VALUE", help="An option of the method."),
     ] = None
+    limit: Annotated[
+        list[str] | None,
+        Option(metavar='"NAME<=VALUE"', help="The worst value to allow in an objective."),
+    ] = None
     seed: o.Seed = 0
     study: Annotated[Path | None, Option(help="Where to save; by default a new file here.")] = None
     time_limit: o.TimeLimit = None
@@ -117,6 +128,7 @@ class NewStudy:
     def begin(self, problem: Problem, file: Path, *, is_saved: bool = True) -> Study:
         from prefnet.storage import unused_name
         from prefnet.study import Study
+        from prefnet.ui.commands import typed_limit
         from solvers.reading.text import stem_of
 
         path = self.study or (unused_name(stem_of(file), ".study.json") if is_saved else None)
@@ -124,6 +136,8 @@ class NewStudy:
         options = {name: getattr(self, name) for name in shared} | dict(
             map(_setting, self.option or [])
         )
+        if self.limit:
+            options["limits"] = dict(typed_limit(problem.objectives, text) for text in self.limit)
         return Study(problem, self.method, self.seed, path, **options)
 
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import shlex
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -64,9 +62,12 @@ def resume(
     """Continue a saved study, or show its result."""
     screen = Screen(stderr=as_json)
     with screen.busy("Opening the study"):
-        from prefnet.study import Study
+        from prefnet.study import load_or_look
 
-        study = Study.load(file, time_limit=time_limit, logdir=logdir)
+        study = load_or_look(file, time_limit, logdir)
+    if study.conductor.lacking and not study.conductor.is_finished:
+        _show_best(study, screen)
+        raise PrefnetError(f"{study.conductor.lacking} Then prefnet.serve(study) shows the page.")
     _conduct(study, screen, simulation, as_json)
 
 
@@ -132,23 +133,38 @@ def serve(
         import_extra(module, "web", "prefnet serve")
     screen = Screen()
     with screen.busy("Setting up"):
-        from prefnet.study import Study
+        from prefnet.study import Study, load_or_look
+        from prefnet.ui.web.columns import ColumnPicker
         from prefnet.ui.web.server import listen, run
+        from solvers.formats import TABLES
+        from solvers.reading.text import suffix_of
+
+        def begun(goals: Goals, label: str | None) -> Study:
+            problem = goals.problem(file, label, reading)
+            if new.study is None or not new.study.exists():
+                return announced(new.begin(problem, file))
+            study = Study.load(
+                new.study, problem=problem, time_limit=new.time_limit, logdir=new.logdir
+            )
+            screen.say(f"Continuing {new.study}, with the settings it began with.")
+            return announced(study)
+
+        def announced(study: Study) -> Study:
+            again = _command("serve", study)
+            screen.say(f"Answers are saved in {study.path}. To continue later: {again}")
+            return study
 
         listener = listen(host, port)
-        load = partial(Study.load, time_limit=new.time_limit, logdir=new.logdir)
+        opened: Study | ColumnPicker
         if file.suffix.lower() == ".json":
-            opened = load(file)
-        elif new.study is not None and new.study.exists():
-            opened = load(new.study, problem=goals.problem(file, label, reading))
-            screen.say(f"Continuing {new.study}, with the settings it began with.")
+            opened = announced(load_or_look(file, new.time_limit, new.logdir))
+        elif suffix_of(file) in TABLES and not any(goals.names()):
+            opened = ColumnPicker(
+                reading.table(file, []),
+                lambda more, less, name: begun(Goals.named(more, less), name),
+            )
         else:
-            opened = new.begin(goals.problem(file, label, reading), file)
-        with contextlib.suppress(SolverError):  # the page reports it, and offers to try again
-            opened.ask()
-    screen.say(
-        f"Answers are saved in {opened.path}. To continue later: {_command('serve', opened)}"
-    )
+            opened = begun(goals, label)
     run(opened, listener, host, open_browser=browser, announce=screen.say)
 
 
@@ -158,10 +174,10 @@ def report(
 ) -> None:
     """Write a study as one self-contained HTML file."""
     from prefnet import storage
-    from prefnet.study import Study
+    from prefnet.study import load_or_look
     from prefnet.ui.web.pages import report_page
 
-    study = Study.load(file)
+    study = load_or_look(file)
     out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
     storage.refuse_to_replace(out, file)
     storage.write_atomically(out, report_page(study.conductor).encode())
@@ -191,9 +207,7 @@ def _conduct(
     except EOFError:
         raise PrefnetError(f"The input ended before the study did. {_way_back(study)}") from None
     except SolverError as error:
-        if best := study.best:
-            screen.say("The best solution so far:")
-            screen.result(best)
+        _show_best(study, screen)
         raise SolverError(f"{error} {_way_back(study)}") from None
     result = study.finish()
     if as_json:
@@ -212,6 +226,12 @@ def _conduct(
         )
 
 
+def _show_best(study: Study, screen: Screen) -> None:
+    if best := study.best:
+        screen.say("The best solution so far:")
+        screen.result(best)
+
+
 def _simulate(study: Study, screen: Screen, simulation: Simulation, verbose: bool) -> None:
     from prefnet.benchmark.people import SimulatedDM
     from prefnet.benchmark.values import value_over
@@ -224,7 +244,7 @@ def _simulate(study: Study, screen: Screen, simulation: Simulation, verbose: boo
         with screen.busy(f"Simulating question {len(study.history) + 1}"):
             if (question := study.ask()) is None:
                 return
-            study.tell(person.answer(question))
+            person.steer_or_answer(study, question)
         if verbose:
             screen.question(question)
             screen.say(f"Simulated answer: {study.conductor.history.answers[-1].described}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import itertools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, cast
@@ -49,7 +50,7 @@ def candidates(question: Question, ax: Any = None) -> Figure:
     ends = zip(question.objectives, scale.texts(scale.nadir), scale.texts(scale.ideal), strict=True)
     names = [_literal(f"{o.heading}\n{worst} to {best}") for o, worst, best in ends]
     ax.set_xticks(range(len(names)), names)
-    ax.set_yticks([0, 1], ["nadir", "ideal"])
+    ax.set_yticks([0, 1], ["worst", "best"])
     ax.grid(axis="x")
     ax.set_title(question.progress)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
@@ -187,7 +188,23 @@ def _axes(ax: Any) -> tuple[Figure, Any]:
     if ax is None:
         pyplot = import_extra("matplotlib.pyplot", "plots", "Plotting")
         ax = pyplot.subplots(layout="constrained")[1]
+        if "inline" in pyplot.get_backend():
+            _show_once(ax.figure, pyplot)
     return ax.figure, ax
+
+
+def _show_once(figure: Figure, pyplot: Any) -> None:
+    """A notebook shows every open figure, and would show this one again as the cell's value."""
+    shell = importlib.import_module("IPython").get_ipython()
+
+    def drop_if_shown() -> None:
+        shell.events.unregister("post_execute", drop_if_shown)
+        if shell.user_ns.get("_") is figure:
+            pyplot.close(figure)
+
+    if shell is not None:
+        # It must run before the notebook's own hook, which draws the open figures.
+        shell.events.callbacks["post_execute"].insert(0, drop_if_shown)
 
 
 def _label_axes(ax: Any, across: Any, up: Any) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
@@ -17,9 +18,12 @@ from solvers.errors import plain
 
 if TYPE_CHECKING:
     from prefnet.study.result import Result
+    from solvers.checks import Array
     from solvers.dialogue.question import Question
+    from solvers.problem import Problem
 
 _MOST_VARIABLES = 60
+_LEAST_FOR_REMARKS = 14  # characters
 
 
 class Screen:
@@ -48,27 +52,39 @@ class Screen:
     def table(
         self, header: Sequence[str], rows: Sequence[Sequence[str]], dim_from: int | None = None
     ) -> None:
-        """Print a table, turned on its side if only that fits the terminal."""
+        """Print a table with no heading broken: upright, on its side, or else in parts."""
         columns = [column for column in zip(header, *rows, strict=True) if any(column)]
-        upright = [list(row) for row in zip(*columns, strict=True)]
+        upright = list(zip(*columns, strict=True))
+        if _width(columns) > self.console.width >= _width(upright):
+            return self._grid(columns, None, is_turned=True)
+        # A last column without a heading holds remarks, which may wrap.
+        remarks = [columns.pop()] if len(columns) > 1 and not columns[-1][0] else []
+        room = self.console.width - min(_width(remarks), _LEAST_FOR_REMARKS)
+        parts: list[list[Sequence[str]]] = [[columns[0]]]
+        for column in columns[1:]:
+            if len(parts[-1]) > 1 and _width([*parts[-1], column]) > room:
+                parts.append([columns[0]])
+            parts[-1].append(column)
+        parts[-1] += remarks
+        for part in parts:
+            self._grid(list(zip(*part, strict=True)), dim_from)
+        return None
 
-        def width(grid: Sequence[Sequence[str]]) -> int:
-            longest = (
-                max(len(w) for cell in c for w in cell.split() or [""])
-                for c in zip(*grid, strict=True)
-            )
-            return sum(length + 3 for length in longest)
-
-        is_turned = self.console.width < width(upright) > width(columns)
-        headings, *body = columns if is_turned else upright
+    def _grid(
+        self, grid: Sequence[Sequence[str]], dim_from: int | None, is_turned: bool = False
+    ) -> None:
+        headings, *body = grid
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for place, heading in enumerate(headings):
             is_text = place == 0 or (not heading and not is_turned)
             table.add_column(
-                Text(plain(heading)), justify="left" if is_text else "right", overflow="fold"
+                Text(plain(heading)),
+                justify="left" if is_text else "right",
+                overflow="fold",
+                no_wrap=bool(heading) and place > 0 and len(heading) < self.console.width / 2,
             )
         for place, row in enumerate(body):
-            is_dim = dim_from is not None and place >= dim_from and not is_turned
+            is_dim = dim_from is not None and place >= dim_from
             table.add_row(*(Text(plain(cell)) for cell in row), style="italic" if is_dim else "")
         self.console.print(table)
 
@@ -87,18 +103,33 @@ class Screen:
             self.say(note, "yellow")
 
     def result(self, result: Result) -> None:
+        """The plan and the runners-up first, and then what was learned."""
+        summary = result.summary()
         self.say()
-        self.summary(result.summary())
-        if result.label is not None:
-            return
-        named = list(zip(result.problem.variables, result.x.tolist(), strict=True))
-        shown = named if len(named) <= 20 else [(name, x) for name, x in named if x]
+        self.summary(summary._replace(notes=()))
+        self.plan(result.problem, result.x)
+        if result.alternatives:
+            spans = abs(result.ranges.ideal - result.ranges.nadir)
+            rows = [
+                [other.label or str(place), *map(display.number, other.z, spans)]
+                for place, other in enumerate(result.alternatives, 2)
+            ]
+            self.say()
+            self.table(["runners-up", *(o.heading for o in result.problem.objectives)], rows)
         self.say()
-        self.table(
-            ("variable", "value"),
-            [(name, display.number(x)) for name, x in shown[:_MOST_VARIABLES]],
-        )
-        if len(shown) > _MOST_VARIABLES:
-            self.say(f"{len(shown) - _MOST_VARIABLES:,} more are not 0; --json lists them all.")
-        elif len(shown) < len(named):
-            self.say(f"The other {len(named) - len(shown):,} variables are 0.")
+        for note in summary.notes:
+            self.say(note)
+
+    def plan(self, problem: Problem, x: Array) -> None:
+        plan, is_table = problem.plan_of(x), problem.label_of(x) is not None
+        if plan:
+            self.say()
+            self.table(("column" if is_table else "variable", "value"), plan[:_MOST_VARIABLES])
+        if len(plan) > _MOST_VARIABLES:
+            self.say(f"There are {len(plan) - _MOST_VARIABLES:,} more; --json lists all variables.")
+        elif not is_table and len(plan) < len(x):
+            self.say(f"The other {len(x) - len(plan):,} variables are 0.")
+
+
+def _width(columns: Sequence[Sequence[str]]) -> int:
+    return sum(max(map(cell_len, column)) + 3 for column in columns) - 3 * bool(columns)

@@ -9,18 +9,25 @@ from typing import Any
 
 from prefnet.storage import ConflictError
 from prefnet.study.conductor import Conductor
+from prefnet.ui.commands import STEERS, examples, obey
 from prefnet.ui.screen import Screen
 from solvers.dialogue.lists import ListKind, Review
 from solvers.dialogue.question import SKIP, Question
 from solvers.dialogue.typed import split_entries
-from solvers.errors import PrefnetError, StorageError
+from solvers.errors import PrefnetError, SolverError, StorageError
+
+_COMMAND = re.compile(
+    rf"(undo|finish|stop|quit|exit|help|history)|(revise|show|{'|'.join(STEERS)})(?:\s+(.*))?",
+    re.IGNORECASE,
+)
+_SYNONYMS = {"exit": "quit", "stop": "finish"}
 
 
 class _Command(Exception):
-    """A word that interrupts an answer, and the number after it."""
+    """A word that interrupts an answer, and the text after it."""
 
-    def __init__(self, word: str, number: str | None) -> None:
-        self.word, self.number = word, number
+    def __init__(self, word: str, text: str) -> None:
+        self.word, self.text = word, text
 
 
 class Terminal:
@@ -30,10 +37,8 @@ class Terminal:
     def run(self) -> bool:
         """Ask until the study ends, which gives True, or until the person quits."""
         study, screen = self.study, self.screen
-        revise = "revise N (round N), " if study.is_revisable else ""
-        screen.say(
-            f"At any prompt you can type: undo, {revise}finish (take the best so far), quit."
-        )
+        steers = "".join(f"{steer}, " for steer in examples(study))
+        screen.say(f"At any prompt you can type: {steers}undo, finish, quit, or help for more.")
         while True:
             with screen.busy("Looking for the next solutions"):
                 self._saving(study.ask, may_ask=False)
@@ -54,8 +59,8 @@ class Terminal:
             elif command.word == "finish":
                 with self.screen.busy("Working out the result"):
                     study.finish()
-            else:
-                self._revise(int(command.number or 0))
+            elif command.word == "revise":
+                self._revise(int(command.text) if re.fullmatch("[0-9]{1,9}", command.text) else 0)
         except _Command:
             self.screen.say("The answer stays as it was.")
         except PrefnetError as error:
@@ -141,18 +146,58 @@ class Terminal:
     def _read(self, question: Question, prompt: str, parse: Callable[[str], Any]) -> Any:
         while True:
             line = self.screen.ask(prompt)
-            if command := re.fullmatch(
-                r"(undo|finish|stop|quit|exit|revise)(?:\s+([0-9]{1,9}))?", line.lower()
-            ):
-                raise _Command(
-                    {"exit": "quit", "stop": "finish"}.get(command[1], command[1]), command[2]
-                )
             try:
+                if command := _COMMAND.fullmatch(line):
+                    word = (command[1] or command[2]).lower()
+                    self._interrupt(question, _SYNONYMS.get(word, word), command[3] or "")
+                    continue
                 if line.lower() == SKIP:
                     return question.checked(SKIP)
                 return parse(line)
+            except (StorageError, SolverError):
+                raise
             except PrefnetError as error:
                 self.screen.say(str(error), "red")
+
+    def _interrupt(self, question: Question, word: str, text: str) -> None:
+        """Return if the answer is to go on, as it does after help or a steer that is refused."""
+        if word == "help":
+            return self._help(question)
+        if word == "history":
+            return self._history()
+        if word == "show":
+            return self._show(question, text)
+        if word in STEERS:
+            if question is not self.study.question:
+                raise PrefnetError("Finish this change first, or leave it with undo.")
+            self._saving(partial(obey, self.study, word, text))
+        raise _Command(word, text)
+
+    def _help(self, question: Question) -> None:
+        self.screen.say(question.form.hint)
+        rows = [
+            *examples(self.study).values(),
+            ("show B", "what option B consists of"),
+            ("history", "all that you have said"),
+            *[("skip", "go on without an answer")] * question.skippable,
+            ("undo", "take back the last thing you said"),
+            *[("revise 2", "change the answer in round 2")] * self.study.is_revisable,
+            ("finish", "end with the best so far"),
+            ("quit", "leave, and go on another time"),
+        ]
+        for example, meaning in rows:
+            self.screen.say(f"  {example}: {meaning}")
+
+    def _history(self) -> None:
+        for event in self.study.history.events:
+            place = f"{event.question.progress}: " if event.question else ""
+            self.screen.say(f"  {place}{event.described}")
+
+    def _show(self, question: Question, option: str) -> None:
+        solution = question.ids[question.index_of(option)]
+        if solution is None or not self.study.problem.plan_of(self.study.solutions[solution].x):
+            raise PrefnetError("There is no more to that option than is shown.")
+        self.screen.plan(self.study.problem, self.study.solutions[solution].x)
 
 
 def _entries(form: ListKind, question: Question, wanted: int, line: str) -> list[str]:

@@ -69,7 +69,7 @@ def test_undo_revise_and_finish(cli):
     typed = ["undo", "A", "B", "undo", "C", "revise 7", "revise 1", "B", "finish"]
     finished = cli("solve", PAPER, *SMALL, typed=typed)
     assert answers() == [[1], [2]]
-    for text in ("no answer to undo", "Round 3 of 5", "ideal", "nadir", "after 2 questions", "x6"):
+    for text in ("no answer to undo", "Round 3 of 5", "best", "worst", "after 2 questions", "x6"):
         assert text in finished.out
 
 
@@ -122,7 +122,7 @@ def test_inspect(cli):
     found = json.loads(cli("inspect", CASES / "mixed-senses-integer.toml", "--json").out)
     assert (found["ideal"], found["nadir"], found["kind"]) == ([5, 0], [0, 11], "integer linear")
     assert (
-        "ensemble, ffann, tchebycheff, acp, aksoy, cones."
+        "ensemble, ffann, tchebycheff, reference-point, nimbus, acp, aksoy, cones."
         in cli("inspect", CASES / "large-offset.toml").out
     )
 

@@ -1,0 +1,107 @@
+"""Steers as a person types them, at the terminal or in a notebook."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from prefnet.study.conductor import Conductor
+from prefnet.study.steering import index_of
+from solvers.dialogue.typed import parse_amount
+from solvers.errors import PrefnetError, quote
+from solvers.problem.objective import Objective
+
+STEERS = ("limit", "aim", "critique", "accept", "reject")
+_LIMIT = re.compile(r"(.+?)\s*(<=?|>=?|[≤≥=]|\s)\s*([^\s<>=≤≥]+)")
+_NO_LIMIT = ("none", "off", "no")
+_NUMBER = re.compile(r"\s*[=:]?\s*((?:[^\s,;]|,(?=\d))+)[\s,;]*")
+
+
+def examples(study: Conductor) -> dict[str, tuple[str, str]]:
+    """For each steer that the study takes now, an example and what it does."""
+    first, second = study.problem.objectives[:2]
+    ranges = study.ranges
+    one, other = (
+        f"{value:.3g}" if abs(value) < 1e3 else f"{value:.0f}"
+        for value in (ranges.ideal + ranges.nadir)[:2] / 2
+    )
+    all_of_them = {
+        "limit": (f"limit {first.name} {one}", "allow nothing worse; none lifts it"),
+        "aim": (f"aim {first.name} {one}, {second.name} {other}", "look near these values"),
+        "critique": (
+            f"critique B improve {first.name} relax {second.name}",
+            "like B, but traded so",
+        ),
+        "accept": ("accept B", "end with option B"),
+        "reject": ("reject B", "never offer B again"),
+    }
+    return {steer: all_of_them[steer] for steer in STEERS if study.takes(steer)}
+
+
+def obey(study: Conductor, steer: str, text: str) -> None:
+    """Carry out one of `STEERS`, whose details are in `text`."""
+    objectives, text = study.problem.objectives, text.strip()
+    example = examples(study).get(steer, [steer])[0]
+    misread = PrefnetError(f"Type it like this: {example}")
+    if not text:
+        raise misread
+    if steer == "limit":
+        study.limit(*typed_limit(objectives, text))
+    elif steer == "aim":
+        study.aim(_typed_aim(objectives, text, misread))
+    elif steer == "critique":
+        option, *parts = re.split(r"(?i)(?:^|[\s,]+)(improve|relax)\s+", text)
+        lists = {
+            word.lower(): _names(objectives, names)
+            for word, names in zip(parts[::2], parts[1::2], strict=True)
+        }
+        if "improve" not in lists or len(lists) != len(parts) // 2:
+            raise misread
+        study.critique(option, lists["improve"], lists.get("relax", []))
+    else:
+        (study.accept if steer == "accept" else study.reject)(text)
+
+
+def typed_limit(objectives: Sequence[Objective], text: str) -> tuple[str, Any]:
+    """The objective and value of "price <= 1200", "price 1200" or "price none"."""
+    if not (match := _LIMIT.fullmatch(text.strip())):
+        raise PrefnetError(
+            f'A limit is an objective and a value, such as "price<=1200", not {quote(text)}.'
+        )
+    objective = objectives[index_of(objectives, match[1])]
+    wrong, right = ("<≤", ">=") if objective.sense == "max" else (">≥", "<=")
+    if match[2][0] in wrong:
+        raise PrefnetError(
+            f"{'More' if objective.sense == 'max' else 'Less'} of {quote(objective.name)} is "
+            f"better, so a limit on it is {quote(objective.name + right + match[3])}."
+        )
+    return objective.name, None if match[3].lower() in _NO_LIMIT else parse_amount(match[3])
+
+
+def _leading_name(objectives: Sequence[Objective], text: str) -> tuple[str, str]:
+    """The objective that `text` begins with, and the rest. Names may hold spaces and digits."""
+    for name in sorted((objective.name for objective in objectives), key=len, reverse=True):
+        if match := re.match(rf"{re.escape(name)}(?![^\s,;=:])", text, re.IGNORECASE):
+            return name, text[match.end() :]
+    return objectives[index_of(objectives, re.split(r"[,;=:]|\s+[-+]?\d", text)[0])].name, ""
+
+
+def _names(objectives: Sequence[Objective], text: str) -> list[str]:
+    names = []
+    while text := re.sub(r"^(?:[\s,;]|and\s)+", "", text):
+        name, text = _leading_name(objectives, text)
+        names.append(name)
+    return names
+
+
+def _typed_aim(
+    objectives: Sequence[Objective], text: str, misread: PrefnetError
+) -> dict[str, float]:
+    point = {}
+    while text:
+        name, rest = _leading_name(objectives, text)
+        if not (number := _NUMBER.match(rest)):
+            raise misread
+        point[name], text = parse_amount(number[1]), rest[number.end() :]
+    return point

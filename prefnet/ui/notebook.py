@@ -1,0 +1,99 @@
+"""A person answering a study in a Jupyter notebook."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as widgets
+
+from prefnet.study.conductor import Conductor
+from prefnet.ui.commands import examples, obey
+from solvers import display
+from solvers.dialogue.lists import ListKind
+from solvers.dialogue.question import SKIP, Question
+from solvers.errors import PrefnetError
+
+
+class Panel:
+    """Entries are typed as at the terminal, so every kind of question works here."""
+
+    def __init__(self, study: Conductor) -> None:
+        self.study, self.box = study, widgets.VBox()
+        self.message, self.version = widgets.HTML(), ""
+        self._act(lambda: None)
+
+    def _act(self, action: Callable[[], object]) -> None:
+        """If it is refused, the entries stay as they are."""
+        self.message.value = "Working…"
+        try:
+            if self.version not in ("", self.study.version):
+                self.message.value = "The study has moved on elsewhere. This is where it is now."
+            else:
+                action()
+                self.message.value = ""
+            question = self.study.ask()
+        except PrefnetError as error:
+            self.message.value = f'<p role="alert"><b>{html.escape(str(error))}</b></p>'
+            if self.version != self.study.version:
+                self._show([self._button("Try again", lambda: None)])
+            return
+        self._show(self._result() if question is None else self._question(question))
+
+    def _show(self, parts: list[Any]) -> None:
+        undo = [self._button("Undo", self.study.undo)] * bool(self.study.history.events)
+        self.box.children, self.version = (*parts, *undo, self.message), self.study.version
+
+    def _button(self, text: str, action: Callable[[], object], style: str = "") -> Any:
+        button = widgets.Button(description=text, button_style=style)
+        button.on_click(lambda _: self._act(action))
+        return button
+
+    def _result(self) -> list[Any]:
+        result = self.study.finish()
+        plan = display.Summary("The plan", ("", ""), result.problem.plan_of(result.x))
+        return [
+            widgets.HTML(display.as_html(part)) for part in (result.summary(), plan) if part.rows
+        ]
+
+    def _question(self, question: Question) -> list[Any]:
+        form, draft = question.form, self.study.draft
+        names = form.items(question) if isinstance(form, ListKind) else ["Answer"]
+        entries = [widgets.Text(draft.get(str(i), ""), description=n) for i, n in enumerate(names)]
+
+        def fields() -> dict[str, str]:
+            return {str(i): entry.value for i, entry in enumerate(entries) if entry.value}
+
+        def answer() -> None:
+            if isinstance(form, ListKind):
+                self.study.keep_draft(fields())
+                self.study.tell(form.from_fields(question, fields()))
+            else:
+                self.study.tell(form.parse(question, entries[0].value.strip()))
+
+        def steer() -> None:
+            if isinstance(form, ListKind):
+                self.study.keep_draft(fields())
+            obey(self.study, kinds.value, details.value)
+
+        known = examples(self.study)
+        kinds, details = widgets.Dropdown(options=list(known)), widgets.Text(description="Details")
+        kinds.layout.width = "7em"
+
+        def suggest(*_: Any) -> None:
+            details.placeholder = known[kinds.value][0].partition(" ")[2]
+
+        kinds.observe(suggest, "value")
+        suggest()
+        buttons = [self._button("Continue", answer, "primary")]
+        buttons += [self._button("Skip", partial(self.study.tell, SKIP))] * question.skippable
+        buttons.append(self._button("Finish now", self.study.request_stop))
+        hint = form.menu(question) or ("" if len(entries) > 1 else form.hint)
+        return [
+            widgets.HTML(display.as_html(question.summary()) + html.escape(hint)),
+            *entries,
+            widgets.HBox(buttons),
+            widgets.HBox([kinds, details, self._button("Steer", steer)]),
+        ]
