@@ -97,7 +97,7 @@ def test_a_public_docstring_names_its_arguments_and_its_example_runs(name):
     example = doctest.DocTestParser().get_doctest(text, names, name, None, None)
     failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     plt.close("all")
-    assert (failed, tried > 0) == (0, True)
+    assert (failed, tried > 0) == (0, name != "serve")  # which waits for a person
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

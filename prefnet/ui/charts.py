@@ -11,6 +11,9 @@ from solvers import display
 from solvers.checks import Array
 from solvers.problem.objective import Objective, signs_of
 
+_CLOSE = 0.5  # options within this share of a range get a scale of their own
+_MARGIN, _LEAST_MARGIN = 0.25, 0.02  # on either side: as a share of their spread, and of the range
+
 
 @dataclass(frozen=True)
 class Bar:
@@ -18,6 +21,8 @@ class Bar:
     start: float
     length: float
     is_loss: bool = False
+    change: str = ""  # from the best so far
+    is_worse: bool = False
 
 
 class Scale:
@@ -26,9 +31,33 @@ class Scale:
     def __init__(self, objectives: Sequence[Objective], ideal: Array, nadir: Array) -> None:
         self.objectives, self.ideal, self.nadir = objectives, ideal, nadir
         self.signs, self.span = signs_of(objectives), np.abs(ideal - nadir)
+        self.whole = self
+
+    def around(self, points: Array) -> Scale:
+        """Narrowed to `points` (n, k) wherever they would be hard to tell apart."""
+        shares = self.shares(points)
+        low, high = shares.min(axis=0), shares.max(axis=0)
+        margin = np.maximum(_MARGIN * (high - low), _LEAST_MARGIN)
+        is_close = high - low < _CLOSE
+        low = np.where(is_close, np.maximum(low - margin, np.minimum(low, 0)), 0)
+        high = np.where(is_close, np.minimum(high + margin, np.maximum(high, 1)), 1)
+        worst, best = (self.ideal + self.signs * self.span * (end - 1) for end in (low, high))
+        narrowed = Scale(self.objectives, best, worst)
+        narrowed.whole = self
+        return narrowed
+
+    @property
+    def windows(self) -> list[Bar]:
+        """Where each objective's scale lies within the whole range."""
+        low, high = 100 * self.whole.shares(np.array([self.nadir, self.ideal])).clip(0, 1)
+        return [Bar("", round(a, 1), round(b - a, 1)) for a, b in zip(low, high, strict=True)]
+
+    @property
+    def is_narrowed(self) -> bool:
+        return bool((self.span < 0.999 * self.whole.span).any())
 
     def texts(self, z: Array) -> list[str]:
-        return [display.number(value, span) for value, span in zip(z, self.span, strict=True)]
+        return [display.number(value, span) for value, span in zip(z, self.whole.span, strict=True)]
 
     def shares(self, z: Array) -> Array:
         """0 at the nadir and 1 at the ideal, (..., k)."""
@@ -36,9 +65,21 @@ class Scale:
             1 + self.signs * (z - self.ideal) / np.where(self.span > 0, self.span, np.inf)
         )
 
-    def bars(self, z: Array) -> list[Bar]:
+    def bars(self, z: Array, beside: Array | None = None) -> list[Bar]:
+        """With `beside` (k,), each also says how far it is from that."""
         lengths = (100 * self.shares(z).clip(0, 1)).round(1)
-        return [Bar(text, 0, length) for text, length in zip(self.texts(z), lengths, strict=True)]
+        changes = np.zeros(len(z)) if beside is None else z - beside
+        return [
+            Bar(text, 0, length, change=_signed(change, size), is_worse=bool(sign * change < 0))
+            for text, length, change, size, sign in zip(
+                self.texts(z),
+                lengths,
+                changes,
+                self.texts(np.abs(changes)),
+                self.signs,
+                strict=True,
+            )
+        ]
 
     def change_bars(self, change: Array, texts: Sequence[str]) -> list[Bar]:
         """Bars from the middle: gains to the right, losses to the left."""
@@ -55,6 +96,10 @@ class Scale:
         low, high = min(0.0, shares.min()), max(1.0, shares.max())
         ends = np.repeat([[0.0], [1.0]], len(self.span), axis=1)
         return (shares - low) / (high - low), (ends - low) / (high - low)
+
+
+def _signed(change: float, size: str) -> str:
+    return "" if size == "0" else f"{'+' if change > 0 else '−'}{size}"
 
 
 def apart(heights: Array, gap: float) -> Array:

@@ -1,29 +1,22 @@
 """A person at the page, in headless Chromium."""
 
-import contextlib
 import json
-import os
-import shutil
 import threading
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-import uvicorn
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from prefnet import Problem, Study, ranges
 from prefnet.benchmark import random_problem
-from prefnet.ui.web.app import create_app
-from prefnet.ui.web.guard import Guard
-from prefnet.ui.web.server import listen
 from solvers.problem.objective import Objective
 from tests.helpers import QUICK
+from tests.ui.browsing import PHONE, press, screen, serving
 
 NAMES = ["<b>cost</b>", "speed", "comfort"]
 COSTS = np.array([[-3, 1, 1, 0], [1, 4, -1, 0], [-1, 0, 4, 1]])
-PHONE = {"width": 375, "height": 700}
 
 
 def problem(objectives=3):
@@ -31,65 +24,6 @@ def problem(objectives=3):
     return Problem.linear(
         COSTS[:objectives], [[1, 1, 1, 1]], [10], sense=sense, names=NAMES[:objectives]
     )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = (
-        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    )
-    if path is None and not os.environ.get("CI"):
-        pytest.skip("Chromium is not installed; put it on the PATH, or set CHROMIUM")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-gpu", "--disable-quic"]
-        )
-
-
-@pytest.fixture
-def page(browser):
-    context, complaints = browser.new_context(), []
-    context.set_default_timeout(60_000)
-    page = context.new_page()
-    page.on("pageerror", lambda error: complaints.append(error))
-    page.on(
-        "console",
-        lambda message: "Security Policy" in message.text and complaints.append(message.text),
-    )
-    page.on(
-        "request",
-        lambda request: (
-            request.url.startswith("http://127.0.0.1:") or complaints.append(request.url)
-        ),
-    )
-    yield page
-    context.close()
-    assert complaints == []
-
-
-@contextlib.contextmanager
-def serving(study, port=0):
-    listener = listen("127.0.0.1", port)
-    server = uvicorn.Server(
-        uvicorn.Config(create_app(study, Guard.for_host("127.0.0.1")), log_level="error")
-    )
-    thread = threading.Thread(target=server.run, args=([listener],))
-    thread.start()
-    try:
-        yield f"http://127.0.0.1:{listener.getsockname()[1]}/"
-    finally:
-        server.should_exit = True
-        thread.join()
-
-
-def screen(page):
-    return page.locator("main:not([data-screen=busy])").get_attribute("data-screen")
-
-
-def press(page, name):
-    with page.expect_navigation():
-        page.get_by_role("button", name=name).click()
-    return screen(page)
 
 
 def answer(page):
@@ -110,6 +44,10 @@ def answer(page):
         expected = [[i] for i in reversed(range(count))]
         for i, select in enumerate(page.locator("select").all()):
             select.select_option(str(count - i))
+    elif kind in ("reference", "classes"):
+        expected = [-20, 30, None] if kind == "reference" else ["improve", "free", None]
+        for box, entry in zip(page.locator("#answer [list]").all(), expected[:2], strict=False):
+            box.fill(str(entry))
     elif kind == "tradeoffs":
         expected = ["yes"] * count
         for radio in page.get_by_label("Yes").all():
@@ -136,6 +74,8 @@ def saved_answers():
     ("kinds", "method", "options"),
     [
         ({"ratings"}, "ensemble", QUICK["ensemble"]),
+        ({"reference", "choice"}, "reference-point", {"rounds": 1}),
+        ({"classes", "choice"}, "nimbus", {"rounds": 1}),
         ({"ahp"}, "ffann", QUICK["ffann"] | {"feedback": "ahp", "candidates": 2}),
         ({"ranking"}, "ensemble", QUICK["ensemble"] | {"feedback": "ranking"}),
         ({"choice"}, "tchebycheff", QUICK["tchebycheff"]),
@@ -185,9 +125,10 @@ def test_keyboard_drafts_restart_revision_and_finish(page):
         page.goto(address)
         screen(page)
         with page.expect_response("**/draft"):
-            page.keyboard.press("Tab")
+            page.get_by_label("Rating of A").focus()
             page.keyboard.type("70,5")
-            page.keyboard.press("Tab")
+            page.keyboard.press("Enter")
+        expect(page.get_by_label("Rating of B")).to_be_focused()
     with serving(Study.load("s.json"), int(address.split(":")[-1].strip("/"))):
         page.goto(address)
         expect(page.get_by_label("Rating of A")).to_have_value("70,5")

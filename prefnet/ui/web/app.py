@@ -10,6 +10,7 @@ from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
 
 from prefnet.study import Study
 from prefnet.ui.web import pages
+from prefnet.ui.web.columns import ColumnPicker
 from prefnet.ui.web.desk import ACTIONS, Desk
 from prefnet.ui.web.downloads import result_csv
 from prefnet.ui.web.guard import HEADERS, LARGEST_REQUEST, Guard
@@ -17,8 +18,16 @@ from prefnet.ui.web.guard import HEADERS, LARGEST_REQUEST, Guard
 _STATIC = {"page.css": "text/css", "page.js": "text/javascript"}
 
 
-def create_app(study: Study, guard: Guard) -> FastAPI:
-    app, desk = FastAPI(openapi_url=None), Desk(study.conductor)
+def create_app(
+    start: Study | ColumnPicker, guard: Guard, leave: Callable[[], None] | None = None
+) -> FastAPI:
+    app, desks = FastAPI(openapi_url=None), list[Desk]()
+
+    def desk_now() -> Desk | None:
+        """None until the columns are picked."""
+        if not desks and (study := start if isinstance(start, Study) else start.study):
+            desks.append(Desk(study.conductor, leave))
+        return desks[0] if desks else None
 
     @app.middleware("http")
     async def guarded(
@@ -38,11 +47,15 @@ def create_app(study: Study, guard: Guard) -> FastAPI:
 
     @app.get("/")
     def page(revise: int | None = None) -> HTMLResponse:
-        return HTMLResponse(desk.page(revise))
+        if desk := desk_now():
+            return HTMLResponse(desk.page(revise))
+        assert isinstance(start, ColumnPicker)
+        return HTMLResponse(start.page())
 
     @app.get("/status")
     def status() -> dict[str, bool]:
-        return {"busy": desk.is_busy}
+        desk = desk_now()
+        return {"busy": desk is not None and desk.is_busy}
 
     @app.get("/static/{name}")
     def static(name: str) -> Response:
@@ -52,7 +65,8 @@ def create_app(study: Study, guard: Guard) -> FastAPI:
 
     @app.get("/result.{kind}")
     def download(kind: str) -> Response:
-        result = desk.study.best
+        desk = desk_now()
+        result = desk.study.best if desk else None
         if result is None or kind not in ("json", "csv"):
             return PlainTextResponse("There is no such result.", 404)
         headers = {"Content-Disposition": f'attachment; filename="result.{kind}"'}
@@ -70,10 +84,15 @@ def create_app(study: Study, guard: Guard) -> FastAPI:
             body += chunk
             if len(body) > LARGEST_REQUEST:
                 return PlainTextResponse("The request is too large.", 413)
-        if action not in ACTIONS:
+        fields, desk = dict(parse_qsl(body.decode(errors="replace"))), desk_now()
+        if action == "columns" and isinstance(start, ColumnPicker):
+            await run_in_threadpool(start.pick, fields)
+            return RedirectResponse("/", 303)
+        if action not in ACTIONS or desk is None:
             return PlainTextResponse("Not found.", 404)
-        fields = dict(parse_qsl(body.decode(errors="replace")))
         following = await run_in_threadpool(desk.act, action, fields)
+        if action == "leave" and leave:
+            return PlainTextResponse("The result has been handed over. You can close this page.")
         return Response(status_code=204) if action == "draft" else RedirectResponse(following, 303)
 
     return app

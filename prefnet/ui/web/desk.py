@@ -7,7 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 from prefnet.study.conductor import Conductor
+from prefnet.ui.commands import STEERS
 from prefnet.ui.web import pages
+from prefnet.ui.web.steers import steer_from
 from solvers.dialogue.question import SKIP, Fields, Question
 from solvers.errors import PrefnetError
 
@@ -16,8 +18,11 @@ _STALE = "That question was already answered, here or in another tab. This is wh
 
 
 class Desk:
-    def __init__(self, study: Conductor) -> None:
-        self.study = study
+    """With `leave`, the result has a button that calls it."""
+
+    def __init__(self, study: Conductor, leave: Callable[[], None] | None = None) -> None:
+        self.study, self.leave = study, leave
+        self._typed: dict[str, str] = {}  # the entries of a steer that was refused
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
         self._failure = self._message = ""
@@ -35,8 +40,15 @@ class Desk:
             study = self.study
             if self.is_busy:
                 return pages.waiting_page(study, turn=None)
-            values = {"turn": self.study.version, "message": self._message}
-            self._message = ""
+            values: dict[str, Any] = {
+                "turn": self.study.version,
+                "message": self._message,
+                "typed": self._typed,
+            }
+            self._message, self._typed = "", {}
+            if study.lacking:
+                failure = "" if study.is_finished else study.lacking
+                return pages.result_page(study, failure=failure, **values)
             if revising is not None and 0 <= revising < len(study.history) and study.is_revisable:
                 question, answer = study.history[revising]
                 refused = (
@@ -48,7 +60,9 @@ class Desk:
                 return pages.question_page(
                     study, asked, self._fields(asked), revising=None, **values
                 )
-            return pages.result_page(study, failure=self._failure, **values)
+            return pages.result_page(
+                study, failure=self._failure, may_leave=bool(self.leave), **values
+            )
 
     def _fields(self, question: Question) -> Fields:
         """The draft or, just after an undo, the answer that was taken back."""
@@ -93,6 +107,17 @@ class Desk:
                 f"Your answer to question {int(index) + 1} is changed.",
             )
 
+    def steer(self, kind: str, fields: dict[str, str]) -> None:
+        """Entries of the open question come along, so that none is lost."""
+        draft = {n.removeprefix("draft:"): t for n, t in fields.items() if n.startswith("draft:")}
+        if draft:
+            self.study.keep_draft(draft)
+        self._typed, answered = fields | {"steer": kind}, len(self.study.history)
+        steer_from(self.study, kind, fields)
+        self._typed = {}
+        if len(self.study.history) > answered:
+            self._message = "What you had entered was kept as your answer to that round."
+
     def _follow_file(self) -> None:
         """Take up answers that were given elsewhere, such as in a terminal."""
         try:
@@ -102,6 +127,8 @@ class Desk:
             self._message = str(error)
 
     def _compute(self) -> None:
+        if self.study.lacking:
+            return
         if self.is_busy or self._failure or (self.study.is_ready and not self.study.is_unsaved):
             return
         self._worker = threading.Thread(target=self._advance, daemon=True)
@@ -128,6 +155,10 @@ def _fields_of(question: Question, answer: Any) -> Fields:
     return {} if answer == SKIP else question.form.to_fields(question, answer)
 
 
+def _steering(kind: str) -> Callable[[Desk, dict[str, str]], None]:
+    return lambda desk, fields: desk.steer(kind, fields)
+
+
 ACTIONS: dict[str, Callable[[Desk, dict[str, str]], object]] = {
     "answer": Desk.answer,
     "revise": Desk.revise,
@@ -135,4 +166,6 @@ ACTIONS: dict[str, Callable[[Desk, dict[str, str]], object]] = {
     "undo": lambda desk, _: desk.study.undo(),
     "finish": lambda desk, _: desk.study.request_stop(),
     "retry": lambda desk, _: None,
+    "leave": lambda desk, _: desk.leave and desk.leave(),
+    **{kind: _steering(kind) for kind in STEERS},
 }

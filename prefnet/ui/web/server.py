@@ -10,6 +10,7 @@ import uvicorn
 
 from prefnet.study import Study
 from prefnet.ui.web.app import create_app
+from prefnet.ui.web.columns import ColumnPicker
 from prefnet.ui.web.guard import Guard
 from solvers.errors import PrefnetError
 
@@ -31,13 +32,15 @@ def listen(host: str, port: int | None) -> socket.socket:
 
 
 def run(
-    study: Study,
+    study: Study | ColumnPicker,
     listener: socket.socket,
     host: str,
     *,
     open_browser: bool,
     announce: Callable[[str], None],
+    may_leave: bool = False,
 ) -> None:
+    """Serve until Ctrl-C or, with `may_leave`, until the person says that they are done."""
     guard = Guard.for_host(host)
     name = (
         socket.gethostname()
@@ -51,8 +54,14 @@ def run(
     announce(f"Open {address} in a browser. Ctrl-C stops the server.")
     if open_browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-    config = uvicorn.Config(
-        create_app(study, guard), log_level="error", timeout_graceful_shutdown=2
-    )
+    has_ended = threading.Event()
+    app = create_app(study, guard, has_ended.set if may_leave else None)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
+    # A thread of its own, since a notebook's main thread already runs an event loop.
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    thread.start()
     with contextlib.suppress(KeyboardInterrupt):
-        uvicorn.Server(config).run([listener])
+        while thread.is_alive() and not has_ended.wait(0.2):
+            pass
+    server.should_exit = True
+    thread.join()

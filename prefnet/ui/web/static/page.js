@@ -40,6 +40,12 @@ for (const slider of document.querySelectorAll("input[type=range]")) {
   slider.addEventListener("click", () => slider.dispatchEvent(new Event("input", { bubbles: true })));
   box.addEventListener("input", fromBox);
   box.addEventListener("keydown", (event) => {
+    // Ratings may be left blank, so Enter would otherwise send a round that is only begun.
+    const following = form.elements.namedItem(String(Number(box.name) + 1));
+    if (event.key === "Enter" && following) {
+      event.preventDefault();
+      following.focus();
+    }
     const step = { ArrowUp: 1, ArrowDown: -1 }[event.key];
     if (!step) return;
     event.preventDefault();
@@ -47,6 +53,36 @@ for (const slider of document.querySelectorAll("input[type=range]")) {
     slider.dispatchEvent(new Event("input", { bubbles: true }));
   });
   fromBox();
+}
+
+// A steer replaces the question, so what has been entered goes along with it.
+for (const steer of document.querySelectorAll("form.steer")) {
+  steer.addEventListener("formdata", (event) => {
+    for (const [name, value] of form ? new FormData(form) : []) {
+      if (name !== "turn") event.formData.append(`draft:${name}`, value);
+    }
+  });
+}
+
+// Among ratings, "unacceptable" is one more entry, and the round goes on.
+for (const button of document.querySelectorAll("[data-screen=ratings] [data-rejects]")) {
+  button.addEventListener("click", (event) => {
+    event.preventDefault();
+    const box = form.elements.namedItem(button.dataset.rejects);
+    box.value = "x";
+    box.dispatchEvent(new Event("input", { bubbles: true }));
+    button.closest("details").open = false;
+    box.focus();
+  });
+}
+
+for (const limit of document.querySelectorAll("details.limit")) {
+  limit.addEventListener("toggle", () => limit.open && limit.querySelector("input").focus());
+  limit.addEventListener("keydown", (event) => {
+    if (event.key !== "Escape") return;
+    limit.open = false;
+    limit.querySelector("summary").focus();
+  });
 }
 
 for (const row of document.querySelectorAll(".option[data-option]")) {
