@@ -23,7 +23,7 @@ from solvers.methods.steered import mask_of, target_of
 
 _MOST_TRADES = 60
 _STEP = 0.05  # from a solution, to compare directions
-_SHARP, _ROUGH = 0.003, 0.1  # differences of value that make a direction, or an aim, likelier
+_SHARP, _ROUGH = 0.004, 0.1  # differences of value that make a direction, or an aim, likelier
 
 
 def ratings_of(context: Context, link: Link, device: torch.device) -> Ratings:
