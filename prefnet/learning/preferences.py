@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from prefnet.learning.attributes import Attribute
+from prefnet.learning.datasets import Columns, Order, Table, read_table
+from prefnet.learning.layout import Roles
+from prefnet.learning.sets import Sets
 from solvers import checks
 from solvers.checks import Array, Names, Sense
-from solvers.dialogue.evidence import Ordered
 from solvers.errors import PrefnetError, quote
 from solvers.problem.objective import Objective
+from solvers.reading.sheet import column_names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,7 +24,7 @@ class Preferences:
     """Ratings of options, or comparisons between them. Build it with a class method.
 
     `group` labels each judgment with its person, and `names` are the objectives' names.
-    Rankings and choices are held as the pairs they imply.
+    The length of rankings and choices is that of the pairs they imply.
 
     Example:
         >>> prefnet.Preferences.ratings([[1, 2], [2, 1]], [70, 40])
@@ -34,6 +39,76 @@ class Preferences:
     people: tuple[Any, ...] | None = None
     person: Array | None = None  # (o,): indices of people
     source: Array | None = None  # (o,): the rating, pair or set that each came from
+    sets: Sets | None = None  # of comparisons, as they were offered
+    described: tuple[Attribute, ...] = ()  # the columns of `points`, if not just the objectives
+    covariates: tuple[Attribute, ...] = ()
+    backgrounds: dict[Any, Array] = field(default_factory=dict)  # each person's covariates (c,)
+    roles: Roles = field(default_factory=Roles)  # of a frame's other columns
+    rated: Preferences | None = None  # ratings that come with these comparisons
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        *,
+        choice: str | None = None,
+        rating: str | None = None,
+        rank: str | None = None,
+        set: str | Sequence[str] | None = None,
+        group: str | None = None,
+        maximize: Sequence[str] = (),
+        minimize: Sequence[str] = (),
+        free: Sequence[str] = (),
+        categories: Sequence[str] = (),
+        covariates: Sequence[str] = (),
+        available: str | None = None,
+    ) -> Preferences:
+        """From the named columns of a pandas or polars frame.
+
+        Args:
+            frame: One option a row, or wide (price1, price2, …). An option without any numbers is
+                "none of these".
+            choice, rating, rank: The judgments: 1 for a chosen option, a number, or a place from 1.
+                With several of them, each may be blank where another is given.
+            set: What ties together the rows that were offered together, within a person.
+            group: The person.
+            maximize, minimize: Numbers of which everybody prefers more, or less.
+            free: Numbers of unknown or personal direction.
+            categories: Brands, modes and the like. Each level gets a constant.
+            covariates: What is known of each person.
+            available: 0 for an option that was not on offer.
+
+        Example:
+            >>> frame = {"task": [1, 1], "brand": ["a", "b"], "price": [9, 7], "chosen": [1, 0]}
+            >>> prefnet.Preferences.from_frame(
+            ...     frame, choice="chosen", set="task", minimize=["price"], categories=["brand"]
+            ... )
+            Preferences: 1 comparisons, on 2 attributes
+        """
+        from prefnet.learning.frames import Frame
+
+        more, less, sets, free, categories, covariates = map(
+            column_names, (maximize, minimize, set, free, categories, covariates)
+        )
+        columns = Columns(
+            more, less, rating, choice, rank, sets, group, free, categories, covariates, available
+        )
+        return cls.of_table(read_table(Frame(frame), columns))
+
+    @classmethod
+    def of_table(cls, table: Table) -> Preferences:
+        attributes = tuple(table.attributes)
+        objectives = tuple(Objective(a.name, a.kind) for a in attributes if a.is_signed)
+        about: dict[str, Any] = {"described": attributes, "roles": table.roles}
+        about |= {"covariates": tuple(table.covariates), "backgrounds": table.backgrounds}
+        rated = None
+        if count := len(table.ratings):
+            rated = cls(objectives, table.rated, table.ratings, np.ones(count), **about)
+            rated = rated._grouped(table.raters, np.arange(count), count)
+        if rated and not table.orders:
+            return rated
+        group = [order.person for order in table.orders] if table.roles.group else None
+        return replace(cls._from_orders(table.orders, objectives, group), rated=rated, **about)
 
     @classmethod
     def ratings(
@@ -52,6 +127,7 @@ class Preferences:
             >>> len(prefnet.Preferences.ratings([[900, 8], [1400, 15]], [4, 3], ["min", "max"]))
             2
         """
+        names, (Z,) = _by_name(names, [Z])
         points, targets = _options(Z, "Z"), checks.numbers(values, "values", ndim=1)
         if len(targets) != len(points):
             raise PrefnetError(f"Z has {len(points)} rows, but there are {len(targets)} values.")
@@ -82,6 +158,7 @@ class Preferences:
             >>> len(prefnet.Preferences.pairs([[900, 8]], [[1400, 15]], ["min", "max"]))
             1
         """
+        names, (winners, losers) = _by_name(names, [winners, losers])
         first, second = _options(winners, "winners"), _options(losers, "losers")
         if first.shape != second.shape:
             raise PrefnetError(f"winners has shape {first.shape}, but losers has {second.shape}.")
@@ -90,9 +167,9 @@ class Preferences:
         if len(tied) != count or not np.isin(tied, (0, 1)).all():
             raise PrefnetError(f"ties must hold True or False for each of the {count} pairs.")
         points, compared = np.r_[first, second], np.arange(2 * count).reshape(2, count).T
-        data = cls(
-            _objectives(points, sense, names), points, 1 - tied / 2, np.ones(count), compared
-        )
+        sets = Sets(compared, np.c_[np.zeros(count), 1 - tied], np.zeros(count, dtype=bool))
+        objectives = _objectives(points, sense, names)
+        data = cls(objectives, points, 1 - tied / 2, np.ones(count), compared, sets=sets)
         return data._grouped(group, np.arange(count), count)
 
     @classmethod
@@ -118,15 +195,15 @@ class Preferences:
             >>> prefnet.Preferences.rankings([[[3, 3], [1, 4], [2, 1]]])
             Preferences: 3 comparisons, on 2 objectives
         """
-        options = _sets(sets)
+        names, options = _sets(sets, names)
         orders = []
         for i, places in enumerate(_one_each(ranks, options, "ranks")):
             places = np.arange(len(options[i])) if places is None else places
             places = checks.numbers(places, f"ranks[{i}]", ndim=1)
             if len(places) != len(options[i]):
                 raise PrefnetError(f"ranks[{i}] must have one place for each option of sets[{i}].")
-            orders.append([np.flatnonzero(places == place).tolist() for place in np.unique(places)])
-        return cls._from_orders(options, orders, True, sense, group, names)
+            orders.append(Order(options[i], places, True, None))
+        return cls._from_orders(orders, _objectives(options[0], sense, names), group)
 
     @classmethod
     def choices(
@@ -145,37 +222,53 @@ class Preferences:
             >>> prefnet.Preferences.choices([[[3, 3], [1, 4], [2, 1]]], [0])
             Preferences: 2 comparisons, on 2 objectives
         """
-        options = _sets(sets)
+        names, options = _sets(sets, names)
         orders = []
         for i, pick in enumerate(_one_each(chosen, options, "chosen")):
             size = len(options[i])
             picks = np.ravel(pick).tolist() or [None]
-            best = sorted({checks.whole(p, f"chosen[{i}]", 0, size - 1) for p in picks})
-            orders.append([best, [j for j in range(size) if j not in best]])
-        return cls._from_orders(options, orders, False, sense, group, names)
+            best = [checks.whole(p, f"chosen[{i}]", 0, size - 1) for p in picks]
+            orders.append(Order(options[i], 1.0 - np.isin(range(size), best), False, None))
+        return cls._from_orders(orders, _objectives(options[0], sense, names), group)
 
     @classmethod
     def _from_orders(
-        cls,
-        options: list[Array],
-        orders: list[list[list[int]]],
-        is_ranking: bool,
-        sense: Sense,
-        group: Any,
-        names: Names,
+        cls, orders: Sequence[Order], objectives: tuple[Objective, ...], group: Any
     ) -> Preferences:
-        starts = np.cumsum([0, *map(len, options)])
-        rows = np.array(
-            [
-                (i, starts[i] + pair.better, starts[i] + pair.worse, pair.is_tie, pair.weight)
-                for i, order in enumerate(orders)
-                for pair in Ordered(order, is_ranking).pairs()
-            ]
-        )
-        points, indices = np.concatenate(options), rows[:, :3].astype(int)
-        objectives = _objectives(points, sense, names)
-        data = cls(objectives, points, 1 - rows[:, 3] / 2, rows[:, 4], indices[:, 1:])
-        return data._grouped(group, indices[:, 0], len(options))
+        sets = Sets.of([order.places for order in orders], [order.is_ranking for order in orders])
+        source, compared, targets, weights = sets.pairs()
+        points = np.concatenate([order.options for order in orders])
+        data = cls(objectives, points, targets, weights, compared, sets=sets)
+        return data._grouped(group, source, len(orders))
+
+    @property
+    def attributes(self) -> tuple[Attribute, ...]:
+        """The columns of `points`."""
+        return self.described or tuple(map(Attribute.of, self.objectives))
+
+    @property
+    def parts(self) -> list[Preferences]:
+        """Each of one kind: comparisons, or ratings."""
+        return [self] if self.rated is None else [replace(self, rated=None), self.rated]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is one kind of judgment, of nothing but numbers with known directions."""
+        has_more = self.rated or self.covariates or len(self.attributes) > len(self.objectives)
+        return not has_more and bool(np.isfinite(self.points).all())
+
+    def labels(self, rows: Array | slice = slice(None)) -> list[Any] | None:
+        """The person behind each of those judgments, if people are known."""
+        if self.people is None or self.person is None:
+            return None
+        return [self.people[person] for person in self.person[rows]]
+
+    def offered(self, rows: Array | slice = slice(None)) -> tuple[Sets, Array]:
+        """The sets that those comparisons came from, and for each the number of one of them."""
+        assert self.sets is not None
+        assert self.source is not None
+        kept, firsts = np.unique(self.source[rows], return_index=True)
+        return self.sets.only(kept), np.arange(len(self.targets))[rows][firsts]
 
     def _grouped(self, group: Any, source: Array, count: int) -> Preferences:
         if group is None:
@@ -199,6 +292,10 @@ class Preferences:
         """
         if checks.positive(share, "The share to hold out") >= 1:
             raise PrefnetError(f"The share to hold out must be below 1; got {share}.")
+        if self.rated is not None:
+            sides = zip(*(part.split(share, seed) for part in self.parts), strict=True)
+            training, held_out = (replace(compared, rated=rated) for compared, rated in sides)
+            return training, held_out
         assert self.source is not None
         held = (
             np.random.default_rng(checks.whole(seed, "seed", 0)).random(self.source.max() + 1)
@@ -228,12 +325,17 @@ class Preferences:
         return replace(kept, people=tuple(kept.people[i] for i in present), person=person)
 
     def __len__(self) -> int:
-        return len(self.targets)
+        return len(self.targets) + len(self.rated or ())
 
     def __repr__(self) -> str:
-        kind = "ratings" if self.compared is None else "comparisons"
-        people = f" by {len(self.people)} people" if self.people else ""
-        return f"Preferences: {len(self)} {kind}{people}, on {len(self.objectives)} objectives"
+        counts = " and ".join(
+            f"{len(part)} {'ratings' if part.compared is None else 'comparisons'}"
+            for part in self.parts
+        )
+        everybody = {person for part in self.parts for person in part.people or ()}
+        people = f" by {len(everybody)} people" if everybody else ""
+        what = "objectives" if len(self.attributes) == len(self.objectives) else "attributes"
+        return f"Preferences: {counts}{people}, on {len(self.attributes)} {what}"
 
 
 def person_labels(group: Any, count: int) -> list[Any]:
@@ -255,9 +357,22 @@ def _options(values: Any, name: str) -> Array:
     return points
 
 
-def _sets(sets: Any) -> list[Array]:
+def _by_name(names: Names, tables: Sequence[Any]) -> tuple[Names, list[Any]]:
+    """Frames with their columns in one order: that of `names`, or else the first frame's own."""
+    headers = [list(getattr(table, "columns", ())) for table in tables]
+    is_named = bool(headers[0]) and all(isinstance(name, str) for name in headers[0])
+    order = list(names) if names is not None and set(names) == set(headers[0]) else headers[0]
+    ordered = [
+        table[order] if is_named and set(header) == set(order) else table
+        for table, header in zip(tables, headers, strict=True)
+    ]
+    return order if names is None and is_named else names, ordered
+
+
+def _sets(sets: Any, names: Names) -> tuple[Names, list[Array]]:
     if not hasattr(sets, "__len__") or not len(sets):
         raise PrefnetError("sets must be a list of arrays, each with one row an option.")
+    names, sets = _by_name(names, list(sets))
     options = [_options(entry, f"sets[{i}]") for i, entry in enumerate(sets)]
     for i, entry in enumerate(options):
         if len(entry) < 2 or entry.shape[1] != options[0].shape[1]:
@@ -265,7 +380,7 @@ def _sets(sets: Any) -> list[Array]:
                 f"sets[{i}] has shape {entry.shape}; each set needs at least two options, "
                 f"with {options[0].shape[1]} values each."
             )
-    return options
+    return names, options
 
 
 def _one_each(given: Any, options: list[Array], name: str) -> list[Any]:

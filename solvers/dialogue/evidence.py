@@ -6,7 +6,7 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 # A ranking of n gives n(n - 1)/2 pairs that overlap, so each counts for this many over n.
-_PAIRS_AN_OPTION = 3
+PAIRS_AN_OPTION = 3
 _REFUSAL = 0.1  # a rating this low is a "no", whatever the others got
 
 
@@ -46,7 +46,7 @@ class Ordered:
 
     def pairs(self) -> Iterator[Comparison]:
         size = sum(map(len, self.tiers))
-        weight = min(1.0, _PAIRS_AN_OPTION / size) if self.is_ranking else 1.0
+        weight = min(1.0, PAIRS_AN_OPTION / size) if self.is_ranking else 1.0
         for tier in self.tiers if self.is_ranking else self.tiers[:1]:
             for first, second in combinations(tier, 2):
                 yield Comparison(first, second, True, weight)

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from solvers.reading.workbook import Uncomputed
 
 _HEADER_WITHIN = 200  # rows
 _FOOTER = 20  # rows at the end in which summaries are looked for
+GAPS = ("", "na", "n/a", "nan", "null", "-")  # ways to write that there is no value
 _MARK_NAMES = {".": "point", ",": "comma"}
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
 # Rows that decision matrices carry above or below their alternatives.
@@ -75,6 +77,9 @@ class Sheet:
         self.bad_rows: dict[int, str] = {}  # by position in `rows`: what is wrong there
         self._check_shape()
 
+    def __len__(self) -> int:
+        return len(self.rows)
+
     def _check_shape(self) -> None:
         width = len(self.header)
         for position, (_, cells) in enumerate(self.rows):
@@ -127,15 +132,23 @@ class Sheet:
                 )
         return found
 
-    def texts(self, column: int, *, required: bool = False) -> list[str]:
-        texts = [as_text(cell) for cell in self.cells(column)]
-        for position in (i for i, text in enumerate(texts) if required and not text):
+    def texts(self, column: int) -> list[str]:
+        return [as_text(cell) for cell in self.cells(column)]
+
+    def keys(self, column: int) -> list[Any]:
+        """A column of labels, none of which may be empty."""
+        texts = self.texts(column)
+        for position in (i for i, text in enumerate(texts) if not text):
             self.mark_bad(position, column, "the cell is empty.")
         return texts
 
-    def numbers(self, column: int) -> tuple[Array, str]:
+    def numbers(self, column: int, *, may_be_empty: bool = False) -> tuple[Array, str]:
         """The column's values (rows,), NaN in rows now marked as bad; and its unit, if any."""
         cells = self.cells(column)
+        if may_be_empty and all(isinstance(cell, float) or not cell for cell in cells):
+            values = np.array([np.nan if cell == "" else cell for cell in cells])
+            if not np.isinf(values).any():
+                return values, ""
         if (plain := self._plain_numbers(cells)) is not None:
             return plain, ""
         numerals = [_numeral(cell) for cell in cells]
@@ -145,6 +158,8 @@ class Sheet:
         )
         for position in np.flatnonzero(np.isnan(values)).tolist():
             text = as_text(cells[position])
+            if may_be_empty and text.casefold() in GAPS:
+                continue
             cause = f"{quote(text)} is not a number." if text else "the cell is empty."
             if numerals[position].mark:
                 cause = f"{quote(text)} does not fit a column with a decimal {_MARK_NAMES[mark]}."
@@ -203,9 +218,10 @@ class Sheet:
         if len(first_with) > 1:
             one, other = sorted(first_with.values())[:2]
             cells = self.cells(column)
+            row = self.place(one, None).rpartition(", ")[2]
             raise PrefnetError(
                 f"{self.place(other, column)}: {quote(as_text(cells[other]))} is not in the same "
-                f"unit as {quote(as_text(cells[one]))} in row {self.rows[one][0]}."
+                f"unit as {quote(as_text(cells[one]))} in {row}."
             )
         return next(iter(first_with), "")
 
@@ -218,11 +234,11 @@ class Sheet:
 
     def good_rows(self, skip_bad_rows: bool) -> Array:
         """Positions of the rows with nothing wrong; any other is an error unless skipped."""
-        good = np.setdiff1d(np.arange(len(self.rows)), list(self.bad_rows))
+        good = np.setdiff1d(np.arange(len(self)), list(self.bad_rows))
         if self.bad_rows and not (skip_bad_rows and len(good)):
             more = f" {len(self.bad_rows):,} rows have such a fault." * (len(self.bad_rows) > 1)
             hint = " Use --skip-bad-rows (skip_bad_rows=True) to leave such rows out." * bool(
-                len(good)
+                len(good) and self.rows
             )
             raise PrefnetError(f"{self.bad_rows[min(self.bad_rows)]}{more}{hint}")
         return good
@@ -233,7 +249,9 @@ def column_names(given: str | Iterable[str] | None) -> list[str]:
 
 
 def _numeral(cell: Cell) -> Numeral:
-    return read_numeral(cell) if isinstance(cell, str) else Numeral(cell, cell)
+    if isinstance(cell, str):
+        return read_numeral(cell)
+    return Numeral(cell, cell) if np.isfinite(cell) else Numeral(None, None)
 
 
 def _header_of(grid: Grid, names: set[str]) -> tuple[tuple[int, int], int] | None:

@@ -1,0 +1,83 @@
+"""What options are described by: numbers with or without a direction, and categories."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+
+from solvers.checks import Array
+from solvers.errors import PrefnetError, listing, quote, suggest
+from solvers.problem.objective import Objective
+
+
+class Attribute(Struct, frozen=True):
+    """One column of an array of points. A category stands there as its place among `levels`.
+
+    An option that is "none of these" has NaN for every number.
+    """
+
+    name: str
+    kind: Literal["max", "min", "free", "category"]
+    levels: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, objective: Objective) -> Attribute:
+        return cls(objective.name, "max" if objective.sense == "max" else "min")
+
+    @property
+    def is_signed(self) -> bool:
+        return self.kind in ("max", "min")
+
+
+def aligned(
+    points: Array,
+    given: Sequence[Attribute],
+    wanted: Sequence[Attribute],
+    *,
+    is_lenient: bool = False,
+) -> Array:
+    """`points` (n, k) with the columns and the level codes of `wanted`, matched by name.
+
+    A level that `wanted` lacks is an error or, if `is_lenient`, a blank.
+    """
+    ours, theirs = ([attribute.name for attribute in side] for side in (wanted, given))
+    # Data built without names can only be matched by place.
+    if (
+        len(ours) == len(theirs)
+        and not set(ours) & set(theirs)
+        and not any(a.levels for a in (*given, *wanted))
+    ):
+        return points
+    if missing := [name for name in ours if name not in theirs]:
+        raise PrefnetError(f"The data have no column {listing(missing)}.")
+    columns = [theirs.index(name) for name in ours]
+    points = points[:, columns]
+    for place, (attribute, column) in enumerate(zip(wanted, columns, strict=True)):
+        if bool(attribute.levels) != bool(given[column].levels):
+            raise PrefnetError(f"{quote(attribute.name)} must be a category in both or in neither.")
+        if attribute.levels:
+            points[:, place] = _recoded(
+                points[:, place], given[column].levels, attribute, is_lenient
+            )
+    return points
+
+
+def _recoded(codes: Array, levels: Sequence[str], attribute: Attribute, is_lenient: bool) -> Array:
+    known = {level.casefold(): place for place, level in enumerate(attribute.levels)}
+    table = np.array([*(known.get(level.casefold(), -1) for level in levels), np.nan])
+    used = np.nan_to_num(codes, nan=-1).astype(int)
+    for code in () if is_lenient else used[table[used] < 0]:
+        raise PrefnetError(
+            f"The model has not seen {quote(levels[code])} as {quote(attribute.name)}. "
+            f"{suggest(levels[code], attribute.levels)}"
+        )
+    return np.where(table[used] < 0, np.nan, table[used])
+
+
+def is_outside(points: Array, attributes: Sequence[Attribute]) -> Array:
+    """Which `points` (n, k) are "none of these"."""
+    is_number = np.array([not attribute.levels for attribute in attributes])
+    return np.asarray(np.isnan(points[:, is_number | ~is_number.any()]).all(axis=1))

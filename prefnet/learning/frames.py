@@ -1,0 +1,80 @@
+"""A pandas or polars frame behind the interface of a sheet."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+
+from solvers.errors import PrefnetError, quote
+from solvers.reading.cells import Cell
+from solvers.reading.sheet import Sheet
+
+
+def is_frame(given: Any) -> bool:
+    return isinstance(given, Mapping) or hasattr(given, "columns") or hasattr(given, "column_names")
+
+
+class Frame(Sheet):
+    """Rows are counted from 0, by their place. A dict of columns will do as well."""
+
+    def __init__(self, frame: Any) -> None:
+        if not is_frame(frame):
+            raise PrefnetError(f"Expected a data frame, not {type(frame).__name__}.")
+        try:
+            self._columns = _columns_of(frame)
+        except (TypeError, ValueError) as error:
+            raise PrefnetError(f"The frame cannot be read: {error}.") from None
+        self.header = [" ".join(str(name).split()) for name in self._columns]
+        self.path, self.decimal, self.delimiter = "The frame", None, ","
+        self.hidden, self.bad_rows, self.rows = 0, {}, []
+        sizes = {len(column) for column in self._columns.values()}
+        if len(sizes) != 1 or not (size := sizes.pop()):
+            raise PrefnetError("The frame has no rows, or columns of different lengths.")
+        self._size = size
+
+    def __len__(self) -> int:
+        return self._size
+
+    def cells(self, column: int) -> list[Cell]:
+        return [_cell(value) for value in self.values(column)]
+
+    def values(self, column: int) -> list[Any]:
+        """As the frame holds them, with None for a gap."""
+        found = list(self._columns.values())[column]
+        if isinstance(found, nw.Series):
+            gaps = found.is_null().to_list()
+            return [
+                None if gap else value for value, gap in zip(found.to_list(), gaps, strict=True)
+            ]
+        return list(found.tolist() if hasattr(found, "tolist") else found)
+
+    def keys(self, column: int) -> list[Any]:
+        """Labels keep their types, so that `group=3` finds the person 3."""
+        texts = super().keys(column)
+        pairs = zip(self.values(column), texts, strict=True)
+        return [value if isinstance(value, int | float) and text else text for value, text in pairs]
+
+    def place(self, position: int, column: int | None) -> str:
+        where = f"The frame, row {position}"
+        return where if column is None else f"{where}, column {quote(self.header[column])}"
+
+
+def _columns_of(frame: Any) -> dict[Any, Any]:
+    if isinstance(frame, Mapping):
+        return dict(frame)
+    table = nw.from_native(frame)
+    table = table.collect() if isinstance(table, nw.LazyFrame) else table
+    return {name: table.get_column(name) for name in table.columns}
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return value
+    if value is None or value != value:
+        return ""
+    if isinstance(value, int | np.integer) and abs(int(value)) > 2**49:
+        return str(value)  # a long identifier, whose last digits matter
+    return float(value) if isinstance(value, int | float | np.number | np.bool_) else str(value)
