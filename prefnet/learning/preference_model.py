@@ -2,35 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, Literal, overload
+import importlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 import torch
-from msgspec.structs import astuple
-from torch import Tensor
+from scipy.special import softmax
 
 from prefnet import storage
-from prefnet.learning.fitted_module import FittedModule
+from prefnet.learning import scores, worths
+from prefnet.learning.attributes import Attribute, aligned
+from prefnet.learning.layout import Roles
+from prefnet.learning.options import Options, options_of
 from prefnet.learning.preferences import Preferences, person_labels
-from prefnet.learning.scaling import Scaling
-from prefnet.learning.stored_model import StoredModel, StoredScaling
 from prefnet.models import Architecture
-from prefnet.models.link import CHOICE_NOISE, LINKS, Link
-from prefnet.models.network import DTYPE, Network
-from prefnet.models.stored import restore_network, stored_network
+from prefnet.models.network import DTYPE
 from solvers import checks
 from solvers.checks import Array
-from solvers.errors import PrefnetError, listing, quote
-from solvers.plain_data import from_plain, to_plain
+from solvers.errors import PrefnetError, quote
 from solvers.problem.objective import Objective
 from solvers.reading.text import FilePath
 
-_BLOCK = 2**21  # weights held at once while predicting
+_SETS_AT_ONCE = 1024
+_SAMPLED_PEOPLE = 400  # enough to show how people differ
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PreferenceModel:
+class Whose(NamedTuple):
+    """For each of n options, whose value is wanted."""
+
+    models: Array  # (n,): a person's place in `people`, or one more for the population
+    backgrounds: Array | None = None  # (n, c): covariates, which count for new people
+
+    def only(self, rows: Array) -> Whose:
+        return Whose(
+            self.models[rows], None if self.backgrounds is None else self.backgrounds[rows]
+        )
+
+
+class PreferenceModel(ABC):
     """What `fit` returns. `people` lists the groups it was fitted to, if any.
 
     Example:
@@ -39,22 +50,60 @@ class PreferenceModel:
     """
 
     objectives: tuple[Objective, ...]
-    network: Network
-    link: Link
-    weights: Tensor  # (models, members, p): one model a person, then the population's if pooled
-    scaling: Scaling
-    noise_shares: Array  # (models,)
-    people: tuple[Any, ...] | None = None
-    # Whether the first member alone is the estimate, and the others only show the doubt about it.
-    first_leads: bool = False
+    people: tuple[Any, ...] | None
+    roles: Roles
+    lapse = 0.0  # the chance that a pick is random
 
     @property
+    @abstractmethod
+    def attributes(self) -> Sequence[Attribute]:
+        """The columns of an array of options."""
+
+    @property
+    def covariates(self) -> Sequence[Attribute]:
+        return ()
+
+    @property
+    @abstractmethod
+    def has_population(self) -> bool:
+        """Whether it can answer for new people."""
+
+    @property
+    @abstractmethod
     def noise(self) -> Array:
         """Each person's estimated standard deviation of a judgment, on the scale of `predict`."""
-        count = len(self.people or [None])
-        if self.link.gives_odds:
-            return np.full(count, CHOICE_NOISE)
-        return np.asarray(self.noise_shares * self.scaling.height)[:count]
+
+    @abstractmethod
+    def _values(self, points: Array, whose: Whose, spread: bool) -> tuple[Array, Array]:
+        """The predictions (n,) for `points` (n, k), and their standard deviations."""
+
+    @abstractmethod
+    def _logits(self, points: Array, whose: Whose) -> Array:
+        """Each member's values (n, members), whose softmax is the chance of a choice."""
+
+    @abstractmethod
+    def _typical(self, points: Array) -> Array:
+        """Each member's predictions (n, members) for a typical person."""
+
+    @abstractmethod
+    def _extent(self) -> Array:
+        """The least and greatest usual values (2, k)."""
+
+    @abstractmethod
+    def _module(self, model: int) -> torch.nn.Module: ...
+
+    @abstractmethod
+    def _cvxpy(self, z: Any, model: int) -> Any: ...
+
+    @abstractmethod
+    def draws(self, points: Array, count: int) -> Array:
+        """Values (count, n) of `points` (n, k), each row by a random member of a random person."""
+
+    @abstractmethod
+    def to_data(self) -> dict[str, Any]: ...
+
+    def _value(self, Z: Any, group: Any) -> Array:
+        return self.predict(Z, group)
 
     @overload
     def predict(self, Z: Any, group: Any = None, *, spread: Literal[False] = False) -> Array: ...
@@ -69,49 +118,74 @@ class PreferenceModel:
         log-odds that the first option is preferred.
 
         Args:
-            Z: The options (..., k), or a data frame with the objectives' names.
-            group: One label, or one for each row. A pooled model answers for the population where
-                it is absent or new.
+            Z: The options (..., k), or a data frame, whose columns are matched by name.
+            group: One label, or one for each row; by default a frame's own column. A pooled model
+                answers for the population where it is absent or new.
             spread: Also return each value's standard deviation.
 
         Example:
             >>> model.predict([[0.5, 0.5], [0.2, 0.6]]).round(1)
             array([2., 2.])
         """
-        points = checks.numbers(self._in_order(Z), "Z")
-        k = len(self.objectives)
-        if points.ndim == 0 or points.shape[-1] != k:
-            raise PrefnetError(f"Z must have {k} columns, but its shape is {points.shape}.")
-        if spread and self.weights.shape[1] < 2:
-            raise PrefnetError("A spread needs several members: fit with members=8, for example.")
-        flat = points.reshape(-1, k)
-        reports = self._reports(flat, self._models_for(group, len(flat)))
-        estimate = reports[:, self._voting].mean(axis=1, keepdims=True)
-        values = estimate.reshape(points.shape[:-1])
-        if not spread:
-            return values
-        variance = np.square(reports - estimate).sum(axis=1) / (reports.shape[1] - 1)
-        return values, np.sqrt(variance).reshape(values.shape)
+        return self.predict_options(
+            options_of(Z, self.attributes, self.covariates, self.roles), group, spread
+        )
 
-    def _in_order(self, Z: Any) -> Any:
-        """A data frame's columns by name, if it has any of the objectives' names; else `Z`."""
-        names, columns = [o.name for o in self.objectives], list(getattr(Z, "columns", ()))
-        if not set(names) & set(columns):
-            return Z
-        if missing := [name for name in names if name not in columns]:
-            raise PrefnetError(f"Z has no column {listing(missing)}.")
-        return Z[names]
+    def predict_options(self, options: Options, group: Any, spread: bool) -> Any:
+        values, spreads = self._values(options.points, self._whose(options, group), spread)
+        values, spreads = (options.shaped(part) for part in (values, spreads))
+        return (values, spreads) if spread else values
 
-    @property
-    def _voting(self) -> slice:
-        return slice(1 if self.first_leads else None)
+    def probabilities(self, frame: Any, group: Any = None, *, set: Any = None) -> Array:
+        """Each option's chance of being chosen from its set, allowing for all doubt about tastes.
+
+        Args:
+            frame: A frame like the one fitted, which needs no choice column, for a result (rows,)
+                or, if it is wide, (rows, options). Or sets as an array (..., options, k).
+            group: As for `predict`.
+            set: The column or columns that name the sets, if not those that were fitted.
+
+        Example:
+            >>> model.probabilities([[0.9, 0.9], [0.1, 0.1]]).round(1)
+            array([1., 0.])
+        """
+        roles = self.roles if set is None else self.roles.with_set(set)
+        options = options_of(frame, self.attributes, self.covariates, roles, with_sets=True)
+        return self.probabilities_of(options, group)
+
+    def probabilities_of(self, options: Options, group: Any) -> Array:
+        whose, sets = self._whose(options, group), options.sets
+        assert sets is not None
+        chances, found = self._chances(options.points, sets, whose), np.zeros(len(options.points))
+        found[sets[sets >= 0]] = chances[sets >= 0]
+        return options.shaped(found, 0.0)
+
+    def _chances(self, points: Array, sets: Array, whose: Whose) -> Array:
+        """(s, j), for `sets` (s, j) of the points' numbers or -1."""
+        blocks = []
+        for start in range(0, len(sets), _SETS_AT_ONCE):
+            block = sets[start : start + _SETS_AT_ONCE]
+            rows, is_there = block[block >= 0], block >= 0
+            own = self._logits(points[rows], whose.only(rows))
+            logits = np.full((*block.shape, own.shape[1]), -np.inf)
+            logits[is_there] = own
+            by_chance = is_there / is_there.sum(axis=1, keepdims=True)
+            blocks.append((1 - self.lapse) * softmax(logits, 1).mean(2) + self.lapse * by_chance)
+        return np.concatenate(blocks)
+
+    def _whose(self, options: Options, group: Any) -> Whose:
+        if group is None and self.people is not None:
+            group = options.people
+        elif group is not None and not np.isscalar(group):
+            group = options.for_each(group)
+        return Whose(self._models_for(group, len(options.points)), options.backgrounds)
 
     def _models_for(self, group: Any, count: int) -> Array:
         if self.people is None:
             if group is not None:
                 raise PrefnetError("This model was fitted without groups, so leave out group.")
             return np.zeros(count, dtype=int)
-        population = len(self.people) if len(self.weights) > len(self.people) else None
+        population = len(self.people) if self.has_population else None
         if group is None and len(self.people) == 1:
             return np.zeros(count, dtype=int)
         if group is None and population is None:
@@ -129,34 +203,13 @@ class PreferenceModel:
             )
         return np.array(found, dtype=int)
 
-    @torch.no_grad()
-    def _reports(self, points: Array, models: Array) -> Array:
-        """Each member's report (n, members) on `points` (n, k), by the model each row names."""
-        best, span, low, height = (part[models] for part in self.scaling)
-        inputs = torch.as_tensor(1 + (points - best) / span, device=self.weights.device)
-        _, members, size = self.weights.shape
-        is_shared = len(models) > 0 and bool((models == models[0]).all())
-        step = max(1, _BLOCK // (members * size))
-        reports = np.empty((len(points), members))
-        for start in range(0, len(points), step):
-            rows = slice(start, start + step)
-            if is_shared:
-                weights, block = self.weights[models[0]], inputs[rows].expand(members, -1, -1)
-            else:
-                weights = (
-                    self.weights[torch.as_tensor(models[rows])].transpose(0, 1).reshape(-1, size)
-                )
-                block = inputs[rows].repeat(members, 1)[:, None]
-            values = self.network.evaluate(weights[:, : self.network.size], block)
-            linked = self.link(weights[:, self.network.size :], values)
-            reports[rows] = linked.reshape(members, -1).T.cpu().numpy()
-        return np.asarray(low[:, None] + height[:, None] * reports)
-
     def score(self, data: Preferences) -> dict[str, float]:
         """How well the model predicts `data`.
 
         For ratings: the mean squared error as "loss", and Kendall's τ as "rank_correlation". For
-        comparisons: the log-loss, the "accuracy", and τ over the pairs compared.
+        comparisons, over the pairs that they imply: the log-loss as "loss", the "accuracy", and τ.
+        And over whole sets: the "hit_rate" of the likeliest option, the "claimed_hit_rate" that the
+        model expects, and the "set_log_loss". With both kinds, "rating_" marks the ratings' keys.
 
         Args:
             data: Judgments about the same objectives.
@@ -165,35 +218,80 @@ class PreferenceModel:
             >>> model.score(data)["rank_correlation"] > 0.9
             True
         """
-        from scipy.stats import kendalltau
-
         if not isinstance(data, Preferences):
             raise PrefnetError(f"score takes Preferences, not {type(data).__name__}.")
-        ours, theirs = ([o.name for o in side.objectives] for side in (self, data))
-        if ours != theirs and sorted(ours) == sorted(theirs):
-            raise PrefnetError(f"The data's columns must be in the model's order: {listing(ours)}.")
-        group = None
-        if self.people is not None and data.people is not None and data.person is not None:
-            group = [data.people[person] for person in data.person]
+        found = self._score(data.parts[0])
+        of_ratings = self._score(data.rated) if data.rated else {}
+        return found | {f"rating_{name}": value for name, value in of_ratings.items()}
+
+    def _score(self, data: Preferences) -> dict[str, float]:
+        points = aligned(data.points, data.attributes, self.attributes)
+
+        def whose(rows: Array) -> Whose:
+            labels = data.labels(rows) if self.people is not None else None
+            known = None
+            if labels and data.covariates and self.covariates:
+                known = np.array([data.backgrounds[label] for label in labels])
+                known = aligned(known, data.covariates, self.covariates, is_lenient=True)
+            return Whose(self._models_for(labels, len(rows)), known)
+
+        everyone = whose(np.arange(len(data)))
         if data.compared is None:
-            predicted = self.predict(data.points, group)
-            is_varied = np.ptp(predicted) > 0 and np.ptp(data.targets) > 0
-            return {
-                "loss": float(np.mean((predicted - data.targets) ** 2)),
-                "rank_correlation": float(
-                    kendalltau(predicted, data.targets)[0] if is_varied else 0
-                ),
-            }
-        odds = np.subtract(*(self.predict(data.points[side], group) for side in data.compared.T))
-        losses = np.logaddexp(0, -odds) + (1 - data.targets) * odds
-        agreement = float(
-            np.sign(odds)[data.targets == 1].sum() / max(1, (data.targets == 1).sum())
+            return scores.of_ratings(self._values(points, everyone, False)[0], data.targets)
+        better, worse = (self._values(points[side], everyone, False)[0] for side in data.compared.T)
+        sets, firsts = data.offered()
+        owners, _ = np.nonzero(sets.options >= 0)
+        numbers = np.where(
+            sets.options >= 0, np.cumsum(sets.options >= 0).reshape(sets.options.shape) - 1, -1
         )
-        return {
-            "loss": float(np.average(losses, weights=data.weights)),
-            "accuracy": (1 + agreement) / 2,
-            "rank_correlation": agreement,
-        }
+        chances = self._chances(
+            points[sets.options[sets.options >= 0]], numbers, everyone.only(firsts[owners])
+        )
+        return scores.of_pairs(better - worse, data.targets, data.weights) | scores.of_sets(
+            chances, sets.firsts
+        )
+
+    def part_worths(self) -> list[dict[str, Any]]:
+        """What each level of each attribute is worth, on the scale of `predict`.
+
+        Each entry has the "attribute", the "level", a typical person's "value" with an 80% range
+        from "low" to "high", and the values from "people_low" to "people_high" that 80% of people
+        have. A number's worth counts from its least level.
+
+        Example:
+            >>> round(model.part_worths()[-1]["value"])
+            3
+        """
+        return worths.part_worths(self._profile())
+
+    def willingness_to_pay(self, price: str) -> list[dict[str, Any]]:
+        """What one more unit of an attribute, or a level in place of the first, is worth in money.
+
+        Entries are as for `part_worths`. A number has no level.
+
+        Args:
+            price: The attribute that is money.
+
+        Example:
+            >>> round(model.willingness_to_pay("f1")[0]["value"])
+            3
+        """
+        return worths.willingness_to_pay(self._profile(), price)
+
+    def _profile(self) -> worths.Profile:
+        def by_people(points: Array) -> Array:
+            if len(self.people or ()) < 2:
+                return np.empty((len(points), 0))
+            return self._of_people(points, _SAMPLED_PEOPLE)
+
+        return worths.Profile(self.attributes, self._extent(), self._typical, by_people)
+
+    def _of_people(self, points: Array, count: int) -> Array:
+        """The predictions (n, people) of up to `count` people."""
+        people = np.random.default_rng(0).permutation(len(self.people or ()))[:count]
+        whose = Whose(np.tile(people, len(points)))
+        values = self._values(points.repeat(len(people), axis=0), whose, False)[0]
+        return values.reshape(len(points), -1)
 
     def surface(
         self, axes: tuple[int, int] = (0, 1), at: Any = None, group: Any = None, size: int = 60
@@ -202,12 +300,13 @@ class PreferenceModel:
 
         Rows follow the second of `axes`. The other objectives stay `at` (k,), by default halfway.
         """
-        if group is None and self.people and len(self.weights) == len(self.people):
+        if group is None and self.people and not self.has_population:
             group = self.people[0]
-        model = self._models_for(group, 1)[0]
-        best, span = self.scaling.best[model], self.scaling.span[model]
-        across, up = (best[i] + span[i] * np.linspace(-1, 0, size) for i in axes)
-        grid = np.tile(best - span / 2 if at is None else checks.numbers(at, "at"), (size, size, 1))
+        extent = self._extent()
+        ends = np.where([a.kind == "min" for a in self.attributes], extent[::-1], extent)
+        across, up = (np.linspace(ends[0, i], ends[1, i], size) for i in axes)
+        middle = np.where([a.kind == "category" for a in self.attributes], 0, extent.mean(axis=0))
+        grid = np.tile(middle if at is None else checks.numbers(at, "at"), (size, size, 1))
         grid[..., axes[0]], grid[..., axes[1]] = np.meshgrid(across, up)
         return across, up, self.predict(grid, group)
 
@@ -222,17 +321,7 @@ class PreferenceModel:
             >>> model.value([[0.5, 0.5]]).round(1)
             array([0.5])
         """
-        count = len(self.weights)
-        scaling = self.scaling._replace(low=np.zeros(count), height=np.ones(count))
-        return replace(self, link=Link(), scaling=scaling).predict(Z, group)
-
-    def draws(self, points: Array, count: int) -> Array:
-        """Values (count, n) of `points` (n, k), each row by a random member of a random person."""
-        rng, bare = np.random.default_rng(0), replace(self, link=Link())
-        people = np.resize(rng.permutation(len(self.people or [None])), count)
-        members = np.resize(rng.permutation(self.weights.shape[1]), count)
-        values = {p: bare._reports(points, np.full(len(points), p)) for p in set(people)}  # noqa: SLF001
-        return np.array([values[p][:, member] for p, member in zip(people, members, strict=True)])
+        return self._value(Z, group)
 
     def as_module(self, group: Any = None) -> torch.nn.Module:
         """A copy of `predict` as a differentiable module, from (..., k) to (...).
@@ -246,12 +335,10 @@ class PreferenceModel:
             >>> bool((z.grad > 0).all())
             True
         """
-        model = self._models_for(group, 1)[0]
-        scaling = Scaling(*(part[model] for part in self.scaling))
-        return FittedModule(self.network, self.link, self.weights[model, self._voting], scaling)
+        return self._module(self._models_for(group, 1)[0])
 
     def to_cvxpy(self, z: Any, group: Any = None) -> Any:
-        """`value` as a concave cvxpy expression. Only the concave network has one.
+        """`value` as a concave cvxpy expression. The default model of plain numbers has one.
 
         Args:
             z: k expressions in the user's units. Those maximised may be concave, and those
@@ -263,18 +350,10 @@ class PreferenceModel:
             >>> model.to_cvxpy(cp.Variable(2)).is_concave()
             True
         """
-        import cvxpy as cp
-
-        k = len(self.objectives)
+        k = len(self.attributes)
         if (len(z) if isinstance(z, list | tuple) else getattr(z, "size", None)) != k:
             raise PrefnetError(f"z must hold one expression for each of the {k} objectives.")
-        model = self._models_for(group, 1)[0]
-        best, span = self.scaling.best[model], self.scaling.span[model]
-        point = cp.hstack([1 + (cp.sum(z[i]) - best[i]) / span[i] for i in range(k)])
-        members = self.network.to_cvxpy(
-            self.weights[model, self._voting, : self.network.size], point
-        )
-        return cp.sum(cp.hstack(members)) / len(members)
+        return self._cvxpy(z, self._models_for(group, 1)[0])
 
     def save(self, path: FilePath) -> None:
         """Write the model, with its scaling, as versioned JSON.
@@ -307,48 +386,18 @@ class PreferenceModel:
         with storage.reading(path, "model"):
             return cls.from_data(document, model, device)
 
-    def to_data(self) -> dict[str, Any]:
-        stored = StoredModel(
-            self.objectives,
-            stored_network(self.network),
-            self.link.name,
-            self.weights.cpu().numpy(),
-            StoredScaling(*self.scaling),
-            self.noise_shares,
-            self.people,
-            self.first_leads,
-        )
-        return dict(to_plain(stored))
-
     @classmethod
     def from_data(
         cls, data: dict[str, Any], model: Architecture | None = None, device: Any = "cpu"
     ) -> PreferenceModel:
-        stored, place = from_plain(data, StoredModel), checked_device(device)
-        model = model.architecture() if isinstance(model, FittedModule) else model
-        described = stored.network | ({} if stored.fixed is None else {"fixed": stored.fixed})
-        network, link = (
-            restore_network(described, len(stored.objectives), model),
-            LINKS[stored.link],
+        module, name = (
+            ("tastes.model", "TasteModel")
+            if "tastes" in data
+            else ("network_model", "NetworkModel")
         )
-        stored.check(network.size + link.size)
-        return cls(
-            stored.objectives,
-            network.to(place),
-            link,
-            torch.tensor(stored.weights, dtype=DTYPE, device=place),
-            Scaling(*astuple(stored.scaling)),
-            stored.noise,
-            stored.people,
-            stored.first_leads,
-        )
-
-    def __repr__(self) -> str:
-        people = f", {len(self.people)} people" if self.people else ""
-        return (
-            f"PreferenceModel: {self.network.name}, {len(self.objectives)} objectives, "
-            f"{self.weights.shape[1]} members{people}"
-        )
+        kind = getattr(importlib.import_module(f"prefnet.learning.{module}"), name)
+        restored: PreferenceModel = kind.restored(data, model, device)
+        return restored
 
 
 def checked_device(device: Any) -> torch.device:

@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from prefnet.learning.layout import Roles
 from solvers.checks import Array
 from solvers.plain_data import require
 from solvers.problem.objective import Objective
@@ -28,6 +29,7 @@ class StoredModel(Struct, omit_defaults=True):
     people: tuple[Any, ...] | None
     first_leads: bool
     fixed: dict[str, Any] | None = None  # version 1 has this here, and later ones in `network`
+    roles: Roles = Roles()
 
     def check(self, width: int) -> None:
         """Raise a `ValueError` unless the arrays fit each other, and rows of `width` weights."""

@@ -9,6 +9,7 @@ import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
+from prefnet.learning.network_model import NetworkModel
 from prefnet.learning.trainers.trainer import Progress, Watcher
 from solvers.checks import Array
 from solvers.dialogue.history import History
@@ -85,6 +86,8 @@ class Log:
         for part, judged in (("training", data), ("validation", validation)):
             for name, value in (model.score(judged) if judged else {}).items():
                 self.scalar(f"{part}/{name}", value, self._step)
+        if not isinstance(model, NetworkModel):
+            return
         weights = model.weights.flatten(0, 1)[:, : model.network.size]
         for name, block in model.network.blocks(weights).items():
             self._writer.add_histogram(f"weights/{name}", block, self._step)

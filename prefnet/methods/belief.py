@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.learning.preference_model import PreferenceModel
+from prefnet.learning.network_model import NetworkModel
 from prefnet.learning.scaling import Scaling
 from prefnet.learning.surrogate import values_at
 from prefnet.models import ConcaveNetwork
@@ -84,7 +84,7 @@ class Belief:
             weights=weights[is_plain],
         )
 
-    def as_model(self, context: Context) -> PreferenceModel:
+    def as_model(self, context: Context) -> NetworkModel:
         """In the user's units. It predicts ratings from 0 to 100, or log-odds."""
         subproblems, link = context.subproblems, LINKS[self.link.name]
         height = np.array([1.0 if link.gives_odds else 100.0])
@@ -92,6 +92,6 @@ class Belief:
         scaling = Scaling(subproblems.ideal[None], span[None], np.zeros(1), height)
         weights = self.weights[None, :, : self.network.size + link.size]
         objectives = context.problem.objectives
-        return PreferenceModel(
+        return NetworkModel(
             objectives, self.network, link, weights, scaling, np.array([self.noise])
         )

@@ -49,6 +49,8 @@ class Population(Struct):
 
 def columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
     """The problem's column for each of the model's objectives: by name, or unnamed in order."""
+    if len(model.attributes) > len(model.objectives):
+        raise PrefnetError("A prior cannot have categories or free attributes: a problem has none.")
     ours, theirs = ([o.name for o in side.objectives] for side in (problem, model))
     is_unnamed = any(_is_unnamed(side.objectives) for side in (problem, model))
     if sorted(ours) != sorted(theirs) and not (is_unnamed and len(ours) == len(theirs)):

@@ -1,0 +1,110 @@
+"""Options to predict for, from an array, a frame or a table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from prefnet.learning.attributes import Attribute, aligned
+from prefnet.learning.frames import Frame, is_frame
+from prefnet.learning.layout import Layout, Roles, categorised
+from solvers import checks
+from solvers.checks import Array
+from solvers.errors import PrefnetError
+from solvers.reading.sheet import Sheet
+
+
+class Options(NamedTuple):
+    points: Array  # (n, k)
+    is_there: Array  # in the shape of a result: true for those n, and false for any others
+    people: list[Any] | None = None  # (n,)
+    backgrounds: Array | None = None  # (n, c)
+    sets: Array | None = None  # (s, j): the points' numbers, or -1
+
+    def shaped(self, values: Array, absent: float = np.nan) -> Array:
+        found = np.full(self.is_there.shape, absent)
+        found[self.is_there] = values[: self.is_there.sum()]
+        return found
+
+    def for_each(self, labels: Any) -> Any:
+        """Labels by row, by set or by option, as one for each point."""
+        given = np.array(labels.tolist() if hasattr(labels, "tolist") else labels, dtype=object)
+        shape = self.is_there.shape
+        if given.shape != shape[: given.ndim]:
+            return labels
+        return np.broadcast_to(given.T, shape[::-1]).T[self.is_there].tolist()
+
+
+def options_of(
+    given: Any,
+    attributes: Sequence[Attribute],
+    covariates: Sequence[Attribute],
+    roles: Roles,
+    *,
+    with_sets: bool = False,
+) -> Options:
+    if is_frame(given):
+        frame, names = Frame(given), [attribute.name for attribute in attributes]
+        layout = Layout(frame, names)
+        is_unnamed = names == [f"f{i + 1}" for i in range(len(names))]
+        is_bare = not any(isinstance(name, str) for name in getattr(given, "columns", "?"))
+        # Where either side has no names, columns can only be matched by place.
+        if not (is_bare or is_unnamed) or layout.is_wide or any(map(layout.has, names)):
+            return options_in(frame, attributes, covariates, roles, with_sets=with_sets)
+    points, k = checks.numbers(given, "Z"), len(attributes)
+    if points.ndim <= with_sets or points.shape[-1] != k:
+        raise PrefnetError(f"Z must have {k} columns, but its shape is {points.shape}.")
+    for place, attribute in enumerate(attributes):
+        if attribute.levels and not np.isin(points[..., place], range(len(attribute.levels))).all():
+            raise PrefnetError("This model has categories, so give it a frame with their levels.")
+    flat = points.reshape(-1, k)
+    sets = np.arange(len(flat)).reshape(-1, points.shape[-2]) if with_sets else None
+    return Options(flat, np.ones(points.shape[:-1], dtype=bool), sets=sets)
+
+
+def options_in(
+    sheet: Sheet,
+    attributes: Sequence[Attribute],
+    covariates: Sequence[Attribute],
+    roles: Roles,
+    *,
+    with_sets: bool = False,
+    skip_bad_rows: bool = False,
+) -> Options:
+    """Of the `roles` and `covariates`, only the sets' columns are needed, and only for sets."""
+    names = [attribute.name for attribute in attributes]
+    layout = Layout(sheet, names)
+    has_flags = roles.available is not None and layout.has_for_options(roles.available)
+    is_there = layout.offered(roles.available if has_flags else None, names)
+    found, points = layout.points(attributes, is_there)
+    people = layout.keys(roles.group) if roles.group and layout.has(roles.group) else None
+    if with_sets and not (layout.is_wide or roles.set):
+        raise PrefnetError("Say with set= which column ties the rows into sets.")
+    members = layout.sets(people or [""] * len(sheet), roles.set) if with_sets else []
+    backgrounds = [_background(layout, covariate) for covariate in covariates]
+    is_there &= np.isin(np.arange(len(sheet)), sheet.good_rows(skip_bad_rows))[:, None]
+    rows = np.nonzero(is_there)[0]
+    numbers = np.where(is_there, np.cumsum(is_there).reshape(is_there.shape) - 1, -1)
+    sets = np.full((len(members), max(map(len, members), default=0) * is_there.shape[1]), -1)
+    for place, own in enumerate(members):
+        sets[place, : numbers[own].size] = numbers[own].ravel()
+    return Options(
+        aligned(points[is_there], found, attributes),
+        is_there if layout.is_wide else is_there[:, 0],
+        None if people is None else [people[row] for row in rows],
+        np.column_stack(backgrounds)[rows] if backgrounds else None,
+        sets[(sets >= 0).any(axis=1)] if with_sets else None,
+    )
+
+
+def _background(layout: Layout, covariate: Attribute) -> Array:
+    sheet = layout.sheet
+    if not layout.has(covariate.name):
+        return np.full(len(sheet), np.nan)
+    column = sheet.column(covariate.name)
+    if not covariate.levels:
+        return sheet.numbers(column, may_be_empty=True)[0]
+    found, codes = categorised(covariate.name, [sheet.texts(column)])
+    return aligned(codes, [found], [covariate], is_lenient=True)[:, 0]
