@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
+from prefnet.learning.likelihoods.choices import Choices
 from prefnet.learning.likelihoods.pairs import Pairs
 from prefnet.learning.likelihoods.ratings import Ratings
 from prefnet.learning.preferences import Preferences
@@ -81,6 +82,29 @@ def padded(
     if pairs is None:
         return Ratings(link, inputs, weights, wanted)
     return Pairs(link, inputs, weights, wanted, pairs)
+
+
+def padded_choices(
+    data: Preferences, groups: list[Array], scaling: Scaling, link: Link, device: torch.device
+) -> Choices:
+    """The same for whole sets. A choice among j options is one pick, and not j − 1 pairs."""
+    own = [data.offered(rows)[0].picks()[1:] for rows in groups]
+    most = max(len(counts) for _, _, counts in own)
+    options, picked, counts = (
+        np.array([np.resize(part, (most, *part.shape[1:])) for part in parts])
+        for parts in zip(*own, strict=True)
+    )
+    counts = counts * (np.arange(most) < np.array([[len(c)] for _, _, c in own]))
+    offered, size = options >= 0, options.shape[2]
+    # An absent option repeats a present one, so that batch statistics hold.
+    used = np.where(offered, options, options.max(axis=2, keepdims=True)).reshape(len(own), -1)
+    points = 1 + (data.points[used] - scaling.best[:, None]) / scaling.span[:, None]
+    order = np.argsort(~picked, axis=2, kind="stable")[..., : picked.sum(axis=2).max()]
+    shares = np.take_along_axis(picked, order, 2) / picked.sum(axis=2, keepdims=True)
+    members = np.broadcast_to(np.arange(most * size).reshape(most, size), options.shape)
+    left = np.repeat(1.0 * offered[:, :, None], order.shape[2], axis=2)
+    parts = (points, counts, members, order, left, shares)
+    return Choices(link, *(torch.tensor(part, device=device) for part in parts))
 
 
 def similar_sizes(groups: list[Array], budget: int) -> Iterator[Array]:

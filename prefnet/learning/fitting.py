@@ -2,36 +2,53 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
+from threadpoolctl import threadpool_limits
 
-from prefnet.learning.batches import ordinary, padded, rows_by_person, scaling_for, similar_sizes
+from prefnet.learning.batches import (
+    ordinary,
+    padded,
+    padded_choices,
+    rows_by_person,
+    scaling_for,
+    similar_sizes,
+)
+from prefnet.learning.doubts import ENOUGH, check_directions, warn_of_chance
 from prefnet.learning.likelihoods.base import Likelihood
 from prefnet.learning.likelihoods.own_loss import Elementwise, with_loss
+from prefnet.learning.network_model import NetworkModel
 from prefnet.learning.pooling import population_prior
 from prefnet.learning.posterior import Posterior, Prior
 from prefnet.learning.preference_model import PreferenceModel, checked_device
 from prefnet.learning.preferences import Preferences
+from prefnet.learning.progress import progress_bar
 from prefnet.learning.recipe import Recipe
 from prefnet.learning.scaling import Scaling
+from prefnet.learning.tastes.fitting import fit_tastes
+from prefnet.learning.tastes.sampler import SWEEPS
 from prefnet.learning.trainers.torch_optimizer import OptimizerFactory
 from prefnet.learning.trainers.trainer import Progress, Watcher
-from prefnet.models import Architecture
+from prefnet.models import NAMES, Architecture
+from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError
 from solvers.reading.text import FilePath
 
 _BATCH = 2**20  # judgments × members × weights trained at once; more would fall out of the cache
 _POPULATION_JUDGMENTS, _POPULATION_PEOPLE = 5000, 500  # samples that pin the population down
+_LEAST_SWEEPS = 20
 
 
 def fit(
     data: Preferences,
-    model: Architecture = "concave",
+    model: Architecture = "auto",
     *,
     seed: int = 0,
     hidden: Sequence[int] | None = None,
@@ -46,16 +63,20 @@ def fit(
     loss: Elementwise | None = None,
     start: str = "reset",
 ) -> PreferenceModel:
-    """Train a few networks for each person in `data`, all as one batch.
+    """Learn a model of each person in `data`.
 
     Args:
         data: The judgments.
-        model: "concave", "monotone", "ffann", a torch module from (..., k) to (...), or a function
-            from k to such a module. Its inputs are scaled so that 0 is worst and 1 is best.
+        model: "tastes" is a population whose tastes go together. The others are a few networks for
+            each person, trained as one batch: "concave", "monotone", "ffann", a torch module from
+            (..., k) to (...), or a function from k to one. Inputs run from 0 (worst) to 1 (best).
+            "auto" is "tastes" for many people's comparisons, and for data that no network takes;
+            otherwise it is "concave".
         seed: The same seed and data give the same model.
         hidden: The widths of the hidden layers of "ffann"; [6] by default.
         trainer: A full-batch trainer's name, or a function from parameters to a torch optimiser.
-        max_iter: The most iterations, which for a torch optimiser are passes over the data.
+        max_iter: The most iterations, which for a torch optimiser are passes over the data, and
+            for "tastes" sweeps of its sampler.
         members: Networks for each person; 5 by default, or 1 for "ffann".
         pooling: Whether people borrow strength from the population.
         device: A torch device.
@@ -72,11 +93,37 @@ def fit(
         >>> model.predict([[0.5, 0.5]]).round(1)
         array([2.])
     """
-    for name, given in (("data", data), ("validation", validation or data)):
-        if not isinstance(given, Preferences):
+    for name, part in (("data", data), ("validation", validation or data)):
+        if not isinstance(part, Preferences):
             raise PrefnetError(
-                f"{name} must come from Preferences.ratings, .pairs, .rankings or .choices."
+                f"{name} must come from Preferences, such as Preferences.ratings or .from_frame."
             )
+    is_pooled = pooling and len(data.people or ()) > 1
+    for_networks: dict[str, Any] = {
+        "hidden": hidden,
+        "trainer": trainer,
+        "members": members,
+        "loss": loss,
+    }
+    for_networks |= {"batch_size": batch_size, "start": None if start == "reset" else start}
+    given = [name for name, value in for_networks.items() if value is not None]
+    if (
+        isinstance(model, str)
+        and checks.one_of(model, "model", ("auto", "tastes", *NAMES)) == "auto"
+    ):
+        is_many = is_pooled and data.compared is not None and not given
+        model = "tastes" if is_many or not data.is_plain else "concave"
+    checked_device(device)
+    if isinstance(model, str) and model == "tastes":
+        if given:
+            raise PrefnetError(f'{given[0]} is an option of the networks, and not of "tastes".')
+        with _logging(logdir) as log:
+            return _fit_tastes(data, pooling, max_iter, seed, log, validation)
+    if not data.is_plain:
+        raise PrefnetError(
+            "A network takes one kind of judgment, of numbers with known directions. For "
+            'categories, free attributes, covariates or a "none" option, use model="tastes".'
+        )
     recipe = Recipe.of(
         data,
         model,
@@ -90,18 +137,49 @@ def fit(
         loss=loss,
         start=start,
     )
-    run = _Fit.prepare(data, recipe, pooling and len(data.people or ()) > 1)
+    is_increasing = recipe.learner.network.is_increasing
+    if is_increasing and not check_directions(data) and len(data) >= ENOUGH:
+        warn_of_chance()
+    run = _Fit.prepare(data, recipe, is_pooled)
+    with _logging(logdir) as log:
+        run.watcher = log and log.model_watcher(run.model, data, validation)
+        run.train()
+        if log:
+            log.model(run.model, data, validation)
+    return run.model
+
+
+@contextlib.contextmanager
+def _logging(logdir: FilePath | None) -> Iterator[Any]:
     if logdir is None:
-        return run.train()
+        yield None
+        return
     from prefnet.learning.tensorboard import Log
 
-    log = Log(logdir)
-    run.watcher = log.model_watcher(run.model, data, validation)
-    try:
-        log.model(run.train(), data, validation)
-    finally:
-        log.close()
-    return run.model
+    with contextlib.closing(Log(logdir)) as log:
+        yield log
+
+
+def _fit_tastes(
+    data: Preferences, pooling: bool, max_iter: int | None, seed: int, log: Any, validation: Any
+) -> PreferenceModel:
+    sweeps = max(_LEAST_SWEEPS, checks.whole(SWEEPS if max_iter is None else max_iter, "max_iter"))
+    seed, steps = checks.whole(seed, "seed", 0, 2**63 - 1), itertools.count(1)
+    check_directions(data.parts[0])
+    # Its matrices are small, and more threads would only wait for each other.
+    with progress_bar(sweeps) as advance, threadpool_limits(1):
+
+        def watch(cost: float) -> None:
+            advance(1)
+            if log:
+                log.scalar("optimiser/loss", cost, next(steps))
+
+        model, is_useful = fit_tastes(data, pooling=pooling, sweeps=sweeps, seed=seed, watch=watch)
+    if not is_useful and len(data) >= ENOUGH:
+        warn_of_chance()
+    if log:
+        log.model(model, data, validation)
+    return model
 
 
 @dataclass
@@ -110,7 +188,7 @@ class _Fit:
 
     data: Preferences
     recipe: Recipe
-    model: PreferenceModel
+    model: NetworkModel
     groups: list[Array]
     is_pooled: bool
     watcher: Watcher | None = None
@@ -129,7 +207,7 @@ class _Fit:
         if is_pooled or recipe.scaling:
             scaling = Scaling(*(part.repeat(count, axis=0) for part in scaling))
         weights = recipe.prior().centres.repeat(count, 1, 1)
-        model = PreferenceModel(
+        model = NetworkModel(
             data.objectives,
             learner.network,
             recipe.link,
@@ -138,22 +216,24 @@ class _Fit:
             np.zeros(count),
             data.people,
             first_leads=is_pooled or recipe.first_leads,
+            roles=data.roles,
         )
         return cls(data, recipe, model, groups, is_pooled)
 
-    def train(self) -> PreferenceModel:
-        prior, noise = self.recipe.prior(), None
-        if self.is_pooled:
-            prior, noise = self._learn_population(prior)
-        for people, batch in self._batches(np.arange(len(self.groups)), len(prior.centres)):
+    def train(self) -> None:
+        prior, noise, count = self.recipe.prior(), None, len(self.groups)
+        with progress_bar(count * (1 + self.is_pooled)) as advance:
             if self.is_pooled:
-                fitted = self.recipe.learner.sample(
-                    batch, prior, noise=noise, watcher=self._watching(people)
-                )
-            else:
-                fitted = self._alone(batch, prior, self._watching(people))
-            self._store(people, fitted)
-        return self.model
+                prior, noise = self._learn_population(prior)
+                advance(count)
+            for people, batch in self._batches(np.arange(count), len(prior.centres)):
+                watcher = self._watching(people)
+                if self.is_pooled:
+                    fitted = self.recipe.learner.sample(batch, prior, noise=noise, watcher=watcher)
+                else:
+                    fitted = self._alone(batch, prior, watcher)
+                self._store(people, fitted)
+                advance(len(people))
 
     def _alone(
         self, batch: list[Likelihood], prior: Prior, watcher: Watcher | None = None
@@ -193,6 +273,9 @@ class _Fit:
     def _padded(self, groups: list[Array], models: Array) -> list[Likelihood]:
         scaling = Scaling(*(part[models] for part in self.model.scaling))
         weights, loss = self.model.weights, self.recipe.loss
+        sets = self.data.sets
+        if loss is None and sets is not None and sets.options.shape[1] > 2:
+            return [padded_choices(self.data, groups, scaling, self.recipe.link, weights.device)]
         judged = padded(self.data, groups, scaling, self.recipe.link, weights.device)
         units = map(weights.new_tensor, (scaling.low, scaling.height))
         return [judged if loss is None else with_loss(judged, loss, *units)]

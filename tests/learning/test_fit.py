@@ -6,7 +6,7 @@ import pytest
 import torch
 from scipy.stats import kendalltau
 
-from experiments.speed import traveller_scores
+from experiments.choices import measured
 from prefnet import PreferenceModel, Preferences, PrefnetError, fit
 from tests.helpers import public_data, write
 
@@ -130,10 +130,9 @@ def test_degenerate_pairs_are_ordinary_data(model, pooling):
     assert np.isfinite(fit(data, model, pooling=pooling, max_iter=8).predict(points, group)).all()
 
 
-def test_real_travellers():
-    accuracy, loss, _ = traveller_scores(public_data("choices/train.csv"))
-    assert accuracy >= 0.79
-    assert loss <= 0.45
+def test_real_travellers_are_predicted_as_well_as_by_hierarchical_bayes():
+    found = measured((public_data("choices/train.csv"), "prefnet", 1))
+    assert np.mean(found["losses"]) < 0.427 + 0.005
 
 
 @pytest.mark.parametrize("model", ["concave", "monotone", "ffann", own_module])
