@@ -89,7 +89,7 @@ class Goals:
         )
 
     def names(self) -> tuple[list[str], list[str]]:
-        return _column_list(self.maximize), _column_list(self.minimize)
+        return column_list(self.maximize), column_list(self.minimize)
 
     def problem(self, file: Path, label: str | None, reading: Reading) -> Problem:
         from solvers.formats import READERS, load_problem
@@ -159,7 +159,7 @@ class Simulation:
         Habits.of(self.habits)
 
 
-def _column_list(given: list[str] | None) -> list[str]:
+def column_list(given: list[str] | None) -> list[str]:
     """Names from repeated or comma-separated options. A name with a comma goes in quotes."""
     rows = csv.reader(given or [], skipinitialspace=True)
     return [name.strip() for row in rows for name in row if name.strip()]

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import io
 import sys
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from prefnet.cli import options as o
-from prefnet.cli.bundles import Goals, Reading
+from prefnet.cli.bundles import Goals, Reading, column_list
 from prefnet.ui.screen import Screen
 from prefnet.user_code import resolved
 from solvers.errors import PrefnetError, quote
@@ -28,11 +30,26 @@ def train(
     ] = None,
     rank: Annotated[str | None, Option(help="The column of places, 1 being best.")] = None,
     offer: Annotated[
-        str | None, Option("--set", help="The column that ties a long table's rows into sets.")
+        str | None, Option("--set", help="The columns that tie a long table's rows into sets.")
     ] = None,
+    free: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Numbers of unknown or personal direction.")
+    ] = None,
+    categories: Annotated[
+        list[str] | None,
+        Option(metavar="A,B", help="Brands and the like; in a wide table, also the word option."),
+    ] = None,
+    covariates: Annotated[
+        list[str] | None, Option(metavar="A,B", help="What is known of each person.")
+    ] = None,
+    available: Annotated[str | None, Option(help="The column that is 0 if not on offer.")] = None,
+    price: Annotated[str | None, Option(help="Show willingness to pay in this column.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the part-worths in this image.")] = None,
     group: o.Group = None,
     out: Annotated[Path | None, Option(*o.OUT, help="By default a new file here.")] = None,
-    model: Annotated[str, Option(help="concave, monotone, ffann or module:function.")] = "concave",
+    model: Annotated[
+        str, Option(help="tastes, concave, monotone, ffann or module:function.")
+    ] = "auto",
     hidden: Annotated[str | None, Option(metavar="6,3", help="The hidden layers of ffann.")] = None,
     trainer: Annotated[
         str | None,
@@ -51,18 +68,35 @@ def train(
 ) -> None:
     """Train preference models on a table of ratings, choices or rankings."""
     screen = Screen()
-    with screen.busy("Training"):
+    with screen.busy("Reading"):
         from prefnet import storage
-        from prefnet.learning.datasets import Columns, read_preferences
+        from prefnet.cli.model_tables import show_scores, show_worths
+        from prefnet.learning.datasets import Columns, read_table
         from prefnet.learning.fitting import fit
+        from prefnet.learning.preferences import Preferences
+        from solvers.checks import one_of
         from solvers.reading.text import stem_of
 
         out = out or storage.unused_name(stem_of(file), ".model.json")
-        storage.refuse_to_replace(out, file)
-        columns = Columns(*goals.names(), rating, choice, rank, offer, group)
+        for output in filter(None, (out, plot)):
+            storage.refuse_to_replace(output, file)
+        sets, frees, kinds, known = map(column_list, ([offer or ""], free, categories, covariates))
+        columns = Columns(
+            *goals.names(), rating, choice, rank, sets, group, frees, kinds, known, available
+        )
+        if price is not None:
+            one_of(price, "price", [a.name for a in columns.attributes if a.is_signed])
         table = reading.table(file, columns.wanted)
-        everything = read_preferences(table, columns, reading.skip_bad_rows)
+        if offer in table.header:  # a name that holds a comma
+            columns = replace(columns, set=[offer])
+        everything = Preferences.of_table(read_table(table, columns, reading.skip_bad_rows))
         data, held_out = (everything, None) if holdout is None else everything.split(holdout, seed)
+    screen.say(repr(everything))
+    for kind, count in (("Hidden", table.hidden), ("Faulty", len(table.bad_rows))):
+        if count:
+            screen.say(f"{kind} rows left out: {count:,}.", "yellow")
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", UserWarning)
         fitted = fit(
             data,
             resolved(model, "architecture"),
@@ -77,20 +111,16 @@ def train(
             logdir=logdir,
             validation=held_out,
         )
-        fitted.save(out)
-    screen.say(repr(everything))
-    if table.hidden:
-        screen.say(f"Hidden rows left out: {table.hidden:,}.", "yellow")
-    if table.bad_rows:
-        screen.say(f"Faulty rows left out: {len(table.bad_rows):,}.", "yellow")
-    scores = {
-        name: fitted.score(part)
-        for name, part in (("training", data), ("held out", held_out))
-        if part
-    }
-    rows = [(name, *(f"{value:.4g}" for value in score.values())) for name, score in scores.items()]
-    screen.table(("data", *(name.replace("_", " ") for name in scores["training"])), rows)
+    fitted.save(out)
+    show_scores(screen, fitted, {"training": data} | ({"held out": held_out} if held_out else {}))
+    show_worths(screen, fitted, price)
+    for warning in raised:
+        screen.say(f"Warning: {warning.message}", "yellow")
     screen.say(f"Saved the model in {out}")
+    if plot:
+        from prefnet.ui.plots import part_worths, save
+
+        save(part_worths(fitted), plot)
 
 
 def _widths(hidden: str | None) -> list[int] | None:
@@ -109,6 +139,9 @@ def predict(
     file: Annotated[Path, Argument(help="A table with the columns that the model was trained on.")],
     reading: Reading,
     group: o.Group = None,
+    offer: Annotated[
+        str | None, Option("--set", help="The columns that name sets, if not those trained on.")
+    ] = None,
     spread: Annotated[
         bool, Option("--spread", help="Add each prediction's standard deviation.")
     ] = False,
@@ -120,15 +153,22 @@ def predict(
 ) -> None:
     """Add a model's predictions to a table, as CSV."""
     from prefnet import storage
+    from prefnet.cli.model_tables import with_predictions
     from prefnet.exports import csv_text
-    from prefnet.learning.datasets import with_predictions
+    from prefnet.learning.layout import Layout, Roles
     from prefnet.learning.preference_model import PreferenceModel
 
     fitted = PreferenceModel.load(saved, model=resolved(model, "architecture"), device=device)
-    names = [objective.name for objective in fitted.objectives]
+    names = [attribute.name for attribute in fitted.attributes]
     table = reading.table(file, [*names, group] if group else names)
-    text = csv_text(with_predictions(table, fitted, group, spread, reading.skip_bad_rows))
-    if fitted.people and group is None:
+    sets, roles = column_list([offer or ""]), fitted.roles
+    for name in filter(None, (group, *sets)):
+        table.column(name)
+    if group and fitted.people is None:
+        raise PrefnetError("This model was fitted without groups, so leave out --group.")
+    roles = Roles(tuple(sets) or roles.set, group or roles.group, roles.available)
+    text = csv_text(with_predictions(table, fitted, roles, spread, reading.skip_bad_rows))
+    if fitted.people and not (roles.group and Layout(table, names).has(roles.group)):
         Screen(stderr=True).say("These are the population's values; --group gives each person's.")
     if out is None:
         sys.stdout.write(text.replace("\r\n", "\n"))

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import importlib
+import io
 import itertools
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from prefnet.storage import write_atomically
 from prefnet.study import Study
 from prefnet.study.result import Result
 from prefnet.ui.charts import Scale
@@ -24,7 +27,7 @@ if TYPE_CHECKING:
 
     from prefnet.learning.preference_model import PreferenceModel
 
-__all__ = ["candidates", "front", "progress", "value_surface"]
+__all__ = ["candidates", "front", "part_worths", "progress", "value_surface"]
 
 # Okabe and Ito's colour-blind-safe palette.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#222222", "#c9bc1f")
@@ -166,6 +169,50 @@ def front(study: Study, ax: Any = None) -> Figure:
     return figure
 
 
+def part_worths(model: PreferenceModel) -> Figure:
+    """Each attribute's value curve, or its levels' worths, for a typical person.
+
+    The dark band is its 80% range, and the light one holds 80% of people.
+
+    Args:
+        model: Any fitted model.
+
+    Example:
+        >>> prefnet.plots.part_worths(model).savefig("worths.png")
+    """
+    entries, count = model.part_worths(), len(model.attributes)
+    figure, first = _axes(None)
+    first.remove()
+    columns = min(count, 4)
+    rows = -(-count // columns)
+    figure.set_size_inches(0.5 + 2.8 * columns, 0.5 + 2.6 * rows)
+    axes = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for ax, attribute in zip(axes, model.attributes, strict=False):
+        own = [entry for entry in entries if entry["attribute"] == attribute.name]
+        value, low, high, least, most = (
+            np.array([entry[key] for entry in own], dtype=float)
+            for key in ("value", "low", "high", "people_low", "people_high")
+        )
+        places = np.arange(len(own)) if attribute.levels else [entry["level"] for entry in own]
+        bands = [((least, most), 0.15, "80% of people")] * bool(np.isfinite(least).all())
+        for ends, alpha, label in (*bands, ((low, high), 0.5, "80% range")):
+            style = {"color": _COLOURS[0], "alpha": alpha, "label": label}
+            if attribute.levels:
+                ax.vlines(places, *ends, linewidth=12, **style)
+            else:
+                ax.fill_between(places, *ends, linewidth=0, **style)
+        ax.plot(places, value, "o" if attribute.levels else "-", color=_COLOURS[6])
+        if attribute.levels:
+            ax.set_xticks(places, map(_literal, attribute.levels), rotation=30, ha="right")
+            ax.margins(x=0.2)
+        ax.set_title(_literal(attribute.name))
+    for ax in axes[count:]:
+        ax.remove()
+    axes[0].set_ylabel("worth")
+    axes[0].legend(frameon=False)
+    return figure
+
+
 def quality_by_round(curves: Mapping[str, Array]) -> Figure:
     """Each named group's mean quality (runs, rounds), in a band of one standard error."""
     figure = import_extra("matplotlib.figure", "plots", "The summary plot").Figure(
@@ -182,6 +229,15 @@ def quality_by_round(curves: Mapping[str, Array]) -> Figure:
     ax.locator_params(axis="x", integer=True)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return cast("Figure", figure)
+
+
+def save(figure: Figure, path: Path) -> None:
+    content = io.BytesIO()
+    try:
+        figure.savefig(content, format=path.suffix[1:] or "png")
+    except ValueError as error:
+        raise PrefnetError(f"Cannot draw {path}: {error}.") from None
+    write_atomically(path, content.getvalue())
 
 
 def _axes(ax: Any) -> tuple[Figure, Any]:

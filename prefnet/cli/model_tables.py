@@ -1,0 +1,111 @@
+"""A fitted model as tables: its scores, what it says things are worth, and its predictions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from prefnet.learning.layout import Layout, Roles
+from prefnet.learning.options import options_in
+from prefnet.learning.preference_model import PreferenceModel
+from prefnet.learning.preferences import Preferences
+from prefnet.ui.screen import Screen
+from solvers.display import rough
+from solvers.reading.sheet import Sheet
+
+_SCORES = {
+    "hit_rate": "whole sets: hit rate",
+    "claimed_hit_rate": "whole sets: claimed hit rate",
+    "set_log_loss": "whole sets: log-loss",
+    "accuracy": "pairs: accuracy",
+    "loss": "pairs: log-loss",
+    "rank_correlation": "pairs: rank correlation",
+    "rating_loss": "ratings: mean squared error",
+    "rating_rank_correlation": "ratings: rank correlation",
+}
+
+
+def show_scores(screen: Screen, model: PreferenceModel, parts: dict[str, Preferences]) -> None:
+    scores = [model.score(part) for part in parts.values()]
+    if "accuracy" not in scores[0]:
+        scores = [{f"rating_{name}": value for name, value in own.items()} for own in scores]
+    rows = [
+        (label, *(f"{own[name]:.4g}" for own in scores))
+        for name, label in _SCORES.items()
+        if name in scores[0]
+    ]
+    screen.table(("score", *parts), rows)
+
+
+def show_worths(screen: Screen, model: PreferenceModel, price: str | None) -> None:
+    """A number is shown by what its whole range is worth."""
+    entries, rows = model.part_worths(), []
+    for attribute in model.attributes:
+        own = [entry for entry in entries if entry["attribute"] == attribute.name]
+        for entry in own if attribute.levels else own[-1:]:
+            level = entry["level"] if attribute.levels else _span(own[0]["level"], entry["level"])
+            rows.append((f"{attribute.name}: {level}", entry))
+    _show_estimates(screen, "part-worth", rows)
+    if price is None:
+        return
+    firsts = {attribute.name: attribute.levels[:1] for attribute in model.attributes}
+    rows = []
+    for entry in model.willingness_to_pay(price):
+        name, level = entry["attribute"], entry["level"]
+        rows.append((f"{name}: {f'{level} for {firsts[name][0]}' if level else '1 more'}", entry))
+    _show_estimates(screen, f"worth in {price}", rows)
+
+
+def _span(low: float, high: float) -> str:
+    return f"{rough(low)} to {rough(high)}"
+
+
+def _show_estimates(screen: Screen, title: str, entries: list[tuple[str, dict[str, Any]]]) -> None:
+    has_people = any(entry["people_low"] is not None for _, entry in entries)
+    rows = [
+        (
+            name,
+            rough(e["value"]),
+            _span(e["low"], e["high"]),
+            _span(e["people_low"], e["people_high"]) if has_people else "",
+        )
+        for name, e in entries
+    ]
+    screen.say()
+    screen.table((title, "typical", "80% range", "80% of people" * has_people), rows)
+
+
+def with_predictions(
+    sheet: Sheet, model: PreferenceModel, roles: Roles, spread: bool, skip_bad_rows: bool
+) -> list[list[Any]]:
+    """The table's header and rows, with each option's prediction and, with sets, its chance."""
+    layout = Layout(sheet, [attribute.name for attribute in model.attributes])
+    has_sets = layout.is_wide or (bool(roles.set) and all(map(layout.has, roles.set)))
+    options = options_in(
+        sheet,
+        model.attributes,
+        model.covariates,
+        roles,
+        with_sets=has_sets,
+        skip_bad_rows=skip_bad_rows,
+    )
+    predicted = model.predict_options(options, None, spread)
+    by_option = dict(
+        zip(("prediction", "spread"), predicted if spread else [predicted], strict=False)
+    )
+    parts = {name: values.reshape(len(sheet), -1) for name, values in by_option.items()}
+    added = {
+        f"{name}{s}": part[:, i]
+        for i, s in enumerate(layout.suffixes)
+        for name, part in parts.items()
+    }
+    if has_sets:
+        chances = model.probabilities_of(options, None).reshape(len(sheet), -1)
+        added |= {f"probability{s}": chances[:, i] for i, s in enumerate(layout.suffixes)}
+    given = np.array([sheet.texts(column) for column in range(len(sheet.header))], dtype=object).T
+    values = np.column_stack(list(added.values())).tolist()
+    rows = (
+        [*given[r], *("" if np.isnan(v) else v for v in values[r])] for r in sheet.good_rows(True)
+    )
+    return [[*sheet.header, *added], *rows]
