@@ -1,4 +1,4 @@
-"""What prefnet's training is measured against: SciPy's conjugate gradient, and BoTorch."""
+"""What prefnet's training is measured against: SciPy, Optimistix and BoTorch."""
 
 from __future__ import annotations
 
@@ -44,6 +44,31 @@ def scipy_loss(start: Array, inputs: Array, targets: Array, hidden: int, iterati
             backpropagation, start, (inputs, targets, hidden), "CG", jac=True, options=options
         ).fun
     )
+
+
+def optimistix_batch(start: Array, hidden: int, iterations: int) -> Callable[[Array, Array], Array]:
+    """BFGS on the same network under `jax.vmap`: inputs (m, n, k) and targets to weights (m, p)."""
+    import jax
+    import optimistix
+
+    jax.config.update("jax_enable_x64", True)
+
+    def loss(weights: Any, case: tuple[Any, Any]) -> Any:
+        (inputs, targets), nodes, scaled = case, hidden + 1, weights / 10
+        edge = nodes * inputs.shape[1]
+        sums = inputs @ scaled[:edge].reshape(nodes, -1).T + scaled[edge:-hidden]
+        outputs = jax.nn.sigmoid(sums[:, -1] + jax.nn.sigmoid(sums[:, :-1]) @ scaled[-hidden:])
+        return ((outputs - targets) ** 2).sum() / 2
+
+    def one(inputs: Any, targets: Any) -> Any:
+        solver, case = optimistix.BFGS(rtol=1e-10, atol=1e-10), (inputs, targets)
+        first = jax.numpy.asarray(start)
+        return optimistix.minimise(
+            loss, solver, first, case, max_steps=iterations, throw=False
+        ).value
+
+    batch = jax.jit(jax.vmap(one))
+    return lambda inputs, targets: np.asarray(batch(inputs, targets))
 
 
 def _fitted_gp(points: Array, comparisons: Array, seconds: float | None = None) -> Any:

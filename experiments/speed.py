@@ -16,13 +16,12 @@ import numpy as np
 from scipy import optimize, stats
 
 from experiments import baselines
-from experiments.common import command_line, data_files, print_table, run
+from experiments.common import command_line, print_table, run
 from prefnet import Preferences, Problem, SimulatedDM, Study, benchmark, fit, load_problem, ranges
 from prefnet.learning.batches import padded, rows_by_person
-from prefnet.learning.datasets import Columns, read_preferences
+from prefnet.learning.network_model import NetworkModel
 from prefnet.models import FFANN
 from solvers.checks import Array
-from solvers.reading.sheet import Sheet
 
 Returned = TypeVar("Returned")
 PATTERNS, INPUTS, HIDDEN, ITERATIONS = 44, 6, 6, 200
@@ -63,6 +62,7 @@ def batch_times(count: int) -> list[Any]:
     data = rated_people(count)
     _fit_ffann(rated_people(2), max_iter=2)
     model, together = timed(lambda: _fit_ffann(data))
+    assert isinstance(model, NetworkModel)
     people = rows_by_person(data)
     singles = [Preferences.ratings(data.points[rows], data.targets[rows]) for rows in people[:16]]
     alone = timed(lambda: [_fit_ffann(single) for single in singles])[1] / len(singles)
@@ -88,6 +88,42 @@ def batch(arguments: Namespace) -> None:
         ("SciPy's CG over NumPy", 1e3 * loop, loop / together, f"{theirs:.2e}"),
     ]
     print_table("256 networks", ("training", "ms a model", "ratio", "mean loss"), rows)
+
+
+def times_to_error(count: int) -> list[Any]:
+    """Each trainer gets more and more iterations, until its mean loss is that of Optimistix."""
+    data, start = rated_people(count), FFANN(INPUTS, [HIDDEN]).weights.detach().numpy()[0]
+    model = _fit_ffann(data, max_iter=1)
+    assert isinstance(model, NetworkModel)
+    scaled = padded(data, rows_by_person(data), model.scaling, model.link, model.weights.device)
+    inputs, targets = scaled.points.numpy(), scaled.targets.numpy()
+
+    def mean_loss(weights: Array) -> float:
+        cases = zip(weights, inputs, targets, strict=True)
+        return float(np.mean([baselines.backpropagation(*case, HIDDEN)[0] for case in cases]))
+
+    train = baselines.optimistix_batch(start, HIDDEN, ITERATIONS)
+    compiling = timed(lambda: train(inputs, targets))[1]
+    weights, theirs = timed(lambda: train(inputs, targets))
+    goal = mean_loss(weights)
+    rows = [["Optimistix's BFGS, once compiled", ITERATIONS, f"{goal:.2e}", theirs, 1.0]]
+    for trainer in ("levenberg-marquardt", "lbfgs", "polak-ribiere"):
+        for iterations in (5, 7, 10, 14, 20, 30, 50, 100, 200, 400, 800):
+            model, ours = timed(partial(_fit_ffann, data, trainer=trainer, max_iter=iterations))
+            assert isinstance(model, NetworkModel)
+            if (loss := mean_loss(model.weights[:, 0].numpy())) <= goal:
+                break
+        rows.append([trainer, iterations, f"{loss:.2e}", ours, ours / theirs])
+    return [rows, compiling - theirs]
+
+
+def equal_error(arguments: Namespace) -> None:
+    if not importlib.util.find_spec("optimistix"):
+        print('\nSkipped Optimistix: install the "benchmarks" extra.')
+        return
+    rows, compiling, _ = measure(arguments, times_to_error, 256)
+    title = f"256 networks to an equal error (compiling took another {compiling:.1f} s)"
+    print_table(title, ("trainer", "iterations", "mean loss", "seconds", "ratio"), rows)
 
 
 def many_times(count: int) -> list[float]:
@@ -160,26 +196,6 @@ def gaussian_process(arguments: Namespace) -> None:
         "time ratio",
     )
     print_table("Against PairwiseGP: five objectives, 3% noise", header, rows)
-
-
-def traveller_scores(path: Path) -> list[Any]:
-    columns = Columns([], ["price", "time", "change", "comfort"], choice="choice", group="id")
-    data = read_preferences(Sheet(path, columns.wanted), columns)
-    is_held_out = np.arange(1, len(data) + 1) % 4 == 0
-    model, seconds = timed(lambda: fit(data.only(~is_held_out)))
-    scores = model.score(data.only(is_held_out))
-    return [scores["accuracy"], scores["loss"], seconds]
-
-
-def travellers(arguments: Namespace) -> None:
-    for path in data_files(arguments.data / "choices", "train.csv"):
-        accuracy, loss, seconds, _ = measure(arguments, traveller_scores, path)
-        header = ("accuracy", "log-loss", "seconds")
-        print_table(
-            "235 travellers, every fourth row held out",
-            header,
-            [(f"{accuracy:.3f}", f"{loss:.3f}", seconds)],
-        )
 
 
 def study_times(
@@ -302,7 +318,7 @@ PARTS = {
     "batch": batch,
     "many": many,
     "gp": gaussian_process,
-    "travellers": travellers,
+    "equal-error": equal_error,
     "waits": waits,
     "files": files,
 }

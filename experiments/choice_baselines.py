@@ -1,0 +1,94 @@
+"""What choice modellers use today: one logit, a mixed logit by xlogit, and hierarchical Bayes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from solvers.checks import Array
+
+GIBBS_STEPS, XLOGIT_DRAWS = 8000, 500
+
+
+class Sets(NamedTuple):
+    """s choice sets of up to j options with d standardised features, in the order of `person`."""
+
+    x: Array  # (s, j, d)
+    offered: Array  # (s, j) of bool
+    chosen: Array  # (s,)
+    person: Array  # (s,), from 0
+
+    def chances(self, tastes: Array) -> Array:
+        """(s, j), for `tastes` (s, d) or (d,)."""
+        values = (self.x @ tastes[..., None])[..., 0]
+        strengths = np.exp(values - values.max(axis=1, keepdims=True)) * self.offered
+        return np.asarray(strengths / strengths.sum(axis=1, keepdims=True))
+
+    def log_likelihoods(self, tastes: Array) -> Array:
+        """Of each person's choices, (people,)."""
+        picked = self.chances(tastes)[np.arange(len(self.chosen)), self.chosen]
+        return np.bincount(self.person, np.log(picked + 1e-300))
+
+
+def _common_tastes(data: Sets) -> Array:
+    def loss(tastes: Array) -> tuple[float, Array]:
+        errors = data.chances(tastes) - np.eye(data.x.shape[1])[data.chosen]
+        return -data.log_likelihoods(tastes).sum(), np.tensordot(errors, data.x, 2)
+
+    return np.asarray(optimize.minimize(loss, np.zeros(data.x.shape[2]), jac=True).x)
+
+
+def logit(training: Sets, held_out: Sets) -> Array:
+    """Each baseline gives the chances (s, j) of the held-out options."""
+    return held_out.chances(_common_tastes(training))
+
+
+def mixed_logit(training: Sets, held_out: Sets) -> Array:
+    """Independent normal tastes, conditioned on each person's choices (Revelt and Train 2000)."""
+    from xlogit import MixedLogit
+
+    sets, size, features = training.x.shape
+    names, model = [f"x{i}" for i in range(features)], MixedLogit()
+    model.fit(
+        X=training.x.reshape(-1, features),
+        y=np.eye(size)[training.chosen].ravel(),
+        varnames=names,
+        alts=np.tile(np.arange(size), sets),
+        ids=np.repeat(np.arange(sets), size),
+        panels=np.repeat(training.person, size),
+        avail=1.0 * training.offered.ravel(),
+        randvars=dict.fromkeys(names, "n"),
+        n_draws=XLOGIT_DRAWS,
+        random_state=0,
+        verbose=0,
+    )
+    means, spreads = np.split(model.coeff_, 2)
+    draws = means + spreads * stats.qmc.MultivariateNormalQMC(0 * means, rng=0).random(2048)
+    weights = special.softmax([training.log_likelihoods(draw) for draw in draws], axis=0)
+    parts = zip(weights, draws, strict=True)
+    return np.asarray(sum(w[held_out.person, None] * held_out.chances(d) for w, d in parts))
+
+
+def hierarchical_bayes(training: Sets, held_out: Sets) -> Array:
+    """Correlated normal tastes, with the usual prior of Rossi, Allenby and McCulloch (2005)."""
+    rng, size, people = np.random.default_rng(0), training.x.shape[2], training.person.max() + 1
+    mean, covariance, step = _common_tastes(training), np.eye(size), np.full((people, 1), 0.3)
+    tastes, degrees, kept = np.tile(mean, (people, 1)), size + 3, []
+    fit = training.log_likelihoods(tastes[training.person])
+    for sweep in range(GIBBS_STEPS):
+        root = np.linalg.cholesky(covariance)
+        trial = tastes + step * rng.normal(size=tastes.shape) @ root.T
+        trial_fit, whitening = training.log_likelihoods(trial[training.person]), np.linalg.inv(root)
+        old, new = (np.square((t - mean) @ whitening.T).sum(axis=1) / 2 for t in (tastes, trial))
+        is_taken = np.log(rng.random(people)) < trial_fit - fit + old - new
+        tastes[is_taken], fit[is_taken] = trial[is_taken], trial_fit[is_taken]
+        mean = tastes.mean(axis=0) + root @ rng.normal(size=size) / people**0.5
+        scatter = (tastes - mean).T @ (tastes - mean) + degrees * np.eye(size)
+        covariance = stats.invwishart.rvs(degrees + people, scatter, random_state=rng)
+        if sweep < GIBBS_STEPS // 2:
+            step *= np.exp(0.02 * (is_taken[:, None] - 0.3))
+        elif sweep % 5 == 0:
+            kept.append(held_out.chances(tastes[held_out.person]))
+    return np.asarray(np.mean(kept, axis=0))

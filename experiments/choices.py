@@ -1,0 +1,149 @@
+"""Held-out choices of real people: `fit`, beside a logit, xlogit and hierarchical Bayes."""
+
+from __future__ import annotations
+
+import importlib.util
+import resource
+import time
+import warnings
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments import choice_baselines as baselines
+from experiments.common import command_line, data_files, print_table, run
+from prefnet import Preferences, fit
+from solvers.checks import Array
+
+# The defaults were chosen on the training parts of the first two.
+COLUMNS: dict[str, dict[str, Any]] = {
+    "swissmetro": {"minimize": ["minutes", "cost", "headway"], "categories": ["mode"]},
+    "electricity": {
+        "minimize": ["price"],
+        "free": ["contract"],
+        "categories": ["supplier", "rate"],
+    },
+    "train": {"minimize": ["price", "time", "change", "comfort"]},
+    "camera": {
+        "maximize": ["pixels", "zoom", "video", "swivel", "wifi"],
+        "minimize": ["price"],
+        "categories": ["brand"],
+    },
+}
+BASELINES = {
+    "one logit": baselines.logit,
+    "xlogit": baselines.mixed_logit,
+    "hierarchical Bayes": baselines.hierarchical_bayes,
+}
+
+
+def frame_of(path: Path, copies: int = 1) -> Any:
+    """One option a row. `held_out` marks each person's 4th, 8th, … set."""
+    frame = pd.read_csv(path)
+    if path.stem == "train":
+        frame = pd.wide_to_long(frame, COLUMNS["train"]["minimize"], ["id", "choiceid"], "option")
+        frame = frame.reset_index().rename(columns={"id": "person", "choiceid": "set"})
+        frame["chosen"] = (frame.choice == "choice" + frame.option.astype(str)).astype(int)
+    frame = frame.sort_values(["person", "set"], kind="stable")
+    frame["held_out"] = frame.groupby("person")["set"].rank(method="dense") % 4 == 0
+    if copies == 1:
+        return frame
+    people = [own for _, own in frame.groupby("person")]
+    drawn = np.random.default_rng(0).integers(len(people), size=copies * len(people))
+    return pd.concat([people[i].assign(person=number) for number, i in enumerate(drawn)])
+
+
+def _sets(frame: Any, name: str) -> tuple[baselines.Sets, Array]:
+    """All sets as the baselines take them, and their rows (s, j), or -1."""
+    kinds = COLUMNS[name]
+    numbers = frame[[c for kind in ("maximize", "minimize", "free") for c in kinds.get(kind, [])]]
+    dummies = [pd.get_dummies(frame[c], drop_first=True) for c in kinds.get("categories", [])]
+    scaled = [n if n.nunique() == 2 else (n - n.mean()) / n.std() for _, n in numbers.items()]
+    x = np.column_stack([*scaled, *dummies]).astype(float)
+    groups = list(frame.groupby(["person", "set"]).indices.values())
+    rows = np.array(
+        [np.pad(g, (0, max(map(len, groups)) - len(g)), constant_values=-1) for g in groups]
+    )
+    chosen = (frame.chosen.to_numpy()[rows] * (rows >= 0)).argmax(axis=1)
+    person = pd.factorize(frame.person.to_numpy()[rows[:, 0]])[0]
+    return baselines.Sets(x[rows] * (rows >= 0)[..., None], rows >= 0, chosen, person), rows
+
+
+def measured(task: tuple[Path, str, int]) -> dict[str, Any]:
+    """For each held-out set its loss, hit and claim, with the CPU time and the peak memory."""
+    path, method, copies = task
+    frame = frame_of(path, copies)
+    sets, rows = _sets(frame, path.stem)
+    is_held = frame.held_out.to_numpy()[rows[:, 0]]
+    training, held_out = (baselines.Sets(*(p[keep] for p in sets)) for keep in (~is_held, is_held))
+    importlib.import_module("xlogit" if method == "xlogit" else "narwhals")
+    start = time.process_time()
+    if method == "prefnet":
+        roles: dict[str, Any] = {"choice": "chosen", "set": "set", "group": "person"}
+        model = fit(Preferences.from_frame(frame[~frame.held_out], **roles | COLUMNS[path.stem]))
+        by_row = np.zeros(len(frame))
+        by_row[frame.held_out] = model.probabilities(frame[frame.held_out].drop(columns="chosen"))
+        chances = by_row[rows[is_held]] * held_out.offered
+    else:
+        with warnings.catch_warnings(action="ignore"):
+            chances = BASELINES[method](training, held_out)
+    return {
+        "seconds": time.process_time() - start,
+        "peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
+        "person": held_out.person.tolist(),
+        "losses": (-np.log(chances[np.arange(len(chances)), held_out.chosen])).tolist(),
+        "hits": float((chances.argmax(axis=1) == held_out.chosen).mean()),
+        "claims": float(chances.max(axis=1).mean()),
+    }
+
+
+def _by_person(values: Array, person: list[int]) -> str:
+    """The mean, and its standard error with people as the independent units."""
+    totals = np.bincount(person, values - values.mean())
+    return f"{values.mean():.3f} ± {np.sqrt(totals @ totals) / len(values):.3f}"
+
+
+def accuracy(arguments: Namespace) -> None:
+    files = [f for name in COLUMNS for f in data_files(arguments.data / "choices", f"{name}.csv")]
+    others = [m for m in BASELINES if m != "xlogit" or importlib.util.find_spec("xlogit")]
+    methods = ["prefnet", *others]
+    results = run(measured, [(file, m, 1) for file in files for m in methods], arguments)
+    losses, hits, times = [], [], []
+    for file in files:
+        own = {method: results[file, method, 1] for method in methods}
+        each = {method: np.array(result["losses"]) for method, result in own.items()}
+        best, person = min(others, key=lambda m: each[m].mean()), own["prefnet"]["person"]
+        lead = _by_person(each["prefnet"] - each[best], person)
+        losses.append([file.stem, *(_by_person(each[m], person) for m in methods), lead])
+        hits.append(
+            [file.stem, *(f"{own[m]['hits']:.1%} ({own[m]['claims']:.1%})" for m in methods)]
+        )
+        times.append([file.stem, *(f"{own[m]['seconds']:.1f}" for m in methods)])
+    print_table(
+        "Log-loss of held-out sets", ["data", *methods, "prefnet less the best other"], losses
+    )
+    print_table("Hit rate, and in brackets what each claims", ["data", *methods], hits)
+    print_table("CPU seconds", ["data", *methods], times)
+
+
+def growth(arguments: Namespace) -> None:
+    rows = []
+    for file in [
+        f for name in COLUMNS for f in data_files(arguments.data / "choices", f"{name}.csv")
+    ]:
+        # One task a run, so that each has a process and a peak of its own.
+        tasks = [(file, "prefnet", copies) for copies in (1, 10)]
+        once, tenfold = (run(measured, [task], arguments)[task] for task in tasks)
+        rows.append([file.stem, tenfold["seconds"] / once["seconds"], tenfold["peak"]])
+    print_table("With ten times the people", ["data", "time ratio", "peak GB"], rows)
+
+
+PARTS = {"accuracy": accuracy, "growth": growth}
+
+if __name__ == "__main__":
+    chosen = command_line(__doc__, list(PARTS)).parse_args()
+    for part in chosen.parts:
+        PARTS[part](chosen)
