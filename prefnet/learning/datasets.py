@@ -19,6 +19,7 @@ from solvers.reading.sheet import Sheet, folded
 
 _TIES = ("tie", "equal", "=", "indifferent", "no preference")
 _NONE = ("none", "neither", "no choice", "none of these", "opt out", "opt-out")
+_USUAL_NONE = 0.25  # the least share of sets that offer it
 
 
 @dataclass(frozen=True)
@@ -99,14 +100,18 @@ def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> T
     people, is_mixed = layout.keys(columns.group), len(columns.judgments) > 1
     covariates, backgrounds = _backgrounds(layout, columns.covariates, people)
     ratings = np.full(offered.shape, np.nan)
+    is_empty = offered & is_outside(points.reshape(offered.size, -1), attributes).reshape(
+        offered.shape
+    )
     if columns.rating is not None:
         ratings = _judged(layout, columns.rating, offered & (not is_mixed))
         # A rated row without any numbers is a gap, since nobody rates "none of these".
-        is_empty = is_outside(points.reshape(ratings.size, -1), attributes).reshape(ratings.shape)
-        for row, option in np.argwhere(is_empty & offered & np.isfinite(ratings)).tolist():
+        for row, option in np.argwhere(is_empty & np.isfinite(ratings)).tolist():
             sheet.mark_bad(row, layout.columns(attributes[0].name)[option], "the cell is empty.")
     has_sets = columns.choice is not None or columns.rank is not None
     sets = _Sets(layout, columns, offered, people) if has_sets else None
+    if sets and is_empty.any():
+        sets.refuse_rare_gaps(is_empty, layout.columns(attributes[0].name))
     rows = sheet.good_rows(skip_bad_rows)
     is_rated = np.isfinite(ratings) & offered & np.isin(np.arange(len(sheet)), rows)[:, None]
     raters = [people[row] for row in np.nonzero(is_rated)[0]] if columns.group else None
@@ -175,6 +180,12 @@ class _Sets:
             elif not (self._is_judged(rows) or is_mixed):
                 sheet.mark_bad(rows[0], None, "no option of its set is chosen.")
         self._refuse_merged_sets()
+
+    def refuse_rare_gaps(self, is_empty: Array, column: list[int]) -> None:
+        """A "none" is on offer in many sets. A few options without numbers are gaps."""
+        if is_empty.sum() < _USUAL_NONE * len(self.members):
+            for row, option in np.argwhere(is_empty).tolist():
+                self.layout.sheet.mark_bad(row, column[option], "the cell is empty.")
 
     def _is_judged(self, rows: list[int]) -> bool:
         is_picked = self.picks[rows].any() or self.declines[rows].any()

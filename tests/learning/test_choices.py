@@ -268,3 +268,10 @@ def test_a_wide_frame_with_constants_and_availability():
 def test_a_faulty_frame_names_the_place(change, message):
     with pytest.raises(PrefnetError, match=message):
         Preferences.from_frame(change(survey(2, 2)), **ROLES, **KINDS, covariates=["age"])
+
+
+def test_a_lone_gap_is_no_none_option():
+    frame = survey(2, 4).dropna().reset_index()
+    frame.loc[4, "price"] = np.nan
+    with pytest.raises(PrefnetError, match='row 4, column "price": the cell is empty'):
+        Preferences.from_frame(frame, **ROLES, minimize=["price"])
