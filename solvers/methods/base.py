@@ -150,6 +150,11 @@ class Method(ABC, Generic[State]):
         """What the method needs and `problem` lacks, as the end of "The method needs …"."""
         return None
 
+    @property
+    def is_hasty(self) -> bool:
+        """Whether, on an integer model, its options need no proof that nothing dominates them."""
+        return False
+
     def takes(self, steer: str, history: History) -> bool:
         """Whether the person may steer it in that way now. The open question is then dropped."""
         return steer == "accept"

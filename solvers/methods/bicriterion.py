@@ -64,7 +64,9 @@ def front_ends(context: Context) -> tuple[int, int]:
             for order in ((0, 1), (1, 0))
         )
     else:
-        right, left = survey(subproblems_for(context.problem, subproblems.time_limit)).payoff
+        right, left = survey(
+            subproblems_for(context.problem, subproblems.time_limit, subproblems.solver_name)
+        ).payoff
     return context.keep(left), context.keep(right)
 
 

@@ -19,6 +19,7 @@ Surrogate = Callable[[Array], tuple[Array, Array]]
 CERTIFIED_GAP = 1e-5  # as a share of the surrogate's scale; far below what a person can tell
 # A cut costs little and a solve much, so each pass lays many. Slack ones make room for them.
 _CUTS_A_PASS, _MOST_CUTS, _MOST_PASSES = 48, 192, 60
+_QUICK_PASSES = 3  # where solves prove nothing, more would certify nothing either
 UNFINISHED = (
     f"The search for the learned preference's optimum stopped after {_MOST_PASSES} solves, "
     "so slightly better solutions may exist."
@@ -54,7 +55,7 @@ def maximize_concave(
     cuts = cuts_around(guesses[:_CUTS_A_PASS], 2 * _CUTS_A_PASS, 0.2)
     best: Optimum | None = None
     bound = np.inf
-    for _ in range(_MOST_PASSES):
+    for _ in range(_QUICK_PASSES if subproblems.haste else _MOST_PASSES):
         solution = subproblems.weighted_sum(np.zeros(k), cuts)
         point = subproblems.normalize(solution.z)
         heights = cuts @ np.r_[point, 1]
@@ -70,11 +71,13 @@ def maximize_concave(
         slack = np.minimum(heights - heights.min(), cuts @ np.r_[leader, 1] - best.value)
         cuts = np.r_[cuts[np.argsort(slack)[: _MOST_CUTS - _CUTS_A_PASS]], fresh]
     else:
-        subproblems.doubt(UNFINISHED)
+        if not subproblems.haste:
+            subproblems.doubt(UNFINISHED)
     assert best is not None
-    is_proven = not (subproblems.is_local or subproblems.cut_short)
+    is_proven = not (subproblems.is_local or subproblems.cut_short or subproblems.haste)
     bound = max(bound, best.value) if is_proven else np.inf
-    return Optimum(subproblems.improve(best.solution), best.value, float(bound))
+    solution = best.solution if subproblems.haste else subproblems.improve(best.solution)
+    return Optimum(solution, best.value, float(bound))
 
 
 class Hull:

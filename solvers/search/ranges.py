@@ -8,15 +8,20 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from solvers import display
 from solvers.checks import Array, positive
 from solvers.errors import PrefnetError, SolverError, UnboundedError, quote
 from solvers.problem import Problem
-from solvers.subproblems import subproblems_for
+from solvers.subproblems import subproblems_for, watch
 from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.other_solvers import checked_solver
 
 # For each number of objectives, the most variables at which extreme points are enumerated.
 _ENUMERABLE_VARIABLES = {3: 60, 4: 30, 5: 25, 6: 12, 7: 8}
 _ENUMERABLE_ENTRIES = 10_000
+_TIE = 1e-4  # the weight that only breaks ties
+UNPROVED = "not proved"
+OUT_OF_TIME = "A solve hit the time limit, so better solutions may exist."
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +59,20 @@ class Survey(NamedTuple):
     payoff: list[Solution]  # each objective's lexicographic optimum; empty for a table
 
 
-_known: WeakKeyDictionary[Problem, Survey] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Problem, dict[tuple[str | None, str | None], Survey]] = (
+    WeakKeyDictionary()
+)
 
 
-def ranges(problem: Problem, *, time_limit: float | None = None) -> Ranges:
+def ranges(
+    problem: Problem, *, time_limit: float | None = None, solver: str | None = None
+) -> Ranges:
     """Each objective's best value (`ideal`), and its worst among nondominated solutions (`nadir`).
 
     Args:
         problem: Any problem.
         time_limit: The seconds that each solve may take.
+        solver: An installed cvxpy solver, such as "GUROBI", in place of the built-in ones.
 
     Example:
         >>> found = prefnet.ranges(prefnet.Problem.from_points([[1, 5], [3, 2], [0, 0]]))
@@ -72,7 +82,11 @@ def ranges(problem: Problem, *, time_limit: float | None = None) -> Ranges:
     check_problem(problem)
     if time_limit is not None:
         positive(time_limit, "time_limit")
-    found = survey(subproblems_for(problem, time_limit)).ranges
+    return ranges_by(subproblems_for(problem, time_limit, checked_solver(solver)))
+
+
+def ranges_by(subproblems: Subproblems) -> Ranges:
+    found = survey(subproblems).ranges
     return replace(found, ideal=found.ideal.copy(), nadir=found.nadir.copy())
 
 
@@ -83,12 +97,11 @@ def check_problem(problem: object) -> None:
 
 def survey(subproblems: Subproblems) -> Survey:
     """The ranges and what was found on the way to them, computed once for each problem."""
-    problem = subproblems.problem
-    if problem in _known:
-        return _known[problem]
-    result = _survey(subproblems)
-    if not subproblems.cut_short:
-        _known[problem] = result
+    known = _known.setdefault(subproblems.problem, {})
+    way = (subproblems.haste, subproblems.solver_name)
+    result = known.get(way) or _survey(subproblems)
+    if not (subproblems.cut_short or watch.current().is_hurried):
+        known[way] = result
     return result
 
 
@@ -98,38 +111,59 @@ def _survey(subproblems: Subproblems) -> Survey:
         return Survey(Ranges(*_extent(subproblems, front), nadir_is_exact=True), front, [])
     subproblems.check_feasible()
     k = subproblems.count
-    optima = [_optimum(subproblems, objective) for objective in range(k)]
+    optima, gaps = [], []
+    for objective in range(k):
+        optima.append(_optimum(subproblems, objective))
+        gaps.append(subproblems.gap)
     subproblems.rescale(*_extent(subproblems, np.array([optimum.z for optimum in optima])))
-    rows = [_payoff_row(subproblems, i, optimum) for i, optimum in enumerate(optima)]
+    is_proved, rows = not any(gaps), []
+    for i, optimum in enumerate(optima):
+        watch.current().begin("Finding the worst values among good solutions", i, k)
+        rows.append(_payoff_row(subproblems, i, optimum))
+        gaps.append(subproblems.gap)
     payoff = np.array([row.z for row in rows])
     ideal = _extent(subproblems, np.r_[payoff, [optimum.z for optimum in optima]])[0]
     nadir = _extent(subproblems, np.r_[payoff, [ideal]])[1]
-    is_global = not (subproblems.is_local or subproblems.cut_short)
+    is_global = is_proved and not (subproblems.is_local or subproblems.cut_short)
     vertices = None
     if is_global and (ideal != nadir).any():
         vertices = _vertices(subproblems, payoff)
     if vertices is not None:
         nadir = _extent(subproblems, np.r_[vertices, payoff, [ideal]])[1]
-    is_exact = is_global and (k == 2 or vertices is not None or bool((ideal == nadir).all()))
+    if subproblems.cut_short and not is_proved:
+        subproblems.doubt(OUT_OF_TIME)
+    is_exact = is_global and (
+        (k == 2 and not any(gaps)) or vertices is not None or bool((ideal == nadir).all())
+    )
     return Survey(
         Ranges(ideal, nadir, is_exact, is_global, tuple(subproblems.doubts)), vertices, rows
     )
 
 
 def _optimum(subproblems: Subproblems, index: int) -> Solution:
+    objective = subproblems.problem.objectives[index]
+    watch.current().begin(f"Finding the best {objective.name}", index, subproblems.count)
     try:
-        return subproblems.weighted_sum(np.eye(subproblems.count)[index])
+        found = subproblems.weighted_sum(np.eye(subproblems.count)[index])
     except UnboundedError:
-        objective = subproblems.problem.objectives[index]
         raise UnboundedError(
             f"Objective {quote(objective.name)} is unbounded: it can "
             f"{'grow' if objective.sense == 'max' else 'fall'} without limit. "
             "Is a bound or a constraint missing?"
         ) from None
+    if subproblems.gap:
+        gap = subproblems.gap * subproblems.span[index]
+        share = f" ({gap / abs(found.z[index]):.2%})" if found.z[index] else ""
+        size = f": the gap is {display.rough(gap)}{share}" if np.isfinite(gap) else ""
+        subproblems.doubt(f"The best value of {objective.name} is {UNPROVED}{size}.")
+    return found
 
 
 def _payoff_row(subproblems: Subproblems, first: int, optimum: Solution) -> Solution:
     """The lexicographic optimum that puts objective `first` first, and then the next ones."""
+    if subproblems.haste and subproblems.count > 2:
+        # The nadir is an estimate anyway, and this is as easy as the optimum was.
+        return subproblems.weighted_sum(np.where(np.arange(subproblems.count) == first, 1, _TIE))
     order = np.roll(np.arange(subproblems.count), -first).tolist()
     return subproblems.break_ties(optimum, order)
 

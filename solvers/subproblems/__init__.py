@@ -6,8 +6,13 @@ from solvers.problem.table import Table
 from solvers.subproblems.base import Subproblems
 
 
-def subproblems_for(problem: Problem, time_limit: float | None = None) -> Subproblems:
-    """The layer that suits `problem`. `time_limit` is in seconds for each solve."""
+def subproblems_for(
+    problem: Problem, time_limit: float | None = None, solver: str | None = None
+) -> Subproblems:
+    """The layer that suits `problem`. `time_limit` is in seconds for each solve.
+
+    `solver` is a cvxpy solver for linear and convex programs, in place of the built-in ones.
+    """
     if isinstance(problem.program, Table):
         from solvers.subproblems.table import TableSubproblems
 
@@ -17,11 +22,11 @@ def subproblems_for(problem: Problem, time_limit: float | None = None) -> Subpro
     if problem.is_convex and (linear := program.piecewise_linear(problem.signs)):
         from solvers.subproblems.linear import LinearSubproblems
 
-        return LinearSubproblems(problem, program, linear, time_limit)
+        return LinearSubproblems(problem, program, linear, time_limit, solver)
     if problem.is_convex:
         from solvers.subproblems.conic import ConicSubproblems
 
-        return ConicSubproblems(problem, program, time_limit)
+        return ConicSubproblems(problem, program, time_limit, solver)
     if problem.has_integers:
         raise PrefnetError(
             "The problem has integer variables and is not convex, and no solver here handles "

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -56,11 +57,18 @@ class Subproblems(ABC):
     batches_sums = False  # whether `weighted_sums` is far quicker than one solve a row
     is_convex_set = False  # whether mixtures of feasible points are feasible
     is_local = False  # whether optima are only local
+    can_hasten = False  # whether it heeds `haste`
     slack = 0.0  # how far a floor at a known point is lowered, to leave the solver room
     resolution = 1e-9  # relative accuracy of objective values
 
-    def __init__(self, problem: Problem, time_limit: float | None = None) -> None:
-        self.problem, self.time_limit = problem, time_limit
+    def __init__(
+        self, problem: Problem, time_limit: float | None = None, solver: str | None = None
+    ) -> None:
+        self.problem, self.time_limit, self.solver_name = problem, time_limit, solver
+        # "quick" solves prove nothing, and "limited" ones give up on a proof that takes too long.
+        self.haste: Literal["quick", "limited"] | None = None
+        self.gap = 0.0  # by how much the last solve's goal may yet be beaten, unless it was quick
+        self._unlimited: Listing | None = None
         self.count = len(problem.objectives)
         self.solves = 0
         self.cut_short = False  # whether a time limit has ended a solve early
@@ -73,18 +81,39 @@ class Subproblems(ABC):
 
     def begin(self, known: Sequence[Solution]) -> None:
         """Forget all but `known`, so that what follows depends on nothing else."""
-        self.cut_short, self.doubts = False, []
+        self.cut_short, self.doubts, self.haste = False, [], None
+        self.adopt(None)
         self.known = [solution for solution in known if not self.broken(solution.x)]
 
     def limit_to(self, limits: Array) -> None:
         """Have every later solution obey these `limits` (k,)."""
-        self.limits = limits
+        self.limits, self.listing = limits, self._unlimited
+        if whole := self._unlimited:
+            self.listing = Listing(whole.z[self.obeys(whole.z)], whole.x[self.obeys(whole.z)])
+
+    def adopt(self, front: Listing | None) -> None:
+        """Scan this `front`, which is whole, in place of solving."""
+        self._unlimited = front
+        self.limit_to(self.limits)
+
+    def hasten(self, haste: Literal["quick", "limited"] | None) -> None:
+        self.haste = haste if self.can_hasten else None
 
     @contextmanager
-    def lifting(self, objective: int) -> Iterator[None]:
-        """Set one objective's limit aside for a while."""
+    def proving(self) -> Iterator[None]:
+        """For a while, quick solves give way to ones that try for a proof."""
+        haste = self.haste
+        self.haste = haste and "limited"
+        try:
+            yield
+        finally:
+            self.haste = haste
+
+    @contextmanager
+    def lifting(self, *objectives: int) -> Iterator[None]:
+        """Set some objectives' limits aside for a while."""
         limits = self.limits
-        self.limit_to(np.where(np.arange(self.count) == objective, -np.inf, limits))
+        self.limit_to(np.where(np.isin(range(self.count), objectives), -np.inf, limits))
         try:
             yield
         finally:
@@ -152,8 +181,9 @@ class Subproblems(ABC):
         """
         self.solves += 1
         goal = Goal(weights, floors, cuts)
+        self.gap = 0.0
         if self.listing:
-            return self._solve(goal, near)
+            return _scanned(self.listing, self.normalize(self.listing.z), goal)
         if np.isfinite(self.limits).any():
             least = self.normalize(self.problem.signs * self.limits)
             goal = goal._replace(floors=least if floors is None else np.maximum(floors, least))
@@ -167,12 +197,16 @@ class Subproblems(ABC):
         if found is None:
             return rival
         found = self._within_limits(found)
-        room = min(_MOST_KNOWN, 1 + _MOST_KNOWN_NUMBERS // len(found.x))
-        self.known = [*self.known[-room:], found]
+        self.remember(found)
         if rival is None:
             return found
         ours, theirs = goal.value(self.points([found, rival]))
         return rival if theirs - ours > 10 * self.resolution * max(1, abs(ours)) else found
+
+    def remember(self, solution: Solution) -> None:
+        room = min(_MOST_KNOWN, 1 + _MOST_KNOWN_NUMBERS // len(solution.x))
+        if not any(known is solution for known in self.known[-room:]):
+            self.known = [*self.known[-room:], solution]
 
     def _within_limits(self, solution: Solution) -> Solution:
         """A value that misses its limit by rounding alone is the limit."""
@@ -296,3 +330,8 @@ class Subproblems(ABC):
                 return found
             margins = np.where(failed, margins * 4, margins)
         raise SolverError("The solver is not accurate enough to tell neighbouring solutions apart.")
+
+
+def _scanned(listing: Listing, points: Array, goal: Goal) -> Solution | None:
+    scores = np.where(goal.shortfall(points) > 0, -np.inf, goal.value(points))
+    return listing.solution(int(scores.argmax())) if scores.max(initial=-np.inf) > -np.inf else None

@@ -8,6 +8,7 @@ see how large things are at the optima, and variables and cones are divided by t
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -20,7 +21,7 @@ from scipy import sparse
 from solvers.checks import Array
 from solvers.errors import SolverError
 from solvers.problem.conic_form import ConicForm
-from solvers.subproblems import engine
+from solvers.subproblems.status import Status
 
 Sample = dict[int, Array]  # each variable's value, by its id
 
@@ -38,7 +39,7 @@ class Conditioned(NamedTuple):
     sizes: Array  # (n,): the unit of each variable
 
 
-def conditioned(form: ConicForm, time_limit: float | None) -> Conditioned:
+def conditioned(form: ConicForm, run: Callable[[Any], Status]) -> Conditioned:
     """The same program with well-sized parts. `form` must hold all of its constraints."""
     parts = (form.x, form.objectives, *form.constraints)
     variables = list({v.id: v for part in parts for v in part.variables()}.values())
@@ -46,7 +47,7 @@ def conditioned(form: ConicForm, time_limit: float | None) -> Conditioned:
     visited: list[Sample] = []
     for guess in _GUESSES:
         rough = [{v.id: np.full(v.shape, guess) for v in variables}] if guess > 1 else []
-        found = _Units(variables, rough).optima(form, time_limit)
+        found = _Units(variables, rough).optima(form, run)
         samples, visited = max(samples, found, key=len), visited + found
         if len(samples) == form.objectives.size:
             break
@@ -55,7 +56,7 @@ def conditioned(form: ConicForm, time_limit: float | None) -> Conditioned:
         units.restate(form)
         if not units.changes_anything:
             break
-        previous, found = units, units.optima(form, time_limit)
+        previous, found = units, units.optima(form, run)
         visited += found
         units = _Units(variables, found) if len(found) >= len(units.samples) else units
         if all(
@@ -93,7 +94,7 @@ class _Units:
         self.sizes = {v.id: self._size(v) for v in variables}
         self.stand_ins = {v.id: self._stand_in(v) for v in variables}
 
-    def optima(self, form: ConicForm, time_limit: float | None) -> list[Sample]:
+    def optima(self, form: ConicForm, run: Callable[[Any], Status]) -> list[Sample]:
         """The optimum of each objective that the solver can find in these units."""
         restated, found = self.restate(form), []
         weights = cp.Parameter(form.objectives.size, nonneg=True)
@@ -101,8 +102,7 @@ class _Units:
         program = cp.Problem(cp.Maximize(goal), restated.constraints)
         for weights.value in np.diag(SHARPNESS / self.spans(form.objectives)):
             with contextlib.suppress(SolverError):
-                status = engine.run(program, linear=False, time_limit=time_limit)
-                if status in ("optimal", "inaccurate"):
+                if run(program) in ("optimal", "inaccurate"):
                     found.append({i: np.array(v.value) for i, v in self.stand_ins.items()})
         return found
 

@@ -17,7 +17,7 @@ from solvers.subproblems.checking import refusal
 from solvers.subproblems.conditioning import SHARPNESS, ballast, conditioned
 from solvers.subproblems.diagnosis import check_constraints
 from solvers.subproblems.goal import Goal
-from solvers.subproblems.status import INACCURATE
+from solvers.subproblems.status import INACCURATE, Status
 
 _CUT_BLOCK = 96  # cuts are padded to a multiple of this, so that few programs are compiled
 _TOLERANCE = 1e-5  # of a constraint, as `checking` measures it
@@ -29,21 +29,28 @@ class ConicSubproblems(Subproblems):
 
     slack, resolution = 1e-7, 1e-6
 
-    def __init__(self, problem: Problem, program: Program, time_limit: float | None) -> None:
-        super().__init__(problem, time_limit)
+    def __init__(
+        self, problem: Problem, program: Program, time_limit: float | None, solver: str | None
+    ) -> None:
+        super().__init__(problem, time_limit, solver)
         form = program.conic(problem.signs)
         assert form is not None
         self.program, self.given = program, form
         form = replace(form, constraints=conic_rows(program.region, form.x) + form.constraints)
         self.is_convex_set = not problem.has_integers
-        self.form, self.default_span, self.visited, self.sizes = conditioned(form, time_limit)
+        self.form, self.default_span, self.visited, self.sizes = conditioned(form, self._run)
         self.span = self.default_span
         self._compiled: dict[tuple[bool, int], Any] = {}
 
+    def _run(self, program: Any) -> Status:
+        return engine.run(
+            program, linear=False, time_limit=self.time_limit, solver=self.solver_name
+        )
+
     def check_feasible(self) -> None:
         anywhere = cp.Problem(cp.Maximize(0 * cp.sum(self.form.x)), self.form.constraints)
-        if "infeasible" in engine.run(anywhere, linear=False, time_limit=self.time_limit):
-            check_constraints(self.program, self.given, self.time_limit)
+        if "infeasible" in self._run(anywhere):
+            check_constraints(self.program, self.given, self._run)
 
     def broken(self, x: Array) -> str | None:
         return self.broken_in(self.program, x, self.sizes, _TOLERANCE)
@@ -53,7 +60,7 @@ class ConicSubproblems(Subproblems):
         may_run_away = goal.is_plain and not self.is_bounded
         if may_run_away and any(self._runs_away(x, weights) for x in self.visited):
             raise self.unbounded()
-        status = engine.run(program, linear=False, time_limit=self.time_limit)
+        status = self._run(program)
         if status == "infeasible" or (status == "infeasible or unbounded" and goal.has_floors):
             return None
         if "unbounded" in status or (may_run_away and self._runs_away(self.form.x.value, weights)):
@@ -73,7 +80,7 @@ class ConicSubproblems(Subproblems):
         if len(whole):
             held = [*program.constraints, self.form.x[whole] == faulty.x[whole]]
             fixed = cp.Problem(program.objective, held)
-            if engine.run(fixed, linear=False, time_limit=self.time_limit) == "optimal":
+            if self._run(fixed) == "optimal":
                 solution = self._solution()
                 before, after = goal.value(self.points([faulty, solution]))
                 if before - after <= _TOLERANCE and not self.broken(solution.x):

@@ -1,6 +1,7 @@
 """Finding the constraints that make a problem infeasible."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from scipy import sparse
 
@@ -23,11 +24,9 @@ def check_rows(region: Region, time_limit: float | None = None) -> None:
     _report(region.row_names, is_feasible)
 
 
-def check_constraints(program: Program, form: ConicForm, time_limit: float | None = None) -> None:
+def check_constraints(program: Program, form: ConicForm, run: Callable[[Any], str]) -> None:
     """The same for the rows and the nonlinear constraints of a convex program."""
     import cvxpy as cp
-
-    from solvers.subproblems import engine
 
     region = program.region
     rows = len(region.row_names)
@@ -37,7 +36,7 @@ def check_constraints(program: Program, form: ConicForm, time_limit: float | Non
         constraints = conic_rows(region.only_rows([i for i in chosen if i < rows]), form.x)
         constraints += [form.constraints[i - rows] for i in chosen if i >= rows]
         test = cp.Problem(cp.Maximize(0 * cp.sum(form.x)), constraints + domain)
-        return "infeasible" not in engine.run(test, linear=False, time_limit=time_limit)
+        return "infeasible" not in run(test)
 
     _report(region.row_names + program.nonlinear_names, is_feasible)
 

@@ -6,8 +6,15 @@ from functools import cache
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
-from solvers.errors import import_extra
+from solvers.checks import Array
+from solvers.errors import PrefnetError, TimeLimitError, import_extra
+from solvers.problem.conic_form import conic_rows, conic_variable
+from solvers.problem.region import Region
+from solvers.subproblems import watch
+from solvers.subproblems.highs import Answer
+from solvers.subproblems.other_solvers import options_for
 from solvers.subproblems.status import Status, failure, timeout
 
 # Clarabel sometimes stalls on a feasible set with no interior; shorter steps get it through.
@@ -28,43 +35,83 @@ _STATUSES: dict[str, Status] = {
 }
 
 
-def run(program: Any, *, linear: bool, time_limit: float | None = None) -> Status:
-    """Solve a cvxpy problem. Its variables hold a solution unless it is infeasible or unbounded."""
-    name, solver, attempts = _solver_for(program, linear, time_limit)
+def run(
+    program: Any,
+    *,
+    linear: bool,
+    time_limit: float | None = None,
+    solver: str | None = None,
+    nodes: int | None = None,
+) -> Status:
+    """Solve a cvxpy problem. Its variables hold a solution unless it is infeasible or unbounded.
+
+    With `nodes`, which only a named `solver` heeds, it may also be "unproved" without one.
+    """
+    name, attempts = _attempts(program, linear, time_limit, solver, nodes)
     cause = ""
     for options in attempts:
         is_last, start = options is attempts[-1], time.monotonic()
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with warnings.catch_warnings(action="ignore"):
                 # A warm start would make a resumed study differ from an unbroken one.
-                program.solve(solver=solver, warm_start=False, **options)
-        except TimeoutError:
-            raise timeout(name, time_limit) from None
+                program.solve(_scip() if name == "SCIP" else name, warm_start=False, **options)
+            status = program.status
         except (cp.SolverError, ValueError) as error:
-            cause = str(error).split(". ")[0]
-            continue
-        if name == "SCIP" and program.solver_stats.extra_stats["scip_status"] == "timelimit":
-            return "cut short"
-        # That status also stands for a limit on iterations.
-        if program.status == cp.USER_LIMIT and time.monotonic() - start >= (time_limit or 1e30):
+            status, cause = cp.SOLVER_ERROR, str(error).split(". ")[0]
+            if "cannot solve" in cause or "not MIP-capable" in cause:
+                raise PrefnetError(
+                    f"The solver {name} cannot solve this kind of problem."
+                ) from None
+        if status == cp.INFEASIBLE_INACCURATE and program.is_mixed_integer():
+            # cvxpy's word for a Gurobi solve that hit a limit before it had any solution.
+            status, cause = cp.SOLVER_ERROR, "it stopped without a solution"
+        is_early = status in (cp.USER_LIMIT, cp.OPTIMAL_INACCURATE, cp.SOLVER_ERROR)
+        has_solution = status != cp.SOLVER_ERROR and program.is_mixed_integer()
+        if is_early and time.monotonic() - start >= (time_limit or np.inf):
+            if has_solution:
+                return "cut short"
             raise timeout(name, time_limit)
-        if program.status in _STATUSES and (is_last or "inaccurate" not in program.status):
-            return _STATUSES[program.status]
-        cause = f"its status is {program.status}"
+        if is_early and nodes is not None:
+            if not has_solution:
+                for variable in program.variables():
+                    variable.save_value(None)
+            return "unproved"
+        if status in _STATUSES and (is_last or "inaccurate" not in status):
+            return _STATUSES[status]
+        cause = cause if status == cp.SOLVER_ERROR else f"its status is {status}"
     raise failure(name, cause)
 
 
-def _solver_for(
-    program: Any, linear: bool, time_limit: float | None
-) -> tuple[str, Any, list[dict[str, Any]]]:
+def maximize(solver: str, costs: Array, region: Region, **options: Any) -> Answer:
+    """As `highs.maximize`, of whose options it heeds the limits."""
+    x = conic_variable(region)
+    program = cp.Problem(cp.Maximize(costs @ x), conic_rows(region, x))
+    nodes = options.get("mip_max_nodes") if region.integer.any() else None
+    watch.current().solves += bool(region.integer.any())
+    try:
+        status = run(
+            program, linear=True, time_limit=options.get("time_limit"), solver=solver, nodes=nodes
+        )
+    except TimeLimitError:
+        return Answer("cut short")
+    found = None if "infeasible" in status or "unbounded" in status else x.value
+    gap = np.inf if status in ("cut short", "unproved") else 0.0
+    return Answer(status, None if found is None else np.array(found), gap=gap)
+
+
+def _attempts(
+    program: Any, linear: bool, time_limit: float | None, solver: str | None, nodes: int | None
+) -> tuple[str, list[dict[str, Any]]]:
     limit = {} if time_limit is None else {"time_limit": time_limit}
-    if linear:
-        return "HiGHS", cp.HIGHS, [{"presolve": "off"} | limit, dict(limit)]
-    if not program.is_mixed_integer():
-        return "Clarabel", cp.CLARABEL, [options | limit for options in _CLARABEL_ATTEMPTS]
-    import_extra("pyscipopt", "scip", "A nonlinear problem with integer variables")
-    return "SCIP", _scip(), [{} if time_limit is None else {"limits/time": time_limit}]
+    if solver is None and linear:
+        return cp.HIGHS, [{"presolve": "off"} | limit, dict(limit)]
+    if solver is None and program.is_mixed_integer():
+        import_extra("pyscipopt", "scip", "A nonlinear problem with integer variables")
+        solver = cp.SCIP
+    if solver in (None, cp.CLARABEL):
+        return cp.CLARABEL, [options | limit for options in _CLARABEL_ATTEMPTS]
+    assert solver is not None
+    return solver, [options_for(solver, time_limit, nodes)]
 
 
 @cache

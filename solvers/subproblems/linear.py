@@ -1,5 +1,7 @@
 """Subproblems of linear and piecewise-linear programs, with or without integers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -8,27 +10,59 @@ from solvers.errors import SolverError
 from solvers.problem import Problem
 from solvers.problem.program import Linear, Program
 from solvers.problem.region import Region
-from solvers.subproblems import highs
+from solvers.subproblems import highs, watch
 from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.diagnosis import check_rows
 from solvers.subproblems.goal import Goal
-from solvers.subproblems.matrix_solver import Frame, MatrixSolver
+from solvers.subproblems.highs import Answer
+from solvers.subproblems.matrix_solver import Effort, Frame, MatrixSolver
+from solvers.subproblems.quick import QuickSearch
 
 _COPIES = 64  # weighted sums solved side by side in one linear program
+_FEW_INTEGERS = 12  # so few are solved exactly in no time
+_NODES = 1000  # for each of two tries at a proof
 
 
 class LinearSubproblems(Subproblems):
     """`linear` has the variables of `program` first, and may have more of its own."""
 
     def __init__(
-        self, problem: Problem, program: Program, linear: Linear, time_limit: float | None
+        self,
+        problem: Problem,
+        program: Program,
+        linear: Linear,
+        time_limit: float | None,
+        solver: str | None,
     ) -> None:
-        super().__init__(problem, time_limit)
+        super().__init__(problem, time_limit, solver)
         self.program, self.linear = program, linear
-        self.solver = MatrixSolver(linear.region, linear.costs, time_limit)
+        self.solver = MatrixSolver(linear.region, linear.costs, time_limit, solver)
         self.span = self.default_span = self.solver.cost_units
         self.is_convex_set = not problem.has_integers
-        self.batches_sums = self.is_convex_set and problem.matrices is not None
+        self.batches_sums = self.is_convex_set and problem.matrices is not None and solver is None
+        whole = linear.region.integer & (linear.region.lower < linear.region.upper)
+        self.can_hasten = whole.sum() > _FEW_INTEGERS and not self.solver.is_delicate
+        self._full: dict[bytes, Array] = {}  # for each known x, it and the variables after it
+        self.quick = QuickSearch(self.solver, self._pool, self._keep)
+
+    def begin(self, known: Sequence[Solution]) -> None:
+        super().begin(known)
+        self._full, self.quick.tried = {}, []
+
+    def _pool(self) -> tuple[Array, Array]:
+        size = len(self.linear.region.lower)
+        usable = [s for s in self.known if len(s.x) == size or s.x.tobytes() in self._full]
+        x = [s.x if len(s.x) == size else self._full[s.x.tobytes()] for s in usable]
+        return np.reshape(x, (-1, size)), self.points(usable)
+
+    def _solution(self, full: Array) -> Solution:
+        x = full[: len(self.problem.variables)]
+        if len(x) < len(full):
+            self._full[x.tobytes()] = full
+        return Solution(self.program.objective_values(x) + 0.0, x)
+
+    def _keep(self, full: Array) -> None:
+        self.remember(self._solution(full))
 
     def check_feasible(self) -> None:
         if not self.solver.is_feasible():
@@ -41,14 +75,35 @@ class LinearSubproblems(Subproblems):
 
     def _solve(self, goal: Goal, near: Solution | None) -> Solution | None:
         frame = Frame(self.problem.signs / self.span, self.normalize(self.linear.constants))
-        answer = self.solver.maximize(goal, frame)
+        if self.haste == "quick" and self.is_bounded:
+            if not self.quick.search(goal, frame):
+                return None
+            if found := self.best_known(goal.loosened(self.resolution)):
+                return found
+        answer = self._answer(goal, frame)
         if answer.status == "unbounded":
             raise self.unbounded()
+        self.cut_short |= answer.status == "cut short"
+        self.gap = answer.gap or (
+            np.inf if answer.status == "unproved" and answer.x is None else 0.0
+        )
+        if answer.x is None and answer.status == "unproved":
+            return self.best_known(goal.loosened(self.resolution))
         if answer.x is None:
             return None
-        self.cut_short |= answer.status == "cut short"
-        x = answer.x[: len(self.problem.variables)]
-        return Solution(self.program.objective_values(x) + 0.0, x)
+        return self._solution(answer.x)
+
+    def _answer(self, goal: Goal, frame: Frame) -> Answer:
+        if not self.can_hasten:
+            return self.solver.maximize(goal, frame)
+        if self.haste is None:
+            # A start is something to go on with, should the person stop waiting.
+            start = self.quick.start_for(goal)
+            return self.solver.maximize(goal, frame, Effort(start=start, is_light=False))
+        answer = self.quick.solve(goal, frame, Effort(_NODES))
+        if answer.status == "unproved" and not watch.current().is_hurried:
+            return self.quick.solve(goal, frame, Effort(_NODES, is_light=False))
+        return answer
 
     def weighted_sums(self, weights: Array) -> Array:
         """Copies of a linear problem share one solver call, whose overhead dwarfs a small solve."""

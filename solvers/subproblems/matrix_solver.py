@@ -27,6 +27,7 @@ _DELICATE_COSTS = 1e8
 _MODEST = 1e5  # the leverage that a big M is cut to, for a first opinion
 _BOOST = 1e3  # a goal is scaled up, so that its small terms stay above the dual tolerance
 _MOST_GAIN = 1e4  # beyond which scaling up one objective would swamp the others
+_MOST_OTHERS = 8  # of the solutions met on the way; the earlier ones are poor
 _LOSS = 1e-6  # what rounding may cost, in u, before it shows that the solver leant on a fraction
 _STRICT = {"primal_feasibility_tolerance": 1e-10, "mip_feasibility_tolerance": 1e-10}
 
@@ -36,6 +37,15 @@ class Frame(NamedTuple):
 
     slopes: Array
     shifts: Array
+
+
+class Effort(NamedTuple):
+    """How hard to try with integers. Without `nodes`, the optimum is proved."""
+
+    nodes: int | None = None
+    start: Array | None = None  # a feasible x
+    held: Array | None = None  # (n,): the values at which integers are fixed, and NaN elsewhere
+    is_light: bool = True  # whether to leave out HiGHS's costly heuristics
 
 
 class _Form(NamedTuple):
@@ -49,8 +59,10 @@ class _Form(NamedTuple):
 class MatrixSolver:
     """Goals over `region`, with objectives `costs` (k, n) x. Results are in the units given."""
 
-    def __init__(self, region: Region, costs: Any, time_limit: float | None = None) -> None:
-        self.region, self.costs = region, costs
+    def __init__(
+        self, region: Region, costs: Any, time_limit: float | None = None, solver: str | None = None
+    ) -> None:
+        self.region, self.costs, self.name = region, costs, solver or "HiGHS"
         self.limits: dict[str, Any] = {} if time_limit is None else {"time_limit": time_limit}
         self.has_integers = bool(region.integer.any())
         if leverage(region.matrix, region.integer).max(initial=0) > _WORTH_TIGHTENING:
@@ -78,16 +90,18 @@ class MatrixSolver:
         nothing = np.zeros(self.costs.shape[0])
         return self.maximize(Goal(nothing), Frame(1 / self.cost_units, nothing)).x is not None
 
-    def maximize(self, goal: Goal, frame: Frame) -> Answer:
-        """A checked solution, or a confirmed "infeasible" or "unbounded"; else a `SolverError`."""
-        found: list[tuple[float, Array]] = []
-        denials, error = 0, failure("HiGHS", "its answers contradict each other")
+    def maximize(self, goal: Goal, frame: Frame, effort: Effort | None = None) -> Answer:
+        """A checked solution, or a confirmed "infeasible" or "unbounded"; else a `SolverError`.
+
+        With an `effort` it may also be "unproved", with or without a solution.
+        """
+        found: list[tuple[float, Answer]] = []
+        denials, error = 0, failure(self.name, "its answers contradict each other")
         # A floor that is out of reach is no surprise, and proving it twice would double the wait.
         opinions = 2 if self.is_delicate else 1
         denials_needed = opinions if goal.has_floors and self.has_integers else 2
         for form, options in self._attempts():
-            costs, region = _program(form, goal, frame, self.cost_units)
-            answer = highs.maximize(costs, region, **options | self.limits)
+            answer = self._solve(form, goal, frame, effort, options)
             if form.is_part and not self._is_modest(answer):
                 continue
             if answer.x is not None:
@@ -95,25 +109,81 @@ class MatrixSolver:
                 if fault is not None:
                     error = refusal(fault) if fault else error
                 elif answer.status == "cut short":
-                    return Answer("cut short", x)
+                    return self._in_units(answer, x)
                 else:
-                    found.append((float(goal.value(self._point(x, frame))), x))
+                    found.append(
+                        (float(goal.value(self._point(x, frame))), self._in_units(answer, x))
+                    )
+            elif answer.status == "unproved":
+                if not found:
+                    return answer
             elif answer.status == "cut short":
-                error = timeout("HiGHS", self.limits["time_limit"])
+                error = timeout(self.name, self.limits["time_limit"])
                 break
             elif "unbounded" in answer.status and self._has_ray(goal, frame):
                 return Answer("unbounded")
             elif "infeasible" in answer.status:
                 denials += 1
             else:
-                error = failure("HiGHS", answer.cause)
+                error = failure(self.name, answer.cause)
             if len(found) == opinions or (not found and denials == denials_needed):
                 break
         if found:
-            return Answer("optimal", max(found, key=lambda pair: pair[0])[1])
+            return max(found, key=lambda pair: pair[0])[1]
         if denials >= denials_needed:
             return Answer("infeasible")
         raise error
+
+    def relaxed(self, goal: Goal, frame: Frame) -> tuple[Array, Array] | None:
+        """Without integrality: the best x, and weights (k,) for which it is best too."""
+        region = replace(self.form.region, integer=np.zeros_like(self.region.integer))
+        floors = np.full(len(goal.weights), -np.inf) if goal.floors is None else goal.floors
+        # With a cut, each objective has a row, whose dual is its weight.
+        posed = Goal(
+            goal.weights, floors, np.zeros((1, len(floors) + 1)) if goal.cuts is None else goal.cuts
+        )
+        program = _program(_Form(region, self.form.costs), posed, frame, self.cost_units)
+        answer = highs.maximize(*program[:2], presolve="off", **self.limits)
+        if answer.x is None or answer.duals is None:
+            return None
+        weights = np.abs(answer.duals[len(region.row_names) :][: len(floors)])
+        return self.sizes * answer.x[: len(self.sizes)], weights / (weights.sum() or 1.0)
+
+    def _solve(
+        self, form: _Form, goal: Goal, frame: Frame, effort: Effort | None, options: dict[str, Any]
+    ) -> Answer:
+        """Its gap is in units of the goal."""
+        start, options = None, options | self.limits
+        if effort is not None:
+            options |= highs.LIGHT if effort.is_light else {}
+            options |= {} if effort.nodes is None else {"mip_max_nodes": effort.nodes}
+            is_own = form.region.lower.shape == self.sizes.shape
+            if effort.held is not None and is_own:
+                form = _holding(form, effort.held)
+            if effort.start is not None and is_own:
+                start = effort.start / self.sizes
+        costs, region, scale = _program(form, goal, frame, self.cost_units)
+        if start is not None and goal.cuts is not None:
+            u = self._point(start * self.sizes, frame)
+            start = np.r_[start, scale / _BOOST * np.r_[u, goal.value(u) - goal.weights @ u]]
+        if self.name.upper() == "HIGHS":
+            answer = highs.maximize(
+                costs, region, **options | ({} if start is None else {"start": start})
+            )
+        else:
+            from solvers.subproblems import engine
+
+            answer = engine.maximize(self.name, costs, region, **options)
+        return answer._replace(gap=answer.gap / scale)
+
+    def _in_units(self, answer: Answer, x: Array) -> Answer:
+        met = (
+            self.region.tidy(self.sizes * y[: len(x)])
+            for y in answer.others[-_MOST_OTHERS:]
+            if len(y) >= len(x)
+        )
+        others = [other for other in met if not self.check.broken(other)]
+        return answer._replace(x=x, others=others)
 
     def _attempts(self) -> Iterator[tuple[_Form, dict[str, Any]]]:
         """Ways to pose a subproblem, each with its options, in the order to try them."""
@@ -163,19 +233,12 @@ class MatrixSolver:
         fault = fault_of(x)
         if fault is None or not self.has_integers or self.region.integer.all():
             return x, fault
-        rest = _program(self._fixed(x), goal, frame, self.cost_units)
-        polished = highs.maximize(*rest, **self.limits).x
+        rest = _holding(self.form, np.where(self.region.integer, x, np.nan))
+        polished = self._solve(rest, goal, frame, None, {}).x
         if polished is None:
             return x, fault
         x = self.region.tidy(np.where(self.region.integer, x, self.sizes * polished[: len(x)]))
         return x, None if fault_of(x) is None else fault
-
-    def _fixed(self, x: Array) -> _Form:
-        """The linear program that is left when the integers are those of `x`."""
-        region = self.form.region
-        lower, upper = (np.where(region.integer, x, end) for end in (region.lower, region.upper))
-        none = np.zeros_like(region.integer)
-        return _Form(replace(region, lower=lower, upper=upper, integer=none), self.form.costs)
 
     def _has_ray(self, goal: Goal, frame: Frame) -> bool:
         """Whether some direction keeps every row and gains for ever. Sizes cannot mislead here."""
@@ -193,7 +256,7 @@ class MatrixSolver:
         )
         costs = self.form.costs.T @ (goal.weights * frame.slopes)
         costs = _BOOST * costs / max(np.abs(costs * (cone.lower < cone.upper)).max(), 1e-300)
-        ray = highs.maximize(costs, cone, **_STRICT).x
+        ray = highs.maximize(costs, cone, None, **_STRICT).x
         return (
             ray is not None
             and costs @ ray > 1e-9 * (np.abs(costs) @ np.abs(ray))
@@ -201,8 +264,17 @@ class MatrixSolver:
         )
 
 
-def _program(form: _Form, goal: Goal, frame: Frame, units: Array) -> tuple[Array, Region]:
-    """The costs and region of one subproblem. With cuts, gain * u and the least cut follow x.
+def _holding(form: _Form, values: Array) -> _Form:
+    """With integers fixed at `values` (n,), except where those are NaN."""
+    region, is_free = form.region, np.isnan(values)
+    lower, upper = (np.where(is_free, end, values) for end in (region.lower, region.upper))
+    return form._replace(
+        region=replace(region, lower=lower, upper=upper, integer=region.integer & is_free)
+    )
+
+
+def _program(form: _Form, goal: Goal, frame: Frame, units: Array) -> tuple[Array, Region, float]:
+    """The costs, region and goal's scale. With cuts, gain * u and the least cut follow x.
 
     Solvers' tolerances are absolute, so rows are scaled to have coefficients near 1 or more.
     """
@@ -214,12 +286,12 @@ def _program(form: _Form, goal: Goal, frame: Frame, units: Array) -> tuple[Array
         gain = np.clip(reach[goal.weights > 0].max(initial=0), least, _MOST_GAIN * least)
         costs = form.costs.T @ (_BOOST * gain * (goal.weights * frame.slopes))
         if not (held := np.isfinite(floors)).any():
-            return costs, region
+            return costs, region, _BOOST * gain
         rows = _times(form.costs, reach * frame.slopes)[held]
         limits = reach * (floors - frame.shifts)
-        return costs, region.with_rows(
-            rows, limits[held], np.full(held.sum(), np.inf), [""] * held.sum()
-        )
+        count = int(held.sum())
+        region = region.with_rows(rows, limits[held], np.full(count, np.inf), [""] * count)
+        return costs, region, _BOOST * gain
     gain = max(1.0, min(float(np.median(reach)), _MOST_GAIN), reach.max() / _MOST_GAIN**1.5)
     gains, floors, shifts = (
         _times(form.costs, gain * frame.slopes),
@@ -236,7 +308,7 @@ def _program(form: _Form, goal: Goal, frame: Frame, units: Array) -> tuple[Array
         np.r_[-shifts, np.full(count, np.inf)],
         [""] * (k + count),
     )
-    return _BOOST * np.r_[np.zeros(size), goal.weights, 1.0], region
+    return _BOOST * np.r_[np.zeros(size), goal.weights, 1.0], region, _BOOST * gain
 
 
 def _times(matrix: Any, factors: Array) -> Any:

@@ -14,7 +14,7 @@ from solvers.subproblems.ladders import laddered
 from solvers.subproblems.scaling import in_units
 from solvers.subproblems.tightening import tightened
 
-_SETTINGS = {"limits/gap": 0.0, "numerics/feastol": 1e-7}
+_SETTINGS = {"numerics/feastol": 1e-7}
 _KEEP_LADDERS = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
 
 
@@ -51,8 +51,8 @@ class Scip(SCIP):  # type: ignore[misc]
         if status == "userinterrupt":
             raise KeyboardInterrupt
         found = {"scip_status": status, "solve_time": 0.0, "num_iters": 0}
-        if status == "timelimit" and not model.getNSols():
-            raise TimeoutError
+        if status.endswith("limit") and not model.getNSols():
+            return found | {"status": cp.SOLVER_ERROR}
         if model.getNSols():
             best = model.getBestSol()
             found |= {"primal": np.array([best[v] for v in x[:size]]), "value": 0.0}

@@ -7,7 +7,8 @@ from solvers.errors import SolverError, TimeLimitError
 Status = Literal[
     "optimal",
     "inaccurate",  # optimal, but only to a looser tolerance
-    "cut short",
+    "cut short",  # by the time limit
+    "unproved",  # stopped by a limit on nodes, or by the person
     "infeasible",
     "unbounded",
     "infeasible or unbounded",

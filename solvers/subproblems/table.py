@@ -20,12 +20,10 @@ class TableSubproblems(Subproblems):
         super().__init__(problem)
         indices = nondominated(table.points * problem.signs)
         rows = indices if table.rows is None else table.rows[indices]
-        self.listing = self._unlimited = Listing(table.points[indices], rows[:, None])
+        super().adopt(Listing(table.points[indices], rows[:, None]))
 
-    def limit_to(self, limits: Array) -> None:
-        super().limit_to(limits)
-        kept = self.obeys(self._unlimited.z)
-        self.listing = Listing(self._unlimited.z[kept], self._unlimited.x[kept])
+    def adopt(self, front: Listing | None) -> None:
+        """Its front is always its own."""
 
     def check_feasible(self) -> None:
         """A table always has a row."""
@@ -37,13 +35,7 @@ class TableSubproblems(Subproblems):
         return None
 
     def _solve(self, goal: Goal, near: Solution | None) -> Solution | None:
-        front = self.normalize(self.listing.z)
-        scores = np.where(goal.shortfall(front) > 0, -np.inf, goal.value(front))
-        return (
-            self.listing.solution(int(scores.argmax()))
-            if scores.max(initial=-np.inf) > -np.inf
-            else None
-        )
+        raise AssertionError("a table is scanned")
 
     def lexicographic(self, order: Sequence[int], floors: Array | None = None) -> Solution | None:
         self.solves += 1

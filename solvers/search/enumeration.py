@@ -1,0 +1,50 @@
+"""The rest of the front, for a problem whose objectives take discrete values.
+
+What no known point dominates is a union of boxes, each given by its lower corner (Klamroth, Lacour
+and Vanderpooten 2015). A solve in a box finds a new point, which splits it, or shows it empty.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.checks import Array
+from solvers.problem.dominance import nondominated
+from solvers.subproblems import watch
+from solvers.subproblems.base import Solution, Subproblems
+
+
+def rest_of_front(
+    subproblems: Subproblems, known: Sequence[Solution], wanted: int, most_solves: int
+) -> tuple[list[Solution], bool]:
+    """Up to `wanted` solutions that none `known` dominates, and whether no other is left."""
+    k, found, is_proved = subproblems.count, list[Solution](), True
+    corners, empty = np.full((1, k), -np.inf), set[bytes]()
+    for point in subproblems.points(known):
+        corners = _split(corners, point)
+    # Nothing lies beyond the ideal.
+    margins = subproblems.strict_margins()
+    for solves in itertools.count():
+        untried = [c for c in corners if c.tobytes() not in empty and (c + margins <= 1).all()]
+        if not untried or len(found) == wanted or solves == most_solves:
+            break
+        watch.current().begin("Looking for solutions that are left")
+        corner = max(untried, key=lambda c: np.prod(1 - c.clip(0)))
+        solution = subproblems.beyond(corner, np.ones(k))
+        is_proved &= solution is not None or not (subproblems.gap or subproblems.cut_short)
+        if solution is None:
+            empty.add(corner.tobytes())
+        else:
+            found.append(solution)
+            corners = _split(corners, subproblems.normalize(solution.z))
+    return found, is_proved and not untried
+
+
+def _split(corners: Array, point: Array) -> Array:
+    is_split = (corners < point).all(axis=1)
+    parts = np.where(np.eye(len(point), dtype=bool), point, corners[is_split, None])
+    joined = np.r_[corners[~is_split], parts.reshape(-1, len(point))]
+    return np.asarray(joined[nondominated(-np.nan_to_num(joined, neginf=-1e300))])
