@@ -123,6 +123,7 @@ class NewStudy:
     seed: o.Seed = 0
     study: Annotated[Path | None, Option(help="Where to save; by default a new file here.")] = None
     time_limit: o.TimeLimit = None
+    solver: o.Solver = None
     logdir: o.Logdir = None
 
     def begin(self, problem: Problem, file: Path, *, is_saved: bool = True) -> Study:
@@ -132,7 +133,7 @@ class NewStudy:
         from solvers.reading.text import stem_of
 
         path = self.study or (unused_name(stem_of(file), ".study.json") if is_saved else None)
-        shared = ("feedback", "rounds", "candidates", "time_limit", "logdir")
+        shared = ("feedback", "rounds", "candidates", "time_limit", "solver", "logdir")
         options = {name: getattr(self, name) for name in shared} | dict(
             map(_setting, self.option or [])
         )

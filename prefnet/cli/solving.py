@@ -77,6 +77,7 @@ def inspect(
     reading: Reading,
     label: o.Label = None,
     time_limit: o.TimeLimit = None,
+    solver: o.Solver = None,
     as_json: o.Json = False,
 ) -> None:
     """Show a problem's size, kind, ideal and nadir, and the methods that fit it."""
@@ -87,7 +88,7 @@ def inspect(
         from solvers.search.ranges import ranges
 
         problem = goals.problem(file, label, reading)
-        found, methods = ranges(problem, time_limit=time_limit), methods_for(problem)
+        found, methods = ranges(problem, time_limit=time_limit, solver=solver), methods_for(problem)
     notes = caveats(problem, found, cut_short=False)
     if as_json:
         ends = {"ideal": found.ideal.tolist(), "nadir": found.nadir.tolist()}

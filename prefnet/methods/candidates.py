@@ -8,10 +8,14 @@ import numpy as np
 from scipy.cluster.vq import kmeans
 
 from prefnet.methods.acquisition import Rule
+from prefnet.methods.memory import Memory
 from prefnet.methods.peaks import VISIBLE, Peaks
+from prefnet.methods.short_fronts import scarce_solutions
 from solvers.checks import Array
 from solvers.methods.base import Context
+from solvers.problem.dominance import nondominated
 from solvers.search.sampling import dispersed, spread_out
+from solvers.subproblems import watch
 from solvers.subproblems.base import Solution
 
 # A solution counts as new this far from all earlier ones: a precise person can still tell.
@@ -28,6 +32,7 @@ class Candidates:
     """
 
     def __init__(self, peaks: Peaks, gap: float, reach: float) -> None:
+        self.state = peaks.state
         self.context, self.belief, self.gap = peaks.context, peaks.belief, gap
         self.seen = self.context.subproblems.points(self.context.seen)
         targets = _targets(peaks, gap)
@@ -79,7 +84,7 @@ class Candidates:
         is_new = _clear(
             self.targets, self.seen, _NEW if repeats or not subproblems.is_convex_set else self.gap
         )
-        for _ in range(3 * count):
+        for _ in range((2 if subproblems.haste else 3) * count):
             together = subproblems.points(chosen)
             must_be_new = not repeats or not any(map(self.is_new, chosen))
             allowed = np.flatnonzero(
@@ -87,6 +92,7 @@ class Candidates:
             )
             if len(chosen) == count or not len(allowed):
                 break
+            watch.current().begin("Looking for options", len(chosen), count)
             scores = rule(self.values[:, allowed], self.belief.values(together))
             target = self.targets[allowed[scores.argmax()]]
             is_open &= _clear(self.targets, target[None], self.gap / 2)
@@ -96,7 +102,7 @@ class Candidates:
     def _filled(self, chosen: list[Solution], count: int) -> list[Solution]:
         """On a short front, what is left of it, and then the best of those shown before."""
         context = self.context
-        chosen = _topped_up(context, chosen, count)
+        chosen = _topped_up(context, self.state, chosen, count)
         if not any(map(self.is_new, chosen)):
             return []
         for index in self.belief.ranked(context.history.eligible):
@@ -127,22 +133,45 @@ def _targets(peaks: Peaks, gap: float) -> Array:
     )
 
 
-def opening(context: Context, count: int) -> list[Solution]:
+def opening(context: Context, state: Memory, count: int) -> list[Solution]:
     """Solutions to show before anything is known: typical compromises, rather than extremes."""
     subproblems, rng = context.subproblems, context.rng
     drawn = rng.dirichlet(np.full(subproblems.count, 2.0), 100 * count)
     centres = kmeans(drawn, count, iter=1, rng=rng)[0]
-    found = [subproblems.tchebycheff(weights) for weights in centres]
+    found = []
+    for done, weights in enumerate(centres):
+        watch.current().begin("Looking for options", done, len(centres))
+        found.append(subproblems.tchebycheff(weights))
     seen = subproblems.points(context.seen)
     chosen = [found[i] for i in spread_out(subproblems.points(found), count, seen, VISIBLE)]
-    return _topped_up(context, chosen, count)
+    return _topped_up(context, state, chosen, count)
 
 
-def _topped_up(context: Context, chosen: list[Solution], count: int) -> list[Solution]:
+def _topped_up(
+    context: Context, state: Memory, chosen: list[Solution], count: int
+) -> list[Solution]:
+    if len(chosen) == count:
+        return chosen
+    subproblems = context.subproblems
+    # The solutions met on the way cost nothing, and weighted sums little.
+    for sums in (0, count) if subproblems.haste and not subproblems.listing else ():
+        for weights in context.rng.dirichlet(np.ones(subproblems.count), sums):
+            subproblems.weighted_sum(weights)
+        met = [s for s in subproblems.known if context.allows(s)]
+        met = [met[i] for i in nondominated(subproblems.points(met))] if met else []
+        taken, missing = subproblems.points([*context.seen, *chosen]), count - len(chosen)
+        chosen = chosen + [
+            met[i] for i in spread_out(subproblems.points(met), missing, taken, VISIBLE)
+        ]
+        if len(chosen) == count:
+            return chosen
+    chosen = chosen + scarce_solutions(
+        context, state, [*context.seen, *chosen], count - len(chosen)
+    )
     if len(chosen) == count:
         return chosen
     known = [*context.seen, *chosen]
-    return chosen + dispersed(context.subproblems, count - len(chosen), context.rng, known, VISIBLE)
+    return chosen + dispersed(subproblems, count - len(chosen), context.rng, known, VISIBLE)
 
 
 def _clear(points: Array, others: Array, gap: float) -> Array:

@@ -22,14 +22,17 @@ from prefnet.methods.inference import Inference
 from prefnet.methods.insight import Learned, cut_offs, importances_and_rates
 from prefnet.methods.memory import Memory
 from prefnet.methods.peaks import VISIBLE, Peaks
+from prefnet.methods.short_fronts import recall_front
 from solvers import display
 from solvers.dialogue.history import History
-from solvers.errors import PrefnetError, SolverError
+from solvers.dialogue.question import Question
+from solvers.errors import PrefnetError, SolverError, quote
 from solvers.methods.base import Context, Outcome
 from solvers.methods.rounds import Proposal
 from solvers.methods.steered import limit_note
 from solvers.plain_data import from_plain
 from solvers.problem import Problem
+from solvers.subproblems import watch
 from solvers.subproblems.base import Solution
 
 LITTLE_LEFT = 0.002  # the expected gain, as a share of the scale, below which stopping is offered
@@ -41,11 +44,22 @@ _NOISY_GAP = 0.04  # of a range; a person who is not precise cannot tell closer 
 @dataclass(frozen=True, kw_only=True)
 class Ensemble(Inference):
     acquisition: Any = None  # the user's rule: values (members, n) and reached (members,) to (n,)
+    strict: bool = False  # whether every option on an integer model is proved nondominated
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.acquisition is not None and not callable(self.acquisition):
             raise PrefnetError("acquisition must be a function of values and reached.")
+        if not isinstance(self.strict, bool):
+            raise PrefnetError(f"strict must be true or false, not {quote(self.strict)}.")
+
+    @property
+    def is_hasty(self) -> bool:
+        return not self.strict
+
+    def step(self, context: Context, state: Memory) -> Question | Outcome:
+        recall_front(context, state)
+        return super().step(context, state)
 
     def check_outcome(self, outcome: Outcome, problem: Problem) -> None:
         if outcome.learned is not None:
@@ -54,7 +68,11 @@ class Ensemble(Inference):
     def propose(self, context: Context, state: Memory, count: int) -> Proposal:
         history = context.history
         if not history.evidence and self.prior is None:
-            return Proposal(opening(context, count))
+            return Proposal(opening(context, state, count))
+        listing = context.subproblems.listing
+        if state.front and listing and len(history.eligible) >= len(listing.z):
+            return Proposal([])
+        watch.current().begin("Learning from your answers")
         belief = self.belief(context, state)
         peaks = Peaks(context, belief, state)
         if not history.evidence:
@@ -83,7 +101,10 @@ class Ensemble(Inference):
         fixed = [] if best is None else [best]
         if best is None:
             # A few typical compromises, in case this person is unlike the prior's.
-            fixed = [peaks.of_mean(), *(opening(context, count // 3) if count > 2 else ())]
+            fixed = [
+                peaks.of_mean(),
+                *(opening(context, peaks.state, count // 3) if count > 2 else ()),
+            ]
         elif count > 2 or is_last:
             optimum = peaks.of_mean()
             fixed += [optimum] * candidates.is_new(optimum)
@@ -130,6 +151,8 @@ class Ensemble(Inference):
 
     @one_thread()
     def stop(self, context: Context, state: Memory) -> Outcome:
+        recall_front(context, state)
+        watch.current().begin("Learning from your answers")
         history = context.history
         if not history.evidence and self.prior is None:
             return super().stop(context, state)

@@ -87,7 +87,7 @@ class Inference(LearningMethod[Memory]):
         return super().stored_options(problem) | {"model": model}
 
     def check_state(self, state: Memory, problem: Problem, solutions: int) -> None:
-        require_stored([state.best], solutions)
+        require_stored([state.best, *(state.front or ())], solutions)
         require_rows(state.extreme_points, len(problem.objectives))
         require((state.population is None) == (self.prior is None), "the prior is missing")
         if not (state.fits or state.population):

@@ -21,3 +21,4 @@ class Memory(Struct):
     answers: int = 0  # when this many answers had been given
     digest: int | None = None  # of what they said, which shows if one has been revised since
     population: Population | None = None  # the prior, if the study has one
+    front: list[int] | None = None  # every nondominated solution, once they are known

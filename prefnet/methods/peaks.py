@@ -11,6 +11,7 @@ from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.search.ascent import Hull, maximize_any, maximize_concave
 from solvers.search.sampling import spread_out
+from solvers.subproblems import watch
 from solvers.subproblems.base import Solution
 
 VISIBLE = 0.02  # the least difference, as a share of an objective's range, that a person notices
@@ -28,7 +29,8 @@ class Peaks:
     def __init__(
         self, context: Context, belief: Belief, state: Memory, *, thorough: bool = False
     ) -> None:
-        self.context, self.belief = context, belief
+        self.context, self.belief, self.state = context, belief, state
+        watch.current().begin("Searching where you may like it best")
         subproblems = context.subproblems
         self.known = [s for s in context.solutions if subproblems.obeys(s.z)]
         if subproblems.listing:
@@ -53,7 +55,9 @@ class Peaks:
         in_use = hull.points[stored:][hull.in_use[stored:]]
         state.extreme_points = subproblems.denormalize(in_use[-_KEPT_POINTS:]).tolist()
         if not subproblems.is_convex_set:
-            distinct = self.points[spread_out(self.points, 8, gap=VISIBLE)]
+            distinct = self.points[
+                spread_out(self.points, 4 if subproblems.haste else 8, gap=VISIBLE)
+            ]
             self.known += [subproblems.project(peak) for peak in distinct]
             self.points = subproblems.points(self.known)
 

@@ -18,7 +18,8 @@ from solvers.errors import PrefnetError
 from solvers.methods.base import Method
 from solvers.problem import Problem
 from solvers.reading.text import FilePath
-from solvers.search.ranges import Ranges, ranges
+from solvers.search.ranges import Ranges
+from solvers.subproblems.other_solvers import checked_solver
 
 
 class Person(Protocol):
@@ -36,6 +37,7 @@ class Study:
         time_limit: The seconds that each solve may take.
         logdir: A folder for TensorBoard events.
         limits: The worst value to allow, by objective; see `limit`.
+        solver: An installed cvxpy solver, such as "GUROBI", in place of the built-in ones.
         **options: The method's, such as `rounds`, `feedback`, `model`, `acquisition` or `prior`.
 
     Example:
@@ -56,6 +58,7 @@ class Study:
         time_limit: float | None = None,
         logdir: FilePath | None = None,
         limits: Mapping[str, float] | None = None,
+        solver: str | None = None,
         **options: Any,
     ) -> None:
         if limits is not None and not isinstance(limits, Mapping):
@@ -63,7 +66,8 @@ class Study:
         if path is not None:
             storage.GuardedFile(path)  # refuses an existing file before the ranges are sought
         settings = Settings(problem, method, seed, options, time_limit)
-        record = Record(ranges(problem, time_limit=time_limit), [], [], [])
+        settings.solver = checked_solver(solver)
+        record = Record(settings.first_ranges(), [], [], [])
         settings.prepare(record.ranges)
         self.conductor = Conductor(settings, record, None, logdir)
         for objective, value in (limits or {}).items():

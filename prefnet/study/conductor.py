@@ -31,7 +31,6 @@ from solvers.plain_data import to_plain
 from solvers.problem import Problem
 from solvers.reading.text import FilePath, has_changed
 from solvers.search.ranges import Ranges
-from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Solution, Subproblems
 
 if TYPE_CHECKING:
@@ -325,10 +324,11 @@ class Conductor:
 
     @cached_property
     def _subproblems(self) -> Subproblems:
-        return subproblems_for(self.problem, self._settings.time_limit)
+        return self._settings.subproblems()
 
     def _context(self) -> Context:
-        return context_of(self._record, self._subproblems, self._settings.seed, self.log)
+        settings = self._settings
+        return context_of(settings.method, self._record, self._subproblems, settings.seed, self.log)
 
     def _advance(self) -> None:
         """Run the method's next step. If it fails, the record is as it was."""

@@ -10,7 +10,7 @@ Document = dict[str, Any]
 # Version 1 left out the parts of a state that had no value yet.
 _STATE_DEFAULTS: dict[str, Document] = {
     "ensemble": {"fits": {}, "extreme_points": [], "answers": 0}
-    | dict.fromkeys(("seed", "best", "digest", "population")),
+    | dict.fromkeys(("seed", "best", "digest", "population", "front")),
     "ffann": {"weights": None},
     "reduced-gradient": {"asked": [], "move": [], "steps": []},
 }

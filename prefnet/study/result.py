@@ -13,7 +13,7 @@ import numpy as np
 from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
-from solvers.search.ranges import Ranges
+from solvers.search.ranges import OUT_OF_TIME, UNPROVED, Ranges
 from solvers.subproblems.base import Solution
 
 if TYPE_CHECKING:
@@ -154,8 +154,8 @@ def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:
     notes = list(problem.program.remarks)
     if problem.kind == "nonconvex":
         notes.append("The problem is not convex, so solutions and ranges are local optima.")
-    elif cut_short or not ranges.ideal_is_exact:
-        notes.append("A solve hit the time limit, so better solutions may exist.")
+    elif cut_short or not (ranges.ideal_is_exact or any(UNPROVED in n for n in ranges.notes)):
+        notes.append(OUT_OF_TIME)
     if not ranges.nadir_is_exact:
         notes.append("The worst value shown for each objective is an estimate.")
-    return [*notes, *ranges.notes]
+    return list(dict.fromkeys([*notes, *ranges.notes]))

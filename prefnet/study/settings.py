@@ -17,7 +17,10 @@ from solvers.plain_data import from_plain, require, to_plain
 from solvers.problem import Problem
 from solvers.problem.stored import Sampled, StoredProblem, fingerprint
 from solvers.reading.text import FilePath
-from solvers.search.ranges import Ranges, check_problem
+from solvers.search.ranges import Ranges, check_problem, ranges_by
+from solvers.subproblems import subproblems_for
+from solvers.subproblems.base import Subproblems
+from solvers.subproblems.other_solvers import checked_solver
 
 
 class StoredSettings(Struct, omit_defaults=True):
@@ -29,10 +32,12 @@ class StoredSettings(Struct, omit_defaults=True):
     problem: dict[str, Any] | None  # a `StoredProblem`, unless it is made of Python objects
     fingerprint: str
     outline: Outline | None = None  # in place of a problem that is made of Python objects
+    solver: str | None = None
 
 
 class Settings:
     lacking: str | None = None  # why the study can only be looked at
+    solver: str | None = None
 
     def __init__(
         self, problem: Problem, method: Any, seed: int, options: dict[str, Any], time_limit: Any
@@ -43,6 +48,14 @@ class Settings:
         self.options = _stored_options(self.method, problem)
         self.seed = checks.whole(seed, "seed", 0)
         self.time_limit = None if time_limit is None else checks.positive(time_limit, "time_limit")
+
+    def subproblems(self) -> Subproblems:
+        return subproblems_for(self.problem, self.time_limit, checked_solver(self.solver))
+
+    def first_ranges(self) -> Ranges:
+        subproblems = self.subproblems()
+        subproblems.hasten("limited" if self.method.is_hasty else None)
+        return ranges_by(subproblems)
 
     def prepare(self, ranges: Ranges) -> None:
         """For a new study, once its ranges are known."""
@@ -69,7 +82,7 @@ class Settings:
         kept = None if isinstance(stored.program, Sampled) else data
         settings = (self.method_name, self.options, self.seed, self.time_limit, self.source)
         outline = Outline.of(self.problem) if kept is None else None
-        plain = to_plain(StoredSettings(*settings, None, fingerprint(data), outline))
+        plain = to_plain(StoredSettings(*settings, None, fingerprint(data), outline, self.solver))
         return dict(plain, problem=kept)
 
     @classmethod
@@ -117,7 +130,7 @@ class Settings:
             settings = cls(
                 problem, method, stored.seed, _typed(changed, type(method)) | parts, limit
             )
-        settings.source = stored.source
+        settings.source, settings.solver = stored.source, stored.solver
         return settings
 
 

@@ -1,23 +1,30 @@
 """Running one step of a method on a study's record."""
 
+import contextlib
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from prefnet.study.record import Record, Turn, check_turn
+from solvers import display
 from solvers.dialogue.question import Question
-from solvers.errors import PrefnetError
+from solvers.errors import PrefnetError, SolverError
 from solvers.methods.base import Context, Method, Outcome
 from solvers.methods.steered import limit_costs
 from solvers.plain_data import from_plain, to_plain
-from solvers.subproblems.base import Subproblems
+from solvers.search.ranges import UNPROVED
+from solvers.subproblems import watch
+from solvers.subproblems.base import SAME, Solution, Subproblems
 from solvers.subproblems.checking import refusal
 
 
-def context_of(record: Record, subproblems: Subproblems, seed: int, monitor: Any = None) -> Context:
+def context_of(
+    method: Method[Any], record: Record, subproblems: Subproblems, seed: int, monitor: Any = None
+) -> Context:
     """Where the study stands. Whatever `subproblems` did before has no effect."""
     subproblems.begin(record.solutions)
+    subproblems.hasten("limited" if method.is_hasty else None)
     rng = np.random.default_rng([seed, len(record.answers)])
     return Context(
         subproblems, record.latest_ranges, rng, record.history, record.solutions, monitor
@@ -28,7 +35,12 @@ def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
     """The turn that follows `record`, which is left as it is."""
     subproblems, known = context.subproblems, list(context.solutions)
     solves = subproblems.solves
+    subproblems.hasten(subproblems.haste and "quick")
     state, following = _step(method, record, context)
+    if isinstance(following, Outcome):
+        following = _settled(following, context)
+    if watch.current().is_hurried:
+        subproblems.doubt("You cut a search short, so better solutions may exist.")
     question = following if isinstance(following, Question) else None
     outcome = following if isinstance(following, Outcome) else None
     found, solves = context.solutions[len(known) :], subproblems.solves - solves
@@ -40,14 +52,9 @@ def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
         check_turn(turn, context.problem, method, [*known, *turn.found])
     except (TypeError, ValueError) as error:
         raise PrefnetError(f"The step of {type(method).__name__} is faulty: {error}.") from error
-    if turn.outcome and context.history.accepted is None:
-        turn.outcome = _undominated(turn.outcome, subproblems)
     shown = [*(question.options if question else ()), *([outcome.solution.z] if outcome else ())]
     if not all(map(subproblems.obeys, shown)):
         raise PrefnetError(f"The step of {type(method).__name__} is faulty: it breaks a limit.")
-    if turn.outcome and turn.outcome.learned is None:
-        costs = limit_costs(context, turn.outcome.solution)
-        turn.outcome = replace(turn.outcome, notes=(*costs, *turn.outcome.notes))
     for solution in found + ([outcome.solution] if outcome else []):
         if row := subproblems.broken(solution.x):
             raise refusal(row)
@@ -56,13 +63,39 @@ def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
     return turn
 
 
-def _undominated(outcome: Outcome, subproblems: Subproblems) -> Outcome:
-    """A local or hurried search may have come upon a better solution than the one picked."""
-    better = subproblems.undominated(outcome.solution)
-    if better is outcome.solution:
-        return outcome
-    note = "This solution turned up later than your favourite, and is no worse in any objective."
-    return replace(outcome, solution=better, notes=(*outcome.notes, note))
+def _settled(outcome: Outcome, context: Context) -> Outcome:
+    """The outcome with nothing known that dominates it, and with notes on that and on limits."""
+    if not isinstance(outcome.solution, Solution):
+        return outcome  # it is refused as faulty
+    subproblems, better, notes = context.subproblems, outcome.solution, list[str]()
+    is_accepted = context.history.accepted is not None
+    if subproblems.haste and not subproblems.listing:
+        better, notes = _proved(outcome.solution, subproblems)
+    better = subproblems.undominated(better)
+    gains = np.diff(subproblems.points([outcome.solution, better]), axis=0)
+    if gains.sum() > SAME and is_accepted:
+        values = ", ".join(
+            f"{o.name} {display.number(z, span)}"
+            for o, z, span in zip(
+                context.problem.objectives, better.z, subproblems.span, strict=True
+            )
+        )
+        notes = [f"Another solution is no worse in any objective, and better in some: {values}."]
+    elif gains.sum() > SAME:
+        outcome = replace(outcome, solution=better)
+        notes.append("This improves on your favourite, and is no worse in any objective.")
+    costs = limit_costs(context, outcome.solution) if outcome.learned is None else []
+    return replace(outcome, notes=(*costs, *outcome.notes, *notes))
+
+
+def _proved(solution: Solution, subproblems: Subproblems) -> tuple[Solution, list[str]]:
+    watch.current().begin("Checking that nothing beats the result")
+    note, gap = f"It is {UNPROVED} that no solution is better in every objective", np.inf
+    with subproblems.proving(), contextlib.suppress(SolverError):
+        solution = subproblems.improve(solution)
+        gap = np.inf if subproblems.cut_short else subproblems.gap
+    size = f": the gap is {gap:.2%} of their ranges, summed" if np.isfinite(gap) else ""
+    return solution, [f"{note}{size}."] * bool(gap)
 
 
 def _step(method: Method[Any], record: Record, context: Context) -> tuple[Any, Question | Outcome]:
