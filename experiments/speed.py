@@ -17,6 +17,7 @@ from scipy import optimize, stats
 
 from experiments import baselines
 from experiments.common import command_line, print_table, run
+from experiments.integer_waits import integers, large_depots
 from prefnet import Preferences, Problem, SimulatedDM, Study, benchmark, fit, load_problem, ranges
 from prefnet.learning.batches import padded, rows_by_person
 from prefnet.learning.network_model import NetworkModel
@@ -320,6 +321,8 @@ PARTS = {
     "gp": gaussian_process,
     "equal-error": equal_error,
     "waits": waits,
+    "integers": integers,
+    "large-depots": large_depots,
     "files": files,
 }
 

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import signal
+import threading
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress, ProgressColumn, SpinnerColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
 from solvers import display
 from solvers.errors import plain
+from solvers.subproblems.watch import Watch, watching
 
 if TYPE_CHECKING:
     from prefnet.study.result import Result
@@ -24,6 +27,34 @@ if TYPE_CHECKING:
 
 _MOST_VARIABLES = 60
 _LEAST_FOR_REMARKS = 14  # characters
+
+
+class _Doing(ProgressColumn):
+    def __init__(self, watch: Watch) -> None:
+        super().__init__()
+        self.watch = watch
+
+    def render(self, task: object) -> Text:
+        way_out = "Ctrl-C again quits." if self.watch.is_hurried else "Ctrl-C makes do with less."
+        return Text(plain(f"{self.watch}. {way_out if self.watch.solves else ''}"))
+
+
+@contextlib.contextmanager
+def _hurried_by_ctrl_c(watch: Watch) -> Iterator[None]:
+    def interrupt(*_: object) -> None:
+        if watch.is_hurried or not watch.solves:
+            raise KeyboardInterrupt
+        watch.is_hurried = True
+
+    is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not (is_ours and threading.current_thread() is threading.main_thread()):
+        yield
+        return
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Screen:
@@ -43,9 +74,12 @@ class Screen:
 
     @contextlib.contextmanager
     def busy(self, text: str) -> Iterator[None]:
-        columns = (SpinnerColumn(), TextColumn(text), TimeElapsedColumn())
+        """Shows what the solves are at. With integer solves, a first Ctrl-C only hurries them."""
+        watch = Watch(text)
+        columns = (SpinnerColumn(), _Doing(watch), TimeElapsedColumn())
         is_off = not self.console.is_terminal
-        with Progress(*columns, console=self.console, transient=True, disable=is_off) as progress:
+        progress = Progress(*columns, console=self.console, transient=True, disable=is_off)
+        with progress, watching(watch), _hurried_by_ctrl_c(watch):
             progress.add_task("")
             yield
 

@@ -3,6 +3,7 @@
 import json
 import re
 import threading
+import time
 import urllib.request
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from prefnet.cli.bundles import Reading
 from prefnet.ui.screen import Screen
 from prefnet.ui.web.columns import ColumnPicker
 from prefnet.ui.web.server import listen
+from solvers.subproblems import watch
 from tests.helpers import EXAMPLES, QUICK, ROOT, run, simulated
 from tests.ui.browsing import PHONE, press, screen, serving
 
@@ -234,3 +236,20 @@ def is_serving(port):
         return opener.open(f"http://127.0.0.1:{port}/status").status == 200
     except OSError:
         return False
+
+
+def test_a_long_wait_says_what_it_is_at_and_can_be_cut_short(page):
+    class Patient(prefnet.Method):
+        def step(self, context, state):
+            watcher = watch.current()
+            watcher.begin("Looking for options", 2, 7)
+            watcher.solves = 4
+            while not watcher.is_hurried:
+                time.sleep(0.02)
+            return prefnet.Outcome(context.subproblems.tchebycheff([1, 1]))
+
+    with serving(Study(disc(), Patient())) as address:
+        page.goto(address)
+        expect(page.get_by_text("Looking for options (3 of 7): integer solve 4")).to_be_visible()
+        page.get_by_role("button", name="Go on with what has been found").click()
+        expect(page.get_by_text("You cut a search short")).to_be_visible(timeout=60_000)

@@ -53,9 +53,11 @@ def create_app(
         return HTMLResponse(start.page())
 
     @app.get("/status")
-    def status() -> dict[str, bool]:
+    def status() -> dict[str, object]:
         desk = desk_now()
-        return {"busy": desk is not None and desk.is_busy}
+        if desk is None or not desk.is_busy:
+            return {"busy": False}
+        return {"busy": True, "doing": str(desk.watch), "solves": desk.watch.solves}
 
     @app.get("/static/{name}")
     def static(name: str) -> Response:

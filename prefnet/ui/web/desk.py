@@ -12,6 +12,7 @@ from prefnet.ui.web import pages
 from prefnet.ui.web.steers import steer_from
 from solvers.dialogue.question import SKIP, Fields, Question
 from solvers.errors import PrefnetError
+from solvers.subproblems.watch import Watch, watching
 
 _PATIENCE = 0.4  # seconds to wait for a solve before showing the busy screen
 _STALE = "That question was already answered, here or in another tab. This is where you are now."
@@ -26,6 +27,7 @@ class Desk:
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
         self._failure = self._message = ""
+        self.watch = Watch()
         self._last_request: tuple[str, dict[str, str]] | None = None
         self._revision: tuple[int, dict[str, str]] | None = None  # one that was refused
 
@@ -39,7 +41,7 @@ class Desk:
             self._compute()
             study = self.study
             if self.is_busy:
-                return pages.waiting_page(study, turn=None)
+                return pages.waiting_page(study, turn=None, watch=self.watch)
             values: dict[str, Any] = {
                 "turn": self.study.version,
                 "message": self._message,
@@ -71,6 +73,9 @@ class Desk:
 
     def act(self, action: str, fields: dict[str, str]) -> str:
         """Carry out a form's request, and return the address to show next."""
+        if action == "hurry":
+            self.watch.is_hurried = self.is_busy
+            return "/"
         with self._lock:
             self._follow_file()
             is_repeat, request = self._last_request == (action, fields), (action, dict(fields))
@@ -131,13 +136,15 @@ class Desk:
             return
         if self.is_busy or self._failure or (self.study.is_ready and not self.study.is_unsaved):
             return
+        self.watch = Watch()
         self._worker = threading.Thread(target=self._advance, daemon=True)
         self._worker.start()
         self._worker.join(_PATIENCE)
 
     def _advance(self) -> None:
         try:
-            self.study.ask()
+            with watching(self.watch):
+                self.study.ask()
         except PrefnetError as error:
             self._failure = str(error)
         except Exception as error:
@@ -166,6 +173,7 @@ ACTIONS: dict[str, Callable[[Desk, dict[str, str]], object]] = {
     "undo": lambda desk, _: desk.study.undo(),
     "finish": lambda desk, _: desk.study.request_stop(),
     "retry": lambda desk, _: None,
+    "hurry": lambda desk, _: None,
     "leave": lambda desk, _: desk.leave and desk.leave(),
     **{kind: _steering(kind) for kind in STEERS},
 }

@@ -103,7 +103,10 @@ document.addEventListener("submit", () => document.body.classList.add("sending")
 
 async function awaitSolve() {
   try {
-    if (!(await (await fetch("/status")).json()).busy) return location.reload();
+    const status = await (await fetch("/status")).json();
+    if (!status.busy) return location.reload();
+    document.querySelector("#doing").textContent = status.doing;
+    document.querySelector("#hurry")?.toggleAttribute("hidden", !status.solves);
   } catch {
     document.querySelector("#patience").textContent =
       "The server is not answering. Once it is started again, this page goes on.";
