@@ -36,7 +36,9 @@ def check_directions(data: Preferences) -> bool:
         person = np.zeros(len(rows), int) if data.person is None else data.person[rows]
         table, targets = _within(table, person), _within(targets[:, None], person)[:, 0]
     else:
-        table = table[::2] - table[1::2]
+        table, winners = table[::2] - table[1::2], data.compared[rows, 0]
+        # The pairs that one choice implies share its winner, and say less than separate ones.
+        weights = weights * 2 / (1 + np.bincount(winners)[winners])
     if len(rows) < 2 * table.shape[1] + 2:
         return True
 
