@@ -38,6 +38,7 @@ class Belief:
     # For each stored solution (n,), its worth once the noise in the answers is allowed for.
     worths: Array = field(default_factory=lambda: np.empty(0))
     slips: list[Slip] = field(default_factory=list)
+    misfit: float = 0.0  # the mean error of the ratings, slips included, as a share of the scale
     is_sampled: bool = False  # whether the members are many, and spread as the posterior is
 
     @classmethod

@@ -10,6 +10,7 @@ from solvers.dialogue.history import History
 from solvers.methods.base import Context
 
 _POOR_FIT = 0.1  # noise, as a share of the scale, that is well beyond a careless person's
+_POOR_MISFIT = 0.13  # random ratings, which can pass for many slips and little noise, exceed it
 _MOST_SLIPS = 3  # more than this are no longer slips
 
 
@@ -17,7 +18,10 @@ def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -
     """A poor fit, likely slips and suspected cut-offs. `only_latest` does not repeat old slips."""
     history = context.history
     judged = sum(len(question.options) for question, _ in history)
-    if belief.noise > _POOR_FIT or len(belief.slips) > max(_MOST_SLIPS, judged / 5):
+    is_erratic = len(belief.slips) > max(_MOST_SLIPS, judged / 5) or (
+        belief.misfit > _POOR_MISFIT and len(history.rated) > 1
+    )
+    if belief.noise > _POOR_FIT or is_erratic:
         return ["Your answers do not fit any one preference well, so what was learned is rough."]
     first = len(history.evidence) - 1 if only_latest else 0
     slips = [_on_slip(history, slip) for slip in belief.slips if slip.answer >= first]

@@ -116,6 +116,7 @@ def _with_ratings_read(belief: Belief, rounds: RatedRounds, points: Array) -> Be
     return replace(
         belief,
         noise=noise,
+        misfit=float(np.abs(reading.errors.mean(axis=0))[rounds.present].mean()),
         worths=belief.reports(points).mean(dim=0).cpu().numpy() + liked + disliked,
         slips=[Slip(int(i), int(rounds.members[i, j]), float(expected[i, j])) for i, j in slipped],
     )

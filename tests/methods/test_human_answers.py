@@ -89,8 +89,9 @@ def test_a_slip_is_pointed_to_and_not_followed():
     assert_learned(TABLE, QUALITY, QUALITY(study.result.z), 98)
 
 
-def test_random_answers_are_said_to_fit_badly():
-    study, rng = Study(TABLE, rounds=4), np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(3))
+def test_random_answers_are_said_to_fit_badly(seed):
+    study, rng = Study(TABLE, rounds=4), np.random.default_rng(seed)
     while study.ask():
         study.tell(5 * rng.integers(1, 20, 7))
     assert any("do not fit any one preference" in note for note in study.result.notes)
