@@ -114,7 +114,7 @@ def test_trade_off_rates_are_in_the_users_units():
         pytest.approx(38, rel=0.03),
     )
     assert rate["low"] <= rate["value"] <= rate["high"]
-    assert "1 hour of time is worth 3" in repr(study.result)
+    assert "time by 1 hour is worth as much to you as improving pay by 3" in repr(study.result)
     assert study.result.learned["left_to_gain"] < 0.002
     assert [question.may_stop for question in questions] == [False, False, True]
 

@@ -73,10 +73,10 @@ def test_the_command_line_reports_the_best_so_far(cli, monkeypatch):
 def test_a_time_limit_too_short_for_any_solution(cli):
     rng = np.random.default_rng(0)
     problem = Problem.linear(
-        rng.integers(1, 99, (2, 30)),
-        rng.integers(1, 99, (2, 30)),
-        [700] * 2,
-        bounds=(0, 1),
+        rng.integers(1, 99, (2, 12)),
+        rng.integers(1, 99, (2, 12)),
+        [900] * 2,
+        bounds=(0, 3),
         integer=True,
     )
     study = Study(problem, "tchebycheff", path="s.json", candidates=2, rounds=2)

@@ -28,9 +28,9 @@ def disc():
 def test_a_false_status_gets_a_second_opinion(status, monkeypatch):
     real, truth = highs.maximize, prefnet.ranges(paper_example()).ideal
 
-    def lying(costs, region, **options):
+    def lying(costs, region, start=None, **options):
         is_first = options == {"presolve": "off"} and len(costs) < 20
-        return highs.Answer(status) if is_first else real(costs, region, **options)
+        return highs.Answer(status) if is_first else real(costs, region, start, **options)
 
     monkeypatch.setattr(highs, "maximize", lying)
     linear = paper_example().matrices
