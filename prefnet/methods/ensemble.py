@@ -106,7 +106,9 @@ class Ensemble(Inference):
                 *(opening(context, peaks.state, count // 3) if count > 2 else ()),
             ]
         elif count > 2 or is_last:
-            optimum = peaks.of_mean()
+            # The result is one of the options, so the last optimum repays a longer search.
+            with context.subproblems.slowed("careful" if is_last else "quick"):
+                optimum = peaks.of_mean()
             fixed += [optimum] * candidates.is_new(optimum)
         elif self.feedback == "pairs" and belief.is_sampled and self.acquisition is None:
             # Beside the best so far, most pairs would be a question with a known answer.

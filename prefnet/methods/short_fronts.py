@@ -29,7 +29,7 @@ def scarce_solutions(
     is_open = not subproblems.listing and not subproblems.is_local
     if not (is_open and context.problem.is_discrete and context.ranges.ideal_is_exact):
         return []
-    with subproblems.proving():
+    with subproblems.slowed():
         found, is_whole = rest_of_front(subproblems, known, wanted, _MOST_SOLVES)
     if is_whole and not context.history.limits:
         every = known + found

@@ -91,7 +91,7 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
 def _proved(solution: Solution, subproblems: Subproblems) -> tuple[Solution, list[str]]:
     watch.current().begin("Checking that nothing beats the result")
     note, gap = f"It is {UNPROVED} that no solution is better in every objective", np.inf
-    with subproblems.proving(), contextlib.suppress(SolverError):
+    with subproblems.slowed(), contextlib.suppress(SolverError):
         solution = subproblems.improve(solution)
         gap = np.inf if subproblems.cut_short else subproblems.gap
     size = f": the gap is {gap:.2%} of their ranges, summed" if np.isfinite(gap) else ""

@@ -30,6 +30,10 @@ SAME = 1e-6  # normalised distance below which two points are one
 _MOST_KNOWN = 1000  # solutions remembered, so that a long search does not slow down
 _MOST_KNOWN_NUMBERS = 20_000_000
 
+# "quick" solves prove nothing, "careful" ones add a short search of the whole model, and "limited"
+# ones give up on a proof that takes too long.
+Haste = Literal["quick", "careful", "limited"] | None
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -65,8 +69,7 @@ class Subproblems(ABC):
         self, problem: Problem, time_limit: float | None = None, solver: str | None = None
     ) -> None:
         self.problem, self.time_limit, self.solver_name = problem, time_limit, solver
-        # "quick" solves prove nothing, and "limited" ones give up on a proof that takes too long.
-        self.haste: Literal["quick", "limited"] | None = None
+        self.haste: Haste = None
         self.gap = 0.0  # by how much the last solve's goal may yet be beaten, unless it was quick
         self._unlimited: Listing | None = None
         self.count = len(problem.objectives)
@@ -96,14 +99,14 @@ class Subproblems(ABC):
         self._unlimited = front
         self.limit_to(self.limits)
 
-    def hasten(self, haste: Literal["quick", "limited"] | None) -> None:
+    def hasten(self, haste: Haste) -> None:
         self.haste = haste if self.can_hasten else None
 
     @contextmanager
-    def proving(self) -> Iterator[None]:
-        """For a while, quick solves give way to ones that try for a proof."""
+    def slowed(self, to: Haste = "limited") -> Iterator[None]:
+        """For a while, quick solves give way to slower ones, which by default try for a proof."""
         haste = self.haste
-        self.haste = haste and "limited"
+        self.haste = haste and to
         try:
             yield
         finally:

@@ -75,9 +75,12 @@ class LinearSubproblems(Subproblems):
 
     def _solve(self, goal: Goal, near: Solution | None) -> Solution | None:
         frame = Frame(self.problem.signs / self.span, self.normalize(self.linear.constants))
-        if self.haste == "quick" and self.is_bounded:
+        if self.haste in ("quick", "careful") and self.is_bounded:
             if not self.quick.search(goal, frame):
                 return None
+            # With flows, recombining finds as much, and each node costs far more.
+            if self.haste == "careful" and not self.quick.is_mixed:
+                self.quick.solve(goal, frame, Effort(_NODES))
             if found := self.best_known(goal.loosened(self.resolution)):
                 return found
         answer = self._answer(goal, frame)
