@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prefnet.learning.attributes import Attribute, aligned
-from prefnet.learning.frames import Frame, is_frame
+from solvers.reading.frames import Frame, is_frame
 from prefnet.learning.layout import Layout, Roles, categorised
 from solvers import checks
 from solvers.checks import Array

@@ -85,7 +85,7 @@ class Preferences:
             ... )
             Preferences: 1 comparisons, on 2 attributes
         """
-        from prefnet.learning.frames import Frame
+        from solvers.reading.frames import Frame
 
         more, less, sets, free, categories, covariates = map(
             column_names, (maximize, minimize, set, free, categories, covariates)
