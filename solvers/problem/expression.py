@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-FUNCTIONS = ("sqrt", "exp", "log", "abs", "min", "max")
+CONVEX_OR_CONCAVE = ("sqrt", "exp", "log", "abs", "min", "max")
+_WAVES = ("sin", "cos", "tan", "asin", "acos", "atan")  # in radians
+FUNCTIONS = (*CONVEX_OR_CONCAVE, *_WAVES, "sinh", "cosh", "tanh", "asinh", "acosh", "atanh")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from solvers.problem.conic_form import ConicForm, conic_variable
-from solvers.problem.expression import Expression, Operation
+from solvers.problem.expression import CONVEX_OR_CONCAVE, Expression, Operation
 from solvers.problem.region import Region, matrix_from_rows
 
 _FINEST = 1000  # cvxpy writes an exponent as a ratio of whole numbers up to about this
@@ -92,6 +92,6 @@ def _as_unary(operation: Operation) -> tuple[str, Expression, float]:
     first, last = operation.arguments[0], operation.arguments[-1]
     if operation.name == "^" and first.is_constant and first.constant > 0:
         return "exp", Expression().add(last, float(np.log(first.constant))), 0.0
-    if operation.name == "*" or (operation.name == "^" and not last.is_constant):
+    if not (last.is_constant if operation.name == "^" else operation.name in CONVEX_OR_CONCAVE):
         raise _NotConvexError
     return operation.name, first, last.constant if operation.name == "^" else 0.0

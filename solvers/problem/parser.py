@@ -14,7 +14,7 @@ from solvers.problem.expression import FUNCTIONS, Expression, Operation, evaluat
 NAME = r"[^\W\d²³][^\W²³]*"
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)|(?P<name>{NAME})"
-    r"|(?P<symbol>\*\*|<=|>=|==|=<|=>|\S)"
+    r"|(?P<quoted>`(?:[^`]|``)+`)|(?P<symbol>\*\*|<=|>=|==|=<|=>|\S)"
 )
 # What word processors and PDF files make of the plain symbols.
 _SPELLINGS = {
@@ -27,6 +27,8 @@ _SPELLINGS = {
     "==": "=",
 }
 _SUPERSCRIPTS = {"²": 2.0, "³": 3.0}
+_CONSTANTS = {"pi": math.pi, "π": math.pi}  # unless a variable has that name
+_LOGARITHMS = {"ln": 1.0, "log2": 1 / math.log(2), "log10": 1 / math.log(10)}  # multiples of log
 _RELATIONS = ("<=", ">=", "=")
 
 
@@ -41,6 +43,11 @@ class _Token(NamedTuple):
     kind: str
     text: str
     position: int
+
+
+def in_formula(name: str) -> str:
+    """A variable's name as a formula must have it, whatever its characters."""
+    return "`{}`".format(name.replace("`", "``"))
 
 
 def parse_expression(text: str, variables: Mapping[str, int]) -> Expression:
@@ -190,15 +197,24 @@ class _Parser:
             return Expression(float(self.advance().text.replace("−", "-")))
         if token.text == "(":
             return self.bracketed(several=False)[0]
-        if token.kind != "name":
+        if token.kind not in ("name", "quoted"):
             raise self.unexpected()
         self.advance()
+        if token.kind == "quoted":
+            token = token._replace(text=token.text[1:-1].replace("``", "`"))
+        if token.text in _LOGARITHMS and self.token.text == "(":
+            logarithm = self.apply("log", self.bracketed(several=False), token)
+            return Expression().add(logarithm, _LOGARITHMS[token.text])
         if token.text in FUNCTIONS and self.token.text == "(":
             return self.apply(token.text, self.bracketed(token.text in ("min", "max")), token)
         if token.text in self.variables:
             return Expression(linear={self.variables[token.text]: 1.0})
+        if token.text in _CONSTANTS:
+            return Expression(_CONSTANTS[token.text])
         what, known = (
-            ("function", FUNCTIONS) if self.token.text == "(" else ("name", self.variables)
+            ("function", [*FUNCTIONS, *_LOGARITHMS])
+            if self.token.text == "("
+            else ("name", self.variables)
         )
         raise self.error(f"unknown {what} {quote(token.text)}", token, suggest(token.text, known))
 
