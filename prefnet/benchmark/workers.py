@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import multiprocessing
-import os
-import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -19,10 +17,10 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from solvers.errors import PrefnetError, import_extra
+from solvers.simulation.running import MOST_ON_WINDOWS, dask_client, follow_parent
 
 # torch's thread count and default generator belong to the whole process.
 _one_at_a_time = threading.Lock()
-_MOST_ON_WINDOWS = 60  # it waits on at most 63 handles, and the pool needs some of its own
 
 
 @dataclass(frozen=True)
@@ -76,14 +74,14 @@ def _on_processes(
 ) -> Iterator[tuple[int, Any]]:
     workers = workers or loky.cpu_count()
     if sys.platform == "win32":
-        workers = min(workers, _MOST_ON_WINDOWS)
+        workers = min(workers, MOST_ON_WINDOWS)
     waiting, suspects = list(range(len(tasks))), 0
     while waiting:
         # A dead process takes the pool with it. Running its likely tasks alone finds the culprit.
         batch = waiting[:1] if suspects else list(waiting)
         context = multiprocessing.get_context("spawn")
         pool = loky.ProcessPoolExecutor(
-            min(workers, len(batch)), context=context, initializer=_follow_parent
+            min(workers, len(batch)), context=context, initializer=follow_parent
         )
         try:
             futures = {pool.submit(function, tasks[index]): index for index in batch}
@@ -100,27 +98,11 @@ def _on_processes(
             pool.shutdown(kill_workers=True)
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=wait, daemon=True).start()
-
-
 def _on_cluster(
     function: Callable[[Any], Any], tasks: Sequence[Any], address: str
 ) -> Iterator[tuple[int, Any]]:
     distributed = import_extra("distributed", "dask", "--scheduler")
-    try:
-        client = distributed.Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise PrefnetError(f"Cannot reach a Dask scheduler at {address}: {error}.") from None
-    with client:
+    with dask_client(address, "--scheduler") as client:
         # Bound beforehand, or Dask would look inside each task for graph keys.
         futures = {
             client.submit(partial(function, task), pure=False): i for i, task in enumerate(tasks)

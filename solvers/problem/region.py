@@ -99,6 +99,32 @@ class Region:
             np.where(self.integer, np.floor(self.upper + 1e-9), self.upper),
         )
 
+    @property
+    def grid_size(self) -> float:
+        """How many points lie within the bounds; infinite unless all variables are discrete."""
+        lower, upper = self.rounded_bounds()
+        with np.errstate(over="ignore"):
+            return float(np.prod(upper - lower + 1)) if self.is_discrete.all() else np.inf
+
+    def grid(self, start: int = 0, stop: int | None = None) -> Array:
+        """Those points (j, n), or the ones numbered from `start` to before `stop`."""
+        lower, upper = self.rounded_bounds()
+        counts = (upper - lower + 1).astype(np.int64)
+        numbers = np.arange(start, min(stop or np.inf, self.grid_size), dtype=np.int64)
+        return np.asarray(lower + numbers[:, None] // (np.cumprod(counts) // counts) % counts)
+
+    def at(self, shares: Array) -> Array:
+        """The points at `shares` (..., n) of finite bounds. Whole values get equal parts."""
+        lower, upper = self.rounded_bounds()
+        x = lower + shares * (upper - lower + self.integer)
+        return np.asarray(np.clip(np.where(self.integer, np.floor(x), x), lower, upper) + 0.0)
+
+    def shares_of(self, x: Array) -> Array:
+        """The inverse of `at`."""
+        lower, upper = self.rounded_bounds()
+        width = upper - lower + self.integer
+        return np.asarray((x - lower + self.integer / 2) / np.where(width > 0, width, 1.0))
+
     def check_bounds(self, names: Sequence[str]) -> None:
         lower, upper = self.rounded_bounds()
         for i in np.flatnonzero((lower > upper) | np.isposinf(lower) | np.isneginf(upper)).tolist():
@@ -110,9 +136,8 @@ class Region:
 
     def tidy(self, x: Array) -> Array:
         """A solver's `x` (..., n) within its bounds, with exact integers and no negative zero."""
-        return np.asarray(
-            np.clip(np.where(self.integer, x.round(), x), self.lower, self.upper) + 0.0
-        )
+        whole = np.where(self.integer, x.round(), x)
+        return np.asarray(np.clip(whole, *self.rounded_bounds()) + 0.0)
 
     def limits_with_bounds(self) -> tuple[Any, Array, Array]:
         """The rows and, below them, a row for each variable: sparse (m + n, n), lower, upper."""

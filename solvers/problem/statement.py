@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from solvers import display
 from solvers.checks import Array
+from solvers.problem.shapes import shaped
 from solvers.problem.stored import StoredProgram
 
 _SHORT_PLAN = 20
@@ -45,6 +47,14 @@ class Statement(ABC):
     def label(self, x: Array) -> str | None:
         """The name of the solution `x`, if solutions have names."""
         return None
+
+    def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        """What the solution `x` consists of, as names and values."""
+        return dict(zip(variables, x.tolist(), strict=True))
+
+    def values(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        """The same, with indexed variables in their own shapes."""
+        return shaped(self.entries(variables, x))
 
     def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
         """What the solution `x` consists of, as names and texts. A long list has no zeros."""

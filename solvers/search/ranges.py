@@ -97,6 +97,8 @@ def check_problem(problem: object) -> None:
 
 def survey(subproblems: Subproblems) -> Survey:
     """The ranges and what was found on the way to them, computed once for each problem."""
+    if subproblems.spends_calls:
+        return _survey(subproblems)
     known = _known.setdefault(subproblems.problem, {})
     way = (subproblems.haste, subproblems.solver_name)
     result = known.get(way) or _survey(subproblems)
@@ -106,10 +108,12 @@ def survey(subproblems: Subproblems) -> Survey:
 
 
 def _survey(subproblems: Subproblems) -> Survey:
+    subproblems.check_feasible()
+    if ends := subproblems.estimated_ends():
+        return Survey(Ranges(*ends, nadir_is_exact=False, ideal_is_exact=False), None, [])
     if subproblems.listing:
         front = subproblems.listing.z
         return Survey(Ranges(*_extent(subproblems, front), nadir_is_exact=True), front, [])
-    subproblems.check_feasible()
     k = subproblems.count
     optima, gaps = [], []
     for objective in range(k):

@@ -7,7 +7,7 @@ ideal is 1 and the nadir 0. Solutions come back in the user's units.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
@@ -27,12 +27,14 @@ AUGMENTATION = 1e-3  # weight on the plain sum that keeps a Tchebycheff optimum 
 UTOPIA = 1.01  # the reference point of Tchebycheff programs, just beyond the ideal
 STRICT = 1e-6  # share of the range that counts as "more" for objectives with no whole steps
 SAME = 1e-6  # normalised distance below which two points are one
+OPENING = 0.4  # the share of a simulator's budget that is spent on finding the ranges
 _MOST_KNOWN = 1000  # solutions remembered, so that a long search does not slow down
 _MOST_KNOWN_NUMBERS = 20_000_000
 
 # "quick" solves prove nothing, "careful" ones add a short search of the whole model, and "limited"
 # ones give up on a proof that takes too long.
 Haste = Literal["quick", "careful", "limited"] | None
+Guide = Callable[[Array], Array]  # how much a person may like normalised points (j, k), as (j,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,7 @@ class Subproblems(ABC):
     is_convex_set = False  # whether mixtures of feasible points are feasible
     is_local = False  # whether optima are only local
     can_hasten = False  # whether it heeds `haste`
+    spends_calls = False  # whether its listing is only what `explore` has found so far
     slack = 0.0  # how far a floor at a known point is lowered, to leave the solver room
     resolution = 1e-9  # relative accuracy of objective values
 
@@ -98,6 +101,14 @@ class Subproblems(ABC):
         """Scan this `front`, which is whole, in place of solving."""
         self._unlimited = front
         self.limit_to(self.limits)
+
+    def explore(self, share: float, guides: Sequence[Guide] = ()) -> None:
+        """Call a simulator until that `share` of its budget is spent, where the `guides` peak."""
+        return
+
+    def estimated_ends(self) -> tuple[Array, Array] | None:
+        """The ideal and nadir (k,) so far, if the listing may not be the whole front."""
+        return None
 
     def hasten(self, haste: Haste) -> None:
         self.haste = haste if self.can_hasten else None

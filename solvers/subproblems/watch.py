@@ -17,7 +17,12 @@ class Watch:
     steps: int = 0
     solves: int = 0  # of integer programs
     gap: float | None = None  # of the one under way
+    calls: int = 0  # of a simulator
     is_hurried: bool = False
+
+    @property
+    def can_be_hurried(self) -> bool:
+        return bool(self.solves or self.calls)
 
     def begin(self, task: str, done: int = 0, steps: int = 0) -> None:
         self.task, self.done, self.steps = task, done, steps

@@ -1,0 +1,69 @@
+"""Finished calls as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from solvers.checks import Array
+from solvers.problem.dominance import nondominated
+from solvers.problem.simulator import Call
+
+# A point that gains this little for all that it loses says nothing of the front's extent.
+_LEAST_TRADE = 0.01
+
+
+class Evaluated:
+    """`x` (j, n), `z` (j, k) and `g` (j, q) of the calls that worked; `failed` has the others' x.
+
+    The person's `limits` (k,) on `signs` * z count as further constraints in `excess`.
+    """
+
+    def __init__(self, calls: Sequence[Call], size: int, signs: Array, limits: Array) -> None:
+        good = [call for call in calls if call.z is not None]
+        self.signs, self.limits = signs, limits
+        self.x = np.reshape([call.x for call in good], (len(good), size))
+        self.z = np.reshape([call.z for call in good], (len(good), len(signs)))
+        self.g = np.array([call.g for call in good]) if good else np.empty((0, 0))
+        self.failed = np.reshape([call.x for call in calls if call.error], (-1, size))
+
+    @cached_property
+    def front(self) -> Array:
+        """The places of the feasible points that no other beats."""
+        feasible = np.flatnonzero((self.g <= 0).all(axis=1))
+        return feasible[nondominated(self.signs * self.z[feasible])] if len(feasible) else feasible
+
+    @cached_property
+    def ends(self) -> tuple[Array, Array]:
+        """The ideal and the nadir (k,) so far."""
+        gains = self.signs * (self.z[self.front] if len(self.front) else self.z)
+        u = gains / _or_one(np.ptp(gains, axis=0))
+        proper = gains[nondominated(u + _LEAST_TRADE * u.sum(axis=1, keepdims=True))]
+        best, worst = gains.max(axis=0), proper.min(axis=0)
+        worst = np.where(worst < proper.max(axis=0), worst, gains.min(axis=0))
+        return self.signs * best, self.signs * worst
+
+    @cached_property
+    def span(self) -> Array:
+        """The front's extent (k,), or where it has none, the spread of all values."""
+        extent = np.abs(np.subtract(*self.ends))
+        return np.where(extent > 0, extent, _or_one(self.z.std(axis=0)))
+
+    @cached_property
+    def constraint_sizes(self) -> Array:
+        return _or_one(np.quantile(np.abs(self.g), 0.75, axis=0))
+
+    def normalize(self, z: Array) -> Array:
+        return np.asarray(1 + self.signs * (z - self.ends[0]) / self.span)
+
+    def excess(self, z: Array, g: Array) -> Array:
+        """By how much points (..., k) with constraints (..., q) are out of bounds, or 0."""
+        over = np.maximum(g / self.constraint_sizes, 0).sum(axis=-1)
+        short = np.maximum(self.limits - self.signs * z, 0) / self.span
+        return np.asarray(over + short.sum(axis=-1))
+
+
+def _or_one(sizes: Array) -> Array:
+    return np.where(sizes > 0, sizes, 1.0)

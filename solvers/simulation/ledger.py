@@ -1,0 +1,42 @@
+"""A study's calls of its simulator. One is listed when it is planned, and again when it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solvers.checks import Array
+from solvers.problem.simulator import Call
+
+
+@dataclass
+class Ledger:
+    """`on_change` is given the place of the first changed call, and the changed calls."""
+
+    calls: list[Call] = field(default_factory=list)
+    seed: int = 0
+    on_change: Callable[[int, Sequence[Call]], None] = lambda place, calls: None
+
+    def write(self, place: int, calls: Sequence[Call]) -> None:
+        self.calls[place : place + len(calls)] = calls
+        self.on_change(place, calls)
+
+    def plan(self, points: Array) -> None:
+        self.write(len(self.calls), [Call(x) for x in points])
+
+    @property
+    def unfinished(self) -> list[int]:
+        return [place for place, call in enumerate(self.calls) if not call.is_finished]
+
+    def generator(self) -> np.random.Generator:
+        """The same after a resume, so a study that was stopped goes on as it would have."""
+        return np.random.default_rng([self.seed, len(self.calls)])
+
+
+def usage(calls: Sequence[Call]) -> str:
+    """A sentence on how the finished `calls` went."""
+    errors = [call.error for call in calls if call.error]
+    failures = f"; {len(errors):,} failed (the first: {errors[0]})" if errors else ""
+    return f"The simulator was called {len(calls):,} times{failures}."
