@@ -28,6 +28,8 @@ _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "boolean", "integer", "bounds"}
 class CvxpyModel(Program):
     """x lists the variables in the order they were created, each flattened row by row."""
 
+    enumerable = 5000
+
     def __init__(self, objectives: Mapping[str, Any], constraints: Mapping[str, Any]) -> None:
         _check(objectives, constraints)
         items = [*(goal.args[0] for goal in objectives.values()), *constraints.values()]

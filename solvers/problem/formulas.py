@@ -27,6 +27,8 @@ class Formulas(Program):
     `locate(section, name)` says where an entry stands in its file, for error messages.
     """
 
+    enumerable = 2**21
+
     def __init__(
         self,
         variables: Sequence[str],
@@ -86,6 +88,10 @@ class Formulas(Program):
 
     def constraint_values(self, x: Array) -> Array:
         return _values(self.nonlinear, x)
+
+    def values_at(self, points: Array) -> tuple[Array, Array]:
+        g = _values(self.nonlinear, points).reshape(-1, len(points))
+        return _values(self.objectives, points).T, g.T
 
     def jacobian(self, x: Array) -> Array:
         import torch

@@ -13,6 +13,10 @@ from solvers.problem.stored import Sampled, StoredRegion
 
 Function = Callable[[torch.Tensor], torch.Tensor]
 
+_WITHOUT_TORCH = "For a function that is not written in torch, use Problem.from_simulator."
+_MOST_DIRECTIONS = 40  # along which a gradient is checked; more variables are checked in groups
+_STEP = 1e-3  # of the bounds; large enough for a function that computes in float32
+
 
 class Functions(Program):
     """Each function maps a float64 tensor (n,) to one number."""
@@ -28,7 +32,14 @@ class Functions(Program):
         self.region = region
         self.nonlinear_names = tuple(constraints)
         self.nonlinear_equalities = (False,) * len(constraints)
-        self.jacobian(probe_points(region)[0])
+        names = [f"Objective {quote(n)}" for n in objectives]
+        names += [f"Constraint {quote(n)}" for n in constraints]
+        for name, function in zip(names, self.objectives + self.constraints, strict=True):
+            if _is_gradient_cut(function, region):
+                raise PrefnetError(
+                    f"{name} changes with x in a way that its gradient does not show. Does it "
+                    f"use detach, item, float or NumPy? {_WITHOUT_TORCH}"
+                )
 
     def objective_values(self, x: Array) -> Array:
         return _values(self.objectives, x)
@@ -45,10 +56,32 @@ class Functions(Program):
         return Sampled(StoredRegion.of(self.region), samples)
 
 
+def _is_gradient_cut(function: Function, region: Region) -> bool:
+    """Whether, along some direction, finite differences agree with each other but not with it."""
+    low, high = _probed_box(region)
+    groups = np.arange(len(low)) % _MOST_DIRECTIONS
+    lengths = _STEP * (high - low) * np.random.default_rng(0).uniform(0.5, 1, len(low))
+    faults = np.zeros(groups.max() + 1)
+    for x in probe_points(region):
+        gradient, here = autograd_jacobian([function], x)[0], _values([function], x)[0]
+        for group in range(len(faults)):
+            step = np.where(groups == group, lengths, 0.0) * np.where(x < (low + high) / 2, 1, -1)
+            far, near = ((_values([function], x + t * step)[0] - here) / t for t in (1, 0.25))
+            # Unless the gradient is plainly missing, the change must be far above float32's noise.
+            least = abs(here) * (1e-4 if gradient @ step else 1e-11)
+            is_clear = abs(far - near) < 0.02 * abs(near) and abs(near) > least
+            faults[group] += is_clear and abs(gradient @ step - near) > 0.1 * abs(near)
+    return bool((faults >= 2).any())
+
+
+def _probed_box(region: Region) -> tuple[Array, Array]:
+    low = np.where(np.isfinite(region.lower), region.lower, np.minimum(region.upper, 1.0) - 1)
+    return low, np.where(np.isfinite(region.upper), region.upper, low + 1)
+
+
 def probe_points(region: Region) -> Array:
     """Three fixed points (3, n) within the bounds, at which functions can be told apart."""
-    low = np.where(np.isfinite(region.lower), region.lower, np.minimum(region.upper, 1.0) - 1)
-    high = np.where(np.isfinite(region.upper), region.upper, low + 1)
+    low, high = _probed_box(region)
     shares = np.modf(np.arange(1, 3 * len(low) + 1) * 0.6180339887)[0].reshape(3, -1)
     return np.asarray(low + shares * (high - low))
 
@@ -75,11 +108,13 @@ def _guarded(function: Function, what: str) -> Function:
         except (ValueError, ArithmeticError, torch.linalg.LinAlgError):  # type: ignore[attr-defined]
             return x.sum() * torch.nan  # outside the function's domain
         except Exception as error:
+            # torch's own advice, to detach the tensor, would silently lose the gradient.
+            cause = "it leaves torch" if "detach" in str(error) else str(error).rstrip(".")
             raise PrefnetError(
-                f"{what} failed on a tensor of shape ({len(x)},): {error}"
+                f"{what} failed on a tensor of shape ({len(x)},): {cause}. {_WITHOUT_TORCH}"
             ) from error
         if not isinstance(value, torch.Tensor) or value.numel() != 1:
-            raise PrefnetError(f"{what} must return one number as a torch tensor.")
+            raise PrefnetError(f"{what} must return one number as a torch tensor. {_WITHOUT_TORCH}")
         return value.reshape(()).double()
 
     return guarded

@@ -20,6 +20,7 @@ class Program(Statement):
     """k objectives over a linear `region`, cut further by q nonlinear constraints g(x) ≤ 0."""
 
     region: Region
+    enumerable = 20_000  # the most points at which it is quick to evaluate
     nonlinear_names: tuple[str, ...] = ()
     nonlinear_equalities: tuple[bool, ...] = ()  # where g(x) = 0 instead
 
@@ -84,6 +85,11 @@ class Program(Statement):
     def constraint_values(self, x: Array) -> Array:
         """g (q,) at `x` (n,)."""
         return np.empty(0)
+
+    def values_at(self, points: Array) -> tuple[Array, Array]:
+        """The objectives (j, k) and g (j, q) at `points` (j, n)."""
+        z = np.array([self.objective_values(x) for x in points])
+        return z, np.array([self.constraint_values(x) for x in points])
 
     def constraint_name(self, entry: int) -> str:
         """The name of the constraint to which an entry of g belongs."""

@@ -17,6 +17,7 @@ from solvers.checks import Array
 from solvers.errors import InfeasibleError, PrefnetError, listing
 from solvers.problem import Problem
 from solvers.problem.program import Program
+from solvers.problem.region import Region
 from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.diagnosis import check_rows
 from solvers.subproblems.goal import Goal
@@ -198,8 +199,11 @@ class LocalSubproblems(Subproblems):
         return chosen
 
     def _search(self, start: Array, goal: Goal, width: Array) -> Array:
-        """SLSQP over (x in units of `width`, the least cut)."""
-        region, k, weights = self.program.region, self.count, goal.weights
+        return self._descend(start, goal, width, self.program.region)
+
+    def _descend(self, start: Array, goal: Goal, width: Array, region: Region) -> Array:
+        """SLSQP over (x in units of `width`, the least cut), within the bounds of `region`."""
+        k, weights = self.count, goal.weights
         floors = np.full(k, -np.inf) if goal.floors is None else goal.floors
         # With a zero cut, every subproblem has the same form.
         cuts = np.zeros((1, k + 1)) if goal.cuts is None else goal.cuts
