@@ -57,7 +57,7 @@ class Scale:
         return bool((self.span < 0.999 * self.whole.span).any())
 
     def texts(self, z: Array) -> list[str]:
-        return [display.number(value, span) for value, span in zip(z, self.whole.span, strict=True)]
+        return list(map(Objective.text, self.objectives, z, self.whole.span))
 
     def shares(self, z: Array) -> Array:
         """0 at the nadir and 1 at the ideal, (..., k)."""
@@ -75,7 +75,7 @@ class Scale:
                 self.texts(z),
                 lengths,
                 changes,
-                self.texts(np.abs(changes)),
+                map(display.number, np.abs(changes), self.whole.span),
                 self.signs,
                 strict=True,
             )

@@ -14,6 +14,7 @@ from solvers.problem.objective import Objective
 
 STEERS = ("limit", "aim", "critique", "accept", "reject")
 _LIMIT = re.compile(r"(.+?)\s*(<=?|>=?|[≤≥=]|\s)\s*([^\s<>=≤≥]+)")
+_WORDY_LIMIT = re.compile(r"(.+?)\s*(<=?|>=?|[≤≥=])\s*([^\W\d][^<>=≤≥]*)")  # such as "very good"
 _NO_LIMIT = ("none", "off", "no")
 _NUMBER = re.compile(r"\s*[=:]?\s*((?:[^\s,;]|,(?=\d))+)[\s,;]*")
 
@@ -23,8 +24,8 @@ def examples(study: Conductor) -> dict[str, tuple[str, str]]:
     first, second = study.problem.objectives[:2]
     ranges = study.ranges
     one, other = (
-        f"{value:.3g}" if abs(value) < 1e3 else f"{value:.0f}"
-        for value in (ranges.ideal + ranges.nadir)[:2] / 2
+        o.text(round(value)) if o.levels else f"{value:.3g}" if abs(value) < 1e3 else f"{value:.0f}"
+        for o, value in zip((first, second), (ranges.ideal + ranges.nadir) / 2, strict=False)
     )
     all_of_them = {
         "limit": (f"limit {first.name} {one}", "allow nothing worse; none lifts it"),
@@ -65,7 +66,7 @@ def obey(study: Conductor, steer: str, text: str) -> None:
 
 def typed_limit(objectives: Sequence[Objective], text: str) -> tuple[str, Any]:
     """The objective and value of "price <= 1200", "price 1200" or "price none"."""
-    if not (match := _LIMIT.fullmatch(text.strip())):
+    if not (match := _WORDY_LIMIT.fullmatch(text.strip()) or _LIMIT.fullmatch(text.strip())):
         raise PrefnetError(
             f'A limit is an objective and a value, such as "price<=1200", not {quote(text)}.'
         )
@@ -76,7 +77,8 @@ def typed_limit(objectives: Sequence[Objective], text: str) -> tuple[str, Any]:
             f"{'More' if objective.sense == 'max' else 'Less'} of {quote(objective.name)} is "
             f"better, so a limit on it is {quote(objective.name + right + match[3])}."
         )
-    return objective.name, None if match[3].lower() in _NO_LIMIT else parse_amount(match[3])
+    is_lifted = match[3].lower() in _NO_LIMIT and objective.value_of(match[3]) == match[3]
+    return objective.name, None if is_lifted else parse_amount(match[3], objective)
 
 
 def _leading_name(objectives: Sequence[Objective], text: str) -> tuple[str, str]:
@@ -103,5 +105,6 @@ def _typed_aim(
         name, rest = _leading_name(objectives, text)
         if not (number := _NUMBER.match(rest)):
             raise misread
-        point[name], text = parse_amount(number[1]), rest[number.end() :]
+        point[name] = parse_amount(number[1], objectives[index_of(objectives, name)])
+        text = rest[number.end() :]
     return point

@@ -128,8 +128,8 @@ class Question(display.Displayed):
         if change:
             spans = np.where(np.abs(z) > 1e-9 * spans, np.minimum(spans, 10 * np.abs(z)), spans)
         return [
-            ("+" if change and value > 0 else "") + display.number(value, span)
-            for value, span in zip(z, spans, strict=True)
+            "+" * bool(value > 0) + display.number(value, span) if change else o.text(value, span)
+            for o, value, span in zip(self.objectives, z, spans, strict=True)
         ]
 
     def rows(self) -> list[Row]:

@@ -18,12 +18,13 @@ class Limit(Struct):
     objective: str
     sense: Literal["max", "min"]
     value: float | None  # None lifts it
+    word: str = ""  # that stands for the value, if the objective has levels
 
     def __str__(self) -> str:
         if self.value is None:
             return f"no limit on {self.objective}"
         side = "at least" if self.sense == "max" else "at most"
-        return f"{self.objective} {side} {display.exact(self.value)}"
+        return f"{self.objective} {side} {self.word or display.exact(self.value)}"
 
 
 class Aim(Struct):

@@ -2,7 +2,8 @@
 
 import re
 
-from solvers.errors import PrefnetError, quote
+from solvers.errors import PrefnetError, listing, quote
+from solvers.problem.objective import Objective
 from solvers.reading.numerals import read_numeral
 
 BLANK = "-"
@@ -18,8 +19,12 @@ def parse_number(text: str) -> float:
     return top / bottom
 
 
-def parse_amount(text: str) -> float:
+def parse_amount(text: str, objective: Objective | None = None) -> float:
     """An objective's value, which may be written as prefnet shows it: 1,200 is twelve hundred."""
+    if objective and objective.levels:
+        if isinstance(rank := objective.value_of(text), str):
+            raise PrefnetError(f"{quote(text)} is not one of {listing(objective.levels)}.")
+        return float(rank)
     numeral = read_numeral(text)
     value = numeral.with_comma if numeral.with_point is None else numeral.with_point
     if value is None:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from solvers import checks
+from solvers import checks, display
 from solvers.checks import Array, Sense
 
 
@@ -16,6 +17,7 @@ class Objective:
     name: str
     sense: str = "max"
     unit: str = ""
+    levels: tuple[str, ...] = ()  # the words that the values 0, 1, … stand for
 
     @classmethod
     def several(
@@ -33,6 +35,18 @@ class Objective:
                 ("",) * count if units is None else checks.texts(units, count, "units"),
             )
         )
+
+    def text(self, value: float, span: float | None = None) -> str:
+        """A value as the person reads it."""
+        if self.levels and value in range(len(self.levels)):
+            return self.levels[int(value)]
+        return display.number(value, span)
+
+    def value_of(self, given: Any) -> Any:
+        """The value of one of its words; anything else as it is."""
+        words = [level.casefold() for level in self.levels]
+        is_word = isinstance(given, str) and given.strip().casefold() in words
+        return float(words.index(given.strip().casefold())) if is_word else given
 
     @property
     def heading(self) -> str:

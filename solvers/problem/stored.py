@@ -117,5 +117,7 @@ class StoredProblem(Struct):
 
 def fingerprint(data: dict[str, Any]) -> str:
     """A digest of a `StoredProblem` as plain data, its title aside."""
-    text = json.dumps({**data, "name": ""}, sort_keys=True)
+    # Version 1 had no levels.
+    objectives = [{k: v for k, v in o.items() if k != "levels" or v} for o in data["objectives"]]
+    text = json.dumps({**data, "name": "", "objectives": objectives}, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from solvers.checks import Array
 from solvers.problem.statement import Statement
@@ -45,6 +48,12 @@ class Table(Statement):
             pair for pair in zip(details.header if details else [], cells, strict=False) if pair[1]
         ]
 
+    def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        return {name: _typed(text) for name, text in self.plan(variables, x)}
+
+    def values(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        return self.entries(variables, x)
+
     def stored(self) -> StoredTable:
         stored = self.stored_by_version_1()
         stored.details = self.details
@@ -52,3 +61,12 @@ class Table(Statement):
 
     def stored_by_version_1(self) -> StoredTable:
         return StoredTable(self.points, self.labels or None, self.rows, self.skipped, self.hidden)
+
+
+def _typed(text: str) -> Any:
+    """A number, if nothing of the text is lost by that, as the zeros of "007" would be."""
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            if repr(kind(text)) == text or re.fullmatch(r"-?(0|[1-9][0-9]*)\.[0-9]+", text):
+                return kind(text)
+    return text

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 from solvers import limits
@@ -15,13 +15,21 @@ from solvers.reading.workbook import sheets_of
 
 Cell = str | float
 Row = tuple[int, list[Cell]]
-_END = "end of file"
+_END = "end-of-file"
 
 
 class Grid(NamedTuple):
     rows: list[Row]  # the rows that are not empty
     delimiter: str  # "" for a workbook
     hidden: int = 0  # how many rows are left out, since the workbook hides them
+    is_turned: bool = False  # whether its rows are the file's columns
+
+
+def turned(grid: Grid) -> Grid:
+    """With rows and columns exchanged. A title, which is a row of one cell, is left out."""
+    rows = [cells for _, cells in grid.rows if sum(cell != "" for cell in cells) > 1]
+    columns = zip_longest(*rows, fillvalue="")
+    return grid._replace(rows=_filled(map(list, columns)), is_turned=True)
 
 
 def read_grids(
@@ -54,7 +62,7 @@ def _delimited(text: str, path: FilePath) -> Grid:
     def reader(part: str, delimiter: str) -> Any:
         return csv.reader(io.StringIO(part), delimiter=delimiter, skipinitialspace=True)
 
-    def regularity(delimiter: str) -> int:
+    def regularity(delimiter: str, text: str = text) -> int:
         """How many of the first rows have the commonest number of cells, if that is several."""
         try:
             widths = Counter(
@@ -67,6 +75,12 @@ def _delimited(text: str, path: FilePath) -> Grid:
     declared = re.match(r'"?sep=(.)"?\n', text)
     # Decimal commas can make commas look regular, so they come last and lose ties.
     delimiter = declared[1] if declared and declared[1] in "\t;|," else max("\t;|,", key=regularity)
+    # Blanks separate only where nothing else does, or where commas can only be decimal marks.
+    is_decimal = delimiter == "," and not re.search(r"(?<![0-9]),|,(?![0-9])", text[: 2**20])
+    if not declared and (is_decimal or regularity(delimiter) <= 1):
+        spaced = re.sub(r"(?m)\A#|(?<![ \t])[ \t]+$", "", text).replace("\t", " ")
+        if regularity(" ", spaced) > regularity(delimiter):
+            delimiter, text = " ", spaced
     # A quote that is never closed swallows the rest of the file, and this last row with it.
     rows = reader(f"{text}\n{_END}", delimiter)
     try:

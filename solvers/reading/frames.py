@@ -2,25 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 
-from solvers.errors import PrefnetError, quote
+from solvers.errors import PrefnetError
 from solvers.reading.cells import Cell
-from solvers.reading.sheet import Sheet
+from solvers.reading.sheet import Sheet, as_text, folded
 
 
 def is_frame(given: Any) -> bool:
     return isinstance(given, Mapping) or hasattr(given, "columns") or hasattr(given, "column_names")
 
 
+def labelled(frame: Any, wanted: Sequence[str], label: str | None) -> tuple[Any, str | None]:
+    """A pandas frame with its index as a column, and upright if the `wanted` names are in that.
+
+    It also gives the column that names the rows.
+    """
+    if not hasattr(frame, "reset_index"):
+        return frame, label
+    names = {folded(name) for name in wanted}
+    if not names & set(map(_folded, frame.columns)) and names & set(map(_folded, frame.index)):
+        frame = frame.T
+    index = frame.index
+    is_counted = index.name is None and index.dtype.kind in "iu"
+    if is_counted or index.nlevels > 1 or (index.name or "index") in frame.columns:
+        return frame, label
+    frame = frame.reset_index(names=index.name or "index")
+    return frame, label or str(frame.columns[0])
+
+
+def _folded(name: Any) -> str:
+    return folded(str(name))
+
+
 class Frame(Sheet):
     """Rows are counted from 0, by their place. A dict of columns will do as well."""
 
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: Any, *, can_skip: bool = False) -> None:
+        self.can_skip = can_skip
         if not is_frame(frame):
             raise PrefnetError(f"Expected a data frame, not {type(frame).__name__}.")
         try:
@@ -57,9 +80,19 @@ class Frame(Sheet):
         pairs = zip(self.values(column), texts, strict=True)
         return [value if isinstance(value, int | float) and text else text for value, text in pairs]
 
-    def place(self, position: int, column: int | None) -> str:
-        where = f"The frame, row {position}"
-        return where if column is None else f"{where}, column {quote(self.header[column])}"
+    def levels(self, column: int) -> list[str] | None:
+        found = list(self._columns.values())[column]
+        if isinstance(found, nw.Series) and nw.is_ordered_categorical(found):
+            kinds = found.dtype.categories if isinstance(found.dtype, nw.Enum) else None
+            return [as_text(_cell(kind)) for kind in kinds] if kinds else None
+        return None
+
+    def line(self, position: int) -> str:
+        return f"row {position}"
+
+    def row(self, position: int, columns: Sequence[int]) -> list[Cell]:
+        found = list(self._columns.values())
+        return [_cell(_at(found[column], position)) for column in columns]
 
 
 def _columns_of(frame: Any) -> dict[Any, Any]:
@@ -68,6 +101,12 @@ def _columns_of(frame: Any) -> dict[Any, Any]:
     table = nw.from_native(frame)
     table = table.collect() if isinstance(table, nw.LazyFrame) else table
     return {name: table.get_column(name) for name in table.columns}
+
+
+def _at(column: Any, position: int) -> Any:
+    if isinstance(column, nw.Series):
+        return None if column[position : position + 1].is_null().any() else column[position]
+    return column.iloc[position] if hasattr(column, "iloc") else column[position]
 
 
 def _cell(value: Any) -> Cell:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +13,14 @@ import numpy as np
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote, suggest
-from solvers.reading.cells import Cell, Grid, read_grids
+from solvers.reading.cells import Cell, Grid, read_grids, turned
 from solvers.reading.numerals import Numeral, read_numeral
 from solvers.reading.text import FilePath, read_bytes
 from solvers.reading.workbook import Uncomputed
 
 _HEADER_WITHIN = 200  # rows
 _FOOTER = 20  # rows at the end in which summaries are looked for
+_MOST_LISTED = 8
 GAPS = ("", "na", "n/a", "nan", "null", "-")  # ways to write that there is no value
 _MARK_NAMES = {".": "point", ",": "comma"}
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
@@ -44,7 +45,11 @@ class Sheet:
     """The rows below the header, which is the row that holds most of the `wanted` names.
 
     `decimal` is "." or ",", for files whose numbers do not show which they use.
+    With `may_turn`, the names may also stand down the first column, as in a decision matrix.
     """
+
+    is_turned = False
+    can_skip = True  # whether the caller has a way to leave bad rows out
 
     def __init__(
         self,
@@ -54,11 +59,13 @@ class Sheet:
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
+        may_turn: bool = False,
     ) -> None:
         self.path, self.content = path, read_bytes(path)
         self.decimal = decimal and checks.one_of(decimal, "decimal mark", _MARK_NAMES)
         names, best = {folded(name) for name in wanted}, None
-        for grid in read_grids(self.content, path, encoding, sheet):
+        grids = read_grids(self.content, path, encoding, sheet)
+        for grid in _in_all_forms(grids, names, may_turn):
             found = _header_of(grid, names)
             if found and (best is None or found[0][0] > best[0][0]):
                 best = (*found, grid)
@@ -68,7 +75,7 @@ class Sheet:
             raise PrefnetError(f"{path} is empty.")
         _, position, grid = best
         self.delimiter, header = grid.delimiter, grid.rows[position][1]
-        self.hidden = grid.hidden
+        self.hidden, self.is_turned = grid.hidden, grid.is_turned
         self.header = [" ".join(as_text(cell).split()) for cell in header]
         # Long exports repeat the header on each page.
         self.rows = [row for row in grid.rows[position + 1 :] if row[1] != header]
@@ -93,10 +100,10 @@ class Sheet:
 
     def mark_rows_about_criteria(self, columns: Sequence[int], values: Array) -> None:
         """Mark rows of weights or directions. `values` (rows, k) are those of `columns`."""
-        count, found = len(self.rows), dict[int, str]()
+        count, found = len(self), dict[int, str]()
         for position in {*range(min(3, count)), *range(max(0, count - _FOOTER), count)}:
-            texts = [as_text(cell) for cell in self.rows[position][1]]
-            label = next(text for text in texts if text)
+            texts = [as_text(cell) for cell in self.row(position, range(len(self.header)))]
+            label = next((text for text in texts if text), "")
             if texts.index(label) not in columns and _ABOUT_CRITERIA.fullmatch(label):
                 found[position] = quote(label)
         # Without labels they show as a row of ±1 beside one of shares, in a table of other numbers.
@@ -106,7 +113,7 @@ class Sheet:
             pair = {int(is_signs.argmax()), int(is_shares.argmax())}
             is_clear = (values[is_signs] < 0).any() or np.isclose(values[is_shares].sum(), 1)
             if is_clear and pair in ({0, 1}, {count - 2, count - 1}):
-                found = {position: f"row {self.rows[position][0]}" for position in pair} | found
+                found = {position: self.line(position) for position in pair} | found
         rows = " and ".join(found[position] for position in sorted(found))
         for position in found:
             self.bad_rows.pop(position, None)
@@ -218,16 +225,26 @@ class Sheet:
         if len(first_with) > 1:
             one, other = sorted(first_with.values())[:2]
             cells = self.cells(column)
-            row = self.place(one, None).rpartition(", ")[2]
             raise PrefnetError(
                 f"{self.place(other, column)}: {quote(as_text(cells[other]))} is not in the same "
-                f"unit as {quote(as_text(cells[one]))} in {row}."
+                f"unit as {quote(as_text(cells[one]))} in {self.line(one)}."
             )
         return next(iter(first_with), "")
 
+    def levels(self, column: int) -> list[str] | None:
+        """The column's own words in their order, if it has such a type."""
+        return None
+
+    def row(self, position: int, columns: Sequence[int]) -> list[Cell]:
+        cells = self.rows[position][1]
+        return [cells[column] if column < len(cells) else "" for column in columns]
+
+    def line(self, position: int) -> str:
+        return f"{'column' if self.is_turned else 'row'} {self.rows[position][0]}"
+
     def place(self, position: int, column: int | None) -> str:
-        where = f"{self.path}, row {self.rows[position][0]}"
-        return where if column is None else f"{where}, column {quote(self.header[column])}"
+        where, across = f"{self.path}, {self.line(position)}", "row" if self.is_turned else "column"
+        return where if column is None else f"{where}, {across} {quote(self.header[column])}"
 
     def mark_bad(self, position: int, column: int | None, cause: str) -> None:
         self.bad_rows.setdefault(position, f"{self.place(position, column)}: {cause}")
@@ -236,9 +253,12 @@ class Sheet:
         """Positions of the rows with nothing wrong; any other is an error unless skipped."""
         good = np.setdiff1d(np.arange(len(self)), list(self.bad_rows))
         if self.bad_rows and not (skip_bad_rows and len(good)):
-            more = f" {len(self.bad_rows):,} rows have such a fault." * (len(self.bad_rows) > 1)
+            lines = ", ".join(map(self.line, sorted(self.bad_rows)[:_MOST_LISTED]))
+            lines += ", …" * (len(self.bad_rows) > _MOST_LISTED)
+            more = f" {len(self.bad_rows):,} rows have such a fault ({lines})."
+            more *= len(self.bad_rows) > 1
             hint = " Use --skip-bad-rows (skip_bad_rows=True) to leave such rows out." * bool(
-                len(good) and self.rows
+                len(good) and self.can_skip
             )
             raise PrefnetError(f"{self.bad_rows[min(self.bad_rows)]}{more}{hint}")
         return good
@@ -252,6 +272,16 @@ def _numeral(cell: Cell) -> Numeral:
     if isinstance(cell, str):
         return read_numeral(cell)
     return Numeral(cell, cell) if np.isfinite(cell) else Numeral(None, None)
+
+
+def _in_all_forms(grids: Iterable[Grid], names: set[str], may_turn: bool) -> Iterator[Grid]:
+    """Each grid as it is, and then in the ways to try if it lacks some of the `names`."""
+    for grid in grids:
+        yield grid
+        if len(names) > 1 and may_turn:
+            first = {folded(cells[0]) for _, cells in grid.rows}
+            if len(names & first) > 1:
+                yield turned(grid)
 
 
 def _header_of(grid: Grid, names: set[str]) -> tuple[tuple[int, int], int] | None:
