@@ -1,7 +1,6 @@
 """Readers of problem files, one a format."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from solvers.errors import PrefnetError, listing, quote
 from solvers.formats.linear_model import LinearModel
@@ -64,4 +63,4 @@ def load_problem(
             )
     except PrefnetError as error:
         raise type(error)(f"{path}: {error}") from None
-    return replace(problem, name=problem.name or stem_of(path), source=source_of(path, content))
+    return problem.read_from(source_of(path, content), stem_of(path))

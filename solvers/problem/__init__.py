@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,11 @@ from solvers.problem.formulas import Formulas
 from solvers.problem.objective import Objective, signs_of
 from solvers.problem.program import Linear, Program
 from solvers.problem.region import Region, checked_matrix
+from solvers.problem.simulator import Model, Simulator
 from solvers.problem.statement import Statement
 from solvers.problem.stored import StoredFormulas, StoredLinear, StoredProblem, StoredTable
 from solvers.problem.table import Table
-from solvers.reading.text import stem_of
+from solvers.reading.text import source_of, stem_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,6 +139,7 @@ class Problem(display.Displayed):
         b_ub: Any = None,
         A_eq: Any = None,
         b_eq: Any = None,
+        integer: Any = False,
         units: Names = None,
         variables: Names = None,
         name: str = "",
@@ -150,6 +152,7 @@ class Problem(display.Displayed):
             sense: "max", "min", or a list with one of them for each objective.
             constraints: Such functions, which must be ≤ 0.
             A_ub, b_ub, A_eq, b_eq: Linear constraints, as in SciPy's linprog.
+            integer: A bool, or a mask (n,). The functions must take fractions too.
             units: Of the objectives.
             variables: The variables' names.
             name: The problem's title.
@@ -161,13 +164,68 @@ class Problem(display.Displayed):
         """
         from solvers.problem.functions import Functions
 
-        if not hasattr(bounds, "__len__") or not all(hasattr(b, "__len__") for b in bounds):
-            raise PrefnetError("bounds must list one (min, max) pair for each variable.")
+        size = _count_of(bounds)
         goals = _named(objectives, "objectives")
         described = Objective.several(len(goals), sense, list(goals), units)
-        region = Region.from_scipy(len(bounds), A_ub, b_ub, A_eq, b_eq, bounds, False)
+        region = Region.from_scipy(size, A_ub, b_ub, A_eq, b_eq, bounds, integer)
         program = Functions(goals, _named(constraints, "constraints"), region)
-        return cls(described, checks.names(variables, len(bounds), "variables", "x"), program, name)
+        return cls(described, checks.names(variables, size, "variables", "x"), program, name)
+
+    @classmethod
+    def from_simulator(
+        cls,
+        function: Callable[[Array], Any],
+        bounds: Any,
+        sense: Sense = "max",
+        budget: int = 600,
+        *,
+        integer: Any = False,
+        constraints: Any = (),
+        workers: Any = 1,
+        names: Names = None,
+        units: Names = None,
+        variables: Names = None,
+        name: str = "",
+    ) -> Problem:
+        """From a plain function, without gradients. Solutions are the best of the points called.
+
+        A call that raises or returns NaN is recorded as failed, and the study goes on.
+
+        Args:
+            function: From a NumPy array x (n,) to the objective values (k,).
+            bounds: One finite (min, max) pair for each variable.
+            sense: "max", "min", or a list with one of them for each objective.
+            budget: The most calls that a study may make.
+            integer: A bool, or a mask (n,).
+            constraints: Functions of x whose values must be ≤ 0: one, a list or a dict. They are
+                run with each call. Or how many such values `function` gives after the objectives.
+            workers: How many processes make calls; or a Dask client, or its scheduler's address.
+            names, units: Of the objectives.
+            variables: The variables' names.
+            name: The problem's title.
+
+        Example:
+            >>> def beam(x):
+            ...     return x[0] * x[1], 1 / (x[0] * x[1] ** 3)
+            >>> problem = prefnet.Problem.from_simulator(beam, [(1, 2), (1, 4)], "min", budget=100)
+            >>> prefnet.ranges(problem).ideal.round(2)
+            array([1.  , 0.01])
+        """
+        if checks.is_whole(constraints):
+            model = Model(function, {}, checks.whole(constraints, "constraints", 0))
+        else:
+            several = [constraints] if callable(constraints) else constraints
+            model = Model(function, _named(several, "constraints"))
+        size = _count_of(bounds)
+        region = Region.from_scipy(size, None, None, None, None, bounds, integer)
+        program = Simulator(model, region, budget, workers)
+        named = checks.names(variables, size, "variables", "x")
+        region.check_bounds(named)
+        lists = [given for given in (sense, names, units) if not isinstance(given, str | None)]
+        if lists and hasattr(lists[0], "__len__"):
+            return cls(Objective.several(len(lists[0]), sense, names, units), named, program, name)
+        Objective.several(2, sense, names, units)  # refuses any fault before a call is made
+        return _Uncounted(str(sense), named, program, name)
 
     @classmethod
     def from_points(
@@ -205,22 +263,26 @@ class Problem(display.Displayed):
     @classmethod
     def from_table(
         cls,
-        path: str | PathLike[str],
+        path: Any,
         maximize: Sequence[str] = (),
         minimize: Sequence[str] = (),
         label: str | None = None,
         *,
+        levels: Mapping[str, Sequence[str]] | None = None,
+        targets: Mapping[str, float] | None = None,
         skip_bad_rows: bool = False,
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> Problem:
-        """From the columns of a CSV, TSV or xlsx file.
+        """From the columns of a table. Yes and no count as 1 and 0.
 
         Args:
-            path: The file.
+            path: A CSV, TSV, text or xlsx file, or a pandas or polars frame.
             maximize, minimize: The objectives' columns; those to maximise come first.
             label: The column that names each row.
+            levels: By column, its words from least to most. They count as 0, 1, and so on.
+            targets: By column, the best value. The objective is the distance from it.
             skip_bad_rows: Leave out rows with a faulty cell, rather than refuse the file.
             decimal: "." or ",", if the numbers do not show it.
             encoding: If it is not detected rightly.
@@ -230,13 +292,86 @@ class Problem(display.Displayed):
             >>> prefnet.Problem.from_table("examples/laptops.csv", ["Benchmark"], ["Price"]).kind
             'table'
         """
-        from solvers.problem.alternatives import read_alternatives
+        from solvers.problem.alternatives import criteria, read_alternatives
+        from solvers.reading.frames import Frame, is_frame, labelled
+        from solvers.reading.sheet import Sheet, column_names
 
+        wanted = criteria(maximize, minimize, levels, targets)
+        if len(wanted) < 2:
+            what = "the frame" if is_frame(path) else path
+            raise PrefnetError(f"Name at least two columns of {what} to maximise or minimise.")
+        names = [criterion.name for criterion in wanted]
+        if is_frame(path):
+            frame, label = labelled(path, names, label)
+            objectives, table = read_alternatives(
+                Frame(frame, can_skip=True), wanted, label, skip_bad_rows
+            )
+            return cls(objectives, ("row",), table)
         reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-        objectives, table, source = read_alternatives(
-            path, maximize, minimize, label, skip_bad_rows, **reading
-        )
-        return cls(objectives, ("row",), table, stem_of(path), source)
+        rows = Sheet(path, names + column_names(label), may_turn=True, **reading)
+        objectives, table = read_alternatives(rows, wanted, label, skip_bad_rows)
+        return cls(objectives, ("row",), table, stem_of(path), source_of(path, rows.content))
+
+    @classmethod
+    def from_pyomo(
+        cls, model: Any, maximize: Sequence[str] = (), minimize: Sequence[str] = ()
+    ) -> Problem:
+        """From a concrete Pyomo model, with the values that its parameters have now.
+
+        Args:
+            model: Its objectives all count, whether they are active or not.
+            maximize, minimize: Names of objectives, expressions, constraints or variables, to use
+                in place of those.
+
+        Example:
+            >>> import pyomo.environ as pyo
+            >>> model = pyo.ConcreteModel()
+            >>> model.make = pyo.Var(["bolts", "nuts"], bounds=(0, 9))
+            >>> model.hours = pyo.Constraint(expr=sum(model.make.values()) <= 12)
+            >>> problem = prefnet.Problem.from_pyomo(model, ["make[bolts]", "make[nuts]"])
+            >>> prefnet.ranges(problem).nadir
+            array([3., 3.])
+        """
+        from solvers.problem.pyomo_model import read_pyomo
+
+        return cls(*read_pyomo(model, maximize, minimize))
+
+    @classmethod
+    def from_pymoo(cls, problem: Any, budget: int = 3000, *, workers: Any = 1) -> Problem:
+        """From a pymoo problem, which is treated as a simulator.
+
+        Args:
+            problem: With bounds, or with mixed `vars`.
+            budget, workers: As for `from_simulator`.
+
+        Example:
+            >>> from pymoo.problems import get_problem
+            >>> prefnet.Problem.from_pymoo(get_problem("zdt1"), budget=600).size
+            {'objectives': 2, 'variables': 30, 'calls': 600}
+        """
+        from solvers.problem.pymoo_model import read_pymoo
+
+        return cls(*read_pymoo(problem, budget, workers))
+
+    @classmethod
+    def from_optuna(cls, study: Any) -> Problem:
+        """From the trials of an Optuna study that are complete and feasible, as a table.
+
+        A solution's x is its trial's number, and its `variables` are that trial's parameters.
+
+        Args:
+            study: With two or more directions.
+
+        Example:
+            >>> import optuna
+            >>> tuned = optuna.create_study(directions=["minimize", "maximize"])
+            >>> tuned.optimize(lambda trial: [trial.suggest_int("depth", 1, 9)] * 2, n_trials=5)
+            >>> prefnet.Problem.from_optuna(tuned).size
+            {'objectives': 2, 'alternatives': 5}
+        """
+        from solvers.problem.optuna_trials import read_optuna
+
+        return cls(*read_optuna(study))
 
     @cached_property
     def signs(self) -> Array:
@@ -285,6 +420,15 @@ class Problem(display.Displayed):
         """The variables, or the rest of a table's row, as names and texts for a person."""
         return self.program.plan(self.variables, x)
 
+    def expect_objectives(self, count: int) -> None:
+        """A saved study says how many there are, which may spare a simulator a call."""
+
+    def read_from(self, source: tuple[str, str], name: str) -> Problem:
+        """The same problem with that `source`, and that title unless it has one."""
+        twin = copy.copy(self)
+        vars(twin).update(source=source, name=self.name or name)
+        return twin
+
     def stored(self) -> StoredProblem:
         return StoredProblem(self.name, self.objectives, self.variables, self.program.stored())
 
@@ -301,6 +445,34 @@ class Problem(display.Displayed):
         rows = [(o.name, o.sense, o.unit) for o in self.objectives]
         title = f"Problem{' ' + self.name if self.name else ''}: {self.kind}, {size}"
         return display.Summary(title, ("objective", "sense", "unit"), rows)
+
+
+class _Uncounted(Problem):
+    """A simulator with one `sense` and no names. Its first call counts the objectives."""
+
+    def __init__(
+        self, sense: str, variables: tuple[str, ...], program: Simulator, name: str
+    ) -> None:
+        vars(self).update(variables=variables, program=program, name=name, _sense=sense)
+
+    def expect_objectives(self, count: int) -> None:
+        if "objectives" not in vars(self):
+            described = Objective.several(count, vars(self)["_sense"])
+            vars(self)["objectives"] = Problem(described, self.variables, self.program).objectives
+
+    def __getattr__(self, name: str) -> Any:
+        if name != "objectives" or not isinstance(self.program, Simulator):
+            raise AttributeError(name)
+        self.expect_objectives(self.program.count_objectives())
+        return self.objectives
+
+
+def _count_of(bounds: Any) -> int:
+    if hasattr(bounds, "lb"):
+        return len(bounds.lb)
+    if not hasattr(bounds, "__len__") or not all(hasattr(pair, "__len__") for pair in bounds):
+        raise PrefnetError("bounds must list one (min, max) pair for each variable.")
+    return len(bounds)
 
 
 def _program(problem: StoredProblem) -> Statement:
