@@ -35,7 +35,7 @@ def write_atomically(path: FilePath, content: bytes) -> None:
         with open(draft, "xb") as file:
             file.write(content)
             file.flush()
-            _sync(file.fileno())
+            sync(file.fileno())
         with contextlib.suppress(OSError, NotImplementedError):  # not every file system has modes
             draft.chmod(target.stat().st_mode)
         _replace(draft, target)
@@ -46,7 +46,7 @@ def write_atomically(path: FilePath, content: bytes) -> None:
             draft.unlink()
 
 
-def _sync(descriptor: int) -> None:
+def sync(descriptor: int) -> None:
     """Some network and shared file systems cannot sync. Only a loss of data is a failure."""
     try:
         os.fsync(descriptor)

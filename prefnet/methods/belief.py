@@ -19,6 +19,7 @@ from prefnet.models.link import LINKS, Link
 from prefnet.models.network import Network
 from solvers.checks import Array
 from solvers.methods.base import Context
+from solvers.subproblems.base import Guide
 
 
 class Slip(NamedTuple):
@@ -55,6 +56,14 @@ class Belief:
     def values(self, points: Array) -> Array:
         """Each member's value (members, n) at normalised `points` (n, k)."""
         return values_at(self.network, self.weights, points)
+
+    def guides(self) -> list[Guide]:
+        """Each member's value, so that a search goes where any of them may have its optimum."""
+
+        def guide(member: int) -> Guide:
+            return lambda u: values_at(self.network, self.weights[member, None], u)[0]
+
+        return [guide(member) for member in range(len(self.weights))]
 
     def reports(self, points: Array) -> Tensor:
         """What each member would say of `points`, (members, n)."""

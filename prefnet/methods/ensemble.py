@@ -65,6 +65,11 @@ class Ensemble(Inference):
         if outcome.learned is not None:
             PreferenceModel.from_data(from_plain(outcome.learned, Learned).model, self.model)
 
+    def explore(self, context: Context) -> None:
+        """Once there is a belief, `propose` has it guide the calls."""
+        if not context.history.evidence and self.prior is None:
+            super().explore(context)
+
     def propose(self, context: Context, state: Memory, count: int) -> Proposal:
         history = context.history
         if not history.evidence and self.prior is None:
@@ -74,6 +79,7 @@ class Ensemble(Inference):
             return Proposal([])
         watch.current().begin("Learning from your answers")
         belief = self.belief(context, state)
+        context.subproblems.explore(self.share_of_calls(len(history)), belief.guides())
         peaks = Peaks(context, belief, state)
         if not history.evidence:
             return Proposal(self._options(peaks, count, None), is_complete=True)

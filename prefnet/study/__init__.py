@@ -13,10 +13,12 @@ from prefnet.study.file import open_study
 from prefnet.study.record import Record
 from prefnet.study.result import Result
 from prefnet.study.settings import Settings
+from prefnet.study.steering import first_limits
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError
 from solvers.methods.base import Method
 from solvers.problem import Problem
+from solvers.problem.simulator import Call, Simulator
 from solvers.reading.text import FilePath
 from solvers.search.ranges import Ranges
 from solvers.subproblems.other_solvers import checked_solver
@@ -61,18 +63,15 @@ class Study:
         solver: str | None = None,
         **options: Any,
     ) -> None:
-        if limits is not None and not isinstance(limits, Mapping):
-            raise PrefnetError('limits must be a dict by objective, such as {"price": 1200}.')
         if path is not None:
             storage.GuardedFile(path)  # refuses an existing file before the ranges are sought
         settings = Settings(problem, method, seed, options, time_limit)
         settings.solver = checked_solver(solver)
-        record = Record(settings.first_ranges(), [], [], [])
-        settings.prepare(record.ranges)
+        record = Record.blank(problem, first_limits(problem.objectives, limits))
         self.conductor = Conductor(settings, record, None, logdir)
-        for objective, value in (limits or {}).items():
-            if value is not None:
-                self.conductor.limit(objective, value)
+        if path is not None and isinstance(problem.program, Simulator):
+            self.conductor.save_as(path)  # so that its very first calls are kept
+        self.conductor.open()
         if path is not None:
             self.conductor.save_as(path)
 
@@ -88,11 +87,11 @@ class Study:
         device: Any = None,
         **parts: Any,
     ) -> Study:
-        """Open a saved study, without any solve. A file holds no code, so give that again.
+        """Open a saved study. A file holds no code, so give that again.
 
         Args:
             path: The study's file, where it goes on being saved.
-            problem: The problem, if it is a cvxpy model or functions.
+            problem: The problem, if it is a cvxpy model, functions or a simulator.
             model: Your own module, if the study used one.
             time_limit: Seconds for each solve, in place of the saved limit.
             logdir: A folder for TensorBoard events.
@@ -105,7 +104,9 @@ class Study:
             Study: ensemble, 0 answers, open
         """
         opened = open_study(path, problem, parts | {"model": model}, time_limit, device)
-        return cls.conducted_by(Conductor(*opened, logdir))
+        study = cls.conducted_by(Conductor(*opened, logdir))
+        study.conductor.open()
+        return study
 
     @classmethod
     def conducted_by(cls, conductor: Conductor) -> Study:
@@ -130,6 +131,11 @@ class Study:
     def history(self) -> list[tuple[Question, Any]]:
         """Each question answered so far, with its answer."""
         return [(question, copy.deepcopy(answer)) for question, answer in self.conductor.history]
+
+    @property
+    def calls(self) -> list[Call]:
+        """A simulator's calls so far: each has `x`, and `z` and `g` or else an `error`."""
+        return copy.deepcopy(self.conductor.calls)
 
     @property
     def limits(self) -> dict[str, float]:

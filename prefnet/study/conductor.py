@@ -6,7 +6,7 @@ import contextlib
 import copy
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,8 +29,10 @@ from solvers.errors import PrefnetError, quote
 from solvers.methods.base import Context, Outcome
 from solvers.plain_data import to_plain
 from solvers.problem import Problem
+from solvers.problem.simulator import Call
 from solvers.reading.text import FilePath, has_changed
 from solvers.search.ranges import Ranges
+from solvers.simulation.ledger import Ledger, usage
 from solvers.subproblems.base import Solution, Subproblems
 
 if TYPE_CHECKING:
@@ -68,8 +70,17 @@ class Conductor:
         return self._settings.lacking
 
     @property
+    def holds_problem(self) -> bool:
+        """Whether its file is enough to rebuild the problem."""
+        return not self.lacking and self._settings.stored["problem"] is not None
+
+    @property
     def solutions(self) -> list[Solution]:
         return self._record.solutions
+
+    @property
+    def calls(self) -> list[Call]:
+        return [call for call in self._record.calls if call.is_finished]
 
     @property
     def path(self) -> Path | None:
@@ -141,9 +152,14 @@ class Conductor:
         """What is not exact about the problem, and whether its file has been edited."""
         remarks = caveats(self.problem, self.ranges, cut_short=False)
         if (source := self._settings.source) and has_changed(source):
+            effect = (
+                "The calls made so far are kept as they were"
+                if self.calls
+                else "The study goes on with the problem as it was"
+            )
             remarks.append(
-                f"{source[0]} has changed since this study began. The study goes on with "
-                "the problem as it was; start a new study to use the changes."
+                f"{source[0]} has changed since this study began. {effect}; "
+                "start a new study to use the changes."
             )
         return remarks
 
@@ -178,6 +194,18 @@ class Conductor:
         if best is None or (self.problem.signs * record.solutions[best].z < floors).any():
             return None
         return self._result(Outcome(record.solutions[best]))
+
+    def open(self) -> None:
+        """Find the ranges of a new study, or go on finding them, and set its first limits."""
+        settings, record = self._settings, self._record
+        if record.opening is None:
+            return
+        record.ranges = settings.first_ranges(self._ledger())
+        settings.prepare(record.ranges)
+        limits, record.opening = record.opening, None
+        self.save()
+        for objective, value in limits.items():
+            self.limit(objective, value)
 
     def ask(self) -> Question | None:
         if self.lacking and not self.is_finished:
@@ -321,10 +349,18 @@ class Conductor:
             own = (None, {}) if self.lacking else (self.problem, self._settings.own_parts)
             opened = open_study(self._file.path, *own, may_only_look=True)
             self._settings, self._record, self._file = opened
+            vars(self).pop("_subproblems", None)
+
+    def _ledger(self) -> Ledger:
+        def note(place: int, calls: Sequence[Call]) -> None:
+            if self._file is not None:
+                self._file.journal.append(place, calls)
+
+        return Ledger(self._record.calls, self._settings.seed, note)
 
     @cached_property
     def _subproblems(self) -> Subproblems:
-        return self._settings.subproblems()
+        return self._settings.subproblems(self._ledger())
 
     def _context(self) -> Context:
         settings = self._settings
@@ -346,6 +382,7 @@ class Conductor:
         model = learned.pop("model", None)
         inexact = caveats(self.problem, ranges, any(turn.cut_short for turn in turns))
         doubts = [doubt for turn in turns for doubt in turn.doubts]
+        doubts += [usage(self.calls)] if self.calls else []
         result = Result(
             self.problem,
             self.method_name,

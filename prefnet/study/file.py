@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from prefnet import storage
+from prefnet.study.journal import Journal
 from prefnet.study.migrations import current
 from prefnet.study.onlooker import MissingPartError
 from prefnet.study.record import Record
@@ -26,6 +27,9 @@ class StudyFile:
     def path(self) -> Path:
         return self.guarded.path
 
+    def __post_init__(self) -> None:
+        self.journal = Journal(self.path)
+
     def save(self, settings: Settings, record: Record) -> None:
         """If another process has taken the file over, move to a copy and say so."""
         self.is_behind = True
@@ -36,11 +40,13 @@ class StudyFile:
             stem = f"{storage.study_stem(self.path)}-copy"
             copy = storage.unused_name(stem, ".study.json", self.path.parent)
             self.guarded = storage.GuardedFile(copy)
+            self.journal = Journal(copy)
             self.save(settings, record)
             raise storage.ConflictError(
                 f"{error} That file is left as it is, and your answers are in {self.path}."
             ) from None
         self.is_behind = False
+        self.journal.clear()
 
 
 def open_study(
@@ -68,5 +74,6 @@ def open_study(
     # Nothing that the user passed is at fault from here on, so any refusal means damage.
     with storage.reading(path, "study", PrefnetError):
         record = from_plain(current(document, settings.problem), Record)
+        Journal(Path(path)).replay(record.calls)
         record.check(settings.problem, settings.method)
     return settings, record, StudyFile(storage.GuardedFile(path, content))

@@ -39,4 +39,4 @@ def _from_version_1(document: Document, problem: Problem) -> Document:
     if document["stop_requested"]:
         asked = sum(turn["question"] is not None for turn in turns)
         events.append({"kind": "finish", "after": asked, "answer": None})
-    return document | {"turns": turns, "events": events}
+    return document | {"turns": turns, "events": events, "calls": [], "opening": None}

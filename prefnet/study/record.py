@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from msgspec import Struct
 
 from solvers.dialogue.history import Event, History
 from solvers.dialogue.question import INPUTS, KINDS, Question
 from solvers.dialogue.steers import Steer
 from solvers.methods.base import Method, Outcome
-from solvers.plain_data import from_plain, require, require_stored, to_plain
+from solvers.plain_data import from_plain, require, require_rows, require_stored, to_plain
 from solvers.problem import Problem
+from solvers.problem.simulator import Call
 from solvers.search.ranges import Ranges
 from solvers.subproblems.base import Solution
 
@@ -51,6 +53,13 @@ class Record(Struct):
     turns: list[Turn]
     events: list[Entry]
     withdrawn: list[Withdrawn]
+    calls: list[Call]  # of a simulator; no undo takes one back
+    opening: dict[str, float] | None  # until the ranges are known: the limits to set then
+
+    @classmethod
+    def blank(cls, problem: Problem, limits: dict[str, float]) -> Record:
+        ends = np.zeros((2, len(problem.objectives)))
+        return cls(Ranges(ends[0], ends[1], False, False), [], [], [], [], limits)
 
     def question_of(self, entry: Entry) -> Question | None:
         return self.turns[entry.after - 1].question if entry.kind in KINDS else None
@@ -130,6 +139,11 @@ class Record(Struct):
             check_turn(turn, problem, method, stored)
             require(turn.question or place == len(self.turns), "a turn follows the outcome")
         _check_ranges(self.ranges, problem)
+        for call in self.calls:
+            require(call.x.shape == (len(problem.variables),), "a call has the wrong size")
+            require((call.z is None) == (call.g is None), "a call is incomplete")
+        require_rows([c.z for c in self.calls if c.z is not None], len(problem.objectives))
+        require(len({len(c.g) for c in self.calls if c.g is not None}) <= 1, "calls differ in size")
         places = [entry.after for entry in self.events]
         require(
             places == sorted(places) and set(places) <= set(range(len(self.turns) + 1)),

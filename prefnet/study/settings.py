@@ -18,6 +18,7 @@ from solvers.problem import Problem
 from solvers.problem.stored import Sampled, StoredProblem, fingerprint
 from solvers.reading.text import FilePath
 from solvers.search.ranges import Ranges, check_problem, ranges_by
+from solvers.simulation.ledger import Ledger
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Subproblems
 from solvers.subproblems.other_solvers import checked_solver
@@ -49,11 +50,12 @@ class Settings:
         self.seed = checks.whole(seed, "seed", 0)
         self.time_limit = None if time_limit is None else checks.positive(time_limit, "time_limit")
 
-    def subproblems(self) -> Subproblems:
-        return subproblems_for(self.problem, self.time_limit, checked_solver(self.solver))
+    def subproblems(self, ledger: Ledger) -> Subproblems:
+        return subproblems_for(self.problem, self.time_limit, checked_solver(self.solver), ledger)
 
-    def first_ranges(self) -> Ranges:
-        subproblems = self.subproblems()
+    def first_ranges(self, ledger: Ledger) -> Ranges:
+        subproblems = self.subproblems(ledger)
+        subproblems.explore(self.method.share_of_calls(0))
         subproblems.hasten("limited" if self.method.is_hasty else None)
         return ranges_by(subproblems)
 
@@ -61,6 +63,7 @@ class Settings:
         """For a new study, once its ranges are known."""
         if (method := self.method.prepared(self.problem, ranges)) is not self.method:
             self.method, self.options = method, _stored_options(method, self.problem)
+            vars(self).pop("stored", None)
 
     @property
     def model(self) -> Any:
@@ -108,6 +111,8 @@ class Settings:
         device: Any,
     ) -> Settings:
         """The settings in the file at `path`, with the user's `problem` and `parts` put back."""
+        if isinstance(problem, Problem) and stored.outline:
+            problem.expect_objectives(len(stored.outline.objectives))
         problem = _restored_problem(path, stored, problem)
         parts = {name: part for name, part in parts.items() if part is not None}
         method, options = parts.pop("method", None), dict(stored.options)
@@ -208,7 +213,7 @@ def _restored_problem(path: FilePath, stored: StoredSettings, given: Problem | N
         if stored.problem is None:
             raise MissingPartError(
                 f"{path} was built on a cvxpy model or on functions, which a file cannot hold. "
-                "Open it with Study.load(path, problem=...)."
+                "Open it with Study.load(path, problem=...), or with --problem model.py:NAME."
             )
         require(fingerprint(stored.problem) == stored.fingerprint, "its problem has been altered")
         return Problem.restored(from_plain(stored.problem, StoredProblem))

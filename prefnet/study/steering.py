@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,30 @@ def index_of(objectives: Iterable[Objective], given: Any) -> int:
     raise PrefnetError(f"There is no objective {quote(given)}. {suggest(given, names)}")
 
 
+def first_limits(objectives: Sequence[Objective], limits: Any) -> dict[str, float]:
+    """The limits that a study begins with, checked as far as can be without a solve."""
+    if not isinstance(limits, Mapping | None):
+        raise PrefnetError('limits must be a dict by objective, such as {"price": 1200}.')
+    given = {key: value for key, value in (limits or {}).items() if value is not None}
+    return _by_name(objectives, given, "A limit on")
+
+
+def _by_name(
+    objectives: Sequence[Objective], given: Mapping[Any, Any], what: str
+) -> dict[str, float]:
+    named = {}
+    for key, value in given.items():
+        objective = objectives[index_of(objectives, key)]
+        named[objective.name] = _amount(
+            objective.value_of(value), f"{what} {quote(objective.name)}"
+        )
+    return named
+
+
+def _no_solution(context: Context) -> str:
+    return "No solution" + " found so far" * context.subproblems.spends_calls
+
+
 def limit_of(context: Context, objective: Any, value: Any) -> Limit:
     subproblems = context.subproblems
     index = index_of(context.problem.objectives, objective)
@@ -41,7 +65,9 @@ def limit_of(context: Context, objective: Any, value: Any) -> Limit:
         if name not in context.history.limits:
             raise PrefnetError(f"There is no limit on {quote(name)} to lift.")
         return limit
-    limit.value, sign = _amount(value, f"A limit on {quote(name)}"), context.problem.signs[index]
+    described, sign = context.problem.objectives[index], context.problem.signs[index]
+    limit.value = _by_name([described], {name: value}, "A limit on")[name]
+    limit.word = described.text(limit.value) if described.levels else ""
     with subproblems.lifting(index):
         has_others = np.isfinite(subproblems.limits).any()
         met = (s.z[index] for s in subproblems.known if subproblems.obeys(s.z))
@@ -50,9 +76,14 @@ def limit_of(context: Context, objective: Any, value: Any) -> Limit:
         best = subproblems.weighted_sum(np.eye(subproblems.count)[index]).z[index]
     if sign * (limit.value - best) <= 1e-3 * subproblems.resolution * subproblems.span[index]:
         return limit
+    most = (
+        described.text(best)
+        if described.levels
+        else _attainable(best, sign, subproblems.span[index])
+    )
     raise InfeasibleError(
-        f"No solution has {limit}{' within your other limits' if has_others else ''}. "
-        f"The best that can be had is {_attainable(best, sign, subproblems.span[index])}."
+        f"{_no_solution(context)} has {limit}{' within your other limits' * bool(has_others)}. "
+        f"The best that can be had is {most}."
     )
 
 
@@ -62,10 +93,7 @@ def aim_of(context: Context, point: Any, best: Array | None) -> Aim:
         raise PrefnetError(
             f"An aim is values by objective, such as {{{quote(objectives[0].name)}: 10}}."
         )
-    named = {
-        objectives[index_of(objectives, key)].name: _amount(value, f"An aim for {quote(key)}")
-        for key, value in point.items()
-    }
+    named = _by_name(objectives, point, "An aim for")
     target = target_of(context, named)
     for index in np.flatnonzero(np.abs(target) > _FARTHEST_AIM):
         raise PrefnetError(f"The aim for {quote(objectives[index].name)} is far beyond its range.")
@@ -109,8 +137,8 @@ def critique_of(
         giving = f"only {display.joined(worse)}" if worse else "nothing"
         within = " within your limits" * bool(context.history.limits)
         raise InfeasibleError(
-            f"No solution{within} is better than {verdict.option} in {display.joined(better)} "
-            f"if {giving} may get worse."
+            f"{_no_solution(context)}{within} is better than {verdict.option} in "
+            f"{display.joined(better)} if {giving} may get worse."
         )
     return critique
 

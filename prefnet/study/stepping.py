@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from prefnet.study.record import Record, Turn, check_turn
-from solvers import display
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, SolverError
 from solvers.methods.base import Context, Method, Outcome
@@ -58,6 +57,8 @@ def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
     for solution in found + ([outcome.solution] if outcome else []):
         if row := subproblems.broken(solution.x):
             raise refusal(row)
+    if ends := subproblems.estimated_ends():
+        turn.ranges = turn.ranges.widened(ends[0][None], context.problem.signs)
     if turn.outcome:
         turn.ranges = turn.ranges.widened(turn.outcome.solution.z[None], context.problem.signs)
     return turn
@@ -75,7 +76,7 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
     gains = np.diff(subproblems.points([outcome.solution, better]), axis=0)
     if gains.sum() > SAME and is_accepted:
         values = ", ".join(
-            f"{o.name} {display.number(z, span)}"
+            f"{o.name} {o.text(z, span)}"
             for o, z, span in zip(
                 context.problem.objectives, better.z, subproblems.span, strict=True
             )

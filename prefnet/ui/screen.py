@@ -17,6 +17,7 @@ from rich.text import Text
 
 from solvers import display
 from solvers.errors import plain
+from solvers.problem.objective import Objective
 from solvers.subproblems.watch import Watch, watching
 
 if TYPE_CHECKING:
@@ -36,13 +37,13 @@ class _Doing(ProgressColumn):
 
     def render(self, task: object) -> Text:
         way_out = "Ctrl-C again quits." if self.watch.is_hurried else "Ctrl-C makes do with less."
-        return Text(plain(f"{self.watch}. {way_out if self.watch.solves else ''}"))
+        return Text(plain(f"{self.watch}. {way_out if self.watch.can_be_hurried else ''}"))
 
 
 @contextlib.contextmanager
 def _hurried_by_ctrl_c(watch: Watch) -> Iterator[None]:
     def interrupt(*_: object) -> None:
-        if watch.is_hurried or not watch.solves:
+        if watch.is_hurried or not watch.can_be_hurried:
             raise KeyboardInterrupt
         watch.is_hurried = True
 
@@ -74,7 +75,7 @@ class Screen:
 
     @contextlib.contextmanager
     def busy(self, text: str) -> Iterator[None]:
-        """Shows what the solves are at. With integer solves, a first Ctrl-C only hurries them."""
+        """Shows what the solves are at. A first Ctrl-C only hurries those that can be."""
         watch = Watch(text)
         columns = (SpinnerColumn(), _Doing(watch), TimeElapsedColumn())
         is_off = not self.console.is_terminal
@@ -145,7 +146,10 @@ class Screen:
         if result.alternatives:
             spans = abs(result.ranges.ideal - result.ranges.nadir)
             rows = [
-                [other.label or str(place), *map(display.number, other.z, spans)]
+                [
+                    other.label or str(place),
+                    *map(Objective.text, result.problem.objectives, other.z, spans),
+                ]
                 for place, other in enumerate(result.alternatives, 2)
             ]
             self.say()

@@ -155,6 +155,10 @@ class Method(ABC, Generic[State]):
         """Whether, on an integer model, its options need no proof that nothing dominates them."""
         return False
 
+    def share_of_calls(self, answered: int) -> float:
+        """The share of a simulator's budget to have spent once that many questions are answered."""
+        return 1.0
+
     def takes(self, steer: str, history: History) -> bool:
         """Whether the person may steer it in that way now. The open question is then dropped."""
         return steer == "accept"

@@ -6,6 +6,7 @@ import operator
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import ClassVar
 
 from solvers import checks
@@ -16,10 +17,12 @@ from solvers.errors import PrefnetError, listing, quote
 from solvers.methods.base import Context, Method, Outcome, State
 from solvers.methods.steered import offers
 from solvers.search.sampling import dispersed
-from solvers.subproblems.base import Solution
+from solvers.simulation.proposals import nearness
+from solvers.subproblems.base import OPENING, Solution
 
 FEEDBACK = ("ratings", "ahp", "ranking", "choice", "pairs")
 _TOP_UPS = 3
+_GUIDES, _AROUND = 50, 0.15  # points near the favourite that a simulator's calls head for
 
 
 @dataclass
@@ -84,6 +87,21 @@ class RoundMethod(Method[State]):
     def takes(self, steer: str, history: History) -> bool:
         return True
 
+    def share_of_calls(self, answered: int) -> float:
+        return OPENING + (1 - OPENING) * (
+            answered / (self.questions - 1) if self.questions > 1 else 1
+        )
+
+    def explore(self, context: Context) -> None:
+        """Spend this round's calls of a simulator, around the favourite if there is one."""
+        subproblems, best = context.subproblems, context.history.favourite
+        if not subproblems.spends_calls:
+            return
+        offsets = context.rng.normal(0, _AROUND, (_GUIDES, subproblems.count))
+        targets = offsets[:0] if best is None else context.points([best]) + offsets
+        guides = [partial(nearness, target=target) for target in targets]
+        subproblems.explore(self.share_of_calls(len(context.history)), guides)
+
     def step(self, context: Context, state: State) -> Question | Outcome:
         history = context.history
         if len(history) >= self.questions and not _owes_a_round(history):
@@ -91,6 +109,7 @@ class RoundMethod(Method[State]):
         count = self.candidates
         if self.feedback == "pairs":
             count = 2 if history.favourite is None else 1
+        self.explore(context)
         proposal = self.propose(context, state, count)
         if not isinstance(proposal, Proposal):
             proposal = Proposal(list(proposal))

@@ -68,7 +68,9 @@ def limit_note(context: Context, objective: int, chosen: Solution, freer: Soluti
     changes = np.diff(subproblems.points([chosen, freer]), axis=0)[0]
 
     def change(i: int) -> str:
-        new, old = (display.number(s.z[i], subproblems.span[i]) for s in (freer, chosen))
+        new, old = (
+            context.problem.objectives[i].text(s.z[i], subproblems.span[i]) for s in (freer, chosen)
+        )
         return f"{objectives[i].name} {new} in place of {old}"
 
     others = [change(i) for i in np.argsort(-changes)[:3] if changes[i] > 1e-3]

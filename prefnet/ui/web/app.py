@@ -57,7 +57,7 @@ def create_app(
         desk = desk_now()
         if desk is None or not desk.is_busy:
             return {"busy": False}
-        return {"busy": True, "doing": str(desk.watch), "solves": desk.watch.solves}
+        return {"busy": True, "doing": str(desk.watch), "can_hurry": desk.watch.can_be_hurried}
 
     @app.get("/static/{name}")
     def static(name: str) -> Response:

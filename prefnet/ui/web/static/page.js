@@ -106,7 +106,7 @@ async function awaitSolve() {
     const status = await (await fetch("/status")).json();
     if (!status.busy) return location.reload();
     document.querySelector("#doing").textContent = status.doing;
-    document.querySelector("#hurry")?.toggleAttribute("hidden", !status.solves);
+    document.querySelector("#hurry")?.toggleAttribute("hidden", !status.can_hurry);
   } catch {
     document.querySelector("#patience").textContent =
       "The server is not answering. Once it is started again, this page goes on.";
