@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from prefnet.learning.trainers import PolakRibiere
     from prefnet.study import Study, solve
     from prefnet.study.result import Result
+    from prefnet.study.whole_front import Front, front
     from prefnet.ui.showing import serve, widget
     from solvers.dialogue.question import Question
     from solvers.formats import load_problem
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Front",
     "InfeasibleError",
     "Method",
     "Outcome",
@@ -41,6 +43,7 @@ __all__ = [
     "Study",
     "UnboundedError",
     "fit",
+    "front",
     "load_problem",
     "ranges",
     "serve",
@@ -50,6 +53,7 @@ __all__ = [
 
 # Loaded on first use, so that `prefnet --help` waits for neither torch nor cvxpy.
 _HOMES = {
+    "Front": "prefnet.study.whole_front",
     "Method": "solvers.methods.base",
     "Outcome": "solvers.methods.base",
     "PolakRibiere": "prefnet.learning.trainers",
@@ -62,6 +66,7 @@ _HOMES = {
     "SimulatedDM": "prefnet.benchmark.people",
     "Study": "prefnet.study",
     "fit": "prefnet.learning.fitting",
+    "front": "prefnet.study.whole_front",
     "load_problem": "solvers.formats",
     "ranges": "solvers.search.ranges",
     "serve": "prefnet.ui.showing",

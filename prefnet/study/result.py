@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from prefnet.exports import as_frame, solution_columns
 from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
@@ -69,6 +70,24 @@ class Result(display.Displayed):
         """The name of the chosen row, if the problem is a table."""
         return self.problem.label_of(self.x)
 
+    @property
+    def variables(self) -> dict[str, Any]:
+        """By name: a number, an array or a dict by index. For a table, the rest of the row."""
+        return self.problem.program.values(self.problem.variables, self.x)
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """A row for the result and one for each runner-up, with objectives and variables.
+
+        Args:
+            library: "pandas" or "polars".
+
+        Example:
+            >>> study.finish().to_frame().columns[:2].tolist()
+            ['f1', 'f2']
+        """
+        z, x = zip(*((r.z, r.x) for r in (self, *self.alternatives)), strict=True)
+        return as_frame(solution_columns(self.problem, np.array(z), np.array(x)), library)
+
     @cached_property
     def model(self) -> PreferenceModel | None:
         """The model that `ensemble` learned."""
@@ -109,7 +128,7 @@ class Result(display.Displayed):
         spans = dict(zip(objectives, np.abs(self.ranges.ideal - self.ranges.nadir), strict=True))
 
         def amount(value: float, name: str) -> str:
-            unit = objectives[name].unit
+            unit = "steps" if objectives[name].levels else objectives[name].unit
             if value == 1 and re.fullmatch(r"[a-z]{2,}[^si]s", unit):
                 unit = unit[:-1]
             return f"{name} by {display.rough(value)} {unit}".rstrip()
@@ -136,7 +155,7 @@ class Result(display.Displayed):
             [
                 o.heading,
                 o.sense,
-                *(display.number(v, abs(best - worst)) for v in (value, best, worst)),
+                *(o.text(v, abs(best - worst)) for v in (value, best, worst)),
             ]
             for o, value, best, worst in zip(
                 self.problem.objectives, self.z, self.ranges.ideal, self.ranges.nadir, strict=True
@@ -152,7 +171,9 @@ class Result(display.Displayed):
 def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:
     """What is not exact about a problem's ranges and solutions."""
     notes = list(problem.program.remarks)
-    if problem.kind == "nonconvex":
+    if problem.kind == "simulator" and not ranges.ideal_is_exact:
+        notes.append("Solutions and ranges are the best of the calls made; better ones may exist.")
+    elif problem.kind.endswith("nonconvex") and not ranges.ideal_is_exact:
         notes.append("The problem is not convex, so solutions and ranges are local optima.")
     elif cut_short or not (ranges.ideal_is_exact or any(UNPROVED in n for n in ranges.notes)):
         notes.append(OUT_OF_TIME)

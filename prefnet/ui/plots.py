@@ -14,12 +14,15 @@ import numpy as np
 from prefnet.storage import write_atomically
 from prefnet.study import Study
 from prefnet.study.result import Result
+from prefnet.study.whole_front import Front
 from prefnet.ui.charts import Scale
 from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
 from solvers.errors import PrefnetError, import_extra
+from solvers.search.front import CORNERS
+from solvers.simulation.ledger import Ledger
 from solvers.subproblems import subproblems_for
 
 if TYPE_CHECKING:
@@ -134,22 +137,24 @@ def value_surface(
     return figure
 
 
-def front(study: Study, ax: Any = None) -> Figure:
-    """A two-objective front, sampled unless it is a table, with the path that the study took.
+def front(study: Study | Front, ax: Any = None) -> Figure:
+    """What `prefnet.front` found; or a study's two-objective front, with the path that it took.
 
     Args:
-        study: Finished or not.
+        study: A `Front`, or a study that is finished or not.
         ax: Matplotlib axes to draw on; by default a new figure's.
 
     Example:
         >>> prefnet.plots.front(study).savefig("front.png")
     """
+    if isinstance(study, Front):
+        return _whole_front(study, ax)
     problem, ranges = study.problem, study.ranges
     if len(problem.objectives) != 2:
         raise PrefnetError(
             f"front needs two objectives, not {len(problem.objectives)}; try progress."
         )
-    subproblems = subproblems_for(problem)
+    subproblems = subproblems_for(problem, ledger=Ledger(study.conductor.calls))
     subproblems.rescale(ranges.ideal, ranges.nadir)
     if subproblems.listing:
         points = subproblems.listing.z
@@ -166,6 +171,34 @@ def front(study: Study, ax: Any = None) -> Figure:
         ax.plot(*best.z, "*", color=_COLOURS[5], markersize=16, label="best")
     _label_axes(ax, *problem.objectives)
     ax.legend(frameon=False)
+    return figure
+
+
+def _whole_front(found: Front, ax: Any) -> Figure:
+    """Points for two objectives, and for more a line across them for each solution."""
+    (figure, ax), objectives = _axes(ax), found.problem.objectives
+    if len(objectives) == 2:
+        ax.plot(
+            *found.z.T, "o-" if CORNERS in found.notes else "o", color=_COLOURS[0], markersize=4
+        )
+        _label_axes(ax, *objectives)
+    else:
+        gains, spans = found.problem.signs * found.z, np.ptp(found.z, axis=0)
+        shares = 1 + (gains - gains.max(axis=0)) / np.where(spans > 0, spans, 1)
+        colours = importlib.import_module("matplotlib").colormaps["viridis"]
+        for row in shares[::-1]:
+            ax.plot(row, color=colours(0.9 * row[0]), alpha=min(1, 6 / len(shares) ** 0.5), lw=1)
+        for place, objective in enumerate(objectives):
+            ax.axvline(place, color="#8b94a1", lw=0.8, ymin=0.08, ymax=0.92)
+            for height, row in (
+                (1.03, gains[:, place].argmax()),
+                (-0.06, gains[:, place].argmin()),
+            ):
+                text = objective.text(found.z[row, place], spans[place])
+                ax.text(place, height, _literal(text), ha="center", fontsize="small")
+        ax.set_xticks(range(len(objectives)), [_literal(o.heading) for o in objectives])
+        ax.set(ylim=(-0.1, 1.1), yticks=[], ylabel="better →", frame_on=False)
+    ax.set_title(found.title)
     return figure
 
 

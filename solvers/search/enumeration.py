@@ -7,6 +7,7 @@ and Vanderpooten 2015). A solve in a box finds a new point, which splits it, or 
 from __future__ import annotations
 
 import itertools
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,9 +19,16 @@ from solvers.subproblems.base import Solution, Subproblems
 
 
 def rest_of_front(
-    subproblems: Subproblems, known: Sequence[Solution], wanted: int, most_solves: int
+    subproblems: Subproblems,
+    known: Sequence[Solution],
+    wanted: int,
+    most_solves: int,
+    deadline: float = np.inf,
 ) -> tuple[list[Solution], bool]:
-    """Up to `wanted` solutions that none `known` dominates, and whether no other is left."""
+    """Up to `wanted` solutions that none `known` dominates, and whether no other is left.
+
+    The `deadline` is on the clock of `time.monotonic`.
+    """
     k, found, is_proved = subproblems.count, list[Solution](), True
     corners, empty = np.full((1, k), -np.inf), set[bytes]()
     for point in subproblems.points(known):
@@ -29,9 +37,12 @@ def rest_of_front(
     margins = subproblems.strict_margins()
     for solves in itertools.count():
         untried = [c for c in corners if c.tobytes() not in empty and (c + margins <= 1).all()]
-        if not untried or len(found) == wanted or solves == most_solves:
+        is_late = time.monotonic() > deadline or watch.current().is_hurried
+        if not untried or len(found) == wanted or solves == most_solves or is_late:
             break
-        watch.current().begin("Looking for solutions that are left")
+        watch.current().begin(
+            f"Looking for solutions that are left, after {len(known) + len(found):,}"
+        )
         corner = max(untried, key=lambda c: np.prod(1 - c.clip(0)))
         solution = subproblems.beyond(corner, np.ones(k))
         is_proved &= solution is not None or not (subproblems.gap or subproblems.cut_short)

@@ -5,6 +5,8 @@ there. If the solver finds nothing better at any corner of those regions, no poi
 This is the dual form of Benson's algorithm; Qhull computes the corners.
 """
 
+import time
+
 import numpy as np
 from scipy.spatial import HalfspaceIntersection, QhullError
 
@@ -17,11 +19,19 @@ _MOST_CORNERS = 40_000
 
 def extreme_points(subproblems: Subproblems, known: Array) -> Array | None:
     """The extreme points z (n, k), starting from feasible `known` (j, k); None if too many."""
+    found = extreme_points_and_weights(subproblems, known)
+    return None if found is None else found[0]
+
+
+def extreme_points_and_weights(
+    subproblems: Subproblems, known: Array, deadline: float = np.inf
+) -> tuple[Array, Array] | None:
+    """Also, for each point, weights (n, k) for which it alone is best."""
     points = _distinct(subproblems.normalize(known))
     settled: set[bytes] = set()
     while True:
         corners = _corners(points)
-        if corners is None or len(corners) > _MOST_CORNERS:
+        if corners is None or len(corners) > _MOST_CORNERS or time.monotonic() > deadline:
             return None
         keys = [corner.tobytes() for corner in corners.round(9) + 0.0]
         weights = corners[[key not in settled for key in keys]]
@@ -35,12 +45,15 @@ def extreme_points(subproblems: Subproblems, known: Array) -> Array | None:
         points = _distinct(np.r_[points, found[better]])
     # A point is extreme and nondominated if its region has full dimension.
     heights = np.array([(points @ corner).max() for corner in corners])
-    is_extreme = [
-        len(region := corners[corners @ point >= heights - _TOLERANCE]) >= len(point)
-        and np.linalg.matrix_rank(region, tol=1e-7) == len(point)
-        for point in points
+    regions = [corners[corners @ point >= heights - _TOLERANCE] for point in points]
+    k = subproblems.count
+    extreme = [
+        i
+        for i, region in enumerate(regions)
+        if len(region) >= k and np.linalg.matrix_rank(region, tol=1e-7) == k
     ]
-    return subproblems.denormalize(points[is_extreme])
+    centres = np.array([regions[i].mean(axis=0) for i in extreme])
+    return subproblems.denormalize(points[extreme]), centres
 
 
 def _distinct(points: Array) -> Array:
