@@ -1,14 +1,20 @@
-"""Parts that a command or a grid names as "module:attribute", from the working directory."""
+"""Parts that a command or a grid names as "module:attribute" or "file.py:attribute"."""
 
 import ast
+import contextlib
 import hashlib
 import importlib
+import inspect
 import os
+import re
+import runpy
 import sys
+import traceback
 from pathlib import Path
 from typing import Any
 
-from solvers.errors import PrefnetError, quote
+from solvers.errors import PrefnetError, quote, suggest
+from solvers.reading.text import read_bytes
 
 
 def is_reference(name: object) -> bool:
@@ -29,6 +35,37 @@ def resolved(name: Any, what: str) -> Any:
         return getattr(importlib.import_module(module), attribute)
     except Exception as error:
         raise PrefnetError(f"Cannot load the {what} {quote(name)}: {error}.") from error
+
+
+def python_file(name: object) -> tuple[Path, str] | None:
+    """The file and the attribute in "model.py:problem"; the attribute is "problem" by default."""
+    match = re.fullmatch(r"(?s)(.+\.py)(?::([^\W\d]\w*))?", str(name))
+    return (Path(match[1]), match[2] or "problem") if match else None
+
+
+def defined_in(path: Path, attribute: str) -> Any:
+    """Run the file, and give what it calls `attribute`; or if that is a function, its result."""
+    read_bytes(path)  # for its message, if the file is not there
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)
+    try:
+        # What the file prints must not get into JSON or CSV on standard output.
+        with contextlib.redirect_stdout(sys.stderr):
+            names = runpy.run_path(str(path), run_name=f"_prefnet_{path.stem}")
+            found = names.get(attribute)
+            found = found() if inspect.isfunction(found) else found
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+        place = f"{path}, line {lines[-1]}" if lines else path
+        kind = "" if isinstance(error, PrefnetError) else f"{type(error).__name__}: "
+        raise PrefnetError(f"{place}: {kind}{error}") from error
+    if attribute not in names:
+        public = [
+            name for name, value in names.items() if name[0] != "_" and not inspect.ismodule(value)
+        ]
+        raise PrefnetError(f"{path} defines no {quote(attribute)}. {suggest(attribute, public)}")
+    return found
 
 
 def source_digest(name: str) -> str:

@@ -91,20 +91,6 @@ class Goals:
     def names(self) -> tuple[list[str], list[str]]:
         return column_list(self.maximize), column_list(self.minimize)
 
-    def problem(self, file: Path, label: str | None, reading: Reading) -> Problem:
-        from solvers.formats import READERS, load_problem
-        from solvers.problem import Problem
-        from solvers.reading.text import suffix_of
-
-        maximize, minimize = self.names()
-        if label and suffix_of(file) in READERS:
-            raise PrefnetError(f"--label is for tables; {file} is a model.")
-        if suffix_of(file) in READERS or not (maximize or minimize or label):
-            return load_problem(
-                file, encoding=reading.encoding, maximize=maximize, minimize=minimize
-            )
-        return Problem.from_table(file, maximize, minimize, label, **vars(reading))
-
 
 @dataclass
 class NewStudy:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import json
 import shlex
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, Simulation
+from prefnet.cli.sources import Columns, file_of, problem_in
 from prefnet.ui.screen import Screen
-from solvers import display
+from prefnet.user_code import python_file
 from solvers.errors import PrefnetError, SolverError, import_extra
 
 if TYPE_CHECKING:
     from prefnet.study import Study
+    from solvers.problem import Problem
 
 
 def demo(method: o.Method = "ensemble", seed: o.Seed = 0, logdir: o.Logdir = None) -> None:
@@ -37,24 +40,29 @@ def solve(
     file: o.ProblemFile,
     new: NewStudy,
     goals: Goals,
+    columns: Columns,
     reading: Reading,
     simulation: Simulation,
-    label: o.Label = None,
     as_json: o.Json = False,
 ) -> None:
     """Answer questions in the terminal, and get the solution you like best."""
     screen = Screen(stderr=as_json)
     with screen.busy("Reading the problem and finding its ranges"):
-        study = new.begin(
-            goals.problem(file, label, reading), file, is_saved=not simulation.simulate
-        )
+        problem = problem_in(file, goals, columns, reading)
+        if python_file(file) and new.study and new.study.exists():
+            study = _continued(problem, new, screen)
+        else:
+            study = new.begin(problem, file_of(file), is_saved=not simulation.simulate)
     screen.say(study.problem.summary().title)
-    _conduct(study, screen, simulation, as_json)
+    _conduct(study, screen, simulation, as_json, again=_again(file))
 
 
 def resume(
     file: o.StudyFile,
     simulation: Simulation,
+    goals: Goals,
+    columns: Columns,
+    problem: o.Again = None,
     time_limit: o.TimeLimit = None,
     logdir: o.Logdir = None,
     as_json: o.Json = False,
@@ -62,65 +70,25 @@ def resume(
     """Continue a saved study, or show its result."""
     screen = Screen(stderr=as_json)
     with screen.busy("Opening the study"):
-        from prefnet.study import load_or_look
+        from prefnet.study import Study, load_or_look
 
-        study = load_or_look(file, time_limit, logdir)
+        if problem is None:
+            study = load_or_look(file, time_limit, logdir)
+        else:
+            named = problem_in(problem, goals, columns, Reading())
+            study = Study.load(file, problem=named, time_limit=time_limit, logdir=logdir)
     if study.conductor.lacking and not study.conductor.is_finished:
         _show_best(study, screen)
         raise PrefnetError(f"{study.conductor.lacking} Then prefnet.serve(study) shows the page.")
-    _conduct(study, screen, simulation, as_json)
-
-
-def inspect(
-    file: o.ProblemFile,
-    goals: Goals,
-    reading: Reading,
-    label: o.Label = None,
-    time_limit: o.TimeLimit = None,
-    solver: o.Solver = None,
-    as_json: o.Json = False,
-) -> None:
-    """Show a problem's size, kind, ideal and nadir, and the methods that fit it."""
-    screen = Screen(stderr=as_json)
-    with screen.busy("Reading the problem and finding its ranges"):
-        from prefnet.methods import methods_for
-        from prefnet.study.result import caveats
-        from solvers.search.ranges import ranges
-
-        problem = goals.problem(file, label, reading)
-        found, methods = ranges(problem, time_limit=time_limit, solver=solver), methods_for(problem)
-    notes = caveats(problem, found, cut_short=False)
-    if as_json:
-        ends = {"ideal": found.ideal.tolist(), "nadir": found.nadir.tolist()}
-        about = {"name": problem.name, "kind": problem.kind, "size": problem.size}
-        objectives = [vars(objective) for objective in problem.objectives]
-        _print_json(
-            about
-            | {"objectives": objectives}
-            | vars(found)
-            | ends
-            | {"methods": methods, "notes": notes}
-        )
-        return
-    rows = [
-        (
-            objective.heading,
-            objective.sense,
-            *(display.number(end, best - worst) for end in (best, worst)),
-        )
-        for objective, best, worst in zip(problem.objectives, found.ideal, found.nadir, strict=True)
-    ]
-    header = ("objective", "sense", "ideal", "nadir")
-    notes.append(f"Methods that fit: {', '.join(methods)}.")
-    screen.summary(display.Summary(problem.summary().title, header, rows, notes))
+    _conduct(study, screen, simulation, as_json, again=_again(problem))
 
 
 def serve(
     file: Annotated[Path, typer.Argument(help="A problem, a table or a saved study.")],
     new: NewStudy,
     goals: Goals,
+    columns: Columns,
     reading: Reading,
-    label: o.Label = None,
     port: Annotated[
         int | None, typer.Option(min=0, max=65535, help="By default 8765, if it is free.")
     ] = None,
@@ -134,24 +102,22 @@ def serve(
         import_extra(module, "web", "prefnet serve")
     screen = Screen()
     with screen.busy("Setting up"):
-        from prefnet.study import Study, load_or_look
+        from prefnet.study import load_or_look
         from prefnet.ui.web.columns import ColumnPicker
         from prefnet.ui.web.server import listen, run
         from solvers.formats import TABLES
         from solvers.reading.text import suffix_of
 
         def begun(goals: Goals, label: str | None) -> Study:
-            problem = goals.problem(file, label, reading)
+            problem = problem_in(file, goals, replace(columns, label=label), reading)
             if new.study is None or not new.study.exists():
-                return announced(new.begin(problem, file))
-            study = Study.load(
-                new.study, problem=problem, time_limit=new.time_limit, logdir=new.logdir
-            )
-            screen.say(f"Continuing {new.study}, with the settings it began with.")
-            return announced(study)
+                return announced(new.begin(problem, file_of(file)))
+            return announced(_continued(problem, new, screen))
 
         def announced(study: Study) -> Study:
             again = _command("serve", study)
+            if _again(file) and not study.conductor.holds_problem:
+                again = shlex.join(["prefnet", "serve", str(file), "--study", str(study.path)])
             screen.say(f"Answers are saved in {study.path}. To continue later: {again}")
             return study
 
@@ -159,13 +125,15 @@ def serve(
         opened: Study | ColumnPicker
         if file.suffix.lower() == ".json":
             opened = announced(load_or_look(file, new.time_limit, new.logdir))
-        elif suffix_of(file) in TABLES and not any(goals.names()):
+        elif suffix_of(file) in TABLES and not any(
+            (*goals.names(), columns.levels, columns.target)
+        ):
             opened = ColumnPicker(
                 reading.table(file, []),
                 lambda more, less, name: begun(Goals.named(more, less), name),
             )
         else:
-            opened = begun(goals, label)
+            opened = begun(goals, columns.label)
     run(opened, listener, host, open_browser=browser, announce=screen.say)
 
 
@@ -185,8 +153,27 @@ def report(
     Screen().say(f"Wrote {out}")
 
 
+def _continued(problem: Problem, new: NewStudy, screen: Screen) -> Study:
+    from prefnet.study import Study
+
+    assert new.study is not None
+    study = Study.load(new.study, problem=problem, time_limit=new.time_limit, logdir=new.logdir)
+    screen.say(f"Continuing {new.study}, with the settings it began with.")
+    return study
+
+
+def _again(file: Path | None) -> str:
+    """How to name a problem again, if it is in a Python file."""
+    return f" --problem {shlex.quote(str(file))}" if file and python_file(file) else ""
+
+
 def _conduct(
-    study: Study, screen: Screen, simulation: Simulation, as_json: bool, verbose: bool = False
+    study: Study,
+    screen: Screen,
+    simulation: Simulation,
+    as_json: bool,
+    verbose: bool = False,
+    again: str = "",
 ) -> None:
     """Take a study to its end, or say how to go on with it."""
     from prefnet.ui.terminal import Terminal
@@ -199,20 +186,22 @@ def _conduct(
         if simulation.simulate:
             _simulate(study, screen, simulation, verbose)
         elif not Terminal(study.conductor, screen).run():
-            screen.say(_way_back(study))
+            screen.say(_way_back(study, again))
             return
     except KeyboardInterrupt:
         screen.say()
-        screen.say(f"Interrupted. {_way_back(study)}")
+        screen.say(f"Interrupted. {_way_back(study, again)}")
         raise typer.Exit(130) from None
     except EOFError:
-        raise PrefnetError(f"The input ended before the study did. {_way_back(study)}") from None
+        raise PrefnetError(
+            f"The input ended before the study did. {_way_back(study, again)}"
+        ) from None
     except SolverError as error:
         _show_best(study, screen)
-        raise SolverError(f"{error} {_way_back(study)}") from None
+        raise SolverError(f"{error} {_way_back(study, again)}") from None
     result = study.finish()
     if as_json:
-        _print_json(result.to_dict())
+        print(json.dumps(result.to_dict(), indent=2))
     else:
         screen.result(result)
     if verbose:
@@ -251,19 +240,16 @@ def _simulate(study: Study, screen: Screen, simulation: Simulation, verbose: boo
             screen.say(f"Simulated answer: {study.conductor.history.answers[-1].described}")
 
 
-def _way_back(study: Study) -> str:
+def _way_back(study: Study, again: str) -> str:
     if study.conductor.is_unsaved and study.path:
         try:
             study.save()
         except PrefnetError:
             answers = "; ".join(event.described for event in study.conductor.history.answers)
             return f"The study could not be saved. Your answers were: {answers}"
-    return f"To continue: {_command('resume', study)}" if study.path else ""
+    again *= not study.conductor.holds_problem
+    return f"To continue: {_command('resume', study)}{again}" if study.path else ""
 
 
 def _command(name: str, study: Study) -> str:
     return f"prefnet {name} {shlex.quote(str(study.path))}"
-
-
-def _print_json(data: dict[str, Any]) -> None:
-    print(json.dumps(data, indent=2))

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prefnet.learning.attributes import Attribute, aligned
-from solvers.reading.frames import Frame, is_frame
 from prefnet.learning.layout import Layout, Roles, categorised
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError
+from solvers.reading.frames import Frame, is_frame
 from solvers.reading.sheet import Sheet
 
 

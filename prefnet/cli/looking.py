@@ -1,0 +1,97 @@
+"""The commands that look at a problem, with no questions asked."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from prefnet.cli import options as o
+from prefnet.cli.bundles import Goals, Reading
+from prefnet.cli.sources import Columns, file_of, problem_in
+from prefnet.ui.screen import Screen
+from solvers import display
+from solvers.errors import import_extra, plain
+
+
+def inspect(
+    file: o.ProblemFile,
+    goals: Goals,
+    columns: Columns,
+    reading: Reading,
+    time_limit: o.TimeLimit = None,
+    solver: o.Solver = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show a problem's size, kind, ideal and nadir, and the methods that fit it."""
+    screen = Screen(stderr=as_json)
+    with screen.busy("Reading the problem and finding its ranges"):
+        from prefnet.methods import methods_for
+        from prefnet.study.result import caveats
+        from solvers.search.ranges import ranges
+
+        problem = problem_in(file, goals, columns, reading)
+        found, methods = ranges(problem, time_limit=time_limit, solver=solver), methods_for(problem)
+    notes = caveats(problem, found, cut_short=False)
+    if as_json:
+        ends = {"ideal": found.ideal.tolist(), "nadir": found.nadir.tolist()}
+        about: dict[str, Any] = {"name": problem.name, "kind": problem.kind, "size": problem.size}
+        objectives = [{k: v for k, v in vars(o).items() if v != ()} for o in problem.objectives]
+        about |= {"objectives": objectives} | vars(found) | ends
+        print(json.dumps(about | {"methods": methods, "notes": notes}, indent=2))
+        return
+    rows = [
+        (
+            objective.heading,
+            objective.sense,
+            *(objective.text(end, best - worst) for end in (best, worst)),
+        )
+        for objective, best, worst in zip(problem.objectives, found.ideal, found.nadir, strict=True)
+    ]
+    header = ("objective", "sense", "ideal", "nadir")
+    notes.append(f"Methods that fit: {', '.join(methods)}.")
+    screen.summary(display.Summary(problem.summary().title, header, rows, notes))
+
+
+def front(
+    file: o.ProblemFile,
+    goals: Goals,
+    columns: Columns,
+    reading: Reading,
+    out: Annotated[
+        Path | None, typer.Option(*o.OUT, help="The CSV file; by default standard output.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw it in this .png, .svg or .pdf.")] = None,
+    points: Annotated[int, typer.Option(help="The size of a sample.")] = 100,
+    seconds: Annotated[float, typer.Option(help="After these, make do with a sample.")] = 300,
+    time_limit: o.TimeLimit = None,
+    solver: o.Solver = None,
+) -> None:
+    """List the solutions that no other beats: all of them, or a well-spread sample."""
+    screen = Screen(stderr=out is None)
+    with screen.busy("Reading the problem"):
+        from prefnet import storage
+        from prefnet.study import whole_front
+
+        for path in filter(None, (out, plot)):
+            storage.refuse_to_replace(path, file_of(file))
+        if plot:
+            import_extra("matplotlib", "plots", "--plot")
+        problem = problem_in(file, goals, columns, reading)
+        found = whole_front.front(
+            problem, points=points, seconds=seconds, time_limit=time_limit, solver=solver
+        )
+    text = found.to_csv(out)
+    if out is None:
+        print("\n".join(map(plain, text.splitlines())))
+        screen.say(" ".join([f"{found.title}.", *found.notes]))
+    else:
+        screen.summary(found.summary())
+    if plot:
+        from prefnet.ui import plots
+
+        plots.save(plots.front(found), plot)
+    for path in filter(None, (out, plot)):
+        screen.say(f"Wrote {path}")

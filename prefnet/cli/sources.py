@@ -1,0 +1,113 @@
+"""From what a command names, a file or an object in a Python file, to a problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from prefnet.cli import options as o
+from prefnet.cli.bundles import Goals, Reading, column_list
+from solvers.errors import PrefnetError, quote
+
+if TYPE_CHECKING:
+    from solvers.problem import Problem
+
+
+@dataclass
+class Columns:
+    """What a table's columns mean, beyond more or less being better."""
+
+    label: o.Label = None
+    levels: Annotated[
+        list[str] | None,
+        o.for_tables("A column's words, from least to most.", metavar="NAME=A,B,C"),
+    ] = None
+    target: Annotated[
+        list[str] | None, o.for_tables("A column's best value.", metavar="NAME=VALUE")
+    ] = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """As arguments of `Problem.from_table`."""
+        from solvers.dialogue.typed import parse_amount
+
+        levels = {name: column_list([words]) for name, words in _pairs(self.levels, "--levels")}
+        targets = {name: parse_amount(value) for name, value in _pairs(self.target, "--target")}
+        every = {"label": self.label, "levels": levels, "targets": targets}
+        return {key: value for key, value in every.items() if value}
+
+
+def _pairs(given: list[str] | None, flag: str) -> list[tuple[str, str]]:
+    pairs = []
+    for text in given or ():
+        name, _, value = text.partition("=")
+        if not (name.strip() and value.strip()):
+            raise PrefnetError(f"{flag} takes a column, = and its value, not {quote(text)}.")
+        pairs.append((name.strip(), value.strip()))
+    return pairs
+
+
+def problem_in(file: Path, goals: Goals, columns: Columns, reading: Reading) -> Problem:
+    from prefnet.user_code import defined_in, python_file
+    from solvers.formats import READERS, load_problem
+    from solvers.problem import Problem
+    from solvers.reading.text import read_bytes, source_of, suffix_of
+
+    (maximize, minimize), given = goals.names(), columns.given
+    if named := python_file(file):
+        problem = _adapted(defined_in(*named), file, maximize, minimize, given, reading)
+        return problem.read_from(source_of(named[0], read_bytes(named[0])), named[0].stem)
+    if given and suffix_of(file) in READERS:
+        raise _only_for_tables(file, given)
+    if suffix_of(file) in READERS or not (maximize or minimize or given):
+        return load_problem(file, encoding=reading.encoding, maximize=maximize, minimize=minimize)
+    return Problem.from_table(file, maximize, minimize, **given, **vars(reading))
+
+
+def file_of(file: Path) -> Path:
+    """Without the name of an object in it."""
+    from prefnet.user_code import python_file
+
+    named = python_file(file)
+    return named[0] if named else file
+
+
+def _only_for_tables(file: Path, given: dict[str, Any]) -> PrefnetError:
+    flag = next(iter(given)).replace("targets", "target")
+    return PrefnetError(f"--{flag} is for tables; {file} is a model.")
+
+
+def _adapted(
+    found: Any,
+    file: Path,
+    maximize: list[str],
+    minimize: list[str],
+    given: dict[str, Any],
+    reading: Reading,
+) -> Problem:
+    from solvers.problem import Problem
+    from solvers.reading.frames import is_frame
+
+    libraries = {kind.__module__.partition(".")[0] for kind in type(found).__mro__}
+    if "pyomo" not in libraries and is_frame(found):
+        skip = reading.skip_bad_rows
+        return Problem.from_table(found, maximize, minimize, **given, skip_bad_rows=skip)
+    if given:
+        raise _only_for_tables(file, given)
+    if "pyomo" in libraries:
+        return Problem.from_pyomo(found, maximize, minimize)
+    if maximize or minimize:
+        raise PrefnetError(
+            f"{file} has its own objectives, so it takes no --maximize or --minimize."
+        )
+    if isinstance(found, Problem):
+        return found
+    if "pymoo" in libraries:
+        return Problem.from_pymoo(found)
+    if "optuna" in libraries:
+        return Problem.from_optuna(found)
+    raise PrefnetError(
+        f"{file} is of type {type(found).__name__}. It must be a Problem, a Pyomo model, a "
+        "pymoo problem, an Optuna study or a data frame, or a function that gives one."
+    )
