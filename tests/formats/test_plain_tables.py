@@ -1,0 +1,118 @@
+"""Tables as people have them: frames, words, targets, and other layouts."""
+
+import pandas as pd
+import polars as pl
+import pytest
+
+import prefnet
+from prefnet import PrefnetError, Problem, Study
+from tests.helpers import CASES, write
+
+FAULTS = CASES / "faults"
+GRADES = {"Quality": ["poor", "fair", "good", "excellent"]}
+
+
+def ideal(*arguments, **options):
+    return prefnet.ranges(Problem.from_table(*arguments, **options)).ideal.tolist()
+
+
+@pytest.mark.parametrize("read", [str, pd.read_csv, pl.read_csv])
+def test_words_yes_and_no_a_target_and_gaps(read):
+    table = read(FAULTS / "suppliers.csv")
+    options = {"label": "Supplier", "levels": GRADES, "targets": {"pH": 7}}
+    problem = Problem.from_table(table, ["Certified"], ["Price"], **options)
+    assert [o.heading for o in problem.objectives] == [
+        "Certified",
+        "Quality",
+        "Price",
+        "pH (off 7)",
+    ]
+    assert prefnet.ranges(problem).ideal.tolist() == [1, 3, 80, 0]
+    Study(problem, limits={"Quality": "good", "Certified": "yes"}, path="s.json")
+    study = Study.load("s.json")
+    assert sorted(study.ask().tags) == ["Alpha", "Gamma"]
+    assert "excellent" in repr(study.ask())
+    result = study.accept(study.ask().tags.index("Gamma"))
+    assert (result.z.tolist(), result.variables["pH"]) == ([1, 3, 150, 0.9], 7.9)
+    for library in ("pandas", "polars"):
+        assert [result.to_frame(library)[name][0] for name in ("label", "Quality")] == [
+            "Gamma",
+            "excellent",
+        ]
+    with pytest.raises(
+        PrefnetError, match=r'"Lead days": the cell is empty. 2 rows .*row [13], row [57]'
+    ):
+        Problem.from_table(table, [], ["Price", "Lead days"])
+    assert ideal(table, [], ["Price", "Lead days"], skip_bad_rows=True) == [80, 5]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"maximize": ["Quality"]}, '"good" is not a number. If the words .* --levels'),
+        (
+            {"levels": {"Quality": ["poor", "good"]}},
+            'row 3, column "Quality": "fair" is not one of',
+        ),
+        ({"levels": {"Quality": ["poor", "Poor"]}}, "twice"),
+        ({"levels": {"Quality": "poor,good"}}, "must be a list"),
+        ({"targets": {"pH": "neutral"}}, "must be a number"),
+        ({"targets": {"pH": 7}, "maximize": ["pH"]}, "has a target"),
+    ],
+)
+def test_faulty_levels_and_targets(options, message):
+    with pytest.raises(PrefnetError, match=message):
+        Problem.from_table(FAULTS / "suppliers.csv", minimize=["Price"], **options)
+
+
+def test_words_on_the_command_line(cli):
+    flags = [
+        "--minimize",
+        "Price",
+        "--levels",
+        "Quality=poor,fair,good,excellent",
+        "--target",
+        "pH=7",
+    ]
+    typed = ["limit Quality superb", "limit Quality>=excellent", "finish"]
+    ended = cli("solve", FAULTS / "suppliers.csv", *flags, "--label", "Supplier", typed=typed)
+    assert '"superb" is not one of' in ended.out
+    assert "after 0 questions: Gamma" in ended.out
+
+
+def test_a_frame_gives_its_index_and_its_order_of_words():
+    grades = pd.Categorical(["low", "high", "mid"], ["low", "mid", "high"], ordered=True)
+    frame = pd.DataFrame({"grade": grades, "cost": [1, 9, 9]}, index=["A", "B", "C"])
+    assert prefnet.front(Problem.from_table(frame, ["grade"], ["cost"])).labels == ["B", "A"]
+    on_its_side = pd.read_csv(FAULTS / "criteria-as-rows.csv", index_col=0)
+    assert ideal(on_its_side, ["payload"], ["price"]) == [1200, 39000]
+
+
+def test_criteria_as_rows():
+    problem = Problem.from_table(FAULTS / "criteria-as-rows.csv", ["payload"], ["price"])
+    found = prefnet.front(problem)
+    assert (found.labels, found.z[:, 1].tolist()) == (
+        ["Birch", "Alder", "Cedar"],
+        [47e3, 41e3, 39e3],
+    )
+    with pytest.raises(PrefnetError, match='column 3, row "b": "x" is not a number'):
+        Problem.from_table(write("t.csv", "Vans\n,P,Q\na,1,2\nb,3,x"), ["a", "b"])
+    with pytest.raises(PrefnetError, match='"weight" must be about the criteria'):
+        Problem.from_table(write("t.csv", ",weight,P,Q\na,0.4,1,2\nb,0.6,3,1"), ["a", "b"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        (FAULTS / "spaces.txt").read_text(),
+        "  cost   mass \n   1,0    9,5\n   2,5    4,0 \n   6,0    1,5\n",
+        '# name cost mass\n"two words" 1 9.5\nplain 6e0 1.5\n',
+    ],
+)
+def test_blanks_separate_columns(text):
+    assert ideal(write("t.txt", text), [], ["cost", "mass"]) == [1, 1.5]
+
+
+def test_a_name_with_a_blank_does_not_shift_the_columns():
+    with pytest.raises(PrefnetError, match="row 2: it has 4 cells"):
+        ideal(write("t.txt", "name cost mass\nmodel 3 1 9\nother 6 2"), [], ["cost", "mass"])
