@@ -23,10 +23,11 @@ Merit = Callable[[Array], Array]  # z (j, k) to (j,), higher being better
 _NEAR, _FAR = 200, 100  # calls that the emulator goes through: around the starts, and elsewhere
 _GENERATIONS, _MOVES = 6, 40
 _RADII = (0.01, 0.6)  # of a search, as shares of the bounds; drawn on a log scale
+_SPARSE = 2  # the neighbour whose distance is the least radius
 _BLIND = 0.15  # the share of calls that ignore the emulator, in case it misleads
 _APART = 0.05  # the least distance from earlier calls, as a share of the radius
 _TIE = 0.003
-_EXTREME = 0.25  # the share of spread-out merits that seek one objective's best
+_EXTREME = 0.4  # the share of spread-out merits that seek one objective's best
 
 
 def spread_merits(known: Evaluated, count: int, rng: np.random.Generator) -> list[Merit]:
@@ -107,7 +108,10 @@ class _Search:
     def run(self, start: Array, merit: Merit) -> Array:
         """A new point (n,) near `start` (n,), both as shares of the bounds."""
         rng = self.rng
-        radius = np.exp(rng.uniform(*np.log(_RADII)))
+        # Where calls are still sparse, a short step would teach little.
+        gaps = np.sort(np.abs(self.worked - start).max(axis=1))
+        least = np.clip(gaps[min(_SPARSE, len(gaps) - 1)], _RADII[0], _RADII[1] / 2)
+        radius = np.exp(rng.uniform(np.log(least), np.log(_RADII[1])))
         if rng.random() < _BLIND:
             ranked = self._leaps(start)
         else:
