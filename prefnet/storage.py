@@ -15,7 +15,7 @@ from typing import Any
 from filelock import FileLock
 
 from solvers.errors import PrefnetError, StorageError
-from solvers.reading.text import FilePath, decode, read_bytes
+from solvers.reading.text import FilePath, checked_path, decode, read_bytes
 
 VERSIONS = {"study": 2, "model": 2}
 _LARGEST = 2**31  # a study holds its problem, so it may outgrow the limit on problem files
@@ -26,7 +26,7 @@ _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0, 1.5)  # seconds
 
 def write_atomically(path: FilePath, content: bytes) -> None:
     """Replace the file at `path`, creating its directory if need be."""
-    target = Path(path).resolve()
+    target = checked_path(path).resolve()
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -133,7 +133,7 @@ class GuardedFile:
     """A file that is replaced only while it still holds what this process last saw in it."""
 
     def __init__(self, path: FilePath, content: bytes | None = None) -> None:
-        self.path = Path(path)
+        self.path = checked_path(path)
         self._absolute = self.path.resolve()
         self._digest = None if content is None else hashlib.sha256(content).digest()
         if content is None and self.path.exists():

@@ -98,7 +98,7 @@ def fit(
             raise PrefnetError(
                 f"{name} must come from Preferences, such as Preferences.ratings or .from_frame."
             )
-    is_pooled = pooling and len(data.people or ()) > 1
+    is_pooled = bool(pooling) and len(data.people or ()) > 1
     for_networks: dict[str, Any] = {
         "hidden": hidden,
         "trainer": trainer,

@@ -16,7 +16,7 @@ from solvers import checks
 from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError, quote
 from solvers.problem.objective import Objective
-from solvers.reading.sheet import column_names
+from solvers.reading.sheet import column_name, column_names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,6 +89,9 @@ class Preferences:
 
         more, less, sets, free, categories, covariates = map(
             column_names, (maximize, minimize, set, free, categories, covariates)
+        )
+        rating, choice, rank, group, available = map(
+            column_name, (rating, choice, rank, group, available)
         )
         columns = Columns(
             more, less, rating, choice, rank, sets, group, free, categories, covariates, available
@@ -361,7 +364,7 @@ def _by_name(names: Names, tables: Sequence[Any]) -> tuple[Names, list[Any]]:
     """Frames with their columns in one order: that of `names`, or else the first frame's own."""
     headers = [list(getattr(table, "columns", ())) for table in tables]
     is_named = bool(headers[0]) and all(isinstance(name, str) for name in headers[0])
-    order = list(names) if names is not None and set(names) == set(headers[0]) else headers[0]
+    order = column_names(names) if set(column_names(names)) == set(headers[0]) else headers[0]
     ordered = [
         table[order] if is_named and set(header) == set(order) else table
         for table, header in zip(tables, headers, strict=True)

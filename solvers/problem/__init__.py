@@ -294,9 +294,9 @@ class Problem(display.Displayed):
         """
         from solvers.problem.alternatives import criteria, read_alternatives
         from solvers.reading.frames import Frame, is_frame, labelled
-        from solvers.reading.sheet import Sheet, column_names
+        from solvers.reading.sheet import Sheet, column_name, column_names
 
-        wanted = criteria(maximize, minimize, levels, targets)
+        wanted, label = criteria(maximize, minimize, levels, targets), column_name(label)
         if len(wanted) < 2:
             what = "the frame" if is_frame(path) else path
             raise PrefnetError(f"Name at least two columns of {what} to maximise or minimise.")

@@ -48,12 +48,12 @@ class Frame(Sheet):
             raise PrefnetError(f"Expected a data frame, not {type(frame).__name__}.")
         try:
             self._columns = _columns_of(frame)
+            sizes = {len(column) for column in self._columns.values()}
         except (TypeError, ValueError) as error:
             raise PrefnetError(f"The frame cannot be read: {error}.") from None
         self.header = [" ".join(str(name).split()) for name in self._columns]
         self.path, self.decimal, self.delimiter = "The frame", None, ","
         self.hidden, self.bad_rows, self.rows = 0, {}, []
-        sizes = {len(column) for column in self._columns.values()}
         if len(sizes) != 1 or not (size := sizes.pop()):
             raise PrefnetError("The frame has no rows, or columns of different lengths.")
         self._size = size

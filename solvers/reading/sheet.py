@@ -265,7 +265,14 @@ class Sheet:
 
 
 def column_names(given: str | Iterable[str] | None) -> list[str]:
-    return [given] if isinstance(given, str) else [str(name) for name in given or ()]
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return [str(name) for name in given]
+    return [] if given is None else [str(given)]
+
+
+def column_name(given: object) -> str | None:
+    """A frame's columns may be numbered."""
+    return None if given is None else str(given)
 
 
 def _numeral(cell: Cell) -> Numeral:
@@ -275,13 +282,14 @@ def _numeral(cell: Cell) -> Numeral:
 
 
 def _in_all_forms(grids: Iterable[Grid], names: set[str], may_turn: bool) -> Iterator[Grid]:
-    """Each grid as it is, and then in the ways to try if it lacks some of the `names`."""
+    """Each grid as it is, and on its side if one of the `names` leads a row of numbers."""
     for grid in grids:
+        led = [cells for _, cells in grid.rows[:_HEADER_WITHIN] if folded(cells[0]) in names]
+        is_turned = any(len(cells) > 1 and _numeral(cells[1])[:2] != (None, None) for cells in led)
+        is_upright = any(len(names & set(map(folded, cells))) > 1 for cells in led)
+        if may_turn and not is_upright and (is_turned or len({folded(c[0]) for c in led}) > 1):
+            yield turned(grid)
         yield grid
-        if len(names) > 1 and may_turn:
-            first = {folded(cells[0]) for _, cells in grid.rows}
-            if len(names & first) > 1:
-                yield turned(grid)
 
 
 def _header_of(grid: Grid, names: set[str]) -> tuple[tuple[int, int], int] | None:

@@ -22,6 +22,12 @@ _MARKS = (
 )
 
 
+def checked_path(path: object) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise PrefnetError(f"Expected the path of a file, not {type(path).__name__}.")
+    return Path(path)
+
+
 def suffix_of(path: FilePath) -> str:
     """The file's type, in lower case and without a final .gz."""
     return Path(Path(path).name.lower().removesuffix(".gz")).suffix
@@ -37,7 +43,7 @@ def read_bytes(path: FilePath, limit: int | None = None) -> bytes:
     limit = limit or limits.FILE_BYTES
     too_large = PrefnetError(f"{path} is larger than the limit of {limit // 2**20} MiB.")
     try:
-        if Path(path).stat().st_size > limit:
+        if checked_path(path).stat().st_size > limit:
             raise too_large
         with open(path, "rb") as file:
             source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file

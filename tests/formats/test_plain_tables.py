@@ -97,6 +97,8 @@ def test_criteria_as_rows():
     )
     with pytest.raises(PrefnetError, match='column 3, row "b": "x" is not a number'):
         Problem.from_table(write("t.csv", "Vans\n,P,Q\na,1,2\nb,3,x"), ["a", "b"])
+    with pytest.raises(PrefnetError, match=r'"prize"\. Did you mean "price"'):
+        Problem.from_table(FAULTS / "criteria-as-rows.csv", ["payload"], ["prize"])
     with pytest.raises(PrefnetError, match='"weight" must be about the criteria'):
         Problem.from_table(write("t.csv", ",weight,P,Q\na,0.4,1,2\nb,0.6,3,1"), ["a", "b"])
 
