@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import json
 import re
 import runpy
 import shlex
@@ -37,6 +38,21 @@ def test_the_code_on_a_page_runs(page, cli, monkeypatch):
             finished = cli(*shlex.split(command, comments=True), typed=["quit"])
             assert finished.code == 0, (command, finished.err)
     plt.close("all")
+
+
+def test_the_notebook_runs():
+    names = {}
+    for cell in json.loads((EXAMPLES / "first_study.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    plt.close("all")
+    assert names["study"].result.z[1] <= 5
+
+
+def test_the_demo_is_short(cli):
+    lines = cli("demo").out.splitlines()
+    assert len(lines) < 36
+    assert float(re.search(r"Quality: ([\d.]+)", lines[-2])[1]) > 97
 
 
 def test_the_portfolio_example_obeys_its_new_constraint():

@@ -6,7 +6,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 OUT = ("--out", "--output", "-o")
-_METHODS = "ensemble, ffann, tchebycheff, acp, aksoy, cones, reduced-gradient or utopian."
+_METHODS = (
+    "ensemble, ffann, tchebycheff, reference-point, nimbus, acp, aksoy, cones, reduced-gradient "
+    "or utopian."
+)
 
 
 def for_tables(text: str, *names: str, metavar: str | None = None) -> Any:

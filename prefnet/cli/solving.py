@@ -22,20 +22,6 @@ if TYPE_CHECKING:
     from solvers.problem import Problem
 
 
-def demo(method: o.Method = "ensemble", seed: o.Seed = 0, logdir: o.Logdir = None) -> None:
-    """Solve the 1996 paper's example with a simulated person."""
-    screen = Screen()
-    with screen.busy("Setting up"):
-        from prefnet.benchmark import paper_example
-        from prefnet.study import Study
-
-        study = Study(paper_example(), method, seed, logdir=logdir)
-    screen.summary(study.problem.summary())
-    screen.say("A simulated person answers, in multiples of five.")
-    screen.say("They want to be near the ideal, by the L4 distance.")
-    _conduct(study, screen, Simulation("l4", "rounding=5"), as_json=False, verbose=True)
-
-
 def solve(
     file: o.ProblemFile,
     new: NewStudy,
@@ -172,7 +158,6 @@ def _conduct(
     screen: Screen,
     simulation: Simulation,
     as_json: bool,
-    verbose: bool = False,
     again: str = "",
 ) -> None:
     """Take a study to its end, or say how to go on with it."""
@@ -184,7 +169,7 @@ def _conduct(
         screen.say(f"Answers are saved in {study.path}.")
     try:
         if simulation.simulate:
-            _simulate(study, screen, simulation, verbose)
+            _simulate(study, screen, simulation)
         elif not Terminal(study.conductor, screen).run():
             screen.say(_way_back(study, again))
             return
@@ -204,16 +189,6 @@ def _conduct(
         print(json.dumps(result.to_dict(), indent=2))
     else:
         screen.result(result)
-    if verbose:
-        from prefnet.benchmark import Quality, value_function
-
-        quality = Quality(study.problem, value_function(simulation.simulate or "", study.problem))(
-            result.z
-        )
-        screen.say()
-        screen.say(
-            f"Quality: {quality:.2f}, where 100 is the simulated person's true optimum.", "bold"
-        )
 
 
 def _show_best(study: Study, screen: Screen) -> None:
@@ -222,7 +197,7 @@ def _show_best(study: Study, screen: Screen) -> None:
         screen.result(best)
 
 
-def _simulate(study: Study, screen: Screen, simulation: Simulation, verbose: bool) -> None:
+def _simulate(study: Study, screen: Screen, simulation: Simulation) -> None:
     from prefnet.benchmark.people import SimulatedDM
     from prefnet.benchmark.values import value_over
 
@@ -235,9 +210,6 @@ def _simulate(study: Study, screen: Screen, simulation: Simulation, verbose: boo
             if (question := study.ask()) is None:
                 return
             person.steer_or_answer(study, question)
-        if verbose:
-            screen.question(question)
-            screen.say(f"Simulated answer: {study.conductor.history.answers[-1].described}")
 
 
 def _way_back(study: Study, again: str) -> str:

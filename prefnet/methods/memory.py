@@ -16,7 +16,7 @@ class Fit(Struct):
 class Memory(Struct):
     seed: int | None = None  # of the members' draws from the prior, which they keep throughout
     fits: dict[str, Fit] = field(default_factory=dict)
-    extreme_points: list[list[float]] = field(default_factory=list)  # z, kept for Step 5
+    extreme_points: list[list[float]] = field(default_factory=list)  # z, for the next search
     best: int | None = None  # the stored solution recommended
     answers: int = 0  # when this many answers had been given
     digest: int | None = None  # of what they said, which shows if one has been revised since
