@@ -15,6 +15,7 @@ import pandas as pd
 
 from experiments import choice_baselines as baselines
 from experiments.common import command_line, data_files, print_table, run
+from experiments.figures import bar_panels
 from prefnet import Preferences, fit
 from solvers.checks import Array
 
@@ -111,10 +112,11 @@ def accuracy(arguments: Namespace) -> None:
     others = [m for m in BASELINES if m != "xlogit" or importlib.util.find_spec("xlogit")]
     methods = ["prefnet", *others]
     results = run(measured, [(file, m, 1) for file in files for m in methods], arguments)
-    losses, hits, times = [], [], []
+    losses, hits, times, panels = [], [], [], {}
     for file in files:
         own = {method: results[file, method, 1] for method in methods}
         each = {method: np.array(result["losses"]) for method, result in own.items()}
+        panels[file.stem] = {method: float(each[method].mean()) for method in methods}
         best, person = min(others, key=lambda m: each[m].mean()), own["prefnet"]["person"]
         lead = _by_person(each["prefnet"] - each[best], person)
         losses.append([file.stem, *(_by_person(each[m], person) for m in methods), lead])
@@ -127,6 +129,8 @@ def accuracy(arguments: Namespace) -> None:
     )
     print_table("Hit rate, and in brackets what each claims", ["data", *methods], hits)
     print_table("CPU seconds", ["data", *methods], times)
+    if arguments.figure and panels:
+        bar_panels(arguments.figure, panels, "log-loss (lower is better)")
 
 
 def growth(arguments: Namespace) -> None:
@@ -144,6 +148,8 @@ def growth(arguments: Namespace) -> None:
 PARTS = {"accuracy": accuracy, "growth": growth}
 
 if __name__ == "__main__":
-    chosen = command_line(__doc__, list(PARTS)).parse_args()
+    parser = command_line(__doc__, list(PARTS))
+    parser.add_argument("--figure", type=Path, help="plot the log-losses")
+    chosen = parser.parse_args()
     for part in chosen.parts:
         PARTS[part](chosen)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colour-blind-safe palette, with a marker for each colour.
-_STYLES = (("#0072b2", "o"), ("#e69f00", "s"), ("#009e73", "^"))
+_STYLES = (("#0072b2", "o"), ("#e69f00", "s"), ("#009e73", "^"), ("#cc79a7", "D"))
 Curves = Mapping[str, tuple[Sequence[float], Sequence[float]]]
 
 
@@ -25,4 +25,25 @@ def shortfall_panels(path: Path, panels: Mapping[str, Curves], x_label: str) -> 
         ax.grid(axis="y", color="#e6eaef")
     axes[0].set_ylabel("100 − mean quality (lower is better)")
     axes[-1].legend(frameon=False)
+    figure.savefig(path, dpi=90)
+
+
+def bar_panels(
+    path: Path, panels: Mapping[str, Mapping[str, float]], y_label: str, *, log: bool = False
+) -> None:
+    """One panel a title, with a bar for each method."""
+    figure = Figure(figsize=(1.7 * len(panels) + 2, 2.8), layout="constrained")
+    axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for ax, (title, heights) in zip(axes, panels.items(), strict=True):
+        for place, (name, height) in enumerate(heights.items()):
+            bar = ax.bar(place, height, color=_STYLES[place][0], label=name, log=log)
+            ax.bar_label(
+                bar, fmt="{:.3g}" if height >= 1 or not log else "{:.2f}", fontsize="x-small"
+            )
+        ax.set(title=title, xticks=[])
+        ax.spines[["top", "right"]].set_visible(False)
+    axes[0].set_ylabel(y_label)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
     figure.savefig(path, dpi=90)
