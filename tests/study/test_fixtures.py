@@ -6,11 +6,13 @@ import shutil
 import pytest
 from torch import nn
 
-from prefnet import PreferenceModel, Study
-from tests.helpers import FIRST_METHODS, ROOT, assert_efficient, run, simulated
+from prefnet import PreferenceModel, Problem, Study
+from tests.helpers import FIRST_METHODS, METHODS, ROOT, assert_efficient, run, simulated
 
 FIXTURES = ROOT / "tests" / "fixtures"
 OWN = FIXTURES / "v1-own"
+SECOND = FIXTURES / "v2"
+SURVEY = {"person": [1, 1], "task": [0, 0], "brand": ["ash", "elm"], "price": [2, 4]}
 
 
 @pytest.mark.parametrize("method", FIRST_METHODS)
@@ -64,3 +66,59 @@ def test_saved_studies_with_an_undo_an_own_module_or_an_early_end(name):
     run(study, simulated(study.problem))
     assert_efficient(study.problem, study.result.z)
     assert len(json.loads(study.path.read_text())["withdrawn"]) == 1
+
+
+def expected_of_version_2(name):
+    return json.loads((SECOND / "expected.json").read_text())[name]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_study_of_version_2_opens_whole_and_continues(method):
+    saved = json.loads((SECOND / f"{method}.study.json").read_text())
+    study = Study.load(shutil.copy(SECOND / f"{method}.study.json", "s.json"))
+    assert [answer for _, answer in study.history] == [e["answer"] for e in saved["events"]]
+    assert study.ask().options.tolist() == saved["turns"][-1]["question"]["options"]
+    run(study, simulated(study.problem))
+    assert_efficient(study.problem, study.result.z)
+
+
+def test_saved_steers_and_words_keep_their_meaning():
+    study = Study.load(shutil.copy(SECOND / "steered.study.json", "s.json"))
+    result, expected = study.result, expected_of_version_2("steered")
+    assert (result.label, result.variables["note"]) == (expected["label"], expected["note"])
+    assert result.model.predict(result.z) == pytest.approx(expected["rating"])
+    assert study.limits == {"grade": 1}
+    kinds = [event["kind"] for event in json.loads(study.path.read_text())["events"]]
+    assert kinds == ["ratings", "limit", "aim", "critique", "reject", "accept"]
+    for _ in kinds[1:]:
+        study.undo()
+    assert (study.limits, study.ask().round) == ({}, 2)
+
+
+def simulator(called=None):
+    def gains(x):
+        (called if called is not None else []).append(x)
+        return x[0], (1 - x[0] ** 2 - x[1]) if x[1] < 0.9 else float("nan")
+
+    return Problem.from_simulator(gains, [(0, 1)] * 2, ["max", "max"], budget=40)
+
+
+def test_a_saved_simulator_study_keeps_its_calls():
+    called = []
+    study = Study.load(
+        shutil.copy(SECOND / "simulator.study.json", "s.json"), problem=simulator(called)
+    )
+    assert (len(study.calls), len(called)) == (expected_of_version_2("calls"), 0)
+    assert any(call.error for call in study.calls)
+    study.ask()
+    assert len(called) == 40 - expected_of_version_2("calls")
+
+
+def test_models_of_version_2_predict_as_they_did():
+    networks, tastes = (
+        PreferenceModel.load(SECOND / f"{n}.model.json") for n in ("concave", "tastes")
+    )
+    assert networks.predict([[0.2, 0.7], [0.9, 0.1]], 1) == pytest.approx(
+        expected_of_version_2("concave")
+    )
+    assert tastes.probabilities(SURVEY) == pytest.approx(expected_of_version_2("tastes"))
