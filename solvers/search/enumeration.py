@@ -27,7 +27,8 @@ def rest_of_front(
 ) -> tuple[list[Solution], bool]:
     """Up to `wanted` solutions that none `known` dominates, and whether no other is left.
 
-    The `deadline` is on the clock of `time.monotonic`.
+    The `deadline` is on the clock of `time.monotonic`, and a person in a hurry brings it forward.
+    Without one, the solutions are needed for a question.
     """
     k, found, is_proved = subproblems.count, list[Solution](), True
     corners, empty = np.full((1, k), -np.inf), set[bytes]()
@@ -37,7 +38,8 @@ def rest_of_front(
     margins = subproblems.strict_margins()
     for solves in itertools.count():
         untried = [c for c in corners if c.tobytes() not in empty and (c + margins <= 1).all()]
-        is_late = time.monotonic() > deadline or watch.current().is_hurried
+        is_hurried = watch.current().is_hurried and np.isfinite(deadline)
+        is_late = is_hurried or time.monotonic() > deadline
         if not untried or len(found) == wanted or solves == most_solves or is_late:
             break
         watch.current().begin(

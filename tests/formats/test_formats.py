@@ -312,8 +312,9 @@ def test_candidates_lie_on_the_published_front(name):
     assert (problem.signs * prefnet.ranges(problem).ideal).tolist() == (problem.signs * front).max(
         axis=0
     ).tolist()
-    questions = run(prefnet.Study(problem, **QUICK["ensemble"]), simulated(problem))
+    questions = run(prefnet.Study(problem, strict=True, **QUICK["ensemble"]), simulated(problem))
     assert all(is_among(z, front) for z in shown_solutions(questions))
+    assert is_among(prefnet.solve(problem, simulated(problem), **QUICK["ensemble"]).z, front)
 
 
 @pytest.mark.parametrize("name", ["10-12-844-a", "22-8-25-a"])

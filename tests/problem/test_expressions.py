@@ -35,7 +35,7 @@ def test_values(text, expected):
     ("text", "message"),
     [
         ("x + yy <= 1", 'unknown name "yy" at character 5.*Did you mean "y"'),
-        ("sin(x) <= 1", 'unknown function "sin"'),
+        ("gamma(x) <= 1", 'unknown function "gamma"'),
         ("x + * y <= 1", r'unexpected "\*" at character 5'),
         ("(x + y", "never closed at character 1"),
         ("x <=", "ends too early"),

@@ -87,8 +87,8 @@ def test_a_nonconvex_cvxpy_model_with_a_nonlinear_equality():
     assert prefnet.ranges(problem).ideal == pytest.approx((1, 2**0.5), abs=1e-5)
 
 
-def test_a_nonconvex_integer_problem_is_refused():
+def test_an_unbounded_nonconvex_integer_problem_is_refused():
     text = '[variables]\nx = { max = 3, type = "integer" }\n'
     text += '[objectives]\na = { max = "x^2" }\nb = { max = "x" }'
-    with pytest.raises(prefnet.PrefnetError, match="integer variables and is not convex"):
+    with pytest.raises(prefnet.UnboundedError, match='"a" is unbounded'):
         prefnet.Study(prefnet.load_problem(write("p.toml", text)))
