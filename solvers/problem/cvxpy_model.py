@@ -28,8 +28,6 @@ _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "boolean", "integer", "bounds"}
 class CvxpyModel(Program):
     """x lists the variables in the order they were created, each flattened row by row."""
 
-    enumerable = 5000
-
     def __init__(self, objectives: Mapping[str, Any], constraints: Mapping[str, Any]) -> None:
         _check(objectives, constraints)
         items = [*(goal.args[0] for goal in objectives.values()), *constraints.values()]
@@ -45,6 +43,7 @@ class CvxpyModel(Program):
             for v in self.variables
             for name, value in v.attributes.items()
         )
+        self.enumerable = 5000 if self.has_plain_variables else 0
         self.box = Region.box(*map(np.concatenate, zip(*map(box_of, self.variables), strict=True)))
         self.rows: dict[str, Any] = {}
         others: dict[str, Any] = {}
@@ -102,6 +101,17 @@ class CvxpyModel(Program):
     def constraint_values(self, x: Array) -> Array:
         with self._at(x):
             return np.concatenate([[], *(np.ravel(_excess(g), order="F") for g in self.others)])
+
+    def values_at(self, points: Array) -> tuple[Array, Array]:
+        """cvxpy gives `inv_pos(-1)` a value, although the point is outside its domain."""
+        z, g = super().values_at(points)
+        parts = self.objectives + [side for limit in self.others for side in limit.args]
+        domain = [edge for part in parts for edge in part.domain]
+        for i, x in enumerate(points):
+            with self._at(x):
+                if not all(edge.value(1e-12) for edge in domain):
+                    z[i] = np.nan
+        return z, g
 
     def constraint_name(self, entry: int) -> str:
         return self._owners[entry]

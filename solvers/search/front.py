@@ -18,6 +18,7 @@ from solvers.subproblems import watch
 from solvers.subproblems.base import SAME, Solution, Subproblems
 
 CORNERS = "These are all the corners of the front, which also holds edges and faces between them."
+_NO_OTHER = "No other solution was found, but the solver's tolerances may hide some."
 _MOST_POINTS = 10_000
 _MOST_OBJECTIVES_FOR_CORNERS = 10  # beyond it, one call to Qhull can take hours
 
@@ -47,6 +48,8 @@ def find_front(subproblems: Subproblems, count: int, seconds: float) -> Found:
             subproblems, known, _MOST_POINTS, 10 * _MOST_POINTS, deadline
         )
         found = _undominated(subproblems, known + rest, 0)
+        if is_whole and subproblems.is_curved:
+            return Found(found, False, [_NO_OTHER], surveyed)
         late = f"Listing all of it would take more than the {seconds:g} seconds allowed."
         notes = [] if is_whole else [_sample_note(found), *[late] * (time.monotonic() > deadline)]
         return Found(found, is_whole, notes, surveyed)

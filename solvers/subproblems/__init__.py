@@ -32,11 +32,12 @@ def subproblems_for(
         from solvers.subproblems.linear import LinearSubproblems
 
         return LinearSubproblems(problem, program, linear, time_limit, solver)
-    if problem.is_convex:
+    is_small = problem.has_integers and program.region.grid_size <= program.enumerable
+    if problem.is_convex and (solver or not is_small):
         from solvers.subproblems.conic import ConicSubproblems
 
         return ConicSubproblems(problem, program, time_limit, solver)
-    if problem.has_integers and program.region.grid_size <= program.enumerable:
+    if is_small:
         from solvers.subproblems.enumerated import EnumeratedSubproblems
 
         return EnumeratedSubproblems(problem, program)

@@ -64,6 +64,7 @@ class Subproblems(ABC):
     is_convex_set = False  # whether mixtures of feasible points are feasible
     is_local = False  # whether optima are only local
     can_hasten = False  # whether it heeds `haste`
+    is_curved = False  # whether a solver's tolerances decide which points differ
     spends_calls = False  # whether its listing is only what `explore` has found so far
     slack = 0.0  # how far a floor at a known point is lowered, to leave the solver room
     resolution = 1e-9  # relative accuracy of objective values

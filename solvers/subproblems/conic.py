@@ -27,7 +27,7 @@ _FAR = 1e5  # an interior-point solver may call a point out here optimal when no
 class ConicSubproblems(Subproblems):
     """Each shape of subproblem is compiled once, and solved again with new parameters."""
 
-    slack, resolution = 1e-7, 1e-6
+    slack, resolution, is_curved = 1e-7, 1e-6, True
 
     def __init__(
         self, problem: Problem, program: Program, time_limit: float | None, solver: str | None
@@ -131,9 +131,9 @@ class ConicSubproblems(Subproblems):
 
     def _values_just_inside(self, x: Array) -> Array:
         """Objective values for an x that rounding has left a hair outside a root's domain."""
-        rng = np.random.default_rng(0)
+        rng, scale = np.random.default_rng(0), (1 + np.abs(x)) * ~self.program.region.integer
         for size in np.geomspace(1e-10, 1e-7, 200):
-            z = self.program.objective_values(x + size * (1 + np.abs(x)) * rng.normal(size=len(x)))
+            z = self.program.objective_values(x + size * scale * rng.normal(size=len(x)))
             if np.isfinite(z).all():
                 return z
         raise SolverError(

@@ -1,4 +1,4 @@
-"""Subproblems of a small nonconvex program in whole numbers, by trying every point."""
+"""Subproblems of a small nonlinear program in whole numbers, by trying every point."""
 
 import numpy as np
 

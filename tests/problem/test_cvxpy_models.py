@@ -81,13 +81,21 @@ def test_many_scalar_variables():
     assert prefnet.ranges(problem).ideal == pytest.approx([300, 1])
 
 
-def test_integers_under_logarithms():
+@pytest.mark.parametrize("solver", [None, "SCIP"])
+def test_integers_under_logarithms(solver):
     problem = prefnet.load_problem(CASES / "faults" / "integer-log.toml")
-    assert prefnet.ranges(problem, time_limit=60).ideal == pytest.approx([np.log(100), 5])
+    assert prefnet.ranges(problem, time_limit=60, solver=solver).ideal == pytest.approx(
+        [np.log(100), 5]
+    )
     n = cp.Variable(2, integer=True, bounds=[0, 6])
     goals = {"risk": cp.Minimize(cp.sum(cp.exp(-n / 2))), "cost": cp.Minimize(n @ [2, 3])}
-    ideal = prefnet.ranges(Problem.from_cvxpy(goals, [cp.sum(n) <= 7])).ideal
+    ideal = prefnet.ranges(Problem.from_cvxpy(goals, [cp.sum(n) <= 7]), solver=solver).ideal
     assert ideal == pytest.approx([np.exp(-1.5) + np.exp(-2), 0])
+
+
+def test_entropy_with_many_integers_is_refused():
+    n = cp.Variable(2, integer=True, bounds=[0, 600])
+    goals = {"risk": cp.Minimize(-n[0]), "cost": cp.Minimize(n @ [2, 3])}
     with pytest.raises(PrefnetError, match="entr"):
         prefnet.ranges(Problem.from_cvxpy(goals, [cp.sum(cp.entr(n)) >= -5]))
 

@@ -1,4 +1,4 @@
-"""Nonconvex problems with whole numbers, against brute force."""
+"""Nonlinear problems with whole numbers, against brute force."""
 
 import itertools
 
@@ -131,3 +131,22 @@ def test_kinks_constants_and_single_precision_are_not_cut_gradients():
     goals = [lambda x: (x - 0.618).abs().max(), lambda x: (50 + x.float().sin()).sum()]
     goals += [lambda x: torch.tensor(1.0), lambda x: (300 * x).sin().sum() + x.floor().sum()]
     assert len(Problem.from_functions(goals, [(0, 1)] * 60).objectives) == 4
+
+
+def test_a_convex_model_keeps_to_its_domain():
+    n = cp.Variable(2, integer=True, bounds=[-2, 5])
+    goals = {"gain": cp.Maximize(cp.log(n[0])), "cost": cp.Minimize(cp.inv_pos(n[1]) + cp.sum(n))}
+    problem = Problem.from_cvxpy(goals, [])
+    found = prefnet.front(problem)
+    assert found.z == pytest.approx(np.array([(np.log(a), a + 2) for a in range(5, 0, -1)]))
+    assert found.is_complete
+    with pytest.raises(prefnet.SolverError, match="undefined or infinite"):
+        prefnet.front(problem, solver="SCIP")
+
+
+def test_a_curved_front_by_a_solver_is_not_called_whole():
+    n = cp.Variable(2, integer=True, bounds=[1, 4])
+    goals = {"gain": cp.Maximize(cp.sum(n)), "cost": cp.Minimize(cp.sum_squares(n))}
+    found = prefnet.front(Problem.from_cvxpy(goals, []), solver="SCIP")
+    assert found.z.tolist() == [[8, 32], [7, 25], [6, 18], [5, 13], [4, 8], [3, 5], [2, 2]]
+    assert not found.is_complete
