@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from solvers.problem.stored import Details
 from solvers.problem.table import Table
 from solvers.reading.sheet import GAPS, Sheet, as_text, column_names, folded
 
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
 _NO_YES = dict.fromkeys(("no", "n", "false", "✗"), 0) | dict.fromkeys(("yes", "y", "true", "✓"), 1)
 
 
@@ -45,6 +47,8 @@ def criteria(maximize: Any, minimize: Any, levels: Any, targets: Any) -> list[Cr
             raise PrefnetError(
                 f"The target for {quote(name)} must be a number, not {quote(target)}."
             )
+        if folded(name) in words:
+            raise PrefnetError(f"{quote(name)} can have levels or a target, but not both.")
         if folded(name) in map(folded, more):
             raise PrefnetError(f"{quote(name)} has a target, so more of it cannot be better.")
     return [
@@ -102,7 +106,12 @@ def _read(sheet: Sheet, column: int, criterion: Criterion) -> tuple[Array, Objec
         values = _ranks(sheet, column, places, levels)
         return values, Objective(name, criterion.sense, levels=tuple(levels))
     values, unit = sheet.numbers(column)
-    if np.isnan(values).all() and len(words := _words(sheet, column)) > 1:
+    words = _words(sheet, column) if np.isnan(values).all() else []
+    if words and all(map(_DATE.match, words)):
+        raise PrefnetError(
+            f"{sheet.place(0, column)}: {quote(words[0])} is a date. Give it as a number of days."
+        )
+    if len(words) > 1:
         raise PrefnetError(
             f"{sheet.place(0, column)}: {quote(sheet.texts(column)[0])} is not a number. If the "
             f"words ({listing(words, 5)}) have an order, give it with --levels (levels=)."
@@ -138,5 +147,5 @@ def _details(sheet: Sheet, used: Sequence[int | None], rows: list[int]) -> Detai
     others = [i for i, heading in enumerate(sheet.header) if heading and i not in used]
     if not others:
         return None
-    cells = {str(row): list(map(as_text, sheet.row(row, others))) for row in rows}
-    return Details([sheet.header[i] for i in others], cells)
+    cells = {str(row): sheet.own_values(row, others) for row in rows}
+    return Details([sheet.header[i] for i in others], cells, sheet.is_typed)

@@ -9,6 +9,7 @@ from solvers.problem.dominance import nondominated
 from solvers.problem.objective import Objective, signs_of
 from solvers.problem.stored import Details
 from solvers.problem.table import Table
+from solvers.reading.cells import as_plain
 
 
 def read_optuna(study: Any) -> tuple[tuple[Objective, ...], tuple[str, ...], Table, str]:
@@ -35,13 +36,13 @@ def read_optuna(study: Any) -> tuple[tuple[Objective, ...], tuple[str, ...], Tab
     points = np.array([trial.values for trial in trials], dtype=float)
     front = [trials[i] for i in nondominated(points * signs_of(objectives))]
     header = list(dict.fromkeys(name for trial in front for name in trial.params))
-    cells = {str(t.number): [str(t.params.get(name, "")) for name in header] for t in front}
+    cells = {str(t.number): [as_plain(t.params.get(name, "")) for name in header] for t in front}
     table = Table(
         points,
         tuple(f"trial {trial.number}" for trial in trials),
         np.array([trial.number for trial in trials]),
         len(every) - len(trials),
-        details=Details(header, cells),
+        details=Details(header, cells, is_typed=True),
     )
     is_unnamed = study.study_name.startswith("no-name-")
     return objectives, ("trial",), table, "" if is_unnamed else study.study_name

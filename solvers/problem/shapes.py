@@ -1,6 +1,5 @@
 """A flat solution back in the shapes that its variables' names show."""
 
-import csv
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +8,10 @@ import numpy as np
 
 from solvers.checks import Array
 
-_INDEXED = re.compile(r"(.+?)(?:\[([^\[\]]+)\]|\(([^()]+)\))")
+# Pyomo puts a label in quotes if it could pass for a number, or holds a comma or a bracket.
+_QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
+_LABEL = re.compile(rf"(?:^|,)({_QUOTED}|[^,]*)")
+_INDEXED = re.compile(rf"(.+?)(?:\[((?:{_QUOTED}|[^\[\]'\"])+)\]|\(([^()]+)\))")
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -30,13 +32,14 @@ def shaped(entries: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _index(text: str) -> Any:
-    """Pyomo puts a label in single quotes if it could pass for a number or holds a comma."""
-    labels = next(csv.reader([text], quotechar="'", escapechar="\\"))
-    parts = tuple(
-        int(label) if _WHOLE.fullmatch(label) and f"'{label}'" not in text else label
-        for label in labels
-    )
+    parts = tuple(map(_label, _LABEL.findall(text)))
     return parts if len(parts) > 1 else parts[0]
+
+
+def _label(text: str) -> Any:
+    if re.fullmatch(_QUOTED, text):
+        return re.sub(r"\\(.)", r"\1", text[1:-1])
+    return int(text) if _WHOLE.fullmatch(text) else text
 
 
 def _as_array(entries: dict[Any, float]) -> Any:

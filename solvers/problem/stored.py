@@ -70,11 +70,12 @@ class StoredRegion(Struct):
         )
 
 
-class Details(Struct):
+class Details(Struct, omit_defaults=True):
     """A table's other columns. Only nondominated rows are ever shown, so only theirs are kept."""
 
     header: list[str]
-    cells: dict[str, list[str]]  # by the row's x
+    cells: dict[str, list[str | bool | int | float | None]]  # by the row's x; "" is a gap
+    is_typed: bool = False  # if not, they are a file's text, which may spell a number
 
 
 class StoredTable(Struct, tag="table", omit_defaults=True):

@@ -42,14 +42,17 @@ class Table(Statement):
         return (self.labels[index] if self.labels else "") or f"row {row + 1}"
 
     def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
-        details = self.details
-        cells = details.cells.get(str(int(x[0])), []) if details else []
-        return [
-            pair for pair in zip(details.header if details else [], cells, strict=False) if pair[1]
-        ]
+        cells = self._cells(x)
+        return [(name, f"{v:.15g}" if isinstance(v, float) else str(v)) for name, v in cells]
 
     def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
-        return {name: _typed(text) for name, text in self.plan(variables, x)}
+        is_typed = self.details and self.details.is_typed
+        return {name: value if is_typed else _typed(value) for name, value in self._cells(x)}
+
+    def _cells(self, x: Array) -> list[tuple[str, Any]]:
+        details = self.details or Details([], {})
+        cells = details.cells.get(str(int(x[0])), [])
+        return [pair for pair in zip(details.header, cells, strict=False) if pair[1] != ""]
 
     def values(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         return self.entries(variables, x)

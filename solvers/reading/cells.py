@@ -8,12 +8,15 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from solvers import limits
 from solvers.errors import PrefnetError
 from solvers.reading.text import FilePath, decode
 from solvers.reading.workbook import sheets_of
 
 Cell = str | float
+Plain = str | bool | int | float | None
 Row = tuple[int, list[Cell]]
 _END = "end-of-file"
 
@@ -23,6 +26,13 @@ class Grid(NamedTuple):
     delimiter: str  # "" for a workbook
     hidden: int = 0  # how many rows are left out, since the workbook hides them
     is_turned: bool = False  # whether its rows are the file's columns
+
+
+def as_plain(value: Any) -> Plain:
+    """In its own type if a saved study can hold that, and otherwise as text."""
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    is_number = isinstance(value, int) or (isinstance(value, float) and np.isfinite(value))
+    return value if is_number or value is None else str(value)
 
 
 def turned(grid: Grid) -> Grid:

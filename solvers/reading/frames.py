@@ -9,7 +9,7 @@ import narwhals as nw
 import numpy as np
 
 from solvers.errors import PrefnetError
-from solvers.reading.cells import Cell
+from solvers.reading.cells import Cell, Plain, as_plain
 from solvers.reading.sheet import Sheet, as_text, folded
 
 
@@ -27,9 +27,13 @@ def labelled(frame: Any, wanted: Sequence[str], label: str | None) -> tuple[Any,
     names = {folded(name) for name in wanted}
     if not names & set(map(_folded, frame.columns)) and names & set(map(_folded, frame.index)):
         frame = frame.T
+    if frame.index.nlevels > 1:
+        joined = [", ".join(map(str, parts)) for parts in frame.index]
+        levels = [name for name in frame.index.names if name and name not in frame.columns]
+        frame = (frame.reset_index(levels) if levels else frame).set_axis(joined)
     index = frame.index
     is_counted = index.name is None and index.dtype.kind in "iu"
-    if is_counted or index.nlevels > 1 or (index.name or "index") in frame.columns:
+    if (is_counted and (index == np.arange(len(index))).all()) or (index.name or "index") in frame:
         return frame, label
     frame = frame.reset_index(names=index.name or "index")
     return frame, label or str(frame.columns[0])
@@ -41,6 +45,8 @@ def _folded(name: Any) -> str:
 
 class Frame(Sheet):
     """Rows are counted from 0, by their place. A dict of columns will do as well."""
+
+    is_typed = True
 
     def __init__(self, frame: Any, *, can_skip: bool = False) -> None:
         self.can_skip = can_skip
@@ -94,13 +100,25 @@ class Frame(Sheet):
         found = list(self._columns.values())
         return [_cell(_at(found[column], position)) for column in columns]
 
+    def own_values(self, position: int, columns: Sequence[int]) -> list[Plain]:
+        found = list(self._columns.values())
+        values = [_at(found[column], position) for column in columns]
+        return ["" if _cell(value) == "" else as_plain(value) for value in values]
+
 
 def _columns_of(frame: Any) -> dict[Any, Any]:
     if isinstance(frame, Mapping):
         return dict(frame)
     table = nw.from_native(frame)
     table = table.collect() if isinstance(table, nw.LazyFrame) else table
-    return {name: table.get_column(name) for name in table.columns}
+    return {name: _widened(table.get_column(name)) for name in table.columns}
+
+
+def _widened(column: Any) -> Any:
+    """A 32-bit 0.1 stays 0.1, and does not become 0.10000000149."""
+    if column.dtype != nw.Float32:
+        return column
+    return column.fill_null(np.nan).to_numpy().astype(np.float32).astype(str).astype(float)
 
 
 def _at(column: Any, position: int) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote, suggest
-from solvers.reading.cells import Cell, Grid, read_grids, turned
+from solvers.reading.cells import Cell, Grid, Plain, read_grids, turned
 from solvers.reading.numerals import Numeral, read_numeral
 from solvers.reading.text import FilePath, read_bytes
 from solvers.reading.workbook import Uncomputed
@@ -49,6 +49,7 @@ class Sheet:
     """
 
     is_turned = False
+    is_typed = False  # whether `own_values` gives more than text
     can_skip = True  # whether the caller has a way to leave bad rows out
 
     def __init__(
@@ -93,6 +94,9 @@ class Sheet:
             if self.delimiter and any(map(as_text, cells[width:])):
                 cause = f"it has {len(cells)} cells, and the header {width}"
                 self.mark_bad(position, None, f"{cause}; does a value hold an unquoted separator?")
+            elif self.delimiter == " " and len(cells) < width:
+                cause = f"it has {len(cells)} cells, and the header {width}"
+                self.mark_bad(position, None, f"{cause}; blanks do not show which is missing.")
         for position in range(max(2, len(self.rows) - _FOOTER), len(self.rows)):
             label = next(as_text(cell) for cell in self.rows[position][1] if as_text(cell))
             if _TOTALS.fullmatch(label):
@@ -238,6 +242,10 @@ class Sheet:
     def row(self, position: int, columns: Sequence[int]) -> list[Cell]:
         cells = self.rows[position][1]
         return [cells[column] if column < len(cells) else "" for column in columns]
+
+    def own_values(self, position: int, columns: Sequence[int]) -> list[Plain]:
+        """A row as the user has it, with "" for a gap."""
+        return list(map(as_text, self.row(position, columns)))
 
     def line(self, position: int) -> str:
         return f"{'column' if self.is_turned else 'row'} {self.rows[position][0]}"

@@ -1,5 +1,6 @@
 """Tables as people have them: frames, words, targets, and other layouts."""
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
@@ -58,6 +59,7 @@ def test_words_yes_and_no_a_target_and_gaps(read):
         ({"levels": {"Quality": "poor,good"}}, "must be a list"),
         ({"targets": {"pH": "neutral"}}, "must be a number"),
         ({"targets": {"pH": 7}, "maximize": ["pH"]}, "has a target"),
+        ({"targets": {"pH": 7}, "levels": {"pH": ["6", "7"]}}, "but not both"),
     ],
 )
 def test_faulty_levels_and_targets(options, message):
@@ -118,3 +120,37 @@ def test_blanks_separate_columns(text):
 def test_a_name_with_a_blank_does_not_shift_the_columns():
     with pytest.raises(PrefnetError, match="row 2: it has 4 cells"):
         ideal(write("t.txt", "name cost mass\nmodel 3 1 9\nother 6 2"), [], ["cost", "mass"])
+
+
+def test_a_short_row_between_blanks_is_refused():
+    table = write("t.txt", "cost mass speed year\n1 2 3 2001\n4 6 2002\n7 8 9 2003\n")
+    with pytest.raises(PrefnetError, match="row 3: it has 3 cells, and the header 4"):
+        Problem.from_table(table, ["speed"], ["cost"])
+
+
+def test_a_date_is_not_taken_for_a_word():
+    frame = pd.DataFrame({"due": pd.to_datetime(["2031-01-05", "2031-02-01"]), "cost": [2, 1]})
+    with pytest.raises(PrefnetError, match="is a date"):
+        Problem.from_table(frame, [], ["due", "cost"])
+
+
+@pytest.mark.parametrize(
+    ("index", "labels"),
+    [
+        ([40, 7], ["40", "7"]),
+        (pd.MultiIndex.from_tuples([("a", 1), ("b", 2)], names=["site", None]), ["a, 1", "b, 2"]),
+    ],
+)
+def test_any_index_names_the_rows(index, labels):
+    frame = pd.DataFrame({"p": [2, 1], "q": [1, 2]}, index=index)
+    assert prefnet.front(Problem.from_table(frame, ["p", "q"])).labels == labels
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_the_rest_of_a_frames_row_keeps_its_types(library):
+    rest = {"release": "1.10", "is_new": True, "count": 3, "size": 2.0}
+    columns = {name: [value] * 2 for name, value in rest.items()}
+    frame = library.DataFrame({"p": np.float32([0.1, 0]), "q": [1, 0]} | columns)
+    Study(Problem.from_table(frame, ["p", "q"]), path="s.json")
+    result = Study.load("s.json").finish()
+    assert (repr(result.variables), result.z[0]) == (repr(rest), 0.1)
