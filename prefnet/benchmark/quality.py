@@ -10,7 +10,9 @@ import numpy as np
 from prefnet.benchmark.people import ValueFunction
 from solvers import checks
 from solvers.checks import Array
+from solvers.errors import PrefnetError
 from solvers.problem import Problem
+from solvers.problem.simulator import Simulator
 from solvers.search.ascent import Surrogate, maximize_any, maximize_concave
 from solvers.search.ranges import survey
 from solvers.search.sampling import dispersed
@@ -25,7 +27,7 @@ class Quality:
     Args:
         problem: Any problem.
         value: The simulated person's value function.
-        front: All nondominated points (n, k), if you know them.
+        front: All nondominated points (n, k), if you know them. A simulator needs them.
         concave: Whether `value` is concave, which spares a local search.
 
     Example:
@@ -40,12 +42,19 @@ class Quality:
         self, problem: Problem, value: ValueFunction, front: Any = None, *, concave: bool = False
     ) -> None:
         self._value = value
+        if front is not None:
+            values = value(checks.numbers(front, "front", ndim=2))
+            self.worst, self.best = float(np.min(values)), float(np.max(values))
+            return
+        if isinstance(problem.program, Simulator) and not problem.program.is_exhaustible:
+            raise PrefnetError(
+                "A simulator's optimum is unknown, so quality needs its true front: "
+                "Quality(problem, value, front), which run_trial takes as quality=."
+            )
         subproblems = subproblems_for(problem)
         found, corners, _ = survey(subproblems)
-        if front is not None:
-            corners = checks.numbers(front, "front", ndim=2)
         self.worst = float(np.min(value(found.nadir[None] if corners is None else corners)))
-        if corners is not None and (front is not None or problem.is_discrete):
+        if corners is not None and problem.is_discrete:
             self.best = float(np.max(value(corners)))
             return
         subproblems.rescale(found.ideal, found.nadir)

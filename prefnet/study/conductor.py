@@ -200,7 +200,7 @@ class Conductor:
         settings, record = self._settings, self._record
         if record.opening is None:
             return
-        record.ranges = settings.first_ranges(self._ledger())
+        record.ranges = settings.first_ranges(self._ledger(), record.opening)
         settings.prepare(record.ranges)
         limits, record.opening = record.opening, None
         self.save()

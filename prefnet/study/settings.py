@@ -6,6 +6,7 @@ import contextlib
 from functools import cached_property
 from typing import Any, get_type_hints
 
+import numpy as np
 from msgspec import Struct
 
 from prefnet.methods import NAMES, build_method, name_of
@@ -53,9 +54,12 @@ class Settings:
     def subproblems(self, ledger: Ledger) -> Subproblems:
         return subproblems_for(self.problem, self.time_limit, checked_solver(self.solver), ledger)
 
-    def first_ranges(self, ledger: Ledger) -> Ranges:
+    def first_ranges(self, ledger: Ledger, limits: dict[str, float]) -> Ranges:
         subproblems = self.subproblems(ledger)
         subproblems.explore(self.method.share_of_calls(0))
+        bounds = self.problem.signs * [limits.get(o.name, np.nan) for o in self.problem.objectives]
+        if limits:
+            subproblems.seek(np.where(np.isnan(bounds), -np.inf, bounds))
         subproblems.hasten("limited" if self.method.is_hasty else None)
         return ranges_by(subproblems)
 

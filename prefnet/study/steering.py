@@ -83,7 +83,7 @@ def limit_of(context: Context, objective: Any, value: Any) -> Limit:
     )
     raise InfeasibleError(
         f"{_no_solution(context)} has {limit}{' within your other limits' * bool(has_others)}. "
-        f"The best that can be had is {most}."
+        f"The best {'so far' if subproblems.spends_calls else 'that can be had'} is {most}."
     )
 
 

@@ -103,6 +103,8 @@ def _step(method: Method[Any], record: Record, context: Context) -> tuple[Any, Q
     if (context.ranges.ideal == context.ranges.nadir).all():
         only = context.subproblems.weighted_sum(np.ones(context.subproblems.count))
         note = "The objectives do not conflict: one solution is best in all."
+        if not context.ranges.ideal_is_exact:
+            note = "Of the solutions found, one is best in all objectives, so nothing was asked."
         return None, Outcome(only, (note,))
     # A limit that comes before any answer lets a method begin again.
     is_fresh = not record.turns or not (context.history or record.pending)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -192,7 +192,8 @@ class Problem(display.Displayed):
         A call that raises or returns NaN is recorded as failed, and the study goes on.
 
         Args:
-            function: From a NumPy array x (n,) to the objective values (k,).
+            function: From a NumPy array of floats x (n,) to the objective values (k,), or to a
+                dict that has them under their `names`.
             bounds: One finite (min, max) pair for each variable.
             sense: "max", "min", or a list with one of them for each objective.
             budget: The most calls that a study may make.
@@ -211,11 +212,12 @@ class Problem(display.Displayed):
             >>> prefnet.ranges(problem).ideal.round(2)
             array([1.  , 0.01])
         """
+        keys = tuple(map(str, names)) if isinstance(names, Collection) else None
         if checks.is_whole(constraints):
-            model = Model(function, {}, checks.whole(constraints, "constraints", 0))
+            model = Model(function, {}, checks.whole(constraints, "constraints", 0), keys)
         else:
             several = [constraints] if callable(constraints) else constraints
-            model = Model(function, _named(several, "constraints"))
+            model = Model(function, _named(several, "constraints"), 0, keys)
         size = _count_of(bounds)
         region = Region.from_scipy(size, None, None, None, None, bounds, integer)
         program = Simulator(model, region, budget, workers)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, import_extra, quote
 from solvers.problem.objective import Objective
 from solvers.problem.region import Region
-from solvers.problem.simulator import Model, Simulator
+from solvers.problem.simulator import Kind, Model, Simulator, as_kind
 
 _EQUAL = 1e-4  # how far pymoo lets an equality miss
 
@@ -22,13 +22,13 @@ _EQUAL = 1e-4  # how far pymoo lets an equality miss
 class _Evaluation:
     problem: Any
     # For mixed variables: by name, the type of each, or the options of a choice.
-    kinds: Mapping[str, type | Sequence[Any]] | None
+    kinds: Mapping[str, Kind] | None
 
     def __call__(self, x: Array) -> Array:
-        given: Any = x.astype(self.problem.vtype) if self.problem.vtype in (int, bool) else x
+        given: Any = x.astype(self.problem.vtype) if _is_whole(self.problem.vtype) else x
         if self.kinds is not None:
             given = {
-                name: kind(value) if isinstance(kind, type) else kind[int(value)]
+                name: as_kind(kind, value)
                 for (name, kind), value in zip(self.kinds.items(), x.tolist(), strict=True)
             }
         z, g, h = self.problem.evaluate(np.array([given]), return_values_of=["F", "G", "H"])
@@ -48,11 +48,11 @@ def read_pymoo(
         names, integer = tuple(map(str, problem.vars)), [kind is not float for kind in kinds]
         evaluation = _Evaluation(problem, dict(zip(problem.vars, kinds, strict=True)))
     else:
-        lower, upper = (0, 1) if problem.vtype is bool else (problem.xl, problem.xu)
+        lower, upper = (0, 1) if problem.vtype in (bool, np.bool_) else (problem.xl, problem.xu)
         if lower is None or upper is None or problem.n_var < 1:
             raise PrefnetError("The pymoo problem needs n_var and the bounds xl and xu, or vars.")
         names = tuple(f"x[{i}]" for i in range(problem.n_var))
-        integer, kinds = [problem.vtype in (int, bool)] * len(names), ()
+        integer, kinds = [_is_whole(problem.vtype)] * len(names), ()
         evaluation = _Evaluation(problem, None)
     ends = (np.broadcast_to(checks.numbers(end, "A bound"), len(names)) for end in (lower, upper))
     simulator = Simulator(
@@ -60,9 +60,13 @@ def read_pymoo(
         Region.box(next(ends), next(ends), np.array(integer)),
         budget,
         workers,
-        {i: kind for i, kind in enumerate(kinds) if isinstance(kind, list)},
+        kinds,
     )
     return Objective.several(problem.n_obj, "min"), names, simulator, problem.name()
+
+
+def _is_whole(vtype: Any) -> bool:
+    return np.dtype(vtype).kind in "iub"
 
 
 def _variable(name: str, variable: Any) -> tuple[Any, Any, Any]:

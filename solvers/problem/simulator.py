@@ -13,6 +13,7 @@ from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, SolverError, plain, quote
 from solvers.problem.region import Region
+from solvers.problem.returned import MisreadError, constraint_values, objectives_and_rest
 from solvers.problem.statement import Statement
 from solvers.problem.stored import Sampled, StoredRegion
 
@@ -40,14 +41,16 @@ class Model:
     function: Callable[[Array], Any]
     constraints: Mapping[str, Callable[[Array], Any]]
     trailing: int = 0
+    names: tuple[str, ...] | None = None  # of the objectives, if the user gave them
 
     def __call__(self, x: Array) -> Call:
         try:
-            z, g = _flat(self.function(x.copy())), np.empty(0)
-            if self.trailing:
-                z, g = z[: -self.trailing], z[-self.trailing :]
+            z, g = objectives_and_rest(self.function(x.copy()), self.names, self.trailing)
             if np.isfinite(np.r_[z, g]).all():
-                g = np.r_[(g, *(_flat(limit(x.copy())) for limit in self.constraints.values()))]
+                others = (constraint_values(limit(x.copy())) for limit in self.constraints.values())
+                g = np.r_[(g, *others)]
+        except MisreadError:
+            raise
         except (Exception, SystemExit) as error:
             cause = plain(f"{type(error).__name__}: {error}")[:_LONGEST_ERROR].rstrip(": ")
             return Call(x, error=cause)
@@ -56,10 +59,11 @@ class Model:
         return Call(x, z, g)
 
 
-def _flat(values: Any) -> Array:
-    if np.iscomplexobj(values):
-        raise TypeError("a value is complex")
-    return np.array(values, dtype=float).ravel()
+Kind = type | Sequence[Any]  # of a variable, or the options of which it is the index
+
+
+def as_kind(kind: Kind, value: float) -> Any:
+    return kind(value) if isinstance(kind, type) else kind[int(value)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +74,7 @@ class Simulator(Statement):
     region: Region
     budget: int
     workers: Any = 1
-    choices: Mapping[int, Sequence[Any]] = field(default_factory=dict)  # what an index stands for
+    kinds: Sequence[Kind] = ()  # if the function takes its variables in their own types
     # Calls made for any study of this problem, by x, so that the next need not repeat them.
     finished: dict[bytes, Call] = field(default_factory=dict)
     probes: list[Call] = field(default_factory=list)  # those that counted the objectives
@@ -106,11 +110,15 @@ class Simulator(Statement):
         return "simulator"
 
     def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
-        chosen = {variables[i]: options[int(x[i])] for i, options in self.choices.items()}
-        return super().entries(variables, x) | chosen
+        typed = dict(zip(variables, map(as_kind, self.kinds, x.tolist()), strict=False))
+        return super().entries(variables, x) | typed
 
     def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
-        chosen = {variables[i]: str(options[int(x[i])]) for i, options in self.choices.items()}
+        chosen = {
+            name: str(as_kind(kind, value))
+            for name, kind, value in zip(variables, self.kinds, x, strict=False)
+            if not isinstance(kind, type)
+        }
         return list((dict(super().plan(variables, x)) | chosen).items())
 
     def count_objectives(self) -> int:
@@ -118,7 +126,7 @@ class Simulator(Statement):
         rng = np.random.default_rng(0)
         while not (self.probes and self.probes[-1].z is not None):
             if len(self.probes) >= min(_MOST_PROBES, self.budget):
-                raise all_failed(self.probes)
+                raise failed(self.probes)
             x = self.region.at(rng.random(len(self.region.lower)))
             self.probes.append(self.finished.setdefault(x.tobytes(), self.model(x)))
         return len(self.probes[-1].z)
@@ -128,8 +136,9 @@ class Simulator(Statement):
         return Sampled(StoredRegion.of(self.region), ["simulator"])
 
 
-def all_failed(calls: Sequence[Call]) -> SolverError:
+def failed(calls: Sequence[Call], which: str = "All", advice: str = "") -> SolverError:
     x = np.array2string(calls[-1].x, precision=4, threshold=12, max_line_width=1000)
+    cause = f"The last, at x = {x}: {calls[-1].error}."
     return SolverError(
-        f"All {len(calls)} calls of the simulator failed. The last, at x = {x}: {calls[-1].error}."
+        f"{which} {len(calls)} calls of the simulator failed. {cause} {advice}".strip()
     )

@@ -13,6 +13,7 @@ from solvers.problem.simulator import Call
 
 # A point that gains this little for all that it loses says nothing of the front's extent.
 _LEAST_TRADE = 0.01
+_ROUNDING = 1e-12  # of a constraint's usual size, since 0.1 * 3 - 0.3 is above 0
 
 
 class Evaluated:
@@ -27,6 +28,9 @@ class Evaluated:
         self.x = np.reshape([call.x for call in good], (len(good), size))
         self.z = np.reshape([call.z for call in good], (len(good), len(signs)))
         self.g = np.array([call.g for call in good]) if good else np.empty((0, 0))
+        if good:
+            usual = np.minimum(np.median(np.abs(self.g), axis=0), 1e3)
+            self.g[(self.g > 0) & (self.g <= _ROUNDING * usual)] = 0
         self.failed = np.reshape([call.x for call in calls if call.error], (-1, size))
 
     @cached_property

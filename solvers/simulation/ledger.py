@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -30,6 +31,12 @@ class Ledger:
     def unfinished(self) -> list[int]:
         return [place for place, call in enumerate(self.calls) if not call.is_finished]
 
+    @property
+    def failing(self) -> list[Call]:
+        """The failed calls since the last that worked."""
+        since = itertools.takewhile(lambda call: call.z is None, reversed(self.calls))
+        return [call for call in since if call.error][::-1]
+
     def generator(self) -> np.random.Generator:
         """The same after a resume, so a study that was stopped goes on as it would have."""
         return np.random.default_rng([self.seed, len(self.calls)])
@@ -39,4 +46,4 @@ def usage(calls: Sequence[Call]) -> str:
     """A sentence on how the finished `calls` went."""
     errors = [call.error for call in calls if call.error]
     failures = f"; {len(errors):,} failed (the first: {errors[0]})" if errors else ""
-    return f"The simulator was called {len(calls):,} times{failures}."
+    return f"The simulator was called {len(calls):,} time{'s' * (len(calls) != 1)}{failures}."

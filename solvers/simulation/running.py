@@ -17,6 +17,7 @@ from typing import Any
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, SolverError, import_extra
+from solvers.problem.returned import MisreadError
 from solvers.problem.simulator import Call, Model
 
 MOST_ON_WINDOWS = 60  # it waits on at most 63 handles, and the pool needs some of its own
@@ -72,7 +73,7 @@ def _on_executor(
     finally:
         for future in futures.values():
             future.cancel()
-    if isinstance(lost, BrokenProcessPool):
+    if isinstance(lost, BrokenProcessPool | MisreadError):
         raise lost
     if lost is not None:
         raise SolverError(f"The simulator cannot run on its workers: {lost}") from lost

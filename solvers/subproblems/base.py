@@ -107,6 +107,10 @@ class Subproblems(ABC):
         """Call a simulator until that `share` of its budget is spent, where the `guides` peak."""
         return
 
+    def seek(self, limits: Array) -> None:
+        """Call a simulator until a point meets these `limits` (k,), or little budget is left."""
+        return
+
     def estimated_ends(self) -> tuple[Array, Array] | None:
         """The ideal and nadir (k,) so far, if the listing may not be the whole front."""
         return None

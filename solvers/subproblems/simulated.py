@@ -10,7 +10,7 @@ from scipy.stats import qmc
 from solvers.checks import Array
 from solvers.errors import InfeasibleError, PrefnetError
 from solvers.problem import Problem
-from solvers.problem.simulator import Call, Simulator, all_failed
+from solvers.problem.simulator import Call, Simulator, failed
 from solvers.simulation import proposals
 from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.ledger import Ledger
@@ -21,7 +21,9 @@ from solvers.subproblems.table import ListedSubproblems
 
 _BATCHES = 75  # in a whole budget, unless that would leave workers idle
 _UNGUIDED = 0.1  # the share of calls that still go all over the front, in case the guide errs
-_HOPELESS = 30  # failures in a row from the start, after which the rest of the budget is spared
+_HOPELESS = 30  # failures in a row, after which the rest of the budget is spared
+_UNLIKELY = 1e-5  # unless the rate of failures so far gives such a run more than this chance
+_MOST_FOR_LIMITS = 0.8  # of the budget; the rest is kept for what the answers show
 _FEW = 7  # solutions, with fewer of which a study would have little to ask
 
 
@@ -55,7 +57,8 @@ class SimulatedSubproblems(ListedSubproblems):
         while len(self.evaluated.front) < _FEW and share < 1:
             self.explore(share := share + 0.1)
         if not len(self.evaluated.x):
-            raise all_failed(self.ledger.calls)
+            advice = "Mend it, and go on with a larger budget or start a new study."
+            raise failed(self.ledger.calls, advice=advice)
         if not len(self.evaluated.front):
             known = self.evaluated
             nearest = known.g[known.excess(known.z, known.g).argmin()]
@@ -63,6 +66,14 @@ class SimulatedSubproblems(ListedSubproblems):
                 f"None of {len(self.ledger.calls):,} calls of the simulator met all constraints. "
                 f"The nearest missed constraint {nearest.argmax() + 1} by {nearest.max():.3g}."
             )
+
+    def seek(self, limits: Array) -> None:
+        share = OPENING
+        self.limit_to(limits)
+        while not len(self.listing.z) and share < _MOST_FOR_LIMITS:
+            self.explore(share := share + 0.05)
+        self.limit_to(np.full(self.count, -np.inf))
+        self._take_stock()
 
     def explore(self, share: float, guides: Sequence[Guide] = ()) -> None:
         simulator, ledger, watcher = self.simulator, self.ledger, watch.current()
@@ -75,7 +86,6 @@ class SimulatedSubproblems(ListedSubproblems):
             return
         if not ledger.calls:
             ledger.write(0, list({c.x.tobytes(): c for c in simulator.probes}.values()))
-        failures = None  # how many calls there were when none of them had worked
         with runner(simulator.model, simulator.workers) as run:
             while True:
                 self._finish_calls(run, wanted)
@@ -84,10 +94,6 @@ class SimulatedSubproblems(ListedSubproblems):
                     watcher.is_hurried and len(self.evaluated.front) > 1
                 ):
                     return
-                if not len(self.evaluated.x):
-                    failures = len(ledger.calls) if failures is None else failures
-                    if len(ledger.calls) >= failures + _HOPELESS:
-                        raise all_failed(ledger.calls)
                 ledger.plan(self._next(wanted - len(ledger.calls), guides))
 
     def _finish_calls(self, run: Runner, wanted: int) -> None:
@@ -105,6 +111,18 @@ class SimulatedSubproblems(ListedSubproblems):
             finished[call.x.tobytes()] = call
             watch.current().begin("Running the simulator", min(done, wanted - 1), wanted)
             watch.current().calls += 1
+            self._stop_if_broken()
+
+    def _stop_if_broken(self) -> None:
+        """As when a licence has run out. After a resume, it tries as many again."""
+        run = self.ledger.failing
+        if not run or len(run) % _HOPELESS:
+            return
+        finished = [call for call in self.ledger.calls if call.is_finished]
+        earlier = [bool(call.error) for call in finished[: -len(run)]]
+        if not earlier or np.mean(earlier) ** len(run) < _UNLIKELY:
+            advice = "Mend it, and then go on: the rest of the budget is kept."
+            raise failed(run, "The last" if earlier else "All", advice)
 
     def _check(self, call: Call) -> None:
         """Values of the wrong length are a fault of the program, and not of the point."""
@@ -126,7 +144,7 @@ class SimulatedSubproblems(ListedSubproblems):
         region, size = simulator.region, len(self.problem.variables)
         design = max(2 * size + 2, simulator.budget // 20, 10)
         if simulator.is_exhaustible:
-            points = region.grid()
+            points = rng.permutation(region.grid())  # in order, a failing corner would come first
         elif len(self.ledger.calls) < design or len(known.x) < 3:
             count = design - len(self.ledger.calls) % design
             points = region.at(qmc.LatinHypercube(size, rng=rng).random(min(count, most)))

@@ -154,18 +154,19 @@ def test_mixed_pymoo_variables_come_in_their_own_types():
     }
     study = Study(Problem.from_pymoo(Mixed(vars=variables, n_obj=2), 200), "tchebycheff")
     assert study.ranges.ideal == pytest.approx([2, -11])
-    assert study.finish().variables["stuff"] == "oak"
+    chosen = study.finish().variables
+    assert (chosen["stuff"], type(chosen["ribs"]), type(chosen["coated"])) == ("oak", int, bool)
     assert not any(call.error for call in study.calls)
 
 
 def test_the_front_of_an_optuna_study_is_its_best_trials():
     def objective(trial):
         rate, depth = trial.suggest_float("rate", 0, 1), trial.suggest_int("depth", 1, 9)
-        kind = trial.suggest_categorical("kind", ["wide", "007"])
+        kind = trial.suggest_categorical("kind", [None, "1.10", True])
         if depth == 2:
             raise optuna.TrialPruned
         trial.set_constraint("memory", depth - 7)
-        return np.nan if depth == 3 else rate * depth, rate + depth + len(kind)
+        return np.nan if depth == 3 else rate * depth, rate + depth + len(str(kind))
 
     sampler = optuna.samplers.RandomSampler(0)
     tuned = optuna.create_study(directions=["maximize", "minimize"], sampler=sampler)
@@ -180,3 +181,24 @@ def test_the_front_of_an_optuna_study_is_its_best_trials():
         f"trial {result.x[0]:.0f}",
         best[result.x[0]].params,
     )
+    columns = found.to_frame().to_dict("list")
+    assert repr(columns["kind"]) == repr([best[n].params["kind"] for n in found.x[:, 0]])
+
+
+@pytest.mark.parametrize(("vtype", "most"), [(np.int64, 4), (np.bool_, 1)])
+def test_numpy_types_make_pymoo_variables_whole(vtype, most):
+    class Counts(ElementwiseProblem):
+        def _evaluate(self, x, out, *args, **kwargs):
+            out["F"] = [float(x[0]), -float(x[0])]
+
+    problem = Problem.from_pymoo(Counts(n_var=1, n_obj=2, xl=0, xu=most, vtype=vtype), 50)
+    assert prefnet.front(problem).z[:, 0].tolist() == list(range(most + 1))
+
+
+def test_awkward_pyomo_indices_come_back_as_they_were():
+    labels = ["it's", "e[1]", "a,b", "1", 1, "a\"b'c", "a b", "a\\b", "(x)"]
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(labels, ["n", 2], bounds=(0, 1))
+    model.most, model.least = (pyo.Objective(expr=s * sum(model.x.values())) for s in (-1, 1))
+    result = Study(Problem.from_pyomo(model), "tchebycheff").finish()
+    assert set(result.variables["x"]) == set(model.x)

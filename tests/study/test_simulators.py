@@ -4,10 +4,12 @@ import itertools
 import os
 import subprocess
 import sys
+from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import prefnet
@@ -119,12 +121,61 @@ def test_failed_calls_are_recorded_and_avoided():
         (arc, {"workers": 0}, "workers must be"),
         (arc, {"sense": "least"}, "Unknown sense"),
         ("arc", {}, "must be a function"),
+        (lambda x: None, {}, "All 30 calls.*a value is None"),
+        (arc, {"constraints": lambda x: x[0] <= 0.5}, "gave True or False"),
+        (lambda x: (*arc(x), x[0] <= 0.5), {"constraints": 1}, "gave True or False"),
+        (lambda x: {"a": 1, "b": 2}, {}, "Say which are the objectives"),
+        (lambda x: {"a": 1, "b": 2}, {"names": ["a", "c"], "workers": 2}, 'and not "c"'),
     ],
 )
 def test_faults_are_named(function, options, message):
     given = {"bounds": BOUNDS, "sense": ["min", "min"], "budget": 60} | options
     with pytest.raises(PrefnetError, match=message):
         Study(Problem.from_simulator(function, **given))
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series, lambda d: namedtuple("Out", d)(**d)])
+def test_named_values_are_matched_by_name(form):
+    problem = Problem.from_simulator(
+        lambda x: form({"over": 0.1 * x[0] - 0.3, "loss": -x[0], "gain": x[0] + 10}),
+        [(0, 9)],
+        integer=True,
+        constraints=1,
+        names=["gain", "loss"],
+    )
+    assert prefnet.front(problem).z.tolist() == [[13, -3], [12, -2], [11, -1], [10, 0]]
+
+
+@pytest.mark.parametrize("grid", [False, True])
+@pytest.mark.parametrize("working", [0, 20])
+def test_a_simulator_that_breaks_down_stops_the_study_until_it_is_mended(grid, working):
+    def licensed(x):
+        if not mended and len(function.points) > working:
+            raise OSError("no licence")
+        return x[0], -x[0] - x[1]
+
+    function, mended = counted(licensed), False
+    problem = Problem.from_simulator(function, [(0, 12)] * 2, ["max"] * 2, 200, integer=grid)
+    with pytest.raises(prefnet.SolverError, match=r"30 calls of the simulator failed.*no licence"):
+        Study(problem, "tchebycheff", path="s.json")
+    assert len(function.points) == working + 30
+    mended = True
+    study = Study.load("s.json", problem=problem)
+    assert study.ask() is not None
+    assert len(set(function.points)) == len(function.points)
+
+
+def test_the_first_limits_are_sought():
+    limit = 1.001 * np.array(arc(np.r_[BEST, [0.3] * 4]))
+    problem = Problem.from_simulator(arc, BOUNDS, ["min"] * 2, 200)
+    assert not any((call.z <= limit).all() for call in Study(problem, "tchebycheff").calls)
+    study = Study(problem, "tchebycheff", limits=dict(enumerate(limit)))
+    assert (study.finish().z <= limit).all()
+
+
+def test_quality_is_not_measured_against_a_search_of_its_own():
+    with pytest.raises(PrefnetError, match="needs its true front"):
+        prefnet.benchmark.run_trial(Problem.from_simulator(arc, BOUNDS, "min", 60), liking)
 
 
 def test_a_small_grid_is_tried_whole_and_called_exact():
