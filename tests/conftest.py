@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 import sys
@@ -11,6 +12,12 @@ os.environ["MPLBACKEND"] = "Agg"
 import pytest  # noqa: E402
 
 from prefnet.cli import main  # noqa: E402
+
+
+def pytest_collection_finish():
+    """The libraries are loaded by now, and the garbage collector need not search them again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 class Run(NamedTuple):

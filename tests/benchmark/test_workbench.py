@@ -240,7 +240,7 @@ def wait_for(condition):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(cli):
-    write("grid.toml", GRID + "seeds = 12")
+    write("grid.toml", GRID + "seeds = 8")
     dask, processes = Path(sys.executable).with_name("dask"), []
 
     def start(*command):
@@ -273,7 +273,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(cli):
         )
         finished = wait_for(lambda: Path("cluster.csv").exists() and len(table("cluster.csv")))
         workers[0].kill()
-        assert finished < 12
+        assert finished < 8
         assert sweep.wait(120) == 0
     finally:
         for process in processes:

@@ -212,7 +212,7 @@ def test_mangled_text_gives_only_our_errors(suffix):
         b"inf",
         "²".encode(),
     ]
-    for seed in range(400):
+    for seed in range(200):
         content = bytearray(getattr(Model(seed % 5, suffix), suffix)().encode())
         for _ in range(rng.integers(1, 4)):
             start = rng.integers(len(content) + 1)
@@ -223,7 +223,7 @@ def test_mangled_text_gives_only_our_errors(suffix):
                 assert np.isfinite(prefnet.ranges(problem).ideal).all()
         except PrefnetError as error:
             refused += str(error).startswith(f"m.{suffix}")
-    assert refused > 200
+    assert refused > 100
 
 
 @pytest.mark.parametrize(

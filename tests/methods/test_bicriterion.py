@@ -8,6 +8,7 @@ import prefnet
 from experiments import bicriterion
 from experiments.common import read_knapsack
 from prefnet import Problem, SimulatedDM, Study
+from solvers.problem.formulas import Formulas
 from tests.helpers import (
     CASES,
     EXAMPLES,
@@ -109,7 +110,8 @@ c = "x + y <= 7"
 
 
 @pytest.mark.parametrize("method", ["acp", "aksoy", "cones"])
-def test_concave_objectives_go_to_scip(method):
+def test_concave_objectives_go_to_scip(method, monkeypatch):
+    monkeypatch.setattr(Formulas, "enumerable", 0)
     points = np.array(
         [(x**0.5 + 0.3 * y, x * x + y * y) for x in range(7) for y in range(7) if x + y <= 7]
     )
@@ -124,6 +126,7 @@ def test_concave_objectives_go_to_scip(method):
 
 
 def test_without_scip_the_message_says_how_to_install_it(monkeypatch):
+    monkeypatch.setattr(Formulas, "enumerable", 0)
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
     with pytest.raises(prefnet.PrefnetError, match=r"pip install .*\[scip\]"):
         Study(prefnet.load_problem(write("p.toml", NONLINEAR)), "acp")
