@@ -49,7 +49,7 @@ def true_front(name: str) -> Array:
 
 
 def _osy_front() -> Array:
-    """Its five pieces, as Deb (2001) lists them. pymoo would download this front."""
+    """Five segments along which constraints bind. pymoo would download this front."""
     t, one = np.linspace(0, 1, 4001), np.ones(4001)
     third, fifth = 4.056 + 0.944 * t, t
     pieces = [
