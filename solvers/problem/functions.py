@@ -93,7 +93,8 @@ def autograd_jacobian(functions: Sequence[Function], x: Array) -> Array:
         total = torch.stack([f(copy) for f, copy in zip(functions, copies, strict=True)]).sum()
         if not total.requires_grad:
             return np.zeros((len(functions), len(x)))
-        return torch.stack(torch.autograd.grad(total, copies, materialize_grads=True)).numpy()
+        gradients = torch.autograd.grad(total, copies, materialize_grads=True)
+    return torch.stack(gradients).detach().numpy()
 
 
 def _values(functions: Sequence[Function], x: Array) -> Array:
@@ -108,8 +109,9 @@ def _guarded(function: Function, what: str) -> Function:
         except (ValueError, ArithmeticError, torch.linalg.LinAlgError):  # type: ignore[attr-defined]
             return x.sum() * torch.nan  # outside the function's domain
         except Exception as error:
+            said = " ".join(str(error).split()).rstrip(".")
             # torch's own advice, to detach the tensor, would silently lose the gradient.
-            cause = "it leaves torch" if "detach" in str(error) else str(error).rstrip(".")
+            cause = "it leaves torch" if "detach" in said else said
             raise PrefnetError(
                 f"{what} failed on a tensor of shape ({len(x)},): {cause}. {_WITHOUT_TORCH}"
             ) from error

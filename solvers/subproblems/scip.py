@@ -43,7 +43,7 @@ class Scip(SCIP):  # type: ignore[misc]
             _sums(scip, wide.matrix, x), wide.row_lower, wide.row_upper, strict=True
         ):
             if np.isfinite([lower, upper]).any():
-                model.addCons(scip.ExprCons(row, _end(lower), _end(upper)))
+                model.addCons(scip.scip.ExprCons(row, _end(lower), _end(upper)))
         _add_cones(scip, model, x, data)
         model.setObjective(_sums(scip, sparse.csr_array(data["c"][None]), x)[0])
         model.optimize()

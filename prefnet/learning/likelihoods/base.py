@@ -57,7 +57,7 @@ class Likelihood(ABC):
         with torch.enable_grad():
             costs = self.misfit(self.link(inputs[1], inputs[0]))
             gradients = torch.autograd.grad(costs.sum(), inputs, materialize_grads=True)
-        by_values, by_link = (gradient.cpu().numpy() for gradient in gradients)
+        by_values, by_link = (gradient.detach().cpu().numpy() for gradient in gradients)
         return costs.detach().cpu().numpy(), by_values, by_link
 
     def at_noise(self, level: Tensor, shocks: Tensor | None = None) -> Self:
