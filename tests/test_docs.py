@@ -50,8 +50,8 @@ def test_the_notebook_runs():
 
 
 def test_the_demo_is_short(cli):
-    lines = cli("demo").out.splitlines()
-    assert len(lines) < 36
+    lines = [line for line in cli("demo").out.splitlines() if line.strip()]
+    assert len(lines) < 30
     assert float(re.search(r"Quality: ([\d.]+)", lines[-2])[1]) > 97
 
 

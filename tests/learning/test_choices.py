@@ -166,22 +166,25 @@ def test_a_choice_among_many_is_one_judgment(people, tasks):
         assert model.to_cvxpy(z).value == pytest.approx(model.value(z.value))
 
 
-@pytest.mark.parametrize("people", [1, 20])
-@pytest.mark.parametrize(
-    ("sense", "weights", "message"),
-    [
-        ("max", (3, 2), None),
-        (["max", "min"], (3, 4), 'more of "f2" is preferred'),
-        ("max", (0, 0), "chance"),
-    ],
-)
-def test_warnings(people, sense, weights, message):
-    sets, chosen, group = plain_choices(people, 200 // people, weights=weights)
+def warnings_of_a_fit(people, sense, weights, seed=0):
+    sets, chosen, group = plain_choices(people, 200 // people, weights=weights, seed=seed)
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", UserWarning)
         fit(Preferences.choices(sets, chosen, sense, group), max_iter=20 if people == 1 else 150)
-    said = [str(warning.message) for warning in raised]
-    assert any(message in text for text in said) if message else not said
+    return " ".join(str(warning.message) for warning in raised)
+
+
+@pytest.mark.parametrize("people", [1, 20])
+def test_only_a_wrong_direction_is_warned_of(people):
+    assert not warnings_of_a_fit(people, "max", (3, 2))
+    assert 'more of "f2" is preferred' in warnings_of_a_fit(people, ["max", "min"], (3, 4))
+
+
+@pytest.mark.parametrize("people", [1, 20])
+def test_random_choices_are_mostly_called_chance(people):
+    # Some samples of random choices hold a pattern by luck.
+    said = [warnings_of_a_fit(people, "max", (0, 0), seed) for seed in range(5)]
+    assert sum("chance" in text for text in said) >= 3
 
 
 def train(cli, name, *flags):

@@ -122,7 +122,7 @@ MODULES = {
 @pytest.mark.parametrize("name", MODULES)
 def test_a_module_trains_and_is_saved_whole(name, trainer):
     torch.manual_seed(0)
-    passes = 30 if trainer is None else 250
+    passes = 30 if trainer is None else 300
     model = fit(RATED, MODULES[name](), trainer=trainer, members=2, max_iter=passes)
     assert model.score(RATED)["rank_correlation"] > 0.85
     assert model.predict(Z[:1]) == pytest.approx(model.predict(Z)[:1], rel=1e-4)

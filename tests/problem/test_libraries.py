@@ -72,7 +72,7 @@ def test_a_linear_pyomo_model_is_exact_and_keeps_its_names():
 def test_parts_of_a_pyomo_model_can_be_named_as_objectives(cli):
     write("model.py", "from tests.problem.test_libraries import shipping")
     flags = ("--maximize", "total", "--minimize", "vans[0],need[1]")
-    lines = cli("inspect", "model.py:shipping", *flags).out.splitlines()
+    lines = cli("inspect", "model.py:shipping", *flags).out.strip().splitlines()
     assert [line.split()[:3] for line in lines[3:6]] == [
         ["total", "max", "24"],
         ["vans[0]", "min", "0"],
@@ -165,10 +165,17 @@ def test_the_front_of_an_optuna_study_is_its_best_trials():
         kind = trial.suggest_categorical("kind", [None, "1.10", True])
         if depth == 2:
             raise optuna.TrialPruned
-        trial.set_constraint("memory", depth - 7)
+        if has_named_constraints:
+            trial.set_constraint("memory", depth - 7)
         return np.nan if depth == 3 else rate * depth, rate + depth + len(str(kind))
 
-    sampler = optuna.samplers.RandomSampler(0)
+    has_named_constraints = hasattr(optuna.Trial, "set_constraint")
+    if has_named_constraints:
+        sampler = optuna.samplers.RandomSampler(0)
+    else:
+        sampler = optuna.samplers.NSGAIISampler(
+            seed=0, constraints_func=lambda trial: [trial.params["depth"] - 7]
+        )
     tuned = optuna.create_study(directions=["maximize", "minimize"], sampler=sampler)
     tuned.optimize(objective, n_trials=60)
     problem = Problem.from_optuna(tuned)
