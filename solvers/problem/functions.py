@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from solvers.checks import Array
-from solvers.errors import PrefnetError, quote
+from solvers.errors import PrefnetError, plain, quote
 from solvers.problem.program import Program
 from solvers.problem.region import Region
 from solvers.problem.stored import Sampled, StoredRegion
@@ -109,9 +109,8 @@ def _guarded(function: Function, what: str) -> Function:
         except (ValueError, ArithmeticError, torch.linalg.LinAlgError):  # type: ignore[attr-defined]
             return x.sum() * torch.nan  # outside the function's domain
         except Exception as error:
-            said = " ".join(str(error).split()).rstrip(".")
             # torch's own advice, to detach the tensor, would silently lose the gradient.
-            cause = "it leaves torch" if "detach" in said else said
+            cause = "it leaves torch" if "detach" in str(error) else plain(str(error)).rstrip(".")
             raise PrefnetError(
                 f"{what} failed on a tensor of shape ({len(x)},): {cause}. {_WITHOUT_TORCH}"
             ) from error
