@@ -284,7 +284,10 @@ class PreferenceModel(ABC):
                 return np.empty((len(points), 0))
             return self._of_people(points, _SAMPLED_PEOPLE)
 
-        return worths.Profile(self.attributes, self._extent(), self._typical, by_people)
+        ends = self._extent()
+        # Undoing the scaling leaves round-off where the data had 0.
+        ends = np.where(np.abs(ends) < 1e-12 * np.ptp(ends, axis=0), 0.0, ends)
+        return worths.Profile(self.attributes, ends, self._typical, by_people)
 
     def _of_people(self, points: Array, count: int) -> Array:
         """The predictions (n, people) of up to `count` people."""

@@ -16,7 +16,7 @@ from scipy.special import softmax
 
 import prefnet
 from prefnet import PreferenceModel, Preferences, PrefnetError, fit
-from tests.helpers import CASES, write
+from tests.helpers import CASES, EXAMPLES, write
 
 ROLES = {"choice": "chosen", "set": "task", "group": "person"}
 KINDS = {"minimize": ["price"], "free": ["sweet"], "categories": ["brand"]}
@@ -185,6 +185,11 @@ def test_random_choices_are_mostly_called_chance(people):
     # Some samples of random choices hold a pattern by luck.
     said = [warnings_of_a_fit(people, "max", (0, 0), seed) for seed in range(5)]
     assert sum("chance" in text for text in said) >= 3
+
+
+def test_a_part_worth_that_starts_at_zero_says_zero(cli):
+    flags = "--minimize price,minutes,changes --choice choice --group person --out m.json"
+    assert "changes: 0 to 2" in cli("train", str(EXAMPLES / "journeys.csv"), *flags.split()).out
 
 
 def train(cli, name, *flags):
