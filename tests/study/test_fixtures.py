@@ -3,15 +3,18 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 from torch import nn
 
-from prefnet import PreferenceModel, Problem, Study
+from prefnet import PreferenceModel, Problem, SimulatedDM, Study
 from tests.helpers import FIRST_METHODS, METHODS, ROOT, assert_efficient, run, simulated
+from tests.study import saved_cases
 
 FIXTURES = ROOT / "tests" / "fixtures"
 OWN = FIXTURES / "v1-own"
 SECOND = FIXTURES / "v2"
+LEARNING = FIXTURES / "v2-learning"
 SURVEY = {"person": [1, 1], "task": [0, 0], "brand": ["ash", "elm"], "price": [2, 4]}
 
 
@@ -122,3 +125,30 @@ def test_models_of_version_2_predict_as_they_did():
         expected_of_version_2("concave")
     )
     assert tastes.probabilities(SURVEY) == pytest.approx(expected_of_version_2("tastes"))
+
+
+@pytest.mark.parametrize("name", saved_cases.ASKED)
+def test_every_kind_of_model_of_version_2_answers_as_it_did_and_can_be_saved_again(name):
+    expected = json.loads((LEARNING / "expected.json").read_text())[name]
+    module = saved_cases.own_module if name == "module-adam" else None
+    model = PreferenceModel.load(LEARNING / f"{name}.model.json", model=module)
+    model.save("again.json")
+    for opened in (model, PreferenceModel.load("again.json", model=module)):
+        for key, found in saved_cases.answers_of(opened, name).items():
+            assert found == pytest.approx(expected[key], abs=1e-9), key
+
+
+@pytest.mark.parametrize(
+    "name", ["rounded", "precise", "ranking", "choice", "pairs", "prior", "module"]
+)
+def test_a_half_finished_study_of_version_2_goes_on_to_a_good_result(name):
+    def value(z):
+        return -np.linalg.norm((1 - z) * [1, 2], axis=-1)
+
+    path = shutil.copy(LEARNING / f"{name}.study.json", "s.json")
+    study = Study.load(path, model=saved_cases.small_module if name == "module" else None)
+    assert len(study.history) == 2
+    run(study, SimulatedDM(value, resolution=0 if name == "precise" else 5))
+    angles = np.linspace(0, 1.5, 40)
+    values = value(np.c_[np.cos(angles), np.sin(angles)])
+    assert value(study.result.z) > values.max() - 0.05 * np.ptp(values)
