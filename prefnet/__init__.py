@@ -8,10 +8,10 @@ from solvers.errors import InfeasibleError, PrefnetError, SolverError, StorageEr
 
 if TYPE_CHECKING:
     from prefnet.benchmark.people import SimulatedDM
+    from prefnet.data.preferences import Preferences
+    from prefnet.inference.trainers import PolakRibiere
     from prefnet.learning.fitting import fit
     from prefnet.learning.preference_model import PreferenceModel
-    from prefnet.learning.preferences import Preferences
-    from prefnet.learning.trainers import PolakRibiere
     from prefnet.study import Study, solve
     from prefnet.study.result import Result
     from prefnet.study.whole_front import Front, front
@@ -56,9 +56,9 @@ _HOMES = {
     "Front": "prefnet.study.whole_front",
     "Method": "solvers.methods.base",
     "Outcome": "solvers.methods.base",
-    "PolakRibiere": "prefnet.learning.trainers",
+    "PolakRibiere": "prefnet.inference.trainers",
     "PreferenceModel": "prefnet.learning.preference_model",
-    "Preferences": "prefnet.learning.preferences",
+    "Preferences": "prefnet.data.preferences",
     "Problem": "solvers.problem",
     "Question": "solvers.dialogue.question",
     "Result": "prefnet.study.result",

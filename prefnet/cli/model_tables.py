@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.learning.layout import Layout, Roles
-from prefnet.learning.options import options_in
+from prefnet.data.layout import Layout, Roles
+from prefnet.data.options import options_in
+from prefnet.data.preferences import Preferences
 from prefnet.learning.preference_model import PreferenceModel
-from prefnet.learning.preferences import Preferences
 from prefnet.ui.screen import Screen
 from solvers.display import rough
 from solvers.reading.sheet import Sheet

@@ -71,9 +71,9 @@ def train(
     with screen.busy("Reading"):
         from prefnet import storage
         from prefnet.cli.model_tables import show_scores, show_worths
-        from prefnet.learning.datasets import Columns, read_table
+        from prefnet.data.preferences import Preferences
+        from prefnet.data.tables import Columns, read_table
         from prefnet.learning.fitting import fit
-        from prefnet.learning.preferences import Preferences
         from solvers.checks import one_of
         from solvers.reading.text import stem_of
 
@@ -154,8 +154,8 @@ def predict(
     """Add a model's predictions to a table, as CSV."""
     from prefnet import storage
     from prefnet.cli.model_tables import with_predictions
+    from prefnet.data.layout import Layout, Roles
     from prefnet.exports import csv_text
-    from prefnet.learning.layout import Layout, Roles
     from prefnet.learning.preference_model import PreferenceModel
 
     fitted = PreferenceModel.load(saved, model=resolved(model, "architecture"), device=device)

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from prefnet.learning.likelihoods.choices import Choices
-from prefnet.learning.likelihoods.pairs import Pairs
-from prefnet.learning.likelihoods.ratings import Ratings
-from prefnet.learning.preferences import Preferences
+from prefnet.data.preferences import Preferences
 from prefnet.learning.scaling import Scaling
+from prefnet.likelihoods.choices import Choices
+from prefnet.likelihoods.pairs import Pairs
+from prefnet.likelihoods.ratings import Ratings
 from prefnet.models.link import Link
 from solvers.checks import Array
 from solvers.problem.objective import signs_of

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit
 
-from prefnet.learning.preferences import Preferences
+from prefnet.data.preferences import Preferences
 from prefnet.learning.tastes.features import Features
 from solvers.checks import Array
 from solvers.errors import quote

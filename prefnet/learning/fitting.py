@@ -12,6 +12,11 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
+from prefnet.data.preferences import Preferences
+from prefnet.inference.ensemble import Posterior, Prior
+from prefnet.inference.pooling import population_prior
+from prefnet.inference.trainers.torch_optimizer import OptimizerFactory
+from prefnet.inference.trainers.trainer import Progress, Watcher
 from prefnet.learning.batches import (
     ordinary,
     padded,
@@ -21,20 +26,15 @@ from prefnet.learning.batches import (
     similar_sizes,
 )
 from prefnet.learning.doubts import ENOUGH, check_directions, warn_of_chance
-from prefnet.learning.likelihoods.base import Likelihood
-from prefnet.learning.likelihoods.own_loss import Elementwise, with_loss
 from prefnet.learning.network_model import NetworkModel
-from prefnet.learning.pooling import population_prior
-from prefnet.learning.posterior import Posterior, Prior
 from prefnet.learning.preference_model import PreferenceModel, checked_device
-from prefnet.learning.preferences import Preferences
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.recipe import Recipe
 from prefnet.learning.scaling import Scaling
 from prefnet.learning.tastes.fitting import fit_tastes
 from prefnet.learning.tastes.sampler import SWEEPS
-from prefnet.learning.trainers.torch_optimizer import OptimizerFactory
-from prefnet.learning.trainers.trainer import Progress, Watcher
+from prefnet.likelihoods.base import Likelihood
+from prefnet.likelihoods.own_loss import Elementwise, with_loss
 from prefnet.models import NAMES, Architecture
 from solvers import checks
 from solvers.checks import Array

@@ -11,9 +11,9 @@ import torch
 from msgspec.structs import astuple
 from torch import Tensor
 
-from prefnet.learning.attributes import Attribute
+from prefnet.data.attributes import Attribute
+from prefnet.data.layout import Roles
 from prefnet.learning.fitted_module import FittedModule
-from prefnet.learning.layout import Roles
 from prefnet.learning.preference_model import PreferenceModel, Whose, checked_device
 from prefnet.learning.scaling import Scaling
 from prefnet.learning.stored_model import StoredModel, StoredScaling

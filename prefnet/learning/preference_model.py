@@ -12,11 +12,11 @@ import torch
 from scipy.special import softmax
 
 from prefnet import storage
+from prefnet.data.attributes import Attribute, aligned
+from prefnet.data.layout import Roles
+from prefnet.data.options import Options, options_of
+from prefnet.data.preferences import Preferences, person_labels
 from prefnet.learning import scores, worths
-from prefnet.learning.attributes import Attribute, aligned
-from prefnet.learning.layout import Roles
-from prefnet.learning.options import Options, options_of
-from prefnet.learning.preferences import Preferences, person_labels
 from prefnet.models import Architecture
 from prefnet.models.network import DTYPE
 from solvers import checks

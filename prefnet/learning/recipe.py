@@ -9,12 +9,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from prefnet.data.preferences import Preferences
+from prefnet.inference.ensemble import Learner, Prior
+from prefnet.inference.trainers import full_batch_trainer, training_for
 from prefnet.learning.fitted_module import FittedModule
-from prefnet.learning.likelihoods.own_loss import Elementwise
-from prefnet.learning.posterior import Learner, Prior
-from prefnet.learning.preferences import Preferences
 from prefnet.learning.scaling import Scaling
-from prefnet.learning.trainers import full_batch_trainer, training_for
+from prefnet.likelihoods.own_loss import Elementwise
 from prefnet.models import FFANN, build_network
 from prefnet.models.link import Bent, Link, Odds, Sharpened
 from prefnet.models.module import ModuleNetwork

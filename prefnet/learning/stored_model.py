@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from prefnet.learning.layout import Roles
+from prefnet.data.layout import Roles
 from solvers.checks import Array
 from solvers.plain_data import require
 from solvers.problem.objective import Objective

@@ -9,16 +9,16 @@ import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
+from prefnet.inference.trainers.trainer import Progress, Watcher
 from prefnet.learning.network_model import NetworkModel
-from prefnet.learning.trainers.trainer import Progress, Watcher
 from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.errors import StorageError
 from solvers.reading.text import FilePath
 
 if TYPE_CHECKING:
+    from prefnet.data.preferences import Preferences
     from prefnet.learning.preference_model import PreferenceModel
-    from prefnet.learning.preferences import Preferences
 
 _SCORED_EVERY = 5  # iterations
 _PALETTE = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37)])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prefnet.learning.attributes import Attribute
+from prefnet.data.attributes import Attribute
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote

@@ -11,12 +11,12 @@ from torch import Tensor
 
 from prefnet.learning.network_model import NetworkModel
 from prefnet.learning.scaling import Scaling
-from prefnet.learning.surrogate import values_at
 from prefnet.models import ConcaveNetwork
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.informed import Informed
 from prefnet.models.link import LINKS, Link
 from prefnet.models.network import Network
+from prefnet.models.surrogate import values_at
 from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.subproblems.base import Guide

@@ -18,14 +18,14 @@ from typing import Any, ClassVar
 import torch
 from msgspec import Struct
 
-from prefnet.learning.posterior import Learner
-from prefnet.learning.surrogate import mean_of
-from prefnet.learning.trainers import training_for
-from prefnet.learning.trainers.polak_ribiere import PolakRibiereTrainer
+from prefnet.inference.ensemble import Learner
+from prefnet.inference.trainers import training_for
+from prefnet.inference.trainers.polak_ribiere import PolakRibiereTrainer
 from prefnet.methods.base import LearningMethod
 from prefnet.methods.training_data import ratings_of, watcher_for
 from prefnet.models.ffann import FFANN, hidden_layers
 from prefnet.models.link import Link
+from prefnet.models.surrogate import mean_of
 from solvers import checks
 from solvers.checks import Array
 from solvers.methods.base import Context

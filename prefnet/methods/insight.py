@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from msgspec import Struct, field
 
-from prefnet.learning.surrogate import each_member
 from prefnet.methods.belief import Belief
 from prefnet.models.flexible import FlexibleNetwork
+from prefnet.models.surrogate import each_member
 from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.subproblems.base import Solution

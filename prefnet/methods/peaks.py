@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from prefnet.learning.surrogate import each_member, mean_of
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Memory
+from prefnet.models.surrogate import each_member, mean_of
 from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.search.ascent import Hull, maximize_any, maximize_concave

@@ -14,10 +14,10 @@ import torch
 from msgspec import Struct
 from scipy.stats import qmc
 
-from prefnet.learning.likelihoods.ratings import Ratings
-from prefnet.learning.posterior import Learner, Prior
+from prefnet.inference.ensemble import Learner, Prior
+from prefnet.inference.trainers import TRAINERS, Training, full_batch_trainer
 from prefnet.learning.preference_model import PreferenceModel
-from prefnet.learning.trainers import TRAINERS, Training, full_batch_trainer
+from prefnet.likelihoods.ratings import Ratings
 from prefnet.models.link import Bent
 from prefnet.models.network import Network
 from solvers.checks import Array

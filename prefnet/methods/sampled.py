@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 import torch
 
-from prefnet.learning.likelihoods.choices import Choices
-from prefnet.learning.likelihoods.leanings import Leanings
-from prefnet.learning.likelihoods.rounds import RatedRounds, Reading
-from prefnet.learning.tempering import Tempering, Term
+from prefnet.inference.smc import Tempering, Term
+from prefnet.likelihoods.choices import Choices
+from prefnet.likelihoods.leanings import Leanings
+from prefnet.likelihoods.rounds import RatedRounds, Reading
 from prefnet.methods.belief import Belief, Slip
 from prefnet.methods.training_data import choices_of, hints_of, points_of, rounds_of, watcher_for
 from prefnet.models.link import CHOICE_NOISE, Discerning, Link

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from prefnet.learning.likelihoods.base import Likelihood
-from prefnet.learning.posterior import Learner, Posterior
+from prefnet.inference.ensemble import Learner, Posterior
+from prefnet.likelihoods.base import Likelihood
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Fit, Memory
 from prefnet.methods.training_data import choices_of, points_of, ratings_of, watcher_for

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.learning.likelihoods.choices import Choices, Rankings
-from prefnet.learning.likelihoods.ratings import Ratings
-from prefnet.learning.likelihoods.rounds import RatedRounds
+from prefnet.likelihoods.choices import Choices, Rankings
+from prefnet.likelihoods.ratings import Ratings
+from prefnet.likelihoods.rounds import RatedRounds
 from prefnet.models.link import Link
 from prefnet.models.network import DTYPE, Network
 from solvers.checks import Array

@@ -7,13 +7,13 @@ import pytest
 import torch
 from scipy import special, stats
 
-from prefnet.learning.likelihoods.choices import LAPSE, Choices, Rankings
-from prefnet.learning.likelihoods.pairs import Pairs
-from prefnet.learning.likelihoods.ratings import Ratings
-from prefnet.learning.likelihoods.rounds import RatedRounds, Reading
-from prefnet.learning.loss import Loss
-from prefnet.learning.tempering import Tempering
-from prefnet.learning.trainers import TRAINERS
+from prefnet.inference.loss import Loss
+from prefnet.inference.smc import Tempering
+from prefnet.inference.trainers import TRAINERS
+from prefnet.likelihoods.choices import LAPSE, Choices, Rankings
+from prefnet.likelihoods.pairs import Pairs
+from prefnet.likelihoods.ratings import Ratings
+from prefnet.likelihoods.rounds import RatedRounds, Reading
 from prefnet.methods.training_data import _picks
 from prefnet.models import ConcaveNetwork, build_network
 from prefnet.models.flexible import FlexibleNetwork

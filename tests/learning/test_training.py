@@ -5,11 +5,11 @@ from scipy import stats
 
 import prefnet
 from experiments.baselines import backpropagation
-from prefnet.learning.evidence import NOISE_LEVELS, log_evidence
-from prefnet.learning.likelihoods.ratings import Ratings
-from prefnet.learning.loss import Loss
-from prefnet.learning.trainers import TRAINERS
-from prefnet.learning.trainers.line_search import line_search
+from prefnet.inference.evidence import NOISE_LEVELS, log_evidence
+from prefnet.inference.loss import Loss
+from prefnet.inference.trainers import TRAINERS
+from prefnet.inference.trainers.line_search import line_search
+from prefnet.likelihoods.ratings import Ratings
 from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork, build_network
 from prefnet.models.link import Bent, Link
 

@@ -8,8 +8,8 @@ import prefnet
 from experiments.common import read_knapsack
 from prefnet import Problem, SimulatedDM, Study
 from prefnet.benchmark import Quality, paper_example, random_problem, run_trial, value_function
-from prefnet.learning.surrogate import mean_of
 from prefnet.models import ConcaveNetwork
+from prefnet.models.surrogate import mean_of
 from solvers.search.ascent import CERTIFIED_GAP, maximize_concave
 from solvers.subproblems import subproblems_for
 from tests.helpers import (

@@ -6,8 +6,8 @@ import torch
 
 import prefnet
 from prefnet.benchmark import Quality, paper_example, run_trial, value_function
-from prefnet.learning.surrogate import mean_of
 from prefnet.models import FFANN
+from prefnet.models.surrogate import mean_of
 from solvers.search.ascent import maximize_any
 from solvers.search.ranges import survey
 from solvers.search.sampling import dispersed

@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from scipy.linalg import helmert
 from scipy.special import expit
 
-from prefnet.learning.attributes import Attribute, is_outside
+from prefnet.data.attributes import Attribute, is_outside
 from prefnet.learning.tastes import curves
 from solvers.checks import Array
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from prefnet.learning.preferences import Preferences
+from prefnet.data.preferences import Preferences
 from prefnet.learning.tastes import model
 from prefnet.learning.tastes.draws import Draws
 from prefnet.learning.tastes.features import Coding, Features

@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from msgspec import Struct
 
-from prefnet.learning.attributes import Attribute, is_outside
-from prefnet.learning.layout import Roles
+from prefnet.data.attributes import Attribute, is_outside
+from prefnet.data.layout import Roles
 from prefnet.learning.preference_model import PreferenceModel, Whose
 from prefnet.learning.tastes.draws import Draws
 from prefnet.learning.tastes.features import Coding, Features

@@ -7,8 +7,8 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from prefnet.learning.loss import Loss
-from prefnet.learning.trainers.trainer import Trainer
+from prefnet.inference.loss import Loss
+from prefnet.inference.trainers.trainer import Trainer
 
 LEARNING_RATE = 0.03  # inputs and outputs run from 0 to 1, so weights move by about 1 in all
 

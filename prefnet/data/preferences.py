@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.learning.attributes import Attribute
-from prefnet.learning.datasets import Columns, Order, Table, read_table
-from prefnet.learning.layout import Roles
-from prefnet.learning.sets import Sets
+from prefnet.data.attributes import Attribute
+from prefnet.data.layout import Roles
+from prefnet.data.sets import Sets
+from prefnet.data.tables import Columns, Order, Table, read_table
 from solvers import checks
 from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError, quote

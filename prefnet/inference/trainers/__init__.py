@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import torch
 
-from prefnet.learning.loss import Loss
-from prefnet.learning.trainers.adam import LEARNING_RATE, AdamTrainer
-from prefnet.learning.trainers.lbfgs import LBFGSTrainer
-from prefnet.learning.trainers.levenberg_marquardt import LevenbergMarquardtTrainer
-from prefnet.learning.trainers.polak_ribiere import PolakRibiereTrainer
-from prefnet.learning.trainers.polak_ribiere_optimizer import PolakRibiere
-from prefnet.learning.trainers.torch_optimizer import OptimizerTrainer
-from prefnet.learning.trainers.trainer import Trainer
+from prefnet.inference.loss import Loss
+from prefnet.inference.trainers.adam import LEARNING_RATE, AdamTrainer
+from prefnet.inference.trainers.lbfgs import LBFGSTrainer
+from prefnet.inference.trainers.levenberg_marquardt import LevenbergMarquardtTrainer
+from prefnet.inference.trainers.polak_ribiere import PolakRibiereTrainer
+from prefnet.inference.trainers.polak_ribiere_optimizer import PolakRibiere
+from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
+from prefnet.inference.trainers.trainer import Trainer
 from prefnet.models.network import Network
 from solvers import checks
 from solvers.errors import PrefnetError, quote

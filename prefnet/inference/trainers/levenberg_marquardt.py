@@ -7,8 +7,8 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from prefnet.learning.loss import Loss
-from prefnet.learning.trainers.trainer import Trainer
+from prefnet.inference.loss import Loss
+from prefnet.inference.trainers.trainer import Trainer
 
 _TRIES = 3  # dampings tried on one Jacobian, which costs far more than a loss
 

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 from torch import Tensor
 
-from prefnet.learning.likelihoods.base import Likelihood, Newton, taken
+from prefnet.likelihoods.base import Likelihood, Newton, taken
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 from scipy.special import softmax
 
-from prefnet.learning.trainers.trainer import Progress, Watcher
+from prefnet.inference.trainers.trainer import Progress, Watcher
 from prefnet.models.link import Link
 from prefnet.models.network import Network
 from solvers.checks import Array

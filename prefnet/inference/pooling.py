@@ -9,11 +9,11 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from prefnet.learning.evidence import likely_noise, log_evidence, sensitivity
-from prefnet.learning.likelihoods.base import Likelihood
-from prefnet.learning.loss import Loss
-from prefnet.learning.posterior import Learner, Posterior, Prior
-from prefnet.learning.trainers.levenberg_marquardt import smaller_gram
+from prefnet.inference.ensemble import Learner, Posterior, Prior
+from prefnet.inference.evidence import likely_noise, log_evidence, sensitivity
+from prefnet.inference.loss import Loss
+from prefnet.inference.trainers.levenberg_marquardt import smaller_gram
+from prefnet.likelihoods.base import Likelihood
 
 _TURNS = 6  # each starts from the last one's fits, so a few short ones settle
 _FIRST_SPREAD = 0.5  # as a share of the architecture's own prior

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from prefnet.learning.trainers.polak_ribiere import CAP, PolakRibiereTrainer
+from prefnet.inference.trainers.polak_ribiere import CAP, PolakRibiereTrainer
 from solvers import checks
 from solvers.errors import PrefnetError
 

@@ -8,7 +8,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from prefnet.learning.likelihoods.base import Likelihood, Newton, points_of, taken
+from prefnet.likelihoods.base import Likelihood, Newton, points_of, taken
 
 LAPSE = 0.05  # the chance that a pick, or a place in a ranking, is random
 _LEAST_LOG_ODDS = -300.0  # keeps every softmax's sum above zero

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import torch
 from torch import Tensor
 
-from prefnet.learning.likelihoods.pairs import Pairs
-from prefnet.learning.likelihoods.ratings import Ratings
+from prefnet.likelihoods.pairs import Pairs
+from prefnet.likelihoods.ratings import Ratings
 from solvers.errors import PrefnetError
 
 Elementwise = Callable[[Tensor, Tensor], Tensor]

@@ -11,9 +11,9 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn, optim
 
-from prefnet.learning.likelihoods.base import Likelihood
-from prefnet.learning.loss import Loss
-from prefnet.learning.trainers.trainer import Trainer, Watcher
+from prefnet.inference.loss import Loss
+from prefnet.inference.trainers.trainer import Trainer, Watcher
+from prefnet.likelihoods.base import Likelihood
 from prefnet.models.module import seeded
 from solvers.errors import PrefnetError
 

@@ -15,11 +15,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.learning.evidence import likely_noise, log_evidence
-from prefnet.learning.likelihoods.base import Likelihood
-from prefnet.learning.loss import Loss
-from prefnet.learning.trainers import Training
-from prefnet.learning.trainers.trainer import Watcher
+from prefnet.inference.evidence import likely_noise, log_evidence
+from prefnet.inference.loss import Loss
+from prefnet.inference.trainers import Training
+from prefnet.inference.trainers.trainer import Watcher
+from prefnet.likelihoods.base import Likelihood
 from prefnet.models.link import Link
 from prefnet.models.network import Network, opposed_draws
 

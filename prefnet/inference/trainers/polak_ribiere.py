@@ -7,8 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from prefnet.learning.trainers.line_search import line_search
-from prefnet.learning.trainers.trainer import Trainer, dot
+from prefnet.inference.trainers.line_search import line_search
+from prefnet.inference.trainers.trainer import Trainer, dot
 
 CAP = 20.0  # a tight cap on the momentum slows training in long, narrow valleys
 

@@ -10,8 +10,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from prefnet.learning.attributes import Attribute, is_outside
-from prefnet.learning.layout import YES_OR_NO, Layout, Roles
+from prefnet.data.attributes import Attribute, is_outside
+from prefnet.data.layout import YES_OR_NO, Layout, Roles
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
 from solvers.reading.numerals import read_numeral

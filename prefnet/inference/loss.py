@@ -9,7 +9,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from prefnet.learning.likelihoods.base import Likelihood, Newton
+from prefnet.likelihoods.base import Likelihood, Newton
 from prefnet.models.link import Link
 from prefnet.models.network import Network
 

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from prefnet.learning.trainers.trainer import Trainer, dot
+from prefnet.inference.trainers.trainer import Trainer, dot
 
 _MEMORY = 10  # pairs of moves and changes kept, as in SciPy
 _MOST_HALVINGS = 30  # after which a step is a billionth, and counts as none

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from prefnet.learning.attributes import Attribute
+from prefnet.data.attributes import Attribute
 from solvers.checks import Array
 from solvers.errors import quote
 from solvers.reading.numerals import read_numeral

@@ -8,7 +8,7 @@ from typing import Self
 from torch import Tensor
 from torch.nn import functional
 
-from prefnet.learning.likelihoods.base import Likelihood, Newton, points_of, taken
+from prefnet.likelihoods.base import Likelihood, Newton, points_of, taken
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prefnet.learning.attributes import Attribute, aligned
-from prefnet.learning.layout import Layout, Roles, categorised
+from prefnet.data.attributes import Attribute, aligned
+from prefnet.data.layout import Layout, Roles, categorised
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError

@@ -5,10 +5,10 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from prefnet.learning.likelihoods.base import Likelihood
-from prefnet.learning.likelihoods.ratings import Ratings
-from prefnet.learning.loss import Loss
-from prefnet.learning.trainers.levenberg_marquardt import smaller_gram
+from prefnet.inference.loss import Loss
+from prefnet.inference.trainers.levenberg_marquardt import smaller_gram
+from prefnet.likelihoods.base import Likelihood
+from prefnet.likelihoods.ratings import Ratings
 from prefnet.models.network import DTYPE
 
 NOISE_LEVELS = torch.logspace(-3, -0.3, 28, dtype=DTYPE)  # as shares of the rating scale

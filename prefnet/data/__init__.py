@@ -1,0 +1,1 @@
+"""People's judgments: reading them from tables, and encoding them as tensors."""

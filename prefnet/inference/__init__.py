@@ -1,0 +1,1 @@
+"""The engines: trainers and samplers for any network and any likelihood."""
