@@ -69,7 +69,9 @@ def batch_times(count: int) -> list[Any]:
     alone = timed(lambda: [_fit_ffann(single) for single in singles])[1] / len(singles)
     # SciPy gets the very same scaled data and starting weights.
     scaled = padded(data, people, model.scaling, model.link, model.weights.device)
-    cases = list(zip(scaled.points.numpy(), scaled.targets.numpy(), strict=True))
+    cases = list(
+        zip(scaled.batch.features[:, :, 0].numpy(), scaled.likelihood.targets.numpy(), strict=True)
+    )
     start = FFANN(INPUTS, [HIDDEN]).weights.detach().numpy()[0]
     theirs, loop = timed(
         lambda: [baselines.scipy_loss(start, *case, HIDDEN, ITERATIONS) for case in cases]
@@ -97,7 +99,7 @@ def times_to_error(count: int) -> list[Any]:
     model = _fit_ffann(data, max_iter=1)
     assert isinstance(model, NetworkModel)
     scaled = padded(data, rows_by_person(data), model.scaling, model.link, model.weights.device)
-    inputs, targets = scaled.points.numpy(), scaled.targets.numpy()
+    inputs, targets = scaled.batch.features[:, :, 0].numpy(), scaled.likelihood.targets.numpy()
 
     def mean_loss(weights: Array) -> float:
         cases = zip(weights, inputs, targets, strict=True)

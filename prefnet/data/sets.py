@@ -37,16 +37,21 @@ class Sets(NamedTuple):
             (self.places == self.places.min(axis=1, keepdims=True)) & (self.options >= 0)
         )
 
-    def pairs(self) -> tuple[Array, Array, Array, Array]:
-        """For each pair (o,): its set, its points (o, 2) better first, 1 or 0.5, and its weight."""
-        is_there, size = self.options >= 0, self.options.shape[1]
+    def pair_targets(self) -> Array:
+        """(s, j, j): 1 where one option beat another, 0.5 for one side of a tie, and else 0."""
         upper, lower = self.places[:, :, None], self.places[:, None]
         is_judged = (self.firsts | self.is_ranking[:, None] & np.isfinite(self.places))[:, :, None]
-        is_tie = (upper == lower) & np.tri(size, k=-1, dtype=bool).T
-        sets, better, worse = np.nonzero(is_judged & is_there[:, None] & ((upper < lower) | is_tie))
+        is_tie = (upper == lower) & np.tri(self.options.shape[1], k=-1, dtype=bool).T
+        is_implied = is_judged & (self.options >= 0)[:, None]
+        return np.asarray(is_implied * ((upper < lower) + is_tie / 2))
+
+    def pairs(self) -> tuple[Array, Array, Array, Array]:
+        """For each pair (o,): its set, its points (o, 2) better first, 1 or 0.5, and its weight."""
+        is_there, targets = self.options >= 0, self.pair_targets()
+        sets, better, worse = np.nonzero(targets)
         compared = np.c_[self.options[sets, better], self.options[sets, worse]]
         shares = np.where(self.is_ranking, np.minimum(1, PAIRS_AN_OPTION / is_there.sum(axis=1)), 1)
-        return sets, compared, 1 - is_tie[sets, better, worse] / 2, shares[sets]
+        return sets, compared, targets[sets, better, worse], shares[sets]
 
     def picks(self) -> tuple[Array, Array, Array, Array]:
         """For each pick (p,): its set, the options left (p, j), those picked, and its weight."""

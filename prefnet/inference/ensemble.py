@@ -16,10 +16,10 @@ import torch
 from torch import Tensor
 
 from prefnet.inference.evidence import likely_noise, log_evidence
-from prefnet.inference.loss import Loss
+from prefnet.inference.loss import Loss, normal_prior
 from prefnet.inference.trainers import Training
 from prefnet.inference.trainers.trainer import Watcher
-from prefnet.likelihoods.base import Likelihood
+from prefnet.likelihoods.base import Term
 from prefnet.models.link import Link
 from prefnet.models.network import Network, opposed_draws
 
@@ -56,12 +56,12 @@ class Learner:
     seed: int
 
     def prior(self, members: int) -> Prior:
-        generator, device = torch.Generator().manual_seed(self.seed), self.network.mean.device
-        mean, spread = map(torch.cat, zip(*(link.prior() for link in self.links), strict=True))
-        links = mean + spread * opposed_draws(members, len(mean), generator)
-        centres = torch.cat([self.network.draw(members, generator), links], dim=1).to(device)
-        mean = torch.cat([self.network.mean, mean.to(device)])
-        spread = torch.cat([self.network.spread, spread.to(device)])
+        generator = torch.Generator().manual_seed(self.seed)
+        mean, spread = normal_prior(self.network, self.links)
+        size = self.network.size
+        draws = opposed_draws(members, len(mean) - size, generator).to(mean)
+        links = mean[size:] + spread[size:] * draws
+        centres = torch.cat([self.network.draw(members, generator).to(mean), links], dim=1)
         return Prior(mean, spread, centres)
 
     def shortened(self, share: float) -> Learner:
@@ -71,19 +71,21 @@ class Learner:
 
     @torch.no_grad()
     def train(
-        self, terms: Sequence[Likelihood], starts: Tensor, watcher: Watcher | None = None
+        self, terms: Sequence[Term], starts: Tensor, watcher: Watcher | None = None
     ) -> Posterior:
         """Plain fits from `starts` (members, p), with no prior. The evidence is minus the loss."""
-        people, members = len(terms[0].points), len(starts)
-        loss, (start, iterations) = Loss(self.network, _for_members(terms, members)), self.training
-        weights, losses = start(loss, starts.repeat(people, 1)).run(iterations, watcher)
+        people = len(terms[0].batch.features)
+        members = len(starts)
+        loss = Loss(self.network, [term.for_members(members) for term in terms])
+        trainer = self.training.start(loss, starts.repeat(people, 1))
+        weights, losses = trainer.run(self.training.iterations, watcher)
         noise = loss.noise(weights).nan_to_num(torch.inf).reshape(people, members).amin(dim=1)
         return Posterior(weights.reshape(people, members, -1), noise, -losses.reshape(people, -1))
 
     @torch.no_grad()
     def sample(
         self,
-        terms: Sequence[Likelihood],
+        terms: Sequence[Term],
         prior: Prior,
         *,
         noise: float | None = None,
@@ -94,14 +96,14 @@ class Learner:
 
         The `noise` of ratings is estimated, unless it is given.
         """
-        people, members = len(terms[0].points), len(prior.centres)
-        terms, (start, iterations) = _for_members(terms, members), self.training
+        people = len(terms[0].batch.features)
+        members = len(prior.centres)
+        terms = [term.for_members(members) for term in terms]
+        start, iterations = self.training
         loss = Loss(self.network, terms, prior.centres.repeat(people, 1), prior.spread)
         weights = prior.centres.repeat(people, 1) if warm is None else warm.weights.flatten(0, 1)
-        shocks = [
-            self._shocks(prior, t.weights.shape[1]).to(weights).repeat(people, 1) for t in terms
-        ]
-        is_rated = any(term.has_noise_level for term in terms)
+        shocks = [self._shocks(prior, term).repeat(people, 1) for term in terms]
+        is_rated = any(term.likelihood.has_noise_level for term in terms)
         levels = torch.full_like(weights[:people, 0], noise or _FIRST_NOISE)
         if warm is not None and not noise:
             levels = warm.noise
@@ -118,20 +120,14 @@ class Learner:
             levels = loss.noise(weights).log().reshape(people, members).mean(dim=1).exp()
         return Posterior(weights.reshape(people, members, -1), levels, table.logsumexp(dim=2))
 
-    def _shocks(self, prior: Prior, count: int) -> Tensor:
-        """Standard noise (members, count), whose first columns do not depend on `count`.
+    def _shocks(self, prior: Prior, term: Term) -> Tensor:
+        """Standard noise (members, s), whose first columns do not depend on s.
 
         A member that is pulled towards the mean is the best estimate, and gets none.
         """
         members = len(prior.centres)
+        count = term.batch.features.shape[1]
         plain = int(members == 1 or torch.equal(prior.centres[0], prior.mean))
         half = np.random.default_rng(self.seed).normal(size=(count, members)).T
         both = np.stack([half, -half], axis=1).reshape(-1, count)
-        return torch.from_numpy(np.r_[np.zeros((plain, count)), both][:members])
-
-
-def _for_members(terms: Sequence[Likelihood], members: int) -> list[Likelihood]:
-    rows = torch.arange(len(terms[0].points), device=terms[0].points.device)
-    return [
-        term if members == 1 else term.select(rows.repeat_interleave(members)) for term in terms
-    ]
+        return prior.mean.new_tensor(np.r_[np.zeros((plain, count)), both][:members])

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from prefnet.inference.loss import Loss
 from prefnet.inference.trainers.levenberg_marquardt import smaller_gram
-from prefnet.likelihoods.base import Likelihood
+from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.models.network import DTYPE
 
@@ -21,7 +21,7 @@ def log_evidence(loss: Loss, weights: Tensor, mean: Tensor, level: Tensor) -> Te
     """
     parts = [
         _rating_evidence(loss, term.at_noise(level), weights, mean, level)
-        if isinstance(term, Ratings)
+        if term.likelihood.has_noise_level
         else _choice_evidence(loss, term, weights, mean)[:, None]
         for term in loss.terms
     ]
@@ -34,15 +34,18 @@ def likely_noise(evidence: Tensor) -> Tensor:
 
 
 def _rating_evidence(
-    loss: Loss, term: Ratings, weights: Tensor, mean: Tensor, level: Tensor
+    loss: Loss, term: Term, weights: Tensor, mean: Tensor, level: Tensor
 ) -> Tensor:
     """Log evidence (m, levels) of ratings, which `term` weighs for a noise of `level` (m, 1)."""
+    ratings = term.likelihood
     assert loss.spread is not None
-    outputs, jacobian = loss.linearised(term, weights)
-    root = term.weights.sqrt() * level
+    assert isinstance(ratings, Ratings)
+    outputs, jacobian = (part[:, :, 0] for part in loss.linearised(term, weights))
+    root = ratings.fisher_root(outputs)[..., 0, 0] * level
     rows = jacobian * root[..., None] * loss.spread
     offsets = ((weights - mean) / loss.spread)[..., None]
-    errors = ((term.targets - outputs) * root + (rows @ offsets)[..., 0]).nan_to_num(1e6, 1e6, -1e6)
+    errors = (ratings.targets - outputs) * root + (rows @ offsets)[..., 0]
+    errors = errors.nan_to_num(1e6, 1e6, -1e6)
     strengths, axes = torch.linalg.eigh(smaller_gram(rows.clamp(-1e6, 1e6)))
     strengths = strengths.clamp(min=0)[:, None]
     variances = NOISE_LEVELS.to(weights).square()[:, None]
@@ -66,11 +69,11 @@ def sensitivity(rows: Tensor, spread: Tensor) -> Tensor:
     return (rows * spread).nan_to_num(0.0).clamp(-1e6, 1e6)
 
 
-def _choice_evidence(loss: Loss, term: Likelihood, weights: Tensor, mean: Tensor) -> Tensor:
+def _choice_evidence(loss: Loss, term: Term, weights: Tensor, mean: Tensor) -> Tensor:
     """Laplace's log evidence (m,), counting only the directions that the data speak to."""
     assert loss.spread is not None
-    reports, jacobian = loss.linearised(term, weights)
-    rows = sensitivity(term.newton(reports, jacobian).rows, loss.spread)
+    alone = Loss(loss.network, [term])
+    rows = sensitivity(alone.gauss_newton(weights)[1], loss.spread)
     offsets = ((weights - mean) / loss.spread)[..., None]
     strengths, axes = torch.linalg.eigh(smaller_gram(rows))
     strengths = strengths.clamp(min=0)
@@ -79,4 +82,4 @@ def _choice_evidence(loss: Loss, term: Likelihood, weights: Tensor, mean: Tensor
     else:
         pulls = (axes.mT @ offsets)[..., 0].square() * strengths
     cost = (pulls / (1 + strengths) + strengths.log1p()).sum(dim=1) / 2
-    return torch.as_tensor((-term.misfit(reports) - cost).nan_to_num(-1e12, neginf=-1e12))
+    return torch.as_tensor((-alone(weights) - cost).nan_to_num(-1e12, neginf=-1e12))

@@ -1,76 +1,79 @@
-"""The loss of a batch of models on their own judgments."""
+"""What a trainer minimises: minus the log-posterior of each model in a batch."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from prefnet.likelihoods.base import Likelihood, Newton
+from prefnet.likelihoods.base import Term
 from prefnet.models.link import Link
 from prefnet.models.network import Network
 
 
-def links_of(terms: Sequence[Likelihood]) -> list[Link]:
-    """The links in the order of their weights. Kinds of judgment with equal links share one."""
-    return list(dict.fromkeys(term.link for term in terms))
+def link_columns(network: Network, links: Iterable[Link]) -> dict[Link, slice]:
+    """Where each link's weights are in a model's row, after the network's. Equal links share."""
+    columns = {}
+    start = network.size
+    for link in dict.fromkeys(links):
+        columns[link] = slice(start, start + link.size)
+        start += link.size
+    return columns
+
+
+def normal_prior(network: Network, links: Iterable[Link]) -> tuple[Tensor, Tensor]:
+    """The mean and the standard deviation (p,) of each weight in such a row."""
+    parts = [(network.mean, network.spread), *(link.prior() for link in dict.fromkeys(links))]
+    mean, spread = torch.cat([torch.stack(part).to(network.mean) for part in parts], dim=1)
+    return mean, spread
 
 
 @dataclass(frozen=True)
 class Loss:
-    """The misfits of `terms` plus a pull towards `centre`.
-
-    Weights (m, p) are the network's, and then those of each link.
-    """
+    """Minus the log-likelihood of `terms` and, if there is a `centre`, a normal prior around it."""
 
     network: Network
-    terms: Sequence[Likelihood]
+    terms: Sequence[Term]
     centre: Tensor | None = None  # (m, p)
-    spread: Tensor | None = None  # (p,): the distance at which the pull costs a half
+    spread: Tensor | None = None  # (p,): the prior's standard deviations
     statistics: Tensor | None = None  # (m, tracked); if given, the network is in training mode
 
-    @cached_property
-    def columns(self) -> dict[Link, slice]:
-        """Where each link's weights are."""
-        columns, start = {}, self.network.size
-        for link in links_of(self.terms):
-            columns[link], start = slice(start, start + link.size), start + link.size
-        return columns
+    def parameters(self, term: Term, weights: Tensor) -> Tensor:
+        """The part of `weights` (m, p) that belongs to the likelihood of `term`."""
+        columns = link_columns(self.network, (own.likelihood.link for own in self.terms))
+        return weights[:, columns[term.likelihood.link]]
 
     def select(self, rows: Tensor) -> Loss:
         """The loss of some of the models."""
-        centre, statistics = (
-            None if t is None else t[rows] for t in (self.centre, self.statistics)
-        )
-        terms = [term.select(rows) for term in self.terms]
+        centre = None if self.centre is None else self.centre[rows]
+        statistics = None if self.statistics is None else self.statistics[rows]
+        terms = [term.map(lambda tensor: tensor[rows]) for term in self.terms]
         return replace(self, terms=terms, centre=centre, statistics=statistics)
 
-    def reports(self, term: Likelihood, weights: Tensor, points: Tensor | None = None) -> Tensor:
-        """What each model would report (m, n) on the points of `term`."""
-        arguments = (weights[:, : self.network.size], term.points if points is None else points)
-        if self.statistics is None:
-            values = self.network.evaluate(*arguments)
-        else:
-            values = self.network.evaluate_training(*arguments, self.statistics)
-        return term.link(weights[:, self.columns[term.link]], values)
+    def values(self, term: Term, weights: Tensor) -> Tensor:
+        """Each model's values (m, s, j) of the options of `term`."""
+        return self.network.values(weights[:, : self.network.size], term.batch, self.statistics)
 
     def noise(self, weights: Tensor) -> Tensor:
-        """The spread (m,) of the errors in the first kind of judgment."""
+        """The standard deviation (m,) of the errors in the first kind of judgment."""
         term = self.terms[0]
-        return term.noise(self.reports(term, weights), weights[:, self.columns[term.link]])
+        parameters = self.parameters(term, weights)
+        reports = term.likelihood.link(parameters, self.values(term, weights))
+        return term.likelihood.noise(reports, parameters)
 
-    def _total(self, weights: Tensor, misfits: list[Tensor]) -> Tensor:
+    def _total(self, weights: Tensor, values: Sequence[Tensor]) -> Tensor:
+        log_probs = [
+            term.likelihood.weighted_log_prob(own, self.parameters(term, weights)).sum(dim=1)
+            for term, own in zip(self.terms, values, strict=True)
+        ]
         if self.centre is not None and self.spread is not None:
-            misfits.append(((weights - self.centre) / self.spread).square().sum(dim=1) / 2)
-        return sum(misfits[1:], misfits[0])
+            log_probs.append(((weights - self.centre) / self.spread).square().sum(dim=1) / -2)
+        return -sum(log_probs[1:], log_probs[0])
 
     def __call__(self, weights: Tensor) -> Tensor:
-        return self._total(
-            weights, [term.misfit(self.reports(term, weights)) for term in self.terms]
-        )
+        return self._total(weights, [self.values(term, weights) for term in self.terms])
 
     def with_gradient(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         """The losses (m,) and their gradients (m, p)."""
@@ -83,37 +86,45 @@ class Loss:
         """The losses (m,) as a function of the step lengths (m,) along `direction` (m, p)."""
         size = self.network.size
         lines = [
-            (term, self.network.along(weights[:, :size], direction[:, :size], term.points))
+            self.network.along(weights[:, :size], direction[:, :size], term.batch)
             for term in self.terms
         ]
         is_needed = size < weights.shape[1] or self.centre is not None
 
         def losses(step: Tensor) -> Tensor:
             moved = torch.addcmul(weights, step[:, None], direction) if is_needed else weights
-            misfits = [
-                term.misfit(term.link(moved[:, self.columns[term.link]], values(step)))
-                for term, values in lines
-            ]
-            return self._total(moved, misfits)
+            return self._total(moved, [line(step) for line in lines])
 
         return losses
 
-    def linearised(self, term: Likelihood, weights: Tensor) -> tuple[Tensor, Tensor]:
-        """The reports (m, n) on the points of `term`, and their Jacobian (m, n, p).
+    def linearised(self, term: Term, weights: Tensor) -> tuple[Tensor, Tensor]:
+        """The reports (m, s, j) on the options of `term`, and their Jacobian (m, s, j, p).
 
-        Each point gets its own copy of the weights, so one backward pass gives every row.
+        Each option gets its own copy of the weights, so one backward pass gives every row.
         """
-        models, count, inputs = term.points.shape
+        shape = term.batch.available.shape
+        points = term.batch.features.reshape(shape.numel(), 1, -1)
         with torch.enable_grad():
-            copies = weights.detach().repeat_interleave(count, dim=0).requires_grad_()
-            reports = self.reports(term, copies, term.points.reshape(-1, 1, inputs))
-            jacobian = torch.autograd.grad(reports.sum(), copies)[0].reshape(models, count, -1)
-        return reports.detach().reshape(models, count), jacobian.nan_to_num(0.0, 0.0, 0.0)
+            copies = weights.detach().repeat_interleave(shape[1:].numel(), dim=0).requires_grad_()
+            values = self.network.evaluate(copies[:, : self.network.size], points)
+            reports = term.likelihood.link(self.parameters(term, copies), values)
+            jacobian = torch.autograd.grad(reports.sum(), copies)[0].nan_to_num(0.0, 0.0, 0.0)
+        return reports.detach().reshape(shape), jacobian.reshape(*shape, -1)
 
-    def newton(self, weights: Tensor) -> Newton:
-        """The derivatives of the misfits, without the pull."""
-        parts = [term.newton(*self.linearised(term, weights)) for term in self.terms]
-        if len(parts) == 1:
-            return parts[0]
-        gradients, rows = zip(*parts, strict=True)
-        return Newton(torch.stack(gradients).sum(dim=0), torch.cat(rows, dim=1))
+    def gauss_newton(self, weights: Tensor) -> tuple[Tensor, Tensor]:
+        """Without the prior: the gradient (m, p), and a root (m, r, p) of the Fisher matrix."""
+        gradient = torch.zeros_like(weights)
+        roots = []
+        for term in self.terms:
+            reports, jacobian = self.linearised(term, weights)
+            likelihood = term.likelihood
+            with torch.enable_grad():
+                log_probs = likelihood.log_prob(
+                    reports.requires_grad_(), self.parameters(term, weights)
+                )
+                scores = torch.autograd.grad((likelihood.weights * log_probs).sum(), reports)[0]
+            gradient -= (scores.flatten(1)[:, None] @ jacobian.flatten(1, 2))[:, 0]
+            root = likelihood.fisher_root(reports.detach())
+            # A batch of 1 × 1 matrix products is far slower than the same elementwise.
+            roots.append((root * jacobian if root.shape[3] == 1 else root @ jacobian).flatten(1, 2))
+        return gradient, roots[0] if len(roots) == 1 else torch.cat(roots, dim=1)

@@ -13,7 +13,7 @@ from prefnet.inference.ensemble import Learner, Posterior, Prior
 from prefnet.inference.evidence import likely_noise, log_evidence, sensitivity
 from prefnet.inference.loss import Loss
 from prefnet.inference.trainers.levenberg_marquardt import smaller_gram
-from prefnet.likelihoods.base import Likelihood
+from prefnet.likelihoods.base import Term
 
 _TURNS = 6  # each starts from the last one's fits, so a few short ones settle
 _FIRST_SPREAD = 0.5  # as a share of the architecture's own prior
@@ -21,7 +21,7 @@ _FIRST_SPREAD_WORTH = 2.0  # in people
 
 
 def population_prior(
-    learner: Learner, batches: list[list[Likelihood]], common: Tensor, noise: float | None
+    learner: Learner, batches: list[list[Term]], common: Tensor, noise: float | None
 ) -> tuple[Tensor, Tensor, float | None]:
     """The centre (p,), spread (p,) and noise, from one fit `common` (p,) to everybody.
 
@@ -40,7 +40,7 @@ def population_prior(
             weights.append(own := fit.weights[:, 0])
             level = torch.full_like(own[:, :1], noise or 1.0)
             weighted = Loss(learner.network, [term.at_noise(level) for term in data])
-            informed.append(_informed_shares(sensitivity(weighted.newton(own).rows, spread)))
+            informed.append(_informed_shares(sensitivity(weighted.gauss_newton(own)[1], spread)))
             if noise is not None:
                 loss = Loss(learner.network, data, spread=spread)
                 evidence.append(log_evidence(loss, own, centre, level))

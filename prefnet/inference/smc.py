@@ -1,169 +1,142 @@
-"""Samples of a posterior by sequential Monte Carlo (Del Moral, Doucet and Jasra, 2006).
+"""Samples of one person's posterior by sequential Monte Carlo (Del Moral, Doucet and Jasra, 2006).
 
-Particles are drawn from the prior, and the judgments are brought in a little at a time. After each
-stage the particles are resampled by how well they fit, and moved by Hamiltonian steps. Unlike a
-trainer, that needs no guess at the noise, and keeps rival readings of the same answers alive.
+Particles are drawn from the prior, and the likelihood's inverse temperature rises from 0 to 1. At
+each stage the particles are reweighted, resampled, and moved by HMC. Unlike a trainer, that needs
+no guess at the noise, and keeps rival explanations of the same answers alive.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
-from scipy.special import softmax
+from torch import Tensor
 
+from prefnet.inference.hmc import State, hmc_step, state_at
+from prefnet.inference.loss import link_columns, normal_prior
 from prefnet.inference.trainers.trainer import Progress, Watcher
-from prefnet.models.link import Link
+from prefnet.likelihoods.base import Term
 from prefnet.models.network import Network
-from solvers.checks import Array
 
 STAGES = 30  # at most; the last takes in all that is left
 _SURVIVING = 0.7  # the effective share of particles that a stage keeps
-_LEAPFROGS = 8  # gradients in a Hamiltonian step
+_PRIOR_DRAWS = 8  # for each particle. Without gradients, they cost less than the stages they save.
+_LEAPFROGS = 6
 _LAST_MOVES = 5  # so that copies of one particle drift apart
-_LEAPS = 3  # tries of a switch after each step
-_ACCEPTED = 0.72  # the share of steps that the step length is tuned to have accepted
+_SWITCH_MOVES = 3  # Metropolis steps after each of HMC
+_ACCEPTED = 0.72  # the acceptance rate that the step size is tuned to
 
 
-class Term(Protocol):
-    """One person's judgments of one kind, as `Likelihood.slopes` gives them for every particle."""
+class SMC:
+    """The posterior of `network` and the links of `terms`, in the precision of their options.
 
-    @property
-    def link(self) -> Link: ...
+    Positions (m, p) are weights in units of the prior, which makes that a standard normal.
+    """
 
-    def slopes(self, values: Array, link_weights: Array) -> tuple[Array, Array, Array]: ...
+    def __init__(self, network: Network, terms: Sequence[Term], rng: np.random.Generator) -> None:
+        self.network = network
+        self.terms = terms
+        self.rng = rng
+        links = [term.likelihood.link for term in terms]
+        self.columns = link_columns(network, links)
+        # One pass through the network serves all terms, and it reads the points input by input.
+        self.points = torch.cat([t.batch.features[0].flatten(0, 1).T for t in terms], dim=1).T
+        self.mean, self.spread = (part.to(self.points) for part in normal_prior(network, links))
+        self.inverse_temperature = 0.0
+        self.step_size = 0.3
 
-
-class _Swarm(NamedTuple):
-    """Particles in units of the prior's spread, with their costs and the costs' gradients."""
-
-    places: Array  # (m, p)
-    costs: Array  # (m,)
-    slopes: Array  # (m, p)
-
-    def energy(self, heat: float) -> Array:
-        return np.asarray(heat * self.costs + np.square(self.places).sum(axis=1) / 2)
-
-    def replaced(self, where: Array, other: _Swarm) -> _Swarm:
-        return _Swarm(*(np.where(where, b.T, a.T).T for a, b in zip(self, other, strict=True)))
-
-
-class Tempering:
-    """The posterior of `network` and the links of `terms`, which judge `points` (n, k)."""
-
-    def __init__(
-        self, network: Network, terms: Sequence[Term], points: Array, rng: np.random.Generator
-    ) -> None:
-        self.network, self.terms, self.points, self.rng = network, terms, points, rng
-        links = list(dict.fromkeys(term.link for term in terms))
-        ends = np.cumsum([network.size, *(link.size for link in links)])
-        self.columns = dict(zip(links, map(slice, ends, ends[1:]), strict=False))
-        priors = [(network.mean.cpu(), network.spread.cpu()), *(link.prior() for link in links)]
-        self.mean, self.spread = (np.concatenate(part) for part in zip(*priors, strict=True))
-        self.length = 0.3
-
-    @np.errstate(all="ignore")
-    def run(self, count: int, stages: int = STAGES, watcher: Watcher | None = None) -> Array:
-        """The weights (count, p)."""
-        swarm, heat = self._at(self.rng.normal(size=(count, len(self.mean)))), 0.0
-        for stage in range(stages):
-            rise = 1 - heat if stage == stages - 1 else _next_rise(swarm.costs, 1 - heat)
-            heat = min(1.0, heat + rise)
-            marks = (np.arange(count) + self.rng.random()) / count
-            survivors = (
-                softmax(-rise * swarm.costs).cumsum().searchsorted(marks).clip(max=count - 1)
-            )
-            swarm = _Swarm(*(part[survivors] for part in swarm))
-            is_last = heat > 1 - 1e-9
-            for _ in range(_LAST_MOVES if is_last else 1):
-                swarm = self._glide(swarm, heat)
-                for _ in range(_LEAPS if self.network.switches else 0):
-                    swarm = self._leap(swarm, heat)
+    @torch.no_grad()
+    def run(self, count: int, stages: int = STAGES, watcher: Watcher | None = None) -> Tensor:
+        """The weights (count, p). Neighbours in it are the likeliest to share an ancestor."""
+        shape = (_PRIOR_DRAWS * count, len(self.mean))
+        position = self.mean.new_tensor(self.rng.standard_normal(shape))
+        log_likelihood = self._log_likelihood(position)
+        for stage in range(1, stages + 1):
+            left = 1 - self.inverse_temperature
+            rise = left if stage == stages else _next_rise(log_likelihood, left, _SURVIVING * count)
+            self.inverse_temperature += rise
+            position = position[self._survivors(rise * log_likelihood, count)]
+            for _ in range(_LAST_MOVES if rise == left else 1):
+                state = self._hamiltonian_move(position)
+                tempered = state.log_prob - _log_prior(state.position)
+                log_likelihood = tempered / self.inverse_temperature
+                position, log_likelihood = self._switch_moves(state.position, log_likelihood)
             if watcher:
-                slope = float(np.linalg.norm(swarm.slopes, axis=1).mean())
-                weights, costs = map(
-                    torch.tensor, (self.mean + self.spread * swarm.places, swarm.costs)
-                )
-                watcher(Progress(weights, costs, slope, self.length))
-            if is_last:
+                norm = float(state.gradient.norm(dim=1).mean())
+                watcher(Progress(position, -log_likelihood, norm, self.step_size))
+            if rise == left:
                 break
-        return np.asarray(self.mean + self.spread * swarm.places)
+        return (self.mean + self.spread * position).to(self.network.mean)
 
-    def _at(self, places: Array) -> _Swarm:
-        weights, size = self.mean + self.spread * places, self.network.size
-        values, back = self.network.pullback(weights[:, :size], self.points)
-        costs, by_values, slopes = (
-            np.zeros(len(places)),
-            np.zeros_like(values),
-            np.zeros_like(places),
-        )
-        for term in self.terms:
-            columns = self.columns[term.link]
-            own = term.slopes(values, weights[:, columns])
-            costs, by_values = costs + own[0], by_values + own[1]
-            slopes[:, columns] += own[2]
-        slopes[:, :size] = back(by_values)
-        is_sound = np.isfinite(costs + slopes.sum(axis=1))
-        slopes[~is_sound], costs[~is_sound] = 0, 1e12
-        return _Swarm(places, costs, slopes * self.spread)
+    def _log_likelihood(self, position: Tensor) -> Tensor:
+        weights = torch.addcmul(self.mean, self.spread, position)
+        points = self.points.expand(len(weights), -1, -1)
+        values = self.network.evaluate(weights[:, : self.network.size], points)
+        shapes = [term.batch.available.shape[1:] for term in self.terms]
+        parts = torch.split(values, [shape.numel() for shape in shapes], dim=1)
+        log_probs = [
+            likelihood.weighted_log_prob(
+                part.reshape(-1, *shape), weights[:, self.columns[likelihood.link]]
+            ).sum(dim=1)
+            for (_, likelihood), part, shape in zip(self.terms, parts, shapes, strict=True)
+        ]
+        return sum(log_probs[1:], log_probs[0]).double().nan_to_num(-1e12, -1e12, -1e12)
 
-    def _widths(self, swarm: _Swarm, heat: float) -> Array:
-        """How far each weight (p,) can move. The gradients' scatter estimates the curvature."""
-        slopes = heat * swarm.slopes
-        sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
-        slopes *= np.minimum(1, 2 * np.median(sizes) / (sizes + 1e-12))
-        widths = 1 / np.sqrt(1 + np.square(slopes).mean(axis=0))
+    def _log_density(self, position: Tensor) -> Iterator[Tensor]:
+        yield self.inverse_temperature * self._log_likelihood(position) + _log_prior(position)
+
+    def _survivors(self, log_weights: Tensor, count: int) -> Tensor:
+        """Systematic resampling."""
+        marks = log_weights.new_tensor((np.arange(count) + self.rng.random()) / count)
+        found = torch.searchsorted(log_weights.softmax(dim=0).cumsum(dim=0), marks)
+        return found.clamp(max=len(log_weights) - 1)
+
+    def _hamiltonian_move(self, position: Tensor) -> State:
+        start = state_at(self._log_density, position)
+        # The scatter of the likelihood's gradients estimates its curvature, once outliers are cut.
+        gradients = start.gradient + position
+        norms = gradients.norm(dim=1, keepdim=True)
+        gradients = gradients * (2 * norms.median() / (norms + 1e-12)).clamp(max=1)
+        widths = (1 + gradients.square().mean(dim=0)).rsqrt()
         widths[list(self.network.steps)] = 0
-        return np.asarray(widths)
+        # Step sizes vary, since particles in narrow places need short ones.
+        jitter = self.rng.lognormal(0, 0.7, (len(position), 1)).clip(max=2)
+        scale = self.step_size * position.new_tensor(jitter) * widths
+        state, acceptance = hmc_step(self._log_density, start, scale, _LEAPFROGS, self.rng)
+        self.step_size = min(0.6, self.step_size * 3 ** (float(acceptance.mean()) - _ACCEPTED))
+        return state
 
-    def _glide(self, start: _Swarm, heat: float) -> _Swarm:
-        """One Hamiltonian step. Lengths vary, since particles in narrow places need short ones."""
-        swarm, count = start, len(start.places)
-        lengths = self.length * np.exp(0.7 * self.rng.normal(size=(count, 1))).clip(max=2)
-        lengths = lengths * self._widths(start, heat)
-        momenta = self.rng.normal(size=start.places.shape)
-        before = start.energy(heat) + np.square(momenta).sum(axis=1) / 2
-        push = lengths / 2 * (heat * swarm.slopes + swarm.places)
-        for _ in range(_LEAPFROGS):
-            momenta -= push
-            swarm = self._at((swarm.places + lengths * momenta).clip(-8, 8))
-            push = lengths / 2 * (heat * swarm.slopes + swarm.places)
-            momenta -= push
-        after = swarm.energy(heat) + np.square(momenta).sum(axis=1) / 2
-        accepted = self.rng.exponential(size=count) > after - before
-        self.length = min(0.6, self.length * 3 ** (accepted.mean() - _ACCEPTED))
-        return start.replaced(accepted, swarm)
-
-    def _leap(self, start: _Swarm, heat: float) -> _Swarm:
-        """Each particle tries a new value for one switch: from its prior, or anywhere on."""
-        count, places = len(start.places), start.places.copy()
-        where = (np.arange(count), self.rng.choice(self.network.switches, count))
-        mean, spread = self.mean[where[1]], self.spread[where[1]]
-
-        def log_chance(place: Array) -> Array:
-            weight = mean + spread * place
-            return np.asarray(
-                np.log(
-                    np.exp(-(place**2) / 2) / (2 * np.pi) ** 0.5
-                    + spread * (weight > 0) * (weight < 1)
-                )
-            )
-
-        anywhere = (self.rng.random(count) - mean) / spread
-        places[where] = np.where(
-            self.rng.random(count) < 0.5, anywhere, self.rng.normal(size=count)
-        )
-        swarm = self._at(places)
-        bias = log_chance(places[where]) - log_chance(start.places[where])
-        accepted = self.rng.exponential(size=count) > swarm.energy(heat) - start.energy(heat) + bias
-        return start.replaced(accepted, swarm)
+    def _switch_moves(self, position: Tensor, log_likelihood: Tensor) -> tuple[Tensor, Tensor]:
+        """Metropolis steps, each to a new value of one switch: from its prior, or anywhere on."""
+        count = len(position)
+        for _ in range(_SWITCH_MOVES if self.network.switches else 0):
+            where = (np.arange(count), self.rng.choice(self.network.switches, count))
+            mean = self.mean[where[1]]
+            spread = self.spread[where[1]]
+            uniform, coin, threshold = position.new_tensor(self.rng.random((3, count)))
+            normal = position.new_tensor(self.rng.standard_normal(count))
+            proposal = position.clone()
+            proposal[where] = torch.where(coin < 0.5, (uniform - mean) / spread, normal)
+            proposed = self._log_likelihood(proposal)
+            ends = torch.stack([position[where], proposal[where]])
+            prior = torch.exp(-ends.square() / 2) / math.sqrt(2 * math.pi)
+            is_on = (mean + spread * ends - 0.5).abs() < 0.5
+            old, new = prior / (prior + spread * is_on)
+            ratio = (self.inverse_temperature * (proposed - log_likelihood)).exp() * new / old
+            position = proposal.where((threshold < ratio)[:, None], position)
+            log_likelihood = proposed.where(threshold < ratio, log_likelihood)
+        return position, log_likelihood
 
 
-def _next_rise(costs: Array, most: float) -> float:
-    """The largest share of the `costs` (m,), up to `most`, that leaves enough particles in play."""
+def _log_prior(position: Tensor) -> Tensor:
+    return position.square().sum(dim=1) / -2
+
+
+def _next_rise(log_likelihood: Tensor, most: float, needed: float) -> float:
+    """The largest rise, up to `most`, that leaves an effective sample size of `needed`."""
     rises = most * np.logspace(-4, 0, 60)
-    shares = softmax(-rises[:, None] * costs, axis=1)
-    is_gentle = 1 / np.square(shares).sum(axis=1) >= _SURVIVING * len(costs)
-    return float(rises[max(0, is_gentle.sum() - 1)])
+    weights = (log_likelihood.new_tensor(rises)[:, None] * log_likelihood).softmax(dim=1)
+    is_gentle = 1 / weights.square().sum(dim=1) >= needed
+    return float(rises[max(0, int(is_gentle.sum()) - 1)])

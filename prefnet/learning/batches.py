@@ -7,14 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
+from prefnet.data.batch import Batch
 from prefnet.data.preferences import Preferences
 from prefnet.learning.scaling import Scaling
+from prefnet.likelihoods.base import Likelihood, Term
 from prefnet.likelihoods.choices import Choices
-from prefnet.likelihoods.pairs import Pairs
+from prefnet.likelihoods.own_loss import Elementwise, PairsWithLoss, RatingsWithLoss
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.models.link import Link
 from solvers.checks import Array
+from solvers.dialogue.evidence import PAIRS_AN_OPTION
 from solvers.problem.objective import signs_of
+
+LAPSE = 0.005
 
 
 def rows_by_person(data: Preferences) -> list[Array]:
@@ -60,51 +65,42 @@ def scaling_for(data: Preferences, groups: list[Array], margin: float) -> Scalin
 
 
 def padded(
-    data: Preferences, groups: list[Array], scaling: Scaling, link: Link, device: torch.device
-) -> Ratings | Pairs:
+    data: Preferences,
+    groups: list[Array],
+    scaling: Scaling,
+    link: Link,
+    device: torch.device,
+    loss: Elementwise | None = None,
+) -> Term:
     """One model's data for each group of judgments, in the matching row of `scaling`."""
+    if data.sets is not None:
+        assert data.source is not None
+        groups = [np.unique(data.source[rows]) for rows in groups]
     sizes = np.array([len(rows) for rows in groups])
-    present = np.arange(sizes.max()) < sizes[:, None]
+    present = torch.tensor(1.0 * (np.arange(sizes.max()) < sizes[:, None]), device=device)
     # Padding repeats a person's own judgments, with no weight, so that batch statistics hold.
     index = np.array([np.resize(rows, sizes.max()) for rows in groups])
-    targets, pairs = data.targets[index], None
-    if data.compared is None:
-        targets, used = (targets - scaling.low[:, None]) / scaling.height[:, None], index
+    options = index[..., None] if data.sets is None else data.sets.options[index]
+    used = np.where(options >= 0, options, options.max(axis=2, keepdims=True))
+    points = 1 + (data.points[used] - scaling.best[:, None, None]) / scaling.span[:, None, None]
+    likelihood: Likelihood
+    if data.sets is None:
+        low, height = (present.new_tensor(p)[:, None].expand_as(present) for p in scaling[2:])
+        ratings = Ratings.of(link, (present.new_tensor(data.targets[index]) - low) / height)
+        likelihood = RatingsWithLoss.replacing(ratings, loss, low, height) if loss else ratings
     else:
-        distinct = [np.unique(row, return_inverse=True) for row in data.compared[index]]
-        used = np.array([np.resize(ids, max(len(i) for i, _ in distinct)) for ids, _ in distinct])
-        pairs = torch.tensor(
-            np.array([places.reshape(-1, 2) for _, places in distinct]), device=device
-        )
-    points = 1 + (data.points[used] - scaling.best[:, None]) / scaling.span[:, None]
-    arrays = (points, targets, data.weights[index] * present)
-    inputs, wanted, weights = (torch.tensor(array, device=device) for array in arrays)
-    if pairs is None:
-        return Ratings(link, inputs, weights, wanted)
-    return Pairs(link, inputs, weights, wanted, pairs)
-
-
-def padded_choices(
-    data: Preferences, groups: list[Array], scaling: Scaling, link: Link, device: torch.device
-) -> Choices:
-    """The same for whole sets. A choice among j options is one pick, and not j − 1 pairs."""
-    own = [data.offered(rows)[0].picks()[1:] for rows in groups]
-    most = max(len(counts) for _, _, counts in own)
-    options, picked, counts = (
-        np.array([np.resize(part, (most, *part.shape[1:])) for part in parts])
-        for parts in zip(*own, strict=True)
-    )
-    counts = counts * (np.arange(most) < np.array([[len(c)] for _, _, c in own]))
-    offered, size = options >= 0, options.shape[2]
-    # An absent option repeats a present one, so that batch statistics hold.
-    used = np.where(offered, options, options.max(axis=2, keepdims=True)).reshape(len(own), -1)
-    points = 1 + (data.points[used] - scaling.best[:, None]) / scaling.span[:, None]
-    order = np.argsort(~picked, axis=2, kind="stable")[..., : picked.sum(axis=2).max()]
-    shares = np.take_along_axis(picked, order, 2) / picked.sum(axis=2, keepdims=True)
-    members = np.broadcast_to(np.arange(most * size).reshape(most, size), options.shape)
-    left = np.repeat(1.0 * offered[:, :, None], order.shape[2], axis=2)
-    parts = (points, counts, members, order, left, shares)
-    return Choices(link, *(torch.tensor(part, device=device) for part in parts))
+        places = present.new_tensor(np.where(options >= 0, data.sets.places[index], np.nan))
+        is_ranking = torch.tensor(data.sets.is_ranking[index], device=device)
+        likelihood = Choices.of(link, places, is_ranking, LAPSE)
+        if loss:
+            shares = (PAIRS_AN_OPTION / (~places.isnan()).sum(dim=2)).clamp(max=1)
+            likelihood = PairsWithLoss(
+                **vars(likelihood),
+                loss=loss,
+                pair_targets=present.new_tensor(data.sets.pair_targets()[index]),
+                pair_weights=shares.where(is_ranking, 1.0).to(present),
+            )
+    return Term(Batch.of(present.new_tensor(points)), likelihood).changed(weights=present)
 
 
 def similar_sizes(groups: list[Array], budget: int) -> Iterator[Array]:

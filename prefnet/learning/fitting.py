@@ -20,7 +20,6 @@ from prefnet.inference.trainers.trainer import Progress, Watcher
 from prefnet.learning.batches import (
     ordinary,
     padded,
-    padded_choices,
     rows_by_person,
     scaling_for,
     similar_sizes,
@@ -33,8 +32,8 @@ from prefnet.learning.recipe import Recipe
 from prefnet.learning.scaling import Scaling
 from prefnet.learning.tastes.fitting import fit_tastes
 from prefnet.learning.tastes.sampler import SWEEPS
-from prefnet.likelihoods.base import Likelihood
-from prefnet.likelihoods.own_loss import Elementwise, with_loss
+from prefnet.likelihoods.base import Term
+from prefnet.likelihoods.own_loss import Elementwise
 from prefnet.models import NAMES, Architecture
 from solvers import checks
 from solvers.checks import Array
@@ -235,9 +234,7 @@ class _Fit:
                 self._store(people, fitted)
                 advance(len(people))
 
-    def _alone(
-        self, batch: list[Likelihood], prior: Prior, watcher: Watcher | None = None
-    ) -> Posterior:
+    def _alone(self, batch: list[Term], prior: Prior, watcher: Watcher | None = None) -> Posterior:
         if self.recipe.is_plain:
             return self.recipe.learner.train(batch, prior.centres, watcher)
         return self.recipe.learner.sample(batch, prior, watcher=watcher)
@@ -262,7 +259,7 @@ class _Fit:
         centre, spread, noise = population_prior(learner, batches, common.weights[0, 0], noise)
         return prior.around(centre, spread, learner.seed), noise
 
-    def _batches(self, people: Array, members: int) -> Iterator[tuple[Array, list[Likelihood]]]:
+    def _batches(self, people: Array, members: int) -> Iterator[tuple[Array, list[Term]]]:
         budget = max(1, _BATCH // (members * self.model.weights.shape[2]))
         for batch in similar_sizes([self.groups[person] for person in people], budget):
             yield (
@@ -270,15 +267,10 @@ class _Fit:
                 self._padded([self.groups[p] for p in people[batch]], people[batch]),
             )
 
-    def _padded(self, groups: list[Array], models: Array) -> list[Likelihood]:
+    def _padded(self, groups: list[Array], models: Array) -> list[Term]:
         scaling = Scaling(*(part[models] for part in self.model.scaling))
-        weights, loss = self.model.weights, self.recipe.loss
-        sets = self.data.sets
-        if loss is None and sets is not None and sets.options.shape[1] > 2:
-            return [padded_choices(self.data, groups, scaling, self.recipe.link, weights.device)]
-        judged = padded(self.data, groups, scaling, self.recipe.link, weights.device)
-        units = map(weights.new_tensor, (scaling.low, scaling.height))
-        return [judged if loss is None else with_loss(judged, loss, *units)]
+        device = self.model.weights.device
+        return [padded(self.data, groups, scaling, self.recipe.link, device, self.recipe.loss)]
 
     def _store(self, models: Array, fitted: Posterior) -> None:
         self.model.weights[torch.as_tensor(models)] = fitted.weights

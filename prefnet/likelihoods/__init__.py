@@ -1,1 +1,1 @@
-"""How likely each kind of judgment is, given a network's values. One class a kind."""
+"""Distributions over answers, given a model's values. Each kind has one `log_prob`."""

@@ -1,81 +1,78 @@
-"""What a loss needs from each kind of judgment."""
+"""What every likelihood has, and the pairing of one with the options that it is about."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor
 
+from prefnet.data.batch import Batch
 from prefnet.models.link import CHOICE_NOISE, Link
-from solvers.checks import Array
-
-
-class Newton(NamedTuple):
-    """A misfit near some weights: its gradient, and rows R such that Rᵀ R is its curvature."""
-
-    gradient: Tensor  # (m, p)
-    rows: Tensor  # (m, r, p)
 
 
 @dataclass(frozen=True)
 class Likelihood(ABC):
-    """o judgments by each of m people, padded with judgments of zero weight.
+    """The answers about s sets of j options, for each of m models. Tensors are (m, s, ...).
 
-    They are about `points`, whose values `link` turns into reports (m, n). Every tensor has the
-    person as its first axis. The defaults suit judgments that are only ordinal.
+    `link` turns a model's values into reports: log-odds, or expected ratings. Its weights are the
+    likelihood's parameters.
     """
 
     link: Link
-    points: Tensor  # (m, n, k)
-    weights: Tensor  # (m, o)
+    weights: Tensor  # (m, s): how much each answer counts; 0 for padding
 
-    has_noise_level: ClassVar[bool] = False  # whether a fit must estimate one
-
-    @abstractmethod
-    def misfit(self, reports: Tensor) -> Tensor:
-        """Minus the log-likelihood (m,), up to a constant."""
+    has_noise_level: ClassVar[bool] = False  # whether a trainer must estimate one
 
     @abstractmethod
-    def newton(self, reports: Tensor, jacobian: Tensor) -> Newton:
-        """The misfit's derivatives, from those of the reports (m, n, p)."""
+    def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
+        """Of each answer (m, s), up to a constant, from `reports` (m, s, j)."""
 
-    @abstractmethod
-    def subset(self, index: Tensor) -> Self:
-        """The judgments numbered `index` (m, b), with the points that they need."""
+    def weighted_log_prob(self, values: Tensor, parameters: Tensor) -> Tensor:
+        """What each answer (m, s) adds to the log-likelihood of `values` (m, s, j)."""
+        return self.weights * self.log_prob(self.link(parameters, values), parameters)
 
-    def select(self, rows: Tensor) -> Self:
-        """The judgments of some of the people."""
-        tensors = {name: v[rows] for name, v in vars(self).items() if isinstance(v, Tensor)}
+    def fisher_root(self, reports: Tensor) -> Tensor:
+        """R (m, s, r, j), such that Rᵀ R is each answer's Fisher information about its reports."""
+        raise NotImplementedError
+
+    def map(self, change: Callable[[Tensor], Tensor]) -> Self:
+        tensors = {name: change(t) for name, t in vars(self).items() if isinstance(t, Tensor)}
         return replace(self, **tensors)  # type: ignore[arg-type]
 
-    def slopes(self, values: Array, link_weights: Array) -> tuple[Array, Array, Array]:
-        """For a sampler: the misfit (m,) of a network's `values` (m, n), and its two gradients."""
-        inputs = [self.points.new_tensor(part).requires_grad_() for part in (values, link_weights)]
-        with torch.enable_grad():
-            costs = self.misfit(self.link(inputs[1], inputs[0]))
-            gradients = torch.autograd.grad(costs.sum(), inputs, materialize_grads=True)
-        by_values, by_link = (gradient.detach().cpu().numpy() for gradient in gradients)
-        return costs.detach().cpu().numpy(), by_values, by_link
-
     def at_noise(self, level: Tensor, shocks: Tensor | None = None) -> Self:
-        """As weighed for a noise of `level` (m, 1), and with that much of `shocks` (m, o) added."""
+        """With a noise of `level` (m, 1), and that much of `shocks` (m, s) added to the answers."""
         return self
 
-    def noise(self, reports: Tensor, link_weights: Tensor) -> Tensor:
-        """The spread (m,) of a judgment's error, in the network's values."""
-        return CHOICE_NOISE / self.link(link_weights, torch.ones_like(reports[:, :1]))[:, 0]
+    def noise(self, reports: Tensor, parameters: Tensor) -> Tensor:
+        """The standard deviation (m,) of a judgment's error, in the model's values."""
+        return CHOICE_NOISE / self.link(parameters, torch.ones_like(reports[:, 0, 0]))
 
 
-def taken(values: Tensor, index: Tensor) -> Tensor:
-    """Each person's `values` (m, n, ...) at their own `index` (m, ...)."""
-    people = torch.arange(len(values), device=values.device)
-    return values[people.reshape(-1, *[1] * (index.ndim - 1)), index]
+class Term(NamedTuple):
+    """One factor of the posterior: sets of options, and the answers about them."""
 
+    batch: Batch
+    likelihood: Likelihood
 
-def points_of(points: Tensor, members: Tensor) -> tuple[Tensor, Tensor]:
-    """Only the `points` (m, n, k) that `members` (m, b, j) number, and their new numbers."""
-    numbers = torch.arange(members[0].numel(), device=members.device).reshape(members.shape[1:])
-    return taken(points, members.flatten(1)), numbers.expand_as(members)
+    def map(self, change: Callable[[Tensor], Tensor]) -> Term:
+        return Term(self.batch.map(change), self.likelihood.map(change))
+
+    def changed(self, **fields: Tensor) -> Term:
+        """With other values in those fields of the likelihood."""
+        return Term(self.batch, replace(self.likelihood, **fields))  # type: ignore[arg-type]
+
+    def at_noise(self, level: Tensor, shocks: Tensor | None = None) -> Term:
+        return Term(self.batch, self.likelihood.at_noise(level, shocks))
+
+    def for_members(self, members: int) -> Term:
+        """Each model's answers for each of its members. One model's are not copied."""
+        return self.map(lambda t: t[:, None].expand(-1, members, *t.shape[1:]).flatten(0, 1))
+
+    def subset(self, sets: Tensor) -> Term:
+        """Each model's own `sets` (m, b)."""
+        models = torch.arange(len(sets), device=sets.device)[:, None]
+        return self.map(lambda tensor: tensor[models, sets])

@@ -1,95 +1,99 @@
-"""Favourites and rankings, as softmax choices that now and then are random."""
+"""Favourites, pairs and rankings, as softmax picks that now and then are random."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import torch
 from torch import Tensor
 
-from prefnet.likelihoods.base import Likelihood, Newton, points_of, taken
+from prefnet.likelihoods.base import Likelihood
+from prefnet.models.link import Link
 
-LAPSE = 0.05  # the chance that a pick, or a place in a ranking, is random
-_LEAST_LOG_ODDS = -300.0  # keeps every softmax's sum above zero
+_EXCLUDED = -1e30  # added to the log-odds of an option that is not on offer
+_LEAST_LOG_ODDS = -300.0  # keeps a sum of exponentials above zero in float64
 
 
 @dataclass(frozen=True)
 class Choices(Likelihood):
-    """Each of o sets has up to j options, and s picks, each from some of them (Luce's rule)."""
+    """Each answer is r multinomial logit picks: one for a favourite or a pair (Bradley-Terry), and
+    one for each place in a ranking (Plackett-Luce). With probability `lapse` a pick is uniform.
+    """
 
-    members: Tensor  # (m, o, j): the options' points
-    picked: Tensor  # (m, o, s): each pick's option
-    offered: Tensor  # (m, o, s, j): 1 for the options that it was picked from
-    shares: Tensor  # (m, o, s): how much it counts; favourites that tie share one pick
+    picked: Tensor  # (m, s, r, j): 1 for the option picked; favourites that tie share the 1
+    masks: Tensor  # (m, s, r, j): 0 for the options that it was picked from
+    guesses: Tensor  # (m, s, r, 1): the probability of picking one of those by a lapse
+    lapse: float
 
-    def _strengths(self, reports: Tensor) -> Tensor:
-        logits = taken(reports, self.members)
-        return (logits - logits.detach().amax(dim=2, keepdim=True)).clamp(min=_LEAST_LOG_ODDS).exp()
+    @classmethod
+    def of(cls, link: Link, places: Tensor, is_ranking: Tensor | bool, lapse: float) -> Self:
+        """From `places` (m, s, j): lower is better, inf is unranked, and NaN is not on offer.
 
-    def _chances(self, reports: Tensor) -> tuple[Tensor, Tensor]:
-        """Of each pick (m, o, s) being meant, and of its being a lapse."""
-        strengths = self._strengths(reports)
-        chances = strengths.gather(2, self.picked) / (self.offered * strengths[:, :, None]).sum(3)
-        return (1 - LAPSE) * chances, LAPSE / self.offered.sum(3)
+        Unless a set `is_ranking` (m, s), only its first place is known.
+        """
+        available = ~places.isnan()
+        is_first = places == places.nan_to_num(torch.inf).amin(dim=2, keepdim=True)
+        picked = (is_first / is_first.sum(dim=2, keepdim=True)).to(places)[:, :, None]
+        offered = available[:, :, None]
+        is_ranking = torch.as_tensor(is_ranking, device=places.device)
+        if is_ranking.any():
+            shares = torch.where(is_ranking[..., None], places.isfinite(), picked[:, :, 0])
+            picked = torch.diag_embed(shares)
+            offered = offered & ~(places[:, :, None] < places[..., None])
+        masks = _EXCLUDED * (~offered).to(places)
+        guesses = lapse / offered.sum(dim=3, keepdim=True).to(places)
+        return cls(link, torch.ones_like(places[..., 0]), picked, masks, guesses, lapse)
 
-    def log_chances(self, reports: Tensor) -> Tensor:
-        """Of each set's answer, (m, o)."""
-        return (self.shares * torch.add(*self._chances(reports)).log()).sum(dim=2)
+    def _softmax(self, reports: Tensor) -> Tensor:
+        # Over a short last axis, torch's softmax is several times slower than over an inner one.
+        logits = (reports[:, :, None] + self.masks).movedim(1, 3)
+        return logits.softmax(dim=2).movedim(3, 1)
+
+    def probabilities(self, reports: Tensor) -> Tensor:
+        """Of each option (m, s, r, j) being picked, if it is on offer."""
+        return torch.add(self.guesses, self._softmax(reports), alpha=1 - self.lapse)
+
+    def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
+        return (self.probabilities(reports).log() * self.picked).sum(dim=(2, 3))
 
     def slips(self, reports: Tensor) -> Tensor:
-        """The chance (m, o, s) that each pick was random."""
-        meant, lapse = self._chances(reports)
-        return self.shares * lapse / (meant + lapse)
+        """The probability (m, s, j) that each option owes its place to a lapse."""
+        return (self.picked * self.guesses / self.probabilities(reports)).sum(dim=2)
 
-    def misfit(self, reports: Tensor) -> Tensor:
-        return -(self.weights * self.log_chances(reports)).sum(dim=1)
-
-    def newton(self, reports: Tensor, jacobian: Tensor) -> Newton:
-        """The curvature is the plain softmax's, which unlike a mixture's is never negative."""
-        with torch.enable_grad():
-            reports = reports.detach().requires_grad_()
-            slopes = torch.autograd.grad(self.misfit(reports).sum(), reports)[0]
-        chances = self.offered * self._strengths(reports.detach())[:, :, None]
-        chances = chances / chances.sum(dim=3, keepdim=True)
-        weighted = self.weights[..., None, None] * self.shares[..., None] * chances
-        hessian = torch.diag_embed(weighted.sum(dim=2)) - weighted.mT @ chances
-        strengths, axes = torch.linalg.eigh(hessian.nan_to_num(0.0))
-        rows = (axes * strengths.clamp(min=0).sqrt()[:, :, None]).mT @ taken(jacobian, self.members)
-        return Newton((slopes[:, None] @ jacobian)[:, 0], rows.flatten(1, 2))
-
-    def subset(self, index: Tensor) -> Self:
-        points, members = points_of(self.points, taken(self.members, index))
-        parts = {
-            n: taken(getattr(self, n), index) for n in ("weights", "picked", "offered", "shares")
-        }
-        return replace(self, points=points, members=members, **parts)  # type: ignore[arg-type]
+    def fisher_root(self, reports: Tensor) -> Tensor:
+        """That of the softmax without lapses. It has rank j - 1, so the last row is dropped."""
+        chances = self._softmax(reports).nan_to_num(0.0)
+        weighted = self.weights[..., None, None] * self.picked.sum(dim=3, keepdim=True) * chances
+        information = torch.diag_embed(weighted.sum(dim=2) + 1e-12) - weighted.mT @ chances
+        return torch.as_tensor(torch.linalg.cholesky_ex(information).L.mT[:, :, :-1])
 
 
 @dataclass(frozen=True)
 class Rankings(Choices):
-    """Picks from what is left, best first (Plackett and Luce). Any one option may be misplaced.
+    """Plackett-Luce rankings in which any one option may be misplaced.
 
     A good option that slips to the end would otherwise make every pick above it look wrong.
     """
 
-    def log_chances(self, reports: Tensor) -> Tensor:
-        return self._readings(reports).logsumexp(dim=2)
+    def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
+        return self._by_misplaced(reports).logsumexp(dim=2).to(reports)
 
     def slips(self, reports: Tensor) -> Tensor:
-        return self._readings(reports).softmax(dim=2)[..., :-1].gather(2, self.picked)
+        return self._by_misplaced(reports).softmax(dim=2)[..., :-1]
 
-    def _readings(self, reports: Tensor) -> Tensor:
-        """The log-chance (m, o, j + 1) of each answer with each option misplaced, or with none."""
-        strengths, size = self._strengths(reports), self.members.shape[2]
-        present = self.offered[:, :, 0]
+    def _by_misplaced(self, reports: Tensor) -> Tensor:
+        """The joint log-probability (m, s, j + 1) with each option misplaced, or with none."""
+        logits = (reports - reports.detach().amax(dim=2, keepdim=True)).double()
+        strengths = logits.clamp(min=_LEAST_LOG_ODDS).exp()[:, :, None]
+        offered = (self.masks == 0).double()
+        present = offered.amax(dim=2)
         count = present.sum(dim=2, keepdim=True)
-        kept = 1 - torch.eye(size + 1, size, dtype=reports.dtype, device=reports.device)
-        stays = kept.T[self.picked].mT
-        totals = (strengths[:, :, None] * kept) @ self.offered.mT + (1 - stays)
-        chances = strengths.gather(2, self.picked)[:, :, None] / totals
-        counted = self.shares[:, :, None] * stays
-        lapse = LAPSE / 2  # for a second slip in the same ranking
-        mixed = (1 - lapse) * chances + lapse / self.offered.sum(3)[:, :, None]
-        priors = torch.cat([LAPSE * present / count, (1 - LAPSE) ** count], dim=2)
-        return torch.add((counted * mixed.log()).sum(dim=3), (priors + 1e-300).log())
+        size = reports.shape[2]
+        misplaced = torch.eye(size + 1, size, dtype=logits.dtype, device=logits.device)
+        chances = strengths / ((strengths * (1 - misplaced)) @ offered.mT + misplaced)
+        # Half the lapse is left for a second slip in the same ranking.
+        chances = torch.add(self.guesses.mT / 2, chances, alpha=1 - self.lapse / 2)
+        counted = self.picked.sum(dim=2, keepdim=True) * (1 - misplaced)
+        priors = torch.cat([self.lapse * present / count, (1 - self.lapse) ** count], dim=2)
+        return (counted * chances.log()).sum(dim=3) + (priors + 1e-300).log()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import torch
 from torch import Tensor
 
-from prefnet.likelihoods.pairs import Pairs
+from prefnet.likelihoods.choices import Choices
 from prefnet.likelihoods.ratings import Ratings
 from solvers.errors import PrefnetError
 
@@ -21,42 +21,42 @@ _TYPICAL_ERROR = 0.1
 
 @dataclass(frozen=True)
 class RatingsWithLoss(Ratings):
-    """The loss sees ratings on the user's scale: `units` (m, 3) are low, height and a factor."""
+    """The loss sees ratings on the user's scale: `units` (m, s, 3) are low, height and a factor."""
 
     loss: Elementwise = field(kw_only=True)
     units: Tensor = field(kw_only=True)
 
-    def costs(self, reports: Tensor) -> Tensor:
-        low, height, factor = self.units[..., None].unbind(1)
-        return factor * _checked(self.loss, low + height * reports, low + height * self.targets)
+    @classmethod
+    def replacing(cls, data: Ratings, loss: Elementwise, low: Tensor, height: Tensor) -> Ratings:
+        """Ratings are `low` + `height` (m, s) times the targets."""
+        units = torch.stack([low, height, torch.ones_like(low)], dim=2)
+        own = cls(**vars(data), loss=loss, units=units)
+        reports = [data.targets[..., None] + _TYPICAL_ERROR * side for side in (1, 0, -1)]
+        above, at, below = ((own.log_prob(r, r[:, 0]) * data.weights).sum(dim=1) for r in reports)
+        factor = _TYPICAL_ERROR**2 * data.weights.sum(dim=1) / (2 * at - above - below)
+        factor = torch.where(factor.isfinite() & (factor > 0), factor, 1.0)
+        return replace(own, units=torch.stack([low, height, factor[:, None].expand_as(low)], dim=2))
 
-    def misfit(self, reports: Tensor) -> Tensor:
-        return (self.weights * self.costs(reports)).sum(dim=1)
+    def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
+        low, height, factor = self.units.unbind(2)
+        losses = _checked(self.loss, low + height * reports[..., 0], low + height * self.targets)
+        return -factor * losses / self.variances
 
 
 @dataclass(frozen=True)
-class PairsWithLoss(Pairs):
-    """The loss sees the log-odds that the first option is preferred, and 1, or 0.5 for a tie."""
+class PairsWithLoss(Choices):
+    """For each pair that a set implies, the loss sees the log-odds, and 1, or 0.5 for a tie."""
 
     loss: Elementwise
+    pair_targets: Tensor  # (m, s, j, j): of one option over another, or 0 where it is not implied
+    pair_weights: Tensor  # (m, s)
 
-    def misfit(self, reports: Tensor) -> Tensor:
-        costs = _checked(self.loss, self.differences(reports), self.targets)
-        return (self.weights * costs).sum(dim=1)
-
-
-def with_loss(
-    data: Ratings | Pairs, loss: Elementwise, low: Tensor, height: Tensor
-) -> Ratings | Pairs:
-    """`data` under `loss`. Ratings are `low` + `height` (m,) times the targets."""
-    if isinstance(data, Pairs):
-        return PairsWithLoss(**vars(data), loss=loss)
-    units = torch.stack([low, height, torch.ones_like(low)], dim=1)
-    own = RatingsWithLoss(**vars(data), loss=loss, units=units)
-    above, at, below = (own.misfit(data.targets + _TYPICAL_ERROR * side) for side in (1, 0, -1))
-    factor = _TYPICAL_ERROR**2 * data.weights.sum(dim=1) / (above + below - 2 * at)
-    factor = torch.where(factor.isfinite() & (factor > 0), factor, 1.0)
-    return replace(own, units=torch.stack([low, height, factor], dim=1))
+    def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
+        odds = reports[..., None] - reports[:, :, None]
+        is_implied = self.pair_targets > 0
+        losses = _checked(self.loss, odds[is_implied], self.pair_targets[is_implied])
+        by_pair = torch.zeros_like(odds).masked_scatter(is_implied, losses)
+        return -self.pair_weights * by_pair.sum(dim=(2, 3))
 
 
 def _checked(loss: Elementwise, predicted: Tensor, targets: Tensor) -> Tensor:

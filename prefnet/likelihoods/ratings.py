@@ -5,38 +5,41 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
+import torch
 from torch import Tensor
 
-from prefnet.likelihoods.base import Likelihood, Newton, taken
+from prefnet.likelihoods.base import Likelihood
+from prefnet.models.link import Link
 
 
 @dataclass(frozen=True)
 class Ratings(Likelihood):
-    """Each point has one rating, so o is n."""
+    """A rating is about a set of one. Its error has the variance `variances`, times the link's."""
 
-    targets: Tensor  # (m, o)
-    leeway: Tensor | None = None  # (m, o): further error that is allowed on each
+    targets: Tensor  # (m, s)
+    variances: Tensor  # (m, s)
+    leeway: Tensor | None = None  # (m, s): further error that `at_noise` allows on each
 
     has_noise_level: ClassVar[bool] = True
 
-    def misfit(self, reports: Tensor) -> Tensor:
-        errors = reports - self.targets
-        return (self.weights * errors * errors).sum(dim=1) / 2
+    @classmethod
+    def of(cls, link: Link, targets: Tensor, noise: float = 1.0) -> Self:
+        return cls(link, torch.ones_like(targets), targets, torch.full_like(targets, noise**2))
 
-    def newton(self, reports: Tensor, jacobian: Tensor) -> Newton:
-        slopes = self.weights * (reports - self.targets)
-        return Newton((slopes[:, None] @ jacobian)[:, 0], jacobian * self.weights.sqrt()[..., None])
+    def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
+        squares = (reports[..., 0] - self.targets).square() / self.variances
+        if (noise := self.link.noise(parameters)) is None:
+            return -squares / 2
+        return -squares / (2 * noise.square()) - noise.log()
 
-    def subset(self, index: Tensor) -> Self:
-        points, weights, targets = (
-            taken(t, index) for t in (self.points, self.weights, self.targets)
-        )
-        return replace(self, points=points, weights=weights, targets=targets, leeway=None)
+    def fisher_root(self, reports: Tensor) -> Tensor:
+        return (self.weights / self.variances).sqrt()[..., None, None]
 
     def at_noise(self, level: Tensor, shocks: Tensor | None = None) -> Self:
-        variances = level.square() + (0.0 if self.leeway is None else self.leeway.square())
+        leeway = torch.zeros_like(self.targets) if self.leeway is None else self.leeway
         targets = self.targets if shocks is None else self.targets + level * shocks
-        return replace(self, weights=self.weights / variances, targets=targets)
+        return replace(self, targets=targets, variances=level.square() + leeway.square())
 
-    def noise(self, reports: Tensor, link_weights: Tensor) -> Tensor:
-        return (2 * Ratings.misfit(self, reports) / self.weights.sum(dim=1)).sqrt()
+    def noise(self, reports: Tensor, parameters: Tensor) -> Tensor:
+        squares = self.weights * (reports[..., 0] - self.targets).square()
+        return (squares.sum(dim=1) / self.weights.sum(dim=1)).sqrt()

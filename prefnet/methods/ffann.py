@@ -86,7 +86,7 @@ class InteractiveFFANN(LearningMethod[LastNetwork]):
         starts = learner.prior(self.starts).centres
         if state.weights is not None:
             starts[0] = starts.new_tensor(state.weights)
-        ratings = ratings_of(context, Link(), starts.device)
+        ratings = ratings_of(context, Link(), starts)
         trained = learner.train([ratings], starts, watcher_for(context, network.name))
         best = trained.weights[0, trained.evidence[0].argmax()]
         if self.warm_start:

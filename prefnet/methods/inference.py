@@ -15,7 +15,7 @@ from prefnet.learning.preference_model import PreferenceModel
 from prefnet.methods.base import LearningMethod, one_thread
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Memory
-from prefnet.methods.prior import Opinions, columns_for, opinions_of, population_of
+from prefnet.methods.prior import Opinions, columns_for, opinions_of, prior_factor
 from prefnet.methods.sampled import PARTICLES, sampled_belief
 from prefnet.methods.trained import trained_belief, trained_members
 from prefnet.methods.training_data import rounding_of
@@ -107,9 +107,7 @@ class Inference(LearningMethod[Memory]):
         if self.prior is None:
             return Memory()
         with one_thread():
-            return Memory(
-                population=population_of(self.prior, self._core(context.problem), context)
-            )
+            return Memory(population=prior_factor(self.prior, self._core(context.problem), context))
 
     def is_sampled(self, problem: Problem) -> bool:
         """Whether the sampler is there for answers that are not precise."""

@@ -2,7 +2,7 @@
 
 from msgspec import Struct, field
 
-from prefnet.methods.prior import Population
+from prefnet.methods.prior import PriorFactor
 from solvers.checks import Array
 
 
@@ -20,5 +20,5 @@ class Memory(Struct):
     best: int | None = None  # the stored solution recommended
     answers: int = 0  # when this many answers had been given
     digest: int | None = None  # of what they said, which shows if one has been revised since
-    population: Population | None = None  # the prior, if the study has one
+    population: PriorFactor | None = None  # the prior, if the study has one
     front: list[int] | None = None  # every nondominated solution, once they are known

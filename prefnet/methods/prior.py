@@ -10,14 +10,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 from msgspec import Struct
 from scipy.stats import qmc
 
 from prefnet.inference.ensemble import Learner, Prior
 from prefnet.inference.trainers import TRAINERS, Training, full_batch_trainer
 from prefnet.learning.preference_model import PreferenceModel
-from prefnet.likelihoods.ratings import Ratings
+from prefnet.methods.training_data import rated
 from prefnet.models.link import Bent
 from prefnet.models.network import Network
 from solvers.checks import Array
@@ -40,7 +39,7 @@ class Opinions(Struct):
     values: Array
 
 
-class Population(Struct):
+class PriorFactor(Struct):
     """A network's first c weights are `centre` (c,) plus standard normals times `factor` (r, c)."""
 
     centre: Array
@@ -90,16 +89,16 @@ def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> Opi
     return Opinions(points, values.round(5))
 
 
-def population_of(opinions: Opinions, network: Network, context: Context) -> Population:
+def prior_factor(opinions: Opinions, network: Network, context: Context) -> PriorFactor:
     trainer = TRAINERS[full_batch_trainer(network)]
     learner = Learner(network, [Bent()], Training(trainer, trainer.default_iterations), seed=0)
-    prior, targets = learner.prior(1), network.mean.new_tensor(opinions.values)
-    points = network.mean.new_tensor(context.subproblems.normalize(opinions.points))
-    data = Ratings(Bent(), points.expand(len(targets), -1, -1), torch.ones_like(targets), targets)
+    prior = learner.prior(1)
+    points = context.subproblems.normalize(opinions.points)
+    data = rated(points, opinions.values, Bent(), network.mean)
     # All fits start from one place, so that they differ only where the opinions do.
     start = prior.mean if network.is_increasing else prior.centres[0]
     fitted = learner.sample([data], Prior(start, prior.spread, start[None]), noise=_MISFIT)
     weights = fitted.weights[:, 0, : network.size - network.tracked].cpu().numpy()
     _, sizes, axes = np.linalg.svd(weights - weights.mean(axis=0), full_matrices=False)
     factor = (sizes[:, None] * axes)[:_DIRECTIONS] / len(weights) ** 0.5
-    return Population(weights.mean(axis=0).round(4), factor.round(4))
+    return PriorFactor(weights.mean(axis=0).round(4), factor.round(4))

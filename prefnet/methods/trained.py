@@ -9,7 +9,8 @@ import numpy as np
 import torch
 
 from prefnet.inference.ensemble import Learner, Posterior
-from prefnet.likelihoods.base import Likelihood
+from prefnet.likelihoods.base import Term
+from prefnet.likelihoods.ratings import Ratings
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Fit, Memory
 from prefnet.methods.training_data import choices_of, points_of, ratings_of, watcher_for
@@ -67,11 +68,13 @@ def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Pos
     return Posterior(weights[:, kept], noise, evidence[:, kept])
 
 
-def _judgments(context: Context, learner: Learner) -> Sequence[Likelihood]:
+def _judgments(context: Context, learner: Learner) -> Sequence[Term]:
     link = learner.links[0]
     if link.gives_odds:
-        return choices_of(context, link, learner.network)
-    data = ratings_of(context, link, learner.network.mean.device)
-    leeway = _LEEWAY * (data.targets - data.targets[0, :-2].max()).abs()
+        return choices_of(context, link, learner.network, learner.network.mean)
+    term = ratings_of(context, link, learner.network.mean)
+    assert isinstance(term.likelihood, Ratings)
+    targets = term.likelihood.targets
+    leeway = _LEEWAY * (targets - targets[0, :-2].max()).abs()
     leeway[:, -2:] += _END_LEEWAY
-    return [replace(data, leeway=leeway)]
+    return [term.changed(leeway=leeway)]

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from itertools import chain, permutations
+from itertools import chain, permutations, zip_longest
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from prefnet.data.batch import Batch
+from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.choices import Choices, Rankings
 from prefnet.likelihoods.ratings import Ratings
-from prefnet.likelihoods.rounds import RatedRounds
-from prefnet.models.link import Link
-from prefnet.models.network import DTYPE, Network
+from prefnet.likelihoods.rounds import Habits, Rounds
+from prefnet.models.link import Link, Tempered
+from prefnet.models.network import Network
 from solvers.checks import Array
 from solvers.dialogue.evidence import Ordered
 from solvers.dialogue.history import History
@@ -21,39 +23,46 @@ from solvers.dialogue.steers import Critique
 from solvers.methods.base import Context
 from solvers.methods.steered import mask_of, target_of
 
+LAPSE = 0.05  # the probability that a pick, or a place in a ranking, is random
+_HINT_LAPSE = 0.3  # and that an aim or a critique says nothing: people state wishes roughly
 _MOST_TRADES = 60
 _STEP = 0.05  # from a solution, to compare directions
 _SHARP, _ROUGH = 0.004, 0.1  # differences of value that make a direction, or an aim, likelier
 
 
-def ratings_of(context: Context, link: Link, device: torch.device) -> Ratings:
+def rated(points: Array, ratings: Any, link: Link, like: Tensor, noise: float = 1.0) -> Term:
+    """`ratings` (m, n) of `points` (n, k), with the precision and device of `like`."""
+    targets = like.new_tensor(np.asarray(ratings))
+    options = like.new_tensor(points[:, None]).expand(len(targets), -1, -1, -1)
+    return Term(Batch.of(options), Ratings.of(link, targets, noise))
+
+
+def ratings_of(context: Context, link: Link, like: Tensor) -> Term:
     """Every rating so far, followed by the scale's two ends: the anchor at 0 and the ideal at 1."""
-    rated = [entry for found in context.history.rated for entry in found.values.items()]
-    ends = np.array([context.ranges.nadir, context.ranges.ideal])
-    if context.history:
-        ends = np.array([context.history[0][0].anchor, context.history[0][0].ideal])
-    points = np.r_[
-        context.points([solution for solution, _ in rated]), context.subproblems.normalize(ends)
-    ]
-    targets = torch.tensor(
-        [[*(rating for _, rating in rated), 0.0, 1.0]], dtype=DTYPE, device=device
-    )
-    return Ratings(
-        link, torch.tensor(points[None], device=device), torch.ones_like(targets), targets
-    )
+    entries = [entry for found in context.history.rated for entry in found.values.items()]
+    solutions, ratings = zip(*entries, strict=True)
+    first = context.history[0][0]
+    ends = context.subproblems.normalize(np.array([first.anchor, first.ideal]))
+    return rated(np.r_[context.points(solutions), ends], [[*ratings, 0.0, 1.0]], link, like)
 
 
-def rounds_of(history: History, count: int) -> RatedRounds:
-    """Every round of ratings, of solutions among the first `count`."""
-    rated = [found.values for found in history.rated]
-    shape = (len(rated), max(map(len, rated)))
-    members, targets = np.zeros(shape, dtype=int), np.full(shape, np.nan)
-    for row, values in enumerate(rated):
-        members[row, : len(values)], targets[row, : len(values)] = (
-            list(values),
-            list(values.values()),
-        )
-    return RatedRounds(members, targets, count, rounding_of(history))
+def rounds_of(context: Context, like: Tensor) -> tuple[Term, Array]:
+    """Every round of ratings, and the solutions (rounds, j) that they are about."""
+    rounds = [found.values for found in context.history.rated]
+    solutions = _padded([list(own) for own in rounds], 0)
+    ratings = like.new_tensor(_padded([list(own.values()) for own in rounds], np.nan))[None]
+    likelihood = Rounds(
+        Habits(len(rounds)),
+        torch.ones_like(ratings[..., 0]),
+        ratings.nan_to_num(),
+        ratings.isfinite().to(like),
+        rounding_of(context.history),
+    )
+    return Term(_sets(points_of(context)[solutions], like), likelihood), solutions
+
+
+def _sets(points: Array, like: Tensor) -> Batch:
+    return Batch.of(like.new_tensor(points)[None])
 
 
 def rounding_of(history: History) -> float:
@@ -71,8 +80,8 @@ def points_of(context: Context) -> Array:
     return np.vstack([context.points(range(len(context.solutions))), np.zeros(k), np.ones(k)])
 
 
-def hints_of(context: Context) -> list[tuple[Array, float]]:
-    """For each aim and critique, points (j, k) of which the first seems best, and how vaguely.
+def hints_of(context: Context, like: Tensor) -> list[Term]:
+    """Each aim and critique, as a rough pick of the first of some points.
 
     A wish is a direction from some solution, picked over every trade of one objective for another.
     """
@@ -98,42 +107,33 @@ def hints_of(context: Context) -> list[tuple[Array, float]]:
             moves = np.array([move, *trades])
             moves /= np.linalg.norm(moves, axis=1, keepdims=True)
             hints.append((start + _STEP * moves, _SHARP))
-    return hints
+    return [_first_picked(points, temperature, like) for points, temperature in hints]
 
 
-def choices_of(context: Context, link: Link, network: Network) -> list[Choices]:
+def _first_picked(points: Array, temperature: float, like: Tensor) -> Term:
+    places = like.new_tensor(np.arange(len(points)))[None, None]
+    likelihood = Choices.of(Tempered(temperature), places, False, _HINT_LAPSE)
+    return Term(_sets(points[None], like), likelihood)
+
+
+def choices_of(context: Context, link: Link, network: Network, like: Tensor) -> list[Term]:
     """Every ordinal answer, and for a network that does not know it, that ideal beats nadir."""
-    count, device = len(context.solutions), network.mean.device
-    inputs = torch.tensor(points_of(context)[None], device=device)
+    count = len(context.solutions)
     obvious = [] if network.is_increasing else [Ordered([[count + 1], [count]])]
-    answers = context.history.ordered + obvious
-    return [
-        cls(link, inputs, *_picks(chosen, device))
-        for cls, is_ranking in ((Rankings, True), (Choices, False))
-        if (chosen := [answer for answer in answers if answer.is_ranking == is_ranking])
-    ]
+    terms = []
+    for kind, is_ranking in ((Rankings, True), (Choices, False)):
+        answers = [a.tiers for a in context.history.ordered + obvious if a.is_ranking == is_ranking]
+        if answers:
+            solutions = _padded([list(chain(*tiers)) for tiers in answers], 0)
+            places = [[i for i, tier in enumerate(tiers) for _ in tier] for tiers in answers]
+            padded = like.new_tensor(_padded(places, np.nan))[None]
+            likelihood = kind.of(link, padded, is_ranking, LAPSE)
+            terms.append(Term(_sets(points_of(context)[solutions], like), likelihood))
+    return terms
 
 
-def _picks(answers: list[Ordered], device: torch.device) -> tuple[Tensor, ...]:
-    """The tensors of `Choices`. Options are numbered best first, so pick s is option s."""
-    members = _padded([list(chain(*answer.tiers)) for answer in answers], device).long()
-    places = _padded([[i + 1 for i, t in enumerate(a.tiers) for _ in t] for a in answers], device)
-    is_ranking = answers[0].is_ranking
-    is_picked = places > 0 if is_ranking else places == 1
-    most = int(is_picked.sum(dim=2).max())
-    is_picked, own = is_picked[..., :most], places[..., :most, None]
-    offered = ((places[:, :, None] >= own) | ~is_picked[..., None]).to(DTYPE)
-    shares = is_picked.to(DTYPE) / (1 if is_ranking else is_picked.sum(dim=2, keepdim=True))
-    picked = torch.arange(most, device=device).expand_as(shares)
-    return torch.ones_like(places[..., 0]), members, picked, offered, shares
-
-
-def _padded(rows: list[list[Any]], device: torch.device) -> Tensor:
-    """One person's `rows` as (1, rows, longest), filled up with zeros."""
-    longest = max(map(len, rows))
-    return torch.tensor(
-        [[row + [0] * (longest - len(row)) for row in rows]], dtype=DTYPE, device=device
-    )
+def _padded(rows: list[list[Any]], filling: float) -> Array:
+    return np.array(list(zip_longest(*rows, fillvalue=filling))).T
 
 
 def watcher_for(context: Context, name: str) -> Any:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from prefnet.data.batch import Batch
 from prefnet.models.network import DTYPE, Network
 from solvers import checks
 from solvers.errors import PrefnetError
@@ -61,19 +62,18 @@ class FFANN(Network):
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
         return self._propagate(*self._linear_parts(weights, points))
 
-    def along(
-        self, weights: Tensor, direction: Tensor, points: Tensor
-    ) -> Callable[[Tensor], Tensor]:
+    def along(self, weights: Tensor, direction: Tensor, batch: Batch) -> Callable[[Tensor], Tensor]:
         # What the inputs send is linear in the step length, so it is computed once a line.
+        points = batch.features.flatten(1, 2)
         sums, arcs = self._linear_parts(weights, points)
-        sum_slopes, arc_slopes = self._linear_parts(direction, points)
+        sum_rates, arc_rates = self._linear_parts(direction, points)
 
         def values(step: Tensor) -> Tensor:
             step = step[:, None, None]
             return self._propagate(
-                [torch.addcmul(a, step, b) for a, b in zip(sums, sum_slopes, strict=True)],
-                [torch.addcmul(a, step, b) for a, b in zip(arcs, arc_slopes, strict=True)],
-            )
+                [torch.addcmul(a, step, b) for a, b in zip(sums, sum_rates, strict=True)],
+                [torch.addcmul(a, step, b) for a, b in zip(arcs, arc_rates, strict=True)],
+            ).reshape(batch.available.shape)
 
         return values
 

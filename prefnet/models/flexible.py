@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.models import by_hand
-from prefnet.models.by_hand import APART, EDGE, ONSET
-from prefnet.models.softmin import Blocks, SoftMinimum
-from solvers.checks import Array
+from prefnet.models.softmin import Blocks, SoftMinimum, soft_minimum
 
-_OF_UNITS = ("importance", "temperature", "leak", "arcs", "origin", "biases")
+_EDGE = 0.01  # the share of a range over which a cut-off sets in
+_ONSET = 3.0  # a switch is fully on at 1 / _ONSET, so that most that are on make a difference
+_APART = 2.0  # a side of a split heeds the other's objectives down to exp(-2 _APART) as much
 
 
 class FlexibleNetwork(SoftMinimum):
@@ -64,49 +62,52 @@ class FlexibleNetwork(SoftMinimum):
             self.switches = tuple(i for i in self.switches if i not in range(self.size)[columns])
         return self
 
-    def _curves(self, blocks: Blocks, inputs: Tensor) -> Tensor:
-        concave, share = super()._curves(blocks, inputs), (ONSET * blocks["wave"]).clamp(0, 1)
-        if not share.any():
-            return concave
-        target, steepness = (
-            blocks["targets"][..., None],
-            blocks["steepness"][..., None].clamp(0, 4).exp(),
-        )
-        low, high = torch.sigmoid(-steepness * target), torch.sigmoid(steepness * (1 - target))
-        waved = (torch.sigmoid(steepness * (inputs - target)) - low) / (high - low + 1e-12)
-        return torch.lerp(concave, waved, share[..., None])
-
-    def _either(self, blocks: Blocks, curves: Tensor) -> Tensor:
-        split = (ONSET * blocks["split"]).clamp(0, 1)
-        if not split.any():
-            return self._soft_minimum(blocks, curves)
-        tilt, lean = APART * split * (2 * blocks["sides"]).tanh(), split * blocks["lean"]
-        tilts, heights = torch.cat([tilt, -tilt]), torch.cat([lean, -lean]).clamp(max=0).exp()
-        heeded = (tilts - tilts.amax(dim=1, keepdim=True)).exp()
-        twice = {name: torch.cat([blocks[name]] * 2) for name in _OF_UNITS}
-        return torch.maximum(
-            *(heights * self._soft_minimum(twice, torch.cat([curves] * 2), heeded)).chunk(2)
-        )
-
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
-        blocks, inputs = self.blocks(weights), points.mT
-        values, cut_offs = (
-            self._either(blocks, self._curves(blocks, inputs)),
-            blocks["cut_offs"][..., None],
-        )
-        above = ((inputs - cut_offs.clamp(max=0.95)) / EDGE).sigmoid()
-        lost = 1 - torch.where(cut_offs > 0, above, 1.0).prod(dim=1)
-        return values - blocks["depth"].clamp(0, 1) * lost * values.clamp(min=0)
+        # A member with a split gets a second row, for its other side.
+        count = len(weights)
+        members = torch.arange(count, device=weights.device)
+        split = members[weights[:, self.columns["split"].start] > 0]
+        owners = torch.cat([members, split])
+        signs = torch.cat([weights.new_ones(count), -weights.new_ones(len(split))])[:, None]
+        blocks = self.blocks(weights.index_select(0, owners))
+        # The nadir and the ideal ride along as two more points, to fix the scale.
+        ends = torch.arange(2, dtype=points.dtype, device=points.device)
+        inputs = torch.cat([ends.expand(count, self.inputs, 2), points.mT], dim=2)[owners]
+        values = self._side(blocks, self._waved(blocks, inputs), signs)
+        lost = self._below_cut_offs(blocks, inputs[..., 2:]) * blocks["depth"].clamp(0, 1)
+        values = torch.addcmul(values, lost, values.relu(), value=-1)
+        first, second = torch.split(values, [count, len(split)])
+        return first.index_copy(0, split, first.index_select(0, split).maximum(second))
 
-    def pullback(self, weights: Array, points: Array) -> tuple[Array, Callable[[Array], Array]]:
-        gradient = np.zeros_like(weights)
-        blocks, slopes = (
-            {n: rows[:, c] for n, c in self.columns.items()} for rows in (weights, gradient)
-        )
-        values, back = by_hand.flexible(blocks, points, slopes)
+    def _waved(self, blocks: Blocks, inputs: Tensor) -> Tensor:
+        """Each input (m, k, 2 + n) through a blend of its concave curve and an S."""
+        share = (_ONSET * blocks["wave"]).clamp(0, 1)
+        rates = -self._rates(blocks)
+        concave = (rates[..., None] * inputs).clamp(max=60).expm1()
+        curves = concave * ((1 - share) / rates.expm1())[..., None]
+        if not share.any():
+            return curves
+        steepness = blocks["steepness"].clamp(0, 4).exp()
+        starts = -steepness * blocks["targets"]
+        low = starts.sigmoid()
+        heights = share / ((starts + steepness).sigmoid() - low + 1e-12)
+        rises = torch.addcmul(starts[..., None], steepness[..., None], inputs).sigmoid()
+        return torch.addcmul(curves, rises - low[..., None], heights[..., None])
 
-        def to_weights(by_values: Array) -> Array:
-            back(by_values)
-            return gradient
+    def _side(self, blocks: Blocks, curves: Tensor, signs: Tensor) -> Tensor:
+        """The soft minimum (m, n) on the side of the split that `signs` (m, 1) name."""
+        split = signs * (_ONSET * blocks["split"]).clamp(0, 1)
+        tilts = _APART * split * (2 * blocks["sides"]).tanh()
+        heeded = (tilts - tilts.amax(dim=1, keepdim=True)).exp()
+        weights, biases = self._units(blocks)
+        heeded_weights = weights * heeded[:, None]
+        biases = biases + (weights - heeded_weights).sum(dim=2, keepdim=True)
+        height = (split * blocks["lean"]).clamp(max=0).exp()
+        return height * soft_minimum(heeded_weights, biases, curves)
 
-        return values, to_weights
+    @staticmethod
+    def _below_cut_offs(blocks: Blocks, inputs: Tensor) -> Tensor:
+        """Near 1 (m, n) where some input is below its cut-off. No gradient moves a cut-off."""
+        cut_offs = blocks["cut_offs"].detach()[..., None]
+        levels = cut_offs.clamp(max=0.95).where(cut_offs > 0, -torch.inf)
+        return 1 - ((inputs - levels) / _EDGE).sigmoid().prod(dim=1)

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
-import numpy as np
 import torch
 from torch import Tensor
 
+from prefnet.data.batch import Batch
 from prefnet.models.network import Network
 from solvers.checks import Array
 
@@ -47,7 +45,7 @@ class Informed(Network):
         first, informed = self.first, slice(self.first, self.first + len(self.centre))
         strangeness = weights[:, first - 1, None].clamp(max=0.3).exp()
         centre, factor = weights.new_tensor(self.centre), weights.new_tensor(self.factor)
-        strays = strangeness * (weights[:, informed] - self.mean[informed])
+        strays = strangeness * (weights[:, informed] - self.mean[informed].to(weights))
         return torch.cat(
             [centre + weights[:, : first - 1] @ factor + strays, weights[:, informed.stop :]], dim=1
         )
@@ -55,17 +53,5 @@ class Informed(Network):
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
         return self.base.evaluate(self.of_base(weights), points)
 
-    def evaluate_training(self, weights: Tensor, points: Tensor, statistics: Tensor) -> Tensor:
-        return self.base.evaluate_training(self.of_base(weights), points, statistics)
-
-    def pullback(self, weights: Array, points: Array) -> tuple[Array, Callable[[Array], Array]]:
-        given = self.mean.new_tensor(weights).requires_grad_()
-        with torch.enable_grad():
-            mapped = self.of_base(given)
-        values, back = self.base.pullback(mapped.detach().cpu().numpy(), points)
-
-        def to_weights(by_values: Array) -> Array:
-            by_base = given.new_tensor(back(by_values))
-            return np.asarray(torch.autograd.grad(mapped, given, by_base)[0].cpu().numpy())
-
-        return values, to_weights
+    def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
+        return self.base.values(self.of_base(weights), batch, statistics)

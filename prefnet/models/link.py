@@ -34,8 +34,12 @@ class Link:
         return len(self.priors())
 
     def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
-        """Reports (m, n), from the link's `weights` (m, size) and `values` (m, n)."""
+        """Reports (m, ...), from the link's `weights` (m, size) and `values` (m, ...)."""
         return values
+
+    def noise(self, weights: Tensor) -> Tensor | None:
+        """The standard deviation (m, 1) of a rating's error, where that is one of the weights."""
+        return None
 
 
 class Odds(Link):
@@ -55,7 +59,7 @@ class Sharpened(Link):
         return [(math.log(100), 1.0)]  # people tell apart about a hundredth of the scale
 
     def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
-        return values * weights[:, :1].clamp(max=20).exp()
+        return values * _each(weights, values)[0].clamp(max=20).exp()
 
 
 class Discerning(Sharpened):
@@ -63,6 +67,16 @@ class Discerning(Sharpened):
 
     def priors(self) -> list[tuple[float, float]]:
         return [(math.log(70), 0.7)]
+
+
+@dataclass(frozen=True)
+class Tempered(Link):
+    """Divides values by a fixed temperature, to give log-odds."""
+
+    temperature: float
+
+    def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
+        return values / self.temperature
 
 
 class Bent(Link):
@@ -74,12 +88,19 @@ class Bent(Link):
         return [(0.0, 0.3), (0.0, 0.3), (0.0, 1.0), (0.0, 0.3)]
 
     def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
-        offset, log_gain, bend, wave = weights[:, :4, None].unbind(1)
-        # Both maps keep 0 and 1 in place. The first adds an S, the second a one-sided bend.
-        values = values + 0.9 * wave.tanh() * torch.sin(2 * math.pi * values) / (2 * math.pi)
+        offset, log_gain, bend, wave = _each(weights[:, :4], values)
+        # The wave and the bend both keep 0 and 1 in place.
         bend = torch.where(bend.abs() < 1e-6, bend + 2e-6, bend)
-        bent = torch.expm1((bend * values).clamp(max=30)) / torch.expm1(bend.clamp(max=30))
-        return offset + log_gain.exp() * bent
+        bent = torch.expm1((bend * self._waved(wave, values)).clamp(max=30))
+        return torch.addcmul(offset, log_gain.exp() / torch.expm1(bend.clamp(max=30)), bent)
+
+    def _waved(self, wave: Tensor, values: Tensor) -> Tensor:
+        return values + 0.9 * wave.tanh() * torch.sin(2 * math.pi * values) / (2 * math.pi)
+
+
+def _each(weights: Tensor, values: Tensor) -> tuple[Tensor, ...]:
+    """The columns of `weights` (m, size), shaped to broadcast over `values` (m, ...)."""
+    return weights.reshape(*weights.shape, *[1] * (values.ndim - 1)).unbind(1)
 
 
 LINKS = {link.name: link for link in (Link(), Odds(), Sharpened(), Bent())}

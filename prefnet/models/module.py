@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.func import vmap
 
+from prefnet.data.batch import Batch
 from prefnet.models.calling import Caller, converted, copy_of
 from prefnet.models.network import DTYPE, Network, tensors_of
 from solvers.errors import PrefnetError
@@ -64,7 +65,7 @@ class ModuleNetwork(Network):
                 self.evaluate(weights, points).sum().backward()  # type: ignore[no-untyped-call]
                 if trains:
                     statistics = weights.detach()[:, self.size - self.tracked :].clone()
-                    self.evaluate_training(weights, points, statistics)
+                    self._values(weights, points, statistics)
         except Exception:
             self.is_batched = False
 
@@ -88,8 +89,9 @@ class ModuleNetwork(Network):
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
         return self._values(weights, points, None)
 
-    def evaluate_training(self, weights: Tensor, points: Tensor, statistics: Tensor) -> Tensor:
-        return self._values(weights, points, statistics)
+    def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
+        points = batch.features.flatten(1, 2)
+        return self._values(weights, points, statistics).reshape(batch.available.shape)
 
     def _values(self, weights: Tensor, points: Tensor, statistics: Tensor | None) -> Tensor:
         models, count = points.shape[:2]
@@ -116,7 +118,7 @@ class ModuleNetwork(Network):
                 values, updated = (torch.stack(parts) for parts in zip(*each, strict=True))
         if statistics is not None and self.tracked:
             statistics.copy_(updated.reshape(models, -1, self.tracked).mean(dim=1))
-        return torch.as_tensor(values.reshape(models, count).to(DTYPE))
+        return torch.as_tensor(values.reshape(models, count).to(weights))
 
     def describe(self) -> dict[str, Any]:
         return {

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
+from prefnet.data.batch import Batch
 from solvers import checks
-from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 
 DTYPE = torch.float64
@@ -37,7 +37,7 @@ class Network(nn.Module):
         """A subclass that computes other values inherits no claim or shortcut about them."""
         super().__init_subclass__()
         if vars(cls).keys() & {"evaluate", "_curves", "_units"}:
-            for name in ("is_concave", "is_increasing", "along", "pullback", "to_cvxpy"):
+            for name in ("is_concave", "is_increasing", "along", "to_cvxpy"):
                 setattr(cls, name, vars(cls).get(name, vars(Network)[name]))
 
     def __init__(self, inputs: int, prior: Mapping[str, tuple[Tensor, float]]) -> None:
@@ -69,7 +69,7 @@ class Network(nn.Module):
         """Views of `weights` (m, p) by name, each (m, *shape)."""
         parts = torch.split(weights, [math.prod(shape) for shape in self.shapes.values()], dim=1)
         return {
-            name: part.reshape(len(weights), *shape)
+            name: part if len(shape) == 1 else part.reshape(len(weights), *shape)
             for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
         }
 
@@ -77,29 +77,16 @@ class Network(nn.Module):
         """Values (m, n) for `weights` (m, p) at `points` (m, n, k)."""
         raise NotImplementedError
 
-    def pullback(self, weights: Array, points: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """For a sampler: the values (m, n) of `weights` (m, p) at the same `points` (n, k).
+    def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
+        """The values (m, s, j) of whole sets.
 
-        With them comes the map from a gradient by the values (m, n) to one by the weights (m, p).
+        With `statistics` (m, tracked), the network is in training mode, and updates them in place.
         """
-        given = self.mean.new_tensor(weights).requires_grad_()
-        with torch.enable_grad():
-            values = self.evaluate(given, given.new_tensor(points).expand(len(given), -1, -1))
+        return self.evaluate(weights, batch.features.flatten(1, 2)).reshape(batch.available.shape)
 
-        def back(slopes: Array) -> Array:
-            return torch.autograd.grad(values, given, given.new_tensor(slopes))[0].cpu().numpy()
-
-        return values.detach().cpu().numpy(), back
-
-    def evaluate_training(self, weights: Tensor, points: Tensor, statistics: Tensor) -> Tensor:
-        """`evaluate` in training mode, which updates `statistics` (m, tracked) in place."""
-        return self.evaluate(weights, points)
-
-    def along(
-        self, weights: Tensor, direction: Tensor, points: Tensor
-    ) -> Callable[[Tensor], Tensor]:
-        """The values (m, n) as a function of step lengths (m,) along `direction` (m, p)."""
-        return lambda step: self.evaluate(torch.addcmul(weights, step[:, None], direction), points)
+    def along(self, weights: Tensor, direction: Tensor, batch: Batch) -> Callable[[Tensor], Tensor]:
+        """`values` as a function of step lengths (m,) along `direction` (m, p)."""
+        return lambda step: self.values(torch.addcmul(weights, step[:, None], direction), batch)
 
     def forward(self, points: Tensor) -> Tensor:
         """Each network's value (m, ...) at `points` (..., k)."""

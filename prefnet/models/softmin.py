@@ -67,35 +67,38 @@ class SoftMinimum(Network):
 
     def _units(self, blocks: Blocks) -> tuple[Tensor, Tensor]:
         """The units' weights (m, 2k, k) and biases (m, 2k, 1), over the temperature."""
-        k, importance = self.inputs, blocks["importance"]
+        k = self.inputs
+        importance = blocks["importance"]
         own = torch.eye(k, dtype=importance.dtype, device=importance.device)
-        leak = torch.sigmoid(blocks["leak"])[..., None]
-        watching = own + (1 - own) * leak
-        pattern = torch.cat(
-            [watching / watching.sum(2, keepdim=True), torch.ones_like(watching) / k], 1
-        )
+        watching = torch.cat([own, torch.ones_like(own)])
+        pattern = torch.addcmul(watching, 1 - watching, blocks["leak"].sigmoid()[..., None])
         relative = importance - importance.mean(dim=1, keepdim=True)
-        weights = pattern * (blocks["arcs"] + relative[:, None]).clamp(-30, 30).exp()
-        biases = blocks["biases"] - blocks["origin"] * weights.sum(dim=2)
-        temperature = 1e-3 + blocks["temperature"].clamp(max=8).exp()[..., None]
-        return weights / temperature, biases[..., None] / temperature
+        temperature = 1e-3 + blocks["temperature"].clamp(max=8).exp()
+        scales = pattern / (pattern.sum(dim=2, keepdim=True) * temperature[..., None])
+        weights = scales * (blocks["arcs"] + relative[:, None]).clamp(-30, 30).exp()
+        biases = blocks["biases"] / temperature - blocks["origin"] * weights.sum(dim=2)
+        return weights, biases[..., None]
 
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
         blocks = self.blocks(weights)
         return self._soft_minimum(blocks, self._curves(blocks, points.mT))
 
-    def _soft_minimum(self, blocks: Blocks, curves: Tensor, heeded: Tensor | None = None) -> Tensor:
-        """The values (m, n) of `curves` (m, k, n), of whose shortfalls `heeded` (m, k) counts."""
-        slopes, biases = self._units(blocks)
-        # The nadir and the ideal ride along as two more points, to fix the scale.
-        ends = torch.arange(2, dtype=curves.dtype, device=curves.device).expand(
-            *curves.shape[:2], 2
-        )
-        curves = torch.cat([ends, curves], 2)
-        if heeded is not None:
-            curves = 1 - heeded[..., None] * (1 - curves)
-        values = -torch.baddbmm(biases, slopes, curves).neg().logsumexp(dim=1)
-        return (values[:, 2:] - values[:, :1]) / (values[:, 1:2] - values[:, :1])
+    def _soft_minimum(self, blocks: Blocks, curves: Tensor) -> Tensor:
+        """The values (m, n) of `curves` (m, k, n), scaled to 0 at the nadir and 1 at the ideal."""
+        weights, biases = self._units(blocks)
+        ends = torch.arange(2, dtype=curves.dtype, device=curves.device)
+        curves = torch.cat([ends.expand(*curves.shape[:2], 2), curves], dim=2)
+        return soft_minimum(weights, biases, curves)
+
+
+def soft_minimum(weights: Tensor, biases: Tensor, curves: Tensor) -> Tensor:
+    """Of the units (m, n) over `curves` (m, k, 2 + n), whose first two points become 0 and 1."""
+    negated = torch.baddbmm(biases, weights, curves, beta=-1, alpha=-1)
+    # logsumexp would compute the exponentials again for its gradient.
+    largest = negated.detach().amax(dim=1)
+    values = (negated - largest[:, None]).exp().sum(dim=1).log() + largest
+    low, high, others = torch.split(values, [1, 1, values.shape[1] - 2], dim=1)
+    return (others - low) / (high - low)
 
 
 class ConcaveNetwork(SoftMinimum):

@@ -5,10 +5,12 @@ from scipy import stats
 
 import prefnet
 from experiments.baselines import backpropagation
+from prefnet.data.batch import Batch
 from prefnet.inference.evidence import NOISE_LEVELS, log_evidence
 from prefnet.inference.loss import Loss
 from prefnet.inference.trainers import TRAINERS
 from prefnet.inference.trainers.line_search import line_search
+from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork, build_network
 from prefnet.models.link import Bent, Link
@@ -20,7 +22,15 @@ def random(*shape, seed=0):
 
 def rating_loss(network, models=3, count=12):
     points, targets = random(models, count, network.inputs), random(models, count, seed=1)
-    return Loss(network, [Ratings(Link(), points, torch.ones_like(targets), targets)])
+    return Loss(network, [Term(Batch.of(points[:, :, None]), Ratings.of(Link(), targets))])
+
+
+def points_of(loss):
+    return loss.terms[0].batch.features[:, :, 0]
+
+
+def targets_of(loss):
+    return loss.terms[0].likelihood.targets
 
 
 @pytest.mark.parametrize("hidden", [[], [3], [3, 2, 2]])
@@ -41,7 +51,7 @@ def test_autograd_agrees_with_back_propagation_by_hand():
     network = FFANN(4, [3]).reset(3)
     loss = rating_loss(network)
     losses, gradients = loss.with_gradient(network.weights)
-    data = (network.weights.detach(), loss.terms[0].points, loss.terms[0].targets)
+    data = (network.weights.detach(), points_of(loss), targets_of(loss))
     value, gradient = backpropagation(*(part[2].numpy() for part in data), hidden=3)
     assert (losses[2].item(), gradients[2].numpy()) == (
         pytest.approx(value),
@@ -52,7 +62,7 @@ def test_autograd_agrees_with_back_propagation_by_hand():
 def test_each_model_finds_its_own_step():
     network = FFANN(4, [3, 2]).reset(40)
     loss, goal = rating_loss(network, models=40), network.weights.detach()
-    loss.terms[0].targets[:] = network.evaluate(goal, loss.terms[0].points)
+    targets_of(loss)[:] = network.evaluate(goal, points_of(loss))
     # The loss is 0 at the goal, so the best step is the one that leads back there.
     offset, steps = 0.2 * random(40, network.size), torch.logspace(-6, 3, 40, dtype=torch.float64)
     start = loss(goal + offset)
@@ -70,8 +80,8 @@ def test_trainers_reach_the_least_squares_solution(trainer):
     weights = TRAINERS[trainer](loss, network.weights.detach()).run(
         TRAINERS[trainer].default_iterations
     )[0]
-    design = torch.cat([loss.terms[0].points, torch.ones(3, 12, 1)], dim=2)
-    exact = torch.linalg.lstsq(design, loss.terms[0].targets[..., None]).solution[..., 0]
+    design = torch.cat([points_of(loss), torch.ones(3, 12, 1)], dim=2)
+    exact = torch.linalg.lstsq(design, targets_of(loss)[..., None]).solution[..., 0]
     assert weights.numpy() == pytest.approx(exact.numpy(), abs=1e-3)
 
 
@@ -79,8 +89,8 @@ def test_trainers_reach_the_least_squares_solution(trainer):
 def test_a_diverging_model_leaves_the_others_alone(trainer):
     network = FFANN(3, [2]).reset(3)
     loss, starts = rating_loss(network), network.weights.detach()
-    loss.terms[0].targets[0] *= 1e300
-    loss.terms[0].points[2, 0, 0] = torch.nan
+    targets_of(loss)[0] *= 1e300
+    points_of(loss)[2, 0, 0] = torch.nan
     together = TRAINERS[trainer](loss, starts).run(8)[0]
     alone = TRAINERS[trainer](loss.select(torch.tensor([1])), starts[1:2]).run(8)[0]
     assert together.isfinite().all()
@@ -148,8 +158,8 @@ def test_the_evidence_of_a_linear_model_is_exact(count):
     data = rating_loss(network, models=1, count=count).terms[0]
     loss = Loss(network, [data], spread=torch.full((3,), 2.0, dtype=torch.float64))
     found = log_evidence(loss, network.weights.detach(), torch.zeros(3), torch.ones(1, 1))[0]
-    inputs, noise = data.points[0].numpy(), NOISE_LEVELS[20].item()
+    inputs, noise = points_of(loss)[0].numpy(), NOISE_LEVELS[20].item()
     exact = stats.multivariate_normal(cov=4 * inputs @ inputs.T + noise**2 * np.eye(count))
     assert found[20].item() - count / 2 * np.log(2 * np.pi) == pytest.approx(
-        exact.logpdf(data.targets[0].numpy())
+        exact.logpdf(targets_of(loss)[0].numpy())
     )

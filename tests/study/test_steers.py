@@ -6,6 +6,7 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 import pytest
+import torch
 from scipy.optimize import linprog
 
 import prefnet
@@ -183,7 +184,7 @@ def test_wishes_teach_the_model():
         options = study.ask().options
         study.tell({"A": 50})
         study.critique(options[:, improve].argmin(), [improve], [relax, 2])
-        assert len(hints_of(study.conductor._context())) == 1
+        assert len(hints_of(study.conductor._context(), torch.zeros(0))) == 1
         return study.finish().learned["importances"][0]["value"]
 
     assert share_of_f1(0, 1) > share_of_f1(1, 0) + 0.05

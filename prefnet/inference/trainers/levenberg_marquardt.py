@@ -23,7 +23,7 @@ class LevenbergMarquardtTrainer(Trainer):
 
     def step(self) -> Tensor:
         loss, start, before = self.loss, self.weights, self.losses
-        gradient, rows = loss.newton(start)
+        gradient, rows = loss.gauss_newton(start)
         # In units of the prior's spread, the prior's Hessian is the identity.
         has_prior = loss.centre is not None and loss.spread is not None
         unit = torch.ones_like(start[0]) if loss.spread is None else loss.spread

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
@@ -13,7 +13,7 @@ from torch import Tensor, nn, optim
 
 from prefnet.inference.loss import Loss
 from prefnet.inference.trainers.trainer import Trainer, Watcher
-from prefnet.likelihoods.base import Likelihood
+from prefnet.likelihoods.base import Term
 from prefnet.models.module import seeded
 from solvers.errors import PrefnetError
 
@@ -55,7 +55,8 @@ class OptimizerTrainer(Trainer):
         self.gradient = torch.zeros_like(weights)
         self.batch_size, self.seed, self.stops_early = batch_size, seed, stops_early
         self.passes = 0
-        self.totals = torch.stack([term.weights.sum(dim=1) for term in loss.terms]).sum(dim=0)
+        self.steps = 0
+        self.totals = torch.cat([term.likelihood.weights for term in loss.terms], dim=1).sum(dim=1)
         self.optimizers = self._optimizers(factory)
 
     def _parts(self, row: Tensor) -> list[Tensor]:
@@ -100,8 +101,8 @@ class OptimizerTrainer(Trainer):
             return super().run(iterations, watcher)
 
     def step(self) -> Tensor:
-        batches = self._batches()
-        for terms in batches:
+        for terms in self._batches():
+            self.steps += 1
             batch = replace(self.loss, terms=terms, statistics=self.statistics)
             losses = self._evaluate(batch, slice(None))
             for model, (optimizer, parameters) in enumerate(self.optimizers):
@@ -112,7 +113,7 @@ class OptimizerTrainer(Trainer):
                     raise PrefnetError(f"The trainer failed: {error}") from error
             self.weights[:, self.tracked] = self.statistics
         self.losses, self.passes = self.loss(self.weights), self.passes + 1
-        is_enough = self.passes >= max(_ENOUGH_PASSES, _ENOUGH_STEPS / len(batches))
+        is_enough = self.passes >= _ENOUGH_PASSES and self.steps >= _ENOUGH_STEPS
         return torch.full_like(self.losses, self.stops_early and is_enough, dtype=torch.bool)
 
     def _evaluate(self, loss: Loss, rows: slice) -> Tensor:
@@ -132,21 +133,22 @@ class OptimizerTrainer(Trainer):
         with torch.no_grad():
             return self._evaluate(alone, slice(model, model + 1))[0]
 
-    def _batches(self) -> list[list[Likelihood]]:
-        terms = list(self.loss.terms)
-        most = max(term.weights.shape[1] for term in terms)
-        if self.batch_size is None or self.batch_size >= most:
-            return [terms]
-        count = math.ceil(most / self.batch_size)
-        dealt = [_dealt(term, min(self.batch_size, term.weights.shape[1]), count) for term in terms]
-        return [list(batch) for batch in zip(*dealt, strict=True)]
+    def _batches(self) -> Iterator[Sequence[Term]]:
+        terms = self.loss.terms
+        counts = [int((term.likelihood.weights > 0).sum(dim=1).max()) for term in terms]
+        if self.batch_size is None or self.batch_size >= max(counts):
+            return iter([terms])
+        steps = math.ceil(max(counts) / self.batch_size)
+        sizes = [min(self.batch_size, count) for count in counts]
+        return zip(*map(partial(_mini_batches, steps), terms, sizes), strict=True)
 
 
-def _dealt(term: Likelihood, size: int, count: int) -> list[Likelihood]:
+def _mini_batches(count: int, term: Term, size: int) -> Iterator[Term]:
     """`count` shuffled batches of `size`, each weighted to stand for all. A short deck repeats."""
-    present = term.weights > 0
-    deck = (torch.rand(present.shape).to(term.weights) - 1.0 * present).argsort(dim=1)
+    weights = term.likelihood.weights
+    present = weights > 0
+    deck = (torch.rand(weights.shape, device="cpu").to(weights) - 1.0 * present).argsort(dim=1)
     held = present.sum(dim=1, keepdim=True).clamp(min=1)
     order = deck.gather(1, torch.arange(size * count, device=deck.device) % held)
-    batches = [term.subset(index) for index in order.split(size, dim=1)]  # type: ignore[no-untyped-call]
-    return [replace(batch, weights=batch.weights * held / size) for batch in batches]
+    scaled = term.changed(weights=weights * held / size)
+    return map(scaled.subset, torch.split(order, size, dim=1))
