@@ -16,24 +16,10 @@ import pandas as pd
 from experiments import choice_baselines as baselines
 from experiments.common import command_line, data_files, print_table, run
 from experiments.figures import bar_panels
+from experiments.surveys import PANELS, panel
 from prefnet import Preferences, fit
 from solvers.checks import Array
 
-# The defaults were chosen on the training parts of the first two.
-COLUMNS: dict[str, dict[str, Any]] = {
-    "swissmetro": {"minimize": ["minutes", "cost", "headway"], "categories": ["mode"]},
-    "electricity": {
-        "minimize": ["price"],
-        "free": ["contract"],
-        "categories": ["supplier", "rate"],
-    },
-    "train": {"minimize": ["price", "time", "change", "comfort"]},
-    "camera": {
-        "maximize": ["pixels", "zoom", "video", "swivel", "wifi"],
-        "minimize": ["price"],
-        "categories": ["brand"],
-    },
-}
 BASELINES = {
     "one logit": baselines.logit,
     "xlogit": baselines.mixed_logit,
@@ -41,25 +27,9 @@ BASELINES = {
 }
 
 
-def frame_of(path: Path, copies: int = 1) -> Any:
-    """One option a row. `held_out` marks each person's 4th, 8th, … set."""
-    frame = pd.read_csv(path)
-    if path.stem == "train":
-        frame = pd.wide_to_long(frame, COLUMNS["train"]["minimize"], ["id", "choiceid"], "option")
-        frame = frame.reset_index().rename(columns={"id": "person", "choiceid": "set"})
-        frame["chosen"] = (frame.choice == "choice" + frame.option.astype(str)).astype(int)
-    frame = frame.sort_values(["person", "set"], kind="stable")
-    frame["held_out"] = frame.groupby("person")["set"].rank(method="dense") % 4 == 0
-    if copies == 1:
-        return frame
-    people = [own for _, own in frame.groupby("person")]
-    drawn = np.random.default_rng(0).integers(len(people), size=copies * len(people))
-    return pd.concat([people[i].assign(person=number) for number, i in enumerate(drawn)])
-
-
 def _sets(frame: Any, name: str) -> tuple[baselines.Sets, Array]:
     """All sets as the baselines take them, and their rows (s, j), or -1."""
-    kinds = COLUMNS[name]
+    kinds = PANELS[name]
     numbers = frame[[c for kind in ("maximize", "minimize", "free") for c in kinds.get(kind, [])]]
     dummies = [pd.get_dummies(frame[c], drop_first=True) for c in kinds.get("categories", [])]
     scaled = [n if n.nunique() == 2 else (n - n.mean()) / n.std() for _, n in numbers.items()]
@@ -76,7 +46,7 @@ def _sets(frame: Any, name: str) -> tuple[baselines.Sets, Array]:
 def measured(task: tuple[Path, str, int]) -> dict[str, Any]:
     """For each held-out set its loss, hit and claim, with the CPU time and the peak memory."""
     path, method, copies = task
-    frame = frame_of(path, copies)
+    frame = panel(path, copies)
     sets, rows = _sets(frame, path.stem)
     is_held = frame.held_out.to_numpy()[rows[:, 0]]
     training, held_out = (baselines.Sets(*(p[keep] for p in sets)) for keep in (~is_held, is_held))
@@ -84,7 +54,7 @@ def measured(task: tuple[Path, str, int]) -> dict[str, Any]:
     start = time.process_time()
     if method == "prefnet":
         roles: dict[str, Any] = {"choice": "chosen", "set": "set", "group": "person"}
-        model = fit(Preferences.from_frame(frame[~frame.held_out], **roles | COLUMNS[path.stem]))
+        model = fit(Preferences.from_frame(frame[~frame.held_out], **roles | PANELS[path.stem]))
         by_row = np.zeros(len(frame))
         by_row[frame.held_out] = model.probabilities(frame[frame.held_out].drop(columns="chosen"))
         chances = by_row[rows[is_held]] * held_out.offered
@@ -108,7 +78,7 @@ def _by_person(values: Array, person: list[int]) -> str:
 
 
 def accuracy(arguments: Namespace) -> None:
-    files = [f for name in COLUMNS for f in data_files(arguments.data / "choices", f"{name}.csv")]
+    files = [f for name in PANELS for f in data_files(arguments.data / "choices", f"{name}.csv")]
     others = [m for m in BASELINES if m != "xlogit" or importlib.util.find_spec("xlogit")]
     methods = ["prefnet", *others]
     results = run(measured, [(file, m, 1) for file in files for m in methods], arguments)
@@ -136,7 +106,7 @@ def accuracy(arguments: Namespace) -> None:
 def growth(arguments: Namespace) -> None:
     rows = []
     for file in [
-        f for name in COLUMNS for f in data_files(arguments.data / "choices", f"{name}.csv")
+        f for name in PANELS for f in data_files(arguments.data / "choices", f"{name}.csv")
     ]:
         # One task a run, so that each has a process and a peak of its own.
         tasks = [(file, "prefnet", copies) for copies in (1, 10)]

@@ -18,9 +18,17 @@ from scipy import optimize, stats
 from experiments import baselines
 from experiments.common import command_line, print_table, run
 from experiments.integer_waits import integers, large_depots
-from prefnet import Preferences, Problem, SimulatedDM, Study, benchmark, fit, load_problem, ranges
-from prefnet.learning.batches import padded, rows_by_person
-from prefnet.learning.network_model import NetworkModel
+from prefnet import (
+    PreferenceModel,
+    Preferences,
+    Problem,
+    SimulatedDM,
+    Study,
+    benchmark,
+    fit,
+    load_problem,
+    ranges,
+)
 from prefnet.models import FFANN
 from solvers.checks import Array
 
@@ -59,26 +67,34 @@ def rated_people(count: int) -> Preferences:
 _fit_ffann = partial(fit, model="ffann", hidden=[HIDDEN], max_iter=ITERATIONS, pooling=False)
 
 
+def _scaled(data: Preferences, model: PreferenceModel) -> tuple[Array, Array]:
+    """The inputs (people, patterns, k) and targets that `model` was fitted to."""
+    predictor = model.predictor
+    scaler = predictor.parts[0].encoding.features
+    inputs = (data.points - scaler.centres[data.person]) / scaler.units[data.person]
+    targets = (data.sets.ratings - predictor.low[data.person]) / predictor.height[data.person]
+    return inputs.reshape(-1, PATTERNS, INPUTS), targets.reshape(-1, PATTERNS)
+
+
+def _weights(model: PreferenceModel) -> Array:
+    return model.predictor.parts[0].latent[0].numpy()
+
+
 def batch_times(count: int) -> list[Any]:
     data = rated_people(count)
     _fit_ffann(rated_people(2), max_iter=2)
     model, together = timed(lambda: _fit_ffann(data))
-    assert isinstance(model, NetworkModel)
-    people = rows_by_person(data)
-    singles = [Preferences.ratings(data.points[rows], data.targets[rows]) for rows in people[:16]]
+    singles = [data.only(data.person == person) for person in range(16)]
     alone = timed(lambda: [_fit_ffann(single) for single in singles])[1] / len(singles)
     # SciPy gets the very same scaled data and starting weights.
-    scaled = padded(data, people, model.scaling, model.link, model.weights.device)
-    cases = list(
-        zip(scaled.batch.features[:, :, 0].numpy(), scaled.likelihood.targets.numpy(), strict=True)
-    )
+    cases = list(zip(*_scaled(data, model), strict=True))
     start = FFANN(INPUTS, [HIDDEN]).weights.detach().numpy()[0]
     theirs, loop = timed(
         lambda: [baselines.scipy_loss(start, *case, HIDDEN, ITERATIONS) for case in cases]
     )
     ours = [
         baselines.backpropagation(w, *case, HIDDEN)[0]
-        for w, case in zip(model.weights[:, 0].numpy(), cases, strict=True)
+        for w, case in zip(_weights(model), cases, strict=True)
     ]
     return [together / count, alone, loop / count, np.mean(ours), np.mean(theirs)]
 
@@ -97,9 +113,7 @@ def times_to_error(count: int) -> list[Any]:
     """Each trainer gets more and more iterations, until its mean loss is that of Optimistix."""
     data, start = rated_people(count), FFANN(INPUTS, [HIDDEN]).weights.detach().numpy()[0]
     model = _fit_ffann(data, max_iter=1)
-    assert isinstance(model, NetworkModel)
-    scaled = padded(data, rows_by_person(data), model.scaling, model.link, model.weights.device)
-    inputs, targets = scaled.batch.features[:, :, 0].numpy(), scaled.likelihood.targets.numpy()
+    inputs, targets = _scaled(data, model)
 
     def mean_loss(weights: Array) -> float:
         cases = zip(weights, inputs, targets, strict=True)
@@ -113,8 +127,7 @@ def times_to_error(count: int) -> list[Any]:
     for trainer in ("levenberg-marquardt", "lbfgs", "polak-ribiere"):
         for iterations in (5, 7, 10, 14, 20, 30, 50, 100, 200, 400, 800):
             model, ours = timed(partial(_fit_ffann, data, trainer=trainer, max_iter=iterations))
-            assert isinstance(model, NetworkModel)
-            if (loss := mean_loss(model.weights[:, 0].numpy())) <= goal:
+            if (loss := mean_loss(_weights(model))) <= goal:
                 break
         rows.append([trainer, iterations, f"{loss:.2e}", ours, ours / theirs])
     return [rows, compiling - theirs]

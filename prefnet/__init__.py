@@ -9,9 +9,10 @@ from solvers.errors import InfeasibleError, PrefnetError, SolverError, StorageEr
 if TYPE_CHECKING:
     from prefnet.benchmark.people import SimulatedDM
     from prefnet.data.preferences import Preferences
+    from prefnet.fitted.model import PreferenceModel
     from prefnet.inference.trainers import PolakRibiere
     from prefnet.learning.fitting import fit
-    from prefnet.learning.preference_model import PreferenceModel
+    from prefnet.models.utility import Utility
     from prefnet.study import Study, solve
     from prefnet.study.result import Result
     from prefnet.study.whole_front import Front, front
@@ -42,6 +43,7 @@ __all__ = [
     "StorageError",
     "Study",
     "UnboundedError",
+    "Utility",
     "fit",
     "front",
     "load_problem",
@@ -57,7 +59,7 @@ _HOMES = {
     "Method": "solvers.methods.base",
     "Outcome": "solvers.methods.base",
     "PolakRibiere": "prefnet.inference.trainers",
-    "PreferenceModel": "prefnet.learning.preference_model",
+    "PreferenceModel": "prefnet.fitted.model",
     "Preferences": "prefnet.data.preferences",
     "Problem": "solvers.problem",
     "Question": "solvers.dialogue.question",
@@ -65,6 +67,7 @@ _HOMES = {
     "RoundMethod": "solvers.methods.rounds",
     "SimulatedDM": "prefnet.benchmark.people",
     "Study": "prefnet.study",
+    "Utility": "prefnet.models.utility",
     "fit": "prefnet.learning.fitting",
     "front": "prefnet.study.whole_front",
     "load_problem": "solvers.formats",

@@ -9,7 +9,7 @@ import numpy as np
 from prefnet.data.layout import Layout, Roles
 from prefnet.data.options import options_in
 from prefnet.data.preferences import Preferences
-from prefnet.learning.preference_model import PreferenceModel
+from prefnet.fitted.model import PreferenceModel
 from prefnet.ui.screen import Screen
 from solvers.display import rough
 from solvers.reading.sheet import Sheet

@@ -40,7 +40,7 @@ def train(
         Option(metavar="A,B", help="Brands and the like; in a wide table, also the word option."),
     ] = None,
     covariates: Annotated[
-        list[str] | None, Option(metavar="A,B", help="What is known of each person.")
+        list[str] | None, Option(metavar="A,B", help="What is known of the person or the occasion.")
     ] = None,
     available: Annotated[str | None, Option(help="The column that is 0 if not on offer.")] = None,
     price: Annotated[str | None, Option(help="Show willingness to pay in this column.")] = None,
@@ -48,7 +48,7 @@ def train(
     group: o.Group = None,
     out: Annotated[Path | None, Option(*o.OUT, help="By default a new file here.")] = None,
     model: Annotated[
-        str, Option(help="tastes, concave, monotone, ffann or module:function.")
+        str, Option(help="tastes, logit, mlp, attention, concave, monotone, ffann or module:name.")
     ] = "auto",
     hidden: Annotated[str | None, Option(metavar="6,3", help="The hidden layers of ffann.")] = None,
     trainer: Annotated[
@@ -57,7 +57,7 @@ def train(
     ] = None,
     max_iter: Annotated[int | None, Option(help="The most iterations.")] = None,
     batch_size: Annotated[int | None, Option(help="Judgments in a mini-batch.")] = None,
-    members: Annotated[int | None, Option(help="Networks for each person.")] = None,
+    members: Annotated[int | None, Option(help="Networks in an ensemble.")] = None,
     pooling: Annotated[bool, Option(help="Let people borrow strength from the population.")] = True,
     holdout: Annotated[
         float | None, Option(metavar="SHARE", help="Keep this share back, to score the model.")
@@ -156,7 +156,7 @@ def predict(
     from prefnet.cli.model_tables import with_predictions
     from prefnet.data.layout import Layout, Roles
     from prefnet.exports import csv_text
-    from prefnet.learning.preference_model import PreferenceModel
+    from prefnet.fitted.model import PreferenceModel
 
     fitted = PreferenceModel.load(saved, model=resolved(model, "architecture"), device=device)
     names = [attribute.name for attribute in fitted.attributes]

@@ -39,7 +39,7 @@ def aligned(
     *,
     is_lenient: bool = False,
 ) -> Array:
-    """`points` (n, k) with the columns and the level codes of `wanted`, matched by name.
+    """`points` (..., k) with the columns and the level codes of `wanted`, matched by name.
 
     A level that `wanted` lacks is an error or, if `is_lenient`, a blank.
     """
@@ -54,13 +54,13 @@ def aligned(
     if missing := [name for name in ours if name not in theirs]:
         raise PrefnetError(f"The data have no column {listing(missing)}.")
     columns = [theirs.index(name) for name in ours]
-    points = points[:, columns]
+    points = points[..., columns]
     for place, (attribute, column) in enumerate(zip(wanted, columns, strict=True)):
         if bool(attribute.levels) != bool(given[column].levels):
             raise PrefnetError(f"{quote(attribute.name)} must be a category in both or in neither.")
         if attribute.levels:
-            points[:, place] = _recoded(
-                points[:, place], given[column].levels, attribute, is_lenient
+            points[..., place] = _recoded(
+                points[..., place], given[column].levels, attribute, is_lenient
             )
     return points
 

@@ -25,5 +25,9 @@ class Batch(NamedTuple):
         nothing = features[..., 0, :0]
         return cls(features, features[..., :0].long(), available, nothing, nothing)
 
+    def to(self, like: Tensor) -> Batch:
+        """With its real numbers in the precision of `like`."""
+        return self.map(lambda tensor: tensor.to(like) if tensor.is_floating_point() else tensor)
+
     def map(self, change: Callable[[Tensor], Tensor]) -> Batch:
         return Batch(*map(change, self))

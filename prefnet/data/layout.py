@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,8 +10,9 @@ import numpy as np
 from msgspec import Struct
 
 from prefnet.data.attributes import Attribute
+from prefnet.data.sets import consecutive, gathered
 from solvers.checks import Array
-from solvers.errors import quote
+from solvers.errors import PrefnetError, quote
 from solvers.reading.numerals import read_numeral
 from solvers.reading.sheet import GAPS, Sheet, column_names, folded
 
@@ -120,17 +120,28 @@ class Layout:
     def keys(self, name: str | None) -> list[Any]:
         return [""] * len(self.sheet) if name is None else self.sheet.keys(self.sheet.column(name))
 
-    def sets(self, people: Sequence[Any], names: Sequence[str]) -> list[list[int]]:
-        """The rows of each set. In a wide table each row is one."""
+    def sets(self, people: Sequence[Any], names: Sequence[str]) -> Array:
+        """The rows (s, longest) of each set, filled up with -1. In a wide table each row is one."""
         if self.is_wide:
-            return [[row] for row in range(len(self.sheet))]
-        together = defaultdict(list)
-        for row, key in enumerate(zip(people, *map(self.keys, names), strict=True)):
-            together[key].append(row)
-        return list(together.values())
+            return np.arange(len(self.sheet))[:, None]
+        numbers: dict[Any, int] = {}
+        keys = zip(people, *map(self.keys, names), strict=True)
+        owners = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+        places = consecutive(np.bincount(owners).tolist())
+        return np.where(places >= 0, np.argsort(owners, kind="stable")[places], -1)
+
+    def by_set(self, values: Array, members: Array, covariates: Sequence[Attribute]) -> Array:
+        """The `covariates`' `values` (rows, c) as one row (s, c) for each set of `members`."""
+        own = gathered(values, members)
+        known = np.fmin.reduce(own, axis=1)
+        for number, position, place in np.argwhere(own > known[:, None])[:1].tolist():
+            column = self.sheet.column(covariates[place].name)
+            where = self.sheet.place(members[number, position], column)
+            raise PrefnetError(f"{where}: a covariate must be the same in all the rows of a set.")
+        return np.asarray(known)
 
     def covariate(self, name: str) -> tuple[Attribute, Array]:
-        """A column (rows,) about the person: numbers, or else a category."""
+        """A column (rows,) about the person or the occasion: numbers, or else a category."""
         column = self.sheet.column(name)
         texts = self.sheet.texts(column)
         filled = {text for text in texts if text.casefold() not in GAPS}

@@ -19,8 +19,8 @@ from solvers.reading.sheet import Sheet
 class Options(NamedTuple):
     points: Array  # (n, k)
     is_there: Array  # in the shape of a result: true for those n, and false for any others
+    covariates: Array  # (n, c), NaN where unknown
     people: list[Any] | None = None  # (n,)
-    backgrounds: Array | None = None  # (n, c)
     sets: Array | None = None  # (s, j): the points' numbers, or -1
 
     def shaped(self, values: Array, absent: float = np.nan) -> Array:
@@ -61,7 +61,8 @@ def options_of(
             raise PrefnetError("This model has categories, so give it a frame with their levels.")
     flat = points.reshape(-1, k)
     sets = np.arange(len(flat)).reshape(-1, points.shape[-2]) if with_sets else None
-    return Options(flat, np.ones(points.shape[:-1], dtype=bool), sets=sets)
+    unknown = np.full((len(flat), len(covariates)), np.nan)
+    return Options(flat, np.ones(points.shape[:-1], dtype=bool), unknown, sets=sets)
 
 
 def options_in(
@@ -82,20 +83,25 @@ def options_in(
     people = layout.keys(roles.group) if roles.group and layout.has(roles.group) else None
     if with_sets and not (layout.is_wide or roles.set):
         raise PrefnetError("Say with set= which column ties the rows into sets.")
-    members = layout.sets(people or [""] * len(sheet), roles.set) if with_sets else []
-    backgrounds = [_background(layout, covariate) for covariate in covariates]
+    members = layout.sets(people or [""] * len(sheet), roles.set) if with_sets else None
+    columns = [_background(layout, covariate) for covariate in covariates]
+    known = np.reshape(columns, (len(covariates), len(sheet))).T
     is_there &= np.isin(np.arange(len(sheet)), sheet.good_rows(skip_bad_rows))[:, None]
     rows = np.nonzero(is_there)[0]
-    numbers = np.where(is_there, np.cumsum(is_there).reshape(is_there.shape) - 1, -1)
-    sets = np.full((len(members), max(map(len, members), default=0) * is_there.shape[1]), -1)
-    for place, own in enumerate(members):
-        sets[place, : numbers[own].size] = numbers[own].ravel()
+    sets = None
+    if members is not None:
+        is_member = members >= 0
+        of_sets = layout.by_set(known, members, covariates)
+        known[members[is_member]] = of_sets[np.nonzero(is_member)[0]]
+        numbers = np.where(is_there, is_there.cumsum().reshape(is_there.shape) - 1, -1)
+        sets = np.where(is_member[..., None], numbers[members], -1).reshape(len(members), -1)
+        sets = sets[(sets >= 0).any(axis=1)]
     return Options(
         aligned(points[is_there], found, attributes),
         is_there if layout.is_wide else is_there[:, 0],
+        known[rows],
         None if people is None else [people[row] for row in rows],
-        np.column_stack(backgrounds)[rows] if backgrounds else None,
-        sets[(sets >= 0).any(axis=1)] if with_sets else None,
+        sets,
     )
 
 

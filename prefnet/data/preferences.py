@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from prefnet.data.attributes import Attribute
 from prefnet.data.layout import Roles
-from prefnet.data.sets import Sets
-from prefnet.data.tables import Columns, Order, Table, read_table
+from prefnet.data.sets import Sets, consecutive, gathered
+from prefnet.data.tables import Columns, Table, read_table
 from solvers import checks
 from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError, quote
@@ -31,20 +32,12 @@ class Preferences:
         Preferences: 2 ratings, on 2 objectives
     """
 
-    objectives: tuple[Objective, ...]
-    points: Array  # (n, k)
-    targets: Array  # (o,): a rating of each point, or for a comparison 1, and 0.5 for a tie
-    weights: Array  # (o,)
-    compared: Array | None = None  # (o, 2): indices of points, the preferred one first
-    people: tuple[Any, ...] | None = None
-    person: Array | None = None  # (o,): indices of people
-    source: Array | None = None  # (o,): the rating, pair or set that each came from
-    sets: Sets | None = None  # of comparisons, as they were offered
-    described: tuple[Attribute, ...] = ()  # the columns of `points`, if not just the objectives
-    covariates: tuple[Attribute, ...] = ()
-    backgrounds: dict[Any, Array] = field(default_factory=dict)  # each person's covariates (c,)
-    roles: Roles = field(default_factory=Roles)  # of a frame's other columns
-    rated: Preferences | None = None  # ratings that come with these comparisons
+    attributes: tuple[Attribute, ...]
+    covariates: tuple[Attribute, ...]
+    sets: Sets
+    people: tuple[Any, ...] | None
+    person: Array  # (s,): each set's place among `people`; 0 if they are not known
+    roles: Roles  # of a frame's other columns
 
     @classmethod
     def from_frame(
@@ -75,7 +68,7 @@ class Preferences:
             maximize, minimize: Numbers of which everybody prefers more, or less.
             free: Numbers of unknown or personal direction.
             categories: Brands, modes and the like. Each level gets a constant.
-            covariates: What is known of each person.
+            covariates: What is known of the person or the occasion. It may change from set to set.
             available: 0 for an option that was not on offer.
 
         Example:
@@ -100,18 +93,17 @@ class Preferences:
 
     @classmethod
     def of_table(cls, table: Table) -> Preferences:
-        attributes = tuple(table.attributes)
-        objectives = tuple(Objective(a.name, a.kind) for a in attributes if a.is_signed)
-        about: dict[str, Any] = {"described": attributes, "roles": table.roles}
-        about |= {"covariates": tuple(table.covariates), "backgrounds": table.backgrounds}
-        rated = None
-        if count := len(table.ratings):
-            rated = cls(objectives, table.rated, table.ratings, np.ones(count), **about)
-            rated = rated._grouped(table.raters, np.arange(count), count)
-        if rated and not table.orders:
-            return rated
-        group = [order.person for order in table.orders] if table.roles.group else None
-        return replace(cls._from_orders(table.orders, objectives, group), rated=rated, **about)
+        labels = table.labels or [None] * len(table.sets.places)
+        index = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+        person = np.array([index[label] for label in labels])
+        people = tuple(index) if table.labels else None
+        return cls(table.attributes, table.covariates, table.sets, people, person, table.roles)
+
+    @classmethod
+    def _of_numbers(cls, sets: Sets, sense: Sense, group: Any, names: Names) -> Preferences:
+        objectives = Objective.several(sets.options.shape[2], sense, names)
+        labels = None if group is None else person_labels(group, len(sets.places))
+        return cls.of_table(Table(tuple(map(Attribute.of, objectives)), (), sets, labels, Roles()))
 
     @classmethod
     def ratings(
@@ -134,8 +126,7 @@ class Preferences:
         points, targets = _options(Z, "Z"), checks.numbers(values, "values", ndim=1)
         if len(targets) != len(points):
             raise PrefnetError(f"Z has {len(points)} rows, but there are {len(targets)} values.")
-        data = cls(_objectives(points, sense, names), points, targets, np.ones(len(points)))
-        return data._grouped(group, np.arange(len(points)), len(points))
+        return cls._of_numbers(Sets.rated(points, targets), sense, group, names)
 
     @classmethod
     def pairs(
@@ -169,11 +160,8 @@ class Preferences:
         tied = np.zeros(count) if ties is None else checks.numbers(ties, "ties", ndim=1)
         if len(tied) != count or not np.isin(tied, (0, 1)).all():
             raise PrefnetError(f"ties must hold True or False for each of the {count} pairs.")
-        points, compared = np.r_[first, second], np.arange(2 * count).reshape(2, count).T
-        sets = Sets(compared, np.c_[np.zeros(count), 1 - tied], np.zeros(count, dtype=bool))
-        objectives = _objectives(points, sense, names)
-        data = cls(objectives, points, 1 - tied / 2, np.ones(count), compared, sets=sets)
-        return data._grouped(group, np.arange(count), count)
+        sets = Sets.compared(np.stack([first, second], axis=1), np.c_[0 * tied, 1 - tied], False)
+        return cls._of_numbers(sets, sense, group, names)
 
     @classmethod
     def rankings(
@@ -199,14 +187,14 @@ class Preferences:
             Preferences: 3 comparisons, on 2 objectives
         """
         names, options = _sets(sets, names)
-        orders = []
-        for i, places in enumerate(_one_each(ranks, options, "ranks")):
-            places = np.arange(len(options[i])) if places is None else places
-            places = checks.numbers(places, f"ranks[{i}]", ndim=1)
-            if len(places) != len(options[i]):
+        places = np.where(np.isnan(options[..., 0]), np.nan, np.arange(options.shape[1]))
+        for i, given in enumerate(() if ranks is None else _one_each(ranks, options, "ranks")):
+            size = np.isfinite(places[i]).sum()
+            own = np.arange(size) if given is None else checks.numbers(given, f"ranks[{i}]", ndim=1)
+            if len(own) != size:
                 raise PrefnetError(f"ranks[{i}] must have one place for each option of sets[{i}].")
-            orders.append(Order(options[i], places, True, None))
-        return cls._from_orders(orders, _objectives(options[0], sense, names), group)
+            places[i, :size] = own
+        return cls._of_numbers(Sets.compared(options, places, True), sense, group, names)
 
     @classmethod
     def choices(
@@ -226,60 +214,40 @@ class Preferences:
             Preferences: 2 comparisons, on 2 objectives
         """
         names, options = _sets(sets, names)
-        orders = []
+        places = np.where(np.isnan(options[..., 0]), np.nan, 1.0)
+        sizes = np.isfinite(places).sum(axis=1).tolist()
         for i, pick in enumerate(_one_each(chosen, options, "chosen")):
-            size = len(options[i])
-            picks = np.ravel(pick).tolist() or [None]
-            best = [checks.whole(p, f"chosen[{i}]", 0, size - 1) for p in picks]
-            orders.append(Order(options[i], 1.0 - np.isin(range(size), best), False, None))
-        return cls._from_orders(orders, _objectives(options[0], sense, names), group)
-
-    @classmethod
-    def _from_orders(
-        cls, orders: Sequence[Order], objectives: tuple[Objective, ...], group: Any
-    ) -> Preferences:
-        sets = Sets.of([order.places for order in orders], [order.is_ranking for order in orders])
-        source, compared, targets, weights = sets.pairs()
-        points = np.concatenate([order.options for order in orders])
-        data = cls(objectives, points, targets, weights, compared, sets=sets)
-        return data._grouped(group, source, len(orders))
+            for best in np.ravel(pick).tolist() or [None]:
+                places[i, checks.whole(best, f"chosen[{i}]", 0, sizes[i] - 1)] = 0
+        return cls._of_numbers(Sets.compared(options, places, False), sense, group, names)
 
     @property
-    def attributes(self) -> tuple[Attribute, ...]:
-        """The columns of `points`."""
-        return self.described or tuple(map(Attribute.of, self.objectives))
+    def objectives(self) -> tuple[Objective, ...]:
+        return tuple(Objective(a.name, a.kind) for a in self.attributes if a.is_signed)
 
     @property
+    def points(self) -> Array:
+        """Every option (n, k) that was on offer."""
+        return np.asarray(self.sets.options[self.sets.available])
+
+    @cached_property
     def parts(self) -> list[Preferences]:
-        """Each of one kind: comparisons, or ratings."""
-        return [self] if self.rated is None else [replace(self, rated=None), self.rated]
+        """The comparisons and the ratings, as far as there are any."""
+        is_rating = self.sets.is_rating
+        if is_rating.all() or not is_rating.any():
+            return [self]
+        return [self.only(~is_rating), self.only(is_rating)]
 
     @property
+    def is_rated(self) -> bool:
+        """Whether it holds nothing but ratings."""
+        return bool(self.sets.is_rating.all())
+
+    @cached_property
     def is_plain(self) -> bool:
         """Whether it is one kind of judgment, of nothing but numbers with known directions."""
-        has_more = self.rated or self.covariates or len(self.attributes) > len(self.objectives)
-        return not has_more and bool(np.isfinite(self.points).all())
-
-    def labels(self, rows: Array | slice = slice(None)) -> list[Any] | None:
-        """The person behind each of those judgments, if people are known."""
-        if self.people is None or self.person is None:
-            return None
-        return [self.people[person] for person in self.person[rows]]
-
-    def offered(self, rows: Array | slice = slice(None)) -> tuple[Sets, Array]:
-        """The sets that those comparisons came from, and for each the number of one of them."""
-        assert self.sets is not None
-        assert self.source is not None
-        kept, firsts = np.unique(self.source[rows], return_index=True)
-        return self.sets.only(kept), np.arange(len(self.targets))[rows][firsts]
-
-    def _grouped(self, group: Any, source: Array, count: int) -> Preferences:
-        if group is None:
-            return replace(self, source=source)
-        labels = person_labels(group, count)
-        index = {label: i for i, label in enumerate(dict.fromkeys(labels))}
-        person = np.array([index[label] for label in labels])[source]
-        return replace(self, people=tuple(index), person=person, source=source)
+        has_more = self.covariates or len(self.attributes) > len(self.objectives)
+        return not has_more and len(self.parts) == 1 and bool(np.isfinite(self.points).all())
 
     def split(self, share: float, seed: int = 0) -> tuple[Preferences, Preferences]:
         """Training data and held-out data. Everybody keeps their first judgment for training.
@@ -295,48 +263,30 @@ class Preferences:
         """
         if checks.positive(share, "The share to hold out") >= 1:
             raise PrefnetError(f"The share to hold out must be below 1; got {share}.")
-        if self.rated is not None:
-            sides = zip(*(part.split(share, seed) for part in self.parts), strict=True)
-            training, held_out = (replace(compared, rated=rated) for compared, rated in sides)
-            return training, held_out
-        assert self.source is not None
-        held = (
-            np.random.default_rng(checks.whole(seed, "seed", 0)).random(self.source.max() + 1)
-            < share
-        )
-        firsts = [0] if self.person is None else np.unique(self.person, return_index=True)[1]
-        held[self.source[firsts]] = False
-        if not held[self.source].any():
+        held = np.random.default_rng(checks.whole(seed, "seed", 0)).random(len(self.person)) < share
+        held[np.unique(self.person, return_index=True)[1]] = False
+        if not held.any():
             raise PrefnetError("There are too few judgments to hold any out.")
-        return self.only(~held[self.source]), self.only(held[self.source])
+        return self.only(~held), self.only(held)
 
-    def only(self, rows: Array) -> Preferences:
-        """The judgments where `rows` (o,) is true, and the people who made any of them."""
-        parts = (
-            "targets",
-            "weights",
-            "person",
-            "source",
-            "points" if self.compared is None else "compared",
-        )
-        kept = replace(
-            self, **{n: getattr(self, n)[rows] for n in parts if getattr(self, n) is not None}
-        )
-        if kept.people is None or kept.person is None:
-            return kept
-        present, person = np.unique(kept.person, return_inverse=True)
-        return replace(kept, people=tuple(kept.people[i] for i in present), person=person)
+    def only(self, index: Array | slice) -> Preferences:
+        """Some of the sets, and the people who judged any of those."""
+        present, person = np.unique(self.person[index], return_inverse=True)
+        people = self.people and tuple(self.people[i] for i in present)
+        return replace(self, sets=self.sets.only(index), people=people, person=person)
+
+    @cached_property
+    def _comparisons(self) -> int:
+        parts = map(self.sets.only, self.sets.blocks())
+        return sum(int(np.count_nonzero(part.pair_targets())) for part in parts)
 
     def __len__(self) -> int:
-        return len(self.targets) + len(self.rated or ())
+        return self._comparisons + int(self.sets.is_rating.sum())
 
     def __repr__(self) -> str:
-        counts = " and ".join(
-            f"{len(part)} {'ratings' if part.compared is None else 'comparisons'}"
-            for part in self.parts
-        )
-        everybody = {person for part in self.parts for person in part.people or ()}
-        people = f" by {len(everybody)} people" if everybody else ""
+        kinds = {"comparisons": self._comparisons, "ratings": len(self) - self._comparisons}
+        counts = " and ".join(f"{count} {kind}" for kind, count in kinds.items() if count)
+        people = f" by {len(self.people)} people" if self.people else ""
         what = "objectives" if len(self.attributes) == len(self.objectives) else "attributes"
         return f"Preferences: {counts}{people}, on {len(self.attributes)} {what}"
 
@@ -372,9 +322,12 @@ def _by_name(names: Names, tables: Sequence[Any]) -> tuple[Names, list[Any]]:
     return order if names is None and is_named else names, ordered
 
 
-def _sets(sets: Any, names: Names) -> tuple[Names, list[Array]]:
+def _sets(sets: Any, names: Names) -> tuple[Names, Array]:
+    """The options (s, j, k), with NaN where a set is shorter."""
     if not hasattr(sets, "__len__") or not len(sets):
         raise PrefnetError("sets must be a list of arrays, each with one row an option.")
+    if isinstance(sets, np.ndarray) and sets.ndim == 3 and sets.size and sets.shape[1] > 1:
+        return names, checks.numbers(sets, "sets")
     names, sets = _by_name(names, list(sets))
     options = [_options(entry, f"sets[{i}]") for i, entry in enumerate(sets)]
     for i, entry in enumerate(options):
@@ -383,14 +336,10 @@ def _sets(sets: Any, names: Names) -> tuple[Names, list[Array]]:
                 f"sets[{i}] has shape {entry.shape}; each set needs at least two options, "
                 f"with {options[0].shape[1]} values each."
             )
-    return names, options
+    return names, gathered(np.concatenate(options), consecutive(list(map(len, options))))
 
 
-def _one_each(given: Any, options: list[Array], name: str) -> list[Any]:
-    if given is not None and (not hasattr(given, "__len__") or len(given) != len(options)):
+def _one_each(given: Any, options: Array, name: str) -> list[Any]:
+    if not hasattr(given, "__len__") or len(given) != len(options):
         raise PrefnetError(f"{name} must have one entry for each of the {len(options)} sets.")
-    return [None] * len(options) if given is None else list(given)
-
-
-def _objectives(points: Array, sense: Sense, names: Names) -> tuple[Objective, ...]:
-    return Objective.several(points.shape[1], sense, names)
+    return list(given)

@@ -12,6 +12,7 @@ import numpy as np
 
 from prefnet.data.attributes import Attribute, is_outside
 from prefnet.data.layout import YES_OR_NO, Layout, Roles
+from prefnet.data.sets import Sets, gathered
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
 from solvers.reading.numerals import read_numeral
@@ -45,8 +46,6 @@ class Columns:
             )
         if not self.judgments:
             raise PrefnetError("Name the judgments' column as rating, choice or rank.")
-        if self.covariates and self.group is None:
-            raise PrefnetError("Covariates describe people, so name the people's column as group.")
         names = [*(a.name for a in self.attributes), *self.judgments, *self.covariates]
         for name in (name for name, count in Counter(map(folded, names)).items() if count > 1):
             raise PrefnetError(f"The column {quote(name)} is named twice.")
@@ -71,25 +70,13 @@ class Columns:
         return [attribute.name for attribute in self.attributes] + [n for n in others if n]
 
 
-class Order(NamedTuple):
-    """One set: its options (j, k), and their places (j,), lower being better."""
-
-    options: Array
-    places: Array
-    is_ranking: bool
-    person: Any
-
-
 class Table(NamedTuple):
-    """What a table says. People are None without a group column."""
+    """What a table says."""
 
-    attributes: list[Attribute]
-    orders: list[Order]
-    rated: Array  # (r, k)
-    ratings: Array
-    raters: list[Any] | None
-    covariates: list[Attribute]
-    backgrounds: dict[Any, Array]  # each person's covariates (c,)
+    attributes: tuple[Attribute, ...]
+    covariates: tuple[Attribute, ...]
+    sets: Sets
+    labels: list[Any] | None  # of each set's person, if there is a group column
     roles: Roles
 
 
@@ -98,7 +85,9 @@ def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> T
     offered = layout.offered(columns.available, columns.wanted)
     attributes, points = layout.points(columns.attributes, offered)
     people, is_mixed = layout.keys(columns.group), len(columns.judgments) > 1
-    covariates, backgrounds = _backgrounds(layout, columns.covariates, people)
+    read = [layout.covariate(name) for name in columns.covariates]
+    covariates = tuple(attribute for attribute, _ in read)
+    known = np.reshape([values for _, values in read], (len(read), len(sheet))).T
     ratings = np.full(offered.shape, np.nan)
     is_empty = offered & is_outside(points.reshape(offered.size, -1), attributes).reshape(
         offered.shape
@@ -114,21 +103,18 @@ def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> T
         sets.refuse_rare_gaps(is_empty, layout.columns(attributes[0].name))
     rows = sheet.good_rows(skip_bad_rows)
     is_rated = np.isfinite(ratings) & offered & np.isin(np.arange(len(sheet)), rows)[:, None]
-    raters = [people[row] for row in np.nonzero(is_rated)[0]] if columns.group else None
-    orders = sets.orders(points) if sets else []
-    if not orders and not is_rated.any():
+    raters = np.nonzero(is_rated)[0]
+    judged = Sets.rated(points[is_rated], ratings[is_rated])._replace(covariates=known[raters])
+    if sets:
+        compared, members = sets.usable(points)
+        compared = compared._replace(covariates=layout.by_set(known, members, covariates))
+        judged = Sets.joined([compared, judged])
+        raters = np.r_[members[:, 0], raters]
+    if not len(raters):
         raise PrefnetError(f"{sheet.path} has no judgment that can be used.")
+    labels = [people[row] for row in raters] if columns.group else None
     roles = Roles(tuple(columns.set), columns.group, columns.available)
-    return Table(
-        attributes,
-        orders,
-        points[is_rated],
-        ratings[is_rated],
-        raters,
-        covariates,
-        backgrounds,
-        roles,
-    )
+    return Table(tuple(attributes), covariates, judged, labels, roles)
 
 
 def _judged(layout: Layout, name: str, is_needed: Array) -> Array:
@@ -136,22 +122,6 @@ def _judged(layout: Layout, name: str, is_needed: Array) -> Array:
     for row, option in np.argwhere(np.isnan(values) & is_needed).tolist():
         layout.sheet.mark_bad(row, layout.columns(name)[option], "the cell is empty.")
     return values
-
-
-def _backgrounds(
-    layout: Layout, names: Sequence[str], people: list[Any]
-) -> tuple[list[Attribute], dict[Any, Array]]:
-    if not names:
-        return [], {}
-    attributes, columns = zip(*map(layout.covariate, names), strict=True)
-    values, backgrounds = np.column_stack(columns), dict[Any, Array]()
-    for row, person in enumerate(people):
-        known = backgrounds.setdefault(person, values[row].copy())
-        np.copyto(known, values[row], where=np.isnan(known))
-        for place in np.flatnonzero(np.abs(known - values[row]) > 0).tolist():
-            where = layout.sheet.place(row, layout.sheet.column(names[place]))
-            raise PrefnetError(f"{where}: a covariate must be the same in all of a person's rows.")
-    return list(attributes), backgrounds
 
 
 class _Sets:
@@ -172,13 +142,16 @@ class _Sets:
         if columns.rank is not None:
             self.ranks = _judged(layout, columns.rank, offered & (not is_mixed))
         self.members = self._members(is_mixed)
-        for rows in self.members:
-            if (self.picks[rows] * ~offered[rows]).any() and not self.picks[rows].all():
-                sheet.mark_bad(rows[0], None, "the chosen option of its set was not available.")
-            elif not layout.is_wide and len(rows) < 2:
-                sheet.mark_bad(rows[0], None, "its set has no other option.")
-            elif not (self._is_judged(rows) or is_mixed):
-                sheet.mark_bad(rows[0], None, "no option of its set is chosen.")
+        picks = self._of_sets(self.picks)
+        is_unavailable = ((picks > 0) & (self._of_sets(offered) == 0)).any(axis=1)
+        faults = {
+            "the chosen option of its set was not available.": is_unavailable & (picks == 0).any(1),
+            "its set has no other option.": np.isfinite(picks).sum(axis=1) < 2,
+            "no option of its set is chosen.": ~self._is_judged(self.members),
+        }
+        for cause, is_faulty in faults.items():
+            for row in self.members[is_faulty, 0].tolist():
+                sheet.mark_bad(row, None, cause)
         self._refuse_merged_sets()
 
     def refuse_rare_gaps(self, is_empty: Array, column: list[int]) -> None:
@@ -187,20 +160,26 @@ class _Sets:
             for row, option in np.argwhere(is_empty).tolist():
                 self.layout.sheet.mark_bad(row, column[option], "the cell is empty.")
 
-    def _is_judged(self, rows: list[int]) -> bool:
-        is_picked = self.picks[rows].any() or self.declines[rows].any()
-        return bool(is_picked or np.isfinite(self.ranks[rows]).any())
+    def _of_sets(self, values: Array) -> Array:
+        """`values` (rows, options, ...) as (s, j, ...), with NaN where a set is shorter."""
+        width = self.members.shape[1] * values.shape[1]
+        return gathered(values, self.members).reshape(-1, width, *values.shape[2:])
 
-    def _members(self, is_mixed: bool) -> list[list[int]]:
+    def _is_judged(self, members: Array) -> Array:
+        by_row = self.picks.any(axis=1) | self.declines | np.isfinite(self.ranks).any(axis=1)
+        return np.asarray((gathered(by_row, members) > 0).any(axis=1))
+
+    def _members(self, is_mixed: bool) -> Array:
         """Beside choices, a row that is only rated needs no set."""
-        sheet, before = self.layout.sheet, dict(self.layout.sheet.bad_rows)
+        sheet = self.layout.sheet
+        before = set(sheet.bad_rows)
         members = self.layout.sets(self.people, self.columns.set)
         if not is_mixed:
             return members
-        members = [rows for rows in members if self._is_judged(rows)]
-        used = {row for rows in members for row in rows}
-        sheet.bad_rows = {r: why for r, why in sheet.bad_rows.items() if r in used or r in before}
-        return members
+        members = members[self._is_judged(members)]
+        kept = before | set(members.ravel().tolist())
+        sheet.bad_rows = {row: cause for row, cause in sheet.bad_rows.items() if row in kept}
+        return np.asarray(members[:, : (members >= 0).sum(axis=1).max(initial=1)])
 
     def _read_picks(self, column: int, may_be_blank: bool) -> None:
         sheet, suffixes = self.layout.sheet, self.layout.suffixes
@@ -220,12 +199,12 @@ class _Sets:
 
     def _refuse_merged_sets(self) -> None:
         """Several firsts in most sets are no ties if another column parts them into single ones."""
-        sheet, members = self.layout.sheet, self.members
+        sheet = self.layout.sheet
         is_first = ((self.picks > 0) | (self.ranks == 1))[:, 0]
-        if self.layout.is_wide or 2 * sum(is_first[rows].sum() > 1 for rows in members) <= len(
-            members
-        ):
+        has_several = (gathered(is_first, self.members) > 0).sum(axis=1) > 1
+        if self.layout.is_wide or 2 * has_several.sum() <= len(self.members):
             return
+        members = [rows[rows >= 0].tolist() for rows in self.members]
         named = {folded(name) for name in self.columns.wanted}
         for column, heading in enumerate(sheet.header):
             texts = sheet.texts(column)
@@ -245,28 +224,21 @@ class _Sets:
                     f"{quote(heading)}. Name the set as {both}, or that column as group."
                 )
 
-    def orders(self, points: Array) -> list[Order]:
-        """A set with a faulty option goes as a whole, or a choice would be misreported."""
-        bad_rows, found = self.layout.sheet.bad_rows.keys(), []
-        for rows in self.members:
-            if not bad_rows.isdisjoint(rows):
-                continue
-            offered, person = (
-                self.offered[rows],
-                self.people[rows[0]] if self.columns.group else None,
-            )
-            options, picks, ranks = (
-                part[rows][offered] for part in (points, self.picks, self.ranks)
-            )
-            # A choice beside a ranking of the same set says nothing more.
-            is_ranking = bool(np.isfinite(ranks).any())
-            places = np.nan_to_num(ranks, nan=np.inf) if is_ranking else 1 - picks
-            if self.declines.any() and not is_ranking:
-                options = np.r_[options, np.nan * points[0, :1]]
-                places = np.r_[places, 1.0 - self.declines[rows[0]]]
-            if len(options) > 1:
-                found.append(Order(options, places, is_ranking, person))
-        return found
+    def usable(self, points: Array) -> tuple[Sets, Array]:
+        """The sets, and their rows. One with a faulty option goes, or its choice would be false."""
+        ranks = self._of_sets(np.where(self.offered, self.ranks, np.nan))
+        # A choice beside a ranking of the same set says nothing more.
+        is_ranking = np.asarray(np.isfinite(ranks).any(axis=1))
+        places = 1 - self._of_sets(self.picks)
+        places[is_ranking] = np.nan_to_num(ranks[is_ranking], nan=np.inf)
+        places[self._of_sets(self.offered) != 1] = np.nan
+        sets = Sets.compared(self._of_sets(points), places, False)._replace(is_ranking=is_ranking)
+        if self.declines.any():
+            sets = sets.widened(places.shape[1] + 1)
+            sets.places[~is_ranking, -1] = 1.0 - self.declines[self.members[~is_ranking, 0]]
+        is_sound = ~np.isin(self.members, list(self.layout.sheet.bad_rows)).any(axis=1)
+        is_usable = is_sound & (sets.available.sum(axis=1) > 1)
+        return sets.only(is_usable), self.members[is_usable]
 
 
 def _suffix_in(text: str) -> str:

@@ -7,6 +7,7 @@ member also gives the evidence, from which the noise is estimated and architectu
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -40,10 +41,11 @@ class Prior(NamedTuple):
         return Prior(mean, spread, torch.cat([mean[None], mean + spread * draws.to(mean)]))
 
 
-class Posterior(NamedTuple):
+class Members(NamedTuple):
     weights: Tensor  # (people, members, p)
     noise: Tensor  # (people,): standard deviation of a judgment, as a share of the scale
     evidence: Tensor  # (people, members): logarithms
+    has_converged: bool = True
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Learner:
     @torch.no_grad()
     def train(
         self, terms: Sequence[Term], starts: Tensor, watcher: Watcher | None = None
-    ) -> Posterior:
+    ) -> Members:
         """Plain fits from `starts` (members, p), with no prior. The evidence is minus the loss."""
         people = len(terms[0].batch.features)
         members = len(starts)
@@ -80,7 +82,8 @@ class Learner:
         trainer = self.training.start(loss, starts.repeat(people, 1))
         weights, losses = trainer.run(self.training.iterations, watcher)
         noise = loss.noise(weights).nan_to_num(torch.inf).reshape(people, members).amin(dim=1)
-        return Posterior(weights.reshape(people, members, -1), noise, -losses.reshape(people, -1))
+        weights = weights.reshape(people, members, -1)
+        return Members(weights, noise, -losses.reshape(people, -1), trainer.has_converged)
 
     @torch.no_grad()
     def sample(
@@ -89,9 +92,9 @@ class Learner:
         prior: Prior,
         *,
         noise: float | None = None,
-        warm: Posterior | None = None,
+        warm: Members | None = None,
         watcher: Watcher | None = None,
-    ) -> Posterior:
+    ) -> Members:
         """An ensemble for each person in `terms`, starting from `warm` if that is given.
 
         The `noise` of ratings is estimated, unless it is given.
@@ -111,14 +114,14 @@ class Learner:
         for _ in range(phases):
             level = levels.repeat_interleave(members)[:, None]
             shaken = [term.at_noise(level, s) for term, s in zip(terms, shocks, strict=True)]
-            weights = start(replace(loss, terms=shaken), weights).run(
-                -(-iterations // phases), watcher
-            )[0]
+            trainer = start(replace(loss, terms=shaken), weights)
+            weights = trainer.run(math.ceil(iterations / phases), watcher)[0]
             table = log_evidence(loss, weights, prior.mean, level).reshape(people, members, -1)
             levels = likely_noise(table.logsumexp(dim=1)) if is_rated and not noise else levels
         if not is_rated:
             levels = loss.noise(weights).log().reshape(people, members).mean(dim=1).exp()
-        return Posterior(weights.reshape(people, members, -1), levels, table.logsumexp(dim=2))
+        weights = weights.reshape(people, members, -1)
+        return Members(weights, levels, table.logsumexp(dim=2), trainer.has_converged)
 
     def _shocks(self, prior: Prior, term: Term) -> Tensor:
         """Standard noise (members, s), whose first columns do not depend on s.

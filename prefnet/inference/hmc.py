@@ -40,7 +40,7 @@ def hmc_step(
     """
 
     def times(matrix: Tensor, vectors: Tensor) -> Tensor:
-        return matrix * vectors if matrix.ndim == 2 else (matrix * vectors[:, None]).sum(dim=2)
+        return matrix * vectors if matrix.ndim == 2 else (vectors[:, None] @ matrix.mT)[:, 0]
 
     def energy(state: State, momentum: Tensor) -> Tensor:
         return momentum.square().sum(dim=1) / 2 - state.log_prob

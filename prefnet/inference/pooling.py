@@ -9,7 +9,7 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from prefnet.inference.ensemble import Learner, Posterior, Prior
+from prefnet.inference.ensemble import Learner, Members, Prior
 from prefnet.inference.evidence import likely_noise, log_evidence, sensitivity
 from prefnet.inference.loss import Loss
 from prefnet.inference.trainers.levenberg_marquardt import smaller_gram
@@ -30,7 +30,7 @@ def population_prior(
     first_spread = _FIRST_SPREAD * learner.prior(1).spread
     centre, spread = common, first_spread
     quick = learner.shortened(1 / 4)
-    fits: list[Posterior | None] = [None] * len(batches)
+    fits: list[Members | None] = [None] * len(batches)
     for _ in range(_TURNS):
         weights, informed, evidence = [], [], []
         for i, data in enumerate(batches):

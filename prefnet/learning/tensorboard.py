@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
 from prefnet.inference.trainers.trainer import Progress, Watcher
-from prefnet.learning.network_model import NetworkModel
+from prefnet.models.personal import Personal
 from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.errors import StorageError
@@ -18,9 +19,10 @@ from solvers.reading.text import FilePath
 
 if TYPE_CHECKING:
     from prefnet.data.preferences import Preferences
-    from prefnet.learning.preference_model import PreferenceModel
+    from prefnet.fitted.model import PreferenceModel
 
 _SCORED_EVERY = 5  # iterations
+_WILD = 1e19  # TensorBoard's histograms have no bin beyond this
 _PALETTE = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37)])
 
 
@@ -53,44 +55,24 @@ class Log:
 
         return watch
 
-    def model_watcher(
-        self, model: PreferenceModel, data: Preferences, validation: Preferences | None
-    ) -> Watcher:
-        """Also logs the scores and weights of `model` as it is trained."""
-        optimiser = self.watcher("optimiser")
-
-        def watch(progress: Progress) -> None:
-            optimiser(progress)
-            if self._step % _SCORED_EVERY == 0:
-                self._scores(model, data, validation)
-            self._step += 1
-
-        return watch
-
-    def model(
-        self,
-        model: PreferenceModel,
-        data: Preferences | None = None,
-        validation: Preferences | None = None,
-    ) -> None:
+    def model(self, model: PreferenceModel) -> None:
         """The final scores and weights, and the value over the first two objectives."""
-        self._scores(model, data, validation)
+        self._describe(model)
         if len(model.objectives) > 1:
             picture = _picture(model.surface(size=160)[2])
             self._writer.add_image("value_surface", picture, self._step, dataformats="HWC")
         self.flush()
 
-    def _scores(
-        self, model: PreferenceModel, data: Preferences | None, validation: Preferences | None
-    ) -> None:
-        for part, judged in (("training", data), ("validation", validation)):
-            for name, value in (model.score(judged) if judged else {}).items():
-                self.scalar(f"{part}/{name}", value, self._step)
-        if not isinstance(model, NetworkModel):
-            return
-        weights = model.weights.flatten(0, 1)[:, : model.network.size]
-        for name, block in model.network.blocks(weights).items():
-            self._writer.add_histogram(f"weights/{name}", block, self._step)
+    def _describe(self, model: PreferenceModel) -> None:
+        for name in ("ess", "r_hat", "network_weight"):
+            if model.diagnostics.get(name) is not None:
+                self.scalar(f"diagnostics/{name}", model.diagnostics[name], self._step)
+        for part in model.predictor.parts:
+            is_personal = isinstance(part.network, Personal)
+            weights = part.latent.flatten(0, 1) if is_personal else part.weights
+            for name, block in part.network.blocks(weights).items():
+                if block.numel() and block.abs().max() < _WILD:
+                    self._writer.add_histogram(f"weights/{name}", block, self._step)
 
     def sweep_cell(self, settings: dict[str, Any], scores: dict[str, float]) -> None:
         """One row of the HParams table. `add_hparams` would put it in a run of its own."""
@@ -104,6 +86,30 @@ class Log:
 
     def close(self) -> None:
         self._writer.close()
+
+
+class FitLog(Log):
+    """Also scores the model on the training data, and on any held-out data."""
+
+    def __init__(self, logdir: FilePath, data: Preferences, validation: Preferences | None) -> None:
+        super().__init__(logdir)
+        self._parts = {"training": data, "validation": validation}
+        self._optimiser = self.watcher("optimiser")
+
+    def training_watcher(self, model_at: Callable[[Progress], PreferenceModel] | None) -> Watcher:
+        def watch(progress: Progress) -> None:
+            self._optimiser(progress)
+            if model_at and self._step % _SCORED_EVERY == 0:
+                self._describe(model_at(progress))
+            self._step += 1
+
+        return watch
+
+    def _describe(self, model: PreferenceModel) -> None:
+        for part, judged in self._parts.items():
+            for name, value in (model.score(judged) if judged else {}).items():
+                self.scalar(f"{part}/{name}", value, self._step)
+        super()._describe(model)
 
 
 def _picture(values: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Self
 
 import torch
@@ -24,6 +24,7 @@ class Likelihood(ABC):
 
     link: Link
     weights: Tensor  # (m, s): how much each answer counts; 0 for padding
+    offsets: Tensor | None = field(default=None, kw_only=True)  # (m, s, j): added to the values
 
     has_noise_level: ClassVar[bool] = False  # whether a trainer must estimate one
 
@@ -33,6 +34,7 @@ class Likelihood(ABC):
 
     def weighted_log_prob(self, values: Tensor, parameters: Tensor) -> Tensor:
         """What each answer (m, s) adds to the log-likelihood of `values` (m, s, j)."""
+        values = values if self.offsets is None else values + self.offsets
         return self.weights * self.log_prob(self.link(parameters, values), parameters)
 
     def fisher_root(self, reports: Tensor) -> Tensor:
@@ -61,7 +63,7 @@ class Term(NamedTuple):
     def map(self, change: Callable[[Tensor], Tensor]) -> Term:
         return Term(self.batch.map(change), self.likelihood.map(change))
 
-    def changed(self, **fields: Tensor) -> Term:
+    def changed(self, **fields: Tensor | None) -> Term:
         """With other values in those fields of the likelihood."""
         return Term(self.batch, replace(self.likelihood, **fields))  # type: ignore[arg-type]
 
@@ -73,6 +75,12 @@ class Term(NamedTuple):
         return self.map(lambda t: t[:, None].expand(-1, members, *t.shape[1:]).flatten(0, 1))
 
     def subset(self, sets: Tensor) -> Term:
-        """Each model's own `sets` (m, b)."""
+        """Each model's own `sets` (m, b). It is quicker where all models share their data."""
         models = torch.arange(len(sets), device=sets.device)[:, None]
-        return self.map(lambda tensor: tensor[models, sets])
+
+        def taken(tensor: Tensor) -> Tensor:
+            if tensor.stride(0):
+                return tensor[models, sets]
+            return tensor[0].index_select(0, sets.flatten()).view(*sets.shape, *tensor.shape[2:])
+
+        return self.map(taken)

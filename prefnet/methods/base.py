@@ -9,8 +9,8 @@ from typing import Any
 
 import torch
 
+from prefnet.fitted.posterior import checked_device
 from prefnet.inference.trainers import check_trainer
-from prefnet.learning.preference_model import checked_device
 from solvers import checks
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Outcome, State

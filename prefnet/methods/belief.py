@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.learning.network_model import NetworkModel
-from prefnet.learning.scaling import Scaling
+from prefnet.data.attributes import Attribute
+from prefnet.data.encoding import Encoding, Scaler, quantiles_between
+from prefnet.data.layout import Roles
+from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.posterior import Posterior
+from prefnet.fitted.predictor import Predictor
+from prefnet.methods.training_data import LAPSE
 from prefnet.models import ConcaveNetwork
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.informed import Informed
-from prefnet.models.link import LINKS, Link
+from prefnet.models.link import CHOICE_NOISE, LINKS, Link
 from prefnet.models.network import Network
+from prefnet.models.personal import Personal
 from prefnet.models.surrogate import values_at
 from solvers.checks import Array
 from solvers.methods.base import Context
@@ -41,6 +47,7 @@ class Belief:
     slips: list[Slip] = field(default_factory=list)
     misfit: float = 0.0  # the mean error of the ratings, slips included, as a share of the scale
     is_sampled: bool = False  # whether the members are many, and spread as the posterior is
+    diagnostics: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, network: Network, link: Link, weights: Tensor, noise: float) -> Belief:
@@ -94,14 +101,20 @@ class Belief:
             weights=weights[is_plain],
         )
 
-    def as_model(self, context: Context) -> NetworkModel:
+    def as_model(self, context: Context) -> PreferenceModel:
         """In the user's units. It predicts ratings from 0 to 100, or log-odds."""
-        subproblems, link = context.subproblems, LINKS[self.link.name]
-        height = np.array([1.0 if link.gives_odds else 100.0])
-        span = context.problem.signs * subproblems.span
-        scaling = Scaling(subproblems.ideal[None], span[None], np.zeros(1), height)
-        weights = self.weights[None, :, : self.network.size + link.size]
         objectives = context.problem.objectives
-        return NetworkModel(
-            objectives, self.network, link, weights, scaling, np.array([self.noise])
+        link = LINKS[self.link.name]
+        network = Personal(self.network, link)
+        ideal = context.subproblems.ideal
+        span = context.problem.signs * context.subproblems.span
+        scaler = Scaler(tuple(map(Attribute.of, objectives)), (ideal - span)[None], span[None])
+        latent = self.weights[:, None, : network.latent]
+        part = Posterior(network, Encoding(scaler), latent.new_zeros(1, 0), latent)
+        scales = [0, 1, CHOICE_NOISE] if link.gives_odds else [0, 100, 100 * self.noise]
+        low, height, noise = np.array(scales, dtype=float)[:, None]
+        predictor = Predictor((part,), low, height, noise, link.gives_odds, LAPSE)
+        quantiles = quantiles_between(ideal - span, ideal)
+        return PreferenceModel(
+            objectives, None, False, Roles(), quantiles, self.diagnostics, predictor
         )

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.learning.preference_model import PreferenceModel
+from prefnet.fitted.model import PreferenceModel
 from prefnet.methods import remarks
 from prefnet.methods.acquisition import ExpectedBest, KnowledgeGradient, OwnRule, Rule, ValueOfPick
 from prefnet.methods.base import one_thread

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Self
 
 import torch
 
+from prefnet.fitted.model import PreferenceModel
 from prefnet.inference.ensemble import Learner
 from prefnet.inference.smc import STAGES
 from prefnet.inference.trainers import full_batch_trainer, training_for, warn_of_unused_modes
-from prefnet.learning.preference_model import PreferenceModel
 from prefnet.methods.base import LearningMethod, one_thread
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Memory

@@ -13,9 +13,9 @@ import numpy as np
 from msgspec import Struct
 from scipy.stats import qmc
 
+from prefnet.fitted.model import PreferenceModel
 from prefnet.inference.ensemble import Learner, Prior
 from prefnet.inference.trainers import TRAINERS, Training, full_batch_trainer
-from prefnet.learning.preference_model import PreferenceModel
 from prefnet.methods.training_data import rated
 from prefnet.models.link import Bent
 from prefnet.models.network import Network
@@ -48,8 +48,6 @@ class PriorFactor(Struct):
 
 def columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
     """The problem's column for each of the model's objectives: by name, or unnamed in order."""
-    if len(model.attributes) > len(model.objectives):
-        raise PrefnetError("A prior cannot have categories or free attributes: a problem has none.")
     ours, theirs = ([o.name for o in side.objectives] for side in (problem, model))
     is_unnamed = any(_is_unnamed(side.objectives) for side in (problem, model))
     if sorted(ours) != sorted(theirs) and not (is_unnamed and len(ours) == len(theirs)):
@@ -81,7 +79,10 @@ def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> Opi
     points = ranges.nadir + np.r_[np.zeros((1, k)), np.ones((1, k)), shares] * (
         ranges.ideal - ranges.nadir
     )
-    values = model.draws(points[:, columns_for(model, problem)], _DRAWS)
+    # A problem has no categories or free attributes, so those stay as in a typical option.
+    options = np.tile(model.profile().reference, (len(points), 1))
+    options[:, : len(model.objectives)] = points[:, columns_for(model, problem)]
+    values = model.draws(options, _DRAWS)
     if not np.isfinite(values).all():
         raise PrefnetError("The prior has no finite values over this problem's ranges.")
     spans = np.ptp(values, axis=1, keepdims=True)

@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 import torch
 
+from prefnet.inference.diagnostics import diagnose
 from prefnet.inference.smc import SMC
 from prefnet.likelihoods.choices import Choices
 from prefnet.likelihoods.rounds import Rounds
@@ -52,7 +53,11 @@ def sampled_belief(context: Context, network: Network, count: int, stages: int) 
         terms.append(rated(points_of(context)[-2:], [[0, 1]], Link(), like, _END_NOISE))
     sampler = SMC(network, [*terms, *hints_of(context, like)], context.rng)
     weights = sampler.run(count, stages, watcher_for(context, network.name))
-    belief = replace(Belief.of(network, terms[0].likelihood.link, weights, 0.0), is_sampled=True)
+    belief = Belief.of(network, terms[0].likelihood.link, weights, 0.0)
+    # Neighbouring particles share ancestors, much as neighbouring draws of a chain do.
+    values = belief.values(context.points(context.history.shown))
+    diagnostics = {"engine": "smc"} | diagnose(values - values.mean(axis=1, keepdims=True))
+    belief = replace(belief, is_sampled=True, diagnostics=diagnostics)
     return _with_ratings(belief, context) if context.history.rated else _with_picks(belief, context)
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from prefnet.inference.ensemble import Learner, Posterior
+from prefnet.inference.ensemble import Learner, Members
 from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.methods.belief import Belief
@@ -45,10 +45,11 @@ def trained_belief(
     trust = 1 - min(belief.noise, _MOST_NOISE) ** 2 / (_MISFIT**2 + belief.noise**2)
     for solution, rating in context.history.ratings.items():
         worths[solution] += trust * (rating - worths[solution])
-    return replace(belief, worths=worths)
+    diagnostics = {"engine": "ensemble", "converged": fit.has_converged}
+    return replace(belief, worths=worths, diagnostics=diagnostics)
 
 
-def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Posterior:
+def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Members:
     """`state` carries the weights to the next round, which then needs fewer iterations."""
     prior, name = learner.prior(trained_members(members)), learner.network.name
     warm, data = None, _judgments(context, learner)
@@ -57,15 +58,15 @@ def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Pos
             prior.mean.new_tensor(last.weights[None]),
             prior.mean.new_tensor([last.noise]),
         )
-        warm, learner = Posterior(weights, noise, torch.empty(0)), learner.shortened(_WARM_SHARE)
-    weights, noise, evidence = learner.sample(
+        warm, learner = Members(weights, noise, torch.empty(0)), learner.shortened(_WARM_SHARE)
+    weights, noise, evidence, has_converged = learner.sample(
         data, prior, warm=warm, watcher=watcher_for(context, name)
     )
     kept, dropped = evidence[0].argsort(descending=True, stable=True).tensor_split([members])
     restarts = weights[0].clone()
     restarts[dropped] = restarts[kept[: len(dropped)]]
     state.fits[name] = Fit(restarts.cpu().numpy().round(4), float(noise))
-    return Posterior(weights[:, kept], noise, evidence[:, kept])
+    return Members(weights[:, kept], noise, evidence[:, kept], has_converged)
 
 
 def _judgments(context: Context, learner: Learner) -> Sequence[Term]:

@@ -6,17 +6,19 @@ from typing import Any
 
 from torch import nn
 
+from prefnet.models.calling import seeded
 from prefnet.models.ffann import FFANN
 from prefnet.models.flexible import FlexibleNetwork
-from prefnet.models.module import ModuleNetwork, seeded
+from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import Network
+from prefnet.models.shared import is_utility
 from prefnet.models.softmin import ConcaveNetwork, MonotoneNetwork
 from solvers import checks
 from solvers.errors import PrefnetError
 
 __all__ = ["FFANN", "ConcaveNetwork", "MonotoneNetwork"]
 
-Architecture = str | nn.Module | Callable[[int], nn.Module]
+Architecture = str | nn.Module | Callable[[Any], nn.Module]
 BUILT_IN = {
     network.name: network for network in (ConcaveNetwork, MonotoneNetwork, FFANN, FlexibleNetwork)
 }
@@ -35,6 +37,11 @@ def build_network(
 
     It shares nothing with `model`. With `tracks`, a module's running statistics will be trained.
     """
+    if is_utility(model, inputs):
+        raise PrefnetError(
+            "A study's model values one option at a time, and a Utility whole sets. Fit the "
+            "Utility to people's judgments, and give the study that as prior=."
+        )
     if isinstance(model, str) and checks.one_of(model, "model", NAMES) == "ffann":
         return FFANN(inputs, (6,) if hidden is None else hidden, temperature)
     if hidden is not None:

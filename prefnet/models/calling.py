@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 from collections.abc import Iterator
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -12,6 +13,23 @@ from torch.func import functional_call
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from prefnet.models.network import tensors_of
+from solvers.errors import PrefnetError
+
+
+@contextlib.contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed torch's own random numbers, and afterwards put the user's back."""
+    with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+        torch.manual_seed(seed)
+        yield
+
+
+@contextlib.contextmanager
+def refusing(failure: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise PrefnetError(f"The model {failure}: {error}") from error
 
 
 def copy_of(module: nn.Module) -> nn.Module:
@@ -45,13 +63,12 @@ class Caller:
             if id(tensor) in names
         }
 
-    def __call__(self, tensors: dict[str, Tensor], rows: Tensor) -> Tensor:
-        """The module's values (n,) at `rows` (n, k). `tensors` gets any buffer that it replaces."""
+    def __call__(self, tensors: dict[str, Tensor], inputs: Any) -> Tensor:
+        """The module's output. `tensors` gets any buffer that it replaces."""
         placed = {place: tensors[name] for place, name in self.places.items()}
-        # The rows are copied, since a first layer may work in place.
-        values: Tensor = functional_call(self.module, placed, (rows.clone(),), tie_weights=False)
+        values: Tensor = functional_call(self.module, placed, (inputs,), tie_weights=False)
         tensors.update({name: placed[place] for place, name in self.places.items()})
-        return values.reshape(len(rows))
+        return values
 
     @contextlib.contextmanager
     def mode(self, training: bool) -> Iterator[None]:

@@ -56,7 +56,7 @@ class FFANN(Network):
         self.reset()
 
     def draw(self, count: int, generator: torch.Generator) -> Tensor:
-        uniform = torch.rand(count, self.size, generator=generator, dtype=DTYPE)
+        uniform = torch.rand(count, self.size, generator=generator, dtype=DTYPE, device="cpu")
         return (2 * uniform - 1) * self.temperature
 
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:

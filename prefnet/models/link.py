@@ -26,7 +26,7 @@ class Link:
         return []
 
     def prior(self) -> tuple[Tensor, Tensor]:
-        mean, spread = torch.tensor(self.priors(), dtype=DTYPE).reshape(-1, 2).T
+        mean, spread = torch.tensor(self.priors(), dtype=DTYPE, device="cpu").reshape(-1, 2).T
         return mean, spread
 
     @property
@@ -77,6 +77,26 @@ class Tempered(Link):
 
     def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
         return values / self.temperature
+
+
+class Noisy(Link):
+    """For standardised ratings whose noise is learned."""
+
+    def priors(self) -> list[tuple[float, float]]:
+        return [(math.log(0.6), 2.0)]
+
+    def noise(self, weights: Tensor) -> Tensor:
+        return 0.01 + weights[:, :1].exp()  # exact ratings would leave no room to sample
+
+
+class Rescaled(Noisy):
+    """Also learns how many units of a rating a unit of log-odds is, where choices fix those."""
+
+    def priors(self) -> list[tuple[float, float]]:
+        return [*super().priors(), (math.log(0.5), 1.0)]
+
+    def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
+        return values * _each(weights, values)[1].exp()
 
 
 class Bent(Link):

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import torch
@@ -12,7 +11,7 @@ from torch import Tensor, nn
 from torch.func import vmap
 
 from prefnet.data.batch import Batch
-from prefnet.models.calling import Caller, converted, copy_of
+from prefnet.models.calling import Caller, converted, copy_of, refusing, seeded
 from prefnet.models.network import DTYPE, Network, tensors_of
 from solvers.errors import PrefnetError
 
@@ -21,60 +20,68 @@ _JITTER = 0.1  # on weights that no `reset_parameters` draws, so that members di
 _PROBED_ROWS = 32  # enough for even a little dropout to show
 
 
-class ModuleNetwork(Network):
-    """Batches a module from (..., k) to (...) or (..., 1), with `torch.func` or else a loop.
+Inputs = Tensor | Batch  # rows (n, k) for a plain module, or sets for a `Utility`
 
-    It works on a copy, in float64 if the module allows, so the user's module is left as it was.
-    With `tracks`, running statistics such as BatchNorm's are each model's own, and end its row.
+
+class Wrapper(Network):
+    """Batches a copy of a module over models, with `torch.func` or else a loop.
+
+    The copy has the first of `dtypes` in which it runs on `probes`. With `tracks`, running
+    statistics such as BatchNorm's are each model's own, and end its row of weights.
     """
 
-    name: ClassVar[str] = "module"
-
-    def __init__(self, inputs: int, module: nn.Module, tracks: bool = False) -> None:
-        probe = torch.rand(_PROBED_ROWS, inputs, generator=torch.Generator().manual_seed(0))
+    def __init__(
+        self,
+        inputs: int,
+        module: nn.Module,
+        probes: Sequence[Inputs],
+        dtypes: tuple[torch.dtype, torch.dtype],
+        tracks: bool,
+    ) -> None:
         with seeded(0):
-            module, dtype = _working_copy(module, probe[:3])
-            has_modes, statistics = _training_effects(module, probe.to(dtype))
+            module, dtype = _working_copy(module, probes, dtypes)
+            has_modes, statistics = _training_effects(module, probes[0], dtype)
         trainable = {name: p for name, p in module.named_parameters() if p.requires_grad}
         if not trainable:
             raise PrefnetError("The model has no trainable parameters.")
         blocks = trainable | (statistics if tracks else {})
         super().__init__(inputs, {name: (t.detach(), _PRIOR_SPREAD) for name, t in blocks.items()})
-        self.module, self.dtype, self.has_modes = module, dtype, has_modes
+        self.module = module
+        self.dtype = dtype
+        self.has_modes = has_modes
         self.statistics = [name for name in blocks if name not in trainable]
         self.tracked = sum(blocks[name].numel() for name in self.statistics)
-        self._call, self._mixes_rows = Caller(module, list(blocks)), False
-        with seeded(0):
-            self._choose_how_to_call(probe[:3].to(DTYPE), tracks)
+        self._call = Caller(module, list(blocks))
 
-    def _choose_how_to_call(self, probe: Tensor, trains: bool) -> None:
-        weights, self.is_batched = self.draw(1, torch.Generator().manual_seed(0)), False
-        with _refusing("cannot be evaluated on one option at a time"), torch.no_grad():
-            together, again = (self.evaluate(weights, probe[None]) for _ in range(2))
-            apart = self.evaluate(weights.expand(len(probe), -1), probe[:, None]).T
-        if not torch.allclose(together, again, equal_nan=True):
+    def _first_values(self, batch: Batch, weights: Tensor, trains: bool) -> Tensor:
+        """`values` of one model, once it is known that they are not random, and how to batch."""
+        self.is_batched = False
+        with refusing("cannot be evaluated"), torch.no_grad():
+            first, again = (self.values(weights, batch) for _ in range(2))
+        if not torch.allclose(first, again, equal_nan=True):
             raise PrefnetError("The model gives random values, even in evaluation mode.")
-        # Attention takes a plain (n, k) as one sequence, but an option's value must be its own.
-        self._mixes_rows = not torch.allclose(together, apart, 1e-4, 1e-5, equal_nan=True)
         self.is_batched = True
         try:
             with warnings.catch_warnings(), torch.enable_grad():
                 warnings.filterwarnings("error", ".*performance drop")
                 weights = weights.repeat(2, 1).requires_grad_()
-                points = probe.expand(2, -1, -1)
-                self.evaluate(weights, points).sum().backward()  # type: ignore[no-untyped-call]
+                batch = batch.map(lambda tensor: torch.cat([tensor, tensor]))
+                torch.autograd.grad(self.values(weights, batch).sum(), weights)
                 if trains:
-                    statistics = weights.detach()[:, self.size - self.tracked :].clone()
-                    self._values(weights, points, statistics)
+                    self.values(weights, batch, weights.detach()[:, self.size - self.tracked :] + 0)
         except Exception:
             self.is_batched = False
+        return first
 
     def draw(self, count: int, generator: torch.Generator) -> Tensor:
         """Fresh starts from the module's own `reset_parameters`; other weights are jittered."""
         module, given = copy_of(self.module).cpu(), self.mean.cpu()
-        is_free = torch.arange(self.size) < self.size - self.tracked
+        is_free = torch.arange(self.size, device="cpu") < self.size - self.tracked
         starts = []
-        with seeded(int(torch.randint(2**31, (), generator=generator))), torch.no_grad():
+        with (
+            seeded(int(torch.randint(2**31, (), generator=generator, device="cpu"))),
+            torch.no_grad(),
+        ):
             for _ in range(count):
                 for part in module.modules():
                     for reset in ("reset_parameters", "_reset_parameters"):
@@ -86,39 +93,33 @@ class ModuleNetwork(Network):
                 )
         return torch.stack(starts)
 
-    def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
-        return self._values(weights, points, None)
-
-    def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
-        points = batch.features.flatten(1, 2)
-        return self._values(weights, points, statistics).reshape(batch.available.shape)
-
-    def _values(self, weights: Tensor, points: Tensor, statistics: Tensor | None) -> Tensor:
-        models, count = points.shape[:2]
-        if statistics is not None:
-            weights = torch.cat([weights[:, : self.size - self.tracked], statistics], dim=1)
-        if self._mixes_rows:
-            weights, points = weights.repeat_interleave(count, 0), points.flatten(0, 1)[:, None]
-        blocks, points = self.blocks(weights.to(self.dtype)), points.to(self.dtype)
+    def _call_each(self, weights: Tensor, inputs: Inputs, statistics: Tensor | None) -> Tensor:
+        """Each model's output for its own `inputs` (m, ...)."""
+        if statistics is not None and self.tracked:
+            copies = statistics.repeat_interleave(len(weights) // len(statistics), dim=0)
+            weights = torch.cat([weights[:, : self.size - self.tracked], copies], dim=1)
+        blocks = self.blocks(weights.to(self.dtype))
         blocks |= {name: blocks[name].detach().clone() for name in self.statistics}
 
-        def one(tensors: dict[str, Tensor], rows: Tensor) -> tuple[Tensor, Tensor]:
-            values = self._call(tensors, rows)
+        def one(tensors: dict[str, Tensor], own: Inputs) -> tuple[Tensor, Tensor]:
+            values = self._call(tensors, cast(own, self.dtype)).reshape(_shape_of_values(own))
             kept = [tensors[name].flatten() for name in self.statistics]
-            return values, torch.cat([values[:0], *kept]).detach()
+            return values, torch.cat([values.flatten()[:0], *kept]).detach()
+
+        def model(number: int) -> tuple[Tensor, Tensor]:
+            own = inputs.map(lambda t: t[number]) if isinstance(inputs, Batch) else inputs[number]
+            return one({name: block[number].clone() for name, block in blocks.items()}, own)
 
         with self._call.mode(training=statistics is not None):
-            if self.is_batched:
-                values, updated = vmap(one, randomness="different")(blocks, points)
+            if self.is_batched and len(weights) > 1:
+                values, updated = vmap(one, randomness="different")(blocks, inputs)
             else:
-                each = [
-                    one({name: block[i].clone() for name, block in blocks.items()}, rows)
-                    for i, rows in enumerate(points)
-                ]
-                values, updated = (torch.stack(parts) for parts in zip(*each, strict=True))
+                values, updated = map(
+                    torch.stack, zip(*map(model, range(len(weights))), strict=True)
+                )
         if statistics is not None and self.tracked:
-            statistics.copy_(updated.reshape(models, -1, self.tracked).mean(dim=1))
-        return torch.as_tensor(values.reshape(models, count).to(weights))
+            statistics.copy_(updated.reshape(len(statistics), -1, self.tracked).mean(dim=1))
+        return torch.as_tensor(values.to(weights))
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -131,50 +132,86 @@ class ModuleNetwork(Network):
         return {name: t for name, t in tensors_of(self.module).items() if name not in self.shapes}
 
 
-@contextlib.contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    """Seed torch's own random numbers, and afterwards put the user's back."""
-    with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
-        torch.manual_seed(seed)
-        yield
+class ModuleNetwork(Wrapper):
+    """A module from (..., k) to (...) or (..., 1), in float64 if it allows."""
+
+    name: ClassVar[str] = "module"
+
+    def __init__(self, inputs: int, module: nn.Module, tracks: bool = False) -> None:
+        generator = torch.Generator().manual_seed(0)
+        rows = torch.rand(_PROBED_ROWS, inputs, generator=generator, device="cpu").to(DTYPE)
+        super().__init__(inputs, module, [rows, rows[:3]], (DTYPE, torch.float32), tracks)
+        weights = self.draw(1, torch.Generator().manual_seed(0))
+        batch = Batch.of(rows[None, :3, None])
+        self._mixes_rows = False
+        with seeded(0):
+            together = self._first_values(batch, weights, tracks)
+            with refusing("cannot be evaluated on one option at a time"), torch.no_grad():
+                apart = torch.cat([self.evaluate(weights, row[None, None]) for row in rows[:3]])
+            # Attention takes a plain (n, k) as one sequence, but an option's value must be its own.
+            if not torch.allclose(together[0], apart, 1e-4, 1e-5, equal_nan=True):
+                self._mixes_rows = True
+                self._first_values(batch, weights, tracks)
+
+    def evaluate(self, weights: Tensor, points: Tensor, statistics: Tensor | None = None) -> Tensor:
+        if not self._mixes_rows:
+            return self._call_each(weights, points, statistics)
+        copies = weights.repeat_interleave(points.shape[1], dim=0)
+        values = self._call_each(copies, points.flatten(0, 1)[:, None], statistics)
+        return values.reshape(points.shape[:2])
+
+    def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
+        points = batch.features.flatten(1, 2)
+        return self.evaluate(weights, points, statistics).reshape(batch.available.shape)
 
 
-@contextlib.contextmanager
-def _refusing(failure: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        raise PrefnetError(f"The model {failure}: {error}") from error
+def cast(inputs: Inputs, dtype: torch.dtype) -> Inputs:
+    """A contiguous copy, since a first layer may work in place."""
+    if isinstance(inputs, Batch):
+        return Batch(*(cast(tensor, dtype) for tensor in inputs))  # type: ignore[arg-type]
+    return inputs.to(dtype if inputs.is_floating_point() else inputs.dtype, copy=True).contiguous()
 
 
-def _working_copy(module: nn.Module, probe: Tensor) -> tuple[nn.Module, torch.dtype]:
-    """A copy that runs on `probe` (3, k), and its precision: float32 only if it insists."""
+def _shape_of_values(inputs: Inputs) -> torch.Size:
+    return inputs.available.shape if isinstance(inputs, Batch) else inputs.shape[:1]
 
-    def tried(dtype: torch.dtype) -> tuple[nn.Module, torch.dtype, tuple[int, ...]]:
+
+@torch.no_grad()
+def _working_copy(
+    module: nn.Module, probes: Sequence[Inputs], dtypes: tuple[torch.dtype, torch.dtype]
+) -> tuple[nn.Module, torch.dtype]:
+    def tried(dtype: torch.dtype) -> tuple[nn.Module, torch.dtype, list[torch.Size]]:
         working = converted(module, dtype)
-        with torch.no_grad():
-            return working, dtype, tuple(working(probe.to(dtype, copy=True)).shape)
+        return working, dtype, [working(cast(probe, dtype)).shape for probe in probes]
 
-    k = probe.shape[1]
-    with _refusing(f"failed on an input of shape (3, {k})"):
+    first = probes[0]
+    if isinstance(first, Batch):
+        given = f"{first.features.shape[2]} features and {first.covariates.shape[1]} covariates"
+    else:
+        given = f"an input of shape {tuple(first.shape)}"
+    with refusing(f"failed on {given}"):
         try:
-            working, dtype, shape = tried(DTYPE)
+            working, dtype, shapes = tried(dtypes[0])
         except RuntimeError:
-            working, dtype, shape = tried(torch.float32)
-    if shape not in ((3,), (3, 1), (1, 3)):
-        raise PrefnetError(
-            f"The model must map (..., {k}) to (...), but for an input of shape "
-            f"(3, {k}) it returned {shape}."
-        )
+            working, dtype, shapes = tried(dtypes[1])
+    for shape, wanted in zip(shapes, map(_shape_of_values, probes), strict=True):
+        if [size for size in shape if size != 1] != [size for size in wanted if size != 1]:
+            raise PrefnetError(
+                f"The model must map each option to one value: {tuple(wanted)} for {given}. It "
+                f"returned {tuple(shape)}."
+            )
     return working, dtype
 
 
 @torch.no_grad()
-def _training_effects(module: nn.Module, probe: Tensor) -> tuple[bool, dict[str, Tensor]]:
+def _training_effects(
+    module: nn.Module, probe: Inputs, dtype: torch.dtype
+) -> tuple[bool, dict[str, Tensor]]:
     """Whether training mode changes what `module` does, and the buffers that it updates."""
     training = copy_of(module).train()
     try:
-        is_same = torch.allclose(training(probe.clone()), module(probe.clone()), 1e-4, 1e-5, True)
+        outputs = [part(cast(probe, dtype)) for part in (training, module)]
+        is_same = torch.allclose(outputs[0], outputs[1], 1e-4, 1e-5, equal_nan=True)
     except Exception:
         return True, {}
     after = dict(training.named_buffers())

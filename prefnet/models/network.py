@@ -14,6 +14,7 @@ from solvers import checks
 from solvers.errors import PrefnetError, quote
 
 DTYPE = torch.float64
+GOLDEN = 0.6180339887  # the fractions of its multiples scatter evenly
 
 
 class Network(nn.Module):
@@ -30,6 +31,8 @@ class Network(nn.Module):
     tracked = 0  # how many of the last weights are running statistics, which no gradient moves
     switches: tuple[int, ...] = ()  # weights that turn something on, so no gradient leads there
     steps: tuple[int, ...] = ()  # those of them in which the value is not smooth at all
+    latent = 0  # how many numbers each person has, beside the weights that all share
+    sees_sets = False  # whether an option's value may depend on its rivals
     mean: Tensor
     spread: Tensor
 
@@ -84,6 +87,18 @@ class Network(nn.Module):
         """
         return self.evaluate(weights, batch.features.flatten(1, 2)).reshape(batch.available.shape)
 
+    def prepared(self, batch: Batch) -> Batch:
+        """`batch` as `values` takes it, after any work that does not depend on the weights."""
+        return batch
+
+    def latent_prior(self) -> tuple[Tensor, Tensor]:
+        """The prior scales (latent,) of the population's means, and of its standard deviations."""
+        return self.mean.new_ones(self.latent), self.mean.new_ones(self.latent)
+
+    def attenuation(self, latent: Tensor) -> Tensor:
+        """The factor (s,) that makes the mean value over draws `latent` (m, s, d) log-odds."""
+        return torch.ones_like(latent.sum(dim=(0, 2)))
+
     def along(self, weights: Tensor, direction: Tensor, batch: Batch) -> Callable[[Tensor], Tensor]:
         """`values` as a function of step lengths (m,) along `direction` (m, p)."""
         return lambda step: self.values(torch.addcmul(weights, step[:, None], direction), batch)
@@ -99,6 +114,18 @@ class Network(nn.Module):
             "Only the concave model can be written for cvxpy, and this one is "
             f'{quote(type(self).__name__)}. Use model="concave".'
         )
+
+    def concave_expression(self, weights: Tensor, latent: Tensor, point: Any) -> Any:
+        """For cvxpy: the mean value over draws of `weights` and one person's `latent` (m, 1, d)."""
+        raise PrefnetError(
+            'Only "concave" and "tastes" can be written for cvxpy, and only for one kind of '
+            "judgment of plain numbers with known directions."
+        )
+
+    def sample_values(self, weights: Tensor) -> Tensor:
+        """Values at a few fixed points, by which a file recognises the user's network."""
+        steps = torch.arange(1, 5 * self.inputs + 1, device=weights.device).to(weights)
+        return self.evaluate(weights, (steps * GOLDEN).frac().reshape(1, 5, -1))[0]
 
     def describe(self) -> dict[str, Any]:
         """Plain data that names the architecture."""
@@ -121,5 +148,5 @@ def tensors_of(module: nn.Module) -> dict[str, Tensor]:
 
 def opposed_draws(count: int, size: int, generator: torch.Generator) -> Tensor:
     """Standard normal rows (count, size) in opposite pairs, so that a few average out well."""
-    half = torch.randn((count + 1) // 2, size, generator=generator, dtype=DTYPE)
+    half = torch.randn((count + 1) // 2, size, generator=generator, dtype=DTYPE, device="cpu")
     return torch.stack([half, -half], dim=1).flatten(0, 1)[:count]

@@ -10,15 +10,20 @@ import torch
 from torch import Tensor
 
 from prefnet.models import BUILT_IN, NAMES, Architecture, build_network
+from prefnet.models.additive import Additive, Form
 from prefnet.models.module import ModuleNetwork
-from prefnet.models.network import DTYPE, Network
+from prefnet.models.network import DTYPE, GOLDEN, Network
+from prefnet.models.shared import UTILITIES, SharedNetwork
+from prefnet.models.utility import Sizes
 from solvers.errors import PrefnetError, listing
+from solvers.plain_data import from_plain
 
 _CONTENT = ("fixed", "given", "samples")  # what a description has beside the architecture
 
 
 def stored_network(network: Network) -> dict[str, Any]:
-    if type(network) is BUILT_IN.get(network.name):
+    is_built_in = isinstance(network, Additive) or network.name in UTILITIES
+    if is_built_in or type(network) is BUILT_IN.get(network.name):
         return network.describe()
     return _architecture(network) | {
         "fixed": {name: _listed(tensor) for name, tensor in network.fixed_tensors().items()},
@@ -30,8 +35,19 @@ def stored_network(network: Network) -> dict[str, Any]:
 def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | None) -> Network:
     """The network that was stored, which takes the user's `model` if it was their own."""
     described = {name: value for name, value in stored.items() if name not in _CONTENT}
-    given = None
-    if model is not None and not isinstance(model, str):
+    if described["name"] == Additive.name:
+        additive = Additive(from_plain(described["form"], Form))
+        additive.scatter.copy_(
+            additive.mean.new_tensor(described["scatter"]).view_as(additive.scatter)
+        )
+        return additive
+    given: Network | None = None
+    if "sizes" in described:
+        sizes = from_plain(described["sizes"], Sizes)
+        if described["name"] in UTILITIES:
+            return SharedNetwork(described["name"], sizes, described["widths"])
+        given = None if model is None else SharedNetwork(model, sizes, described["widths"])
+    elif model is not None and not isinstance(model, str):
         given = build_network(model, inputs, tracks="statistics" in described)
     if described["name"] in BUILT_IN and "class" not in described:
         # Version 1 did not say whether the network was a subclass, so the user's word is taken.
@@ -51,7 +67,7 @@ def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | N
 
 
 def _architecture(network: Network) -> dict[str, Any]:
-    is_wrapper = type(network) is ModuleNetwork
+    is_wrapper = type(network) in (ModuleNetwork, SharedNetwork)
     return network.describe() | ({} if is_wrapper else {"class": type(network).__name__})
 
 
@@ -76,16 +92,15 @@ def _filled(network: Network, stored: dict[str, Any]) -> bool:
         return False
     network.mean.copy_(torch.tensor(stored["given"], dtype=DTYPE))
     expected = torch.tensor(_numbers(stored["samples"]), dtype=DTYPE)
-    return torch.allclose(_samples(network).cpu(), expected, 1e-4, 1e-6, equal_nan=True)
+    return torch.allclose(_samples(network).to(expected), expected, 1e-4, 1e-5, equal_nan=True)
 
 
 @torch.no_grad()
 def _samples(network: Network) -> Tensor:
-    """Values (5,) at fixed points and weights, which show a change that no layer's name does."""
-    steps = torch.arange(1, max(network.size, 5 * network.inputs) + 1).to(network.mean)
-    scattered = (steps * 0.6180339887).frac()
-    weights = network.mean + 0.2 * scattered[: network.size]
-    return network.evaluate(weights[None], scattered[: 5 * network.inputs].reshape(1, 5, -1))[0]
+    """Values at fixed points and weights, which show a change that no layer's name does."""
+    steps = torch.arange(1, network.size + 1, dtype=DTYPE, device=network.mean.device)
+    weights = network.mean + 0.2 * (steps * GOLDEN).frac().to(network.mean)
+    return network.sample_values(weights[None])
 
 
 def _listed(tensor: Tensor) -> list[Any]:

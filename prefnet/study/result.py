@@ -18,7 +18,7 @@ from solvers.search.ranges import OUT_OF_TIME, UNPROVED, Ranges
 from solvers.subproblems.base import Solution
 
 if TYPE_CHECKING:
-    from prefnet.learning.preference_model import PreferenceModel
+    from prefnet.fitted.model import PreferenceModel
 
 _RUNNERS_UP = 3
 _DISTINCT = (0.1, 0.02)  # in some objective, as a share of its range; the second if too few are
@@ -93,7 +93,7 @@ class Result(display.Displayed):
         """The model that `ensemble` learned."""
         if self._model is None:
             return None
-        from prefnet.learning.preference_model import PreferenceModel
+        from prefnet.fitted.model import PreferenceModel
 
         return PreferenceModel.from_data(self._model, self._architecture)
 

@@ -28,7 +28,7 @@ from solvers.subproblems import subproblems_for
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from prefnet.learning.preference_model import PreferenceModel
+    from prefnet.fitted.model import PreferenceModel
 
 __all__ = ["candidates", "front", "part_worths", "progress", "value_surface"]
 

@@ -49,7 +49,7 @@ def test_a_fit_logs_scores_weights_and_a_surface():
     data, held_out = Preferences.ratings(points, np.sqrt(points).sum(axis=1)).split(0.25)
     model = prefnet.fit(data, logdir="log", validation=held_out)
     logged = events("log")
-    errors = model.predict(held_out.points) - held_out.targets
+    errors = model.predict(held_out.points) - held_out.sets.ratings
     assert values(logged, "validation/loss")[-1] == pytest.approx(np.mean(errors**2), rel=1e-4)
     assert values(logged, "training/loss")[-1] < values(logged, "training/loss")[0]
     assert values(logged, "validation/rank_correlation")[-1] > 0.9

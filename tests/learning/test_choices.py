@@ -16,7 +16,7 @@ from scipy.special import softmax
 
 import prefnet
 from prefnet import PreferenceModel, Preferences, PrefnetError, fit
-from tests.helpers import CASES, EXAMPLES, write
+from tests.helpers import CASES, EXAMPLES, ROOT, write
 
 ROLES = {"choice": "chosen", "set": "task", "group": "person"}
 KINDS = {"minimize": ["price"], "free": ["sweet"], "categories": ["brand"]}
@@ -111,11 +111,36 @@ def test_as_module_equals_predict(model):
 
 
 @pytest.mark.parametrize("part", ["draws", "scatter", "features"])
-def test_a_damaged_file_is_refused(model, part):
-    model.save("m.json")
-    data = json.loads(Path("m.json").read_text())
+def test_a_damaged_file_of_version_2_is_refused(part):
+    data = json.loads(
+        (ROOT / "tests/fixtures/v2-learning/tastes-covariates.model.json").read_text()
+    )
     changes = {"draws": {"codes": "AAAA"}, "features": {"has_outside": False}}
     data["tastes"][part] = data["tastes"][part] | changes[part] if part in changes else [[1.0]]
+    with pytest.raises(prefnet.StorageError):
+        PreferenceModel.load(write("bad.json", json.dumps(data)))
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data["people"].pop(),
+        lambda data: data["quantiles"].pop(),
+        lambda data: data.update(lapse=2),
+        lambda data: data["parts"].clear(),
+        lambda data: data["parts"][0]["encoding"].update(has_none=False),
+        lambda data: data["parts"][0]["encoding"]["backgrounds"].pop(),
+        lambda data: data["parts"][0]["network"].update(scatter=[[1.0]]),
+        lambda data: data["parts"][0]["network"]["form"]["curves"].pop(),
+        lambda data: data["parts"][0]["tensors"]["latent"].update(data="AAAA"),
+        lambda data: data["parts"][0]["tensors"].pop("weights"),
+        lambda data: data["parts"][0]["tensors"].pop("varies"),
+    ],
+)
+def test_a_damaged_file_is_refused(model, damage):
+    model.save("m.json")
+    data = json.loads(Path("m.json").read_text())
+    damage(data)
     with pytest.raises(prefnet.StorageError):
         PreferenceModel.load(write("bad.json", json.dumps(data)))
 

@@ -151,7 +151,9 @@ def test_faulty_model_files():
     with pytest.raises(PrefnetError, match="differs"):
         PreferenceModel.load("m.json", model=torch.nn.Linear(3, 1))
     with open("m.json") as file:
-        write("short.json", json.dumps(json.load(file) | {"weights": [[[1.0]]]}))
+        document = json.load(file)
+    document["parts"][0]["tensors"]["latent"]["shape"] = [1, 1, 1]
+    write("short.json", json.dumps(document))
     with pytest.raises(PrefnetError, match="damaged"):
         PreferenceModel.load("short.json", model=own_module)
 

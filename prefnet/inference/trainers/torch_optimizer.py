@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from torch import Tensor, nn, optim
 from prefnet.inference.loss import Loss
 from prefnet.inference.trainers.trainer import Trainer, Watcher
 from prefnet.likelihoods.base import Term
-from prefnet.models.module import seeded
+from prefnet.models.calling import seeded
 from solvers.errors import PrefnetError
 
 OptimizerFactory = Callable[[list[nn.Parameter]], optim.Optimizer]
@@ -45,25 +46,28 @@ class OptimizerTrainer(Trainer):
         factory: OptimizerFactory,
         batch_size: int | None,
         seed: int,
-        stops_early: bool,
+        stops_early: bool = False,
     ) -> None:
         network, weights = loss.network, weights.clone()
         self.tracked = slice(network.size - network.tracked, network.size)
         weights[:, self.tracked] = network.mean[self.tracked]
         self.statistics = weights[:, self.tracked].clone()
-        self.loss, self.weights, self.losses = loss, weights, loss(weights).detach()
+        self.loss = loss
+        self.weights = weights
+        self.losses = weights.new_full(weights.shape[:1], torch.inf)
         self.gradient = torch.zeros_like(weights)
         self.batch_size, self.seed, self.stops_early = batch_size, seed, stops_early
         self.passes = 0
-        self.steps = 0
         self.totals = torch.cat([term.likelihood.weights for term in loss.terms], dim=1).sum(dim=1)
+        self.counts = [int((t.likelihood.weights > 0).sum(dim=1).max()) for t in loss.terms]
+        self.steps_a_pass = math.ceil(max(self.counts) / (batch_size or max(self.counts)))
         self.optimizers = self._optimizers(factory)
 
     def _parts(self, row: Tensor) -> list[Tensor]:
         """Views of one model's `row` (p,), without the running statistics."""
         network = self.loss.network
         blocks = [block[0] for block in network.blocks(row[None, : network.size]).values()]
-        ends = torch.tensor([block.numel() for block in blocks]).cumsum(0).tolist()
+        ends = itertools.accumulate(block.numel() for block in blocks)
         trained = [
             block for block, end in zip(blocks, ends, strict=True) if end <= self.tracked.start
         ]
@@ -101,8 +105,18 @@ class OptimizerTrainer(Trainer):
             return super().run(iterations, watcher)
 
     def step(self) -> Tensor:
+        losses = [self.losses for _ in self.updates()]
+        # The mini-batches' losses stand in for a further pass over all the data.
+        self.losses = (
+            torch.stack(losses).mean(dim=0).where(self.weights.isfinite().all(1), torch.inf)
+        )
+        self.passes += 1
+        is_enough = self.passes >= max(_ENOUGH_PASSES, _ENOUGH_STEPS / self.steps_a_pass)
+        return torch.full_like(self.losses, self.stops_early and is_enough, dtype=torch.bool)
+
+    def updates(self) -> Iterator[None]:
+        """One pass, which pauses after each step of the optimisers."""
         for terms in self._batches():
-            self.steps += 1
             batch = replace(self.loss, terms=terms, statistics=self.statistics)
             losses = self._evaluate(batch, slice(None))
             for model, (optimizer, parameters) in enumerate(self.optimizers):
@@ -112,9 +126,8 @@ class OptimizerTrainer(Trainer):
                 except (RuntimeError, TypeError, ValueError) as error:
                     raise PrefnetError(f"The trainer failed: {error}") from error
             self.weights[:, self.tracked] = self.statistics
-        self.losses, self.passes = self.loss(self.weights), self.passes + 1
-        is_enough = self.passes >= _ENOUGH_PASSES and self.steps >= _ENOUGH_STEPS
-        return torch.full_like(self.losses, self.stops_early and is_enough, dtype=torch.bool)
+            self.losses = losses * self.totals
+            yield
 
     def _evaluate(self, loss: Loss, rows: slice) -> Tensor:
         losses, gradient = loss.with_gradient(self.weights[rows])
@@ -134,13 +147,11 @@ class OptimizerTrainer(Trainer):
             return self._evaluate(alone, slice(model, model + 1))[0]
 
     def _batches(self) -> Iterator[Sequence[Term]]:
-        terms = self.loss.terms
-        counts = [int((term.likelihood.weights > 0).sum(dim=1).max()) for term in terms]
-        if self.batch_size is None or self.batch_size >= max(counts):
-            return iter([terms])
-        steps = math.ceil(max(counts) / self.batch_size)
-        sizes = [min(self.batch_size, count) for count in counts]
-        return zip(*map(partial(_mini_batches, steps), terms, sizes), strict=True)
+        if self.batch_size is None or self.steps_a_pass == 1:
+            return iter([self.loss.terms])
+        sizes = [min(self.batch_size, count) for count in self.counts]
+        dealt = map(partial(_mini_batches, self.steps_a_pass), self.loss.terms, sizes)
+        return zip(*dealt, strict=True)
 
 
 def _mini_batches(count: int, term: Term, size: int) -> Iterator[Term]:

@@ -8,6 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 import torch
 from torch import Tensor
 
+_FLAT = 1e-3  # the relative change of the loss in one iteration that counts as none
+
 
 class Progress(NamedTuple):
     """The state of a batch after one iteration."""
@@ -30,6 +32,7 @@ class Trainer:
     default_iterations: ClassVar[int] = 200
     keeps_last: ClassVar[bool] = False  # rather than the weights with the lowest loss
     gradient: Tensor
+    has_converged = False  # whether every model had stopped, or was flat, at the end of `run`
 
     def __init__(self, loss: Any, weights: Tensor) -> None:
         self.loss, self.weights = loss, weights
@@ -53,7 +56,10 @@ class Trainer:
         active = torch.arange(len(best), device=best.device)
         for _ in range(iterations):
             before = self.weights.clone() if watcher else self.weights
+            previous = self.losses
             finished = self.step()
+            has_stopped = finished & (not self.keeps_last)
+            self.has_converged = bool((has_stopped | is_flat(previous, self.losses)).all())
             improved = self.losses < (torch.inf if self.keeps_last else lowest[active])
             rows = active[improved]
             best[rows], lowest[rows] = self.weights[improved], self.losses[improved]
@@ -67,6 +73,10 @@ class Trainer:
                 active = active[remaining]
                 self.keep(remaining)
         return best, lowest
+
+
+def is_flat(before: Tensor, after: Tensor) -> Tensor:
+    return (before - after).abs() <= _FLAT * after.abs()
 
 
 def dot(first: Tensor, second: Tensor) -> Tensor:

@@ -1,0 +1,144 @@
+"""From attributes and covariates in the user's units to the tensors that a model sees."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+from msgspec import Struct, field
+from torch import Tensor
+
+from prefnet.data.attributes import Attribute, is_outside
+from prefnet.data.batch import Batch
+from prefnet.data.preferences import Preferences
+from solvers.checks import Array
+
+# Beyond the outer two lie codes for "missing" and other wild values.
+QUANTILES = (0.01, 0.25, 0.5, 0.75, 0.99)
+
+
+class Scaler(Struct):
+    """A number becomes (x − centre) / unit, a category one-hot, and a blank NaN.
+
+    Where people have scales of their own, `centres` and `units` have a row for each.
+    """
+
+    attributes: tuple[Attribute, ...]
+    centres: Array  # (rows, k)
+    units: Array  # (rows, k); negative where less is better
+
+    @classmethod
+    def standardising(cls, attributes: tuple[Attribute, ...], values: Array) -> Scaler:
+        """Each column of `values` (n, k) gets a median of 0 and a standard deviation of about 1."""
+        low, _, centres, _, high = quantiles_of(values)
+        units = []
+        for place, attribute in enumerate(attributes):
+            known = _known(values[:, place])
+            unit = known.clip(low[place], high[place]).std() or known.std() or 1.0
+            units.append(-unit if attribute.kind == "min" else unit)
+        return cls(attributes, centres[None], np.array([units]))
+
+    @property
+    def widths(self) -> list[int]:
+        return [len(attribute.levels) or 1 for attribute in self.attributes]
+
+    def __call__(self, values: Tensor, person: Tensor) -> Tensor:
+        """(..., k) to (..., sum of widths). `person` broadcasts over the first axes."""
+        centres = rows_of(values.new_tensor(self.centres), person)
+        scaled = (values - centres) / rows_of(values.new_tensor(self.units), person)
+        columns = [scaled[..., :0]]
+        for place, attribute in enumerate(self.attributes):
+            if attribute.levels:
+                codes = values[..., place, None]
+                one_hot = codes == torch.arange(len(attribute.levels), device=values.device)
+                columns.append(one_hot.to(values).where(~codes.isnan(), torch.nan))
+            else:
+                columns.append(scaled[..., place, None])
+        return torch.cat(columns, dim=-1)
+
+
+class Encoding(Struct):
+    """Features are the attributes in their order and then, if there is one, a flag for "none"."""
+
+    features: Scaler
+    covariates: Scaler = field(
+        default_factory=lambda: Scaler((), np.empty((1, 0)), np.empty((1, 0)))
+    )
+    # For blanks: each person's mean of the encoded covariates, and then everybody's.
+    backgrounds: Array = field(default_factory=lambda: np.empty((1, 0)))
+    has_none: bool = False
+
+    @classmethod
+    def of(cls, data: Preferences) -> Encoding:
+        points = data.points
+        covariates = Scaler.standardising(data.covariates, data.sets.covariates)
+        person = torch.tensor(data.person, device="cpu")
+        known = covariates(torch.tensor(data.sets.covariates, device="cpu"), person)
+        zeros = known.new_zeros(len(data.people or [None]), known.shape[1])
+        counts = zeros.index_add(0, person, known.isfinite().to(known))
+        means = zeros.index_add(0, person, known.nan_to_num()) / counts
+        overall = means.nanmean(dim=0, keepdim=True).nan_to_num()
+        backgrounds = torch.cat([means.where(counts > 0, overall), overall])
+        return cls(
+            Scaler.standardising(data.attributes, points),
+            covariates,
+            backgrounds.numpy() if data.covariates else np.empty((1, 0)),
+            bool(is_outside(points, data.attributes).any()),
+        )
+
+    @property
+    def levels(self) -> tuple[int, ...]:
+        """The codes of each category. "None" has one of its own."""
+        return tuple(len(a.levels) + self.has_none for a in self.features.attributes if a.levels)
+
+    def batch(
+        self, options: Tensor, available: Tensor, covariates: Tensor, person: Tensor
+    ) -> Batch:
+        """Of `options` (..., s, j, k) and `covariates` (..., s, c), for each set's `person`."""
+        attributes = self.features.attributes
+        is_number = options.new_tensor([not a.levels for a in attributes], dtype=torch.bool)
+        features = self.features(options, person[..., None]).nan_to_num()
+        if self.has_none:
+            is_none = options[..., is_number | ~is_number.any()].isnan().all(dim=-1, keepdim=True)
+            features = torch.cat([features, is_none.to(features)], dim=-1)
+        codes = options[..., ~is_number]
+        codes = codes.where(codes.isfinite(), options.new_tensor(self.levels) - 1)
+        known = self.covariates(covariates, person)
+        known = known.where(~known.isnan(), rows_of(known.new_tensor(self.backgrounds), person))
+        on_offer = available[..., None]
+        return Batch(
+            features.where(on_offer, 0.0), codes.long() * on_offer, available, known, known[..., :0]
+        )
+
+
+def rows_of(table: Tensor, person: Tensor) -> Tensor:
+    """Each person's row of `table`. A table of one row is everybody's."""
+    return table[0] if len(table) == 1 else table[person]
+
+
+def quantiles_of(values: Array) -> Array:
+    """The `QUANTILES` (5, k) of each column of `values` (n, k), blanks aside."""
+    found = [np.quantile(_known(column), QUANTILES) for column in values.T]
+    return np.reshape(found, (-1, len(QUANTILES))).T
+
+
+def quantiles_between(one: Array, other: Array) -> Array:
+    """In place of `quantiles_of`, where only the ends (k,) are known: the quartiles are those."""
+    low, high = np.sort([one, other], axis=0)
+    # Undoing a scaling leaves round-off where the data had 0.
+    ends = np.array([low, low, (low + high) / 2, high, high])
+    return np.where(np.abs(ends) < 1e-12 * (high - low), 0.0, ends)
+
+
+def knots_for(values: Array, pieces: int) -> list[float]:
+    """The ends of up to `pieces` intervals, each with about as many of the `values` (n,)."""
+    distinct = np.unique(_known(values))
+    if len(distinct) > pieces + 1:
+        distinct = np.unique(
+            np.quantile(_known(values), np.linspace(0, 1, pieces + 1), method="nearest")
+        )
+    return list(distinct.tolist() if len(distinct) > 1 else (distinct[0] + np.arange(2)).tolist())
+
+
+def _known(values: Array) -> Array:
+    known = values[np.isfinite(values)]
+    return np.asarray(known if len(known) else np.zeros(1))

@@ -1,0 +1,87 @@
+"""Draws of a network's weights and of people's own numbers, and the values that they give."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from prefnet.data.encoding import Encoding, rows_of
+from prefnet.models.network import Network
+from solvers.errors import PrefnetError, quote
+
+
+class Offer(NamedTuple):
+    """Sets of options in the user's units, and whose values are wanted."""
+
+    options: Tensor  # (s, j, k)
+    available: Tensor  # (s, j)
+    covariates: Tensor  # (s, c), NaN where unknown
+    person: Tensor  # (s,): a place among the model's people, or the next for a new person
+
+
+class Values(NamedTuple):
+    draws: Tensor  # (draws, s, j)
+    estimate: Tensor  # (s, j)
+    centre: Tensor  # (s, j): what the draws scatter around
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Samples, or the members of an ensemble. The rows of `weights` repeat over the draws."""
+
+    network: Network
+    encoding: Encoding
+    weights: Tensor  # (members, p)
+    latent: Tensor  # (draws, rows, d): each person's; then, if there is a population, a new one's
+    typical: Tensor | None = None  # (draws, d): a typical person's
+    effects: Tensor | None = None  # (draws, c, d): of the encoded covariates on those numbers
+    varies: Tensor | None = None  # (c,): 1 for a covariate that changed within some person
+    first_leads: bool = False  # whether the first draw is the estimate, and the others the doubt
+    scale: float = 1.0  # on the values
+
+    def values(self, offer: Offer) -> Values:
+        like = self.network.mean
+        batch = self.encoding.batch(*offer).to(like).map(lambda tensor: tensor[None])
+        is_one_person = self.latent.shape[1] == 1 or bool((offer.person == offer.person[0]).all())
+        rows = offer.person[:1] if is_one_person else offer.person
+        latent = self.latent[:, rows.clamp(max=self.latent.shape[1] - 1)].to(like)
+        if self.effects is not None and self.varies is not None:
+            backgrounds = like.new_tensor(self.encoding.backgrounds)
+            # What never changed for a known person is part of their own numbers already.
+            is_new = offer.person[:, None] == len(backgrounds) - 1
+            changes = batch.covariates[0] - rows_of(backgrounds, offer.person)
+            latent = latent + changes.where(is_new | (self.varies > 0), 0.0) @ self.effects.to(like)
+        weights = self.weights.to(like).repeat(len(latent) // len(self.weights), 1)
+        batch = self.network.prepared(batch)._replace(latent=latent)
+        draws = self.scale * self.network.values(weights, batch).double()
+        centre = draws[0] if self.first_leads else draws.mean(dim=0)
+        return Values(draws, centre * self.network.attenuation(latent)[:, None], centre)
+
+    def to_cvxpy(self, z: Any, person: int) -> Any:
+        import cvxpy as cp
+
+        scaler = self.encoding.features
+        row = min(person, len(scaler.centres) - 1)
+        scaled = [
+            (cp.sum(z[i]) - c) / u
+            for i, (c, u) in enumerate(zip(scaler.centres[row], scaler.units[row], strict=True))
+        ]
+        voting = slice(1 if self.first_leads else None)
+        latent = self.latent[voting, min(person, self.latent.shape[1] - 1), None].to(
+            self.network.mean
+        )
+        weights = self.weights[voting].to(latent)
+        expression = self.network.concave_expression(weights, latent, cp.hstack(scaled))
+        return float(self.network.attenuation(latent)) * expression
+
+
+def checked_device(device: Any) -> torch.device:
+    try:
+        torch.zeros(1, dtype=torch.float64, device=device).tolist()
+    except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+        cause = str(error).split("\n")[0].split(". ")[0]
+        raise PrefnetError(f"The device {quote(device)} cannot be used: {cause}.") from None
+    return torch.device(device)

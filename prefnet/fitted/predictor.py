@@ -1,0 +1,142 @@
+"""What a fitted model computes, on tensors: values, predictions and choice probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from prefnet.data.encoding import rows_of
+from prefnet.fitted.posterior import Offer, Posterior, Values
+from prefnet.likelihoods.choices import Choices
+from prefnet.models.link import CHOICE_NOISE, Odds
+from solvers.checks import Array
+
+_NUMBERS_AT_ONCE = 2**23
+_HIDDEN = 64  # about as many as a network holds for each option
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """The values of `parts` add up, and a prediction is `low` + `height` times their sum.
+
+    Those two and `noise` have one entry, or one for each person and then any population.
+    """
+
+    parts: tuple[Posterior, ...]
+    low: Array
+    height: Array
+    noise: Array  # of a judgment, on the scale of the predictions
+    gives_odds: bool  # whether values are log-odds
+    lapse: float  # as in the likelihood that was fitted
+    rivals: Tensor | None = None  # (j, k): a typical set, if rivals count; inf where it has a gap
+
+    @property
+    def like(self) -> Tensor:
+        """For the device and the precision of predictions."""
+        return self.parts[0].network.mean.double()
+
+    def offer(self, options: Array, available: Array, covariates: Array, person: Array) -> Offer:
+        parts = (options, available, covariates, person)
+        return Offer(*(torch.tensor(part, device=self.like.device) for part in parts))
+
+    def values(self, offer: Offer) -> Values:
+        width = offer.available.shape[1]
+        if self.rivals is not None and (added := len(self.rivals) - width) > 0:
+            # A network may count on the width of the sets that it was trained on.
+            options = functional.pad(offer.options, (0, 0, 0, added))
+            offer = offer._replace(
+                options=options, available=functional.pad(offer.available, (0, added))
+            )
+        found = [part.values(offer) for part in self.parts]
+        draws = torch.arange(max(len(own.draws) for own in found), device=self.like.device)
+        found = [own._replace(draws=own.draws[draws % len(own.draws)]) for own in found]
+        return Values(
+            *(sum(terms[1:], terms[0])[..., :width] for terms in zip(*found, strict=True))
+        )
+
+    def values_alone(self, offer: Offer) -> Values:
+        """Of sets of one. Where rivals count, each option joins the typical set.
+
+        There it replaces the first option of its categories. Only differences within a set mean
+        anything, so its value is its lead over the others, plus their value without it.
+        """
+        if self.rivals is None:
+            return self.values(offer)
+        is_offered = ~self.rivals.isinf().any(dim=1)
+        usual = self.rivals.expand(len(offer.person), -1, -1)
+        attributes = self.parts[0].encoding.features.attributes
+        is_category = usual.new_tensor([bool(attribute.levels) for attribute in attributes])
+        unlike = is_category * (usual != offer.options) + (usual.isnan() != offer.options.isnan())
+        slots = unlike.sum(dim=2).where(is_offered, torch.inf).argmin(dim=1)
+        is_own = functional.one_hot(slots, len(self.rivals)).bool()
+        full = offer._replace(options=usual, available=is_offered.expand_as(is_own))
+        joined = self.values(full._replace(options=offer.options.where(is_own[..., None], usual)))
+        others = (is_offered & ~is_own).double() / (is_offered.sum() - 1)
+        return Values(
+            *(
+                (beside * (is_own.double() - others) + without * others).sum(dim=-1, keepdim=True)
+                for beside, without in zip(joined, self.values(full), strict=True)
+            )
+        )
+
+    def _scaled(self, values: Values, person: Tensor) -> Values:
+        low, height = (
+            rows_of(self.like.new_tensor(p), person[:, None]) for p in (self.low, self.height)
+        )
+        return Values(*(low + height * part for part in values))
+
+    def predictions(self, offer: Offer) -> Values:
+        """Of sets of one."""
+        return self._scaled(self.values_alone(offer), offer.person)
+
+    def estimates_and_spreads(self, offer: Offer) -> Tensor:
+        """(s, 2), of sets of one."""
+        draws, estimate, centre = self.predictions(offer)
+        variances = (draws - centre).square().sum(dim=0) / max(1, len(draws) - 1)
+        return torch.cat([estimate, variances.sqrt()], dim=1)
+
+    def estimates_and_probabilities(self, offer: Offer) -> Tensor:
+        """(s, j, 2), of whole sets. From ratings, a choice is as noisy as a rating."""
+        is_rated = not self.gives_odds and offer.available.shape[1] > 1
+        values = self._each_alone(offer) if is_rated else self.values(offer)
+        logits = values.draws
+        if not self.gives_odds:
+            sharpness = self.like.new_tensor(CHOICE_NOISE * self.height / self.noise.clip(1e-9))
+            logits = logits * rows_of(sharpness, offer.person[:, None])
+        places = logits.new_zeros(offer.available.shape).where(offer.available, torch.nan)
+        choices = Choices.of(Odds(), places[None], False, self.lapse)
+        probabilities = choices.probabilities(logits)[:, :, 0].mean(dim=0) * offer.available
+        return torch.stack([self._scaled(values, offer.person).estimate, probabilities], dim=2)
+
+    def _each_alone(self, offer: Offer) -> Values:
+        """A model of ratings has only ever seen sets of one."""
+        count, width = offer.available.shape
+        options = offer.options.flatten(0, 1)[:, None]
+        available = offer.available.new_ones(count * width, 1)
+        about = (tensor.repeat_interleave(width, dim=0) for tensor in offer[2:])
+        found = self.values(Offer(options, available, *about))
+        return Values(*(part.reshape(*part.shape[:-2], count, width) for part in found))
+
+    @torch.no_grad()
+    def in_blocks(self, compute: Callable[..., Tensor], offer: Offer, *more: Tensor) -> Array:
+        """`compute(offer, *more)` (s, ...) for any number of sets, in bounded memory."""
+        width = max(offer.available.shape[1], 0 if self.rivals is None else len(self.rivals))
+        each = max(
+            len(part.latent) * (_HIDDEN * width + part.network.latent) for part in self.parts
+        )
+        size = max(1, _NUMBERS_AT_ONCE // each)
+        found = []
+        for start in range(0, len(offer.person), size):
+            rows = slice(start, start + size)
+            found.append(compute(Offer(*(t[rows] for t in offer)), *(t[rows] for t in more)).cpu())
+        return torch.cat(found).numpy()
+
+    def for_typical_person(self) -> Predictor:
+        parts = [
+            p if p.typical is None else replace(p, latent=p.typical[:, None]) for p in self.parts
+        ]
+        return replace(self, parts=tuple(parts))

@@ -1,0 +1,91 @@
+"""What a model says each attribute is worth, with all the others at a typical option's values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from prefnet.data.attributes import Attribute
+from solvers import checks
+from solvers.checks import Array
+from solvers.errors import PrefnetError, quote
+
+_LEVELS = 9  # at which a number's curve is given
+
+
+class Profile(NamedTuple):
+    attributes: Sequence[Attribute]
+    quantiles: Array  # (5, k): the least usual value, the quartiles, and the greatest
+    typical: Callable[[Array], Array]  # points (n, k) to a typical person's values (n, draws)
+    people: Callable[[Array], Array]  # and to some people's (n, people)
+
+    @property
+    def reference(self) -> Array:
+        """The typical option (k,): each number's median, and each category's first level."""
+        return np.where([bool(a.levels) for a in self.attributes], 0, self.quantiles[2])
+
+    def held(self, place: int | None = None) -> dict[str, Any]:
+        """The typical option in the user's terms, without the attribute at `place`."""
+        pairs = enumerate(zip(self.attributes, self.reference.tolist(), strict=True))
+        return {a.name: a.levels[0] if a.levels else value for i, (a, value) in pairs if i != place}
+
+    def along(self, place: int, steps: Array) -> tuple[Array, Array]:
+        """What `steps` (n,) of one attribute gain over the first, typically and for people."""
+        points = np.tile(self.reference, (len(steps), 1))
+        points[:, place] = steps
+        typical = self.typical(points)
+        people = self.people(points)
+        return typical - typical[0], people - people[0]
+
+    def marginal(self, place: int) -> tuple[Array, Array]:
+        """A number's worth a unit, between its quartiles; if they meet, over its whole range."""
+        least, lower, _, upper, greatest = self.quantiles[:, place]
+        ends = np.array([lower, upper] if lower < upper else [least, greatest])
+        typical, people = self.along(place, ends)
+        return typical[1] / (np.ptp(ends) or 1.0), people[1] / (np.ptp(ends) or 1.0)
+
+
+def part_worths(profile: Profile) -> list[dict[str, Any]]:
+    found = []
+    for place, attribute in enumerate(profile.attributes):
+        if attribute.levels:
+            levels = list(attribute.levels)
+            worths = [w - w.mean(axis=0) for w in profile.along(place, np.arange(len(levels)))]
+        else:
+            least, *_, greatest = profile.quantiles[:, place]
+            levels = np.linspace(least, greatest, _LEVELS).tolist()
+            worths = list(profile.along(place, np.array(levels)))
+        for level, draws, people in zip(levels, *worths, strict=True):
+            found.append(_estimate(attribute, level, draws, people, profile.held(place)))
+    return found
+
+
+def willingness_to_pay(profile: Profile, price: str) -> list[dict[str, Any]]:
+    names = [attribute.name for attribute in profile.attributes]
+    money = names.index(checks.one_of(price, "attribute", names))
+    if not profile.attributes[money].is_signed:
+        raise PrefnetError(f"{quote(price)} must be minimised or maximised to count as money.")
+    typical_money, people_money = (np.abs(part).clip(1e-300) for part in profile.marginal(money))
+    found = []
+    for place, attribute in enumerate(profile.attributes):
+        gains: list[tuple[Any, ...]] = []
+        if attribute.levels:
+            worths = profile.along(place, np.arange(len(attribute.levels)))
+            gains = list(zip(attribute.levels, *worths, strict=True))[1:]
+        elif place != money:
+            gains = [(None, *profile.marginal(place))]
+        for level, draws, people in gains:
+            in_money = (draws / typical_money, people / people_money)
+            found.append(_estimate(attribute, level, *in_money, profile.held()))
+    return found
+
+
+def _estimate(
+    attribute: Attribute, level: Any, draws: Array, people: Array, at: dict[str, Any]
+) -> dict[str, Any]:
+    low, value, high = np.percentile(draws, [10, 50, 90]).tolist()
+    ends = np.percentile(people, [10, 90]).tolist() if len(people) else [None, None]
+    found = {"attribute": attribute.name, "level": level, "value": value, "low": low, "high": high}
+    return found | {"people_low": ends[0], "people_high": ends[1], "at": at}

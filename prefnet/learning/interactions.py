@@ -1,0 +1,118 @@
+"""The default's network for interactions and context, as far as held-out data support it."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.posterior import Offer, Posterior
+from prefnet.inference.gibbs import Panel
+from prefnet.inference.training import SCALES
+from prefnet.learning.shared import train
+from prefnet.learning.survey import Survey
+from prefnet.likelihoods.base import Likelihood
+from prefnet.likelihoods.choices import Choices
+from prefnet.models.link import Link
+
+LEAST_SETS = 300  # with fewer, held-out judgments could not show a gain
+_PANEL_SETS = 3  # from this many a person, their own tastes matter more than all else
+_CLEAR = 2.0  # standard errors, by which the network must gain
+
+
+def left_out_panels(survey: Survey, model: PreferenceModel) -> list[Panel]:
+    """With offsets: what `model` would say of each set if it had not seen that set's answer."""
+    predictor = model.predictor
+    survey.scale = (predictor.low[0], predictor.height[0])
+    variance = (predictor.noise[0] / predictor.height[0]) ** 2
+    panels = []
+    for index, panel in zip(survey.kinds, survey.panels(Link()), strict=True):
+        term = panel.term
+        if not isinstance(term.likelihood, Choices):
+            term = term.changed(variances=torch.full_like(term.likelihood.weights, variance))
+
+        def left_out(
+            offer: Offer, sets: Tensor, likelihood: Likelihood = term.likelihood
+        ) -> Tensor:
+            return _left_out(predictor.values(offer).draws, likelihood.map(lambda t: t[:, sets]))
+
+        offer = model.offer_of(survey.data.only(index))
+        numbers = torch.arange(len(index), device=survey.like.device)
+        offsets = survey.like.new_tensor(predictor.in_blocks(left_out, offer, numbers))
+        panels.append(panel._replace(term=term.changed(offsets=offsets[None])))
+    return panels
+
+
+def _left_out(draws: Tensor, likelihood: Likelihood) -> Tensor:
+    """Values (s, j), by importance sampling from `draws` (draws, s, j) (Gelfand et al., 1992)."""
+    weights = (-likelihood.log_prob(draws, draws[:, 0, :0])).softmax(dim=0)[..., None]
+    if not isinstance(likelihood, Choices):
+        return (weights * draws).sum(dim=0)
+    probabilities = (draws + likelihood.masks.amax(dim=2)).softmax(dim=2)
+    return (weights * probabilities).sum(dim=0).clamp(min=1e-12).log()
+
+
+def beats_chance(panels: list[Panel]) -> bool:
+    likelihoods = [panel.term.likelihood for panel in panels]
+    nothing = [torch.zeros_like(panel.term.batch.features[..., 0]) for panel in panels]
+    gains = _log_probs(likelihoods, nothing, 1, 0) - _log_probs(likelihoods, nothing, 0, 0)
+    return _standard_errors(gains) > 1
+
+
+def with_interactions(
+    survey: Survey, model: PreferenceModel, panels: list[Panel]
+) -> PreferenceModel:
+    """`model` and an "mlp", each weighted as held-out sets bear out; or `model` as it is.
+
+    In a panel the network learns what people's own tastes leave unexplained. Otherwise it does
+    better on its own, and the two are stacked (Wolpert, 1992).
+    """
+    is_panel = survey.people > 1 and np.median(np.bincount(survey.data.person)) >= _PANEL_SETS
+    alone = [p._replace(term=p.term.changed(offsets=None)) for p in panels]
+    survey.settings = replace(survey.settings, max_iter=None)
+    network = survey.network("mlp")
+    trained = train(survey, network, panels if is_panel else alone, None)
+    likelihoods = [
+        panel.term.for_members(len(sets)).subset(sets).likelihood
+        for panel, sets in zip(panels, trained.held_out, strict=True)
+    ]
+
+    def log_probs(scales: tuple[float, float]) -> Tensor:
+        return _log_probs(likelihoods, trained.values, *scales)
+
+    pairs = itertools.product([1.0] if is_panel else SCALES, SCALES)
+    scales = max(pairs, key=lambda pair: float(log_probs(pair).sum()))
+    gains = log_probs(scales) - log_probs((1, 0))
+    is_clear = _standard_errors(gains) > _CLEAR
+    model.diagnostics.update(
+        network_weight=scales[1] * is_clear, network_gain=round(float(gains.mean()), 4)
+    )
+    if not is_clear:
+        return model
+    latent = trained.weights.new_zeros(len(trained.weights), 1, 0)
+    parts = (
+        replace(model.predictor.parts[0], scale=scales[0]),
+        Posterior(network, survey.encoding, trained.weights, latent, scale=scales[1]),
+    )
+    return replace(model, predictor=replace(model.predictor, parts=parts, rivals=survey.rivals()))
+
+
+def _log_probs(
+    likelihoods: list[Likelihood], values: list[Tensor], of_offsets: float, of_values: float
+) -> Tensor:
+    """Of all the answers (n,), with the offsets and the `values` scaled by those factors."""
+    parts = []
+    for likelihood, own in zip(likelihoods, values, strict=True):
+        assert likelihood.offsets is not None
+        reports = of_offsets * likelihood.offsets + of_values * own
+        parts.append(likelihood.log_prob(reports, own.new_zeros(len(own), 0)).flatten())
+    return torch.cat(parts)
+
+
+def _standard_errors(gains: Tensor) -> float:
+    """How many of them the mean of `gains` (n,) is above 0."""
+    return float(gains.mean() / (gains.std(correction=0) + 1e-12) * len(gains) ** 0.5)

@@ -1,0 +1,152 @@
+"""Fitting by Markov chain: "tastes", "logit", and the numbers of people's own in any `Utility`."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+from torch import Tensor
+
+from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.posterior import Posterior
+from prefnet.inference.diagnostics import diagnose
+from prefnet.inference.gibbs import Gibbs, Panel
+from prefnet.inference.loss import normal_prior
+from prefnet.inference.population import Population
+from prefnet.inference.trainers.trainer import Progress
+from prefnet.learning.progress import progress_bar
+from prefnet.learning.survey import Survey
+from prefnet.models.additive import Additive, Form
+from prefnet.models.network import Network
+from solvers.errors import PrefnetError, quote
+
+_SWEEPS, _SWEEPS_ALONE = 500, 250  # with a population, and without one, which mixes faster
+_LEAST_SWEEPS = 20
+_FEW_SETS = 2000  # up to which a chain that has not settled is run again, for longer
+_WARM_UP = 0.2  # the share of the sweeps that is not kept
+_DRAWS = 320  # at most
+_KEPT_NUMBERS = 2**25  # of all people in all draws, so long as that leaves `_LEAST_DRAWS`
+_LEAST_DRAWS = 32
+_MOST_TASTES = 120  # each person has a matrix of this size squared
+_WATCHED_OPTIONS = 20
+
+
+def fit_tastes(survey: Survey) -> PreferenceModel:
+    sample = survey.sample
+    features = sample.features[sample.available].double().cpu().numpy()
+    form = Form.of(survey.encoding, features, survey.has_ratings, survey.data.is_plain)
+    network = Additive(form).to(survey.like.device)
+    widest = max(survey.data.attributes, key=lambda attribute: len(attribute.levels))
+    if network.latent - 1 > _MOST_TASTES:
+        raise PrefnetError(
+            f"The attributes give {network.latent - 1} tastes to learn, and the limit is "
+            f"{_MOST_TASTES}. {quote(widest.name)} alone has {len(widest.levels)} levels."
+        )
+    if network.latent == 1:
+        raise PrefnetError(f"{quote(widest.name)} has only one level, so nothing differs.")
+    if not survey.has_ratings:
+        network.measure_scatter(sample)
+    if not survey.is_pooled:
+        network.log_scale_prior = 0.01  # one person's scale would only repeat their tastes' size
+    return fit_by_chain(survey, network, has_effects=True)
+
+
+def fit_by_chain(survey: Survey, network: Network, *, has_effects: bool) -> PreferenceModel:
+    """Sample all of `network`: its weights, and any numbers of people's own."""
+    panels = survey.panels(survey.rating_link(), has_effects=has_effects)
+    start = normal_prior(network, [panel.term.likelihood.link for panel in panels])[0]
+
+    def sampled(sweeps: int) -> PreferenceModel:
+        chain = run_chain(survey, network, panels, start, 0, max(_LEAST_SWEEPS, sweeps), _DRAWS)
+        return model_of(survey, network, [chain])
+
+    usual = _SWEEPS if survey.is_pooled and network.latent else _SWEEPS_ALONE
+    model = sampled(survey.settings.max_iter or usual)
+    may_go_on = survey.settings.max_iter is None and len(survey.data.person) <= _FEW_SETS
+    return sampled(3 * usual) if may_go_on and not model.diagnostics["converged"] else model
+
+
+def run_chain(
+    survey: Survey,
+    network: Network,
+    panels: list[Panel],
+    start: Tensor,
+    fixed: int,
+    sweeps: int,
+    draws: int,
+) -> dict[str, Tensor]:
+    """At most `draws` of each quantity. Of the weights `start` (p,), the first `fixed` stay."""
+    backgrounds = survey.like.double().new_tensor(survey.encoding.backgrounds)
+    design = survey.design(
+        backgrounds[: survey.people].expand(survey.people, -1), panels[0].design.shape[1] > 1
+    )
+    is_learned = survey.is_pooled and network.latent > 0
+    population = Population(design, network.latent_prior(), is_learned=is_learned, rng=survey.rng)
+    chain = Gibbs(copy.deepcopy(network).float(), start.float(), fixed, panels, population)
+    draws = min(draws, max(_LEAST_DRAWS, _KEPT_NUMBERS // max(1, chain.deviations.numel())))
+    warm_up = round(_WARM_UP * sweeps)
+    kept_sweeps = set(np.linspace(warm_up, sweeps - 1, draws).round().tolist())
+    kept = []
+    watcher = survey.settings.watcher(None)
+    # Its matrices are small, and more threads would only wait for each other.
+    with progress_bar(sweeps) as advance, threadpool_limits(1):
+        for sweep in range(sweeps):
+            chain.sweep()
+            if sweep in kept_sweeps:
+                new = [population.draw()[None]] if is_learned else []
+                latent = torch.cat([chain.latent, *new]).float()
+                kept.append((chain.weights, latent, population.effects.float()))
+            if watcher:
+                loss = chain.weights.new_tensor([-chain.log_prob / chain.sets])
+                watcher(Progress(chain.weights[None], loss, math.nan, float(chain.joint_step)))
+            advance(1)
+    names = ("weights", "latent", "effects")
+    found = dict(zip(names, map(torch.stack, zip(*kept, strict=True)), strict=True))
+    return found | {"varies": (~chain.is_personal[1:]).float()}
+
+
+def model_of(
+    survey: Survey, network: Network, chains: list[dict[str, Tensor]], *, is_trained: bool = False
+) -> PreferenceModel:
+    """From one chain for each member. Those of a trained network keep its weights."""
+    weights, latent, effects = (
+        torch.stack([chain[name] for chain in chains], dim=1).flatten(0, 1)
+        for name in ("weights", "latent", "effects")
+    )
+    shared = weights[: len(chains) if is_trained else None, : network.size]
+    part = Posterior(
+        network, survey.encoding, shared, _rounded(latent) if network.latent else latent[:, :1]
+    )
+    if network.latent:
+        typical = effects[:, 0] if survey.is_pooled else latent.median(dim=1).values
+        part = replace(part, typical=typical)
+    if effects.shape[1] > 1:
+        part = replace(part, effects=effects[:, 1:], varies=chains[0]["varies"])
+    scales = {}
+    if survey.has_ratings:
+        link = survey.rating_link()
+        parameters = weights[:, network.size :]
+        gains = link(parameters, torch.ones_like(parameters[:, 0]))
+        scales = {"gain": float(gains.mean()), "noise": float(link.noise(parameters).mean())}
+    model = survey.model(part, {"engine": "hmc"}, **scales)
+    model.diagnostics.update(_diagnostics(model, survey, len(chains)))
+    return model
+
+
+def _rounded(latent: Tensor) -> Tensor:
+    """To under a sixteenth of each number's own spread, which halves a saved file."""
+    step = (latent.std(dim=0).clamp(min=1e-6) / 16).log2().floor().exp2()
+    return latent.div_(step).round_().mul_(step)
+
+
+def _diagnostics(model: PreferenceModel, survey: Survey, chains: int) -> dict[str, Any]:
+    """Of what is reported: a typical person's differences between options."""
+    points = survey.data.only(survey.sampled).points
+    values = model.typical_draws(survey.rng.permutation(points)[:_WATCHED_OPTIONS])
+    draws = (values - values.mean(axis=0)).T
+    return min((diagnose(draws[chain::chains]) for chain in range(chains)), key=lambda d: d["ess"])

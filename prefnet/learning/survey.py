@@ -1,0 +1,123 @@
+"""Everybody's judgments as tensors, for the models whose weights everybody shares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from prefnet.data.batch import Batch
+from prefnet.data.encoding import Encoding, knots_for, quantiles_of
+from prefnet.data.preferences import Preferences
+from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.posterior import Posterior
+from prefnet.fitted.predictor import Predictor
+from prefnet.inference.gibbs import Panel
+from prefnet.learning.settings import Settings
+from prefnet.learning.terms import LAPSE, likelihood_of
+from prefnet.likelihoods.base import Term
+from prefnet.models.link import CHOICE_NOISE, Link, Noisy, Odds, Rescaled
+from prefnet.models.shared import SharedNetwork
+from prefnet.models.utility import Sizes
+from solvers.checks import Array
+
+_LOOKED_AT = 20_000  # sets, for quantiles and the like
+_PIECES = 8  # between a network's knots
+
+
+class Survey:
+    """`kinds` has the numbers of the comparisons and then of the ratings, as far as there are any.
+
+    `sample` holds evenly spread sets of them, encoded.
+    """
+
+    def __init__(self, data: Preferences, settings: Settings) -> None:
+        self.data = data
+        self.settings = settings
+        self.like = torch.zeros(0, dtype=torch.float32, device=settings.device)
+        self.rng = np.random.default_rng(settings.seed)
+        self.encoding = Encoding.of(data)
+        self.people = len(data.people or [None])
+        self.is_pooled = settings.pooling and self.people > 1
+        is_rating = data.sets.is_rating
+        self.kinds = [np.flatnonzero(own) for own in (~is_rating, is_rating) if own.any()]
+        ratings = data.sets.ratings[is_rating]
+        self.has_ratings = len(ratings) > 0
+        self.scale = (ratings.mean(), ratings.std() or 1.0) if self.has_ratings else (0.0, 1.0)
+        self.sampled = np.arange(len(is_rating))[:: 1 + len(is_rating) // _LOOKED_AT]
+        self.sample = self.batch(self.sampled)
+
+    def batch(self, index: Array) -> Batch:
+        """Those sets, encoded in float64, so that a large offset costs no digits."""
+        sets = self.data.sets.only(index)
+        parts = (sets.options, sets.available, sets.covariates, self.data.person[index])
+        batch = self.encoding.batch(*(torch.as_tensor(p, device=self.like.device) for p in parts))
+        return batch.to(self.like)
+
+    def rating_link(self) -> Noisy:
+        """One that learns the noise and, beside comparisons, the ratings' unit."""
+        return Rescaled() if len(self.kinds) > 1 else Noisy()
+
+    def panels(self, rating_link: Link, *, has_effects: bool = False) -> list[Panel]:
+        """With `has_effects`, covariates shift the numbers of people's own."""
+        panels = []
+        for index in self.kinds:
+            sets = self.data.sets.only(index[None])
+            link = rating_link if sets.is_rating.all() else Odds()
+            likelihood = likelihood_of(sets, link, self.scale, self.like, self.settings.loss)
+            batch = self.batch(index)
+            person = torch.as_tensor(self.data.person[index], device=self.like.device)
+            term = Term(batch.map(lambda tensor: tensor[None]), likelihood)
+            panels.append(Panel(term, person, self.design(batch.covariates, has_effects)))
+        return panels
+
+    def design(self, covariates: Tensor, has_effects: bool) -> Tensor:
+        """A column of ones and, with `has_effects`, the `covariates` (n, c) less their mean."""
+        centred = covariates - covariates.new_tensor(self.encoding.backgrounds[-1])
+        ones = covariates.new_ones(len(covariates), 1)
+        return torch.cat([ones, centred], dim=1) if has_effects else ones
+
+    def network(self, model: Any) -> SharedNetwork:
+        features = self.sample.features[self.sample.available]
+        columns = [*features.T.cpu().numpy(), *self.sample.covariates.T.cpu().numpy()]
+        knots = [knots_for(column, _PIECES) for column in columns]
+        sizes = Sizes(
+            features.shape[1], self.sample.covariates.shape[1], self.encoding.levels, knots
+        )
+        widths = [self.data.sets.only(index).places.shape[1] for index in self.kinds]
+        return SharedNetwork(model, sizes, widths).to(self.like.device)
+
+    def rivals(self) -> Tensor | None:
+        """Of the fullest sets, the nearest to the medians (j, k). Ratings need no rivals."""
+        if self.has_ratings:
+            return None
+        sizes = self.sample.available.sum(dim=1)
+        distances = (
+            self.sample.features.abs().sum(dim=(1, 2)).where(sizes == sizes.max(), torch.inf)
+        )
+        sets = self.data.sets
+        nearest = self.sampled[int(distances.argmin())]
+        options = np.where(sets.available[nearest, :, None], sets.options[nearest], np.inf)
+        return self.like.double().new_tensor(options)
+
+    def model(
+        self, part: Posterior, diagnostics: dict[str, Any], gain: float = 1.0, noise: float = 1.0
+    ) -> PreferenceModel:
+        """A standardised rating is `gain` times a value, with errors of deviation `noise`."""
+        data = self.data
+        low, height = self.scale
+        scales: Sequence[float] = (
+            low,
+            height * gain,
+            height * noise if self.has_ratings else CHOICE_NOISE,
+        )
+        rivals = self.rivals() if part.network.sees_sets else None
+        lows, heights, noises = np.array(scales)[:, None]
+        predictor = Predictor((part,), lows, heights, noises, not data.is_rated, LAPSE, rivals)
+        has_population = self.is_pooled or (data.people is not None and not part.network.latent)
+        quantiles = quantiles_of(data.only(self.sampled).points)
+        about = (data.objectives, data.people, has_population, data.roles)
+        return PreferenceModel(*about, quantiles, diagnostics, predictor)

@@ -1,0 +1,37 @@
+"""Judgments as the likelihoods that `fit` uses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from prefnet.data.sets import Sets
+from prefnet.likelihoods.base import Likelihood
+from prefnet.likelihoods.choices import Choices
+from prefnet.likelihoods.own_loss import Elementwise, PairsWithLoss, RatingsWithLoss
+from prefnet.likelihoods.ratings import Ratings
+from prefnet.models.link import Link
+
+LAPSE = 0.005  # the probability that a pick in a survey is random
+
+
+def likelihood_of(
+    sets: Sets, link: Link, scale: tuple[Any, Any], like: Tensor, loss: Elementwise | None = None
+) -> Likelihood:
+    """Of `sets` (m, s, ...) of one kind. A rating is `scale[0]` + `scale[1]` times a report."""
+    if sets.is_rating.all():
+        low, height = (like.new_tensor(part).expand(sets.ratings.shape) for part in scale)
+        ratings = Ratings.of(link, like.new_tensor((sets.ratings - scale[0]) / scale[1]))
+        return RatingsWithLoss.replacing(ratings, loss, low, height) if loss else ratings
+    is_ranking = like.new_tensor(sets.is_ranking, dtype=torch.bool)
+    choices = Choices.of(link, like.new_tensor(sets.places), is_ranking, LAPSE)
+    if loss is None:
+        return choices
+    return PairsWithLoss(
+        **vars(choices),
+        loss=loss,
+        pair_targets=like.new_tensor(sets.pair_targets()),
+        pair_weights=like.new_tensor(sets.pair_weights()),
+    )
