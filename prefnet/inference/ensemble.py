@@ -92,10 +92,11 @@ class Learner:
         prior: Prior,
         *,
         noise: float | None = None,
+        starts: Tensor | None = None,
         warm: Members | None = None,
         watcher: Watcher | None = None,
     ) -> Members:
-        """An ensemble for each person in `terms`, starting from `warm` if that is given.
+        """An ensemble for each person in `terms`, from `warm` or else `starts` (members, p).
 
         The `noise` of ratings is estimated, unless it is given.
         """
@@ -104,7 +105,8 @@ class Learner:
         terms = [term.for_members(members) for term in terms]
         start, iterations = self.training
         loss = Loss(self.network, terms, prior.centres.repeat(people, 1), prior.spread)
-        weights = prior.centres.repeat(people, 1) if warm is None else warm.weights.flatten(0, 1)
+        starts = prior.centres if starts is None else starts
+        weights = starts.repeat(people, 1) if warm is None else warm.weights.flatten(0, 1)
         shocks = [self._shocks(prior, term).repeat(people, 1) for term in terms]
         is_rated = any(term.likelihood.has_noise_level for term in terms)
         levels = torch.full_like(weights[:people, 0], noise or _FIRST_NOISE)

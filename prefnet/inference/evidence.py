@@ -15,17 +15,14 @@ NOISE_LEVELS = torch.logspace(-3, -0.3, 28, dtype=DTYPE)  # as shares of the rat
 
 
 def log_evidence(loss: Loss, weights: Tensor, mean: Tensor, level: Tensor) -> Tensor:
-    """Log evidence (m, levels) for each of `NOISE_LEVELS`, or (m, 1) if there are no ratings.
+    """Log evidence (m, levels) for each of `NOISE_LEVELS`, of a `loss` of ratings.
 
+    Comparisons have no noise level, and their log-posterior (m, 1) is enough to rank members.
     `weights` (m, p) were fitted at the noise `level` (m, 1), under a prior around `mean` (p,).
     """
-    parts = [
-        _rating_evidence(loss, term.at_noise(level), weights, mean, level)
-        if term.likelihood.has_noise_level
-        else _choice_evidence(loss, term, weights, mean)[:, None]
-        for term in loss.terms
-    ]
-    return sum(parts[1:], parts[0])
+    if loss.terms[0].likelihood.has_noise_level:
+        return _rating_evidence(loss, loss.terms[0].at_noise(level), weights, mean, level)
+    return -Loss(loss.network, loss.terms, mean[None], loss.spread)(weights)[:, None].nan_to_num(1e12)
 
 
 def likely_noise(evidence: Tensor) -> Tensor:
@@ -62,24 +59,3 @@ def _rating_evidence(
     return torch.as_tensor(
         torch.where(present, root.log(), 0.0).sum(dim=1, keepdim=True) - (misfit + volume) / 2
     )
-
-
-def sensitivity(rows: Tensor, spread: Tensor) -> Tensor:
-    """A misfit's curvature `rows` (m, r, p), in units of the prior's `spread` (p,)."""
-    return (rows * spread).nan_to_num(0.0).clamp(-1e6, 1e6)
-
-
-def _choice_evidence(loss: Loss, term: Term, weights: Tensor, mean: Tensor) -> Tensor:
-    """Laplace's log evidence (m,), counting only the directions that the data speak to."""
-    assert loss.spread is not None
-    alone = Loss(loss.network, [term])
-    rows = sensitivity(alone.gauss_newton(weights)[1], loss.spread)
-    offsets = ((weights - mean) / loss.spread)[..., None]
-    strengths, axes = torch.linalg.eigh(smaller_gram(rows))
-    strengths = strengths.clamp(min=0)
-    if rows.shape[1] < rows.shape[2]:
-        pulls = (axes.mT @ rows @ offsets)[..., 0].square()
-    else:
-        pulls = (axes.mT @ offsets)[..., 0].square() * strengths
-    cost = (pulls / (1 + strengths) + strengths.log1p()).sum(dim=1) / 2
-    return torch.as_tensor((-alone(weights) - cost).nan_to_num(-1e12, neginf=-1e12))

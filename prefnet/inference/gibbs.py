@@ -17,7 +17,7 @@ from prefnet.models.network import Network
 
 _OPTIONS_AT_ONCE = 2**15  # more would fall out of the cache
 _SCORED_SETS = 2000  # of each kind, for the mass matrix of the joint move
-_LEAPFROGS = 4  # of a person's step
+_LEAPFROGS = 3  # of a person's step
 _ACCEPTED = 0.72  # the acceptance rate that step sizes are tuned to
 _SETTLING = 5  # sweeps for people to leave their common start, or their spread would seem to be 0
 _REFRESH = 10  # sweeps between factorisations of people's mass matrices

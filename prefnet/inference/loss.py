@@ -98,18 +98,21 @@ class Loss:
         return losses
 
     def linearised(self, term: Term, weights: Tensor) -> tuple[Tensor, Tensor]:
-        """The reports (m, s, j) on the options of `term`, and their Jacobian (m, s, j, p).
+        """The reports (m, s, j) on the options of `term`, and a Jacobian (m, s, r, p).
 
-        Each option gets its own copy of the weights, so one backward pass gives every row.
+        It is that of a rating, or of each option's lead over the last in its set. Each set gets its
+        own copy of the weights, so r backward passes give every row.
         """
-        shape = term.batch.available.shape
-        points = term.batch.features.reshape(shape.numel(), 1, -1)
+        models, sets, width = term.batch.available.shape
         with torch.enable_grad():
-            copies = weights.detach().repeat_interleave(shape[1:].numel(), dim=0).requires_grad_()
+            copies = weights.detach().repeat_interleave(sets, dim=0).requires_grad_()
+            points = term.batch.features.flatten(0, 1)
             values = self.network.evaluate(copies[:, : self.network.size], points)
             reports = term.likelihood.link(self.parameters(term, copies), values)
-            jacobian = torch.autograd.grad(reports.sum(), copies)[0].nan_to_num(0.0, 0.0, 0.0)
-        return reports.detach().reshape(shape), jacobian.reshape(*shape, -1)
+            leads = reports if width == 1 else reports[:, :-1] - reports[:, -1:]
+            rows = [torch.autograd.grad(t, copies, retain_graph=True)[0] for t in leads.sum(dim=0)]
+        jacobian = torch.stack(rows, dim=1).nan_to_num_(0.0, 0.0, 0.0)
+        return reports.detach().view(models, sets, width), jacobian.view(models, sets, len(rows), -1)
 
     def gauss_newton(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         """Without the prior: the gradient (m, p), and a root (m, r, p) of the Fisher matrix."""
@@ -123,8 +126,9 @@ class Loss:
                     reports.requires_grad_(), self.parameters(term, weights)
                 )
                 scores = torch.autograd.grad((likelihood.weights * log_probs).sum(), reports)[0]
-            gradient -= (scores.flatten(1)[:, None] @ jacobian.flatten(1, 2))[:, 0]
-            root = likelihood.fisher_root(reports.detach())
+            rank = jacobian.shape[2]
+            gradient -= (scores[..., :rank].flatten(1)[:, None] @ jacobian.flatten(1, 2))[:, 0]
+            root = likelihood.fisher_root(reports.detach())[..., :rank]
             # A batch of 1 × 1 matrix products is far slower than the same elementwise.
-            roots.append((root * jacobian if root.shape[3] == 1 else root @ jacobian).flatten(1, 2))
+            roots.append((root * jacobian if rank == 1 else root @ jacobian).flatten(1, 2))
         return gradient, roots[0] if len(roots) == 1 else torch.cat(roots, dim=1)

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from prefnet.inference.ensemble import Learner, Members, Prior
-from prefnet.inference.evidence import likely_noise, log_evidence, sensitivity
+from prefnet.inference.evidence import likely_noise, log_evidence
 from prefnet.inference.loss import Loss
 from prefnet.inference.trainers.levenberg_marquardt import smaller_gram
 from prefnet.likelihoods.base import Term
@@ -40,7 +40,8 @@ def population_prior(
             weights.append(own := fit.weights[:, 0])
             level = torch.full_like(own[:, :1], noise or 1.0)
             weighted = Loss(learner.network, [term.at_noise(level) for term in data])
-            informed.append(_informed_shares(sensitivity(weighted.gauss_newton(own)[1], spread)))
+            rows = weighted.gauss_newton(own)[1] * spread
+            informed.append(_informed_shares(rows.nan_to_num(0.0).clamp(-1e6, 1e6)))
             if noise is not None:
                 loss = Loss(learner.network, data, spread=spread)
                 evidence.append(log_evidence(loss, own, centre, level))

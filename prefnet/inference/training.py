@@ -110,10 +110,20 @@ class SharedTraining:
         return best._replace(has_converged=step < _MOST_STEPS)
 
     def _held_out(self, panel: Panel) -> Tensor:
-        """Each member's sets (members, n). Up to `FOLDS` members hold out different ones."""
+        """Each member's sets (members, n). Up to `FOLDS` members hold out different ones.
+
+        A survey may put the same task to many people. Those copies go into one fold, so that a
+        network gains nothing by learning the tasks by heart.
+        """
+        batch = panel.term.batch
         order = self.rng.permutation(len(panel.person))
+        if batch.available.shape[2] > 1:
+            tasks = torch.cat([batch.features[0].flatten(1), batch.covariates[0]], dim=1)
+            task = np.unique(tasks.cpu().numpy(), axis=0, return_inverse=True)[1]
+            order = order[np.argsort(self.rng.permutation(task.max() + 1)[task[order]], kind="stable")]
         size = min(len(order) // FOLDS, _MOST_HELD_OUT)
-        folds = np.resize(order, (len(self.weights), size))
+        starts = np.arange(len(self.weights)) % FOLDS * (len(order) // FOLDS)
+        folds = order[starts[:, None] + np.arange(size)]
         return torch.as_tensor(folds, device=self.weights.device)
 
     def _begin(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,6 +37,7 @@ from solvers.problem.objective import signs_of
 
 _MEMBERS = 5  # the fewest that give a usable spread
 _NEAR = 0.1  # how far other members start from given weights, as a share of the prior's spread
+_FIRST_SHARPNESS = 10.0  # log-odds between the worst option and the best
 _BATCH = 2**20  # options × members × weights trained at once; more would fall out of the cache
 _POPULATION_SETS, _POPULATION_PEOPLE = 5000, 500  # samples that pin the population down
 
@@ -132,9 +134,13 @@ class PersonalFit:
         return self.model()
 
     def _alone(self, terms: list[Term], prior: Prior, rows: Array) -> Members:
+        starts = prior.centres.clone()
+        if isinstance(self.link, Sharpened) and self.start is None:
+            # A sharp start would write off as lapses the choices that it gets wrong.
+            starts[:, -1] = math.log(_FIRST_SHARPNESS)
         if self.has_prior:
-            return self.learner.sample(terms, prior, watcher=self._watching(rows))
-        return self.learner.train(terms, prior.centres, self._watching(rows))
+            return self.learner.sample(terms, prior, starts=starts, watcher=self._watching(rows))
+        return self.learner.train(terms, starts, self._watching(rows))
 
     def _learn_population(self, prior: Prior) -> tuple[Prior, float | None]:
         """Fit one model to everybody, and return the prior and noise for each person."""

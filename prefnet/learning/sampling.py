@@ -25,7 +25,7 @@ from prefnet.models.additive import Additive, Form
 from prefnet.models.network import Network
 from solvers.errors import PrefnetError, quote
 
-_SWEEPS, _SWEEPS_ALONE = 500, 250  # with a population, and without one, which mixes faster
+_SWEEPS, _SWEEPS_ALONE = 400, 200  # with a population, and without one, which mixes faster
 _LEAST_SWEEPS = 20
 _FEW_SETS = 2000  # up to which a chain that has not settled is run again, for longer
 _WARM_UP = 0.2  # the share of the sweeps that is not kept

@@ -15,7 +15,7 @@ from prefnet.fitted.posterior import Posterior
 from prefnet.inference.ensemble import Learner
 from prefnet.inference.gibbs import Panel
 from prefnet.inference.trainers import PolakRibiere, Training
-from prefnet.inference.trainers.torch_optimizer import OptimizerFactory, OptimizerTrainer
+from prefnet.inference.trainers.torch_optimizer import OptimizerFactory, OptimizerTrainer, QuickAdamW
 from prefnet.inference.trainers.trainer import Progress
 from prefnet.inference.training import FOLDS, SharedTraining, Trained
 from prefnet.learning.sampling import fit_by_chain, model_of, run_chain
@@ -94,7 +94,7 @@ def train(
     if settings.trainer == "levenberg-marquardt":
         raise PrefnetError(f'{quote(settings.trainer)} cannot train this model; try "lbfgs".')
     decay = _WEIGHT_DECAY if is_built_in else 0.01
-    default = partial(torch.optim.AdamW, lr=_LEARNING_RATE, weight_decay=decay, fused=True)
+    default = partial(QuickAdamW, lr=_LEARNING_RATE, weight_decay=decay)
     factory = (
         settings.trainer
         if callable(settings.trainer)

@@ -56,7 +56,7 @@ class Sharpened(Link):
     gives_odds = True
 
     def priors(self) -> list[tuple[float, float]]:
-        return [(math.log(100), 1.0)]  # people tell apart about a hundredth of the scale
+        return [(math.log(30), 0.8)]  # noise of 4% of the scale, give or take a factor of two
 
     def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
         return values * _each(weights, values)[0].clamp(max=20).exp()

@@ -47,8 +47,8 @@ class LevenbergMarquardtTrainer(Trainer):
             )
             if not pending.any():
                 break
-        # With a prior the loss is a log-probability, and a thousandth of one is nothing.
-        enough = 2e-3 if has_prior else 1e-9 * before
+        # With a prior the loss is a log-probability, and a fiftieth of one is nothing.
+        enough = 2e-2 if has_prior else 1e-9 * before
         settled = (
             ~pending & (before - self.losses < enough) & (self.damping < 1e-3 * scale + has_prior)
         )
