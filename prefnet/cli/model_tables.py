@@ -47,8 +47,15 @@ def show_worths(screen: Screen, model: PreferenceModel, price: str | None) -> No
             level = entry["level"] if attribute.levels else _span(own[0]["level"], entry["level"])
             rows.append((f"{attribute.name}: {level}", entry))
     _show_estimates(screen, "part-worth", rows)
-    if price is None:
-        return
+    if price is not None:
+        _show_willingness(screen, model, price)
+    held = model.profile().held().items()
+    point = [f"{name}: {value if isinstance(value, str) else rough(value)}" for name, value in held]
+    others = " and average covariates" if model.covariates else ""
+    screen.say(f"They hold at a typical option ({'; '.join(point)}){others}.")
+
+
+def _show_willingness(screen: Screen, model: PreferenceModel, price: str) -> None:
     firsts = {attribute.name: attribute.levels[:1] for attribute in model.attributes}
     rows = []
     for entry in model.willingness_to_pay(price):

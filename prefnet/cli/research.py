@@ -112,6 +112,7 @@ def train(
             validation=held_out,
         )
     fitted.save(out)
+    screen.say(repr(fitted))
     show_scores(screen, fitted, {"training": data} | ({"held out": held_out} if held_out else {}))
     show_worths(screen, fitted, price)
     for warning in raised:

@@ -22,7 +22,9 @@ def log_evidence(loss: Loss, weights: Tensor, mean: Tensor, level: Tensor) -> Te
     """
     if loss.terms[0].likelihood.has_noise_level:
         return _rating_evidence(loss, loss.terms[0].at_noise(level), weights, mean, level)
-    return -Loss(loss.network, loss.terms, mean[None], loss.spread)(weights)[:, None].nan_to_num(1e12)
+    return -Loss(loss.network, loss.terms, mean[None], loss.spread)(weights)[:, None].nan_to_num(
+        1e12
+    )
 
 
 def likely_noise(evidence: Tensor) -> Tensor:

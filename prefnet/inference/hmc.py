@@ -26,7 +26,8 @@ def state_at(log_density: LogDensity, position: Tensor) -> State:
     gradient = torch.zeros_like(position)
     with torch.enable_grad():
         for part in log_density(position):
-            gradient += torch.autograd.grad(part.sum(), position, materialize_grads=True)[0]
+            if part.requires_grad:  # not if the position is empty
+                gradient += torch.autograd.grad(part.sum(), position, materialize_grads=True)[0]
             log_prob += part.detach()
     return State(position.detach(), log_prob, gradient.nan_to_num(0.0, 0.0, 0.0))
 

@@ -112,7 +112,9 @@ class Loss:
             leads = reports if width == 1 else reports[:, :-1] - reports[:, -1:]
             rows = [torch.autograd.grad(t, copies, retain_graph=True)[0] for t in leads.sum(dim=0)]
         jacobian = torch.stack(rows, dim=1).nan_to_num_(0.0, 0.0, 0.0)
-        return reports.detach().view(models, sets, width), jacobian.view(models, sets, len(rows), -1)
+        return reports.detach().view(models, sets, width), jacobian.view(
+            models, sets, len(rows), -1
+        )
 
     def gauss_newton(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         """Without the prior: the gradient (m, p), and a root (m, r, p) of the Fisher matrix."""

@@ -120,7 +120,9 @@ class SharedTraining:
         if batch.available.shape[2] > 1:
             tasks = torch.cat([batch.features[0].flatten(1), batch.covariates[0]], dim=1)
             task = np.unique(tasks.cpu().numpy(), axis=0, return_inverse=True)[1]
-            order = order[np.argsort(self.rng.permutation(task.max() + 1)[task[order]], kind="stable")]
+            order = order[
+                np.argsort(self.rng.permutation(task.max() + 1)[task[order]], kind="stable")
+            ]
         size = min(len(order) // FOLDS, _MOST_HELD_OUT)
         starts = np.arange(len(self.weights)) % FOLDS * (len(order) // FOLDS)
         folds = order[starts[:, None] + np.arange(size)]

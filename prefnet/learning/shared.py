@@ -15,7 +15,11 @@ from prefnet.fitted.posterior import Posterior
 from prefnet.inference.ensemble import Learner
 from prefnet.inference.gibbs import Panel
 from prefnet.inference.trainers import PolakRibiere, Training
-from prefnet.inference.trainers.torch_optimizer import OptimizerFactory, OptimizerTrainer, QuickAdamW
+from prefnet.inference.trainers.torch_optimizer import (
+    OptimizerFactory,
+    OptimizerTrainer,
+    QuickAdamW,
+)
 from prefnet.inference.trainers.trainer import Progress
 from prefnet.inference.training import FOLDS, SharedTraining, Trained
 from prefnet.learning.sampling import fit_by_chain, model_of, run_chain

@@ -56,8 +56,10 @@ class Wrapper(Network):
     def _first_values(self, batch: Batch, weights: Tensor, trains: bool) -> Tensor:
         """`values` of one model, once it is known that they are not random, and how to batch."""
         self.is_batched = False
-        with refusing("cannot be evaluated"), torch.no_grad():
-            first, again = (self.values(weights, batch) for _ in range(2))
+        with refusing("cannot be evaluated"), torch.enable_grad():
+            first, again = (self.values(weights.clone().requires_grad_(), batch) for _ in range(2))
+        if not first.requires_grad:
+            raise PrefnetError("The model's values have no gradient by its parameters.")
         if not torch.allclose(first, again, equal_nan=True):
             raise PrefnetError("The model gives random values, even in evaluation mode.")
         self.is_batched = True
@@ -71,7 +73,7 @@ class Wrapper(Network):
                     self.values(weights, batch, weights.detach()[:, self.size - self.tracked :] + 0)
         except Exception:
             self.is_batched = False
-        return first
+        return first.detach()
 
     def draw(self, count: int, generator: torch.Generator) -> Tensor:
         """Fresh starts from the module's own `reset_parameters`; other weights are jittered."""

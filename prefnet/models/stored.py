@@ -6,6 +6,7 @@ import math
 import warnings
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -76,7 +77,7 @@ def _filled(network: Network, stored: dict[str, Any]) -> bool:
     """Put the stored tensors into `network`, and say whether it then computes what it did."""
     tensors, kept = network.fixed_tensors(), stored.get("fixed", {})
     for name in tensors.keys() & kept.keys():
-        values = torch.tensor(_numbers(kept[name]), dtype=DTYPE)
+        values = torch.from_numpy(np.array(kept[name], dtype=float))
         if values.numel() != tensors[name].numel():
             return False
         tensors[name].copy_(values.reshape(tensors[name].shape))
@@ -90,8 +91,8 @@ def _filled(network: Network, stored: dict[str, Any]) -> bool:
         return True
     if len(stored["given"]) != network.size:
         return False
-    network.mean.copy_(torch.tensor(stored["given"], dtype=DTYPE))
-    expected = torch.tensor(_numbers(stored["samples"]), dtype=DTYPE)
+    network.mean.copy_(network.mean.new_tensor(stored["given"]))
+    expected = torch.from_numpy(np.array(stored["samples"], dtype=float))
     return torch.allclose(_samples(network).to(expected), expected, 1e-4, 1e-5, equal_nan=True)
 
 
@@ -106,7 +107,3 @@ def _samples(network: Network) -> Tensor:
 def _listed(tensor: Tensor) -> list[Any]:
     """JSON has no infinity, which an attention mask needs, so that goes as text."""
     return [v if math.isfinite(v) else str(v) for v in tensor.flatten().tolist()]
-
-
-def _numbers(data: Any) -> Any:
-    return [_numbers(part) for part in data] if isinstance(data, list) else float(data)

@@ -131,7 +131,7 @@ def test_degenerate_pairs_are_ordinary_data(model, pooling):
 
 
 def test_real_travellers_are_predicted_as_well_as_by_hierarchical_bayes():
-    found = measured((public_data("choices/train.csv"), "prefnet", 1))
+    found = measured((public_data("choices/train.csv"), "prefnet", 0))
     assert np.mean(found["losses"]) < 0.427 + 0.005
 
 

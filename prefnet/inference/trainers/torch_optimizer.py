@@ -22,7 +22,6 @@ from solvers.errors import PrefnetError
 OptimizerFactory = Callable[[list[nn.Parameter]], optim.Optimizer]
 
 
-
 class QuickAdamW(optim.Optimizer):
     """AdamW without `Optimizer.__init__`, whose import of torch's compiler outlasts a small fit."""
 

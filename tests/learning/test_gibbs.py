@@ -1,0 +1,118 @@
+"""The Markov chain and its diagnostics, against posteriors and chains that are known exactly."""
+
+import numpy as np
+import pytest
+import torch
+from scipy import signal, special, stats
+
+from prefnet import Preferences, fit
+from prefnet.data.batch import Batch
+from prefnet.inference.diagnostics import diagnose
+from prefnet.inference.gibbs import Gibbs, Panel
+from prefnet.inference.population import Population
+from prefnet.likelihoods.base import Term
+from prefnet.likelihoods.ratings import Ratings
+from prefnet.models.link import Link
+from prefnet.models.network import Network
+
+
+class Intercepts(Network):
+    """A person's own level, plus one slope that all share."""
+
+    latent = 1
+
+    def __init__(self):
+        super().__init__(1, {"slope": (torch.zeros(1), 1.0)})
+
+    def values(self, weights, batch, statistics=None):
+        return batch.latent + weights[..., None] * batch.features[..., 0]
+
+
+def quantiles(grid, log_density):
+    shares = special.softmax(log_density)
+    return np.interp([0.1, 0.5, 0.9], shares.cumsum() - shares / 2, grid)
+
+
+def test_a_hierarchical_posterior_equals_the_one_by_quadrature():
+    rng, people, noise = np.random.default_rng(0), 8, 0.7
+    x = rng.normal(size=(people, 2))
+    y = 0.5 + rng.normal(size=(people, 1)) + 0.8 * x + rng.normal(0, noise, x.shape)
+    network, ones = Intercepts(), torch.ones(2 * people, 1, dtype=torch.float64)
+    term = Term(
+        Batch.of(torch.tensor(x).reshape(1, -1, 1, 1)),
+        Ratings.of(Link(), torch.tensor(y).reshape(1, -1), noise),
+    )
+    panel = Panel(term, torch.arange(people).repeat_interleave(2), ones)
+    population = Population(ones[:people], network.latent_prior(), is_learned=True, rng=rng)
+    chain, draws = Gibbs(network, network.mean, 0, [panel], population), []
+    for _ in range(1500):
+        chain.sweep()
+        draws.append(
+            [population.effects.item(), population.precision.item() ** -0.5, chain.weights.item()]
+        )
+
+    # Each person's level is integrated out over equally likely quantiles of its t distribution.
+    grids = np.linspace(-1.5, 2.5, 31), np.linspace(0.03, 3, 31), np.linspace(-0.5, 2, 31)
+    mean, spread, slope = (axis[..., None] for axis in np.meshgrid(*grids, indexing="ij"))
+    levels = mean + spread * stats.t(6).ppf((np.arange(80) + 0.5) / 80)
+    density = (-(mean**2 + slope**2) / 2 + stats.t(2).logpdf(spread))[..., 0]
+    for own_x, own_y in zip(x, y, strict=True):
+        squares = sum((b - levels - slope * a) ** 2 for a, b in zip(own_x, own_y, strict=True))
+        density += special.logsumexp(-squares / (2 * noise**2), axis=-1)
+    for axis, (grid, sampled) in enumerate(zip(grids, np.transpose(draws[100:]), strict=True)):
+        exact = quantiles(grid, special.logsumexp(density, axis=tuple({0, 1, 2} - {axis})))
+        found = np.quantile(sampled, [0.1, 0.5, 0.9])
+        assert found == pytest.approx(exact, abs=0.08 * np.ptp(exact))
+
+
+def test_the_range_of_a_part_worth_includes_the_doubt_about_its_curve():
+    """One person's pairs on three levels: the posterior of a taste and a bend fits on a grid."""
+    low, middle, high = [0.0], [1.0], [2.0]
+    wins = {(1, 0): 14, (0, 1): 6, (2, 1): 11, (1, 2): 9}
+    pairs = np.array(
+        [[(low, middle, high)[i] for i in pair] for pair, n in wins.items() for _ in range(n)]
+    )
+    model = fit(Preferences.pairs(pairs[:, 0], pairs[:, 1]), "tastes", max_iter=1500)
+    taste, bend = np.meshgrid(np.linspace(-7, 4, 400), np.linspace(0, 1.6, 100))
+    slope = np.logaddexp(0, 2 * taste) / 2 / pairs.std()
+    worths = np.array([0 * slope, slope * np.exp(bend / 2), slope * 2 * np.cosh(bend / 2)])
+    density = -((taste / 2) ** 2 + (bend / 0.4) ** 2) / 2
+    for (winner, loser), count in wins.items():
+        density += count * np.log(0.995 * special.expit(worths[winner] - worths[loser]) + 0.0025)
+    entries = model.part_worths()
+    for worth, entry in ((worths[1], entries[4]), (worths[2], entries[8])):
+        order = worth.argsort(axis=None)
+        exact = quantiles(worth.ravel()[order], density.ravel()[order])
+        found = [entry[key] for key in ("low", "value", "high")]
+        assert found == pytest.approx(exact, abs=0.12 * np.ptp(exact))
+    draws = model.typical_draws(np.array([low, middle, high]))
+    bends = np.log((draws[1] - draws[0]) / (draws[2] - draws[1]))
+    exact = quantiles(bend[:, 0], special.logsumexp(density, axis=1))
+    assert np.quantile(bends, [0.1, 0.5, 0.9]) == pytest.approx(exact, abs=0.15 * np.ptp(exact))
+    assert model.diagnostics["converged"]
+
+
+@pytest.mark.parametrize("correlation", [0, 0.5, 0.9])
+def test_the_effective_sample_size_of_an_autoregressive_chain(correlation):
+    chain = signal.lfilter([1], [1, -correlation], np.random.default_rng(0).normal(size=20_000))
+    found = diagnose(chain[:, None])
+    assert found["ess"] == pytest.approx(20_000 * (1 - correlation) / (1 + correlation), rel=0.15)
+    assert (found["r_hat"], found["converged"]) == (pytest.approx(1, abs=0.01), True)
+
+
+def test_halves_that_disagree_have_not_settled():
+    chain = np.random.default_rng(0).normal(size=(4000, 2))
+    chain[2000:, 1] += 1
+    found = diagnose(chain)
+    assert (found["r_hat"], found["converged"]) == (pytest.approx(1.5**0.5, abs=0.04), False)
+
+
+def test_a_short_chain_is_warned_of():
+    rng = np.random.default_rng(0)
+    sets = rng.random((400, 3, 2))
+    chosen = (sets @ [9, 4] + rng.gumbel(size=(400, 3))).argmax(1)
+    with pytest.warns(UserWarning, match="has not settled .effective sample size"):
+        model = fit(
+            Preferences.choices(sets, chosen, group=np.arange(400) % 40), "tastes", max_iter=20
+        )
+    assert (model.diagnostics["engine"], model.diagnostics["converged"]) == ("hmc", False)
