@@ -1,7 +1,9 @@
-"""What choice modellers use today: one logit, a mixed logit by xlogit, and hierarchical Bayes."""
+"""What choice modellers use today: logits by xlogit, hierarchical models, and LightGBM."""
 
 from __future__ import annotations
 
+import importlib.util
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from scipy import optimize, special, stats
 
 from solvers.checks import Array
 
-GIBBS_STEPS, XLOGIT_DRAWS = 8000, 500
+GIBBS_STEPS, XLOGIT_DRAWS, EM_STEPS = 8000, 500, 500
 
 
 class Sets(NamedTuple):
@@ -19,6 +21,10 @@ class Sets(NamedTuple):
     offered: Array  # (s, j) of bool
     chosen: Array  # (s,)
     person: Array  # (s,), from 0
+    covariates: Array  # (s, c)
+
+    def only(self, kept: Array) -> Sets:
+        return Sets(*(part[kept] for part in self))
 
     def chances(self, tastes: Array) -> Array:
         """(s, j), for `tastes` (s, d) or (d,)."""
@@ -30,6 +36,15 @@ class Sets(NamedTuple):
         """Of each person's choices, (people,)."""
         picked = self.chances(tastes)[np.arange(len(self.chosen)), self.chosen]
         return np.bincount(self.person, np.log(picked + 1e-300))
+
+
+def installed(names: Iterable[str]) -> list[str]:
+    """Those baselines that need no library, or whose library is there."""
+    libraries = {"xlogit", "LightGBM"}
+    missing = {name for name in libraries if not importlib.util.find_spec(name.lower())}
+    if missing:
+        print(f'\nSkipped {", ".join(sorted(missing))}: install the "benchmarks" extra.')
+    return [name for name in names if name not in missing]
 
 
 def _common_tastes(data: Sets) -> Array:
@@ -92,3 +107,61 @@ def hierarchical_bayes(training: Sets, held_out: Sets) -> Array:
         elif sweep % 5 == 0:
             kept.append(held_out.chances(tastes[held_out.person]))
     return np.asarray(np.mean(kept, axis=0))
+
+
+def multinomial_logit(training: Sets, held_out: Sets, seed: int = 0) -> Array:
+    """With a constant for each option, which every covariate shifts."""
+    from xlogit import MultinomialLogit
+
+    def long(data: Sets) -> dict[str, Array]:
+        sets, size, features = data.x.shape
+        rows = np.c_[data.x.reshape(-1, features), data.covariates.repeat(size, axis=0)]
+        return {"X": rows, "alts": np.tile(range(size), sets), "ids": np.repeat(range(sets), size)}
+
+    covariates = [f"c{i}" for i in range(training.covariates.shape[1])]
+    names = [f"x{i}" for i in range(training.x.shape[2])] + covariates
+    about = {"varnames": names, "isvars": covariates, "verbose": 0}
+    chosen = np.eye(training.x.shape[1])[training.chosen].ravel()
+    model = MultinomialLogit()
+    model.fit(y=chosen, fit_intercept=True, **about, **long(training))
+    return np.asarray(model.predict(return_proba=True, **about, **long(held_out))[1])
+
+
+def boosted_trees(training: Sets, held_out: Sets, seed: int = 0) -> Array:
+    """LightGBM on one row a set, with the person as a category, stopped early on an eighth."""
+    import lightgbm
+
+    def wide(data: Sets) -> Array:
+        options = np.where(data.offered[..., None], data.x, np.nan).reshape(len(data.x), -1)
+        return np.asarray(np.c_[data.person, options, data.covariates])
+
+    is_stopping = np.random.default_rng(seed).permutation(len(training.x)) % 8 == 0
+    growing, stopping = (
+        lightgbm.Dataset(wide(part), part.chosen, categorical_feature=[0])
+        for part in (training.only(~is_stopping), training.only(is_stopping))
+    )
+    options = {"objective": "multiclass", "num_class": training.x.shape[1], "learning_rate": 0.05}
+    options |= {"num_threads": 1, "verbose": -1}
+    stop = lightgbm.early_stopping(50, verbose=False)
+    model = lightgbm.train(options, growing, 5000, valid_sets=[stopping], callbacks=[stop])
+    chances = np.asarray(model.predict(wide(held_out))) * held_out.offered
+    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+
+def hierarchical_linear(x: Array, ratings: Array, person: Array) -> Array:
+    """Each person's coefficients (people, d), correlated and normal, by maximum likelihood (EM)."""
+    owners = np.eye(person.max() + 1)[person]
+    grams = np.einsum("np,ni,nj->pij", owners, x, x, optimize=True)
+    moments = owners.T @ (x * ratings[:, None])
+    mean = np.linalg.lstsq(x, ratings)[0]
+    variance = ratings.var()
+    covariance = variance * np.eye(len(mean))
+    for _ in range(EM_STEPS):
+        precision = np.linalg.inv(covariance)
+        doubts = np.linalg.inv(grams / variance + precision)
+        tastes = np.einsum("pij,pj->pi", doubts, moments / variance + precision @ mean)
+        mean = tastes.mean(axis=0)
+        covariance = np.cov(tastes.T, bias=True) + doubts.mean(axis=0)
+        errors = ratings - (x * tastes[person]).sum(axis=1)
+        variance = (errors @ errors + (grams * doubts).sum()) / len(ratings)
+    return np.asarray(tastes)

@@ -1,9 +1,8 @@
-"""Held-out choices of real people: `fit`, beside a logit, xlogit and hierarchical Bayes."""
+"""Held-out choices of real people: `fit`, beside logits, hierarchical Bayes and LightGBM."""
 
 from __future__ import annotations
 
-import importlib.util
-import resource
+import importlib
 import time
 import warnings
 from argparse import Namespace
@@ -24,6 +23,7 @@ BASELINES = {
     "one logit": baselines.logit,
     "xlogit": baselines.mixed_logit,
     "hierarchical Bayes": baselines.hierarchical_bayes,
+    "LightGBM": baselines.boosted_trees,
 }
 
 
@@ -40,21 +40,26 @@ def _sets(frame: Any, name: str) -> tuple[baselines.Sets, Array]:
     )
     chosen = (frame.chosen.to_numpy()[rows] * (rows >= 0)).argmax(axis=1)
     person = pd.factorize(frame.person.to_numpy()[rows[:, 0]])[0]
-    return baselines.Sets(x[rows] * (rows >= 0)[..., None], rows >= 0, chosen, person), rows
+    options = x[rows] * (rows >= 0)[..., None]
+    return baselines.Sets(options, rows >= 0, chosen, person, np.empty((len(rows), 0))), rows
 
 
 def measured(task: tuple[Path, str, int]) -> dict[str, Any]:
-    """For each held-out set its loss, hit and claim, with the CPU time and the peak memory."""
-    path, method, copies = task
-    frame = panel(path, copies)
+    """For each held-out set its loss, hit and claim, with the CPU time and any diagnostics."""
+    path, method, seed = task
+    frame = panel(path)
     sets, rows = _sets(frame, path.stem)
     is_held = frame.held_out.to_numpy()[rows[:, 0]]
-    training, held_out = (baselines.Sets(*(p[keep] for p in sets)) for keep in (~is_held, is_held))
-    importlib.import_module("xlogit" if method == "xlogit" else "narwhals")
+    training, held_out = sets.only(~is_held), sets.only(is_held)
+    importlib.import_module(method.lower() if method in ("xlogit", "LightGBM") else "narwhals")
+    diagnostics = {}
     start = time.process_time()
     if method == "prefnet":
         roles: dict[str, Any] = {"choice": "chosen", "set": "set", "group": "person"}
-        model = fit(Preferences.from_frame(frame[~frame.held_out], **roles | PANELS[path.stem]))
+        data = Preferences.from_frame(frame[~frame.held_out], **roles | PANELS[path.stem])
+        with warnings.catch_warnings(action="ignore"):
+            model = fit(data, seed=seed)
+        diagnostics = model.diagnostics
         by_row = np.zeros(len(frame))
         by_row[frame.held_out] = model.probabilities(frame[frame.held_out].drop(columns="chosen"))
         chances = by_row[rows[is_held]] * held_out.offered
@@ -63,7 +68,7 @@ def measured(task: tuple[Path, str, int]) -> dict[str, Any]:
             chances = BASELINES[method](training, held_out)
     return {
         "seconds": time.process_time() - start,
-        "peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
+        "diagnostics": diagnostics,
         "person": held_out.person.tolist(),
         "losses": (-np.log(chances[np.arange(len(chances)), held_out.chosen])).tolist(),
         "hits": float((chances.argmax(axis=1) == held_out.chosen).mean()),
@@ -71,7 +76,7 @@ def measured(task: tuple[Path, str, int]) -> dict[str, Any]:
     }
 
 
-def _by_person(values: Array, person: list[int]) -> str:
+def by_person(values: Array, person: list[int]) -> str:
     """The mean, and its standard error with people as the independent units."""
     totals = np.bincount(person, values - values.mean())
     return f"{values.mean():.3f} ± {np.sqrt(totals @ totals) / len(values):.3f}"
@@ -79,17 +84,17 @@ def _by_person(values: Array, person: list[int]) -> str:
 
 def accuracy(arguments: Namespace) -> None:
     files = [f for name in PANELS for f in data_files(arguments.data / "choices", f"{name}.csv")]
-    others = [m for m in BASELINES if m != "xlogit" or importlib.util.find_spec("xlogit")]
+    others = baselines.installed(BASELINES)
     methods = ["prefnet", *others]
-    results = run(measured, [(file, m, 1) for file in files for m in methods], arguments)
+    results = run(measured, [(file, m, 0) for file in files for m in methods], arguments)
     losses, hits, times, panels = [], [], [], {}
     for file in files:
-        own = {method: results[file, method, 1] for method in methods}
+        own = {method: results[file, method, 0] for method in methods}
         each = {method: np.array(result["losses"]) for method, result in own.items()}
-        panels[file.stem] = {method: float(each[method].mean()) for method in methods}
+        panels[file.stem] = {method: float(each[method].mean()) for method in methods[:4]}
         best, person = min(others, key=lambda m: each[m].mean()), own["prefnet"]["person"]
-        lead = _by_person(each["prefnet"] - each[best], person)
-        losses.append([file.stem, *(_by_person(each[m], person) for m in methods), lead])
+        lead = by_person(each["prefnet"] - each[best], person)
+        losses.append([file.stem, *(by_person(each[m], person) for m in methods), lead])
         hits.append(
             [file.stem, *(f"{own[m]['hits']:.1%} ({own[m]['claims']:.1%})" for m in methods)]
         )
@@ -99,27 +104,14 @@ def accuracy(arguments: Namespace) -> None:
     )
     print_table("Hit rate, and in brackets what each claims", ["data", *methods], hits)
     print_table("CPU seconds", ["data", *methods], times)
+    keys = ("ess", "r_hat", "network_weight")
+    rows = [[f.stem, *(results[f, "prefnet", 0]["diagnostics"][k] for k in keys)] for f in files]
+    print_table("prefnet's diagnostics", ["data", *keys], rows)
     if arguments.figure and panels:
         bar_panels(arguments.figure, panels, "log-loss (lower is better)")
 
 
-def growth(arguments: Namespace) -> None:
-    rows = []
-    for file in [
-        f for name in PANELS for f in data_files(arguments.data / "choices", f"{name}.csv")
-    ]:
-        # One task a run, so that each has a process and a peak of its own.
-        tasks = [(file, "prefnet", copies) for copies in (1, 10)]
-        once, tenfold = (run(measured, [task], arguments)[task] for task in tasks)
-        rows.append([file.stem, tenfold["seconds"] / once["seconds"], tenfold["peak"]])
-    print_table("With ten times the people", ["data", "time ratio", "peak GB"], rows)
-
-
-PARTS = {"accuracy": accuracy, "growth": growth}
-
 if __name__ == "__main__":
-    parser = command_line(__doc__, list(PARTS))
+    parser = command_line(__doc__)
     parser.add_argument("--figure", type=Path, help="plot the log-losses")
-    chosen = parser.parse_args()
-    for part in chosen.parts:
-        PARTS[part](chosen)
+    accuracy(parser.parse_args())

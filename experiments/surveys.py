@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 PANELS: dict[str, dict[str, Any]] = {
@@ -44,8 +43,8 @@ RATINGS: dict[str, dict[str, Any]] = {
 }
 
 
-def panel(path: Path, copies: int = 1) -> Any:
-    """Each person's 4th, 8th, … set is held out. `copies` times as many people are resampled."""
+def panel(path: Path) -> Any:
+    """Each person's 4th, 8th, … set is held out."""
     frame = pd.read_csv(path)
     if path.stem == "train":
         frame = pd.wide_to_long(frame, PANELS["train"]["minimize"], ["id", "choiceid"], "option")
@@ -53,11 +52,7 @@ def panel(path: Path, copies: int = 1) -> Any:
         frame["chosen"] = (frame.choice == "choice" + frame.option.astype(str)).astype(int)
     frame = frame.sort_values(["person", "set"], kind="stable")
     frame["held_out"] = frame.groupby("person")["set"].rank(method="dense") % 4 == 0
-    if copies == 1:
-        return frame
-    people = [own for _, own in frame.groupby("person")]
-    drawn = np.random.default_rng(0).integers(len(people), size=copies * len(people))
-    return pd.concat([people[i].assign(person=number) for number, i in enumerate(drawn)])
+    return frame
 
 
 def trips(path: Path) -> Any:
