@@ -361,7 +361,7 @@ class PreferenceModel:
         k = len(self.attributes)
         if (len(z) if isinstance(z, list | tuple) else getattr(z, "size", None)) != k:
             raise PrefnetError(f"z must hold one expression for each of the {k} objectives.")
-        expression = self.predictor.parts[0].to_cvxpy(z, self._rows_for(group, 1)[0])
+        expression = self.predictor.parts[0].of_person(self._rows_for(group, 1)[0]).to_cvxpy(z)
         if len(self.predictor.parts) > 1:
             warnings.warn(
                 "The interactions and effects of context that this model has learned are not "

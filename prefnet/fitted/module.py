@@ -8,7 +8,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor, nn
 
-from prefnet.fitted.posterior import Offer
+from prefnet.fitted.posterior import Offer, Posterior
 from prefnet.fitted.predictor import Predictor
 from prefnet.models.calling import copy_of
 from prefnet.models.module import ModuleNetwork
@@ -27,42 +27,30 @@ class FittedModule(nn.Module):
 
     def __init__(self, predictor: Predictor, person: int) -> None:
         super().__init__()
-        first = predictor.parts[0]
-        own = first.latent[
-            : 1 if first.first_leads else None, min(person, first.latent.shape[1] - 1)
-        ]
-        self.weights = nn.Parameter(own.detach().to(DTYPE, copy=True))
-        self.shared = nn.ParameterList(part.weights.clone() for part in predictor.parts)
-        parts = [
-            replace(part, network=copy.deepcopy(part.network), effects=None)
-            for part in predictor.parts
-        ]
-        self.predictor = replace(predictor, parts=tuple(parts))
-        self.person = person
+        parts = copy.deepcopy(tuple(part.of_person(person) for part in predictor.parts))
+        low, height = (p[min(person, len(p) - 1), None] for p in (predictor.low, predictor.height))
+        self.predictor = replace(predictor, parts=parts, low=low, height=height)
+        self.weights = nn.Parameter(parts[0].latent[:, 0].to(DTYPE, copy=True))
+        self.shared = nn.ParameterList(part.weights for part in parts)
 
     def forward(self, z: Tensor) -> Tensor:
         encoding = self.predictor.parts[0].encoding
         size = len(encoding.features.attributes)
         if z.ndim == 0 or z.shape[-1] != size:
             raise PrefnetError(f"z must have {size} columns, but its shape is {tuple(z.shape)}.")
-        device = self.weights.device
-        parts = [
-            replace(
-                part,
-                network=part.network.to(device),
-                weights=weights,
-                latent=part.latent if number else self.weights[:, None],
+        parts: list[Posterior] = []
+        for part, weights in zip(self.predictor.parts, self.shared, strict=True):
+            latent = part.latent.to(z.device) if parts else self.weights[:, None]
+            parts.append(
+                replace(part, network=part.network.to(z.device), weights=weights, latent=latent)
             )
-            for number, (part, weights) in enumerate(
-                zip(self.predictor.parts, self.shared, strict=True)
-            )
-        ]
         options = z.reshape(-1, 1, size).to(DTYPE)
         available = options.new_ones(len(options), 1, dtype=torch.bool)
         unknown = options.new_full((len(options), len(encoding.covariates.attributes)), torch.nan)
-        person = options.new_full((len(options),), self.person, dtype=torch.long)
-        predictor = replace(self.predictor, parts=tuple(parts))
-        found = predictor.predictions(Offer(options, available, unknown, person)).estimate
+        offer = Offer(
+            options, available, unknown, options.new_zeros(len(options), dtype=torch.long)
+        )
+        found = replace(self.predictor, parts=tuple(parts)).predictions(offer).estimate
         return found.reshape(z.shape[:-1]).to(z.dtype if z.is_floating_point() else DTYPE)
 
     @property
@@ -78,9 +66,7 @@ class FittedModule(nn.Module):
     def scales(self) -> tuple[Array, Array, float, float]:
         """The person's centres and units of the inputs, and low and height of the ratings."""
         scaler = self.predictor.parts[0].encoding.features
-        parts = (scaler.centres, scaler.units, self.predictor.low, self.predictor.height)
-        centres, units, low, height = (part[min(self.person, len(part) - 1)] for part in parts)
-        return centres, units, low, height
+        return scaler.centres[0], scaler.units[0], self.predictor.low[0], self.predictor.height[0]
 
     def architecture(self) -> nn.Module:
         """What was fitted, with the first member's running statistics, to be fitted again."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from prefnet.data.encoding import Encoding, rows_of
+from prefnet.data.encoding import Encoding, Scaler, rows_of
 from prefnet.models.network import Network
 from solvers.errors import PrefnetError, quote
 
@@ -60,21 +60,28 @@ class Posterior:
         centre = draws[0] if self.first_leads else draws.mean(dim=0)
         return Values(draws, centre * self.network.attenuation(latent)[:, None], centre)
 
-    def to_cvxpy(self, z: Any, person: int) -> Any:
+    def of_person(self, person: int) -> Posterior:
+        """With only what that person's estimate needs, at their usual covariates."""
+
+        def row(table: Any) -> Any:
+            return table[min(person, len(table) - 1), None]
+
+        scaler = self.encoding.features
+        scaler = Scaler(scaler.attributes, row(scaler.centres), row(scaler.units))
+        backgrounds = row(self.encoding.backgrounds)
+        encoding = Encoding(scaler, self.encoding.covariates, backgrounds, self.encoding.has_none)
+        latent = row(self.latent[: 1 if self.first_leads else None].transpose(0, 1)).transpose(0, 1)
+        return Posterior(self.network, encoding, self.weights, latent, scale=self.scale)
+
+    def to_cvxpy(self, z: Any) -> Any:
+        """For a posterior of one person, and without the `scale`."""
         import cvxpy as cp
 
         scaler = self.encoding.features
-        row = min(person, len(scaler.centres) - 1)
-        scaled = [
-            (cp.sum(z[i]) - c) / u
-            for i, (c, u) in enumerate(zip(scaler.centres[row], scaler.units[row], strict=True))
-        ]
-        voting = slice(1 if self.first_leads else None)
-        latent = self.latent[voting, min(person, self.latent.shape[1] - 1), None].to(
-            self.network.mean
-        )
-        weights = self.weights[voting].to(latent)
-        expression = self.network.concave_expression(weights, latent, cp.hstack(scaled))
+        columns = enumerate(zip(scaler.centres[0], scaler.units[0], strict=True))
+        point = cp.hstack([(cp.sum(z[i]) - centre) / unit for i, (centre, unit) in columns])
+        latent = self.latent.to(self.network.mean)
+        expression = self.network.concave_expression(self.weights.to(latent), latent, point)
         return float(self.network.attenuation(latent)) * expression
 
 

@@ -37,7 +37,7 @@ class Predictor:
     @property
     def like(self) -> Tensor:
         """For the device and the precision of predictions."""
-        return self.parts[0].network.mean.double()
+        return self.parts[0].network.mean[:0].double()
 
     def offer(self, options: Array, available: Array, covariates: Array, person: Array) -> Offer:
         parts = (options, available, covariates, person)
@@ -48,15 +48,13 @@ class Predictor:
         if self.rivals is not None and (added := len(self.rivals) - width) > 0:
             # A network may count on the width of the sets that it was trained on.
             options = functional.pad(offer.options, (0, 0, 0, added))
-            offer = offer._replace(
-                options=options, available=functional.pad(offer.available, (0, added))
-            )
+            available = functional.pad(offer.available, (0, added))
+            offer = offer._replace(options=options, available=available)
         found = [part.values(offer) for part in self.parts]
         draws = torch.arange(max(len(own.draws) for own in found), device=self.like.device)
         found = [own._replace(draws=own.draws[draws % len(own.draws)]) for own in found]
-        return Values(
-            *(sum(terms[1:], terms[0])[..., :width] for terms in zip(*found, strict=True))
-        )
+        sums = (sum(terms[1:], terms[0]) for terms in zip(*found, strict=True))
+        return Values(*(total[..., :width] for total in sums))
 
     def values_alone(self, offer: Offer) -> Values:
         """Of sets of one. Where rivals count, each option joins the typical set.
@@ -66,8 +64,8 @@ class Predictor:
         """
         if self.rivals is None:
             return self.values(offer)
-        is_offered = ~self.rivals.isinf().any(dim=1)
-        usual = self.rivals.expand(len(offer.person), -1, -1)
+        usual = self.rivals.to(self.like).expand(len(offer.person), -1, -1)
+        is_offered = ~usual[0].isinf().any(dim=1)
         attributes = self.parts[0].encoding.features.attributes
         is_category = usual.new_tensor([bool(attribute.levels) for attribute in attributes])
         unlike = is_category * (usual != offer.options) + (usual.isnan() != offer.options.isnan())
@@ -76,17 +74,13 @@ class Predictor:
         full = offer._replace(options=usual, available=is_offered.expand_as(is_own))
         joined = self.values(full._replace(options=offer.options.where(is_own[..., None], usual)))
         others = (is_offered & ~is_own).double() / (is_offered.sum() - 1)
-        return Values(
-            *(
-                (beside * (is_own.double() - others) + without * others).sum(dim=-1, keepdim=True)
-                for beside, without in zip(joined, self.values(full), strict=True)
-            )
-        )
+        lead = is_own.double() - others
+        both = zip(joined, self.values(full), strict=True)
+        return Values(*((new * lead + old * others).sum(dim=-1, keepdim=True) for new, old in both))
 
     def _scaled(self, values: Values, person: Tensor) -> Values:
-        low, height = (
-            rows_of(self.like.new_tensor(p), person[:, None]) for p in (self.low, self.height)
-        )
+        low = rows_of(self.like.new_tensor(self.low), person[:, None])
+        height = rows_of(self.like.new_tensor(self.height), person[:, None])
         return Values(*(low + height * part for part in values))
 
     def predictions(self, offer: Offer) -> Values:
@@ -125,9 +119,7 @@ class Predictor:
     def in_blocks(self, compute: Callable[..., Tensor], offer: Offer, *more: Tensor) -> Array:
         """`compute(offer, *more)` (s, ...) for any number of sets, in bounded memory."""
         width = max(offer.available.shape[1], 0 if self.rivals is None else len(self.rivals))
-        each = max(
-            len(part.latent) * (_HIDDEN * width + part.network.latent) for part in self.parts
-        )
+        each = max(len(p.latent) * (_HIDDEN * width + p.network.latent) for p in self.parts)
         size = max(1, _NUMBERS_AT_ONCE // each)
         found = []
         for start in range(0, len(offer.person), size):

@@ -20,7 +20,7 @@ _SCORED_SETS = 2000  # of each kind, for the mass matrix of the joint move
 _LEAPFROGS = 3  # of a person's step
 _ACCEPTED = 0.72  # the acceptance rate that step sizes are tuned to
 _SETTLING = 5  # sweeps for people to leave their common start, or their spread would seem to be 0
-_REFRESH = 10  # sweeps between factorisations of people's mass matrices
+_REFRESH = 10  # sweeps between factorisations of the mass matrices
 
 
 class Panel(NamedTuple):
@@ -42,8 +42,8 @@ class Gibbs:
 
     With few judgments a person, those two alone creep. So one more step of HMC moves the population
     with its people attached (Yu and Meng, 2011), and with it the shared weights. Mass matrices are
-    the empirical Fisher information, from autograd, as a running mean. They and the
-    step sizes adapt ever more slowly, which keeps the chain valid (Roberts and Rosenthal, 2007).
+    running means of the empirical Fisher information, from autograd. They and the step sizes adapt
+    ever more slowly (Roberts and Rosenthal, 2007).
 
     `weights` (p,) are the network's and then the links'. The first `fixed` are not sampled.
     """
@@ -74,7 +74,9 @@ class Gibbs:
         self.people_root = self.people_fisher
         self.people_steps = torch.full_like(population.typicality, 0.5)
         self.joint_fisher: Tensor | float = 0.0
+        self.joint_root = self.people_root
         self.joint_step = self.people_steps[:1] / 2
+        self.free = self._joint_scales().nonzero()[:, 0]
         self.sweeps = 0
         self.next_measurement = 0.0
         self.log_prob = 0.0
@@ -91,13 +93,13 @@ class Gibbs:
         if self.sweeps >= self.next_measurement:
             rate = max(0.15, 2 / (self.sweeps + 1))
             self.next_measurement = 1.07 * self.sweeps
+        self.population.resample_effect_scales()
         if len(self.deviations) > 1 and self.network.latent:
             self._move_people(rate)
             if self.population.is_learned and self.sweeps > _SETTLING:
                 columns = self.is_personal.nonzero()[:, 0].tolist()
                 self.deviations = self.population.resample(self.deviations, columns)
-        if moves_jointly:
-            self.population.resample_effect_scales()
+        if moves_jointly and len(self.free):
             self._move_jointly(rate)
 
     def _tuned(self, steps: Tensor, acceptance: Tensor) -> Tensor:
@@ -124,23 +126,20 @@ class Gibbs:
     def _latent_scores(self, panel: Panel) -> Tensor:
         """Each answer's gradient (s, d) by its person's numbers."""
         latent = self._latent_of(panel, self.population.effects, self.deviations)
-        state = state_at(
-            lambda own: [self._log_probs(panel, self.weights[None], own).sum(1)], latent
-        )
+        weights = self.weights[None]
+        state = state_at(lambda own: [self._log_probs(panel, weights, own).sum(dim=1)], latent)
         return state.gradient[0]
 
     def _move_people(self, rate: float) -> None:
         population = self.population
 
         def log_density(deviations: Tensor) -> Iterator[Tensor]:
+            prior = population.log_prob(deviations)
             for block in self.blocks:
                 latent = self._latent_of(block, population.effects, deviations)
                 log_probs = self._log_probs(block, self.weights[None], latent)[0].double()
-                is_first = block is self.blocks[0]
-                prior = (
-                    population.log_prob(deviations) if is_first else 0 * deviations[:, 0].detach()
-                )
                 yield prior.scatter_add(0, block.person, log_probs)
+                prior = torch.zeros_like(prior)
 
         if rate:
             self.people_fisher *= 1 - rate
@@ -156,12 +155,29 @@ class Gibbs:
         self.deviations = state.position
         self.people_steps = self._tuned(self.people_steps, acceptance)
 
+    def _joint_scales(self) -> Tensor:
+        """The prior scales of the effects, the log-stretch and the weights; 0 for those that stay.
+
+        The conjugate steps see to covariates that never change within a person.
+        """
+        population = self.population
+        moves = ~self.is_personal
+        moves[0] = population.is_learned or len(self.deviations) == 1
+        of_effects = population.effect_scales * moves[:, None]
+        of_stretch = torch.full_like(population.scales, 0.5 * population.is_learned)
+        return torch.cat([of_effects.flatten(), of_stretch, self.prior_spread])
+
+    def _joint_position(self) -> Tensor:
+        effects = self.population.effects
+        return torch.cat([effects.flatten(), 0 * effects[0], self.weights[self.fixed :]])
+
     def _unpacked(self, position: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The effects (c, d), the deviations' log-stretch (d,), and the weights (p,)."""
         effects = self.population.effects
         sizes = [effects.numel(), self.network.latent, len(self.prior_mean)]
-        flat, log_stretch, free = torch.split(position[0], sizes)
-        weights = torch.cat([self.weights[: self.fixed], free.to(self.weights)])
+        whole = self._joint_position().index_copy(0, self.free, position[0])
+        flat, log_stretch, sampled = torch.split(whole, sizes)
+        weights = torch.cat([self.weights[: self.fixed], sampled.to(self.weights)])
         return flat.view_as(effects), log_stretch, weights
 
     def _joint_log_density(self, position: Tensor) -> Iterator[Tensor]:
@@ -181,22 +197,22 @@ class Gibbs:
         batch, likelihood = panel.term
         apart = panel._replace(term=panel.term.map(lambda tensor: tensor.transpose(0, 1)))
 
-        def log_density(free: Tensor) -> Iterator[Tensor]:
+        def log_density(sampled: Tensor) -> Iterator[Tensor]:
             if not self.fixed:
-                yield self._log_probs(apart, free, latent.transpose(0, 1))[:, 0]
-            elif free.numel():
-                values = self.network.values(
-                    self.weights[None, : self.fixed], batch._replace(latent=latent)
-                )
-                columns = self.columns[likelihood.link]
-                own = free[:, columns.start - self.fixed : columns.stop - self.fixed]
-                yield apart.term.likelihood.weighted_log_prob(values.transpose(0, 1), own)[:, 0]
+                yield self._log_probs(apart, sampled, latent.transpose(0, 1))[:, 0]
+                return
+            shared = self.weights[None, : self.fixed]
+            values = self.network.values(shared, batch._replace(latent=latent)).transpose(0, 1)
+            columns = self.columns[likelihood.link]
+            own = sampled[:, columns.start - self.fixed : columns.stop - self.fixed]
+            yield apart.term.likelihood.weighted_log_prob(values, own)[:, 0]
 
         copies = self.weights[self.fixed :].repeat(len(panel.person), 1)
         scores = self._latent_scores(panel)
         of_effects = (panel.design[..., None] * scores[:, None]).flatten(1)
         of_stretch = scores * self.deviations[panel.person].to(scores)
-        return torch.cat([of_effects, of_stretch, state_at(log_density, copies).gradient], dim=1)
+        of_weights = state_at(log_density, copies).gradient
+        return torch.cat([of_effects, of_stretch, of_weights], dim=1)[:, self.free]
 
     def _move_jointly(self, rate: float) -> None:
         population = self.population
@@ -204,27 +220,19 @@ class Gibbs:
             scores = torch.cat([self._joint_scores(panel) for panel in self.scored]).double()
             fisher = scores.T @ scores * (self.sets / len(scores))
             self.joint_fisher += rate * (fisher - self.joint_fisher)
-        # Without a population, people's means are their own, and there is no spread to stretch.
-        is_shared = population.is_learned or len(self.deviations) == 1
-        effect_scales = population.effect_scales * (is_shared | ~self.is_personal[:, None])
-        stretch_scales = torch.full_like(population.scales, 0.5 * population.is_learned)
-        scales = torch.cat([effect_scales.flatten(), stretch_scales, self.prior_spread])
-        whitened = self.joint_fisher * torch.outer(scales, scales) + torch.ones_like(scales).diag()
-        scale = self._jittered(self.joint_step, scales[:, None] * covariance_root(whitened))
-        now = torch.cat(
-            [population.effects.flatten(), 0 * stretch_scales, self.weights[self.fixed :]]
-        )
-        start = state_at(self._joint_log_density, now[None])
+        if rate or self.sweeps % _REFRESH == 0:
+            prior = torch.diag(self._joint_scales()[self.free] ** -2)
+            self.joint_root = covariance_root(self.joint_fisher + prior)
+        scale = self._jittered(self.joint_step, self.joint_root)
+        density = self._joint_log_density
+        start = state_at(density, self._joint_position()[None, self.free])
         # The step size falls with the fourth root of the dimension (Beskos et al., 2013).
-        leapfrogs = max(2 if len(self.deviations) > 1 else 3, round(len(now) ** 0.25))
-        state, acceptance = hmc_step(
-            self._joint_log_density, start, scale, leapfrogs, population.rng
-        )
+        leapfrogs = max(2 if len(self.deviations) > 1 else 3, round(len(self.free) ** 0.25))
+        state, acceptance = hmc_step(density, start, scale, leapfrogs, population.rng)
         population.effects, log_stretch, self.weights = self._unpacked(state.position)
-        population.precision = population.precision / torch.outer(
-            log_stretch.exp(), log_stretch.exp()
-        )
-        self.deviations = self.deviations * log_stretch.exp()
+        stretch = log_stretch.exp()
+        population.precision = population.precision / torch.outer(stretch, stretch)
+        self.deviations = self.deviations * stretch
         self.log_prob = float(state.log_prob)
         self.joint_step = self._tuned(self.joint_step, acceptance)
 

@@ -25,7 +25,9 @@ from prefnet.models.network import Network
 from solvers.errors import PrefnetError
 
 FOLDS = 8  # each member holds out one
-SCALES = np.linspace(0, 1, 11).tolist()  # factors on the values, for the held-out sets to pick from
+SCALES = [
+    step / 10 for step in range(11)
+]  # factors on the values, for the held-out sets to pick from
 _MOST_HELD_OUT = 2500  # sets of each kind, for each member
 _AVERAGED_STEPS = 50  # about as many are in the running mean of the weights
 _CHECK_STEPS = (8, 100)  # a check follows each pass, but within these limits

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import inspect
+import traceback
 import warnings
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from prefnet.fitted.model import PreferenceModel
 from prefnet.learning.survey import Survey
 from solvers.checks import Array
 from solvers.errors import quote
@@ -17,11 +20,15 @@ _ENOUGH = 30  # judgments, below which no better than chance is to be expected
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, stacklevel=5)
+    """At the line that called `fit`."""
+    callers = traceback.walk_stack(inspect.currentframe())
+    depth = sum(frame.f_globals.get("__package__") == __package__ for frame, _ in callers)
+    warnings.warn(message, stacklevel=depth + 1)
 
 
-def warn_of_chance(survey: Survey) -> None:
-    if len(survey.data) >= _ENOUGH:
+def warn_of_chance(survey: Survey, model: PreferenceModel) -> None:
+    """Unless a network has found what the additive or concave part could not."""
+    if len(survey.data) >= _ENOUGH and len(model.predictor.parts) == 1:
         warn(
             "The model predicts these judgments no better than chance. Are the columns and their "
             "directions right?"

@@ -27,6 +27,7 @@ from solvers import checks
 from solvers.errors import PrefnetError, quote
 from solvers.reading.text import FilePath
 
+_OF_TRAINING = ("trainer", "batch_size", "loss")  # options that a sampler has no use for
 _MOST_PERSONAL_SETS = 5000  # beyond which the Jacobians of one person's networks grow too large
 
 
@@ -85,18 +86,8 @@ def fit(
             raise PrefnetError(
                 f"{name} must come from Preferences, such as Preferences.ratings or .from_frame."
             )
-    settings = Settings(
-        seed,
-        hidden,
-        trainer,
-        max_iter,
-        members,
-        bool(pooling),
-        checked_device(device),
-        batch_size,
-        loss,
-        start,
-    )
+    training = (trainer, max_iter, batch_size, loss, start)
+    settings = Settings(seed, hidden, members, bool(pooling), checked_device(device), *training)
     if isinstance(model, str):
         checks.one_of(model, "model", ("auto", "tastes", *NAMES, *UTILITIES))
         if start == "given":
@@ -132,32 +123,32 @@ def _fit(survey: Survey, model: Any) -> PreferenceModel:
         raise PrefnetError("A model from as_module can go on only with plain numbers.")
     if name != "tastes" and (not data.is_plain or is_utility(model, len(data.attributes))):
         return fit_shared(survey, model)
-    has_room = len(data.person) >= interactions.LEAST_SETS and (
-        survey.is_pooled or survey.people == 1
-    )
     if name == "tastes":
-        unfit = ("trainer", "batch_size", "loss", *([] if is_default else ["members"]))
-        if option := settings.given(*unfit):
-            raise PrefnetError(
-                f'"tastes" is sampled, so it takes no {option}. That is for a network, such as '
-                'model="mlp".'
-            )
-        doubts.check_directions(survey)
-        fitted = fit_tastes(survey)
+        return _fit_population(survey, is_default)
+    personal = PersonalFit(data, model, settings)
+    is_useful = not personal.learner.network.is_increasing or doubts.check_directions(survey)
+    fitted = personal.run()
+    # The concave network has interactions of its own, and a rating has no context.
+    is_untuned = is_default and not settings.given(*_OF_TRAINING)
+    if is_untuned and not data.is_rated and interactions.can_be_learned(survey):
         panels = interactions.left_out_panels(survey, fitted)
-        if is_default and has_room:
-            fitted = interactions.with_interactions(survey, fitted, panels)
-        is_useful = interactions.beats_chance(panels)
-    else:
-        personal = PersonalFit(data, model, settings)
-        is_useful = not personal.learner.network.is_increasing or doubts.check_directions(survey)
-        fitted = personal.run()
-        is_untuned = not settings.given("trainer", "batch_size", "loss")
-        if is_default and has_room and is_untuned and not data.is_rated:
-            panels = interactions.left_out_panels(survey, fitted)
-            fitted = interactions.with_interactions(survey, fitted, panels)
-    if not (is_useful or len(fitted.predictor.parts) > 1):
-        doubts.warn_of_chance(survey)
+        fitted = interactions.with_interactions(survey, fitted, panels)
+    if not is_useful:
+        doubts.warn_of_chance(survey, fitted)
+    return fitted
+
+
+def _fit_population(survey: Survey, is_default: bool) -> PreferenceModel:
+    unfit = _OF_TRAINING if is_default else (*_OF_TRAINING, "members")
+    if option := survey.settings.given(*unfit):
+        raise PrefnetError(f'"tastes" is sampled, so it takes no {option}. Try model="mlp".')
+    doubts.check_directions(survey)
+    fitted = fit_tastes(survey)
+    panels = interactions.left_out_panels(survey, fitted)
+    if is_default and interactions.can_be_learned(survey):
+        fitted = interactions.with_interactions(survey, fitted, panels)
+    if not interactions.beats_chance(panels):
+        doubts.warn_of_chance(survey, fitted)
     return fitted
 
 
@@ -166,7 +157,7 @@ def _default(survey: Survey) -> str:
     is_large = np.bincount(data.person).max() > _MOST_PERSONAL_SETS
     if data.is_plain and (data.is_rated or not (survey.is_pooled or is_large)):
         return "concave"
-    if data.is_plain and (option := survey.settings.given("trainer", "batch_size", "loss")):
+    if data.is_plain and (option := survey.settings.given(*_OF_TRAINING)):
         doubts.warn(
             f'The default for these data is "tastes", which takes no {option}, so "concave" is '
             'fitted instead. Pass model="concave" to ask for that.'

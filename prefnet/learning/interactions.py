@@ -19,18 +19,22 @@ from prefnet.likelihoods.base import Likelihood
 from prefnet.likelihoods.choices import Choices
 from prefnet.models.link import Link
 
-LEAST_SETS = 300  # with fewer, held-out judgments could not show a gain
+_LEAST_SETS = 300  # with fewer, held-out judgments could not show a gain
 _PANEL_SETS = 3  # from this many a person, their own tastes matter more than all else
 _CLEAR = 2.0  # standard errors, by which the network must gain
+
+
+def can_be_learned(survey: Survey) -> bool:
+    return len(survey.data.person) >= _LEAST_SETS and (survey.is_pooled or survey.people == 1)
 
 
 def left_out_panels(survey: Survey, model: PreferenceModel) -> list[Panel]:
     """With offsets: what `model` would say of each set if it had not seen that set's answer."""
     predictor = model.predictor
-    survey.scale = (predictor.low[0], predictor.height[0])
+    scale = (predictor.low[0], predictor.height[0])
     variance = (predictor.noise[0] / predictor.height[0]) ** 2
     panels = []
-    for index, panel in zip(survey.kinds, survey.panels(Link()), strict=True):
+    for index, panel in zip(survey.kinds, survey.panels(Link(), scale=scale), strict=True):
         term = panel.term
         if not isinstance(term.likelihood, Choices):
             term = term.changed(variances=torch.full_like(term.likelihood.weights, variance))
@@ -73,9 +77,9 @@ def with_interactions(
     """
     is_panel = survey.people > 1 and np.median(np.bincount(survey.data.person)) >= _PANEL_SETS
     alone = [p._replace(term=p.term.changed(offsets=None)) for p in panels]
-    survey.settings = replace(survey.settings, max_iter=None)
     network = survey.network("mlp")
-    trained = train(survey, network, panels if is_panel else alone, None)
+    watcher = survey.settings.watcher(None)
+    trained = train(survey, network, panels if is_panel else alone, None, watcher)
     likelihoods = [
         panel.term.for_members(len(sets)).subset(sets).likelihood
         for panel, sets in zip(panels, trained.held_out, strict=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -36,6 +36,13 @@ _MOST_TASTES = 120  # each person has a matrix of this size squared
 _WATCHED_OPTIONS = 20
 
 
+class Draws(NamedTuple):
+    weights: Tensor  # (draws, p): the network's, and then the link's
+    latent: Tensor  # (draws, people and any new one, d)
+    effects: Tensor  # (draws, 1 + c, d)
+    varies: Tensor  # (draws, c)
+
+
 def fit_tastes(survey: Survey) -> PreferenceModel:
     sample = survey.sample
     features = sample.features[sample.available].double().cpu().numpy()
@@ -59,10 +66,9 @@ def fit_tastes(survey: Survey) -> PreferenceModel:
 def fit_by_chain(survey: Survey, network: Network, *, has_effects: bool) -> PreferenceModel:
     """Sample all of `network`: its weights, and any numbers of people's own."""
     panels = survey.panels(survey.rating_link(), has_effects=has_effects)
-    start = normal_prior(network, [panel.term.likelihood.link for panel in panels])[0]
 
     def sampled(sweeps: int) -> PreferenceModel:
-        chain = run_chain(survey, network, panels, start, 0, max(_LEAST_SWEEPS, sweeps), _DRAWS)
+        chain = run_chain(survey, network, panels, None, max(_LEAST_SWEEPS, sweeps), _DRAWS)
         return model_of(survey, network, [chain])
 
     usual = _SWEEPS if survey.is_pooled and network.latent else _SWEEPS_ALONE
@@ -75,19 +81,20 @@ def run_chain(
     survey: Survey,
     network: Network,
     panels: list[Panel],
-    start: Tensor,
-    fixed: int,
+    trained: Tensor | None,
     sweeps: int,
     draws: int,
-) -> dict[str, Tensor]:
-    """At most `draws` of each quantity. Of the weights `start` (p,), the first `fixed` stay."""
-    backgrounds = survey.like.double().new_tensor(survey.encoding.backgrounds)
-    design = survey.design(
-        backgrounds[: survey.people].expand(survey.people, -1), panels[0].design.shape[1] > 1
-    )
+) -> Draws:
+    """At most `draws` of them. With `trained` weights (p,), the network keeps those."""
+    backgrounds = survey.like.double().new_tensor(survey.encoding.backgrounds[: survey.people])
+    has_effects = panels[0].design.shape[1] > 1
+    design = survey.design(backgrounds.expand(survey.people, -1), has_effects)
     is_learned = survey.is_pooled and network.latent > 0
     population = Population(design, network.latent_prior(), is_learned=is_learned, rng=survey.rng)
-    chain = Gibbs(copy.deepcopy(network).float(), start.float(), fixed, panels, population)
+    links = [panel.term.likelihood.link for panel in panels]
+    start = normal_prior(network, links)[0].float() if trained is None else trained
+    fixed = 0 if trained is None else network.size
+    chain = Gibbs(copy.deepcopy(network).float(), start, fixed, panels, population)
     draws = min(draws, max(_LEAST_DRAWS, _KEPT_NUMBERS // max(1, chain.deviations.numel())))
     warm_up = round(_WARM_UP * sweeps)
     kept_sweeps = set(np.linspace(warm_up, sweeps - 1, draws).round().tolist())
@@ -100,33 +107,28 @@ def run_chain(
             if sweep in kept_sweeps:
                 new = [population.draw()[None]] if is_learned else []
                 latent = torch.cat([chain.latent, *new]).float()
-                kept.append((chain.weights, latent, population.effects.float()))
+                varies = (~chain.is_personal[1:]).float()
+                kept.append(Draws(chain.weights, latent, population.effects.float(), varies))
             if watcher:
                 loss = chain.weights.new_tensor([-chain.log_prob / chain.sets])
                 watcher(Progress(chain.weights[None], loss, math.nan, float(chain.joint_step)))
             advance(1)
-    names = ("weights", "latent", "effects")
-    found = dict(zip(names, map(torch.stack, zip(*kept, strict=True)), strict=True))
-    return found | {"varies": (~chain.is_personal[1:]).float()}
+    return Draws(*map(torch.stack, zip(*kept, strict=True)))
 
 
 def model_of(
-    survey: Survey, network: Network, chains: list[dict[str, Tensor]], *, is_trained: bool = False
+    survey: Survey, network: Network, chains: list[Draws], *, is_trained: bool = False
 ) -> PreferenceModel:
     """From one chain for each member. Those of a trained network keep its weights."""
-    weights, latent, effects = (
-        torch.stack([chain[name] for chain in chains], dim=1).flatten(0, 1)
-        for name in ("weights", "latent", "effects")
-    )
+    by_chain = zip(*chains, strict=True)
+    weights, latent, effects, varies = (torch.stack(own, dim=1).flatten(0, 1) for own in by_chain)
     shared = weights[: len(chains) if is_trained else None, : network.size]
-    part = Posterior(
-        network, survey.encoding, shared, _rounded(latent) if network.latent else latent[:, :1]
-    )
+    part = Posterior(network, survey.encoding, shared, latent[:, :1])
     if network.latent:
         typical = effects[:, 0] if survey.is_pooled else latent.median(dim=1).values
-        part = replace(part, typical=typical)
+        part = replace(part, latent=_rounded(latent), typical=typical)
     if effects.shape[1] > 1:
-        part = replace(part, effects=effects[:, 1:], varies=chains[0]["varies"])
+        part = replace(part, effects=effects[:, 1:], varies=varies[0])
     scales = {}
     if survey.has_ratings:
         link = survey.rating_link()

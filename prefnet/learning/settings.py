@@ -23,11 +23,11 @@ if TYPE_CHECKING:
 class Settings:
     seed: int
     hidden: Sequence[int] | None
-    trainer: Any
-    max_iter: int | None
     members: int | None
     pooling: bool
     device: torch.device
+    trainer: Any
+    max_iter: int | None
     batch_size: int | None
     loss: Elementwise | None
     start: str

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,21 +11,19 @@ import torch
 
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
-from prefnet.inference.ensemble import Learner
 from prefnet.inference.gibbs import Panel
-from prefnet.inference.trainers import PolakRibiere, Training
-from prefnet.inference.trainers.torch_optimizer import (
-    OptimizerFactory,
-    OptimizerTrainer,
-    QuickAdamW,
-)
-from prefnet.inference.trainers.trainer import Progress
+from prefnet.inference.loss import normal_prior
+from prefnet.inference.trainers import PolakRibiere
+from prefnet.inference.trainers.adam import QuickAdamW
+from prefnet.inference.trainers.torch_optimizer import OptimizerFactory, OptimizerTrainer
+from prefnet.inference.trainers.trainer import Watcher
 from prefnet.inference.training import FOLDS, SharedTraining, Trained
 from prefnet.learning.sampling import fit_by_chain, model_of, run_chain
 from prefnet.learning.survey import Survey
 from prefnet.models.calling import seeded
 from prefnet.models.link import Link
-from prefnet.models.shared import UTILITIES, SharedNetwork
+from prefnet.models.network import Network
+from prefnet.models.shared import UTILITIES
 from solvers.errors import PrefnetError, quote
 
 _LEARNING_RATE = 0.01
@@ -64,13 +61,11 @@ def fit_shared(survey: Survey, model: Any) -> PreferenceModel:
         gains = link(weights[:, network.size :], torch.ones_like(weights[:, 0]))
         return survey.model(part, {"engine": "trainer"}, float(gains.mean()))
 
-    trained = train(survey, network, panels, lambda progress: model_at(progress.weights))
+    watcher = settings.watcher(lambda progress: model_at(progress.weights))
+    trained = train(survey, network, panels, settings.max_iter, watcher)
     if network.latent:
         draws = max(_DRAWS // len(trained.weights), 16)
-        chains = [
-            run_chain(survey, network, panels, w, network.size, _SWEEPS, draws)
-            for w in trained.weights
-        ]
+        chains = [run_chain(survey, network, panels, w, _SWEEPS, draws) for w in trained.weights]
         fitted = model_of(survey, network, chains, is_trained=True)
         fitted.diagnostics["engine"] = "trainer and hmc"
         return fitted
@@ -84,38 +79,33 @@ def fit_shared(survey: Survey, model: Any) -> PreferenceModel:
 
 def train(
     survey: Survey,
-    network: SharedNetwork,
+    network: Network,
     panels: list[Panel],
-    model_at: Callable[[Progress], PreferenceModel] | None,
+    passes: int | None,
+    watcher: Watcher | None,
 ) -> Trained:
-    """For `max_iter` passes, or else until held-out judgments say to stop."""
+    """For so many `passes`, or else until held-out judgments say to stop."""
     settings = survey.settings
     is_built_in = network.name in UTILITIES
     sets = len(survey.data.person)
-    batch_size = settings.batch_size or int(np.clip(sets // _STEPS_A_PASS, *_BATCH_SIZES))
-    if settings.trainer is not None:
-        batch_size = settings.batch_size or sets
-    if settings.trainer == "levenberg-marquardt":
+    if settings.trainer is None:
+        decay = _WEIGHT_DECAY if is_built_in else 0.01
+        factory: OptimizerFactory = partial(QuickAdamW, lr=_LEARNING_RATE, weight_decay=decay)
+        batch_size = settings.batch_size or int(np.clip(sets // _STEPS_A_PASS, *_BATCH_SIZES))
+    elif settings.trainer == "levenberg-marquardt":
         raise PrefnetError(f'{quote(settings.trainer)} cannot train this model; try "lbfgs".')
-    decay = _WEIGHT_DECAY if is_built_in else 0.01
-    default = partial(QuickAdamW, lr=_LEARNING_RATE, weight_decay=decay)
-    factory = (
-        settings.trainer
-        if callable(settings.trainer)
-        else _OPTIMIZERS.get(settings.trainer, default)
-    )
+    else:
+        factory = settings.trainer if callable(settings.trainer) else _OPTIMIZERS[settings.trainer]
+        batch_size = settings.batch_size or sets
     start = partial(OptimizerTrainer, factory=factory, batch_size=batch_size, seed=settings.seed)
+    members = settings.members or (FOLDS if is_built_in else 1)
     links = [panel.term.likelihood.link for panel in panels]
-    learner = Learner(network, links, Training(start, 0), settings.seed)
-    prior = learner.prior(settings.members or (FOLDS if is_built_in else 1))
-    weights = prior.centres.clone()
-    weights[:, network.size :] = prior.mean[network.size :]
-    if settings.start == "given":
-        weights[:] = prior.mean
-    training = SharedTraining(
-        start, network, panels, weights, survey.rng, settings.watcher(model_at)
-    )
+    weights = normal_prior(network, links)[0].repeat(members, 1)
+    if settings.start == "reset":
+        generator = torch.Generator().manual_seed(settings.seed)
+        weights[:, : network.size] = network.draw(members, generator)
+    training = SharedTraining(start, network, panels, weights, survey.rng, watcher)
     with seeded(settings.seed):
-        if settings.max_iter is None and max(map(len, survey.kinds)) >= 4 * FOLDS:
+        if passes is None and max(map(len, survey.kinds)) >= 4 * FOLDS:
             return training.until_held_out_worsens()
-        return training.for_passes(settings.max_iter or _PASSES)
+        return training.for_passes(passes or _PASSES)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -61,13 +60,17 @@ class Survey:
         """One that learns the noise and, beside comparisons, the ratings' unit."""
         return Rescaled() if len(self.kinds) > 1 else Noisy()
 
-    def panels(self, rating_link: Link, *, has_effects: bool = False) -> list[Panel]:
-        """With `has_effects`, covariates shift the numbers of people's own."""
+    def panels(
+        self, rating_link: Link, *, has_effects: bool = False, scale: Any = None
+    ) -> list[Panel]:
+        """With `has_effects`, covariates shift people's numbers. `scale` replaces the ratings'."""
         panels = []
         for index in self.kinds:
             sets = self.data.sets.only(index[None])
             link = rating_link if sets.is_rating.all() else Odds()
-            likelihood = likelihood_of(sets, link, self.scale, self.like, self.settings.loss)
+            likelihood = likelihood_of(
+                sets, link, scale or self.scale, self.like, self.settings.loss
+            )
             batch = self.batch(index)
             person = torch.as_tensor(self.data.person[index], device=self.like.device)
             term = Term(batch.map(lambda tensor: tensor[None]), likelihood)
@@ -81,12 +84,10 @@ class Survey:
         return torch.cat([ones, centred], dim=1) if has_effects else ones
 
     def network(self, model: Any) -> SharedNetwork:
-        features = self.sample.features[self.sample.available]
-        columns = [*features.T.cpu().numpy(), *self.sample.covariates.T.cpu().numpy()]
-        knots = [knots_for(column, _PIECES) for column in columns]
-        sizes = Sizes(
-            features.shape[1], self.sample.covariates.shape[1], self.encoding.levels, knots
-        )
+        features = self.sample.features[self.sample.available].cpu().numpy()
+        covariates = self.sample.covariates.cpu().numpy()
+        knots = [knots_for(column, _PIECES) for column in (*features.T, *covariates.T)]
+        sizes = Sizes(features.shape[1], covariates.shape[1], self.encoding.levels, knots)
         widths = [self.data.sets.only(index).places.shape[1] for index in self.kinds]
         return SharedNetwork(model, sizes, widths).to(self.like.device)
 
@@ -95,11 +96,9 @@ class Survey:
         if self.has_ratings:
             return None
         sizes = self.sample.available.sum(dim=1)
-        distances = (
-            self.sample.features.abs().sum(dim=(1, 2)).where(sizes == sizes.max(), torch.inf)
-        )
+        distances = self.sample.features.abs().sum(dim=(1, 2))
         sets = self.data.sets
-        nearest = self.sampled[int(distances.argmin())]
+        nearest = self.sampled[int(distances.where(sizes == sizes.max(), torch.inf).argmin())]
         options = np.where(sets.available[nearest, :, None], sets.options[nearest], np.inf)
         return self.like.double().new_tensor(options)
 
@@ -109,13 +108,9 @@ class Survey:
         """A standardised rating is `gain` times a value, with errors of deviation `noise`."""
         data = self.data
         low, height = self.scale
-        scales: Sequence[float] = (
-            low,
-            height * gain,
-            height * noise if self.has_ratings else CHOICE_NOISE,
-        )
+        noise = height * noise if self.has_ratings else CHOICE_NOISE
         rivals = self.rivals() if part.network.sees_sets else None
-        lows, heights, noises = np.array(scales)[:, None]
+        lows, heights, noises = np.array([[low], [height * gain], [noise]])
         predictor = Predictor((part,), lows, heights, noises, not data.is_rated, LAPSE, rivals)
         has_population = self.is_pooled or (data.people is not None and not part.network.latent)
         quantiles = quantiles_of(data.only(self.sampled).points)

@@ -43,9 +43,10 @@ class Choices(Likelihood):
             offered = offered & ~(places[:, :, None] < places[..., None])
         masks = _EXCLUDED * (~offered).to(places)
         guesses = lapse / offered.sum(dim=3, keepdim=True).to(places)
+        parts = (picked, masks, guesses)
         # In memory the sets run fastest, as in `_softmax`, so that every step vectorises.
-        parts = (t.movedim(1, 3).contiguous().movedim(3, 1) for t in (picked, masks, guesses))
-        return cls(link, torch.ones_like(places[..., 0]), *parts, lapse=lapse)  # type: ignore[misc]
+        picked, masks, guesses = (t.movedim(1, 3).contiguous().movedim(3, 1) for t in parts)
+        return cls(link, torch.ones_like(places[..., 0]), picked, masks, guesses, lapse)
 
     def _softmax(self, reports: Tensor) -> Tensor:
         # Over a short last axis, torch's softmax is several times slower than over an inner one.

@@ -2,15 +2,34 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn, optim
+from torch.optim.adamw import adamw
 
 from prefnet.inference.loss import Loss
 from prefnet.inference.trainers.trainer import Trainer
 
 LEARNING_RATE = 0.03  # inputs and outputs run from 0 to 1, so weights move by about 1 in all
+
+
+class QuickAdamW(optim.Optimizer):
+    """AdamW without `Optimizer.__init__`, whose import of torch's compiler outlasts a small fit."""
+
+    def __init__(self, parameters: list[nn.Parameter], lr: float, weight_decay: float) -> None:
+        self.param_groups = [{"params": parameters}]
+        self.options: Any = {"lr": lr, "weight_decay": weight_decay, "beta1": 0.9, "beta2": 0.999}
+        self.means = [torch.zeros_like(p) for p in parameters]
+        self.squares = [torch.zeros_like(p) for p in parameters]
+        self.steps = [p.new_zeros((), dtype=torch.float32) for p in parameters]
+
+    def step(self, closure: Any = None) -> Any:
+        closure()
+        weights = self.param_groups[0]["params"]
+        gradients = [parameter.grad for parameter in weights]
+        options = self.options | {"fused": True, "amsgrad": False, "maximize": False, "eps": 1e-8}
+        adamw(weights, gradients, self.means, self.squares, [], self.steps, **options)
 
 
 class AdamTrainer(Trainer):

@@ -11,31 +11,15 @@ from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn, optim
-from torch.optim.adamw import adamw
 
 from prefnet.inference.loss import Loss
+from prefnet.inference.trainers.adam import QuickAdamW
 from prefnet.inference.trainers.trainer import Trainer, Watcher
 from prefnet.likelihoods.base import Term
 from prefnet.models.calling import seeded
 from solvers.errors import PrefnetError
 
 OptimizerFactory = Callable[[list[nn.Parameter]], optim.Optimizer]
-
-
-class QuickAdamW(optim.Optimizer):
-    """AdamW without `Optimizer.__init__`, whose import of torch's compiler outlasts a small fit."""
-
-    def __init__(self, parameters: list[nn.Parameter], lr: float, weight_decay: float) -> None:
-        self.param_groups = [{"params": parameters}]
-        self.options: Any = {"lr": lr, "weight_decay": weight_decay, "beta1": 0.9, "beta2": 0.999}
-        self.moments = [[torch.zeros_like(p) for p in parameters] for _ in range(2)]
-        self.steps = [p.new_zeros((), dtype=torch.float32) for p in parameters]
-
-    def step(self, closure: Any = None) -> Any:
-        closure()
-        weights = self.param_groups[0]["params"]
-        tensors: Any = (weights, [p.grad for p in weights], *self.moments, [], self.steps)
-        adamw(*tensors, fused=True, amsgrad=False, maximize=False, eps=1e-8, **self.options)
 
 
 # These treat each weight alone, so one of them can serve a whole batch of models.
