@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prefnet.data.attributes import Attribute, aligned
-from prefnet.data.layout import Layout, Roles, categorised
+from prefnet.data.layout import OPTION, Layout, Roles, categorised
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError
 from solvers.reading.frames import Frame, is_frame
-from solvers.reading.sheet import Sheet
+from solvers.reading.sheet import Sheet, folded
 
 
 class Options(NamedTuple):
@@ -95,7 +95,7 @@ def options_in(
         known[members[is_member]] = of_sets[np.nonzero(is_member)[0]]
         numbers = np.where(is_there, is_there.cumsum().reshape(is_there.shape) - 1, -1)
         sets = np.where(is_member[..., None], numbers[members], -1).reshape(len(members), -1)
-        sets = sets[(sets >= 0).any(axis=1)]
+        sets = _in_position(sets[(sets >= 0).any(axis=1)], layout, attributes)
     return Options(
         aligned(points[is_there], found, attributes),
         is_there if layout.is_wide else is_there[:, 0],
@@ -103,6 +103,16 @@ def options_in(
         None if people is None else [people[row] for row in rows],
         sets,
     )
+
+
+def _in_position(sets: Array, layout: Layout, attributes: Sequence[Attribute]) -> Array:
+    """Where a wide table lacks some of the options fitted, the others keep their positions."""
+    levels = next((a.levels for a in attributes if folded(a.name) == OPTION), ())
+    if not (layout.is_wide and set(layout.suffixes) < set(levels)):
+        return sets
+    placed = np.full((len(sets), len(levels)), -1)
+    placed[:, [levels.index(suffix) for suffix in layout.suffixes]] = sets
+    return placed
 
 
 def _background(layout: Layout, covariate: Attribute) -> Array:

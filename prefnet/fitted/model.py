@@ -365,7 +365,7 @@ class PreferenceModel:
         if len(self.predictor.parts) > 1:
             warnings.warn(
                 "The interactions and effects of context that this model has learned are not "
-                "concave, so the expression leaves them out.",
+                "concave, so the expression leaves them out. It may differ much from predict.",
                 stacklevel=2,
             )
         if isinstance(self.network, Personal):

@@ -32,7 +32,7 @@ class Predictor:
     noise: Array  # of a judgment, on the scale of the predictions
     gives_odds: bool  # whether values are log-odds
     lapse: float  # as in the likelihood that was fitted
-    rivals: Tensor | None = None  # (j, k): a typical set, if rivals count; inf where it has a gap
+    rivals: Tensor | None = None  # (j, k): a typical set, if rivals count
 
     @property
     def like(self) -> Tensor:
@@ -65,15 +65,13 @@ class Predictor:
         if self.rivals is None:
             return self.values(offer)
         usual = self.rivals.to(self.like).expand(len(offer.person), -1, -1)
-        is_offered = ~usual[0].isinf().any(dim=1)
         attributes = self.parts[0].encoding.features.attributes
         is_category = usual.new_tensor([bool(attribute.levels) for attribute in attributes])
         unlike = is_category * (usual != offer.options) + (usual.isnan() != offer.options.isnan())
-        slots = unlike.sum(dim=2).where(is_offered, torch.inf).argmin(dim=1)
-        is_own = functional.one_hot(slots, len(self.rivals)).bool()
-        full = offer._replace(options=usual, available=is_offered.expand_as(is_own))
+        is_own = functional.one_hot(unlike.sum(dim=2).argmin(dim=1), len(self.rivals)).bool()
+        full = offer._replace(options=usual, available=torch.ones_like(is_own))
         joined = self.values(full._replace(options=offer.options.where(is_own[..., None], usual)))
-        others = (is_offered & ~is_own).double() / (is_offered.sum() - 1)
+        others = (~is_own).double() / (len(self.rivals) - 1)
         lead = is_own.double() - others
         both = zip(joined, self.values(full), strict=True)
         return Values(*((new * lead + old * others).sum(dim=-1, keepdim=True) for new, old in both))
@@ -99,12 +97,13 @@ class Predictor:
         values = self._each_alone(offer) if is_rated else self.values(offer)
         logits = values.draws
         if not self.gives_odds:
+            values = self._scaled(values, offer.person)
             sharpness = self.like.new_tensor(CHOICE_NOISE * self.height / self.noise.clip(1e-9))
             logits = logits * rows_of(sharpness, offer.person[:, None])
         places = logits.new_zeros(offer.available.shape).where(offer.available, torch.nan)
         choices = Choices.of(Odds(), places[None], False, self.lapse)
         probabilities = choices.probabilities(logits)[:, :, 0].mean(dim=0) * offer.available
-        return torch.stack([self._scaled(values, offer.person).estimate, probabilities], dim=2)
+        return torch.stack([values.estimate, probabilities], dim=2)
 
     def _each_alone(self, offer: Offer) -> Values:
         """A model of ratings has only ever seen sets of one."""

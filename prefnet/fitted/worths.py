@@ -67,7 +67,11 @@ def willingness_to_pay(profile: Profile, price: str) -> list[dict[str, Any]]:
     money = names.index(checks.one_of(price, "attribute", names))
     if not profile.attributes[money].is_signed:
         raise PrefnetError(f"{quote(price)} must be minimised or maximised to count as money.")
-    typical_money, people_money = (np.abs(part).clip(1e-300) for part in profile.marginal(money))
+    sign = 1 if profile.attributes[money].kind == "max" else -1
+    slopes = [sign * part for part in profile.marginal(money)]
+    if np.median(slopes[0]) < 0:
+        raise PrefnetError(f"The model has learned the opposite direction for {quote(price)}.")
+    typical_money, people_money = (np.abs(part).clip(1e-300) for part in slopes)
     found = []
     for place, attribute in enumerate(profile.attributes):
         gains: list[tuple[Any, ...]] = []

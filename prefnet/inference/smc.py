@@ -23,9 +23,9 @@ from prefnet.models.network import Network
 STAGES = 30  # at most; the last takes in all that is left
 _SURVIVING = 0.7  # the effective share of particles that a stage keeps
 _PRIOR_DRAWS = 8  # for each particle. Without gradients, they cost less than the stages they save.
-_LEAPFROGS = 6
-_LAST_MOVES = 5  # so that copies of one particle drift apart
-_SWITCH_MOVES = 3  # Metropolis steps after each of HMC
+_LEAPFROGS = 8
+_LAST_MOVES = 3  # so that copies of one particle drift apart
+_SWITCH_MOVES = 2  # Metropolis steps after each of HMC
 _ACCEPTED = 0.72  # the acceptance rate that the step size is tuned to
 
 

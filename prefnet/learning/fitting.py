@@ -65,7 +65,7 @@ def fit(
         max_iter: The most iterations: for a torch optimiser passes over the data, and for a
             sampler sweeps. Without it, shared weights stop training when held-out judgments worsen.
         members: The networks in an ensemble: 5 for each person, or 1 of "ffann"; 8 of "mlp" or
-            "attention"; 1 of your own with shared weights.
+            "attention"; up to 8 of your own with shared weights.
         pooling: Whether people borrow strength from the population.
         device: A torch device.
         logdir: A folder for TensorBoard events.
@@ -122,9 +122,12 @@ def _fit(survey: Survey, model: Any) -> PreferenceModel:
     if isinstance(model, FittedModule) and not data.is_plain:
         raise PrefnetError("A model from as_module can go on only with plain numbers.")
     if name != "tastes" and (not data.is_plain or is_utility(model, len(data.attributes))):
+        doubts.check_directions(survey)
         return fit_shared(survey, model)
     if name == "tastes":
         return _fit_population(survey, is_default)
+    if isinstance(model, FittedModule) and len(model.predictor.parts) > 1:
+        doubts.warn("Only the concave part of this model is fitted again, and not its network.")
     personal = PersonalFit(data, model, settings)
     is_useful = not personal.learner.network.is_increasing or doubts.check_directions(survey)
     fitted = personal.run()

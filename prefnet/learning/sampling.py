@@ -30,6 +30,7 @@ _LEAST_SWEEPS = 20
 _FEW_SETS = 2000  # up to which a chain that has not settled is run again, for longer
 _WARM_UP = 0.2  # the share of the sweeps that is not kept
 _DRAWS = 320  # at most
+_TRAINED_DRAWS = 96  # each of those costs a pass through a network
 _KEPT_NUMBERS = 2**25  # of all people in all draws, so long as that leaves `_LEAST_DRAWS`
 _LEAST_DRAWS = 32
 _MOST_TASTES = 120  # each person has a matrix of this size squared
@@ -60,24 +61,28 @@ def fit_tastes(survey: Survey) -> PreferenceModel:
         network.measure_scatter(sample)
     if not survey.is_pooled:
         network.log_scale_prior = 0.01  # one person's scale would only repeat their tastes' size
-    return fit_by_chain(survey, network, has_effects=True)
+    return fit_by_chain(survey, network, survey.panels(survey.rating_link(), has_effects=True))
 
 
-def fit_by_chain(survey: Survey, network: Network, *, has_effects: bool) -> PreferenceModel:
-    """Sample all of `network`: its weights, and any numbers of people's own."""
-    panels = survey.panels(survey.rating_link(), has_effects=has_effects)
+def fit_by_chain(
+    survey: Survey, network: Network, panels: list[Panel], trained: Tensor | None = None
+) -> PreferenceModel:
+    """Sample people's own numbers, and the weights unless they are `trained` (members, p)."""
+    members = [None] if trained is None else list(trained)
+    draws = _DRAWS if trained is None else max(_LEAST_DRAWS, _TRAINED_DRAWS // len(members))
 
     def sampled(sweeps: int) -> PreferenceModel:
-        chain = run_chain(survey, network, panels, None, max(_LEAST_SWEEPS, sweeps), _DRAWS)
-        return model_of(survey, network, [chain])
+        chains = [_run_chain(survey, network, panels, own, sweeps, draws) for own in members]
+        return _model_of(survey, network, chains, is_trained=trained is not None)
 
     usual = _SWEEPS if survey.is_pooled and network.latent else _SWEEPS_ALONE
-    model = sampled(survey.settings.max_iter or usual)
+    least = _LEAST_SWEEPS if trained is None else usual
+    model = sampled(max(least, survey.settings.max_iter or usual))
     may_go_on = survey.settings.max_iter is None and len(survey.data.person) <= _FEW_SETS
     return sampled(3 * usual) if may_go_on and not model.diagnostics["converged"] else model
 
 
-def run_chain(
+def _run_chain(
     survey: Survey,
     network: Network,
     panels: list[Panel],
@@ -116,8 +121,8 @@ def run_chain(
     return Draws(*map(torch.stack, zip(*kept, strict=True)))
 
 
-def model_of(
-    survey: Survey, network: Network, chains: list[Draws], *, is_trained: bool = False
+def _model_of(
+    survey: Survey, network: Network, chains: list[Draws], *, is_trained: bool
 ) -> PreferenceModel:
     """From one chain for each member. Those of a trained network keep its weights."""
     by_chain = zip(*chains, strict=True)
@@ -135,7 +140,7 @@ def model_of(
         parameters = weights[:, network.size :]
         gains = link(parameters, torch.ones_like(parameters[:, 0]))
         scales = {"gain": float(gains.mean()), "noise": float(link.noise(parameters).mean())}
-    model = survey.model(part, {"engine": "hmc"}, **scales)
+    model = survey.model(part, {"engine": "trainer and hmc" if is_trained else "hmc"}, **scales)
     model.diagnostics.update(_diagnostics(model, survey, len(chains)))
     return model
 

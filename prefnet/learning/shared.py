@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +19,7 @@ from prefnet.inference.trainers.adam import QuickAdamW
 from prefnet.inference.trainers.torch_optimizer import OptimizerFactory, OptimizerTrainer
 from prefnet.inference.trainers.trainer import Watcher
 from prefnet.inference.training import FOLDS, SharedTraining, Trained
-from prefnet.learning.sampling import fit_by_chain, model_of, run_chain
+from prefnet.learning.sampling import fit_by_chain
 from prefnet.learning.survey import Survey
 from prefnet.models.calling import seeded
 from prefnet.models.link import Link
@@ -30,8 +31,8 @@ _LEARNING_RATE = 0.01
 _WEIGHT_DECAY = 0.2  # of the built-in networks. In a user's, it could shrink a coefficient.
 _BATCH_SIZES = (128, 512)  # within these, a pass is about `_STEPS_A_PASS` steps
 _STEPS_A_PASS = 25
+_HELD_OUT = 500  # sets, over all members
 _PASSES = 200  # for too few judgments to hold any out
-_SWEEPS, _DRAWS = 300, 96  # for people's own numbers, once the weights are trained
 _OPTIMIZERS: dict[str, OptimizerFactory] = {
     "adam": partial(torch.optim.Adam, lr=_LEARNING_RATE),
     "lbfgs": partial(torch.optim.LBFGS, max_iter=5, line_search_fn="strong_wolfe"),
@@ -48,7 +49,7 @@ def fit_shared(survey: Survey, model: Any) -> PreferenceModel:
             "each person's data alone, or give a Utility `latent` numbers."
         )
     if network.name == "logit" and not settings.given("trainer", "members", "batch_size", "loss"):
-        return fit_by_chain(survey, network, has_effects=False)
+        return fit_by_chain(survey, network, survey.panels(survey.rating_link()))
     if network.latent and settings.loss:
         raise PrefnetError("latent numbers are sampled from the likelihood, so leave out loss.")
     is_scaled = network.latent or len(survey.kinds) > 1
@@ -64,11 +65,7 @@ def fit_shared(survey: Survey, model: Any) -> PreferenceModel:
     watcher = settings.watcher(lambda progress: model_at(progress.weights))
     trained = train(survey, network, panels, settings.max_iter, watcher)
     if network.latent:
-        draws = max(_DRAWS // len(trained.weights), 16)
-        chains = [run_chain(survey, network, panels, w, _SWEEPS, draws) for w in trained.weights]
-        fitted = model_of(survey, network, chains, is_trained=True)
-        fitted.diagnostics["engine"] = "trainer and hmc"
-        return fitted
+        return fit_by_chain(survey, network, panels, trained.weights)
     fitted = model_at(trained.weights, trained.scale)
     fitted.diagnostics["converged"] = trained.has_converged
     if not survey.has_ratings:
@@ -98,7 +95,10 @@ def train(
         factory = settings.trainer if callable(settings.trainer) else _OPTIMIZERS[settings.trainer]
         batch_size = settings.batch_size or sets
     start = partial(OptimizerTrainer, factory=factory, batch_size=batch_size, seed=settings.seed)
-    members = settings.members or (FOLDS if is_built_in else 1)
+    stops_early = passes is None and max(map(len, survey.kinds)) >= 4 * FOLDS
+    # With few data, one member's held-out sets would say at random when to stop.
+    needed = math.ceil(_HELD_OUT * FOLDS / sets) if stops_early and not network.latent else 1
+    members = settings.members or (FOLDS if is_built_in else min(FOLDS, needed))
     links = [panel.term.likelihood.link for panel in panels]
     weights = normal_prior(network, links)[0].repeat(members, 1)
     if settings.start == "reset":
@@ -106,6 +106,6 @@ def train(
         weights[:, : network.size] = network.draw(members, generator)
     training = SharedTraining(start, network, panels, weights, survey.rng, watcher)
     with seeded(settings.seed):
-        if passes is None and max(map(len, survey.kinds)) >= 4 * FOLDS:
+        if stops_early:
             return training.until_held_out_worsens()
         return training.for_passes(passes or _PASSES)

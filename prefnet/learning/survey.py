@@ -92,15 +92,18 @@ class Survey:
         return SharedNetwork(model, sizes, widths).to(self.like.device)
 
     def rivals(self) -> Tensor | None:
-        """Of the fullest sets, the nearest to the medians (j, k). Ratings need no rivals."""
+        """A typical set (j, k). Ratings need no rivals.
+
+        Each position is filled from the fullest set that has it, and the nearest to the medians.
+        """
         if self.has_ratings:
             return None
-        sizes = self.sample.available.sum(dim=1)
-        distances = self.sample.features.abs().sum(dim=(1, 2))
-        sets = self.data.sets
-        nearest = self.sampled[int(distances.where(sizes == sizes.max(), torch.inf).argmin())]
-        options = np.where(sets.available[nearest, :, None], sets.options[nearest], np.inf)
-        return self.like.double().new_tensor(options)
+        sets = self.data.sets.only(self.sampled)
+        distances = self.sample.features.abs().sum(dim=(1, 2)).cpu().numpy()
+        order = np.lexsort([distances, -sets.available.sum(axis=1)])
+        positions = np.flatnonzero(sets.available.any(axis=0))
+        firsts = order[sets.available[order].argmax(axis=0)[positions]]
+        return self.like.double().new_tensor(sets.options[firsts, positions])
 
     def model(
         self, part: Posterior, diagnostics: dict[str, Any], gain: float = 1.0, noise: float = 1.0

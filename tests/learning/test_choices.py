@@ -18,6 +18,8 @@ import prefnet
 from prefnet import PreferenceModel, Preferences, PrefnetError, fit
 from tests.helpers import CASES, EXAMPLES, ROOT, write
 
+# Short chains keep these tests quick.
+pytestmark = pytest.mark.filterwarnings("ignore:Sampling has not settled")
 ROLES = {"choice": "chosen", "set": "task", "group": "person"}
 KINDS = {"minimize": ["price"], "free": ["sweet"], "categories": ["brand"]}
 BRANDS = {"ash": 0.0, "elm": 1.0, "oak": -0.5}

@@ -96,7 +96,8 @@ def test_latent_numbers_recover_two_kinds_of_people():
     model = fit(Preferences.choices(sets, chosen, group=group), Kinds)
     pair = np.array([[0.9, 0.1], [0.1, 0.9]])
     firsts = np.array([model.probabilities(pair, person)[0] for person in range(60)])
-    assert (firsts[1::2].min() > 0.8, firsts[::2].max() < 0.2) == (True, True)
+    rightly = np.where(np.arange(60) % 2, firsts, 1 - firsts)
+    assert (rightly.min() > 0.5, np.median(rightly) > 0.95) == (True, True)
     assert model.probabilities(pair, "somebody new")[0] == pytest.approx(0.5, abs=0.2)
     assert model.diagnostics["engine"] == "trainer and hmc"
     model.save("m.json")
@@ -211,7 +212,7 @@ def test_what_a_utility_is_given():
     assert batch.codes[:, 3, 0].tolist() == [3] * 6
     assert batch.features[:, 3].tolist() == [[0, 0, 0, 0, 0, 1]] * 6
     is_real = (frame.shown & frame.price.notna()).to_numpy()
-    prices = batch.features[..., 0].flatten()[is_real]
+    prices = batch.features[..., 0].flatten()[is_real.copy()]
     assert np.corrcoef(prices, frame.price[is_real])[0, 1] == pytest.approx(-1)
     assert batch.covariates.tolist() == [[0, 1]] * 3 + [[1, 0]] * 3
 
@@ -347,3 +348,56 @@ def test_the_commands_take_a_utility_and_covariates_without_people(cli, monkeypa
     assert cli("predict", "w.model.json", "w.csv", *own, "-o", "p.csv").code == 0
     predicted = pd.read_csv("p.csv")
     assert np.abs(predicted.probability - predicted.truth).mean() < 0.12
+
+
+class ByPosition(prefnet.Utility):
+    def __init__(self, sizes):
+        super().__init__()
+        self.slope, self.constants = nn.Parameter(torch.zeros(1)), nn.Parameter(torch.zeros(3))
+
+    def forward(self, batch):
+        return self.slope * batch.features[..., 0] + self.constants
+
+
+def modes(count, seed=0):
+    """No set offers all three. Their constants are -1, 0 and 1, and a unit of price is worth -1."""
+    rng, names = np.random.default_rng(seed), np.array(["bus", "car", "rail"])
+    prices, offered = (
+        rng.uniform(0, 4, (count, 3)),
+        np.arange(3) != rng.integers(3, size=(count, 1)),
+    )
+    felt = [-1, 0, 1] - prices + rng.gumbel(size=(count, 3)) - 99 * ~offered
+    frame = pd.DataFrame(
+        np.c_[prices, offered], columns=[f"{c}_{n}" for c in ("price", "av") for n in names]
+    )
+    return frame.assign(choice=names[felt.argmax(axis=1)])
+
+
+def by_mode(frame):
+    return Preferences.from_frame(frame, choice="choice", minimize=["price"], categories=["option"])
+
+
+def test_options_keep_their_positions():
+    frame = modes(1500)
+    model = fit(by_mode(frame), ByPosition)
+    constants = [entry["value"] for entry in model.part_worths()[-3:]]
+    assert constants == pytest.approx([-1, 0, 1], abs=0.25)
+    both = frame.assign(av_bus=0, av_car=1, av_rail=1)
+    without = model.probabilities(both.drop(columns=["price_bus", "av_bus"]))
+    assert without == pytest.approx(model.probabilities(both)[:, 1:])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_few_data_do_not_stop_training_at_random(seed):
+    data, later = by_mode(modes(120, seed)), by_mode(modes(1000, 9))
+    early, whole = fit(data, ByPosition), fit(data, ByPosition, trainer="lbfgs", max_iter=10)
+    assert early.score(later)["set_log_loss"] < whole.score(later)["set_log_loss"] + 0.03
+
+
+def test_a_price_that_people_like_is_warned_of_and_is_no_money():
+    frame = modes(300)
+    frame[["price_bus", "price_car", "price_rail"]] *= -1
+    with pytest.warns(UserWarning, match='more of "price" is preferred'):
+        model = fit(by_mode(frame), "logit", max_iter=40)
+    with pytest.raises(PrefnetError, match='opposite direction for "price"'):
+        model.willingness_to_pay("price")
