@@ -44,7 +44,7 @@ def installed(names: Iterable[str]) -> list[str]:
     missing = {name for name in libraries if not importlib.util.find_spec(name.lower())}
     if missing:
         print(f'\nSkipped {", ".join(sorted(missing))}: install the "benchmarks" extra.')
-    return [name for name in names if name not in missing]
+    return [name for name in names if name.split(",")[0] not in missing]
 
 
 def _common_tastes(data: Sets) -> Array:
@@ -140,12 +140,20 @@ def boosted_trees(training: Sets, held_out: Sets, seed: int = 0) -> Array:
         lightgbm.Dataset(wide(part), part.chosen, categorical_feature=[0])
         for part in (training.only(~is_stopping), training.only(is_stopping))
     )
-    options = {"objective": "multiclass", "num_class": training.x.shape[1], "learning_rate": 0.05}
+    options = {"objective": "multiclass", "num_class": training.x.shape[1], "learning_rate": 0.03}
+    options |= {"feature_fraction": 0.7, "bagging_fraction": 0.8, "bagging_freq": 1, "seed": seed}
     options |= {"num_threads": 1, "verbose": -1}
     stop = lightgbm.early_stopping(50, verbose=False)
     model = lightgbm.train(options, growing, 5000, valid_sets=[stopping], callbacks=[stop])
     chances = np.asarray(model.predict(wide(held_out))) * held_out.offered
     return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+
+def bagged_trees(training: Sets, held_out: Sets, seed: int = 0) -> Array:
+    """The mean of eight such fits, as many as prefnet's ensemble has members."""
+    return np.asarray(
+        np.mean([boosted_trees(training, held_out, 8 * seed + i) for i in range(8)], axis=0)
+    )
 
 
 def hierarchical_linear(x: Array, ratings: Array, person: Array) -> Array:

@@ -21,7 +21,11 @@ from prefnet import Preferences, fit
 from solvers.checks import Array
 
 MODELS = ("auto", "logit", "tastes", "mlp", "attention")
-PEERS = {"LightGBM": baselines.boosted_trees, "xlogit": baselines.multinomial_logit}
+PEERS = {
+    "LightGBM": baselines.boosted_trees,
+    "LightGBM, eight fits": baselines.bagged_trees,
+    "xlogit": baselines.multinomial_logit,
+}
 
 
 def _trip_sets(frame: Any, columns: dict[str, Any]) -> baselines.Sets:
@@ -42,7 +46,7 @@ def trip_losses(task: tuple[Path, str, int]) -> dict[str, Any]:
     columns = surveys.TRIPS[path.stem.removesuffix("_train")]
     is_held = frame.held_out.to_numpy()[::3]
     sets = _trip_sets(frame, columns)
-    importlib.import_module(method.lower() if method in PEERS else "narwhals")
+    importlib.import_module(method.split(",")[0].lower() if method in PEERS else "narwhals")
     start = time.process_time()
     with warnings.catch_warnings(action="ignore"):
         if method in PEERS:

@@ -32,6 +32,7 @@ _MOST_HELD_OUT = 2500  # sets of each kind, for each member
 _AVERAGED_STEPS = 50  # about as many are in the running mean of the weights
 _CHECK_STEPS = (8, 100)  # a check follows each pass, but within these limits
 _PATIENCE = (4, 120)  # checks and steps without a gain, after both of which training stops
+_LEAST_GAIN = 1e-3  # in mean log-likelihood
 _MOST_STEPS = 6000
 
 
@@ -81,8 +82,8 @@ class SharedTraining:
         patience = max(_PATIENCE[0] * interval, _PATIENCE[1]) * (3 if latent else 1)
         average = trainer.weights.clone()
         best = None
-        highest = -math.inf
-        best_step = 0
+        highest = last_gain = -math.inf
+        last_gain_step = 0
         predictive: Tensor | None = None
         updates = itertools.chain.from_iterable(trainer.updates() for _ in itertools.count())
         for step, _ in zip(range(1, _MOST_STEPS + 1), updates, strict=False):
@@ -103,9 +104,11 @@ class SharedTraining:
             if score > highest:
                 best = Trained(average.clone(), scales[choice], False, held_out, values)
                 highest = float(score)
-                best_step = step
+            if score > last_gain + _LEAST_GAIN:
+                last_gain = float(score)
+                last_gain_step = step
             self._report(trainer, average)
-            if step - best_step >= patience:
+            if step - last_gain_step >= patience:
                 break
         if best is None:
             raise _divergence()
