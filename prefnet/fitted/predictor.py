@@ -60,7 +60,7 @@ class Predictor:
         """Of sets of one. Where rivals count, each option joins the typical set.
 
         There it replaces the first option of its categories. Only differences within a set mean
-        anything, so its value is its lead over the others, plus their value without it.
+        anything, so its value is its lead over the others, plus theirs over the unchanged set's mean.
         """
         if self.rivals is None:
             return self.values(offer)
@@ -73,6 +73,7 @@ class Predictor:
         joined = self.values(full._replace(options=offer.options.where(is_own[..., None], usual)))
         others = (~is_own).double() / (len(self.rivals) - 1)
         lead = is_own.double() - others
+        others = others - 1 / len(self.rivals)
         both = zip(joined, self.values(full), strict=True)
         return Values(*((new * lead + old * others).sum(dim=-1, keepdim=True) for new, old in both))
 

@@ -12,10 +12,11 @@ from solvers.checks import Array
 _LEAST_ESS, _MOST_R_HAT = 10.0, 1.1  # that book's rules, for two halves
 
 
-def diagnose(draws: Array) -> dict[str, Any]:
+def diagnose(draws: Array, most_ess: float = np.inf) -> dict[str, Any]:
     """The least effective sample size and the greatest split R-hat of a chain's `draws` (n, q).
 
     Both are computed from normal scores of the ranks (Vehtari et al., 2021), for heavy tails.
+    `most_ess` is what resampling has left, which copies of one particle would not show.
     """
     draws = draws[len(draws) % 2 :, np.ptp(draws, axis=0) > 0]
     if not draws.size:
@@ -31,7 +32,7 @@ def diagnose(draws: Array) -> dict[str, Any]:
     # Geyer's rule: sums of neighbouring lags count while they are positive and falling.
     pairs = correlations[0 : length - 1 : 2] + correlations[1::2]
     times = 2 * np.minimum.accumulate(pairs.clip(min=0)).sum(axis=0) - 1
-    ess = float(len(draws) / times.max(initial=1))
+    ess = min(most_ess, float(len(draws) / times.max(initial=1)))
     r_hat = float(np.sqrt(total / within).max())
     is_settled = ess >= _LEAST_ESS and r_hat <= _MOST_R_HAT
     return {"converged": is_settled, "ess": round(ess, 1), "r_hat": round(r_hat, 3)}

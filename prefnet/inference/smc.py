@@ -46,6 +46,7 @@ class SMC:
         self.mean, self.spread = (part.to(self.points) for part in normal_prior(network, links))
         self.inverse_temperature = 0.0
         self.step_size = 0.3
+        self.least_ess = math.inf  # of the weights at any stage
 
     @torch.no_grad()
     def run(self, count: int, stages: int = STAGES, watcher: Watcher | None = None) -> Tensor:
@@ -90,8 +91,9 @@ class SMC:
     def _survivors(self, log_weights: Tensor, count: int) -> Tensor:
         """Systematic resampling."""
         marks = log_weights.new_tensor((np.arange(count) + self.rng.random()) / count)
-        found = torch.searchsorted(log_weights.softmax(dim=0).cumsum(dim=0), marks)
-        return found.clamp(max=len(log_weights) - 1)
+        weights = log_weights.softmax(dim=0)
+        self.least_ess = min(self.least_ess, 1 / float(weights @ weights))
+        return torch.searchsorted(weights.cumsum(dim=0), marks).clamp(max=len(log_weights) - 1)
 
     def _hamiltonian_move(self, position: Tensor) -> State:
         start = state_at(self._log_density, position)

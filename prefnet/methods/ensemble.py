@@ -193,7 +193,11 @@ class Ensemble(Inference):
             "left_to_gain": self._left_to_gain(context, belief, state, solution),
             "model": belief.simplified().thinned(self.members).as_model(context).to_data(),
         }
-        notes = (*_limit_costs(context, belief, solution), *remarks.on_answers(context, belief))
+        notes = (
+            *_limit_costs(context, belief, solution),
+            *remarks.on_answers(context, belief),
+            *remarks.on_sampling(belief),
+        )
         return Outcome(solution, notes, learned, tuple(belief.ranked(context.history.eligible)))
 
     def _left_to_gain(

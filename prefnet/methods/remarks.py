@@ -11,6 +11,7 @@ from solvers.methods.base import Context
 
 _POOR_FIT = 0.1  # noise, as a share of the scale, that is well beyond a careless person's
 _POOR_MISFIT = 0.13  # random ratings, which can pass for many slips and little noise, exceed it
+_LEAST_ESS = 3  # fewer effective particles than this are no sample
 _MOST_SLIPS = 3  # more than this are no longer slips
 
 
@@ -39,6 +40,12 @@ def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -
         about = f"{level} {objective.unit}".rstrip() + f" ({low} to {high})" * (low != high)
         limits.append(f"You seem to turn down anything with {objective.name} {side} about {about}.")
     return slips[-_MOST_SLIPS:] + limits
+
+
+def on_sampling(belief: Belief) -> list[str]:
+    if belief.diagnostics.get("ess", _LEAST_ESS) < _LEAST_ESS:
+        return ["Learning had not fully settled, so the ranges given may be too narrow."]
+    return []
 
 
 def _on_slip(history: History, slip: Slip) -> str:

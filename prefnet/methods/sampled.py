@@ -55,8 +55,9 @@ def sampled_belief(context: Context, network: Network, count: int, stages: int) 
     weights = sampler.run(count, stages, watcher_for(context, network.name))
     belief = Belief.of(network, terms[0].likelihood.link, weights, 0.0)
     # Neighbouring particles share ancestors, much as neighbouring draws of a chain do.
-    values = belief.values(context.points(context.history.shown))
-    diagnostics = {"engine": "smc"} | diagnose(values - values.mean(axis=1, keepdims=True))
+    values = belief.values(points_of(context))
+    differences = values - values.mean(axis=1, keepdims=True)
+    diagnostics = {"engine": "smc"} | diagnose(differences, sampler.least_ess)
     belief = replace(belief, is_sampled=True, diagnostics=diagnostics)
     return _with_ratings(belief, context) if context.history.rated else _with_picks(belief, context)
 

@@ -233,3 +233,10 @@ def test_a_prior_must_be_about_the_same_objectives():
         Study(Problem.from_points(np.eye(2)), prior=population())
     with pytest.raises(PrefnetError, match="must be a model"):
         Study(TABLE, prior="people.model.json")
+
+
+def test_a_sampler_that_was_cut_short_says_so():
+    result = prefnet.solve(TABLE, SimulatedDM(VALUE, resolution=5), max_iter=1)
+    assert result.model.diagnostics["engine"] == "smc"
+    assert result.model.diagnostics["converged"] is False
+    assert any("not fully settled" in note for note in result.notes)
