@@ -60,7 +60,7 @@ class Predictor:
         """Of sets of one. Where rivals count, each option joins the typical set.
 
         There it replaces the first option of its categories. Only differences within a set mean
-        anything, so its value is its lead over the others, plus theirs over the unchanged set's mean.
+        anything, so its value is its lead over the others, plus theirs in the unchanged set.
         """
         if self.rivals is None:
             return self.values(offer)
