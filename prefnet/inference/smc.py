@@ -25,7 +25,8 @@ _SURVIVING = 0.7  # the effective share of particles that a stage keeps
 _PRIOR_DRAWS = 8  # for each particle. Without gradients, they cost less than the stages they save.
 _LEAPFROGS = 8
 _LAST_MOVES = 3  # so that copies of one particle drift apart
-_SWITCH_MOVES = 2  # Metropolis steps after each of HMC
+# Metropolis steps after each of HMC. At the end, particles with a wrong switch must find a way out.
+_SWITCH_MOVES, _LAST_SWITCH_MOVES = 2, 6
 _ACCEPTED = 0.72  # the acceptance rate that the step size is tuned to
 
 
@@ -113,7 +114,8 @@ class SMC:
     def _switch_moves(self, position: Tensor, log_likelihood: Tensor) -> tuple[Tensor, Tensor]:
         """Metropolis steps, each to a new value of one switch: from its prior, or anywhere on."""
         count = len(position)
-        for _ in range(_SWITCH_MOVES if self.network.switches else 0):
+        moves = _LAST_SWITCH_MOVES if self.inverse_temperature > 1 - 1e-9 else _SWITCH_MOVES
+        for _ in range(moves if self.network.switches else 0):
             where = (np.arange(count), self.rng.choice(self.network.switches, count))
             mean = self.mean[where[1]]
             spread = self.spread[where[1]]

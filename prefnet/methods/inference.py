@@ -130,7 +130,8 @@ class Inference(LearningMethod[Memory]):
             if not is_sampled or belief.noise < _PRECISE:
                 return belief
         count, stages = max(self.members, PARTICLES), min(self.max_iter or STAGES, STAGES)
-        return sampled_belief(context, self._sampled_network(context, state), count, stages)
+        network = self._sampled_network(context, state)
+        return sampled_belief(context, network, count, stages, is_final)
 
     def _may_be_precise(self, context: Context, state: Memory) -> bool:
         """Not in round numbers, nor once two rounds have shown ratings to be far from precise."""

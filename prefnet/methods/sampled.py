@@ -28,6 +28,7 @@ from solvers.checks import Array
 from solvers.methods.base import Context
 
 PARTICLES = 96  # much of the time is overhead, so fewer would hardly be quicker
+_FINAL_EFFORT = 2  # times as many for the result, whose claims no later round can put right
 # Part of an error is a true liking that no network has: this share of its variance, and all of it
 # that goes beyond the most noise that people are likely to have.
 _LIKING, _MOST_NOISE = 0.1, 0.07
@@ -41,7 +42,9 @@ _SURE = 0.8  # the chance above which a judgment is called a slip
 _END_NOISE = 0.1  # of the nadir's 0 and the ideal's 1, for a network that does not know them
 
 
-def sampled_belief(context: Context, network: Network, count: int, stages: int) -> Belief:
+def sampled_belief(
+    context: Context, network: Network, count: int, stages: int, is_final: bool
+) -> Belief:
     """`count` members, after at most `stages` of tempering. The answers are of one kind."""
     # The built-in network is sampled in float32, at half the cost. A user's may need float64.
     like = network.mean.float() if network.name == FlexibleNetwork.name else network.mean
@@ -52,7 +55,8 @@ def sampled_belief(context: Context, network: Network, count: int, stages: int) 
     if not network.is_increasing:
         terms.append(rated(points_of(context)[-2:], [[0, 1]], Link(), like, _END_NOISE))
     sampler = SMC(network, [*terms, *hints_of(context, like)], context.rng)
-    weights = sampler.run(count, stages, watcher_for(context, network.name))
+    effort = _FINAL_EFFORT if is_final else 1
+    weights = sampler.run(effort * count, stages, watcher_for(context, network.name))[::effort]
     belief = Belief.of(network, terms[0].likelihood.link, weights, 0.0)
     # Neighbouring particles share ancestors, much as neighbouring draws of a chain do.
     values = belief.values(points_of(context))

@@ -1,5 +1,7 @@
 """`ensemble` with people who round, rescale, slip and reject."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import torch
@@ -207,11 +209,13 @@ def test_a_prior_leaves_a_monotone_model_monotone():
 
 
 def test_a_prior_for_an_own_module_with_running_statistics():
+    torch.manual_seed(0)
     module = nn.Sequential(nn.Linear(3, 4), nn.BatchNorm1d(4), nn.Tanh(), nn.Linear(4, 1))
-    options = {"model": module, "trainer": torch.optim.Adam, "max_iter": 6, "members": 3}
-    run(Study(TABLE, path="s.json", prior=population(), **options), SimulatedDM(VALUE), 2)
-    model = Study.load("s.json", model=module, trainer=torch.optim.Adam).finish().model
-    assert np.corrcoef(model.predict(ROWS), VALUE(ROWS))[0, 1] > 0.5
+    options = {"model": module, "trainer": partial(torch.optim.Adam, lr=0.05)}
+    study = Study(TABLE, path="s.json", prior=population(), max_iter=90, members=3, **options)
+    run(study, SimulatedDM(VALUE), 2)
+    model = Study.load("s.json", **options).finish().model
+    assert np.corrcoef(model.predict(ROWS), VALUE(ROWS))[0, 1] > 0.8
 
 
 def test_rows_left_blank_leave_something_to_gain():
