@@ -1,13 +1,10 @@
-"""Running independent tasks on local processes or on a Dask cluster, with the same results."""
+"""Running independent tasks here, on local processes or on a cluster, with the same results."""
 
 from __future__ import annotations
 
-import multiprocessing
-import sys
+import contextlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
-from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,16 +13,23 @@ import loky
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from solvers.errors import PrefnetError, import_extra
-from solvers.simulation.running import MOST_ON_WINDOWS, dask_client, follow_parent
+from solvers.errors import PrefnetError
+from solvers.workers import Lost, pool
 
 # torch's thread count and default generator belong to the whole process.
-_one_at_a_time = threading.Lock()
+_one_at_a_time = threading.RLock()
 
 
 @dataclass(frozen=True)
 class Failure:
     message: str
+
+    @classmethod
+    def of(cls, error: Exception | None) -> Failure:
+        if error is None:
+            return cls("The process died, perhaps for lack of memory.")
+        prefix = "" if isinstance(error, PrefnetError) else f"{type(error).__name__}: "
+        return cls(f"{prefix}{error}")
 
 
 def run_all(
@@ -35,81 +39,47 @@ def run_all(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Iterator[tuple[int, Any]]:
-    """Each task's index and its result or `Failure`, as they finish, with a progress bar."""
-    guarded = partial(_run_one, function)
-    results = (
-        _on_cluster(guarded, tasks, scheduler)
-        if scheduler
-        else _on_processes(guarded, tasks, workers)
-    )
+    """Each task's index and its result or `Failure`, as they finish, with a progress bar.
+
+    There are so many `workers`: by default one a core, and with 0 this process does the work.
+    """
+    if not tasks:
+        return
+    # Bound beforehand, or Dask would look inside each task for graph keys.
+    bound = {index: partial(_run_one, function, task) for index, task in enumerate(tasks)}
+    count = min(loky.cpu_count() if workers is None else workers, len(tasks))
     console = Console(stderr=True)
+    is_seen = console.is_terminal or console.is_jupyter
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as progress:
-        bar = progress.add_task("Running", total=len(tasks))
-        for done, result in enumerate(results if tasks else (), 1):
-            yield result
+    progress = Progress(*columns, console=console, transient=True, disable=not is_seen)
+    bar = progress.add_task("Running", total=len(tasks))
+    with pool(scheduler or count, "--scheduler") as run, progress:
+        for done, (index, result) in enumerate(run(bound), 1):
+            yield index, Failure.of(result.error) if isinstance(result, Lost) else result
             progress.advance(bar)
-            if not console.is_terminal and done % max(1, len(tasks) // 20) == 0:
+            if not is_seen and done % max(1, len(tasks) // 20) == 0:
                 console.print(f"{done} of {len(tasks)} done")
 
 
-def _run_one(function: Callable[[Any], Any], task: Any) -> Any:
-    """One thread, so that neither speed nor rounding depends on the machine's cores."""
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """So that neither speed nor rounding depends on the machine's cores."""
     import torch
     from threadpoolctl import threadpool_limits
 
-    with _one_at_a_time, threadpool_limits(1):
-        torch.set_num_threads(1)
+    with _one_at_a_time:
+        threads = torch.get_num_threads()
+        try:
+            with threadpool_limits(1):
+                torch.set_num_threads(1)
+                yield
+        finally:
+            torch.set_num_threads(threads)
+
+
+def _run_one(function: Callable[[Any], Any], task: Any) -> Any:
+    with _one_thread():
         try:
             return function(task)
         except Exception as error:
-            prefix = "" if isinstance(error, PrefnetError) else f"{type(error).__name__}: "
-            return Failure(f"{prefix}{error}")
-
-
-def _on_processes(
-    function: Callable[[Any], Any], tasks: Sequence[Any], workers: int | None
-) -> Iterator[tuple[int, Any]]:
-    workers = workers or loky.cpu_count()
-    if sys.platform == "win32":
-        workers = min(workers, MOST_ON_WINDOWS)
-    waiting, suspects = list(range(len(tasks))), 0
-    while waiting:
-        # A dead process takes the pool with it. Running its likely tasks alone finds the culprit.
-        batch = waiting[:1] if suspects else list(waiting)
-        context = multiprocessing.get_context("spawn")
-        pool = loky.ProcessPoolExecutor(
-            min(workers, len(batch)), context=context, initializer=follow_parent
-        )
-        try:
-            futures = {pool.submit(function, tasks[index]): index for index in batch}
-            for future in as_completed(futures):
-                result = future.result()
-                waiting.remove(futures[future])
-                yield futures[future], result
-            suspects = max(0, suspects - 1)
-        except BrokenProcessPool:
-            if suspects:
-                yield waiting.pop(0), Failure("The process died, perhaps for lack of memory.")
-            suspects = 0 if suspects else workers + 1
-        finally:
-            pool.shutdown(kill_workers=True)
-
-
-def _on_cluster(
-    function: Callable[[Any], Any], tasks: Sequence[Any], address: str
-) -> Iterator[tuple[int, Any]]:
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    with dask_client(address, "--scheduler") as client:
-        # Bound beforehand, or Dask would look inside each task for graph keys.
-        futures = {
-            client.submit(partial(function, task), pure=False): i for i, task in enumerate(tasks)
-        }
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                result = future.result()
-            except Exception as error:
-                result = Failure(f"{type(error).__name__}: {error}")
-            yield futures[future], result
+            return Failure.of(error)

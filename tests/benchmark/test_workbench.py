@@ -290,8 +290,8 @@ def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
         sizes.append(size)
         raise InterruptedError
 
-    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(workers.loky, "ProcessPoolExecutor", pool)
+    monkeypatch.setattr("solvers.workers.os", SimpleNamespace(name="nt"))
+    monkeypatch.setattr("loky.ProcessPoolExecutor", pool)
     with pytest.raises(InterruptedError):
         list(workers.run_all(abs, range(200), workers=128))
     assert 50 < sizes[0] <= 61

@@ -1,0 +1,139 @@
+"""The one pool of workers, for a simulator's calls, sweeps and comparisons."""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import os
+import queue
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from pickle import PicklingError
+from typing import Any, NamedTuple
+
+from solvers.errors import PrefnetError, import_extra
+
+_MOST_ON_WINDOWS = 60  # it waits on at most 63 handles, and the pool needs some of its own
+
+Tasks = Mapping[int, Callable[[], Any]]
+Results = Iterator[tuple[int, Any]]
+
+
+class Lost(NamedTuple):
+    """In place of a result. Without an `error`, the task took its process down."""
+
+    error: Exception | None = None
+
+
+@contextlib.contextmanager
+def pool(workers: Any, purpose: str) -> Iterator[Callable[[Tasks], Results]]:
+    """A function from tasks by number to each number and its result or `Lost`, as they finish.
+
+    `workers` is a count of processes, 0 for this one, an executor, or a Dask scheduler's address.
+    """
+    if hasattr(workers, "submit"):
+        yield partial(_on_executor, workers)
+    elif isinstance(workers, str):
+        with _dask_client(workers, purpose) as client:
+            yield partial(_on_executor, client)
+    elif workers:
+        with contextlib.closing(_Processes(workers)) as processes:
+            yield processes.run
+    else:
+        yield lambda tasks: ((number, task()) for number, task in tasks.items())
+
+
+def _dask_client(address: str, purpose: str) -> Any:
+    distributed = import_extra("distributed", "dask", purpose)
+    try:
+        return distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PrefnetError(f"Cannot reach a Dask scheduler at {address}: {error}.") from None
+
+
+def _on_executor(executor: Any, tasks: Tasks) -> Results:
+    # Dask would give a retry the key of the cancelled task before it.
+    options = {"pure": False} if hasattr(executor, "scheduler_info") else {}
+    ended: queue.SimpleQueue[int] = queue.SimpleQueue()
+    futures = {}
+    try:
+        for number, task in tasks.items():
+            try:
+                futures[number] = executor.submit(task, **options)
+            except (PicklingError, TypeError) as error:
+                yield number, Lost(error)
+            else:
+                futures[number].add_done_callback(lambda _, number=number: ended.put(number))
+        for _ in futures:
+            number = ended.get()
+            yield number, _result(futures[number])
+    finally:
+        for future in futures.values():
+            future.cancel()
+
+
+def _result(future: Any) -> Any:
+    try:
+        return future.result()
+    except BrokenProcessPool:
+        raise
+    except Exception as error:
+        has_died = type(error).__name__ == "KilledWorker"  # Dask has tried it on several
+        return Lost(None if has_died else error)
+
+
+class _Processes:
+    def __init__(self, count: int) -> None:
+        self.count = min(count, _MOST_ON_WINDOWS) if os.name == "nt" else count
+        self.executor: Any = None
+
+    def run(self, tasks: Tasks) -> Results:
+        """A crash takes all processes with it. Running the likely tasks alone finds the culprit."""
+        import loky
+
+        waiting = dict(tasks)
+        suspects = 0
+        while waiting:
+            first = next(iter(waiting))
+            batch = {first: waiting[first]} if suspects else dict(waiting)
+            if self.executor is None:
+                self.executor = loky.ProcessPoolExecutor(self.count, initializer=_follow_parent)
+            try:
+                for number, result in _on_executor(self.executor, batch):
+                    del waiting[number]
+                    yield number, result
+                suspects = max(0, suspects - 1)
+            except BrokenProcessPool as error:
+                self.close()
+                if suspects:
+                    del waiting[first]
+                    is_unknown = "un-serialize" in str(error)
+                    yield first, Lost(ImportError("they cannot import it") if is_unknown else None)
+                suspects = 0 if suspects else self.count + 1
+
+    def close(self) -> None:
+        if self.executor:
+            self.executor.shutdown(kill_workers=True)
+        self.executor = None
+
+
+def _follow_parent() -> None:
+    """In a worker: leave Ctrl-C to the parent process, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    first = os.getppid()
+
+    def wait() -> None:
+        parent = multiprocessing.parent_process()
+        if parent and parent.sentinel is not None:
+            parent.join()
+        else:
+            # loky's own processes have no handle on their parent, but get another when it ends.
+            while os.getppid() == first:
+                time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
