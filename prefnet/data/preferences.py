@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from prefnet.data import splits
 from prefnet.data.attributes import Attribute
 from prefnet.data.layout import Roles
 from prefnet.data.sets import Sets, consecutive, gathered
@@ -249,25 +250,41 @@ class Preferences:
         has_more = self.covariates or len(self.attributes) > len(self.objectives)
         return not has_more and len(self.parts) == 1 and bool(np.isfinite(self.points).all())
 
-    def split(self, share: float, seed: int = 0) -> tuple[Preferences, Preferences]:
-        """Training data and held-out data. Everybody keeps their first judgment for training.
+    def split(
+        self, share: float, seed: int = 0, *, by: str = "judgments"
+    ) -> tuple[Preferences, Preferences]:
+        """Training data and held-out data.
 
         Args:
             share: How much to hold out, between 0 and 1.
             seed: Of the random choice.
+            by: With "judgments", everybody keeps their first one for training. With "people", that
+                share of them is held out whole, which tests predictions for new people.
 
         Example:
             >>> training, held_out = data.split(0.25)
             >>> len(training) + len(held_out) == len(data)
             True
         """
-        if checks.positive(share, "The share to hold out") >= 1:
-            raise PrefnetError(f"The share to hold out must be below 1; got {share}.")
-        held = np.random.default_rng(checks.whole(seed, "seed", 0)).random(len(self.person)) < share
-        held[np.unique(self.person, return_index=True)[1]] = False
-        if not held.any():
-            raise PrefnetError("There are too few judgments to hold any out.")
-        return self.only(~held), self.only(held)
+        is_held = splits.held_out(self.person, share, seed, by)
+        return self.only(~is_held), self.only(is_held)
+
+    def folds(
+        self, count: int = 5, seed: int = 0, *, by: str = "judgments"
+    ) -> list[tuple[Preferences, Preferences]]:
+        """Pairs of training data and held-out data, in which each judgment is held out once.
+
+        Args:
+            count: How many folds.
+            seed: Of the random choice.
+            by: "judgments" spreads each person's evenly over the folds. "people" keeps them in one.
+
+        Example:
+            >>> [len(held_out) for training, held_out in data.folds(3)]
+            [10, 10, 10]
+        """
+        fold = splits.fold_numbers(self.person, count, seed, by)
+        return [(self.only(fold != own), self.only(fold == own)) for own in range(count)]
 
     def only(self, index: Array | slice) -> Preferences:
         """Some of the sets, and the people who judged any of those."""

@@ -1,0 +1,50 @@
+"""Which judgments to hold out. Each function takes the `person` (s,) behind each set."""
+
+import numpy as np
+
+from solvers import checks
+from solvers.checks import Array
+from solvers.errors import PrefnetError
+
+UNITS = ("judgments", "people")
+
+
+def held_out(person: Array, share: float, seed: int, by: str) -> Array:
+    """True (s,) for about `share` of the judgments, or of the people."""
+    if checks.positive(share, "The share to hold out") >= 1:
+        raise PrefnetError(f"The share to hold out must be below 1; got {share}.")
+    rng = np.random.default_rng(checks.whole(seed, "seed", 0))
+    if checks.one_of(by, "by", UNITS) == "people":
+        people = _people(person, 2)
+        count = np.clip(round(share * people), 1, people - 1)
+        return np.asarray(rng.permutation(people)[person] < count)
+    is_held = rng.random(len(person)) < share
+    is_held[np.unique(person, return_index=True)[1]] = False
+    if not is_held.any():
+        raise PrefnetError("There are too few judgments to hold any out.")
+    return is_held
+
+
+def fold_numbers(person: Array, count: int, seed: int, by: str) -> Array:
+    """The fold (s,), of `count`, in which each set is held out."""
+    checks.whole(count, "The number of folds", 2)
+    rng = np.random.default_rng(checks.whole(seed, "seed", 0))
+    if checks.one_of(by, "by", UNITS) == "people":
+        return np.asarray(rng.permutation(_people(person, count))[person] % count)
+    if len(person) < count:
+        raise PrefnetError(f"{count} folds need as many judgments, and there are {len(person)}.")
+    # Dealt like cards, one person after another.
+    turn = rng.permutation(person.max() + 1)[person]
+    order = np.lexsort([rng.random(len(person)), turn])
+    return np.asarray(order.argsort() % count)
+
+
+def _people(person: Array, least: int) -> int:
+    people = int(person.max()) + 1
+    if people < least:
+        found = "do not tell people apart" if people == 1 else f"have {people}"
+        raise PrefnetError(
+            f"Splitting by people needs at least {least} of them, but the data {found}. Name the "
+            'person with group, or use by="judgments".'
+        )
+    return people
