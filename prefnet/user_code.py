@@ -37,6 +37,11 @@ def resolved(name: Any, what: str) -> Any:
         raise PrefnetError(f"Cannot load the {what} {quote(name)}: {error}.") from error
 
 
+def name_of(part: Any) -> str:
+    """Of a name, a class, a function or an instance."""
+    return part if isinstance(part, str) else getattr(part, "__name__", type(part).__name__)
+
+
 def python_file(name: object) -> tuple[Path, str] | None:
     """The file and the attribute in "model.py:problem"; the attribute is "problem" by default."""
     match = re.fullmatch(r"(?s)(.+\.py)(?::([^\W\d]\w*))?", str(name))

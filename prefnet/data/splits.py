@@ -7,6 +7,7 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError
 
 UNITS = ("judgments", "people")
+_APART = 2**40  # added to a seed, or simulated data from the same one would decide their own split
 
 
 def held_out(person: Array, share: float, seed: int, by: str) -> Array:
@@ -25,10 +26,18 @@ def held_out(person: Array, share: float, seed: int, by: str) -> Array:
     return is_held
 
 
+def for_stopping(person: Array, seed: int, by: str = "judgments") -> Array:
+    """An eighth (s,), by which to stop early; of the people where most have only one judgment."""
+    person = np.unique(person, return_inverse=True)[1]
+    if by == "people" or len(person) < 2 * (person.max() + 1):
+        by = "people" if person.max() else "judgments"
+    return held_out(person, 1 / 8, seed + _APART, by)
+
+
 def fold_numbers(person: Array, count: int, seed: int, by: str) -> Array:
     """The fold (s,), of `count`, in which each set is held out."""
     checks.whole(count, "The number of folds", 2)
-    rng = np.random.default_rng(checks.whole(seed, "seed", 0))
+    rng = np.random.default_rng(checks.whole(seed, "seed", 0) + _APART)
     if checks.one_of(by, "by", UNITS) == "people":
         return np.asarray(rng.permutation(_people(person, count))[person] % count)
     if len(person) < count:

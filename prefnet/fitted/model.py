@@ -203,7 +203,10 @@ class PreferenceModel:
         """
         if not isinstance(data, Preferences):
             raise PrefnetError(f"score takes Preferences, not {type(data).__name__}.")
-        found, *of_ratings = map(self._score, data.parts)
+        return {name: score.value for name, score in self.scores_by_set(data, False).items()}
+
+    def scores_by_set(self, data: Preferences, for_errors: bool = True) -> dict[str, scores.Score]:
+        found, *of_ratings = (self._score(part, for_errors) for part in data.parts)
         return found | {f"rating_{key}": own[key] for own in of_ratings for key in own}
 
     def offer_of(self, data: Preferences) -> Offer:
@@ -220,11 +223,11 @@ class PreferenceModel:
         options[available] = aligned(data.points, data.attributes, self.attributes)
         return self._offer(options, available, covariates, person)
 
-    def _score(self, data: Preferences) -> dict[str, float]:
+    def _score(self, data: Preferences, for_errors: bool) -> dict[str, scores.Score]:
         predictor = self.predictor
         if data.is_rated:
             found = predictor.in_blocks(predictor.estimates_and_spreads, self.offer_of(data))
-            return scores.of_ratings(found[:, 0], data.sets.ratings)
+            return scores.of_ratings(found[:, 0], data.sets.ratings, for_errors)
         found = predictor.in_blocks(predictor.estimates_and_probabilities, self.offer_of(data))
         return scores.of_pairs(found[..., 0], data.sets) | scores.of_sets(
             found[..., 1], data.sets.firsts
@@ -411,6 +414,7 @@ class PreferenceModel:
         return dict(to_plain(StoredModel(**fields)))
 
     @classmethod
+    @torch.inference_mode(False)
     def from_data(
         cls, data: dict[str, Any], model: Architecture | None = None, device: Any = "cpu"
     ) -> PreferenceModel:

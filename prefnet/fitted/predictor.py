@@ -92,19 +92,23 @@ class Predictor:
         variances = (draws - centre).square().sum(dim=0) / max(1, len(draws) - 1)
         return torch.cat([estimate, variances.sqrt()], dim=1)
 
-    def estimates_and_probabilities(self, offer: Offer) -> Tensor:
-        """(s, j, 2), of whole sets. From ratings, a choice is as noisy as a rating."""
+    def values_and_logits(self, offer: Offer) -> tuple[Tensor, Tensor]:
+        """(s, j) and (draws, s, j). From ratings, a choice is as noisy as a rating."""
         is_rated = not self.gives_odds and offer.available.shape[1] > 1
         values = self._each_alone(offer) if is_rated else self.values(offer)
-        logits = values.draws
-        if not self.gives_odds:
-            values = self._scaled(values, offer.person)
-            sharpness = self.like.new_tensor(CHOICE_NOISE * self.height / self.noise.clip(1e-9))
-            logits = logits * rows_of(sharpness, offer.person[:, None])
+        if self.gives_odds:
+            return values.estimate, values.draws
+        sharpness = self.like.new_tensor(CHOICE_NOISE * self.height / self.noise.clip(1e-9))
+        logits = values.draws * rows_of(sharpness, offer.person[:, None])
+        return self._scaled(values, offer.person).estimate, logits
+
+    def estimates_and_probabilities(self, offer: Offer) -> Tensor:
+        """(s, j, 2), of whole sets."""
+        estimates, logits = self.values_and_logits(offer)
         places = logits.new_zeros(offer.available.shape).where(offer.available, torch.nan)
         choices = Choices.of(Odds(), places[None], False, self.lapse)
         probabilities = choices.probabilities(logits)[:, :, 0].mean(dim=0) * offer.available
-        return torch.stack([values.estimate, probabilities], dim=2)
+        return torch.stack([estimates, probabilities], dim=2)
 
     def _each_alone(self, offer: Offer) -> Values:
         """A model of ratings has only ever seen sets of one."""

@@ -18,8 +18,8 @@ from torch import Tensor
 
 from prefnet.inference.evidence import likely_noise, log_evidence
 from prefnet.inference.loss import Loss, normal_prior
+from prefnet.inference.runs import Driver, unwatched
 from prefnet.inference.trainers import Training
-from prefnet.inference.trainers.trainer import Watcher
 from prefnet.likelihoods.base import Term
 from prefnet.models.link import Link
 from prefnet.models.network import Network, opposed_draws
@@ -72,15 +72,13 @@ class Learner:
         return replace(self, training=self.training._replace(iterations=iterations))
 
     @torch.no_grad()
-    def train(
-        self, terms: Sequence[Term], starts: Tensor, watcher: Watcher | None = None
-    ) -> Members:
+    def train(self, terms: Sequence[Term], starts: Tensor, drive: Driver = unwatched) -> Members:
         """Plain fits from `starts` (members, p), with no prior. The evidence is minus the loss."""
         people = len(terms[0].batch.features)
         members = len(starts)
         loss = Loss(self.network, [term.for_members(members) for term in terms])
         trainer = self.training.start(loss, starts.repeat(people, 1))
-        weights, losses = trainer.run(self.training.iterations, watcher)
+        weights, losses = trainer.run(self.training.iterations, drive)
         noise = loss.noise(weights).nan_to_num(torch.inf).reshape(people, members).amin(dim=1)
         weights = weights.reshape(people, members, -1)
         return Members(weights, noise, -losses.reshape(people, -1), trainer.has_converged)
@@ -94,7 +92,7 @@ class Learner:
         noise: float | None = None,
         starts: Tensor | None = None,
         warm: Members | None = None,
-        watcher: Watcher | None = None,
+        drive: Driver = unwatched,
     ) -> Members:
         """An ensemble for each person in `terms`, from `warm` or else `starts` (members, p).
 
@@ -117,7 +115,7 @@ class Learner:
             level = levels.repeat_interleave(members)[:, None]
             shaken = [term.at_noise(level, s) for term, s in zip(terms, shocks, strict=True)]
             trainer = start(replace(loss, terms=shaken), weights)
-            weights = trainer.run(math.ceil(iterations / phases), watcher)[0]
+            weights = trainer.run(math.ceil(iterations / phases), drive)[0]
             table = log_evidence(loss, weights, prior.mean, level).reshape(people, members, -1)
             levels = likely_noise(table.logsumexp(dim=1)) if is_rated and not noise else levels
         if not is_rated:

@@ -12,6 +12,7 @@ from torch import Tensor
 from prefnet.inference.hmc import hmc_step, state_at
 from prefnet.inference.loss import link_columns, normal_prior
 from prefnet.inference.population import Population, covariance_root
+from prefnet.inference.runs import State, numbers_of
 from prefnet.likelihoods.base import Term
 from prefnet.models.network import Network
 
@@ -80,6 +81,7 @@ class Gibbs:
         self.sweeps = 0
         self.next_measurement = 0.0
         self.log_prob = 0.0
+        self.acceptance = math.nan  # of the last step of HMC
 
     @property
     def latent(self) -> Tensor:
@@ -102,7 +104,15 @@ class Gibbs:
         if moves_jointly and len(self.free):
             self._move_jointly(rate)
 
+    def state(self) -> State:
+        return {"own": numbers_of(self), "population": numbers_of(self.population)}
+
+    def restore(self, state: State) -> None:
+        vars(self).update(state["own"])
+        vars(self.population).update(state["population"])
+
     def _tuned(self, steps: Tensor, acceptance: Tensor) -> Tensor:
+        self.acceptance = float(acceptance.mean())
         change = (acceptance[:, None] - _ACCEPTED) * math.pow(self.sweeps, -0.4)
         return (steps * change.exp()).clamp(max=1)
 

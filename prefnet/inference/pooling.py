@@ -12,6 +12,7 @@ from torch import Tensor
 from prefnet.inference.ensemble import Learner, Members, Prior
 from prefnet.inference.evidence import likely_noise, log_evidence
 from prefnet.inference.loss import Loss
+from prefnet.inference.runs import Driver
 from prefnet.inference.trainers.levenberg_marquardt import smaller_gram
 from prefnet.likelihoods.base import Term
 
@@ -21,7 +22,7 @@ _FIRST_SPREAD_WORTH = 2.0  # in people
 
 
 def population_prior(
-    learner: Learner, batches: list[list[Term]], common: Tensor, noise: float | None
+    learner: Learner, batches: list[list[Term]], common: Tensor, noise: float | None, drive: Driver
 ) -> tuple[Tensor, Tensor, float | None]:
     """The centre (p,), spread (p,) and noise, from one fit `common` (p,) to everybody.
 
@@ -35,7 +36,7 @@ def population_prior(
         weights, informed, evidence = [], [], []
         for i, data in enumerate(batches):
             fits[i] = fit = quick.sample(
-                data, Prior(centre, spread, centre[None]), noise=noise, warm=fits[i]
+                data, Prior(centre, spread, centre[None]), noise=noise, warm=fits[i], drive=drive
             )
             weights.append(own := fit.weights[:, 0])
             level = torch.full_like(own[:, :1], noise or 1.0)

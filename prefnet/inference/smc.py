@@ -16,7 +16,7 @@ from torch import Tensor
 
 from prefnet.inference.hmc import State, hmc_step, state_at
 from prefnet.inference.loss import link_columns, normal_prior
-from prefnet.inference.trainers.trainer import Progress, Watcher
+from prefnet.inference.runs import Watcher
 from prefnet.likelihoods.base import Term
 from prefnet.models.network import Network
 
@@ -66,8 +66,8 @@ class SMC:
                 log_likelihood = tempered / self.inverse_temperature
                 position, log_likelihood = self._switch_moves(state.position, log_likelihood)
             if watcher:
-                norm = float(state.gradient.norm(dim=1).mean())
-                watcher(Progress(position, -log_likelihood, norm, self.step_size))
+                figures = {"loss": -log_likelihood, "gradient_norm": state.gradient.norm(dim=1)}
+                watcher({**figures, "step_length": self.step_size})
             if rise == left:
                 break
         return (self.mean + self.spread * position).to(self.network.mean)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,9 +12,9 @@ from torch import Tensor
 
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Offer, Posterior
+from prefnet.inference.cross_fitting import SCALES
 from prefnet.inference.gibbs import Panel
-from prefnet.inference.training import SCALES
-from prefnet.learning.shared import train
+from prefnet.learning.shared import train, training_of
 from prefnet.learning.survey import Survey
 from prefnet.likelihoods.base import Likelihood
 from prefnet.likelihoods.choices import Choices
@@ -78,8 +79,16 @@ def with_interactions(
     is_panel = survey.people > 1 and np.median(np.bincount(survey.data.person)) >= _PANEL_SETS
     alone = [p._replace(term=p.term.changed(offsets=None)) for p in panels]
     network = survey.network("mlp")
-    watcher = survey.settings.watcher(None)
-    trained = train(survey, network, panels if is_panel else alone, None, watcher)
+
+    def combined(weights: Tensor, scales: tuple[float, float]) -> PreferenceModel:
+        parts = (
+            replace(model.predictor.parts[0], scale=scales[0]),
+            Posterior(network, survey.encoding, weights, weights[:, None, :0], scale=scales[1]),
+        )
+        return replace(model, predictor=replace(model.predictor, parts=parts, rivals=survey.rivals))
+
+    training = training_of(survey, network, panels if is_panel else alone, None)
+    (trained,) = train(survey, training, None, partial(combined, scales=(float(is_panel), 1.0)))
     likelihoods = [
         panel.term.for_members(len(sets)).subset(sets).likelihood
         for panel, sets in zip(panels, trained.held_out, strict=True)
@@ -95,14 +104,7 @@ def with_interactions(
     model.diagnostics.update(
         network_weight=scales[1] * is_clear, network_gain=round(float(gains.mean()), 4)
     )
-    if not is_clear:
-        return model
-    latent = trained.weights.new_zeros(len(trained.weights), 1, 0)
-    parts = (
-        replace(model.predictor.parts[0], scale=scales[0]),
-        Posterior(network, survey.encoding, trained.weights, latent, scale=scales[1]),
-    )
-    return replace(model, predictor=replace(model.predictor, parts=parts, rivals=survey.rivals()))
+    return combined(trained.weights, scales) if is_clear else model
 
 
 def _log_probs(

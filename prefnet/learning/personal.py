@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,15 @@ from prefnet.fitted.posterior import Posterior
 from prefnet.fitted.predictor import Predictor
 from prefnet.inference.ensemble import Learner, Members, Prior
 from prefnet.inference.pooling import population_prior
+from prefnet.inference.runs import Run
 from prefnet.inference.trainers import full_batch_trainer, training_for
-from prefnet.inference.trainers.trainer import Progress, Watcher
+from prefnet.learning.monitor import Monitor
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.settings import Settings
-from prefnet.learning.terms import LAPSE, likelihood_of
 from prefnet.likelihoods.base import Term
+from prefnet.likelihoods.terms import LAPSE, likelihood_of
 from prefnet.models import FFANN, build_network
+from prefnet.models.checking import check_training
 from prefnet.models.link import CHOICE_NOISE, Bent, Link, Odds, Sharpened
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import Network
@@ -45,9 +48,10 @@ _POPULATION_SETS, _POPULATION_PEOPLE = 5000, 500  # samples that pin the populat
 class PersonalFit:
     """One call of `fit`. Its arrays have a row for each person, and then one for any population."""
 
-    def __init__(self, data: Preferences, model: Any, settings: Settings) -> None:
+    def __init__(self, data: Preferences, model: Any, monitor: Monitor) -> None:
         self.data = data
-        self.settings = settings
+        self.monitor = monitor
+        self.settings = settings = monitor.settings
         self.is_pooled = settings.pooling and len(data.people or ()) > 1
         order = np.argsort(data.person, kind="stable")
         self.groups = np.split(order, np.cumsum(np.bincount(data.person))[:-1])
@@ -70,7 +74,7 @@ class PersonalFit:
         self.weights = self._prior().centres.repeat(rows, 1, 1)
         self.noise = np.zeros(rows)
         self.has_converged = True
-        self.watcher = settings.watcher(lambda _: self.model())
+        self.quantiles = quantiles_of(data.points)
 
     def _scales(self, sets: Array) -> tuple[Array, Array, float, float]:
         """Inputs are (z − worst) / span, and ratings low + height times a report."""
@@ -112,7 +116,7 @@ class PersonalFit:
         predictor = Predictor((part,), self.low, self.height, noise, not data.is_rated, LAPSE)
         diagnostics = {"engine": "ensemble", "converged": self.has_converged}
         about = (data.objectives, data.people, self.is_pooled, data.roles)
-        return PreferenceModel(*about, quantiles_of(data.points), diagnostics, predictor)
+        return PreferenceModel(*about, self.quantiles, diagnostics, predictor)
 
     def run(self) -> PreferenceModel:
         prior = self._prior()
@@ -125,8 +129,8 @@ class PersonalFit:
             for people in self._batches(np.arange(count), self.members):
                 terms = self.terms([self.groups[person] for person in people], people)
                 if self.is_pooled:
-                    watcher = self._watching(people)
-                    fitted = self.learner.sample(terms, prior, noise=noise, watcher=watcher)
+                    drive = partial(self._drive, people)
+                    fitted = self.learner.sample(terms, prior, noise=noise, drive=drive)
                 else:
                     fitted = self._alone(terms, prior, people)
                 self._store(people, fitted)
@@ -139,8 +143,10 @@ class PersonalFit:
             # A sharp start would write off as lapses the choices that it gets wrong.
             starts[:, -1] = math.log(_FIRST_SHARPNESS)
         if self.has_prior:
-            return self.learner.sample(terms, prior, starts=starts, watcher=self._watching(rows))
-        return self.learner.train(terms, starts, self._watching(rows))
+            return self.learner.sample(
+                terms, prior, starts=starts, drive=partial(self._drive, rows)
+            )
+        return self.learner.train(terms, starts, partial(self._drive, rows))
 
     def _learn_population(self, prior: Prior) -> tuple[Prior, float | None]:
         """Fit one model to everybody, and return the prior and noise for each person."""
@@ -150,7 +156,7 @@ class PersonalFit:
         sets = np.sort(rng.permutation(np.flatnonzero(is_ordinary))[:_POPULATION_SETS])
         rows = np.arange(len(self.weights))
         common = self._alone(self.terms([sets], rows[-1:]), prior, rows)
-        if not self.first_leads:
+        if not (self.first_leads or self.settings.patience):
             best_first = common.evidence[0].argsort(descending=True)
             common = common._replace(weights=common.weights[:, best_first])
         self._store(rows, common._replace(has_converged=True))
@@ -160,7 +166,9 @@ class PersonalFit:
             self.terms([self.groups[p] for p in own], own) for own in self._batches(sample, 1)
         ]
         noise = max(float(common.noise), 1e-3) if self.data.is_rated else None
-        centre, spread, noise = population_prior(self.learner, batches, common.weights[0, 0], noise)
+        first = common.weights[0, 0]
+        drive = self.monitor.driver()
+        centre, spread, noise = population_prior(self.learner, batches, first, noise, drive)
         return prior.around(centre, spread, self.learner.seed), noise
 
     def _batches(self, people: Array, members: int) -> Iterator[Array]:
@@ -199,16 +207,25 @@ class PersonalFit:
         self.noise[rows] = fitted.noise.cpu().numpy()
         self.has_converged &= fitted.has_converged
 
-    def _watching(self, rows: Array) -> Watcher | None:
-        """A watcher that keeps the weights current, so that they can be scored during training."""
-        if (watcher := self.watcher) is None:
-            return None
+    def _drive(self, rows: Array, run: Run, passes: int) -> None:
+        """Keeps the weights of `rows` current, so that the model can be scored as it trains."""
+        monitor = self.monitor
 
-        def watch(progress: Progress) -> None:
-            self.weights[rows] = progress.weights.reshape(-1, *self.weights.shape[1:])
-            watcher(progress)
+        def models_at(weights: Tensor) -> list[PreferenceModel]:
+            self.weights[rows] = weights.reshape(-1, *self.weights.shape[1:])
+            return [self.model()]
 
-        return watch
+        if self.settings.patience and not self._is_validated(rows):
+            monitor.driver()(run, int(min(passes, monitor.reported_passes)))
+        else:
+            earlier = self.weights[rows].flatten(0, 1)[: len(run.result)]
+            monitor.driver(models_at, earlier)(run, passes)
+        self.weights[rows] = run.result.reshape(-1, *self.weights.shape[1:])
+
+    def _is_validated(self, rows: Array) -> bool:
+        """Whether any validation judgment is by one of those people, or of that population."""
+        person = self.model().offer_of(self.monitor.fits[0].parts["validation"]).person
+        return bool(np.isin(person.cpu().numpy(), rows).any())
 
 
 def _is_own_training(settings: Settings) -> bool:
@@ -221,6 +238,7 @@ def _learner(data: Preferences, model: Any, settings: Settings) -> tuple[Learner
     is_torch = callable(settings.trainer) or settings.batch_size is not None
     architecture = model.architecture() if isinstance(model, FittedModule) else model
     network = build_network(architecture, len(data.objectives), settings.hidden, tracks=is_torch)
+    check_training(network)
     network.to(settings.device)
     if isinstance(network, SoftMinimum):
         network.lean_additive()
@@ -236,7 +254,10 @@ def _learner(data: Preferences, model: Any, settings: Settings) -> tuple[Learner
     default = "lbfgs" if settings.loss else full_batch_trainer(network)
     default = "adam" if is_torch else "polak-ribiere" if isinstance(network, FFANN) else default
     options = (settings.max_iter, settings.seed, settings.batch_size)
-    training = training_for(network, settings.trainer or default, *options)
+    has_patience = settings.patience is not None
+    training = training_for(
+        network, settings.trainer or default, *options, has_patience=has_patience
+    )
     return Learner(network, [link], training, settings.seed), start
 
 

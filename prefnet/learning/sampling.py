@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import copy
-import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
+from prefnet.inference.chain import Chain, Draws
 from prefnet.inference.diagnostics import diagnose
 from prefnet.inference.gibbs import Gibbs, Panel
 from prefnet.inference.loss import normal_prior
 from prefnet.inference.population import Population
-from prefnet.inference.trainers.trainer import Progress
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.survey import Survey
 from prefnet.models.additive import Additive, Form
@@ -28,20 +26,12 @@ from solvers.errors import PrefnetError, quote
 _SWEEPS, _SWEEPS_ALONE = 400, 200  # with a population, and without one, which mixes faster
 _LEAST_SWEEPS = 20
 _FEW_SETS = 2000  # up to which a chain that has not settled is run again, for longer
-_WARM_UP = 0.2  # the share of the sweeps that is not kept
 _DRAWS = 320  # at most
 _TRAINED_DRAWS = 96  # each of those costs a pass through a network
 _KEPT_NUMBERS = 2**25  # of all people in all draws, so long as that leaves `_LEAST_DRAWS`
 _LEAST_DRAWS = 32
 _MOST_TASTES = 120  # each person has a matrix of this size squared
 _WATCHED_OPTIONS = 20
-
-
-class Draws(NamedTuple):
-    weights: Tensor  # (draws, p): the network's, and then the link's
-    latent: Tensor  # (draws, people and any new one, d)
-    effects: Tensor  # (draws, 1 + c, d)
-    varies: Tensor  # (draws, c)
 
 
 def fit_tastes(survey: Survey) -> PreferenceModel:
@@ -73,12 +63,15 @@ def fit_by_chain(
 
     def sampled(sweeps: int) -> PreferenceModel:
         chains = [_run_chain(survey, network, panels, own, sweeps, draws) for own in members]
-        return _model_of(survey, network, chains, is_trained=trained is not None)
+        model = _model_of(survey, network, chains, is_trained=trained is not None)
+        model.diagnostics.update(_diagnostics(model, survey, len(chains)))
+        return model
 
     usual = _SWEEPS if survey.is_pooled and network.latent else _SWEEPS_ALONE
     least = _LEAST_SWEEPS if trained is None else usual
     model = sampled(max(least, survey.settings.max_iter or usual))
     may_go_on = survey.settings.max_iter is None and len(survey.data.person) <= _FEW_SETS
+    may_go_on &= not (survey.monitor.is_stopped and trained is None)
     return sampled(3 * usual) if may_go_on and not model.diagnostics["converged"] else model
 
 
@@ -99,26 +92,18 @@ def _run_chain(
     links = [panel.term.likelihood.link for panel in panels]
     start = normal_prior(network, links)[0].float() if trained is None else trained
     fixed = 0 if trained is None else network.size
-    chain = Gibbs(copy.deepcopy(network).float(), start, fixed, panels, population)
-    draws = min(draws, max(_LEAST_DRAWS, _KEPT_NUMBERS // max(1, chain.deviations.numel())))
-    warm_up = round(_WARM_UP * sweeps)
-    kept_sweeps = set(np.linspace(warm_up, sweeps - 1, draws).round().tolist())
-    kept = []
-    watcher = survey.settings.watcher(None)
+    gibbs = Gibbs(copy.deepcopy(network).float(), start, fixed, panels, population)
+    draws = min(draws, max(_LEAST_DRAWS, _KEPT_NUMBERS // max(1, gibbs.deviations.numel())))
+
+    def models_at(_: Tensor) -> list[PreferenceModel]:
+        return [_model_of(survey, network, [chain.glimpse()], is_trained=False)]
+
     # Its matrices are small, and more threads would only wait for each other.
     with progress_bar(sweeps) as advance, threadpool_limits(1):
-        for sweep in range(sweeps):
-            chain.sweep()
-            if sweep in kept_sweeps:
-                new = [population.draw()[None]] if is_learned else []
-                latent = torch.cat([chain.latent, *new]).float()
-                varies = (~chain.is_personal[1:]).float()
-                kept.append(Draws(chain.weights, latent, population.effects.float(), varies))
-            if watcher:
-                loss = chain.weights.new_tensor([-chain.log_prob / chain.sets])
-                watcher(Progress(chain.weights[None], loss, math.nan, float(chain.joint_step)))
-            advance(1)
-    return Draws(*map(torch.stack, zip(*kept, strict=True)))
+        chain = Chain(gibbs, sweeps, draws, advance)
+        chain.may_be_cut = trained is None
+        survey.monitor.driver(models_at if trained is None else None)(chain, sweeps)
+        return chain.draws()
 
 
 def _model_of(
@@ -140,14 +125,13 @@ def _model_of(
         parameters = weights[:, network.size :]
         gains = link(parameters, torch.ones_like(parameters[:, 0]))
         scales = {"gain": float(gains.mean()), "noise": float(link.noise(parameters).mean())}
-    model = survey.model(part, {"engine": "trainer and hmc" if is_trained else "hmc"}, **scales)
-    model.diagnostics.update(_diagnostics(model, survey, len(chains)))
-    return model
+    return survey.model(part, {"engine": "trainer and hmc" if is_trained else "hmc"}, **scales)
 
 
 def _rounded(latent: Tensor) -> Tensor:
     """To under a sixteenth of each number's own spread, which halves a saved file."""
-    step = (latent.std(dim=0).clamp(min=1e-6) / 16).log2().floor().exp2()
+    spread = latent.std(dim=0, correction=0).clamp(min=1e-6)
+    step = (spread / 16).log2().floor().exp2()
     return latent.div_(step).round_().mul_(step)
 
 

@@ -4,52 +4,66 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
-import torch
-
-from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.posterior import checked_device
 from prefnet.inference.trainers import check_trainer
-from prefnet.inference.trainers.trainer import Progress, Watcher
-from prefnet.likelihoods.own_loss import Elementwise
+from prefnet.likelihoods.own_loss import OwnLoss, SetLoss
 from solvers import checks
 from solvers.errors import PrefnetError
 
-if TYPE_CHECKING:
-    from prefnet.learning.tensorboard import FitLog
+OF_TRAINING = ("trainer", "batch_size", "loss", "patience")  # which a sampler has no use for
+
+
+class Step(NamedTuple):
+    """What a callback gets after each pass. Both losses are means over judgments."""
+
+    epoch: int  # from 1
+    loss: float
+    validation_loss: float | None
 
 
 @dataclass(frozen=True)
 class Settings:
-    seed: int
-    hidden: Sequence[int] | None
-    members: int | None
-    pooling: bool
-    device: torch.device
-    trainer: Any
-    max_iter: int | None
-    batch_size: int | None
-    loss: Elementwise | None
-    start: str
-    log: FitLog | None = None
+    seed: int = 0
+    hidden: Sequence[int] | None = None
+    members: int | None = None
+    pooling: bool = True
+    device: Any = "cpu"
+    trainer: Any = None
+    max_iter: int | None = None
+    batch_size: int | None = None
+    loss: OwnLoss | None = None
+    start: str = "reset"
+    patience: int | None = None
+    callback: Callable[[Step], Any] | None = None
+
+    @classmethod
+    def of(cls, loss: Any = None, set_loss: Any = None, **options: Any) -> Settings:
+        """From the arguments of `fit`."""
+        if loss is not None and not callable(loss):
+            raise PrefnetError("loss must be a function of the predictions and the targets.")
+        if set_loss is not None and not callable(set_loss):
+            raise PrefnetError("set_loss must be a function of the values and the answers.")
+        if loss is not None and set_loss is not None:
+            raise PrefnetError("Give loss or set_loss, but not both.")
+        options["device"] = checked_device(options.get("device", "cpu"))
+        options["pooling"] = bool(options.get("pooling", True))
+        return cls(loss=loss if set_loss is None else SetLoss(set_loss), **options)
 
     def __post_init__(self) -> None:
         checks.whole(self.seed, "seed", 0, 2**63 - 1)
         checks.one_of(self.start, "start", ("reset", "given"))
-        for name in ("max_iter", "members", "batch_size"):
+        for name in ("max_iter", "members", "batch_size", "patience"):
             if getattr(self, name) is not None:
                 checks.whole(getattr(self, name), name)
         if self.trainer is not None:
             check_trainer(self.trainer)
-        if self.loss is not None and not callable(self.loss):
-            raise PrefnetError("loss must be a function of the predictions and the targets.")
+        if self.callback is not None and not callable(self.callback):
+            raise PrefnetError("callback must be a function that takes a step.")
         if self.loss is not None and self.trainer == "levenberg-marquardt":
             raise PrefnetError('"levenberg-marquardt" cannot follow your own loss; try "lbfgs".')
 
     def given(self, *names: str) -> str | None:
         """The first of those options that the user has set."""
         return next((name for name in names if getattr(self, name) is not None), None)
-
-    def watcher(self, model_at: Callable[[Progress], PreferenceModel] | None) -> Watcher | None:
-        """What logs the training, and scores the model that `model_at` makes of each state."""
-        return self.log.training_watcher(model_at) if self.log else None

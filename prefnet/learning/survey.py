@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,9 @@ from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
 from prefnet.fitted.predictor import Predictor
 from prefnet.inference.gibbs import Panel
-from prefnet.learning.settings import Settings
-from prefnet.learning.terms import LAPSE, likelihood_of
+from prefnet.learning.monitor import Monitor
 from prefnet.likelihoods.base import Term
+from prefnet.likelihoods.terms import LAPSE, likelihood_of
 from prefnet.models.link import CHOICE_NOISE, Link, Noisy, Odds, Rescaled
 from prefnet.models.shared import SharedNetwork
 from prefnet.models.utility import Sizes
@@ -33,11 +34,12 @@ class Survey:
     `sample` holds evenly spread sets of them, encoded.
     """
 
-    def __init__(self, data: Preferences, settings: Settings) -> None:
+    def __init__(self, data: Preferences, monitor: Monitor) -> None:
         self.data = data
-        self.settings = settings
+        self.monitor = monitor
+        self.settings = settings = monitor.settings
         self.like = torch.zeros(0, dtype=torch.float32, device=settings.device)
-        self.rng = np.random.default_rng(settings.seed)
+        self.rng = monitor.rng
         self.encoding = Encoding.of(data)
         self.people = len(data.people or [None])
         self.is_pooled = settings.pooling and self.people > 1
@@ -91,6 +93,11 @@ class Survey:
         widths = [self.data.sets.only(index).places.shape[1] for index in self.kinds]
         return SharedNetwork(model, sizes, widths).to(self.like.device)
 
+    @cached_property
+    def quantiles(self) -> Array:
+        return quantiles_of(self.data.only(self.sampled).points)
+
+    @cached_property
     def rivals(self) -> Tensor | None:
         """A typical set (j, k). Ratings need no rivals.
 
@@ -112,10 +119,9 @@ class Survey:
         data = self.data
         low, height = self.scale
         noise = height * noise if self.has_ratings else CHOICE_NOISE
-        rivals = self.rivals() if part.network.sees_sets else None
+        rivals = self.rivals if part.network.sees_sets else None
         lows, heights, noises = np.array([[low], [height * gain], [noise]])
         predictor = Predictor((part,), lows, heights, noises, not data.is_rated, LAPSE, rivals)
         has_population = self.is_pooled or (data.people is not None and not part.network.latent)
-        quantiles = quantiles_of(data.only(self.sampled).points)
         about = (data.objectives, data.people, has_population, data.roles)
-        return PreferenceModel(*about, quantiles, diagnostics, predictor)
+        return PreferenceModel(*about, self.quantiles, diagnostics, predictor)

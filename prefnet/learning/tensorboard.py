@@ -3,39 +3,43 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import torch
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
-from prefnet.inference.trainers.trainer import Progress, Watcher
+from prefnet.fitted import figures
+from prefnet.inference.runs import Progress, Watcher
+from prefnet.inference.trainers.optimizers import tried
 from prefnet.models.personal import Personal
-from solvers.checks import Array
+from prefnet.user_code import name_of
 from solvers.dialogue.history import History
-from solvers.errors import StorageError
+from solvers.errors import PrefnetError, StorageError
 from solvers.reading.text import FilePath
 
 if TYPE_CHECKING:
     from prefnet.data.preferences import Preferences
     from prefnet.fitted.model import PreferenceModel
+    from prefnet.learning.monitor import Fit
+    from prefnet.learning.settings import Settings
 
-_SCORED_EVERY = 5  # iterations
 _WILD = 1e19  # TensorBoard's histograms have no bin beyond this
-_PALETTE = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37)])
+_LOSSES = ["training/loss", "validation/loss", "held_out/loss"]
 
 
 class Log:
-    def __init__(self, logdir: FilePath) -> None:
+    """TensorBoard drops what earlier logs in `logdir` hold from any `first_step` on."""
+
+    def __init__(self, logdir: FilePath, first_step: int | None = None) -> None:
         try:
-            self._writer = SummaryWriter(str(logdir))
+            self._writer = SummaryWriter(str(logdir), purge_step=first_step)
         except OSError as error:
             raise StorageError(f"Cannot log to {logdir}: {error.strerror or error}.") from None
-        self._step = 0
 
     def scalar(self, tag: str, value: float, step: int) -> None:
-        if np.isfinite(value):
+        if abs(value) < np.finfo(np.float32).max:
             self._writer.add_scalar(tag, value, step)
 
     def best_rating(self, history: History) -> None:
@@ -44,40 +48,46 @@ class Log:
             self.flush()
 
     def watcher(self, prefix: str) -> Watcher:
-        """Logs a batch's mean loss, gradient norm and step length at each iteration."""
+        """Logs the means over a batch of models at each iteration."""
         steps = itertools.count(1)
 
         def watch(progress: Progress) -> None:
             step = next(steps)
-            self.scalar(f"{prefix}/loss", float(progress.losses.mean()), step)
-            self.scalar(f"{prefix}/gradient_norm", progress.gradient_norm, step)
-            self.scalar(f"{prefix}/step_length", progress.step_length, step)
+            for name, figure in progress.items():
+                self.scalar(f"{prefix}/{name}", float(torch.as_tensor(figure).nanmean()), step)
 
         return watch
 
-    def model(self, model: PreferenceModel) -> None:
-        """The final scores and weights, and the value over the first two objectives."""
-        self._describe(model)
-        if len(model.objectives) > 1:
-            picture = _picture(model.surface(size=160)[2])
-            self._writer.add_image("value_surface", picture, self._step, dataformats="HWC")
-        self.flush()
-
-    def _describe(self, model: PreferenceModel) -> None:
+    def model(self, model: PreferenceModel, step: int = 0) -> None:
+        """Its diagnostics and weights, and pictures of what it values."""
         for name in ("ess", "r_hat", "network_weight"):
             if model.diagnostics.get(name) is not None:
-                self.scalar(f"diagnostics/{name}", model.diagnostics[name], self._step)
+                self.scalar(f"diagnostics/{name}", model.diagnostics[name], step)
+        self._weights(model, step)
+        try:
+            for tag, picture in figures.pictures(model).items():
+                self._writer.add_image(tag, picture, step, dataformats="HWC")
+        except (PrefnetError, ImportError) as error:
+            # A picture is not worth the loss of a trained model.
+            self._writer.add_text("pictures", str(error), step)
+        self.flush()
+
+    def _weights(self, model: PreferenceModel, step: int) -> None:
         for part in model.predictor.parts:
             is_personal = isinstance(part.network, Personal)
             weights = part.latent.flatten(0, 1) if is_personal else part.weights
-            for name, block in part.network.blocks(weights).items():
+            blocks = part.network.blocks(weights) | ({} if is_personal else {"latent": part.latent})
+            for name, block in blocks.items():
                 if block.numel() and block.abs().max() < _WILD:
-                    self._writer.add_histogram(f"weights/{name}", block, self._step)
+                    self._writer.add_histogram(f"weights/{name}", block, step)
+
+    def hyperparameters(self, settings: dict[str, Any], metrics: list[str]) -> None:
+        """One row of the HParams table. `add_hparams` would put it in a run of its own."""
+        for summary in hparams(settings, dict.fromkeys(metrics)):
+            self._writer.file_writer.add_summary(summary)
 
     def sweep_cell(self, settings: dict[str, Any], scores: dict[str, float]) -> None:
-        """One row of the HParams table. `add_hparams` would put it in a run of its own."""
-        for summary in hparams(settings, scores):
-            self._writer.file_writer.add_summary(summary)
+        self.hyperparameters(settings, list(scores))
         for name, value in scores.items():
             self.scalar(name, value, 0)
 
@@ -89,33 +99,55 @@ class Log:
 
 
 class FitLog(Log):
-    """Also scores the model on the training data, and on any held-out data."""
+    """A step is a pass. The one after the last holds the figures of the model that is returned."""
 
-    def __init__(self, logdir: FilePath, data: Preferences, validation: Preferences | None) -> None:
-        super().__init__(logdir)
-        self._parts = {"training": data, "validation": validation}
-        self._optimiser = self.watcher("optimiser")
+    def __init__(self, fit: Fit, model: Any, settings: Settings, first_step: int | None) -> None:
+        assert fit.logdir is not None
+        super().__init__(fit.logdir, first_step)
+        self._fit = fit
+        self._sample = fit.scored_parts()
+        self._writer.add_custom_scalars({"losses": {"mean loss": ["Multiline", _LOSSES]}})
+        # TensorBoard takes the table's columns from one run, so every fit must have the same.
+        self._about = {
+            "model": fit.name or name_of(model),
+            "trainer": "default" if settings.trainer is None else name_of(settings.trainer),
+            "learning_rate": 0.0,
+            **{
+                option: getattr(settings, option) or 0
+                for option in ("batch_size", "max_iter", "patience", "members")
+            },
+            "seed": fit.seed,
+        }
+        if callable(settings.trainer) and (made := tried(settings.trainer, None)):
+            kinds = [type(part).__name__ for part in (made.optimizer, made.scheduler) if part]
+            self._about |= {"trainer": ", ".join(kinds), "learning_rate": made.learning_rate}
+        self.hyperparameters(self._about, _LOSSES)
 
-    def training_watcher(self, model_at: Callable[[Progress], PreferenceModel] | None) -> Watcher:
-        def watch(progress: Progress) -> None:
-            self._optimiser(progress)
-            if model_at and self._step % _SCORED_EVERY == 0:
-                self._describe(model_at(progress))
-            self._step += 1
+    def after_pass(
+        self,
+        step: int,
+        losses: dict[str, float],
+        progress: dict[str, float],
+        model: PreferenceModel,
+    ) -> None:
+        for part, loss in losses.items():
+            self.scalar(f"{part}/loss", loss, step)
+        for name, figure in progress.items():
+            self.scalar(f"optimiser/{name}", figure, step)
+        if step == 1 or step % (5 if step <= 100 else 25) == 0:
+            self._scores(model, self._sample, step)
+            self._weights(model, step)
 
-        return watch
+    def finish(self, step: int, losses: dict[str, float], model: PreferenceModel) -> None:
+        for part, loss in losses.items():
+            self.scalar(f"{part}/loss", loss, step)
+        self._scores(model, self._fit.parts, step)
+        self.model(model, step)
 
-    def _describe(self, model: PreferenceModel) -> None:
-        for part, judged in self._parts.items():
-            for name, value in (model.score(judged) if judged else {}).items():
-                self.scalar(f"{part}/{name}", value, self._step)
-        super()._describe(model)
-
-
-def _picture(values: Array) -> Array:
-    """Colours (h, w, 3) in bands, dark for low values; the second objective runs upwards."""
-    bands = np.round(20 * (values - values.min()) / (np.ptp(values) or 1.0))[::-1] / 20
-    stops = np.linspace(0, 1, len(_PALETTE))
-    return np.stack([np.interp(bands, stops, channel) for channel in _PALETTE.T], -1).astype(
-        np.uint8
-    )
+    def _scores(self, model: PreferenceModel, parts: dict[str, Preferences], step: int) -> None:
+        for part, data in parts.items():
+            with np.errstate(all="ignore"):
+                scores = model.score(data)
+            for name, value in scores.items():
+                if name != "loss":
+                    self.scalar(f"{part}/{name}", value, step)

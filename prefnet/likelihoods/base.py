@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -32,10 +32,14 @@ class Likelihood(ABC):
     def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
         """Of each answer (m, s), up to a constant, from `reports` (m, s, j)."""
 
-    def weighted_log_prob(self, values: Tensor, parameters: Tensor) -> Tensor:
-        """What each answer (m, s) adds to the log-likelihood of `values` (m, s, j)."""
+    def log_prob_of(self, values: Tensor, parameters: Tensor) -> Tensor:
+        """Of each answer (m, s), from a model's `values` (m, s, j)."""
         values = values if self.offsets is None else values + self.offsets
-        return self.weights * self.log_prob(self.link(parameters, values), parameters)
+        return self.log_prob(self.link(parameters, values), parameters)
+
+    def weighted_log_prob(self, values: Tensor, parameters: Tensor) -> Tensor:
+        """What each answer (m, s) adds to the log-likelihood."""
+        return self.weights * self.log_prob_of(values, parameters)
 
     def fisher_root(self, reports: Tensor) -> Tensor:
         """R (m, s, r, j), such that Rᵀ R is each answer's Fisher information about its reports."""
@@ -79,8 +83,19 @@ class Term(NamedTuple):
         models = torch.arange(len(sets), device=sets.device)[:, None]
 
         def taken(tensor: Tensor) -> Tensor:
-            if tensor.stride(0):
+            if not tensor.numel():
+                return tensor.new_empty(*sets.shape, *tensor.shape[2:])
+            if len(tensor) > 1 and tensor.stride(0):
                 return tensor[models, sets]
             return tensor[0].index_select(0, sets.flatten()).view(*sets.shape, *tensor.shape[2:])
 
         return self.map(taken)
+
+    def split(self, size: int) -> Iterator[Term]:
+        """Views of `size` sets at a time."""
+        batches = zip(*(torch.split(tensor, size, dim=1) for tensor in self.batch), strict=True)
+        fields = vars(self.likelihood)
+        parts = {n: torch.split(t, size, dim=1) for n, t in fields.items() if isinstance(t, Tensor)}
+        for number, batch in enumerate(batches):
+            own: dict[str, Any] = fields | {name: pieces[number] for name, pieces in parts.items()}
+            yield Term(Batch(*batch), type(self.likelihood)(**own))

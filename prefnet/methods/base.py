@@ -23,7 +23,9 @@ def one_thread() -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        yield
+        # Autograd must work even where the caller has switched it off for good.
+        with torch.inference_mode(False):
+            yield
     finally:
         torch.set_num_threads(before)
 

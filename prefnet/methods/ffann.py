@@ -19,6 +19,7 @@ import torch
 from msgspec import Struct
 
 from prefnet.inference.ensemble import Learner
+from prefnet.inference.runs import watched_by
 from prefnet.inference.trainers import training_for
 from prefnet.inference.trainers.polak_ribiere import PolakRibiereTrainer
 from prefnet.methods.base import LearningMethod
@@ -87,7 +88,7 @@ class InteractiveFFANN(LearningMethod[LastNetwork]):
         if state.weights is not None:
             starts[0] = starts.new_tensor(state.weights)
         ratings = ratings_of(context, Link(), starts)
-        trained = learner.train([ratings], starts, watcher_for(context, network.name))
+        trained = learner.train([ratings], starts, watched_by(watcher_for(context, network.name)))
         best = trained.weights[0, trained.evidence[0].argmax()]
         if self.warm_start:
             state.weights = best.cpu().numpy()

@@ -20,6 +20,7 @@ from prefnet.methods.sampled import PARTICLES, sampled_belief
 from prefnet.methods.trained import trained_belief, trained_members
 from prefnet.methods.training_data import rounding_of
 from prefnet.models import NAMES, build_network
+from prefnet.models.checking import check_training
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.informed import Informed
 from prefnet.models.link import Bent, Discerning, Link
@@ -71,6 +72,7 @@ class Inference(LearningMethod[Memory]):
                 f"prior must be a model from fit or from a result, not {type(self.prior).__name__}."
             )
 
+    @one_thread()
     def prepared(self, problem: Problem, ranges: Ranges) -> Self:
         if not isinstance(self.prior, PreferenceModel):
             return self
@@ -103,11 +105,12 @@ class Inference(LearningMethod[Memory]):
             shape = (trained_members(self.members), sizes.get(name, 0) + self._link.size)
             require(fit.weights.shape == shape, "the members' weights do not fit their network")
 
+    @one_thread()
     def begin(self, context: Context) -> Memory:
+        check_training(self._networks(context.problem)[0])
         if self.prior is None:
             return Memory()
-        with one_thread():
-            return Memory(population=prior_factor(self.prior, self._core(context.problem), context))
+        return Memory(population=prior_factor(self.prior, self._core(context.problem), context))
 
     def is_sampled(self, problem: Problem) -> bool:
         """Whether the sampler is there for answers that are not precise."""
@@ -145,6 +148,7 @@ class Inference(LearningMethod[Memory]):
     def _link(self) -> Link:
         return Bent() if self.form.is_cardinal else Discerning()
 
+    @one_thread()
     def _networks(self, problem: Problem) -> list[Network]:
         """Those that a trainer may fit, the preferred one first."""
         is_auto = isinstance(self.model, str) and self.model == "auto"

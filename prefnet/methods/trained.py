@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from prefnet.inference.ensemble import Learner, Members
+from prefnet.inference.runs import watched_by
 from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.methods.belief import Belief
@@ -60,7 +61,7 @@ def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Mem
         )
         warm, learner = Members(weights, noise, torch.empty(0)), learner.shortened(_WARM_SHARE)
     weights, noise, evidence, has_converged = learner.sample(
-        data, prior, warm=warm, watcher=watcher_for(context, name)
+        data, prior, warm=warm, drive=watched_by(watcher_for(context, name))
     )
     kept, dropped = evidence[0].argsort(descending=True, stable=True).tensor_split([members])
     restarts = weights[0].clone()

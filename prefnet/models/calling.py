@@ -16,11 +16,28 @@ from prefnet.models.network import tensors_of
 from solvers.errors import PrefnetError
 
 
+def random_state() -> list[Tensor]:
+    """torch's, on the CPU and on each GPU in use."""
+    on_gpus = torch.cuda.get_rng_state_all() if torch.cuda.is_available() else []
+    return [torch.get_rng_state(), *on_gpus]
+
+
+def set_random_state(state: list[Tensor]) -> None:
+    torch.set_rng_state(state[0].cpu())
+    if state[1:]:
+        torch.cuda.set_rng_state_all([own.cpu() for own in state[1:]])
+
+
+def keeping_random_state() -> contextlib.AbstractContextManager[Any]:
+    return torch.random.fork_rng(devices=range(torch.cuda.device_count()))
+
+
 @contextlib.contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Seed torch's own random numbers, and afterwards put the user's back."""
-    with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
-        torch.manual_seed(seed)
+    with keeping_random_state():
+        # torch.manual_seed also queues calls for absent devices, which takes a millisecond.
+        (torch if torch.accelerator.is_available() else torch.default_generator).manual_seed(seed)
         yield
 
 
@@ -45,6 +62,23 @@ def converted(module: nn.Module, dtype: torch.dtype) -> nn.Module:
         for name in [name for name, value in vars(part).items() if isinstance(value, Tensor)]:
             part.register_buffer(name, vars(part).pop(name).detach(), persistent=False)
     return module.to("cpu", dtype).eval()
+
+
+@torch.enable_grad()
+def captured_parameter(original: nn.Module, copied: nn.Module, probe: Any) -> str | None:
+    """One of the original's that the copy still uses, since a copy shares stored functions."""
+    names = {id(parameter): name for name, parameter in original.named_parameters()}
+    with Caller(copied, []).mode(training=False), seeded(0):
+        waiting = [copied(probe).grad_fn]
+    seen = set()
+    while waiting:
+        if (node := waiting.pop()) is None or node in seen:
+            continue
+        seen.add(node)
+        waiting += [earlier for earlier, _ in node.next_functions]
+        if name := names.get(id(getattr(node, "variable", None))):
+            return name
+    return None
 
 
 class Caller:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import torch
 from torch import Tensor, nn
 from torch.func import vmap
 
 from prefnet.data.batch import Batch
-from prefnet.models.calling import Caller, converted, copy_of, refusing, seeded
+from prefnet.models.calling import Caller, captured_parameter, converted, copy_of, refusing, seeded
 from prefnet.models.network import DTYPE, Network, tensors_of
 from solvers.errors import PrefnetError
 
@@ -21,6 +21,7 @@ _PROBED_ROWS = 32  # enough for even a little dropout to show
 
 
 Inputs = Tensor | Batch  # rows (n, k) for a plain module, or sets for a `Utility`
+_Inputs = TypeVar("_Inputs", bound=Inputs)
 
 
 class Wrapper(Network):
@@ -30,6 +31,9 @@ class Wrapper(Network):
     statistics such as BatchNorm's are each model's own, and end its row of weights.
     """
 
+    mixes_rows = False  # whether each option must be given alone
+    probe: Batch  # a few sets to try it on
+
     def __init__(
         self,
         inputs: int,
@@ -38,6 +42,7 @@ class Wrapper(Network):
         dtypes: tuple[torch.dtype, torch.dtype],
         tracks: bool,
     ) -> None:
+        original = module
         with seeded(0):
             module, dtype = _working_copy(module, probes, dtypes)
             has_modes, statistics = _training_effects(module, probes[0], dtype)
@@ -48,6 +53,7 @@ class Wrapper(Network):
         super().__init__(inputs, {name: (t.detach(), _PRIOR_SPREAD) for name, t in blocks.items()})
         self.module = module
         self.dtype = dtype
+        self.captured = captured_parameter(original, module, cast(probes[0], dtype))
         self.has_modes = has_modes
         self.statistics = [name for name in blocks if name not in trainable]
         self.tracked = sum(blocks[name].numel() for name in self.statistics)
@@ -123,6 +129,10 @@ class Wrapper(Network):
             statistics.copy_(updated.reshape(len(statistics), -1, self.tracked).mean(dim=1))
         return torch.as_tensor(values.to(weights))
 
+    def values_by(self, module: nn.Module, batch: Batch) -> Tensor:
+        """The values (1, s, j) that a copy of the module gives `batch`, which it may alter."""
+        raise NotImplementedError
+
     def describe(self) -> dict[str, Any]:
         return {
             "name": self.name,
@@ -144,19 +154,19 @@ class ModuleNetwork(Wrapper):
         rows = torch.rand(_PROBED_ROWS, inputs, generator=generator, device="cpu").to(DTYPE)
         super().__init__(inputs, module, [rows, rows[:3]], (DTYPE, torch.float32), tracks)
         weights = self.draw(1, torch.Generator().manual_seed(0))
+        self.probe = Batch.of(rows[:8, None])
         batch = Batch.of(rows[None, :3, None])
-        self._mixes_rows = False
         with seeded(0):
             together = self._first_values(batch, weights, tracks)
             with refusing("cannot be evaluated on one option at a time"), torch.no_grad():
                 apart = torch.cat([self.evaluate(weights, row[None, None]) for row in rows[:3]])
             # Attention takes a plain (n, k) as one sequence, but an option's value must be its own.
             if not torch.allclose(together[0], apart, 1e-4, 1e-5, equal_nan=True):
-                self._mixes_rows = True
+                self.mixes_rows = True
                 self._first_values(batch, weights, tracks)
 
     def evaluate(self, weights: Tensor, points: Tensor, statistics: Tensor | None = None) -> Tensor:
-        if not self._mixes_rows:
+        if not self.mixes_rows:
             return self._call_each(weights, points, statistics)
         copies = weights.repeat_interleave(points.shape[1], dim=0)
         values = self._call_each(copies, points.flatten(0, 1)[:, None], statistics)
@@ -166,12 +176,19 @@ class ModuleNetwork(Wrapper):
         points = batch.features.flatten(1, 2)
         return self.evaluate(weights, points, statistics).reshape(batch.available.shape)
 
+    def values_by(self, module: nn.Module, batch: Batch) -> Tensor:
+        values: Tensor = module(batch.features.flatten(0, 2))
+        return values.reshape(batch.available.shape)
 
-def cast(inputs: Inputs, dtype: torch.dtype) -> Inputs:
+
+def cast(inputs: _Inputs, dtype: torch.dtype) -> _Inputs:
     """A contiguous copy, since a first layer may work in place."""
-    if isinstance(inputs, Batch):
-        return Batch(*(cast(tensor, dtype) for tensor in inputs))  # type: ignore[arg-type]
-    return inputs.to(dtype if inputs.is_floating_point() else inputs.dtype, copy=True).contiguous()
+
+    def copied(tensor: Tensor) -> Tensor:
+        own = dtype if tensor.is_floating_point() else tensor.dtype
+        return tensor.to(own, memory_format=torch.contiguous_format, copy=True)
+
+    return inputs.map(copied) if isinstance(inputs, Batch) else copied(inputs)  # type: ignore[return-value]
 
 
 def _shape_of_values(inputs: Inputs) -> torch.Size:

@@ -56,7 +56,7 @@ class Network(nn.Module):
 
     @property
     def size(self) -> int:
-        return len(self.mean)
+        return self.mean.shape[0]
 
     def reset(self, models: int = 1, seed: int = 0) -> Network:
         """Become a batch of `models` networks with random weights, drawn from `seed`."""

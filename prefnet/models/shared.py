@@ -67,12 +67,12 @@ class SharedNetwork(Wrapper):
         self.sizes = sizes
         self.widths = widths
         self._make = make
-        self._probe = probes[0]
+        self.probe = probes[0]
         with seeded(0):
             self._check_rows()
 
     def _check_rows(self) -> None:
-        batch = self._probe.map(lambda tensor: tensor[None])
+        batch = self.probe.map(lambda tensor: tensor[None])
         # Weights that start at zero could hide what the model looks at.
         weights = self.mean[None] + 0.1 * torch.rand_like(self.mean)
         together = self._first_values(batch, weights, trains=True)
@@ -91,7 +91,7 @@ class SharedNetwork(Wrapper):
         with seeded(int(torch.randint(2**31, (), generator=generator, device="cpu"))):
             for _ in range(count):
                 module = converted(_as_utility(self._make()), self.dtype)
-                module(cast(self._probe, self.dtype))  # which sizes any lazy layers
+                module(cast(self.probe, self.dtype))  # which sizes any lazy layers
                 tensors = tensors_of(module)
                 starts.append(torch.cat([tensors[name].detach().flatten() for name in self.shapes]))
         return torch.stack(starts).float()
@@ -101,8 +101,13 @@ class SharedNetwork(Wrapper):
         batch = batch.map(lambda tensor: tensor.expand(*shape, *tensor.shape[2:]))
         return self._call_each(weights, batch, statistics).where(batch.available, 0.0)
 
+    def values_by(self, module: nn.Module, batch: Batch) -> Tensor:
+        values: Tensor = module(batch.map(lambda tensor: tensor[0]))
+        values = values.reshape(batch.available.shape)
+        return values if batch.available.all() else values.where(batch.available, 0.0)
+
     def sample_values(self, weights: Tensor) -> Tensor:
-        return self.values(weights, self._probe.map(lambda t: t[None].to(weights.device))).flatten()
+        return self.values(weights, self.probe.map(lambda t: t[None].to(weights.device))).flatten()
 
     def describe(self) -> dict[str, Any]:
         about = {"sizes": to_plain(self.sizes), "widths": self.widths, "latent": self.latent}

@@ -88,7 +88,7 @@ def probe_points(region: Region) -> Array:
 
 def autograd_jacobian(functions: Sequence[Function], x: Array) -> Array:
     """Gradients (len(functions), n). Each function has its own copy of x, so one pass does all."""
-    with torch.enable_grad():
+    with torch.inference_mode(False), torch.enable_grad():
         copies = [torch.tensor(x, dtype=torch.float64, requires_grad=True) for _ in functions]
         total = torch.stack([f(copy) for f, copy in zip(functions, copies, strict=True)]).sum()
         if not total.requires_grad:

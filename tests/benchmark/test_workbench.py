@@ -54,7 +54,7 @@ def test_a_fit_logs_scores_weights_and_a_surface():
     assert values(logged, "training/loss")[-1] < values(logged, "training/loss")[0]
     assert values(logged, "validation/rank_correlation")[-1] > 0.9
     assert logged.Histograms("weights/importance")[-1].histogram_value.num == 5 * 3
-    assert logged.Images("value_surface")[0].width == 160
+    assert logged.Images("value_surface")[0].width == 500
     assert model.predict(points).tolist() == prefnet.fit(data).predict(points).tolist()
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import torch
 from torch import nn
+from torch.utils.checkpoint import checkpoint
 
 import prefnet
 from prefnet import PreferenceModel, Preferences, PrefnetError, fit
@@ -117,7 +118,7 @@ MODULES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The model has layers")
+@pytest.mark.filterwarnings("ignore:The model (has layers|looks across)")
 @pytest.mark.parametrize("trainer", [None, adamw])
 @pytest.mark.parametrize("name", MODULES)
 def test_a_module_trains_and_is_saved_whole(name, trainer):
@@ -176,3 +177,89 @@ def test_a_frame_is_read_by_its_column_names():
     assert model.predict(frame[["c", "b", "a"]]) == pytest.approx(frame.a, abs=0.02)
     with pytest.raises(PrefnetError, match='no column "b"'):
         model.predict(frame.rename(columns={"b": "d"}))
+
+
+class Captured(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.layer = nn.Linear(3, 1)
+        self.score = lambda x: self.layer(x)
+
+    def forward(self, x):
+        return self.score(x)
+
+
+class Recomputed(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.layers = around(nn.Tanh())
+
+    def forward(self, x):
+        return checkpoint(self.layers, x, use_reentrant=False)
+
+
+class Reversed(torch.autograd.Function):
+    @staticmethod
+    def forward(context, x):
+        return x.tanh()
+
+    @staticmethod
+    def backward(context, gradient):
+        return -gradient
+
+
+FAULTY = {
+    "lambda": (Captured, "through a lambda"),
+    "checkpoint": (Recomputed, "torch.utils.checkpoint"),
+    "detach": (
+        lambda: around(Applying(torch.detach)),
+        '"(module.)?0.weight".*would not be trained',
+    ),
+    "backward": (lambda: around(Applying(Reversed.apply)), "would not be trained"),
+    "rows": (lambda: around(Applying(lambda x: x - x.mean(dim=0))), "Utility"),
+}
+WITH_FREE = Preferences.from_frame(
+    dict(zip("abcd", [*Z.T, Z @ [1, 2, 3]], strict=True)), rating="d", free=list("abc")
+)
+
+
+@pytest.mark.parametrize("use", ["each person", "shared", "study"])
+@pytest.mark.parametrize("name", FAULTY)
+def test_a_module_that_would_train_wrongly_is_refused(name, use):
+    make, message = FAULTY[name]
+    module = make()
+    calls = {
+        "each person": lambda: fit(RATED, module),
+        "shared": lambda: fit(WITH_FREE, module),
+        "study": lambda: prefnet.Study(prefnet.Problem.from_points(Z), model=module).ask(),
+    }
+    with pytest.raises(PrefnetError, match=message):
+        calls[use]()
+    assert all(parameter.grad is None for parameter in module.parameters())
+
+
+@pytest.mark.filterwarnings("ignore:The model's gradient")
+def test_a_straight_through_estimator_trains():
+    rounded = Applying(lambda x: x + ((4 * x).round() / 4 - x).detach())
+    model = fit(RATED, around(rounded), trainer=adamw, members=1, max_iter=200)
+    assert model.score(RATED)["rank_correlation"] > 0.7
+
+
+@pytest.mark.parametrize("mode", [torch.no_grad, torch.inference_mode])
+def test_everything_works_where_gradients_are_switched_off(mode):
+    goals = [lambda x, aim=aim: -(x - aim).square().sum() for aim in (0.3, 0.5, 0.7)]
+    problem = prefnet.Problem.from_functions(goals, [(0, 1)] * 4)
+    person = prefnet.SimulatedDM(lambda z: z.sum(axis=-1), resolution=5)
+
+    def results():
+        torch.manual_seed(0)
+        module = around(nn.Tanh())
+        fit(WITH_FREE, module, max_iter=5).save("m.json")
+        loaded = PreferenceModel.load("m.json", model=module)
+        study = prefnet.solve(problem, person, rounds=1, candidates=3, max_iter=2, model=module)
+        return [*loaded.predict(Z), *fit(RATED, max_iter=5).predict(Z), *study.z]
+
+    with mode():
+        assert prefnet.ranges(problem).ideal == pytest.approx([0, 0, 0], abs=1e-8)
+        found = results()
+    assert found == pytest.approx(results())

@@ -8,6 +8,7 @@ from experiments.baselines import backpropagation
 from prefnet.data.batch import Batch
 from prefnet.inference.evidence import NOISE_LEVELS, log_evidence
 from prefnet.inference.loss import Loss
+from prefnet.inference.runs import watched_by
 from prefnet.inference.trainers import TRAINERS
 from prefnet.inference.trainers.line_search import line_search
 from prefnet.likelihoods.base import Term
@@ -102,7 +103,7 @@ def test_a_diverging_model_leaves_the_others_alone(trainer):
 def test_both_stopping_rules(rule):
     network, seen = FFANN(3).reset(3), []
     TRAINERS["polak-ribiere"](rating_loss(network), network.weights.detach(), **rule).run(
-        50, seen.append
+        50, watched_by(seen.append)
     )
     assert len(seen) == 1
 

@@ -32,7 +32,7 @@ TRAINERS: dict[str, type[Trainer]] = {
 class Training(NamedTuple):
     """How to start a trainer on a loss and weights, and for how many iterations it may run."""
 
-    start: Callable[[Loss, torch.Tensor], Trainer]
+    start: Callable[[Loss, torch.Tensor], Trainer | OptimizerTrainer]
     iterations: int
 
 
@@ -52,7 +52,13 @@ def check_trainer(trainer: Any) -> None:
 
 
 def training_for(
-    network: Network, trainer: Any, max_iter: int | None, seed: int, batch_size: int | None = None
+    network: Network,
+    trainer: Any,
+    max_iter: int | None,
+    seed: int,
+    batch_size: int | None = None,
+    *,
+    has_patience: bool = False,
 ) -> Training:
     """`trainer` is a name, or a function from parameters to a torch optimiser."""
     check_trainer(trainer)
@@ -66,13 +72,14 @@ def training_for(
                 f'{quote(trainer)} takes all the data at once. batch_size needs "adam" or a torch '
                 "optimiser as trainer."
             )
-    cls = OptimizerTrainer if callable(trainer) else TRAINERS[trainer]
-    iterations = cls.default_iterations if max_iter is None else checks.whole(max_iter, "max_iter")
+    usual = (OptimizerTrainer if callable(trainer) else TRAINERS[trainer]).default_iterations
+    iterations = usual if max_iter is None else checks.whole(max_iter, "max_iter")
     if callable(trainer):
         start = partial(OptimizerTrainer, factory=trainer, batch_size=batch_size, seed=seed)
-        return Training(partial(start, stops_early=max_iter is None), iterations)
+        stops_early = max_iter is None and not has_patience
+        return Training(partial(start, stops_early=stops_early), iterations)
     warn_of_unused_modes(network, quote(trainer))
-    return Training(cls, iterations)
+    return Training(TRAINERS[trainer], iterations)
 
 
 def warn_of_unused_modes(network: Network, trainer: str) -> None:

@@ -9,6 +9,7 @@ from torch import Tensor, nn, optim
 from torch.optim.adamw import adamw
 
 from prefnet.inference.loss import Loss
+from prefnet.inference.runs import State
 from prefnet.inference.trainers.trainer import Trainer
 
 LEARNING_RATE = 0.03  # inputs and outputs run from 0 to 1, so weights move by about 1 in all
@@ -18,7 +19,7 @@ class QuickAdamW(optim.Optimizer):
     """AdamW without `Optimizer.__init__`, whose import of torch's compiler outlasts a small fit."""
 
     def __init__(self, parameters: list[nn.Parameter], lr: float, weight_decay: float) -> None:
-        self.param_groups = [{"params": parameters}]
+        self.param_groups = [{"params": parameters, "lr": lr}]
         self.options: Any = {"lr": lr, "weight_decay": weight_decay, "beta1": 0.9, "beta2": 0.999}
         self.means = [torch.zeros_like(p) for p in parameters]
         self.squares = [torch.zeros_like(p) for p in parameters]
@@ -30,6 +31,12 @@ class QuickAdamW(optim.Optimizer):
         gradients = [parameter.grad for parameter in weights]
         options = self.options | {"fused": True, "amsgrad": False, "maximize": False, "eps": 1e-8}
         adamw(weights, gradients, self.means, self.squares, [], self.steps, **options)
+
+    def state_dict(self) -> State:
+        return {"means": self.means, "squares": self.squares, "steps": self.steps}
+
+    def load_state_dict(self, state_dict: State) -> None:
+        vars(self).update(state_dict)
 
 
 class AdamTrainer(Trainer):
@@ -49,3 +56,11 @@ class AdamTrainer(Trainer):
         self.weights = self.scaled * self.units
         self.losses, self.gradient = self.loss.with_gradient(self.weights)
         return torch.zeros_like(self.losses, dtype=torch.bool)
+
+    def state(self) -> State:
+        return super().state() | {"optimizer": self.optimizer.state_dict()}
+
+    def restore(self, state: State) -> None:
+        self.optimizer.load_state_dict(state["optimizer"])
+        self.scaled.copy_(state["scaled"])  # which the optimiser holds
+        super().restore(state | {"optimizer": self.optimizer, "scaled": self.scaled})

@@ -2,44 +2,39 @@
 
 from __future__ import annotations
 
-import itertools
+import contextlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import torch
-from torch import Tensor, nn, optim
+from torch import Tensor
 
 from prefnet.inference.loss import Loss
-from prefnet.inference.trainers.adam import QuickAdamW
-from prefnet.inference.trainers.trainer import Trainer, Watcher
+from prefnet.inference.runs import Driver, Progress, Run, State, unwatched
+from prefnet.inference.trainers.optimizers import OptimizerFactory, optimizers_for
+from prefnet.inference.trainers.trainer import is_flat
 from prefnet.likelihoods.base import Term
 from prefnet.models.calling import seeded
+from prefnet.models.resident import Resident
 from solvers.errors import PrefnetError
 
-OptimizerFactory = Callable[[list[nn.Parameter]], optim.Optimizer]
-
-
-# These treat each weight alone, so one of them can serve a whole batch of models.
-_ELEMENTWISE = (
-    *(optim.Adadelta, optim.Adagrad, optim.Adam, optim.Adamax, optim.AdamW),
-    *(optim.NAdam, optim.RAdam, optim.RMSprop, optim.Rprop, optim.SGD, QuickAdamW),
-)
 # Unless `max_iter` is given, many passes of many mini-batches would take far too long.
 _ENOUGH_STEPS, _ENOUGH_PASSES = 1500, 20
+_DIVERGED = 10.0  # times the loss at the start
+_DEALT_SETS = 2**13  # gathered at once, over all models
 
 
-class OptimizerTrainer(Trainer):
+class OptimizerTrainer(Run):
     """An iteration is one pass over the data. The optimiser sees the mean loss of a batch.
 
-    Each model's optimiser gets parameters in the module's own shapes, and then those of the link.
+    The result is each model's last weights or, if it has diverged, its best.
     """
 
     default_iterations: ClassVar[int] = 600
-    keeps_last: ClassVar[bool] = True
-    loss: Loss
 
     def __init__(
         self,
@@ -49,99 +44,132 @@ class OptimizerTrainer(Trainer):
         batch_size: int | None,
         seed: int,
         stops_early: bool = False,
+        apart: bool = False,
     ) -> None:
-        network, weights = loss.network, weights.clone()
-        self.tracked = slice(network.size - network.tracked, network.size)
-        weights[:, self.tracked] = network.mean[self.tracked]
-        self.statistics = weights[:, self.tracked].clone()
+        network = loss.network
         self.loss = loss
-        self.weights = weights
-        self.losses = weights.new_full(weights.shape[:1], torch.inf)
+        self.weights = weights.clone()
+        self.tracked = slice(network.size - network.tracked, network.size)
+        self.weights[:, self.tracked] = network.mean[self.tracked]
+        self.statistics = self.weights[:, self.tracked].clone()
         self.gradient = torch.zeros_like(weights)
-        self.batch_size, self.seed, self.stops_early = batch_size, seed, stops_early
+        self.result = self.weights.clone()
+        self.safest = self.result
+        self.move = torch.full_like(weights, torch.nan)
+        self.losses = weights.new_full(weights.shape[:1], torch.inf)  # means, over the last pass
+        self.lowest = self.losses
+        self.limits = torch.full_like(self.losses, torch.nan)  # above which a loss has diverged
+        self.plateau_losses = self.losses
+        self.batch_size = batch_size
+        self.seed = seed
+        self.stops_early = stops_early
         self.passes = 0
         self.totals = torch.cat([term.likelihood.weights for term in loss.terms], dim=1).sum(dim=1)
+        self.shares = 1 / self.totals
+        self.minus_share = -float(self.shares[0])
+        self.no_parameters = self.weights[:, :0]
         self.counts = [int((t.likelihood.weights > 0).sum(dim=1).max()) for t in loss.terms]
         self.steps_a_pass = math.ceil(max(self.counts) / (batch_size or max(self.counts)))
-        self.optimizers = self._optimizers(factory)
+        self.optimizers = optimizers_for(factory, network, self.weights, self.gradient, apart)
+        self.plan(self.default_iterations)
+        is_bare = weights.shape[1] == network.size and loss.centre is None
+        self.resident = Resident.of(network, self.weights) if is_bare else None
 
-    def _parts(self, row: Tensor) -> list[Tensor]:
-        """Views of one model's `row` (p,), without the running statistics."""
-        network = self.loss.network
-        blocks = [block[0] for block in network.blocks(row[None, : network.size]).values()]
-        ends = itertools.accumulate(block.numel() for block in blocks)
-        trained = [
-            block for block, end in zip(blocks, ends, strict=True) if end <= self.tracked.start
-        ]
-        return trained + [row[network.size :]] * (len(row) > network.size)
+    def plan(self, passes: int) -> None:
+        self.schedules_batches = self.optimizers[0].follows_batches(passes)
 
-    def _optimizers(self, factory: OptimizerFactory) -> list[tuple[Any, list[Any]]]:
-        """Each optimiser, with its parameters and their gradients: views of the whole batch's."""
-
-        def made(parts: list[Tensor], gradients: list[Tensor]) -> tuple[Any, list[Any]]:
-            parameters = [nn.Parameter(part) for part in parts]
-            try:
-                optimizer = factory(parameters)
-            except Exception as error:
-                raise PrefnetError(f"Making the trainer failed: {error}") from error
-            if not isinstance(optimizer, optim.Optimizer):
-                raise PrefnetError(
-                    f"trainer must make a torch optimiser, not {type(optimizer).__name__}."
-                )
-            held = {id(p) for group in optimizer.param_groups for p in group["params"]}
-            if not held <= set(map(id, parameters)):
-                raise PrefnetError("The trainer must optimise the parameters that it is given.")
-            return optimizer, list(zip(parameters, gradients, strict=True))
-
-        def own(model: int) -> tuple[Any, list[Any]]:
-            return made(self._parts(self.weights[model]), self._parts(self.gradient[model]))
-
-        first, parameters = own(0)
-        is_uniform = len(first.param_groups[0]["params"]) == len(parameters)
-        if type(first) in _ELEMENTWISE and is_uniform:
-            return [made([self.weights], [self.gradient])]
-        return [(first, parameters), *map(own, range(1, len(self.weights)))]
-
-    def run(self, iterations: int, watcher: Watcher | None = None) -> tuple[Tensor, Tensor]:
+    @torch.no_grad()
+    def run(self, iterations: int, drive: Driver = unwatched) -> tuple[Tensor, Tensor]:
+        """Each model's weights (m, p) and loss (m,)."""
+        self.plan(iterations)
         with seeded(self.seed):
-            return super().run(iterations, watcher)
+            drive(self, iterations)
+        self.warn_if_diverged()
+        return self.result, self.losses.where(~self.has_diverged, self.lowest) * self.totals
 
-    def step(self) -> Tensor:
-        losses = [self.losses for _ in self.updates()]
-        # The mini-batches' losses stand in for a further pass over all the data.
-        self.losses = (
-            torch.stack(losses).mean(dim=0).where(self.weights.isfinite().all(1), torch.inf)
-        )
-        self.passes += 1
+    @property
+    def has_diverged(self) -> Tensor:
+        return ~((self.losses <= self.limits) & self.weights.isfinite().all(dim=1))
+
+    def warn_if_diverged(self) -> None:
+        if self.limits.isnan().all():
+            raise divergence()
+        if self.has_diverged.any():
+            self.has_converged = False
+            warnings.warn(
+                "Training diverged, so the best weights before that are kept. Try a lower "
+                "learning rate.",
+                stacklevel=2,
+            )
+
+    def advance(self) -> bool:
+        for _ in self.updates():
+            pass
         is_enough = self.passes >= max(_ENOUGH_PASSES, _ENOUGH_STEPS / self.steps_a_pass)
-        return torch.full_like(self.losses, self.stops_early and is_enough, dtype=torch.bool)
+        return (self.stops_early and is_enough) or bool(self.has_diverged.all())
 
-    def updates(self) -> Iterator[None]:
+    def updates(self) -> Generator[None, None, None]:
         """One pass, which pauses after each step of the optimisers."""
-        for terms in self._batches():
-            batch = replace(self.loss, terms=terms, statistics=self.statistics)
-            losses = self._evaluate(batch, slice(None))
-            for model, (optimizer, parameters) in enumerate(self.optimizers):
-                closure = partial(self._closure, batch, model, parameters, [losses[model]])
-                try:
-                    optimizer.step(closure)
-                except (RuntimeError, TypeError, ValueError) as error:
-                    raise PrefnetError(f"The trainer failed: {error}") from error
+        if self.passes and not self.schedules_batches:
+            self._schedule()
+        before = self.weights.clone()
+        seen = []
+        with self.resident.training() if self.resident else contextlib.nullcontext():
+            for terms in self._batches():
+                seen.append(self._update(terms))
+                yield
+        # The mini-batches' losses stand in for a further pass over all the data.
+        losses = torch.stack(seen).mean(dim=0)
+        if not self.passes:
+            self.limits = seen[0] + _DIVERGED * (seen[0].abs() + 1)
+        self.passes += 1
+        self.has_converged = bool(is_flat(self.losses, losses).all())
+        self.losses = self.plateau_losses = losses
+        self.safest = before.where((losses < self.lowest)[:, None], self.safest)
+        self.lowest = losses.fmin(self.lowest)
+        self.result = self.safest.where(self.has_diverged[:, None], self.weights)
+        self.move = self.weights - before
+
+    def _update(self, terms: Sequence[Term]) -> Tensor:
+        batch = replace(self.loss, terms=terms, statistics=self.statistics)
+        losses = self._evaluate(batch, slice(None))
+        for model, optimizer in enumerate(self.optimizers):
+            optimizer.step(partial(self._closure, batch, model, [losses[model]]))
+        if self.loss.network.tracked:
             self.weights[:, self.tracked] = self.statistics
-            self.losses = losses * self.totals
-            yield
+        if self.schedules_batches:
+            self._schedule()
+        return losses
+
+    def _schedule(self) -> None:
+        if self.optimizers[0].scheduler is None:
+            return
+        losses = self.plateau_losses.reshape(len(self.optimizers), -1).mean(dim=1).tolist()
+        for optimizer, loss in zip(self.optimizers, losses, strict=True):
+            optimizer.schedule(*([loss] if optimizer.has_plateau else []))
 
     def _evaluate(self, loss: Loss, rows: slice) -> Tensor:
+        if self.resident:
+            return self._evaluate_resident(self.resident, loss.terms)
         losses, gradient = loss.with_gradient(self.weights[rows])
-        self.gradient[rows] = gradient / self.totals[rows, None]
-        return losses / self.totals[rows]
+        torch.mul(gradient, self.shares[rows, None], out=self.gradient[rows])
+        return losses * self.shares[rows]
 
-    def _closure(
-        self, batch: Loss, model: int, parameters: list[Any], known: list[Tensor]
-    ) -> Tensor:
+    def _evaluate_resident(self, resident: Resident, terms: Sequence[Term]) -> Tensor:
+        """A step of a small network is mostly overhead, so the graph is kept as short as can be."""
+        is_spare = self.steps_a_pass > 1 and self.optimizers[0].evaluates_once
+        with torch.enable_grad():
+            log_probs = [
+                likelihood.log_prob_of(resident(batch, is_spare), self.no_parameters)
+                for batch, likelihood in terms
+            ]
+        factors = [term.likelihood.weights * self.minus_share for term in terms]
+        resident.differentiate(log_probs, factors, self.gradient)
+        first, *others = map(torch.linalg.vecdot, log_probs, factors)
+        return torch.as_tensor(sum(others, first))
+
+    def _closure(self, batch: Loss, model: int, known: list[Tensor]) -> Tensor:
         """The batch has served the first call. A line search calls again, for its model alone."""
-        for parameter, gradient in parameters:
-            parameter.grad = gradient
         if known:
             return known.pop()
         alone = batch.select(torch.tensor([model], device=self.weights.device))
@@ -155,6 +183,42 @@ class OptimizerTrainer(Trainer):
         dealt = map(partial(_mini_batches, self.steps_a_pass), self.loss.terms, sizes)
         return zip(*dealt, strict=True)
 
+    def validated(self, losses: Tensor) -> None:
+        self.plateau_losses = losses
+
+    def progress(self) -> Progress:
+        return {
+            "loss": self.losses,
+            "gradient_norm": self.gradient.norm(dim=1),
+            "step_length": self.move.norm(dim=1),
+            "learning_rate": torch.tensor([own.learning_rate for own in self.optimizers]),
+        }
+
+    def state(self) -> State:
+        optimizers = [own.state() for own in self.optimizers]
+        return {"own": super().state(), "optimizers": optimizers, "counters": self._counters()}
+
+    def _counters(self) -> list[Tensor]:
+        """The module's whole numbers, such as the batches that a BatchNorm has seen."""
+        return [own for own in self.loss.network.buffers() if not own.is_floating_point()]
+
+    def restore(self, state: State) -> None:
+        own = dict(state["own"])
+        # The optimisers hold views of these two.
+        self.weights.copy_(own.pop("weights"))
+        self.gradient.copy_(own.pop("gradient"))
+        super().restore(own)
+        for counter, saved in zip(self._counters(), state["counters"], strict=True):
+            counter.copy_(saved)
+        for optimizer, saved in zip(self.optimizers, state["optimizers"], strict=True):
+            optimizer.restore(saved)
+
+
+def divergence() -> PrefnetError:
+    return PrefnetError(
+        "Training diverged: the model's values are not finite. Try a lower learning rate."
+    )
+
 
 def _mini_batches(count: int, term: Term, size: int) -> Iterator[Term]:
     """`count` shuffled batches of `size`, each weighted to stand for all. A short deck repeats."""
@@ -164,4 +228,5 @@ def _mini_batches(count: int, term: Term, size: int) -> Iterator[Term]:
     held = present.sum(dim=1, keepdim=True).clamp(min=1)
     order = deck.gather(1, torch.arange(size * count, device=deck.device) % held)
     scaled = term.changed(weights=weights * held / size)
-    return map(scaled.subset, torch.split(order, size, dim=1))
+    for sets in torch.split(order, size * max(1, _DEALT_SETS // (size * len(order))), dim=1):
+        yield from scaled.subset(sets).split(size)

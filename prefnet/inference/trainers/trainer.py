@@ -1,26 +1,15 @@
-"""What all trainers share: the loop, and setting finished models aside."""
+"""What the full-batch trainers share: keeping the best weights, setting finished models aside."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
 
+from prefnet.inference.runs import Driver, Progress, Run, State, numbers_of, unwatched
+
 _FLAT = 1e-3  # the relative change of the loss in one iteration that counts as none
-
-
-class Progress(NamedTuple):
-    """The state of a batch after one iteration."""
-
-    weights: Tensor  # (m, p)
-    losses: Tensor  # (m,)
-    gradient_norm: float  # means over the models still training
-    step_length: float
-
-
-Watcher = Callable[[Progress], None]
 
 
 class Trainer:
@@ -30,7 +19,6 @@ class Trainer:
     """
 
     default_iterations: ClassVar[int] = 200
-    keeps_last: ClassVar[bool] = False  # rather than the weights with the lowest loss
     gradient: Tensor
     has_converged = False  # whether every model had stopped, or was flat, at the end of `run`
 
@@ -49,30 +37,62 @@ class Trainer:
             if isinstance(value, Tensor):
                 setattr(self, name, value[rows])
 
+    def state(self) -> State:
+        return numbers_of(self)
+
+    def restore(self, state: State) -> None:
+        vars(self).update(state)
+
     @torch.no_grad()
-    def run(self, iterations: int, watcher: Watcher | None = None) -> tuple[Tensor, Tensor]:
+    def run(self, iterations: int, drive: Driver = unwatched) -> tuple[Tensor, Tensor]:
         """Each model's best weights (m, p) and loss (m,); one that diverges keeps its last best."""
-        best, lowest = self.weights.clone(), self.losses.nan_to_num(torch.inf, torch.inf)
-        active = torch.arange(len(best), device=best.device)
-        for _ in range(iterations):
-            before = self.weights.clone() if watcher else self.weights
-            previous = self.losses
-            finished = self.step()
-            has_stopped = finished & (not self.keeps_last)
-            self.has_converged = bool((has_stopped | is_flat(previous, self.losses)).all())
-            improved = self.losses < (torch.inf if self.keeps_last else lowest[active])
-            rows = active[improved]
-            best[rows], lowest[rows] = self.weights[improved], self.losses[improved]
-            if watcher:
-                sizes = (self.gradient, self.weights - before)
-                watcher(Progress(best, lowest, *(float(s.norm(dim=1).nanmean()) for s in sizes)))
-            if finished.any():
-                remaining = (~finished).nonzero()[:, 0]
-                if not len(remaining):
-                    break
-                active = active[remaining]
-                self.keep(remaining)
-        return best, lowest
+        descent = _Descent(self)
+        drive(descent, iterations)
+        self.has_converged = descent.has_converged
+        return descent.result, descent.lowest
+
+
+class _Descent(Run):
+    def __init__(self, trainer: Trainer) -> None:
+        self.trainer = trainer
+        self.result = trainer.weights.clone()
+        self.lowest = trainer.losses.nan_to_num(torch.inf, torch.inf)
+        self.active = torch.arange(len(self.result), device=self.result.device)
+
+    def advance(self) -> bool:
+        trainer = self.trainer
+        before = trainer.weights
+        previous = trainer.losses
+        finished = trainer.step()
+        self.move = trainer.weights - before
+        self.has_converged = bool((finished | is_flat(previous, trainer.losses)).all())
+        improved = trainer.losses < self.lowest[self.active]
+        rows = self.active[improved]
+        self.result[rows] = trainer.weights[improved]
+        self.lowest[rows] = trainer.losses[improved]
+        if finished.all():
+            return True
+        if finished.any():
+            remaining = (~finished).nonzero()[:, 0]
+            self.active = self.active[remaining]
+            trainer.keep(remaining)
+        return False
+
+    def progress(self) -> Progress:
+        return {
+            "loss": self.lowest,
+            "gradient_norm": self.trainer.gradient.norm(dim=1),
+            "step_length": self.move.norm(dim=1),
+        }
+
+    def state(self) -> State:
+        return {"own": super().state(), "trainer": self.trainer.state()}
+
+    def restore(self, state: State) -> None:
+        super().restore(state["own"])
+        if len(self.active) < len(self.result):
+            self.trainer.keep(self.active)
+        self.trainer.restore(state["trainer"])
 
 
 def is_flat(before: Tensor, after: Tensor) -> Tensor:

@@ -10,7 +10,13 @@ from torch import Tensor
 from prefnet.data.sets import Sets
 from prefnet.likelihoods.base import Likelihood
 from prefnet.likelihoods.choices import Choices
-from prefnet.likelihoods.own_loss import Elementwise, PairsWithLoss, RatingsWithLoss
+from prefnet.likelihoods.own_loss import (
+    OwnLoss,
+    PairsWithLoss,
+    RatingsWithLoss,
+    SetLoss,
+    SetsWithLoss,
+)
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.models.link import Link
 
@@ -18,10 +24,11 @@ LAPSE = 0.005  # the probability that a pick in a survey is random
 
 
 def likelihood_of(
-    sets: Sets, link: Link, scale: tuple[Any, Any], like: Tensor, loss: Elementwise | None = None
+    sets: Sets, link: Link, scale: tuple[Any, Any], like: Tensor, loss: OwnLoss | None = None
 ) -> Likelihood:
     """Of `sets` (m, s, ...) of one kind. A rating is `scale[0]` + `scale[1]` times a report."""
     if sets.is_rating.all():
+        assert not isinstance(loss, SetLoss)
         low, height = (like.new_tensor(part).expand(sets.ratings.shape) for part in scale)
         ratings = Ratings.of(link, like.new_tensor((sets.ratings - scale[0]) / scale[1]))
         return RatingsWithLoss.replacing(ratings, loss, low, height) if loss else ratings
@@ -29,6 +36,8 @@ def likelihood_of(
     choices = Choices.of(link, like.new_tensor(sets.places), is_ranking, LAPSE)
     if loss is None:
         return choices
+    if isinstance(loss, SetLoss):
+        return SetsWithLoss(**vars(choices), loss=loss, places=like.new_tensor(sets.places))
     return PairsWithLoss(
         **vars(choices),
         loss=loss,

@@ -1,0 +1,234 @@
+"""What happens after each pass of a fit: scores, logs, early stopping, callback and checkpoint."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from prefnet.data.preferences import Preferences
+from prefnet.fitted.losses import Scorer
+from prefnet.fitted.model import PreferenceModel
+from prefnet.inference.runs import Driver, Run, State
+from prefnet.learning.checkpoint import Checkpoint
+from prefnet.learning.settings import Settings, Step
+from prefnet.models.calling import keeping_random_state, random_state, set_random_state
+from solvers.checks import Array
+from solvers.reading.text import FilePath
+
+if TYPE_CHECKING:
+    from prefnet.learning.tensorboard import FitLog
+
+_SCORED_SETS = 5000  # of the training data, evenly spread
+
+ModelsAt = Callable[[Tensor], list[PreferenceModel]]  # from a run's weights, a model for each fit
+
+
+class Fit(NamedTuple):
+    """One of the fits that train as a batch. `fit` itself has just one."""
+
+    parts: dict[str, Preferences]  # "training", and any "validation" or "held_out"
+    seed: int
+    logdir: FilePath | None = None
+    is_training: Array | None = None  # (s,): which sets of the batch's data; by default all
+    name: str | None = None  # for the log
+
+    def scored_parts(self) -> dict[str, Preferences]:
+        """After each pass, a sample stands for large training data."""
+        training = self.parts["training"]
+        count = len(training.person)
+        sample = np.linspace(0, count - 1, min(count, _SCORED_SETS)).round().astype(int)
+        return self.parts | {"training": training.only(sample)}
+
+
+@dataclass
+class _Stage:
+    """How far one run has come."""
+
+    best: Tensor  # (m, p)
+    waited: Tensor  # (fits,): passes since the validation loss last fell
+    passes: int = 0
+    is_finished: bool = False
+    step: Step | None = None
+
+
+@dataclass
+class Monitor:
+    """A fit may be several runs, such as a population's and then its people's.
+
+    Epochs and the lowest validation loss count across them. Once the callback has stopped one run,
+    the later ones make no more passes than it did, and are neither reported nor saved.
+    """
+
+    settings: Settings
+    fits: Sequence[Fit]
+    checkpoint: Checkpoint | None
+
+    def __post_init__(self) -> None:
+        self.rng = np.random.default_rng(self.settings.seed)
+        self.logs: list[FitLog] = []
+        self.epoch = 0
+        self.stages = 0
+        self.reported_passes = math.inf  # of the last run that was reported
+        self.is_stopped = False
+        self.lowest = torch.full((len(self.fits),), torch.inf, dtype=torch.float64, device="cpu")
+        self._scorers: list[dict[str, Scorer]] = []
+
+    @contextlib.contextmanager
+    def opened(self, model: Any) -> Iterator[None]:
+        """Opens the logs. What they hold beyond the checkpoint's epoch is about to be redone."""
+        stages = self.checkpoint.stages if self.checkpoint else []
+        first_step = stages[-1]["epoch"] + 1 if stages else None
+        with contextlib.ExitStack() as stack:
+            if self.checkpoint:
+                stack.callback(self.checkpoint.close)
+            for fit in self.fits:
+                if fit.logdir is not None:
+                    from prefnet.learning.tensorboard import FitLog
+
+                    self.logs.append(FitLog(fit, model, self.settings, first_step))
+                    stack.callback(self.logs[-1].close)
+            yield
+
+    def finish(self, models: list[PreferenceModel]) -> None:
+        for log, fit, model in zip(self.logs, self.fits, models, strict=False):
+            scorers = {
+                name: Scorer(model, data, self.settings.loss) for name, data in fit.parts.items()
+            }
+            log.finish(self.epoch + 1, {name: own(model) for name, own in scorers.items()}, model)
+
+    def driver(self, models_at: ModelsAt | None = None, fallback: Tensor | None = None) -> Driver:
+        """Without `models_at`, the run is saved but not reported.
+
+        With patience, a run that never beats those before it ends with the weights `fallback`.
+        """
+        return partial(self._drive, models_at, fallback)
+
+    def _drive(
+        self, models_at: ModelsAt | None, fallback: Tensor | None, run: Run, passes: int
+    ) -> None:
+        if self.is_stopped:
+            models_at = None
+            passes = int(min(passes, self.reported_passes)) if run.may_be_cut else passes
+        checkpoint = None if self.is_stopped else self.checkpoint
+        best = run.result.clone() if fallback is None else fallback
+        stage = _Stage(best, torch.zeros_like(self.lowest))
+        number = self.stages
+        self.stages += 1
+        if checkpoint and number < len(checkpoint.stages):
+            stage = self._restored(run, checkpoint.stages[number], passes)
+        state = partial(self._state, run, stage)
+        while stage.passes < passes and not stage.is_finished and not self._ends(models_at):
+            stage.is_finished = run.advance()
+            stage.passes += 1
+            if models_at:
+                with keeping_random_state():
+                    self._report(run, stage, models_at)
+            if checkpoint:
+                checkpoint.save(number, state, is_last=stage.is_finished or stage.passes == passes)
+            if models_at and stage.step and self._says_stop(stage.step):
+                self.is_stopped = True
+                if checkpoint:
+                    checkpoint.save(number, state, is_last=True)
+        if models_at:
+            self.reported_passes = stage.passes
+            if self.settings.patience:
+                run.result = stage.best
+                run.has_converged |= bool((stage.waited >= self.settings.patience).all())
+
+    def _ends(self, models_at: ModelsAt | None) -> bool:
+        return self.is_stopped and models_at is not None
+
+    def _report(self, run: Run, stage: _Stage, models_at: ModelsAt) -> None:
+        self.epoch += 1
+        is_validated = "validation" in self.fits[0].parts
+        if not (is_validated or self.logs or self.settings.callback):
+            return
+        models = models_at(run.result)
+        if not self._scorers:
+            self._scorers = list(map(self._scorers_of, self.fits, models))
+        losses = [
+            {part: scorer(model) for part, scorer in scorers.items()}
+            for scorers, model in zip(self._scorers, models, strict=True)
+        ]
+        if is_validated:
+            self._validate(
+                run, stage, self.lowest.new_tensor([own["validation"] for own in losses])
+            )
+        if self.settings.callback:
+            stage.step = Step(self.epoch, losses[0]["training"], losses[0].get("validation"))
+        progress = run.progress() if self.logs else {}
+        for number, log in enumerate(self.logs):
+            own = {name: _share(figure, number, len(models)) for name, figure in progress.items()}
+            log.after_pass(self.epoch, losses[number], own, models[number])
+            if self.checkpoint:
+                log.flush()  # so that no kill leaves a gap before the checkpoint
+
+    def _scorers_of(self, fit: Fit, model: PreferenceModel) -> dict[str, Scorer]:
+        parts = fit.parts
+        if not (self.logs or self.settings.callback):
+            parts = {"validation": parts["validation"]}
+        else:
+            parts = fit.scored_parts()
+        return {name: Scorer(model, data, self.settings.loss) for name, data in parts.items()}
+
+    def _validate(self, run: Run, stage: _Stage, losses: Tensor) -> None:
+        members = len(run.result) // len(losses)
+        run.validated(losses.repeat_interleave(members).to(run.result))
+        if (patience := self.settings.patience) is None:
+            return
+        # A fit that has run out of patience stays as it is, while the others in its batch go on.
+        is_better = (losses < self.lowest) & (stage.waited < patience)
+        self.lowest = losses.where(is_better, self.lowest)
+        stage.waited = (stage.waited + 1) * ~is_better
+        rows = is_better.repeat_interleave(members).to(run.result.device)
+        stage.best = run.result.where(rows[:, None], stage.best)
+        stage.is_finished |= bool((stage.waited >= patience).all())
+
+    def _says_stop(self, step: Step) -> bool:
+        """Only True does, so that a callback may end in a call such as `file.write`."""
+        if self.settings.callback is None:
+            return False
+        with keeping_random_state(), torch.enable_grad():
+            said = self.settings.callback(step)
+        return isinstance(said, bool | np.bool_) and bool(said)
+
+    def _state(self, run: Run, stage: _Stage) -> State:
+        return {
+            "run": run.state(),
+            "stage": vars(stage),
+            "epoch": self.epoch,
+            "lowest": self.lowest,
+            "is_stopped": self.is_stopped,
+            "numpy": self.rng.bit_generator.state,
+            "torch": random_state(),
+        }
+
+    def _restored(self, run: Run, saved: State, passes: int) -> _Stage:
+        assert self.checkpoint
+        stage = _Stage(**saved["stage"])
+        if stage.passes > passes or saved["run"].get("planned", passes) != passes:
+            raise self.checkpoint.refusal("another max_iter")
+        run.restore(saved["run"])
+        stage.waited = stage.waited.cpu()
+        stage.step = stage.step and Step(*stage.step)
+        self.epoch = saved["epoch"]
+        self.lowest = saved["lowest"].cpu()
+        self.rng.bit_generator.state = saved["numpy"]
+        set_random_state(saved["torch"])
+        # A fit that its callback stopped goes on if that now lets it.
+        self.is_stopped = saved["is_stopped"] and bool(stage.step and self._says_stop(stage.step))
+        return stage
+
+
+def _share(figure: Tensor | float, number: int, fits: int) -> float:
+    """One fit's mean of a figure that each model has, or that all of them share."""
+    values = torch.as_tensor(figure).flatten()
+    return float((values.chunk(fits)[number] if len(values) >= fits else values).nanmean())
