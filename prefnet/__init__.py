@@ -7,6 +7,7 @@ from prefnet import own_solvers  # noqa: F401
 from solvers.errors import InfeasibleError, PrefnetError, SolverError, StorageError, UnboundedError
 
 if TYPE_CHECKING:
+    from prefnet.benchmark.comparison import compare
     from prefnet.benchmark.people import SimulatedDM
     from prefnet.data.preferences import Preferences
     from prefnet.fitted.model import PreferenceModel
@@ -44,6 +45,7 @@ __all__ = [
     "Study",
     "UnboundedError",
     "Utility",
+    "compare",
     "fit",
     "front",
     "load_problem",
@@ -68,6 +70,7 @@ _HOMES = {
     "SimulatedDM": "prefnet.benchmark.people",
     "Study": "prefnet.study",
     "Utility": "prefnet.models.utility",
+    "compare": "prefnet.benchmark.comparison",
     "fit": "prefnet.learning.fitting",
     "front": "prefnet.study.whole_front",
     "load_problem": "solvers.formats",

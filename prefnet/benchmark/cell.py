@@ -8,24 +8,57 @@ import time
 from pathlib import Path
 from typing import Any
 
+from prefnet.benchmark.comparison import Comparison
 from prefnet.benchmark.grid import SETTINGS, Cell, key_of
 from prefnet.benchmark.problems import random_problem
 from prefnet.benchmark.trials import run_trial
 from prefnet.benchmark.values import value_function
-from prefnet.user_code import is_reference, resolved
+from prefnet.data.files import read_entry
+from prefnet.fitted.scores import main_loss
+from prefnet.user_code import is_reference, name_of, resolved
 from solvers.formats import load_problem
 from solvers.problem import Problem
 
-_OPTIONS = ("trainer", "acquisition", "feedback", "rounds", "candidates", "max_iter", "device")
+_OF_STUDIES = ("trainer", "acquisition", "feedback", "rounds", "candidates", "max_iter", "device")
+_OF_FITS = ("trainer", "max_iter", "device", "batch_size", "patience", "seed")
 
 
 def run_cell(logdir: Path | None, task: tuple[Cell, str]) -> dict[str, Any]:
     """The scores of a cell, which comes with the digest of its code."""
-    started, (cell, code) = time.perf_counter(), task
-    architecture, seed = cell["architecture"], cell["seed"]
-    options = {name: cell[name] for name in _OPTIONS}
+    cell, code = task
+    started = time.perf_counter()
+    folder = logdir and logdir / _run_name(cell, code)
+    scores = _study(cell, folder) if cell["data"] is None else _cross_validation(cell, folder)
+    return {"status": "ok", **scores, "seconds": round(time.perf_counter() - started, 2)}
+
+
+def _options(cell: Cell, names: tuple[str, ...]) -> dict[str, Any]:
+    architecture = cell["architecture"]
+    options = {name: cell[name] for name in names}
     options |= architecture if isinstance(architecture, dict) else {"model": architecture}
-    options = {name: resolved(option, name) for name, option in options.items()}
+    return {name: resolved(option, name) for name, option in options.items()}
+
+
+def _cross_validation(cell: Cell, folder: Path | None) -> dict[str, Any]:
+    own = {name: value for name, value in _options(cell, ()).items() if value is not None}
+    common = {name: resolved(cell[name], name) for name in _OF_FITS if cell[name] is not None}
+    name = name_of(own.get("model", "auto"))
+    data = read_entry(cell["data"])
+    comparison = Comparison(data, {name: own}, cell["folds"], cell["by"], 1, common)
+    (row,) = comparison.rows_here(folder)
+    loss = main_loss(row)
+    return {
+        "held_out_loss": row[loss],
+        "held_out_loss_error": row[f"{loss}_error"],
+        "hit_rate": row.get("hit_rate", ""),
+        "rank_correlation": row["rank_correlation"],
+        "parameters": row["weights"],
+    }
+
+
+def _study(cell: Cell, folder: Path | None) -> dict[str, Any]:
+    seed = cell["seed"]
+    options = _options(cell, _OF_STUDIES)
     problem = _problem(cell)
     if is_reference(name := cell["value_function"]):
         value = resolved(name, "value function")(problem, seed)
@@ -35,10 +68,9 @@ def run_cell(logdir: Path | None, task: tuple[Cell, str]) -> dict[str, Any]:
         options["person"] = resolved(cell["person"], "person")(value, seed)
     else:
         options["habits"] = cell["person"]
-    folder = logdir and logdir / _run_name(cell, code)
     method = resolved(cell["method"], "method")
     trial = run_trial(problem, value, method, seed, noise=cell["noise"], logdir=folder, **options)
-    scores = {
+    scores: dict[str, Any] = {
         "quality": round(trial.quality, 6),
         "questions": trial.questions,
         "solves": trial.solves,
@@ -52,8 +84,7 @@ def run_cell(logdir: Path | None, task: tuple[Cell, str]) -> dict[str, Any]:
         )
         log.close()
     by_round = " ".join(f"{quality:.4f}" for quality in trial.qualities)
-    seconds = round(time.perf_counter() - started, 2)
-    return {"status": "ok", **scores, "seconds": seconds, "quality_by_round": by_round}
+    return scores | {"quality_by_round": by_round}
 
 
 def _problem(cell: Cell) -> Problem:
@@ -72,8 +103,9 @@ def _problem(cell: Cell) -> Problem:
 
 def _run_name(cell: Cell, code: str) -> str:
     """For TensorBoard. The digest at its end keeps apart cells that differ in anything else."""
-    architecture = cell["architecture"] or cell["method"]
+    architecture = cell["architecture"] or cell["method"] or "auto"
     words = architecture.values() if isinstance(architecture, dict) else [architecture]
-    about = [*words, cell["value_function"], cell["size"] or "", f"seed{cell['seed']}"]
+    subject = Path(cell["data"]["path"]).stem if cell["data"] else cell["value_function"]
+    about = [*words, subject, cell["size"] or "", f"seed{cell['seed']}"]
     digest = hashlib.sha256(repr((key_of(cell), code)).encode()).hexdigest()[:8]
     return "-".join([*re.findall(r"\w+", " ".join(map(str, about))), digest])

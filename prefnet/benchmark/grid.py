@@ -5,13 +5,16 @@ from __future__ import annotations
 import hashlib
 import itertools
 import json
+import math
 import re
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from prefnet.benchmark.habits import Habits
 from prefnet.benchmark.values import VALUE_FUNCTIONS
+from prefnet.data.files import check_entry
 from prefnet.user_code import is_reference, source_digest
 from solvers import checks, limits
 from solvers.errors import PrefnetError, listing, quote, suggest
@@ -35,13 +38,22 @@ _AXES: dict[str, tuple[str, Any]] = {
     "candidates": ("candidates", None),
     "max_iter": ("max_iter", None),
     "device": ("device", None),
+    "data": ("data", None),
+    "folds": ("folds", 5),
+    "by": ("by", None),
+    "batch_size": ("batch_size", None),
+    "patience": ("patience", None),
     "seeds": ("seed", 0),
 }
 SETTINGS = [column for column, _ in _AXES.values()]
+_OF_DATA = {"data", "folds", "by", "batch_size", "patience"}
+_OF_BOTH = {"architectures", "trainers", "max_iter", "device", "seeds"}
+_OF_STUDIES = _AXES.keys() - _OF_DATA - _OF_BOTH
 _MOST_CELLS = 100_000
 
 
 def cells_of(grid: dict[str, Any]) -> list[Cell]:
+    """Simulated studies, and then cross-validations on any data files."""
     if not grid:
         raise PrefnetError(f"the grid is empty; its keys are {listing(_AXES, len(_AXES))}.")
     for key in grid:
@@ -49,28 +61,52 @@ def cells_of(grid: dict[str, Any]) -> list[Cell]:
             raise PrefnetError(f"unknown key {quote(key)}. {suggest(key, _AXES)}")
     if checks.is_whole(grid.get("seeds")):
         grid["seeds"] = list(range(checks.whole(grid["seeds"], "seeds", 1, _MOST_CELLS)))
-    axes, count = {}, 1
+    if "data" not in grid and (lone := sorted(grid.keys() & _OF_DATA)):
+        raise PrefnetError(f"{lone[0]} applies to data files, and the grid names none with data.")
+    has_studies = "data" not in grid or grid.keys() & _OF_STUDIES
+    cells = _studies(grid) if has_studies else []
+    cells += _cross_validations(grid) if "data" in grid else []
+    return list({key_of(cell): cell for cell in cells}.values())
+
+
+def _axes_of(grid: dict[str, Any], keys: Collection[str]) -> dict[str, list[Any]]:
+    """Each column's values. Those that belong to other `keys` are left blank."""
+    axes = {}
     for key, (column, default) in _AXES.items():
-        given = grid.get(key, default)
+        given = grid.get(key, default) if key in keys else None
         axes[column] = given if isinstance(given, list) else [given]
-        count *= len(axes[column])
         if not axes[column]:
             raise PrefnetError(f"{key} is empty.")
-    limits.check_limit(count, _MOST_CELLS, "cells")
+    limits.check_limit(math.prod(map(len, axes.values())), _MOST_CELLS, "cells")
+    for column in ("rounds", "candidates", "max_iter", "seed", "folds", "batch_size", "patience"):
+        for count in (value for value in axes[column] if value is not None):
+            checks.whole(count, column, 0)
+    return axes
+
+
+def _product(axes: dict[str, list[Any]]) -> list[Cell]:
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _cross_validations(grid: dict[str, Any]) -> list[Cell]:
+    axes = _axes_of(grid, _OF_DATA | _OF_BOTH)
+    for entry in axes["data"]:
+        check_entry(entry)
+    return _product(axes)
+
+
+def _studies(grid: dict[str, Any]) -> list[Cell]:
+    axes = _axes_of(grid, _OF_STUDIES | _OF_BOTH)
     if "problems" in grid and "sizes" in grid:
         raise PrefnetError("give problems or sizes, which stand for random problems, but not both.")
     axes["size"] = [None] if "problems" in grid else [_size(size) for size in axes["size"]]
-    for column in ("rounds", "candidates", "max_iter", "seed"):
-        for count in (value for value in axes[column] if value is not None):
-            checks.whole(count, column, 0)
     for name in axes["value_function"]:
         if not is_reference(name):
             checks.one_of(name, "value function", VALUE_FUNCTIONS)
     for person in axes["person"]:
         if not is_reference(person):
             Habits.of(person)
-    cells = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
-    return list({key_of(cell): cell for cell in cells}.values())
+    return _product(axes)
 
 
 def _size(size: Any) -> str:
@@ -95,7 +131,7 @@ def key_of(cell: Cell) -> tuple[str, ...]:
 
 
 def code_of(cells: list[Cell]) -> list[str]:
-    """For each cell, a digest of the user's own modules and problem file, or "" if it has none."""
+    """For each cell, a digest of the user's own modules and files, or "" if it has none."""
 
     @cache
     def digest(name: str) -> str:
@@ -106,7 +142,7 @@ def code_of(cells: list[Cell]) -> list[str]:
     def code(cell: Cell) -> str:
         entries = [e for v in cell.values() for e in (v.values() if isinstance(v, dict) else [v])]
         names = [entry for entry in entries if is_reference(entry)]
-        if problem := cell["problem"]:
+        if problem := cell["problem"] or cell["data"]:
             names.append(str(problem.get("path") if isinstance(problem, dict) else problem))
         # The letter keeps a spreadsheet from reading it as a number.
         joined = "".join(map(digest, names)).encode()

@@ -1,10 +1,11 @@
-"""Simulated studies over a grid of settings, kept in one CSV that can be continued."""
+"""Simulated studies and cross-validations over a grid, kept in one CSV that can be continued."""
 
 from __future__ import annotations
 
 import csv
 import io
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from solvers.formats.toml import parse_toml
 from solvers.reading.text import decode, read_bytes
 
 _SCORES = ["status", "quality", "questions", "solves", "seconds", "error", "quality_by_round"]
+_SCORES += ["held_out_loss", "held_out_loss_error", "hit_rate", "rank_correlation", "parameters"]
 # "code" is a digest of the user's own files in a cell. A row with another one is out of date.
 _COLUMNS = [*SETTINGS, "code", *_SCORES]
 _NEEDED = {"method", "seed", "status", "quality"}  # what every version's table has
@@ -65,30 +67,39 @@ class Sweep:
         rows = [[self.rows[key].get(c, "") for c in _COLUMNS] for key in keys if key in self.rows]
         storage.write_atomically(self.out, csv_text([_COLUMNS, *rows]).encode())
 
-    def _groups(self) -> tuple[list[str], dict[tuple[str, ...], list[dict[str, Any]]]]:
+    def _groups(self, of_data: bool) -> tuple[list[str], dict[tuple[str, ...], list[Cell]]]:
         """The settings that vary, seeds aside, and the finished rows for each of their values."""
-        keys = [key_of(cell) for cell in self.cells]
-        varying = [i for i in range(len(SETTINGS) - 1) if len({key[i] for key in keys}) > 1] or [0]
+        cells = [cell for cell in self.cells if (cell["data"] is not None) == of_data]
+        keys = list(map(key_of, cells))
+        varying = [i for i in range(len(SETTINGS) - 1) if len({key[i] for key in keys}) > 1]
+        varying = varying or [SETTINGS.index("data" if of_data else "method")]
+        files = [cell["data"]["path"] for cell in cells if of_data]
+        # A file's name is enough, unless it is read in several ways.
+        is_short = len(set(files)) == len({key[SETTINGS.index("data")] for key in keys})
         groups = defaultdict(list)
-        for key in filter(self._is_done, keys):
-            groups[tuple(key[i] for i in varying)].append(self.rows[key])
+        for cell, key in zip(cells, keys, strict=True):
+            shown = key_of(cell | {"data": cell["data"]["path"]}) if is_short else key
+            if self._is_done(key):
+                groups[tuple(shown[i] for i in varying)].append(self.rows[key])
         return [SETTINGS[i] for i in varying], groups
 
-    def summary(self) -> tuple[list[str], list[list[str]]]:
-        """A header and rows: quality over the seeds, by the settings that vary."""
-        names, groups = self._groups()
-        rows = []
-        for settings, runs in groups.items():
-            qualities = [float(run["quality"]) for run in runs]
-            rows.append(
-                [*settings, f"{np.mean(qualities):.2f}", f"{min(qualities):.2f}", str(len(runs))]
-            )
-        return [*names, "mean quality", "worst", "runs"], rows
+    def summaries(self) -> Iterator[tuple[list[str], list[list[str]]]]:
+        """Headers and rows: quality, and then held-out loss, by the settings that vary."""
+        for column, worst, digits in (("quality", min, 2), ("held_out_loss", max, 4)):
+            names, groups = self._groups(of_data=column != "quality")
+            rows = []
+            for settings, runs in groups.items():
+                scores = [float(run[column]) for run in runs]
+                figures = [f"{figure:.{digits}f}" for figure in (np.mean(scores), worst(scores))]
+                rows.append([*settings, *figures, str(len(runs))])
+            if rows:
+                heading = "mean quality" if column == "quality" else "mean held-out loss"
+                yield [*names, heading, "worst", "runs"], rows
 
     def curves(self) -> dict[str, Array]:
         """Each group's quality (runs, rounds). A run that ended early keeps its last figure."""
         curves = {}
-        for settings, runs in self._groups()[1].items():
+        for settings, runs in self._groups(of_data=False)[1].items():
             if rounds := [r for run in runs if (r := run.get("quality_by_round", "").split())]:
                 longest = max(map(len, rounds))
                 padded = [run + run[-1:] * (longest - len(run)) for run in rounds]

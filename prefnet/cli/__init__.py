@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from prefnet.cli import demo, looking, research, solving
+from prefnet.cli import demo, looking, research, solving, training
 from prefnet.cli.bundles import unbundled
 from solvers.errors import PrefnetError, plain
 
@@ -19,7 +19,7 @@ app = typer.Typer(
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(demo.demo, solving.solve, solving.resume, solving.serve, solving.report),
     *(looking.inspect, looking.front),
-    *(research.train, research.predict, research.sweep),
+    *(training.train, training.compare, research.predict, research.sweep),
 )
 for command in _COMMANDS:
     app.command()(unbundled(command))

@@ -1,7 +1,10 @@
-"""A fitted model as tables: its scores, what it says things are worth, and its predictions."""
+"""Fitted models as tables: their scores, what they say things are worth, and their predictions."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +13,10 @@ from prefnet.data.layout import Layout, Roles
 from prefnet.data.options import options_in
 from prefnet.data.preferences import Preferences
 from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.scores import main_loss
 from prefnet.ui.screen import Screen
 from solvers.display import rough
+from solvers.errors import PrefnetError
 from solvers.reading.sheet import Sheet
 
 _SCORES = {
@@ -36,6 +41,49 @@ def show_scores(screen: Screen, model: PreferenceModel, parts: dict[str, Prefere
         if name in scores[0]
     ]
     screen.table(("score", *parts), rows)
+
+
+def show_comparison(screen: Screen, rows: list[dict[str, Any]]) -> None:
+    """Best first. A lead within two standard errors is a tie."""
+    loss = main_loss(rows[0])
+    other = "hit_rate" if loss == "set_log_loss" else "rank_correlation"
+
+    def cell(row: dict[str, Any], key: str) -> str:
+        # Two digits of the largest error say how many are worth showing.
+        largest = max(own[f"{key}_error"] for own in rows)
+        digits = max(0, 1 - math.floor(math.log10(largest))) if 0 < largest < math.inf else 3
+        return f"{row[key]:.{digits}f} ± {row[f'{key}_error']:.{digits}f}"
+
+    def behind(row: dict[str, Any]) -> str:
+        tie = " (tie)" if row["behind"] <= 2 * row["behind_error"] else ""
+        return cell(row, "behind") + tie if row["behind"] else "best"
+
+    heading = "log-loss" if loss == "set_log_loss" else "squared error"
+    screen.table(
+        ("model", heading, "behind, paired", other.replace("_", " "), "weights", "s a fit"),
+        [
+            (
+                r["model"],
+                cell(r, loss),
+                behind(r),
+                f"{r[other]:.3f}",
+                f"{r['weights']:,}",
+                rough(r["seconds"], 2),
+            )
+            for r in sorted(rows, key=lambda row: row[loss])
+        ],
+    )
+
+
+def plotted(draw: Callable[[], Any], path: Path) -> str:
+    """Save a figure, and say where it is or why there is none."""
+    from prefnet.ui.plots import save
+
+    try:
+        save(draw(), path)
+    except PrefnetError as error:
+        return str(error)
+    return f"Wrote {path}"
 
 
 def show_worths(screen: Screen, model: PreferenceModel, price: str | None) -> None:

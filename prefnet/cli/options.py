@@ -36,6 +36,8 @@ TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="The longest that one solve may take.")
 ]
 Logdir = Annotated[Path | None, Option(help="Write TensorBoard events here.")]
+Workers = Annotated[int | None, Option(min=1, help="Local processes; by default one a core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Device = Annotated[str, Option(help="A torch device.")]
 Label = Annotated[str | None, for_tables("The column that names each row.")]

@@ -5,12 +5,21 @@ from __future__ import annotations
 import importlib
 import io
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from prefnet.fitted.figures import (
+    COLOURS,
+    blank_figure,
+    draw_part_worths,
+    draw_surface,
+    label_axes,
+    literal,
+)
+from prefnet.fitted.scores import main_loss
 from prefnet.storage import write_atomically
 from prefnet.study import Study
 from prefnet.study.result import Result
@@ -20,6 +29,7 @@ from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
+from solvers.display import rough
 from solvers.errors import PrefnetError, import_extra
 from solvers.search.front import CORNERS
 from solvers.simulation.ledger import Ledger
@@ -30,10 +40,7 @@ if TYPE_CHECKING:
 
     from prefnet.fitted.model import PreferenceModel
 
-__all__ = ["candidates", "front", "part_worths", "progress", "value_surface"]
-
-# Okabe and Ito's colour-blind-safe palette.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#222222", "#c9bc1f")
+__all__ = ["candidates", "comparison", "front", "part_worths", "progress", "value_surface"]
 
 
 def candidates(question: Question, ax: Any = None) -> Figure:
@@ -50,11 +57,11 @@ def candidates(question: Question, ax: Any = None) -> Figure:
     scale = Scale(question.objectives, question.ideal, question.nadir)
     options = question.form.points(question)
     for label, shares, colour in zip(
-        question.labels, scale.shares(options), itertools.cycle(_COLOURS)
+        question.labels, scale.shares(options), itertools.cycle(COLOURS)
     ):
         ax.plot(shares, "o-", color=colour, label=label)
     ends = zip(question.objectives, scale.texts(scale.nadir), scale.texts(scale.ideal), strict=True)
-    names = [_literal(f"{o.heading}\n{worst} to {best}") for o, worst, best in ends]
+    names = [literal(f"{o.heading}\n{worst} to {best}") for o, worst, best in ends]
     ax.set_xticks(range(len(names)), names)
     ax.set_yticks([0, 1], ["worst", "best"])
     ax.grid(axis="x")
@@ -78,21 +85,21 @@ def progress(study: Study, ax: Any = None) -> Figure:
     if history.ratings:
         rounds = [[100 * r for r in History([event]).ratings.values()] for event in history.answers]
         for number, ratings in enumerate(rounds, 1):
-            ax.plot([number] * len(ratings), ratings, "o", color=_COLOURS[4], alpha=0.7)
+            ax.plot([number] * len(ratings), ratings, "o", color=COLOURS[4], alpha=0.7)
         best = np.fmax.accumulate([max(ratings, default=np.nan) for ratings in rounds])
-        ax.plot(range(1, len(best) + 1), best, color=_COLOURS[0], label="best so far")
+        ax.plot(range(1, len(best) + 1), best, color=COLOURS[0], label="best so far")
         ax.set(xlabel="round", ylabel="rating")
     else:
         scale = Scale(study.problem.objectives, study.ranges.ideal, study.ranges.nadir)
         for objective, shares, colour in zip(
-            scale.objectives, scale.shares(study.conductor.trail).T, itertools.cycle(_COLOURS)
+            scale.objectives, scale.shares(study.conductor.trail).T, itertools.cycle(COLOURS)
         ):
             ax.plot(
                 range(1, len(shares) + 1),
                 shares,
                 "o-",
                 color=colour,
-                label=_literal(objective.name),
+                label=literal(objective.name),
             )
         ax.set_yticks([0, 1], ["nadir", "ideal"])
         ax.set_xlabel("question")
@@ -129,11 +136,7 @@ def value_surface(
         names.index(checks.one_of(n, "objective", names)) for n in objectives or names[:2]
     )
     figure, ax = _axes(ax)
-    contours = ax.contourf(*model.surface((first, second), at, group), levels=16, cmap="viridis")
-    figure.colorbar(contours, ax=ax, label="predicted value")
-    if at is not None:
-        ax.plot(at[first], at[second], "*", color="white", markeredgecolor="black", markersize=16)
-    _label_axes(ax, model.objectives[first], model.objectives[second])
+    draw_surface(ax, model, (first, second), at, group)
     return figure
 
 
@@ -165,11 +168,11 @@ def front(study: Study | Front, ax: Any = None) -> Figure:
     figure, ax = _axes(ax)
     ax.plot(*points.T, ".", color="#8b94a1", label="front")
     if len(shown := study.conductor.shown):
-        ax.plot(*shown.T, "o", color=_COLOURS[4], fillstyle="none", label="shown")
-    ax.plot(*study.conductor.trail.T, "o--", color=_COLOURS[0], markersize=4, label="path")
+        ax.plot(*shown.T, "o", color=COLOURS[4], fillstyle="none", label="shown")
+    ax.plot(*study.conductor.trail.T, "o--", color=COLOURS[0], markersize=4, label="path")
     if best := study.best:
-        ax.plot(*best.z, "*", color=_COLOURS[5], markersize=16, label="best")
-    _label_axes(ax, *problem.objectives)
+        ax.plot(*best.z, "*", color=COLOURS[5], markersize=16, label="best")
+    label_axes(ax, *problem.objectives)
     ax.legend(frameon=False)
     return figure
 
@@ -178,10 +181,8 @@ def _whole_front(found: Front, ax: Any) -> Figure:
     """Points for two objectives, and for more a line across them for each solution."""
     (figure, ax), objectives = _axes(ax), found.problem.objectives
     if len(objectives) == 2:
-        ax.plot(
-            *found.z.T, "o-" if CORNERS in found.notes else "o", color=_COLOURS[0], markersize=4
-        )
-        _label_axes(ax, *objectives)
+        ax.plot(*found.z.T, "o-" if CORNERS in found.notes else "o", color=COLOURS[0], markersize=4)
+        label_axes(ax, *objectives)
     else:
         gains, spans = found.problem.signs * found.z, np.ptp(found.z, axis=0)
         shares = 1 + (gains - gains.max(axis=0)) / np.where(spans > 0, spans, 1)
@@ -195,8 +196,8 @@ def _whole_front(found: Front, ax: Any) -> Figure:
                 (-0.06, gains[:, place].argmin()),
             ):
                 text = objective.text(found.z[row, place], spans[place])
-                ax.text(place, height, _literal(text), ha="center", fontsize="small")
-        ax.set_xticks(range(len(objectives)), [_literal(o.heading) for o in objectives])
+                ax.text(place, height, literal(text), ha="center", fontsize="small")
+        ax.set_xticks(range(len(objectives)), [literal(o.heading) for o in objectives])
         ax.set(ylim=(-0.1, 1.1), yticks=[], ylabel="better →", frame_on=False)
     ax.set_title(found.title)
     return figure
@@ -213,50 +214,52 @@ def part_worths(model: PreferenceModel) -> Figure:
     Example:
         >>> prefnet.plots.part_worths(model).savefig("worths.png")
     """
-    entries, count = model.part_worths(), len(model.attributes)
     figure, first = _axes(None)
     first.remove()
-    columns = min(count, 4)
-    rows = -(-count // columns)
-    figure.set_size_inches(0.5 + 2.8 * columns, 0.5 + 2.6 * rows)
-    axes = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-    for ax, attribute in zip(axes, model.attributes, strict=False):
-        own = [entry for entry in entries if entry["attribute"] == attribute.name]
-        value, low, high, least, most = (
-            np.array([entry[key] for entry in own], dtype=float)
-            for key in ("value", "low", "high", "people_low", "people_high")
-        )
-        places = np.arange(len(own)) if attribute.levels else [entry["level"] for entry in own]
-        bands = [((least, most), 0.15, "80% of people")] * bool(np.isfinite(least).all())
-        for ends, alpha, label in (*bands, ((low, high), 0.5, "80% range")):
-            style = {"color": _COLOURS[0], "alpha": alpha, "label": label}
-            if attribute.levels:
-                ax.vlines(places, *ends, linewidth=12, **style)
-            else:
-                ax.fill_between(places, *ends, linewidth=0, **style)
-        ax.plot(places, value, "o" if attribute.levels else "-", color=_COLOURS[6])
-        if attribute.levels:
-            ax.set_xticks(places, map(_literal, attribute.levels), rotation=30, ha="right")
-            ax.margins(x=0.2)
-        ax.set_title(_literal(attribute.name))
-    for ax in axes[count:]:
-        ax.remove()
-    axes[0].set_ylabel("worth")
-    axes[0].legend(frameon=False)
+    draw_part_worths(figure, model)
+    return figure
+
+
+def comparison(rows: Sequence[Mapping[str, Any]], ax: Any = None) -> Figure:
+    """Each model's held-out loss, with two standard errors of its paired distance from the best.
+
+    Args:
+        rows: What `prefnet.compare` returned.
+        ax: Matplotlib axes to draw on; by default a new figure's.
+
+    Example:
+        >>> rows = prefnet.compare(data, ["logit", "mlp"], folds=2, max_iter=20)
+        >>> prefnet.plots.comparison(rows).savefig("models.png")
+    """
+    is_new = ax is None
+    figure, ax = _axes(ax)
+    if is_new:
+        figure.set_size_inches(7.5, 1.3 + 0.5 * len(rows))
+    key = main_loss(rows[0])
+    rows = sorted(rows, key=lambda row: -row[key])
+    losses = [row[key] for row in rows]
+    errors = [2 * row["behind_error"] for row in rows]
+    ax.axvline(losses[-1], color="#8b94a1", lw=0.8)
+    ax.errorbar(losses, range(len(rows)), xerr=errors, fmt="o", color=COLOURS[0], capsize=3)
+    ax.set_yticks(range(len(rows)), [literal(str(row["model"])) for row in rows])
+    ax.set_ylim(-0.6, len(rows) - 0.4)
+    what = "log-loss" if key == "set_log_loss" else "mean squared error"
+    ax.set_xlabel(f"held-out {what} (lower is better)")
+    ax.set_title("A bar that crosses the line is a tie with the best", fontsize="medium")
+    costs = [f"{row['weights']:,} weights, {rough(row['seconds'])} s" for row in rows]
+    ax.secondary_yaxis("right").set_yticks(range(len(rows)), costs)
     return figure
 
 
 def quality_by_round(curves: Mapping[str, Array]) -> Figure:
     """Each named group's mean quality (runs, rounds), in a band of one standard error."""
-    figure = import_extra("matplotlib.figure", "plots", "The summary plot").Figure(
-        (9, 4.8), layout="constrained"
-    )
+    figure = blank_figure("The summary plot", (9, 4.8))
     ax = figure.subplots()
-    styles = itertools.cycle(itertools.product(("o-", "s--", "^:"), _COLOURS))
+    styles = itertools.cycle(itertools.product(("o-", "s--", "^:"), COLOURS))
     for (name, runs), (style, colour) in zip(curves.items(), styles, strict=False):
         rounds, mean = np.arange(1, runs.shape[1] + 1), runs.mean(axis=0)
         error = runs.std(axis=0) / max(1, len(runs) - 1) ** 0.5
-        ax.plot(rounds, mean, style, color=colour, label=_literal(f" {name}"))
+        ax.plot(rounds, mean, style, color=colour, label=literal(f" {name}"))
         ax.fill_between(rounds, mean - error, mean + error, color=colour, alpha=0.12, linewidth=0)
     ax.set(xlabel="questions answered", ylabel="mean quality")
     ax.locator_params(axis="x", integer=True)
@@ -294,15 +297,3 @@ def _show_once(figure: Figure, pyplot: Any) -> None:
     if shell is not None:
         # It must run before the notebook's own hook, which draws the open figures.
         shell.events.callbacks["post_execute"].insert(0, drop_if_shown)
-
-
-def _label_axes(ax: Any, across: Any, up: Any) -> None:
-    """Better is to the right and upwards."""
-    for axis, objective in ((ax.xaxis, across), (ax.yaxis, up)):
-        axis.set_label_text(f"{_literal(objective.heading)}, better →")
-        axis.set_inverted(objective.sense == "min")
-
-
-def _literal(text: str) -> str:
-    """Matplotlib reads what stands between two dollar signs as mathematics."""
-    return text.replace("$", r"\$")
