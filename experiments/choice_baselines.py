@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -127,7 +127,7 @@ def multinomial_logit(training: Sets, held_out: Sets, seed: int = 0) -> Array:
     return np.asarray(model.predict(return_proba=True, **about, **long(held_out))[1])
 
 
-def boosted_trees(training: Sets, held_out: Sets, seed: int = 0) -> Array:
+def _boosted(training: Sets, held_out: Sets, seed: int, objective: dict[str, Any]) -> Array:
     """LightGBM on one row a set, with the person as a category, stopped early on an eighth."""
     import lightgbm
 
@@ -140,12 +140,22 @@ def boosted_trees(training: Sets, held_out: Sets, seed: int = 0) -> Array:
         lightgbm.Dataset(wide(part), part.chosen, categorical_feature=[0])
         for part in (training.only(~is_stopping), training.only(is_stopping))
     )
-    options = {"objective": "multiclass", "num_class": training.x.shape[1], "learning_rate": 0.03}
+    options = objective | {"learning_rate": 0.03}
     options |= {"feature_fraction": 0.7, "bagging_fraction": 0.8, "bagging_freq": 1, "seed": seed}
     options |= {"num_threads": 1, "verbose": -1}
     stop = lightgbm.early_stopping(50, verbose=False)
     model = lightgbm.train(options, growing, 5000, valid_sets=[stopping], callbacks=[stop])
-    chances = np.asarray(model.predict(wide(held_out))) * held_out.offered
+    return np.asarray(model.predict(wide(held_out)))
+
+
+def boosted_ratings(training: Sets, held_out: Sets) -> Array:
+    """The sets are of one option, and `chosen` holds its rating."""
+    return _boosted(training, held_out, 0, {"objective": "regression"})
+
+
+def boosted_trees(training: Sets, held_out: Sets, seed: int = 0) -> Array:
+    objective = {"objective": "multiclass", "num_class": training.x.shape[1]}
+    chances = _boosted(training, held_out, seed, objective) * held_out.offered
     return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
 

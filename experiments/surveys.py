@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,10 @@ def panel(path: Path) -> Any:
         frame = pd.wide_to_long(frame, PANELS["train"]["minimize"], ["id", "choiceid"], "option")
         frame = frame.reset_index().rename(columns={"id": "person", "choiceid": "set"})
         frame["chosen"] = (frame.choice == "choice" + frame.option.astype(str)).astype(int)
+    return _each_fourth_set(frame)
+
+
+def _each_fourth_set(frame: Any) -> Any:
     frame = frame.sort_values(["person", "set"], kind="stable")
     frame["held_out"] = frame.groupby("person")["set"].rank(method="dense") % 4 == 0
     return frame
@@ -95,3 +100,57 @@ def ratings(path: Path) -> Any:
     frame = pd.read_csv(path).sample(frac=1, random_state=0)
     frame["held_out"] = frame.groupby("person").cumcount() % 4 == 3
     return frame.sort_values(["person", "profile"])
+
+
+def _allocation(path: Path) -> Any:
+    wide = pd.read_csv(path).rename(columns={"user_id": "person", "decision_rank": "set"})
+    sides = [
+        wide.assign(
+            age=wide[f"{side}_1"],
+            drinks=wide[f"{side}_2"],
+            dependants=wide[f"{side}_3"],
+            chosen=wide.decision == code,
+        )
+        for code, side in enumerate(["left", "right"])
+    ]
+    return _each_fourth_set(pd.concat(sides))
+
+
+def _issues(path: Path) -> Any:
+    frame = pd.read_csv(path).rename(columns={"id": "person", "block": "set"})
+    return _each_fourth_set(frame.assign(chosen=frame.value == 1))
+
+
+def _game(path: Path) -> Any:
+    """Everybody gave one ranking, so every fourth person is held out."""
+    frame = pd.read_csv(path)
+    return frame.assign(held_out=frame.chid % 4 == 0)
+
+
+_ROLES = {"choice": "chosen", "set": "set", "group": "person"}
+_GAME = {"rank": "ch", "set": "chid", "free": ["own"], "categories": ["platform"]}
+# For each: the file, its reader, and the arguments of `Preferences.from_frame`.
+EVERY_SET: dict[str, tuple[str, Callable[[Path], Any], dict[str, Any]]] = {
+    "L-MNL split": (
+        "choices/swissmetro_lmnl_train.dat",
+        trips,
+        {"choice": "chosen", "set": "set"} | TRIPS["swissmetro_lmnl"],
+    ),
+    "optima": (
+        "choices/optima_train.csv",
+        trips,
+        {"choice": "chosen", "set": "set"} | TRIPS["optima"],
+    ),
+    **{name: (f"choices/{name}.csv", panel, _ROLES | own) for name, own in PANELS.items()},
+    "allocation": (
+        "choices/allocation.csv",
+        _allocation,
+        _ROLES | {"free": ["age", "drinks", "dependants"]},
+    ),
+    "game": ("choices/game.csv", _game, _GAME | {"covariates": ["age", "hours"]}),
+    "issues": ("choices/issues.csv", _issues, _ROLES | {"categories": ["issue"]}),
+    **{
+        name: (f"ratings/{name}.csv", ratings, {"rating": "rating", "group": "person"} | own)
+        for name, own in RATINGS.items()
+    },
+}

@@ -8,6 +8,7 @@ import runpy
 import shlex
 import shutil
 from dataclasses import is_dataclass
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -47,6 +48,21 @@ def test_the_notebook_runs():
             exec("".join(cell["source"]), names)
     plt.close("all")
     assert names["study"].result.z[1] <= 5
+
+
+def test_the_survey_notebook_ends_near_the_best_speed(monkeypatch):
+    shutil.copytree(EXAMPLES, ".", dirs_exist_ok=True)
+    monkeypatch.syspath_prepend(".")
+    names = {}
+    for cell in json.loads((EXAMPLES / "survey_to_decision.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code" and not cell["source"][0].startswith("%"):
+            exec("".join(cell["source"]), names)
+    plt.close("all")
+    assert len(list(Path("runs").glob("*/*/events.*"))) == 4 * 3
+    # A typical one of the simulated people loses this much to price and to time.
+    speeds = np.arange(40, 121)
+    costs = 0.43 * (speeds / 40) ** 2 + 0.0011 * (10 + 1800 / speeds) ** 2
+    assert names["result"].x[0] == pytest.approx(speeds[costs.argmin()], abs=12)
 
 
 def test_the_demo_is_short(cli):
