@@ -82,8 +82,13 @@ class Log:
                     self._writer.add_histogram(f"weights/{name}", block, step)
 
     def hyperparameters(self, settings: dict[str, Any], metrics: list[str]) -> None:
-        """One row of the HParams table. `add_hparams` would put it in a run of its own."""
-        for summary in hparams(settings, dict.fromkeys(metrics)):
+        """One row of the HParams table. `add_hparams` would put it in a run of its own.
+
+        The table takes its columns from one run, so a setting of None is a blank column of numbers.
+        """
+        columns = {name: 0 if value is None else value for name, value in settings.items()}
+        experiment = hparams(columns, dict.fromkeys(metrics))[0]
+        for summary in (experiment, *hparams(settings, {})[1:]):
             self._writer.file_writer.add_summary(summary)
 
     def sweep_cell(self, settings: dict[str, Any], scores: dict[str, float]) -> None:
@@ -107,21 +112,16 @@ class FitLog(Log):
         self._fit = fit
         self._sample = fit.scored_parts()
         self._writer.add_custom_scalars({"losses": {"mean loss": ["Multiline", _LOSSES]}})
-        # TensorBoard takes the table's columns from one run, so every fit must have the same.
-        self._about = {
+        trainer = "default" if settings.trainer is None else name_of(settings.trainer)
+        if callable(settings.trainer) and (made := tried(settings.trainer, None)):
+            trainer = ", ".join(name_of(part) for part in (made.optimizer, made.scheduler) if part)
+        self._about: dict[str, Any] = {
             "model": fit.name or name_of(model),
-            "trainer": "default" if settings.trainer is None else name_of(settings.trainer),
-            "learning_rate": 0.0,
-            **{
-                option: getattr(settings, option) or 0
-                for option in ("batch_size", "max_iter", "patience", "members")
-            },
+            "trainer": trainer,
             "seed": fit.seed,
         }
-        if callable(settings.trainer) and (made := tried(settings.trainer, None)):
-            kinds = [type(part).__name__ for part in (made.optimizer, made.scheduler) if part]
-            self._about |= {"trainer": ", ".join(kinds), "learning_rate": made.learning_rate}
-        self.hyperparameters(self._about, _LOSSES)
+        for option in ("batch_size", "max_iter", "patience", "members"):
+            self._about[option] = getattr(settings, option)
 
     def after_pass(
         self,
@@ -132,6 +132,9 @@ class FitLog(Log):
     ) -> None:
         for part, loss in losses.items():
             self.scalar(f"{part}/loss", loss, step)
+        if step == 1:
+            rate = {"learning_rate": progress.get("learning_rate")}
+            self.hyperparameters(self._about | rate, _LOSSES)
         for name, figure in progress.items():
             self.scalar(f"optimiser/{name}", figure, step)
         if step == 1 or step % (5 if step <= 100 else 25) == 0:

@@ -14,7 +14,7 @@ from scipy import stats
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from prefnet import Preferences, PrefnetError, compare, fit
-from prefnet.benchmark import cross_validation
+from prefnet.benchmark import comparison, cross_validation
 from tests.helpers import EXAMPLES, ROOT, write
 from tests.learning.training_cases import Net, Noisy, adam, choices
 
@@ -95,10 +95,11 @@ def test_a_batch_of_folds_never_sees_what_it_holds_out(options, batches):
 
 
 @pytest.mark.parametrize("options", [QUICK, {"patience": 4}, {"members": 2}])
-def test_a_batch_does_as_well_as_single_fits(options, batches):
-    (together,) = compare(PANEL, [Net], 4, "people", **options)
-    (apart,) = compare(PANEL, [Net], PANEL.folds(4, by="people"), **options)
-    assert batches == [4, 1, 1, 1, 1]
+def test_a_batch_does_as_well_as_single_fits(options, batches, monkeypatch):
+    monkeypatch.setattr(comparison, "_LEAST_BATCHED", 4)
+    (together,) = compare(PANEL, [Net], 4, "people", seeds=3, **options)
+    (apart,) = compare(PANEL, [Net], PANEL.folds(4, by="people"), seeds=3, **options)
+    assert batches == [12] + [1] * 12
     assert together["set_log_loss"] == pytest.approx(apart["set_log_loss"], abs=0.025)
 
 

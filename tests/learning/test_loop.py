@@ -200,6 +200,7 @@ def test_every_model_logs_comparable_losses_and_its_hyperparameters(model):
     about = metadata.parse_session_start_info_plugin_data(content).hparams
     assert about["model"].string_value == getattr(model, "__name__", model)
     assert about["seed"].number_value == 7
+    assert ("learning_rate" in about) == (model not in ("tastes", "concave"))
     assert set(logged.Tags()["images"]) == {"part_worths", "value_surface"}
     if "ess" in fitted.diagnostics:
         assert scalars("diagnostics/ess") == [pytest.approx(fitted.diagnostics["ess"])]

@@ -187,11 +187,12 @@ class OptimizerTrainer(Run):
         self.plateau_losses = losses
 
     def progress(self) -> Progress:
+        rates = [own.learning_rate for own in self.optimizers]
         return {
             "loss": self.losses,
             "gradient_norm": self.gradient.norm(dim=1),
             "step_length": self.move.norm(dim=1),
-            "learning_rate": torch.tensor([own.learning_rate for own in self.optimizers]),
+            "learning_rate": torch.tensor(rates, dtype=torch.float64),
         }
 
     def state(self) -> State:
