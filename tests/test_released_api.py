@@ -346,3 +346,37 @@ def test_routes():
     finally:
         server.kill()
         server.wait()
+
+
+class Linear(prefnet.Utility):
+    def __init__(self, sizes):
+        super().__init__()
+        self.layer = torch.nn.Linear(sizes.features + sizes.covariates + len(sizes.levels), 1)
+
+    def forward(self, batch):
+        return self.layer(batch.features)[..., 0] * batch.available
+
+
+def test_training_and_comparing():
+    def make(parameters):
+        optimizer = torch.optim.Adam(parameters, 0.1)
+        return optimizer, torch.optim.lr_scheduler.StepLR(optimizer, 10)
+
+    def set_loss(values, answers):
+        return -(values.log_softmax(dim=1) * answers.chosen * answers.available).sum(dim=1)
+
+    sets = np.random.default_rng(1).random((60, 3, 2))
+    data = Preferences.choices(sets, sets.sum(axis=2).argmax(axis=1), group=np.arange(60) % 6)
+    training, held_out = data.split(0.3, 0, by="people")
+    steps = []
+    options = {"trainer": make, "batch_size": 16, "max_iter": 9, "patience": 3}
+    more = {"validation": held_out, "callback": steps.append, "checkpoint": "run.ckpt"}
+    model = prefnet.fit(training, Linear, set_loss=set_loss, **options, **more)
+    assert (steps[0].epoch, model.diagnostics["engine"]) == (1, "trainer")
+    assert steps[-1].loss + steps[-1].validation_loss < steps[0].loss + steps[0].validation_loss
+    models = {"own": Linear, "logit": "logit", "small": {"model": "mlp", "members": 1}}
+    rows = prefnet.compare(data, models, 3, "people", None, seeds=2, workers=1, **options)
+    keys = {"model", "hit_rate", "hit_rate_error", "behind", "behind_error", "seconds", "weights"}
+    assert keys <= set(rows[0])
+    assert len(data.folds(3, 0, by="judgments")) == len(rows)
+    plt.close(prefnet.plots.comparison(rows))

@@ -1,7 +1,10 @@
-"""The inputs behind `fixtures/v2-learning`, and what is asked of each saved model."""
+"""The inputs behind `fixtures/v2-learning` and `v3`, and what is asked of each saved model."""
 
 import numpy as np
+import torch
 from torch import nn
+
+import prefnet
 
 SURVEY = {
     "person": [0, 0, 0, 3, 3, 3, 99, 99, 99, 98, 98, 98],
@@ -33,6 +36,7 @@ ASKED = {
     "module-adam": (POINTS, [1, 99], "f2"),
     "flexible": (POINTS, None, "f2"),
 }
+VERSION_3 = ("tastes", "logit", "mlp", "attention", "utility", "interactions")
 
 
 def own_module(k):
@@ -44,7 +48,7 @@ def small_module(k):
 
 
 def answers_of(model, name):
-    options, group, money = ASKED[name]
+    options, group, money = ASKED.get(name, (SURVEY, None, "price"))
     values, spreads = model.predict(options, group, spread=True)
     return {
         "values": values.ravel().tolist(),
@@ -54,3 +58,15 @@ def answers_of(model, name):
         "part_worths": [entry["value"] for entry in model.part_worths()],
         "willingness_to_pay": [entry["value"] for entry in model.willingness_to_pay(money)],
     }
+
+
+class OwnUtility(prefnet.Utility):
+    latent = 1
+
+    def __init__(self, sizes):
+        super().__init__()
+        self.tastes = nn.Linear(1 + sizes.covariates, sizes.features)
+
+    def forward(self, batch):
+        tastes = self.tastes(torch.cat([batch.latent, batch.covariates], dim=1))
+        return (batch.features * tastes[:, None]).sum(dim=2)

@@ -152,3 +152,12 @@ def test_a_half_finished_study_of_version_2_goes_on_to_a_good_result(name):
     angles = np.linspace(0, 1.5, 40)
     values = value(np.c_[np.cos(angles), np.sin(angles)])
     assert value(study.result.z) > values.max() - 0.05 * np.ptp(values)
+
+
+@pytest.mark.parametrize("name", saved_cases.VERSION_3)
+def test_a_model_of_version_3_predicts_as_it_did(name):
+    expected = json.loads((FIXTURES / "v3" / "expected.json").read_text())[name]
+    module = saved_cases.OwnUtility if name == "utility" else None
+    model = PreferenceModel.load(FIXTURES / "v3" / f"{name}.model.json", model=module)
+    for key, found in saved_cases.answers_of(model, name).items():
+        assert found == pytest.approx(expected[key], rel=1e-3, abs=1e-4), key  # they are float32
