@@ -42,6 +42,18 @@ def name_of(part: Any) -> str:
     return part if isinstance(part, str) else getattr(part, "__name__", type(part).__name__)
 
 
+def source_of(part: Any) -> str:
+    """Of a function, or of a class and its bases, as far as Python can find it."""
+    part = getattr(part, "func", None) or getattr(part, "function", part)  # a partial, or a loss
+    kind = part if inspect.isclass(part) else type(part)
+    sources = []
+    for own in [part] if inspect.isfunction(part) else kind.__mro__:
+        if own.__module__.partition(".")[0] not in ("builtins", "torch"):
+            with contextlib.suppress(OSError, TypeError, SyntaxError):
+                sources.append(inspect.getsource(own))
+    return "".join(sources)
+
+
 def python_file(name: object) -> tuple[Path, str] | None:
     """The file and the attribute in "model.py:problem"; the attribute is "problem" by default."""
     match = re.fullmatch(r"(?s)(.+\.py)(?::([^\W\d]\w*))?", str(name))

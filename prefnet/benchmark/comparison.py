@@ -9,6 +9,7 @@ import math
 import re
 import warnings
 import zlib
+from collections import defaultdict
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
@@ -18,15 +19,15 @@ import numpy as np
 import torch
 
 from prefnet import storage
-from prefnet.benchmark.cross_validation import Fold, Task, folds_of, run_task
+from prefnet.benchmark.cross_validation import Pair, Run, Task, folds_of, run_task, runs_of
 from prefnet.benchmark.workers import Failure, run_all
 from prefnet.data.preferences import Preferences
 from prefnet.data.splits import UNITS
 from prefnet.fitted.scores import Score, main_loss
 from prefnet.learning import fitting
-from prefnet.learning.fingerprint import digest_of, fingerprint
+from prefnet.learning.fingerprint import data_digest, digest_of, fingerprint
 from prefnet.learning.settings import Settings
-from prefnet.user_code import name_of
+from prefnet.user_code import name_of, source_of
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote, suggest
@@ -73,8 +74,8 @@ def compare(
 
     Example:
         >>> rows = prefnet.compare(data, ["concave", "mlp"], folds=3, max_iter=20)
-        >>> [row["behind"] > 0 for row in rows]
-        [False, True]
+        >>> min(rows, key=lambda row: row["loss"])["model"]
+        'concave'
     """
     comparison = Comparison(data, models, folds, by, seeds, options)
     processes = checks.whole(workers, "workers")
@@ -106,6 +107,8 @@ class Comparison:
         self.by = checks.one_of(by, "by", UNITS)
         self.folds = folds_of(data, folds, first, self.by)
         self.seeds = range(first, first + checks.whole(seeds, "seeds"))
+        self._data_digest = data_digest([part for pair in self.folds for part in pair])
+        self.reused = 0  # fits that a checkpoint held
         self.results: dict[str, dict[str, Any]] = {}
         self.tasks: dict[str, list[Task]] = {}
         for name, entry in _named(models).items():
@@ -120,24 +123,25 @@ class Comparison:
         for option in (*common, *own):
             if option not in _OPTIONS:
                 raise PrefnetError(f"compare takes no {option}. {suggest(option, _OPTIONS)}")
-        data = self.folds[0].data
+        data = self.folds[0][0]
         unused = fitting.unused_options(model)
         settings = Settings.of(**{o: v for o, v in common.items() if o not in unused} | own)
         fitting.check_options(data, model, settings)
         network = fitting.own_network(data, model)
-        count = fitting.batch_limit(data, model, settings, int(self.folds[0].is_training.sum()))
-        is_shared = all(fold.data is data for fold in self.folds)
-        for folds in [self.folds] if is_shared else [[fold] for fold in self.folds]:
-            runs = [(fold, seed) for seed in self.seeds for fold in folds]
-            parts = [folds[0].data, *(fold.held_out for fold in folds)]
-            known = fingerprint(parts, model, network, settings)
-            size = count if min(count, len(runs)) >= _LEAST_BATCHED else 1
-            for batch in np.array_split(range(len(runs)), math.ceil(len(runs) / size)):
-                chosen = [runs[i] for i in batch]
-                key = digest_of(
-                    known, settings.max_iter, self.by, [(f.number, s) for f, s in chosen]
-                )
-                yield Task(name, model, settings, chosen, self.by, f"{_folder(name)}-{key[:16]}")
+        limit = fitting.batch_limit(data, model, settings)
+        known = fingerprint([], model, network, settings)
+        # Running afresh does no harm here, so any edit of the source counts.
+        sources = source_of(model), source_of(settings.trainer), source_of(settings.loss)
+        about = (self._data_digest, sources, settings.max_iter, self.by)
+        kinds = defaultdict(list)
+        for run in runs_of(self.folds, self.seeds, self.by, settings.patience is not None):
+            kinds[fitting.batch_kind(run.parts["training"], model) if limit > 1 else None].append(
+                run
+            )
+        for runs in kinds.values():
+            for batch in _batches(runs, limit):
+                key = digest_of(known, about, [(run.fold, run.seed) for run in batch])
+                yield Task(name, model, settings, batch, f"{_folder(name)}-{key[:16]}")
 
     def run(
         self, workers: int | None, scheduler: str | None, logdir: Any, checkpoint: Any
@@ -154,6 +158,7 @@ class Comparison:
         for task in filter(None, turns):
             if folder and (kept := _kept(folder / f"{task.key}.json")):
                 self.results[task.key] = kept
+                self.reused += len(task.runs)
                 continue
             if logdir is not None:
                 task = replace(task, logdir=checked_path(logdir).resolve() / _folder(task.name))
@@ -196,10 +201,10 @@ class Comparison:
 
     def scores(self, name: str) -> dict[str, Score]:
         """Of all held-out sets, fold after fold, as the mean over the seeds."""
-        by_fold: dict[int, list[Any]] = {fold.number: [] for fold in self.folds}
+        by_fold: dict[int, list[Any]] = {number: [] for number, _ in enumerate(self.folds, 1)}
         for task in self.tasks[name]:
-            for (fold, _), own in zip(task.runs, self.results[task.key]["scores"], strict=True):
-                by_fold[fold.number].append(own)
+            for run, own in zip(task.runs, self.results[task.key]["scores"], strict=True):
+                by_fold[run.fold].append(own)
         names = list(by_fold[1][0])
         if any(list(runs[0]) != names for runs in by_fold.values()):
             raise PrefnetError("Some folds hold no ratings, or no comparisons. Use fewer folds.")
@@ -234,15 +239,21 @@ class Comparison:
         return rows
 
 
+def _batches(runs: list[Run], limit: int) -> list[list[Run]]:
+    size = limit if min(limit, len(runs)) >= _LEAST_BATCHED else 1
+    places = np.array_split(range(len(runs)), math.ceil(len(runs) / size))
+    return [[runs[place] for place in own] for own in places]
+
+
 def standard_error(influences: Array, units: Array) -> float:
     """Of a score, whose `influences` (s,) are independent only between `units` (s,)."""
     totals = np.bincount(units, influences)
     return float(np.sqrt(totals @ totals * len(totals) / max(1, len(totals) - 1)))
 
 
-def _units(folds: list[Fold], kind: int) -> Array:
+def _units(folds: list[Pair], kind: int) -> Array:
     """The person behind each held-out set of that kind; or with under two people, the set."""
-    parts = [fold.held_out.parts[kind] for fold in folds]
+    parts = [held_out.parts[kind] for _, held_out in folds]
     labels = [(part.people or [None])[person] for part in parts for person in part.person]
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     return np.array([numbers[own] for own in labels] if len(numbers) > 1 else range(len(labels)))

@@ -223,6 +223,8 @@ def compare(
     except KeyboardInterrupt:
         screen.say("Interrupted. The same command goes on.")
         raise Exit(130) from None
+    if comparison.reused:
+        screen.say(f"{comparison.reused} fits were taken from {kept}.")
     if rows := comparison.rows():
         storage.write_atomically(out, csv_text([list(rows[0]), *map(dict.values, rows)]).encode())
         show_comparison(screen, rows)

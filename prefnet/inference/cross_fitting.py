@@ -39,16 +39,11 @@ class CrossFitting(SharedTraining):
         network: Network,
         panels: Sequence[Panel],
         weights: Tensor,
-        counted: Sequence[Tensor],
         rng: np.random.Generator,
     ) -> None:
         fits, members = weights.shape[:2]
-        self.held_out = [
-            _held_out(panel, is_counted[::members], members, rng)
-            for panel, is_counted in zip(panels, counted, strict=True)
-        ]
-        left = [c.scatter(1, sets, False) for c, sets in zip(counted, self.held_out, strict=True)]
-        super().__init__(start, network, panels, weights, left, rng)
+        self.held_out = [_held_out(panel.term, members, rng) for panel in panels]
+        super().__init__(start, network, panels, weights, rng)
         self.scales = SCALES[1:] if members > 1 and not network.latent else [1.0]
         self.interval = int(np.clip(self.trainer.steps_a_pass, *_CHECK_STEPS))
         self.patience = max(_PATIENCE[0] * self.interval, _PATIENCE[1])
@@ -63,6 +58,9 @@ class CrossFitting(SharedTraining):
         self.best_scale = weights.new_zeros(fits, dtype=torch.long)
         self.last_gain_step = self.best_scale
         self.has_stopped = weights.new_zeros(fits, dtype=torch.bool)
+
+    def counted(self, panel: int, weights: Tensor) -> Tensor:
+        return weights.scatter(1, self.held_out[panel], 0)
 
     def advance(self) -> bool:
         with contextlib.closing(self.trainer.updates()) as updates:
@@ -119,22 +117,21 @@ class CrossFitting(SharedTraining):
         ]
 
 
-def _held_out(panel: Panel, counted: Tensor, members: int, rng: np.random.Generator) -> Tensor:
-    """Each member's sets (fits × members, n), among those that its fit has `counted` (fits, s).
+def _held_out(term: Term, members: int, rng: np.random.Generator) -> Tensor:
+    """Each member's sets (fits × members, n).
 
     Up to `FOLDS` members hold out different ones. A survey may put the same task to many people.
     Those copies go into one fold, so that a network gains nothing by learning the tasks by heart.
     """
-    batch = panel.term.batch
-    task = None
-    if batch.available.shape[2] > 1:
-        tasks = torch.cat([batch.features[0].flatten(1), batch.covariates[0]], dim=1)
-        task = np.unique(tasks.cpu().numpy(), axis=0, return_inverse=True)[1]
+    batch = term.batch
+    counted = term.likelihood.weights > 0
     size = min(int(counted.sum(dim=1).min()) // FOLDS, _MOST_HELD_OUT)
     folds = []
-    for is_counted in counted.cpu().numpy():
+    for fit, is_counted in enumerate(counted.cpu().numpy()):
         order = rng.permutation(np.flatnonzero(is_counted))
-        if task is not None:
+        if batch.available.shape[2] > 1:
+            tasks = torch.cat([batch.features[fit].flatten(1), batch.covariates[fit]], dim=1)
+            task = np.unique(tasks.cpu().numpy(), axis=0, return_inverse=True)[1]
             order = order[np.argsort(rng.permutation(task.max() + 1)[task[order]], kind="stable")]
         starts = np.arange(members) % FOLDS * (len(order) // FOLDS)
         folds.append(order[starts[:, None] + np.arange(size)])

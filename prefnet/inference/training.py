@@ -37,8 +37,7 @@ class Trained(NamedTuple):
 class SharedTraining(Run):
     """Several fits as one batch. `weights` (fits, members, p) are where their members start.
 
-    `start` makes a trainer from a loss and weights. `counted` has a mask (fits × members, s) for
-    each panel, of the sets that each member trains on.
+    `start` makes a trainer from a loss and weights. Each panel's term has a row for each fit.
     """
 
     def __init__(
@@ -47,19 +46,20 @@ class SharedTraining(Run):
         network: Network,
         panels: Sequence[Panel],
         weights: Tensor,
-        counted: Sequence[Tensor],
         rng: np.random.Generator,
     ) -> None:
         self.network = network
         self.panels = panels
-        self.fits = len(weights)
+        self.fits, members = weights.shape[:2]
         weights = weights.flatten(0, 1)
         self.terms = []
-        for panel, is_counted in zip(panels, counted, strict=True):
-            batch, likelihood = panel.term.for_members(len(weights))
-            likelihood = replace(likelihood, weights=likelihood.weights * is_counted)
-            latent = likelihood.weights.new_zeros(*is_counted.shape, network.latent)
-            self.terms.append(Term(batch._replace(latent=latent), likelihood))
+        for number, panel in enumerate(panels):
+            batch, likelihood = panel.term.for_members(members)
+            counted = self.counted(number, likelihood.weights)
+            latent = counted.new_zeros(*counted.shape, network.latent)
+            self.terms.append(
+                Term(batch._replace(latent=latent), replace(likelihood, weights=counted))
+            )
         self.trainer = start(Loss(network, self.terms), weights)
         self.result = self.trainer.result
         people = 1 + max(int(panel.person.max()) for panel in panels)
@@ -69,6 +69,10 @@ class SharedTraining(Run):
         if network.latent:
             new = np.random.default_rng(0).standard_normal(self.recent[:, :, -1].shape)
             self.recent[:, :, -1] = weights.new_tensor(new)
+
+    def counted(self, panel: int, weights: Tensor) -> Tensor:
+        """How much each answer (fits × members, s) of that panel counts in training."""
+        return weights
 
     def advance(self) -> bool:
         is_finished = self.trainer.advance()

@@ -13,9 +13,10 @@ from scipy import stats
 from prefnet.fitted.model import PreferenceModel
 from prefnet.learning.survey import Survey
 from solvers.checks import Array
-from solvers.errors import quote
+from solvers.errors import PrefnetError, quote
 
 _CLEAR = 3.0  # standard errors
+_TRIED = 100  # sets, on which a user's model must give numbers
 _ENOUGH = 30  # judgments, below which no better than chance is to be expected
 
 
@@ -32,6 +33,16 @@ def warn_of_chance(survey: Survey, model: PreferenceModel) -> None:
         warn(
             "The model predicts these judgments no better than chance. Are the columns and their "
             "directions right?"
+        )
+
+
+def refuse_unless_finite(survey: Survey, model: PreferenceModel) -> None:
+    offer = model.offer_of(survey.data.only(survey.sampled[:: 1 + len(survey.sampled) // _TRIED]))
+    values = model.predictor.in_blocks(lambda own: model.predictor.values(own).estimate, offer)
+    if not np.isfinite(values[offer.available.cpu().numpy()]).all():
+        raise PrefnetError(
+            "The trained model's values are not finite. Look for a root, a logarithm or a division "
+            "whose argument can leave its domain."
         )
 
 

@@ -14,19 +14,22 @@ from prefnet.data.preferences import Preferences
 from prefnet.inference.trainers.optimizers import tried
 from prefnet.learning.settings import Settings
 from prefnet.likelihoods.own_loss import sample_losses
+from prefnet.models.calling import seeded
+from prefnet.models.module import Wrapper
 from prefnet.models.network import GOLDEN, Network, tensors_of
 
 # Each key says in words what differs if its values do. Numbers may differ by round-off.
 Fingerprint = dict[str, str | list[float]]
 
 _OPTIONS = ("seed", "hidden", "members", "pooling", "batch_size", "start", "patience")
+_SCHEDULED_STEPS = 1000
 
 
 def fingerprint(
     parts: list[Preferences], model: Any, network: Network | None, settings: Settings
 ) -> Fingerprint:
     """`network` is that of a `model` which is not a name."""
-    found: Fingerprint = {"other data": _digest(*map(_data_digest, parts))}
+    found: Fingerprint = {"other data": data_digest(parts)}
     found["another model"] = model if network is None else _digest(_about(network))
     found["a model that computes other values"] = [] if network is None else _samples(network)
     found |= {f"another {name}": repr(getattr(settings, name)) for name in _OPTIONS}
@@ -60,7 +63,11 @@ def _digest(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-def _data_digest(data: Preferences) -> str:
+def data_digest(parts: list[Preferences]) -> str:
+    return _digest(*map(_part_digest, parts))
+
+
+def _part_digest(data: Preferences) -> str:
     # A NaN has many spellings in bytes.
     arrays = (np.nan_to_num(part, nan=-1e300) for part in data.sets)
     return _digest(data.attributes, data.covariates, data.people, data.person, *arrays)
@@ -74,12 +81,20 @@ def _about(network: Network) -> str:
 
 @torch.no_grad()
 def _samples(network: Network) -> list[float]:
-    """At weights that do not depend on those that the module happened to be made with."""
+    """In both modes, at weights that do not depend on those that it happened to be made with."""
     trained = network.size - network.tracked
     steps = torch.arange(1, trained + 1, dtype=torch.float64, device="cpu")
     weights = network.mean.clone()
     weights[:trained] = ((steps * steps * GOLDEN).frac() - 0.4).to(weights) / 2
-    return network.sample_values(weights[None]).tolist()
+    if not isinstance(network, Wrapper):
+        return network.sample_values(weights[None]).tolist()
+    with seeded(0), network.trying():
+        batch = network.wide_probe()
+        statistics = network.mean[None, trained:].clone()
+        found = [network.values(weights[None], batch, own) for own in (None, statistics)]
+    if network.is_made_afresh:
+        found.append(network.draw(1, torch.Generator().manual_seed(0))[:, :: 1 + trained // 200])
+    return [value for own in found for value in own.flatten().tolist()]
 
 
 def _about_trainer(trainer: Any, network: Network | None) -> str:
@@ -88,4 +103,5 @@ def _about_trainer(trainer: Any, network: Network | None) -> str:
     if (made := tried(trainer, network)) is None:
         return "unknown"
     kinds = [type(part).__name__ for part in (made.optimizer, made.scheduler)]
-    return _digest(kinds, re.sub(r"<[^<>]*(<[^<>]*>[^<>]*)*>", "", repr(made.state())))
+    start = re.sub(r"<[^<>]*(<[^<>]*>[^<>]*)*>", "", repr(made.state()))
+    return _digest(kinds, start, [f"{rate:.4g}" for rate in made.rates(_SCHEDULED_STEPS)])

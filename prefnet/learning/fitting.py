@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import torch
 from torch import Tensor
 
 from prefnet.data import splits
+from prefnet.data.attributes import is_outside
 from prefnet.data.preferences import Preferences
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.module import FittedModule
@@ -126,7 +128,7 @@ def fit(
     if checkpoint is not None:
         known = fingerprint(list(parts.values()), model, own_network(data, model), settings)
         saved = Checkpoint(checkpoint, known, settings.device)
-    (fitted,) = fit_together(data, model, Monitor(settings, [Fit(parts, seed, logdir)], saved))
+    (fitted,) = fit_together(model, Monitor(settings, [Fit(parts, seed, logdir)], saved))
     return fitted
 
 
@@ -156,11 +158,20 @@ def unused_options(model: Any) -> tuple[str, ...]:
     return (*unused, *(["start"] if name else []))
 
 
-def batch_limit(data: Preferences, model: Any, settings: Settings, sets: int) -> int:
-    """How many fits to so many of the `sets` of `data` should train as one batch."""
+def batch_limit(data: Preferences, model: Any, settings: Settings) -> int:
+    """How many fits to such `data` should train as one batch."""
     if not has_shared_weights(data, model) or is_sampled(model, settings):
         return 1
-    return fits_at_once(_shared_network(data, model), settings, sets, data.sets.places.shape[1])
+    return fits_at_once(_shared_network(data, model), settings, *data.sets.places.shape)
+
+
+def batch_kind(data: Preferences, model: Any) -> Hashable:
+    """Fits can share a batch only if this is the same for their training `data`."""
+    if isinstance(model, str) and model != "logit":
+        return data  # the network is built on their quantiles
+    shapes = [(p.is_rated, p.sets.places.shape[1], p.sets.is_ranking.any()) for p in data.parts]
+    has_none = is_outside(data.points, data.attributes).any()
+    return data.attributes, data.covariates, has_none, *shapes
 
 
 def _shared_network(data: Preferences, model: Any) -> Network:
@@ -178,15 +189,19 @@ def own_network(data: Preferences, model: Any) -> Network | None:
 
 
 @torch.inference_mode(False)
-def fit_together(data: Preferences, model: Any, monitor: Monitor) -> list[PreferenceModel]:
+def fit_together(model: Any, monitor: Monitor) -> list[PreferenceModel]:
     """A model for each of the monitor's fits. Only shared, trained weights allow several."""
     with monitor.opened(model):
-        survey = Survey(data, monitor)
-        if has_shared_weights(data, model):
-            doubts.check_directions(survey)
-            models = fit_shared(survey, model)
+        survey_of = cache(lambda data: Survey(data, monitor))
+        surveys = [survey_of(fit.parts["training"]) for fit in monitor.fits]
+        if has_shared_weights(surveys[0].data, model):
+            doubts.check_directions(surveys[0])
+            models = fit_shared(surveys, model)
         else:
-            models = [_fit_people(survey, model)]
+            models = [_fit_people(surveys[0], model)]
+        if not isinstance(model, str):
+            for survey, fitted in zip(surveys, models, strict=True):
+                doubts.refuse_unless_finite(survey, fitted)
         doubts.warn_if_unsettled(models[0].diagnostics)
         monitor.finish(models)
     return models

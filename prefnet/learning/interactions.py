@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import torch
@@ -88,7 +87,7 @@ def with_interactions(
         return replace(model, predictor=replace(model.predictor, parts=parts, rivals=survey.rivals))
 
     training = training_of(survey, network, panels if is_panel else alone, None)
-    (trained,) = train(survey, training, None, partial(combined, scales=(float(is_panel), 1.0)))
+    (trained,) = train(survey, training, None, lambda own: [combined(own, (float(is_panel), 1))])
     likelihoods = [
         panel.term.for_members(len(sets)).subset(sets).likelihood
         for panel, sets in zip(panels, trained.held_out, strict=True)

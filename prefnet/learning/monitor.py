@@ -20,7 +20,6 @@ from prefnet.inference.runs import Driver, Run, State
 from prefnet.learning.checkpoint import Checkpoint
 from prefnet.learning.settings import Settings, Step
 from prefnet.models.calling import keeping_random_state, random_state, set_random_state
-from solvers.checks import Array
 from solvers.reading.text import FilePath
 
 if TYPE_CHECKING:
@@ -37,7 +36,6 @@ class Fit(NamedTuple):
     parts: dict[str, Preferences]  # "training", and any "validation" or "held_out"
     seed: int
     logdir: FilePath | None = None
-    is_training: Array | None = None  # (s,): which sets of the batch's data; by default all
     name: str | None = None  # for the log
 
     def scored_parts(self) -> dict[str, Preferences]:

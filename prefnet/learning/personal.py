@@ -238,7 +238,7 @@ def _learner(data: Preferences, model: Any, settings: Settings) -> tuple[Learner
     is_torch = callable(settings.trainer) or settings.batch_size is not None
     architecture = model.architecture() if isinstance(model, FittedModule) else model
     network = build_network(architecture, len(data.objectives), settings.hidden, tracks=is_torch)
-    check_training(network)
+    check_training(network, has_modes=is_torch)
     network.to(settings.device)
     if isinstance(network, SoftMinimum):
         network.lean_additive()

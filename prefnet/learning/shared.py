@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,9 +21,11 @@ from prefnet.inference.trainers.adam import QuickAdamW
 from prefnet.inference.trainers.optimizers import OptimizerFactory
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
 from prefnet.inference.training import SharedTraining, Trained
+from prefnet.learning.monitor import ModelsAt
 from prefnet.learning.sampling import fit_by_chain
 from prefnet.learning.settings import OF_TRAINING, Settings
 from prefnet.learning.survey import Survey
+from prefnet.likelihoods.base import Term
 from prefnet.models.calling import seeded
 from prefnet.models.checking import check_training
 from prefnet.models.link import Link
@@ -41,6 +42,7 @@ _PASSES = 200  # for too few judgments to hold any out
 _PATIENT_PASSES = 1000
 # Options × weights in one step of all models. Beyond it, arithmetic outweighs all overhead.
 _BATCHED_WORK = 2**29
+_BATCHED_NUMBERS = 2**26  # in all models' copies of the data
 _OPTIMIZERS: dict[str, OptimizerFactory] = {
     "adam": partial(torch.optim.Adam, lr=_LEARNING_RATE),
     "lbfgs": partial(torch.optim.LBFGS, max_iter=5, line_search_fn="strong_wolfe"),
@@ -54,8 +56,9 @@ def is_sampled(model: Any, settings: Settings) -> bool:
     )
 
 
-def fit_shared(survey: Survey, model: Any) -> list[PreferenceModel]:
-    """A model for each of the monitor's fits. Only trained weights can have several."""
+def fit_shared(surveys: list[Survey], model: Any) -> list[PreferenceModel]:
+    """A model of each survey. Several are trained as one batch, as far as `fits_at_once` allows."""
+    survey = surveys[0]
     settings = survey.settings
     network = survey.network(model)
     if survey.people > 1 and not (settings.pooling or network.latent):
@@ -68,27 +71,34 @@ def fit_shared(survey: Survey, model: Any) -> list[PreferenceModel]:
     if network.latent and settings.loss:
         raise PrefnetError("latent numbers are sampled from the likelihood, so leave out loss.")
     if not isinstance(model, str):
-        check_training(network)
+        check_training(network, has_modes=True)
     is_scaled = network.latent or len(survey.kinds) > 1
     link = survey.rating_link() if is_scaled else Link()
-    panels = survey.panels(link)
+    panels_of = cache(lambda own: own.panels(link))
+    panels = [
+        kind[0]._replace(term=Term.stacked([panel.term for panel in kind]))
+        for kind in zip(*map(panels_of, surveys), strict=True)
+    ]
     training = training_of(survey, network, panels, settings.max_iter)
 
-    def model_at(weights: Tensor, scale: float = 1.0) -> PreferenceModel:
+    def model_at(own: Survey, weights: Tensor, scale: float = 1.0) -> PreferenceModel:
         latent = training.recent.flatten(0, 1) if network.latent else weights[:, None, :0]
-        part = Posterior(network, survey.encoding, weights[:, : network.size], latent, scale=scale)
+        part = Posterior(network, own.encoding, weights[:, : network.size], latent, scale=scale)
         gains = link(weights[:, network.size :], torch.ones_like(weights[:, 0]))
-        return survey.model(part, {"engine": "trainer"}, float(gains.mean()))
+        return own.model(part, {"engine": "trainer"}, float(gains.mean()))
 
-    trained = train(survey, training, settings.max_iter, model_at)
+    def models_at(weights: Tensor) -> list[PreferenceModel]:
+        return list(map(model_at, surveys, weights.chunk(len(surveys))))
+
+    trained = train(survey, training, settings.max_iter, models_at)
     if network.latent:
         return [fit_by_chain(survey, network, panels, trained[0].weights)]
     models = []
-    for fit, own in zip(survey.monitor.fits, trained, strict=True):
-        fitted = model_at(own.weights, own.scale)
-        fitted.diagnostics["converged"] = own.has_converged
-        if survey.has_ratings:
-            error = fitted.score(fit.parts["training"].parts[-1])["loss"] ** 0.5
+    for own, members in zip(surveys, trained, strict=True):
+        fitted = model_at(own, members.weights, members.scale)
+        fitted.diagnostics["converged"] = members.has_converged
+        if own.has_ratings:
+            error = fitted.score(own.data.parts[-1])["loss"] ** 0.5
             fitted = replace(fitted, predictor=replace(fitted.predictor, noise=np.array([error])))
         models.append(fitted)
     return models
@@ -100,11 +110,10 @@ def training_of(
     """Without `passes` or patience, each member holds out judgments that say when to stop."""
     settings = survey.settings
     fits = survey.monitor.fits
-    everything = np.ones(len(survey.data.person), dtype=bool)
-    masks = np.array([everything if fit.is_training is None else fit.is_training for fit in fits])
-    sets = int(masks.sum(axis=1).max())
+    counts = torch.stack([(panel.term.likelihood.weights > 0).sum(dim=1) for panel in panels])
+    sets = int(counts.sum(dim=0).max())
     factory, batch_size = _optimizer(settings, network, sets)
-    most = max(masks[:, index].sum(axis=1).min() for index in survey.kinds)
+    most = int(counts.amin(dim=1).max())
     is_cross_fitted = passes is None and settings.patience is None and most >= 4 * FOLDS
     members = _members(settings, network, sets, is_cross_fitted)
     links = [panel.term.likelihood.link for panel in panels]
@@ -112,14 +121,10 @@ def training_of(
     if settings.start == "reset":
         for fit, own in zip(fits, weights, strict=True):
             own[:, : network.size] = network.draw(members, torch.Generator().manual_seed(fit.seed))
-    counted = [
-        torch.as_tensor(masks[:, index].repeat(members, axis=0), device=weights.device)
-        for index in survey.kinds
-    ]
     options = {"factory": factory, "batch_size": batch_size, "apart": len(fits) > 1}
     start = partial(OptimizerTrainer, seed=settings.seed, **options)  # type: ignore[arg-type]
     kind = CrossFitting if is_cross_fitted else SharedTraining
-    return kind(start, network, panels, weights, counted, survey.rng)
+    return kind(start, network, panels, weights, survey.rng)
 
 
 @torch.no_grad()
@@ -127,13 +132,12 @@ def train(
     survey: Survey,
     training: SharedTraining,
     passes: int | None,
-    model_at: Callable[[Tensor], PreferenceModel],
+    models_at: ModelsAt,
 ) -> list[Trained]:
-    """`model_at` makes a model of one fit's weights (members, p), to be scored as it trains."""
     is_cross_fitted = isinstance(training, CrossFitting)
     passes = passes or (_PATIENT_PASSES if survey.settings.patience else _PASSES)
     training.trainer.plan(passes)
-    drive = survey.monitor.driver(lambda weights: list(map(model_at, weights.chunk(training.fits))))
+    drive = survey.monitor.driver(models_at)
     with seeded(survey.settings.seed):
         drive(training, MOST_STEPS if is_cross_fitted else passes)
         return training.trained()
@@ -145,8 +149,10 @@ def fits_at_once(network: Network, settings: Settings, sets: int, width: int) ->
         return 1
     is_cross_fitted = settings.max_iter is None and settings.patience is None
     rows = width * min(sets, _optimizer(settings, network, sets)[1])
-    work = rows * network.size * _members(settings, network, sets, is_cross_fitted)
-    return max(1, _BATCHED_WORK // work)
+    members = _members(settings, network, sets, is_cross_fitted)
+    by_work = _BATCHED_WORK // (members * rows * network.size)
+    by_memory = _BATCHED_NUMBERS // (members * sets * width * network.inputs)
+    return max(1, min(by_work, by_memory))
 
 
 def _members(settings: Settings, network: Network, sets: int, is_cross_fitted: bool) -> int:

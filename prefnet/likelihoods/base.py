@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -66,6 +66,23 @@ class Term(NamedTuple):
 
     def map(self, change: Callable[[Tensor], Tensor]) -> Term:
         return Term(self.batch.map(change), self.likelihood.map(change))
+
+    @staticmethod
+    def stacked(terms: Sequence[Term]) -> Term:
+        """Terms of one model each, as one of several. Padding repeats sets, at no weight."""
+        if len(terms) == 1:
+            return terms[0]
+        longest = max(term.likelihood.weights.shape[1] for term in terms)
+        padded = []
+        for term in terms:
+            count = term.likelihood.weights.shape[1]
+            places = torch.arange(longest, device=term.likelihood.weights.device)[None]
+            own = term.subset(places % count)
+            padded.append(own.changed(weights=own.likelihood.weights * (places < count)))
+        batch = Batch(*map(torch.cat, zip(*(term.batch for term in padded), strict=True)))
+        names = [name for name, t in vars(terms[0].likelihood).items() if isinstance(t, Tensor)]
+        joined = {name: torch.cat([getattr(t.likelihood, name) for t in padded]) for name in names}
+        return Term(batch, terms[0].likelihood).changed(**joined)
 
     def changed(self, **fields: Tensor | None) -> Term:
         """With other values in those fields of the likelihood."""

@@ -107,7 +107,7 @@ class Inference(LearningMethod[Memory]):
 
     @one_thread()
     def begin(self, context: Context) -> Memory:
-        check_training(self._networks(context.problem)[0])
+        check_training(self._networks(context.problem)[0], has_modes=callable(self.trainer))
         if self.prior is None:
             return Memory()
         return Memory(population=prior_factor(self.prior, self._core(context.problem), context))

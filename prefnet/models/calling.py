@@ -81,6 +81,13 @@ def captured_parameter(original: nn.Module, copied: nn.Module, probe: Any) -> st
     return None
 
 
+def hooked_parameter(module: nn.Module) -> str | None:
+    """One with a hook on its gradient, which no copy has."""
+    hooks = ("_backward_hooks", "_post_accumulate_grad_hooks")
+    named = module.named_parameters()
+    return next((name for name, p in named if any(getattr(p, own, None) for own in hooks)), None)
+
+
 class Caller:
     """Calls `module` with some of its tensors replaced, by their names in `replaced`."""
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, TypeVar
 
 import torch
@@ -11,7 +12,15 @@ from torch import Tensor, nn
 from torch.func import vmap
 
 from prefnet.data.batch import Batch
-from prefnet.models.calling import Caller, captured_parameter, converted, copy_of, refusing, seeded
+from prefnet.models.calling import (
+    Caller,
+    captured_parameter,
+    converted,
+    copy_of,
+    hooked_parameter,
+    refusing,
+    seeded,
+)
 from prefnet.models.network import DTYPE, Network, tensors_of
 from solvers.errors import PrefnetError
 
@@ -32,6 +41,7 @@ class Wrapper(Network):
     """
 
     mixes_rows = False  # whether each option must be given alone
+    is_made_afresh = False  # whether starting weights come from the module's own `__init__`
     probe: Batch  # a few sets to try it on
 
     def __init__(
@@ -42,6 +52,10 @@ class Wrapper(Network):
         dtypes: tuple[torch.dtype, torch.dtype],
         tracks: bool,
     ) -> None:
+        if isinstance(module, torch.jit.ScriptModule):
+            raise PrefnetError(
+                "A TorchScript module cannot be trained here. Give the module itself."
+            )
         original = module
         with seeded(0):
             module, dtype = _working_copy(module, probes, dtypes)
@@ -54,6 +68,7 @@ class Wrapper(Network):
         self.module = module
         self.dtype = dtype
         self.captured = captured_parameter(original, module, cast(probes[0], dtype))
+        self.hooked = hooked_parameter(original)
         self.has_modes = has_modes
         self.statistics = [name for name in blocks if name not in trainable]
         self.tracked = sum(blocks[name].numel() for name in self.statistics)
@@ -70,16 +85,31 @@ class Wrapper(Network):
             raise PrefnetError("The model gives random values, even in evaluation mode.")
         self.is_batched = True
         try:
-            with warnings.catch_warnings(), torch.enable_grad():
+            with warnings.catch_warnings(), torch.enable_grad(), self.trying():
                 warnings.filterwarnings("error", ".*performance drop")
                 weights = weights.repeat(2, 1).requires_grad_()
                 batch = batch.map(lambda tensor: torch.cat([tensor, tensor]))
                 torch.autograd.grad(self.values(weights, batch).sum(), weights)
                 if trains:
-                    self.values(weights, batch, weights.detach()[:, self.size - self.tracked :] + 0)
+                    statistics = weights.detach()[:, self.size - self.tracked :].clone()
+                    torch.autograd.grad(self.values(weights, batch, statistics).sum(), weights)
         except Exception:
             self.is_batched = False
         return first.detach()
+
+    @contextlib.contextmanager
+    def trying(self) -> Iterator[None]:
+        """Calls within it leave the module's counters as they were."""
+        counters = [(b, b.clone()) for b in self.module.buffers() if not b.is_floating_point()]
+        try:
+            yield
+        finally:
+            for counter, before in counters:
+                counter.copy_(before)
+
+    def wide_probe(self) -> Batch:
+        """One model's sets, which reach as far as real ones."""
+        return self.probe.map(lambda tensor: tensor[None].to(self.mean.device))
 
     def draw(self, count: int, generator: torch.Generator) -> Tensor:
         """Fresh starts from the module's own `reset_parameters`; other weights are jittered."""
@@ -96,9 +126,10 @@ class Wrapper(Network):
                         getattr(part, reset, lambda: None)()
                 tensors = tensors_of(module)
                 start = torch.cat([tensors[name].flatten() for name in self.shapes]).to(DTYPE)
-                starts.append(
-                    start + _JITTER * torch.randn_like(start) * (start == given) * is_free
-                )
+                jittered = start + _JITTER * torch.randn_like(start) * (start == given) * is_free
+                # A weight under a root or a logarithm may have left its domain.
+                is_sound = self.sample_values(jittered[None].to(self.mean)).isfinite().all()
+                starts.append(jittered if is_sound else start)
         return torch.stack(starts)
 
     def _call_each(self, weights: Tensor, inputs: Inputs, statistics: Tensor | None) -> Tensor:
@@ -153,8 +184,8 @@ class ModuleNetwork(Wrapper):
         generator = torch.Generator().manual_seed(0)
         rows = torch.rand(_PROBED_ROWS, inputs, generator=generator, device="cpu").to(DTYPE)
         super().__init__(inputs, module, [rows, rows[:3]], (DTYPE, torch.float32), tracks)
-        weights = self.draw(1, torch.Generator().manual_seed(0))
         self.probe = Batch.of(rows[:8, None])
+        weights = self.draw(1, torch.Generator().manual_seed(0))
         batch = Batch.of(rows[None, :3, None])
         with seeded(0):
             together = self._first_values(batch, weights, tracks)

@@ -67,6 +67,7 @@ class SharedNetwork(Wrapper):
         self.sizes = sizes
         self.widths = widths
         self._make = make
+        self.is_made_afresh = make is not None
         self.probe = probes[0]
         with seeded(0):
             self._check_rows()
@@ -93,8 +94,22 @@ class SharedNetwork(Wrapper):
                 module = converted(_as_utility(self._make()), self.dtype)
                 module(cast(self.probe, self.dtype))  # which sizes any lazy layers
                 tensors = tensors_of(module)
-                starts.append(torch.cat([tensors[name].detach().flatten() for name in self.shapes]))
+                start = torch.cat([tensors[name].detach().flatten() for name in self.shapes])
+                # Weights may go with the random tensors that they were made with, and all members
+                # have those of the first making.
+                fixed = self.fixed_tensors().items()
+                is_alike = all(torch.equal(tensors[name], own.cpu()) for name, own in fixed)
+                starts.append(start if is_alike else self.mean.cpu().to(start))
         return torch.stack(starts).float()
+
+    def wide_probe(self) -> Batch:
+        batch = super().wide_probe()
+        available = batch.available.clone()
+        available[:, ::2, 2:3] = False
+        features = (8 * batch.features - 4) * available[..., None]
+        return batch._replace(
+            features=features, available=available, covariates=8 * batch.covariates - 4
+        )
 
     def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
         shape = (len(weights), batch.available.shape[1])

@@ -39,18 +39,19 @@ def batches(monkeypatch):
     """The number of fits in each batch that is trained."""
     sizes = []
 
-    def counted(data, model, monitor, together=cross_validation.fit_together):
+    def counted(model, monitor, together=cross_validation.fit_together):
         sizes.append(len(monitor.fits))
-        return together(data, model, monitor)
+        return together(model, monitor)
 
     monkeypatch.setattr(cross_validation, "fit_together", counted)
     return sizes
 
 
-def test_scores_and_errors_are_those_of_a_loop_over_the_folds():
+def test_scores_and_errors_are_those_of_a_loop_over_the_folds(monkeypatch):
+    monkeypatch.setattr(comparison, "_LEAST_BATCHED", 99)
     models = {"sighted": Net, "blind": Blind}
     folds = PANEL.folds(3, by="people")
-    rows = compare(PANEL, models, folds, **QUICK)
+    rows = compare(PANEL, models, 3, "people", **QUICK)
     by_person = {name: [] for name in models}
     for training, held_out in folds:
         for name, model in models.items():
@@ -96,11 +97,25 @@ def test_a_batch_of_folds_never_sees_what_it_holds_out(options, batches):
 
 @pytest.mark.parametrize("options", [QUICK, {"patience": 4}, {"members": 2}])
 def test_a_batch_does_as_well_as_single_fits(options, batches, monkeypatch):
-    monkeypatch.setattr(comparison, "_LEAST_BATCHED", 4)
     (together,) = compare(PANEL, [Net], 4, "people", seeds=3, **options)
+    monkeypatch.setattr(comparison, "_LEAST_BATCHED", 99)
     (apart,) = compare(PANEL, [Net], PANEL.folds(4, by="people"), seeds=3, **options)
     assert batches == [12] + [1] * 12
     assert together["set_log_loss"] == pytest.approx(apart["set_log_loss"], abs=0.025)
+
+
+def test_a_batch_of_full_steps_equals_single_fits(batches):
+    """So no fold's scaling of the options or of the ratings has seen what it holds out."""
+    rng = np.random.default_rng(0)
+    person = np.repeat(range(4), [20, 25, 30, 35])
+    points = rng.random((110, 2)) * (1 + person[:, None])
+    data = Preferences.ratings(points, points.sum(axis=1) + 9 * person, group=person)
+    options = {"trainer": adam, "max_iter": 20}
+    (row,) = compare(data, [Net], 4, **options)
+    errors = [
+        fit(t, Net, **options).score(h)["loss"] * len(h) for t, h in data.folds(4, by="people")
+    ]
+    assert (batches, row["loss"]) == ([4], pytest.approx(sum(errors) / 110, rel=1e-3))
 
 
 def test_a_comparison_goes_on_and_reruns_only_what_has_changed(batches):

@@ -127,7 +127,29 @@ class Squashed(Noisy):
         return super().forward(batch).tanh()
 
 
-Squashed.__name__ = "Noisy"
+class Clamped(Noisy):
+    def forward(self, batch):
+        return super().forward(batch._replace(features=batch.features.clamp(-2, 2)))
+
+
+class Shaken(Noisy):
+    def forward(self, batch):
+        return nn.functional.dropout(super().forward(batch), 0.5, self.training)
+
+
+class Cautious(Noisy):
+    def __init__(self, sizes):
+        super().__init__(sizes)
+        nn.init.normal_(self.layers[0].weight, std=0.01)
+
+
+for edited in (Squashed, Clamped, Shaken, Cautious):
+    edited.__name__ = "Noisy"
+
+
+def decaying(parameters, rate=0.9):
+    optimizer = adam(parameters)
+    return optimizer, lr_scheduler.LambdaLR(optimizer, lambda step: rate**step)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +159,11 @@ Squashed.__name__ = "Noisy"
         ({"validation": HELD_OUT}, "other data"),
         ({"model": "mlp"}, "another model"),
         ({"model": lambda sizes: Noisy(sizes, 0.5)}, "another model"),
-        ({"model": Squashed}, "computes other values"),
+        *(
+            ({"model": own}, "computes other values")
+            for own in (Squashed, Clamped, Shaken, Cautious)
+        ),
+        ({"trainer": lambda p: decaying(p, 0.5)}, "another trainer"),
         ({"trainer": lambda p: torch.optim.Adam(p, 0.5)}, "another trainer"),
         ({"trainer": scheduled}, "another trainer"),
         ({"loss": torch.sub}, "another loss"),
@@ -146,7 +172,13 @@ Squashed.__name__ = "Noisy"
     ],
 )
 def test_a_checkpoint_of_another_call_is_refused_and_kept(change, message):
-    call = {"data": ALONE, "model": Noisy, "trainer": adam, "max_iter": 3, "checkpoint": "run.ckpt"}
+    call = {
+        "data": ALONE,
+        "model": Noisy,
+        "trainer": decaying,
+        "max_iter": 3,
+        "checkpoint": "run.ckpt",
+    }
     fit(**call)
     content = Path("run.ckpt").read_bytes()
     with pytest.raises(PrefnetError, match=f"run.ckpt was made with .*{message}"):

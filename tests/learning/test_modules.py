@@ -263,3 +263,72 @@ def test_everything_works_where_gradients_are_switched_off(mode):
         assert prefnet.ranges(problem).ideal == pytest.approx([0, 0, 0], abs=1e-8)
         found = results()
     assert found == pytest.approx(results())
+
+
+class InTraining(nn.Module):
+    """`layers`, through `change` in training mode."""
+
+    def __init__(self, change):
+        super().__init__()
+        self.layers, self.out = nn.Sequential(nn.Linear(3, 4), nn.Tanh()), nn.Linear(4, 1)
+        self.change = change
+        self.steps = 0
+
+    def forward(self, x):
+        return self.out(self.change(self, x) if self.training else self.layers(x))
+
+
+def warming_up(module, x):
+    module.steps += 1
+    return module.layers(x) * min(1, module.steps / 100)
+
+
+def hooked():
+    module = around()
+    module[0].weight.register_hook(torch.zeros_like)
+    return module
+
+
+@pytest.mark.parametrize("data", [RATED, WITH_FREE])
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (
+            lambda: InTraining(lambda m, x: checkpoint(m.layers, x, use_reentrant=False)),
+            "checkpoint",
+        ),
+        (lambda: InTraining(lambda m, x: m.layers(x).detach()), "would not be trained"),
+        (lambda: InTraining(warming_up), 'steps" as it trains'),
+        (hooked, "hook on its gradient"),
+    ],
+)
+def test_a_fault_of_training_mode_is_refused(data, make, message):
+    with pytest.raises(PrefnetError, match=message):
+        fit(data, make(), trainer=adamw)
+
+
+class Rooted(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.squares = nn.Parameter(torch.full((3,), 0.05))
+
+    def forward(self, x):
+        return x @ self.squares.sqrt()
+
+
+def test_starting_weights_stay_in_their_domain():
+    assert fit(RATED, Rooted()).score(RATED)["rank_correlation"] > 0.9
+
+
+def test_weights_start_with_the_fixed_tensors_that_they_were_made_for():
+    class Cancelling(prefnet.Utility):
+        def __init__(self, sizes):
+            super().__init__()
+            self.register_buffer("first", torch.randn(sizes.features))
+            self.trained = nn.Parameter(self.first.clone())
+
+        def forward(self, batch):
+            return batch.features @ (self.trained - self.first)
+
+    model = fit(RATED, Cancelling, trainer=lambda p: torch.optim.SGD(p, 0), max_iter=1, seed=3)
+    assert np.ptp(model.predict(Z)) == 0

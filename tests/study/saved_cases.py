@@ -48,7 +48,7 @@ def small_module(k):
 
 
 def answers_of(model, name):
-    options, group, money = ASKED.get(name, (SURVEY, None, "price"))
+    options, group, money = ASKED.get(name, (SURVEY | {"task": np.arange(12) // 3}, None, "price"))
     values, spreads = model.predict(options, group, spread=True)
     return {
         "values": values.ravel().tolist(),

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -95,12 +97,28 @@ class Scheduled:
         except (RuntimeError, TypeError, ValueError, ArithmeticError) as error:
             raise PrefnetError(f"The scheduler failed: {error}") from error
 
+    def rates(self, steps: int) -> list[float]:
+        """The learning rates to come, which uses the scheduler up."""
+        rates = []
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(PrefnetError):
+            for _ in range(steps if self.scheduler and not self.has_plateau else 0):
+                self.schedule()
+                rates.append(self.learning_rate)
+        return rates
+
     def state(self) -> list[State]:
-        return [part.state_dict() for part in (self.optimizer, self.scheduler) if part is not None]
+        parts = [part for part in (self.optimizer, self.scheduler) if part is not None]
+        if not all(hasattr(part, "state_dict") for part in parts):
+            raise PrefnetError(
+                "A checkpoint needs a scheduler with state_dict and load_state_dict."
+            )
+        return [part.state_dict() for part in parts]
 
     def restore(self, state: list[State]) -> None:
         for part, own in zip((self.optimizer, self.scheduler), state, strict=False):
             part.load_state_dict(own)
+        # Or a scheduler would warn that it has stepped before its optimiser.
+        vars(self.optimizer)["_opt_called"] = True
 
 
 def optimizers_for(

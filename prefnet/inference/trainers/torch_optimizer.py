@@ -217,7 +217,8 @@ class OptimizerTrainer(Run):
 
 def divergence() -> PrefnetError:
     return PrefnetError(
-        "Training diverged: the model's values are not finite. Try a lower learning rate."
+        "Training diverged at once: the model's values are not finite. Look for a root or a "
+        "logarithm of an input that can be negative, or try a lower learning rate."
     )
 
 
