@@ -19,7 +19,7 @@ from prefnet.data.batch import Batch
 SETS, OPTIONS, FEATURES = 7000, 3, 10  # about the size of Swissmetro
 BATCH, PASSES = 256, 30
 FOLDS, SEEDS = 5, 4
-WIDTHS = (8, 16, 32, 64, 128)
+WIDTHS = (16, 32, 64, 128)
 
 adam = partial(torch.optim.Adam, lr=0.003)
 
@@ -81,19 +81,16 @@ def timed(task: tuple[int, int]) -> dict[str, float]:
         "plain module": partial(prefnet.fit, data, layers(width), members=1, **options),
     }
     prefnet.compare(data, [model], 2, trainer=adam, max_iter=1)  # for the imports
+    sides["loops"] = loops
+    sides["compare"] = partial(prefnet.compare, data, [model], FOLDS, seeds=SEEDS, **options)
     times = np.median([list(map(_seconds, sides.values())) for _ in range(repeats)], axis=0)
-    found = dict(zip(sides, times.tolist(), strict=True))
-    found["loops"] = _seconds(loops)
-    found["compare"] = _seconds(
-        lambda: prefnet.compare(data, [model], FOLDS, seeds=SEEDS, **options)
-    )
-    return found
+    return dict(zip(sides, times.tolist(), strict=True))
 
 
 if __name__ == "__main__":
     parser = command_line(__doc__)
     parser.add_argument("--widths", type=int, nargs="+", default=WIDTHS)
-    parser.add_argument("--repeats", type=int, default=5, help="of the single fits")
+    parser.add_argument("--repeats", type=int, default=3, help="of each timing")
     arguments = parser.parse_args()
     results = run(timed, [(width, arguments.repeats) for width in arguments.widths], arguments)
     rows = [

@@ -10,9 +10,8 @@ from functools import partial
 from typing import Any
 
 import loky
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
+from prefnet.learning.progress import is_hidden, new_progress
 from solvers.errors import PrefnetError
 from solvers.workers import Lost, pool
 
@@ -48,17 +47,14 @@ def run_all(
     # Bound beforehand, or Dask would look inside each task for graph keys.
     bound = {index: partial(_run_one, function, task) for index, task in enumerate(tasks)}
     count = min(loky.cpu_count() if workers is None else workers, len(tasks))
-    console = Console(stderr=True)
-    is_seen = console.is_terminal or console.is_jupyter
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    progress = Progress(*columns, console=console, transient=True, disable=not is_seen)
+    progress = new_progress()
     bar = progress.add_task("Running", total=len(tasks))
     with pool(scheduler or count, "--scheduler") as run, progress:
         for done, (index, result) in enumerate(run(bound), 1):
             yield index, Failure.of(result.error) if isinstance(result, Lost) else result
             progress.advance(bar)
-            if not is_seen and done % max(1, len(tasks) // 20) == 0:
-                console.print(f"{done} of {len(tasks)} done")
+            if progress.disable and done % max(1, len(tasks) // 20) == 0:
+                progress.console.print(f"{done} of {len(tasks)} done")
 
 
 @contextlib.contextmanager
@@ -78,8 +74,11 @@ def _one_thread() -> Iterator[None]:
 
 
 def _run_one(function: Callable[[Any], Any], task: Any) -> Any:
-    with _one_thread():
-        try:
+    shown = is_hidden.set(True)
+    try:
+        with _one_thread():
             return function(task)
-        except Exception as error:
-            return Failure.of(error)
+    except Exception as error:
+        return Failure.of(error)
+    finally:
+        is_hidden.reset(shown)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,14 +24,11 @@ class Draws(NamedTuple):
 
 
 class Chain(Run):
-    """Keeps at most `draws` of `sweeps`, evenly spread. `tell` hears of finished sweeps."""
+    """Keeps at most `draws` of `sweeps`, evenly spread."""
 
-    def __init__(
-        self, gibbs: Gibbs, sweeps: int, draws: int, tell: Callable[[float], None]
-    ) -> None:
+    def __init__(self, gibbs: Gibbs, sweeps: int, draws: int) -> None:
         self.gibbs = gibbs
         self.planned = sweeps
-        self.tell = tell
         warm_up = round(_WARM_UP * sweeps)
         self.kept_sweeps = set(np.linspace(warm_up + 1, sweeps, draws).round().tolist())
         self.kept: list[Draws] = []
@@ -43,7 +39,6 @@ class Chain(Run):
         self.result = self.gibbs.weights[None]
         if self.gibbs.sweeps in self.kept_sweeps:
             self._keep()
-        self.tell(1)
         return False
 
     def _keep(self) -> None:
@@ -83,7 +78,6 @@ class Chain(Run):
     def restore(self, state: State) -> None:
         self.gibbs.restore(state["gibbs"])
         self.kept = [Draws(*draw) for draw in state["kept"]]
-        self.tell(self.gibbs.sweeps)
 
 
 def _stacked(draws: list[Draws]) -> Draws:

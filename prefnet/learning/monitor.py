@@ -102,15 +102,25 @@ class Monitor:
             }
             log.finish(self.epoch + 1, {name: own(model) for name, own in scorers.items()}, model)
 
-    def driver(self, models_at: ModelsAt | None = None, fallback: Tensor | None = None) -> Driver:
-        """Without `models_at`, the run is saved but not reported.
+    def driver(
+        self,
+        models_at: ModelsAt | None = None,
+        fallback: Tensor | None = None,
+        tell: Callable[[float], None] = lambda passes: None,
+    ) -> Driver:
+        """Without `models_at`, the run is saved but not reported. `tell` hears of finished passes.
 
         With patience, a run that never beats those before it ends with the weights `fallback`.
         """
-        return partial(self._drive, models_at, fallback)
+        return partial(self._drive, models_at, fallback, tell)
 
     def _drive(
-        self, models_at: ModelsAt | None, fallback: Tensor | None, run: Run, passes: int
+        self,
+        models_at: ModelsAt | None,
+        fallback: Tensor | None,
+        tell: Callable[[float], None],
+        run: Run,
+        passes: int,
     ) -> None:
         if self.is_stopped:
             models_at = None
@@ -122,10 +132,12 @@ class Monitor:
         self.stages += 1
         if checkpoint and number < len(checkpoint.stages):
             stage = self._restored(run, checkpoint.stages[number], passes)
+        tell(stage.passes)
         state = partial(self._state, run, stage)
         while stage.passes < passes and not stage.is_finished and not self._ends(models_at):
             stage.is_finished = run.advance()
             stage.passes += 1
+            tell(1)
             if models_at:
                 with keeping_random_state():
                     self._report(run, stage, models_at)

@@ -1,23 +1,40 @@
-"""A progress bar for long fits. It shows only in a terminal or a notebook, after a while."""
+"""A progress bar for long work. It shows only in a terminal or a notebook, after a while."""
 
 from __future__ import annotations
 
 import contextlib
+import sys
 import time
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import MofNCompleteColumn, Progress
 
 _PATIENCE = 2.0  # seconds
 
+# Set in a worker, whose caller has a bar of its own.
+is_hidden = ContextVar("is_hidden", default=False)
+
+
+def new_progress() -> Progress:
+    console = Console(stderr=True)
+    is_seen = (console.is_terminal or console.is_jupyter) and not is_hidden.get()
+    return Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=console,
+        transient=True,
+        disable=not is_seen,
+        redirect_stdout=sys.stdout.isatty(),  # what a callback prints into a file must get there
+    )
+
 
 @contextlib.contextmanager
-def progress_bar(total: float) -> Iterator[Callable[[float], None]]:
-    """Gives the function that adds to how much of `total` is done."""
-    console, start = Console(stderr=True), time.monotonic()
-    is_seen = console.is_terminal or console.is_jupyter
-    progress = Progress(console=console, transient=True, disable=not is_seen)
+def progress_bar(total: float | None) -> Iterator[Callable[[float], None]]:
+    """Gives the function that adds to how much of any `total` is done."""
+    start = time.monotonic()
+    progress = new_progress()
     bar = progress.add_task("Fitting", total=total)
 
     def advance(amount: float) -> None:

@@ -95,14 +95,15 @@ def _run_chain(
     gibbs = Gibbs(copy.deepcopy(network).float(), start, fixed, panels, population)
     draws = min(draws, max(_LEAST_DRAWS, _KEPT_NUMBERS // max(1, gibbs.deviations.numel())))
 
+    chain = Chain(gibbs, sweeps, draws)
+    chain.may_be_cut = trained is None
+
     def models_at(_: Tensor) -> list[PreferenceModel]:
         return [_model_of(survey, network, [chain.glimpse()], is_trained=False)]
 
     # Its matrices are small, and more threads would only wait for each other.
     with progress_bar(sweeps) as advance, threadpool_limits(1):
-        chain = Chain(gibbs, sweeps, draws, advance)
-        chain.may_be_cut = trained is None
-        survey.monitor.driver(models_at if trained is None else None)(chain, sweeps)
+        survey.monitor.driver(models_at if trained is None else None, tell=advance)(chain, sweeps)
         return chain.draws()
 
 

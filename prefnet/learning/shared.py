@@ -22,6 +22,7 @@ from prefnet.inference.trainers.optimizers import OptimizerFactory
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
 from prefnet.inference.training import SharedTraining, Trained
 from prefnet.learning.monitor import ModelsAt
+from prefnet.learning.progress import progress_bar
 from prefnet.learning.sampling import fit_by_chain
 from prefnet.learning.settings import OF_TRAINING, Settings
 from prefnet.learning.survey import Survey
@@ -137,8 +138,9 @@ def train(
     is_cross_fitted = isinstance(training, CrossFitting)
     passes = passes or (_PATIENT_PASSES if survey.settings.patience else _PASSES)
     training.trainer.plan(passes)
-    drive = survey.monitor.driver(models_at)
-    with seeded(survey.settings.seed):
+    total = None if is_cross_fitted or survey.settings.patience else passes
+    with seeded(survey.settings.seed), progress_bar(total) as advance:
+        drive = survey.monitor.driver(models_at, tell=advance)
         drive(training, MOST_STEPS if is_cross_fitted else passes)
         return training.trained()
 

@@ -96,15 +96,20 @@ class Term(NamedTuple):
         return self.map(lambda t: t[:, None].expand(-1, members, *t.shape[1:]).flatten(0, 1))
 
     def subset(self, sets: Tensor) -> Term:
-        """Each model's own `sets` (m, b). It is quicker where all models share their data."""
+        """Each model's own `sets` (m, b)."""
         models = torch.arange(len(sets), device=sets.device)[:, None]
+        in_one_row = (sets + models * self.likelihood.weights.shape[1]).flatten()
 
         def taken(tensor: Tensor) -> Tensor:
+            # `index_select` is several times quicker than indexing by two tensors.
+            shape = (*sets.shape, *tensor.shape[2:])
             if not tensor.numel():
-                return tensor.new_empty(*sets.shape, *tensor.shape[2:])
-            if len(tensor) > 1 and tensor.stride(0):
-                return tensor[models, sets]
-            return tensor[0].index_select(0, sets.flatten()).view(*sets.shape, *tensor.shape[2:])
+                return tensor.new_empty(shape)
+            if len(tensor) == 1 or not tensor.stride(0):
+                return tensor[0].index_select(0, sets.flatten()).view(shape)
+            if tensor.is_contiguous():
+                return tensor.flatten(0, 1).index_select(0, in_one_row).view(shape)
+            return tensor[models, sets]
 
         return self.map(taken)
 
