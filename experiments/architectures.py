@@ -16,6 +16,7 @@ from experiments.common import command_line, data_files, print_table, run
 from experiments.surveys import EVERY_SET
 from prefnet import Preferences, compare
 from prefnet.benchmark.comparison import standard_error
+from prefnet.data.attributes import aligned
 from prefnet.data.encoding import Encoding
 from prefnet.fitted.scores import Score, main_loss
 
@@ -45,7 +46,9 @@ def _for_peers(data: Preferences, everything: Preferences, training: Preferences
     sets = data.sets
     numbers = {label: number for number, label in enumerate(everything.people or [None])}
     person = np.array([numbers[label] for label in data.people or [None]])[data.person]
-    parts = (sets.options, sets.available, sets.covariates, 0 * person)
+    options = aligned(sets.options, data.attributes, training.attributes)
+    covariates = aligned(sets.covariates, data.covariates, training.covariates, is_lenient=True)
+    parts = (options, sets.available, covariates, 0 * person)
     batch = Encoding.of(training).batch(*map(torch.tensor, parts))
     answers = sets.ratings if data.is_rated else sets.firsts.argmax(axis=1)
     return baselines.Sets(
@@ -78,8 +81,6 @@ def held_out_loss(task: tuple[Path, str, str]) -> list[float]:
         with warnings.catch_warnings(action="ignore"):
             (row,) = compare(everything, {method: _model(method, training)}, [(training, held_out)])
         return [row[main_loss(row)], row[f"{main_loss(row)}_error"]]
-    if held_out.attributes != training.attributes:
-        raise ValueError("the two parts have different levels, so their codes differ")
     known, asked = (_for_peers(own, everything, training) for own in (training, held_out))
     score = Score.mean_of(_peer_losses(method, known, asked))
     units = held_out.person if held_out.people else np.arange(len(held_out.person))

@@ -55,7 +55,7 @@ def _dask_client(address: str, purpose: str) -> Any:
         raise PrefnetError(f"Cannot reach a Dask scheduler at {address}: {error}.") from None
 
 
-def _on_executor(executor: Any, tasks: Tasks) -> Results:
+def _on_executor(executor: Any, tasks: Tasks, cancels: bool = True) -> Results:
     # Dask would give a retry the key of the cancelled task before it.
     options = {"pure": False} if hasattr(executor, "scheduler_info") else {}
     ended: queue.SimpleQueue[int] = queue.SimpleQueue()
@@ -72,7 +72,7 @@ def _on_executor(executor: Any, tasks: Tasks) -> Results:
             number = ended.get()
             yield number, _result(futures[number])
     finally:
-        for future in futures.values():
+        for future in futures.values() if cancels else ():
             future.cancel()
 
 
@@ -103,7 +103,8 @@ class _Processes:
             if self.executor is None:
                 self.executor = loky.ProcessPoolExecutor(self.count, initializer=_follow_parent)
             try:
-                for number, result in _on_executor(self.executor, batch):
+                # Closing kills what is left, and loky then trips over any cancelled task.
+                for number, result in _on_executor(self.executor, batch, cancels=False):
                     del waiting[number]
                     yield number, result
                 suspects = max(0, suspects - 1)

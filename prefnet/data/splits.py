@@ -1,4 +1,4 @@
-"""Which judgments to hold out. Each function takes the `person` (s,) behind each set."""
+"""Which judgments to hold out or to sample. `person` (s,) is the one behind each set."""
 
 import numpy as np
 
@@ -8,6 +8,14 @@ from solvers.errors import PrefnetError
 
 UNITS = ("judgments", "people")
 _APART = 2**40  # added to a seed, or simulated data from the same one would decide their own split
+
+
+def sample_of(count: int, most: int) -> Array:
+    """The places of at most so many of `count` sets, the same each time.
+
+    Not each n-th, which would miss whole tasks of a survey that asks everybody the same ones.
+    """
+    return np.sort(np.random.default_rng(_APART).permutation(count)[:most])
 
 
 def held_out(person: Array, share: float, seed: int, by: str) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from prefnet.data.splits import sample_of
 from prefnet.inference.hmc import hmc_step, state_at
 from prefnet.inference.loss import link_columns, normal_prior
 from prefnet.inference.population import Population, covariance_root
@@ -31,7 +32,7 @@ class Panel(NamedTuple):
     person: Tensor  # (s,)
     design: Tensor  # (s, c): a one, and the centred covariates
 
-    def only(self, sets: slice) -> Panel:
+    def only(self, sets: slice | Tensor) -> Panel:
         return Panel(self.term.map(lambda t: t[:, sets]), self.person[sets], self.design[sets])
 
     def prepared(self, network: Network) -> Panel:
@@ -66,8 +67,7 @@ class Gibbs:
         self.prior_mean, self.prior_spread = (t[fixed:] for t in normal_prior(network, links))
         self.blocks = [block.prepared(network) for panel in panels for block in _blocks(panel)]
         self.sets = sum(len(panel.person) for panel in panels)
-        stride = math.ceil(self.sets / _SCORED_SETS)
-        self.scored = [panel.only(slice(None, None, stride)).prepared(network) for panel in panels]
+        self.scored = [_sample(panel, self.sets).prepared(network) for panel in panels]
         changes = [(p.design - population.design[p.person]).abs().amax(dim=0) for p in panels]
         self.is_personal = torch.stack(changes).amax(dim=0) < 1e-4  # (c,): constant within people
         self.deviations = population.design.new_zeros(len(population.design), network.latent)
@@ -245,6 +245,13 @@ class Gibbs:
         self.deviations = self.deviations * stretch
         self.log_prob = float(state.log_prob)
         self.joint_step = self._tuned(self.joint_step, acceptance)
+
+
+def _sample(panel: Panel, sets: int) -> Panel:
+    """Its share of the scored ones among all `sets`."""
+    count = len(panel.person)
+    places = sample_of(count, math.ceil(count * _SCORED_SETS / sets))
+    return panel.only(torch.as_tensor(places, device=panel.person.device))
 
 
 def _blocks(panel: Panel) -> Iterator[Panel]:

@@ -132,4 +132,5 @@ class SharedTraining(Run):
             view = chain.weights  # of the trainer's
             chain.restore(saved)
             chain.weights = view
-        self._place_people()
+        if self.chains:
+            self._place_people()

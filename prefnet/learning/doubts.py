@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from prefnet.data.splits import sample_of
 from prefnet.fitted.model import PreferenceModel
 from prefnet.learning.survey import Survey
 from solvers.checks import Array
@@ -37,7 +38,7 @@ def warn_of_chance(survey: Survey, model: PreferenceModel) -> None:
 
 
 def refuse_unless_finite(survey: Survey, model: PreferenceModel) -> None:
-    offer = model.offer_of(survey.data.only(survey.sampled[:: 1 + len(survey.sampled) // _TRIED]))
+    offer = model.offer_of(survey.data.only(sample_of(len(survey.data.person), _TRIED)))
     values = model.predictor.in_blocks(lambda own: model.predictor.values(own).estimate, offer)
     if not np.isfinite(values[offer.available.cpu().numpy()]).all():
         raise PrefnetError(

@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from prefnet.data.preferences import Preferences
+from prefnet.data.splits import sample_of
 from prefnet.fitted.losses import Scorer
 from prefnet.fitted.model import PreferenceModel
 from prefnet.inference.runs import Driver, Run, State
@@ -25,7 +26,7 @@ from solvers.reading.text import FilePath
 if TYPE_CHECKING:
     from prefnet.learning.tensorboard import FitLog
 
-_SCORED_SETS = 5000  # of the training data, evenly spread
+_SCORED_SETS = 5000  # of the training data
 
 ModelsAt = Callable[[Tensor], list[PreferenceModel]]  # from a run's weights, a model for each fit
 
@@ -41,8 +42,7 @@ class Fit(NamedTuple):
     def scored_parts(self) -> dict[str, Preferences]:
         """After each pass, a sample stands for large training data."""
         training = self.parts["training"]
-        count = len(training.person)
-        sample = np.linspace(0, count - 1, min(count, _SCORED_SETS)).round().astype(int)
+        sample = sample_of(len(training.person), _SCORED_SETS)
         return self.parts | {"training": training.only(sample)}
 
 

@@ -12,6 +12,7 @@ from torch import Tensor
 from prefnet.data.batch import Batch
 from prefnet.data.encoding import Encoding, knots_for, quantiles_of
 from prefnet.data.preferences import Preferences
+from prefnet.data.splits import sample_of
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
 from prefnet.fitted.predictor import Predictor
@@ -31,7 +32,7 @@ _PIECES = 8  # between a network's knots
 class Survey:
     """`kinds` has the numbers of the comparisons and then of the ratings, as far as there are any.
 
-    `sample` holds evenly spread sets of them, encoded.
+    `sample` holds some of them, encoded.
     """
 
     def __init__(self, data: Preferences, monitor: Monitor) -> None:
@@ -48,7 +49,7 @@ class Survey:
         ratings = data.sets.ratings[is_rating]
         self.has_ratings = len(ratings) > 0
         self.scale = (ratings.mean(), ratings.std() or 1.0) if self.has_ratings else (0.0, 1.0)
-        self.sampled = np.arange(len(is_rating))[:: 1 + len(is_rating) // _LOOKED_AT]
+        self.sampled = sample_of(len(is_rating), _LOOKED_AT)
         self.sample = self.batch(self.sampled)
 
     def batch(self, index: Array) -> Batch:

@@ -15,6 +15,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from prefnet import Preferences, PrefnetError, compare, fit
 from prefnet.benchmark import comparison, cross_validation
+from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
+from prefnet.learning import checkpoint
 from tests.helpers import EXAMPLES, ROOT, write
 from tests.learning.training_cases import Net, Noisy, adam, choices
 
@@ -137,6 +139,26 @@ def test_a_comparison_goes_on_and_reruns_only_what_has_changed(batches):
     edited = compare(PANEL, models | {"net": Blind}, 2, checkpoint="kept", **QUICK)
     assert len(batches) == 2
     assert edited[0]["set_log_loss"] > expected[0]["set_log_loss"] + 0.1
+
+
+@pytest.mark.parametrize("options", [{"max_iter": 9}, {"patience": 3}, {"members": 2}])
+def test_a_batch_goes_on_from_the_pass_at_which_it_was_interrupted(options, monkeypatch):
+    call = {"data": PANEL, "models": [Noisy], "folds": 5, "batch_size": 128, **options}
+    passes = []
+
+    def updates(trainer, original=OptimizerTrainer.updates):
+        passes.append(trainer.passes)
+        if len(passes) == 4:
+            raise KeyboardInterrupt
+        return original(trainer)
+
+    expected = untimed(compare(**call))
+    monkeypatch.setattr(OptimizerTrainer, "updates", updates)
+    monkeypatch.setattr(checkpoint, "_SPARING", 0)
+    with pytest.raises(KeyboardInterrupt):
+        compare(**call, checkpoint="kept")
+    assert untimed(compare(**call, checkpoint="kept")) == expected
+    assert passes[:5] == [0, 1, 2, 3, 3]
 
 
 def test_processes_and_a_cluster_give_the_same_results(monkeypatch):

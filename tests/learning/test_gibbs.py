@@ -117,3 +117,17 @@ def test_a_short_chain_is_warned_of():
             Preferences.choices(sets, chosen, group=np.arange(400) % 40), "tastes", max_iter=20
         )
     assert (model.diagnostics["engine"], model.diagnostics["converged"]) == ("hmc", False)
+
+
+def test_a_survey_whose_tasks_come_in_turn_is_sampled_well():
+    """Every second set would show only half of the brands."""
+    brands = np.resize(list("abbc"), 4800)
+    worths = {"a": 0.0, "b": 1.0, "c": -1.0}
+    felt = [worths[brand] for brand in brands] + np.random.default_rng(1).gumbel(size=4800)
+    chosen = felt == felt.reshape(-1, 2).max(axis=1).repeat(2)
+    frame = {"set": np.arange(4800) // 2, "brand": brands, "chosen": chosen}
+    data = Preferences.from_frame(frame, choice="chosen", set="set", categories=["brand"])
+    model = fit(data, "logit")
+    values = model.predict({"brand": list(worths)})
+    assert values - values[0] == pytest.approx(list(worths.values()), abs=0.25)
+    assert model.diagnostics["converged"]
