@@ -57,8 +57,13 @@ def _seconds(function: Callable[[], Any]) -> float:
     return time.process_time() - start
 
 
+def _medians(sides: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
+    """The sides take turns."""
+    times = np.median([list(map(_seconds, sides.values())) for _ in range(repeats)], axis=0)
+    return dict(zip(sides, times.tolist(), strict=True))
+
+
 def timed(task: tuple[int, int]) -> dict[str, float]:
-    """The two sides take turns, and each gets the median of so many repeats."""
     width, repeats = task
     rng = np.random.default_rng(0)
     points = rng.normal(size=(SETS, OPTIONS, FEATURES))
@@ -81,16 +86,15 @@ def timed(task: tuple[int, int]) -> dict[str, float]:
         "plain module": partial(prefnet.fit, data, layers(width), members=1, **options),
     }
     prefnet.compare(data, [model], 2, trainer=adam, max_iter=1)  # for the imports
-    sides["loops"] = loops
-    sides["compare"] = partial(prefnet.compare, data, [model], FOLDS, seeds=SEEDS, **options)
-    times = np.median([list(map(_seconds, sides.values())) for _ in range(repeats)], axis=0)
-    return dict(zip(sides, times.tolist(), strict=True))
+    together = partial(prefnet.compare, data, [model], FOLDS, seeds=SEEDS, **options)
+    # Short timings scatter more, so they get more turns.
+    return _medians(sides, 4 * repeats) | _medians({"loops": loops, "compare": together}, repeats)
 
 
 if __name__ == "__main__":
     parser = command_line(__doc__)
     parser.add_argument("--widths", type=int, nargs="+", default=WIDTHS)
-    parser.add_argument("--repeats", type=int, default=3, help="of each timing")
+    parser.add_argument("--repeats", type=int, default=2, help="of the long timings")
     arguments = parser.parse_args()
     results = run(timed, [(width, arguments.repeats) for width in arguments.widths], arguments)
     rows = [
