@@ -122,7 +122,9 @@ def test_a_public_docstring_names_its_arguments_and_its_example_runs(name):
         study = names["study"] = prefnet.Study(problem, candidates=3, max_iter=2)
         study.ask()
         study.tell([50, 70, 20])
-    if re.search(r"\b(model|data)[.)\n]", text):  # or ratings of two objectives, and their model
+    if re.search(
+        r"\b(model[.)\n]|data[.,)\n])", text
+    ):  # or ratings of two objectives, and their model
         points = np.random.default_rng(0).random((30, 2))
         data = names["data"] = prefnet.Preferences.ratings(points, points @ [1, 3])
         names["model"] = prefnet.fit(data, members=2)

@@ -143,10 +143,15 @@ class Monitor:
                     self._report(run, stage, models_at)
             if checkpoint:
                 checkpoint.save(number, state, is_last=stage.is_finished or stage.passes == passes)
-            if models_at and stage.step and self._says_stop(stage.step):
-                self.is_stopped = True
-                if checkpoint:
-                    checkpoint.save(number, state, is_last=True)
+            if models_at and stage.step:
+                goes_on = False
+                try:
+                    self.is_stopped = self._says_stop(stage.step)
+                    goes_on = not self.is_stopped
+                finally:
+                    # The pass is whole, however the callback has ended the run.
+                    if checkpoint and not goes_on:
+                        checkpoint.save(number, state, is_last=True)
         if models_at:
             self.reported_passes = stage.passes
             if self.settings.patience:

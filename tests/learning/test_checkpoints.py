@@ -14,6 +14,7 @@ from torch import nn
 from torch.optim import lr_scheduler
 
 from prefnet import PreferenceModel, Preferences, PrefnetError, fit
+from prefnet.learning import checkpoint
 from tests.helpers import ROOT
 from tests.learning.training_cases import Net, Noisy, Personal, adam, choices, plain
 
@@ -57,7 +58,8 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_an_interrupted_fit_ends_as_an_unbroken_one(name):
+def test_an_interrupted_fit_ends_as_an_unbroken_one(name, monkeypatch):
+    monkeypatch.setattr(checkpoint, "_QUICK", 0)  # as on a slow disk
     data, model, options = CALLS[name]
     unbroken = []
     expected = fit(data, model, callback=unbroken.append, **options).to_data()
