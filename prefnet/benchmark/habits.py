@@ -11,6 +11,9 @@ from solvers.errors import PrefnetError, quote
 
 # A person with a little of most habits.
 HUMAN = {"rounding": 5, "relative": 0.5, "shift": 5, "slips": 0.05}
+# Between the median real person's noise in pairs and in ratings; see `experiments.real_noise`.
+TYPICAL = {"noise": 0.1, "rounding": 5, "relative": 0.3, "slips": 0.02}
+_PRESETS: dict[str, Mapping[str, float]] = {"": {}, "human": HUMAN, "typical": TYPICAL}
 _STEERS = ("aims", "critiques", "accepts", "states_limits")
 
 
@@ -44,9 +47,14 @@ class Habits:
 
     @classmethod
     def of(cls, given: Any, **defaults: float) -> Habits:
-        """From None, a dict, or text such as "human" or "rounding=5, slips=0.05"."""
+        """From None, a dict, or text such as "typical" or "rounding=5, slips=0.05"."""
         if isinstance(given, str):
-            given = {name: v for entry in given.split(",") for name, v in _parsed(entry).items()}
+            entries = [_parsed(entry) for entry in given.split(",")]
+            if defaults.get("noise"):  # the caller's own is not overruled by a preset's
+                entries = [
+                    {**e, "noise": defaults["noise"]} if e is TYPICAL else e for e in entries
+                ]
+            given = {name: value for entry in entries for name, value in entry.items()}
         if given is not None and not isinstance(given, Mapping):
             raise PrefnetError(f"habits must be a dict or text, not {type(given).__name__}.")
         for name in given or ():
@@ -57,11 +65,12 @@ class Habits:
 
 def _parsed(entry: str) -> Mapping[str, float]:
     name, _, text = (part.strip() for part in entry.partition("="))
-    if not text and name in ("", "human"):
-        return HUMAN if name else {}
+    if not text and name in _PRESETS:
+        return _PRESETS[name]
     try:
         return {name.replace("-", "_"): int(text) if text.isdecimal() else float(text)}
     except ValueError:
         raise PrefnetError(
-            f'A habit is "human" or NAME=NUMBER, such as slips=0.05, not {quote(entry.strip())}.'
+            'A habit is "typical", "human" or NAME=NUMBER, such as slips=0.05, '
+            f"not {quote(entry.strip())}."
         ) from None

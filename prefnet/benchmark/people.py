@@ -32,7 +32,8 @@ class SimulatedDM:
         noise: Each judgment's standard deviation, as a share of value(ideal) - value(nadir).
         seed: Of the noise and the slips.
         resolution: Ratings are rounded to multiples of this: 1 gives whole points out of 100.
-        habits: "human", or a dict or text with any of `rounding`, `relative`, `by_rank`, `shift`,
+        habits: "typical", which has real people's noise unless `noise` is set, or "human"; or a
+            dict or text with any of `rounding`, `relative`, `by_rank`, `shift`,
             `slips`, `settling`, `ignores`, `aims`, `critiques`, `accepts` and `states_limits`,
             such as "rounding=5, slips=0.05". They steer only in `solve` and `run_trial`.
         limits: By objective, the worst value that they can live with.

@@ -30,7 +30,8 @@ Simulate = Annotated[
     ),
 ]
 Habits = Annotated[
-    str | None, Option(help='How they answer: "human", or for example "rounding=5,slips=0.05".')
+    str | None,
+    Option(help='How they answer: "typical", "human", or for example "rounding=5,slips=0.05".'),
 ]
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="The longest that one solve may take.")
