@@ -95,7 +95,9 @@ class Goals:
 @dataclass
 class NewStudy:
     method: o.Method = "ensemble"
-    feedback: Annotated[str | None, Option(help="ratings, ahp, ranking, choice or pairs.")] = None
+    feedback: Annotated[
+        str | None, Option(help="ratings, ahp, ranking, best-worst, choice or pairs.")
+    ] = None
     rounds: Annotated[int | None, Option(help="How many rounds of questions; usually 5.")] = None
     candidates: Annotated[int | None, Option(help="New solutions in a round; usually 7.")] = None
     option: Annotated[

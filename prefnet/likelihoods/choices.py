@@ -73,6 +73,14 @@ class Choices(Likelihood):
 
 
 @dataclass(frozen=True)
+class WorstChoices(Choices):
+    """Picks of the worst: a logit of the negated values (Marley and Louviere, 2005)."""
+
+    def _softmax(self, reports: Tensor) -> Tensor:
+        return super()._softmax(-reports)
+
+
+@dataclass(frozen=True)
 class Rankings(Choices):
     """Plackett-Luce rankings in which any one option may be misplaced.
 

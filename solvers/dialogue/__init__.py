@@ -1,6 +1,7 @@
 """What a person is asked, what they say, and what follows from it."""
 
 from solvers.dialogue import (
+    best_worst,
     choice,
     finish,
     pair,
@@ -19,6 +20,7 @@ register(
     ratings.Ratings(),
     ratios.Ratios(),
     ranking.Ranking(),
+    best_worst.BestWorst(),
     choice.Choice(),
     pair.Pair(),
     tradeoffs.Tradeoffs(),

@@ -32,10 +32,17 @@ class Rated:
 
 @dataclass(frozen=True)
 class Ordered:
-    """Solutions in tiers, best first. In a ranking each tier is a tie; in a choice, the first."""
+    """Solutions in tiers, best first. In a ranking each tier is a tie; in a choice, the first.
+
+    A choice has a third tier if the worst was picked too.
+    """
 
     tiers: Sequence[Sequence[int]]
     is_ranking: bool = False
+
+    @property
+    def names_worst(self) -> bool:
+        return not self.is_ranking and len(self.tiers) == 3
 
     def without_refusals(self, barred: Set[int]) -> "Ordered | None":
         """Without the `barred` solutions, except those put above one that is not."""

@@ -20,7 +20,7 @@ from solvers.search.sampling import dispersed
 from solvers.simulation.proposals import nearness
 from solvers.subproblems.base import OPENING, Solution
 
-FEEDBACK = ("ratings", "ahp", "ranking", "choice", "pairs")
+FEEDBACK = ("ratings", "ahp", "ranking", "choice", "pairs", "best-worst")
 _TOP_UPS = 3
 _GUIDES, _AROUND = 50, 0.15  # points near the favourite that a simulator's calls head for
 
@@ -39,8 +39,8 @@ class Proposal:
 class RoundMethod(Method[State]):
     """The base of methods that show `candidates` new solutions in each of `rounds` rounds.
 
-    A subclass gives `propose`. `feedback` is "ratings", "ahp", "ranking", "choice" or "pairs".
-    Ordinal feedback shows the best solution so far beside the new ones. With "pairs", each
+    A subclass gives `propose`. `feedback` is "ratings", "ahp", "ranking", "best-worst", "choice" or
+    "pairs". Ordinal feedback shows the best solution so far beside the new ones. With "pairs", each
     question brings one new solution, so a round is `candidates` questions.
 
     Example:

@@ -25,7 +25,13 @@ class Tchebycheff(RoundMethod[Any]):
     feedback: str = "choice"
     reduction: float = 0.5
 
-    accepted_feedback: ClassVar[tuple[str, ...]] = ("choice", "ranking", "ratings", "ahp")
+    accepted_feedback: ClassVar[tuple[str, ...]] = (
+        "choice",
+        "best-worst",
+        "ranking",
+        "ratings",
+        "ahp",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -139,3 +139,14 @@ def test_habits_on_the_command_line(cli):
 def test_bad_habits(habits, message):
     with pytest.raises(PrefnetError, match=message):
         answers(habits)
+
+
+def test_a_typical_person_has_real_peoples_noise_unless_another_is_given():
+    assert SimulatedDM(first, habits="typical").habits.noise == 0.1
+    assert SimulatedDM(first, 0.03, habits="typical").habits.noise == 0.03
+    assert SimulatedDM(first, habits="typical, noise=0.2").habits.noise == 0.2
+
+
+def test_a_best_and_a_worst_are_the_ends_of_the_true_order():
+    picks, order = answers("", "best-worst")
+    assert picks[0].tolist() == [order[-1], order[0]]

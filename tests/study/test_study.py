@@ -118,6 +118,9 @@ def test_a_study_on_python_objects_checks_their_fingerprint():
         ("ranking", [0, 1, 2, 2], "C is named twice"),
         ("choice", 4, "from 0 to 3"),
         ("choice", None, "index"),
+        ("best-worst", [1, 1], "B cannot be both"),
+        ("best-worst", [1, 2, 3], "two indices"),
+        ("best-worst", [0, 4], "from 0 to 3"),
     ],
 )
 def test_a_bad_answer_leaves_the_question_open(feedback, answer, message):
