@@ -25,6 +25,8 @@ class Likelihood(ABC):
     link: Link
     weights: Tensor  # (m, s): how much each answer counts; 0 for padding
     offsets: Tensor | None = field(default=None, kw_only=True)  # (m, s, j): added to the values
+    # (1, s, j): a number for each option, which is the same wherever it is shown again
+    identities: Tensor | None = field(default=None, kw_only=True)
 
     has_noise_level: ClassVar[bool] = False  # whether a trainer must estimate one
 
@@ -34,8 +36,14 @@ class Likelihood(ABC):
 
     def log_prob_of(self, values: Tensor, parameters: Tensor) -> Tensor:
         """Of each answer (m, s), from a model's `values` (m, s, j)."""
+        return self.log_prob(self.reports(values, parameters), parameters)
+
+    def reports(self, values: Tensor, parameters: Tensor) -> Tensor:
+        """What the person makes of a model's `values` (m, s, j)."""
         values = values if self.offsets is None else values + self.offsets
-        return self.log_prob(self.link(parameters, values), parameters)
+        if self.identities is not None and (likings := self.link.likings(parameters)) is not None:
+            values = values + likings[:, self.identities[0]]
+        return self.link(parameters, values)
 
     def weighted_log_prob(self, values: Tensor, parameters: Tensor) -> Tensor:
         """What each answer (m, s) adds to the log-likelihood."""

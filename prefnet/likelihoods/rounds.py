@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from prefnet.likelihoods.base import Likelihood
-from prefnet.models.link import Bent
+from prefnet.models.link import JUDGMENT_NOISE, LIKING, Bent
 
 # Each habit's prior. Those that must be positive are logarithms. All are shares of the scale.
 _HABITS = {
@@ -20,7 +20,8 @@ _HABITS = {
     "width": (math.log(0.22), 0.4),  # and how widely they spread it
     "shift": (math.log(0.02), 1.0),  # how far a round moves as a whole,
     "stretch": (math.log(0.08), 0.8),  # and by what share it is stretched
-    "noise": (math.log(0.023), 0.85),  # of a judgment, before any stretching
+    "noise": JUDGMENT_NOISE,  # before any stretching
+    "liking": LIKING,
     "roughness": (math.log(0.05), 1.0),  # further error, as a share of the round's spread
     "doubt": (math.log(0.02), 1.2),  # further noise in round one, which halves each round
     "slips": (-3.3, 0.8),  # the log-odds that a rating is random
@@ -48,12 +49,19 @@ class Habits(Bent):
 class Residuals(NamedTuple):
     """How m models account for s rounds of j ratings."""
 
-    errors: Tensor  # (m, s, j), on each round's own scale
-    variances: Tensor  # (m, s, 1) of those errors
+    errors: Tensor  # (m, s, j): each rating less its prediction, on the person's fixed scale
+    unshifted: Tensor  # (m, s, j): the same, if no liking is predicted
+    noise_variance: Tensor  # (m, s, 1)
+    liking_variance: Tensor  # (m, 1, 1)
     gains: Tensor  # (m, s, 1): how far each round is stretched from the fixed scale
     meant: Tensor  # (m, s, j): each rating's density as one that was meant,
     densities: Tensor  # (m, s, j): and in all, slips included
     level_log_prob: Tensor  # (m, s, 1): of each round's mean
+
+    @property
+    def trust(self) -> Tensor:
+        """The probability (m, s, j) that a rating is no slip."""
+        return self.meant / self.densities
 
 
 @dataclass(frozen=True)
@@ -74,6 +82,17 @@ class Rounds(Likelihood):
         return (0.25 ** rounds[:, None]).to(self.targets)
 
     @cached_property
+    def _same(self) -> Tensor:
+        """1 for each two ratings (s j, s j) of one option."""
+        assert self.identities is not None
+        identities = self.identities.flatten()
+        return (identities[:, None] == identities).to(self.targets)
+
+    @cached_property
+    def _earlier(self) -> Tensor:
+        return self._same.triu(diagonal=1)
+
+    @cached_property
     def _error_limits(self) -> tuple[Tensor, Tensor]:
         """A rating at an end of the scale may stand for anything beyond it."""
         zero = torch.zeros_like(self.targets)
@@ -84,9 +103,9 @@ class Rounds(Likelihood):
         return (_total(self.present * found.densities.log()) + found.level_log_prob)[..., 0]
 
     def residuals(self, reports: Tensor, parameters: Tensor) -> Residuals:
-        sizes = [Bent().size, 1, 1, 6, 1, self.targets.shape[1]]
+        sizes = [Bent().size, 1, 1, 7, 1, self.targets.shape[1]]
         _, relative, middle, logs, slips, stretches = parameters[..., None].split(sizes, dim=1)  # type: ignore[no-untyped-call]
-        width, shift, stretch, noise, roughness, doubt = logs.exp().split(1, dim=1)
+        width, shift, stretch, noise, liking, roughness, doubt = logs.exp().split(1, dim=1)
         relative = relative.clamp(0, 1)
         slips = slips.sigmoid()
         mean = _total(self._shares * reports)
@@ -94,32 +113,66 @@ class Rounds(Likelihood):
 
         # Each round's gain lies between 1 and the one that would spread it out afresh.
         blur = torch.addcmul(noise * noise + _LEAST_NOISE**2, doubt * doubt, self._early)
-        scatter = _total(self._shares * offsets * offsets) + blur
+        liking_variance = liking * liking
+        scatter = _total(self._shares * offsets * offsets) + blur + liking_variance
         afresh = width * scatter.rsqrt()
         gains = (1 + relative * (afresh - 1)) * (stretch * stretches).exp()
-        on_fixed_scale = torch.addcmul(blur, roughness * roughness, scatter)
-        variances = gains * gains * on_fixed_scale + self.rounding**2 / 12
 
-        # Each round's level is integrated out, under Student's t with 4 degrees of freedom.
-        levels = self.targets - gains * offsets
-        inliers = self._inliers(levels, variances)
-        count = _total(inliers)
-        level = _total(inliers * levels) / count
-        sampling = variances / count
-        drift = torch.addcmul(sampling, shift, shift)
-        gap = level - torch.lerp(mean, middle, relative)
-        level_log_prob = (sampling / drift).log() / 2 - 2.5 * (gap * gap / (4 * drift)).log1p()
+        # From here on, all is on the person's fixed scale. `excess` is what a rating has beyond the
+        # network's value: its round's shift, its option's liking, and its own noise.
+        excess = (self.targets - torch.lerp(mean, middle, relative)) / gains - offsets
+        shift_variance = (shift / gains).square()
+        noise_variance = torch.addcmul(blur, roughness * roughness, scatter)
+        noise_variance = noise_variance + self.rounding**2 / 12 / (gains * gains)
 
-        errors = (levels - level).clamp(*self._error_limits)
+        # Likings are integrated out: an option's earlier ratings predict its next.
+        inliers = self._inliers(excess, noise_variance + liking_variance)
+        vagueness = (noise_variance + liking_variance) / shift_variance
+        unshifted = excess - _total(inliers * excess) / (_total(inliers) + vagueness)
+        precisions = inliers / noise_variance
+        likings, doubts = _normal_update(
+            liking_variance, precisions, unshifted.clamp(*self._error_limits), self._earlier
+        )
+        excess = excess - likings
+        variances = noise_variance + doubts
+
+        # So is each round's shift, under Student's t with 4 degrees of freedom.
+        sampling = 1 / _total(inliers / variances)
+        level = sampling * _total(inliers / variances * excess)
+        drift = sampling + shift_variance
+        level_log_prob = (sampling / drift).log() / 2 - 2.5 * (level * level / (4 * drift)).log1p()
+
+        errors = (excess - level).clamp(*self._error_limits)
         tails = (errors * errors / (_TAILS * variances)).log1p()
-        meant = (1 - slips) * _PEAK * variances.rsqrt() * (-(_TAILS + 1) / 2 * tails).exp()
-        return Residuals(errors, variances, gains, meant, meant + slips, level_log_prob)
+        peak = (1 - slips) * _PEAK / gains
+        meant = peak * variances.rsqrt() * (-(_TAILS + 1) / 2 * tails).exp()
+        parts = (errors, unshifted, noise_variance, liking_variance, gains)
+        return Residuals(*parts, meant, meant + slips, level_log_prob)
+
+    def likings(self, found: Residuals) -> Tensor:
+        """The expected liking (m, s, j) for each option, given all its ratings."""
+        precisions = self.present * found.trust / found.noise_variance
+        errors = found.unshifted.clamp(*self._error_limits)
+        return _normal_update(found.liking_variance, precisions, errors, self._same)[0]
 
     @torch.no_grad()
-    def _inliers(self, levels: Tensor, variances: Tensor) -> Tensor:
+    def _inliers(self, excess: Tensor, variances: Tensor) -> Tensor:
         """Weights (m, s, j) for a mean that slips do not move."""
-        median = levels.where(self.present > 0, torch.nan).nanmedian(dim=2, keepdim=True).values
-        return self.present / (1 + ((levels - median).square() / (9 * variances)).square())
+        median = excess.where(self.present > 0, torch.nan).nanmedian(dim=2, keepdim=True).values
+        return self.present / (1 + ((excess - median).square() / (9 * variances)).square())
+
+
+def _normal_update(
+    variance: Tensor, precisions: Tensor, observed: Tensor, known: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The means and variances (m, s, j) of normals around 0, after some of `observed` (m, s, j).
+
+    `known` (s j, s j) has in each column a 1 for the observations of that one.
+    """
+    totals = torch.stack([precisions, precisions * observed]).flatten(2) @ known
+    precision, weighted = totals.view(2, *observed.shape)
+    variances = variance / (1 + variance * precision)
+    return variances * weighted, variances
 
 
 def _total(values: Tensor) -> Tensor:

@@ -27,6 +27,8 @@ from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.subproblems.base import Guide
 
+_NOTABLE_LIKING = 0.08  # less than this may be a shape of value that the network lacks
+
 
 class Slip(NamedTuple):
     """A judgment that the other answers speak against."""
@@ -45,6 +47,7 @@ class Belief:
     # For each stored solution (n,), its worth once the noise in the answers is allowed for.
     worths: Array = field(default_factory=lambda: np.empty(0))
     slips: list[Slip] = field(default_factory=list)
+    liking: float = 0.0  # the part of `noise` that stays with an option; they add as squares
     misfit: float = 0.0  # the mean error of the ratings, slips included, as a share of the scale
     is_sampled: bool = False  # whether the members are many, and spread as the posterior is
     diagnostics: dict[str, Any] = field(default_factory=dict)
@@ -55,6 +58,11 @@ class Belief:
         if isinstance(network, Informed):
             return cls(network.base, link, network.of_base(weights), noise)
         return cls(network, link, weights, noise)
+
+    @property
+    def has_likings(self) -> bool:
+        """Whether most of the person's noise stays with each option, and is no small matter."""
+        return self.liking > max(_NOTABLE_LIKING, self.noise / 2**0.5)
 
     @property
     def link_weights(self) -> Tensor:

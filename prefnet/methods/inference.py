@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -23,7 +24,7 @@ from prefnet.models import NAMES, build_network
 from prefnet.models.checking import check_training
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.informed import Informed
-from prefnet.models.link import Bent, Discerning, Link
+from prefnet.models.link import JUDGMENT_NOISE, Bent, Discerning, Link
 from prefnet.models.network import Network
 from prefnet.models.stored import stored_network
 from solvers import checks
@@ -34,7 +35,7 @@ from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 
 _PRECISE = 0.008  # noise, as a share of the scale, below which a trainer beats the sampler
-_USUAL_NOISE = 0.02  # expected of a person who has not answered yet
+_USUAL_NOISE = math.exp(JUDGMENT_NOISE[0])  # expected of a person who has not answered yet
 _MOST_SAMPLED_WEIGHTS = 300  # of the user's module; in more, a few hundred steps get nowhere
 # The shapes that the sampler may not use, for each name of a model.
 _RULED_OUT = {

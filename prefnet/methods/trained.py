@@ -15,6 +15,7 @@ from prefnet.likelihoods.ratings import Ratings
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Fit, Memory
 from prefnet.methods.training_data import choices_of, points_of, ratings_of, watcher_for
+from solvers.dialogue.evidence import Ordered
 from solvers.methods.base import Context
 
 # A rating may be missed by this share of its distance below the best one. No network is exactly
@@ -73,7 +74,9 @@ def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Mem
 def _judgments(context: Context, learner: Learner) -> Sequence[Term]:
     link = learner.links[0]
     if link.gives_odds:
-        return choices_of(context, link, learner.network, learner.network.mean)
+        nadir = len(context.solutions)  # its row in `points_of`, before the ideal's
+        obvious = [] if learner.network.is_increasing else [Ordered([[nadir + 1], [nadir]])]
+        return choices_of(context, link, learner.network.mean, *obvious)
     term = ratings_of(context, link, learner.network.mean)
     assert isinstance(term.likelihood, Ratings)
     targets = term.likelihood.targets

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import chain, permutations, zip_longest
 from typing import Any
 
@@ -10,12 +11,11 @@ import torch
 from torch import Tensor
 
 from prefnet.data.batch import Batch
-from prefnet.likelihoods.base import Term
-from prefnet.likelihoods.choices import Choices, Rankings
+from prefnet.likelihoods.base import Likelihood, Term
+from prefnet.likelihoods.choices import Choices, Rankings, WorstChoices
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.likelihoods.rounds import Habits, Rounds
 from prefnet.models.link import Link, Tempered
-from prefnet.models.network import Network
 from solvers.checks import Array
 from solvers.dialogue.evidence import Ordered
 from solvers.dialogue.history import History
@@ -46,8 +46,8 @@ def ratings_of(context: Context, link: Link, like: Tensor) -> Term:
     return rated(np.r_[context.points(solutions), ends], [[*ratings, 0.0, 1.0]], link, like)
 
 
-def rounds_of(context: Context, like: Tensor) -> tuple[Term, Array]:
-    """Every round of ratings, and the solutions (rounds, j) that they are about."""
+def rounds_of(context: Context, like: Tensor) -> Term:
+    """Every round of ratings."""
     rounds = [found.values for found in context.history.rated]
     solutions = _padded([list(own) for own in rounds], 0)
     ratings = like.new_tensor(_padded([list(own.values()) for own in rounds], np.nan))[None]
@@ -58,7 +58,15 @@ def rounds_of(context: Context, like: Tensor) -> tuple[Term, Array]:
         ratings.isfinite().to(like),
         rounding_of(context.history),
     )
-    return Term(_sets(points_of(context)[solutions], like), likelihood), solutions
+    return _about(solutions, likelihood, context)
+
+
+def _about(solutions: Array, likelihood: Likelihood, context: Context) -> Term:
+    """`likelihood`, of sets (s, j) that are made of the rows of `points_of`."""
+    like = likelihood.weights
+    identities = torch.as_tensor(solutions, device=like.device)[None]
+    batch = _sets(points_of(context)[solutions], like)
+    return Term(batch, likelihood).changed(identities=identities)
 
 
 def _sets(points: Array, like: Tensor) -> Batch:
@@ -116,19 +124,23 @@ def _first_picked(points: Array, temperature: float, like: Tensor) -> Term:
     return Term(_sets(points[None], like), likelihood)
 
 
-def choices_of(context: Context, link: Link, network: Network, like: Tensor) -> list[Term]:
-    """Every ordinal answer, and for a network that does not know it, that ideal beats nadir."""
-    count = len(context.solutions)
-    obvious = [] if network.is_increasing else [Ordered([[count + 1], [count]])]
+def choices_of(context: Context, link: Link, like: Tensor, *others: Ordered) -> list[Term]:
+    """Every ordinal answer, and any `others`. The first term has a set for each answer."""
+    answers = [*context.history.ordered, *others]
+    picks: dict[type[Choices], list[Sequence[Sequence[int]]]] = {
+        Rankings: [answer.tiers for answer in answers if answer.is_ranking],
+        Choices: [answer.tiers for answer in answers if not answer.is_ranking],
+        # The worst is picked from those that the best has left.
+        WorstChoices: [answer.tiers[:0:-1] for answer in answers if answer.names_worst],
+    }
     terms = []
-    for kind, is_ranking in ((Rankings, True), (Choices, False)):
-        answers = [a.tiers for a in context.history.ordered + obvious if a.is_ranking == is_ranking]
-        if answers:
-            solutions = _padded([list(chain(*tiers)) for tiers in answers], 0)
-            places = [[i for i, tier in enumerate(tiers) for _ in tier] for tiers in answers]
+    for kind, sets in picks.items():
+        if sets:
+            solutions = _padded([list(chain(*tiers)) for tiers in sets], 0)
+            places = [[i for i, tier in enumerate(tiers) for _ in tier] for tiers in sets]
             padded = like.new_tensor(_padded(places, np.nan))[None]
-            likelihood = kind.of(link, padded, is_ranking, LAPSE)
-            terms.append(Term(_sets(points_of(context)[solutions], like), likelihood))
+            likelihood = kind.of(link, padded, kind is Rankings, LAPSE)
+            terms.append(_about(solutions, likelihood, context))
     return terms
 
 

@@ -13,6 +13,13 @@ from prefnet.models.network import DTYPE
 
 CHOICE_NOISE = math.pi / 6**0.5  # the spread of the error on each option that a logit implies
 
+# Priors of two logarithms, both of shares of the scale. The middle 80% of the first runs from a
+# careful person's noise to a careless one's, 1% to 14%; docs/methods.md has real people's.
+JUDGMENT_NOISE = (math.log(0.04), 1.0)
+# The spread of a person's likings: what each option is worth for reasons in no objective. It is
+# usually slight, but may outweigh the objectives.
+LIKING = (math.log(0.008), 1.5)
+
 
 @dataclass(frozen=True)
 class Link:
@@ -36,6 +43,10 @@ class Link:
     def __call__(self, weights: Tensor, values: Tensor) -> Tensor:
         """Reports (m, ...), from the link's `weights` (m, size) and `values` (m, ...)."""
         return values
+
+    def likings(self, weights: Tensor) -> Tensor | None:
+        """What each option (m, n) adds to its value, where that is among the weights."""
+        return None
 
     def noise(self, weights: Tensor) -> Tensor | None:
         """The standard deviation (m, 1) of a rating's error, where that is one of the weights."""
@@ -63,10 +74,23 @@ class Sharpened(Link):
 
 
 class Discerning(Sharpened):
-    """For solutions that differ in many ways at once, which people judge to about 2%."""
+    """For the solutions of a study."""
 
     def priors(self) -> list[tuple[float, float]]:
-        return [(math.log(70), 0.7)]
+        return [(math.log(CHOICE_NOISE) - JUDGMENT_NOISE[0], JUDGMENT_NOISE[1])]
+
+
+@dataclass(frozen=True)
+class Fond(Discerning):
+    """Also has the spread of the person's likings, and a standard normal for each of `options`."""
+
+    options: int
+
+    def priors(self) -> list[tuple[float, float]]:
+        return [*super().priors(), LIKING, *[(0.0, 1.0)] * self.options]
+
+    def likings(self, weights: Tensor) -> Tensor:
+        return weights[:, 1:2].exp() * weights[:, 2:]
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ def test_a_round_of_ratings_may_shift_as_a_whole_and_hold_a_slip():
     mean = Habits(1).prior()[0][None]
 
     def log_prob(targets):
-        rounds = Rounds(Habits(1), values[..., 0], targets, torch.ones_like(targets), 0.05)
+        present, options = torch.ones_like(targets), torch.arange(7)[None, None]
+        rounds = Rounds(Habits(1), values[..., 0], targets, present, 0.05, identities=options)
         return rounds.log_prob(values, mean).item()
 
     assert log_prob(values + 0.03) > log_prob(values + 0.03 * tensor([1, -1, 1, -1, 1, -1, 1]))

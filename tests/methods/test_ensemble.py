@@ -24,7 +24,7 @@ from tests.helpers import (
 )
 
 PROBLEM = paper_example()
-FEEDBACK = ["ratings", "ahp", "ranking", "choice", "pairs"]
+FEEDBACK = ["ratings", "ahp", "ranking", "choice", "pairs", "best-worst"]
 
 
 def step_5(problem):
@@ -132,6 +132,7 @@ def test_nonsense_ties_and_skips_never_crash(feedback):
             "ahp": [None, 9, 9] if turn == 1 else rng.choice([9, 1 / 9], len(question.pairs)),
             "ranking": [list(range(count))] if turn == 1 else rng.permutation(count),
             "choice": [0, 1] if turn == 1 else count - 1,
+            "best-worst": rng.permutation(count)[:2],
             "pair": "tie" if turn == 1 else turn % 2,
         }
         study.tell("skip" if turn in (0, 3) else nonsense[question.kind])
