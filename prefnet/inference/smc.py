@@ -27,6 +27,8 @@ _LEAPFROGS = 8
 _LAST_MOVES = 3  # so that copies of one particle drift apart
 # Metropolis steps after each of HMC. At the end, particles with a wrong switch must find a way out.
 _SWITCH_MOVES, _LAST_SWITCH_MOVES = 2, 6
+_RARE_START = 0.5  # the mean of a rare switch when tempering starts; it is on above 0
+_SIGN_MOVES = 3
 _ACCEPTED = 0.72  # the acceptance rate that the step size is tuned to
 
 
@@ -45,6 +47,12 @@ class SMC:
         # One pass through the network serves all terms, and it reads the points input by input.
         self.points = torch.cat([t.batch.features[0].flatten(0, 1).T for t in terms], dim=1).T
         self.mean, self.spread = (part.to(self.points) for part in normal_prior(network, links))
+        # Tempering starts where most particles have each rare shape. Otherwise the few with it
+        # would die out before they had found how it fits.
+        rare = list(network.rare)
+        self.tilt = torch.zeros_like(self.mean)
+        self.tilt[rare] = (_RARE_START - self.mean[rare]) / self.spread[rare]
+        self.mean = self.mean + self.spread * self.tilt
         self.inverse_temperature = 0.0
         self.step_size = 0.3
         self.least_ess = math.inf  # of the weights at any stage
@@ -65,6 +73,7 @@ class SMC:
                 tempered = state.log_prob - _log_prior(state.position)
                 log_likelihood = tempered / self.inverse_temperature
                 position, log_likelihood = self._switch_moves(state.position, log_likelihood)
+                position, log_likelihood = self._sign_moves(position, log_likelihood)
             if watcher:
                 figures = {"loss": -log_likelihood, "gradient_norm": state.gradient.norm(dim=1)}
                 watcher({**figures, "step_length": self.step_size})
@@ -84,7 +93,8 @@ class SMC:
             ).sum(dim=1)
             for (_, likelihood), part, shape in zip(self.terms, parts, shapes, strict=True)
         ]
-        return sum(log_probs[1:], log_probs[0]).double().nan_to_num(-1e12, -1e12, -1e12)
+        # The true prior over the tilted one is tempered in with the likelihood.
+        return sum(log_probs, -position @ self.tilt).double().nan_to_num(-1e12, -1e12, -1e12)
 
     def _log_density(self, position: Tensor) -> Iterator[Tensor]:
         yield self.inverse_temperature * self._log_likelihood(position) + _log_prior(position)
@@ -131,6 +141,19 @@ class SMC:
             ratio = (self.inverse_temperature * (proposed - log_likelihood)).exp() * new / old
             position = proposal.where((threshold < ratio)[:, None], position)
             log_likelihood = proposed.where(threshold < ratio, log_likelihood)
+        return position, log_likelihood
+
+    def _sign_moves(self, position: Tensor, log_likelihood: Tensor) -> tuple[Tensor, Tensor]:
+        """Metropolis steps, each of which turns one sign round. The prior is the same for both."""
+        count = len(position)
+        for _ in range(_SIGN_MOVES if self.network.signs else 0):
+            proposal = position.clone()
+            proposal[np.arange(count), self.rng.choice(self.network.signs, count)] *= -1
+            proposed = self._log_likelihood(proposal)
+            ratio = (self.inverse_temperature * (proposed - log_likelihood)).exp()
+            is_accepted = ratio.new_tensor(self.rng.random(count)) < ratio
+            position = proposal.where(is_accepted[:, None], position)
+            log_likelihood = proposed.where(is_accepted, log_likelihood)
         return position, log_likelihood
 
 

@@ -35,22 +35,24 @@ class FlexibleNetwork(SoftMinimum):
         self.core_size = self.columns["wave"].start
         self.steps = tuple(range(self.size)[self.columns["cut_offs"]])
         self.switches = (*self.steps, self.columns["split"].start, self.columns["wave"].start)
+        self.rare = (self.columns["split"].start,)
+        self.signs = tuple(range(self.size)[self.columns["sides"]])
 
     @staticmethod
     def priors(k: int) -> dict[str, tuple[Tensor, float]]:
         return SoftMinimum.priors(k) | {
             # Wider than a trainer can afford. A sampler's ranges are only as honest as its prior.
-            "importance": (torch.zeros(k), 1.0),
+            "importance": (torch.zeros(k), 0.8),
             "temperature": (torch.tensor([-2.3]), 2.2),
             "origin": (torch.tensor([1.0]), 0.35),
-            # Each switch is on for about one person in ten.
+            # About one person in eight has a wave, as many a split, and one in twenty each cut-off.
             "wave": (torch.tensor([-1.2]), 1.0),
             "targets": (torch.full((k,), 0.5), 0.2),
             "steepness": (torch.tensor([2.2]), 0.5),
             "split": (torch.tensor([-1.1]), 1.0),
-            "sides": (torch.zeros(k), 1.0),
-            "lean": (torch.zeros(1), 0.15),
-            "cut_offs": (torch.full((k,), -0.9), 0.65),
+            "sides": (torch.zeros(k), 3.0),  # so wide that most inputs are clearly on one side
+            "lean": (torch.zeros(1), 0.25),
+            "cut_offs": (torch.full((k,), -1.1), 0.65),
             "depth": (torch.tensor([1.0]), 0.5),
         }
 
@@ -60,6 +62,7 @@ class FlexibleNetwork(SoftMinimum):
             columns = self.columns[name]
             self.mean[columns], self.spread[columns] = -1.0, 1e-3
             self.switches = tuple(i for i in self.switches if i not in range(self.size)[columns])
+        self.rare = tuple(i for i in self.rare if i in self.switches)
         return self
 
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:

@@ -29,9 +29,8 @@ class Informed(Network):
         super().__init__(base.inputs, own | {name: (mean[0], 1.0) for name, mean in blocks.items()})
         self.base, self.centre, self.factor, self.first = base, centre, factor, len(factor) + 1
         self.spread[self.first :] = base.spread
-        self.switches, self.steps = (
-            tuple(self.first + i for i in part) for part in (base.switches, base.steps)
-        )
+        for name in ("switches", "steps", "rare", "signs"):
+            setattr(self, name, tuple(self.first + i for i in getattr(base, name)))
         for name in ("name", "is_increasing", "is_batched", "has_modes", "tracked"):
             setattr(self, name, getattr(base, name))
 

@@ -31,6 +31,8 @@ class Network(nn.Module):
     tracked = 0  # how many of the last weights are running statistics, which no gradient moves
     switches: tuple[int, ...] = ()  # weights that turn something on, so no gradient leads there
     steps: tuple[int, ...] = ()  # those of them in which the value is not smooth at all
+    rare: tuple[int, ...] = ()  # and those whose shape is hard to find, since it has many modes
+    signs: tuple[int, ...] = ()  # weights around 0 of which mostly the sign matters
     latent = 0  # how many numbers each person has, beside the weights that all share
     sees_sets = False  # whether an option's value may depend on its rivals
     mean: Tensor
