@@ -46,7 +46,7 @@ class ValueOfPick:
     """How good a recommendation can be expected after a noisy pick from the question's options.
 
     The expected value of information (Viappiani and Boutilier, 2010), for a logit's picks.
-    `finalists` (members, f) may be recommended.
+    `finalists` (members, f) may be recommended, and so may the question's own options.
     """
 
     finalists: Array
@@ -58,9 +58,10 @@ class ValueOfPick:
             np.exp(CHOICE_NOISE / self.noise * (part - top)) + 1e-300 for part in (values, together)
         )
         shares = 1 / (new + old.sum(axis=1, keepdims=True))
-        total = ((new * shares).T @ self.finalists).max(axis=1)
-        for strength in old.T:
-            total += (shares.T @ (strength[:, None] * self.finalists)).max(axis=1)
+        finalists = np.c_[self.finalists, together]
+        total = np.zeros(values.shape[1])
+        for chances in (new * shares, *(strength[:, None] * shares for strength in old.T)):
+            total += np.maximum((chances.T @ finalists).max(axis=1), (chances * values).sum(axis=0))
         return np.asarray(total / len(values))
 
 
@@ -69,7 +70,8 @@ class KnowledgeGradient:
     """How good a recommendation can be expected after noisy ratings of the question's options.
 
     The knowledge gradient for correlated normal beliefs (Frazier, Powell and Dayanik, 2009), with
-    the members' covariance. `finalists` (members, f) may be recommended.
+    the members' covariance. `finalists` (members, f) may be recommended, and so may the question's
+    own options.
     """
 
     finalists: Array
@@ -78,29 +80,30 @@ class KnowledgeGradient:
 
     def __call__(self, values: Array, together: Array) -> Array:
         count, asked = together.shape
+        recommendable = np.c_[self.finalists, together]
         finalists, old, new = (
-            (a - a.mean(axis=0)) / count**0.5 for a in (self.finalists, together, values)
+            (a - a.mean(axis=0)) / count**0.5 for a in (recommendable, together, values)
         )
         root = np.linalg.cholesky(old.T @ old + _ROUND_SHIFT**2 + self.noise**2 * np.eye(asked))
-        # How each of the other options' ratings, made independent, moves the finalists and the new.
-        moves, explained = (
-            np.linalg.solve(root, c) for c in (old.T @ finalists, old.T @ new + _ROUND_SHIFT**2)
-        )
-        left = (
-            np.square(new).sum(axis=0)
-            + _ROUND_SHIFT**2
-            + self.noise**2
-            - np.square(explained).sum(axis=0)
-        )
-        own = (new.T @ finalists - explained.T @ moves) / np.sqrt(left)[:, None]
+        # How the other options' ratings, made independent, move the finalists and the new ones,
+        old_on_finalists = np.linalg.solve(root, old.T @ finalists)
+        old_on_new = np.linalg.solve(root, old.T @ new)
+        # and how a new one's own rating then moves the finalists and itself.
+        explained = np.linalg.solve(root, old.T @ new + _ROUND_SHIFT**2)
+        variances = np.square(new).sum(axis=0)
+        left = variances + _ROUND_SHIFT**2 + self.noise**2 - np.square(explained).sum(axis=0)
+        new_on_finalists = (new.T @ finalists - explained.T @ old_on_finalists) / left[
+            :, None
+        ] ** 0.5
+        new_on_itself = (variances - (explained * old_on_new).sum(axis=0)) / left**0.5
+
         draws = np.random.default_rng([self.seed, asked]).normal(size=(_IMAGINED_ROUNDS, asked + 1))
-        before, surprises = (
-            self.finalists.mean(axis=0) + draws[:, 1:] @ moves,
-            draws[:, :1] * own[:, None],
-        )
-        return np.asarray(
-            ((before + surprises).max(axis=2) + (before - surprises).max(axis=2)).mean(axis=1) / 2
-        )
+        own = np.r_[draws[:, :1], -draws[:, :1]]
+        others = np.r_[draws[:, 1:], draws[:, 1:]]
+        before = recommendable.mean(axis=0) + others @ old_on_finalists
+        best_finalist = (before + own * new_on_finalists[:, None]).max(axis=2)
+        itself = values.mean(axis=0) + others @ old_on_new + own * new_on_itself
+        return np.asarray(np.maximum(best_finalist.T, itself).mean(axis=0))
 
 
 @dataclass(frozen=True)

@@ -43,10 +43,14 @@ class Candidates:
 
     @property
     def reached(self) -> Array:
-        """Each member's best value (members,) among those shown, or else a typical one."""
+        """Each member's best value (members,) among those shown."""
+        return np.asarray(self.shown.max(axis=1))
+
+    @property
+    def shown(self) -> Array:
+        """The members' values (members, e) of the eligible solutions, or else a typical one."""
         eligible = self.context.points(self.context.history.eligible)
-        known = self.belief.values(eligible) if len(eligible) else self.values.mean(axis=1)[:, None]
-        return np.asarray(known.max(axis=1))
+        return self.belief.values(eligible) if len(eligible) else self.values.mean(axis=1)[:, None]
 
     @property
     def finalists(self) -> Array:
@@ -134,9 +138,9 @@ def _targets(peaks: Peaks, gap: float) -> Array:
 
 
 def opening(context: Context, state: Memory, count: int) -> list[Solution]:
-    """Solutions to show before anything is known: typical compromises, rather than extremes."""
+    """Solutions to show before anything is known: each stands for a like share of all weights."""
     subproblems, rng = context.subproblems, context.rng
-    drawn = rng.dirichlet(np.full(subproblems.count, 2.0), 100 * count)
+    drawn = rng.dirichlet(np.ones(subproblems.count), 100 * count)
     centres = kmeans(drawn, count, iter=1, rng=rng)[0]
     found = []
     for done, weights in enumerate(centres):

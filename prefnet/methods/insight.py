@@ -17,11 +17,7 @@ from solvers.subproblems.base import Solution
 _CURRENCIES = {"eur", "usd", "gbp", "chf", "jpy", "cny", "inr", "€", "$", "£", "¥"}
 # A rate whose range spans more than this factor says nothing that a person could use.
 _WIDEST_RATE = 25.0
-# No network is exactly the person, least of all in its slopes, so the members' own range is too
-# narrow. It is widened by a factor that grows with the noise, and by a little of the reference
-# objective's slope. Both were set so that ranges held the truth 80% of the time in tuning.
-_WIDER, _WIDER_BY_NOISE, _LEAST_DOUBT = 1.1, 14.0, 0.025
-_AGREED = 0.8  # the share of members that must have a cut-off before it is mentioned
+_AGREED = 0.9  # the share of members that must have a cut-off before it is mentioned
 
 
 class Estimate(Struct):
@@ -46,6 +42,8 @@ class Learned(Struct):
     left_to_gain: float | None
     model: dict[str, Any]
     cut_offs: list[Estimate] = field(default_factory=list)
+    another_round: bool = False
+    favourite: str | None = None
 
 
 def importances_and_rates(context: Context, belief: Belief, solution: Solution) -> dict[str, Any]:
@@ -62,44 +60,32 @@ def importances_and_rates(context: Context, belief: Belief, solution: Solution) 
     shares = slopes / slopes[:, varying].sum(axis=1, keepdims=True)
     money = [i for i in varying if objectives[i].unit.casefold() in _CURRENCIES]
     reference = money[0] if money else varying[np.median(shares, axis=0)[varying].argmax()]
-    wider = _WIDER + _WIDER_BY_NOISE * min(belief.noise, 0.03)
     importances: list[dict[str, Any]] = []
     tradeoffs: list[dict[str, Any]] = []
     for i in varying:
         named: dict[str, Any] = {"objective": objectives[i].name}
-        odds = _widened(shares[:, i] / np.maximum(1 - shares[:, i], 1e-12), wider)
-        importances.append(named | _estimate(odds / (1 + odds)))
-        rate = _widened(slopes[:, i] / slopes[:, reference], wider) + _LEAST_DOUBT * np.array(
-            [-1, 0, 1]
-        )
-        if i != reference and rate[2] <= _WIDEST_RATE * rate[0]:
-            in_units = rate * subproblems.span[reference] / subproblems.span[i]
-            tradeoffs.append(
-                named | {"reference": objectives[reference].name} | _estimate(in_units)
-            )
+        importances.append(named | _estimate(shares[:, i]))
+        units = subproblems.span[reference] / subproblems.span[i]
+        rate = _estimate(units * slopes[:, i] / slopes[:, reference])
+        if i != reference and rate["high"] <= _WIDEST_RATE * rate["low"]:
+            tradeoffs.append(named | {"reference": objectives[reference].name} | rate)
     return {"importances": importances, "tradeoffs": tradeoffs}
 
 
 def cut_offs(context: Context, belief: Belief) -> list[dict[str, Any]]:
     """For each objective that most members have a cut-off on, the worst value that passes it."""
-    if not isinstance(belief.network, FlexibleNetwork):
+    if not isinstance(belief.network, FlexibleNetwork) or belief.has_likings:
         return []
     levels = belief.weights[:, belief.network.steps].cpu().numpy().clip(max=0.95)
-    worst_shown = context.points(context.history.shown).min(axis=0).clip(min=0)
+    # One solution beyond a level is no evidence: it may have been disliked for any reason.
+    second_worst = np.sort(context.points(sorted(context.history.judged)), axis=0)[:2].max(axis=0)
     found = []
-    for i in np.flatnonzero((levels > worst_shown).mean(axis=0) >= _AGREED):
+    for i in np.flatnonzero((levels > second_worst.clip(min=0)).mean(axis=0) >= _AGREED):
         values = context.subproblems.denormalize(levels[levels[:, i] > 0])[:, i]
-        found.append(
-            {"objective": context.problem.objectives[i].name, **_estimate(_widened(values, 1))}
-        )
+        found.append({"objective": context.problem.objectives[i].name, **_estimate(values)})
     return found
 
 
-def _widened(samples: Array, factor: float) -> Array:
-    """The 10th percentile over `factor`, the median, and the 90th percentile times it."""
-    return np.asarray(np.percentile(samples, [10, 50, 90]) * [1 / factor, 1, factor])
-
-
-def _estimate(figures: Array) -> dict[str, float]:
-    low, value, high = figures.tolist()
+def _estimate(samples: Array) -> dict[str, float]:
+    low, value, high = np.percentile(samples, [10, 50, 90]).tolist()
     return {"value": value, "low": low, "high": high}
