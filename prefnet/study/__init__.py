@@ -232,7 +232,8 @@ class Study:
         """End with one of the options. `undo` reopens the question.
 
         Args:
-            option: Its index or label, in the question that you saw last.
+            option: Its index or label, in the question that you saw last; or "favourite" for the
+                solution that a result's `learned["favourite"]` names.
 
         Example:
             >>> wanted = study.ask().options[1]
@@ -241,6 +242,21 @@ class Study:
         """
         self.conductor.accept(option)
         return self.conductor.finish()
+
+    def another_round(self) -> None:
+        """Reopen a study that has ended. Its result's `learned["another_round"]` says if that pays.
+
+        Example:
+            >>> study = prefnet.Study(prefnet.benchmark.paper_example(), "tchebycheff", rounds=1)
+            >>> study.tell(study.ask().options[:, 0].argmax())
+            >>> study.another_round()
+            >>> study.ask().progress
+            'Round 2 of 2'
+        """
+        self.conductor.another_round()
+        if self.ask() is None:
+            self.undo()
+            raise PrefnetError("There is no new solution to ask about.")
 
     def undo(self) -> None:
         """Take back the latest answer, steer or decision to finish, and reopen that question.

@@ -22,11 +22,12 @@ from prefnet.study.settings import Settings
 from prefnet.study.stepping import context_of, next_turn
 from solvers import checks
 from solvers.checks import Array
-from solvers.dialogue.finish import Finish
+from solvers.dialogue.finish import AnotherRound, Finish
 from solvers.dialogue.history import History
 from solvers.dialogue.question import INPUTS, Fields, Question
 from solvers.errors import PrefnetError, quote
 from solvers.methods.base import Context, Outcome
+from solvers.methods.rounds import RoundMethod
 from solvers.plain_data import to_plain
 from solvers.problem import Problem
 from solvers.problem.simulator import Call
@@ -256,8 +257,25 @@ class Conductor:
         self._steer("reject", lambda context: steering.verdict_on(context, *about))
 
     def accept(self, option: Any) -> None:
+        if isinstance(option, str) and option == steering.FAVOURITE:
+            outcome = self._record.outcome
+            self._steer("accept", lambda _: steering.favourite_of(outcome))
+            return
         about = (self._last_question(), option)
         self._steer("accept", lambda context: steering.acceptance_of(context, *about))
+
+    def another_round(self) -> None:
+        if self.lacking:
+            raise PrefnetError(self.lacking)
+        if not isinstance(self._settings.method, RoundMethod):
+            raise PrefnetError(f"The method {quote(self.method_name)} cannot add a round.")
+        if self.ask() is not None:
+            raise PrefnetError("The study still has questions. Answer them first.")
+        if self.is_stopped:
+            self._record.undo()  # the question that they left comes back, with what was typed
+        if self.ask() is None:
+            self._record.steer(AnotherRound.name, None)
+        self.save()
 
     def _last_question(self) -> Question:
         """The one that the person saw last, whether it is still open or not."""
@@ -398,4 +416,4 @@ class Conductor:
         )
         solutions = self._record.solutions
         others = [solutions[i] for i in outcome.ranking or self.history.liked]
-        return result.with_runners_up(others)
+        return result.with_runners_up(others, [solutions[i] for i in outcome.contenders])

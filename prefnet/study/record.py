@@ -176,7 +176,7 @@ def check_turn(
         turn.question.check(problem.objectives, stored)
         turn.question.attach([solution.x for solution in solutions])
     if turn.outcome:
-        require_stored(turn.outcome.ranking, stored)
+        require_stored([*turn.outcome.ranking, *turn.outcome.contenders], stored)
         method.check_outcome(turn.outcome, problem)
     if turn.state is None:
         require(turn.outcome, "the method's state is missing")

@@ -29,7 +29,8 @@ class Result(display.Displayed):
     """A feasible, nondominated solution: objective values `z` (k,) and variables `x` (n,).
 
     `notes` says what is not exact. `learned` is empty unless the method is `ensemble`.
-    `alternatives` are up to three distinct runners-up, each a `Result` of its own.
+    `alternatives` are up to three distinct runners-up, each a `Result` of its own. If the person
+    put another solution higher, `learned["favourite"]` names it, and it is the first of them.
 
     Example:
         >>> study.finish().z.shape
@@ -49,20 +50,28 @@ class Result(display.Displayed):
     _architecture: Any = None
     alternatives: tuple[Result, ...] = ()
 
-    def with_runners_up(self, ranked: Sequence[Solution]) -> Result:
-        """With the best of `ranked` that clearly differ from it and from each other."""
+    def with_runners_up(
+        self, ranked: Sequence[Solution], contenders: Sequence[Solution] = ()
+    ) -> Result:
+        """With `contenders`, then the best of `ranked` that clearly differ from all before."""
+
+        def runner_up(solution: Solution) -> Result:
+            z, x = solution.z.copy(), solution.x.copy()
+            return replace(self, z=z, x=x, notes=(), learned={}, _model=None)
+
         span = np.abs(self.ranges.ideal - self.ranges.nadir)
-        span, kept = np.where(span > 0, span, np.inf), list[Result]()
+        span = np.where(span > 0, span, np.inf)
+        kept = [runner_up(solution) for solution in contenders if (solution.z != self.z).any()]
+        del kept[_RUNNERS_UP:]
         for gap in _DISTINCT:
-            for solution in ranked if len(kept) < 2 else ():
+            for solution in ranked if gap == _DISTINCT[0] or len(kept) < 2 else ():
                 gains = self.problem.signs * (solution.z - [r.z for r in (self, *kept)]) / span
                 if (
                     len(kept) < _RUNNERS_UP
                     and (gains.max(axis=1) > 0).all()
                     and (np.abs(gains).max(axis=1) > gap).all()
                 ):
-                    z, x = solution.z.copy(), solution.x.copy()
-                    kept.append(replace(self, z=z, x=x, notes=(), learned={}, _model=None))
+                    kept.append(runner_up(solution))
         return replace(self, alternatives=tuple(kept))
 
     @property
@@ -151,20 +160,19 @@ class Result(display.Displayed):
         return lessons
 
     def summary(self) -> display.Summary:
+        columns = {"value": self.z}
+        if self.learned.get("favourite"):
+            columns["your favourite"] = self.alternatives[0].z
+        columns |= {"best": self.ranges.ideal, "worst": self.ranges.nadir}
+        spans = np.abs(self.ranges.ideal - self.ranges.nadir)
         rows = [
-            [
-                o.heading,
-                o.sense,
-                *(o.text(v, abs(best - worst)) for v in (value, best, worst)),
-            ]
-            for o, value, best, worst in zip(
-                self.problem.objectives, self.z, self.ranges.ideal, self.ranges.nadir, strict=True
-            )
+            [o.heading, o.sense, *(o.text(z[i], spans[i]) for z in columns.values())]
+            for i, o in enumerate(self.problem.objectives)
         ]
         chosen = f": {self.label}" if self.label else ""
         asked = f"{self.questions} question{'' if self.questions == 1 else 's'}"
         title = f"Result of {self.method} after {asked}{chosen}"
-        header = ("objective", "sense", "value", "best", "worst")
+        header = ("objective", "sense", *columns)
         return display.Summary(title, header, rows, [*self.lessons(), *self.notes])
 
 

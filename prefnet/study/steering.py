@@ -13,11 +13,12 @@ from solvers.checks import Array
 from solvers.dialogue.question import Question
 from solvers.dialogue.steers import Aim, Critique, Limit, Verdict
 from solvers.errors import InfeasibleError, PrefnetError, quote, suggest
-from solvers.methods.base import Context
+from solvers.methods.base import Context, Outcome
 from solvers.methods.steered import answer_to, target_of
 from solvers.problem.objective import Objective
 from solvers.search.steering import aimed
 
+FAVOURITE = "favourite"  # names an option to accept: the one that a result goes against
 _FARTHEST_AIM = 1e4  # ranges from the ideal; beyond it, a solver's tolerances decide
 
 
@@ -107,10 +108,7 @@ def verdict_on(context: Context, question: Question, option: Any) -> Verdict:
     if solution is None:
         raise PrefnetError(f"Option {label} is not a solution that can be had.")
     name = context.problem.label_of(context.solutions[solution].x)
-    return Verdict(
-        solution,
-        name or f"{label} in {'round' if question.rounds else 'question'} {question.round}",
-    )
+    return Verdict(solution, name or question.name_of(index))
 
 
 def acceptance_of(context: Context, question: Question, option: Any) -> Verdict:
@@ -118,6 +116,14 @@ def acceptance_of(context: Context, question: Question, option: Any) -> Verdict:
     if not context.subproblems.obeys(context.solutions[verdict.solution].z):
         raise PrefnetError(f"{verdict.option} breaks one of your limits. Lift it first.")
     return verdict
+
+
+def favourite_of(outcome: Outcome | None) -> Verdict:
+    """The person's favourite, if the study has ended with another solution."""
+    name = ((outcome and outcome.learned) or {}).get("favourite")
+    if outcome is None or not name:
+        raise PrefnetError("The study has no result that goes against your favourite.")
+    return Verdict(outcome.contenders[0], name)
 
 
 def critique_of(

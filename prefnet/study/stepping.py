@@ -69,12 +69,12 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
     if not isinstance(outcome.solution, Solution):
         return outcome  # it is refused as faulty
     subproblems, better, notes = context.subproblems, outcome.solution, list[str]()
-    is_accepted = context.history.accepted is not None
+    is_kept = context.history.accepted is not None or outcome.is_liked_as_it_is
     if subproblems.haste and not subproblems.listing:
         better, notes = _proved(outcome.solution, subproblems)
     better = subproblems.undominated(better)
     gains = np.diff(subproblems.points([outcome.solution, better]), axis=0)
-    if gains.sum() > SAME and is_accepted:
+    if gains.sum() > SAME and is_kept:
         values = ", ".join(
             f"{o.name} {o.text(z, span)}"
             for o, z, span in zip(
@@ -84,7 +84,10 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
         notes = [f"Another solution is no worse in any objective, and better in some: {values}."]
     elif gains.sum() > SAME:
         outcome = replace(outcome, solution=better)
-        notes.append("This improves on your favourite, and is no worse in any objective.")
+        beaten = (
+            "one that you saw" if (outcome.learned or {}).get("favourite") else "your favourite"
+        )
+        notes.append(f"This improves on {beaten}, and is no worse in any objective.")
     costs = limit_costs(context, outcome.solution) if outcome.learned is None else []
     return replace(outcome, notes=(*costs, *outcome.notes, *notes))
 

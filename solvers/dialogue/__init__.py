@@ -30,6 +30,7 @@ register(
     wishes.Reference(),
     wishes.Classes(),
     finish.Finish(),
+    finish.AnotherRound(),
     steers.Limiting(),
     steers.Aiming(),
     steers.Critiquing(),

@@ -1,4 +1,4 @@
-"""The decision to stop early, which no question asks for."""
+"""The decisions to stop early and to go on for longer, which no question asks for."""
 
 from typing import Any
 
@@ -13,3 +13,13 @@ class Finish(Input):
 
     def described(self, question: Any, answer: Any) -> str:
         return "finished early"
+
+
+class AnotherRound(Input):
+    name = "another-round"
+
+    def checked(self, question: Any, answer: Any) -> None:
+        return None
+
+    def described(self, question: Any, answer: Any) -> str:
+        return "asked for another round"

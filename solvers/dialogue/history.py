@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.dialogue.evidence import Comparison, Evidence, Ordered, Rated
+from solvers.dialogue.finish import AnotherRound
 from solvers.dialogue.question import SKIP, Input, Question
 from solvers.dialogue.steers import (
     Accepting,
@@ -88,6 +89,17 @@ class History:
     def is_stopped(self) -> bool:
         """Whether the person has chosen to finish early, or accepted an option."""
         return bool(self.events) and self.events[-1].input.ends_study
+
+    @property
+    def extended_after(self) -> int | None:
+        """How many answers the person had given when they last asked for another round."""
+        places = [n for n, e in enumerate(self.events) if isinstance(e.input, AnotherRound)]
+        return len(History(self.events[: places[-1]])) if places else None
+
+    def name_of(self, solution: int) -> str:
+        """A solution as the person saw it last, such as "B in round 2"."""
+        question: Question = next(q for q, _ in reversed(self._pairs) if solution in q.ids)
+        return question.name_of(question.ids.index(solution))
 
     @property
     def accepted(self) -> int | None:

@@ -80,6 +80,10 @@ class Question(display.Displayed):
             f"or by index 0 to {len(labels) - 1}."
         )
 
+    def name_of(self, index: int) -> str:
+        """What an option is called later on."""
+        return f"{self.labels[index]} in {'round' if self.rounds else 'question'} {self.round}"
+
     @property
     def prompt(self) -> str:
         return self.form.prompt

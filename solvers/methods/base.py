@@ -34,6 +34,8 @@ class Outcome:
     notes: tuple[str, ...] = ()
     learned: dict[str, Any] | None = None  # plain data about the person's preferences
     ranking: tuple[int, ...] = ()  # stored solutions, best first, if the method knows better
+    contenders: tuple[int, ...] = ()  # stored solutions that are runners-up, however alike
+    is_liked_as_it_is: bool = False  # whether one that dominates it must not take its place
 
 
 @dataclass

@@ -80,6 +80,12 @@ class RoundMethod(Method[State]):
             return max(1, self.rounds * self.candidates - 1)
         return self.rounds
 
+    def questions_due(self, history: History) -> int:
+        """`questions`, or more if the person has asked for further rounds."""
+        if (answered := history.extended_after) is None:
+            return self.questions
+        return max(self.questions, answered + (self.candidates if self.feedback == "pairs" else 1))
+
     @abstractmethod
     def propose(self, context: Context, state: State, count: int) -> Proposal | Sequence[Solution]:
         """Up to `count` nondominated solutions that have not been shown. May change `state`."""
@@ -104,7 +110,7 @@ class RoundMethod(Method[State]):
 
     def step(self, context: Context, state: State) -> Question | Outcome:
         history = context.history
-        if len(history) >= self.questions and not _owes_a_round(history):
+        if len(history) >= self.questions_due(history) and not _owes_a_round(history):
             return self.stop(context, state)
         count = self.candidates
         if self.feedback == "pairs":
@@ -136,7 +142,7 @@ class RoundMethod(Method[State]):
             tags=tuple(
                 ", ".join(filter(None, (context.tag(i, incumbent), reasons.get(i)))) for i in ids
             ),
-            rounds=max(self.questions, len(history) + 1),
+            rounds=max(self.questions_due(history), len(history) + 1),
             notes=(*dict.fromkeys(notes), *self.reminders(context), *proposal.notes),
             may_stop=proposal.may_stop,
             skippable=True,
