@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import contextlib
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from prefnet.fitted.model import PreferenceModel
-from prefnet.methods import remarks
+from prefnet.methods import remarks, standings
 from prefnet.methods.acquisition import ExpectedBest, KnowledgeGradient, OwnRule, Rule, ValueOfPick
 from prefnet.methods.base import one_thread
 from prefnet.methods.belief import Belief
@@ -23,6 +23,7 @@ from prefnet.methods.insight import Learned, cut_offs, importances_and_rates
 from prefnet.methods.memory import Memory
 from prefnet.methods.peaks import VISIBLE, Peaks
 from prefnet.methods.short_fronts import recall_front
+from prefnet.methods.standings import LITTLE_LEFT
 from solvers import display
 from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
@@ -35,9 +36,9 @@ from solvers.problem import Problem
 from solvers.subproblems import watch
 from solvers.subproblems.base import Solution
 
-LITTLE_LEFT = 0.002  # the expected gain, as a share of the scale, below which stopping is offered
 # How much worse than the best an option may be expected to be; half of it in the last round.
-_REACH = 0.15
+# Options that hardly differ tell a noisy person nothing, so theirs reach further.
+_REACH, _REACH_IN_NOISES = 0.15, 8
 _NOISY_GAP = 0.04  # of a range; a person who is not precise cannot tell closer options apart
 
 
@@ -83,7 +84,7 @@ class Ensemble(Inference):
         peaks = Peaks(context, belief, state)
         if not history.evidence:
             return Proposal(self._options(peaks, count, None), is_complete=True)
-        state.best = next(iter(belief.ranked(history.eligible)), None)
+        state.best = next(iter(standings.best_first(history, belief)), None)
         state.answers, state.digest = len(history), _digest(history)
         if state.best is None:
             return Proposal(self._options(peaks, count, None), is_complete=True)
@@ -100,9 +101,12 @@ class Ensemble(Inference):
     def _options(self, peaks: Peaks, count: int, best: Solution | None) -> list[Solution]:
         """The best so far, which ties the rounds together; the mean's optimum; then the rule's."""
         context, belief = peaks.context, peaks.belief
-        is_last = len(context.history) + 1 >= self.questions
-        gap = max(self._gap(len(context.history)), _NOISY_GAP * belief.is_sampled)
-        candidates = Candidates(peaks, gap, _REACH / (1 + is_last))
+        later = max(0, self.questions_due(context.history) - len(context.history) - 1)
+        is_last = later == 0
+        gap = max(self._gap(later), _NOISY_GAP * belief.is_sampled)
+        # A pair has no room for a poor option beside one that could be the result.
+        reach = _REACH if self.feedback == "pairs" else max(_REACH, _REACH_IN_NOISES * belief.noise)
+        candidates = Candidates(peaks, gap, reach / (1 + is_last))
         rule = self._rule(candidates, is_last)
         fixed = [] if best is None else [best]
         if best is None:
@@ -130,20 +134,16 @@ class Ensemble(Inference):
             return OwnRule(self.acquisition, candidates.reached, rows)
         if not belief.is_sampled:
             return ExpectedBest(candidates.reached)
-        # For a favourite among several, this rule is near the best at learning too. A last pair
-        # must hold the likely best, since the result is one of the solutions shown.
-        if self.feedback == "choice" or (self.feedback == "pairs" and is_last):
-            return ExpectedBest()
-        finalists = candidates.values[:, candidates.finalists]
-        if self.feedback == "pairs":
+        # The result is a solution that was shown, so the last round must hold those that may win.
+        finalists = candidates.shown if is_last else candidates.values[:, candidates.finalists]
+        if self.feedback in ("choice", "pairs", "best-worst"):
             return ValueOfPick(finalists, belief.noise)
         return KnowledgeGradient(
             finalists, belief.noise, int(candidates.context.rng.integers(2**31))
         )
 
-    def _gap(self, answered: int) -> float:
-        """How far apart the options of a question must be. It narrows as the answers add up."""
-        later = max(0, self.questions - answered - 1)
+    def _gap(self, later: int) -> float:
+        """How far apart options must be. It narrows as the `later` questions get fewer."""
         if later == 0:
             return VISIBLE / 2
         return VISIBLE * (1 + 2 * (later - 1) / max(1, self.questions - 3))
@@ -167,14 +167,20 @@ class Ensemble(Inference):
         belief = self.belief(context, state, is_final=True)
         if not history.evidence:
             return Outcome(Peaks(context, belief, state).of_mean())
-        ranking = belief.ranked(history.eligible)
+        ranking = standings.best_first(history, belief)
         if not ranking:
             optimum = Peaks(context, belief, state).of_mean()
             if not context.allows(optimum):
                 return super().stop(context, state)
             return self._outcome(context, belief, state, optimum)
-        outcome = self._outcome(context, belief, state, context.solutions[ranking[0]])
-        return replace(outcome, notes=(*remarks.on_result(history, ranking[0]), *outcome.notes))
+        best = ranking[0]
+        favourite = standings.overruled_favourite(history, best)
+        if (
+            favourite is not None
+            and (np.diff(context.points([best, favourite]), axis=0) >= 0).all()
+        ):
+            best, favourite = favourite, None  # it is no worse in anything
+        return self._outcome(context, belief, state, context.solutions[best], favourite)
 
     @one_thread()
     def accept(self, context: Context, state: Memory, solution: int) -> Outcome:
@@ -184,36 +190,62 @@ class Ensemble(Inference):
         return self._outcome(context, belief, state, context.solutions[solution])
 
     def _outcome(
-        self, context: Context, belief: Belief, state: Memory, solution: Solution
+        self,
+        context: Context,
+        belief: Belief,
+        state: Memory,
+        solution: Solution,
+        favourite: int | None = None,
     ) -> Outcome:
+        """`favourite` is the solution that the person put above this one, if any."""
+        history = context.history
+        left, in_one_round = self._gains(context, belief, state, solution)
         learned = {
             **importances_and_rates(context, belief, solution),
             "cut_offs": cut_offs(context, belief),
             "noise": belief.noise,
-            "left_to_gain": self._left_to_gain(context, belief, state, solution),
+            "left_to_gain": left,
+            "another_round": in_one_round > LITTLE_LEFT and not history.is_stopped,
+            "favourite": None if favourite is None else remarks.name_of(context, favourite),
             "model": belief.simplified().thinned(self.members).as_model(context).to_data(),
         }
         notes = (
+            *remarks.on_favourite(learned["favourite"]),
             *_limit_costs(context, belief, solution),
             *remarks.on_answers(context, belief),
             *remarks.on_sampling(belief),
+            *(["Another round would probably still pay."] if learned["another_round"] else []),
         )
-        return Outcome(solution, notes, learned, tuple(belief.ranked(context.history.eligible)))
+        others = [
+            i for i in belief.ranked(history.eligible) if context.solutions[i] is not solution
+        ]
+        contenders, ranking = standings.runners_up(history, others)
+        if favourite is not None:
+            contenders = [favourite, *(i for i in contenders if i != favourite)]
+        return Outcome(
+            solution, notes, learned, tuple(ranking), tuple(contenders), belief.has_likings
+        )
 
-    def _left_to_gain(
+    def _gains(
         self, context: Context, belief: Belief, state: Memory, solution: Solution
-    ) -> float | None:
+    ) -> tuple[float | None, float]:
+        """What any number of further questions are expected to gain, and what one round is."""
         history, listing = context.history, context.subproblems.listing
-        has_run_out = len(history) < self.questions and not history.is_stopped
+        has_run_out = len(history) < self.questions_due(history) and not history.is_stopped
         is_all_shown = has_run_out or (
             listing and len({*history.shown} - history.barred) >= len(listing.z)
         )
         if is_all_shown and history.judged >= set(history.eligible):
-            return 0.0  # there is nothing more to ask about
+            return 0.0, 0.0  # there is nothing more to ask about
         try:
-            return Peaks(context, belief, state, thorough=True).gain_over(solution)
+            peaks = Peaks(context, belief, state, thorough=True)
         except SolverError:
-            return None  # the result itself needs no solver
+            return None, 0.0  # the result itself needs no solver
+        left = peaks.gain_over(solution)
+        # A better solution that was never shown is gained at once. The rest falls as 1 / rounds.
+        unshown = peaks.mean_gain_over_shown()
+        rounds = len(history) * self.rounds / self.questions
+        return left, 0.0 if is_all_shown else unshown + (left - unshown) / (rounds + 1)
 
 
 def _limit_costs(context: Context, belief: Belief, chosen: Solution) -> list[str]:

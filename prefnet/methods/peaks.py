@@ -18,9 +18,6 @@ VISIBLE = 0.02  # the least difference, as a share of an objective's range, that
 _KEPT_POINTS = 60  # extreme points carried to the next round
 # Steps between solves. Of many sampled members some always have a kink, and would take them all.
 _QUICK_STEPS, _STEPS = 12, 60
-# Beyond the members' hopes, a person gains from likings that no network has and the noise hides.
-# In tuning that came to about this share of the noise.
-_UNSEEN_GAIN = 0.06
 
 
 class Peaks:
@@ -81,10 +78,18 @@ class Peaks:
 
     def gain_over(self, solution: Solution) -> float:
         """How much better than `solution` the members expect their optima to be, on average."""
-        subproblems = self.context.subproblems
-        ends: Array = np.repeat([[0.0], [1.0]], subproblems.count, axis=1)
+        values = self._shares(self.context.subproblems.points([solution]))
+        return float((values.max(axis=1) - values[:, 0]).mean())
+
+    def mean_gain_over_shown(self) -> float:
+        """How much better than any solution shown they expect the best of their optima to be."""
+        shown = self.context.points(self.context.history.shown)
+        means = self._shares(shown).mean(axis=0)
+        return float(means.max() - means[: len(shown)].max(initial=means.min()))
+
+    def _shares(self, points: Array) -> Array:
+        """The values of `points` and then of the optima, as shares of each member's scale."""
+        ends: Array = np.repeat([[0.0], [1.0]], self.context.subproblems.count, axis=1)
         low, high = self.belief.values(ends).T
-        values = self.belief.values(np.r_[subproblems.points([solution]), self.points])
-        scale = np.maximum(high - low, np.ptp(values, axis=1) + 1e-12)
-        expected = float(((values.max(axis=1) - values[:, 0]) / scale).mean())
-        return expected + _UNSEEN_GAIN * self.belief.noise
+        values = self.belief.values(np.r_[points, self.points])
+        return np.asarray(values / np.maximum(high - low, np.ptp(values, axis=1) + 1e-12)[:, None])

@@ -5,12 +5,11 @@ from __future__ import annotations
 from prefnet.methods.belief import Belief, Slip
 from prefnet.methods.insight import cut_offs
 from solvers import display
-from solvers.dialogue.evidence import Rated
 from solvers.dialogue.history import History
 from solvers.methods.base import Context
 
-_POOR_FIT = 0.1  # noise, as a share of the scale, that is well beyond a careless person's
-_POOR_MISFIT = 0.13  # random ratings, which can pass for many slips and little noise, exceed it
+_POOR_FIT = 0.2  # noise, as a share of the scale, that is twice a typical person's
+_POOR_MISFIT = 0.17  # random ratings, which can pass for many slips and little noise, exceed it
 _LEAST_ESS = 3  # fewer effective particles than this are no sample
 _MOST_SLIPS = 3  # more than this are no longer slips
 
@@ -22,6 +21,8 @@ def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -
     is_erratic = len(belief.slips) > max(_MOST_SLIPS, judged / 5) or (
         belief.misfit > _POOR_MISFIT and len(history.rated) > 1
     )
+    if belief.has_likings:
+        return ["You seem to like or dislike solutions for reasons that are in no objective."]
     if belief.noise > _POOR_FIT or is_erratic:
         return ["Your answers do not fit any one preference well, so what was learned is rough."]
     first = len(history.evidence) - 1 if only_latest else 0
@@ -51,8 +52,7 @@ def on_sampling(belief: Belief) -> list[str]:
 def _on_slip(history: History, slip: Slip) -> str:
     event = history.informative[slip.answer][0]
     assert event.question is not None
-    label = event.question.labels[event.question.ids.index(slip.solution)]
-    place = f"{label} in {'round' if event.question.rounds else 'question'} {event.question.round}"
+    place = event.question.name_of(event.question.ids.index(slip.solution))
     if slip.expected is None or event.question.kind != "ratings":
         return f"What you said of {place} does not fit your other answers. Was it a slip?"
     given = event.answer[event.question.ids.index(slip.solution)]
@@ -65,15 +65,17 @@ def _on_slip(history: History, slip: Slip) -> str:
     )
 
 
-def on_result(history: History, best: int) -> list[str]:
-    """A remark if the person put another solution above `best`, the last time that they saw it."""
-    for evidence in reversed(history.evidence):
-        if isinstance(evidence, Rated):
-            places = {solution: -value for solution, value in evidence.values.items()}
-        else:
-            places = {solution: i for i, tier in enumerate(evidence.tiers) for solution in tier}
-        places = {i: place for i, place in places.items() if i == best or i in history.eligible}
-        if best in places:
-            note = "You put another solution higher, but your answers as a whole favour this one."
-            return [note] if places[best] > min(places.values()) + 1e-9 else []
-    return []
+def name_of(context: Context, solution: int) -> str:
+    """A stored solution as the person knows it."""
+    label = context.problem.label_of(context.solutions[solution].x)
+    return label or context.history.name_of(solution)
+
+
+def on_favourite(name: str | None) -> list[str]:
+    """That the result goes against the person's favourite, if one is named."""
+    if name is None:
+        return []
+    return [
+        f"You put {name} higher, but your answers as a whole favour this one. "
+        "The two are side by side, and you can take either."
+    ]
