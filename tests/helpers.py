@@ -63,6 +63,21 @@ def run(study, person, answers=None):
     return asked
 
 
+def contested_study():
+    """A finished study in "s.json", and the label of a poor row that a slip rated highest."""
+    angles = np.linspace(0, np.pi / 2, 60)
+    rows = "".join(f"row {i},{np.cos(a)},{np.sin(a)}\n" for i, a in enumerate(angles))
+    problem = prefnet.Problem.from_table(
+        write("rows.csv", "name,a,b\n" + rows), ["a", "b"], [], "name"
+    )
+    study = prefnet.Study(problem, path="s.json", rounds=3)
+    run(study, prefnet.SimulatedDM(lambda z: z.min(axis=-1), resolution=5))
+    question, ratings = study.history[0]
+    worst = int(np.argmin(ratings))
+    study.revise(0, [100 if i == worst else rating for i, rating in enumerate(ratings)])
+    return study, problem.label_of(question.x[worst])
+
+
 def assert_learned(problem, quality, reached, least):
     """`reached` is at least `least`, which asking nothing falls clearly short of."""
     unasked = quality(prefnet.Study(problem, "tchebycheff").finish().z)

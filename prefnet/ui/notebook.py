@@ -10,6 +10,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from prefnet.study.conductor import Conductor
+from prefnet.study.steering import FAVOURITE
 from prefnet.ui.commands import examples, obey
 from solvers import display
 from solvers.dialogue.lists import ListKind
@@ -54,9 +55,14 @@ class Panel:
     def _result(self) -> list[Any]:
         result = self.study.finish()
         plan = display.Summary("The plan", ("", ""), result.problem.plan_of(result.x))
-        return [
+        parts = [
             widgets.HTML(display.as_html(part)) for part in (result.summary(), plan) if part.rows
         ]
+        if result.learned.get("another_round"):
+            parts.append(self._button("Another round", self.study.another_round))
+        if result.learned.get("favourite"):
+            parts.append(self._button("Take my favourite", partial(self.study.accept, FAVOURITE)))
+        return parts
 
     def _question(self, question: Question) -> list[Any]:
         form, draft = question.form, self.study.draft

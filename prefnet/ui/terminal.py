@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from prefnet.storage import ConflictError
 from prefnet.study.conductor import Conductor
+from prefnet.study.steering import FAVOURITE
 from prefnet.ui.commands import STEERS, examples, obey
 from prefnet.ui.screen import Screen
 from solvers.dialogue.lists import ListKind, Review
@@ -43,6 +46,8 @@ class Terminal:
             with screen.busy("Looking for the next solutions"):
                 self._saving(study.ask, may_ask=False)
             if (question := self._saving(study.ask)) is None:
+                if self._takes_an_offer():
+                    continue
                 return True
             try:
                 self._saving(partial(study.tell, self._answer(question, study.draft, self._keep)))
@@ -50,6 +55,29 @@ class Terminal:
                 if command.word == "quit":
                     return False
                 self._obey(command)
+
+    def _takes_an_offer(self) -> bool:
+        """Whether the person wants another round, or their favourite in place of the result.
+
+        Answers from a file or a pipe were written without knowing of any offer, so they get none.
+        """
+        study, result = self.study, self.study.best
+        if result is None or study.lacking or not sys.stdin.isatty():
+            return False
+        offers: dict[str, Callable[[], None]] = {}
+        if result.learned.get("another_round"):
+            offers["Another round would probably still pay. Answer one?"] = study.another_round
+        if favourite := result.learned.get("favourite"):
+            offers[f"Take your favourite, {favourite}, instead?"] = partial(study.accept, FAVOURITE)
+        if offers:
+            self.screen.say()
+            self.screen.summary(result.summary()._replace(title="The result so far", notes=()))
+        for offer, action in offers.items():
+            with contextlib.suppress(EOFError):
+                if self.screen.ask(f"{offer} [y/N] ").lower().startswith("y"):
+                    self._saving(action)
+                    return True
+        return False
 
     def _obey(self, command: _Command) -> None:
         study = self.study

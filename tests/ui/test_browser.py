@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from prefnet import Problem, Study, ranges
 from prefnet.benchmark import random_problem
 from solvers.problem.objective import Objective
-from tests.helpers import QUICK
+from tests.helpers import QUICK, contested_study
 from tests.ui.browsing import PHONE, press, screen, serving
 
 NAMES = ["<b>cost</b>", "speed", "comfort"]
@@ -44,6 +44,10 @@ def answer(page):
         expected = [[i] for i in reversed(range(count))]
         for i, select in enumerate(page.locator("select").all()):
             select.select_option(str(count - i))
+    elif kind == "best-worst":
+        expected = [1, 0]
+        page.get_by_label("B is best").check()
+        page.get_by_label("A is worst").check()
     elif kind in ("reference", "classes"):
         expected = [-20, 30, None] if kind == "reference" else ["improve", "free", None]
         for box, entry in zip(page.locator("#answer [list]").all(), expected[:2], strict=False):
@@ -78,6 +82,7 @@ def saved_answers():
         ({"classes", "choice"}, "nimbus", {"rounds": 1}),
         ({"ahp"}, "ffann", QUICK["ffann"] | {"feedback": "ahp", "candidates": 2}),
         ({"ranking"}, "ensemble", QUICK["ensemble"] | {"feedback": "ranking"}),
+        ({"best-worst"}, "ensemble", QUICK["ensemble"] | {"feedback": "best-worst"}),
         ({"choice"}, "tchebycheff", QUICK["tchebycheff"]),
         ({"pair"}, "aksoy", {"tolerance": 0.3}),
         ({"tradeoffs", "step"}, "reduced-gradient", {"rounds": 1}),
@@ -168,3 +173,21 @@ def test_the_page_is_busy_while_a_solve_runs(page, monkeypatch):
         expect(page.get_by_role("status")).to_contain_text("Looking for solutions")
         release.set()
         assert screen(page) == "choice"
+
+
+def test_the_result_offers_another_round(page):
+    with serving(Study(problem(), feedback="choice", rounds=1)) as address:
+        page.goto(address)
+        answer(page)
+        assert press(page, "Answer another round") == "choice"
+        expect(page.get_by_text("Round 2 of 2")).to_be_visible()
+
+
+def test_the_result_offers_an_overruled_favourite(page):
+    study, favourite = contested_study()
+    with serving(study) as address:
+        page.goto(address)
+        assert screen(page) == "result"
+        expect(page.get_by_text(f"{favourite}, your favourite")).to_be_visible()
+        assert press(page, "Take this one instead") == "result"
+        expect(page.get_by_role("heading", level=1)).to_have_text(f"Your solution: {favourite}")

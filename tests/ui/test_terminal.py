@@ -1,5 +1,6 @@
 """A person at the terminal."""
 
+import io
 import json
 import os
 import signal
@@ -8,8 +9,10 @@ import sys
 
 import pytest
 
-from prefnet import Study
-from tests.helpers import CASES, EXAMPLES, write
+from prefnet import Study, load_problem
+from prefnet.ui.screen import Screen
+from prefnet.ui.terminal import Terminal
+from tests.helpers import CASES, EXAMPLES, contested_study, write
 
 PAPER = EXAMPLES / "sun-stam-steuer.toml"
 SMALL = ("--method", "tchebycheff", "--candidates", 3, "--study", "s.json")
@@ -35,6 +38,8 @@ def answers():
         (("--feedback", "ranking"), ["bca"], [[1], [2], [0]]),
         ((), ["Z", "", "A B", "b"], [1]),
         ((), ["skip"], "skip"),
+        (("--feedback", "best-worst"), ["A", "A A", "A=B C", "c > a"], [2, 0]),
+        (("--feedback", "best-worst"), ["bc"], [1, 2]),
         (("--method", "ensemble", "--feedback", "pairs"), ["C", "="], "tie"),
         (("--method", "utopian"), ["z9", "z2 0", "z2 3"], {"objective": 1, "steps": 3}),
     ],
@@ -144,3 +149,27 @@ def test_an_error_is_one_message_and_exit_code_2(cli, arguments, message):
     failed = cli(*arguments)
     assert (failed.code, failed.err.count("\n"), os.listdir()) == (2, 1, [])
     assert message in failed.err
+
+
+class Keyboard(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def test_another_round_is_offered_to_a_person_but_not_to_a_pipe(monkeypatch, capsys):
+    study = Study(load_problem(PAPER), feedback="choice", rounds=1)
+    for lines, questions in ((io.StringIO("a\ny\n"), 1), (Keyboard("y\nb\n"), 2)):
+        monkeypatch.setattr(sys, "stdin", lines)
+        assert Terminal(study.conductor, Screen()).run()
+        assert study.result.questions == questions
+        assert ("Answer one? [y/N]" in capsys.readouterr().out) == lines.isatty()
+
+
+def test_an_overruled_favourite_is_offered(monkeypatch, capsys):
+    study, favourite = contested_study()
+    monkeypatch.setattr(
+        sys, "stdin", Keyboard("n\n" * study.result.learned["another_round"] + "y\n")
+    )
+    assert Terminal(study.conductor, Screen()).run()
+    assert "your favourite" in capsys.readouterr().out
+    assert study.result.label == favourite

@@ -172,6 +172,7 @@ ACTIONS: dict[str, Callable[[Desk, dict[str, str]], object]] = {
     "draft": lambda desk, fields: desk.study.keep_draft(fields),
     "undo": lambda desk, _: desk.study.undo(),
     "finish": lambda desk, _: desk.study.request_stop(),
+    "another-round": lambda desk, _: desk.study.another_round(),
     "retry": lambda desk, _: None,
     "hurry": lambda desk, _: None,
     "leave": lambda desk, _: desk.leave and desk.leave(),

@@ -1,7 +1,7 @@
 """Steers as the page's forms spell them. Objectives are numbered there."""
 
 from prefnet.study.conductor import Conductor
-from prefnet.study.steering import index_of
+from prefnet.study.steering import FAVOURITE, index_of
 from solvers.dialogue.question import Fields
 from solvers.dialogue.typed import parse_amount, whole_field
 from solvers.errors import PrefnetError
@@ -26,6 +26,8 @@ def steer_from(study: Conductor, kind: str, fields: Fields) -> None:
         if not filled("aim-"):
             raise PrefnetError("Give a value for at least one objective.")
         study.aim({name: amount(text, name) for name, text in filled("aim-").items()})
+    elif kind == "accept" and fields.get("option") == FAVOURITE:
+        study.accept(FAVOURITE)
     else:
         option = whole_field(fields.get("option"), "Say which option you mean.")
         if kind == "critique":
