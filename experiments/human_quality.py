@@ -44,11 +44,12 @@ _DRAWN = (
 _HONESTY = ("left to gain", "true loss", "rates given", "ranges that hold")
 
 
-def with_error(values: Sequence[float] | Any) -> str:
+def with_error(values: Sequence[float] | Any, digits: int = 2) -> str:
     """The mean and its standard error."""
     if len(values) < 2:
         return "–"
-    return f"{np.mean(values):.2f} ± {np.std(values, ddof=1) / len(values) ** 0.5:.2f}"
+    error = np.std(values, ddof=1) / len(values) ** 0.5
+    return f"{np.mean(values):.{digits}f} ± {error:.{digits}f}"
 
 
 def _runs(person: Person, method: str, arguments: Namespace) -> list[Run]:

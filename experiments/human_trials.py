@@ -41,7 +41,7 @@ class Run(NamedTuple):
         return self.person.values[self.seed % len(self.person.values)]
 
 
-def _table_rows(rows: int, objectives: int, seed: int) -> Array:
+def sphere_rows(rows: int, objectives: int, seed: int) -> Array:
     """Rows spread evenly over a sphere, so that none is dominated."""
     points = np.abs(np.random.default_rng([rows, objectives, seed]).normal(size=(rows, objectives)))
     return np.asarray(points / np.linalg.norm(points, axis=1, keepdims=True))
@@ -53,7 +53,7 @@ def setting(
 ) -> tuple[Problem, ValueFunction, benchmark.Quality]:
     problem = problem_of(_SIZES[seed % len(_SIZES)], seed)
     if rows:
-        problem = Problem.from_points(_table_rows(rows, 4, seed))
+        problem = Problem.from_points(sphere_rows(rows, 4, seed))
     value = benchmark.value_function(name, problem, "random", seed)
     value = ignoring(value, ignores, ranges(problem).ideal)
     return problem, value, benchmark.Quality(problem, value, concave=name in DISTANCES)
@@ -86,13 +86,13 @@ def measured(run: Run, **options: Any) -> dict[str, Any]:
         "by round": by_round,
         "round one": opening,
         "no questions": quality(Study(problem, "tchebycheff").finish().z),
-    } | (_honesty(result, value, quality) if result.learned else {})
+    } | (claims_beside_truth(result, value, quality) if result.learned else {})
 
 
 def measured_gp(run: Run) -> dict[str, list[float]]:
     """BoTorch on the same table with the same person, from the same first pair."""
     problem, _, quality, person = setting_of(run)
-    rows = _table_rows(run.person.rows, 4, run.seed)
+    rows = sphere_rows(run.person.rows, 4, run.seed)
     question = Study(problem, seed=run.seed, feedback="pairs").ask()
     assert question is not None
     torch.manual_seed(run.seed)
@@ -107,7 +107,9 @@ def measured_gp(run: Run) -> dict[str, list[float]]:
     }
 
 
-def _honesty(result: Result, value: ValueFunction, quality: benchmark.Quality) -> dict[str, Any]:
+def claims_beside_truth(
+    result: Result, value: ValueFunction, quality: benchmark.Quality
+) -> dict[str, Any]:
     """What the result claims beside the truth: the gain left, and whether each range holds."""
     ideal, nadir = result.ranges.ideal, result.ranges.nadir
     top, bottom, reached = value(np.array([ideal, nadir, result.z]))
