@@ -54,6 +54,11 @@ def sampled_belief(
     return _with_ratings(belief, context) if context.history.rated else _with_picks(belief, context)
 
 
+def _typical(likings: Tensor) -> Tensor:
+    """The members' median. In their mean, a few with large likings would reward lucky errors."""
+    return likings.quantile(0.5, dim=0)
+
+
 def _with_picks(belief: Belief, context: Context) -> Belief:
     picks = choices_of(context, belief.link, belief.weights)[0].likelihood
     assert isinstance(picks, Choices)
@@ -72,7 +77,7 @@ def _with_picks(belief: Belief, context: Context) -> Belief:
         belief,
         noise=float(noise.hypot(liking).median()),
         liking=float(liking.median()),
-        worths=(values + is_judged * likings).mean(dim=0).cpu().numpy(),
+        worths=(values.mean(dim=0) + is_judged * _typical(likings)).cpu().numpy(),
         slips=[Slip(i, int(picks.identities[0, i, j])) for i, j in slipped],
     )
 
@@ -87,7 +92,7 @@ def _with_ratings(belief: Belief, context: Context) -> Belief:
     found = rounds.residuals(reports[:, solutions], belief.link_weights)
     worths = reports.mean(dim=0)
     likings = torch.zeros_like(worths)
-    likings[solutions[is_present]] = rounds.likings(found).mean(dim=0)[is_present]
+    likings[solutions[is_present]] = _typical(rounds.likings(found))[is_present]
     errors = found.errors * found.gains
     expected = 100 * (rounds.targets[0] - errors.quantile(0.5, dim=0))
     slipped = (is_present & (found.trust.mean(dim=0) < 1 - _SURE)).nonzero().tolist()
