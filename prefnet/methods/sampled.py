@@ -54,7 +54,7 @@ def sampled_belief(
     return _with_ratings(belief, context) if context.history.rated else _with_picks(belief, context)
 
 
-def _typical(likings: Tensor) -> Tensor:
+def _typical(likings: torch.Tensor) -> torch.Tensor:
     """The members' median. In their mean, a few with large likings would reward lucky errors."""
     return likings.quantile(0.5, dim=0)
 
