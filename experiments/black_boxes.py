@@ -11,7 +11,7 @@ from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
 from solvers.checks import Array
-from solvers.problem.dominance import nondominated
+from solvers.statements.dominance import nondominated
 
 NAMES = ("DTLZ2", "ZDT1", "ZDT3", "OSY", "mixed ZDT1")
 _WHOLE, _LEVELS = 6, 10

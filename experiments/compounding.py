@@ -15,7 +15,7 @@ from scipy import optimize
 from experiments.common import command_line, print_table, run
 from prefnet import Problem, Question, SimulatedDM, Study, load_problem
 from solvers.checks import Array
-from solvers.problem.program import Program
+from solvers.statements.program import Program
 
 PROBLEMS = ("branch design", "4 objectives", "6 objectives", "8 objectives")
 VALUES = ("sum", "product", "exponential")

@@ -15,9 +15,9 @@ from experiments.steering import limits, steers
 from experiments.trials import Task, run_task
 from prefnet import Problem, benchmark, load_problem
 from prefnet.methods import methods_for
-from solvers.problem.dominance import nondominated
-from solvers.problem.expression import evaluate
-from solvers.problem.formulas import Formulas
+from solvers.formulas.expression import evaluate
+from solvers.formulas.program import Formulas
+from solvers.statements.dominance import nondominated
 
 BUDGETS = (5, 10, 20, 35)
 VALUES = ("l2", "l4")

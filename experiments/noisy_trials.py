@@ -12,7 +12,7 @@ from experiments.informed_bayesian import informed_study
 from prefnet import Problem, SimulatedDM, Study, benchmark, ranges
 from prefnet.benchmark.people import ValueFunction
 from prefnet.benchmark.values import value_over
-from prefnet.study import take_turn
+from prefnet.study.study import take_turn
 from solvers.checks import Array
 from solvers.search.ranges import Ranges
 

@@ -11,9 +11,9 @@ from experiments.common import print_table, run
 from experiments.human_quality import with_error
 from experiments.human_trials import DISTANCES, setting
 from prefnet import Problem, SimulatedDM, Study, benchmark, ranges
-from prefnet.study import take_turn
-from solvers.problem.program import Linear
+from prefnet.study.study import take_turn
 from solvers.search.vertices import extreme_points
+from solvers.statements.program import Linear
 from solvers.subproblems import subproblems_for
 
 ROUNDS = 5

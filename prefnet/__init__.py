@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from prefnet.inference.trainers import PolakRibiere
     from prefnet.learning.fitting import fit
     from prefnet.models.utility import Utility
-    from prefnet.study import Study, solve
     from prefnet.study.result import Result
+    from prefnet.study.study import Study, solve
     from prefnet.study.whole_front import Front, front
     from prefnet.ui.showing import serve, widget
     from solvers.dialogue.question import Question
@@ -68,7 +68,7 @@ _HOMES = {
     "Result": "prefnet.study.result",
     "RoundMethod": "solvers.methods.rounds",
     "SimulatedDM": "prefnet.benchmark.people",
-    "Study": "prefnet.study",
+    "Study": "prefnet.study.study",
     "Utility": "prefnet.models.utility",
     "compare": "prefnet.benchmark.comparison",
     "fit": "prefnet.learning.fitting",
@@ -76,7 +76,7 @@ _HOMES = {
     "load_problem": "solvers.formats",
     "ranges": "solvers.search.ranges",
     "serve": "prefnet.ui.showing",
-    "solve": "prefnet.study",
+    "solve": "prefnet.study.study",
     "widget": "prefnet.ui.showing",
 }
 

@@ -10,7 +10,7 @@ def _check() -> None:
     loaded = sys.modules.get("solvers")
     spec = loaded.__spec__ if loaded else importlib.util.find_spec("solvers")
     folders = list(spec.submodule_search_locations or ()) if spec else []
-    if spec is None or any(Path(folder, "subproblems", "engine.py").exists() for folder in folders):
+    if spec is None or any(Path(folder, "subproblems", "goal.py").exists() for folder in folders):
         return
     raise ImportError(
         f'prefnet has a package called "solvers", and {folders[0] if folders else spec.origin} '

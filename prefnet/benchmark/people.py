@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 from prefnet.benchmark.habits import Habits
 from prefnet.benchmark.steering import Steering, breaches
-from prefnet.study import Study
+from prefnet.study.study import Study
 from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.question import Question

@@ -12,10 +12,10 @@ from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError
 from solvers.problem import Problem
-from solvers.problem.simulator import Simulator
 from solvers.search.ascent import Surrogate, maximize_any, maximize_concave
 from solvers.search.ranges import survey
 from solvers.search.sampling import dispersed
+from solvers.statements.simulator import Simulator
 from solvers.subproblems import subproblems_for
 
 

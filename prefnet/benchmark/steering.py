@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from prefnet.benchmark.habits import Habits
-from prefnet.study import Study
 from prefnet.study.steering import index_of
+from prefnet.study.study import Study
 from solvers.checks import Array
 from solvers.dialogue.question import Judge, Question
 from solvers.dialogue.ratings import UNACCEPTABLE

@@ -10,7 +10,7 @@ import numpy as np
 
 from prefnet.benchmark.people import SimulatedDM, ValueFunction, ignoring
 from prefnet.benchmark.quality import Quality
-from prefnet.study import Person, Study, take_turn
+from prefnet.study.study import Person, Study, take_turn
 from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.search.ranges import ranges

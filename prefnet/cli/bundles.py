@@ -18,7 +18,7 @@ from prefnet.cli import options as o
 from solvers.errors import PrefnetError, quote
 
 if TYPE_CHECKING:
-    from prefnet.study import Study
+    from prefnet.study.study import Study
     from solvers.problem import Problem
     from solvers.reading.sheet import Sheet
 
@@ -116,7 +116,7 @@ class NewStudy:
 
     def begin(self, problem: Problem, file: Path, *, is_saved: bool = True) -> Study:
         from prefnet.storage import unused_name
-        from prefnet.study import Study
+        from prefnet.study.study import Study
         from prefnet.ui.commands import typed_limit
         from solvers.reading.text import stem_of
 

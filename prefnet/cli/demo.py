@@ -12,7 +12,7 @@ def demo(method: o.Method = "ensemble", seed: o.Seed = 0, logdir: o.Logdir = Non
     with screen.busy("Setting up"):
         from prefnet.benchmark import Quality, paper_example, value_function
         from prefnet.benchmark.people import SimulatedDM
-        from prefnet.study import Study
+        from prefnet.study.study import Study
 
         study = Study(paper_example(), method, seed, logdir=logdir)
         value = value_function("l4", study.problem)

@@ -18,7 +18,7 @@ from prefnet.user_code import python_file
 from solvers.errors import PrefnetError, SolverError, import_extra
 
 if TYPE_CHECKING:
-    from prefnet.study import Study
+    from prefnet.study.study import Study
     from solvers.problem import Problem
 
 
@@ -56,7 +56,7 @@ def resume(
     """Continue a saved study, or show its result."""
     screen = Screen(stderr=as_json)
     with screen.busy("Opening the study"):
-        from prefnet.study import Study, load_or_look
+        from prefnet.study.study import Study, load_or_look
 
         if problem is None:
             study = load_or_look(file, time_limit, logdir)
@@ -88,7 +88,7 @@ def serve(
         import_extra(module, "web", "prefnet serve")
     screen = Screen()
     with screen.busy("Setting up"):
-        from prefnet.study import load_or_look
+        from prefnet.study.study import load_or_look
         from prefnet.ui.web.columns import ColumnPicker
         from prefnet.ui.web.server import listen, run
         from solvers.formats import TABLES
@@ -129,7 +129,7 @@ def report(
 ) -> None:
     """Write a study as one self-contained HTML file."""
     from prefnet import storage
-    from prefnet.study import load_or_look
+    from prefnet.study.study import load_or_look
     from prefnet.ui.web.pages import report_page
 
     study = load_or_look(file)
@@ -140,7 +140,7 @@ def report(
 
 
 def _continued(problem: Problem, new: NewStudy, screen: Screen) -> Study:
-    from prefnet.study import Study
+    from prefnet.study.study import Study
 
     assert new.study is not None
     study = Study.load(new.study, problem=problem, time_limit=new.time_limit, logdir=new.logdir)

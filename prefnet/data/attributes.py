@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote, suggest
-from solvers.problem.objective import Objective
+from solvers.statements.objective import Objective
 
 
 class Attribute(Struct, frozen=True):

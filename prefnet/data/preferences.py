@@ -17,8 +17,8 @@ from prefnet.data.tables import Columns, Table, read_table
 from solvers import checks
 from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError, quote
-from solvers.problem.objective import Objective
 from solvers.reading.sheet import column_name, column_names
+from solvers.statements.objective import Objective
 
 
 @dataclass(frozen=True, eq=False, repr=False)

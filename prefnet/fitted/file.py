@@ -20,7 +20,7 @@ from prefnet.models.personal import Personal
 from prefnet.models.stored import restore_network, stored_network
 from solvers.checks import Array
 from solvers.plain_data import require
-from solvers.problem.objective import Objective
+from solvers.statements.objective import Objective
 
 
 class Packed(Struct):

@@ -14,7 +14,7 @@ from prefnet.fitted.file import Packed, StoredModel, StoredPosterior
 from prefnet.models.link import CHOICE_NOISE, LINKS
 from solvers.checks import Array
 from solvers.plain_data import from_plain, require
-from solvers.problem.objective import Objective
+from solvers.statements.objective import Objective
 
 Document = dict[str, Any]
 _UNKNOWN = {"engine": None, "converged": None}

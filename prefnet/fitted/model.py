@@ -29,8 +29,8 @@ from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.plain_data import to_plain
-from solvers.problem.objective import Objective
 from solvers.reading.text import FilePath
+from solvers.statements.objective import Objective
 
 _SAMPLED_PEOPLE = 400  # enough to show how people differ
 

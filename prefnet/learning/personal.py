@@ -36,7 +36,7 @@ from prefnet.models.personal import Personal
 from prefnet.models.softmin import SoftMinimum
 from solvers.checks import Array
 from solvers.errors import PrefnetError
-from solvers.problem.objective import signs_of
+from solvers.statements.objective import signs_of
 
 _MEMBERS = 5  # the fewest that give a usable spread
 _NEAR = 0.1  # how far other members start from given weights, as a share of the prior's spread

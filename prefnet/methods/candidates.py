@@ -13,8 +13,8 @@ from prefnet.methods.peaks import VISIBLE, Peaks
 from prefnet.methods.short_fronts import scarce_solutions
 from solvers.checks import Array
 from solvers.methods.base import Context
-from solvers.problem.dominance import nondominated
 from solvers.search.sampling import dispersed, spread_out
+from solvers.statements.dominance import nondominated
 from solvers.subproblems import watch
 from solvers.subproblems.base import Solution
 

@@ -23,8 +23,8 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
 from solvers.methods.base import Context
 from solvers.problem import Problem
-from solvers.problem.objective import Objective
 from solvers.search.ranges import Ranges
+from solvers.statements.objective import Objective
 
 _DRAWS = 48
 _POINTS_AN_OBJECTIVE = 12

@@ -6,8 +6,8 @@ import numpy as np
 
 from prefnet.methods.memory import Memory
 from solvers.methods.base import Context
-from solvers.problem.dominance import nondominated
 from solvers.search.enumeration import rest_of_front
+from solvers.statements.dominance import nondominated
 from solvers.subproblems.base import Listing, Solution
 
 _MOST_SOLVES = 40

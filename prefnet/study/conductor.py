@@ -30,10 +30,10 @@ from solvers.methods.base import Context, Outcome
 from solvers.methods.rounds import RoundMethod
 from solvers.plain_data import to_plain
 from solvers.problem import Problem
-from solvers.problem.simulator import Call
 from solvers.reading.text import FilePath, has_changed
 from solvers.search.ranges import Ranges
 from solvers.simulation.ledger import Ledger, usage
+from solvers.statements.simulator import Call
 from solvers.subproblems.base import Solution, Subproblems
 
 if TYPE_CHECKING:

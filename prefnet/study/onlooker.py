@@ -11,9 +11,9 @@ from solvers.dialogue.history import History
 from solvers.errors import PrefnetError
 from solvers.methods.base import Context, Method, Outcome
 from solvers.problem import Problem
-from solvers.problem.objective import Objective
-from solvers.problem.statement import Statement
-from solvers.problem.stored import StoredProgram
+from solvers.statements.objective import Objective
+from solvers.statements.statement import Statement
+from solvers.statements.stored import StoredProgram
 
 
 class MissingPartError(PrefnetError):

@@ -13,8 +13,8 @@ from solvers.dialogue.steers import Steer
 from solvers.methods.base import Method, Outcome
 from solvers.plain_data import from_plain, require, require_rows, require_stored, to_plain
 from solvers.problem import Problem
-from solvers.problem.simulator import Call
 from solvers.search.ranges import Ranges
+from solvers.statements.simulator import Call
 from solvers.subproblems.base import Solution
 
 

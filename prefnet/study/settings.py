@@ -16,13 +16,13 @@ from solvers.errors import PrefnetError, quote
 from solvers.methods.base import Method
 from solvers.plain_data import from_plain, require, to_plain
 from solvers.problem import Problem
-from solvers.problem.stored import Sampled, StoredProblem, fingerprint
 from solvers.reading.text import FilePath
 from solvers.search.ranges import Ranges, check_problem, ranges_by
 from solvers.simulation.ledger import Ledger
+from solvers.statements.stored import Sampled, StoredProblem, fingerprint
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Subproblems
-from solvers.subproblems.other_solvers import checked_solver
+from solvers.subproblems.engines.other_solvers import checked_solver
 
 
 class StoredSettings(Struct, omit_defaults=True):

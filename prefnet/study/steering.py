@@ -15,8 +15,8 @@ from solvers.dialogue.steers import Aim, Critique, Limit, Verdict
 from solvers.errors import InfeasibleError, PrefnetError, quote, suggest
 from solvers.methods.base import Context, Outcome
 from solvers.methods.steered import answer_to, target_of
-from solvers.problem.objective import Objective
 from solvers.search.steering import aimed
+from solvers.statements.objective import Objective
 
 FAVOURITE = "favourite"  # names an option to accept: the one that a result goes against
 _FARTHEST_AIM = 1e4  # ranges from the ideal; beyond it, a solver's tolerances decide

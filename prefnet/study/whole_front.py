@@ -18,7 +18,7 @@ from solvers.search.front import find_front
 from solvers.search.ranges import Ranges, check_problem
 from solvers.simulation.ledger import Ledger, usage
 from solvers.subproblems import subproblems_for
-from solvers.subproblems.other_solvers import checked_solver
+from solvers.subproblems.engines.other_solvers import checked_solver
 
 _SHOWN = 20  # rows of a summary
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers import display
 from solvers.checks import Array
-from solvers.problem.objective import Objective, signs_of
+from solvers.statements.objective import Objective, signs_of
 
 _CLOSE = 0.5  # options within this share of a range get a scale of their own
 _MARGIN, _LEAST_MARGIN = 0.25, 0.02  # on either side: as a share of their spread, and of the range

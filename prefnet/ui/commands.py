@@ -10,7 +10,7 @@ from prefnet.study.conductor import Conductor
 from prefnet.study.steering import index_of
 from solvers.dialogue.typed import parse_amount
 from solvers.errors import PrefnetError, quote
-from solvers.problem.objective import Objective
+from solvers.statements.objective import Objective
 
 STEERS = ("limit", "aim", "critique", "accept", "reject")
 _LIMIT = re.compile(r"(.+?)\s*(<=?|>=?|[≤≥=]|\s)\s*([^\s<>=≤≥]+)")

@@ -21,8 +21,8 @@ from prefnet.fitted.figures import (
 )
 from prefnet.fitted.scores import main_loss
 from prefnet.storage import write_atomically
-from prefnet.study import Study
 from prefnet.study.result import Result
+from prefnet.study.study import Study
 from prefnet.study.whole_front import Front
 from prefnet.ui.charts import Scale
 from solvers import checks

@@ -17,7 +17,7 @@ from rich.text import Text
 
 from solvers import display
 from solvers.errors import plain
-from solvers.problem.objective import Objective
+from solvers.statements.objective import Objective
 from solvers.subproblems.watch import Watch, watching
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from prefnet.study import Study
 from prefnet.study.result import Result
+from prefnet.study.study import Study
 from solvers import checks
 from solvers.errors import PrefnetError, import_extra
 

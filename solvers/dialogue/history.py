@@ -22,7 +22,7 @@ from solvers.dialogue.steers import (
     Limiting,
     Steer,
 )
-from solvers.problem.objective import Objective, signs_of
+from solvers.statements.objective import Objective, signs_of
 
 
 class Event(NamedTuple):

@@ -15,7 +15,7 @@ from solvers.checks import Array, is_whole
 from solvers.dialogue.evidence import Evidence
 from solvers.errors import PrefnetError, quote
 from solvers.plain_data import require, require_stored
-from solvers.problem.objective import Objective, signs_of
+from solvers.statements.objective import Objective, signs_of
 
 SKIP = "skip"
 Row = tuple[str, list[str], str]  # a name, a text for each objective, and a remark

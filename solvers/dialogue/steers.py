@@ -11,7 +11,7 @@ from msgspec import Struct
 from solvers import display
 from solvers.dialogue.question import Input
 from solvers.plain_data import from_plain, require, require_stored, to_plain
-from solvers.problem.objective import Objective
+from solvers.statements.objective import Objective
 
 
 class Limit(Struct):

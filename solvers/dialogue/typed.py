@@ -3,8 +3,8 @@
 import re
 
 from solvers.errors import PrefnetError, listing, quote
-from solvers.problem.objective import Objective
 from solvers.reading.numerals import read_numeral
+from solvers.statements.objective import Objective
 
 BLANK = "-"
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from solvers import checks
 from solvers.errors import InfeasibleError, PrefnetError, listing, quote, suggest
 from solvers.problem import Problem
-from solvers.problem.objective import Objective
-from solvers.problem.program import Linear
+from solvers.statements.objective import Objective
+from solvers.statements.program import Linear
 
 
 @dataclass(frozen=True)

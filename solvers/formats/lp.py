@@ -24,9 +24,9 @@ from solvers.formats.lines import (
     unsupported,
 )
 from solvers.formats.lp_names import names_with_signs
-from solvers.problem.objective import Objective
-from solvers.problem.program import Linear
-from solvers.problem.region import Region, matrix_from_rows
+from solvers.statements.objective import Objective
+from solvers.statements.program import Linear
+from solvers.statements.region import Region, matrix_from_rows
 
 _HEADINGS = {
     "objectives": r"(?:max|min)(?:imi[sz]e|imum)?(?:\s+multi-?\s?objectives?)?",

@@ -22,9 +22,9 @@ from solvers.formats.lines import (
     on_line,
     unsupported,
 )
-from solvers.problem.objective import Objective
-from solvers.problem.program import Linear
-from solvers.problem.region import Region, matrix_from_rows
+from solvers.statements.objective import Objective
+from solvers.statements.program import Linear
+from solvers.statements.region import Region, matrix_from_rows
 
 _SECTIONS = (
     "NAME",

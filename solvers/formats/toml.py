@@ -11,11 +11,11 @@ import numpy as np
 
 from solvers import checks
 from solvers.errors import PrefnetError, quote, suggest
+from solvers.formulas.parser import NAME
+from solvers.formulas.program import Formulas
 from solvers.problem import Problem
-from solvers.problem.formulas import Formulas
-from solvers.problem.objective import Objective
-from solvers.problem.parser import NAME
-from solvers.problem.region import Region
+from solvers.statements.objective import Objective
+from solvers.statements.region import Region
 
 _TYPES = ("continuous", "integer", "binary")
 # Word processors swap these in, and TOML does not take them outside strings.

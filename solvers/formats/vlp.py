@@ -18,9 +18,9 @@ from solvers.formats.lines import (
     unsupported,
 )
 from solvers.problem import Problem
-from solvers.problem.objective import Objective
-from solvers.problem.program import Linear
-from solvers.problem.region import Region
+from solvers.statements.objective import Objective
+from solvers.statements.program import Linear
+from solvers.statements.region import Region
 
 _HEADER = "p vlp min|max rows columns nonzeros objectives nonzeros"
 # Every solution lists every variable, so a vast number that no line mentions is left out.

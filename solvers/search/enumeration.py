@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.checks import Array
-from solvers.problem.dominance import nondominated
+from solvers.statements.dominance import nondominated
 from solvers.subproblems import watch
 from solvers.subproblems.base import Solution, Subproblems
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from solvers.problem.dominance import nondominated
 from solvers.search.enumeration import rest_of_front
 from solvers.search.ranges import Survey, survey
 from solvers.search.sampling import spread_out
 from solvers.search.vertices import extreme_points_and_weights
+from solvers.statements.dominance import nondominated
 from solvers.subproblems import watch
 from solvers.subproblems.base import SAME, Solution, Subproblems
 

@@ -14,7 +14,7 @@ from solvers.errors import PrefnetError, SolverError, UnboundedError, quote
 from solvers.problem import Problem
 from solvers.subproblems import subproblems_for, watch
 from solvers.subproblems.base import Solution, Subproblems
-from solvers.subproblems.other_solvers import checked_solver
+from solvers.subproblems.engines.other_solvers import checked_solver
 
 # For each number of objectives, the most variables at which extreme points are enumerated.
 _ENUMERABLE_VARIABLES = {3: 60, 4: 30, 5: 25, 6: 12, 7: 8}

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from solvers.checks import Array
-from solvers.problem.region import Region
+from solvers.statements.region import Region
 
 _ZERO = 1e-9
 

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from solvers.checks import Array
-from solvers.problem.dominance import nondominated
-from solvers.problem.simulator import Call
+from solvers.statements.dominance import nondominated
+from solvers.statements.simulator import Call
 
 # A point that gains this little for all that it loses says nothing of the front's extent.
 _LEAST_TRADE = 0.01

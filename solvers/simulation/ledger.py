@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from solvers.checks import Array
-from solvers.problem.simulator import Call
+from solvers.statements.simulator import Call
 
 
 @dataclass

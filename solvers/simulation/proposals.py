@@ -14,9 +14,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from solvers.checks import Array
-from solvers.problem.region import Region
 from solvers.simulation.emulator import Emulator
 from solvers.simulation.evaluated import Evaluated
+from solvers.statements.region import Region
 
 Merit = Callable[[Array], Array]  # z (j, k) to (j,), higher being better
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from solvers.checks import Array
 from solvers.errors import SolverError
-from solvers.problem.returned import MisreadError
-from solvers.problem.simulator import Call, Model
+from solvers.statements.returned import MisreadError
+from solvers.statements.simulator import Call, Model
 from solvers.workers import Lost, pool
 
 Runner = Callable[[Mapping[int, Array]], Iterator[tuple[int, Call]]]

@@ -1,9 +1,9 @@
 """The one layer that talks to solvers."""
 
 from solvers.problem import Problem
-from solvers.problem.simulator import Simulator
-from solvers.problem.table import Table
 from solvers.simulation.ledger import Ledger
+from solvers.statements.simulator import Simulator
+from solvers.statements.table import Table
 from solvers.subproblems.base import Subproblems
 
 
@@ -19,32 +19,32 @@ def subproblems_for(
     A simulator's calls go in the `ledger`.
     """
     if isinstance(problem.program, Table):
-        from solvers.subproblems.table import TableSubproblems
+        from solvers.subproblems.listed.table import TableSubproblems
 
         return TableSubproblems(problem, problem.program)
     if isinstance(problem.program, Simulator):
-        from solvers.subproblems.simulated import SimulatedSubproblems
+        from solvers.subproblems.listed.simulated import SimulatedSubproblems
 
         return SimulatedSubproblems(problem, problem.program, ledger or Ledger())
     program = problem.matrices or problem.equations
     assert program is not None
     if problem.is_convex and (linear := program.piecewise_linear(problem.signs)):
-        from solvers.subproblems.linear import LinearSubproblems
+        from solvers.subproblems.matrix.linear import LinearSubproblems
 
         return LinearSubproblems(problem, program, linear, time_limit, solver)
     is_small = problem.has_integers and program.region.grid_size <= program.enumerable
     if problem.is_convex and (solver or not is_small):
-        from solvers.subproblems.conic import ConicSubproblems
+        from solvers.subproblems.convex.conic import ConicSubproblems
 
         return ConicSubproblems(problem, program, time_limit, solver)
     if is_small:
-        from solvers.subproblems.enumerated import EnumeratedSubproblems
+        from solvers.subproblems.listed.enumerated import EnumeratedSubproblems
 
         return EnumeratedSubproblems(problem, program)
     if problem.has_integers:
-        from solvers.subproblems.rounding import RoundingSubproblems
+        from solvers.subproblems.nonconvex.rounding import RoundingSubproblems
 
         return RoundingSubproblems(problem, program, time_limit)
-    from solvers.subproblems.local import LocalSubproblems
+    from solvers.subproblems.nonconvex.local import LocalSubproblems
 
     return LocalSubproblems(problem, program, time_limit)

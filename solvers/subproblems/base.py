@@ -18,7 +18,7 @@ import numpy as np
 from solvers.checks import Array
 from solvers.errors import PrefnetError, SolverError, TimeLimitError, UnboundedError
 from solvers.problem import Problem
-from solvers.problem.program import Program
+from solvers.statements.program import Program
 from solvers.subproblems.checking import RowCheck, broken_nonlinear
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.status import failure

@@ -5,9 +5,9 @@ from scipy import sparse
 
 from solvers.checks import Array
 from solvers.errors import SolverError, quote
-from solvers.problem.program import Program
-from solvers.problem.region import Region
-from solvers.subproblems.scaling import extremes
+from solvers.statements.program import Program
+from solvers.statements.region import Region
+from solvers.subproblems.numerics.scaling import extremes
 
 _ROUNDING = 1e-14  # of a sum, as a share of its terms
 _OF_A_STEP = 0.01  # the most that a row may miss by, as a share of its smallest integer entry

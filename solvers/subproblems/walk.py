@@ -11,10 +11,10 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.errors import SolverError
-from solvers.problem.conic_form import conic_rows
-from solvers.problem.program import Linear
-from solvers.subproblems import engine
+from solvers.statements.conic_form import conic_rows
+from solvers.statements.program import Linear
 from solvers.subproblems.base import Subproblems
+from solvers.subproblems.engines import engine
 from solvers.subproblems.status import INACCURATE
 
 

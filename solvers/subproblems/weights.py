@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from solvers.checks import Array
-from solvers.subproblems import engine
 from solvers.subproblems.base import Subproblems
+from solvers.subproblems.engines import engine
 
 EPSILON = 1e-4  # the least weight, and the least worth of a trade that was accepted
 _ROW_BLOCK = 32

@@ -10,7 +10,7 @@ import prefnet
 from prefnet import PrefnetError, load_problem
 from solvers import limits
 from solvers.plain_data import from_plain, to_plain
-from solvers.problem.stored import StoredProblem
+from solvers.statements.stored import StoredProblem
 from tests.helpers import (
     CASES,
     QUICK,

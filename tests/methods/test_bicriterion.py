@@ -8,7 +8,7 @@ import prefnet
 from experiments import bicriterion
 from experiments.common import read_knapsack
 from prefnet import Problem, SimulatedDM, Study
-from solvers.problem.formulas import Formulas
+from solvers.formulas.program import Formulas
 from tests.helpers import (
     CASES,
     EXAMPLES,

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import prefnet
-from solvers.problem.expression import evaluate
-from solvers.problem.parser import parse_expression, parse_relations
+from solvers.formulas.expression import evaluate
+from solvers.formulas.parser import parse_expression, parse_relations
 from tests.helpers import write
 
 NAMES = {"x": 0, "y": 1}

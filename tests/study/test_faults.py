@@ -15,7 +15,7 @@ import pytest
 import prefnet
 from prefnet import PrefnetError, Problem, Study
 from prefnet.benchmark import paper_example
-from solvers.subproblems import highs
+from solvers.subproblems.engines import highs
 from tests.helpers import CASES, QUICK, run, simulated, write
 
 PROBLEM = paper_example()
@@ -104,7 +104,7 @@ def test_a_kill_during_a_save_leaves_the_earlier_file():
     study.ask()
     script = """
 import os, signal, prefnet
-from solvers.subproblems import highs
+from solvers.subproblems.engines import highs
 study = prefnet.Study.load("s.json")
 os.fsync = lambda descriptor: (os.ftruncate(descriptor, 99), os.kill(os.getpid(), signal.SIGKILL))
 study.tell(2)

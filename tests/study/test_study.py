@@ -9,7 +9,7 @@ import prefnet
 from prefnet import PrefnetError, Problem, SimulatedDM, Study
 from prefnet.benchmark import paper_example
 from solvers.dialogue import ahp
-from solvers.subproblems import highs
+from solvers.subproblems.engines import highs
 from tests.helpers import CASES, METHODS, QUICK, assert_efficient, run, simulated
 
 PROBLEM = paper_example()

@@ -9,9 +9,9 @@ import pytest
 import prefnet
 from experiments.hard_numbers import FAMILIES, verdict
 from prefnet import Problem, Study
-from solvers.problem.region import Region
-from solvers.subproblems import highs
-from solvers.subproblems.tightening import tightened
+from solvers.statements.region import Region
+from solvers.subproblems.engines import highs
+from solvers.subproblems.numerics.tightening import tightened
 from tests.helpers import QUICK, run, simulated
 
 

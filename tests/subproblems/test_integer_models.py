@@ -12,9 +12,10 @@ import prefnet
 from experiments.integer_models import depots, knapsack, partitioning
 from prefnet import Problem, Study
 from prefnet.benchmark import Quality, value_function
-from solvers.problem.dominance import nondominated
 from solvers.search.enumeration import rest_of_front
-from solvers.subproblems import linear, subproblems_for
+from solvers.statements.dominance import nondominated
+from solvers.subproblems import subproblems_for
+from solvers.subproblems.matrix import linear
 from solvers.subproblems.watch import Watch, watching
 from tests.helpers import (
     QUICK,
@@ -148,7 +149,8 @@ with Screen().busy("") if {in_terminal} else contextlib.nullcontext():
 def test_another_solver_gives_the_same_answers(cli, monkeypatch):
     problem = knapsack(4, 17)
     front = front_of(problem)
-    monkeypatch.setattr("solvers.subproblems.highs._reporting", None)  # no integer solve by HiGHS
+    # No integer solve by HiGHS.
+    monkeypatch.setattr("solvers.subproblems.engines.highs._reporting", None)
     Study(problem, path="s.json", solver="scip", **QUICK["ensemble"]).ask()
     study = Study.load("s.json")
     run(study, simulated_on(study))

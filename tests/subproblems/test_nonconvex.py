@@ -6,7 +6,7 @@ import torch
 import prefnet
 from prefnet import Problem
 from prefnet.benchmark import Quality, value_function
-from solvers.problem.dominance import nondominated
+from solvers.statements.dominance import nondominated
 from tests.helpers import (
     CASES,
     METHODS,

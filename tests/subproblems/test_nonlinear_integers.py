@@ -9,7 +9,7 @@ import torch
 
 import prefnet
 from prefnet import PrefnetError, Problem, Study
-from solvers.problem.formulas import Formulas
+from solvers.formulas.program import Formulas
 from tests.helpers import CASES, QUICK, pareto, run, simulated, write
 
 

@@ -15,7 +15,7 @@ from prefnet import Problem, Study
 from prefnet.benchmark import paper_example
 from solvers.errors import TimeLimitError
 from solvers.search import ascent
-from solvers.subproblems import engine, highs
+from solvers.subproblems.engines import engine, highs
 from tests.helpers import CASES, QUICK, run, simulated
 
 
@@ -72,7 +72,7 @@ def test_an_unfinished_search_reaches_the_notes(monkeypatch):
 def test_ctrl_c_stops_scip():
     script = """
 import cvxpy as cp, numpy as np
-from solvers.subproblems import engine
+from solvers.subproblems.engines import engine
 rows = np.random.default_rng(0).integers(0, 100, (6, 60))
 x = cp.Variable(60, boolean=True)
 program = cp.Problem(cp.Minimize(cp.norm(rows @ x - rows.sum(axis=1) // 2)))

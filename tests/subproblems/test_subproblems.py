@@ -7,8 +7,8 @@ import pytest
 import prefnet
 from prefnet import Problem
 from prefnet.benchmark import random_problem
-from solvers.problem.dominance import nondominated
 from solvers.search.ranges import survey
+from solvers.statements.dominance import nondominated
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Solution
 from tests.helpers import (

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 from prefnet import Problem, Study, ranges
 from prefnet.benchmark import random_problem
-from solvers.problem.objective import Objective
+from solvers.statements.objective import Objective
 from tests.helpers import QUICK, contested_study
 from tests.ui.browsing import PHONE, press, screen, serving
 

@@ -8,7 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
 
-from prefnet.study import Study
+from prefnet.study.study import Study
 from prefnet.ui.web import pages
 from prefnet.ui.web.columns import ColumnPicker
 from prefnet.ui.web.desk import ACTIONS, Desk

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 
-from prefnet.study import Study
+from prefnet.study.study import Study
 from prefnet.ui.web import pages
 from solvers.dialogue.question import Fields
 from solvers.errors import PrefnetError

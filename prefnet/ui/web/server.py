@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import uvicorn
 
-from prefnet.study import Study
+from prefnet.study.study import Study
 from prefnet.ui.web.app import create_app
 from prefnet.ui.web.columns import ColumnPicker
 from prefnet.ui.web.guard import Guard

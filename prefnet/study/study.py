@@ -1,0 +1,352 @@
+"""One person working through one problem, a question at a time."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol
+
+from prefnet import storage
+from prefnet.study.conductor import Conductor
+from prefnet.study.file import open_study
+from prefnet.study.record import Record
+from prefnet.study.result import Result
+from prefnet.study.settings import Settings
+from prefnet.study.steering import first_limits
+from solvers.dialogue.question import Question
+from solvers.errors import PrefnetError
+from solvers.methods.base import Method
+from solvers.problem import Problem
+from solvers.reading.text import FilePath
+from solvers.search.ranges import Ranges
+from solvers.statements.simulator import Call, Simulator
+from solvers.subproblems.engines.other_solvers import checked_solver
+
+
+class Person(Protocol):
+    def answer(self, question: Question) -> Any: ...
+
+
+class Study:
+    """Ask, tell, and so on until `ask` returns None; then read `result`.
+
+    Args:
+        problem: What is to be decided.
+        method: A method's name, or your own `Method`.
+        seed: The same seed and answers give the same study.
+        path: Where the study is saved after every change. Without it, nothing is saved.
+        time_limit: The seconds that each solve may take.
+        logdir: A folder for TensorBoard events.
+        limits: The worst value to allow, by objective; see `limit`.
+        solver: An installed cvxpy solver, such as "GUROBI", in place of the built-in ones.
+        **options: The method's, such as `rounds`, `feedback`, `model`, `acquisition` or `prior`.
+
+    Example:
+        >>> study = prefnet.Study(prefnet.benchmark.paper_example(), "tchebycheff", rounds=2)
+        >>> while (question := study.ask()) is not None:
+        ...     study.tell(question.options[:, 0].argmax())
+        >>> study.result.questions
+        2
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: str | Method[Any] = "ensemble",
+        seed: int = 0,
+        path: FilePath | None = None,
+        *,
+        time_limit: float | None = None,
+        logdir: FilePath | None = None,
+        limits: Mapping[str, float] | None = None,
+        solver: str | None = None,
+        **options: Any,
+    ) -> None:
+        if path is not None:
+            storage.GuardedFile(path)  # refuses an existing file before the ranges are sought
+        settings = Settings(problem, method, seed, options, time_limit)
+        settings.solver = checked_solver(solver)
+        record = Record.blank(problem, first_limits(problem.objectives, limits))
+        self.conductor = Conductor(settings, record, None, logdir)
+        if path is not None and isinstance(problem.program, Simulator):
+            self.conductor.save_as(path)  # so that its very first calls are kept
+        self.conductor.open()
+        if path is not None:
+            self.conductor.save_as(path)
+
+    @classmethod
+    def load(
+        cls,
+        path: FilePath,
+        *,
+        problem: Problem | None = None,
+        model: Any = None,
+        time_limit: float | None = None,
+        logdir: FilePath | None = None,
+        device: Any = None,
+        **parts: Any,
+    ) -> Study:
+        """Open a saved study. A file holds no code, so give that again.
+
+        Args:
+            path: The study's file, where it goes on being saved.
+            problem: The problem, if it is a cvxpy model, functions or a simulator.
+            model: Your own module, if the study used one.
+            time_limit: Seconds for each solve, in place of the saved limit.
+            logdir: A folder for TensorBoard events.
+            device: A torch device; the CPU by default.
+            **parts: Your own `method`, `trainer` or `acquisition`, if the study used one.
+
+        Example:
+            >>> _ = prefnet.Study(prefnet.benchmark.paper_example(), path="first.study.json")
+            >>> prefnet.Study.load("first.study.json")
+            Study: ensemble, 0 answers, open
+        """
+        opened = open_study(path, problem, parts | {"model": model}, time_limit, device)
+        study = cls.conducted_by(Conductor(*opened, logdir))
+        study.conductor.open()
+        return study
+
+    @classmethod
+    def conducted_by(cls, conductor: Conductor) -> Study:
+        study = cls.__new__(cls)
+        study.conductor = conductor
+        return study
+
+    @property
+    def problem(self) -> Problem:
+        return self.conductor.problem
+
+    @property
+    def path(self) -> Path | None:
+        return self.conductor.path
+
+    @property
+    def ranges(self) -> Ranges:
+        """The ideal and the nadir; an estimated nadir widens as worse solutions turn up."""
+        return self.conductor.ranges
+
+    @property
+    def history(self) -> list[tuple[Question, Any]]:
+        """Each question answered so far, with its answer."""
+        return [(question, copy.deepcopy(answer)) for question, answer in self.conductor.history]
+
+    @property
+    def calls(self) -> list[Call]:
+        """A simulator's calls so far: each has `x`, and `z` and `g` or else an `error`."""
+        return copy.deepcopy(self.conductor.calls)
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The limits in force, by objective."""
+        return self.conductor.limits
+
+    @property
+    def result(self) -> Result | None:
+        """The result, or None while there are questions left."""
+        return self.best if self.ask() is None else None
+
+    @property
+    def best(self) -> Result | None:
+        """The best solution so far, if there is one yet. It needs no solver."""
+        return self.conductor.best
+
+    def ask(self) -> Question | None:
+        """The open question, worked out if need be; None once the study has a result.
+
+        Example:
+            >>> study.ask() is study.ask()
+            True
+        """
+        return self.conductor.ask()
+
+    def tell(self, answer: Any) -> None:
+        """Answer the open question. The answer is saved before anything is computed from it.
+
+        Args:
+            answer: In the form that the question's `kind` takes. Ratings may also be a dict by
+                label, which leaves the rest blank, and a rating may be "unacceptable".
+
+        Example:
+            >>> study.ask().kind
+            'ratings'
+            >>> study.tell([70, 40, None])
+        """
+        self.conductor.tell(answer)
+
+    def limit(self, objective: str, value: float | None) -> None:
+        """Allow nothing worse than `value`. Like every steer, it replaces the open question.
+
+        Args:
+            objective: Its name.
+            value: In its own units; None lifts the limit. One that nothing meets is refused.
+
+        Example:
+            >>> study.limit("f1", study.ask().options[0, 0])
+            >>> bool(study.ask().options[:, 0].min() >= study.limits["f1"])
+            True
+        """
+        self.conductor.limit(objective, value)
+
+    def aim(self, point: Mapping[str, float]) -> None:
+        """Have the next round hold the solution nearest to `point`, and say if that reaches it.
+
+        Args:
+            point: The values that you would like, by objective. Some may be left out.
+
+        Example:
+            >>> study.aim({"f1": 1000, "f2": 1000})
+            >>> study.ask().notes[0]
+            'Your aim cannot be reached.'
+        """
+        self.conductor.aim(point)
+
+    def critique(
+        self, option: int | str, improve: Sequence[str], relax: Sequence[str] = ()
+    ) -> None:
+        """Ask for a solution like one of the options. One that cannot exist is refused.
+
+        Args:
+            option: Its index or label, in the question that you saw last.
+            improve: The objectives that must get better.
+            relax: Those that may get worse. The others get no worse.
+
+        Example:
+            >>> study.critique(study.ask().options[:, 0].argmin(), ["f1"], relax=["f2"])
+        """
+        self.conductor.critique(option, improve, relax)
+
+    def reject(self, option: int | str) -> None:
+        """Call an option unacceptable, so that it is neither shown again nor the result.
+
+        Args:
+            option: Its index or label, in the question that you saw last.
+
+        Example:
+            >>> study.reject("A")
+        """
+        self.conductor.reject(option)
+
+    def accept(self, option: int | str) -> Result:
+        """End with one of the options. `undo` reopens the question.
+
+        Args:
+            option: Its index or label, in the question that you saw last; or "favourite" for the
+                solution that a result's `learned["favourite"]` names.
+
+        Example:
+            >>> wanted = study.ask().options[1]
+            >>> bool((study.accept("B").z == wanted).all())
+            True
+        """
+        self.conductor.accept(option)
+        return self.conductor.finish()
+
+    def another_round(self) -> None:
+        """Reopen a study that has ended. Its result's `learned["another_round"]` says if that pays.
+
+        Example:
+            >>> study = prefnet.Study(prefnet.benchmark.paper_example(), "tchebycheff", rounds=1)
+            >>> study.tell(study.ask().options[:, 0].argmax())
+            >>> study.another_round()
+            >>> study.ask().progress
+            'Round 2 of 2'
+        """
+        self.conductor.another_round()
+        if self.ask() is None:
+            self.undo()
+            raise PrefnetError("There is no new solution to ask about.")
+
+    def undo(self) -> None:
+        """Take back the latest answer, steer or decision to finish, and reopen that question.
+
+        Example:
+            >>> study.undo()
+            >>> study.ask().round
+            1
+        """
+        self.conductor.undo()
+
+    def revise(self, index: int, answer: Any) -> None:
+        """Replace an answer, and keep all later ones.
+
+        Args:
+            index: Its place in `history`.
+            answer: The new answer to that question.
+
+        Example:
+            >>> study.revise(0, [10, 90, 50])
+        """
+        self.conductor.revise(index, answer)
+
+    def finish(self) -> Result:
+        """Stop now, with the best solution that the answers so far support.
+
+        Example:
+            >>> study.finish().z.shape
+            (2,)
+        """
+        return self.conductor.finish()
+
+    def save(self, path: FilePath | None = None) -> None:
+        """Save now.
+
+        Args:
+            path: A new file, to which the study moves.
+
+        Example:
+            >>> study.save("kept.study.json")
+        """
+        self.conductor.save_as(path)
+
+    def __repr__(self) -> str:
+        status = "finished" if self.conductor.is_finished else "open"
+        return f"Study: {self.conductor.method_name}, {len(self.history)} answers, {status}"
+
+
+def load_or_look(
+    path: FilePath, time_limit: float | None = None, logdir: FilePath | None = None
+) -> Study:
+    """A saved study. One that is built on Python objects can only be looked at."""
+    opened = open_study(path, None, {}, time_limit, may_only_look=True)
+    return Study.conducted_by(Conductor(*opened, logdir))
+
+
+def solve(
+    problem: Problem,
+    person: Person,
+    method: str | Method[Any] = "ensemble",
+    seed: int = 0,
+    **options: Any,
+) -> Result:
+    """Run a whole study.
+
+    Args:
+        problem: What is to be decided.
+        person: Anything whose `answer(question)` gives each answer.
+        method: A method's name, or your own `Method`.
+        seed: The same seed and answers give the same result.
+        **options: As for `Study`.
+
+    Example:
+        >>> person = prefnet.SimulatedDM(lambda z: z.sum(axis=-1))
+        >>> prefnet.solve(prefnet.benchmark.paper_example(), person, "tchebycheff").questions
+        5
+    """
+    if not hasattr(person, "answer"):
+        raise PrefnetError(
+            "person must have an answer method; wrap a value function in SimulatedDM."
+        )
+    study = Study(problem, method, seed, **options)
+    while (question := study.ask()) is not None:
+        take_turn(study, person, question)
+    return study.finish()
+
+
+def take_turn(study: Study, person: Person, question: Question) -> None:
+    """A simulated person may steer as well as answer."""
+    if hasattr(person, "steer_or_answer"):
+        person.steer_or_answer(study, question)
+    else:
+        study.tell(person.answer(question))

@@ -1,0 +1,54 @@
+"""The trials of an Optuna study as a table of alternatives."""
+
+from typing import Any
+
+import numpy as np
+
+from solvers.errors import PrefnetError, import_extra
+from solvers.reading.cells import as_plain
+from solvers.statements.dominance import nondominated
+from solvers.statements.objective import Objective, signs_of
+from solvers.statements.stored import Details
+from solvers.statements.table import Table
+
+
+def read_optuna(study: Any) -> tuple[tuple[Objective, ...], tuple[str, ...], Table, str]:
+    optuna = import_extra("optuna", "optuna", "from_optuna")
+    if not isinstance(study, optuna.Study):
+        raise PrefnetError(f"Expected an Optuna study, not {type(study).__name__}.")
+    senses = [direction.name.lower() for direction in study.directions]
+    objectives = Objective.several(len(senses), senses, study.metric_names)
+    every = study.get_trials(deepcopy=False)
+    complete = [trial for trial in every if trial.state == optuna.trial.TrialState.COMPLETE]
+    limits = [_constraints(trial) for trial in complete]
+    # As in Optuna, a trial that lacks the constraints that others have does not count as feasible.
+    trials = [
+        trial
+        for trial, values in zip(complete, limits, strict=True)
+        if np.isfinite(trial.values).all()
+        and all(value <= 0 for value in values)
+        and (values or not any(limits))
+    ]
+    if not trials:
+        raise PrefnetError(
+            f"None of the study's {len(every):,} trials is complete, finite and feasible."
+        )
+    points = np.array([trial.values for trial in trials], dtype=float)
+    front = [trials[i] for i in nondominated(points * signs_of(objectives))]
+    header = list(dict.fromkeys(name for trial in front for name in trial.params))
+    cells = {str(t.number): [as_plain(t.params.get(name, "")) for name in header] for t in front}
+    table = Table(
+        points,
+        tuple(f"trial {trial.number}" for trial in trials),
+        np.array([trial.number for trial in trials]),
+        len(every) - len(trials),
+        details=Details(header, cells, is_typed=True),
+    )
+    is_unnamed = study.study_name.startswith("no-name-")
+    return objectives, ("trial",), table, "" if is_unnamed else study.study_name
+
+
+def _constraints(trial: Any) -> list[float]:
+    """Optuna 5 has them by name, and earlier versions as a list among the system's attributes."""
+    named = getattr(trial, "constraints", None)
+    return list(named.values() if named else trial.system_attrs.get("constraints") or ())

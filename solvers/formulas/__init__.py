@@ -1,0 +1,1 @@
+"""Objectives and constraints written as text."""

@@ -1,0 +1,121 @@
+"""Objectives and constraints written as text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solvers.checks import Array
+from solvers.errors import PrefnetError, quote
+from solvers.formulas.expression import Expression, evaluate
+from solvers.formulas.parser import Relation, parse_expression, parse_relations
+from solvers.statements.conic_form import ConicForm
+from solvers.statements.program import Linear, Program
+from solvers.statements.region import Region, matrix_from_rows
+from solvers.statements.stored import StoredFormulas, StoredRegion
+
+Locate = Callable[[str, str], str]
+
+
+class Formulas(Program):
+    """Parsed formulas. Linear constraints become rows of the region.
+
+    `locate(section, name)` says where an entry stands in its file, for error messages.
+    """
+
+    enumerable = 2**21
+
+    def __init__(
+        self,
+        variables: Sequence[str],
+        box: Region,
+        objectives: Mapping[str, str],
+        constraints: Mapping[str, str],
+        locate: Locate = lambda section, name: "",
+    ) -> None:
+        self.box, self.texts = box, (dict(objectives), dict(constraints))
+        index = {name: i for i, name in enumerate(variables)}
+        self.objectives = []
+        rows: list[tuple[str, Relation]] = []
+        others: list[tuple[str, Relation]] = []
+        for name, text in objectives.items():
+            with _placed("objective", name, locate):
+                self.objectives.append(parse_expression(text, index))
+        for name, text in constraints.items():
+            with _placed("constraint", name, locate):
+                for relation in parse_relations(text, index):
+                    (others if relation.expression.terms else rows).append((name, relation))
+        limits = np.array([-row.expression.constant for _, row in rows])
+        self.region = box.with_rows(
+            matrix_from_rows([row.expression.linear for _, row in rows], len(index)),
+            np.where([row.is_equality for _, row in rows], limits, -np.inf),
+            limits,
+            [name for name, _ in rows],
+        )
+        self.nonlinear: list[Expression] = [relation.expression for _, relation in others]
+        self.nonlinear_names = tuple(name for name, _ in others)
+        self.nonlinear_equalities = tuple(relation.is_equality for _, relation in others)
+
+    @cached_property
+    def linear(self) -> Linear | None:
+        if self.nonlinear or any(objective.terms for objective in self.objectives):
+            return None
+        costs = matrix_from_rows([f.linear for f in self.objectives], len(self.region.lower))
+        return Linear(costs, np.array([f.constant for f in self.objectives]), self.region)
+
+    @property
+    def is_smooth(self) -> bool:
+        return not any(f.operations() & {"abs", "min", "max"} for f in self.objectives)
+
+    def conic(self, signs: Array) -> ConicForm | None:
+        from solvers.formulas.convex import conic_form
+
+        if any(self.nonlinear_equalities):
+            return None
+        objectives = [Expression().add(f, s) for f, s in zip(self.objectives, signs, strict=True)]
+        return conic_form(objectives, self.nonlinear, self.region)
+
+    def objective_variables(self) -> Array:
+        used = set().union(*(objective.variables() for objective in self.objectives))
+        return np.isin(np.arange(len(self.region.lower)), list(used))
+
+    def objective_values(self, x: Array) -> Array:
+        return _values(self.objectives, x)
+
+    def constraint_values(self, x: Array) -> Array:
+        return _values(self.nonlinear, x)
+
+    def values_at(self, points: Array) -> tuple[Array, Array]:
+        g = _values(self.nonlinear, points).reshape(-1, len(points))
+        return _values(self.objectives, points).T, g.T
+
+    def jacobian(self, x: Array) -> Array:
+        import torch
+
+        from solvers.statements.functions import autograd_jacobian
+
+        def as_function(expression: Expression) -> Callable[[Any], Any]:
+            return lambda point: evaluate(expression, point, torch)
+
+        return autograd_jacobian([as_function(f) for f in self.objectives + self.nonlinear], x)
+
+    def stored(self) -> StoredFormulas:
+        objectives, constraints = (list(texts.items()) for texts in self.texts)
+        return StoredFormulas(StoredRegion.of(self.box), objectives, constraints)
+
+
+def _values(expressions: Sequence[Expression], x: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.array([evaluate(expression, x) for expression in expressions], dtype=float)
+
+
+@contextmanager
+def _placed(what: str, name: str, locate: Locate) -> Iterator[None]:
+    try:
+        yield
+    except PrefnetError as error:
+        raise PrefnetError(f"{locate(what + 's', name)}{what} {quote(name)}: {error}") from None

@@ -1,0 +1,499 @@
+"""A multi-objective problem, and the ways to state one."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solvers import checks, display, limits
+from solvers.checks import Array, Names, Sense
+from solvers.errors import PrefnetError
+from solvers.formulas.program import Formulas
+from solvers.reading.text import source_of, stem_of
+from solvers.statements.objective import Objective, signs_of
+from solvers.statements.program import Linear, Program
+from solvers.statements.region import Region, checked_matrix
+from solvers.statements.simulator import Model, Simulator
+from solvers.statements.statement import Statement
+from solvers.statements.stored import StoredFormulas, StoredLinear, StoredProblem, StoredTable
+from solvers.statements.table import Table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem(display.Displayed):
+    """Conflicting objectives over a set of solutions. Build one with a class method.
+
+    Example:
+        >>> prefnet.Problem.from_points([[1, 2], [2, 1]]).size
+        {'objectives': 2, 'alternatives': 2}
+    """
+
+    objectives: tuple[Objective, ...]
+    variables: tuple[str, ...]
+    program: Statement
+    name: str = ""
+    source: tuple[str, str] | None = None  # the file it was read from, and that file's SHA-256
+
+    def __post_init__(self) -> None:
+        if len(self.objectives) < 2:
+            raise PrefnetError(
+                f"A problem needs at least two objectives; this one has {len(self.objectives)}."
+            )
+        limits.check_limit(len(self.objectives), limits.OBJECTIVES, "objectives")
+        if not self.variables:
+            raise PrefnetError("A problem needs at least one variable.")
+
+    @classmethod
+    def linear(
+        cls,
+        C: Any,
+        A_ub: Any = None,
+        b_ub: Any = None,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        bounds: Any = (0, None),
+        integer: Any = False,
+        sense: Sense = "max",
+        *,
+        names: Names = None,
+        units: Names = None,
+        variables: Names = None,
+        name: str = "",
+    ) -> Problem:
+        """The objectives C x, over linear constraints.
+
+        Args:
+            C: (k, n), dense or sparse.
+            A_ub, b_ub, A_eq, b_eq, bounds: The constraints, as in SciPy's linprog.
+            integer: A bool, or a mask (n,).
+            sense: "max", "min", or a list with one of them for each objective.
+            names, units: Of the objectives.
+            variables: The variables' names.
+            name: The problem's title.
+
+        Example:
+            >>> problem = prefnet.Problem.linear([[3, 1], [1, 2]], A_ub=[[1, 1]], b_ub=[10])
+            >>> prefnet.ranges(problem).ideal
+            array([30., 20.])
+        """
+        costs = checked_matrix(C, "C")
+        count, size = costs.shape
+        region = Region.from_scipy(size, A_ub, b_ub, A_eq, b_eq, bounds, integer)
+        return cls(
+            Objective.several(count, sense, names, units),
+            checks.names(variables, size, "variables", "x"),
+            Linear(costs, np.zeros(count), region),
+            name,
+        )
+
+    @classmethod
+    def from_cvxpy(
+        cls,
+        objectives: Mapping[str, Any],
+        constraints: Sequence[Any] | Mapping[str, Any] = (),
+        *,
+        units: Names = None,
+        name: str = "",
+    ) -> Problem:
+        """From a cvxpy model. A solution's x has its variables as created, flattened by rows.
+
+        Parameters count with the values that they have now.
+
+        Args:
+            objectives: {name: cp.Maximize or cp.Minimize}.
+            constraints: A list, or a dict by name.
+            units: Of the objectives.
+            name: The problem's title.
+
+        Example:
+            >>> import cvxpy as cp
+            >>> x = cp.Variable(2)
+            >>> goals = {"a": cp.Maximize(x[0]), "b": cp.Maximize(x[1])}
+            >>> prefnet.Problem.from_cvxpy(goals, [cp.norm(x) <= 1]).kind
+            'convex'
+        """
+        import cvxpy as cp
+
+        from solvers.adapters.cvxpy_model import CvxpyModel
+
+        goals = _named(objectives, "objectives")
+        model = CvxpyModel(goals, _named(constraints, "constraints"))
+        sense = ["max" if isinstance(goal, cp.Maximize) else "min" for goal in goals.values()]
+        described = Objective.several(len(goals), sense, list(goals), units)
+        return cls(described, tuple(model.variable_names), model, name)
+
+    @classmethod
+    def from_functions(
+        cls,
+        objectives: Mapping[str, Callable[..., Any]] | Sequence[Callable[..., Any]],
+        bounds: Any,
+        sense: Sense = "max",
+        *,
+        constraints: Mapping[str, Callable[..., Any]] | Sequence[Callable[..., Any]] = (),
+        A_ub: Any = None,
+        b_ub: Any = None,
+        A_eq: Any = None,
+        b_eq: Any = None,
+        integer: Any = False,
+        units: Names = None,
+        variables: Names = None,
+        name: str = "",
+    ) -> Problem:
+        """From torch functions. Solutions are local optima.
+
+        Args:
+            objectives: Functions from a tensor x (n,) to a number: a list, or a dict by name.
+            bounds: One (min, max) pair for each variable.
+            sense: "max", "min", or a list with one of them for each objective.
+            constraints: Such functions, which must be ≤ 0.
+            A_ub, b_ub, A_eq, b_eq: Linear constraints, as in SciPy's linprog.
+            integer: A bool, or a mask (n,). The functions must take fractions too.
+            units: Of the objectives.
+            variables: The variables' names.
+            name: The problem's title.
+
+        Example:
+            >>> goals = {"sine": lambda x: x[0].sin(), "cosine": lambda x: x[0].cos()}
+            >>> prefnet.Problem.from_functions(goals, [(0, 1.5)]).kind
+            'nonconvex'
+        """
+        from solvers.statements.functions import Functions
+
+        size = _count_of(bounds)
+        goals = _named(objectives, "objectives")
+        described = Objective.several(len(goals), sense, list(goals), units)
+        region = Region.from_scipy(size, A_ub, b_ub, A_eq, b_eq, bounds, integer)
+        program = Functions(goals, _named(constraints, "constraints"), region)
+        return cls(described, checks.names(variables, size, "variables", "x"), program, name)
+
+    @classmethod
+    def from_simulator(
+        cls,
+        function: Callable[[Array], Any],
+        bounds: Any,
+        sense: Sense = "max",
+        budget: int = 600,
+        *,
+        integer: Any = False,
+        constraints: Any = (),
+        workers: Any = 1,
+        names: Names = None,
+        units: Names = None,
+        variables: Names = None,
+        name: str = "",
+    ) -> Problem:
+        """From a plain function, without gradients. Solutions are the best of the points called.
+
+        A call that raises or returns NaN is recorded as failed, and the study goes on.
+
+        Args:
+            function: From a NumPy array of floats x (n,) to the objective values (k,), or to a
+                dict that has them under their `names`.
+            bounds: One finite (min, max) pair for each variable.
+            sense: "max", "min", or a list with one of them for each objective.
+            budget: The most calls that a study may make.
+            integer: A bool, or a mask (n,).
+            constraints: Functions of x whose values must be ≤ 0: one, a list or a dict. They are
+                run with each call. Or how many such values `function` gives after the objectives.
+            workers: How many processes make calls; or a Dask client, or its scheduler's address.
+            names, units: Of the objectives.
+            variables: The variables' names.
+            name: The problem's title.
+
+        Example:
+            >>> def beam(x):
+            ...     return x[0] * x[1], 1 / (x[0] * x[1] ** 3)
+            >>> problem = prefnet.Problem.from_simulator(beam, [(1, 2), (1, 4)], "min", budget=100)
+            >>> prefnet.ranges(problem).ideal.round(2)
+            array([1.  , 0.01])
+        """
+        keys = tuple(map(str, names)) if isinstance(names, Collection) else None
+        if checks.is_whole(constraints):
+            model = Model(function, {}, checks.whole(constraints, "constraints", 0), keys)
+        else:
+            several = [constraints] if callable(constraints) else constraints
+            model = Model(function, _named(several, "constraints"), 0, keys)
+        size = _count_of(bounds)
+        region = Region.from_scipy(size, None, None, None, None, bounds, integer)
+        program = Simulator(model, region, budget, workers)
+        named = checks.names(variables, size, "variables", "x")
+        region.check_bounds(named)
+        lists = [given for given in (sense, names, units) if not isinstance(given, str | None)]
+        if lists and hasattr(lists[0], "__len__"):
+            return cls(Objective.several(len(lists[0]), sense, names, units), named, program, name)
+        Objective.several(2, sense, names, units)  # refuses any fault before a call is made
+        return _Uncounted(str(sense), named, program, name)
+
+    @classmethod
+    def from_points(
+        cls,
+        Z: Any,
+        sense: Sense = "max",
+        *,
+        names: Names = None,
+        units: Names = None,
+        labels: Names = None,
+        name: str = "",
+    ) -> Problem:
+        """From a list of alternatives. A solution's x is its row's index.
+
+        Args:
+            Z: Their objective values (rows, k).
+            sense: "max", "min", or a list with one of them for each objective.
+            names, units: Of the objectives.
+            labels: Of the rows.
+            name: The problem's title.
+
+        Example:
+            >>> problem = prefnet.Problem.from_points([[900, 8], [1400, 15]], ["min", "max"])
+            >>> prefnet.ranges(problem).ideal
+            array([900.,  15.])
+        """
+        points = checks.numbers(Z, "Z", ndim=2)
+        if not len(points):
+            raise PrefnetError("Z has no rows.")
+        table = Table(
+            points, None if labels is None else checks.texts(labels, len(points), "labels")
+        )
+        return cls(Objective.several(points.shape[1], sense, names, units), ("row",), table, name)
+
+    @classmethod
+    def from_table(
+        cls,
+        path: Any,
+        maximize: Sequence[str] = (),
+        minimize: Sequence[str] = (),
+        label: str | None = None,
+        *,
+        levels: Mapping[str, Sequence[str]] | None = None,
+        targets: Mapping[str, float] | None = None,
+        skip_bad_rows: bool = False,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> Problem:
+        """From the columns of a table. Yes and no count as 1 and 0.
+
+        Args:
+            path: A CSV, TSV, text or xlsx file, or a pandas or polars frame.
+            maximize, minimize: The objectives' columns; those to maximise come first.
+            label: The column that names each row.
+            levels: By column, its words from least to most. They count as 0, 1, and so on.
+            targets: By column, the best value. The objective is the distance from it.
+            skip_bad_rows: Leave out rows with a faulty cell, rather than refuse the file.
+            decimal: "." or ",", if the numbers do not show it.
+            encoding: If it is not detected rightly.
+            sheet: Of a workbook.
+
+        Example:
+            >>> prefnet.Problem.from_table("examples/laptops.csv", ["Benchmark"], ["Price"]).kind
+            'table'
+        """
+        from solvers.reading.frames import Frame, is_frame, labelled
+        from solvers.reading.sheet import Sheet, column_name, column_names
+        from solvers.statements.alternatives import criteria, read_alternatives
+
+        wanted, label = criteria(maximize, minimize, levels, targets), column_name(label)
+        if len(wanted) < 2:
+            what = "the frame" if is_frame(path) else path
+            raise PrefnetError(f"Name at least two columns of {what} to maximise or minimise.")
+        names = [criterion.name for criterion in wanted]
+        if is_frame(path):
+            frame, label = labelled(path, names, label)
+            objectives, table = read_alternatives(
+                Frame(frame, can_skip=True), wanted, label, skip_bad_rows
+            )
+            return cls(objectives, ("row",), table)
+        reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+        rows = Sheet(path, names + column_names(label), may_turn=True, **reading)
+        objectives, table = read_alternatives(rows, wanted, label, skip_bad_rows)
+        return cls(objectives, ("row",), table, stem_of(path), source_of(path, rows.content))
+
+    @classmethod
+    def from_pyomo(
+        cls, model: Any, maximize: Sequence[str] = (), minimize: Sequence[str] = ()
+    ) -> Problem:
+        """From a concrete Pyomo model, with the values that its parameters have now.
+
+        Args:
+            model: Its objectives all count, whether they are active or not.
+            maximize, minimize: Names of objectives, expressions, constraints or variables, to use
+                in place of those.
+
+        Example:
+            >>> import pyomo.environ as pyo
+            >>> model = pyo.ConcreteModel()
+            >>> model.make = pyo.Var(["bolts", "nuts"], bounds=(0, 9))
+            >>> model.hours = pyo.Constraint(expr=sum(model.make.values()) <= 12)
+            >>> problem = prefnet.Problem.from_pyomo(model, ["make[bolts]", "make[nuts]"])
+            >>> prefnet.ranges(problem).nadir
+            array([3., 3.])
+        """
+        from solvers.adapters.pyomo_model import read_pyomo
+
+        return cls(*read_pyomo(model, maximize, minimize))
+
+    @classmethod
+    def from_pymoo(cls, problem: Any, budget: int = 3000, *, workers: Any = 1) -> Problem:
+        """From a pymoo problem, which is treated as a simulator.
+
+        Args:
+            problem: With bounds, or with mixed `vars`.
+            budget, workers: As for `from_simulator`.
+
+        Example:
+            >>> from pymoo.problems import get_problem
+            >>> prefnet.Problem.from_pymoo(get_problem("zdt1"), budget=600).size
+            {'objectives': 2, 'variables': 30, 'calls': 600}
+        """
+        from solvers.adapters.pymoo_model import read_pymoo
+
+        return cls(*read_pymoo(problem, budget, workers))
+
+    @classmethod
+    def from_optuna(cls, study: Any) -> Problem:
+        """From the trials of an Optuna study that are complete and feasible, as a table.
+
+        A solution's x is its trial's number, and its `variables` are that trial's parameters.
+
+        Args:
+            study: With two or more directions.
+
+        Example:
+            >>> import optuna
+            >>> tuned = optuna.create_study(directions=["minimize", "maximize"])
+            >>> tuned.optimize(lambda trial: [trial.suggest_int("depth", 1, 9)] * 2, n_trials=5)
+            >>> prefnet.Problem.from_optuna(tuned).size
+            {'objectives': 2, 'alternatives': 5}
+        """
+        from solvers.adapters.optuna_trials import read_optuna
+
+        return cls(*read_optuna(study))
+
+    @cached_property
+    def signs(self) -> Array:
+        """+1 for each maximised objective and -1 for each minimised one, (k,)."""
+        return signs_of(self.objectives)
+
+    @property
+    def equations(self) -> Program | None:
+        """The objectives and constraints as functions of the variables; None for a table."""
+        return self.program if isinstance(self.program, Program) else None
+
+    @property
+    def matrices(self) -> Linear | None:
+        """The problem as matrices, if it is linear."""
+        return None if self.equations is None else self.equations.linear
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Whether the problem is convex once integrality is set aside."""
+        return self.program.is_convex(self.signs, self.variables)
+
+    @property
+    def has_integers(self) -> bool:
+        return self.program.has_integers
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the objective values come from a list or from integer variables alone."""
+        return self.program.is_discrete
+
+    @property
+    def kind(self) -> str:
+        """For example "table", "linear", "mixed-integer convex" or "nonconvex"."""
+        return self.program.kind(self.is_convex)
+
+    @property
+    def size(self) -> dict[str, int]:
+        """How many objectives it has, and how many alternatives or variables and constraints."""
+        return {"objectives": len(self.objectives)} | self.program.size
+
+    def label_of(self, x: Array) -> str | None:
+        """The name of the table row that `x` stands for; None for other problems."""
+        return self.program.label(x)
+
+    def plan_of(self, x: Array) -> list[tuple[str, str]]:
+        """The variables, or the rest of a table's row, as names and texts for a person."""
+        return self.program.plan(self.variables, x)
+
+    def expect_objectives(self, count: int) -> None:
+        """A saved study says how many there are, which may spare a simulator a call."""
+
+    def read_from(self, source: tuple[str, str], name: str) -> Problem:
+        """The same problem with that `source`, and that title unless it has one."""
+        twin = copy.copy(self)
+        vars(twin).update(source=source, name=self.name or name)
+        return twin
+
+    def stored(self) -> StoredProblem:
+        return StoredProblem(self.name, self.objectives, self.variables, self.program.stored())
+
+    def stored_by_version_1(self) -> StoredProblem:
+        program = self.program.stored_by_version_1()
+        return StoredProblem(self.name, self.objectives, self.variables, program)
+
+    @classmethod
+    def restored(cls, stored: StoredProblem) -> Problem:
+        return cls(stored.objectives, stored.variables, _program(stored), stored.name)
+
+    def summary(self) -> display.Summary:
+        size = ", ".join(f"{count} {what}" for what, count in self.size.items())
+        rows = [(o.name, o.sense, o.unit) for o in self.objectives]
+        title = f"Problem{' ' + self.name if self.name else ''}: {self.kind}, {size}"
+        return display.Summary(title, ("objective", "sense", "unit"), rows)
+
+
+class _Uncounted(Problem):
+    """A simulator with one `sense` and no names. Its first call counts the objectives."""
+
+    def __init__(
+        self, sense: str, variables: tuple[str, ...], program: Simulator, name: str
+    ) -> None:
+        vars(self).update(variables=variables, program=program, name=name, _sense=sense)
+
+    def expect_objectives(self, count: int) -> None:
+        if "objectives" not in vars(self):
+            described = Objective.several(count, vars(self)["_sense"])
+            vars(self)["objectives"] = Problem(described, self.variables, self.program).objectives
+
+    def __getattr__(self, name: str) -> Any:
+        if name != "objectives" or not isinstance(self.program, Simulator):
+            raise AttributeError(name)
+        self.expect_objectives(self.program.count_objectives())
+        return self.objectives
+
+
+def _count_of(bounds: Any) -> int:
+    if hasattr(bounds, "lb"):
+        return len(bounds.lb)
+    if not hasattr(bounds, "__len__") or not all(hasattr(pair, "__len__") for pair in bounds):
+        raise PrefnetError("bounds must list one (min, max) pair for each variable.")
+    return len(bounds)
+
+
+def _program(problem: StoredProblem) -> Statement:
+    match problem.program:
+        case StoredTable(points, labels, rows, skipped, hidden, details):
+            points = checks.numbers(points, "points", ndim=2)
+            return Table(points, labels, rows, skipped, hidden, details)
+        case StoredLinear(costs, constants, region):
+            return Linear(costs.restored(), constants.astype(float), region.restored())
+        case StoredFormulas(box, objectives, constraints):
+            return Formulas(problem.variables, box.restored(), dict(objectives), dict(constraints))
+    raise ValueError("its problem cannot be rebuilt")
+
+
+def _named(items: Any, what: str) -> dict[str, Any]:
+    if isinstance(items, Mapping):
+        return {str(name): item for name, item in items.items()}
+    if items is not None and not isinstance(items, list | tuple):
+        raise PrefnetError(f"{what} must be a list or a dict, not {type(items).__name__}.")
+    if what == "objectives":
+        return {f"f{i + 1}": item for i, item in enumerate(items or ())}
+    return {f"{what}[{i}]": item for i, item in enumerate(items or ())}

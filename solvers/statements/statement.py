@@ -1,0 +1,73 @@
+"""What every way of stating a problem, a table or a program, says about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from solvers import display
+from solvers.checks import Array
+from solvers.statements.shapes import shaped
+from solvers.statements.stored import StoredProgram
+
+_SHORT_PLAN = 20
+
+
+class Statement(ABC):
+    """The defaults are those of a plain list of alternatives."""
+
+    @property
+    def has_integers(self) -> bool:
+        return False
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the objective values come from a list or from integer variables alone."""
+        return True
+
+    @property
+    @abstractmethod
+    def size(self) -> dict[str, int]:
+        """How many alternatives it has, or how many variables and constraints."""
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a reader of the result should know about how it was read."""
+        return []
+
+    def is_convex(self, signs: Array, variables: Sequence[str]) -> bool:
+        """Whether maximising `signs` (k,) times the objectives is convex, integers aside."""
+        return False
+
+    @abstractmethod
+    def kind(self, is_convex: bool) -> str:
+        """For example "table" or "mixed-integer convex"."""
+
+    def label(self, x: Array) -> str | None:
+        """The name of the solution `x`, if solutions have names."""
+        return None
+
+    def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        """What the solution `x` consists of, as names and values."""
+        return dict(zip(variables, x.tolist(), strict=True))
+
+    def values(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        """The same, with indexed variables in their own shapes."""
+        return shaped(self.entries(variables, x))
+
+    def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
+        """What the solution `x` consists of, as names and texts. A long list has no zeros."""
+        is_short = len(x) <= _SHORT_PLAN
+        # What is left of a zero after an interior-point solve.
+        is_zero = np.abs(x) <= 1e-9 * min(1.0, np.abs(x).max())
+        listed = np.flatnonzero(is_short | ~is_zero).tolist()
+        return [(variables[i], "0" if is_zero[i] else display.quantity(x[i])) for i in listed]
+
+    @abstractmethod
+    def stored(self) -> StoredProgram:
+        """What a study file keeps of it."""
+
+    def stored_by_version_1(self) -> StoredProgram:
+        """What a study file of that version took its fingerprint from."""
+        return self.stored()

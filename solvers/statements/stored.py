@@ -1,0 +1,124 @@
+"""A problem as a study file holds it. Saved fingerprints depend on every name and value here."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+from scipy import sparse
+
+from solvers.checks import Array
+from solvers.plain_data import require
+from solvers.statements.objective import Objective
+from solvers.statements.region import Region
+
+Limits = list[float | None]  # None is infinite
+
+
+class StoredMatrix(Struct):
+    shape: tuple[int, int]
+    rows: Array
+    columns: Array
+    values: Array
+
+    @classmethod
+    def of(cls, matrix: Any) -> StoredMatrix:
+        entries = matrix.sorted_indices().tocoo()
+        return cls(entries.shape, entries.row, entries.col, entries.data)
+
+    def restored(self) -> Any:
+        places = (self.rows.astype(int), self.columns.astype(int))
+        return sparse.csr_array((self.values.astype(float), places), shape=self.shape)
+
+
+class StoredRegion(Struct):
+    matrix: StoredMatrix
+    row_lower: Limits
+    row_upper: Limits
+    row_names: tuple[str, ...]
+    lower: Limits
+    upper: Limits
+    integer: Array  # indices
+
+    @classmethod
+    def of(cls, region: Region) -> StoredRegion:
+        def limits(values: Array) -> Limits:
+            return [None if np.isinf(value) else value for value in values.tolist()]
+
+        rows = (limits(region.row_lower), limits(region.row_upper), region.row_names)
+        bounds = (limits(region.lower), limits(region.upper), np.flatnonzero(region.integer))
+        return cls(StoredMatrix.of(region.matrix), *rows, *bounds)
+
+    def restored(self) -> Region:
+        def limits(values: Limits, missing: float) -> Array:
+            return np.array([missing if value is None else value for value in values], float)
+
+        require(
+            self.matrix.shape == (len(self.row_names), len(self.lower)), "a matrix is misshapen"
+        )
+        return Region(
+            self.matrix.restored(),
+            limits(self.row_lower, -np.inf),
+            limits(self.row_upper, np.inf),
+            self.row_names,
+            limits(self.lower, -np.inf),
+            limits(self.upper, np.inf),
+            np.isin(np.arange(len(self.lower)), self.integer),
+        )
+
+
+class Details(Struct, omit_defaults=True):
+    """A table's other columns. Only nondominated rows are ever shown, so only theirs are kept."""
+
+    header: list[str]
+    cells: dict[str, list[str | bool | int | float | None]]  # by the row's x; "" is a gap
+    is_typed: bool = False  # if not, they are a file's text, which may spell a number
+
+
+class StoredTable(Struct, tag="table", omit_defaults=True):
+    points: Array
+    labels: tuple[str, ...] | None
+    rows: Array | None
+    skipped: int
+    hidden: int = 0
+    details: Details | None = None
+
+
+class StoredLinear(Struct, tag="linear"):
+    costs: StoredMatrix
+    constants: Array
+    region: StoredRegion
+
+
+class StoredFormulas(Struct, tag="formulas"):
+    box: StoredRegion
+    objectives: list[tuple[str, str]]
+    constraints: list[tuple[str, str]]
+
+
+class Sampled(Struct, tag="python"):
+    """Enough to tell one program of Python objects from another, but not to rebuild it."""
+
+    region: StoredRegion
+    samples: list[str]
+
+
+StoredProgram = StoredTable | StoredLinear | StoredFormulas | Sampled
+
+
+class StoredProblem(Struct):
+    name: str
+    objectives: tuple[Objective, ...]
+    variables: tuple[str, ...]
+    program: StoredProgram
+
+
+def fingerprint(data: dict[str, Any]) -> str:
+    """A digest of a `StoredProblem` as plain data, its title aside."""
+    # Version 1 had no levels.
+    objectives = [{k: v for k, v in o.items() if k != "levels" or v} for o in data["objectives"]]
+    text = json.dumps({**data, "name": "", "objectives": objectives}, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""The back end for curved convex programs."""

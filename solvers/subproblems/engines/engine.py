@@ -1,0 +1,122 @@
+"""The one call to cvxpy's `solve`: the choice of solver, its tolerances and its statuses."""
+
+import time
+import warnings
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from solvers.checks import Array
+from solvers.errors import PrefnetError, TimeLimitError, import_extra
+from solvers.statements.conic_form import conic_rows, conic_variable
+from solvers.statements.region import Region
+from solvers.subproblems import watch
+from solvers.subproblems.engines.highs import Answer
+from solvers.subproblems.engines.other_solvers import options_for
+from solvers.subproblems.status import Status, failure, timeout
+
+# Clarabel sometimes stalls on a feasible set with no interior; shorter steps get it through.
+_CLARABEL_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"max_step_fraction": 0.8, "max_iter": 500},
+    {"static_regularization_constant": 1e-7, "equilibrate_enable": False},
+    {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-7, "max_step_fraction": 0.5},
+)
+_STATUSES: dict[str, Status] = {
+    cp.OPTIMAL: "optimal",
+    cp.OPTIMAL_INACCURATE: "inaccurate",
+    cp.INFEASIBLE: "infeasible",
+    cp.INFEASIBLE_INACCURATE: "infeasible",
+    cp.UNBOUNDED: "unbounded",
+    cp.UNBOUNDED_INACCURATE: "unbounded",
+    "infeasible_or_unbounded": "infeasible or unbounded",
+}
+
+
+def run(
+    program: Any,
+    *,
+    linear: bool,
+    time_limit: float | None = None,
+    solver: str | None = None,
+    nodes: int | None = None,
+) -> Status:
+    """Solve a cvxpy problem. Its variables hold a solution unless it is infeasible or unbounded.
+
+    With `nodes`, which only a named `solver` heeds, it may also be "unproved" without one.
+    """
+    name, attempts = _attempts(program, linear, time_limit, solver, nodes)
+    cause = ""
+    for options in attempts:
+        is_last, start = options is attempts[-1], time.monotonic()
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                # A warm start would make a resumed study differ from an unbroken one.
+                program.solve(_scip() if name == "SCIP" else name, warm_start=False, **options)
+            status = program.status
+        except (cp.SolverError, ValueError) as error:
+            status, cause = cp.SOLVER_ERROR, str(error).split(". ")[0]
+            if "cannot solve" in cause or "not MIP-capable" in cause:
+                raise PrefnetError(
+                    f"The solver {name} cannot solve this kind of problem."
+                ) from None
+        if status == cp.INFEASIBLE_INACCURATE and program.is_mixed_integer():
+            # cvxpy's word for a Gurobi solve that hit a limit before it had any solution.
+            status, cause = cp.SOLVER_ERROR, "it stopped without a solution"
+        is_early = status in (cp.USER_LIMIT, cp.OPTIMAL_INACCURATE, cp.SOLVER_ERROR)
+        has_solution = status != cp.SOLVER_ERROR and program.is_mixed_integer()
+        if is_early and time.monotonic() - start >= (time_limit or np.inf):
+            if has_solution:
+                return "cut short"
+            raise timeout(name, time_limit)
+        if is_early and nodes is not None:
+            if not has_solution:
+                for variable in program.variables():
+                    variable.save_value(None)
+            return "unproved"
+        if status in _STATUSES and (is_last or "inaccurate" not in status):
+            return _STATUSES[status]
+        cause = cause if status == cp.SOLVER_ERROR else f"its status is {status}"
+    raise failure(name, cause)
+
+
+def maximize(solver: str, costs: Array, region: Region, **options: Any) -> Answer:
+    """As `highs.maximize`, of whose options it heeds the limits."""
+    x = conic_variable(region)
+    program = cp.Problem(cp.Maximize(costs @ x), conic_rows(region, x))
+    nodes = options.get("mip_max_nodes") if region.integer.any() else None
+    watch.current().solves += bool(region.integer.any())
+    try:
+        status = run(
+            program, linear=True, time_limit=options.get("time_limit"), solver=solver, nodes=nodes
+        )
+    except TimeLimitError:
+        return Answer("cut short")
+    found = None if "infeasible" in status or "unbounded" in status else x.value
+    gap = np.inf if status in ("cut short", "unproved") else 0.0
+    return Answer(status, None if found is None else np.array(found), gap=gap)
+
+
+def _attempts(
+    program: Any, linear: bool, time_limit: float | None, solver: str | None, nodes: int | None
+) -> tuple[str, list[dict[str, Any]]]:
+    limit = {} if time_limit is None else {"time_limit": time_limit}
+    if solver is None and linear:
+        return cp.HIGHS, [{"presolve": "off"} | limit, dict(limit)]
+    if solver is None and program.is_mixed_integer():
+        import_extra("pyscipopt", "scip", "A nonlinear problem with integer variables")
+        solver = cp.SCIP
+    if solver in (None, cp.CLARABEL):
+        return cp.CLARABEL, [options | limit for options in _CLARABEL_ATTEMPTS]
+    assert solver is not None
+    return solver, [options_for(solver, time_limit, nodes)]
+
+
+@cache
+def _scip() -> Any:
+    """One instance, since cvxpy compiles a problem again for a solver that it has not seen."""
+    from solvers.subproblems.engines.scip import Scip
+
+    return Scip()

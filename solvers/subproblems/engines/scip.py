@@ -1,0 +1,114 @@
+"""SCIP as a cvxpy solver. cvxpy's own link to it has no logarithms, and hides Ctrl-C."""
+
+from itertools import pairwise
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP, STATUS_MAP
+from scipy import sparse
+
+from solvers.errors import PrefnetError, import_extra
+from solvers.statements.region import Region
+from solvers.subproblems.numerics.ladders import laddered
+from solvers.subproblems.numerics.scaling import in_units
+from solvers.subproblems.numerics.tightening import tightened
+
+_SETTINGS = {"numerics/feastol": 1e-7}
+_KEEP_LADDERS = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
+
+
+class Scip(SCIP):  # type: ignore[misc]
+    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = (*SCIP.SUPPORTED_CONSTRAINTS, cp.ExpCone)
+
+    def name(self) -> str:
+        return "SCIP with exponential cones"
+
+    def format_constraints(self, problem: Any, exp_cone_order: Any) -> Any:
+        return super().format_constraints(problem, [0, 1, 2])
+
+    def solve_via_data(
+        self, data: dict[str, Any], warm_start: bool, verbose: bool, options: Any, cache: Any = None
+    ) -> dict[str, Any]:
+        scip = import_extra("pyscipopt", "scip", "A nonlinear problem with integer variables")
+        model, size = scip.Model(), len(data["c"])
+        model.hideOutput()
+        wide = laddered(_region(data))
+        model.setParams(_SETTINGS | (_KEEP_LADDERS if len(wide.lower) > size else {}) | options)
+        x = [
+            model.addVar(vtype="I" if is_integer else "C", lb=_end(lower), ub=_end(upper))
+            for lower, upper, is_integer in zip(wide.lower, wide.upper, wide.integer, strict=True)
+        ]
+        for row, lower, upper in zip(
+            _sums(scip, wide.matrix, x), wide.row_lower, wide.row_upper, strict=True
+        ):
+            if np.isfinite([lower, upper]).any():
+                model.addCons(scip.scip.ExprCons(row, _end(lower), _end(upper)))
+        _add_cones(scip, model, x, data)
+        model.setObjective(_sums(scip, sparse.csr_array(data["c"][None]), x)[0])
+        model.optimize()
+        status = model.getStatus()
+        if status == "userinterrupt":
+            raise KeyboardInterrupt
+        found = {"scip_status": status, "solve_time": 0.0, "num_iters": 0}
+        if status.endswith("limit") and not model.getNSols():
+            return found | {"status": cp.SOLVER_ERROR}
+        if model.getNSols():
+            best = model.getBestSol()
+            found |= {"primal": np.array([best[v] for v in x[:size]]), "value": 0.0}
+        return found | {"status": STATUS_MAP.get(status, cp.SOLVER_ERROR)}
+
+
+def _region(data: dict[str, Any]) -> Region:
+    """The linear rows, bounds and integrality, in good units. cvxpy's rows are b − A x in cones."""
+    size, cones = len(data["c"]), data["dims"]
+    binary, whole = (np.isin(np.arange(size), list(data[f"{n}_vars_idx"])) for n in ("bool", "int"))
+    lower, upper = (
+        np.full(size, end) if data[name] is None else data[name]
+        for name, end in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
+    )
+    lower, upper = (
+        np.where(binary, lower.clip(0), lower),
+        np.where(binary, upper.clip(max=1), upper),
+    )
+    count = cones.zero + cones.nonneg
+    limits = data["b"][:count]
+    floors = np.where(np.arange(count) < cones.zero, limits, -np.inf)
+    region = Region.box(lower, upper, binary | whole).with_rows(
+        sparse.csr_array(data["A"])[:count], floors, limits, [""] * count
+    )
+    return in_units(tightened(region), np.ones(size))
+
+
+def _add_cones(scip: Any, model: Any, x: list[Any], data: dict[str, Any]) -> None:
+    cones = data["dims"]
+    first = cones.zero + cones.nonneg
+    matrix, offsets = sparse.csr_array(data["A"])[first:], data["b"][first:]
+    # SCIP knows a cone for one only if its entries are plain variables.
+    entries = [model.addVar(lb=None) for _ in offsets]
+    for entry, row, offset in zip(entries, _sums(scip, matrix, x), offsets, strict=True):
+        model.addCons(entry + row == offset)
+    start = 0
+    for length in cones.soc:
+        top, *rest = entries[start : start + length]
+        model.chgVarLb(top, 0)
+        model.addCons(scip.quicksum(entry * entry for entry in rest) <= top * top)
+        start += length
+    for place in range(start, len(entries), 3):
+        if matrix[[place + 1]].count_nonzero():
+            raise PrefnetError(
+                "With integer variables, no solver here handles entr, kl_div, rel_entr or xexp. "
+                "Restate the model with log and exp, or make the variables continuous."
+            )
+        scale = float(offsets[place + 1])
+        model.addCons(scale * scip.exp(entries[place] / scale) <= entries[place + 2])
+
+
+def _sums(scip: Any, matrix: Any, x: list[Any]) -> list[Any]:
+    """Each row of a CSR `matrix` times x."""
+    terms = [value * x[i] for i, value in zip(matrix.indices, matrix.data.tolist(), strict=True)]
+    return [scip.quicksum(terms[a:b]) for a, b in pairwise(matrix.indptr)]
+
+
+def _end(limit: float) -> float | None:
+    return float(limit) if np.isfinite(limit) else None

@@ -1,0 +1,1 @@
+"""The back ends that scan a list of solutions."""

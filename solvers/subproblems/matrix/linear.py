@@ -1,0 +1,137 @@
+"""Subproblems of linear and piecewise-linear programs, with or without integers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from solvers.checks import Array
+from solvers.errors import SolverError
+from solvers.problem import Problem
+from solvers.statements.program import Linear, Program
+from solvers.statements.region import Region
+from solvers.subproblems import watch
+from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.engines import highs
+from solvers.subproblems.engines.highs import Answer
+from solvers.subproblems.goal import Goal
+from solvers.subproblems.matrix.diagnosis import check_rows
+from solvers.subproblems.matrix.matrix_solver import Effort, Frame, MatrixSolver
+from solvers.subproblems.matrix.quick import QuickSearch
+
+_COPIES = 64  # weighted sums solved side by side in one linear program
+_FEW_INTEGERS = 12  # so few are solved exactly in no time
+_NODES = 1000  # for each of two tries at a proof
+
+
+class LinearSubproblems(Subproblems):
+    """`linear` has the variables of `program` first, and may have more of its own."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        program: Program,
+        linear: Linear,
+        time_limit: float | None,
+        solver: str | None,
+    ) -> None:
+        super().__init__(problem, time_limit, solver)
+        self.program, self.linear = program, linear
+        self.solver = MatrixSolver(linear.region, linear.costs, time_limit, solver)
+        self.span = self.default_span = self.solver.cost_units
+        self.is_convex_set = not problem.has_integers
+        self.batches_sums = self.is_convex_set and problem.matrices is not None and solver is None
+        whole = linear.region.integer & (linear.region.lower < linear.region.upper)
+        self.can_hasten = whole.sum() > _FEW_INTEGERS and not self.solver.is_delicate
+        self._full: dict[bytes, Array] = {}  # for each known x, it and the variables after it
+        self.quick = QuickSearch(self.solver, self._pool, self._keep)
+
+    def begin(self, known: Sequence[Solution]) -> None:
+        super().begin(known)
+        self._full, self.quick.tried = {}, []
+
+    def _pool(self) -> tuple[Array, Array]:
+        size = len(self.linear.region.lower)
+        usable = [s for s in self.known if len(s.x) == size or s.x.tobytes() in self._full]
+        x = [s.x if len(s.x) == size else self._full[s.x.tobytes()] for s in usable]
+        return np.reshape(x, (-1, size)), self.points(usable)
+
+    def _solution(self, full: Array) -> Solution:
+        x = full[: len(self.problem.variables)]
+        if len(x) < len(full):
+            self._full[x.tobytes()] = full
+        return Solution(self.program.objective_values(x) + 0.0, x)
+
+    def _keep(self, full: Array) -> None:
+        self.remember(self._solution(full))
+
+    def check_feasible(self) -> None:
+        if not self.solver.is_feasible():
+            check_rows(self.linear.region, self.time_limit)
+
+    def broken(self, x: Array) -> str | None:
+        if self.linear is self.program.linear:
+            return self.solver.check.broken(x)
+        return self.broken_in(self.program, x, self.solver.sizes[: len(x)], 1e-6)
+
+    def _solve(self, goal: Goal, near: Solution | None) -> Solution | None:
+        frame = Frame(self.problem.signs / self.span, self.normalize(self.linear.constants))
+        if self.haste in ("quick", "careful") and self.is_bounded:
+            if not self.quick.search(goal, frame):
+                return None
+            # With flows, recombining finds as much, and each node costs far more.
+            if self.haste == "careful" and not self.quick.is_mixed:
+                self.quick.solve(goal, frame, Effort(_NODES))
+            if found := self.best_known(goal.loosened(self.resolution)):
+                return found
+        answer = self._answer(goal, frame)
+        if answer.status == "unbounded":
+            raise self.unbounded()
+        self.cut_short |= answer.status == "cut short"
+        self.gap = answer.gap or (
+            np.inf if answer.status == "unproved" and answer.x is None else 0.0
+        )
+        if answer.x is None and answer.status == "unproved":
+            return self.best_known(goal.loosened(self.resolution))
+        if answer.x is None:
+            return None
+        return self._solution(answer.x)
+
+    def _answer(self, goal: Goal, frame: Frame) -> Answer:
+        if not self.can_hasten:
+            return self.solver.maximize(goal, frame)
+        if self.haste is None:
+            # A start is something to go on with, should the person stop waiting.
+            start = self.quick.start_for(goal)
+            return self.solver.maximize(goal, frame, Effort(start=start, is_light=False))
+        answer = self.quick.solve(goal, frame, Effort(_NODES))
+        if answer.status == "unproved" and not watch.current().is_hurried:
+            return self.quick.solve(goal, frame, Effort(_NODES, is_light=False))
+        return answer
+
+    def weighted_sums(self, weights: Array) -> Array:
+        """Copies of a linear problem share one solver call, whose overhead dwarfs a small solve."""
+        if not self.batches_sums:
+            return super().weighted_sums(weights)
+        blocks = (weights[start : start + _COPIES] for start in range(0, len(weights), _COPIES))
+        return np.concatenate([self._side_by_side(block) for block in blocks])
+
+    def _side_by_side(self, weights: Array) -> Array:
+        (region, costs, _), count = self.solver.form, len(weights)
+        goals = (weights * self.problem.signs / self.span) @ costs
+        goals *= 1e3 / np.maximum(np.abs(goals).max(axis=1, keepdims=True), 1e-12 / self.span.max())
+        box = Region.box(*(np.tile(p, count) for p in (region.lower, region.upper, region.integer)))
+        copies = box.with_rows(
+            sparse.kron(sparse.eye_array(count), region.matrix),
+            np.tile(region.row_lower, count),
+            np.tile(region.row_upper, count),
+            region.row_names * count,
+        )
+        self.solves += 1
+        answer = highs.maximize(goals.ravel(), copies, presolve="off", **self.solver.limits)
+        if answer.status != "optimal" or answer.x is None:
+            raise SolverError("The solver failed on a weighted sum.")
+        x = self.linear.region.tidy(answer.x.reshape(count, -1) * self.solver.sizes)
+        if any(map(self.broken, x)):
+            return super().weighted_sums(weights)
+        return np.asarray(x @ self.linear.costs.T + self.linear.constants)

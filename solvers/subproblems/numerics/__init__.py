@@ -1,0 +1,1 @@
+"""Restating a linear program so that a solver's tolerances are harmless."""
