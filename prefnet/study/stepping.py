@@ -15,7 +15,7 @@ from solvers.plain_data import from_plain, to_plain
 from solvers.search.ranges import UNPROVED
 from solvers.subproblems import watch
 from solvers.subproblems.base import SAME, Solution, Subproblems
-from solvers.subproblems.checking import refusal
+from solvers.subproblems.checking import confirm, refusal
 
 
 def context_of(
@@ -57,6 +57,7 @@ def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
     for solution in found + ([outcome.solution] if outcome else []):
         if row := subproblems.broken(solution.x):
             raise refusal(row)
+        confirm(context.problem, solution.z, solution.x)
     if ends := subproblems.estimated_ends():
         turn.ranges = turn.ranges.widened(ends[0][None], context.problem.signs)
     if turn.outcome:

@@ -18,6 +18,7 @@ from solvers.search.front import find_front
 from solvers.search.ranges import Ranges, check_problem
 from solvers.simulation.ledger import Ledger, usage
 from solvers.subproblems import subproblems_for
+from solvers.subproblems.checking import confirm
 from solvers.subproblems.engines.other_solvers import checked_solver
 
 _SHOWN = 20  # rows of a summary
@@ -127,6 +128,8 @@ def front(
     ledger = Ledger()
     subproblems = subproblems_for(problem, limit, checked_solver(solver), ledger)
     found = find_front(subproblems, points, seconds)
+    for solution in found.solutions:
+        confirm(problem, solution.z, solution.x)
     z, x = np.array([s.z for s in found.solutions]), np.array([s.x for s in found.solutions])
     order = np.lexsort((-problem.signs * z).T[::-1])
     first = found.survey.ranges

@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Equality, Inequality
+from cvxpy.constraints import Equality
 from scipy import sparse
 
 from solvers import checks
+from solvers.adapters.cvxpy_constraints import (
+    check_class,
+    compares,
+    excess,
+    finite_part,
+    for_solvers,
+    infinite_limit,
+)
+from solvers.adapters.cvxpy_original import CvxpyOriginal, check_copy, holding
 from solvers.adapters.cvxpy_snapshot import Snapshot
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.statements.conic_form import ConicForm
-from solvers.statements.lowering import affine_map, box_of
+from solvers.statements.lowering import affine_map, box_of, dense, is_linear
 from solvers.statements.program import Linear, Program
 from solvers.statements.region import Region
 from solvers.statements.stored import Sampled, StoredRegion
@@ -34,10 +43,17 @@ class CvxpyModel(Program):
         found = {v.id: v for item in items for v in item.variables()}
         if not found:
             raise PrefnetError("The cvxpy model has no variables.")
-        given, frozen = [found[key] for key in sorted(found)], Snapshot()
+        given = [found[key] for key in sorted(found)]
         self.variable_names = _entry_names(given)
-        self.variables = [frozen(variable) for variable in given]
-        self.objectives = [frozen(goal.args[0]) for goal in objectives.values()]
+        goals = {name: goal.args[0] for name, goal in objectives.items()}
+        frozen = _frozen([*goals.items(), *constraints.items()], given)
+        self.variables = [frozen.rebuilt(variable) for variable in given]
+        self.objectives = [frozen.rebuilt(goal) for goal in goals.values()]
+        self.original = CvxpyOriginal(
+            self.variables,
+            [frozen.verbatim(goal) for goal in goals.values()],
+            {name: frozen.verbatim(constraint) for name, constraint in constraints.items()},
+        )
         self.has_plain_variables = all(
             value is None or value is False or name in _PLAIN_ATTRIBUTES
             for v in self.variables
@@ -48,15 +64,17 @@ class CvxpyModel(Program):
         self.rows: dict[str, Any] = {}
         others: dict[str, Any] = {}
         for name, constraint in constraints.items():
-            constraint = frozen(constraint)
-            is_row = isinstance(constraint, Equality | Inequality) and constraint.expr.is_affine()
+            constraint = finite_part(name, frozen.rebuilt(constraint))
+            if constraint is None:
+                continue
+            is_row = compares(constraint) and is_linear(constraint.expr)
             (self.rows if is_row and self.has_plain_variables else others)[name] = constraint
         self.others, self.nonlinear_names = list(others.values()), tuple(others)
         matrix, offsets = affine_map([row.expr for row in self.rows.values()], self.variables)
         self.region = self._with_rows(matrix, 0.0 - offsets)
         # g has an entry for each entry of a comparison, and one for each cone.
         self._owners = [
-            name for name, g in others.items() for _ in range(g.size if _compares(g) else 1)
+            name for name, g in others.items() for _ in range(g.size if compares(g) else 1)
         ]
         self.nonlinear_equalities = tuple(isinstance(others[n], Equality) for n in self._owners)
 
@@ -64,12 +82,16 @@ class CvxpyModel(Program):
     def linear(self) -> Linear | None:
         if self.others or not self.has_plain_variables:
             return None
-        if not all(objective.is_affine() for objective in self.objectives):
+        if not all(map(is_linear, self.objectives)):
             return None
         return Linear(*affine_map(self.objectives, self.variables), self.region)
 
     def piecewise_linear(self, signs: Array) -> Linear | None:
         return self.linear or super().piecewise_linear(signs)
+
+    @property
+    def has_integers(self) -> bool:
+        return super().has_integers or any(isinstance(g, cp.FiniteSet) for g in self.others)
 
     @property
     def is_polyhedral(self) -> bool:
@@ -84,8 +106,8 @@ class CvxpyModel(Program):
         gains = [s * cp.sum(f) for s, f in zip(signs, self.objectives, strict=True)]
         if all(f.is_concave() for f in gains) and all(g.is_dcp() for g in self.others):
             x = cp.hstack([cp.vec(variable, order="C") for variable in self.variables])
-            return ConicForm(x, cp.hstack(gains), self.others)
-        if not self.has_plain_variables or not all(map(_compares, self.others)):
+            return ConicForm(x, cp.hstack(gains), [for_solvers(g) for g in self.others])
+        if not self.has_plain_variables or not all(map(compares, self.others)):
             raise PrefnetError(
                 "A nonconvex cvxpy model may use only plain variables and <=, >= or == constraints."
             )
@@ -99,8 +121,8 @@ class CvxpyModel(Program):
         return self._values(self.objectives, x)
 
     def constraint_values(self, x: Array) -> Array:
-        with self._at(x):
-            return np.concatenate([[], *(np.ravel(_excess(g), order="F") for g in self.others)])
+        with holding(self.variables, x):
+            return np.concatenate([[], *map(_entries_of_g, self.others)])
 
     def values_at(self, points: Array) -> tuple[Array, Array]:
         """cvxpy gives `inv_pos(-1)` a value, although the point is outside its domain."""
@@ -108,8 +130,8 @@ class CvxpyModel(Program):
         parts = self.objectives + [side for limit in self.others for side in limit.args]
         domain = [edge for part in parts for edge in part.domain]
         for i, x in enumerate(points):
-            with self._at(x):
-                if not all(edge.value(1e-12) for edge in domain):
+            with holding(self.variables, x):
+                if not all(excess(edge).max() <= 1e-12 for edge in domain):
                     z[i] = np.nan
         return z, g
 
@@ -117,8 +139,8 @@ class CvxpyModel(Program):
         return self._owners[entry]
 
     def holds_at(self, x: Array) -> bool:
-        with self._at(x):
-            return self.has_plain_variables and all(g.value(1e-6) for g in self.others)
+        with holding(self.variables, x):
+            return self.has_plain_variables and all(excess(g).max() <= 1e-6 for g in self.others)
 
     def jacobian(self, x: Array) -> Array:
         expressions = self.objectives + [g.expr for g in self.others]
@@ -131,7 +153,7 @@ class CvxpyModel(Program):
         """Its rows came from gradients at 0, which can differ from ours in the last digit."""
         zero, expressions = np.zeros(len(self.box.lower)), [row.expr for row in self.rows.values()]
         try:
-            with self._at(zero):
+            with holding(self.variables, zero):
                 blocks = [self._gradient_matrix(e, e.grad) for e in expressions]
         except (NotImplementedError, TypeError, ValueError):
             return self.stored()  # that version could not read such a model
@@ -139,7 +161,7 @@ class CvxpyModel(Program):
         return self._sampled(self._with_rows(matrix, -self._values(expressions, zero)))
 
     def _sampled(self, region: Region) -> Sampled:
-        probe = 0.1 + np.modf(np.arange(1, len(region.lower) + 1) * 0.6180339887)[0]
+        probe = _probe(len(region.lower))
         parts = self.objectives + [side for g in self.others for side in g.args]
         samples = [f"{value:.8g}" for value in self._values(parts, probe)]
         return Sampled(StoredRegion.of(region), samples)
@@ -149,26 +171,13 @@ class CvxpyModel(Program):
         is_equal = [isinstance(self.rows[name], Equality) for name in names]
         return self.box.with_rows(matrix, np.where(is_equal, limits, -np.inf), limits, names)
 
-    @contextmanager
-    def _at(self, x: Array) -> Iterator[None]:
-        before = [variable.value for variable in self.variables]
-        ends = np.cumsum([variable.size for variable in self.variables])
-        for variable, part in zip(self.variables, np.split(x, ends[:-1]), strict=True):
-            variable.save_value(part.reshape(variable.shape))
-        try:
-            with np.errstate(all="ignore"):
-                yield
-        finally:
-            for variable, value in zip(self.variables, before, strict=True):
-                variable.save_value(value)
-
     def _values(self, expressions: Sequence[Any], x: Array) -> Array:
-        with self._at(x):
+        with holding(self.variables, x):
             return np.concatenate([[], *(np.ravel(e.value, order="F") for e in expressions)])
 
     def _slopes(self, expression: Any, x: Array) -> Array:
         """(entries, n). cvxpy has no gradient at the edge of a domain, nor for every atom."""
-        with self._at(x), suppress(NotImplementedError, TypeError):
+        with holding(self.variables, x), suppress(NotImplementedError, TypeError):
             gradient = expression.grad
             if all(block is not None for block in gradient.values()):
                 return np.asarray(self._gradient_matrix(expression, gradient).toarray())
@@ -194,16 +203,30 @@ class CvxpyModel(Program):
         return sparse.hstack(blocks)
 
 
-def _compares(constraint: Any) -> bool:
-    return isinstance(constraint, Equality | Inequality)
+def _probe(size: int) -> Array:
+    return np.asarray(0.1 + np.modf(np.arange(1, size + 1) * 0.6180339887)[0])
 
 
-def _excess(constraint: Any) -> Any:
-    """By how much a constraint misses. For some cones cvxpy would need a solver to tell."""
-    if _compares(constraint):
-        return constraint.expr.value
-    is_simple = isinstance(constraint, cp.SOC | cp.PSD | cp.NonNeg | cp.Zero)
-    return np.max(constraint.residual) if is_simple else 0.0
+def _frozen(items: Sequence[tuple[str, Any]], variables: Sequence[Any]) -> Snapshot:
+    """A snapshot of the named `items`, in which each one's copy has been checked."""
+    frozen = Snapshot()
+    for name, item in items:
+        try:
+            frozen.rebuilt(item)
+        except PrefnetError as error:
+            raise PrefnetError(f"{quote(name)} {error}") from None
+    twins = [frozen.rebuilt(variable) for variable in variables]
+    with holding(twins, _probe(sum(twin.size for twin in twins))):
+        for name, item in items:
+            for side in item.args if isinstance(item, cp.Constraint) else [item]:
+                check_copy(name, frozen.verbatim(side), frozen.rebuilt(side))
+    return frozen
+
+
+def _entries_of_g(constraint: Any) -> Array:
+    if compares(constraint):
+        return np.ravel(dense(constraint.expr.value), order="F")
+    return np.array([excess(constraint).max()])
 
 
 def _entry_names(variables: Sequence[Any]) -> list[str]:
@@ -223,13 +246,17 @@ def _check(objectives: Mapping[str, Any], constraints: Mapping[str, Any]) -> Non
         if not isinstance(goal, cp.Maximize | cp.Minimize):
             raise PrefnetError(f"Objective {quote(name)} must be cp.Maximize or cp.Minimize.")
     for name, constraint in constraints.items():
-        if not isinstance(constraint, cp.Constraint):
-            raise PrefnetError(f"Constraint {quote(name)} is not a cvxpy constraint.")
+        check_class(name, constraint)
     for name, item in (*objectives.items(), *constraints.items()):
         if any(leaf.is_complex() for leaf in item.variables()):
             raise PrefnetError(f"{quote(name)} has a complex variable; state its parts apart.")
-        for leaf in item.constants() + item.parameters():
+        for leaf in item.parameters():
             if leaf.value is None:
                 raise PrefnetError(f"Parameter {quote(leaf.name())} in {quote(name)} has no value.")
+        limit = infinite_limit(item)
+        if limit is not None:
+            checks.numbers(dense(limit.value).clip(-1, 1), f"In {quote(name)}, a limit")
+        sides = [side for side in item.args if side is not limit]
+        for leaf in (leaf for side in sides for leaf in side.constants() + side.parameters()):
             values = leaf.value.data if sparse.issparse(leaf.value) else leaf.value
             checks.numbers(values, f"In {quote(name)}, a constant")

@@ -14,6 +14,7 @@ from solvers.errors import PrefnetError, SolverError, UnboundedError, quote
 from solvers.problem import Problem
 from solvers.subproblems import subproblems_for, watch
 from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.checking import confirm
 from solvers.subproblems.engines.other_solvers import checked_solver
 
 # For each number of objectives, the most variables at which extreme points are enumerated.
@@ -113,6 +114,8 @@ def _survey(subproblems: Subproblems) -> Survey:
         return Survey(Ranges(*ends, nadir_is_exact=False, ideal_is_exact=False), None, [])
     if subproblems.listing:
         front = subproblems.listing.z
+        for best in (subproblems.problem.signs * front).argmax(axis=0):
+            confirm(subproblems.problem, front[best], subproblems.listing.x[best])
         return Survey(Ranges(*_extent(subproblems, front), nadir_is_exact=True), front, [])
     k = subproblems.count
     optima, gaps = [], []
@@ -125,6 +128,8 @@ def _survey(subproblems: Subproblems) -> Survey:
         watch.current().begin("Finding the worst values among good solutions", i, k)
         rows.append(_payoff_row(subproblems, i, optimum))
         gaps.append(subproblems.gap)
+    for row in rows:
+        confirm(subproblems.problem, row.z, row.x)
     payoff = np.array([row.z for row in rows])
     ideal = _extent(subproblems, np.r_[payoff, [optimum.z for optimum in optima]])[0]
     nadir = _extent(subproblems, np.r_[payoff, [ideal]])[1]

@@ -9,7 +9,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Equality, Inequality, NonNeg, Zero
+from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 from cvxpy.reductions.inverse_data import InverseData
 from cvxpy.reductions.solvers.solving_chain_utils import get_canon_backend
@@ -22,7 +22,24 @@ from solvers.statements.conic_form import ConicForm
 from solvers.statements.region import Region
 
 # The least and the most that each kind of linear constraint lets its `expr` be.
-LIMITS = {Equality: (0, 0), Zero: (0, 0), Inequality: (-np.inf, 0), NonNeg: (0, np.inf)}
+LIMITS = {
+    Equality: (0, 0),
+    Zero: (0, 0),
+    Inequality: (-np.inf, 0),
+    NonPos: (-np.inf, 0),
+    NonNeg: (0, np.inf),
+}
+
+
+def dense(value: Any) -> Array:
+    """The value of a cvxpy expression as an array."""
+    return np.asarray(value.toarray() if sparse.issparse(value) else value)
+
+
+def is_linear(expression: Any) -> bool:
+    """cvxpy also calls `a | b` affine, although no matrix gives it."""
+    is_logical = (atom.__name__ in ("And", "Or", "Xor") for atom in expression.atoms())
+    return bool(expression.is_affine()) and not any(is_logical)
 
 
 def affine_map(expressions: Sequence[Any], variables: Sequence[Any]) -> tuple[Any, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from solvers import display
 from solvers.checks import Array
+from solvers.statements.original import Original
 from solvers.statements.shapes import shaped
 from solvers.statements.stored import StoredProgram
 
@@ -16,6 +17,8 @@ _SHORT_PLAN = 20
 
 class Statement(ABC):
     """The defaults are those of a plain list of alternatives."""
+
+    original: Original | None = None  # if it is a translation of another library's model
 
     @property
     def has_integers(self) -> bool:

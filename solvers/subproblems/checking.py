@@ -5,6 +5,7 @@ from scipy import sparse
 
 from solvers.checks import Array
 from solvers.errors import SolverError, quote
+from solvers.problem import Problem
 from solvers.statements.program import Program
 from solvers.statements.region import Region
 from solvers.subproblems.numerics.scaling import extremes
@@ -12,6 +13,10 @@ from solvers.subproblems.numerics.scaling import extremes
 _ROUNDING = 1e-14  # of a sum, as a share of its terms
 _OF_A_STEP = 0.01  # the most that a row may miss by, as a share of its smallest integer entry
 _PROBE = 1e-3  # how far variables are moved, to see how much a nonlinear constraint responds
+_NEGLIGIBLE = 1e-6
+_MISREAD = (
+    1e-4  # a miss that moving the variables by this share cannot explain is a misreading
+)
 
 
 class RowCheck:
@@ -52,6 +57,33 @@ def broken_nonlinear(program: Program, x: Array, sizes: Array, tolerance: float)
     # A value that is undefined lies a hair outside a root's domain.
     faults = np.flatnonzero(misses > tolerance * np.where(response > 0, response, 0.1))
     return program.constraint_name(int(faults[0])) if len(faults) else None
+
+
+def confirm(problem: Problem, z: Array, x: Array) -> None:
+    """Refuse a solution that the library in which the model was written would not accept.
+
+    Accuracy has been checked already. This looks for mistranslations, so its tolerance is wide.
+    """
+    original = problem.program.original
+    if original is None:
+        return
+    their_z, excess = original.values(x)
+    misses = np.r_[np.abs(their_z - z), excess]
+    allowed = _NEGLIGIBLE * np.r_[1 + np.abs(z), np.ones(len(excess))]
+    if not (misses > allowed).any():
+        return
+    here = np.r_[their_z, excess]
+    sizes = np.abs(x) + np.abs(x).max(initial=1)
+    moves = np.random.default_rng(0).choice([-_MISREAD, _MISREAD], (3, len(x))) * sizes
+    with np.errstate(invalid="ignore"):
+        responses = np.abs([np.r_[original.values(x + move)] - here for move in (*moves, *-moves)])
+    allowed += np.where(np.isfinite(responses), responses, 0.0).max(axis=0)
+    names = [*(objective.name for objective in problem.objectives), *original.constraint_names]
+    for fault in np.flatnonzero(misses > allowed).tolist():
+        raise SolverError(
+            f"prefnet has misread {quote(names[fault])}: by {original.library}'s own arithmetic, a "
+            f"solution is off by {misses[fault]:.3g} there. State that part in another way."
+        )
 
 
 def refusal(row: str) -> SolverError:

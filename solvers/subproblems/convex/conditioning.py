@@ -16,11 +16,11 @@ import numpy as np
 from cvxpy.atoms import QuadForm, quad_over_lin
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import Equality, Inequality
-from scipy import sparse
 
 from solvers.checks import Array
 from solvers.errors import SolverError
 from solvers.statements.conic_form import ConicForm
+from solvers.statements.lowering import dense
 from solvers.subproblems.status import Status
 
 Sample = dict[int, Array]  # each variable's value, by its id
@@ -77,10 +77,6 @@ def ballast(form: ConicForm) -> Any:
     return 0 * cp.sum(form.x) - sum(1e-7 / v.size * cp.sum(cp.abs(v)) for v in loose)
 
 
-def _dense(value: Any) -> Any:
-    return value.toarray() if sparse.issparse(value) else value
-
-
 def _significant(size: Array) -> Array:
     is_far = np.isfinite(size) & ((size > _HARMLESS) | ((size < 1 / _HARMLESS) & (size > 1e-7)))
     return np.where(is_far, size, 1.0)
@@ -126,7 +122,7 @@ class _Units:
             for sample in self.samples:
                 for variable in self.variables:
                     variable.save_value(sample[variable.id])
-                values.append(np.reshape(_dense(expression.value), expression.shape))
+                values.append(np.reshape(dense(expression.value), expression.shape))
         for variable, value in zip(self.variables, before, strict=True):
             variable.save_value(value)
         table = np.array(values[bool(self.samples) :])
