@@ -2,7 +2,7 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 
 
@@ -46,6 +46,15 @@ def listing(names: Iterable[object], limit: int = 12) -> str:
     names = list(names)
     shown = ", ".join(quote(name) for name in names[:limit])
     return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
+
+
+def abridged(places: Sequence[str], limit: int = 8) -> str:
+    return ", ".join([*places[:limit], "…"] if len(places) > limit else places)
+
+
+def counted(what: str, places: Sequence[str]) -> str:
+    """A sentence such as "Rows left out: 2 (row 3, row 9)." """
+    return f"{what}: {len(places):,} ({abridged(places)})."
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

@@ -280,7 +280,7 @@ class Problem(display.Displayed):
         """From the columns of a table. Yes and no count as 1 and 0.
 
         Args:
-            path: A CSV, TSV, text or xlsx file, or a pandas or polars frame.
+            path: A CSV, TSV, text, Markdown or xlsx file, or a pandas or polars frame.
             maximize, minimize: The objectives' columns; those to maximise come first.
             label: The column that names each row.
             levels: By column, its words from least to most. They count as 0, 1, and so on.
@@ -479,13 +479,14 @@ def _count_of(bounds: Any) -> int:
 
 def _program(problem: StoredProblem) -> Statement:
     match problem.program:
-        case StoredTable(points, labels, rows, skipped, hidden, details):
+        case StoredTable(points, labels, rows, skipped, hidden, details, notes):
             points = checks.numbers(points, "points", ndim=2)
-            return Table(points, labels, rows, skipped, hidden, details)
+            return Table(points, labels, rows, skipped, hidden, details, notes)
         case StoredLinear(costs, constants, region):
             return Linear(costs.restored(), constants.astype(float), region.restored())
-        case StoredFormulas(box, objectives, constraints):
-            return Formulas(problem.variables, box.restored(), dict(objectives), dict(constraints))
+        case StoredFormulas(box, objectives, constraints, definitions):
+            parts = problem.variables, box.restored(), dict(objectives), dict(constraints)
+            return Formulas(*parts, definitions=dict(definitions))
     raise ValueError("its problem cannot be rebuilt")
 
 

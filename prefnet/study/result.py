@@ -115,7 +115,7 @@ class Result(display.Displayed):
         """
         return {
             "z": {o.name: v for o, v in zip(self.problem.objectives, self.z.tolist(), strict=True)},
-            "x": dict(zip(self.problem.variables, self.x.tolist(), strict=True)),
+            "x": self.problem.program.exported(self.problem.variables, self.x),
             "label": self.label,
             "method": self.method,
             "questions": self.questions,

@@ -19,6 +19,7 @@ from solvers.problem import Problem
 from solvers.reading.text import FilePath
 from solvers.search.ranges import Ranges, check_problem, ranges_by
 from solvers.simulation.ledger import Ledger
+from solvers.statements.probes import are_alike
 from solvers.statements.stored import Sampled, StoredProblem, fingerprint
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Subproblems
@@ -223,6 +224,12 @@ def _restored_problem(path: FilePath, stored: StoredSettings, given: Problem | N
         return Problem.restored(from_plain(stored.problem, StoredProblem))
     check_problem(given)
     forms = (given.stored, given.stored_by_version_1)
-    if all(fingerprint(to_plain(form())) != stored.fingerprint for form in forms):
-        raise _different(path, "problem")
-    return given
+    if any(fingerprint(to_plain(form())) == stored.fingerprint for form in forms):
+        return given
+    # An earlier version may have translated the same Pyomo model in another way.
+    if stored.problem is not None and given.program.original and given.equations:
+        kept = _restored_problem(path, stored, None)
+        is_named_alike = (kept.objectives, kept.variables) == (given.objectives, given.variables)
+        if is_named_alike and kept.equations and are_alike(kept.equations, given.equations):
+            return kept
+    raise _different(path, "problem")

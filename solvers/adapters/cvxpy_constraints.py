@@ -9,7 +9,7 @@ from cvxpy.constraints import Equality, Inequality
 
 from solvers.checks import Array
 from solvers.errors import InfeasibleError, PrefnetError, quote
-from solvers.statements.lowering import dense
+from solvers.statements.lowering import dense, value_of
 
 
 def _finite_set(constraint: Any, values: Array, allowed: Array) -> Array:
@@ -93,7 +93,7 @@ def compares(constraint: Any) -> bool:
 def excess(constraint: Any) -> Array:
     """At the variables' values; it holds where all entries are ≤ 0."""
     with np.errstate(all="ignore"):
-        values = [dense(argument.value) for argument in constraint.args]
+        values = [value_of(argument) for argument in constraint.args]
         return np.asarray(TAKEN[type(constraint).__name__](constraint, *values))
 
 

@@ -26,7 +26,7 @@ from solvers.adapters.cvxpy_snapshot import Snapshot
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.statements.conic_form import ConicForm
-from solvers.statements.lowering import affine_map, box_of, dense, is_linear
+from solvers.statements.lowering import affine_map, box_of, dense, is_linear, value_of
 from solvers.statements.program import Linear, Program
 from solvers.statements.region import Region
 from solvers.statements.stored import Sampled, StoredRegion
@@ -225,7 +225,7 @@ def _frozen(items: Sequence[tuple[str, Any]], variables: Sequence[Any]) -> Snaps
 
 def _entries_of_g(constraint: Any) -> Array:
     if compares(constraint):
-        return np.ravel(dense(constraint.expr.value), order="F")
+        return np.ravel(np.subtract(*map(value_of, constraint.args)), order="F")
     return np.array([excess(constraint).max()])
 
 

@@ -56,6 +56,4 @@ def check_copy(name: str, verbatim: Any, rebuilt: Any) -> None:
     if theirs.size != ours.size or not np.allclose(
         theirs.ravel(), ours.ravel(), rtol=0, atol=slack, equal_nan=True
     ):
-        raise PrefnetError(
-            f"prefnet cannot read {quote(name)}: cvxpy's copy of it differs."
-        )
+        raise PrefnetError(f"prefnet cannot read {quote(name)}: cvxpy's copy of it differs.")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.errors import PrefnetError, import_extra
+from solvers.errors import PrefnetError, counted, import_extra
 from solvers.reading.cells import as_plain
 from solvers.statements.dominance import nondominated
 from solvers.statements.objective import Objective, signs_of
@@ -20,15 +20,7 @@ def read_optuna(study: Any) -> tuple[tuple[Objective, ...], tuple[str, ...], Tab
     objectives = Objective.several(len(senses), senses, study.metric_names)
     every = study.get_trials(deepcopy=False)
     complete = [trial for trial in every if trial.state == optuna.trial.TrialState.COMPLETE]
-    limits = [_constraints(trial) for trial in complete]
-    # As in Optuna, a trial that lacks the constraints that others have does not count as feasible.
-    trials = [
-        trial
-        for trial, values in zip(complete, limits, strict=True)
-        if np.isfinite(trial.values).all()
-        and all(value <= 0 for value in values)
-        and (values or not any(limits))
-    ]
+    trials = [trial for trial in _feasible(complete) if np.isfinite(trial.values).all()]
     if not trials:
         raise PrefnetError(
             f"None of the study's {len(every):,} trials is complete, finite and feasible."
@@ -43,12 +35,27 @@ def read_optuna(study: Any) -> tuple[tuple[Objective, ...], tuple[str, ...], Tab
         np.array([trial.number for trial in trials]),
         len(every) - len(trials),
         details=Details(header, cells, is_typed=True),
+        notes=_notes(every, trials),
     )
     is_unnamed = study.study_name.startswith("no-name-")
     return objectives, ("trial",), table, "" if is_unnamed else study.study_name
 
 
-def _constraints(trial: Any) -> list[float]:
-    """Optuna 5 has them by name, and earlier versions as a list among the system's attributes."""
-    named = getattr(trial, "constraints", None)
-    return list(named.values() if named else trial.system_attrs.get("constraints") or ())
+def _feasible(trials: list[Any]) -> list[Any]:
+    """By the installed Optuna's own rule, which changed with version 5."""
+    if all(hasattr(trial, "constraints") for trial in trials):
+        return [t for t in trials if all(value <= 0 for value in t.constraints.values())]
+    limits = [trial.system_attrs.get("constraints") for trial in trials]
+    if all(values is None for values in limits):
+        return trials
+    return [
+        trial
+        for trial, values in zip(trials, limits, strict=True)
+        if values is not None and all(value <= 0 for value in values)
+    ]
+
+
+def _notes(every: list[Any], kept: list[Any]) -> tuple[str, ...]:
+    numbers = sorted({trial.number for trial in every} - {trial.number for trial in kept})
+    what = "Trials left out, as unfinished, infeasible or not finite"
+    return (counted(what, [f"trial {number}" for number in numbers]),) if numbers else ()

@@ -62,7 +62,8 @@ def read_pymoo(
         workers,
         kinds,
     )
-    return Objective.several(problem.n_obj, "min"), names, simulator, problem.name()
+    title = problem.name() if callable(problem.name) else problem.name
+    return Objective.several(problem.n_obj, "min"), names, simulator, str(title or "")
 
 
 def _is_whole(vtype: Any) -> bool:

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from solvers.errors import InfeasibleError, PrefnetError, import_extra, listing, quote, suggest
-from solvers.formulas.expression import FUNCTIONS
-from solvers.formulas.parser import in_formula
+from solvers.adapters.pyomo_components import check_components
+from solvers.adapters.pyomo_graph import Graph, PyomoOriginal, value_of
+from solvers.errors import InfeasibleError, PrefnetError, import_extra, quote, suggest
 from solvers.formulas.program import Formulas
 from solvers.reading.sheet import column_names
 from solvers.statements.objective import Objective
 from solvers.statements.program import Linear, Program
 from solvers.statements.region import Region, matrix_from_rows
 
-# Components of any other type would restrict the model in a way that is not read here.
-_UNDERSTOOD = {
-    *("Block", "BuildAction", "BuildCheck", "Constraint", "Expression", "Objective", "Param"),
-    *("RangeSet", "Set", "SetOf", "Suffix", "Var", "Port", "ExternalFunction"),
-}
-_OPERATORS = {"prod": "*", "mon": "*", "div": "/", "pow": "^", "sum": "+"}
+if TYPE_CHECKING:
+    from solvers.adapters.pyomo_forms import Forms
 
 
 def read_pyomo(
@@ -32,18 +29,33 @@ def read_pyomo(
         raise PrefnetError(f"Expected a Pyomo model, not {type(model).__name__}.")
     if not model.is_constructed():
         raise PrefnetError("The Pyomo model is abstract; give prefnet its create_instance(data).")
-    for part in model.component_objects(active=True, descend_into=True):
-        if part.ctype.__name__ not in _UNDERSTOOD:
-            raise PrefnetError(
-                f"prefnet cannot read {quote(part.name)}, a {part.ctype.__name__}. "
-                "Transform the model into one of plain constraints first."
-            )
+    check_components(model)
     objectives, goals = _objectives(pyo, model, column_names(maximize), column_names(minimize))
-    rows = list(model.component_data_objects(pyo.Constraint, active=True))
-    reader = _Reader(pyo, model, [*goals, *(row.body for row in rows)])
-    names = tuple(variable.name for variable in reader.variables)
+    rows = [_row(row) for row in model.component_data_objects(pyo.Constraint, active=True)]
+    declared = model.component_data_objects(pyo.Var, active=True)
+    named = {objective.name: goal for objective, goal in zip(objectives, goals, strict=True)}
     title = "" if model.name == "unknown" else model.local_name
-    return objectives, names, reader.program(names, objectives, goals, rows), title
+    return objectives, *_program(declared, named, rows), title
+
+
+class _Row(NamedTuple):
+    name: str
+    lower: float
+    body: Any
+    upper: float
+
+
+def _row(constraint: Any) -> _Row:
+    from solvers.adapters.pyomo_forms import unreadable
+
+    try:
+        lower, upper = _ends(constraint.lower, constraint.upper)
+        row = _Row(constraint.name, lower, constraint.body, upper)
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise unreadable(constraint.name, error) from None
+    if lower == np.inf or upper == -np.inf:
+        raise InfeasibleError(f"The constraint {quote(row.name)} asks for an infinite value.")
+    return row
 
 
 def _objectives(
@@ -52,7 +64,8 @@ def _objectives(
     def all_of(*types: Any) -> list[Any]:
         # People switch objectives off in turn, since a solver takes only one.
         blocks = model.block_data_objects(active=True)
-        return [p for b in blocks for p in b.component_data_objects(types, descend_into=False)]
+        parts = [p for b in blocks for p in b.component_data_objects(types, descend_into=False)]
+        return list({id(part): part for part in parts}.values())  # a Reference repeats them
 
     if not (maximize or minimize):
         own = all_of(pyo.Objective)
@@ -62,103 +75,79 @@ def _objectives(
                 "objectives, expressions, constraints or variables with maximize and minimize."
             )
         senses = ["max" if goal.sense == pyo.maximize else "min" for goal in own]
-        return Objective.several(len(own), senses, [g.name for g in own]), [g.expr for g in own]
+        return Objective.several(len(own), senses, [g.name for g in own]), own
     known = {p.name: p for p in all_of(pyo.Objective, pyo.Expression, pyo.Constraint, pyo.Var)}
     wanted, senses = maximize + minimize, ["max"] * len(maximize) + ["min"] * len(minimize)
     for name in wanted:
         if name not in known:
             raise PrefnetError(f"The model has nothing named {quote(name)}. {suggest(name, known)}")
-    goals = [known[n].body if known[n].ctype is pyo.Constraint else known[n] for n in wanted]
+    goals = [_row(known[n]).body if known[n].ctype is pyo.Constraint else known[n] for n in wanted]
     return Objective.several(len(wanted), senses, wanted), goals
 
 
-class _Reader:
-    def __init__(self, pyo: Any, model: Any, expressions: Sequence[Any]) -> None:
-        from pyomo.core.expr import identify_variables
+def _program(
+    declared: Iterable[Any], goals: dict[str, Any], rows: list[_Row]
+) -> tuple[tuple[str, ...], Program]:
+    from solvers.adapters.pyomo_forms import Forms, unreadable
 
-        self.pyo = pyo
-        declared = {id(v): v for v in model.component_data_objects(pyo.Var, active=True)}
-        used = {id(v): v for expression in expressions for v in identify_variables(expression)}
-        self.variables = list((declared | used).values())
-        self.places = {id(variable): place for place, variable in enumerate(self.variables)}
-
-    def program(
-        self,
-        names: Sequence[str],
-        objectives: Sequence[Objective],
-        goals: list[Any],
-        rows: list[Any],
-    ) -> Program:
-        if not self.variables:
-            raise PrefnetError("The Pyomo model has no variables.")
-        box = Region.box(*map(np.array, zip(*map(_limits, self.variables), strict=True)))
-        titles = [*(objective.name for objective in objectives), *(row.name for row in rows)]
-        forms = list(map(self._form, titles, [*goals, *(row.body for row in rows)]))
-        lower, upper = np.reshape([_ends(row.lb, row.ub) for row in rows], (-1, 2)).T
-        for i in np.flatnonzero(np.isposinf(lower) | np.isneginf(upper)).tolist():
-            raise InfeasibleError(
-                f"The constraint {quote(rows[i].name)} asks for an infinite value."
-            )
-        k, is_linear = len(goals), np.array([form.is_linear() for form in forms])
-        matrix = matrix_from_rows([self._coefficients(form) for form in forms], len(names))
-        constants = np.array([float(form.constant) for form in forms])
-        for i in np.flatnonzero(~np.isfinite(abs(matrix).sum(axis=1) + constants)).tolist():
-            raise PrefnetError(f"{quote(titles[i])} holds a number that is NaN or infinite.")
-        plain = np.flatnonzero(is_linear[k:])
-        region = box.with_rows(
-            matrix[k + plain],
-            lower[plain] - constants[k + plain],
-            upper[plain] - constants[k + plain],
-            [rows[i].name for i in plain],
-        )
-        if is_linear.all():
-            return Linear(matrix[:k], constants[:k], region)
-        curved = {
-            rows[i].name: _relation(lower[i], self._text(rows[i].name, forms[k + i]), upper[i])
-            for i in np.flatnonzero(~is_linear[k:] & (np.isfinite(lower) | np.isfinite(upper)))
-        }
-        texts = {
-            title: self._text(title, form) for title, form in zip(titles[:k], forms, strict=False)
-        }
-        return Formulas(names, region, texts, curved)
-
-    def _form(self, name: str, expression: Any) -> Any:
-        """A constant, a linear part and the rest, with parameters and fixed variables filled in."""
-        from pyomo.repn import generate_standard_repn
-
+    graph = Graph()
+    expressions = [*goals.items(), *((row.name, row.body) for row in rows)]
+    roots: list[int] = []
+    owners: list[str] = []
+    for name, expression in expressions:
         try:
-            return generate_standard_repn(expression, quadratic=False)
-        except (ValueError, TypeError, ArithmeticError) as error:
-            raise PrefnetError(f"{quote(name)} cannot be read: {error}".splitlines()[0]) from None
+            roots.append(graph.add(expression))
+        except ValueError as error:
+            raise unreadable(name, error) from None
+        owners += [name] * (len(graph.nodes) - len(owners))
+    used = [graph.nodes[slot] for slot in graph.variables]
+    variables = list({id(variable): variable for variable in (*declared, *used)}.values())
+    if not variables:
+        raise PrefnetError("The Pyomo model has no variables.")
+    box = Region.box(*map(np.array, zip(*map(_limits, variables), strict=True)))
+    forms = Forms(graph, roots, variables, owners)
+    program = _translated(forms, box, list(goals), rows, roots)
+    places = {id(variable): place for place, variable in enumerate(variables)}
+    program.original = PyomoOriginal(
+        graph,
+        [places[id(variable)] for variable in used],
+        roots[: len(goals)],
+        roots[len(goals) :],
+        np.array([row.lower for row in rows]),
+        np.array([row.upper for row in rows]),
+        [row.name for row in rows],
+    )
+    return tuple(forms.names[: len(variables)]), program
 
-    def _coefficients(self, form: Any) -> dict[int, float]:
-        pairs = zip(form.linear_vars, form.linear_coefs, strict=True)
-        return {self.places[id(variable)]: float(weight) for variable, weight in pairs}
 
-    def _text(self, name: str, form: Any) -> str:
-        pairs = zip(form.linear_vars, form.linear_coefs, strict=True)
-        terms = [f"{float(weight)!r}*{in_formula(variable.name)}" for variable, weight in pairs]
-        rest = [] if form.nonlinear_expr is None else [self._formula(name, form.nonlinear_expr)]
-        return " + ".join([repr(float(form.constant)), *terms, *rest])
-
-    def _formula(self, name: str, node: Any) -> str:
-        if not hasattr(node, "is_fixed") or node.is_fixed():
-            return f"({float(self.pyo.value(node))!r})"
-        if node.is_variable_type():
-            return in_formula(node.name)
-        if node.is_named_expression_type():
-            return self._formula(name, node.expr)
-        operation = node.getname().lower()
-        is_external = "External" in type(node).__name__  # whatever it is called
-        if is_external or operation not in (*_OPERATORS, *FUNCTIONS, "neg", "log10"):
-            raise PrefnetError(
-                f"{quote(name)} uses {quote(operation)}, which formulas do not have. They have "
-                f"{listing(FUNCTIONS, 30)}; for anything else, use Problem.from_simulator."
-            )
-        parts = [self._formula(name, argument) for argument in node.args]
-        if operation in _OPERATORS:
-            return f"({_OPERATORS[operation].join(parts)})"
-        return f"(-{parts[0]})" if operation == "neg" else f"{operation}({', '.join(parts)})"
+def _translated(
+    forms: Forms, box: Region, goals: list[str], rows: list[_Row], roots: list[int]
+) -> Program:
+    titles = [*goals, *(row.name for row in rows)]
+    read = list(map(forms.form, titles, roots))
+    for title, form in zip(titles, read, strict=True):
+        if not all(map(math.isfinite, (form.constant, *form.linear.values()))):
+            raise PrefnetError(f"{quote(title)} holds a number that is NaN or infinite.")
+    objectives = read[: len(goals)]
+    bodies = list(zip(rows, read[len(goals) :], strict=True))
+    plain = [(row, form) for row, form in bodies if forms.is_linear(form)]
+    region = box.with_rows(
+        matrix_from_rows([form.linear for _, form in plain], forms.size),
+        np.array([row.lower - form.constant for row, form in plain]),
+        np.array([row.upper - form.constant for row, form in plain]),
+        [row.name for row, _ in plain],
+    )
+    if all(map(forms.is_linear, read)):
+        costs = matrix_from_rows([form.linear for form in objectives], forms.size)
+        return Linear(costs, np.array([form.constant for form in objectives]), region)
+    curved = {
+        row.name: _relation(row.lower, forms.text(row.name, form), row.upper)
+        for row, form in bodies
+        if not forms.is_linear(form) and np.isfinite([row.lower, row.upper]).any()
+    }
+    texts = {name: forms.text(name, form) for name, form in zip(goals, objectives, strict=True)}
+    names = forms.names[: forms.size]
+    return Formulas(names, region, texts, curved, definitions=forms.definition_texts())
 
 
 def _limits(variable: Any) -> tuple[float, float, bool]:
@@ -171,11 +160,18 @@ def _limits(variable: Any) -> tuple[float, float, bool]:
             f"The domain of {quote(variable.name)} is neither an interval nor a run of whole "
             "numbers. State it with binary variables."
         )
-    return *_ends(variable.lb, variable.ub), variable.is_integer()
+    try:
+        return *_ends(variable.lower, variable.upper), variable.is_integer()
+    except (ValueError, TypeError) as error:
+        raise PrefnetError(f"A bound of {quote(variable.name)} cannot be read: {error}") from None
 
 
 def _ends(lower: Any, upper: Any) -> tuple[float, float]:
-    return -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
+    least = -np.inf if lower is None else float(value_of(lower))
+    most = np.inf if upper is None else float(value_of(upper))
+    if math.isnan(least) or math.isnan(most):
+        raise ValueError("it has a limit that is NaN.")
+    return least, most
 
 
 def _relation(lower: float, body: str, upper: float) -> str:

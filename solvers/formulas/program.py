@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
+from solvers.formulas.definitions import Definitions
 from solvers.formulas.expression import Expression, evaluate
 from solvers.formulas.parser import Relation, parse_expression, parse_relations
 from solvers.statements.conic_form import ConicForm
@@ -25,6 +26,7 @@ class Formulas(Program):
     """Parsed formulas. Linear constraints become rows of the region.
 
     `locate(section, name)` says where an entry stands in its file, for error messages.
+    Each of the `definitions` may use those before it, and the other formulas may use all.
     """
 
     enumerable = 2**21
@@ -36,9 +38,15 @@ class Formulas(Program):
         objectives: Mapping[str, str],
         constraints: Mapping[str, str],
         locate: Locate = lambda section, name: "",
+        definitions: Mapping[str, str] | None = None,
     ) -> None:
-        self.box, self.texts = box, (dict(objectives), dict(constraints))
+        self.box = box
+        self.texts = dict(objectives), dict(constraints), dict(definitions or {})
         index = {name: i for i, name in enumerate(variables)}
+        self.definitions = Definitions(len(variables))
+        for name, text in (definitions or {}).items():
+            with _placed("definition", name, locate):
+                index[name] = self.definitions.add(parse_expression(text, index))
         self.objectives = []
         rows: list[tuple[str, Relation]] = []
         others: list[tuple[str, Relation]] = []
@@ -48,10 +56,11 @@ class Formulas(Program):
         for name, text in constraints.items():
             with _placed("constraint", name, locate):
                 for relation in parse_relations(text, index):
-                    (others if relation.expression.terms else rows).append((name, relation))
+                    is_row = self.definitions.is_linear(relation.expression)
+                    (rows if is_row else others).append((name, relation))
         limits = np.array([-row.expression.constant for _, row in rows])
         self.region = box.with_rows(
-            matrix_from_rows([row.expression.linear for _, row in rows], len(index)),
+            matrix_from_rows([row.expression.linear for _, row in rows], len(variables)),
             np.where([row.is_equality for _, row in rows], limits, -np.inf),
             limits,
             [name for name, _ in rows],
@@ -62,14 +71,15 @@ class Formulas(Program):
 
     @cached_property
     def linear(self) -> Linear | None:
-        if self.nonlinear or any(objective.terms for objective in self.objectives):
+        if self.nonlinear or not all(map(self.definitions.is_linear, self.objectives)):
             return None
         costs = matrix_from_rows([f.linear for f in self.objectives], len(self.region.lower))
         return Linear(costs, np.array([f.constant for f in self.objectives]), self.region)
 
     @property
     def is_smooth(self) -> bool:
-        return not any(f.operations() & {"abs", "min", "max"} for f in self.objectives)
+        parts = self.definitions.with_needed(self.objectives)
+        return not any(f.operations() & {"abs", "min", "max"} for f in parts)
 
     def conic(self, signs: Array) -> ConicForm | None:
         from solvers.formulas.convex import conic_form
@@ -77,19 +87,25 @@ class Formulas(Program):
         if any(self.nonlinear_equalities):
             return None
         objectives = [Expression().add(f, s) for f, s in zip(self.objectives, signs, strict=True)]
-        return conic_form(objectives, self.nonlinear, self.region)
+        whole = self.definitions.written_out(objectives + self.nonlinear)
+        if whole is None:
+            return None
+        return conic_form(whole[: len(signs)], whole[len(signs) :], self.region)
 
     def objective_variables(self) -> Array:
-        used = set().union(*(objective.variables() for objective in self.objectives))
+        used = set().union(*(f.variables() for f in self.definitions.with_needed(self.objectives)))
         return np.isin(np.arange(len(self.region.lower)), list(used))
 
     def objective_values(self, x: Array) -> Array:
-        return _values(self.objectives, x)
+        return _values(self.objectives, self.definitions.extended(x))
 
     def constraint_values(self, x: Array) -> Array:
-        return _values(self.nonlinear, x)
+        if not self.nonlinear:
+            return np.empty(0)
+        return _values(self.nonlinear, self.definitions.extended(x))
 
     def values_at(self, points: Array) -> tuple[Array, Array]:
+        points = self.definitions.extended(points)
         g = _values(self.nonlinear, points).reshape(-1, len(points))
         return _values(self.objectives, points).T, g.T
 
@@ -101,11 +117,12 @@ class Formulas(Program):
         def as_function(expression: Expression) -> Callable[[Any], Any]:
             return lambda point: evaluate(expression, point, torch)
 
-        return autograd_jacobian([as_function(f) for f in self.objectives + self.nonlinear], x)
+        formulas = self.definitions.formulas + self.objectives + self.nonlinear
+        partials = autograd_jacobian(list(map(as_function, formulas)), self.definitions.extended(x))
+        return self.definitions.chained(partials)
 
     def stored(self) -> StoredFormulas:
-        objectives, constraints = (list(texts.items()) for texts in self.texts)
-        return StoredFormulas(StoredRegion.of(self.box), objectives, constraints)
+        return StoredFormulas(StoredRegion.of(self.box), *(list(t.items()) for t in self.texts))
 
 
 def _values(expressions: Sequence[Expression], x: Array) -> Array:

@@ -7,6 +7,7 @@ import torch
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, plain, quote
+from solvers.statements.probes import probe_points, probed_box
 from solvers.statements.program import Program
 from solvers.statements.region import Region
 from solvers.statements.stored import Sampled, StoredRegion
@@ -58,7 +59,7 @@ class Functions(Program):
 
 def _is_gradient_cut(function: Function, region: Region) -> bool:
     """Whether, along some direction, finite differences agree with each other but not with it."""
-    low, high = _probed_box(region)
+    low, high = probed_box(region)
     groups = np.arange(len(low)) % _MOST_DIRECTIONS
     lengths = _STEP * (high - low) * np.random.default_rng(0).uniform(0.5, 1, len(low))
     faults = np.zeros(groups.max() + 1)
@@ -72,18 +73,6 @@ def _is_gradient_cut(function: Function, region: Region) -> bool:
             is_clear = abs(far - near) < 0.02 * abs(near) and abs(near) > least
             faults[group] += is_clear and abs(gradient @ step - near) > 0.1 * abs(near)
     return bool((faults >= 2).any())
-
-
-def _probed_box(region: Region) -> tuple[Array, Array]:
-    low = np.where(np.isfinite(region.lower), region.lower, np.minimum(region.upper, 1.0) - 1)
-    return low, np.where(np.isfinite(region.upper), region.upper, low + 1)
-
-
-def probe_points(region: Region) -> Array:
-    """Three fixed points (3, n) within the bounds, at which functions can be told apart."""
-    low, high = _probed_box(region)
-    shares = np.modf(np.arange(1, 3 * len(low) + 1) * 0.6180339887)[0].reshape(3, -1)
-    return np.asarray(low + shares * (high - low))
 
 
 def autograd_jacobian(functions: Sequence[Function], x: Array) -> Array:

@@ -36,6 +36,12 @@ def dense(value: Any) -> Array:
     return np.asarray(value.toarray() if sparse.issparse(value) else value)
 
 
+def value_of(expression: Any) -> Array:
+    """In the expression's own shape, which the values of some atoms lack."""
+    value = dense(expression.value)
+    return value.reshape(expression.shape, order="F") if value.size == expression.size else value
+
+
 def is_linear(expression: Any) -> bool:
     """cvxpy also calls `a | b` affine, although no matrix gives it."""
     is_logical = (atom.__name__ in ("And", "Or", "Xor") for atom in expression.atoms())

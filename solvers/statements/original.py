@@ -7,8 +7,11 @@ from solvers.checks import Array
 
 
 class Original(Protocol):
-    library: str
-    constraint_names: Sequence[str]  # (q,); a constraint with several entries repeats its name
+    @property
+    def library(self) -> str: ...
+
+    @property
+    def constraint_names(self) -> Sequence[str]: ...
 
     def values(self, x: Array) -> tuple[Array, Array]:
         """The objectives (k,) at `x` (n,), and the constraints' excess (q,), which must be ≤ 0."""

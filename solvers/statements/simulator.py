@@ -113,6 +113,11 @@ class Simulator(Statement):
         typed = dict(zip(variables, map(as_kind, self.kinds, x.tolist()), strict=False))
         return super().entries(variables, x) | typed
 
+    def exported(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        entries = self.entries(variables, x).items()
+        values = {name: v.item() if isinstance(v, np.generic) else v for name, v in entries}
+        return {n: v if isinstance(v, int | float | None) else str(v) for n, v in values.items()}
+
     def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
         chosen = {
             name: str(as_kind(kind, value))

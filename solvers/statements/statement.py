@@ -55,6 +55,10 @@ class Statement(ABC):
         """What the solution `x` consists of, as names and values."""
         return dict(zip(variables, x.tolist(), strict=True))
 
+    def exported(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        """The solution `x` by name, as JSON can hold it."""
+        return dict(zip(variables, x.tolist(), strict=True))
+
     def values(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         """The same, with indexed variables in their own shapes."""
         return shaped(self.entries(variables, x))

@@ -85,6 +85,7 @@ class StoredTable(Struct, tag="table", omit_defaults=True):
     skipped: int
     hidden: int = 0
     details: Details | None = None
+    notes: tuple[str, ...] = ()
 
 
 class StoredLinear(Struct, tag="linear"):
@@ -93,10 +94,11 @@ class StoredLinear(Struct, tag="linear"):
     region: StoredRegion
 
 
-class StoredFormulas(Struct, tag="formulas"):
+class StoredFormulas(Struct, tag="formulas", omit_defaults=True):
     box: StoredRegion
     objectives: list[tuple[str, str]]
     constraints: list[tuple[str, str]]
+    definitions: list[tuple[str, str]] = []
 
 
 class Sampled(Struct, tag="python"):
@@ -117,8 +119,10 @@ class StoredProblem(Struct):
 
 
 def fingerprint(data: dict[str, Any]) -> str:
-    """A digest of a `StoredProblem` as plain data, its title aside."""
+    """A digest of a `StoredProblem` as plain data, its title and notes aside."""
     # Version 1 had no levels.
     objectives = [{k: v for k, v in o.items() if k != "levels" or v} for o in data["objectives"]]
-    text = json.dumps({**data, "name": "", "objectives": objectives}, sort_keys=True)
+    program = {key: value for key, value in data["program"].items() if key != "notes"}
+    essence = {**data, "name": "", "objectives": objectives, "program": program}
+    text = json.dumps(essence, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()

@@ -23,6 +23,7 @@ class Table(Statement):
     skipped: int = 0
     hidden: int = 0
     details: Details | None = None
+    notes: tuple[str, ...] = ()  # on how it was read
 
     @property
     def size(self) -> dict[str, int]:
@@ -30,6 +31,9 @@ class Table(Statement):
 
     @property
     def remarks(self) -> list[str]:
+        if self.notes:
+            return list(self.notes)
+        # Older files have only the counts.
         counts = {"Faulty": self.skipped, "Hidden": self.hidden}
         return [f"{kind} rows left out of the table: {n:,}." for kind, n in counts.items() if n]
 
@@ -60,6 +64,7 @@ class Table(Statement):
     def stored(self) -> StoredTable:
         stored = self.stored_by_version_1()
         stored.details = self.details
+        stored.notes = self.notes
         return stored
 
     def stored_by_version_1(self) -> StoredTable:

@@ -16,8 +16,6 @@ def result_csv(result: Result) -> str:
     if result.label is not None:
         rows.append(("alternative", result.label, "", ""))
     else:
-        rows += [
-            ("variable", n, x, "")
-            for n, x in zip(problem.variables, result.x.tolist(), strict=True)
-        ]
+        variables = problem.program.exported(problem.variables, result.x)
+        rows += [("variable", name, value, "") for name, value in variables.items()]
     return csv_text(rows)

@@ -56,7 +56,9 @@ def run(
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     has_ended = threading.Event()
     app = create_app(study, guard, has_ended.set if may_leave else None)
-    server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
+    # uvicorn's own logging configuration would close every handler of the user's program.
+    config = uvicorn.Config(app, log_config=None, log_level="error", timeout_graceful_shutdown=2)
+    server = uvicorn.Server(config)
     # A thread of its own, since a notebook's main thread already runs an event loop.
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
