@@ -306,7 +306,7 @@ class Problem(display.Displayed):
         if is_frame(path):
             frame, label = labelled(path, names, label)
             objectives, table = read_alternatives(
-                Frame(frame, can_skip=True), wanted, label, skip_bad_rows
+                Frame(frame, can_skip=True, decimal=decimal), wanted, label, skip_bad_rows
             )
             return cls(objectives, ("row",), table)
         reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}

@@ -91,8 +91,7 @@ def _adapted(
 
     libraries = {kind.__module__.partition(".")[0] for kind in type(found).__mro__}
     if "pyomo" not in libraries and is_frame(found):
-        skip = reading.skip_bad_rows
-        return Problem.from_table(found, maximize, minimize, **given, skip_bad_rows=skip)
+        return Problem.from_table(found, maximize, minimize, **given, **vars(reading))
     if given:
         raise _only_for_tables(file, given)
     if "pyomo" in libraries:

@@ -71,9 +71,8 @@ class Judgments:
                 columns = replace(columns, set=[self.offer])
             data = Preferences.of_table(read_table(table, columns, reading.skip_bad_rows))
         screen.say(repr(data))
-        for kind, count in (("Hidden", table.hidden), ("Faulty", len(table.bad_rows))):
-            if count:
-                screen.say(f"{kind} rows left out: {count:,}.", "yellow")
+        for note in table.notes():
+            screen.say(note, "yellow")
         return data
 
 

@@ -13,8 +13,9 @@ from prefnet.data.attributes import Attribute
 from prefnet.data.sets import consecutive, gathered
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
+from solvers.reading.cells import GAPS, folded
 from solvers.reading.numerals import read_numeral
-from solvers.reading.sheet import GAPS, Sheet, column_names, folded
+from solvers.reading.sheet import Sheet, column_names
 
 YES_OR_NO = dict.fromkeys(("1", "1.0", "1,0", "yes", "y", "true", "x"), 1.0) | dict.fromkeys(
     ("0", "0.0", "0,0", "no", "n", "false", ""), 0.0

@@ -12,8 +12,9 @@ from prefnet.data.layout import OPTION, Layout, Roles, categorised
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError
+from solvers.reading.cells import folded
 from solvers.reading.frames import Frame, is_frame
-from solvers.reading.sheet import Sheet, folded
+from solvers.reading.sheet import Sheet
 
 
 class Options(NamedTuple):

@@ -15,8 +15,9 @@ from prefnet.data.layout import YES_OR_NO, Layout, Roles
 from prefnet.data.sets import Sets, gathered
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
+from solvers.reading.cells import folded
 from solvers.reading.numerals import read_numeral
-from solvers.reading.sheet import Sheet, folded
+from solvers.reading.sheet import Sheet
 
 _TIES = ("tie", "equal", "=", "indifferent", "no preference")
 _NONE = ("none", "neither", "no choice", "none of these", "opt out", "opt-out")

@@ -1,8 +1,9 @@
-"""The rows of a CSV, TSV or xlsx file, each with its number as a spreadsheet shows it."""
+"""The rows of a CSV, TSV, Markdown or xlsx file, each with its number as a spreadsheet shows it."""
 
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice, zip_longest
@@ -12,20 +13,31 @@ import numpy as np
 
 from solvers import limits
 from solvers.errors import PrefnetError
+from solvers.reading.markdown import tables_in
 from solvers.reading.text import FilePath, decode
 from solvers.reading.workbook import sheets_of
 
 Cell = str | float
 Plain = str | bool | int | float | None
 Row = tuple[int, list[Cell]]
+GAPS = ("", "na", "n/a", "nan", "null", "-", "–", "—")  # ways to write that there is no value
 _END = "end-of-file"
 
 
 class Grid(NamedTuple):
     rows: list[Row]  # the rows that are not empty
     delimiter: str  # "" for a workbook
-    hidden: int = 0  # how many rows are left out, since the workbook hides them
+    hidden: tuple[int, ...] = ()  # the rows that are left out, since the workbook hides them
     is_turned: bool = False  # whether its rows are the file's columns
+
+
+def as_text(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def folded(name: Cell) -> str:
+    """A heading without its letter case and stray spaces."""
+    return " ".join(unicodedata.normalize("NFKC", as_text(name)).split()).casefold()
 
 
 def as_plain(value: Any) -> Plain:
@@ -45,18 +57,24 @@ def turned(grid: Grid) -> Grid:
 def read_grids(
     content: bytes, path: FilePath, encoding: str | None, sheet: str | None
 ) -> Iterator[Grid]:
-    """The one grid of a text file, or each sheet of a workbook."""
+    """The one grid of a text file, each table of a Markdown page, or each sheet of a workbook."""
     if content.startswith(b"PK\x03\x04"):
         for cells, hidden in sheets_of(content, path, sheet):
             rows = _filled(cells)
             shown = [row for row in rows if row[0] not in hidden]
-            yield Grid(shown, "", len(rows) - len(shown))
+            yield Grid(shown, "", tuple(number for number, _ in rows if number in hidden))
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise PrefnetError(
             f"{path} is an old or password-protected workbook; save it as xlsx or CSV."
         )
     else:
-        yield _delimited(decode(content, path, encoding), path)
+        text = decode(content, path, encoding)
+        tables = list(tables_in(text))
+        for table in tables:
+            limits.check_limit(len(table), limits.DIMENSION, "rows")
+            yield Grid([(number, [*cells]) for number, cells in table if any(cells)], "|")
+        if not tables:
+            yield _delimited(text, path)
 
 
 def _filled(rows: Iterable[list[Any]]) -> list[Row]:

@@ -8,9 +8,9 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from solvers.errors import PrefnetError
-from solvers.reading.cells import Cell, Plain, as_plain
-from solvers.reading.sheet import Sheet, as_text, folded
+from solvers.errors import PrefnetError, quote
+from solvers.reading.cells import Cell, Plain, as_plain, as_text, folded
+from solvers.reading.sheet import Sheet
 
 
 def is_frame(given: Any) -> bool:
@@ -48,7 +48,8 @@ class Frame(Sheet):
 
     is_typed = True
 
-    def __init__(self, frame: Any, *, can_skip: bool = False) -> None:
+    def __init__(self, frame: Any, *, can_skip: bool = False, decimal: str | None = None) -> None:
+        self._begin(decimal)
         self.can_skip = can_skip
         if not is_frame(frame):
             raise PrefnetError(f"Expected a data frame, not {type(frame).__name__}.")
@@ -58,8 +59,9 @@ class Frame(Sheet):
         except (TypeError, ValueError) as error:
             raise PrefnetError(f"The frame cannot be read: {error}.") from None
         self.header = [" ".join(str(name).split()) for name in self._columns]
-        self.path, self.decimal, self.delimiter = "The frame", None, ","
-        self.hidden, self.bad_rows, self.rows = 0, {}, []
+        self.path = "The frame"
+        self.delimiter = ","
+        self.rows = []
         if len(sizes) != 1 or not (size := sizes.pop()):
             raise PrefnetError("The frame has no rows, or columns of different lengths.")
         self._size = size
@@ -108,10 +110,20 @@ class Frame(Sheet):
 
 def _columns_of(frame: Any) -> dict[Any, Any]:
     if isinstance(frame, Mapping):
-        return dict(frame)
+        return _aligned(frame)
     table = nw.from_native(frame)
     table = table.collect() if isinstance(table, nw.LazyFrame) else table
     return {name: _widened(table.get_column(name)) for name in table.columns}
+
+
+def _aligned(columns: Mapping[Any, Any]) -> dict[Any, Any]:
+    """`to_dict` gives each column as a dict by row."""
+    for name, column in columns.items():
+        if isinstance(column, str | bytes | set):
+            raise TypeError(f"the column {quote(name)} is not a list of values")
+    keyed = {name: dict(c.items()) for name, c in columns.items() if isinstance(c, Mapping)}
+    rows = list(dict.fromkeys(row for column in keyed.values() for row in column))
+    return dict(columns) | {name: [own.get(row) for row in rows] for name, own in keyed.items()}
 
 
 def _widened(column: Any) -> Any:
@@ -130,7 +142,9 @@ def _at(column: Any, position: int) -> Any:
 def _cell(value: Any) -> Cell:
     if isinstance(value, str):
         return value
-    if value is None or value != value:
+    if getattr(value, "shape", ()):  # an array
+        return " ".join(str(value).split())
+    if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
         return ""
     if isinstance(value, int | np.integer) and abs(int(value)) > 2**49:
         return str(value)  # a long identifier, whose last digits matter

@@ -20,6 +20,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_EVERYDAY = {
+    "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
+    "gbk": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp932": rb"(?s)[\x81-\x83\x88-\x98].",
+    "cp950": rb"(?s)[\xa1\xa4-\xc6].",
+}
+_SURELY_KOREAN = 7  # distinct characters
 
 
 def checked_path(path: object) -> Path:
@@ -60,7 +67,7 @@ def read_bytes(path: FilePath, limit: int | None = None) -> bytes:
 def decode(content: bytes, path: FilePath, encoding: str | None = None) -> str:
     """The text, with "\\n" line ends. A file that is not Unicode is in a Windows code page."""
     try:
-        text = content.decode(encoding or _encoding_of(content))
+        text = content.decode(encoding or _encoding_of(content, path))
     except LookupError:
         raise PrefnetError(f"Unknown encoding {quote(encoding)}.") from None
     except UnicodeError as error:
@@ -74,7 +81,7 @@ def decode(content: bytes, path: FilePath, encoding: str | None = None) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding_of(content: bytes) -> str:
+def _encoding_of(content: bytes, path: FilePath) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -88,8 +95,29 @@ def _encoding_of(content: bytes) -> str:
         # Mostly valid UTF-8 is damaged, and is better reported than read as a code page.
         text = content.decode(errors="replace")
         if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) < text.count("\ufffd"):
-            return _code_page(content)
+            return _east_asian(content, path) or _code_page(content)
     return "utf-8"
+
+
+def _east_asian(content: bytes, path: FilePath) -> str | None:
+    """The code page in which nearly all beyond ASCII are words of everyday characters."""
+    fitting = {}
+    for page, everyday in _EVERYDAY.items():
+        try:
+            words = re.findall(r"[^\x00-\x7f]+", content.decode(page)[: 2**20])
+        except UnicodeError:
+            continue
+        characters = set("".join(words))
+        common = sum(bool(re.fullmatch(everyday, c.encode(page))) for c in characters)
+        if common >= 0.9 * len(characters) and any(len(word) > 1 for word in words):
+            fitting[page] = len(characters)
+    # Korean's bytes are all common Chinese ones too, but Chinese seldom keeps within Korean's.
+    if fitting.get("cp949", _SURELY_KOREAN) < _SURELY_KOREAN and "gbk" in fitting:
+        raise PrefnetError(
+            f"{path} is not UTF-8, and could be Chinese or Korean. Say which: --encoding gbk or "
+            "--encoding cp949 (encoding=)."
+        )
+    return next(iter(fitting), None)
 
 
 def _code_page(content: bytes) -> str:

@@ -14,6 +14,8 @@ from solvers.reading.text import FilePath
 # In a number format: quoted or escaped text, padding, fill, and colours or locales.
 _NOT_A_CODE = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
 _HAS_SURPRISES = re.compile(rb"hidden=|[<:]f[ >/]")
+_WIDEST = 100  # columns over which a merged number is repeated
+_MERGED = re.compile(rb'[<:]mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
 
 
 class Uncomputed(str):
@@ -42,18 +44,33 @@ def sheets_of(
         )
         pages = sorted(book.worksheets, key=lambda page: page.sheet_state != "visible")
         for page in pages if sheet is None else [book[sheet]]:
-            hidden, uncomputed = _surprises(archive.read(page._worksheet_path), is_stale)
+            xml = archive.read(page._worksheet_path)
+            hidden, uncomputed = _surprises(xml, is_stale)
             page.reset_dimensions()  # some programs declare them wrongly
             cells = []
             with warnings.catch_warnings(action="ignore"):
                 for row in page.iter_rows():
                     cells.append([_as_shown(cell, uncomputed) for cell in row])
                     limits.check_limit(len(cells), limits.DIMENSION, "rows")
+            for merged in _MERGED.findall(xml):
+                _fill(cells, *openpyxl.utils.range_boundaries(merged.decode()))
             yield cells, hidden
     except PrefnetError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise PrefnetError(f"{path} is not a readable xlsx workbook: {error}.") from None
+
+
+def _fill(cells: list[list[str | float]], left: int, top: int, right: int, bottom: int) -> None:
+    """A merged cell holds for all its rows. Text across columns is a title, and stays in one."""
+    if top > len(cells) or left > len(cells[top - 1]):
+        return
+    value = cells[top - 1][left - 1]
+    rows = [row for row in cells[top - 1 : bottom] if any(cell != "" for cell in row)]
+    right = min(right, left + _WIDEST) if isinstance(value, float) else left
+    for row in rows:
+        row += [""] * (right - len(row))
+        row[left - 1 : right] = [value] * (right - left + 1)
 
 
 def _surprises(xml: bytes, is_stale: bool) -> tuple[set[int], dict[str, str]]:
@@ -88,4 +105,10 @@ def _as_shown(cell: Any, uncomputed: dict[str, str]) -> str | float:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
     is_percent = "%" in _NOT_A_CODE.sub("", cell.number_format or "")
-    return f"{100 * value:.14e}%" if is_percent else float(value)
+    return _percent(100 * value) if is_percent else float(value)
+
+
+def _percent(value: float) -> str:
+    """In a text, "1.234" might be taken for a thousand, which "1.2340" cannot."""
+    text = f"{value:.15g}"
+    return f"{text}0%" if re.search(r"\.[0-9]{3}$", text) else f"{text}%"

@@ -12,13 +12,15 @@ import numpy as np
 from solvers import checks, display
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
-from solvers.reading.sheet import GAPS, Sheet, as_text, column_names, folded
+from solvers.reading.cells import GAPS, as_text, folded
+from solvers.reading.sheet import Sheet, column_names
 from solvers.statements.dominance import nondominated
 from solvers.statements.objective import Objective, signs_of
 from solvers.statements.stored import Details
 from solvers.statements.table import Table
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
+_QUANTITY = re.compile(r"(\W|ca|approx|about|up to|[A-Z]{3} )*[0-9](?![0-9]*(st|nd|rd|th)\b)")
 _NO_YES = dict.fromkeys(("no", "n", "false", "✗"), 0) | dict.fromkeys(("yes", "y", "true", "✓"), 1)
 
 
@@ -91,15 +93,18 @@ def read_alternatives(
         None if labels is None else tuple(labels[row] for row in rows),
         rows if sheet.bad_rows else None,
         len(sheet.bad_rows),
-        sheet.hidden,
+        len(sheet.hidden),
         _details(sheet, used, rows[front].tolist()),
+        tuple(sheet.notes()),
     )
 
 
 def _read(sheet: Sheet, column: int, criterion: Criterion) -> tuple[Array, Objective]:
     name, target = sheet.header[column], criterion.target
     levels = criterion.levels or sheet.levels(column)
+    # A frame's own categories may differ in nothing but case, so exact spellings come first.
     places = {folded(level): place for place, level in enumerate(levels or ())}
+    places |= {level: place for place, level in enumerate(levels or ())}
     if not levels and _is_yes_or_no(sheet, column):
         levels, places = ["no", "yes"], _NO_YES
     if levels and target is None:
@@ -111,7 +116,8 @@ def _read(sheet: Sheet, column: int, criterion: Criterion) -> tuple[Array, Objec
         raise PrefnetError(
             f"{sheet.place(0, column)}: {quote(words[0])} is a date. Give it as a number of days."
         )
-    if len(words) > 1:
+    are_quantities = 2 * sum(bool(_QUANTITY.match(word)) for word in words) > len(words)
+    if len(words) > 1 and not are_quantities:
         raise PrefnetError(
             f"{sheet.place(0, column)}: {quote(sheet.texts(column)[0])} is not a number. If the "
             f"words ({listing(words, 5)}) have an order, give it with --levels (levels=)."
@@ -136,7 +142,7 @@ def _is_yes_or_no(sheet: Sheet, column: int) -> bool:
 
 def _ranks(sheet: Sheet, column: int, places: Mapping[str, int], levels: Sequence[str]) -> Array:
     texts = sheet.texts(column)
-    values = np.array([places.get(folded(text), np.nan) for text in texts], dtype=float)
+    values = np.array([places.get(t, places.get(folded(t), np.nan)) for t in texts], dtype=float)
     for position in np.flatnonzero(np.isnan(values)).tolist():
         cause = f"{quote(texts[position])} is not one of {listing(levels)}."
         sheet.mark_bad(position, column, cause if texts[position] else "the cell is empty.")

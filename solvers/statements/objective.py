@@ -44,6 +44,8 @@ class Objective:
 
     def value_of(self, given: Any) -> Any:
         """The value of one of its words; anything else as it is."""
+        if isinstance(given, str) and given.strip() in self.levels:
+            return float(self.levels.index(given.strip()))
         words = [level.casefold() for level in self.levels]
         is_word = isinstance(given, str) and given.strip().casefold() in words
         return float(words.index(given.strip().casefold())) if is_word else given

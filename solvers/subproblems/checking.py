@@ -14,9 +14,7 @@ _ROUNDING = 1e-14  # of a sum, as a share of its terms
 _OF_A_STEP = 0.01  # the most that a row may miss by, as a share of its smallest integer entry
 _PROBE = 1e-3  # how far variables are moved, to see how much a nonlinear constraint responds
 _NEGLIGIBLE = 1e-6
-_MISREAD = (
-    1e-4  # a miss that moving the variables by this share cannot explain is a misreading
-)
+_MISREAD = 1e-4  # a miss that moving the variables by this share cannot explain is a misreading
 
 
 class RowCheck:

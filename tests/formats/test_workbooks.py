@@ -47,7 +47,7 @@ def test_hidden_rows_are_left_out_and_counted():
     Study(read(book), "tchebycheff", path="s.json").finish()
     result = Study.load("s.json").result
     assert result.ranges.ideal.tolist() == [2, 10]
-    assert "Hidden rows left out of the table: 1." in result.notes
+    assert "Hidden rows left out of the table: 1 (row 4)." in result.notes
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,10 @@ from prefnet.study.study import Study
 from prefnet.ui.web import pages
 from solvers.dialogue.question import Fields
 from solvers.errors import PrefnetError
-from solvers.reading.numerals import read_numeral
-from solvers.reading.sheet import Sheet, as_text
+from solvers.reading.cells import as_text
+from solvers.reading.sheet import Sheet
 from solvers.reading.text import stem_of
+from solvers.reading.units import read_amount
 
 _SAMPLES, _LOOKED_AT = 3, 50  # rows
 
@@ -27,7 +28,7 @@ class ColumnPicker:
         for index, name in enumerate(sheet.header):
             cells = (row[index] for _, row in sheet.rows[:_LOOKED_AT] if index < len(row))
             if name and (texts := [text for text in map(as_text, cells) if text]):
-                numbers = sum(read_numeral(text)[:2] != (None, None) for text in texts)
+                numbers = sum(read_amount(text).is_number for text in texts)
                 self.columns[name] = (texts[:_SAMPLES], 2 * numbers > len(texts))
         words = [i for i, (_, is_numeric) in enumerate(self.columns.values()) if not is_numeric]
         self._fields: Fields = {str(i): "label" for i in words[:1]}

@@ -1,0 +1,172 @@
+"""Amounts with their units in the cell, such as "1.9 kg", "128k" and "1h 30min"."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from solvers.reading.numerals import Numeral, read_numeral
+
+_PREFIXES = {"n": 1e-9, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+_BYTES = {f"{p}B": 1000.0**i for i, p in enumerate(["", "k", "M", "G", "T", "P"])}
+_BYTES |= {f"{p}iB": 1024.0**i for i, p in enumerate("KMGT", 1)}
+_DAY = 86400.0
+
+
+def _sized(*groups: tuple[str, float]) -> dict[str, float]:
+    return {name: size for names, size in groups for name in names.split()}
+
+
+# Each unit's size. A word stands here in the singular and in lower case.
+_FAMILIES: dict[str, dict[str, float]] = {
+    "count": _sized(
+        ("k K thousand", 1e3), ("M m mn mio million", 1e6), ("B b G bn billion", 1e9), ("T", 1e12)
+    ),
+    "time": _sized(
+        *(("ns", 1e-9), ("μs us", 1e-6), ("ms msec", 1e-3), ("s sec second", 1)),
+        *(("min m minute", 60), ("h hr hour", 3600), ("d day", _DAY), ("wk week", 7 * _DAY)),
+    ),
+    "calendar": _sized(("mo month", 1), ("y yr year", 12)),
+    "mass": _sized(
+        *(("mg", 1e-6), ("g gram", 1e-3), ("kg", 1), ("t tonne", 1e3)),
+        *(("lb", 0.45359237), ("oz", 0.028349523125)),
+    ),
+    "length": _sized(
+        *(("nm", 1e-9), ("μm", 1e-6), ("mm", 1e-3), ("cm", 1e-2), ("m", 1), ("km", 1e3)),
+        *(("in", 0.0254), ("ft", 0.3048), ("mi mile", 1609.344)),
+    ),
+    "volume": _sized(("ml", 1e-3), ("cl", 1e-2), ("l litre liter", 1)),
+    "data": _BYTES | {"KB": 1e3, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12, "byte": 1.0},
+    "bits": _sized(("Kb kbit", 1e3), ("Mb Mbit", 1e6), ("Gb Gbit", 1e9)),
+    **{
+        base: {prefix + base: size for prefix, size in _PREFIXES.items()}
+        for base in ("W", "Wh", "Hz", "V", "A", "Ah", "J", "N", "Pa", "bps", "B/s", "bit/s")
+    },
+}
+_WORDS = {"second", "minute", "hour", "day", "week", "month", "year", "gram", "tonne", "mile"}
+_BASES = {"time": "s", "mass": "kg", "length": "m"}  # preferred among several
+_AMOUNT = re.compile(
+    r"(?P<number>[^a-z]*?[0-9]\.?)(?P<space> ?)(?P<unit>(?:°|[^\W\d_])[\w°/·]{0,15})\.?"
+    r"(?P<currency> ?[$€£¥₹]| [A-Z]{3})?"
+)
+_ORDINALS = ("st", "nd", "rd", "th")
+_CLOCK = re.compile(r"(?:(\d{1,6}) days?,? )?(?:(\d{1,6}):)?(\d{1,6}):([0-5]\d(?:[.,]\d{1,9})?)")
+_SPAN = re.compile(r"(\d{1,9}(?:\.\d{1,9})?) ?([a-zμ]+)[ ,]*")
+
+
+class Amount(NamedTuple):
+    numeral: Numeral
+    unit: str = ""  # as written, but for a plural; "m:s" if a clock may be hours or minutes
+    is_spaced: bool = False
+
+    @property
+    def is_number(self) -> bool:
+        return self.numeral[:2] != (None, None)
+
+
+def read_amount(text: str) -> Amount:
+    numeral = read_numeral(text)
+    if numeral[:2] != (None, None) or len(text) > 60:
+        return Amount(numeral)
+    text = " ".join(text.replace("\u00b5", "μ").split())
+    if duration := _duration(text):
+        return duration
+    match = _AMOUNT.fullmatch(text)
+    if match is None or match["unit"] in _ORDINALS or re.search(r"[0-9]", match["unit"][:-1]):
+        return Amount(numeral)
+    number = read_numeral(match["number"] + (match["currency"] or ""))
+    return Amount(number, _singular(match["unit"]), bool(match["space"]))
+
+
+def _singular(unit: str) -> str:
+    """In the spelling of `_FAMILIES`, if it is one of theirs. Case tells mW from MW."""
+    spellings = [unit, unit.lower(), unit.lower().removesuffix("s")]
+    known = (s for s in spellings if any(s in sizes for sizes in _FAMILIES.values()))
+    return unit if len(unit) == 1 and unit not in "HL" else next(known, unit)
+
+
+def _duration(text: str) -> Amount | None:
+    """A clock's reading, or several units in a row."""
+    if clock := _CLOCK.fullmatch(text):
+        days, hours, minutes, seconds = (
+            float((p or "0").replace(",", ".")) for p in clock.groups()
+        )
+        total = _DAY * days + 3600 * hours + 60 * minutes + seconds
+        is_clear = clock[2] is not None or not clock[4].isdigit()
+        return Amount(Numeral(total, total), "s" if is_clear else "m:s")
+    spans = [(float(number), _singular(unit)) for number, unit in _SPAN.findall(text)]
+    sizes = _FAMILIES["time"]
+    if len(spans) < 2 or _SPAN.sub("", text) or not all(unit in sizes for _, unit in spans):
+        return None
+    unit = "s" if sizes[spans[-1][1]] < 60 else "min" if sizes[spans[-1][1]] < 3600 else "h"
+    total = sum(number * sizes[own] for number, own in spans) / sizes[unit]
+    return Amount(Numeral(total, total), unit)
+
+
+class Conversion(NamedTuple):
+    unit: str
+    factors: dict[str, float]  # for each written unit that fits; others do not belong in the column
+
+
+def common_unit(amounts: Sequence[Amount], heading: str = "") -> Conversion:
+    """The reading that fits most of the `amounts`, none of which is zero."""
+    counts = Counter(amount.unit for amount in amounts)
+    readings = [_as_it_is(unit, counts) for unit, _ in counts.most_common(20)]
+    if "m:s" in counts:
+        readings = [reading for reading in readings if reading.unit != "m:s"]
+        readings.append(_of_clocks(counts, heading))
+    if _are_counts(amounts):
+        readings.insert(0, Conversion("", {"": 1.0} | _FAMILIES["count"]))
+    for family, sizes in _FAMILIES.items():
+        if family != "count" and (used := [u for u, _ in counts.most_common() if u in sizes]):
+            unit = _BASES[family] if _BASES.get(family) in used else used[0]
+            readings.append(Conversion(unit, {own: sizes[own] / sizes[unit] for own in used}))
+    return max(readings, key=lambda r: sum(counts[unit] for unit in r.factors), default=_PLAIN)
+
+
+_PLAIN = Conversion("", {"": 1.0})
+
+
+def _as_it_is(unit: str, counts: Counter[str]) -> Conversion:
+    def stem(word: str) -> str:
+        return unicodedata.normalize("NFKC", word.lower().removesuffix("s")) if word[3:] else word
+
+    alike = [own for own in counts if stem(own) == stem(unit)]
+    return Conversion(max(alike, key=len), dict.fromkeys(alike, 1.0))
+
+
+def _are_counts(amounts: Sequence[Amount]) -> bool:
+    """Whether a letter multiplies. Alone, "5 m", "512 B" and "2700K" are more likely units."""
+    lettered = [amount for amount in amounts if amount.unit in _FAMILIES["count"]]
+    letters = {amount.unit for amount in lettered}
+    if len(letters) > 1 or any(a.numeral.unit or a.unit == "k" or a.unit[1:] for a in lettered):
+        return True
+    is_small = all(abs(a.numeral.with_point or 0) < 1000 for a in lettered)
+    return letters <= {"K", "M", "B", "T"} and is_small and not any(a.is_spaced for a in lettered)
+
+
+def _of_clocks(counts: Counter[str], heading: str) -> Conversion:
+    """ "1:30" is in minutes and seconds beside "1:02:15", or where the heading says so."""
+    if re.search(r"\bh+:m+\b(?!:)", heading, re.IGNORECASE):
+        return Conversion("min", {"m:s": 1.0})
+    if "s" in counts or re.search(r"\bm+:s+\b", heading, re.IGNORECASE):
+        return Conversion("s", {"m:s": 1.0, "s": 1.0})
+    return _PLAIN
+
+
+def as_shown(unit: str) -> str:
+    return f"{unit}s" if unit in _WORDS else unit
+
+
+def factor_between(given: str, wanted: str) -> float | None:
+    """What turns an amount in the unit `given` into one in `wanted`; None if nothing does."""
+    given = _singular(given)
+    wanted = _singular(wanted)
+    if given.lower().removesuffix("s") == wanted.lower().removesuffix("s") and given[3:]:
+        return 1.0
+    families = (sizes for name, sizes in _FAMILIES.items() if name != "count")
+    found = (sizes[given] / sizes[wanted] for sizes in families if {given, wanted} <= sizes.keys())
+    return 1.0 if given == wanted else next(found, None)
