@@ -58,7 +58,7 @@ class Sheet:
         self.is_turned = grid.is_turned
         self.header = [names[0] for names in header.names]
         self.aliases = [names[1:] for names in header.names]
-        self._notes += [f"Row {n} was read as part of the header." for n in header.passed_over]
+        self.remarks += [f"Row {n} was read as part of the header." for n in header.passed_over]
         # Long exports repeat the header on each page.
         repeated = [grid.rows[position][1] for position in header.rows]
         self.rows = [row for row in grid.rows[header.rows.stop :] if row[1] not in repeated]
@@ -71,7 +71,7 @@ class Sheet:
         self.bad_rows: dict[int, str] = {}  # by position in `rows`: what is wrong there
         self._spare: set[int] = set()  # bad rows that are no data at all
         self._precious: set[int] = set()  # and those which it would be bad advice to leave out
-        self._notes: list[str] = []
+        self.remarks: list[str] = []
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -204,16 +204,16 @@ class Sheet:
         self._spare.add(position)
 
     def note(self, text: str) -> None:
-        self._notes.append(text)
+        self.remarks.append(text)
 
     def notes(self) -> list[str]:
         """How it was read, and which rows were left out."""
         hidden = [f"row {number}" for number in self.hidden]
-        left_out = {"Faulty": self._lines(self.bad_rows), "Hidden": hidden}
+        left_out = {"Faulty": self.lines(self.bad_rows), "Hidden": hidden}
         named = [counted(f"{k} rows left out of the table", v) for k, v in left_out.items() if v]
-        return list(dict.fromkeys([*self._notes, *named]))
+        return list(dict.fromkeys([*self.remarks, *named]))
 
-    def _lines(self, positions: Iterable[int]) -> list[str]:
+    def lines(self, positions: Iterable[int]) -> list[str]:
         return list(map(self.line, sorted(positions)))
 
     def good_rows(self, skip_bad_rows: bool, lost: Iterable[int] = ()) -> Array:
@@ -226,7 +226,7 @@ class Sheet:
             return good
         parts = [self.bad_rows[min(self.bad_rows)]]
         if len(self.bad_rows) > 1:
-            lines = abridged(self._lines(self.bad_rows))
+            lines = abridged(self.lines(self.bad_rows))
             parts.append(f"{len(self.bad_rows):,} rows have such a fault ({lines}).")
         loss = len({*self.bad_rows, *lost} - self._spare)
         is_harmless = loss <= _MOST_SKIPPED * len(self) and self._precious <= self._spare

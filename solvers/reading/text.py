@@ -124,11 +124,15 @@ def _code_page(content: bytes) -> str:
     """Western European, unless the text has runs of letters that only another script has."""
     from charset_normalizer import from_bytes
 
-    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk"]
+    pages = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk"]
+    if not re.search(rb"[\xc0-\xff]{6}", content):  # no Latin word has six accents in a row
+        pages = ["cp1252", "cp1250", "cp1254", *pages]
     unusual = re.search(
         rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xa3\xb9\xbf\x9f][a-z]", content
     )
-    guess = from_bytes(content[: 2**20], cp_isolation=pages).best() if unusual else None
+    if not unusual:
+        return "cp1252"
+    guess = from_bytes(content[: 2**20], cp_isolation=pages, threshold=0.5).best()
     return guess.encoding if guess else "cp1252"
 
 
