@@ -14,7 +14,7 @@ from prefnet.data import splits
 from prefnet.data.preferences import Preferences
 from prefnet.fitted.model import PreferenceModel
 from prefnet.learning.checkpoint import Checkpoint
-from prefnet.learning.fitting import fit_together
+from prefnet.learning.fitting import fit_together, with_none_recognised
 from prefnet.learning.monitor import Fit, Monitor
 from prefnet.learning.settings import Settings
 from prefnet.models.personal import Personal
@@ -76,6 +76,7 @@ def run_task(task: Task) -> dict[str, Any]:
     start = time.perf_counter()
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", UserWarning)
+        fits = [fit._replace(parts=with_none_recognised(fit.parts, task.model)) for fit in fits]
         models = fit_together(task.model, Monitor(settings, fits, saved))
     seconds = saved.seconds if saved else time.perf_counter() - start
     scores = [

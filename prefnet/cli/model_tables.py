@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.data.layout import Layout, Roles
+from prefnet.data.layout import Layout
 from prefnet.data.options import options_in
 from prefnet.data.preferences import Preferences
+from prefnet.data.roles import Roles
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.scores import main_loss
 from prefnet.ui.screen import Screen
 from solvers.display import rough
 from solvers.errors import PrefnetError
-from solvers.reading.sheet import Sheet
 
 _SCORES = {
     "hit_rate": "whole sets: hit rate",
@@ -137,13 +137,13 @@ def _show_estimates(
 
 
 def with_predictions(
-    sheet: Sheet, model: PreferenceModel, roles: Roles, spread: bool, skip_bad_rows: bool
+    layout: Layout, model: PreferenceModel, roles: Roles, spread: bool, skip_bad_rows: bool
 ) -> list[list[Any]]:
     """The table's header and rows, with each option's prediction and, with sets, its chance."""
-    layout = Layout(sheet, [attribute.name for attribute in model.attributes])
+    sheet = layout.sheet
     has_sets = layout.is_wide or (bool(roles.set) and all(map(layout.has, roles.set)))
     options = options_in(
-        sheet,
+        layout,
         model.attributes,
         model.covariates,
         roles,
@@ -156,13 +156,15 @@ def with_predictions(
     )
     parts = {name: values.reshape(len(sheet), -1) for name, values in by_option.items()}
     added = {
-        f"{name}{s}": part[:, i]
-        for i, s in enumerate(layout.suffixes)
+        layout.title(name, option): part[:, i]
+        for i, option in enumerate(layout.options)
         for name, part in parts.items()
     }
     if has_sets:
         chances = model.probabilities_of(options, None).reshape(len(sheet), -1)
-        added |= {f"probability{s}": chances[:, i] for i, s in enumerate(layout.suffixes)}
+        added |= {
+            layout.title("probability", o): chances[:, i] for i, o in enumerate(layout.options)
+        }
     given = np.array([sheet.texts(column) for column in range(len(sheet.header))], dtype=object).T
     values = np.column_stack(list(added.values())).tolist()
     rows = (

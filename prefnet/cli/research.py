@@ -33,9 +33,11 @@ def predict(
     device: o.Device = "cpu",
 ) -> None:
     """Add a model's predictions to a table, as CSV."""
+    from msgspec import structs
+
     from prefnet import storage
     from prefnet.cli.model_tables import with_predictions
-    from prefnet.data.layout import Layout, Roles
+    from prefnet.data.options import layout_for
     from prefnet.exports import csv_text
     from prefnet.fitted.model import PreferenceModel
 
@@ -47,10 +49,13 @@ def predict(
         table.column(name)
     if group and fitted.people is None:
         raise PrefnetError("This model was fitted without groups, so leave out --group.")
-    roles = Roles(tuple(sets) or roles.set, group or roles.group, roles.available)
-    text = csv_text(with_predictions(table, fitted, roles, spread, reading.skip_bad_rows))
-    if fitted.people and not (roles.group and Layout(table, names).has(roles.group)):
+    roles = structs.replace(roles, set=tuple(sets) or roles.set, group=group or roles.group)
+    layout = layout_for(table, fitted.attributes, fitted.covariates, roles)
+    text = csv_text(with_predictions(layout, fitted, roles, spread, reading.skip_bad_rows))
+    if fitted.people and not (roles.group and layout.has(roles.group)):
         Screen(stderr=True).say("These are the population's values; --group gives each person's.")
+    for note in layout.sheet.notes():
+        Screen(stderr=True).say(note, "yellow")
     if out is None:
         sys.stdout.write(text.replace("\r\n", "\n"))
         return

@@ -48,11 +48,21 @@ class Judgments:
     ] = None
     available: Annotated[str | None, Option(help="The column that is 0 if not on offer.")] = None
     group: o.Group = None
+    worst: Annotated[str | None, Option(help="Like --choice, for the option liked least.")] = None
+    options: Annotated[
+        list[str] | None,
+        Option(metavar="A,B", help="A wide table's options, for codes from 1; or as 0=A,1=B."),
+    ] = None
+    layout: Annotated[
+        str | None, Option(help="With several tasks in a row: task_option or option_task.")
+    ] = None
 
     def read(self, file: Path, goals: Goals, reading: Reading, screen: Screen) -> Preferences:
         with screen.busy("Reading"):
+            from prefnet.data.answers import option_codes
+            from prefnet.data.columns import Columns
             from prefnet.data.preferences import Preferences
-            from prefnet.data.tables import Columns, read_table
+            from prefnet.data.tables import read_table
 
             columns = Columns(
                 *goals.names(),
@@ -65,13 +75,18 @@ class Judgments:
                 categories=column_list(self.categories),
                 covariates=column_list(self.covariates),
                 available=self.available,
+                worst=self.worst,
+                options=option_codes(column_list(self.options)),
+                layout=self.layout,
             )
             table = reading.table(file, columns.wanted)
             if self.offer in table.header:  # a name that holds a comma
                 columns = replace(columns, set=[self.offer])
-            data = Preferences.of_table(read_table(table, columns, reading.skip_bad_rows))
+            read = read_table(table, columns, reading.skip_bad_rows)
+            data = Preferences.of_table(read)
         screen.say(repr(data))
-        for note in table.notes():
+        screen.say(" ".join(read.account))
+        for note in read.notes:
             screen.say(note, "yellow")
         return data
 

@@ -8,8 +8,10 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
+from prefnet.data.labels import level_key
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote, suggest
+from solvers.reading.units import factor_between
 from solvers.statements.objective import Objective
 
 
@@ -22,6 +24,7 @@ class Attribute(Struct, frozen=True):
     name: str
     kind: Literal["max", "min", "free", "category"]
     levels: tuple[str, ...] = ()
+    unit: str = ""  # if the cells had one
 
     @classmethod
     def of(cls, objective: Objective) -> Attribute:
@@ -62,12 +65,24 @@ def aligned(
             points[..., place] = _recoded(
                 points[..., place], given[column].levels, attribute, is_lenient
             )
+        elif attribute.unit and given[column].unit:
+            points[..., place] *= _factor(given[column].unit, attribute)
     return points
 
 
+def _factor(unit: str, attribute: Attribute) -> float:
+    factor = factor_between(unit, attribute.unit)
+    if factor is None:
+        raise PrefnetError(
+            f"{quote(attribute.name)} is in {quote(unit)}, and the model has it in "
+            f"{quote(attribute.unit)}."
+        )
+    return factor
+
+
 def _recoded(codes: Array, levels: Sequence[str], attribute: Attribute, is_lenient: bool) -> Array:
-    known = {level.casefold(): place for place, level in enumerate(attribute.levels)}
-    table = np.array([*(known.get(level.casefold(), -1) for level in levels), np.nan])
+    known = {level_key(level): place for place, level in enumerate(attribute.levels)}
+    table = np.array([*(known.get(level_key(level), -1) for level in levels), np.nan])
     used = np.nan_to_num(codes, nan=-1).astype(int)
     for code in () if is_lenient else used[table[used] < 0]:
         raise PrefnetError(

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
+from prefnet.data.columns import Columns
 from prefnet.data.preferences import Preferences
-from prefnet.data.tables import Columns, read_table
+from prefnet.data.tables import read_table
 from solvers.errors import PrefnetError, quote, suggest
-from solvers.reading.sheet import Sheet, column_name, column_names
+from solvers.reading.sheet import Sheet
 
 _OF_READING = ("decimal", "encoding", "sheet")
-_LISTS = ("maximize", "minimize", "set", "free", "categories", "covariates")
 
 
 def check_entry(entry: Any) -> None:
@@ -28,11 +28,7 @@ def check_entry(entry: Any) -> None:
 
 def read_entry(entry: dict[str, Any]) -> Preferences:
     """`entry` has a "path", the arguments of `from_frame`, and how to read the file."""
-    named: dict[str, Any] = {
-        field.name: (column_names if field.name in _LISTS else column_name)(entry.get(field.name))
-        for field in fields(Columns)
-    }
-    columns = Columns(**named)
+    columns = Columns.of(**{field.name: entry.get(field.name) for field in fields(Columns)})
     reading: dict[str, Any] = {key: entry.get(key) for key in _OF_READING}
     sheet = Sheet(entry["path"], columns.wanted, **reading)
     return Preferences.of_table(read_table(sheet, columns, bool(entry.get("skip_bad_rows"))))

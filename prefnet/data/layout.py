@@ -2,124 +2,130 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from msgspec import Struct
 
 from prefnet.data.attributes import Attribute
+from prefnet.data.availability import read_offered
+from prefnet.data.headings import OPTION, Headings
+from prefnet.data.labels import level_key, unified
+from prefnet.data.roles import Lack
 from prefnet.data.sets import consecutive, gathered
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.reading.cells import GAPS, folded
 from solvers.reading.numerals import read_numeral
-from solvers.reading.sheet import Sheet, column_names
+from solvers.reading.units import factor_between
 
-YES_OR_NO = dict.fromkeys(("1", "1.0", "1,0", "yes", "y", "true", "x"), 1.0) | dict.fromkeys(
-    ("0", "0.0", "0,0", "no", "n", "false", ""), 0.0
-)
-OPTION = "option"  # in a wide table, the category that says which of the options it is
-_AVAILABLE = ("available", "availability", "avail", "av")
-# Columns that are worked out from the options' own.
-_DERIVED = re.compile(
-    r"diff(erence)?|delta|gap|ratio|mean|avg|average|sum|total|min|max|range|chosen"
-)
+_LEAST_LACKING = 10  # options of one kind, all blank in an attribute, for that to be no accident
+_LACKED = "(none)"  # the level of a category that an option lacks
 
 
-class Roles(Struct, frozen=True):
-    """The columns that say whose an option is, and among which others it was offered."""
-
-    set: tuple[str, ...] = ()
-    group: str | None = None
-    available: str | None = None
-
-    def with_set(self, names: Any) -> Roles:
-        return Roles(tuple(column_names(names)), self.group, self.available)
+class Described(NamedTuple):
+    attributes: list[Attribute]  # with the levels and units found
+    points: Array  # (rows, options, k)
+    offered: Array  # (rows, options)
+    lacks: list[Lack]
+    flags: list[int]  # the columns that said what was on offer
 
 
-class Layout:
-    """Arrays are (rows, options, ...). A long table has one option a row, with the suffix ""."""
+class Layout(Headings):
+    """Arrays are (rows, options, ...). A long table has one option a row, whose name is ""."""
 
-    def __init__(self, sheet: Sheet, names: Sequence[str]) -> None:
-        self.sheet, self.suffixes = sheet, [""]
-        names = [name for name in names if folded(name) != OPTION] or names
-        if all(map(self.has, names)):
-            return
-        found = [self._suffixed(name) for name in names if not self.has(name)]
-        shared = set.intersection(*map(set, found))
-        # With too few in common, all of them lead to the message about the missing column.
-        suffixes = shared if len(shared) > 1 else set().union(*found)
-        if len(own := {suffix for suffix in suffixes if not _DERIVED.fullmatch(suffix)}) > 1:
-            self.suffixes = sorted(own, key=lambda suffix: (len(suffix), suffix))
+    def numbers(self, name: str) -> tuple[Array, str]:
+        """NaN where a cell is empty or an option has no column; and their one unit."""
+        values = np.full((len(self.sheet), len(self.options)), np.nan)
+        common = ""
+        for option, column in enumerate(self.columns(name)):
+            if column is None:
+                continue
+            values[:, option], unit = self.sheet.numbers(column, may_be_empty=True)
+            common = common or unit
+            factor = factor_between(unit or common, common)
+            if factor is None:
+                raise PrefnetError(
+                    f"{self.sheet.path}: {quote(self.sheet.header[column])} is in {quote(unit)}, "
+                    f"and other options' {quote(name)} in {quote(common)}."
+                )
+            values[:, option] *= factor
+        return values, common
 
-    @property
-    def is_wide(self) -> bool:
-        return len(self.suffixes) > 1
+    def complete_columns(self, name: str) -> list[int]:
+        """For what no option may lack."""
+        pairs = zip(self.options, self.columns(name), strict=True)
+        return [self.sheet.column(self.title(name, o)) if c is None else c for o, c in pairs]
 
-    def has(self, name: str) -> bool:
-        return folded(name) in map(folded, self.sheet.header)
+    def _attribute(self, wanted: Attribute) -> tuple[Attribute, Array]:
+        name = wanted.name
+        if wanted.kind != "category":
+            values, unit = self.numbers(name)
+            return Attribute(name, wanted.kind, unit=unit), values
+        if self.is_wide and folded(name) == OPTION and not self.of(name):
+            return Attribute(name, "category", tuple(self.options)), self._positions()
+        lacked = [_LACKED] * len(self.sheet)
+        texts = [lacked if c is None else self.sheet.texts(c) for c in self.columns(name)]
+        return categorised(name, texts)
 
-    def has_for_options(self, name: str) -> bool:
-        return set(self.suffixes) <= set(self._suffixed(name)) if self.is_wide else self.has(name)
+    def _positions(self) -> Array:
+        return np.tile(np.arange(len(self.options), dtype=float), (len(self.sheet), 1))
 
-    def _suffixed(self, name: str) -> dict[str, int]:
-        pattern = re.compile(rf"{re.escape(folded(name))}(?:[ _.]?(\d+)|[ _.](\w+)|([a-z]))")
-        matches = (pattern.fullmatch(folded(heading)) for heading in self.sheet.header)
-        return {match[match.lastindex or 0]: i for i, match in enumerate(matches) if match}
+    def describe(
+        self, wanted: Sequence[Attribute], flags: list[int | None], lacks: Sequence[Lack] | None
+    ) -> Described:
+        """The options. Gaps mark their rows as bad, unless they are among the `lacks`.
 
-    def columns(self, name: str) -> list[int]:
-        """Each option's column for `name`."""
-        known = self._suffixed(name)
-        return [known[s] if s in known else self.sheet.column(name + s) for s in self.suffixes]
-
-    def numbers(self, name: str) -> Array:
-        """NaN where a cell is empty."""
-        parts = [self.sheet.numbers(column, may_be_empty=True)[0] for column in self.columns(name)]
-        return np.column_stack(parts)
-
-    def category(self, name: str) -> tuple[Attribute, Array]:
-        if self.is_wide and folded(name) == OPTION and not self._suffixed(name):
-            codes = np.tile(np.arange(len(self.suffixes), dtype=float), (len(self.sheet), 1))
-            return Attribute(name, "category", tuple(self.suffixes)), codes
-        return categorised(name, [self.sheet.texts(column) for column in self.columns(name)])
-
-    def offered(self, name: str | None, taken: Sequence[str]) -> Array:
-        """Whether each option was on offer. Without a `name`, a usual one is looked for."""
-        candidates = [n for n in _AVAILABLE if n not in map(folded, taken) and self._is_flag(n)]
-        offered = np.ones((len(self.sheet), len(self.suffixes)), dtype=bool)
-        name = name or next(iter(candidates), None)
-        for option, column in enumerate(self.columns(name) if name else ()):
-            for row, text in enumerate(self.sheet.texts(column)):
-                if (flag := YES_OR_NO.get(text.casefold())) is None:
-                    self.sheet.mark_bad(row, column, f"{quote(text)} is neither 1 nor 0.")
-                offered[row, option] = flag != 0
-        return offered
-
-    def _is_flag(self, name: str) -> bool:
-        is_there = self.has_for_options(name)
-        texts = (set(self.sheet.texts(column)) for column in self.columns(name)) if is_there else ()
-        return is_there and all(t.casefold() in YES_OR_NO for column in texts for t in column)
-
-    def points(self, wanted: Sequence[Attribute], offered: Array) -> tuple[list[Attribute], Array]:
-        """The attributes, with the levels found, and their values. Gaps mark their rows as bad.
-
-        An option with no numbers at all is "none of these", and has no gaps.
+        With None for those, they are looked for. An option without numbers is "none of these".
         """
-        read = [
-            self.category(a.name) if a.kind == "category" else (a, self.numbers(a.name))
-            for a in wanted
-        ]
+        read = [self._attribute(attribute) for attribute in wanted]
+        attributes = [attribute for attribute, _ in read]
         points = np.stack([values for _, values in read], axis=-1)
         is_number = np.array([a.kind != "category" for a in wanted])
-        is_real = offered & ~np.isnan(points[..., is_number | ~is_number.any()]).all(axis=-1)
+        is_blank = np.isnan(points[..., is_number | ~is_number.any()]).all(axis=-1)
+        offered = read_offered(self.sheet, flags, is_blank & self.is_wide)
+        is_real = offered & ~is_blank
+        kinds = [own for own in read if own[0].levels]
+        if self.is_wide:
+            kinds.insert(0, (Attribute(OPTION, "category", tuple(self.options)), self._positions()))
+        found = []
+        for place in np.flatnonzero(is_number).tolist():
+            found += self._fill(wanted[place].name, points[..., place], is_real, kinds, lacks)
         for row, option, place in np.argwhere(np.isnan(points) & is_real[..., None]).tolist():
-            self.sheet.mark_bad(row, self.columns(wanted[place].name)[option], "the cell is empty.")
-        return [attribute for attribute, _ in read], points
+            name = wanted[place].name
+            column = self.columns(name)[option]
+            if column is None:
+                column = self.sheet.column(self.title(name, self.options[option]))
+            self.sheet.mark_bad(row, column, "the cell is empty.")
+        return Described(attributes, points, offered, found, [c for c in flags if c is not None])
+
+    def _fill(
+        self,
+        name: str,
+        values: Array,
+        is_real: Array,
+        kinds: list[tuple[Attribute, Array]],
+        known: Sequence[Lack] | None,
+    ) -> list[Lack]:
+        """Put 0 in `values` for each kind of option that has no such number."""
+        found = []
+        absent = [o for o, c in zip(self.options, self.columns(name), strict=True) if c is None]
+        for category, codes in kinds:
+            gaps = np.isnan(values) & is_real & np.isfinite(codes)
+            for code in np.unique(codes[gaps]).astype(int).tolist():
+                lack = Lack(name, category.name, level_key(category.levels[code]))
+                is_such = is_real & (codes == code)
+                has_no_column = category.name == OPTION and lack.level in absent
+                is_evident = is_such.sum() >= _LEAST_LACKING and gaps[is_such].all()
+                if (has_no_column or is_evident) if known is None else lack in known:
+                    values[is_such & gaps] = 0
+                    found.append(lack)
+        return found
 
     def keys(self, name: str | None) -> list[Any]:
-        return [""] * len(self.sheet) if name is None else self.sheet.keys(self.sheet.column(name))
+        if name is None:
+            return [""] * len(self.sheet)
+        return unified(self.sheet.keys(self.sheet.column(name)))
 
     def sets(self, people: Sequence[Any], names: Sequence[str]) -> Array:
         """The rows (s, longest) of each set, filled up with -1. In a wide table each row is one."""
@@ -156,8 +162,9 @@ def categorised(name: str, columns: list[list[str]]) -> tuple[Attribute, Array]:
     """Texts as codes (rows, columns), NaN for a blank. Letter case makes no new level."""
     spellings: dict[str, str] = {}
     for text in dict.fromkeys(text for column in columns for text in column if text):
-        spellings.setdefault(text.casefold(), text)
+        spellings.setdefault(level_key(text), text)
     places = {key: place for place, key in enumerate(sorted(spellings))}
-    codes = [[places.get(text.casefold(), np.nan) for text in column] for column in columns]
+    code_of = {text: places.get(level_key(text), np.nan) for text in set().union(*columns)}
+    codes = [[code_of[text] for text in column] for column in columns]
     levels = tuple(spellings[key] for key in places)
     return Attribute(name, "category", levels or ("",)), np.array(codes, dtype=float).T

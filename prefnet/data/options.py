@@ -8,7 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prefnet.data.attributes import Attribute, aligned
-from prefnet.data.layout import OPTION, Layout, Roles, categorised
+from prefnet.data.availability import flag_columns, has_flags
+from prefnet.data.headings import OPTION
+from prefnet.data.layout import Layout, categorised
+from prefnet.data.roles import Roles
+from prefnet.data.tasks import one_task_a_row
+from prefnet.data.zeros import without_zeros
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError
@@ -48,12 +53,12 @@ def options_of(
 ) -> Options:
     if is_frame(given):
         frame, names = Frame(given), [attribute.name for attribute in attributes]
-        layout = Layout(frame, names)
+        layout = layout_for(frame, attributes, covariates, roles)
         is_unnamed = names == [f"f{i + 1}" for i in range(len(names))]
         is_bare = not any(isinstance(name, str) for name in getattr(given, "columns", "?"))
         # Where either side has no names, columns can only be matched by place.
         if not (is_bare or is_unnamed) or layout.is_wide or any(map(layout.has, names)):
-            return options_in(frame, attributes, covariates, roles, with_sets=with_sets)
+            return options_in(layout, attributes, covariates, roles, with_sets=with_sets)
     points, k = checks.numbers(given, "Z"), len(attributes)
     if points.ndim <= with_sets or points.shape[-1] != k:
         raise PrefnetError(f"Z must have {k} columns, but its shape is {points.shape}.")
@@ -61,13 +66,25 @@ def options_of(
         if attribute.levels and not np.isin(points[..., place], range(len(attribute.levels))).all():
             raise PrefnetError("This model has categories, so give it a frame with their levels.")
     flat = points.reshape(-1, k)
+    flat = without_zeros(flat, attributes) if roles.zeros_are_none else flat
     sets = np.arange(len(flat)).reshape(-1, points.shape[-2]) if with_sets else None
     unknown = np.full((len(flat), len(covariates)), np.nan)
     return Options(flat, np.ones(points.shape[:-1], dtype=bool), unknown, sets=sets)
 
 
+def layout_for(
+    sheet: Sheet, attributes: Sequence[Attribute], covariates: Sequence[Attribute], roles: Roles
+) -> Layout:
+    """Of a table like the one that was fitted."""
+    names = [attribute.name for attribute in attributes]
+    others = [*(covariate.name for covariate in covariates), roles.available]
+    sheet = one_task_a_row(sheet, [*names, *filter(None, others)], roles.layout)
+    layout = Layout(sheet, names, roles.options)
+    return layout if layout.is_wide else Layout(sheet, names)
+
+
 def options_in(
-    sheet: Sheet,
+    layout: Layout,
     attributes: Sequence[Attribute],
     covariates: Sequence[Attribute],
     roles: Roles,
@@ -77,10 +94,11 @@ def options_in(
 ) -> Options:
     """Of the `roles` and `covariates`, only the sets' columns are needed, and only for sets."""
     names = [attribute.name for attribute in attributes]
-    layout = Layout(sheet, names)
-    has_flags = roles.available is not None and layout.has_for_options(roles.available)
-    is_there = layout.offered(roles.available if has_flags else None, names)
-    found, points = layout.points(attributes, is_there)
+    sheet = layout.sheet
+    is_flagged = roles.available is not None and has_flags(layout, roles.available)
+    flags = flag_columns(layout, roles.available if is_flagged else None, names)
+    found, points, is_there, *_ = layout.describe(attributes, flags, roles.lacks)
+    points = without_zeros(points, found) if roles.zeros_are_none else points
     people = layout.keys(roles.group) if roles.group and layout.has(roles.group) else None
     if with_sets and not (layout.is_wide or roles.set):
         raise PrefnetError("Say with set= which column ties the rows into sets.")
@@ -109,10 +127,10 @@ def options_in(
 def _in_position(sets: Array, layout: Layout, attributes: Sequence[Attribute]) -> Array:
     """Where a wide table lacks some of the options fitted, the others keep their positions."""
     levels = next((a.levels for a in attributes if folded(a.name) == OPTION), ())
-    if not (layout.is_wide and set(layout.suffixes) < set(levels)):
+    if not (layout.is_wide and set(layout.options) < set(levels)):
         return sets
     placed = np.full((len(sets), len(levels)), -1)
-    placed[:, [levels.index(suffix) for suffix in layout.suffixes]] = sets
+    placed[:, [levels.index(suffix) for suffix in layout.options]] = sets
     return placed
 
 

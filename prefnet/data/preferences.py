@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,13 +12,15 @@ import numpy as np
 
 from prefnet.data import splits
 from prefnet.data.attributes import Attribute
-from prefnet.data.layout import Roles
+from prefnet.data.columns import Columns
+from prefnet.data.labels import unified
+from prefnet.data.roles import Roles
 from prefnet.data.sets import Sets, consecutive, gathered
-from prefnet.data.tables import Columns, Table, read_table
+from prefnet.data.tables import Table, read_table
 from solvers import checks
 from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError, quote
-from solvers.reading.sheet import column_name, column_names
+from solvers.reading.sheet import column_names
 from solvers.statements.objective import Objective
 
 
@@ -56,12 +59,15 @@ class Preferences:
         categories: Sequence[str] = (),
         covariates: Sequence[str] = (),
         available: str | None = None,
+        worst: str | None = None,
+        options: Sequence[str] | Mapping[Any, str] | None = None,
+        layout: str | None = None,
     ) -> Preferences:
         """From the named columns of a pandas or polars frame.
 
         Args:
-            frame: One option a row, or wide (price1, price2, …). An option without any numbers is
-                "none of these".
+            frame: One option a row, or wide (price1, price_bus or BUS_PRICE). An option without any
+                numbers is "none of these".
             choice, rating, rank: The judgments: 1 for a chosen option, a number, or a place from 1.
                 With several of them, each may be blank where another is given.
             set: What ties together the rows that were offered together, within a person.
@@ -71,6 +77,10 @@ class Preferences:
             categories: Brands, modes and the like. Each level gets a constant.
             covariates: What is known of the person or the occasion. It may change from set to set.
             available: 0 for an option that was not on offer.
+            worst: Like `choice`, for the option liked least.
+            options: Of a wide table: a list, for choices coded from 1, or a dict by code.
+            layout: With several tasks in a row, "task_option" or "option_task": the order of the
+                two numbers in cost_1_2.
 
         Example:
             >>> frame = {"task": [1, 1], "brand": ["a", "b"], "price": [9, 7], "chosen": [1, 0]}
@@ -81,16 +91,26 @@ class Preferences:
         """
         from solvers.reading.frames import Frame
 
-        more, less, sets, free, categories, covariates = map(
-            column_names, (maximize, minimize, set, free, categories, covariates)
+        columns = Columns.of(
+            maximize=maximize,
+            minimize=minimize,
+            rating=rating,
+            choice=choice,
+            rank=rank,
+            set=set,
+            group=group,
+            free=free,
+            categories=categories,
+            covariates=covariates,
+            available=available,
+            worst=worst,
+            options=options,
+            layout=layout,
         )
-        rating, choice, rank, group, available = map(
-            column_name, (rating, choice, rank, group, available)
-        )
-        columns = Columns(
-            more, less, rating, choice, rank, sets, group, free, categories, covariates, available
-        )
-        return cls.of_table(read_table(Frame(frame), columns))
+        table = read_table(Frame(frame), columns)
+        for note in table.notes:
+            warnings.warn(note, stacklevel=2)
+        return cls.of_table(table)
 
     @classmethod
     def of_table(cls, table: Table) -> Preferences:
@@ -103,7 +123,7 @@ class Preferences:
     @classmethod
     def _of_numbers(cls, sets: Sets, sense: Sense, group: Any, names: Names) -> Preferences:
         objectives = Objective.several(sets.options.shape[2], sense, names)
-        labels = None if group is None else person_labels(group, len(sets.places))
+        labels = None if group is None else unified(person_labels(group, len(sets.places)))
         return cls.of_table(Table(tuple(map(Attribute.of, objectives)), (), sets, labels, Roles()))
 
     @classmethod

@@ -11,6 +11,7 @@ from solvers.checks import Array
 from solvers.dialogue.evidence import PAIRS_AN_OPTION
 
 _PAIRS_AT_ONCE = 2**18
+USUAL_NONE = 0.25  # the least share of sets that offer "none of these", if any do
 
 
 class Sets(NamedTuple):

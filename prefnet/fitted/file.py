@@ -12,7 +12,7 @@ from msgspec import Struct
 from torch import Tensor
 
 from prefnet.data.encoding import Encoding
-from prefnet.data.layout import Roles
+from prefnet.data.roles import Roles
 from prefnet.fitted.posterior import Posterior
 from prefnet.fitted.predictor import Predictor
 from prefnet.models.link import LINKS

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, helmert
 
 from prefnet.data.attributes import Attribute
 from prefnet.data.encoding import Encoding, Scaler, quantiles_between
-from prefnet.data.layout import Roles
+from prefnet.data.roles import Roles
 from prefnet.fitted.file import Packed, StoredModel, StoredPosterior
 from prefnet.models.link import CHOICE_NOISE, LINKS
 from solvers.checks import Array

@@ -12,10 +12,12 @@ import torch
 
 from prefnet import storage
 from prefnet.data.attributes import Attribute, aligned, is_outside
-from prefnet.data.layout import Roles
+from prefnet.data.labels import spelling
 from prefnet.data.options import Options, options_of
 from prefnet.data.preferences import Preferences, person_labels
+from prefnet.data.roles import Roles
 from prefnet.data.sets import gathered
+from prefnet.data.zeros import without_zeros
 from prefnet.fitted import migrations, scores, worths
 from prefnet.fitted.file import Packed, StoredModel, StoredPosterior
 from prefnet.fitted.module import FittedModule
@@ -177,8 +179,10 @@ class PreferenceModel:
             return np.full(count, population)
         labels = person_labels([group] * count if np.isscalar(group) else group, count)
         # A label read back from a file is text, though it may have been a number when fitted.
-        index = {key: i for i, label in enumerate(self.people) for key in (str(label), label)}
-        found = [index.get(label, index.get(str(label), population)) for label in labels]
+        index = {spelling(label): i for i, label in enumerate(self.people)}
+        index |= {label: i for i, label in enumerate(self.people)}
+        rows = {own: index.get(own, index.get(spelling(own), population)) for own in set(labels)}
+        found = [rows[label] for label in labels]
         if None in found:
             raise PrefnetError(
                 f"Unknown group {quote(labels[found.index(None)])}. Only a model fitted with "
@@ -220,7 +224,10 @@ class PreferenceModel:
             )
         available = data.sets.available
         options = np.full((*available.shape, len(self.attributes)), np.nan)
-        options[available] = aligned(data.points, data.attributes, self.attributes)
+        points = data.points
+        if self.roles.zeros_are_none:
+            points = without_zeros(points, data.attributes)
+        options[available] = aligned(points, data.attributes, self.attributes)
         return self._offer(options, available, covariates, person)
 
     def _score(self, data: Preferences, for_errors: bool) -> dict[str, scores.Score]:
@@ -251,7 +258,7 @@ class PreferenceModel:
         """What one more unit of an attribute, or a level in place of the first, is worth in money.
 
         Entries are as for `part_worths`. A number has no level. Its worth, like that of money, is
-        the slope between its quartiles in the data, and so holds around the median in "at".
+        the slope at its median in the data, which "at" gives.
 
         Args:
             price: The attribute that is money.
@@ -263,11 +270,11 @@ class PreferenceModel:
         return worths.willingness_to_pay(self.profile(), price)
 
     def profile(self) -> worths.Profile:
-        def by_people(points: Array) -> Array:
+        def by_people(points: Array, are_expected: bool) -> Array:
             if len(self.people or ()) < 2 or not self.network.latent:
                 return np.empty((len(points), 0))
             # Draws, since estimates are pulled together and would hide how people differ.
-            return self.draws(points, _SAMPLED_PEOPLE).T
+            return self.draws(points, _SAMPLED_PEOPLE, are_expected).T
 
         return worths.Profile(self.attributes, self.quantiles, self.typical_draws, by_people)
 
@@ -285,11 +292,16 @@ class PreferenceModel:
         found = self._draws(self.predictor.for_typical_person(), points, people)
         return np.asarray(np.median(found, axis=0))
 
-    def draws(self, points: Array, count: int) -> Array:
-        """Predictions (count, n) of `points` (n, k), each by one draw of a random person."""
+    def draws(self, points: Array, count: int, are_expected: bool = False) -> Array:
+        """Predictions (count, n) of `points` (n, k), each by one draw of a random person.
+
+        With `are_expected`, they are the same people's means over all draws.
+        """
         rng = np.random.default_rng(0)
         people = rng.permutation(len(self.people or [None]))[:count]
         found = self._draws(self.predictor, points, people)
+        if are_expected:
+            found = found.mean(axis=2, keepdims=True)
         draws = np.resize(rng.permutation(found.shape[2]), count)
         return np.asarray(found[np.arange(count) % len(people), :, draws])
 

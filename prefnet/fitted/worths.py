@@ -13,13 +13,14 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 
 _LEVELS = 9  # at which a number's curve is given
+_SKEWED = 1.5  # how much farther from the median one quartile is than the other
 
 
 class Profile(NamedTuple):
     attributes: Sequence[Attribute]
     quantiles: Array  # (5, k): the least usual value, the quartiles, and the greatest
     typical: Callable[[Array], Array]  # points (n, k) to a typical person's values (n, draws)
-    people: Callable[[Array], Array]  # and to some people's (n, people)
+    people: Callable[[Array, bool], Array]  # and to some people's (n, people), drawn or expected
 
     @property
     def reference(self) -> Array:
@@ -31,19 +32,26 @@ class Profile(NamedTuple):
         pairs = enumerate(zip(self.attributes, self.reference.tolist(), strict=True))
         return {a.name: a.levels[0] if a.levels else value for i, (a, value) in pairs if i != place}
 
-    def along(self, place: int, steps: Array) -> tuple[Array, Array]:
+    def along(self, place: int, steps: Array, are_expected: bool = False) -> tuple[Array, Array]:
         """What `steps` (n,) of one attribute gain over the first, typically and for people."""
         points = np.tile(self.reference, (len(steps), 1))
         points[:, place] = steps
         typical = self.typical(points)
-        people = self.people(points)
+        people = self.people(points, are_expected)
         return typical - typical[0], people - people[0]
 
-    def marginal(self, place: int) -> tuple[Array, Array]:
-        """A number's worth a unit, between its quartiles; if they meet, over its whole range."""
-        least, lower, _, upper, greatest = self.quantiles[:, place]
+    def marginal(self, place: int, are_expected: bool = False) -> tuple[Array, Array]:
+        """A number's worth a unit around its median.
+
+        Between the quartiles, a network's wiggles average out. But where they are skewed, the
+        slope between them is that of some other point, so it is taken nearer the median.
+        """
+        least, lower, median, upper, greatest = self.quantiles[:, place]
+        nearer, farther = sorted([median - lower, upper - median])
         ends = np.array([lower, upper] if lower < upper else [least, greatest])
-        typical, people = self.along(place, ends)
+        if 0 < _SKEWED * nearer < farther:
+            ends = median + nearer**2 / farther * np.array([-1, 1])
+        typical, people = self.along(place, ends, are_expected)
         return typical[1] / (np.ptp(ends) or 1.0), people[1] / (np.ptp(ends) or 1.0)
 
 
@@ -68,7 +76,8 @@ def willingness_to_pay(profile: Profile, price: str) -> list[dict[str, Any]]:
     if not profile.attributes[money].is_signed:
         raise PrefnetError(f"{quote(price)} must be minimised or maximised to count as money.")
     sign = 1 if profile.attributes[money].kind == "max" else -1
-    slopes = [sign * part for part in profile.marginal(money)]
+    # Money's expected worth, since dividing by a single draw near 0 gives any figure at all.
+    slopes = [sign * part for part in profile.marginal(money, are_expected=True)]
     if np.median(slopes[0]) < 0:
         raise PrefnetError(f"The model has learned the opposite direction for {quote(price)}.")
     typical_money, people_money = (np.abs(part).clip(1e-300) for part in slopes)

@@ -13,6 +13,7 @@ from torch import Tensor
 from prefnet.data import splits
 from prefnet.data.attributes import is_outside
 from prefnet.data.preferences import Preferences
+from prefnet.data.zeros import codes_none_as_zeros, with_zeros_as_none
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.module import FittedModule
 from prefnet.inference.trainers.optimizers import OptimizerFactory
@@ -124,12 +125,28 @@ def fit(
         is_held = splits.for_stopping(data.person, seed)
         data, validation = data.only(~is_held), data.only(is_held)
     parts = {"training": data} | ({} if validation is None else {"validation": validation})
+    parts = with_none_recognised(parts, model)
     saved = None
     if checkpoint is not None:
         known = fingerprint(list(parts.values()), model, own_network(data, model), settings)
         saved = Checkpoint(checkpoint, known, settings.device)
     (fitted,) = fit_together(model, Monitor(settings, [Fit(parts, seed, logdir)], saved))
     return fitted
+
+
+def with_none_recognised(parts: dict[str, Preferences], model: Any) -> dict[str, Preferences]:
+    """Zeros become "none of these", unless that would change the model or its inputs."""
+    data = parts["training"]
+    if not codes_none_as_zeros(data):
+        return parts
+    if isinstance(model, str) and not data.is_plain:
+        doubts.warn('The option whose numbers are all 0 was taken to be "none of these".')
+        return {name: with_zeros_as_none(part) for name, part in parts.items()}
+    doubts.warn(
+        'Many sets have an option whose numbers are all 0. If that is "none of these", leave its '
+        "cells blank, or part-worths and willingness to pay will be wrong."
+    )
+    return parts
 
 
 def check_options(data: Preferences, model: Any, settings: Settings) -> None:
@@ -171,7 +188,7 @@ def batch_kind(data: Preferences, model: Any) -> Hashable:
         return data  # the network is built on their quantiles
     shapes = [(p.is_rated, p.sets.places.shape[1], p.sets.is_ranking.any()) for p in data.parts]
     has_none = is_outside(data.points, data.attributes).any()
-    return data.attributes, data.covariates, has_none, *shapes
+    return data.attributes, data.covariates, has_none, codes_none_as_zeros(data), *shapes
 
 
 def _shared_network(data: Preferences, model: Any) -> Network:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from prefnet.data.attributes import Attribute
 from prefnet.data.encoding import Encoding, Scaler, quantiles_between
-from prefnet.data.layout import Roles
+from prefnet.data.roles import Roles
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
 from prefnet.fitted.predictor import Predictor

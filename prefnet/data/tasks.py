@@ -1,0 +1,131 @@
+"""Surveys with several tasks in a row, as cost_1_1, cost_1_2, choice_1, cost_2_1, …"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from prefnet.data.availability import USUAL_NAMES
+from solvers import checks
+from solvers.errors import PrefnetError, quote
+from solvers.reading.cells import Cell, as_text, folded
+from solvers.reading.sheet import Sheet
+
+LAYOUTS = ("task_option", "option_task")
+
+
+def _indices(heading: str, name: str) -> list[str]:
+    """What a heading has beside `name`: ["2", "a"] in "t2_cost_a", or [] if it lacks that name."""
+    match = re.fullmatch(rf"(?:(.+)[ _.])?{re.escape(folded(name))}(?![a-z])(.*)", folded(heading))
+    return re.findall(r"[^ _.]+", f"{match[1] or ''} {match[2]}") if match else []
+
+
+def _task(index: str) -> str:
+    """ "task2" and "q02" are both task 2."""
+    number = re.fullmatch(r"\D*0*(\d+)", index)
+    return number[1] if number else index
+
+
+def _of_options(sheet: Sheet, names: Sequence[str]) -> list[list[str]]:
+    found = (_indices(heading, name) for heading in sheet.header for name in names)
+    return [indices for indices in found if len(indices) == 2]
+
+
+def layout_of(sheet: Sheet, names: Sequence[str], choice: str, stated: str | None) -> str | None:
+    """One of `LAYOUTS` if there is a `choice` column for each of several tasks, and else None."""
+    if stated is not None:
+        checks.one_of(stated, "layout", LAYOUTS)
+    answers = {own[0] for h in sheet.header if len(own := _indices(h, choice)) == 1}
+    pairs = _of_options(sheet, names)
+    if folded(choice) in map(folded, sheet.header) or not (answers and pairs):
+        if stated is not None:
+            raise PrefnetError(
+                f"A layout is for several tasks in a row, with columns such as {choice}_1 and "
+                f"{names[0]}_1_2. {sheet.path} has none."
+            )
+        return None
+    places = [{pair[place] for pair in pairs} for place in range(2)]
+    fits = [set(map(_task, own)) == set(map(_task, answers)) for own in places]
+    if all(fits) and places.count(answers) == 1:
+        fits = [own == answers for own in places]
+    if stated is not None and fits[LAYOUTS.index(stated)]:
+        return stated
+    if not any(fits) or stated is not None:
+        raise PrefnetError(
+            f"{sheet.path} has several tasks in a row, but those of {quote(choice)} are not those "
+            f"of {quote(names[0])}" + (f", read as {stated}." if stated else ".")
+        )
+    if all(fits):
+        raise PrefnetError(
+            f"{sheet.path} has as many tasks in a row as options in a task, so {names[0]}_1_2 "
+            "could be option 2 of task 1, or option 1 of task 2. Say which, with --layout "
+            "task_option or --layout option_task (layout=)."
+        )
+    return LAYOUTS[fits.index(True)]
+
+
+def one_task_a_row(sheet: Sheet, names: Sequence[str], layout: str | None) -> Sheet:
+    """`sheet` with a row for each task, if its headings have that `layout`."""
+    if layout is None or not _of_options(sheet, names):
+        return sheet
+    return _Stacked(sheet, [*names, *USUAL_NAMES], LAYOUTS.index(layout))
+
+
+class _Stacked(Sheet):
+    """Of the `names`, the columns are each task's own. All others are repeated."""
+
+    def __init__(self, sheet: Sheet, names: Sequence[str], task_place: int) -> None:
+        self._begin(sheet.decimal)
+        self.whole = sheet
+        self.path = sheet.path
+        self.delimiter = sheet.delimiter
+        self.can_skip = sheet.can_skip
+        self.hidden = sheet.hidden
+        self.remarks = sheet.remarks
+        shared: dict[str, int] = {}
+        self._tasks: dict[str, dict[str, int]] = {}
+        for column, heading in enumerate(sheet.header):
+            found = ((name, _indices(heading, name)) for name in sorted(names, key=len)[::-1])
+            name, indices = next(((n, own) for n, own in found if 0 < len(own) < 3), ("", []))
+            if indices and folded(heading) not in map(folded, names):
+                task = _task(indices.pop(task_place if len(indices) == 2 else 0))
+                self._tasks.setdefault(task, {})["_".join([name, *indices])] = column
+            else:
+                shared[heading] = column
+        asked = {_task(pair[task_place]) for pair in _of_options(sheet, names)}
+        self._tasks = {task: own for task, own in self._tasks.items() if task in asked}
+        self.header = list(dict.fromkeys([*shared, *(h for t in self._tasks.values() for h in t)]))
+        self._shared = shared
+        self._sources: list[tuple[int, str]] = []
+        self.rows = []
+        cells = [sheet.cells(column) for column in range(len(sheet.header))]
+        for position in range(len(sheet)):
+            for task, own in self._tasks.items():
+                if any(as_text(cells[column][position]) for column in own.values()):
+                    self._add(position, task, cells)
+
+    def _add(self, position: int, task: str, cells: list[list[Cell]]) -> None:
+        columns = self._shared | self._tasks[task]
+        row = [cells[columns[h]][position] if h in columns else "" for h in self.header]
+        if position in self.whole.bad_rows:
+            self.bad_rows[len(self.rows)] = self.whole.bad_rows[position]
+        self.rows.append((position, row))
+        self._sources.append((position, task))
+
+    def keys(self, column: int) -> list[str]:
+        keys = super().keys(column)
+        if self.header[column] not in self._shared:
+            return keys
+        typed = self.whole.keys(self._shared[self.header[column]])
+        return [typed[position] for position, _ in self._sources]
+
+    def line(self, position: int) -> str:
+        row, task = self._sources[position]
+        return f"{self.whole.line(row)} task {task}"
+
+    def place(self, position: int, column: int | None) -> str:
+        row, task = self._sources[position]
+        source = (self._shared | self._tasks[task]).get(self.header[column or 0])
+        if column is None or source is None:
+            return super().place(position, column)
+        return self.whole.place(row, source)
