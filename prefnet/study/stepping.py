@@ -12,7 +12,7 @@ from solvers.errors import PrefnetError, SolverError
 from solvers.methods.base import Context, Method, Outcome
 from solvers.methods.steered import limit_costs
 from solvers.plain_data import from_plain, to_plain
-from solvers.search.ranges import UNPROVED
+from solvers.search.ranges import UNPROVED, payoff_of
 from solvers.subproblems import watch
 from solvers.subproblems.base import SAME, Solution, Subproblems
 from solvers.subproblems.checking import confirm, refusal
@@ -34,10 +34,16 @@ def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
     """The turn that follows `record`, which is left as it is."""
     subproblems, known = context.subproblems, list(context.solutions)
     solves = subproblems.solves
+    is_mixing = subproblems.mixes and subproblems.haste
+    if is_mixing and not known:
+        subproblems.corners = list(payoff_of(subproblems))
     subproblems.hasten(subproblems.haste and "quick")
     state, following = _step(method, record, context)
     if isinstance(following, Outcome):
         following = _settled(following, context)
+    elif is_mixing:
+        for corner in subproblems.corners:
+            context.keep(corner)
     if watch.current().is_hurried:
         subproblems.doubt("You cut a search short, so better solutions may exist.")
     question = following if isinstance(following, Question) else None

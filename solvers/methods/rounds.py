@@ -99,9 +99,9 @@ class RoundMethod(Method[State]):
         )
 
     def explore(self, context: Context) -> None:
-        """Spend this round's calls of a simulator, around the favourite if there is one."""
+        """Spend this round's costly calls or solves, around the favourite if there is one."""
         subproblems, best = context.subproblems, context.history.favourite
-        if not subproblems.spends_calls:
+        if not (subproblems.spends_calls or subproblems.mixes):
             return
         offsets = context.rng.normal(0, _AROUND, (_GUIDES, subproblems.count))
         targets = offsets[:0] if best is None else context.points([best]) + offsets

@@ -108,6 +108,16 @@ def survey(subproblems: Subproblems) -> Survey:
     return result
 
 
+def payoff_of(subproblems: Subproblems) -> list[Solution]:
+    """The survey's payoff table, whatever has been done with `subproblems` since."""
+    problem = subproblems.problem
+    if known := _known.get(problem, {}).get((subproblems.haste, subproblems.solver_name)):
+        return known.payoff
+    fresh = subproblems_for(problem, subproblems.time_limit, subproblems.solver_name)
+    fresh.hasten(subproblems.haste)
+    return survey(fresh).payoff
+
+
 def _survey(subproblems: Subproblems) -> Survey:
     subproblems.check_feasible()
     if ends := subproblems.estimated_ends():

@@ -29,9 +29,11 @@ def subproblems_for(
     program = problem.matrices or problem.equations
     assert program is not None
     if problem.is_convex and (linear := program.piecewise_linear(problem.signs)):
+        from solvers.subproblems.matrix.large import LargeSubproblems, is_large
         from solvers.subproblems.matrix.linear import LinearSubproblems
 
-        return LinearSubproblems(problem, program, linear, time_limit, solver)
+        kind = LargeSubproblems if is_large(linear) else LinearSubproblems
+        return kind(problem, program, linear, time_limit, solver)
     is_small = problem.has_integers and program.region.grid_size <= program.enumerable
     if problem.is_convex and (solver or not is_small):
         from solvers.subproblems.convex.conic import ConicSubproblems

@@ -66,6 +66,7 @@ class Subproblems(ABC):
     can_hasten = False  # whether it heeds `haste`
     is_curved = False  # whether a solver's tolerances decide which points differ
     spends_calls = False  # whether its listing is only what `explore` has found so far
+    mixes = False  # whether quick solves only mix its `corners`, to which `explore` adds
     slack = 0.0  # how far a floor at a known point is lowered, to leave the solver room
     resolution = 1e-9  # relative accuracy of objective values
 
@@ -81,6 +82,7 @@ class Subproblems(ABC):
         self.cut_short = False  # whether a time limit has ended a solve early
         self.doubts: list[str] = []  # what else was not exact, in sentences
         self.known: list[Solution] = []  # the feasible solutions met so far
+        self.corners: list[Solution] = []  # if it `mixes`: solutions too costly to find again
         self.is_bounded = False  # whether every objective's optimum has been found
         self.limits = np.full(self.count, -np.inf)  # that `problem.signs` * z must reach
         self.default_span = np.ones(self.count)
@@ -104,7 +106,10 @@ class Subproblems(ABC):
         self.limit_to(self.limits)
 
     def explore(self, share: float, guides: Sequence[Guide] = ()) -> None:
-        """Call a simulator until that `share` of its budget is spent, where the `guides` peak."""
+        """Make this question's costly calls or solves, where the `guides` peak.
+
+        A simulator is called until that `share` of its budget is spent.
+        """
         return
 
     def seek(self, limits: Array) -> None:

@@ -52,6 +52,7 @@ class Answer(NamedTuple):
     gap: float = 0.0  # by how much the optimum may be better
     others: Sequence[Array] = ()  # the solutions met on the way
     duals: Array | None = None  # of the rows, without integers
+    reduced_costs: Array | None = None
 
 
 def maximize(costs: Array, region: Region, start: Array | None = None, **options: Any) -> Answer:
@@ -80,7 +81,8 @@ def maximize(costs: Array, region: Region, start: Array | None = None, **options
     solution = highs.getSolution()
     x = np.array(solution.col_value)
     if not has_integers:
-        return Answer(status, x, duals=np.array(solution.row_dual))
+        duals = np.array(solution.row_dual)
+        return Answer(status, x, duals=duals, reduced_costs=np.array(solution.col_dual))
     others = [np.array(saved.col_value) for saved in highs.getSavedMipSolutions()]
     return Answer(status, x, "", abs(info.mip_dual_bound - costs @ x) if is_early else 0.0, others)
 

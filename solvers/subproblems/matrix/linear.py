@@ -76,7 +76,7 @@ class LinearSubproblems(Subproblems):
 
     def _solve(self, goal: Goal, near: Solution | None) -> Solution | None:
         frame = Frame(self.problem.signs / self.span, self.normalize(self.linear.constants))
-        if self.haste in ("quick", "careful") and self.is_bounded:
+        if self.haste in ("quick", "careful") and self.is_bounded and not self.mixes:
             if not self.quick.search(goal, frame):
                 return None
             # With flows, recombining finds as much, and each node costs far more.

@@ -29,6 +29,8 @@ _BOOST = 1e3  # a goal is scaled up, so that its small terms stay above the dual
 _MOST_GAIN = 1e4  # beyond which scaling up one objective would swamp the others
 _MOST_OTHERS = 8  # of the solutions met on the way; the earlier ones are poor
 _LOSS = 1e-6  # what rounding may cost, in u, before it shows that the solver leant on a fraction
+_TIED = 1e-9  # in u
+_LEAST_DUAL = 1e-6  # ten times HiGHS's tolerance
 _STRICT = {"primal_feasibility_tolerance": 1e-10, "mip_feasibility_tolerance": 1e-10}
 
 
@@ -148,6 +150,36 @@ class MatrixSolver:
             return None
         weights = np.abs(answer.duals[len(region.row_names) :][: len(floors)])
         return self.sizes * answer.x[: len(self.sizes)], weights / (weights.sum() or 1.0)
+
+    def among_ties(self, optimum: Answer, goal: Goal, frame: Frame) -> Answer | None:
+        """`goal`, if its one floor leaves only the solutions that tie with `optimum`; else None.
+
+        Those are the ones that keep every row and bound with a dual value tight.
+        """
+        if optimum.x is None or optimum.duals is None or optimum.reduced_costs is None:
+            return None
+        assert goal.floors is not None
+        if np.abs(goal.floors - self._point(optimum.x, frame)).min() > _TIED:
+            return None
+        region = self.form.region
+        y = optimum.x / self.sizes
+        rows = region.matrix @ y
+        is_fixed = np.abs(optimum.reduced_costs) > _LEAST_DUAL
+        is_tight = np.abs(optimum.duals) > _LEAST_DUAL
+        face = replace(
+            region,
+            lower=np.where(is_fixed, y, region.lower),
+            upper=np.where(is_fixed, y, region.upper),
+            row_lower=np.where(is_tight, rows, region.row_lower),
+            row_upper=np.where(is_tight, rows, region.row_upper),
+        )
+        unfloored = goal._replace(floors=None)
+        answer = self._solve(self.form._replace(region=face), unfloored, frame, None, {})
+        if answer.status != "optimal" or answer.x is None:
+            return None
+        x, fault = self._checked(answer.x, goal, frame)
+        is_tied = goal.shortfall(self._point(x, frame)) <= _TIED
+        return Answer("optimal", x) if fault is None and is_tied else None
 
     def _solve(
         self, form: _Form, goal: Goal, frame: Frame, effort: Effort | None, options: dict[str, Any]
