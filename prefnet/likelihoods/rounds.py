@@ -59,6 +59,12 @@ class Residuals(NamedTuple):
     level_log_prob: Tensor  # (m, s, 1): of each round's mean
 
     @property
+    def deviation(self) -> Tensor:
+        """The standard deviation (m,) of a rating in the last round, from its t's scale."""
+        squared_scale = (self.noise_variance + self.liking_variance)[:, -1, 0]
+        return (squared_scale * _TAILS / (_TAILS - 2)).sqrt()
+
+    @property
     def trust(self) -> Tensor:
         """The probability (m, s, j) that a rating is no slip."""
         return self.meant / self.densities

@@ -138,9 +138,9 @@ def _targets(peaks: Peaks, gap: float) -> Array:
 
 
 def opening(context: Context, state: Memory, count: int) -> list[Solution]:
-    """Solutions to show before anything is known: each stands for a like share of all weights."""
+    """Solutions to show before anything is known: typical compromises, rather than extremes."""
     subproblems, rng = context.subproblems, context.rng
-    drawn = rng.dirichlet(np.ones(subproblems.count), 100 * count)
+    drawn = rng.dirichlet(np.full(subproblems.count, 2.0), 100 * count)
     centres = kmeans(drawn, count, iter=1, rng=rng)[0]
     found = []
     for done, weights in enumerate(centres):

@@ -17,6 +17,10 @@ from solvers.subproblems.base import Solution
 _CURRENCIES = {"eur", "usd", "gbp", "chf", "jpy", "cny", "inr", "€", "$", "£", "¥"}
 # A rate whose range spans more than this factor says nothing that a person could use.
 _WIDEST_RATE = 25.0
+# No network is exactly the person, least of all in its slopes, however many answers it has. This is
+# the prior standard deviation of the log-ratio: model discrepancy (Kennedy and O'Hagan, 2001).
+_DISCREPANCY = 0.15
+_DRAWS = 2000
 _AGREED = 0.9  # the share of members that must have a cut-off before it is mentioned
 
 
@@ -56,7 +60,8 @@ def importances_and_rates(context: Context, belief: Belief, solution: Solution) 
     point = np.tile(subproblems.normalize(solution.z), (len(belief.weights), 1, 1))
     slopes = np.nan_to_num(each_member(belief.network, belief.weights)(point)[1][:, 0])
     varying = np.flatnonzero(context.ranges.ideal != context.ranges.nadir)
-    slopes = np.maximum(slopes, 1e-12)
+    slopes = np.resize(np.maximum(slopes, 1e-12), (_DRAWS, subproblems.count))
+    slopes *= np.random.default_rng(0).lognormal(0, _DISCREPANCY, slopes.shape)
     shares = slopes / slopes[:, varying].sum(axis=1, keepdims=True)
     money = [i for i in varying if objectives[i].unit.casefold() in _CURRENCIES]
     reference = money[0] if money else varying[np.median(shares, axis=0)[varying].argmax()]

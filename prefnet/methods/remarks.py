@@ -9,7 +9,7 @@ from solvers.dialogue.history import History
 from solvers.methods.base import Context
 
 _POOR_FIT = 0.2  # noise, as a share of the scale, that is twice a typical person's
-_POOR_MISFIT = 0.17  # random ratings, which can pass for many slips and little noise, exceed it
+_POOR_MISFIT = 0.145  # midway between typical people's mean errors and those of random ratings
 _LEAST_ESS = 3  # fewer effective particles than this are no sample
 _MOST_SLIPS = 3  # more than this are no longer slips
 

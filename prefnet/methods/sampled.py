@@ -98,7 +98,7 @@ def _with_ratings(belief: Belief, context: Context) -> Belief:
     slipped = (is_present & (found.trust.mean(dim=0) < 1 - _SURE)).nonzero().tolist()
     return replace(
         belief,
-        noise=float((found.noise_variance + found.liking_variance)[:, -1].median().sqrt()),
+        noise=float(found.deviation.median()),
         liking=float(found.liking_variance.median().sqrt()),
         misfit=float(errors.mean(dim=0).abs()[is_present].mean()),
         worths=(worths + likings).cpu().numpy(),

@@ -19,8 +19,8 @@ from tests.methods.test_human_answers import ROWS, TABLE, VALUE
 
 
 def test_a_typical_persons_noise_is_reported_and_is_no_cause_for_alarm():
-    """35 ratings measure it only to about a fifth, so this takes the mean of three people."""
-    results = [prefnet.solve(TABLE, SimulatedDM(VALUE, seed=n, habits="typical")) for n in range(3)]
+    """35 ratings measure it only to about a fifth, so this takes the mean of six people."""
+    results = [prefnet.solve(TABLE, SimulatedDM(VALUE, seed=n, habits="typical")) for n in range(6)]
     assert np.mean([r.learned["noise"] for r in results]) == pytest.approx(0.1, rel=0.25)
     for result in results:
         assert result.learned["cut_offs"] == []
