@@ -2,14 +2,17 @@
 
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
 
 from solvers.checks import Array
-from solvers.errors import PrefnetError, TimeLimitError, import_extra
+from solvers.errors import PrefnetError, TimeLimitError, import_extra, listing
 from solvers.statements.conic_form import conic_rows, conic_variable
 from solvers.statements.region import Region
 from solvers.subproblems import watch
@@ -24,6 +27,11 @@ _CLARABEL_ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"static_regularization_constant": 1e-7, "equilibrate_enable": False},
     {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-7, "max_step_fraction": 0.5},
 )
+# What needs semidefinite or power cones, which few solvers combine with integers.
+_OF_RARE_CONES = {
+    *("PSD", "MatrixFrac", "lambda_max", "lambda_sum_largest", "log_det", "normNuc", "sigma_max"),
+    *("tr_inv", "von_neumann_entr", "PowCone3D", "PowConeND", "GeoMean", "Pnorm", "Power"),
+}
 _STATUSES: dict[str, Status] = {
     cp.OPTIMAL: "optimal",
     cp.OPTIMAL_INACCURATE: "inaccurate",
@@ -51,17 +59,16 @@ def run(
     cause = ""
     for options in attempts:
         is_last, start = options is attempts[-1], time.monotonic()
+        for variable in program.variables():
+            variable.save_value(None)  # cvxpy fails to compile `sum_largest` from some values
         try:
-            with warnings.catch_warnings(action="ignore"):
-                # A warm start would make a resumed study differ from an unbroken one.
-                program.solve(_scip() if name == "SCIP" else name, warm_start=False, **options)
+            with warnings.catch_warnings(action="ignore"), _without_derived_bounds(name, linear):
+                solve(program, _scip() if name == "SCIP" else name, **options)
             status = program.status
         except (cp.SolverError, ValueError) as error:
             status, cause = cp.SOLVER_ERROR, str(error).split(". ")[0]
             if "cannot solve" in cause or "not MIP-capable" in cause:
-                raise PrefnetError(
-                    f"The solver {name} cannot solve this kind of problem."
-                ) from None
+                raise _unfit(name, program) from None
         if status == cp.INFEASIBLE_INACCURATE and program.is_mixed_integer():
             # cvxpy's word for a Gurobi solve that hit a limit before it had any solution.
             status, cause = cp.SOLVER_ERROR, "it stopped without a solution"
@@ -80,6 +87,44 @@ def run(
             return _STATUSES[status]
         cause = cause if status == cp.SOLVER_ERROR else f"its status is {status}"
     raise failure(name, cause)
+
+
+def solve(program: Any, solver: Any, **options: Any) -> None:
+    try:
+        # A warm start would make a resumed study differ from an unbroken one.
+        program.solve(solver, warm_start=False, **options)
+    except BaseException as error:
+        # Clarabel's own assertions arrive as a class that cannot be imported, and is no Exception.
+        if type(error).__name__ != "PanicException":
+            raise
+        raise cp.SolverError(str(error)) from None
+
+
+@contextmanager
+def _without_derived_bounds(name: str, linear: bool) -> Iterator[None]:
+    """cvxpy bounds the variables that it adds, for solvers that take bounds.
+
+    Version 1.9 takes 0 × ∞ for 0 there, and so can fix `exp(A @ x / 2)` at 1.
+    """
+    tables = () if linear else (SOLVER_MAP_CONIC, SOLVER_MAP_QP)
+    links = [table[name] for table in tables if name in table and table[name].BOUNDED_VARIABLES]
+    for link in links:
+        link.BOUNDED_VARIABLES = False
+    try:
+        yield
+    finally:
+        for link in links:
+            link.BOUNDED_VARIABLES = True
+
+
+def _unfit(name: str, program: Any) -> PrefnetError:
+    used = [*program.atoms(), *map(type, program.constraints)]
+    parts = list(dict.fromkeys(part.__name__ for part in used if part.__name__ in _OF_RARE_CONES))
+    if not (parts and program.is_mixed_integer()):
+        return PrefnetError(f"The solver {name} cannot solve this kind of problem.")
+    return PrefnetError(
+        f"With integer variables, the solver {name} cannot solve a problem with {listing(parts)}."
+    )
 
 
 def maximize(solver: str, costs: Array, region: Region, **options: Any) -> Answer:

@@ -20,6 +20,7 @@ _KEEP_LADDERS = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
 
 class Scip(SCIP):  # type: ignore[misc]
     SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = (*SCIP.SUPPORTED_CONSTRAINTS, cp.ExpCone)
+    BOUNDED_VARIABLES = False  # see `engine._without_derived_bounds`
 
     def name(self) -> str:
         return "SCIP with exponential cones"
@@ -97,8 +98,8 @@ def _add_cones(scip: Any, model: Any, x: list[Any], data: dict[str, Any]) -> Non
     for place in range(start, len(entries), 3):
         if matrix[[place + 1]].count_nonzero():
             raise PrefnetError(
-                "With integer variables, no solver here handles entr, kl_div, rel_entr or xexp. "
-                "Restate the model with log and exp, or make the variables continuous."
+                "With integer variables, no solver here handles entr, kl_div, rel_entr, xexp or a "
+                "general ExpCone. Restate the model with log and exp, or make them continuous."
             )
         scale = float(offsets[place + 1])
         model.addCons(scale * scip.exp(entries[place] / scale) <= entries[place + 2])

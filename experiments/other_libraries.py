@@ -1,0 +1,52 @@
+"""Random cvxpy and Pyomo models. Each ideal must be the library's own, or the model be refused."""
+
+from __future__ import annotations
+
+import importlib
+import re
+import warnings
+from collections import Counter
+
+import numpy as np
+
+from experiments.common import command_line, print_table, run
+from prefnet import PrefnetError, Study
+
+VERDICTS = ("right", "refused", "unchecked", "wrong", "traceback")
+MODELS = {"cvxpy": 1000, "pyomo": 300}
+
+
+def verdict_on(task: tuple[str, int]) -> tuple[str, str]:
+    """One of `VERDICTS`, and why. A model is unchecked if its own library cannot solve it."""
+    library, seed = task
+    models = importlib.import_module(f"experiments.random_{library}")
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            ideal = Study(models.problem_of(seed), "tchebycheff").finish().ranges.ideal
+        except PrefnetError as error:
+            return "refused", str(error)
+        except Exception as error:
+            return "traceback", repr(error)
+        optima = models.optima_of(seed)
+    if optima is None:
+        return "unchecked", ""
+    is_right = np.allclose(ideal, optima, rtol=1e-4, atol=1e-4)
+    return ("right", "") if is_right else ("wrong", f"{ideal} for {optima}")
+
+
+if __name__ == "__main__":
+    parser = command_line(__doc__, list(MODELS))
+    parser.add_argument("--models", type=int, help="of each library; by default 1000 and 300")
+    parser.add_argument("--first", type=int, default=0, help="seed")
+    arguments = parser.parse_args()
+    for name in arguments.parts:
+        seeds = range(arguments.first, arguments.first + (arguments.models or MODELS[name]))
+        found = run(verdict_on, [(name, seed) for seed in seeds], arguments)
+        counts = Counter(verdict for verdict, _ in found.values())
+        print_table(name, VERDICTS, [[counts[verdict] for verdict in VERDICTS]])
+        causes: dict[tuple[str, str], list[int]] = {}
+        for (_, seed), (verdict, cause) in found.items():
+            if cause:
+                causes.setdefault((verdict, re.sub(r'".*?"', "…", cause)[:110]), []).append(seed)
+        rows = [[*key, len(own), own[:3]] for key, own in sorted(causes.items())]
+        print_table("Why", ("verdict", "cause", "models", "first seeds"), rows)
