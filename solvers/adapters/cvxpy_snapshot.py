@@ -38,9 +38,13 @@ class Snapshot:
         if id(node) not in self._rebuilt:
             is_leaf = isinstance(node, cp.Variable | cp.Parameter | cp.Constant)
             twin = _leaf(node) if is_leaf else self._branch(node)
-            self._rebuilt[id(node)] = node, twin
             # Its arguments are copied by now, so this does not recurse far.
-            self._verbatim[id(node)] = twin if is_leaf else copy.deepcopy(node, self._verbatim)
+            verbatim = twin if is_leaf else copy.deepcopy(node, self._verbatim)
+            if isinstance(node, cp.upper_tri):
+                # Its value lacks the axis that its shape has, and would be broadcast wrongly.
+                twin, verbatim = (cp.reshape(e, node.shape, order="F") for e in (twin, verbatim))
+            self._rebuilt[id(node)] = node, twin
+            self._verbatim[id(node)] = verbatim
         return self._rebuilt[id(node)][1]
 
     def verbatim(self, node: Any) -> Any:

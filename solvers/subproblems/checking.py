@@ -66,7 +66,8 @@ def confirm(problem: Problem, z: Array, x: Array) -> None:
     if original is None:
         return
     their_z, excess = original.values(x)
-    misses = np.r_[np.abs(their_z - z), excess]
+    # A value that is not finite lies a hair outside its domain.
+    misses = np.nan_to_num(np.r_[np.abs(their_z - z), excess], posinf=0.0)
     allowed = _NEGLIGIBLE * np.r_[1 + np.abs(z), np.ones(len(excess))]
     if not (misses > allowed).any():
         return

@@ -1,11 +1,13 @@
 """The server's guards, the report and the plots. Requests go straight to the app."""
 
+import logging
 import re
 import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+import uvicorn
 from fastapi.testclient import TestClient
 
 import prefnet
@@ -176,3 +178,12 @@ def test_the_path_of_each_kind_of_method(method):
         len(path.get_xydata()) == len(plots.progress(study).axes[0].lines[0].get_xdata()) == count
     )
     plt.close("all")
+
+
+def test_serving_leaves_the_users_logging_alone(monkeypatch):
+    handler = logging.FileHandler("log", "w")
+    monkeypatch.setattr(uvicorn.Server, "run", lambda self, sockets: sockets[0].close())
+    prefnet.serve(Study(HOSTILE, "tchebycheff"), port=0, browser=False)
+    handler.emit(logging.makeLogRecord({"msg": "after"}))
+    handler.close()
+    assert Path("log").read_text() == "after\n"

@@ -120,6 +120,8 @@ def _without_derived_bounds(name: str, linear: bool) -> Iterator[None]:
 def _unfit(name: str, program: Any) -> PrefnetError:
     used = [*program.atoms(), *map(type, program.constraints)]
     parts = list(dict.fromkeys(part.__name__ for part in used if part.__name__ in _OF_RARE_CONES))
+    if any(v.attributes["PSD"] or v.attributes["NSD"] for v in program.variables()):
+        parts.append("a semidefinite variable")
     if not (parts and program.is_mixed_integer()):
         return PrefnetError(f"The solver {name} cannot solve this kind of problem.")
     return PrefnetError(
