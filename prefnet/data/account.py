@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from prefnet.data.headings import OPTION
 from prefnet.data.labels import twins
 from prefnet.data.layout import Described, Layout
 from prefnet.data.sets import Sets
@@ -37,14 +36,11 @@ def assumptions_of(layout: Layout, described: Described, people: list[Any]) -> l
         f"The {lack.category} {quote(lack.level)} has no {quote(lack.attribute)}; it counts as 0."
         for lack in described.lacks
     ]
-    numbers = [attribute.name for attribute in described.attributes if attribute.name != OPTION]
-    for option in layout.candidates if layout.is_wide else ():
-        # One stray column is more likely something else than an option.
-        if option not in layout.options and sum(option in layout.of(n) for n in numbers) > 1:
-            notes.append(
-                f"The columns of {quote(option)} were left out, since it lacks some and nobody "
-                "chose it. If it was an option, name them all with --options (options=)."
-            )
+    if layout.left_out:
+        notes.append(
+            f"The columns of {listing(layout.left_out)} were left out, since nobody chose such an "
+            "option. If it was one, name them all with --options (options=)."
+        )
     for one, other in list(twins(people).items())[:1]:
         notes.append(f"{quote(other)} and {quote(one)} were taken to be different people.")
     return notes

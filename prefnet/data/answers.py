@@ -21,6 +21,7 @@ from solvers.reading.sheet import Sheet, column_names
 
 _TIES = ("tie", "equal", "=", "indifferent", "no preference")
 _NONE = ("none", "neither", "no choice", "none of these", "opt out", "opt-out")
+_CONNECTIVE = re.compile(r"\b(and|or|nor|not|no|none|neither|either|both)\b|[&/+]")
 _WORST = dict.fromkeys(("-1", "-1.0", "-1,0", "−1", "worst"), -1.0)
 _MARKS = YES_OR_NO | _WORST | {"best": 1.0}
 
@@ -29,7 +30,8 @@ def option_codes(options: Any) -> dict[str, str]:
     """The option for which each code of a choice stands. A list's codes count from 1."""
     if isinstance(options, Mapping):
         return {level_key(code): folded(str(name)) for code, name in options.items()}
-    names = [folded(name) for name in column_names(options)]
+    listed = options.split(",") if isinstance(options, str) else options
+    names = [folded(name) for name in column_names(listed)]
     if names and all("=" in name for name in names):
         return option_codes(dict(name.split("=", 1) for name in names))
     if len(set(names)) < len(names) or any("=" in name for name in names):
@@ -46,6 +48,8 @@ def names_in(text: str) -> list[str]:
     """The options that a folded choice may name: "2" in "choice2" or "2.0", "b" in "option B"."""
     if (value := read_numeral(text).with_point) is not None:
         return [text, f"{value:g}"]
+    if _CONNECTIVE.search(text):
+        return [text, "none" if re.match(r"(neither|none)\b", text) else text]
     number = re.fullmatch(r"[^\d-]*(\d+)(?:,0+)?", text)
     return [text, number[1] if number else re.split(r"[ _.]", text)[-1]]
 
@@ -84,8 +88,10 @@ def read_picks(
 def _meaning(text: str, options: list[str]) -> str:
     for name in () if text in _TIES else names_in(text):
         numbered = [option for option in options if name.isdigit() and names_in(option)[1] == name]
-        if name in options or len(numbered) == 1:
-            return name if name in options else numbered[0]
+        if name in (*options, "none"):
+            return name
+        if len(numbered) == 1:
+            return numbered[0]
     return text
 
 

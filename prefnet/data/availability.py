@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,30 +13,37 @@ from solvers.errors import quote
 from solvers.reading.cells import folded
 from solvers.reading.sheet import Sheet
 
-YES_OR_NO = dict.fromkeys(("1", "1.0", "1,0", "yes", "y", "true", "x"), 1.0) | dict.fromkeys(
-    ("0", "0.0", "0,0", "no", "n", "false", ""), 0.0
-)
+_YES = ("1", "1.0", "1,0", "yes", "y", "true", "t", "x", "available")
+_NO = ("0", "0.0", "0,0", "no", "n", "false", "f", "", "unavailable", "not available")
+YES_OR_NO = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 USUAL_NAMES = ("available", "availability", "avail", "av")
+_MOST_STRANGE = 2  # values that are neither yes nor no, in a column that is taken for flags
 _HABITUAL = 5  # so many blanks, in a column without a 0, are its way to say no
 
 
-def flag_columns(headings: Headings, name: str | None, taken: Sequence[str]) -> list[int | None]:
+def flag_columns(
+    headings: Headings, name: str | None, taken: Sequence[str], codes: Mapping[str, str]
+) -> list[int | None]:
     """Each option's column, or None if it is always on offer. Without a `name`, a usual one."""
+    sheet = headings.sheet
     if name is not None:
-        return headings.columns(headings.stem_of(name))
-    for usual in USUAL_NAMES:
-        if usual not in map(folded, taken) and has_flags(headings, usual):
-            columns = headings.columns(usual)
-            texts = [t for c in columns if c is not None for t in headings.sheet.texts(c) if t]
-            if 2 * sum(text.casefold() in YES_OR_NO for text in texts) > len(texts):
-                return columns
+        return flags_named(headings, name, codes) or headings.columns(name)
+    for usual in (usual for usual in USUAL_NAMES if usual not in map(folded, taken)):
+        columns = flags_named(headings, usual, codes)
+        present = [column for column in columns if column is not None]
+        texts = {text.casefold() for column in present for text in sheet.texts(column)}
+        # With many other values it is something else, such as a date or a stock.
+        if present and len(texts - YES_OR_NO.keys()) <= _MOST_STRANGE:
+            return columns
     return [None] * len(headings.options)
 
 
-def has_flags(headings: Headings, name: str) -> bool:
+def flags_named(headings: Headings, name: str, codes: Mapping[str, str]) -> list[int | None]:
+    """The same, or [] if there is no such column."""
     if not headings.is_wide:
-        return headings.has(name)
-    return bool(headings.of(headings.stem_of(name)).keys() & set(headings.options))
+        return [headings.sheet.column(name)] if headings.has(name) else []
+    columns = headings.either_way(headings.stem_of(name), codes)
+    return columns if any(column is not None for column in columns) else []
 
 
 def read_offered(sheet: Sheet, columns: Sequence[int | None], is_blank: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 
 from solvers.errors import PrefnetError, quote
@@ -15,6 +15,13 @@ OPTION = "option"  # in a wide table, the category that says which of the option
 _DERIVED = re.compile(
     r"diff(erence)?|delta|gap|ratio|mean|avg|average|sum|total|min|max|range|chosen"
 )
+
+
+def _is_odd(option: str, others: Collection[str], name_count: int) -> bool:
+    """Whether it is more likely another attribute, as in "bus_access_time" and "price per km"."""
+    words = re.split(r"[ _]", option)
+    has_other = len(words) > 1 and (words[0] in others or words[-1] in others)
+    return has_other or (name_count == 1 and " " in option)
 
 
 class Headings:
@@ -34,6 +41,7 @@ class Headings:
         self.stated = [folded(option) for option in stated]
         self.options = [""]
         self.candidates: list[str] = []
+        self.left_out: list[str] = []  # those of them that look like options
         self.is_option_first = False
         self._titles = [(folded(heading), i) for i, heading in enumerate(sheet.header)]
         self._titles += [(folded(n), i) for i, others in enumerate(sheet.aliases) for n in others]
@@ -49,11 +57,20 @@ class Headings:
         found = [self.of(name) for name in names]
         places = sorted((column, option) for own in found for option, column in own.items())
         every = dict.fromkeys(option for _, option in places)
-        self.candidates = [o for o in every if self.stated or not _DERIVED.fullmatch(o)]
+        if self.stated:
+            self.candidates = list(every)
+            return set(every)
+        self.candidates = [o for o in every if o in picked or not _DERIVED.fullmatch(o)]
         complete = {option for option in self.candidates if all(option in own for own in found)}
-        if self.stated or len(complete) < 2:
-            return set(self.candidates)
-        return complete | set(self.candidates).intersection(picked)
+        # One name alone makes an option of any heading that ends in it, such as "response_time".
+        is_loose = self.is_option_first and len(names) == 1 and len(complete & {*picked}) > 1
+        plain = {o for o in complete if not (is_loose or _is_odd(o, complete, len(names)))}
+        chosen = set(self.candidates).intersection(picked)
+        options = plain | chosen if len(complete) > 1 else set(self.candidates)
+        for option in self.candidates if len(options) > 1 else ():
+            if option not in options and 2 * sum(option in own for own in found) >= len(names):
+                self.left_out.append(option)
+        return options
 
     @property
     def is_wide(self) -> bool:
@@ -73,9 +90,9 @@ class Headings:
             option = "|".join(map(re.escape, self.stated))
             pattern = rf"{stem}[ _.]?({option})|({option})[ _.]?{stem}"
         elif is_option_first:
-            pattern = rf"(\w+)[ _.]{stem}"
+            pattern = rf"(\w[\w -]*)[ _.]{stem}"
         else:
-            pattern = rf"{stem}(?:[ _.]?(\d+)|[ _.](\w+)|([a-z]))"
+            pattern = rf"{stem}(?:[ _.]?(\d+)|[ _.](\w[\w -]*)|([a-z]))"
         found: dict[str, int] = {}
         for title, column in self._titles:
             match = re.fullmatch(pattern, title)
@@ -99,6 +116,17 @@ class Headings:
             f"{self.sheet.path} has one set a row, so each option needs its own {quote(name)}, "
             f"such as {quote(self.title(name, self.options[0]))}."
         )
+
+    def either_way(self, name: str, codes: Mapping[str, str]) -> list[int | None]:
+        """As `columns`, with the option or its code on any side of `name`; all may be None."""
+        found = []
+        stem = re.escape(folded(name))
+        for option in self.options:
+            words = [option, *(code for code, meant in codes.items() if meant == option)]
+            own = "|".join(map(re.escape, words))
+            pattern = rf"{stem}[ _.]?(?:{own})|(?:{own})[ _.]?{stem}"
+            found.append(next((i for t, i in self._titles if re.fullmatch(pattern, t)), None))
+        return found
 
     def title(self, name: str, option: str) -> str:
         """A heading for something about `option`."""

@@ -37,16 +37,21 @@ class Layout(Headings):
     def numbers(self, name: str) -> tuple[Array, str]:
         """NaN where a cell is empty or an option has no column; and their one unit."""
         values = np.full((len(self.sheet), len(self.options)), np.nan)
-        common = ""
+        units: dict[int, str] = {}
         for option, column in enumerate(self.columns(name)):
             if column is None:
                 continue
             values[:, option], unit = self.sheet.numbers(column, may_be_empty=True)
-            common = common or unit
-            factor = factor_between(unit or common, common)
+            if np.nan_to_num(values[:, option]).any():  # zero is the same in any unit
+                units[option] = unit
+        common = next(filter(None, units.values()), "")
+        is_money = read_numeral(f"1 {common}").unit not in ("", "%")  # often written just once
+        for option, unit in units.items():
+            factor = factor_between(unit or common if is_money else unit, common)
             if factor is None:
+                own = self.sheet.header[self.columns(name)[option] or 0]
                 raise PrefnetError(
-                    f"{self.sheet.path}: {quote(self.sheet.header[column])} is in {quote(unit)}, "
+                    f"{self.sheet.path}: {quote(own)} is in {quote(unit) if unit else 'no unit'}, "
                     f"and other options' {quote(name)} in {quote(common)}."
                 )
             values[:, option] *= factor

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from prefnet.data.answers import stated_options
 from prefnet.data.attributes import Attribute, aligned
-from prefnet.data.availability import flag_columns, has_flags
+from prefnet.data.availability import flag_columns, flags_named
 from prefnet.data.headings import OPTION
 from prefnet.data.layout import Layout, categorised
 from prefnet.data.roles import Roles
@@ -16,7 +18,7 @@ from prefnet.data.tasks import one_task_a_row
 from prefnet.data.zeros import without_zeros
 from solvers import checks
 from solvers.checks import Array
-from solvers.errors import PrefnetError
+from solvers.errors import PrefnetError, listing
 from solvers.reading.cells import folded
 from solvers.reading.frames import Frame, is_frame
 from solvers.reading.sheet import Sheet
@@ -58,7 +60,10 @@ def options_of(
         is_bare = not any(isinstance(name, str) for name in getattr(given, "columns", "?"))
         # Where either side has no names, columns can only be matched by place.
         if not (is_bare or is_unnamed) or layout.is_wide or any(map(layout.has, names)):
-            return options_in(layout, attributes, covariates, roles, with_sets=with_sets)
+            options = options_in(layout, attributes, covariates, roles, with_sets=with_sets)
+            for remark in layout.sheet.remarks:
+                warnings.warn(remark, stacklevel=3)
+            return options
     points, k = checks.numbers(given, "Z"), len(attributes)
     if points.ndim <= with_sets or points.shape[-1] != k:
         raise PrefnetError(f"Z must have {k} columns, but its shape is {points.shape}.")
@@ -79,7 +84,7 @@ def layout_for(
     names = [attribute.name for attribute in attributes]
     others = [*(covariate.name for covariate in covariates), roles.available]
     sheet = one_task_a_row(sheet, [*names, *filter(None, others)], roles.layout)
-    layout = Layout(sheet, names, roles.options)
+    layout = Layout(sheet, names, stated_options(roles.options))
     return layout if layout.is_wide else Layout(sheet, names)
 
 
@@ -95,8 +100,10 @@ def options_in(
     """Of the `roles` and `covariates`, only the sets' columns are needed, and only for sets."""
     names = [attribute.name for attribute in attributes]
     sheet = layout.sheet
-    is_flagged = roles.available is not None and has_flags(layout, roles.available)
-    flags = flag_columns(layout, roles.available if is_flagged else None, names)
+    if layout.left_out:
+        sheet.note(f"The columns of {listing(layout.left_out)} were not taken for an option.")
+    is_flagged = roles.available and flags_named(layout, roles.available, roles.options)
+    flags = flag_columns(layout, roles.available if is_flagged else None, names, roles.options)
     found, points, is_there, *_ = layout.describe(attributes, flags, roles.lacks)
     points = without_zeros(points, found) if roles.zeros_are_none else points
     people = layout.keys(roles.group) if roles.group and layout.has(roles.group) else None

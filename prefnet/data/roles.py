@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from msgspec import Struct, structs
+from msgspec import Struct, field, structs
 
 from solvers.reading.sheet import column_names
 
@@ -23,7 +23,8 @@ class Roles(Struct, frozen=True):
     set: tuple[str, ...] = ()
     group: str | None = None
     available: str | None = None
-    options: tuple[str, ...] = ()  # of a wide table, where the headings alone do not show them
+    # Of a wide table, by name and by code, where the headings alone do not show them.
+    options: dict[str, str] = field(default_factory=dict)
     lacks: tuple[Lack, ...] = ()
     layout: str | None = None  # of the headings, if a row held several tasks
     zeros_are_none: bool = False  # whether an option whose numbers are all 0 is "none of these"

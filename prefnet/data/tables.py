@@ -16,7 +16,7 @@ from prefnet.data.comparisons import Comparisons
 from prefnet.data.layout import Described, Layout
 from prefnet.data.roles import Roles
 from prefnet.data.sets import Sets
-from prefnet.data.tasks import layout_of, one_task_a_row
+from prefnet.data.tasks import layout_of, layout_of_ranks, one_task_a_row
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.reading.cells import folded
@@ -40,9 +40,11 @@ def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> T
     order = None
     if columns.choice is not None:
         order = layout_of(sheet, names, columns.choice, columns.layout)
+    elif columns.rank is not None:
+        order = layout_of_ranks(sheet, columns.rank, columns.layout)
     sheet = one_task_a_row(sheet, columns.wanted, order)
     layout = _layout(sheet, names, columns)
-    flags = flag_columns(layout, columns.available, columns.wanted)
+    flags = flag_columns(layout, columns.available, columns.wanted, columns.options)
     described = layout.describe(columns.attributes, flags, None)
     attributes, points, offered, lacks, _ = described
     people = layout.keys(columns.group)
@@ -71,7 +73,10 @@ def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> T
     if not len(raters):
         raise PrefnetError(f"{sheet.path} has no judgment that can be used.")
     labels = [people[row] for row in raters] if columns.group else None
-    options = tuple(layout.options) if layout.is_wide and (columns.options or lacks) else ()
+    is_evident = not (columns.options or lacks or layout.left_out)
+    is_evident &= Layout(sheet, names).options == layout.options
+    options = {own: own for own in layout.options} | dict(columns.options)
+    options = {} if is_evident or not layout.is_wide else options
     roles = Roles(
         tuple(columns.set), columns.group, columns.available, options, tuple(lacks), order
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from prefnet.data.availability import USUAL_NAMES
@@ -27,8 +28,27 @@ def _task(index: str) -> str:
 
 
 def _of_options(sheet: Sheet, names: Sequence[str]) -> list[list[str]]:
-    found = (_indices(heading, name) for heading in sheet.header for name in names)
-    return [indices for indices in found if len(indices) == 2]
+    """The pairs of indices of the `names`' columns. Of several names, two must share a pair."""
+    found = [{tuple(_indices(heading, name)) for heading in sheet.header} for name in names]
+    counts = Counter(indices for own in found for indices in own if len(indices) == 2)
+    least = min(2, max(counts.values(), default=0))
+    return [list(indices) for indices, count in counts.items() if count >= least]
+
+
+def layout_of_ranks(sheet: Sheet, rank: str, stated: str | None) -> str | None:
+    """Nothing shows which number in rank_1_2 is the task, so that must be `stated`."""
+    pairs = _of_options(sheet, [rank])
+    has_tasks = any(all(re.search(r"\d", pair[i]) for pair in pairs) for i in range(2))
+    if stated is None and pairs and has_tasks and not _has_plain(sheet, rank):
+        raise PrefnetError(
+            f"{sheet.path} seems to have several rankings in a row. Say which number in {rank}_1_2 "
+            "is the task, with --layout task_option or --layout option_task (layout=)."
+        )
+    return stated and checks.one_of(stated, "layout", LAYOUTS)
+
+
+def _has_plain(sheet: Sheet, name: str) -> bool:
+    return folded(name) in map(folded, sheet.header)
 
 
 def layout_of(sheet: Sheet, names: Sequence[str], choice: str, stated: str | None) -> str | None:
@@ -37,7 +57,7 @@ def layout_of(sheet: Sheet, names: Sequence[str], choice: str, stated: str | Non
         checks.one_of(stated, "layout", LAYOUTS)
     answers = {own[0] for h in sheet.header if len(own := _indices(h, choice)) == 1}
     pairs = _of_options(sheet, names)
-    if folded(choice) in map(folded, sheet.header) or not (answers and pairs):
+    if _has_plain(sheet, choice) or not (answers and pairs):
         if stated is not None:
             raise PrefnetError(
                 f"A layout is for several tasks in a row, with columns such as {choice}_1 and "
@@ -82,18 +102,17 @@ class _Stacked(Sheet):
         self.can_skip = sheet.can_skip
         self.hidden = sheet.hidden
         self.remarks = sheet.remarks
+        asked = {_task(pair[task_place]) for pair in _of_options(sheet, names)}
         shared: dict[str, int] = {}
         self._tasks: dict[str, dict[str, int]] = {}
         for column, heading in enumerate(sheet.header):
             found = ((name, _indices(heading, name)) for name in sorted(names, key=len)[::-1])
             name, indices = next(((n, own) for n, own in found if 0 < len(own) < 3), ("", []))
-            if indices and folded(heading) not in map(folded, names):
-                task = _task(indices.pop(task_place if len(indices) == 2 else 0))
+            task = _task(indices.pop(task_place if len(indices) == 2 else 0)) if indices else ""
+            if task in asked and folded(heading) not in map(folded, names):
                 self._tasks.setdefault(task, {})["_".join([name, *indices])] = column
             else:
                 shared[heading] = column
-        asked = {_task(pair[task_place]) for pair in _of_options(sheet, names)}
-        self._tasks = {task: own for task, own in self._tasks.items() if task in asked}
         self.header = list(dict.fromkeys([*shared, *(h for t in self._tasks.values() for h in t)]))
         self._shared = shared
         self._sources: list[tuple[int, str]] = []

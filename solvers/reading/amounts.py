@@ -104,8 +104,9 @@ def _decimal_mark(sheet: Source, column: int, numerals: list[Numeral]) -> str:
 
 
 def _in_one_unit(sheet: Source, column: int, amounts: list[Amount], values: Array) -> Amounts:
-    """Zero is the same in any unit."""
-    counted = np.flatnonzero(np.nan_to_num(values)).tolist()
+    """Zero is the same in any unit, but for degrees."""
+    is_degrees = np.array([amount.unit.startswith("°") for amount in amounts])
+    counted = np.flatnonzero(np.isfinite(values) & ((values != 0) | is_degrees)).tolist()
     unit, factors = common_unit([amounts[i] for i in counted], sheet.header[column])
     fitting = [i for i in counted if amounts[i].unit in factors]
     cells = sheet.cells(column)

@@ -29,6 +29,7 @@ class Grid(NamedTuple):
     delimiter: str  # "" for a workbook
     hidden: tuple[int, ...] = ()  # the rows that are left out, since the workbook hides them
     is_turned: bool = False  # whether its rows are the file's columns
+    twins: tuple[int, ...] = ()  # the rows at which other tables with its header begin
 
 
 def as_text(cell: Cell) -> str:
@@ -72,7 +73,9 @@ def read_grids(
         tables = list(tables_in(text))
         for table in tables:
             limits.check_limit(len(table), limits.DIMENSION, "rows")
-            yield Grid([(number, [*cells]) for number, cells in table if any(cells)], "|")
+            rows = [(number, [*cells]) for number, cells in table if any(cells)]
+            alike = [own[0][0] for own in tables if own is not table and own[0][1] == table[0][1]]
+            yield Grid(rows, "|", twins=tuple(alike))
         if not tables:
             yield _delimited(text, path)
 

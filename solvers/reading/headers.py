@@ -14,6 +14,7 @@ from solvers.reading.units import read_amount
 _WITHIN = 200  # rows
 _LOOKED_AT = 20  # rows, to see which columns hold numbers
 _MOST_ROWS = 3  # Qualtrics writes names, questions and ids
+_YEAR = re.compile(r"(19|20)[0-9]{2}")
 # Rows that decision matrices carry above or below their alternatives.
 ABOUT_CRITERIA = re.compile(
     r"((criteri(a|on)|attribute)[ _])?(weight(ing)?s?|types?|directions?|senses?|impacts?"
@@ -72,6 +73,7 @@ def _around(grid: Grid, position: int, wanted: set[str]) -> Header:
     while end - position < _MOST_ROWS and _continues(grid, own, end):
         if end == position + 1:
             names = _joined(own, _texts(grid, end), is_lower_first=False)
+        names[0] = names[0] if names[0][0] else _texts(grid, end)[:1]
         if not any(_spans(own, _texts(grid, end))):
             passed_over.append(grid.rows[end][0])
         end += 1
@@ -109,6 +111,11 @@ def _continues(grid: Grid, upper: list[str], position: int) -> bool:
         others = [pair for pair, span in zip(cells, _spans(upper, lower), strict=True) if not span]
         if others and all(below in ("", above) for above, below in others):
             return True
+        spanned = [below for below, span in zip(lower, _spans(upper, lower), strict=False) if span]
+        if all(_YEAR.fullmatch(below) for below in spanned):
+            return True
+    if upper[0] == "" and lower[0] and not any(lower[1:]) and position > 1:
+        return any(_spans(upper, _texts(grid, position - 1)))  # pandas puts its index's name there
     if any(map(_is_number, lower)) or ABOUT_CRITERIA.fullmatch(next(filter(None, lower))):
         return False
     columns = zip_longest(*body, fillvalue="")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 _RULE = re.compile(r" *\|? *:?-+:? *(?:\| *:?-+:? *)+\|? *")
 _BAR = re.compile(r"(?<!\\)\|")
-_LINK = re.compile(r"!?\[([^][]*)\]\([^()]*\)")
+_LINK = re.compile(r"(?<![0-9])!?\[([^][]*)\]\([^()]*\)")  # after a digit, it is a footnote
 _TAG = re.compile(r"</?(?:b|i|u|em|strong|code|ins|br) ?/?>")
 # An underscore or a star within a word is part of it.
 _EMPHASIS = re.compile(r"(?<![\w\\*])(\*{1,3}|_{1,3}|`)(?=\S)(.{1,500}?)(?<=\S)\1(?![\w*])")
@@ -17,10 +17,20 @@ def tables_in(text: str) -> Iterator[list[tuple[int, list[str]]]]:
     for rule in range(1, len(lines)):
         if "|" not in lines[rule - 1] or not _RULE.fullmatch(lines[rule].replace("\t", " ")):
             continue
-        end = rule + 1
-        while end < len(lines) and "|" in lines[end]:
-            end += 1
-        yield [(i + 1, _cells(lines[i])) for i in (rule - 1, *range(rule + 1, end))]
+        rows = [rule - 1]
+        for i in range(rule + 1, len(lines)):
+            if _is_filler(lines[i]):
+                continue
+            # After a gap, only a line that can be nothing but a row goes on with the table.
+            is_row = "|" in lines[i] if i == max(rule, rows[-1]) + 1 else lines[i].startswith("|")
+            if not is_row or _RULE.fullmatch("".join(lines[i + 1 : i + 2])):
+                break
+            rows.append(i)
+        yield [(i + 1, _cells(lines[i])) for i in rows]
+
+
+def _is_filler(line: str) -> bool:
+    return not line.strip() or line.lstrip().startswith("<!--")
 
 
 def _cells(line: str) -> list[str]:
@@ -29,6 +39,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _unstyled(cell: str) -> str:
+    cell = re.sub(r"(?<=[0-9])<br ?/?>(?=[0-9])", "; ", cell)  # or they would be one number
     cell = _TAG.sub(" ", _LINK.sub(r"\1", cell))
     for _ in range(2):  # bold within italics
         cell = _EMPHASIS.sub(r"\2", cell)

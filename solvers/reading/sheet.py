@@ -59,6 +59,9 @@ class Sheet:
         self.header = [names[0] for names in header.names]
         self.aliases = [names[1:] for names in header.names]
         self.remarks += [f"Row {n} was read as part of the header." for n in header.passed_over]
+        self.remarks += [
+            f"The table at row {n} has the same columns, and was left out." for n in grid.twins
+        ]
         # Long exports repeat the header on each page.
         repeated = [grid.rows[position][1] for position in header.rows]
         self.rows = [row for row in grid.rows[header.rows.stop :] if row[1] not in repeated]

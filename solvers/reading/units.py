@@ -23,7 +23,10 @@ def _sized(*groups: tuple[str, float]) -> dict[str, float]:
 # Each unit's size. A word stands here in the singular and in lower case.
 _FAMILIES: dict[str, dict[str, float]] = {
     "count": _sized(
-        ("k K thousand", 1e3), ("M m mn mio million", 1e6), ("B b G bn billion", 1e9), ("T", 1e12)
+        ("k K thousand", 1e3),
+        ("M m MM mn mio million", 1e6),
+        ("B b G bn billion", 1e9),
+        ("T", 1e12),
     ),
     "time": _sized(
         *(("ns", 1e-9), ("μs us", 1e-6), ("ms msec", 1e-3), ("s sec second", 1)),
@@ -38,14 +41,19 @@ _FAMILIES: dict[str, dict[str, float]] = {
         *(("nm", 1e-9), ("μm", 1e-6), ("mm", 1e-3), ("cm", 1e-2), ("m", 1), ("km", 1e3)),
         *(("in", 0.0254), ("ft", 0.3048), ("mi mile", 1609.344)),
     ),
-    "volume": _sized(("ml", 1e-3), ("cl", 1e-2), ("l litre liter", 1)),
+    "volume": _sized(("ml mL", 1e-3), ("cl", 1e-2), ("l L litre liter", 1)),
     "data": _BYTES | {"KB": 1e3, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12, "byte": 1.0},
     "bits": _sized(("Kb kbit", 1e3), ("Mb Mbit", 1e6), ("Gb Gbit", 1e9)),
     **{
         base: {prefix + base: size for prefix, size in _PREFIXES.items()}
-        for base in ("W", "Wh", "Hz", "V", "A", "Ah", "J", "N", "Pa", "bps", "B/s", "bit/s")
+        for base in ("W", "Wh", "Hz", "V", "A", "Ah", "J", "N", "Pa")
+    },
+    **{
+        base: {prefix + base: size for prefix, size in _PREFIXES.items() if size >= 1}
+        for base in ("bps", "B/s", "bit/s")
     },
 }
+_IN_ANY_CASE = {"kg", "km", "cm", "lb", "oz", "hr", "min", "sec", "day", "wk", "yr", "mio"}
 _WORDS = {"second", "minute", "hour", "day", "week", "month", "year", "gram", "tonne", "mile"}
 _BASES = {"time": "s", "mass": "kg", "length": "m"}  # preferred among several
 _AMOUNT = re.compile(
@@ -83,9 +91,16 @@ def read_amount(text: str) -> Amount:
 
 def _singular(unit: str) -> str:
     """In the spelling of `_FAMILIES`, if it is one of theirs. Case tells mW from MW."""
-    spellings = [unit, unit.lower(), unit.lower().removesuffix("s")]
-    known = (s for s in spellings if any(s in sizes for sizes in _FAMILIES.values()))
-    return unit if len(unit) == 1 and unit not in "HL" else next(known, unit)
+    word = unit.lower().removesuffix("s")
+    is_known = any(word in sizes for sizes in _FAMILIES.values())
+    return word if word in _IN_ANY_CASE or (is_known and word.isalpha() and word[3:]) else unit
+
+
+def _stem(unit: str) -> str:
+    """The same for "Stars" and "star", but not for "Mbps" and "MBps"."""
+    unit = unicodedata.normalize("NFKC", unit)
+    is_word = unit[1:].islower() and unit.isalpha() and len(unit) > 3 and "ps" not in unit
+    return unit.lower().removesuffix("s") if is_word else unit
 
 
 def _duration(text: str) -> Amount | None:
@@ -131,10 +146,7 @@ _PLAIN = Conversion("", {"": 1.0})
 
 
 def _as_it_is(unit: str, counts: Counter[str]) -> Conversion:
-    def stem(word: str) -> str:
-        return unicodedata.normalize("NFKC", word.lower().removesuffix("s")) if word[3:] else word
-
-    alike = [own for own in counts if stem(own) == stem(unit)]
+    alike = [own for own in counts if _stem(own) == _stem(unit)]
     return Conversion(max(alike, key=len), dict.fromkeys(alike, 1.0))
 
 
@@ -142,7 +154,11 @@ def _are_counts(amounts: Sequence[Amount]) -> bool:
     """Whether a letter multiplies. Alone, "5 m", "512 B" and "2700K" are more likely units."""
     lettered = [amount for amount in amounts if amount.unit in _FAMILIES["count"]]
     letters = {amount.unit for amount in lettered}
-    if len(letters) > 1 or any(a.numeral.unit or a.unit == "k" or a.unit[1:] for a in lettered):
+    if any(amount.numeral.unit or amount.unit[1:] for amount in lettered):
+        return True  # money, or a word
+    if "m" in letters or any(amount.unit == "B" and amount.is_spaced for amount in lettered):
+        return False
+    if len(letters) > 1 or letters == {"k"}:
         return True
     is_small = all(abs(a.numeral.with_point or 0) < 1000 for a in lettered)
     return letters <= {"K", "M", "B", "T"} and is_small and not any(a.is_spaced for a in lettered)
@@ -165,8 +181,8 @@ def factor_between(given: str, wanted: str) -> float | None:
     """What turns an amount in the unit `given` into one in `wanted`; None if nothing does."""
     given = _singular(given)
     wanted = _singular(wanted)
-    if given.lower().removesuffix("s") == wanted.lower().removesuffix("s") and given[3:]:
+    if _stem(given) == _stem(wanted):
         return 1.0
     families = (sizes for name, sizes in _FAMILIES.items() if name != "count")
     found = (sizes[given] / sizes[wanted] for sizes in families if {given, wanted} <= sizes.keys())
-    return 1.0 if given == wanted else next(found, None)
+    return next(found, None)

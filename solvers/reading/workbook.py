@@ -62,12 +62,12 @@ def sheets_of(
 
 
 def _fill(cells: list[list[str | float]], left: int, top: int, right: int, bottom: int) -> None:
-    """A merged cell holds for all its rows. Text across columns is a title, and stays in one."""
+    """A merged cell holds for all its rows. Across columns, only a number in the body does."""
     if top > len(cells) or left > len(cells[top - 1]):
         return
     value = cells[top - 1][left - 1]
     rows = [row for row in cells[top - 1 : bottom] if any(cell != "" for cell in row)]
-    right = min(right, left + _WIDEST) if isinstance(value, float) else left
+    right = min(right, left + _WIDEST) if isinstance(value, float) and left > 1 else left
     for row in rows:
         row += [""] * (right - len(row))
         row[left - 1 : right] = [value] * (right - left + 1)

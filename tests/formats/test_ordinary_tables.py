@@ -45,6 +45,9 @@ def column(cells, heading="size", **options):
         ("$1.2M|$900k|$15", [1.2e6, 9e5, 15], "$"),
         ("1,5k|900", [1500, 900], ""),
         ("2.5 million|800 thousand", [2.5e6, 8e5], ""),
+        ("$3MM|$1.5m", [3e6, 1.5e6], "$"),
+        ("5 Nm|7 Nm", [5, 7], "Nm"),
+        ("2 Kg|3 KG|4 lbs", [2, 3, 1.81436948], "kg"),
         ("512 B|64 B", [512, 64], "B"),
         ("2700K|4000K", [2700, 4000], "K"),
         ("5m|12m", [5, 12], "m"),
@@ -75,6 +78,12 @@ def test_amounts_come_in_one_unit(cells, values, unit):
         ("8 GB|9 GB|4 GB|6 GB|16 Gb", '"16 Gb" is not in the same unit'),
         ("300|400|500|600|5m", '"5m" is not in the same unit'),
         ("3 months|4 months|6 months|1 year|10 days", '"10 days" is not in the same unit'),
+        ("100 Mb/s|20 MB/s", "not in the same unit"),
+        ("100 Mbps|20 MBps", "not in the same unit"),
+        ("5 ML|700 L", "not in the same unit"),
+        ("500m|2k|800m", "not in the same unit"),
+        ("512 B|4 K|1 M", "not in the same unit"),
+        ("20°F|25°F|0°C", "not in the same unit"),
         ("1:30|2:15", "could be hours or minutes"),
         ("10-20|20-30|30-40", '"10-20" is not a number'),
         ("about 5|<3|9+", '"about 5" is not a number'),
@@ -130,6 +139,8 @@ snake_case_name | `9` | _5_
     [
         ("pump,cost,,flow,\n,2025,2026,2025,2026", ["cost 2026", "flow 2025"]),
         ("pump,cost,cost,flow,flow\n,low,high,low,high", ["cost high", "flow_low"]),
+        (",cost,,flow,\npump,2025,2026,2025,2026", ["cost 2026", "flow 2025"]),
+        (",cost,cost,flow,flow\n,low,high,low,high\npump,,,,", ["cost high", "flow low"]),
         ("pump,a,cost,flow,b\n,kg,€,l/s,m", ["cost", "flow"]),
     ],
 )
@@ -194,3 +205,26 @@ def test_names_in_a_code_page(encoding, names):
 def test_too_little_to_tell_korean_from_chinese():
     with pytest.raises(PrefnetError, match="Chinese or Korean"):
         Problem.from_table(write("t.csv", "n,a,b\n서울,1,2".encode("cp949")), ["a", "b"])
+
+
+def test_no_row_of_a_markdown_page_is_lost_unremarked():
+    table = "| a | b |\n|---|---|\n| 1 | 2 |\n<!-- new -->\n| 3 | 4 |\n\n| 5 | 6 |\n\n"
+    program = Problem.from_table(write("r.md", table * 2), ["a", "b"]).program
+    assert program.points.tolist() == [[1, 2], [3, 4], [5, 6]]
+    assert program.remarks == ["The table at row 9 has the same columns, and was left out."]
+
+
+@pytest.mark.parametrize("cell", ["70[1](#note)", "3<br>500"])
+def test_markup_joins_no_digits(cell):
+    with pytest.raises(PrefnetError, match="is not a number"):
+        Problem.from_table(write("r.md", f"a | b\n--|--\n1 | 2\n{cell} | 4"), ["a", "b"])
+
+
+def test_a_merged_section_title_is_no_alternative():
+    book = openpyxl.Workbook()
+    for row in (["name", "a", "b"], [2023], ["ash", 1, 2], ["elm", 3, 4]):
+        book.active.append(row)
+    book.active.merge_cells("A2:C2")
+    book.save("t.xlsx")
+    with pytest.raises(PrefnetError, match="row 2"):
+        Problem.from_table("t.xlsx", ["a", "b"])

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,7 @@ def assert_is_the_survey(data, values=VALUES):
         ("alt{number}_{name}", [1, 2, 3], None),
         ("{name}_{mode}", [3, 1, 2], ["car", "tram", "bus"]),
         ("{mode}_{name}", [0.0, 1.0, 2.0], dict(enumerate(MODES))),
+        ("{name}_{mode}", [0, 1, 2], "0=bus,1=car,2=tram"),
         ("{name}{mode}", ["x", "y", "z"], ["x=bus", "y=car", "z=tram"]),
     ],
 )
@@ -96,6 +98,9 @@ def test_several_tasks_in_a_row(frame, layout):
         (wide().assign(av_car=[1, 1, None, 0] + [1] * 20), 'row 2, column "av_car": the cell is e'),
         (wide().assign(av_car=[1, 1, None] + [1] * 21), 'row 2, column "av_car": the cell is e'),
         (wide().assign(av_car=[1, 1, 7] + [1] * 21), '"7" is neither 1 nor 0'),
+        (wide().assign(av_car=[1, 2] * 12), '"2" is neither 1 nor 0'),
+        (wide().assign(choice="both bus and car"), "is not a choice"),
+        (wide().assign(time_bus="1 h"), '"time_car" is in no unit'),
         (wide().assign(cost_bus="3 kg", cost_car="4 km"), '"cost_car" is in "km"'),
     ],
 )
@@ -288,3 +293,58 @@ def test_two_seeds_agree_within_their_ranges():
     first, second = (fit(data, "tastes", seed=s).willingness_to_pay("cost") for s in (0, 1))
     for one, other in zip(first, second, strict=True):
         assert one["low"] < other["value"] < one["high"]
+
+
+def test_an_answer_is_not_read_by_its_last_word():
+    frame = wide().rename(columns=lambda name: name.replace("tram", "night bus"))
+    frame["choice"] = frame["choice"].replace({"tram": "Night bus", "car": "Neither bus nor car"})
+    firsts = Preferences.from_frame(frame, **TRIP).sets.firsts
+    assert np.array_equal(firsts.argmax(axis=1), np.array([0, 3, 2])[PICKS])
+
+
+@pytest.mark.parametrize(
+    ("frame", "column", "options"),
+    [
+        (wide(), "car_av", None),
+        (wide("{mode}_{name}"), "av_car", None),
+        (wide(codes=[1, 2, 3]), "av2", MODES),
+    ],
+)
+def test_availability_under_other_headings(frame, column, options):
+    frame[column] = np.where(PICKS == 0, "F", "T")
+    data = Preferences.from_frame(frame, **TRIP, options=options)
+    assert np.array_equal(data.sets.available[:, 1], PICKS != 0)
+    assert not fit(data, "logit", max_iter=1).probabilities(frame)[PICKS == 0, 1].any()
+
+
+def test_further_columns_beside_several_tasks():
+    frame = across("{name}_{task}_{option}", 2).assign(choice_1_time=9.5, choice_2_time=3.5)
+    assert_is_the_survey(Preferences.from_frame(frame, **TRIP))
+    frame = frame.rename(columns=lambda name: re.sub(r"(?<=_\d)_3$", "_van", name))
+    frame = frame.assign(choice_1=1, choice_2=2, av_van=[0, 1] * 6)
+    assert Preferences.from_frame(frame, **TRIP).sets.available[:, 2].sum() == 12
+
+
+@pytest.mark.parametrize(
+    ("extra", "names"),
+    [
+        ({"bus_access_cost": 1, "bus_access_time": 2}, ["cost", "time"]),
+        ({"response_time": 1}, ["time"]),
+        ({"van_cost": 1}, ["cost", "time"]),
+    ],
+)
+def test_columns_that_may_be_no_option_are_left_out_and_named(extra, names):
+    frame = wide("{mode}_{name}").assign(**extra)
+    with pytest.warns(UserWarning, match="were left out"):
+        data = Preferences.from_frame(frame, choice="choice", minimize=names)
+    assert fit(data, "logit", max_iter=1).probabilities(frame).shape == (24, 3)
+
+
+def test_several_rankings_in_a_row_are_not_merged():
+    frame = across("{name}_{task}_{option}", 2)
+    frame = frame.assign(**{f"place_{task}_{j}": j for task in (1, 2) for j in (1, 2, 3)})
+    roles = {"rank": "place", "minimize": ["cost", "time"]}
+    with pytest.raises(PrefnetError, match="--layout"):
+        Preferences.from_frame(frame, **roles)
+    data = Preferences.from_frame(frame, **roles, layout="task_option")
+    assert np.array_equal(data.sets.options, VALUES)
