@@ -59,12 +59,6 @@ class Residuals(NamedTuple):
     level_log_prob: Tensor  # (m, s, 1): of each round's mean
 
     @property
-    def deviation(self) -> Tensor:
-        """The standard deviation (m,) of a rating in the last round, from its t's scale."""
-        squared_scale = (self.noise_variance + self.liking_variance)[:, -1, 0]
-        return (squared_scale * _TAILS / (_TAILS - 2)).sqrt()
-
-    @property
     def trust(self) -> Tensor:
         """The probability (m, s, j) that a rating is no slip."""
         return self.meant / self.densities
@@ -129,7 +123,7 @@ class Rounds(Likelihood):
         excess = (self.targets - torch.lerp(mean, middle, relative)) / gains - offsets
         shift_variance = (shift / gains).square()
         noise_variance = torch.addcmul(blur, roughness * roughness, scatter)
-        noise_variance = noise_variance + self.rounding**2 / 12 / (gains * gains)
+        noise_variance = noise_variance + self._rounding_variance(gains)
 
         # Likings are integrated out: an option's earlier ratings predict its next.
         inliers = self._inliers(excess, noise_variance + liking_variance)
@@ -154,6 +148,16 @@ class Rounds(Likelihood):
         meant = peak * variances.rsqrt() * (-(_TAILS + 1) / 2 * tails).exp()
         parts = (errors, unshifted, noise_variance, liking_variance, gains)
         return Residuals(*parts, meant, meant + slips, level_log_prob)
+
+    def _rounding_variance(self, gains: Tensor) -> Tensor:
+        return self.rounding**2 / 12 / (gains * gains)
+
+    def deviation(self, found: Residuals, *, is_rounded: bool = True) -> Tensor:
+        """The standard deviation (m,) of a rating in the last round, from its t's scale."""
+        squared_scale = found.noise_variance + found.liking_variance
+        if not is_rounded:
+            squared_scale = squared_scale - self._rounding_variance(found.gains)
+        return (squared_scale[:, -1, 0] * _TAILS / (_TAILS - 2)).sqrt()
 
     def likings(self, found: Residuals) -> Tensor:
         """The expected liking (m, s, j) for each option, given all its ratings."""

@@ -48,6 +48,7 @@ class Belief:
     worths: Array = field(default_factory=lambda: np.empty(0))
     slips: list[Slip] = field(default_factory=list)
     liking: float = 0.0  # the part of `noise` that stays with an option; they add as squares
+    unrounded_noise: float | None = None  # of ratings: without what rounding them adds
     misfit: float = 0.0  # the mean error of the ratings, slips included, as a share of the scale
     is_sampled: bool = False  # whether the members are many, and spread as the posterior is
     diagnostics: dict[str, Any] = field(default_factory=dict)

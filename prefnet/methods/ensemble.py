@@ -203,7 +203,7 @@ class Ensemble(Inference):
         learned = {
             **importances_and_rates(context, belief, solution),
             "cut_offs": cut_offs(context, belief),
-            "noise": belief.noise,
+            "noise": belief.unrounded_noise or belief.noise,
             "left_to_gain": left,
             "another_round": in_one_round > LITTLE_LEFT and not history.is_stopped,
             "favourite": None if favourite is None else remarks.name_of(context, favourite),

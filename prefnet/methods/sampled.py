@@ -98,7 +98,8 @@ def _with_ratings(belief: Belief, context: Context) -> Belief:
     slipped = (is_present & (found.trust.mean(dim=0) < 1 - _SURE)).nonzero().tolist()
     return replace(
         belief,
-        noise=float(found.deviation.median()),
+        noise=float(rounds.deviation(found).median()),
+        unrounded_noise=float(rounds.deviation(found, is_rounded=False).median()),
         liking=float(found.liking_variance.median().sqrt()),
         misfit=float(errors.mean(dim=0).abs()[is_present].mean()),
         worths=(worths + likings).cpu().numpy(),
