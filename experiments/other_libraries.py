@@ -13,6 +13,7 @@ from experiments.common import command_line, print_table, run
 from prefnet import PrefnetError, Study
 
 VERDICTS = ("right", "refused", "unchecked", "wrong", "traceback")
+_SECONDS = 10  # for each solve, since on a few models SCIP never closes its gap
 MODELS = {"cvxpy": 1000, "pyomo": 300}
 
 
@@ -22,7 +23,8 @@ def verdict_on(task: tuple[str, int]) -> tuple[str, str]:
     models = importlib.import_module(f"experiments.random_{library}")
     with warnings.catch_warnings(action="ignore"):
         try:
-            ideal = Study(models.problem_of(seed), "tchebycheff").finish().ranges.ideal
+            study = Study(models.problem_of(seed), "tchebycheff", time_limit=_SECONDS)
+            found = study.finish().ranges
         except PrefnetError as error:
             return "refused", str(error)
         except Exception as error:
@@ -30,8 +32,9 @@ def verdict_on(task: tuple[str, int]) -> tuple[str, str]:
         optima = models.optima_of(seed)
     if optima is None:
         return "unchecked", ""
-    is_right = np.allclose(ideal, optima, rtol=1e-4, atol=1e-4)
-    return ("right", "") if is_right else ("wrong", f"{ideal} for {optima}")
+    if not np.allclose(found.ideal, optima, rtol=1e-4, atol=1e-4):
+        return "wrong", f"{found.ideal} for {optima}"
+    return "right", "" if found.ideal_is_exact else "not proved"
 
 
 if __name__ == "__main__":
