@@ -12,13 +12,16 @@ import numpy as np
 from experiments.common import command_line, print_table, run
 from prefnet import PrefnetError, Study
 
-VERDICTS = ("right", "refused", "unchecked", "wrong", "traceback")
+VERDICTS = ("right", "refused", "not proved", "unchecked", "wrong", "traceback")
 _SECONDS = 10  # for each solve, since on a few models SCIP never closes its gap
 MODELS = {"cvxpy": 1000, "pyomo": 300}
 
 
 def verdict_on(task: tuple[str, int]) -> tuple[str, str]:
-    """One of `VERDICTS`, and why. A model is unchecked if its own library cannot solve it."""
+    """One of `VERDICTS`, and why. Its own library cannot solve a model that is unchecked.
+
+    An ideal that is not proved differs from the library's, but is not called exact.
+    """
     library, seed = task
     models = importlib.import_module(f"experiments.random_{library}")
     with warnings.catch_warnings(action="ignore"):
@@ -33,8 +36,8 @@ def verdict_on(task: tuple[str, int]) -> tuple[str, str]:
     if optima is None:
         return "unchecked", ""
     if not np.allclose(found.ideal, optima, rtol=1e-4, atol=1e-4):
-        return "wrong", f"{found.ideal} for {optima}"
-    return "right", "" if found.ideal_is_exact else "not proved"
+        return "wrong" if found.ideal_is_exact else "not proved", f"{found.ideal} for {optima}"
+    return "right", ""
 
 
 if __name__ == "__main__":

@@ -40,6 +40,11 @@ def test_models_that_cvxpy_itself_bounds_or_evaluates_wrongly(seed):
     assert verdict_on(("cvxpy", seed)) == ("right", "")
 
 
+@pytest.mark.parametrize("seed", [136, 824])
+def test_an_optimum_at_another_objectives_pole_is_right_or_not_called_exact(seed):
+    assert verdict_on(("cvxpy", seed))[0] in ("right", "not proved")
+
+
 def test_every_constraint_class_of_cvxpy_is_taken_or_refused():
     def below(kind):
         return {own for child in kind.__subclasses__() for own in (child, *below(child))}

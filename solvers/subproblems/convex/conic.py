@@ -21,6 +21,7 @@ from solvers.subproblems.status import INACCURATE, Status
 
 _CUT_BLOCK = 96  # cuts are padded to a multiple of this, so that few programs are compiled
 _TOLERANCE = 1e-5  # of a constraint, as `checking` measures it
+_SHORT = 1e-4  # of an objective's best value; missing it by more is no round-off
 _FAR = 1e5  # an interior-point solver may call a point out here optimal when none is
 
 
@@ -72,7 +73,29 @@ class ConicSubproblems(Subproblems):
         # Floors at a curved optimum leave no interior. The point that set them is then kept.
         if status == "inaccurate" and near is None:
             self.doubt(INACCURATE)
+        if may_run_away and np.count_nonzero(weights) == 1:
+            self.gap = self._gap_to_its_own_optimum(int(weights.argmax()), solution)
         return solution
+
+    def _gap_to_its_own_optimum(self, objective: int, solution: Solution) -> float:
+        """Another objective may be infinite there, and the solver then stops short of it."""
+        form = self.given
+        edges = [edge for edge in form.objectives.domain if edge.is_dcp()]
+        if not edges or self.problem.has_integers:
+            return 0.0
+        rows = [*conic_rows(self.program.region, form.x), *form.constraints, *edges]
+        alone = cp.Problem(cp.Maximize(form.objectives.args[objective] + 0 * cp.sum(form.x)), rows)
+        try:
+            if self._run(alone) != "optimal":
+                return 0.0
+        except SolverError:
+            return 0.0
+        x = self.program.region.tidy(np.array(form.x.value, dtype=float))
+        theirs = self.program.objective_values(x)[objective]
+        ours = solution.z[objective]
+        gain = self.problem.signs[objective] * (theirs - ours)
+        is_clear = gain > _SHORT * max(abs(ours), min(1.0, self.span[objective]))
+        return float(gain / self.span[objective]) if is_clear and not self.broken(x) else 0.0
 
     def _repaired(self, program: Any, goal: Goal, faulty: Solution, row: str) -> Solution:
         """The solution with its integers fixed and the rest solved again, if that loses nothing."""
