@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -21,9 +22,9 @@ def solution_columns(problem: Problem, z: Array, x: Array) -> dict[str, list[Any
     labels = [problem.label_of(row) for row in x]
     columns: list[tuple[str, list[Any]]] = [("label", labels)] if any(labels) else []
     for objective, values in zip(problem.objectives, z.T.tolist(), strict=True):
-        columns.append(
-            (objective.name, [objective.text(v) for v in values] if objective.levels else values)
-        )
+        cells = [objective.text(v) if objective.levels else v for v in values]
+        known = [None if math.isnan(v) else cell for v, cell in zip(values, cells, strict=True)]
+        columns.append((objective.name, known))
     rows = [problem.program.entries(problem.variables, row) for row in x]
     for name in dict.fromkeys(name for row in rows for name in row):
         columns.append((name, [row.get(name) for row in rows]))

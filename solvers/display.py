@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from solvers.errors import plain
 
+UNKNOWN = "unknown"  # stands for a blank cell
+
 
 def number(value: float, span: float | None = None) -> str:
     """`value` with enough digits to show a ten-thousandth of `span`, or six of its own."""

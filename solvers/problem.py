@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from solvers import checks, display, limits
 from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError
 from solvers.formulas.program import Formulas
-from solvers.reading.text import source_of, stem_of
+from solvers.reading.text import Upload, source_of, stem_of
 from solvers.statements.objective import Objective, signs_of
 from solvers.statements.program import Linear, Program
 from solvers.statements.region import Region, checked_matrix
@@ -22,6 +23,7 @@ from solvers.statements.simulator import Model, Simulator
 from solvers.statements.statement import Statement
 from solvers.statements.stored import StoredFormulas, StoredLinear, StoredProblem, StoredTable
 from solvers.statements.table import Table
+from solvers.statements.traits import Trait
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -276,6 +278,10 @@ class Problem(display.Displayed):
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
+        categories: Sequence[str] = (),
+        free: Sequence[str] = (),
+        missing: str = "refuse",
+        picture: str | None = None,
     ) -> Problem:
         """From the columns of a table. Yes and no count as 1 and 0.
 
@@ -289,6 +295,11 @@ class Problem(display.Displayed):
             decimal: "." or ",", if the numbers do not show it.
             encoding: If it is not detected rightly.
             sheet: Of a workbook.
+            categories: Columns of districts, brands and the like. A study learns their worths.
+            free: Columns of numbers for which a study learns what is best.
+            missing: With "keep", a blank cell counts as unknown, and is no fault.
+            picture: The column of each row's image: a file in the table's folder (for a frame, the
+                working directory), or an https address.
 
         Example:
             >>> prefnet.Problem.from_table("examples/laptops.csv", ["Benchmark"], ["Price"]).kind
@@ -296,23 +307,32 @@ class Problem(display.Displayed):
         """
         from solvers.reading.frames import Frame, is_frame, labelled
         from solvers.reading.sheet import Sheet, column_name, column_names
-        from solvers.statements.alternatives import criteria, read_alternatives
+        from solvers.statements.alternatives import Wanted, criteria, read_alternatives
 
-        wanted, label = criteria(maximize, minimize, levels, targets), column_name(label)
-        if len(wanted) < 2:
+        wanted = Wanted(
+            criteria(maximize, minimize, levels, targets),
+            column_name(label),
+            column_names(free),
+            column_names(categories),
+            column_name(picture),
+            checks.one_of(missing, "missing", ("refuse", "keep")) == "keep",
+        )
+        if len(wanted.criteria) < 2:
             what = "the frame" if is_frame(path) else path
             raise PrefnetError(f"Name at least two columns of {what} to maximise or minimise.")
-        names = [criterion.name for criterion in wanted]
         if is_frame(path):
-            frame, label = labelled(path, names, label)
-            objectives, table = read_alternatives(
-                Frame(frame, can_skip=True, decimal=decimal), wanted, label, skip_bad_rows
-            )
+            frame, label = labelled(path, wanted.compared, wanted.label)
+            rows: Sheet = Frame(frame, can_skip=True, decimal=decimal)
+            wanted = replace(wanted, label=label)
+            objectives, table = read_alternatives(rows, wanted, skip_bad_rows, str(Path.cwd()))
             return cls(objectives, ("row",), table)
         reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-        rows = Sheet(path, names + column_names(label), may_turn=True, **reading)
-        objectives, table = read_alternatives(rows, wanted, label, skip_bad_rows)
-        return cls(objectives, ("row",), table, stem_of(path), source_of(path, rows.content))
+        rows = Sheet(path, wanted.compared + column_names(label), may_turn=True, **reading)
+        is_on_disk = not isinstance(path, Upload)
+        folder = str(Path(path).absolute().parent) if is_on_disk else None
+        objectives, table = read_alternatives(rows, wanted, skip_bad_rows, folder)
+        source = source_of(path, rows.content) if is_on_disk else None
+        return cls(objectives, ("row",), table, stem_of(path), source)
 
     @classmethod
     def from_pyomo(
@@ -386,6 +406,20 @@ class Problem(display.Displayed):
         return self.program if isinstance(self.program, Program) else None
 
     @property
+    def table(self) -> Table | None:
+        return self.program if isinstance(self.program, Table) else None
+
+    @property
+    def columns(self) -> tuple[Objective | Trait, ...]:
+        """The objectives, and then a table's traits."""
+        return (*self.objectives, *self.program.traits)
+
+    @property
+    def has_features(self) -> bool:
+        """Whether it is a table with traits or blanks, so that z does not say all of a row."""
+        return self.table is not None and bool(self.table.traits or len(self.table.gapped))
+
+    @property
     def matrices(self) -> Linear | None:
         """The problem as matrices, if it is linear."""
         return None if self.equations is None else self.equations.linear
@@ -434,9 +468,10 @@ class Problem(display.Displayed):
     def stored(self) -> StoredProblem:
         return StoredProblem(self.name, self.objectives, self.variables, self.program.stored())
 
-    def stored_by_version_1(self) -> StoredProblem:
-        program = self.program.stored_by_version_1()
-        return StoredProblem(self.name, self.objectives, self.variables, program)
+    def stored_by_any_version(self) -> Iterator[StoredProblem]:
+        yield self.stored()
+        for program in self.program.stored_by_earlier_versions(self.signs):
+            yield StoredProblem(self.name, self.objectives, self.variables, program)
 
     @classmethod
     def restored(cls, stored: StoredProblem) -> Problem:
@@ -479,9 +514,8 @@ def _count_of(bounds: Any) -> int:
 
 def _program(problem: StoredProblem) -> Statement:
     match problem.program:
-        case StoredTable(points, labels, rows, skipped, hidden, details, notes):
-            points = checks.numbers(points, "points", ndim=2)
-            return Table(points, labels, rows, skipped, hidden, details, notes)
+        case StoredTable() as table:
+            return Table.restored(table)
         case StoredLinear(costs, constants, region):
             return Linear(costs.restored(), constants.astype(float), region.restored())
         case StoredFormulas(box, objectives, constraints, definitions):

@@ -37,7 +37,20 @@ def method_class(name: str) -> type[Method[Any]]:
 
 def methods_for(problem: Problem) -> list[str]:
     """The names of the methods that fit `problem`."""
-    return [name for name in NAMES if name in _GENERAL or not method_class(name).unfit(problem)]
+    return [
+        name
+        for name in NAMES
+        if not _lacks(name, problem) and (name in _GENERAL or not method_class(name).unfit(problem))
+    ]
+
+
+def _lacks(name: str, problem: Problem) -> str | None:
+    """What a built-in method needs of a table's columns."""
+    if name in NAMES and name != "ensemble" and problem.program.traits:
+        return "a table without categories or free numbers"
+    if name in NAMES and name not in _GENERAL and problem.has_features:
+        return "a table without blanks"
+    return None
 
 
 def name_of(method: Any) -> str:
@@ -57,7 +70,7 @@ def build_method(method: Any, problem: Problem, options: dict[str, Any]) -> Meth
     """A name, a class or an instance, with `options` set. Any method takes the shared ones."""
     name = name_of(method)
     given = method_class(method) if isinstance(method, str) else method
-    if need := given.unfit(problem):
+    if need := _lacks(name, problem) or given.unfit(problem):
         raise PrefnetError(
             f"The method {quote(name)} needs {need}. This problem can be solved with "
             f"{listing(methods_for(problem))}."

@@ -174,7 +174,7 @@ def check_turn(
         require((solution.z.shape, solution.x.shape) == shapes, "a solution has the wrong size")
     if turn.question:
         turn.question.check(problem.objectives, stored)
-        turn.question.attach([solution.x for solution in solutions])
+        turn.question.attach([solution.x for solution in solutions], problem.program)
     if turn.outcome:
         require_stored([*turn.outcome.ranking, *turn.outcome.contenders], stored)
         method.check_outcome(turn.outcome, problem)

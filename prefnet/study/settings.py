@@ -223,8 +223,8 @@ def _restored_problem(path: FilePath, stored: StoredSettings, given: Problem | N
         require(fingerprint(stored.problem) == stored.fingerprint, "its problem has been altered")
         return Problem.restored(from_plain(stored.problem, StoredProblem))
     check_problem(given)
-    forms = (given.stored, given.stored_by_version_1)
-    if any(fingerprint(to_plain(form())) == stored.fingerprint for form in forms):
+    forms = given.stored_by_any_version()
+    if any(fingerprint(to_plain(form)) == stored.fingerprint for form in forms):
         return given
     # An earlier version may have translated the same Pyomo model in another way.
     if stored.problem is not None and given.program.original and given.equations:

@@ -85,7 +85,10 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
         values = ", ".join(
             f"{o.name} {o.text(z, span)}"
             for o, z, span in zip(
-                context.problem.objectives, better.z, subproblems.span, strict=True
+                context.problem.objectives,
+                context.problem.program.as_known(better.z, better.x),
+                subproblems.span,
+                strict=True,
             )
         )
         notes = [f"Another solution is no worse in any objective, and better in some: {values}."]
@@ -110,7 +113,9 @@ def _proved(solution: Solution, subproblems: Subproblems) -> tuple[Solution, lis
 
 
 def _step(method: Method[Any], record: Record, context: Context) -> tuple[Any, Question | Outcome]:
-    if (context.ranges.ideal == context.ranges.nadir).all():
+    listing = context.subproblems.listing
+    has_rivals = context.problem.has_features and listing and len(listing.z) > 1
+    if (context.ranges.ideal == context.ranges.nadir).all() and not has_rivals:
         only = context.subproblems.weighted_sum(np.ones(context.subproblems.count))
         note = "The objectives do not conflict: one solution is best in all."
         if not context.ranges.ideal_is_exact:

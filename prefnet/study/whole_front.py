@@ -83,7 +83,7 @@ class Front(display.Displayed):
         return text
 
     def summary(self) -> display.Summary:
-        objectives, spans = self.problem.objectives, np.ptp(self.z, axis=0)
+        objectives, spans = self.problem.objectives, np.fmax.reduce(self.z) - np.fmin.reduce(self.z)
         shown = np.linspace(0, len(self) - 1, min(len(self), _SHOWN)).round().astype(int)
         rows = [
             [
@@ -136,4 +136,5 @@ def front(
     exact = Ranges(first.ideal, first.nadir, True, first.ideal_is_exact, first.notes)
     notes = [*found.notes, *caveats(problem, exact, subproblems.cut_short), *subproblems.doubts]
     notes += [usage(ledger.calls)] if ledger.calls else []
+    z = problem.program.as_known(z, x)
     return Front(problem, z[order], x[order], found.is_complete, tuple(dict.fromkeys(notes)))

@@ -29,7 +29,7 @@ from solvers.statements.conic_form import ConicForm
 from solvers.statements.lowering import affine_map, box_of, dense, is_linear, value_of
 from solvers.statements.program import Linear, Program
 from solvers.statements.region import Region
-from solvers.statements.stored import Sampled, StoredRegion
+from solvers.statements.stored import Sampled, StoredProgram, StoredRegion
 
 _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "boolean", "integer", "bounds"}
 
@@ -149,16 +149,16 @@ class CvxpyModel(Program):
     def stored(self) -> Sampled:
         return self._sampled(self.region)
 
-    def stored_by_version_1(self) -> Sampled:
-        """Its rows came from gradients at 0, which can differ from ours in the last digit."""
+    def stored_by_earlier_versions(self, signs: Array) -> list[StoredProgram]:
+        """Version 1's rows came from gradients at 0, and can differ in the last digit."""
         zero, expressions = np.zeros(len(self.box.lower)), [row.expr for row in self.rows.values()]
         try:
             with holding(self.variables, zero):
                 blocks = [self._gradient_matrix(e, e.grad) for e in expressions]
         except (NotImplementedError, TypeError, ValueError):
-            return self.stored()  # that version could not read such a model
+            return []  # that version could not read such a model
         matrix = sparse.vstack([self.box.matrix, *blocks], format="csr")
-        return self._sampled(self._with_rows(matrix, -self._values(expressions, zero)))
+        return [self._sampled(self._with_rows(matrix, -self._values(expressions, zero)))]
 
     def _sampled(self, region: Region) -> Sampled:
         probe = _probe(len(region.lower))

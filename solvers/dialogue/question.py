@@ -16,9 +16,11 @@ from solvers.dialogue.evidence import Evidence
 from solvers.errors import PrefnetError, quote
 from solvers.plain_data import require, require_stored
 from solvers.statements.objective import Objective, signs_of
+from solvers.statements.statement import Statement
+from solvers.statements.table import Table
 
 SKIP = "skip"
-Row = tuple[str, list[str], str]  # a name, a text for each objective, and a remark
+Row = tuple[str, list[str], str]  # a name, a text for each objective and trait, and a remark
 Fields = Mapping[str, str]  # an answer as the page's form holds it, or as far as it is typed
 
 
@@ -61,12 +63,35 @@ class Question(display.Displayed):
         found: Array | None = vars(self).get("x")
         return found
 
-    def attach(self, variables: Sequence[Array]) -> None:
+    @property
+    def known(self) -> Array:
+        """`options` (n, k), with NaN where a table has a blank and `options` only a stand-in."""
+        program: Table | None = vars(self).get("program")
+        if program is None or self.x is None:
+            return self.options
+        is_solution = np.isfinite(self.x).all(axis=1)
+        known = self.options.astype(float)
+        known[is_solution] = program.as_known(known[is_solution], self.x[is_solution])
+        return known
+
+    @property
+    def traits(self) -> dict[str, list[str]]:
+        """By name, each option's entry in a table's categories and free numbers."""
+        program: Table | None = vars(self).get("program")
+        if program is None or self.x is None or not program.traits:
+            return {}
+        none = [""] * len(program.traits)
+        rows = [program.trait_texts(x) if np.isfinite(x).all() else none for x in self.x]
+        return {trait.name: [row[i] for row in rows] for i, trait in enumerate(program.traits)}
+
+    def attach(self, variables: Sequence[Array], program: Statement) -> None:
         """Give it its `x` from those of the study's solutions. A file holds them only once."""
         if known := [variables[i] for i in self.ids if i is not None]:
             x = np.array([np.nan * known[0] if i is None else variables[i] for i in self.ids])
             x.flags.writeable = False
             vars(self)["x"] = x
+        if isinstance(program, Table):  # other programs may not be copied along with a question
+            vars(self)["program"] = program
 
     def index_of(self, option: Any) -> int:
         """The index of an option that is given by its index or its label."""
@@ -139,11 +164,16 @@ class Question(display.Displayed):
     def rows(self) -> list[Row]:
         """The question as a table, with each objective's best and worst value last."""
         top, bottom = self.form.end_remarks
-        return [
+        rows = [
             *self.form.rows(self),
             ("best", self.formatted(self.ideal), top),
             ("worst", self.formatted(self.worst), bottom),
         ]
+        for entries in self.traits.values():
+            by_label = dict(zip(self.labels, entries, strict=True))
+            for name, texts, _ in rows:
+                texts.append(by_label.get(name, ""))
+        return rows
 
     def check(self, objectives: tuple[Objective, ...], solutions: int) -> None:
         """Raise a `ValueError` unless it fits a study with that many stored `solutions`."""
@@ -167,6 +197,7 @@ class Question(display.Displayed):
         header = [
             "",
             *(f"{o.heading} {'↑' if o.sense == 'max' else '↓'}" for o in self.objectives),
+            *self.traits,
             "",
         ]
         rows = [[name, *values, remark] for name, values, remark in self.rows()]
@@ -248,12 +279,12 @@ class Kind(Input):
         """A simulated person's answer."""
 
     def rows(self, question: Question) -> list[Row]:
-        texts = map(question.formatted, question.options)
+        texts = map(question.formatted, question.known)
         return list(zip(question.labels, texts, question.tags, strict=True))
 
     def points(self, question: Question) -> Array:
         """Where the options lie (n, k)."""
-        return question.options
+        return question.known
 
     def position(self, question: Question, answer: Any) -> Array | None:
         """Where a walk stands (k,) after this answer; None if this is no walk."""

@@ -72,15 +72,15 @@ class Context:
 
     def allows(self, solution: Solution) -> bool:
         """Whether it obeys the person's limits, and has not been turned down."""
-        refused = (self.solutions[i].z for i in self.history.rejected)
+        refused = (self.solutions[i] for i in self.history.rejected)
         return bool(self.subproblems.obeys(solution.z)) and not any(
-            np.array_equal(solution.z, z) for z in refused
+            self.subproblems.are_alike(solution, other) for other in refused
         )
 
     def keep(self, solution: Solution) -> int:
         """Store a solution, and return the number by which a state can refer to it."""
         for index, kept in enumerate(self.solutions):
-            if np.array_equal(kept.z, solution.z):
+            if self.subproblems.are_alike(kept, solution):
                 return index
         self.solutions.append(solution)
         return len(self.solutions) - 1
@@ -88,6 +88,10 @@ class Context:
     def points(self, ids: Sequence[int]) -> Array:
         """The normalised objective values (n, k) of stored solutions."""
         return self.subproblems.points([self.solutions[i] for i in ids])
+
+    def inputs(self, ids: Sequence[int]) -> Array:
+        """Their `points`, followed by a table's features."""
+        return self.subproblems.inputs([self.solutions[i] for i in ids])
 
     def widen(self, nondominated: Sequence[Solution]) -> None:
         """Stretch estimated ranges over these solutions. This changes the normalisation."""

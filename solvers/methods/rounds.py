@@ -156,7 +156,8 @@ class RoundMethod(Method[State]):
         if self.feedback != "ratings" or best is None:
             return []
         question = context.history[0][0]
-        texts = question.formatted(context.solutions[best].z)
+        solution = context.solutions[best]
+        texts = question.formatted(context.problem.program.as_known(solution.z, solution.x))
         values = ", ".join(
             f"{o.name} {text}" for o, text in zip(question.objectives, texts, strict=True)
         )
@@ -183,7 +184,7 @@ def _presentable(context: Context, proposed: list[Solution]) -> list[Solution]:
         better = [s for s in map(subproblems.undominated, solutions) if context.allows(s)]
         if len(better) == len(solutions) and all(map(operator.is_, better, solutions)):
             break
-        solutions = list({solution.z.tobytes(): solution for solution in better}.values())
+        solutions = list({subproblems.inputs([s]).tobytes(): s for s in better}.values())
         if tries_left and (missing := len(proposed) - len(solutions)):
             solutions += dispersed(subproblems, missing, context.rng, context.seen + solutions)
     return solutions

@@ -68,9 +68,8 @@ def limit_note(context: Context, objective: int, chosen: Solution, freer: Soluti
     changes = np.diff(subproblems.points([chosen, freer]), axis=0)[0]
 
     def change(i: int) -> str:
-        new, old = (
-            context.problem.objectives[i].text(s.z[i], subproblems.span[i]) for s in (freer, chosen)
-        )
+        known = (context.problem.program.as_known(s.z, s.x) for s in (freer, chosen))
+        new, old = (objectives[i].text(z[i], subproblems.span[i]) for z in known)
         return f"{objectives[i].name} {new} in place of {old}"
 
     others = [change(i) for i in np.argsort(-changes)[:3] if changes[i] > 1e-3]

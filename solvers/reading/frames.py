@@ -102,10 +102,10 @@ class Frame(Sheet):
         found = list(self._columns.values())
         return [_cell(_at(found[column], position)) for column in columns]
 
-    def own_values(self, position: int, columns: Sequence[int]) -> list[Plain]:
-        found = list(self._columns.values())
-        values = [_at(found[column], position) for column in columns]
-        return ["" if _cell(value) == "" else as_plain(value) for value in values]
+    def own_rows(self, positions: Sequence[int]) -> list[list[Plain]]:
+        columns = [self.values(column) for column in range(len(self.header))]
+        rows = ([column[position] for column in columns] for position in positions)
+        return [["" if _cell(value) == "" else as_plain(value) for value in row] for row in rows]
 
 
 def _columns_of(frame: Any) -> dict[Any, Any]:

@@ -33,8 +33,9 @@ class Sheet:
     aliases: Sequence[Sequence[str]] = ()
     hidden: Sequence[int] = ()  # the numbers of rows that a workbook hides
     is_turned = False
-    is_typed = False  # whether `own_values` gives more than text
+    is_typed = False  # whether `own_rows` gives more than text
     can_skip = True  # whether the caller has a way to leave bad rows out
+    remedy = ""  # advice on bad rows, other than to leave them out
 
     def __init__(
         self,
@@ -182,9 +183,10 @@ class Sheet:
         cells = self.rows[position][1]
         return [cells[column] if column < len(cells) else "" for column in columns]
 
-    def own_values(self, position: int, columns: Sequence[int]) -> list[Plain]:
-        """A row as the user has it, with "" for a gap."""
-        return list(map(as_text, self.row(position, columns)))
+    def own_rows(self, positions: Sequence[int]) -> list[list[Plain]]:
+        """Rows as the user has them, with "" for a gap."""
+        columns = range(len(self.header))
+        return [list(map(as_text, self.row(position, columns))) for position in positions]
 
     def line(self, position: int) -> str:
         return f"{'column' if self.is_turned else 'row'} {self.rows[position][0]}"
@@ -231,6 +233,7 @@ class Sheet:
         if len(self.bad_rows) > 1:
             lines = abridged(self.lines(self.bad_rows))
             parts.append(f"{len(self.bad_rows):,} rows have such a fault ({lines}).")
+        parts += [self.remedy] if self.remedy else []
         loss = len({*self.bad_rows, *lost} - self._spare)
         is_harmless = loss <= _MOST_SKIPPED * len(self) and self._precious <= self._spare
         if len(good) and self.can_skip and is_harmless:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import hashlib
+import io
 import re
 import zlib
 from os import PathLike
@@ -29,6 +30,17 @@ _EVERYDAY = {
 _SURELY_KOREAN = 7  # distinct characters
 
 
+class Upload(str):
+    """Stands for the path of a file that is only in memory. As text, it is the file's name."""
+
+    content: bytes
+
+    def __new__(cls, name: str, content: bytes) -> "Upload":
+        upload = super().__new__(cls, name)
+        upload.content = content
+        return upload
+
+
 def checked_path(path: object) -> Path:
     if not isinstance(path, str | PathLike):
         raise PrefnetError(f"Expected the path of a file, not {type(path).__name__}.")
@@ -50,9 +62,9 @@ def read_bytes(path: FilePath, limit: int | None = None) -> bytes:
     limit = limit or limits.FILE_BYTES
     too_large = PrefnetError(f"{path} is larger than the limit of {limit // 2**20} MiB.")
     try:
-        if checked_path(path).stat().st_size > limit:
+        if not isinstance(path, Upload) and checked_path(path).stat().st_size > limit:
             raise too_large
-        with open(path, "rb") as file:
+        with _opened(path) as file:
             source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             content = source.read(limit + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error):
@@ -62,6 +74,12 @@ def read_bytes(path: FilePath, limit: int | None = None) -> bytes:
     if len(content) > limit:
         raise too_large
     return content
+
+
+def _opened(path: FilePath) -> io.BufferedReader:
+    if isinstance(path, Upload):
+        return io.BufferedReader(io.BytesIO(path.content))
+    return open(path, "rb")
 
 
 def decode(content: bytes, path: FilePath, encoding: str | None = None) -> str:

@@ -55,6 +55,7 @@ _FAMILIES: dict[str, dict[str, float]] = {
 }
 _IN_ANY_CASE = {"kg", "km", "cm", "lb", "oz", "hr", "min", "sec", "day", "wk", "yr", "mio"}
 _WORDS = {"second", "minute", "hour", "day", "week", "month", "year", "gram", "tonne", "mile"}
+_CURRENCIES = {"eur", "usd", "gbp", "chf", "jpy", "cny", "inr", "€", "$", "£", "¥", "₹"}
 _BASES = {"time": "s", "mass": "kg", "length": "m"}  # preferred among several
 _AMOUNT = re.compile(
     r"(?P<number>[^a-z]*?[0-9]\.?)(?P<space> ?)(?P<unit>(?:°|[^\W\d_])[\w°/·]{0,15})\.?"
@@ -171,6 +172,23 @@ def _of_clocks(counts: Counter[str], heading: str) -> Conversion:
     if "s" in counts or re.search(r"\bm+:s+\b", heading, re.IGNORECASE):
         return Conversion("s", {"m:s": 1.0, "s": 1.0})
     return _PLAIN
+
+
+def split_heading(heading: str) -> tuple[str, str]:
+    """A heading such as "Rent (€)" or "Weight kg" as its name and its unit, if it ends in one."""
+    match = re.fullmatch(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]|(.*\S)[ _](\S+)", heading)
+    if match is None:
+        return heading, ""
+    name, unit = match[1] or match[3], (match[2] or match[4]).strip()
+    base = _singular(re.sub(r"[²³23]$", "", unit.partition("/")[0]))
+    is_known = any(base in sizes for family, sizes in _FAMILIES.items() if family != "count")
+    # A lone letter after a space, as in "Plan A", is no unit.
+    is_unit = is_money(unit) or unit == "%" or (is_known and bool(match[2] or unit[1:]))
+    return (name, unit) if is_unit else (heading, "")
+
+
+def is_money(unit: str) -> bool:
+    return unit.partition("/")[0].strip().casefold() in _CURRENCIES
 
 
 def as_shown(unit: str) -> str:

@@ -207,7 +207,7 @@ def maximize_any(
 
 
 def _scan(subproblems: Subproblems, listing: Listing, surrogate: Surrogate) -> Optimum:
-    front = subproblems.normalize(listing.z)
+    front = subproblems.listed_inputs()
     blocks = [surrogate(front[None, i : i + 2048])[0][0] for i in range(0, len(front), 2048)]
     values = np.nan_to_num(np.concatenate(blocks), nan=-np.inf)
     subproblems.solves += 1

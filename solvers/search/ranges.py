@@ -126,7 +126,8 @@ def _survey(subproblems: Subproblems) -> Survey:
         front = subproblems.listing.z
         for best in (subproblems.problem.signs * front).argmax(axis=0):
             confirm(subproblems.problem, front[best], subproblems.listing.x[best])
-        return Survey(Ranges(*_extent(subproblems, front), nadir_is_exact=True), front, [])
+        ends = _extent(subproblems, subproblems.listed_extremes())
+        return Survey(Ranges(*ends, nadir_is_exact=True), front, [])
     k = subproblems.count
     optima, gaps = [], []
     for objective in range(k):

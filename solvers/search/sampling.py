@@ -46,19 +46,19 @@ def dispersed(
     gap: float = SAME,
 ) -> list[Solution]:
     """Up to `count` nondominated solutions, far from each other and from those `seen`."""
-    k, taken = subproblems.count, subproblems.points(seen)
+    k, taken = subproblems.count, subproblems.inputs(seen)
     found: list[Solution] = []
     chosen: list[int] = []
     for attempt in range(3):
         # Later attempts lean towards the edges, where a short front hides its last points.
         weights = draw_weights(np.zeros(k), np.ones(k), 2 * count, rng) ** (1 + attempt)
         found += [subproblems.tchebycheff(row) for row in weights]
-        chosen = spread_out(subproblems.points(found), count, taken, gap)
+        chosen = spread_out(subproblems.inputs(found), count, taken, gap)
         if len(chosen) == count:
             break
     solutions = [found[i] for i in chosen]
     if listing := subproblems.listing:
-        taken = np.r_[taken, subproblems.points(solutions)]
-        rest = spread_out(subproblems.normalize(listing.z), count - len(solutions), taken, gap)
+        taken = np.r_[taken, subproblems.inputs(solutions)]
+        rest = spread_out(subproblems.listed_inputs(), count - len(solutions), taken, gap)
         solutions += [listing.solution(position) for position in rest]
     return solutions

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,13 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
 from solvers.reading.cells import GAPS, as_text, folded
 from solvers.reading.sheet import Sheet, column_names
-from solvers.statements.dominance import nondominated
 from solvers.statements.objective import Objective, signs_of
-from solvers.statements.stored import Details
+from solvers.statements.stored import Details, Pictures
 from solvers.statements.table import Table
+from solvers.statements.traits import MOST_LEVELS, NO_LEVEL, Trait
 
+_MOST_CELLS = 500_000  # beyond these, a study keeps only the rows that it may show
+_NO_LEVEL = set(GAPS) - {"na"}  # NA may be North America
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
 _QUANTITY = re.compile(r"(\W|ca|approx|about|up to|[A-Z]{3} )*[0-9](?![0-9]*(st|nd|rd|th)\b)")
 _NO_YES = dict.fromkeys(("no", "n", "false", "✗"), 0) | dict.fromkeys(("yes", "y", "true", "✓"), 1)
@@ -71,46 +73,132 @@ def _checked_levels(name: Any, given: Any) -> list[str]:
     return words
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """What the user says of a table's columns."""
+
+    criteria: Sequence[Criterion]
+    label: str | None
+    free: Sequence[str]
+    categories: Sequence[str]
+    picture: str | None
+    keeps_blanks: bool
+
+    @property
+    def compared(self) -> list[str]:
+        """The objectives' columns, and then the traits'."""
+        return [*(criterion.name for criterion in self.criteria), *self.free, *self.categories]
+
+
 def read_alternatives(
-    sheet: Sheet, wanted: Sequence[Criterion], label: str | None, skip_bad_rows: bool
+    sheet: Sheet, wanted: Wanted, skip_bad_rows: bool, folder: str | None
 ) -> tuple[tuple[Objective, ...], Table]:
-    columns = [sheet.column(criterion.name) for criterion in wanted]
+    """`folder` holds the pictures."""
+    columns = [sheet.column(name) for name in wanted.compared]
     for column in columns:
         if columns.count(column) > 1:
             raise PrefnetError(f"The column {quote(sheet.header[column])} is named twice.")
     # In a table on its side, the top row names the alternatives.
-    naming = sheet.column(label) if label is not None else 0 if sheet.is_turned else None
+    naming = 0 if sheet.is_turned else None
+    naming = naming if wanted.label is None else sheet.column(wanted.label)
     labels = None if naming is None else sheet.texts(naming)
-    values, objectives = zip(*map(_read, [sheet] * len(wanted), columns, wanted), strict=True)
-    sheet.mark_rows_about_criteria(columns, np.column_stack(values))
+    k = len(wanted.criteria)
+    given = list(zip(columns, wanted.criteria, strict=False))
+    read, objectives = zip(*(_read(sheet, *pair) for pair in given), strict=True)
+    sheet.mark_rows_about_criteria(columns[:k], np.column_stack(read))
+    numbers = [_read_free(sheet, column) for column in columns[k : k + len(wanted.free)]]
+    if not wanted.keeps_blanks:
+        _mark_blanks(sheet, columns, [*read, *(values for values, _ in numbers)])
     rows = sheet.good_rows(skip_bad_rows)
-    points = np.column_stack(values)[rows]
-    # A distance from a target does not say on which side the value lies, so that is kept.
-    used = [naming, *(c for c, given in zip(columns, wanted, strict=True) if given.target is None)]
-    front = nondominated(points * signs_of(objectives))
-    return objectives, Table(
-        points,
+    traits = [(values[rows], trait) for values, trait in numbers]
+    traits += [_read_category(sheet, column, rows) for column in columns[k + len(numbers) :]]
+    values = np.column_stack([*(own[rows] for own in read), *(own for own, _ in traits)])
+    blanks = np.argwhere(np.isnan(values))
+    values = _filled(sheet, columns, values, k + len(numbers))
+    table = Table(
+        values[:, :k],
         None if labels is None else tuple(labels[row] for row in rows),
         rows if sheet.bad_rows else None,
         len(sheet.bad_rows),
         len(sheet.hidden),
-        _details(sheet, used, rows[front].tolist()),
-        tuple(sheet.notes()),
+        notes=tuple(sheet.notes()),
+        traits=tuple(trait for _, trait in traits),
+        trait_values=values[:, k:] if traits else None,
+        blanks=blanks if len(blanks) else None,
+        pictures=None if wanted.picture is None else Pictures(sheet.column(wanted.picture), folder),
     )
+    # A distance from a target does not say on which side the value lies, so that is still shown.
+    used = [column for column, criterion in given if criterion.target is None]
+    used += [] if naming is None else [naming]
+    if len(rows) * len(sheet.header) > _MOST_CELLS:
+        rows = rows[table.front(signs_of(objectives))]
+    cells = dict(zip(map(str, rows.tolist()), sheet.own_rows(rows.tolist()), strict=True))
+    return objectives, replace(table, details=Details(sheet.header, cells, sheet.is_typed, used))
+
+
+def _mark_blanks(sheet: Sheet, columns: Sequence[int], numbers: Sequence[Array]) -> None:
+    """The first `columns` have been read as `numbers`, and the others are categories."""
+    for place, column in enumerate(columns):
+        if place < len(numbers):
+            is_blank = np.isnan(numbers[place])
+        else:
+            is_blank = np.array([folded(text) in _NO_LEVEL for text in sheet.texts(column)])
+        for position in np.flatnonzero(is_blank).tolist():
+            text = as_text(sheet.row(position, [column])[0])
+            cause = f"{quote(text)} is not a number." if text else "the cell is empty."
+            if position not in sheet.bad_rows:
+                sheet.mark_bad(position, column, cause)
+                sheet.remedy = 'Use --missing keep (missing="keep") to count blanks as unknown.'
+
+
+def _filled(sheet: Sheet, columns: Sequence[int], values: Array, numbers: int) -> Array:
+    """With a stand-in for each blank. The first `numbers` columns are no categories."""
+    is_blank = np.isnan(values)
+    for place in np.flatnonzero(is_blank.all(axis=0)).tolist():
+        raise PrefnetError(f"{sheet.path}: {quote(sheet.header[columns[place]])} has no values.")
+    # Rounding can put the mean of equal numbers beyond them.
+    means = np.nanmean(values, axis=0).clip(np.nanmin(values, axis=0), np.nanmax(values, axis=0))
+    means[numbers:] = NO_LEVEL
+    return np.where(is_blank, means, values)
+
+
+def _read_free(sheet: Sheet, column: int) -> tuple[Array, Trait]:
+    values, unit = sheet.numbers(column, may_be_empty=True)
+    if np.isnan(values).all() and (words := _words(sheet, column)):
+        raise PrefnetError(
+            f"{sheet.path}: {quote(sheet.header[column])} holds words ({listing(words, 5)}). "
+            "Name it in --categories (categories=)."
+        )
+    return values, Trait(sheet.header[column], unit=unit)
+
+
+def _read_category(sheet: Sheet, column: int, rows: Array) -> tuple[Array, Trait]:
+    """Spellings that differ only in case or spacing are one level."""
+    texts = np.array(sheet.texts(column), dtype=object)[rows].tolist()
+    spellings = {folded(text): text for text in reversed(texts) if folded(text) not in _NO_LEVEL}
+    if len(spellings) > MOST_LEVELS:
+        raise PrefnetError(
+            f"{sheet.path}: {quote(sheet.header[column])} has {len(spellings):,} different "
+            f"entries. A study can learn a category of up to {MOST_LEVELS}."
+        )
+    codes = {key: code for code, key in enumerate(sorted(spellings))}
+    values = np.array([codes.get(folded(text), np.nan) for text in texts], dtype=float)
+    return values, Trait(sheet.header[column], tuple(spellings[key] for key in codes))
 
 
 def _read(sheet: Sheet, column: int, criterion: Criterion) -> tuple[Array, Objective]:
+    """With NaN for a blank, and in the rows that it marks as bad."""
     name, target = sheet.header[column], criterion.target
     levels = criterion.levels or sheet.levels(column)
     # A frame's own categories may differ in nothing but case, so exact spellings come first.
     places = {folded(level): place for place, level in enumerate(levels or ())}
     places |= {level: place for place, level in enumerate(levels or ())}
-    if not levels and _is_yes_or_no(sheet, column):
+    if not levels and is_yes_or_no(sheet, column):
         levels, places = ["no", "yes"], _NO_YES
     if levels and target is None:
         values = _ranks(sheet, column, places, levels)
         return values, Objective(name, criterion.sense, levels=tuple(levels))
-    values, unit = sheet.numbers(column)
+    values, unit = sheet.numbers(column, may_be_empty=True)
     words = _words(sheet, column) if np.isnan(values).all() else []
     if words and all(map(_DATE.match, words)):
         raise PrefnetError(
@@ -133,7 +221,7 @@ def _words(sheet: Sheet, column: int) -> list[str]:
     return [text for text in dict.fromkeys(sheet.texts(column)) if text.casefold() not in GAPS]
 
 
-def _is_yes_or_no(sheet: Sheet, column: int) -> bool:
+def is_yes_or_no(sheet: Sheet, column: int) -> bool:
     """By its first cells, most of them, so that a stray word is reported and not misread."""
     texts = (folded(sheet.row(i, [column])[0]) for i in range(min(len(sheet), 20)))
     known = [text in _NO_YES for text in texts if text not in GAPS]
@@ -144,14 +232,7 @@ def _ranks(sheet: Sheet, column: int, places: Mapping[str, int], levels: Sequenc
     texts = sheet.texts(column)
     values = np.array([places.get(t, places.get(folded(t), np.nan)) for t in texts], dtype=float)
     for position in np.flatnonzero(np.isnan(values)).tolist():
-        cause = f"{quote(texts[position])} is not one of {listing(levels)}."
-        sheet.mark_bad(position, column, cause if texts[position] else "the cell is empty.")
+        if texts[position].casefold() not in GAPS:
+            cause = f"{quote(texts[position])} is not one of {listing(levels)}."
+            sheet.mark_bad(position, column, cause)
     return values
-
-
-def _details(sheet: Sheet, used: Sequence[int | None], rows: list[int]) -> Details | None:
-    others = [i for i, heading in enumerate(sheet.header) if heading and i not in used]
-    if not others:
-        return None
-    cells = {str(row): sheet.own_values(row, others) for row in rows}
-    return Details([sheet.header[i] for i in others], cells, sheet.is_typed)

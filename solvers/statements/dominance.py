@@ -13,3 +13,13 @@ def nondominated(points: Array) -> Array:
     """
     _, first = np.unique(points, axis=0, return_index=True)
     return np.sort(first[moocore.is_nondominated(points[first], maximise=True)])
+
+
+def nondominated_among_alike(points: Array, kinds: Array) -> Array:
+    """The same, where a row can only be beaten by one with the same row of `kinds` (n, t)."""
+    if not kinds.shape[1]:
+        return nondominated(points)
+    _, kind, counts = np.unique(kinds, axis=0, return_inverse=True, return_counts=True)
+    groups = np.split(np.argsort(kind, kind="stable"), counts.cumsum()[:-1])
+    kept = [rows if len(rows) == 1 else rows[nondominated(points[rows])] for rows in groups]
+    return np.sort(np.concatenate(kept))

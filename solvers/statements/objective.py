@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers import checks, display
 from solvers.checks import Array, Sense
+from solvers.reading.units import split_heading
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Objective:
 
     def text(self, value: float, span: float | None = None) -> str:
         """A value as the person reads it."""
+        if np.isnan(value):
+            return display.UNKNOWN
         if self.levels and value in range(len(self.levels)):
             return self.levels[int(value)]
         return display.number(value, span)
@@ -49,6 +52,11 @@ class Objective:
         words = [level.casefold() for level in self.levels]
         is_word = isinstance(given, str) and given.strip().casefold() in words
         return float(words.index(given.strip().casefold())) if is_word else given
+
+    @property
+    def spoken(self) -> tuple[str, str]:
+        """Its name and unit in a sentence. The unit may have been part of the name."""
+        return (self.name, self.unit) if self.unit else split_heading(self.name)
 
     @property
     def heading(self) -> str:

@@ -11,6 +11,7 @@ from solvers.checks import Array
 from solvers.statements.original import Original
 from solvers.statements.shapes import shaped
 from solvers.statements.stored import StoredProgram
+from solvers.statements.traits import Trait
 
 _SHORT_PLAN = 20
 
@@ -19,6 +20,7 @@ class Statement(ABC):
     """The defaults are those of a plain list of alternatives."""
 
     original: Original | None = None  # if it is a translation of another library's model
+    traits: tuple[Trait, ...] = ()
 
     @property
     def has_integers(self) -> bool:
@@ -51,6 +53,18 @@ class Statement(ABC):
         """The name of the solution `x`, if solutions have names."""
         return None
 
+    def features(self, x: Array) -> Array:
+        """What counts of the solutions `x` (n, variables) beside their objectives, (n, f)."""
+        return np.empty((len(x), 0))
+
+    def as_known(self, z: Array, x: Array) -> Array:
+        """The objective values `z` (n, k) of the solutions `x`, with NaN for any that is blank."""
+        return z
+
+    def trait_texts(self, x: Array) -> list[str]:
+        """The traits of the solution `x`, as a person reads them."""
+        return []
+
     def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         """What the solution `x` consists of, as names and values."""
         return dict(zip(variables, x.tolist(), strict=True))
@@ -75,6 +89,6 @@ class Statement(ABC):
     def stored(self) -> StoredProgram:
         """What a study file keeps of it."""
 
-    def stored_by_version_1(self) -> StoredProgram:
-        """What a study file of that version took its fingerprint from."""
-        return self.stored()
+    def stored_by_earlier_versions(self, signs: Array) -> list[StoredProgram]:
+        """What their study files took a fingerprint from, where that was something else."""
+        return []

@@ -14,6 +14,7 @@ from solvers.checks import Array
 from solvers.plain_data import require
 from solvers.statements.objective import Objective
 from solvers.statements.region import Region
+from solvers.statements.traits import Trait
 
 Limits = list[float | None]  # None is infinite
 
@@ -71,11 +72,17 @@ class StoredRegion(Struct):
 
 
 class Details(Struct, omit_defaults=True):
-    """A table's other columns. Only nondominated rows are ever shown, so only theirs are kept."""
+    """A table's cells. Version 2 kept only the other columns of the nondominated rows."""
 
     header: list[str]
     cells: dict[str, list[str | bool | int | float | None]]  # by the row's x; "" is a gap
     is_typed: bool = False  # if not, they are a file's text, which may spell a number
+    used: list[int] = []  # the columns that are shown as the label and the objectives
+
+
+class Pictures(Struct):
+    column: int  # of the details
+    folder: str | None  # the only one from which files are shown
 
 
 class StoredTable(Struct, tag="table", omit_defaults=True):
@@ -86,6 +93,10 @@ class StoredTable(Struct, tag="table", omit_defaults=True):
     hidden: int = 0
     details: Details | None = None
     notes: tuple[str, ...] = ()
+    traits: tuple[Trait, ...] = ()
+    trait_values: Array | None = None
+    blanks: Array | None = None
+    pictures: Pictures | None = None
 
 
 class StoredLinear(Struct, tag="linear"):
@@ -119,10 +130,10 @@ class StoredProblem(Struct):
 
 
 def fingerprint(data: dict[str, Any]) -> str:
-    """A digest of a `StoredProblem` as plain data, its title and notes aside."""
+    """A digest of a `StoredProblem` as plain data, its title, notes and pictures aside."""
     # Version 1 had no levels.
     objectives = [{k: v for k, v in o.items() if k != "levels" or v} for o in data["objectives"]]
-    program = {key: value for key, value in data["program"].items() if key != "notes"}
+    program = {k: v for k, v in data["program"].items() if k not in ("notes", "pictures")}
     essence = {**data, "name": "", "objectives": objectives, "program": program}
     text = json.dumps(essence, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()

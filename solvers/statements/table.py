@@ -5,25 +5,40 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from solvers import checks
 from solvers.checks import Array
+from solvers.plain_data import require
+from solvers.statements.dominance import nondominated_among_alike
 from solvers.statements.statement import Statement
-from solvers.statements.stored import Details, StoredTable
+from solvers.statements.stored import Details, Pictures, StoredProgram, StoredTable
+from solvers.statements.traits import NO_LEVEL, Coding, Trait
 
 
 @dataclass(frozen=True, eq=False)
 class Table(Statement):
-    """The objective values `points` (rows, k) of each alternative."""
+    """The objective values `points` (rows, k) of each alternative.
+
+    Its *columns* are the objectives and then the traits. For a blank number, the column's mean
+    stands in. A row's *position* is its place here, and its x its index in the source.
+    """
 
     points: Array
     labels: tuple[str, ...] | None = None
-    rows: Array | None = None  # each point's index in its source, if some were left out
+    rows: Array | None = None  # each point's x, if some were left out
     skipped: int = 0
     hidden: int = 0
     details: Details | None = None
     notes: tuple[str, ...] = ()  # on how it was read
+    traits: tuple[Trait, ...] = ()  # the numbers first
+    trait_values: Array | None = None  # (rows, t)
+    blanks: Array | None = None  # (n, 2): the position and the column of each
+    pictures: Pictures | None = None
 
     @property
     def size(self) -> dict[str, int]:
@@ -40,35 +55,123 @@ class Table(Statement):
     def kind(self, is_convex: bool) -> str:
         return "table"
 
+    @cached_property
+    def x(self) -> Array:
+        """Of every row, (rows, 1)."""
+        return (np.arange(len(self.points)) if self.rows is None else self.rows)[:, None]
+
+    def positions(self, x: Array) -> Array:
+        """(..., 1) to (...)."""
+        return np.asarray(self.x[:, 0].searchsorted(x[..., 0]))
+
+    @cached_property
+    def filled(self) -> Array:
+        """All columns (rows, k + t), with the stand-ins."""
+        if self.trait_values is None:
+            return self.points
+        return np.hstack([self.points, self.trait_values])
+
+    @cached_property
+    def is_blank(self) -> Array:
+        """(rows, k + t)."""
+        is_blank = np.zeros(self.filled.shape, dtype=bool)
+        if self.blanks is not None:
+            is_blank[self.blanks[:, 0], self.blanks[:, 1]] = True
+        return is_blank
+
+    def known(self, positions: Array | slice | int) -> Array:
+        """Those rows (..., k + t), with NaN for each blank."""
+        return np.where(self.is_blank[positions], np.nan, self.filled[positions])
+
+    def values_in(self, column: int) -> Array:
+        """Those that are not blank."""
+        return np.asarray(self.filled[~self.is_blank[:, column], column])
+
+    def blanks_of(self, position: int) -> list[int]:
+        return list(np.flatnonzero(self.is_blank[position]).tolist())
+
+    @cached_property
+    def gapped(self) -> Array:
+        """The columns that have a blank."""
+        return np.flatnonzero(self.is_blank.any(axis=0))
+
+    @cached_property
+    def coding(self) -> Coding:
+        return Coding.of(self.traits, self.filled[:, self.points.shape[1] :])
+
+    def features(self, x: Array) -> Array:
+        """The coded traits, and then a flag for each of the `gapped` columns."""
+        positions = self.positions(x)
+        traits = self.coding(self.filled[positions, self.points.shape[1] :])
+        return np.hstack([traits, self.is_blank[positions][:, self.gapped]])
+
+    def front(self, signs: Array) -> Array:
+        """The positions of the rows that none beats with the same traits and the same blanks."""
+        kinds = np.hstack([self.filled[:, len(signs) :], self.is_blank[:, self.gapped]])
+        return nondominated_among_alike(self.points * signs, kinds)
+
+    def as_known(self, z: Array, x: Array) -> Array:
+        if self.blanks is None:
+            return z
+        return np.where(self.is_blank[self.positions(x), : z.shape[-1]], np.nan, z)
+
+    def trait_texts(self, x: Array) -> list[str]:
+        values = self.known(self.positions(x))[self.points.shape[1] :]
+        return list(map(Trait.text, self.traits, values))
+
     def label(self, x: Array) -> str:
-        row = int(x[0])
-        index = row if self.rows is None else int(self.rows.searchsorted(row))
-        return (self.labels[index] if self.labels else "") or f"row {row + 1}"
+        return (self.labels[self.positions(x)] if self.labels else "") or f"row {int(x[0]) + 1}"
 
     def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
-        cells = self._cells(x)
+        cells = self._other_cells(x)
         return [(name, f"{v:.15g}" if isinstance(v, float) else str(v)) for name, v in cells]
 
     def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         is_typed = self.details and self.details.is_typed
-        return {name: value if is_typed else _typed(value) for name, value in self._cells(x)}
+        return {name: value if is_typed else _typed(value) for name, value in self._other_cells(x)}
 
-    def _cells(self, x: Array) -> list[tuple[str, Any]]:
+    def cells(self, x: Array) -> list[Any]:
+        """The row as the user has it, as far as it is kept."""
+        return self.details.cells.get(str(int(x[0])), []) if self.details else []
+
+    def _other_cells(self, x: Array) -> list[tuple[str, Any]]:
         details = self.details or Details([], {})
-        cells = details.cells.get(str(int(x[0])), [])
-        return [pair for pair in zip(details.header, cells, strict=False) if pair[1] != ""]
+        return [
+            (name, cell)
+            for column, (name, cell) in enumerate(zip(details.header, self.cells(x), strict=False))
+            if name and cell != "" and column not in details.used
+        ]
 
     def values(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         return self.entries(variables, x)
 
     def stored(self) -> StoredTable:
-        stored = self.stored_by_version_1()
-        stored.details = self.details
-        stored.notes = self.notes
-        return stored
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        parts["labels"] = self.labels or None
+        return StoredTable(**parts)
 
-    def stored_by_version_1(self) -> StoredTable:
-        return StoredTable(self.points, self.labels or None, self.rows, self.skipped, self.hidden)
+    def stored_by_earlier_versions(self, signs: Array) -> list[StoredProgram]:
+        if self.traits or self.blanks is not None:
+            return []
+        common = (self.points, self.labels or None, self.rows, self.skipped, self.hidden)
+        details = self.details or Details([], {})
+        others = [i for i, name in enumerate(details.header) if name and i not in details.used]
+        front = self.x[self.front(signs)] if others else ()
+        cells = {str(int(x[0])): [self.cells(x)[i] for i in others] for x in front}
+        kept = Details([details.header[i] for i in others], cells, details.is_typed)
+        return [StoredTable(*common, kept), StoredTable(*common)]
+
+    @classmethod
+    def restored(cls, stored: StoredTable) -> Table:
+        parts = {field.name: getattr(stored, field.name) for field in fields(cls)}
+        parts["points"] = checks.numbers(stored.points, "points", ndim=2)
+        table = cls(**parts)
+        values = table.filled[:, table.points.shape[1] :]
+        require(values.shape[1] == len(table.traits), "its traits do not fit its rows")
+        for trait, codes in zip(table.traits, values.T, strict=True):
+            is_coded = np.isin(codes, range(NO_LEVEL, len(trait.levels))).all()
+            require(is_coded or not trait.levels, "a category has an unknown level")
+        return table
 
 
 def _typed(text: str) -> Any:

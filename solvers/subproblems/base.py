@@ -168,6 +168,32 @@ class Subproblems(ABC):
         """The normalised objective values (n, k) of `solutions`."""
         return self.normalize(np.array([s.z for s in solutions]).reshape(-1, self.count))
 
+    def inputs(self, solutions: Sequence[Solution]) -> Array:
+        """All that a person judges `solutions` by: their `points`, and then any features."""
+        x = np.reshape([s.x for s in solutions], (-1, len(self.problem.variables)))
+        return np.hstack([self.points(solutions), self.problem.program.features(x)])
+
+    def listed_inputs(self) -> Array:
+        """The `inputs` of the listing."""
+        assert self.listing is not None
+        features = self.problem.program.features(self.listing.x)
+        return np.hstack([self.normalize(self.listing.z), features])
+
+    def with_usual_features(self, points: Array) -> Array:
+        """The inputs of normalised `points` (n, k) that are no solutions."""
+        return np.pad(points, ((0, 0), (0, self.inputs([]).shape[1] - self.count)))
+
+    def are_alike(self, one: Solution, other: Solution) -> bool:
+        """Whether they are one and the same to a person."""
+        if not np.array_equal(one.z, other.z):
+            return False
+        return np.array_equal(*self.problem.program.features(np.array([one.x, other.x])))
+
+    def listed_extremes(self) -> Array:
+        """Objective values (n, k) whose best and worst are the listing's ranges."""
+        assert self.listing is not None
+        return self.listing.z
+
     @abstractmethod
     def _solve(self, goal: Goal, near: Solution | None) -> Solution | None: ...
 

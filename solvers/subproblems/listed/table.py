@@ -6,7 +6,6 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.problem import Problem
-from solvers.statements.dominance import nondominated
 from solvers.statements.table import Table
 from solvers.subproblems.base import Listing, Solution, Subproblems
 from solvers.subproblems.goal import Goal
@@ -25,8 +24,9 @@ class ListedSubproblems(Subproblems):
         """Its front is always its own."""
 
     def undominated(self, solution: Solution) -> Solution:
-        gains = self.normalize(self.listing.z) - self.normalize(solution.z)
-        totals = np.where((gains >= 0).all(axis=1), gains.sum(axis=1), 0.0)
+        gains, unlike = np.hsplit(self.listed_inputs() - self.inputs([solution]), [self.count])
+        is_no_worse = (gains >= 0).all(axis=1) & ~unlike.any(axis=1)
+        totals = np.where(is_no_worse, gains.sum(axis=1), 0.0)
         return self.listing.solution(int(totals.argmax())) if totals.max(initial=0) else solution
 
     def check_feasible(self) -> None:
@@ -53,6 +53,21 @@ class ListedSubproblems(Subproblems):
 class TableSubproblems(ListedSubproblems):
     def __init__(self, problem: Problem, table: Table) -> None:
         super().__init__(problem)
-        indices = nondominated(table.points * problem.signs)
-        rows = indices if table.rows is None else table.rows[indices]
-        self.scan(Listing(table.points[indices], rows[:, None]))
+        self.table = table
+        front = table.front(problem.signs)
+        self.scan(Listing(table.points[front], table.x[front]))
+
+    def project(self, target: Array) -> Solution:
+        """A `target` with features is the inputs of a row."""
+        if len(target) == self.count:
+            return super().project(target)
+        self.solves += 1
+        distances = np.abs(self.listed_inputs() - target).sum(axis=1)
+        return self.listing.solution(int(distances.argmin()))
+
+    def listed_extremes(self) -> Array:
+        """A blank may be as bad as any value in its column."""
+        signs = self.problem.signs
+        worst = signs * (signs * self.table.points).min(axis=0)
+        known = self.table.as_known(self.listing.z, self.listing.x)
+        return np.where(np.isnan(known), worst, known)

@@ -1,0 +1,54 @@
+"""A table's columns that matter to a person, but of which nobody knows what is best."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from solvers import display
+from solvers.checks import Array
+
+MOST_LEVELS = 60  # of a category; a study's few answers could say nothing of more
+NO_LEVEL = -1  # the code of a blank in a category
+
+
+class Trait(Struct, frozen=True, omit_defaults=True):
+    """A category if it has `levels`, whose places are its values, and otherwise a number."""
+
+    name: str
+    levels: tuple[str, ...] = ()
+    unit: str = ""
+
+    def text(self, value: float) -> str:
+        if np.isnan(value):
+            return display.UNKNOWN
+        if self.levels:
+            return self.levels[int(value)]
+        return f"{value + 0.0:.12g} {self.unit}".rstrip()
+
+
+class Coding(NamedTuple):
+    """How a network sees traits: a number from its centre, in ranges, and a category one-hot."""
+
+    traits: tuple[Trait, ...]
+    centres: Array  # (t,)
+    spans: Array  # (t,)
+
+    @classmethod
+    def of(cls, traits: tuple[Trait, ...], values: Array) -> Coding:
+        """For a table with these `values` (rows, t)."""
+        spans = np.ptp(values, axis=0)
+        return cls(traits, np.median(values, axis=0), np.where(spans > 0, spans, 1.0))
+
+    def __call__(self, values: Array) -> Array:
+        """(n, t) to (n, features)."""
+        scaled = (values - self.centres) / self.spans
+        columns = [scaled[:, :0]]
+        for place, trait in enumerate(self.traits):
+            if trait.levels:
+                columns.append(values[:, [place]] == np.arange(len(trait.levels)))
+            else:
+                columns.append(scaled[:, [place]])
+        return np.hstack(columns)
