@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from prefnet.data.attributes import Attribute
-from prefnet.data.encoding import Encoding, Scaler, quantiles_between
+from prefnet.data.encoding import Encoding, Scaler, quantiles_between, quantiles_of
 from prefnet.data.roles import Roles
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
@@ -23,8 +23,10 @@ from prefnet.models.link import CHOICE_NOISE, LINKS, Link
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
 from prefnet.models.surrogate import values_at
+from prefnet.models.traits import WithTraits
 from solvers.checks import Array
 from solvers.methods.base import Context
+from solvers.statements.traits import Coding
 from solvers.subproblems.base import Guide
 
 _NOTABLE_LIKING = 0.08  # less than this may be a shape of value that the network lacks
@@ -66,6 +68,11 @@ class Belief:
         return self.liking > max(_NOTABLE_LIKING, self.noise / 2**0.5)
 
     @property
+    def core(self) -> Network:
+        """The network of the objectives alone. Its weights come first."""
+        return self.network.base if isinstance(self.network, WithTraits) else self.network
+
+    @property
     def link_weights(self) -> Tensor:
         return self.weights[:, self.network.size : self.network.size + self.link.size]
 
@@ -85,6 +92,12 @@ class Belief:
         """What each member would say of `points`, (members, n)."""
         return self.link(self.link_weights, self.weights.new_tensor(self.values(points)))
 
+    def worth_draws(self, points: Array) -> Array:
+        """Each member's worths (members, n) of `points`, on the scale of `worths`."""
+        if self.is_sampled and self.link.gives_odds:
+            return self.values(points)
+        return self.reports(points).cpu().numpy()
+
     def ranked(self, solutions: list[int]) -> list[int]:
         """Those stored `solutions`, best first."""
         return sorted(solutions, key=lambda solution: -self.worths[solution])
@@ -92,6 +105,14 @@ class Belief:
     def thinned(self, members: int) -> Belief:
         rows = torch.linspace(0, len(self.weights) - 1, members).round().long()
         return replace(self, weights=self.weights[rows])
+
+    def without_flags(self) -> Belief:
+        """For options that have no blank."""
+        if not isinstance(self.network, WithTraits):
+            return self
+        network = self.network.without_flags().to(self.weights.device)
+        weights = torch.cat([self.weights[:, : network.size], self.link_weights], dim=1)
+        return replace(self, network=network, weights=weights)
 
     def simplified(self) -> Belief:
         """With the concave network, unless most members agree on a shape that it lacks."""
@@ -118,12 +139,24 @@ class Belief:
         ideal = context.subproblems.ideal
         span = context.problem.signs * context.subproblems.span
         scaler = Scaler(tuple(map(Attribute.of, objectives)), (ideal - span)[None], span[None])
+        quantiles = quantiles_between(ideal - span, ideal)
+        if (table := context.problem.table) and table.traits:
+            scaler = _with_traits(scaler, table.coding)
+            quantiles = np.c_[quantiles, quantiles_of(table.known(slice(None))[:, len(span) :])]
         latent = self.weights[:, None, : network.latent]
         part = Posterior(network, Encoding(scaler), latent.new_zeros(1, 0), latent)
         scales = [0, 1, CHOICE_NOISE] if link.gives_odds else [0, 100, 100 * self.noise]
         low, height, noise = np.array(scales, dtype=float)[:, None]
         predictor = Predictor((part,), low, height, noise, link.gives_odds, LAPSE)
-        quantiles = quantiles_between(ideal - span, ideal)
         return PreferenceModel(
             objectives, None, False, Roles(), quantiles, self.diagnostics, predictor
         )
+
+
+def _with_traits(scaler: Scaler, coding: Coding) -> Scaler:
+    traits = tuple(
+        Attribute(trait.name, "category" if trait.levels else "free", trait.levels, trait.unit)
+        for trait in coding.traits
+    )
+    centres = np.c_[scaler.centres, coding.centres[None]]
+    return Scaler(scaler.attributes + traits, centres, np.c_[scaler.units, coding.spans[None]])

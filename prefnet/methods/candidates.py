@@ -34,7 +34,7 @@ class Candidates:
     def __init__(self, peaks: Peaks, gap: float, reach: float) -> None:
         self.state = peaks.state
         self.context, self.belief, self.gap = peaks.context, peaks.belief, gap
-        self.seen = self.context.subproblems.points(self.context.seen)
+        self.seen = self.context.subproblems.inputs(self.context.seen)
         targets = _targets(peaks, gap)
         values = self.belief.values(targets)
         means = values.mean(axis=0)
@@ -49,7 +49,7 @@ class Candidates:
     @property
     def shown(self) -> Array:
         """The members' values (members, e) of the eligible solutions, or else a typical one."""
-        eligible = self.context.points(self.context.history.eligible)
+        eligible = self.context.inputs(self.context.history.eligible)
         return self.belief.values(eligible) if len(eligible) else self.values.mean(axis=1)[:, None]
 
     @property
@@ -59,7 +59,7 @@ class Candidates:
         return np.unique(np.r_[leaders, self.values.argmax(axis=1)[:40]])
 
     def is_new(self, solution: Solution) -> bool:
-        return bool(_clear(self.context.subproblems.points([solution]), self.seen, _NEW)[0])
+        return bool(_clear(self.context.subproblems.inputs([solution]), self.seen, _NEW)[0])
 
     def first_of_pair(self, rule: Rule) -> Solution:
         """The finalist that makes the best pair with some other target."""
@@ -77,7 +77,7 @@ class Candidates:
         subproblems, chosen = self.context.subproblems, list[Solution]()
 
         def add(solution: Solution, gap: float, must_be_new: bool) -> None:
-            is_apart = _clear(subproblems.points([solution]), subproblems.points(chosen), gap)[0]
+            is_apart = _clear(subproblems.inputs([solution]), subproblems.inputs(chosen), gap)[0]
             is_wanted = self.is_new(solution) or not must_be_new
             if is_apart and is_wanted and self.context.allows(solution):
                 chosen.append(solution)
@@ -89,7 +89,7 @@ class Candidates:
             self.targets, self.seen, _NEW if repeats or not subproblems.is_convex_set else self.gap
         )
         for _ in range((2 if subproblems.haste else 3) * count):
-            together = subproblems.points(chosen)
+            together = subproblems.inputs(chosen)
             must_be_new = not repeats or not any(map(self.is_new, chosen))
             allowed = np.flatnonzero(
                 is_open & _clear(self.targets, together, self.gap) & (is_new | (not must_be_new))
@@ -110,8 +110,8 @@ class Candidates:
         if not any(map(self.is_new, chosen)):
             return []
         for index in self.belief.ranked(context.history.eligible):
-            together = context.subproblems.points(chosen)
-            if len(chosen) < count and _clear(context.points([index]), together, 0)[0]:
+            together = context.subproblems.inputs(chosen)
+            if len(chosen) < count and _clear(context.inputs([index]), together, 0)[0]:
                 chosen.append(context.solutions[index])
         return chosen
 
@@ -120,7 +120,7 @@ def _targets(peaks: Peaks, gap: float) -> Array:
     """The peaks and their surroundings."""
     subproblems, rng, belief = peaks.context.subproblems, peaks.context.rng, peaks.belief
     if subproblems.listing:
-        front = subproblems.normalize(subproblems.listing.z)
+        front = subproblems.listed_inputs()
         return np.asarray(
             np.r_[peaks.points, front[np.argsort(-belief.values(front).mean(axis=0))[:_ROWS]]]
         )
@@ -140,15 +140,29 @@ def _targets(peaks: Peaks, gap: float) -> Array:
 def opening(context: Context, state: Memory, count: int) -> list[Solution]:
     """Solutions to show before anything is known: typical compromises, rather than extremes."""
     subproblems, rng = context.subproblems, context.rng
+    if context.problem.program.traits:
+        return _varied_rows(context, count)
     drawn = rng.dirichlet(np.full(subproblems.count, 2.0), 100 * count)
     centres = kmeans(drawn, count, iter=1, rng=rng)[0]
     found = []
     for done, weights in enumerate(centres):
         watch.current().begin("Looking for options", done, len(centres))
         found.append(subproblems.tchebycheff(weights))
-    seen = subproblems.points(context.seen)
-    chosen = [found[i] for i in spread_out(subproblems.points(found), count, seen, VISIBLE)]
+    seen = subproblems.inputs(context.seen)
+    chosen = [found[i] for i in spread_out(subproblems.inputs(found), count, seen, VISIBLE)]
     return _topped_up(context, state, chosen, count)
+
+
+def _varied_rows(context: Context, count: int) -> list[Solution]:
+    """Of a table with traits: rows from the better half, which differ in those too."""
+    subproblems = context.subproblems
+    assert subproblems.listing is not None
+    inputs = subproblems.listed_inputs()
+    order = np.argsort(-inputs[:, : subproblems.count].sum(axis=1), kind="stable")
+    seen = subproblems.inputs(context.seen)
+    order = order[_clear(inputs[order], seen, 0)]
+    better = order[: np.clip(len(order) // 2, 2 * count, _ROWS)]
+    return [subproblems.listing.solution(better[i]) for i in spread_out(inputs[better], count)]
 
 
 def _topped_up(

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from prefnet.fitted.model import PreferenceModel
 from prefnet.methods import remarks, standings
@@ -19,9 +20,10 @@ from prefnet.methods.base import one_thread
 from prefnet.methods.belief import Belief
 from prefnet.methods.candidates import Candidates, opening
 from prefnet.methods.inference import Inference
-from prefnet.methods.insight import Learned, cut_offs, importances_and_rates
+from prefnet.methods.insight import Learned, cut_offs, importances_and_rates, tastes
 from prefnet.methods.memory import Memory
 from prefnet.methods.peaks import VISIBLE, Peaks
+from prefnet.methods.rows import Rows
 from prefnet.methods.short_fronts import recall_front
 from prefnet.methods.standings import LITTLE_LEFT
 from solvers import display
@@ -31,7 +33,7 @@ from solvers.errors import PrefnetError, SolverError, quote
 from solvers.methods.base import Context, Outcome
 from solvers.methods.rounds import Proposal
 from solvers.methods.steered import limit_note
-from solvers.plain_data import from_plain
+from solvers.plain_data import from_plain, require_rows, to_plain
 from solvers.problem import Problem
 from solvers.subproblems import watch
 from solvers.subproblems.base import Solution
@@ -64,7 +66,10 @@ class Ensemble(Inference):
 
     def check_outcome(self, outcome: Outcome, problem: Problem) -> None:
         if outcome.learned is not None:
-            PreferenceModel.from_data(from_plain(outcome.learned, Learned).model, self.model)
+            learned = from_plain(outcome.learned, Learned)
+            PreferenceModel.from_data(learned.model, self.model)
+            if learned.rows:
+                require_rows(structs.astuple(learned.rows), problem.size.get("alternatives", -1))
 
     def explore(self, context: Context) -> None:
         """Once there is a belief, `propose` has it guide the calls."""
@@ -175,11 +180,8 @@ class Ensemble(Inference):
             return self._outcome(context, belief, state, optimum)
         best = ranking[0]
         favourite = standings.overruled_favourite(history, best)
-        if (
-            favourite is not None
-            and (np.diff(context.points([best, favourite]), axis=0) >= 0).all()
-        ):
-            best, favourite = favourite, None  # it is no worse in anything
+        if favourite is not None and _is_no_worse(context, favourite, best):
+            best, favourite = favourite, None
         return self._outcome(context, belief, state, context.solutions[best], favourite)
 
     @one_thread()
@@ -200,6 +202,7 @@ class Ensemble(Inference):
         """`favourite` is the solution that the person put above this one, if any."""
         history = context.history
         left, in_one_round = self._gains(context, belief, state, solution)
+        model = belief.without_flags().simplified().thinned(self.members).as_model(context)
         learned = {
             **importances_and_rates(context, belief, solution),
             "cut_offs": cut_offs(context, belief),
@@ -207,9 +210,17 @@ class Ensemble(Inference):
             "left_to_gain": left,
             "another_round": in_one_round > LITTLE_LEFT and not history.is_stopped,
             "favourite": None if favourite is None else remarks.name_of(context, favourite),
-            "model": belief.simplified().thinned(self.members).as_model(context).to_data(),
+            "model": model.to_data(),
         }
+        on_blanks = []
+        if context.problem.table:
+            rows = Rows(context, belief, solution)
+            learned["rows"] = to_plain(rows.stored())
+            on_blanks = rows.remarks_on_blanks()
+        if context.problem.program.traits:
+            learned["tastes"] = tastes(context, belief, solution)
         notes = (
+            *on_blanks,
             *remarks.on_favourite(learned["favourite"]),
             *_limit_costs(context, belief, solution),
             *remarks.on_answers(context, belief),
@@ -248,6 +259,13 @@ class Ensemble(Inference):
         return left, 0.0 if is_all_shown else unshown + (left - unshown) / (rounds + 1)
 
 
+def _is_no_worse(context: Context, one: int, other: int) -> bool:
+    gains, unlike = np.hsplit(
+        context.inputs([one]) - context.inputs([other]), [context.subproblems.count]
+    )
+    return bool((gains >= 0).all() and not unlike.any())
+
+
 def _limit_costs(context: Context, belief: Belief, chosen: Solution) -> list[str]:
     """For each limit, what the members would pick without it."""
     subproblems, notes = context.subproblems, []
@@ -255,7 +273,7 @@ def _limit_costs(context: Context, belief: Belief, chosen: Solution) -> list[str
         with contextlib.suppress(SolverError):  # the result stands without the note
             with subproblems.lifting(objective):
                 freer = Peaks(context, belief, Memory()).of_mean()
-            gain = np.diff(belief.values(subproblems.points([chosen, freer])).mean(axis=0))[0]
+            gain = np.diff(belief.values(subproblems.inputs([chosen, freer])).mean(axis=0))[0]
             notes.append(limit_note(context, objective, chosen, freer if gain > 0 else None))
     return notes
 

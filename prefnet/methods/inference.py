@@ -27,6 +27,7 @@ from prefnet.models.informed import Informed
 from prefnet.models.link import JUDGMENT_NOISE, Bent, Discerning, Link
 from prefnet.models.network import Network
 from prefnet.models.stored import stored_network
+from prefnet.models.traits import WithTraits
 from solvers import checks
 from solvers.errors import PrefnetError
 from solvers.methods.base import Context
@@ -85,6 +86,11 @@ class Inference(LearningMethod[Memory]):
         elif self.prior is not None:
             shape = (*self.prior.values.shape[1:], len(problem.objectives))
             require(self.prior.points.shape == shape, "the prior does not fit the problem")
+        if problem.has_features and not self.is_sampled(problem):
+            raise PrefnetError(
+                "Categories, free numbers and blanks are learned by the sampler. So such a table "
+                f"takes no trainer, and no model of over {_MOST_SAMPLED_WEIGHTS} weights."
+            )
         network = self._networks(problem)[0]
         model = self.model if isinstance(self.model, str) else stored_network(network)
         return super().stored_options(problem) | {"model": model}
@@ -139,6 +145,8 @@ class Inference(LearningMethod[Memory]):
 
     def _may_be_precise(self, context: Context, state: Memory) -> bool:
         """Not in round numbers, nor once two rounds have shown ratings to be far from precise."""
+        if context.problem.has_features:
+            return False
         rounds = len(context.history.rated)
         is_noisy = (
             rounds > 2 and min((f.noise for f in state.fits.values()), default=0) > 2 * _PRECISE
@@ -188,14 +196,20 @@ class Inference(LearningMethod[Memory]):
     def _sampled_network(self, context: Context, state: Memory) -> Network:
         if isinstance(self.model, str) and self.model in _RULED_OUT:
             flexible = FlexibleNetwork(context.subproblems.count).keep_off(*_RULED_OUT[self.model])
-            return _informed(flexible.to(self.device), state)
+            return _informed(self._with_features(flexible, context.problem), state)
         network = self._networks(context.problem)[0]
         warn_of_unused_modes(network, "the sampler")
-        return _informed(network, state)
+        return _informed(self._with_features(network, context.problem), state)
+
+    def _with_features(self, network: Network, problem: Problem) -> Network:
+        if problem.table and problem.has_features:
+            network = WithTraits.for_table(network, problem.table)
+        return network.to(self.device)
 
     def _unanswered(self, context: Context, state: Memory) -> Belief:
         """Draws from the population's prior."""
-        network = _informed(self._core(context.problem), state)
+        core = self._core(context.problem)
+        network = _informed(self._with_features(core, context.problem), state)
         generator = torch.Generator().manual_seed(state.seed or 0)
         weights = network.draw(max(self.members, PARTICLES), generator).to(self.device)
         return replace(Belief.of(network, Link(), weights, _USUAL_NOISE), is_sampled=True)

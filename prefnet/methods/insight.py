@@ -8,19 +8,21 @@ import numpy as np
 from msgspec import Struct, field
 
 from prefnet.methods.belief import Belief
+from prefnet.methods.rows import RowWorths
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.surrogate import each_member
 from solvers.checks import Array
 from solvers.methods.base import Context
+from solvers.reading.units import is_money
 from solvers.subproblems.base import Solution
 
-_CURRENCIES = {"eur", "usd", "gbp", "chf", "jpy", "cny", "inr", "€", "$", "£", "¥"}
 # A rate whose range spans more than this factor says nothing that a person could use.
 _WIDEST_RATE = 25.0
 # No network is exactly the person, least of all in its slopes, however many answers it has. This is
 # the prior standard deviation of the log-ratio: model discrepancy (Kennedy and O'Hagan, 2001).
 _DISCREPANCY = 0.15
 _DRAWS = 2000
+_LEVELS = 11  # at which a free number's worth is given, at most
 _AGREED = 0.9  # the share of members that must have a cut-off before it is mentioned
 
 
@@ -37,8 +39,18 @@ class Rate(Estimate):
     reference: str
 
 
+class Taste(Struct):
+    """What a trait's `level` adds to the result, in place of its own, as a share of the scale."""
+
+    trait: str
+    level: str | float
+    value: float
+    low: float
+    high: float
+
+
 class Learned(Struct):
-    """`result.learned`, and the model."""
+    """`result.learned`, the model, and the worths of a table's rows."""
 
     importances: list[Estimate]
     tradeoffs: list[Rate]
@@ -48,6 +60,8 @@ class Learned(Struct):
     cut_offs: list[Estimate] = field(default_factory=list)
     another_round: bool = False
     favourite: str | None = None
+    tastes: list[Taste] = field(default_factory=list)
+    rows: RowWorths | None = None
 
 
 def importances_and_rates(context: Context, belief: Belief, solution: Solution) -> dict[str, Any]:
@@ -57,13 +71,16 @@ def importances_and_rates(context: Context, belief: Belief, solution: Solution) 
     time. A rate that the answers do not pin down is left out.
     """
     subproblems, objectives = context.subproblems, context.problem.objectives
-    point = np.tile(subproblems.normalize(solution.z), (len(belief.weights), 1, 1))
-    slopes = np.nan_to_num(each_member(belief.network, belief.weights)(point)[1][:, 0])
+    point = np.tile(subproblems.inputs([solution]), (len(belief.weights), 1, 1))
+    gradients = each_member(belief.network, belief.weights)(point)[1]
+    slopes = np.nan_to_num(gradients[:, 0, : subproblems.count])
     varying = np.flatnonzero(context.ranges.ideal != context.ranges.nadir)
+    if not len(varying):  # the rows differ in their traits alone
+        return {"importances": [], "tradeoffs": []}
     slopes = np.resize(np.maximum(slopes, 1e-12), (_DRAWS, subproblems.count))
     slopes *= np.random.default_rng(0).lognormal(0, _DISCREPANCY, slopes.shape)
     shares = slopes / slopes[:, varying].sum(axis=1, keepdims=True)
-    money = [i for i in varying if objectives[i].unit.casefold() in _CURRENCIES]
+    money = [i for i in varying if is_money(objectives[i].spoken[1])]
     reference = money[0] if money else varying[np.median(shares, axis=0)[varying].argmax()]
     importances: list[dict[str, Any]] = []
     tradeoffs: list[dict[str, Any]] = []
@@ -77,11 +94,33 @@ def importances_and_rates(context: Context, belief: Belief, solution: Solution) 
     return {"importances": importances, "tradeoffs": tradeoffs}
 
 
+def tastes(context: Context, belief: Belief, solution: Solution) -> list[dict[str, Any]]:
+    """A `Taste` for each level of each category, and for some values of each free number."""
+    table, k = context.problem.table, context.subproblems.count
+    assert table is not None
+    own = context.subproblems.inputs([solution])
+    found = []
+    for column, trait in enumerate(table.traits, k):
+        levels = np.unique(table.values_in(column))
+        if not trait.levels and len(levels) > _LEVELS:
+            levels = np.quantile(levels, np.linspace(0, 1, _LEVELS), method="nearest")
+        varied = np.tile(table.filled[table.positions(solution.x)], (len(levels), 1))
+        varied[:, column] = levels
+        coded = table.coding(varied[:, k:])
+        inputs = own.repeat(len(levels), axis=0)
+        inputs[:, k : k + coded.shape[1]] = coded
+        gains = belief.worth_draws(inputs) - belief.worth_draws(own)
+        for level, draws in zip(levels.tolist(), gains.T, strict=True):
+            name = trait.text(level) if trait.levels else level
+            found.append({"trait": trait.name, "level": name, **_estimate(draws)})
+    return found
+
+
 def cut_offs(context: Context, belief: Belief) -> list[dict[str, Any]]:
     """For each objective that most members have a cut-off on, the worst value that passes it."""
-    if not isinstance(belief.network, FlexibleNetwork) or belief.has_likings:
+    if not isinstance(belief.core, FlexibleNetwork) or belief.has_likings:
         return []
-    levels = belief.weights[:, belief.network.steps].cpu().numpy().clip(max=0.95)
+    levels = belief.weights[:, belief.core.steps].cpu().numpy().clip(max=0.95)
     # One solution beyond a level is no evidence: it may have been disliked for any reason.
     second_worst = np.sort(context.points(sorted(context.history.judged)), axis=0)[:2].max(axis=0)
     found = []

@@ -6,6 +6,7 @@ import numpy as np
 
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Memory
+from prefnet.methods.training_data import points_of
 from prefnet.models.surrogate import each_member, mean_of
 from solvers.checks import Array
 from solvers.methods.base import Context
@@ -31,7 +32,7 @@ class Peaks:
         subproblems = context.subproblems
         self.known = [s for s in context.solutions if subproblems.obeys(s.z)]
         if subproblems.listing:
-            front = subproblems.normalize(subproblems.listing.z)
+            front = subproblems.listed_inputs()
             self.points = front[belief.values(front).argmax(axis=1)]
             return
         if not self.known:
@@ -78,18 +79,19 @@ class Peaks:
 
     def gain_over(self, solution: Solution) -> float:
         """How much better than `solution` the members expect their optima to be, on average."""
-        values = self._shares(self.context.subproblems.points([solution]))
+        values = self._shares(self.context.subproblems.inputs([solution]))
         return float((values.max(axis=1) - values[:, 0]).mean())
 
     def mean_gain_over_shown(self) -> float:
         """How much better than any solution shown they expect the best of their optima to be."""
-        shown = self.context.points(self.context.history.shown)
+        shown = self.context.inputs(self.context.history.shown)
         means = self._shares(shown).mean(axis=0)
         return float(means.max() - means[: len(shown)].max(initial=means.min()))
 
     def _shares(self, points: Array) -> Array:
         """The values of `points` and then of the optima, as shares of each member's scale."""
-        ends: Array = np.repeat([[0.0], [1.0]], self.context.subproblems.count, axis=1)
-        low, high = self.belief.values(ends).T
         values = self.belief.values(np.r_[points, self.points])
+        if self.context.problem.program.traits:
+            return values  # the network has scaled them
+        low, high = self.belief.values(points_of(self.context)[-2:]).T
         return np.asarray(values / np.maximum(high - low, np.ptp(values, axis=1) + 1e-12)[:, None])

@@ -35,7 +35,8 @@ def sampled_belief(
 ) -> Belief:
     """`count` members, after at most `stages` of tempering. The answers are of one kind."""
     # The built-in network is sampled in float32, at half the cost. A user's may need float64.
-    like = network.mean.float() if network.name == FlexibleNetwork.name else network.mean
+    is_built_in = any(isinstance(part, FlexibleNetwork) for part in network.modules())
+    like = network.mean.float() if is_built_in else network.mean
     if context.history.rated:
         terms = [rounds_of(context, like)]
     else:

@@ -83,9 +83,10 @@ def rounding_of(history: History) -> float:
 
 
 def points_of(context: Context) -> Array:
-    """The stored solutions, normalised, and then the nadir and the ideal: (n + 2, k)."""
-    k = context.subproblems.count
-    return np.vstack([context.points(range(len(context.solutions))), np.zeros(k), np.ones(k)])
+    """The inputs (n + 2, k) of the stored solutions, and then of the nadir and the ideal."""
+    ends = np.repeat([[0.0], [1.0]], context.subproblems.count, axis=1)
+    stored = context.inputs(range(len(context.solutions)))
+    return np.vstack([stored, context.subproblems.with_usual_features(ends)])
 
 
 def hints_of(context: Context, like: Tensor) -> list[Term]:
@@ -115,7 +116,10 @@ def hints_of(context: Context, like: Tensor) -> list[Term]:
             moves = np.array([move, *trades])
             moves /= np.linalg.norm(moves, axis=1, keepdims=True)
             hints.append((start + _STEP * moves, _SHARP))
-    return [_first_picked(points, temperature, like) for points, temperature in hints]
+    return [
+        _first_picked(subproblems.with_usual_features(points), temperature, like)
+        for points, temperature in hints
+    ]
 
 
 def _first_picked(points: Array, temperature: float, like: Tensor) -> Term:

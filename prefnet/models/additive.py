@@ -132,8 +132,9 @@ class Additive(Network):
 
     def loadings(self, weights: Tensor) -> Tensor:
         """What each taste adds to the coefficients of the basis, (m, b, t)."""
-        slopes = ((-weights.abs() if self.form.is_concave else weights) @ self.sums).exp()
-        return self.owners.T * slopes[..., None]
+        bends = -weights.abs() if self.form.is_concave else weights
+        slopes = (bends @ self.sums.to(weights)).exp()
+        return self.owners.T.to(weights) * slopes[..., None]
 
     def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
         basis = batch.features.transpose(1, 3)

@@ -15,6 +15,7 @@ from prefnet.models.additive import Additive, Form
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import DTYPE, GOLDEN, Network
 from prefnet.models.shared import UTILITIES, SharedNetwork
+from prefnet.models.traits import WithTraits
 from prefnet.models.utility import Sizes
 from solvers.errors import PrefnetError, listing
 from solvers.plain_data import from_plain
@@ -23,6 +24,8 @@ _CONTENT = ("fixed", "given", "samples")  # what a description has beside the ar
 
 
 def stored_network(network: Network) -> dict[str, Any]:
+    if isinstance(network, WithTraits):
+        return network.describe() | {"base": stored_network(network.base)}
     is_built_in = isinstance(network, Additive) or network.name in UTILITIES
     if is_built_in or type(network) is BUILT_IN.get(network.name):
         return network.describe()
@@ -36,6 +39,10 @@ def stored_network(network: Network) -> dict[str, Any]:
 def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | None) -> Network:
     """The network that was stored, which takes the user's `model` if it was their own."""
     described = {name: value for name, value in stored.items() if name not in _CONTENT}
+    if described["name"] == WithTraits.name:
+        form = from_plain(described["form"], Form)
+        objectives = inputs - len(form.curves) - len(form.levels)
+        return WithTraits(restore_network(described["base"], objectives, model), form)
     if described["name"] == Additive.name:
         additive = Additive(from_plain(described["form"], Form))
         additive.scatter.copy_(

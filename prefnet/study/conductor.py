@@ -16,6 +16,7 @@ import numpy as np
 from prefnet import storage
 from prefnet.study import steering
 from prefnet.study.file import StudyFile, open_study
+from prefnet.study.ranking import Ranking, remark_on_blanks
 from prefnet.study.record import Record
 from prefnet.study.result import Result, caveats
 from prefnet.study.settings import Settings
@@ -168,7 +169,8 @@ class Conductor:
     def shown(self) -> Array:
         """The objective values (n, k) of the solutions that the person has judged."""
         solutions = self._record.solutions
-        z = [solutions[i].z for i in self.history.shown]
+        shown = (solutions[i] for i in self.history.shown)
+        z = [self.problem.program.as_known(solution.z, solution.x) for solution in shown]
         return np.reshape(z, (-1, len(self.problem.objectives)))
 
     @property
@@ -187,14 +189,18 @@ class Conductor:
     @property
     def best(self) -> Result | None:
         """The result, or else the best solution so far, if there is one."""
+        outcome = self._best_outcome()
+        return None if outcome is None else self._result(outcome)
+
+    def _best_outcome(self) -> Outcome | None:
         record, method = self._record, self._settings.method
         if record.outcome:
-            return self._result(record.outcome)
+            return record.outcome
         best = method.best(record.history, record.state(method)) if record.turns else None
         floors = self.history.floors(self.problem.objectives)
         if best is None or (self.problem.signs * record.solutions[best].z < floors).any():
             return None
-        return self._result(Outcome(record.solutions[best]))
+        return Outcome(record.solutions[best])
 
     def open(self) -> None:
         """Find the ranges of a new study, or go on finding them, and set its first limits."""
@@ -243,10 +249,9 @@ class Conductor:
         self._steer("limit", lambda context: steering.limit_of(context, objective, value))
 
     def aim(self, point: Any) -> None:
-        best = self.best
-        self._steer(
-            "aim", lambda context: steering.aim_of(context, point, best.z if best else None)
-        )
+        best = self._best_outcome()
+        start = best.solution.z if best else None
+        self._steer("aim", lambda context: steering.aim_of(context, point, start))
 
     def critique(self, option: Any, improve: Any, relax: Any) -> None:
         about = (self._last_question(), option, improve, relax)
@@ -396,24 +401,31 @@ class Conductor:
 
     def _result(self, outcome: Outcome) -> Result:
         turns, ranges = self._record.turns, self.ranges
-        learned = copy.deepcopy(outcome.learned or {})
+        learned = dict(outcome.learned or {})
         model = learned.pop("model", None)
+        rows = learned.pop("rows", None)
+        solution, solutions = outcome.solution, self._record.solutions
+        standings = None
+        if self.problem.table:
+            about = (learned, rows, self.history, solutions)
+            standings = Ranking(self.problem, ranges, solution, *about)
+        notes = [*remark_on_blanks(self.problem, solution.x), *outcome.notes]
         inexact = caveats(self.problem, ranges, any(turn.cut_short for turn in turns))
         doubts = [doubt for turn in turns for doubt in turn.doubts]
         doubts += [usage(self.calls)] if self.calls else []
         result = Result(
             self.problem,
             self.method_name,
-            outcome.solution.z.copy(),
-            outcome.solution.x.copy(),
+            self.problem.program.as_known(solution.z.copy(), solution.x),
+            solution.x.copy(),
             len(self.history),
             sum(turn.solves for turn in turns),
             ranges,
-            tuple(dict.fromkeys([*outcome.notes, *inexact, *doubts])),
-            learned,
+            tuple(dict.fromkeys([*notes, *inexact, *doubts])),
+            copy.deepcopy(learned),
             model,
             self._settings.model,
+            standings=standings,
         )
-        solutions = self._record.solutions
         others = [solutions[i] for i in outcome.ranking or self.history.liked]
-        return result.with_runners_up(others, [solutions[i] for i in outcome.contenders])
+        return result.with_runners_up(solution, others, [solutions[i] for i in outcome.contenders])

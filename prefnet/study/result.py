@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from prefnet.exports import as_frame, solution_columns
+from prefnet.study.lessons import lessons_of
+from prefnet.study.ranking import Ranking
 from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
@@ -28,6 +29,7 @@ _DISTINCT = (0.1, 0.02)  # in some objective, as a share of its range; the secon
 class Result(display.Displayed):
     """A feasible, nondominated solution: objective values `z` (k,) and variables `x` (n,).
 
+    Where a table has a blank, `z` has NaN.
     `notes` says what is not exact. `learned` is empty unless the method is `ensemble`.
     `alternatives` are up to three distinct runners-up, each a `Result` of its own. If the person
     put another solution higher, `learned["favourite"]` names it, and it is the first of them.
@@ -49,30 +51,37 @@ class Result(display.Displayed):
     _model: dict[str, Any] | None = None
     _architecture: Any = None
     alternatives: tuple[Result, ...] = ()
+    standings: Ranking | None = None
 
     def with_runners_up(
-        self, ranked: Sequence[Solution], contenders: Sequence[Solution] = ()
+        self, own: Solution, ranked: Sequence[Solution], contenders: Sequence[Solution] = ()
     ) -> Result:
         """With `contenders`, then the best of `ranked` that clearly differ from all before."""
-
-        def runner_up(solution: Solution) -> Result:
-            z, x = solution.z.copy(), solution.x.copy()
-            return replace(self, z=z, x=x, notes=(), learned={}, _model=None)
-
+        program = self.problem.program
         span = np.abs(self.ranges.ideal - self.ranges.nadir)
         span = np.where(span > 0, span, np.inf)
-        kept = [runner_up(solution) for solution in contenders if (solution.z != self.z).any()]
-        del kept[_RUNNERS_UP:]
+
+        def is_unlike(one: Solution, other: Solution) -> bool:
+            return not np.array_equal(*program.features(np.array([one.x, other.x])))
+
+        def stands_out(solution: Solution, other: Solution, gap: float) -> bool:
+            gains = self.problem.signs * (solution.z - other.z) / span
+            return is_unlike(solution, other) or (gains.max() > 0 and np.abs(gains).max() > gap)
+
+        kept = [s for s in contenders if (s.z != own.z).any() or is_unlike(s, own)][:_RUNNERS_UP]
         for gap in _DISTINCT:
             for solution in ranked if gap == _DISTINCT[0] or len(kept) < 2 else ():
-                gains = self.problem.signs * (solution.z - [r.z for r in (self, *kept)]) / span
-                if (
-                    len(kept) < _RUNNERS_UP
-                    and (gains.max(axis=1) > 0).all()
-                    and (np.abs(gains).max(axis=1) > gap).all()
-                ):
-                    kept.append(runner_up(solution))
-        return replace(self, alternatives=tuple(kept))
+                is_distinct = (stands_out(solution, other, gap) for other in (own, *kept))
+                if len(kept) < _RUNNERS_UP and all(is_distinct):
+                    kept.append(solution)
+        plain = replace(self, notes=(), learned={}, _model=None)
+        others = (replace(plain, z=program.as_known(s.z.copy(), s.x), x=s.x.copy()) for s in kept)
+        return replace(self, alternatives=tuple(others))
+
+    @property
+    def ranking(self) -> list[str] | None:
+        """The labels of all rows, best first, if the problem is a table."""
+        return self.standings.labels if self.standings else None
 
     @property
     def label(self) -> str | None:
@@ -114,7 +123,7 @@ class Result(display.Displayed):
             ['f1', 'f2']
         """
         return {
-            "z": {o.name: v for o, v in zip(self.problem.objectives, self.z.tolist(), strict=True)},
+            "z": named_values(self.problem, self.z),
             "x": self.problem.program.exported(self.problem.variables, self.x),
             "label": self.label,
             "method": self.method,
@@ -133,31 +142,8 @@ class Result(display.Displayed):
 
     def lessons(self) -> list[str]:
         """What was learned, in sentences."""
-        objectives = {o.name: o for o in self.problem.objectives}
-        spans = dict(zip(objectives, np.abs(self.ranges.ideal - self.ranges.nadir), strict=True))
-
-        def amount(value: float, name: str) -> str:
-            unit = "steps" if objectives[name].levels else objectives[name].unit
-            if value == 1 and re.fullmatch(r"[a-z]{2,}[^si]s", unit):
-                unit = unit[:-1]
-            return f"{name} by {display.rough(value)} {unit}".rstrip()
-
-        lessons = []
-        for rate in self.learned.get("tradeoffs", ()):
-            # One unit, unless that is out of all proportion to the objective's range.
-            span = spans[rate["objective"]]
-            step = 1.0 if 2 <= span <= 1e4 else 10 ** np.floor(np.log10(span / 2))
-            low, high = (display.rough(step * rate[end], 2) for end in ("low", "high"))
-            worth = float(f"{step * rate['value']:.2g}")
-            lessons.append(
-                f"Improving {amount(step, rate['objective'])} is worth as much to you as improving "
-                f"{amount(worth, rate['reference'])} (likely {low} to {high})."
-            )
-        if gain := self.learned.get("left_to_gain"):
-            lessons.append(
-                f"More questions are expected to gain {display.share(gain)} of your scale."
-            )
-        return lessons
+        confidence = self.standings.confidence() if self.standings and self.learned else []
+        return [*confidence, *lessons_of(self.problem, self.ranges, self.learned)]
 
     def summary(self) -> display.Summary:
         columns = {"value": self.z}
@@ -174,6 +160,12 @@ class Result(display.Displayed):
         title = f"Result of {self.method} after {asked}{chosen}"
         header = ("objective", "sense", *columns)
         return display.Summary(title, header, rows, [*self.lessons(), *self.notes])
+
+
+def named_values(problem: Problem, z: Array) -> dict[str, float | None]:
+    """By objective, with None for a blank."""
+    pairs = zip(problem.objectives, z.tolist(), strict=True)
+    return {objective.name: None if np.isnan(value) else value for objective, value in pairs}
 
 
 def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:

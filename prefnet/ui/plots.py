@@ -135,6 +135,12 @@ def value_surface(
     first, second = (
         names.index(checks.one_of(n, "objective", names)) for n in objectives or names[:2]
     )
+    if isinstance(source, Result) and model.attributes[len(names) :]:
+        table = source.problem.table
+        assert table is not None
+        at = table.known(table.positions(source.x))
+    if at is not None:
+        at = np.where(np.isnan(at), model.profile().reference, at)
     figure, ax = _axes(ax)
     draw_surface(ax, model, (first, second), at, group)
     return figure
@@ -184,16 +190,22 @@ def _whole_front(found: Front, ax: Any) -> Figure:
         ax.plot(*found.z.T, "o-" if CORNERS in found.notes else "o", color=COLOURS[0], markersize=4)
         label_axes(ax, *objectives)
     else:
-        gains, spans = found.problem.signs * found.z, np.ptp(found.z, axis=0)
-        shares = 1 + (gains - gains.max(axis=0)) / np.where(spans > 0, spans, 1)
+        gains = found.problem.signs * found.z
+        spans = np.nanmax(gains, axis=0) - np.nanmin(gains, axis=0)
+        shares = 1 + (gains - np.nanmax(gains, axis=0)) / np.where(spans > 0, spans, 1)
         colours = importlib.import_module("matplotlib").colormaps["viridis"]
         for row in shares[::-1]:
-            ax.plot(row, color=colours(0.9 * row[0]), alpha=min(1, 6 / len(shares) ** 0.5), lw=1)
+            ax.plot(
+                row,
+                color=colours(0.9 * np.nan_to_num(row[0])),
+                alpha=min(1, 6 / len(shares) ** 0.5),
+                lw=1,
+            )
         for place, objective in enumerate(objectives):
             ax.axvline(place, color="#8b94a1", lw=0.8, ymin=0.08, ymax=0.92)
             for height, row in (
-                (1.03, gains[:, place].argmax()),
-                (-0.06, gains[:, place].argmin()),
+                (1.03, np.nanargmax(gains[:, place])),
+                (-0.06, np.nanargmin(gains[:, place])),
             ):
                 text = objective.text(found.z[row, place], spans[place])
                 ax.text(place, height, literal(text), ha="center", fontsize="small")

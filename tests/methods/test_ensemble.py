@@ -1,3 +1,5 @@
+import re
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -114,7 +116,7 @@ def test_trade_off_rates_are_in_the_users_units():
         pytest.approx(38, rel=0.03),
     )
     assert rate["low"] <= rate["value"] <= rate["high"]
-    assert "time by 1 hour is worth as much to you as improving pay by 3" in repr(study.result)
+    assert re.search("1 hour less of time is worth about 3[789] EUR of pay", repr(study.result))
     assert study.result.learned["left_to_gain"] < 0.002
     assert [question.may_stop for question in questions] == [False, False, True]
 
