@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from prefnet.benchmark.people import SimulatedDM
     from prefnet.data.preferences import Preferences
     from prefnet.fitted.model import PreferenceModel
+    from prefnet.group.group import Group
     from prefnet.inference.trainers import PolakRibiere
     from prefnet.learning.fitting import fit
     from prefnet.models.utility import Utility
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Front",
+    "Group",
     "InfeasibleError",
     "Method",
     "Outcome",
@@ -58,6 +60,7 @@ __all__ = [
 # Loaded on first use, so that `prefnet --help` waits for neither torch nor cvxpy.
 _HOMES = {
     "Front": "prefnet.study.whole_front",
+    "Group": "prefnet.group.group",
     "Method": "solvers.methods.base",
     "Outcome": "solvers.methods.base",
     "PolakRibiere": "prefnet.inference.trainers",

@@ -17,7 +17,7 @@ from filelock import FileLock
 from solvers.errors import PrefnetError, StorageError
 from solvers.reading.text import FilePath, checked_path, decode, read_bytes
 
-VERSIONS = {"study": 3, "model": 3}
+VERSIONS = {"study": 3, "model": 3, "group": 1}
 _LARGEST = 2**31  # a study holds its problem, so it may outgrow the limit on problem files
 _LOSSES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 _BUSY = (errno.EBUSY, errno.ETXTBSY, errno.EAGAIN)
@@ -114,13 +114,14 @@ def unused_name(stem: str, suffix: str, directory: FilePath = ".") -> Path:
 
 
 def study_stem(path: FilePath) -> str:
-    return Path(path).name.removesuffix(".json").removesuffix(".study")
+    return Path(path).name.removesuffix(".json").removesuffix(".study").removesuffix(".group")
 
 
 def refuse_to_replace(out: Path, *inputs: Path) -> None:
     """Keep an output from landing on one of the command's inputs, or on a study."""
     if out.exists() and (
-        out.name.endswith(".study.json") or any(p.exists() and out.samefile(p) for p in inputs)
+        out.name.endswith((".study.json", ".group.json"))
+        or any(p.exists() and out.samefile(p) for p in inputs)
     ):
         raise PrefnetError(f"Writing to {out} would destroy it. Choose another --out.")
 

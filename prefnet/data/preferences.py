@@ -20,6 +20,7 @@ from prefnet.data.tables import Table, read_table
 from solvers import checks
 from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError, quote
+from solvers.reading.cells import folded
 from solvers.reading.sheet import column_names
 from solvers.statements.objective import Objective
 
@@ -311,6 +312,13 @@ class Preferences:
         present, person = np.unique(self.person[index], return_inverse=True)
         people = self.people and tuple(self.people[i] for i in present)
         return replace(self, sets=self.sets.only(index), people=people, person=person)
+
+    def with_columns(self, names: Sequence[str]) -> Preferences:
+        """With its attributes in that order."""
+        own = [folded(attribute.name) for attribute in self.attributes]
+        order = [own.index(folded(name)) for name in names]
+        sets = self.sets._replace(options=self.sets.options[..., order])
+        return replace(self, attributes=tuple(self.attributes[i] for i in order), sets=sets)
 
     @cached_property
     def _comparisons(self) -> int:

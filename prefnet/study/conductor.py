@@ -6,7 +6,8 @@ import contextlib
 import copy
 import hashlib
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,8 @@ import numpy as np
 
 from prefnet import storage
 from prefnet.study import steering
+from prefnet.study.company import Company
+from prefnet.study.drawing import Pictures
 from prefnet.study.file import StudyFile, open_study
 from prefnet.study.ranking import Ranking, remark_on_blanks
 from prefnet.study.record import Record
@@ -48,6 +51,8 @@ class Conductor:
         self, settings: Settings, record: Record, file: StudyFile | None, logdir: FilePath | None
     ) -> None:
         self._settings, self._record, self._file = settings, record, file
+        self.company: Company | None = None
+        self.pictures = Pictures()
         self.log: Log | None = None
         if logdir is not None:
             from prefnet.learning import tensorboard
@@ -83,6 +88,11 @@ class Conductor:
     @property
     def calls(self) -> list[Call]:
         return [call for call in self._record.calls if call.is_finished]
+
+    @property
+    def share_of_calls(self) -> float:
+        """How much of a simulator's budget it would have spent by now, if it were alone."""
+        return self._settings.method.share_of_calls(len(self._record.answers))
 
     @property
     def path(self) -> Path | None:
@@ -298,7 +308,8 @@ class Conductor:
                 f"{' once a question is answered' if is_late else ''}. "
                 'The method "ensemble" can be steered at any time.'
             )
-        content = to_plain(checked(self._context()))
+        with self._in_turn():
+            content = to_plain(checked(self._context()))
         if not INPUTS[kind].ends_study:
             self._keep_what_was_typed()
         self._record.steer(kind, content)
@@ -379,7 +390,34 @@ class Conductor:
             if self._file is not None:
                 self._file.journal.append(place, calls)
 
-        return Ledger(self._record.calls, self._settings.seed, note)
+        pace = self.company.pace if self.company else None
+        return Ledger(self._record.calls, self._settings.seed, note, pace)
+
+    def join(self, company: Company) -> None:
+        self.company = company
+        vars(self).pop("_subproblems", None)
+
+    def twin(self, logdir: FilePath | None) -> Conductor:
+        """Another person's study, from one that has asked nothing yet."""
+        return Conductor(self._settings, copy.deepcopy(self._record), None, logdir)
+
+    @contextlib.contextmanager
+    def _in_turn(self) -> Iterator[None]:
+        """Wait for the company's other solves, and take up its calls."""
+        with self.company.lock if self.company else contextlib.nullcontext():
+            if self.company and self._ledger().adopt(self.company.calls()):
+                vars(self).pop("_subproblems", None)
+            yield
+
+    @contextlib.contextmanager
+    def searching(self) -> Iterator[Subproblems]:
+        """For a search that is no step of this study. It may spend all calls, which are kept."""
+        with self._in_turn():
+            vars(self).pop("_subproblems", None)
+            subproblems = self._settings.subproblems(replace(self._ledger(), shared_pace=None))
+            subproblems.begin([])
+            subproblems.hasten("limited" if self._settings.method.is_hasty else None)
+            yield subproblems
 
     @cached_property
     def _subproblems(self) -> Subproblems:
@@ -391,7 +429,8 @@ class Conductor:
 
     def _advance(self) -> None:
         """Run the method's next step. If it fails, the record is as it was."""
-        turn = next_turn(self._settings.method, self._record, self._context())
+        with self._in_turn():
+            turn = next_turn(self._settings.method, self._record, self._context())
         self._record.turns.append(turn)
         if self.log:
             if turn.outcome and (model := self._result(turn.outcome).model):

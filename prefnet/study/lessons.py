@@ -61,11 +61,19 @@ def _gain(objective: Objective, amount: str) -> str:
     return " ".join(filter(None, (amount, unit, way, "of", name)))
 
 
+def clear_ends(tastes: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    """The worst and the best of one trait's `tastes`, if the answers tell them apart."""
+    ranked = sorted(tastes, key=lambda taste: taste["value"])
+    if not ranked or ranked[-1]["value"] - ranked[0]["value"] < _SLIGHT:
+        return None
+    return (ranked[0], ranked[-1]) if ranked[-1]["low"] > ranked[0]["high"] else None
+
+
 def _on_trait(trait: Trait, tastes: list[dict[str, Any]]) -> str:
-    worst, *_, best = sorted(tastes * 2, key=lambda taste: taste["value"])
-    gap = best["value"] - worst["value"]
-    if best["low"] <= worst["high"] or gap < _SLIGHT:
+    if (ends := clear_ends(tastes)) is None:
         return f"Your answers show no clear taste in {trait.name}."
+    worst, best = ends
+    gap = best["value"] - worst["value"]
     if trait.levels:
         liking = f"{best['level']} best and {worst['level']} least"
     else:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from prefnet import storage
 from prefnet.study.conductor import Conductor
+from prefnet.study.drawing import Pictures
 from prefnet.study.file import open_study
+from prefnet.study.judgments import Judgments
 from prefnet.study.record import Record
 from prefnet.study.result import Result
 from prefnet.study.settings import Settings
@@ -22,6 +24,9 @@ from solvers.reading.text import FilePath
 from solvers.search.ranges import Ranges
 from solvers.statements.simulator import Call, Simulator
 from solvers.subproblems.engines.other_solvers import checked_solver
+
+if TYPE_CHECKING:
+    from prefnet.data.preferences import Preferences
 
 
 class Person(Protocol):
@@ -40,6 +45,9 @@ class Study:
         logdir: A folder for TensorBoard events.
         limits: The worst value to allow, by objective; see `limit`.
         solver: An installed cvxpy solver, such as "GUROBI", in place of the built-in ones.
+        show: Draws an option for the page, the notebook and the report. It gets the `z`, `x`,
+            `label` and `variables` of a solution, and gives a Matplotlib figure, an image's bytes
+            or a path.
         **options: The method's, such as `rounds`, `feedback`, `model`, `acquisition` or `prior`.
 
     Example:
@@ -61,6 +69,7 @@ class Study:
         logdir: FilePath | None = None,
         limits: Mapping[str, float] | None = None,
         solver: str | None = None,
+        show: Callable[[Any], Any] | None = None,
         **options: Any,
     ) -> None:
         if path is not None:
@@ -69,6 +78,7 @@ class Study:
         settings.solver = checked_solver(solver)
         record = Record.blank(problem, first_limits(problem.objectives, limits))
         self.conductor = Conductor(settings, record, None, logdir)
+        self.conductor.pictures = Pictures(show)
         if path is not None and isinstance(problem.program, Simulator):
             self.conductor.save_as(path)  # so that its very first calls are kept
         self.conductor.open()
@@ -85,6 +95,7 @@ class Study:
         time_limit: float | None = None,
         logdir: FilePath | None = None,
         device: Any = None,
+        show: Callable[[Any], Any] | None = None,
         **parts: Any,
     ) -> Study:
         """Open a saved study. A file holds no code, so give that again.
@@ -96,6 +107,7 @@ class Study:
             time_limit: Seconds for each solve, in place of the saved limit.
             logdir: A folder for TensorBoard events.
             device: A torch device; the CPU by default.
+            show: As for a new study.
             **parts: Your own `method`, `trainer` or `acquisition`, if the study used one.
 
         Example:
@@ -105,6 +117,7 @@ class Study:
         """
         opened = open_study(path, problem, parts | {"model": model}, time_limit, device)
         study = cls.conducted_by(Conductor(*opened, logdir))
+        study.conductor.pictures = Pictures(show)
         study.conductor.open()
         return study
 
@@ -288,6 +301,15 @@ class Study:
             (2,)
         """
         return self.conductor.finish()
+
+    def preferences(self) -> Preferences:
+        """The answers so far, for `fit`. A blank number stands there as its column's mean.
+
+        Example:
+            >>> study.preferences().is_rated
+            True
+        """
+        return Judgments({None: self.conductor}).preferences()
 
     def save(self, path: FilePath | None = None) -> None:
         """Save now.

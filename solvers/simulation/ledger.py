@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,10 +19,20 @@ class Ledger:
     calls: list[Call] = field(default_factory=list)
     seed: int = 0
     on_change: Callable[[int, Sequence[Call]], None] = lambda place, calls: None
+    # Where studies share a budget: how much of it may be spent by now, whatever each one asks for.
+    shared_pace: Callable[[], float] | None = None
 
     def write(self, place: int, calls: Sequence[Call]) -> None:
         self.calls[place : place + len(calls)] = calls
         self.on_change(place, calls)
+
+    def adopt(self, calls: Iterable[Call]) -> bool:
+        """Add those of another study's finished `calls` that it lacks; whether there were any."""
+        taken = {call.x.tobytes() for call in self.calls}
+        new = {c.x.tobytes(): c for c in calls if c.is_finished and c.x.tobytes() not in taken}
+        if new:
+            self.write(len(self.calls), list(new.values()))
+        return bool(new)
 
     def plan(self, points: Array) -> None:
         self.write(len(self.calls), [Call(x) for x in points])

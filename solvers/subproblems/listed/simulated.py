@@ -77,6 +77,7 @@ class SimulatedSubproblems(ListedSubproblems):
 
     def explore(self, share: float, guides: Sequence[Guide] = ()) -> None:
         simulator, ledger, watcher = self.simulator, self.ledger, watch.current()
+        share = ledger.shared_pace() if ledger.shared_pace else share
         wanted = int(
             min(max(2, round(min(share, 1) * simulator.budget)), simulator.region.grid_size)
         )

@@ -1,0 +1,35 @@
+"""What the studies of one problem share: the solvers, and a simulator's calls and budget."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from solvers.statements.simulator import Call
+from solvers.subproblems.base import OPENING
+
+
+class Member(Protocol):
+    @property
+    def calls(self) -> list[Call]: ...
+
+    @property
+    def share_of_calls(self) -> float: ...
+
+
+class Company:
+    def __init__(self, members: Sequence[Member]) -> None:
+        self.members = members
+        self.lock = threading.RLock()  # a user's model need not be safe in threads
+
+    def calls(self) -> Iterator[Call]:
+        return (call for member in self.members for call in member.calls)
+
+    def pace(self) -> float:
+        """The share of the budget that is due.
+
+        After the opening, each member gets an equal part of it, and so does the joint search.
+        """
+        due = sum(min(member.share_of_calls, 1) - OPENING for member in self.members)
+        return OPENING + due / (len(self.members) + 1)
