@@ -71,7 +71,11 @@ def answer_by_rows(person: SimulatedDM, question: Question, worths: Array) -> An
     """The answer of a `person` whose value is the identity, and who sees each row's worth."""
     assert question.x is not None
     zero, one = np.zeros(1), np.ones(1)
-    ends = {"ideal": one, "nadir": zero, "anchor": None if question.anchor is None else zero}
+    ends: dict[str, Any] = {
+        "ideal": one,
+        "nadir": zero,
+        "anchor": None if question.anchor is None else zero,
+    }
     seen = replace(question, objectives=(Objective("worth"),), options=worths[question.x], **ends)
     return person.answer(seen)
 

@@ -82,7 +82,9 @@ def read_document(path: FilePath, kind: str) -> tuple[dict[str, Any], bytes]:
             f"{path} is not a complete {kind} file; it may have been cut short ({error})."
         ) from None
     if not isinstance(document, dict) or document.get("format") != f"prefnet-{kind}":
-        raise PrefnetError(f"{path} is not a prefnet {kind} file.")
+        is_group = isinstance(document, dict) and document.get("format") == "prefnet-group"
+        advice = " It is a group's: open it with `prefnet serve` or Group.load." * is_group
+        raise PrefnetError(f"{path} is not a prefnet {kind} file.{advice}")
     with reading(path, kind):
         if document["version"] > VERSIONS[kind]:
             raise PrefnetError(
@@ -90,6 +92,10 @@ def read_document(path: FilePath, kind: str) -> tuple[dict[str, Any], bytes]:
                 f"prefnet reads ({VERSIONS[kind]}). Upgrade prefnet to open it."
             )
     return document, content
+
+
+def holds_group(path: FilePath) -> bool:
+    return b'"prefnet-group"' in read_bytes(path, _LARGEST)[:100]
 
 
 @contextlib.contextmanager

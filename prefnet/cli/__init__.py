@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from prefnet.cli import demo, looking, research, solving, training
+from prefnet.cli import demo, looking, research, serving, solving, training
 from prefnet.cli.bundles import unbundled
 from solvers.errors import PrefnetError, plain
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(demo.demo, solving.solve, solving.resume, solving.serve, solving.report),
+    *(demo.demo, solving.solve, solving.resume, serving.serve, serving.report),
     *(looking.inspect, looking.front),
     *(training.train, training.compare, research.predict, research.sweep),
 )

@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import inspect
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -18,9 +18,11 @@ from prefnet.cli import options as o
 from solvers.errors import PrefnetError, quote
 
 if TYPE_CHECKING:
+    from prefnet.group.group import Group
     from prefnet.study.study import Study
     from solvers.problem import Problem
     from solvers.reading.sheet import Sheet
+    from solvers.reading.text import FilePath
 
 
 def unbundled(command: Callable[..., None]) -> Callable[..., None]:
@@ -81,13 +83,6 @@ class Goals:
         list[str] | None, o.for_tables("The same, where less is better.", metavar="C,D")
     ] = None
 
-    @classmethod
-    def named(cls, maximize: list[str], minimize: list[str]) -> Goals:
-        """From names as they are, which may hold commas."""
-        return cls(
-            *(['"{}"'.format(n.replace('"', '""')) for n in ns] for ns in (maximize, minimize))
-        )
-
     def names(self) -> tuple[list[str], list[str]]:
         return column_list(self.maximize), column_list(self.minimize)
 
@@ -114,20 +109,37 @@ class NewStudy:
     solver: o.Solver = None
     logdir: o.Logdir = None
 
-    def begin(self, problem: Problem, file: Path, *, is_saved: bool = True) -> Study:
-        from prefnet.storage import unused_name
+    def begin(self, problem: Problem, file: FilePath, *, is_saved: bool = True) -> Study:
         from prefnet.study.study import Study
-        from prefnet.ui.commands import typed_limit
+
+        path = self._path(file, ".study.json") if is_saved else self.study
+        return Study(problem, self.method, self.seed, path, **self._options(problem))
+
+    def begin_group(
+        self, problem: Problem, file: FilePath, people: Sequence[str], rule: str
+    ) -> Group:
+        from prefnet.group.group import Group
+
+        options = self._options(problem)
+        options.update(method=self.method, seed=self.seed, rule=rule)
+        return Group(problem, people, self._path(file, ".group.json"), **options)
+
+    def _path(self, file: FilePath, suffix: str) -> Path:
+        from prefnet.storage import unused_name
         from solvers.reading.text import stem_of
 
-        path = self.study or (unused_name(stem_of(file), ".study.json") if is_saved else None)
+        return self.study or unused_name(stem_of(file), suffix)
+
+    def _options(self, problem: Problem) -> dict[str, Any]:
+        from prefnet.ui.commands import typed_limit
+
         shared = ("feedback", "rounds", "candidates", "time_limit", "solver", "logdir")
         options = {name: getattr(self, name) for name in shared} | dict(
             map(_setting, self.option or [])
         )
         if self.limit:
             options["limits"] = dict(typed_limit(problem.objectives, text) for text in self.limit)
-        return Study(problem, self.method, self.seed, path, **options)
+        return options
 
 
 @dataclass
@@ -157,7 +169,7 @@ def column_list(given: list[str] | None) -> list[str]:
 def _setting(setting: str) -> tuple[str, Any]:
     """NAME=VALUE. The value is TOML where it can be read as such, and else text."""
     name, separator, text = (part.strip() for part in setting.partition("="))
-    if not separator or name in ("self", "problem", "method", "seed", "path"):
+    if not separator or name in ("self", "problem", "method", "seed", "path", "people"):
         raise PrefnetError(
             f"--option takes NAME=VALUE for a method's option, not {quote(setting)}."
         )

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import json
 import shlex
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -15,7 +14,7 @@ from prefnet.cli.bundles import Goals, NewStudy, Reading, Simulation
 from prefnet.cli.sources import Columns, file_of, problem_in
 from prefnet.ui.screen import Screen
 from prefnet.user_code import python_file
-from solvers.errors import PrefnetError, SolverError, import_extra
+from solvers.errors import PrefnetError, SolverError
 
 if TYPE_CHECKING:
     from prefnet.study.study import Study
@@ -67,76 +66,6 @@ def resume(
         _show_best(study, screen)
         raise PrefnetError(f"{study.conductor.lacking} Then prefnet.serve(study) shows the page.")
     _conduct(study, screen, simulation, as_json, again=_again(problem))
-
-
-def serve(
-    file: Annotated[Path, typer.Argument(help="A problem, a table or a saved study.")],
-    new: NewStudy,
-    goals: Goals,
-    columns: Columns,
-    reading: Reading,
-    port: Annotated[
-        int | None, typer.Option(min=0, max=65535, help="By default 8765, if it is free.")
-    ] = None,
-    host: Annotated[
-        str, typer.Option(help="Any address but loopback makes the page need a token.")
-    ] = "127.0.0.1",
-    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
-) -> None:
-    """Answer questions on a local web page."""
-    for module in ("fastapi", "uvicorn"):
-        import_extra(module, "web", "prefnet serve")
-    screen = Screen()
-    with screen.busy("Setting up"):
-        from prefnet.study.study import load_or_look
-        from prefnet.ui.web.columns import ColumnPicker
-        from prefnet.ui.web.server import listen, run
-        from solvers.formats import TABLES
-        from solvers.reading.text import suffix_of
-
-        def begun(goals: Goals, label: str | None) -> Study:
-            problem = problem_in(file, goals, replace(columns, label=label), reading)
-            if new.study is None or not new.study.exists():
-                return announced(new.begin(problem, file_of(file)))
-            return announced(_continued(problem, new, screen))
-
-        def announced(study: Study) -> Study:
-            again = _command("serve", study)
-            if _again(file) and not study.conductor.holds_problem:
-                again = shlex.join(["prefnet", "serve", str(file), "--study", str(study.path)])
-            screen.say(f"Answers are saved in {study.path}. To continue later: {again}")
-            return study
-
-        listener = listen(host, port)
-        opened: Study | ColumnPicker
-        if file.suffix.lower() == ".json":
-            opened = announced(load_or_look(file, new.time_limit, new.logdir))
-        elif suffix_of(file) in TABLES and not any(
-            (*goals.names(), columns.levels, columns.target)
-        ):
-            opened = ColumnPicker(
-                reading.table(file, []),
-                lambda more, less, name: begun(Goals.named(more, less), name),
-            )
-        else:
-            opened = begun(goals, columns.label)
-    run(opened, listener, host, open_browser=browser, announce=screen.say)
-
-
-def report(
-    file: o.StudyFile,
-    out: Annotated[Path | None, typer.Option(*o.OUT, help="By default beside the study.")] = None,
-) -> None:
-    """Write a study as one self-contained HTML file."""
-    from prefnet import storage
-    from prefnet.study.study import load_or_look
-    from prefnet.ui.web.pages import report_page
-
-    study = load_or_look(file)
-    out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
-    storage.refuse_to_replace(out, file)
-    storage.write_atomically(out, report_page(study.conductor).encode())
-    Screen().say(f"Wrote {out}")
 
 
 def _continued(problem: Problem, new: NewStudy, screen: Screen) -> Study:

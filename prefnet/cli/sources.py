@@ -26,6 +26,15 @@ class Columns:
     target: Annotated[
         list[str] | None, o.for_tables("A column's best value.", metavar="NAME=VALUE")
     ] = None
+    categories: Annotated[
+        list[str] | None,
+        o.for_tables("Districts, brands and the like, to be learned.", metavar="A,B"),
+    ] = None
+    free: Annotated[
+        list[str] | None, o.for_tables("Numbers whose best value is to be learned.", metavar="A,B")
+    ] = None
+    missing: Annotated[str | None, o.for_tables('With "keep", a blank counts as unknown.')] = None
+    picture: Annotated[str | None, o.for_tables("The column of each row's image.")] = None
 
     @property
     def given(self) -> dict[str, Any]:
@@ -34,7 +43,9 @@ class Columns:
 
         levels = {name: column_list([words]) for name, words in _pairs(self.levels, "--levels")}
         targets = {name: parse_amount(value) for name, value in _pairs(self.target, "--target")}
-        every = {"label": self.label, "levels": levels, "targets": targets}
+        every: dict[str, Any] = {"label": self.label, "levels": levels, "targets": targets}
+        every |= {"categories": column_list(self.categories), "free": column_list(self.free)}
+        every |= {"missing": self.missing, "picture": self.picture}
         return {key: value for key, value in every.items() if value}
 
 

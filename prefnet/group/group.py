@@ -190,21 +190,27 @@ class Group:
         """The joint result, or None while somebody has questions left."""
         if any(self[person].ask() is not None for person in self.awaited):
             return None
+        self.search()
+        return self.known_result
+
+    def search(self) -> None:
+        """Work out the result, if nobody is awaited. It changes nobody's study."""
         with self._company.lock:
             if self.known_result is None and not self.awaited:
                 from prefnet.group.search import joint_result
 
-                state = self._state()
+                state = self.version
                 studies = {p: self[p].conductor for p in self if p not in self.left_out}
                 self._latest = state, joint_result(studies, self._roll.rule, self.left_out)
-        return self.known_result
 
     @property
     def known_result(self) -> GroupResult | None:
         """The result, if it has been worked out for the answers as they are now."""
-        return self._latest[1] if self._latest and self._latest[0] == self._state() else None
+        return self._latest[1] if self._latest and self._latest[0] == self.version else None
 
-    def _state(self) -> object:
+    @property
+    def version(self) -> list[str | None]:
+        """It changes with anything that bears on the result."""
         return [None if p in self.left_out else self[p].conductor.version for p in self]
 
     def close(self) -> GroupResult:

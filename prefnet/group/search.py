@@ -38,7 +38,7 @@ def joint_result(
     studies: Mapping[str, Conductor], rule: str, left_out: Sequence[str]
 ) -> GroupResult:
     """All `studies` have finished."""
-    bests = {person: study.finish() for person, study in studies.items()}
+    bests = {person: best for person, study in studies.items() if (best := study.best)}
     first = next(iter(studies.values()))
     problem, ranges = first.problem, first.ranges
     for best in bests.values():
@@ -49,7 +49,7 @@ def joint_result(
     else:
         with first.searching() as subproblems:
             subproblems.rescale(ranges.ideal, ranges.nadir)
-            found = _Search(subproblems, list(studies.values()), rule).run()
+            found = _Search(subproblems, list(studies.values()), list(bests.values()), rule).run()
         ranges = ranges.widened(found.solution.z[None], problem.signs)
         doubts = [*caveats(problem, ranges, subproblems.cut_short), *subproblems.doubts]
     z, x = found.solution.z, found.solution.x
@@ -119,13 +119,14 @@ def _best_row(bests: list[Result], rule: str) -> Found:
 class _Search:
     """Over a program or a simulator. It is a surrogate of the group's merit."""
 
-    def __init__(self, subproblems: Subproblems, studies: list[Conductor], rule: str) -> None:
+    def __init__(
+        self, subproblems: Subproblems, studies: list[Conductor], results: list[Result], rule: str
+    ) -> None:
         self.subproblems = subproblems
         self.studies = studies
         self.rule = rule
-        results = [study.finish() for study in studies]
         self.own = [Solution(result.z, result.x) for result in results]
-        self.modules = [result.model and result.model.as_module() for result in results]
+        self.modules = [result.model.as_module() if result.model else None for result in results]
         self.known = [*self.own, *(solution for study in studies for solution in study.solutions)]
         self.corners = None
         is_small = len(subproblems.problem.variables) <= _FEW_VARIABLES
@@ -198,7 +199,7 @@ class _Search:
             candidates = [subproblems.improve(optimum), *self.known, *subproblems.known]
         objections = [sum(not _allows(study, c) for study in self.studies) for c in candidates]
         shares = self.shares(subproblems.points(candidates))
-        best = candidates[np.lexsort((-merit(shares, self.rule), objections))[0]]
+        best = candidates[np.lexsort((-merit(shares, self.rule), np.array(objections)))[0]]
         better = subproblems.undominated(subproblems.improve(best))
         best = better if all(_allows(study, better) for study in self.studies) else best
         if row := subproblems.broken(best.x):

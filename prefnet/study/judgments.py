@@ -28,7 +28,7 @@ class Judgments:
     A blank number stands there as its column's mean, and "unknown" names those columns.
     """
 
-    def __init__(self, studies: Mapping[str | None, Conductor] | Mapping[str, Conductor]) -> None:
+    def __init__(self, studies: Mapping[str | None, Conductor]) -> None:
         self.problem: Problem = next(iter(studies.values())).problem
         self.rows: list[tuple[dict[str, Any], list[Any]]] = []
         for person, study in studies.items():

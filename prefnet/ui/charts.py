@@ -36,9 +36,10 @@ class Scale:
     def around(self, points: Array) -> Scale:
         """Narrowed to `points` (n, k) wherever they would be hard to tell apart."""
         shares = self.shares(points)
-        low, high = shares.min(axis=0), shares.max(axis=0)
+        low, high = np.fmin.reduce(shares), np.fmax.reduce(shares)
         margin = np.maximum(_MARGIN * (high - low), _LEAST_MARGIN)
-        is_close = high - low < _CLOSE
+        # Between two levels there is no value at which a scale could end.
+        is_close = (high - low < _CLOSE) & [not objective.levels for objective in self.objectives]
         low = np.where(is_close, np.maximum(low - margin, np.minimum(low, 0)), 0)
         high = np.where(is_close, np.minimum(high + margin, np.maximum(high, 1)), 1)
         worst, best = (self.ideal + self.signs * self.span * (end - 1) for end in (low, high))
@@ -67,8 +68,9 @@ class Scale:
 
     def bars(self, z: Array, beside: Array | None = None) -> list[Bar]:
         """With `beside` (k,), each also says how far it is from that."""
-        lengths = (100 * self.shares(z).clip(0, 1)).round(1)
-        changes = np.zeros(len(z)) if beside is None else z - beside
+        lengths = np.nan_to_num(100 * self.shares(z).clip(0, 1)).round(1)
+        changes = np.zeros(len(z)) if beside is None else np.nan_to_num(z - beside)
+        changes *= [not objective.levels for objective in self.objectives]
         return [
             Bar(text, 0, length, change=_signed(change, size), is_worse=bool(sign * change < 0))
             for text, length, change, size, sign in zip(
@@ -93,7 +95,7 @@ class Scale:
     def plot(self, points: Array) -> tuple[Array, Array]:
         """Positions on axes that cover all: of `points` (n, k), and of nadir and ideal (2, k)."""
         shares = self.shares(points)
-        low, high = min(0.0, shares.min()), max(1.0, shares.max())
+        low, high = np.nanmin(shares, initial=0.0), np.nanmax(shares, initial=1.0)
         ends = np.repeat([[0.0], [1.0]], len(self.span), axis=1)
         return (shares - low) / (high - low), (ends - low) / (high - low)
 
@@ -104,6 +106,7 @@ def _signed(change: float, size: str) -> str:
 
 def apart(heights: Array, gap: float) -> Array:
     """`heights` (n,) moved as little as need be, so that labels there do not overlap."""
+    heights = np.nan_to_num(heights, nan=0.5)
     order = np.argsort(heights, kind="stable")
     offsets = gap * np.arange(len(heights))
     upwards = np.maximum.accumulate(heights[order] - offsets) + offsets

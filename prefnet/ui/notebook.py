@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
 
 from prefnet.study.conductor import Conductor
+from prefnet.study.drawing import is_link
 from prefnet.study.steering import FAVOURITE
 from prefnet.ui.commands import examples, obey
 from solvers import display
 from solvers.dialogue.lists import ListKind
 from solvers.dialogue.question import SKIP, Question
 from solvers.errors import PrefnetError
+from solvers.subproblems.base import Solution
+
+_FIGURE = (
+    '<figure style="display: inline-block; margin: 4px">{}<figcaption>{}</figcaption></figure>'
+)
+_IMAGE = '<img src="{}" alt="Picture of {}" referrerpolicy="no-referrer" style="height: 160px">'
+_LINK = '<a href="{}" target="_blank" rel="noopener noreferrer">{}</a>'
 
 
 class Panel:
@@ -58,11 +66,29 @@ class Panel:
         parts = [
             widgets.HTML(display.as_html(part)) for part in (result.summary(), plan) if part.rows
         ]
+        parts += self._gallery({result.label or "The result": Solution(result.z, result.x)})
         if result.learned.get("another_round"):
             parts.append(self._button("Another round", self.study.another_round))
         if result.learned.get("favourite"):
             parts.append(self._button("Take my favourite", partial(self.study.accept, FAVOURITE)))
         return parts
+
+    def _gallery(self, solutions: Mapping[str, Solution]) -> list[Any]:
+        """Their pictures and links, by name, if they have any."""
+        figures, faults = [], []
+        problem = self.study.problem
+        for name, solution in solutions.items():
+            source, fault = self.study.pictures.of(problem, solution.z, solution.x)
+            faults += [f"<p>{html.escape(fault)}</p>"] if fault else []
+            links = [
+                _LINK.format(html.escape(text), html.escape(heading))
+                for heading, text in (problem.plan_of(solution.x) if problem.table else ())
+                if is_link(text) and text != source
+            ]
+            if source or links:
+                image = _IMAGE.format(html.escape(source), html.escape(name)) if source else ""
+                figures.append(_FIGURE.format(image, " ".join([html.escape(name), *links])))
+        return [widgets.HTML("".join(figures + faults[:1]))] if figures or faults else []
 
     def _question(self, question: Question) -> list[Any]:
         form, draft = question.form, self.study.draft
@@ -97,8 +123,11 @@ class Panel:
         buttons += [self._button("Skip", partial(self.study.tell, SKIP))] * question.skippable
         buttons.append(self._button("Finish now", self.study.request_stop))
         hint = form.menu(question) or ("" if len(entries) > 1 else form.hint)
+        solutions = self.study.solutions
+        shown = zip(question.labels, question.ids, strict=True)
         return [
             widgets.HTML(display.as_html(question.summary()) + html.escape(hint)),
+            *self._gallery({name: solutions[i] for name, i in shown if i is not None}),
             *entries,
             widgets.HBox(buttons),
             widgets.HBox([kinds, details, self._button("Steer", steer)]),

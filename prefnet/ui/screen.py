@@ -67,6 +67,10 @@ class Screen:
     def say(self, text: str = "", style: str = "") -> None:
         self.console.print(Text(plain(text), style), soft_wrap=not self.console.is_terminal)
 
+    def say_whole(self, text: str) -> None:
+        """With no line break put in, since it holds an address to be copied."""
+        self.console.print(Text(plain(text)), soft_wrap=True)
+
     def ask(self, prompt: str) -> str:
         line = self.console.input(Text(plain(prompt), "bold"))
         if not self.console.is_terminal:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+from prefnet.group.group import Group
+from prefnet.group.result import GroupResult
 from prefnet.study.result import Result
 from prefnet.study.study import Study
 from solvers import checks
@@ -12,12 +14,13 @@ from solvers.errors import PrefnetError, import_extra
 
 
 def serve(
-    study: Study, *, port: int | None = None, host: str = "127.0.0.1", browser: bool = True
-) -> Result | None:
+    study: Study | Group, *, port: int | None = None, host: str = "127.0.0.1", browser: bool = True
+) -> Result | GroupResult | None:
     """Let a person answer on a local page, until they press Done or you press Ctrl-C.
 
     Args:
-        study: Any study, also one of a cvxpy model or with your own parts.
+        study: Any study, also one of a cvxpy model or with your own parts. For a `Group`, a link
+            is printed for each person, and it is the organiser who presses Done.
         port: By default 8765, if it is free.
         host: Any address but loopback makes the page need a token.
         browser: Whether to open the page in a browser.
@@ -31,11 +34,12 @@ def serve(
         import_extra(module, "web", "The page")
     from prefnet.ui.web.server import listen, run
 
-    _check(study)
+    if not isinstance(study, Group):
+        _check(study)
     listener = listen(host, None if port is None else checks.whole(port, "port", 0, 65535))
     announce = partial(print, flush=True)
     run(study, listener, host, open_browser=browser, announce=announce, may_leave=True)
-    return study.best
+    return study.known_result if isinstance(study, Group) else study.best
 
 
 def widget(study: Study) -> Any:

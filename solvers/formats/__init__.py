@@ -19,7 +19,7 @@ READERS: dict[str, Callable[[str], Problem | LinearModel]] = {
     ".mps": read_mps,
     ".lp": read_lp,
 }
-TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+TABLES = (".csv", ".tsv", ".txt", ".md", ".xlsx")
 
 
 def load_problem(

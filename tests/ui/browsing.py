@@ -1,7 +1,11 @@
 """Serving a study to Chromium, and finding one's way on the page."""
 
 import contextlib
+import re
+import subprocess
+import sys
 import threading
+from types import SimpleNamespace
 
 import uvicorn
 
@@ -35,3 +39,21 @@ def press(page, name):
     with page.expect_navigation():
         page.get_by_role("button", name=name).click()
     return screen(page)
+
+
+@contextlib.contextmanager
+def command(*arguments):
+    """Runs prefnet until it has printed an `address` to open. On leaving, it is killed."""
+    words = [sys.executable, "-m", "prefnet", *map(str, arguments), "--port", "0", "--no-browser"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, encoding="utf-8") as process:
+        try:
+            links = {}
+            for line in process.stdout:
+                if found := re.match(r"(.*?):? (http://\S+)", line):
+                    links[found[1]] = found[2]
+                if found and found[1] in ("Open", "The organiser's page"):
+                    break
+            assert links, "prefnet ended without an address"
+            yield SimpleNamespace(address=list(links.values())[-1], links=links)
+        finally:
+            process.kill()

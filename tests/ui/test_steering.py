@@ -14,9 +14,7 @@ from rich.console import Console
 
 import prefnet
 from prefnet import Problem, Study
-from prefnet.cli.bundles import Reading
 from prefnet.ui.screen import Screen
-from prefnet.ui.web.columns import ColumnPicker
 from prefnet.ui.web.server import listen
 from solvers.subproblems import watch
 from tests.helpers import EXAMPLES, QUICK, ROOT, run, simulated
@@ -133,24 +131,6 @@ def test_a_round_on_a_phone_is_short_and_keeps_its_ranges(page):
         assert page.locator("#answer").bounding_box()["height"] < 1000
         expect(page.locator(".ends").last).to_be_visible()
         expect(page.locator(".pinned")).to_have_count(1)
-
-
-def test_a_tables_columns_are_picked_on_the_page(page):
-    def begin(maximize, minimize, label):
-        return Study(Problem.from_table(LAPTOPS, maximize, minimize, label), "tchebycheff")
-
-    picker = ColumnPicker(Reading().table(LAPTOPS, []), begin)
-    with serving(picker) as address:
-        page.goto(address)
-        page.get_by_label("Price").select_option("Less is better")
-        assert press(page, "Begin") == "columns"
-        page.get_by_label("Benchmark").select_option("More is better")
-        assert press(page, "Begin") == "choice"
-    assert [(o.name, o.sense) for o in picker.study.problem.objectives] == [
-        ("Benchmark", "max"),
-        ("Price", "min"),
-    ]
-    assert picker.study.finish().label in LAPTOPS.read_text("utf-8")
 
 
 def test_every_steer_at_the_terminal(cli):

@@ -1,33 +1,87 @@
 """The page's routes."""
 
-import json
+import secrets
 from collections.abc import Awaitable, Callable
+from typing import Any, Protocol
 from urllib.parse import parse_qsl
 
 from fastapi import FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
+from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse, RedirectResponse
 
+from prefnet.group.group import Group
 from prefnet.study.study import Study
 from prefnet.ui.web import pages
 from prefnet.ui.web.columns import ColumnPicker
-from prefnet.ui.web.desk import ACTIONS, Desk
-from prefnet.ui.web.downloads import result_csv
-from prefnet.ui.web.guard import HEADERS, LARGEST_REQUEST, Guard
+from prefnet.ui.web.desk import Desk
+from prefnet.ui.web.downloads import Files
+from prefnet.ui.web.guard import HEADERS, Guard, largest_for, too_large
+from prefnet.ui.web.hall import Hall, root_of
+from solvers.errors import PrefnetError
 
 _STATIC = {"page.css": "text/css", "page.js": "text/javascript"}
+_TYPES = {"json": "application/json", "csv": "text/csv", "html": "text/html"}
+_NO_LINK = "Open your own link, just as the organiser sent it."
+
+
+class Site(Protocol):
+    """What one address shows and does."""
+
+    def page(self, revising: int | None = None) -> str: ...
+
+    def status(self) -> dict[str, Any]: ...
+
+    def files(self) -> Files: ...
+
+    def act(self, action: str, fields: dict[str, str]) -> str | None:
+        """The address to show next; None if there is no such action."""
+
+
+class _Sites:
+    """By their roots: "" for the picker or a lone study, and one with a token for each member."""
+
+    def __init__(
+        self,
+        start: Study | Group | ColumnPicker,
+        leave: Callable[[], None] | None,
+        on_group: Callable[[Group], None],
+    ) -> None:
+        self.leave = leave
+        self.on_group = on_group
+        self.by_root: dict[str, Site] = {}
+        if isinstance(start, ColumnPicker):
+            self.by_root[""] = start
+            start.on_begin = self.open
+        else:
+            self.open(start)
+
+    def open(self, begun: Study | Group) -> str:
+        """Returns the address of whoever began it."""
+        if isinstance(begun, Study):
+            self.by_root = {"": Desk(begun.conductor, self.leave)}
+            return "/"
+        self.by_root = dict(Hall(begun, self.leave).sites)
+        self.on_group(begun)
+        return f"{root_of(begun, None)}/"
+
+    def find(self, path: str) -> tuple[Site | None, str]:
+        """The site that `path` belongs to, and the rest of it."""
+        parts = path.split("/", 3)
+        root = "/".join(parts[:3]) if parts[1] == "p" else ""
+        sites = self.by_root.items()
+        found = [site for own, site in sites if secrets.compare_digest(own.encode(), root.encode())]
+        return next(iter(found), None), path[len(root) + 1 :]
 
 
 def create_app(
-    start: Study | ColumnPicker, guard: Guard, leave: Callable[[], None] | None = None
+    start: Study | Group | ColumnPicker,
+    guard: Guard,
+    leave: Callable[[], None] | None = None,
+    on_group: Callable[[Group], None] = lambda group: None,
 ) -> FastAPI:
-    app, desks = FastAPI(openapi_url=None), list[Desk]()
-
-    def desk_now() -> Desk | None:
-        """None until the columns are picked."""
-        if not desks and (study := start if isinstance(start, Study) else start.study):
-            desks.append(Desk(study.conductor, leave))
-        return desks[0] if desks else None
+    """`on_group` is told of a group once its links work."""
+    app = FastAPI(openapi_url=None)
+    sites = _Sites(start, leave, on_group)
 
     @app.middleware("http")
     async def guarded(
@@ -36,28 +90,14 @@ def create_app(
         response: Response
         if refusal := guard.refusal(request):
             response = PlainTextResponse(refusal[1], refusal[0])
-        elif guard.token and "token" in request.query_params:
+        elif guard.is_entrance(request):
             # The token moves to a cookie, out of the address bar and the history.
             response = RedirectResponse("/", 303)
-            response.set_cookie(guard.cookie, guard.token, httponly=True, samesite="lax")
+            response.set_cookie(guard.cookie, guard.token or "", httponly=True, samesite="lax")
         else:
             response = await handle(request)
         response.headers.update(HEADERS)
         return response
-
-    @app.get("/")
-    def page(revise: int | None = None) -> HTMLResponse:
-        if desk := desk_now():
-            return HTMLResponse(desk.page(revise))
-        assert isinstance(start, ColumnPicker)
-        return HTMLResponse(start.page())
-
-    @app.get("/status")
-    def status() -> dict[str, object]:
-        desk = desk_now()
-        if desk is None or not desk.is_busy:
-            return {"busy": False}
-        return {"busy": True, "doing": str(desk.watch), "can_hurry": desk.watch.can_be_hurried}
 
     @app.get("/static/{name}")
     def static(name: str) -> Response:
@@ -65,36 +105,50 @@ def create_app(
             return PlainTextResponse("Not found.", 404)
         return Response(pages.static_text(name), media_type=_STATIC[name])
 
-    @app.get("/result.{kind}")
-    def download(kind: str) -> Response:
-        desk = desk_now()
-        result = desk.study.best if desk else None
-        if result is None or kind not in ("json", "csv"):
-            return PlainTextResponse("There is no such result.", 404)
-        headers = {"Content-Disposition": f'attachment; filename="result.{kind}"'}
-        if kind == "json":
-            return Response(
-                json.dumps(result.to_dict(), indent=2), 200, headers, "application/json"
-            )
-        # Without the mark, Excel reads UTF-8 as a Windows code page.
-        return Response(result_csv(result).encode("utf-8-sig"), 200, headers, "text/csv")
+    @app.get("/{path:path}")
+    def show(path: str, revise: int | None = None) -> Response:
+        site, name = sites.find(f"/{path}")
+        if site is None:
+            return PlainTextResponse(_NO_LINK, 401)
+        if not name:
+            return HTMLResponse(site.page(revise))
+        return JSONResponse(site.status()) if name == "status" else _download(site, name)
 
-    @app.post("/{action}")
-    async def act(action: str, request: Request) -> Response:
-        body = b""
+    @app.post("/{path:path}")
+    async def act(path: str, request: Request) -> Response:
+        site, action = sites.find(f"/{path}")
+        body = bytearray()
         async for chunk in request.stream():
             body += chunk
-            if len(body) > LARGEST_REQUEST:
-                return PlainTextResponse("The request is too large.", 413)
-        fields, desk = dict(parse_qsl(body.decode(errors="replace"))), desk_now()
-        if action == "columns" and isinstance(start, ColumnPicker):
-            await run_in_threadpool(start.pick, fields)
+            if len(body) > largest_for(request):
+                return PlainTextResponse(too_large(request), 413)
+        if site is None:
+            return PlainTextResponse(_NO_LINK, 401)
+        if action == "upload" and isinstance(site, ColumnPicker):
+            form = request.headers.get("content-type", "")
+            await run_in_threadpool(site.upload, form, bytes(body))
             return RedirectResponse("/", 303)
-        if action not in ACTIONS or desk is None:
-            return PlainTextResponse("Not found.", 404)
-        following = await run_in_threadpool(desk.act, action, fields)
+        fields = dict(parse_qsl(body.decode(errors="replace")))
+        following = await run_in_threadpool(site.act, action, fields)
+        if following is None:
+            is_late = path in ("columns", "upload")
+            return RedirectResponse("/", 303) if is_late else PlainTextResponse("Not found.", 404)
         if action == "leave" and leave:
             return PlainTextResponse("The result has been handed over. You can close this page.")
         return Response(status_code=204) if action == "draft" else RedirectResponse(following, 303)
 
     return app
+
+
+def _download(site: Site, name: str) -> Response:
+    if (make := site.files().get(name)) is None:
+        return PlainTextResponse("There is no such result.", 404)
+    try:
+        text = make()
+    except PrefnetError as error:
+        return PlainTextResponse(str(error), 404)
+    kind = name.rpartition(".")[2]
+    # Without the mark, Excel reads UTF-8 as a Windows code page.
+    content = text.encode("utf-8-sig" if kind == "csv" else "utf-8", "replace")
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, 200, headers, _TYPES[kind])

@@ -8,7 +8,8 @@ from typing import Any
 
 from prefnet.study.conductor import Conductor
 from prefnet.ui.commands import STEERS
-from prefnet.ui.web import pages
+from prefnet.ui.web import downloads, pages
+from prefnet.ui.web.downloads import Files
 from prefnet.ui.web.steers import steer_from
 from solvers.dialogue.question import SKIP, Fields, Question
 from solvers.errors import PrefnetError
@@ -19,10 +20,12 @@ _STALE = "That question was already answered, here or in another tab. This is wh
 
 
 class Desk:
-    """With `leave`, the result has a button that calls it."""
+    """With `leave`, the result has a button that calls it. Its addresses begin with `root`."""
 
-    def __init__(self, study: Conductor, leave: Callable[[], None] | None = None) -> None:
-        self.study, self.leave = study, leave
+    def __init__(
+        self, study: Conductor, leave: Callable[[], None] | None = None, root: str = ""
+    ) -> None:
+        self.study, self.leave, self.root = study, leave, root
         self._typed: dict[str, str] = {}  # the entries of a steer that was refused
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
@@ -35,14 +38,37 @@ class Desk:
     def is_busy(self) -> bool:
         return self._worker is not None and self._worker.is_alive()
 
+    def status(self) -> dict[str, Any]:
+        return status_of(self.watch) if self.is_busy else {"busy": False}
+
+    def files(self) -> Files:
+        return downloads.of_study(self.study)
+
+    def catch_up(self, patience: float | None = 0) -> None:
+        """Work out what follows from the last answer, although nobody looks at this page."""
+        with self._lock:
+            if self.study.history.events:
+                self._compute(0)
+            worker = self._worker
+        if worker:
+            worker.join(patience)
+
+    def _surroundings(self) -> dict[str, Any]:
+        """What every one of its pages is told."""
+        return {"root": self.root}
+
     def page(self, revising: int | None = None) -> str:
         with self._lock:
             self._follow_file()
-            self._compute()
+            self._compute(_PATIENCE)
+        surroundings = self._surroundings()
+        with self._lock:
+            self._compute(0)
             study = self.study
             if self.is_busy:
-                return pages.waiting_page(study, turn=None, watch=self.watch)
+                return pages.waiting_page(study, turn=None, watch=self.watch, **surroundings)
             values: dict[str, Any] = {
+                **surroundings,
                 "turn": self.study.version,
                 "message": self._message,
                 "typed": self._typed,
@@ -71,8 +97,11 @@ class Desk:
         draft, undone = self.study.draft, self.study.undone_answer
         return draft if draft or undone is None else _fields_of(question, undone)
 
-    def act(self, action: str, fields: dict[str, str]) -> str:
+    def act(self, action: str, fields: dict[str, str]) -> str | None:
         """Carry out a form's request, and return the address to show next."""
+        return self.root + self._act(action, fields) if action in ACTIONS else None
+
+    def _act(self, action: str, fields: dict[str, str]) -> str:
         if action == "hurry":
             self.watch.is_hurried = self.is_busy
             return "/"
@@ -131,7 +160,7 @@ class Desk:
         except PrefnetError as error:
             self._message = str(error)
 
-    def _compute(self) -> None:
+    def _compute(self, patience: float) -> None:
         if self.study.lacking:
             return
         if self.is_busy or self._failure or (self.study.is_ready and not self.study.is_unsaved):
@@ -139,7 +168,7 @@ class Desk:
         self.watch = Watch()
         self._worker = threading.Thread(target=self._advance, daemon=True)
         self._worker.start()
-        self._worker.join(_PATIENCE)
+        self._worker.join(patience)
 
     def _advance(self) -> None:
         try:
@@ -152,6 +181,10 @@ class Desk:
                 f"Something went wrong ({type(error).__name__}); the terminal has the details."
             )
             raise
+
+
+def status_of(watch: Watch) -> dict[str, Any]:
+    return {"busy": True, "doing": str(watch), "can_hurry": watch.can_be_hurried}
 
 
 def _answer_from(question: Question, fields: Fields) -> Any:

@@ -1,21 +1,84 @@
-"""A result as a file to take away."""
+"""Results as files to take away."""
 
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from prefnet.exports import csv_text
-from prefnet.study.result import Result
+from prefnet.exports import csv_text, solution_columns
+from prefnet.group.result import GroupResult
+from prefnet.study.conductor import Conductor
+from prefnet.study.judgments import Judgments
+from prefnet.study.ranking import Ranking
+from prefnet.study.result import Result, named_values
+from prefnet.ui.web import pages
+from solvers.checks import Array
+from solvers.problem import Problem
+
+Files = Mapping[str, Callable[[], str]]  # by name, what makes each one's text
 
 
-def result_csv(result: Result) -> str:
+def of_study(study: Conductor) -> Files:
+    files = {"answers.csv": lambda: Judgments({None: study}).to_csv()}
+    if result := study.best:
+        files |= _of_result(result) | {"report.html": lambda: pages.report_page(study)}
+        if standings := result.standings:
+            files["rows.csv"] = lambda: _ranking_csv(standings)
+    return files
+
+
+def of_joint_result(result: GroupResult, study: Conductor) -> Files:
+    """`study` is any of the group's, for the pictures."""
+    files = _of_result(result) | {"report.html": lambda: pages.joint_report(result, study)}
+    if (order := result.order) is not None and result.row_shares is not None:
+        shares = zip(result.shares, result.row_shares[:, order].round(3).tolist(), strict=True)
+        columns = {f"share of {person}": own for person, own in shares}
+        files["rows.csv"] = lambda: _rows_csv(result.problem, order, columns)
+    return files
+
+
+def _of_result(result: Result | GroupResult) -> dict[str, Callable[[], str]]:
+    return {
+        "result.json": lambda: json.dumps(result.to_dict(), indent=2),
+        "result.csv": lambda: _result_csv(result),
+    }
+
+
+def _result_csv(result: Result | GroupResult) -> str:
     problem = result.problem
+    values = named_values(problem, result.z)
     rows: list[tuple[Any, ...]] = [("kind", "name", "value", "unit")]
-    rows += [
-        ("objective", o.name, z, o.unit)
-        for o, z in zip(problem.objectives, result.z.tolist(), strict=True)
-    ]
+    rows += [("objective", o.name, values[o.name], o.unit) for o in problem.objectives]
     if result.label is not None:
         rows.append(("alternative", result.label, "", ""))
     else:
         variables = problem.program.exported(problem.variables, result.x)
         rows += [("variable", name, value, "") for name, value in variables.items()]
+    if isinstance(result, GroupResult):
+        rows += [("share", person, share, "") for person, share in result.shares.items()]
     return csv_text(rows)
+
+
+def _ranking_csv(standings: Ranking) -> str:
+    places = list(standings.places())
+    columns: dict[str, list[Any]] = {
+        "score": [place.score for place in places],
+        "why it is behind": [place.reason for place in places],
+        "chance that it is behind": [place.certainty for place in places],
+    }
+    return _rows_csv(standings.problem, standings.order, columns)
+
+
+def _rows_csv(problem: Problem, order: Array, more: Mapping[str, list[Any]]) -> str:
+    """The rows in that `order`: each one's place, its own cells, and then `more` columns."""
+    table = problem.table
+    assert table is not None
+    x = table.x[order]
+    if table.details and table.details.used and len(table.details.cells) == len(x):
+        header, cells = table.details.header, list(map(table.cells, x))
+    else:
+        columns = solution_columns(problem, table.as_known(table.points[order], x), x)
+        header, cells = list(columns), list(map(list, zip(*columns.values(), strict=True)))
+    rows = zip(range(1, len(x) + 1), cells, *more.values(), strict=True)
+    return csv_text([["place", *header, *more], *([n, *own, *rest] for n, own, *rest in rows)])

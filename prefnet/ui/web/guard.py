@@ -11,15 +11,26 @@ from urllib.parse import urlsplit
 from starlette.requests import Request
 
 LARGEST_REQUEST = 2**18  # bytes
+LARGEST_UPLOAD = 10 * 2**20
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
-        "img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+        "img-src data: https:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
     ),
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+
+
+def largest_for(request: Request) -> int:
+    return LARGEST_REQUEST + LARGEST_UPLOAD * (request.url.path == "/upload")
+
+
+def too_large(request: Request) -> str:
+    if largest_for(request) > LARGEST_REQUEST:
+        return f"The file is larger than the limit of {LARGEST_UPLOAD // 2**20} MiB."
+    return "The request is too large."
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -61,12 +72,22 @@ class Guard:
         if request.method != "GET" and site not in ("same-origin", "none"):
             return 403, "Requests from other sites are refused."
         given = request.query_params.get("token") or request.cookies.get(self.cookie, "")
-        if self.token and not secrets.compare_digest(given.encode(), self.token.encode()):
+        if self._needs_token(request) and not secrets.compare_digest(
+            given.encode(), (self.token or "").encode()
+        ):
             return 401, "Open the full address that prefnet printed, with its token."
         length = request.headers.get("content-length", "0")
-        if not length.isdecimal() or len(length) > 9 or int(length) > LARGEST_REQUEST:
-            return 413, "The request is too large."
+        if not length.isdecimal() or len(length) > 9 or int(length) > largest_for(request):
+            return 413, too_large(request)
         return None
+
+    def _needs_token(self, request: Request) -> bool:
+        """A group's members have tokens of their own in the path, which the routes check."""
+        return bool(self.token) and not request.scope["path"].startswith(("/p/", "/static/"))
+
+    def is_entrance(self, request: Request) -> bool:
+        """Whether a request that was not refused has the right token in its address."""
+        return self._needs_token(request) and "token" in request.query_params
 
     def _is_ours(self, authority: str) -> bool:
         """A name that someone else controls could be pointed at this server; an address cannot."""

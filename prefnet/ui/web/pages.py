@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from importlib import resources
 from typing import Any
 
 import jinja2
 import numpy as np
 
+from prefnet.group.group import Group
+from prefnet.group.result import GroupResult
 from prefnet.study.conductor import Conductor
+from prefnet.study.drawing import is_link
+from prefnet.study.judgments import Judgments
 from prefnet.ui import charts
 from prefnet.ui.commands import STEERS
 from solvers import display
 from solvers.dialogue.question import Fields, Question
+from solvers.errors import PrefnetError
 
 _environment = jinja2.Environment(
     loader=jinja2.PackageLoader("prefnet.ui.web"),
@@ -21,7 +27,14 @@ _environment = jinja2.Environment(
     lstrip_blocks=True,
     undefined=jinja2.StrictUndefined,
 )
-_environment.globals.update(zip=zip, exact=display.exact, apart=charts.apart)
+_environment.globals.update(
+    zip=zip,
+    exact=display.exact,
+    apart=charts.apart,
+    is_link=is_link,
+    isnan=np.isnan,
+    Scale=charts.Scale,
+)
 
 
 def static_text(name: str) -> str:
@@ -30,14 +43,27 @@ def static_text(name: str) -> str:
 
 def render(template: str, **values: Any) -> str:
     defaults = {"events": (), "path": None, "message": "", "style": None, "turn": None}
+    defaults |= {"root": "", "person": None, "news": None}
     return _environment.get_template(f"{template}.html").render(defaults | values)
+
+
+def _about_problem(study: Conductor) -> dict[str, Any]:
+    faults: dict[str, None] = {}
+
+    def picture(solution: Any) -> str:
+        found = study.pictures.of(study.problem, solution.z, solution.x)
+        faults.update({found.fault: None} if found.fault else {})
+        return found.source
+
+    title = study.problem.name or "prefnet"
+    return {"title": title, "problem": study.problem, "picture": picture, "picture_faults": faults}
 
 
 def _render(template: str, study: Conductor, **values: Any) -> str:
     can_act = bool(values.get("turn")) and not study.lacking
+    best = study.best if study.is_finished else None
     about = {
-        "title": study.problem.name or "prefnet",
-        "problem": study.problem,
+        **_about_problem(study),
         "solutions": study.solutions,
         "history": study.history.answers,
         "events": study.history.events,
@@ -47,7 +73,7 @@ def _render(template: str, study: Conductor, **values: Any) -> str:
         "revisable": study.is_revisable,
         "stopped": study.is_stopped,
         "path": study.path,
-        "chosen": study.best.z.tolist() if study.is_finished and study.best else None,
+        "chosen": best.x.tolist() if best else None,
         "typed": {},
     }
     return render(template, **about | values)
@@ -58,8 +84,9 @@ def question_page(study: Conductor, question: Question, fields: Fields, **values
     is_open = values["revising"] is None
     best = study.best if is_open and study.history and question.form.compares_solutions else None
     if question.form.compares_solutions and not question.form.needs_whole_range:
-        scale = scale.around(np.vstack([question.options, *([best.z] if best else [])]))
-    pinned = [i for i, z in enumerate(question.options) if best and (z == best.z).all()]
+        scale = scale.around(np.vstack([question.known, *([best.z] if best else [])]))
+    x = () if question.x is None else question.x
+    pinned = [i for i, own in enumerate(x) if best and (own == best.x).all()]
     return _render(
         f"kinds/{question.kind}",
         study,
@@ -87,6 +114,7 @@ def result_page(study: Conductor, **values: Any) -> str:
         finished=study.is_finished,
         scale=charts.Scale(study.problem.objectives, ranges.ideal, ranges.nadir),
         points=np.array([*study.shown, result.z]) if result else None,
+        training=_training_command(lambda: Judgments({None: study})),
         **{"may_leave": False} | values,
     )
 
@@ -94,3 +122,23 @@ def result_page(study: Conductor, **values: Any) -> str:
 def report_page(study: Conductor) -> str:
     """The result page with its style inside it, and nothing to click."""
     return result_page(study, style=static_text("page.css"), turn=None, failure="")
+
+
+def organiser_page(group: Group, **values: Any) -> str:
+    about = _about_problem(group[group.people[0]].conductor)
+    training = _training_command(group.judgments)
+    return render("organiser", group=group, training=training, **about, **values)
+
+
+def joint_report(joint: GroupResult, study: Conductor) -> str:
+    """`study` is any of the group's. Nobody's answers or links are in it."""
+    return render(
+        "joint-report", joint=joint, style=static_text("page.css"), **_about_problem(study)
+    )
+
+
+def _training_command(judgments: Callable[[], Judgments]) -> str:
+    try:
+        return judgments().command("answers.csv")
+    except PrefnetError:
+        return ""  # nothing has been judged

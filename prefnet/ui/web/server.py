@@ -8,11 +8,13 @@ from collections.abc import Callable
 
 import uvicorn
 
+from prefnet.group.group import Group
 from prefnet.study.study import Study
 from prefnet.ui.web.app import create_app
 from prefnet.ui.web.columns import ColumnPicker
 from prefnet.ui.web.guard import Guard
-from solvers.errors import PrefnetError
+from prefnet.ui.web.hall import root_of
+from solvers.errors import PrefnetError, plain
 
 DEFAULT_PORT = 8765
 
@@ -32,7 +34,7 @@ def listen(host: str, port: int | None) -> socket.socket:
 
 
 def run(
-    study: Study | ColumnPicker,
+    start: Study | Group | ColumnPicker,
     listener: socket.socket,
     host: str,
     *,
@@ -50,12 +52,24 @@ def run(
         else host
     )
     query = f"?token={guard.token}" if guard.token else ""
-    address = f"http://{name}:{listener.getsockname()[1]}/{query}"
-    announce(f"Open {address} in a browser. Ctrl-C stops the server.")
+    origin = f"http://{name}:{listener.getsockname()[1]}"
+    address = (
+        f"{origin}{root_of(start, None)}/" if isinstance(start, Group) else f"{origin}/{query}"
+    )
+
+    def announce_links(group: Group) -> None:
+        for person in group:
+            announce(f"{plain(person)}: {origin}{root_of(group, person)}/")
+        announce(f"The organiser's page: {origin}{root_of(group, None)}/")
+
+    if isinstance(start, Group):
+        announce("Send each person their own link. Ctrl-C stops the server.")
+    else:
+        announce(f"Open {address} in a browser. Ctrl-C stops the server.")
+    has_ended = threading.Event()
+    app = create_app(start, guard, has_ended.set if may_leave else None, announce_links)
     if open_browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-    has_ended = threading.Event()
-    app = create_app(study, guard, has_ended.set if may_leave else None)
     # uvicorn's own logging configuration would close every handler of the user's program.
     config = uvicorn.Config(app, log_config=None, log_level="error", timeout_graceful_shutdown=2)
     server = uvicorn.Server(config)

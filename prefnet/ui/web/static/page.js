@@ -1,14 +1,15 @@
 // The page works without this file. It adds sliders, drafts, highlights and the wait for a solve.
 "use strict";
 
+const root = document.body.dataset.root;
 const form = document.querySelector("#answer");
 
 function saveDraft() {
   const body = new URLSearchParams(new FormData(form));
-  fetch("/draft", { method: "POST", body, keepalive: true }).catch(() => {});
+  fetch(`${root}/draft`, { method: "POST", body, keepalive: true }).catch(() => {});
 }
 
-if (form?.getAttribute("action") === "/answer") {
+if (form?.getAttribute("action") === `${root}/answer`) {
   let timer = null;
   const flush = () => {
     if (timer === null) return;
@@ -103,7 +104,7 @@ document.addEventListener("submit", () => document.body.classList.add("sending")
 
 async function awaitSolve() {
   try {
-    const status = await (await fetch("/status")).json();
+    const status = await (await fetch(`${root}/status`)).json();
     if (!status.busy) return location.reload();
     document.querySelector("#doing").textContent = status.doing;
     document.querySelector("#hurry")?.toggleAttribute("hidden", !status.can_hurry);
@@ -115,3 +116,28 @@ async function awaitSolve() {
 }
 
 if (document.querySelector("[data-screen=busy]")) awaitSolve();
+
+// A group's pages follow what the others do.
+async function awaitNews(known) {
+  try {
+    const status = await (await fetch(`${root}/status`)).json();
+    const isTyping = document.activeElement?.matches("input, select");
+    if (status.news !== known && !isTyping) return location.reload();
+  } catch {
+    // The server may be started again.
+  }
+  setTimeout(awaitNews, 1500, known);
+}
+
+const news = document.querySelector("[data-news]")?.dataset.news;
+if (news) setTimeout(awaitNews, 500, news);
+
+for (const link of document.querySelectorAll("a.own")) link.textContent = link.href;
+
+const upload = document.querySelector("input[type=file]");
+upload?.addEventListener("change", () => {
+  const largest = Number(upload.dataset.largest);
+  const isTooLarge = upload.files[0]?.size > largest;
+  upload.setCustomValidity(isTooLarge ? `This file is larger than ${largest / 2 ** 20} MiB.` : "");
+  upload.reportValidity();
+});

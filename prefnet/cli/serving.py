@@ -1,0 +1,134 @@
+"""The commands that make pages: `serve` and `report`."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from prefnet.cli import options as o
+from prefnet.cli.bundles import Goals, NewStudy, Reading, column_list
+from prefnet.cli.sources import Columns, file_of, problem_in
+from prefnet.ui.screen import Screen
+from prefnet.user_code import python_file
+from solvers import display
+from solvers.errors import PrefnetError, import_extra
+
+if TYPE_CHECKING:
+    from prefnet.group.group import Group
+    from prefnet.study.study import Study
+    from solvers.problem import Problem
+    from solvers.reading.text import FilePath
+
+
+def serve(
+    new: NewStudy,
+    goals: Goals,
+    columns: Columns,
+    reading: Reading,
+    file: Annotated[
+        Path | None,
+        Argument(help="A problem, a table, or a saved study or group. Without it, the page asks."),
+    ] = None,
+    people: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Decide together, with a link for each.")
+    ] = None,
+    rule: Annotated[
+        str, Option(help="A group's result is best for the worst-off, or by the mean.")
+    ] = "worst-off",
+    port: Annotated[
+        int | None, Option(min=0, max=65535, help="By default 8765, if it is free.")
+    ] = None,
+    host: Annotated[
+        str, Option(help="Any address but loopback makes the page need a token.")
+    ] = "127.0.0.1",
+    browser: Annotated[bool, Option(help="Open the page in a browser.")] = True,
+) -> None:
+    """Answer questions on a local web page, alone or together."""
+    for module in ("fastapi", "uvicorn"):
+        import_extra(module, "web", "prefnet serve")
+    screen = Screen()
+    with screen.busy("Setting up"):
+        from prefnet.group.group import RULES, Group, checked_people
+        from prefnet.ui.web.columns import ColumnPicker
+        from prefnet.ui.web.server import listen, run
+        from solvers.checks import one_of
+        from solvers.formats import TABLES
+        from solvers.reading.text import suffix_of
+
+        def begun(problem: Problem, source: FilePath, names: Sequence[str]) -> Study | Group:
+            if new.study and new.study.exists():
+                screen.say(f"Continuing {new.study}, with the settings it began with.")
+                return announced(_saved(new.study, new, names, problem))
+            if names:
+                return announced(new.begin_group(problem, source, names, rule))
+            return announced(new.begin(problem, source))
+
+        def announced(opened: Study | Group) -> Study | Group:
+            study = opened[opened.people[0]] if isinstance(opened, Group) else opened
+            again = [str(opened.path)]
+            if file and python_file(file) and not study.conductor.holds_problem:
+                again = [str(file), "--study", *again]
+            command = shlex.join(["prefnet", "serve", *again])
+            screen.say(f"Answers are saved in {opened.path}. To continue later: {command}")
+            return opened
+
+        one_of(rule, "rule", RULES)
+        names = checked_people(column_list(people)) if people else []
+        maximize, minimize = goals.names()
+        objectives = {*maximize, *minimize, *columns.given.get("levels", ())}
+        objectives |= {*columns.given.get("targets", ())}
+        listener = listen(host, port)
+        start: Study | Group | ColumnPicker
+        if file and file.suffix.lower() == ".json":
+            start = announced(_saved(file, new, names))
+        elif file is None or (suffix_of(file) in TABLES and len(objectives) < 2):
+            given = {"maximize": maximize, "minimize": minimize, **columns.given, **vars(reading)}
+            start = ColumnPicker(file, begun, given, names)
+        else:
+            start = begun(problem_in(file, goals, columns, reading), file_of(file), names)
+    run(start, listener, host, open_browser=browser, announce=screen.say_whole)
+
+
+def _saved(
+    file: Path, new: NewStudy, people: Sequence[str] = (), problem: Problem | None = None
+) -> Study | Group:
+    from prefnet import storage
+    from prefnet.group.group import Group
+    from prefnet.study.study import Study, load_or_look
+
+    if storage.holds_group(file):
+        group = Group.load(file, problem=problem, time_limit=new.time_limit, logdir=new.logdir)
+        if people and set(people) != set(group):
+            raise PrefnetError(f"{file} is the group of {display.joined(group.people)}.")
+        return group
+    if people:
+        raise PrefnetError(f"{file} is one person's study, so it takes no --people.")
+    if problem is None:
+        return load_or_look(file, new.time_limit, new.logdir)
+    return Study.load(file, problem=problem, time_limit=new.time_limit, logdir=new.logdir)
+
+
+def report(
+    file: Annotated[Path, Argument(help="A saved study or group.")],
+    out: Annotated[Path | None, Option(*o.OUT, help="By default beside the study.")] = None,
+) -> None:
+    """Write a study, or a group's result, as one self-contained HTML file."""
+    from prefnet import storage
+    from prefnet.group.group import Group
+    from prefnet.ui.web.pages import joint_report, report_page
+
+    saved = _saved(file, NewStudy())
+    out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
+    storage.refuse_to_replace(out, file)
+    if not isinstance(saved, Group):
+        page = report_page(saved.conductor)
+    elif result := saved.result:
+        page = joint_report(result, saved[saved.people[0]].conductor)
+    else:
+        raise PrefnetError(f"The group still waits for {display.joined(saved.awaited)}.")
+    storage.write_atomically(out, page.encode())
+    Screen().say(f"Wrote {out}")
