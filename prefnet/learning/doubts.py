@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import traceback
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -18,6 +18,7 @@ from solvers.errors import PrefnetError, quote
 
 _CLEAR = 3.0  # standard errors
 _TRIED = 100  # sets, on which a user's model must give numbers
+_ASKED = 50  # people, whose own judgments may speak against a doubt
 _ENOUGH = 30  # judgments, below which no better than chance is to be expected
 
 
@@ -71,27 +72,49 @@ def check_directions(survey: Survey) -> bool:
         else -stats.rankdata(sets.places, axis=1, nan_policy="omit")
     )
     features = survey.sample.features.double().cpu().numpy()[is_used].clip(-10, 10)
-    blocks = np.unique(data.person[owners] if data.is_rated else owners, return_inverse=True)[1]
-    table = _within(np.c_[features, outcomes[is_used]], blocks)
-    features, outcomes = table[:, :-1], table[:, -1]
-    rank = np.linalg.matrix_rank(features)
-    degrees = len(outcomes) - blocks.max() - 1 - rank
-    if degrees < rank + 2 or not outcomes.any():
+    blocks = data.person[owners] if data.is_rated else owners
+    table = np.c_[features, outcomes[is_used]]
+    pooled = _regression(table, blocks)
+    if pooled is None:
         return True
-    inverse = np.linalg.pinv(features.T @ features, 1e-9)
-    coefficients = inverse @ (outcomes @ features)
-    variance = np.square(outcomes - features @ coefficients).sum() / degrees + 1e-6 * outcomes.var()
-    errors = np.sqrt(variance * inverse.diagonal().clip(1e-12))
-    for attribute, score in zip(data.attributes, coefficients / errors, strict=False):
-        if attribute.is_signed and score < -_CLEAR:
+    # People who differ, and were shown other options, can mislead one regression for all.
+    whose = data.person[owners]
+    people = np.unique(whose)[:_ASKED] if data.people and len(data.people) > 1 else ()
+    tried = (_regression(table[whose == person], blocks[whose == person]) for person in people)
+    own = [found for found in tried if found is not None]
+    for place, attribute in enumerate(a for a in data.attributes if a.is_signed):
+        agreeing = sum(found.scores[place] > 0 for found in own)
+        if pooled.scores[place] < -_CLEAR and 2 * agreeing <= len(own):
             given, found = ("more", "less") if attribute.kind == "max" else ("less", "more")
             warn(
                 f"The data say that {found} of {quote(attribute.name)} is preferred, but it is "
                 f"given as one of which {given} is better. Turn that round, or name it as free."
             )
+    return pooled.has_signal or 2 * sum(found.has_signal for found in own) > len(own)
+
+
+class _Regression(NamedTuple):
+    scores: Array  # each coefficient over its standard error
+    has_signal: bool  # in the features whose coefficients are positive
+
+
+def _regression(table: Array, blocks: Array) -> _Regression | None:
+    """Of the last column on the others, within `blocks`; None if there are too few rows."""
+    blocks = np.unique(blocks, return_inverse=True)[1]
+    table = _within(table, blocks)
+    features, outcomes = table[:, :-1], table[:, -1]
+    rank = np.linalg.matrix_rank(features)
+    degrees = len(outcomes) - blocks.max() - 1 - rank
+    if degrees < rank + 2 or not outcomes.any():
+        return None
+    inverse = np.linalg.pinv(features.T @ features, 1e-9)
+    coefficients = inverse @ (outcomes @ features)
+    variance = np.square(outcomes - features @ coefficients).sum() / degrees + 1e-6 * outcomes.var()
+    errors = np.sqrt(variance * inverse.diagonal().clip(1e-12))
     liked = features[:, coefficients > 0]
     explained = np.square(liked @ np.linalg.lstsq(liked, outcomes)[0]).sum()
-    return bool(explained / variance > stats.chi2.isf(0.01, features.shape[1]))
+    has_signal = explained / variance > stats.chi2.isf(0.01, features.shape[1])
+    return _Regression(coefficients / errors, bool(has_signal))
 
 
 def _within(values: Array, blocks: Array) -> Array:
