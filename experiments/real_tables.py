@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from experiments.common import command_line, print_table, run
 from experiments.human_quality import with_error
@@ -85,15 +86,19 @@ def measured(own: Run) -> dict[str, float]:
     traits: dict[str, Any] = {"categories": ["District"], "free": ["Floor"]}
     problem = Problem.from_table(frame, objectives, **traits if own.method == METHODS[0] else {})
     study = Study(problem, seed=own.seed, feedback=own.feedback)
+    shares = (worths - worths.min()) / np.ptp(worths)
+    # Half of the people count from the table's worst row to its best.
+    felt = shares if own.seed // 8 % 2 else worths
     person = SimulatedDM(lambda z: z[..., 0], seed=own.seed, habits=own.habits)
     while own.method != "no questions" and (question := study.ask()) is not None:
-        study.tell(answer_by_rows(person, question, worths))
+        study.tell(answer_by_rows(person, question, felt))
     result = study.finish()
     row = int(result.x[0])
-    figures = {"quality": 100 * (worths[row] - worths.min()) / np.ptp(worths)}
+    figures = {"quality": 100 * shares[row]}
     if result.standings and result.standings.rows:
         figures["claimed"] = result.standings.rows["best"][row]
         figures["is best"] = float(worths[row] == worths.max())
+        figures["order"] = stats.kendalltau(result.standings.rows["worths"], worths).statistic
     return figures
 
 
@@ -115,12 +120,30 @@ def main() -> None:
             results = run(measured, (own for cell in cells for own in cell), arguments)
             first = [results[own] for own in cells[0]]
             claims = [
-                np.mean([r.get(key, np.nan) for r in first]) for key in ("claimed", "is best")
+                np.mean([r.get(key, np.nan) for r in first])
+                for key in ("claimed", "is best", "order")
             ]
             qualities = [with_error([results[own]["quality"] for own in cell], 1) for cell in cells]
             worst = min(figures["quality"] for figures in first)
-            rows.append([part, person, *qualities, f"{worst:.1f}", *(f"{c:.0%}" for c in claims)])
-    header = ("tastes", "person", *arguments.methods, "worst run", "claimed chance", "truly best")
+            rows.append(
+                [
+                    part,
+                    person,
+                    *qualities,
+                    f"{worst:.1f}",
+                    *(f"{c:.0%}" for c in claims[:2]),
+                    claims[2],
+                ]
+            )
+    header = (
+        "tastes",
+        "person",
+        *arguments.methods,
+        "worst run",
+        "claimed chance",
+        "truly best",
+        "ranking's τ",
+    )
     print_table("Mean quality", header, rows)
 
 

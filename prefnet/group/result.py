@@ -14,7 +14,7 @@ from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 
-_NOTABLE = 0.02  # of an objective's range
+_NOTABLE = 0.02  # of an objective's range, or of a person's scale
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,13 +68,15 @@ class GroupResult(display.Displayed):
             for i, o in enumerate(self.problem.objectives)
             if losses[i] > _NOTABLE
         ]
-        program = self.problem.program
-        texts = (program.traits, program.trait_texts(self.x), program.trait_texts(best.x))
-        given_up += [
-            f"{trait.name} {joint} in place of {own}"
-            for trait, joint, own in zip(*texts, strict=True)
-            if joint != own
-        ]
+        if standings := best.standings:
+            table = standings.table
+            effects = standings.trait_effects(int(table.positions(self.x)))
+            traits = (table.traits, table.trait_texts(self.x), table.trait_texts(best.x), effects)
+            given_up += [
+                f"{trait.name} {joint} in place of {own}"
+                for trait, joint, own, effect in zip(*traits, strict=True)
+                if effect < -_NOTABLE
+            ]
         if not given_up:
             is_own = np.array_equal(best.x, self.x)
             return f"{person} {'gets their own best' if is_own else 'gives up next to nothing'}."

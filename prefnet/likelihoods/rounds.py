@@ -36,10 +36,15 @@ class Habits(Bent):
     """The person's fixed scale, then their habits, then how far each of `rounds` is stretched."""
 
     rounds: int
+    # Whether they cannot be shown the scale's two ends, as they cannot the best of a category.
+    is_adrift: bool = False
 
     def priors(self) -> list[tuple[float, float]]:
         # They are asked to count from 0 at the nadir to 100 at the ideal.
         scale = [(0.0, 0.08), (0.0, 0.12), (0.0, 0.8), (0.0, 0.0)]
+        if self.is_adrift:
+            # Some then count from the worst option to the best, which is nearly twice as steep.
+            scale[:2] = [(-0.1, 0.35), (0.2, 0.35)]
         return [*scale, *_HABITS.values(), *[(0.0, 1.0)] * self.rounds]
 
     def _waved(self, wave: Tensor, values: Tensor) -> Tensor:

@@ -52,7 +52,7 @@ def rounds_of(context: Context, like: Tensor) -> Term:
     solutions = _padded([list(own) for own in rounds], 0)
     ratings = like.new_tensor(_padded([list(own.values()) for own in rounds], np.nan))[None]
     likelihood = Rounds(
-        Habits(len(rounds)),
+        Habits(len(rounds), is_adrift=bool(context.problem.program.traits)),
         torch.ones_like(ratings[..., 0]),
         ratings.nan_to_num(),
         ratings.isfinite().to(like),

@@ -114,7 +114,9 @@ def _of_row(problem: Problem, x: Array) -> str:
     if is_link(cell):
         raise PrefnetError("A picture's address must begin with https.")
     if table.pictures.folder is None:
-        raise PrefnetError("An uploaded table has no folder to hold its pictures.")
+        raise PrefnetError(
+            "An upload has no folder of pictures. To see them, run: prefnet serve FILE."
+        )
     try:
         folder = Path(table.pictures.folder).resolve()
         file = (folder / cell.replace("\\", "/")).resolve()

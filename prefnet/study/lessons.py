@@ -64,9 +64,8 @@ def _gain(objective: Objective, amount: str) -> str:
 def clear_ends(tastes: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Any]] | None:
     """The worst and the best of one trait's `tastes`, if the answers tell them apart."""
     ranked = sorted(tastes, key=lambda taste: taste["value"])
-    if not ranked or ranked[-1]["value"] - ranked[0]["value"] < _SLIGHT:
-        return None
-    return (ranked[0], ranked[-1]) if ranked[-1]["low"] > ranked[0]["high"] else None
+    is_clear = ranked and ranked[-1]["low"] - ranked[0]["high"] > _SLIGHT
+    return (ranked[0], ranked[-1]) if is_clear else None
 
 
 def _on_trait(trait: Trait, tastes: list[dict[str, Any]]) -> str:

@@ -128,7 +128,7 @@ class Ranking:
         """The columns in which it loses most, and those in which it gains most."""
         described = self.problem.columns
         own, winner = self.table.known(np.array([row, self.winner]))
-        effects = np.nan_to_num(np.r_[self._weights * self._leads[row], self._trait_effects(own)])
+        effects = np.nan_to_num(np.r_[self._weights * self._leads[row], self.trait_effects(row)])
         effects[np.isnan(own - winner) | (own == winner)] = 0
         order = np.argsort(effects, kind="stable")
 
@@ -168,8 +168,9 @@ class Ranking:
             found.append((np.array(values or [0]), np.array(worths or [0])))
         return found
 
-    def _trait_effects(self, row: Array) -> list[float]:
-        values = row[len(self.problem.objectives) :]
+    def trait_effects(self, row: int) -> list[float]:
+        """What each trait of the row at that position is worth, beside the result's."""
+        values = self.table.known(row)[len(self.problem.objectives) :]
         return [float(np.interp(v, *taste)) for v, taste in zip(values, self._tastes, strict=True)]
 
     def confidence(self) -> list[str]:

@@ -43,7 +43,7 @@ def test_every_role_is_picked_on_the_page_and_a_refusal_loses_no_choice(page):
     picker, begun = picker_of("suppliers.csv")
     with serving(picker) as address:
         page.goto(address)
-        page.get_by_label("pH").select_option("Near a value is better")
+        page.get_by_label("pH", exact=True).select_option("Near a value is better")
         page.get_by_label("Finish").select_option("Put its words in order")
         page.get_by_label("satin").select_option("1")
         assert press(page, "Begin") == "columns"
