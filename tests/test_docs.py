@@ -100,8 +100,11 @@ def public_callables():
         "model": "PreferenceModel",
         "data": "Preferences",
         "result": "Result",
+        "group": "Group",
     }
-    owners |= {name: name for name in ("Problem", "Preferences", "Study", "PreferenceModel")}
+    owners |= {
+        name: name for name in ("Problem", "Preferences", "Study", "Group", "PreferenceModel")
+    }
     for row in (ROOT / "docs" / "api.md").read_text().splitlines():
         if (start := re.match(r"\| `(\w+)\.", row)) and start[1] in owners:
             for name in re.findall(r"`\w*\.(\w+)\(", row.split(" | ")[0]):
