@@ -448,6 +448,12 @@ class Problem(display.Displayed):
         """How many objectives it has, and how many alternatives or variables and constraints."""
         return {"objectives": len(self.objectives)} | self.program.size
 
+    def breaks(self, z: Array, x: Array, floors: Array) -> Array:
+        """Which of the signed `floors` (k,) solutions miss, (..., k). A blank cannot meet any."""
+        return np.asarray(
+            ~(self.signs * self.program.as_known(z, x) >= floors) & (floors > -np.inf)
+        )
+
     def label_of(self, x: Array) -> str | None:
         """The name of the table row that `x` stands for; None for other problems."""
         return self.program.label(x)

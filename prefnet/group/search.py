@@ -83,7 +83,7 @@ def merit(shares: Array, rule: str) -> Array:
 
 def _allows(study: Conductor, solution: Solution) -> bool:
     problem, history = study.problem, study.history
-    if (problem.signs * solution.z < history.floors(problem.objectives)).any():
+    if problem.breaks(solution.z, solution.x, history.floors(problem.objectives)).any():
         return False
     rejected = [study.solutions[i] for i in history.rejected]
     if problem.table:

@@ -42,7 +42,8 @@ class Rows:
         self.judged = self._positions(judged)
         expected = belief.worth_draws(points_of(context)).mean(axis=0)
         self.likings[self.judged] = (belief.worths - expected)[judged]
-        self.is_allowed = context.subproblems.obeys(table.points)
+        breaks = context.problem.breaks(table.points, table.x, context.subproblems.limits)
+        self.is_allowed = ~breaks.any(axis=1)
         self.is_allowed[self._positions(sorted(context.history.rejected))] = False
         self.is_allowed[self.winner] = True
         inputs = np.c_[context.subproblems.normalize(table.points), table.features(table.x)]
@@ -126,12 +127,14 @@ class Rows:
         """That `rival` wins if the blank of `row` is among the `values` for which `wins`."""
         described = self.context.problem.columns[column]
         texts = [described.text(value) for value in values[wins]]
+        first, second = (self.table.label(self.table.x[i]) for i in (rival, row))
+        whose = f"its unknown {described.name}" if rival == row else f"{second}'s {described.name}"
+        if wins.all():
+            return f"{first} would probably suit you better once {whose} is known, whatever it is."
         if described.levels or len(texts) == 1 or (np.diff(np.flatnonzero(wins)) > 1).any():
             where = " or ".join(texts[:_MOST_NAMED]) + ", for example" * (len(texts) > _MOST_NAMED)
         elif wins[0] != wins[-1]:
             where = f"{texts[-1]} or less" if wins[0] else f"{texts[0]} or more"
         else:
             where = f"from {texts[0]} to {texts[-1]}"
-        first, second = (self.table.label(self.table.x[i]) for i in (rival, row))
-        whose = f"its unknown {described.name}" if rival == row else f"{second}'s {described.name}"
         return f"{first} would probably suit you better if {whose} were {where}."

@@ -192,7 +192,10 @@ class Conductor:
             if point is None:
                 state = record.state(method, record.answers[count - 1].after - 1)
                 best = method.best(History(self.history.answers[:count]), state)
-                point = np.nan * question.ideal if best is None else record.solutions[best].z
+                point = np.nan * question.ideal
+                if best is not None:
+                    solution = record.solutions[best]
+                    point = self.problem.program.as_known(solution.z, solution.x)
             trail.append(point)
         return np.reshape(trail, (-1, len(self.problem.objectives)))
 
@@ -208,9 +211,10 @@ class Conductor:
             return record.outcome
         best = method.best(record.history, record.state(method)) if record.turns else None
         floors = self.history.floors(self.problem.objectives)
-        if best is None or (self.problem.signs * record.solutions[best].z < floors).any():
+        solution = None if best is None else record.solutions[best]
+        if solution is None or self.problem.breaks(solution.z, solution.x, floors).any():
             return None
-        return Outcome(record.solutions[best])
+        return Outcome(solution)
 
     def open(self) -> None:
         """Find the ranges of a new study, or go on finding them, and set its first limits."""

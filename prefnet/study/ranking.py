@@ -69,7 +69,7 @@ class Ranking:
     def _breaks(self) -> Array:
         """Which limits each row breaks, (rows, k)."""
         floors = self.history.floors(self.problem.objectives)
-        return np.asarray(self.problem.signs * self.table.points < floors)
+        return self.problem.breaks(self.table.points, self.table.x, floors)
 
     @cached_property
     def _is_rejected(self) -> Array:

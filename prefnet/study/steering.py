@@ -71,15 +71,20 @@ def limit_of(context: Context, objective: Any, value: Any) -> Limit:
     limit.word = described.text(limit.value) if described.levels else ""
     with subproblems.lifting(index):
         has_others = np.isfinite(subproblems.limits).any()
-        met = (s.z[index] for s in subproblems.known if subproblems.obeys(s.z))
+        as_known = context.problem.program.as_known
+        met = (as_known(s.z, s.x)[index] for s in subproblems.known if subproblems.admits(s))
         if any(sign * z >= sign * limit.value for z in met):
             return limit
-        best = subproblems.weighted_sum(np.eye(subproblems.count)[index]).z[index]
+        if subproblems.listing and context.problem.has_features:
+            listed = as_known(subproblems.listing.z, subproblems.listing.x)[:, index]
+            best = sign * np.fmax.reduce(sign * listed)
+        else:
+            best = subproblems.weighted_sum(np.eye(subproblems.count)[index]).z[index]
     if sign * (limit.value - best) <= 1e-3 * subproblems.resolution * subproblems.span[index]:
         return limit
     most = (
         described.text(best)
-        if described.levels
+        if described.levels or np.isnan(best)
         else _attainable(best, sign, subproblems.span[index])
     )
     raise InfeasibleError(
@@ -113,7 +118,7 @@ def verdict_on(context: Context, question: Question, option: Any) -> Verdict:
 
 def acceptance_of(context: Context, question: Question, option: Any) -> Verdict:
     verdict = verdict_on(context, question, option)
-    if not context.subproblems.obeys(context.solutions[verdict.solution].z):
+    if not context.subproblems.admits(context.solutions[verdict.solution]):
         raise PrefnetError(f"{verdict.option} breaks one of your limits. Lift it first.")
     return verdict
 

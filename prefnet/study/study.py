@@ -303,7 +303,7 @@ class Study:
         return self.conductor.finish()
 
     def preferences(self) -> Preferences:
-        """The answers so far, for `fit`. A blank number stands there as its column's mean.
+        """The answers so far, for `fit`. A blank is its column's mean, or the level "unknown".
 
         Example:
             >>> study.preferences().is_rated

@@ -136,9 +136,9 @@ class History:
         return {
             solution
             for question, _ in (self if self.limits else ())
-            for solution, z in zip(question.ids, question.options, strict=True)
+            for solution, z in zip(question.ids, question.signs * question.known, strict=True)
             if solution is not None
-            and (question.signs * z < self.floors(question.objectives)).any()
+            and (np.nan_to_num(z, nan=-np.inf) < self.floors(question.objectives)).any()
         }
 
     def floors(self, objectives: Sequence[Objective]) -> Array:

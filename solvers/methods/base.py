@@ -73,7 +73,7 @@ class Context:
     def allows(self, solution: Solution) -> bool:
         """Whether it obeys the person's limits, and has not been turned down."""
         refused = (self.solutions[i] for i in self.history.rejected)
-        return bool(self.subproblems.obeys(solution.z)) and not any(
+        return self.subproblems.admits(solution) and not any(
             self.subproblems.are_alike(solution, other) for other in refused
         )
 

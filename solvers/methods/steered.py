@@ -63,7 +63,7 @@ def limit_note(context: Context, objective: int, chosen: Solution, freer: Soluti
     """What a limit costs: how `freer`, which is found without it, differs from `chosen`."""
     objectives, subproblems = context.problem.objectives, context.subproblems
     limit = context.history.limits[objectives[objective].name]
-    if freer is None or subproblems.obeys(freer.z):
+    if freer is None or subproblems.admits(freer):
         return f"Your limit of {limit} does not seem to hold you back."
     changes = np.diff(subproblems.points([chosen, freer]), axis=0)[0]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers import checks, display
 from solvers.checks import Array
-from solvers.errors import PrefnetError, listing, quote
+from solvers.errors import PrefnetError, counted, listing, quote
 from solvers.reading.cells import GAPS, as_text, folded
 from solvers.reading.sheet import Sheet, column_names
 from solvers.statements.objective import Objective, signs_of
@@ -113,12 +113,20 @@ def read_alternatives(
     traits = [(values[rows], trait) for values, trait in numbers]
     traits += [_read_category(sheet, column, rows) for column in columns[k + len(numbers) :]]
     values = np.column_stack([*(own[rows] for own in read), *(own for own, _ in traits)])
+    # With neither a value nor a name, it is some stray line of the file.
+    is_stray = np.isnan(values).all(axis=1)
+    is_stray[is_stray] = [not (labels and re.search(r"\w", labels[row])) for row in rows[is_stray]]
+    if is_stray.any() and not is_stray.all():
+        sheet.note(
+            counted("Rows without a value left out of the table", sheet.lines(rows[is_stray]))
+        )
+        rows, values = rows[~is_stray], values[~is_stray]
     blanks = np.argwhere(np.isnan(values))
     values = _filled(sheet, columns, values, k + len(numbers))
     table = Table(
         values[:, :k],
         None if labels is None else tuple(labels[row] for row in rows),
-        rows if sheet.bad_rows else None,
+        rows if len(rows) < len(sheet) else None,
         len(sheet.bad_rows),
         len(sheet.hidden),
         notes=tuple(sheet.notes()),

@@ -98,7 +98,8 @@ class Subproblems(ABC):
         """Have every later solution obey these `limits` (k,)."""
         self.limits, self.listing = limits, self._unlimited
         if whole := self._unlimited:
-            self.listing = Listing(whole.z[self.obeys(whole.z)], whole.x[self.obeys(whole.z)])
+            is_within = ~self.problem.breaks(whole.z, whole.x, limits).any(axis=1)
+            self.listing = Listing(whole.z[is_within], whole.x[is_within])
 
     def adopt(self, front: Listing | None) -> None:
         """Scan this `front`, which is whole, in place of solving."""
@@ -146,6 +147,10 @@ class Subproblems(ABC):
     def obeys(self, z: Array) -> Array:
         """Whether the points (..., k) are within the limits."""
         return np.asarray((self.problem.signs * z >= self.limits).all(axis=-1))
+
+    def admits(self, solution: Solution) -> bool:
+        """Whether it is known to be within the limits."""
+        return not self.problem.breaks(solution.z, solution.x, self.limits).any()
 
     def doubt(self, note: str) -> None:
         """Have the result's notes say what was not exact."""

@@ -221,3 +221,30 @@ def test_a_model_of_the_answers_takes_a_solutions_z():
     model = prefnet.fit(study.preferences())
     assert model.objectives == problem.objectives
     assert model.predict([2, 3]) > model.predict([3, 2])
+
+
+@pytest.mark.parametrize("method", ["ensemble", "tchebycheff"])
+@pytest.mark.parametrize("most", [25, 50])
+def test_a_blank_meets_no_limit_whatever_the_columns_mean(most, method):
+    study = Study(Problem.from_table(BLANK, ["size"], ["time"], "name", missing="keep"), method)
+    tags = study.ask().tags
+    study.tell(tags.index("p") if method == "tchebycheff" else [90 * (t == "p") for t in tags])
+    study.limit("time", most)
+    with pytest.raises(prefnet.InfeasibleError):
+        study.limit("size", 9)
+    assert study.finish().label != "p"
+    reasons = {place.label: place.reason for place in study.result.standings.places()}
+    assert reasons["p"] == f"It may break your limit of time at most {most}."
+
+
+def test_a_limit_that_only_a_blank_could_meet_is_refused():
+    problem = Problem.from_table(BLANK, ["size"], ["time"], missing="keep")
+    with pytest.raises(prefnet.InfeasibleError, match="is unknown"):
+        Study(problem, limits={"size": 9, "time": 50})
+
+
+def test_a_stray_line_is_no_row_of_blanks():
+    Path("t.csv").write_text("name,a,b\n,-,-\np,1,2\nq,2,1\nr,,\n```\n")
+    result = Study(Problem.from_table("t.csv", ["a", "b"], label="name", missing="keep")).finish()
+    assert sorted(result.ranking) == ["p", "q", "r"]
+    assert "Rows without a value left out of the table: 2 (row 2, row 6)." in result.notes
