@@ -17,6 +17,7 @@ from solvers.subproblems.base import Solution
 
 _MOST_VALUES = 4_000_000  # rows times members; a long table is valued by fewer of them
 _FEWEST_MEMBERS = 4
+_ABYSS = 1e6  # scales below the nadir; a row far outside the ranges may have no finite value
 _MOST_TRIED, _MOST_NAMED = 20, 3  # rows with a blank that did not win
 
 
@@ -47,7 +48,10 @@ class Rows:
         self.is_allowed[self._positions(sorted(context.history.rejected))] = False
         self.is_allowed[self.winner] = True
         inputs = np.c_[context.subproblems.normalize(table.points), table.features(table.x)]
-        self.draws: Array = np.nan_to_num(self.belief.worth_draws(inputs)) + self.likings
+        self.draws: Array = np.nan_to_num(self.belief.worth_draws(inputs), nan=-_ABYSS).clip(
+            -_ABYSS
+        )
+        self.draws += self.likings
         self.worths: Array = self.draws.mean(axis=0)
 
     def _positions(self, solutions: list[int]) -> Array:

@@ -25,7 +25,7 @@ class Place(NamedTuple):
     place: int  # from 1
     x: Array
     label: str
-    score: int | None  # 100 for the best of the table, and 0 for the worst
+    score: int | None  # 100 for the best row, and 0 for the worst on the front, or worse
     reason: str  # why it is behind the result
     certainty: str  # of that
 
@@ -99,16 +99,20 @@ class Ranking:
 
     @cached_property
     def shares(self) -> Array | None:
-        """Each row's worth (rows,), from 0 for the worst in the table to 1 for the best."""
+        """Each row's worth (rows,), from 0 for the worst on the front to 1 for the best.
+
+        Far below the front, a network's values fall without bound, and make no scale.
+        """
         if not self.rows:
             return None
         worths = np.array(self.rows["worths"], dtype=float)
-        return np.asarray(1 - (worths.max() - worths) / (np.ptp(worths) or 1.0))
+        span = worths.max() - worths[self.table.front(self.problem.signs)].min()
+        return np.asarray(1 - (worths.max() - worths) / (span or 1e-9))
 
     def places(self, most: int | None = None) -> Iterator[Place]:
         for place, row in enumerate(self.order[:most].tolist(), 1):
             x = self.table.x[row]
-            score = None if self.shares is None else round(100 * self.shares[row])
+            score = None if self.shares is None else round(100 * max(0, self.shares[row]))
             yield Place(place, x, self.table.label(x), score, *self._verdict(row))
 
     def _verdict(self, row: int) -> tuple[str, str]:
@@ -122,7 +126,21 @@ class Ranking:
             return f"It {verb} your limit of {limit}.", ""
         if np.array_equal(self.table.known(row), self.table.known(self.winner), equal_nan=True):
             return "It is the same in every column that counts.", ""
-        return self._reason(row), _percent(self.rows["behind"][row]) if self.rows else ""
+        reason = f"{self._precedence(row)} {self._reason(row)}".strip()
+        return reason, _percent(self.rows["behind"][row]) if self.rows else ""
+
+    def _precedence(self, row: int) -> str:
+        """Why the result stands above this row, if that has the higher score."""
+        if self.shares is None or round(100 * self.shares[row]) <= round(
+            100 * self.shares[self.winner]
+        ):
+            return ""
+        label = self.table.label(self.result.x)
+        if self.history.accepted is not None:
+            return f"It scores higher, but you chose {label}."
+        if row in self._positions(self.history.shown):
+            return f"It scores higher, but your own answers put {label} first."
+        return "It scores higher, but you have not seen it."
 
     def _reason(self, row: int) -> str:
         """The columns in which it loses most, and those in which it gains most."""

@@ -12,7 +12,9 @@ import pytest
 import prefnet
 from prefnet import PreferenceModel, PrefnetError, Problem, SimulatedDM, Study
 from prefnet.study.judgments import Judgments
+from prefnet.ui.web import downloads
 from solvers.reading.units import split_heading
+from solvers.statements import alternatives
 from tests.flats import ROLES, write_flats
 
 
@@ -248,3 +250,21 @@ def test_a_stray_line_is_no_row_of_blanks():
     result = Study(Problem.from_table("t.csv", ["a", "b"], label="name", missing="keep")).finish()
     assert sorted(result.ranking) == ["p", "q", "r"]
     assert "Rows without a value left out of the table: 2 (row 2, row 6)." in result.notes
+
+
+def test_one_dreadful_row_does_not_set_the_scale_of_the_scores():
+    points = [[900, 60], [1000, 70], [1100, 75], [1200, 78], [25000, 30]]
+    study = Study(Problem.from_points(points, ["min", "max"]))
+    study.tell([{900: 80, 1000: 64, 1100: 43, 1200: 20}[z[0]] for z in study.ask().options])
+    scores = [place.score for place in study.finish().standings.places()]
+    assert scores == pytest.approx([100, 73, 38, 0, 0], abs=12)
+    result = study.accept(study.history[0][0].tags.index("row 3"))
+    assert list(result.standings.places())[1].reason.startswith("It scores higher, but you chose")
+
+
+def test_cells_that_a_large_table_did_not_keep_are_not_passed_off_as_blank(monkeypatch):
+    monkeypatch.setattr(alternatives, "_MOST_CELLS", 5)
+    study = Study(Problem.from_table({"a": [2, 1], "b": [2, 1], "c": ["x", "y"]}, ["a", "b"]))
+    study.finish()
+    rows = downloads.of_study(study.conductor)["rows.csv"]().splitlines()
+    assert [row.split(",")[4] for row in rows] == ["c", "x", "(not kept)"]

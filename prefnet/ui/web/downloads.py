@@ -80,5 +80,9 @@ def _rows_csv(problem: Problem, order: Array, more: Mapping[str, list[Any]]) -> 
     else:
         columns = solution_columns(problem, table.as_known(table.points[order], x), x)
         header, cells = list(columns), list(map(list, zip(*columns.values(), strict=True)))
+        if table.details:
+            shown = len(problem.objectives) + 1  # after the label
+            for own, row in zip(cells, x, strict=True):
+                own[shown:] = own[shown:] if table.cells(row) else ["(not kept)"] * len(own[shown:])
     rows = zip(range(1, len(x) + 1), cells, *more.values(), strict=True)
     return csv_text([["place", *header, *more], *([n, *own, *rest] for n, own, *rest in rows)])
