@@ -410,7 +410,7 @@ class Problem(display.Displayed):
         return self.program if isinstance(self.program, Table) else None
 
     @property
-    def columns(self) -> tuple[Objective | Trait, ...]:
+    def criteria(self) -> tuple[Objective | Trait, ...]:
         """The objectives, and then a table's traits."""
         return (*self.objectives, *self.program.traits)
 

@@ -36,6 +36,7 @@ def serve(
     people: Annotated[
         list[str] | None, Option(metavar="A,B", help="Decide together, with a link for each.")
     ] = None,
+    problem: o.Again = None,
     rule: Annotated[
         str, Option(help="A group's result is best for the worst-off, or by the mean.")
     ] = "worst-off",
@@ -59,19 +60,20 @@ def serve(
         from solvers.formats import TABLES
         from solvers.reading.text import suffix_of
 
-        def begun(problem: Problem, source: FilePath, names: Sequence[str]) -> Study | Group:
+        def begun(stated: Problem, source: FilePath, names: Sequence[str]) -> Study | Group:
             if new.study and new.study.exists():
                 screen.say(f"Continuing {new.study}, with the settings it began with.")
-                return announced(_saved(new.study, new, names, problem))
+                return announced(_saved(new.study, new, names, stated))
             if names:
-                return announced(new.begin_group(problem, source, names, rule))
-            return announced(new.begin(problem, source))
+                return announced(new.begin_group(stated, source, names, rule))
+            return announced(new.begin(stated, source))
 
         def announced(opened: Study | Group) -> Study | Group:
             study = opened[opened.people[0]] if isinstance(opened, Group) else opened
             again = [str(opened.path)]
             if file and python_file(file) and not study.conductor.holds_problem:
                 again = [str(file), "--study", *again]
+            again += [] if problem is None else ["--problem", str(problem)]
             command = shlex.join(["prefnet", "serve", *again])
             screen.say(f"Answers are saved in {opened.path}. To continue later: {command}")
             return opened
@@ -84,7 +86,10 @@ def serve(
         listener = listen(host, port)
         start: Study | Group | ColumnPicker
         if file and file.suffix.lower() == ".json":
-            start = announced(_saved(file, new, names))
+            named = None if problem is None else problem_in(problem, goals, columns, reading)
+            start = announced(_saved(file, new, names, named))
+        elif problem is not None:
+            raise PrefnetError("--problem is for a saved study or group, whose file comes first.")
         elif file is None or (suffix_of(file) in TABLES and len(objectives) < 2):
             given = {"maximize": maximize, "minimize": minimize, **columns.given, **vars(reading)}
             start = ColumnPicker(file, begun, given, names)
@@ -115,13 +120,15 @@ def _saved(
 def report(
     file: Annotated[Path, Argument(help="A saved study or group.")],
     out: Annotated[Path | None, Option(*o.OUT, help="By default beside the study.")] = None,
+    problem: o.Again = None,
 ) -> None:
     """Write a study, or a group's result, as one self-contained HTML file."""
     from prefnet import storage
     from prefnet.group.group import Group
     from prefnet.ui.web.pages import joint_report, report_page
 
-    saved = _saved(file, NewStudy())
+    named = None if problem is None else problem_in(problem, Goals(), Columns(), Reading())
+    saved = _saved(file, NewStudy(), problem=named)
     out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
     storage.refuse_to_replace(out, file)
     if not isinstance(saved, Group):

@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from prefnet import storage
 from prefnet.group.result import GroupResult
 from prefnet.methods import name_of
 from prefnet.study.company import Company
 from prefnet.study.judgments import Judgments
+from prefnet.study.onlooker import MissingPartError
 from prefnet.study.study import Study
 from solvers import checks
 from solvers.errors import PrefnetError, quote, suggest
@@ -109,10 +110,13 @@ class Group:
             self._roll = _checked(from_plain(document, Roll))
         self._file = storage.GuardedFile(path, content)
         logdir = options.pop("logdir", None)
-        studies = [
-            Study.load(str(self._path_of(place)), logdir=_log(logdir, place), **options)
-            for place in range(len(self) if self._roll.has_begun else 1)
-        ]
+        try:
+            studies = [
+                Study.load(str(self._path_of(place)), logdir=_log(logdir, place), **options)
+                for place in range(len(self) if self._roll.has_begun else 1)
+            ]
+        except MissingPartError as error:
+            raise MissingPartError(str(error).replace("Study.load", "Group.load")) from None
         self._gather(studies if self._roll.has_begun else self._twins(studies[0], logdir))
         return self
 
@@ -141,9 +145,9 @@ class Group:
             self._roll.has_begun = True
             self._save()
 
-    def _save(self) -> None:
+    def _save(self, roll: Roll | None = None) -> None:
         if self._file:
-            self._file.write(storage.encode("group", to_plain(self._roll)))
+            self._file.write(storage.encode("group", to_plain(roll or self._roll)))
 
     @property
     def people(self) -> tuple[str, ...]:
@@ -230,8 +234,9 @@ class Group:
     def leave_out(self, people: Sequence[str]) -> None:
         if len(people) == len(self):
             raise PrefnetError("Nobody has finished yet, so there is nothing to close with.")
-        self._roll.left_out = list(people)
-        self._save()
+        roll = structs.replace(self._roll, left_out=list(people))
+        self._save(roll)
+        self._roll = roll
 
     def reopen(self) -> None:
         """Undo `close`.

@@ -54,8 +54,8 @@ class GroupResult(display.Displayed):
     def principle(self) -> str:
         who = "is best on average" if self.rule == "mean" else "does best by whoever is worst off"
         return (
-            f"This {who}. A share of 100% is a person's own best solution, and 0% their worst, "
-            "as far as their answers show."
+            f"This {who}. A share of 100% is a person's own best solution, as far as their "
+            "answers show, and 0% their worst or one that they ruled out."
         )
 
     def concession(self, person: str) -> str:
@@ -144,7 +144,7 @@ class GroupResult(display.Displayed):
 
         rows = [["together", "", *texts(self)]]
         rows += [[f"{p} alone", f"{self.shares[p]:.0%}", *texts(b)] for p, b in self.bests.items()]
-        header = ["", "share", *(o.heading for o in self.problem.objectives)]
+        header = ["", "share of the joint result", *(o.heading for o in self.problem.objectives)]
         header += [*(trait.name for trait in self.problem.program.traits), ""]
         title = f"Result for {len(self.shares)} people{f': {self.label}' if self.label else ''}"
         notes = [self.principle, *map(self.concession, self.bests), *self.disagreements()]

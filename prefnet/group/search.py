@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -45,7 +45,7 @@ def joint_result(
         ranges = ranges.widened(np.array([best.ranges.ideal, best.ranges.nadir]), problem.signs)
     doubts = []
     if problem.table:
-        found = _best_row(list(bests.values()), rule)
+        found = _best_row(list(studies.values()), list(bests.values()), rule)
     else:
         with first.searching() as subproblems:
             subproblems.rescale(ranges.ideal, ranges.nadir)
@@ -57,8 +57,10 @@ def joint_result(
     for person, study in studies.items():
         if not _allows(study, found.solution):
             notes.append(f"Every solution is ruled out by somebody, and this one by {person}.")
-        if not study.history.evidence and (ranges.ideal != ranges.nadir).any():
-            notes.append(f"{person} rated or compared nothing, and so has little or no say.")
+        if not _has_spoken(study) and (ranges.ideal != ranges.nadir).any():
+            notes.append(
+                f"{person} put no option above another, and so counts as content with any."
+            )
     if left_out:
         notes.append(f"The group was closed without {display.joined(left_out)}.")
     return GroupResult(
@@ -81,6 +83,13 @@ def merit(shares: Array, rule: str) -> Array:
     return np.asarray(mean if rule == "mean" else shares.min(axis=0) + _TIE * mean)
 
 
+def _has_spoken(study: Conductor) -> bool:
+    """Whether the person has put any option above another. If not, their model is a guess."""
+    history = study.history
+    ratings = {value for found in history.rated for value in found.values.values()}
+    return len(ratings) > 1 or any(len(found.tiers) > 1 for found in history.ordered)
+
+
 def _allows(study: Conductor, solution: Solution) -> bool:
     problem, history = study.problem, study.history
     if problem.breaks(solution.z, solution.x, history.floors(problem.objectives)).any():
@@ -97,23 +106,26 @@ def _between(values: Array, low: Array, high: Array) -> Array:
     return np.asarray(1 - ((high - values.T) / spans).T)
 
 
-def _best_row(bests: list[Result], rule: str) -> Found:
+def _best_row(studies: list[Conductor], bests: list[Result], rule: str) -> Found:
     standings = [best.standings for best in bests if best.standings]
     table, signs = standings[0].table, bests[0].problem.signs
     front = table.front(signs)
-    indifferent = np.ones(len(table.points))
-    worths = np.array([indifferent if own.shares is None else own.shares for own in standings])
+    worths = np.ones((len(standings), len(table.points)))
+    for person, (study, own) in enumerate(zip(studies, standings, strict=True)):
+        if own.shares is not None and _has_spoken(study):
+            worths[person] = own.shares
     is_out = np.array([own.is_ruled_out for own in standings])
     low = worths[:, front].min(axis=1)
     high = np.where(is_out, low[:, None], worths)[:, front].max(axis=1)
-    shares = _between(worths, low, high)
+    shares = _between(worths, low, high).clip(max=1)
     # Where nobody has a say, the first person's order stands.
     places = np.argsort(standings[0].order)
     order = np.lexsort((places, -merit(shares, rule), is_out.sum(axis=0)))
     winner = order[np.isin(order, front)][0]
     order = np.r_[winner, order[order != winner]]
     solution = Solution(table.points[winner], table.x[winner])
-    return Found(solution, shares[:, winner], order, shares.clip(0, 1))
+    shares = np.where(is_out, 0, shares.clip(min=0))
+    return Found(solution, shares[:, winner], order, shares)
 
 
 class _Search:
@@ -126,7 +138,10 @@ class _Search:
         self.studies = studies
         self.rule = rule
         self.own = [Solution(result.z, result.x) for result in results]
-        self.modules = [result.model.as_module() if result.model else None for result in results]
+        self.modules = [
+            result.model.as_module() if result.model and _has_spoken(study) else None
+            for study, result in zip(studies, results, strict=True)
+        ]
         self.known = [*self.own, *(solution for study in studies for solution in study.solutions)]
         self.corners = None
         is_small = len(subproblems.problem.variables) <= _FEW_VARIABLES
@@ -134,14 +149,28 @@ class _Search:
             ends = subproblems.ideal, subproblems.denormalize(np.zeros(subproblems.count))
             self.corners = survey(subproblems).corners
             subproblems.rescale(*ends)
+        for person, module in enumerate(self.modules):
+            if module is not None and not subproblems.listing:
+                self.known.append(self._optimum_of(person))
         self._find_ends()
 
-    def _values(self, points: Array) -> tuple[Array, Array]:
+    def _optimum_of(self, person: int) -> Solution:
+        """Their own result is one that they were shown, and may fall short of this."""
+
+        def surrogate(points: Array) -> tuple[Array, Array]:
+            values, gradients = self._values(points, [self.modules[person]])
+            return values[0] / 100, gradients[0] / 100  # from points to shares
+
+        self.subproblems.limit_to(self._floors[person])
+        return maximize_any(self.subproblems, surrogate, [self.own[person]]).solution
+
+    def _values(self, points: Array, modules: Sequence[Any] = ()) -> tuple[Array, Array]:
         """Each person's values (people, ...) and gradients (people, ..., k) at `points`."""
         subproblems = self.subproblems
-        values = np.zeros((len(self.modules), *points.shape[:-1]))
-        gradients = np.zeros((len(self.modules), *points.shape))
-        for person, module in enumerate(self.modules):
+        modules = modules or self.modules
+        values = np.zeros((len(modules), *points.shape[:-1]))
+        gradients = np.zeros((len(modules), *points.shape))
+        for person, module in enumerate(modules):
             if module is not None:
                 z = torch.tensor(subproblems.denormalize(points), requires_grad=True)
                 with torch.enable_grad():
@@ -205,4 +234,5 @@ class _Search:
         if row := subproblems.broken(best.x):
             raise refusal(row)
         confirm(subproblems.problem, best.z, best.x)
-        return Found(best, self.shares(subproblems.points([best]))[:, 0])
+        is_allowed = [_allows(study, best) for study in self.studies]
+        return Found(best, self.shares(subproblems.points([best]))[:, 0] * is_allowed)

@@ -44,7 +44,7 @@ class Rows:
         expected = belief.worth_draws(points_of(context)).mean(axis=0)
         self.likings[self.judged] = (belief.worths - expected)[judged]
         breaks = context.problem.breaks(table.points, table.x, context.subproblems.limits)
-        self.is_allowed = ~breaks.any(axis=1)
+        self.is_allowed: Array = np.asarray(~breaks.any(axis=1))
         self.is_allowed[self._positions(sorted(context.history.rejected))] = False
         self.is_allowed[self.winner] = True
         inputs = np.c_[context.subproblems.normalize(table.points), table.features(table.x)]
@@ -129,7 +129,7 @@ class Rows:
 
     def _would_win(self, rival: int, row: int, column: int, values: Array, wins: Array) -> str:
         """That `rival` wins if the blank of `row` is among the `values` for which `wins`."""
-        described = self.context.problem.columns[column]
+        described = self.context.problem.criteria[column]
         texts = [described.text(value) for value in values[wins]]
         first, second = (self.table.label(self.table.x[i]) for i in (rival, row))
         whose = f"its unknown {described.name}" if rival == row else f"{second}'s {described.name}"

@@ -154,7 +154,7 @@ class Conductor:
         counts = [len(record.turns), len(record.events), len(record.withdrawn)]
         state = [
             *counts,
-            [entry.answer for entry in record.events[-1:]],
+            [[entry.kind, entry.answer] for entry in record.events],
             question and question.options.tolist(),
         ]
         return hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]

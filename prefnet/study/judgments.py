@@ -40,7 +40,7 @@ class Judgments:
                     self.rows.append((about | said | notes, values))
         if not self.rows:
             raise PrefnetError("No option has been rated or compared yet.")
-        taken = {folded(column.name) for column in self.problem.columns}
+        taken = {folded(column.name) for column in self.problem.criteria}
         self.headings: dict[str, str] = {}  # of the columns that say nothing of an option's worth
         for key in (*_ROLES.values(), "label", "unknown"):
             if any(own.get(key) is not None for own, _ in self.rows):
@@ -58,7 +58,7 @@ class Judgments:
         for column, trait in enumerate(table.traits, len(solution.z)):
             if trait.levels:
                 values[column] = texts[column - len(solution.z)]
-        unknown = ", ".join(self.problem.columns[i].name for i in table.blanks_of(position))
+        unknown = ", ".join(self.problem.criteria[i].name for i in table.blanks_of(position))
         return {"label": table.label(solution.x), "unknown": unknown or None}, values
 
     @property
@@ -66,7 +66,7 @@ class Judgments:
         columns = {
             name: [own.get(key) for own, _ in self.rows] for key, name in self.headings.items()
         }
-        for place, column in enumerate(self.problem.columns):
+        for place, column in enumerate(self.problem.criteria):
             columns[column.name] = [values[place] for _, values in self.rows]
         return columns
 
@@ -90,7 +90,7 @@ class Judgments:
         from prefnet.data.preferences import Preferences
 
         data = Preferences.from_frame(self.columns, **self.roles)
-        return data.with_columns([column.name for column in self.problem.columns])
+        return data.with_columns([column.name for column in self.problem.criteria])
 
     def to_csv(self) -> str:
         return csv_text([list(self.columns), *zip(*self.columns.values(), strict=True)])

@@ -144,7 +144,7 @@ class Ranking:
 
     def _reason(self, row: int) -> str:
         """The columns in which it loses most, and those in which it gains most."""
-        described = self.problem.columns
+        described = self.problem.criteria
         own, winner = self.table.known(np.array([row, self.winner]))
         effects = np.nan_to_num(np.r_[self._weights * self._leads[row], self.trait_effects(row)])
         effects[np.isnan(own - winner) | (own == winner)] = 0
@@ -218,7 +218,7 @@ def remark_on_blanks(problem: Problem, x: Array) -> list[str]:
     table = problem.table
     if table is None:
         return []
-    described = problem.columns
+    described = problem.criteria
     names = [described[i].name for i in table.blanks_of(int(table.positions(x)))]
     if not names:
         return []

@@ -1,6 +1,7 @@
 """Joint results beside brute force, and what a group shares and keeps."""
 
 import json
+import runpy
 import shutil
 from pathlib import Path
 
@@ -67,6 +68,7 @@ def test_everybodys_limits_hold_or_the_result_says_whose_do_not(problem):
     assert answer_all(group).result.z[0] >= 0.9
     group["south"].limit("b", 0.9)
     assert "ruled out by somebody" in answer_all(group).result.notes[0]
+    assert min(group.result.shares.values()) == 0
 
 
 def test_an_integer_result_is_none_that_somebody_turned_down():
@@ -174,3 +176,32 @@ def test_report_takes_a_group(cli):
     label = answer_all(Group.load(group.path)).result.label
     assert cli("report", "g.group.json").code == 0
     assert f"The joint result: {label}" in Path("g.html").read_text("utf-8")
+
+
+def test_the_result_follows_any_change_of_anybodys_answers():
+    group = answer_all(Group(Problem.from_points(ARC), ["north", "south"], rounds=2), ["south"])
+    north = answer_all(group, ["north"], most=1)["north"]
+    for least in (0.2, 0.95):
+        north.limit("f1", least)
+        north.finish()
+        assert group.result.z[0] >= least
+        north.undo()
+        north.undo()
+
+
+def test_somebody_who_rates_all_alike_holds_nobody_back():
+    group = answer_all(Group(Problem.from_points(ARC), ["north", "south"], rounds=1), ["north"])
+    group["south"].tell([50] * len(group["south"].ask().options))
+    assert group.result.shares == {"north": 1, "south": 1}
+    assert group.result.notes[0].startswith("south put no option above another")
+
+
+def test_report_takes_a_group_of_a_python_model(cli):
+    Path("line.py").write_text(
+        "import prefnet\n"
+        "problem = prefnet.Problem.from_simulator(lambda x: [*x, 1 - x[0]], [(0, 1)], 'max', 20)"
+    )
+    problem = runpy.run_path("line.py")["problem"]
+    answer_all(Group(problem, ["north", "south"], "g.json", rounds=1))
+    assert "Group.load(path, problem=...), or with --problem" in cli("report", "g.json").err
+    assert cli("report", "g.json", "--problem", "line.py:problem").code == 0

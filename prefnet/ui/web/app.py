@@ -21,7 +21,7 @@ from solvers.errors import PrefnetError
 
 _STATIC = {"page.css": "text/css", "page.js": "text/javascript"}
 _TYPES = {"json": "application/json", "csv": "text/csv", "html": "text/html"}
-_NO_LINK = "Open your own link, just as the organiser sent it."
+_NO_LINK = "Open your own link, just as it was sent. The organiser's is in their terminal."
 
 
 class Site(Protocol):

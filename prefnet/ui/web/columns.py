@@ -74,7 +74,8 @@ class ColumnPicker:
         reading: dict[str, Any] = {
             key: self.given.get(key) for key in ("decimal", "encoding", "sheet")
         }
-        sheet = Sheet(file, [name for names in named.values() for name in names], **reading)
+        wanted = [name for names in named.values() for name in names]
+        sheet = Sheet(file, wanted, may_turn=bool(wanted), **reading)
         columns = {column.place: column for column in columns_of(sheet)}
         roles = {place: column.guess for place, column in columns.items()}
         fields = {

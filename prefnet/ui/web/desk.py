@@ -46,11 +46,14 @@ class Desk:
 
     def catch_up(self, patience: float | None = 0) -> None:
         """Work out what follows from the last answer, although nobody looks at this page."""
-        with self._lock:
-            if self.study.history.events:
-                self._compute(0)
-            worker = self._worker
-        if worker:
+        # A steer may hold the lock for as long as somebody else's solve takes.
+        if self._lock.acquire(blocking=patience is None):
+            try:
+                if self.study.history.events:
+                    self._compute(0)
+            finally:
+                self._lock.release()
+        if worker := self._worker:
             worker.join(patience)
 
     def _surroundings(self) -> dict[str, Any]:
@@ -166,9 +169,10 @@ class Desk:
         if self.is_busy or self._failure or (self.study.is_ready and not self.study.is_unsaved):
             return
         self.watch = Watch()
-        self._worker = threading.Thread(target=self._advance, daemon=True)
-        self._worker.start()
-        self._worker.join(patience)
+        worker = threading.Thread(target=self._advance, daemon=True)
+        worker.start()
+        self._worker = worker
+        worker.join(patience)
 
     def _advance(self) -> None:
         try:

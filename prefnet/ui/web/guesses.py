@@ -20,7 +20,7 @@ _IDENTIFIER = re.compile(r"id|no\.?|nr\.?|#|number|index|.*[ _]id")
 # Words in a heading. Of several, the last one counts: "energy cost" and "noise rating".
 _LESS = """price cost costs rent fee fees tax weight mass commute distance time duration latency
     delay wait lead error errors loss risk noise emission emissions co2 consumption
-    mileage defects"""
+    mileage defects smoking smoker repair damaged broken noisy"""
 _MORE = """area size space rooms bedrooms score rating stars quality battery life speed capacity
     accuracy benchmark range memory ram storage warranty efficiency safety comfort reliability
     throughput yield profit revenue salary income return savings"""
