@@ -41,11 +41,11 @@ def of_joint_result(result: GroupResult, study: Conductor) -> Files:
 def _of_result(result: Result | GroupResult) -> dict[str, Callable[[], str]]:
     return {
         "result.json": lambda: json.dumps(result.to_dict(), indent=2),
-        "result.csv": lambda: _result_csv(result),
+        "result.csv": lambda: result_csv(result),
     }
 
 
-def _result_csv(result: Result | GroupResult) -> str:
+def result_csv(result: Result | GroupResult) -> str:
     problem = result.problem
     values = named_values(problem, result.z)
     rows: list[tuple[Any, ...]] = [("kind", "name", "value", "unit")]
