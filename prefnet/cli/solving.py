@@ -149,8 +149,5 @@ def _way_back(study: Study, again: str) -> str:
             answers = "; ".join(event.described for event in study.conductor.history.answers)
             return f"The study could not be saved. Your answers were: {answers}"
     again *= not study.conductor.holds_problem
-    return f"To continue: {_command('resume', study)}{again}" if study.path else ""
-
-
-def _command(name: str, study: Study) -> str:
-    return f"prefnet {name} {shlex.quote(str(study.path))}"
+    file = shlex.quote(str(study.path))
+    return f"To continue: prefnet resume {file}{again}" if study.path else ""

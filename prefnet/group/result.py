@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from prefnet.study.lessons import clear_ends
-from prefnet.study.result import Result, named_values
+from prefnet.study.result import Result, plain_solution
 from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
@@ -122,15 +122,10 @@ class GroupResult(display.Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data. It holds nobody's answers."""
-
-        def plain(result: Result | GroupResult) -> dict[str, Any]:
-            x = self.problem.program.exported(self.problem.variables, result.x)
-            return {"z": named_values(self.problem, result.z), "x": x, "label": result.label}
-
-        return plain(self) | {
+        return plain_solution(self.problem, self.z, self.x) | {
             "rule": self.rule,
             "shares": dict(self.shares),
-            "bests": {person: plain(best) for person, best in self.bests.items()},
+            "bests": {p: plain_solution(self.problem, b.z, b.x) for p, b in self.bests.items()},
             "notes": list(self.notes),
         }
 

@@ -75,7 +75,7 @@ def check_directions(survey: Survey) -> bool:
     blocks = data.person[owners] if data.is_rated else owners
     table = np.c_[features, outcomes[is_used]]
     pooled = _regression(table, blocks)
-    if pooled is None:
+    if pooled is None or (pooled.has_signal and (pooled.scores >= -_CLEAR).all()):
         return True
     # People who differ, and were shown other options, can mislead one regression for all.
     whose = data.person[owners]

@@ -180,8 +180,10 @@ class Ensemble(Inference):
             return self._outcome(context, belief, state, optimum)
         best = ranking[0]
         favourite = standings.overruled_favourite(history, best)
-        if favourite is not None and _is_no_worse(context, favourite, best):
-            best, favourite = favourite, None
+        if favourite is not None:
+            inputs = context.inputs([favourite])
+            if context.subproblems.are_no_worse(inputs, context.solutions[best])[0]:
+                best, favourite = favourite, None
         return self._outcome(context, belief, state, context.solutions[best], favourite)
 
     @one_thread()
@@ -257,13 +259,6 @@ class Ensemble(Inference):
         unshown = peaks.mean_gain_over_shown()
         rounds = len(history) * self.rounds / self.questions
         return left, 0.0 if is_all_shown else unshown + (left - unshown) / (rounds + 1)
-
-
-def _is_no_worse(context: Context, one: int, other: int) -> bool:
-    gains, unlike = np.hsplit(
-        context.inputs([one]) - context.inputs([other]), [context.subproblems.count]
-    )
-    return bool((gains >= 0).all() and not unlike.any())
 
 
 def _limit_costs(context: Context, belief: Belief, chosen: Solution) -> list[str]:

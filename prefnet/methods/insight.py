@@ -101,9 +101,7 @@ def tastes(context: Context, belief: Belief, solution: Solution) -> list[dict[st
     own = context.subproblems.inputs([solution])
     found = []
     for column, trait in enumerate(table.traits, k):
-        levels = np.unique(table.values_in(column))
-        if not trait.levels and len(levels) > _LEVELS:
-            levels = np.quantile(levels, np.linspace(0, 1, _LEVELS), method="nearest")
+        levels = table.some_values_in(column, len(trait.levels) or _LEVELS)
         varied = np.tile(table.filled[table.positions(solution.x)], (len(levels), 1))
         varied[:, column] = levels
         coded = table.coding(varied[:, k:])

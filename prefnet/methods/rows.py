@@ -88,9 +88,8 @@ class Rows:
 
     def _consistent_worths(self) -> Array:
         """A row that was never seen does not pass one that beats it, however that was liked."""
-        k = self.context.subproblems.count
         gains = self.context.problem.signs * self.table.points
-        kinds = np.c_[self.table.filled[:, k:], self.table.is_blank]
+        kinds = self.table.kinds
         worths = self.worths.copy()
         for row in self.judged:
             is_beaten = (gains <= gains[row]).all(axis=1) & (kinds == kinds[row]).all(axis=1)
@@ -119,9 +118,7 @@ class Rows:
 
     def _tried(self, row: int, column: int, bar: float) -> tuple[Array, Array]:
         """Rising values (n,) for a blank, and with which of them its row is worth over `bar`."""
-        values = np.unique(self.table.values_in(column))
-        if len(values) > MOST_LEVELS:
-            values = np.quantile(values, np.linspace(0, 1, MOST_LEVELS), method="nearest")
+        values = self.table.some_values_in(column, MOST_LEVELS)
         rows = np.tile(self.table.filled[row], (len(values), 1))
         rows[:, column] = values
         worths = self.belief.worth_draws(self._inputs(rows)).mean(axis=0)

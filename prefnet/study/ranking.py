@@ -23,7 +23,6 @@ _SURE = 0.95  # a sample of members cannot show a chance beyond this
 
 class Place(NamedTuple):
     place: int  # from 1
-    x: Array
     label: str
     score: int | None  # 100 for the best row, and 0 for the worst on the front, or worse
     reason: str  # why it is behind the result
@@ -113,7 +112,7 @@ class Ranking:
         for place, row in enumerate(self.order[:most].tolist(), 1):
             x = self.table.x[row]
             score = None if self.shares is None else round(100 * max(0, self.shares[row]))
-            yield Place(place, x, self.table.label(x), score, *self._verdict(row))
+            yield Place(place, self.table.label(x), score, *self._verdict(row))
 
     def _verdict(self, row: int) -> tuple[str, str]:
         if row == self.winner:
@@ -193,7 +192,7 @@ class Ranking:
 
     def confidence(self) -> list[str]:
         """How likely the result is to be the best row, in a sentence; or nothing."""
-        if not self.rows or len(self.order) < 2:
+        if not self.rows or len(self.table.points) < 2:
             return []
         chances = np.array(self.rows["best"], dtype=float)
         own = chances[self.winner]

@@ -123,9 +123,7 @@ class Result(display.Displayed):
             ['f1', 'f2']
         """
         return {
-            "z": named_values(self.problem, self.z),
-            "x": self.problem.program.exported(self.problem.variables, self.x),
-            "label": self.label,
+            **plain_solution(self.problem, self.z, self.x),
             "method": self.method,
             "questions": self.questions,
             "solves": self.solves,
@@ -135,8 +133,7 @@ class Result(display.Displayed):
             "notes": list(self.notes),
             "learned": self.learned,
             "alternatives": [
-                {key: other.to_dict()[key] for key in ("z", "x", "label")}
-                for other in self.alternatives
+                plain_solution(self.problem, other.z, other.x) for other in self.alternatives
             ],
         }
 
@@ -166,6 +163,11 @@ def named_values(problem: Problem, z: Array) -> dict[str, float | None]:
     """By objective, with None for a blank."""
     pairs = zip(problem.objectives, z.tolist(), strict=True)
     return {objective.name: None if np.isnan(value) else value for objective, value in pairs}
+
+
+def plain_solution(problem: Problem, z: Array, x: Array) -> dict[str, Any]:
+    variables = problem.program.exported(problem.variables, x)
+    return {"z": named_values(problem, z), "x": variables, "label": problem.label_of(x)}
 
 
 def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:

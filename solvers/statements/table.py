@@ -87,6 +87,13 @@ class Table(Statement):
         """Those that are not blank."""
         return np.asarray(self.filled[~self.is_blank[:, column], column])
 
+    def some_values_in(self, column: int, most: int) -> Array:
+        """Its different values in rising order, or `most` that are spread over them."""
+        values = np.unique(self.values_in(column))
+        if len(values) > most:
+            values = np.quantile(values, np.linspace(0, 1, most), method="nearest")
+        return values
+
     def blanks_of(self, position: int) -> list[int]:
         return list(np.flatnonzero(self.is_blank[position]).tolist())
 
@@ -105,10 +112,14 @@ class Table(Statement):
         traits = self.coding(self.filled[positions, self.points.shape[1] :])
         return np.hstack([traits, self.is_blank[positions][:, self.gapped]])
 
+    @cached_property
+    def kinds(self) -> Array:
+        """Each row's traits and blanks. Only rows that agree in these can beat each other."""
+        return np.hstack([self.filled[:, self.points.shape[1] :], self.is_blank[:, self.gapped]])
+
     def front(self, signs: Array) -> Array:
-        """The positions of the rows that none beats with the same traits and the same blanks."""
-        kinds = np.hstack([self.filled[:, len(signs) :], self.is_blank[:, self.gapped]])
-        return nondominated_among_alike(self.points * signs, kinds)
+        """The positions of the rows that none of their kind beats."""
+        return nondominated_among_alike(self.points * signs, self.kinds)
 
     def as_known(self, z: Array, x: Array) -> Array:
         if self.blanks is None:

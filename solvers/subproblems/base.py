@@ -175,7 +175,9 @@ class Subproblems(ABC):
 
     def inputs(self, solutions: Sequence[Solution]) -> Array:
         """All that a person judges `solutions` by: their `points`, and then any features."""
-        x = np.reshape([s.x for s in solutions], (-1, len(self.problem.variables)))
+        if not self.problem.has_features:
+            return self.points(solutions)  # a large model's variables are not worth copying
+        x = np.reshape([s.x for s in solutions], (-1, 1))
         return np.hstack([self.points(solutions), self.problem.program.features(x)])
 
     def listed_inputs(self) -> Array:
@@ -193,6 +195,11 @@ class Subproblems(ABC):
         if not np.array_equal(one.z, other.z):
             return False
         return np.array_equal(*self.problem.program.features(np.array([one.x, other.x])))
+
+    def are_no_worse(self, inputs: Array, solution: Solution) -> Array:
+        """Which `inputs` have the features of `solution`, and are as good in every objective."""
+        gains, unlike = np.hsplit(inputs - self.inputs([solution]), [self.count])
+        return np.asarray((gains >= 0).all(axis=1) & ~unlike.any(axis=1))
 
     def listed_extremes(self) -> Array:
         """Objective values (n, k) whose best and worst are the listing's ranges."""

@@ -15,7 +15,7 @@ from solvers.dialogue.question import SKIP, Fields, Question
 from solvers.errors import PrefnetError
 from solvers.subproblems.watch import Watch, watching
 
-_PATIENCE = 0.4  # seconds to wait for a solve before showing the busy screen
+PATIENCE = 0.4  # seconds to wait for a solve before showing the busy screen
 _STALE = "That question was already answered, here or in another tab. This is where you are now."
 
 
@@ -39,7 +39,9 @@ class Desk:
         return self._worker is not None and self._worker.is_alive()
 
     def status(self) -> dict[str, Any]:
-        return status_of(self.watch) if self.is_busy else {"busy": False}
+        if not self.is_busy:
+            return {"busy": False}
+        return {"busy": True, "doing": str(self.watch), "can_hurry": self.watch.can_be_hurried}
 
     def files(self) -> Files:
         return downloads.of_study(self.study)
@@ -63,7 +65,7 @@ class Desk:
     def page(self, revising: int | None = None) -> str:
         with self._lock:
             self._follow_file()
-            self._compute(_PATIENCE)
+            self._compute(PATIENCE)
         surroundings = self._surroundings()
         with self._lock:
             self._compute(0)
@@ -178,17 +180,17 @@ class Desk:
         try:
             with watching(self.watch):
                 self.study.ask()
-        except PrefnetError as error:
-            self._failure = str(error)
         except Exception as error:
-            self._failure = (
-                f"Something went wrong ({type(error).__name__}); the terminal has the details."
-            )
-            raise
+            self._failure = message_of(error)
+            if not isinstance(error, PrefnetError):
+                raise
 
 
-def status_of(watch: Watch) -> dict[str, Any]:
-    return {"busy": True, "doing": str(watch), "can_hurry": watch.can_be_hurried}
+def message_of(error: Exception) -> str:
+    """What a page says of a failure in the background."""
+    if isinstance(error, PrefnetError):
+        return str(error)
+    return f"Something went wrong ({type(error).__name__}); the terminal has the details."
 
 
 def _answer_from(question: Question, fields: Fields) -> Any:

@@ -9,11 +9,9 @@ from typing import Any
 
 from prefnet.group.group import Group
 from prefnet.ui.web import downloads, pages
-from prefnet.ui.web.desk import Desk
+from prefnet.ui.web.desk import PATIENCE, Desk, message_of
 from prefnet.ui.web.downloads import Files
 from solvers.errors import PrefnetError
-
-_PATIENCE = 0.4  # seconds to wait for the joint result before saying that it is being sought
 
 
 def root_of(group: Group, person: str | None) -> str:
@@ -60,12 +58,10 @@ class Hall:
         version = self.group.version
         try:
             self.group.search()
-        except PrefnetError as error:
-            self._failure = version, str(error)
         except Exception as error:
-            cause = f"Something went wrong ({type(error).__name__}); the terminal has the details."
-            self._failure = version, cause
-            raise
+            self._failure = version, message_of(error)
+            if not isinstance(error, PrefnetError):
+                raise
 
     def standing(self) -> dict[str, Any]:
         """What everybody may know of the group. Pages are loaded again when `news` changes."""
@@ -100,7 +96,7 @@ class Hall:
         return {"busy": False, "news": self._overview()["news"]}
 
     def page(self, revising: int | None = None) -> str:
-        self.catch_up(_PATIENCE)
+        self.catch_up(PATIENCE)
         message, self._message = self._message, ""
         links = {person: f"{desk.root}/" for person, desk in self.desks.items()}
         about = {"root": self.root, "links": links, "may_leave": bool(self.leave)}
@@ -112,7 +108,7 @@ class Hall:
         return downloads.of_joint_result(joint, study) if joint else {}
 
     def files(self) -> Files:
-        self.catch_up(_PATIENCE)
+        self.catch_up(PATIENCE)
         return {**self.joint_files(), "answers.csv": lambda: self.group.judgments().to_csv()}
 
     def act(self, action: str, fields: dict[str, str]) -> str | None:
@@ -148,7 +144,7 @@ class _Seat(Desk):
     def _surroundings(self) -> dict[str, Any]:
         is_left_out = self.person in self.hall.group.left_out
         if self.study.is_finished or is_left_out:
-            self.hall.catch_up(_PATIENCE)
+            self.hall.catch_up(PATIENCE)
         about = {"person": self.person, "is_left_out": is_left_out}
         return super()._surroundings() | about | self.hall.standing()
 

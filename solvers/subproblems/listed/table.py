@@ -24,9 +24,9 @@ class ListedSubproblems(Subproblems):
         """Its front is always its own."""
 
     def undominated(self, solution: Solution) -> Solution:
-        gains, unlike = np.hsplit(self.listed_inputs() - self.inputs([solution]), [self.count])
-        is_no_worse = (gains >= 0).all(axis=1) & ~unlike.any(axis=1)
-        totals = np.where(is_no_worse, gains.sum(axis=1), 0.0)
+        inputs = self.listed_inputs()
+        gains = inputs[:, : self.count] - self.normalize(solution.z)
+        totals = np.where(self.are_no_worse(inputs, solution), gains.sum(axis=1), 0.0)
         return self.listing.solution(int(totals.argmax())) if totals.max(initial=0) else solution
 
     def check_feasible(self) -> None:
