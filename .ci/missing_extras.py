@@ -11,6 +11,7 @@ problem = prefnet.Problem.from_points([[1, 2], [2, 1]])
 study = prefnet.Study(problem, "tchebycheff")
 USES = {
     "frames": lambda: prefnet.front(problem).to_frame(),
+    "gp": lambda: prefnet.Problem.from_simulator(sum, [(0, 1)], noisy=True),
     "notebook": lambda: prefnet.widget(study),
     "optuna": lambda: prefnet.Problem.from_optuna(None),
     "plots": lambda: prefnet.plots.candidates(study.ask()),
@@ -27,6 +28,7 @@ Path("disc.toml").write_text(
 )
 COMMANDS = {
     "dask": "sweep grid.toml --scheduler tcp://127.0.0.1:1",
+    "optuna": "inspect trials.db",
     "plots": "front production.toml --plot front.png",
     "scip": "inspect disc.toml",
     "web": "serve production.toml",

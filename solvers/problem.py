@@ -16,10 +16,13 @@ from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError
 from solvers.formulas.program import Formulas
 from solvers.reading.text import Upload, source_of, stem_of
+from solvers.statements.calls import as_texts, checked_noisy
+from solvers.statements.named_bounds import dimensions_of
 from solvers.statements.objective import Objective, signs_of
 from solvers.statements.program import Linear, Program
-from solvers.statements.region import Region, checked_matrix
+from solvers.statements.region import Region, checked_matrix, integer_mask
 from solvers.statements.simulator import Model, Simulator
+from solvers.statements.space import Space
 from solvers.statements.statement import Statement
 from solvers.statements.stored import StoredFormulas, StoredLinear, StoredProblem, StoredTable
 from solvers.statements.table import Table
@@ -176,7 +179,7 @@ class Problem(display.Displayed):
     @classmethod
     def from_simulator(
         cls,
-        function: Callable[[Array], Any],
+        function: Callable[[Any], Any],
         bounds: Any,
         sense: Sense = "max",
         budget: int = 600,
@@ -184,6 +187,7 @@ class Problem(display.Displayed):
         integer: Any = False,
         constraints: Any = (),
         workers: Any = 1,
+        noisy: bool = False,
         names: Names = None,
         units: Names = None,
         variables: Names = None,
@@ -194,15 +198,18 @@ class Problem(display.Displayed):
         A call that raises or returns NaN is recorded as failed, and the study goes on.
 
         Args:
-            function: From a NumPy array of floats x (n,) to the objective values (k,), or to a
-                dict that has them under their `names`.
-            bounds: One finite (min, max) pair for each variable.
+            function: From x to the objective values (k,), or to a dict that has them under their
+                `names`. x is an array of floats (n,) or, with named bounds, a dict.
+            bounds: One finite (min, max) pair for each variable. Or a dict that has by name such a
+                pair, (min, max, "log"), a `range`, or a list of choices.
             sense: "max", "min", or a list with one of them for each objective.
             budget: The most calls that a study may make.
             integer: A bool, or a mask (n,).
             constraints: Functions of x whose values must be ≤ 0: one, a list or a dict. They are
                 run with each call. Or how many such values `function` gives after the objectives.
             workers: How many processes make calls; or a Dask client, or its scheduler's address.
+            noisy: Whether calls at one point differ. Solutions then have estimates and their
+                errors, and a promising call may be repeated. It needs the extra "gp".
             names, units: Of the objectives.
             variables: The variables' names.
             name: The problem's title.
@@ -214,16 +221,25 @@ class Problem(display.Displayed):
             >>> prefnet.ranges(problem).ideal.round(2)
             array([1.  , 0.01])
         """
+        dimensions = None
+        if isinstance(bounds, Mapping):
+            if variables is not None:
+                raise PrefnetError("The bounds name the variables already, so leave variables out.")
+            dimensions = dimensions_of(bounds, integer_mask(integer, len(bounds)))
+            region = Space(list(dimensions.values())).box
+            variables = list(dimensions)
+        else:
+            region = Region.from_scipy(_count_of(bounds), None, None, None, None, bounds, integer)
         keys = tuple(map(str, names)) if isinstance(names, Collection) else None
         if checks.is_whole(constraints):
-            model = Model(function, {}, checks.whole(constraints, "constraints", 0), keys)
+            trailing = checks.whole(constraints, "constraints", 0)
+            model = Model(function, {}, trailing, keys, dimensions)
         else:
             several = [constraints] if callable(constraints) else constraints
-            model = Model(function, _named(several, "constraints"), 0, keys)
-        size = _count_of(bounds)
-        region = Region.from_scipy(size, None, None, None, None, bounds, integer)
-        program = Simulator(model, region, budget, workers)
-        named = checks.names(variables, size, "variables", "x")
+            model = Model(function, _named(several, "constraints"), 0, keys, dimensions)
+        is_named = dimensions is not None
+        program = Simulator(model, region, budget, workers, checked_noisy(noisy), is_named)
+        named = checks.names(variables, len(region.lower), "variables", "x")
         region.check_bounds(named)
         lists = [given for given in (sense, names, units) if not isinstance(given, str | None)]
         if lists and hasattr(lists[0], "__len__"):
@@ -376,24 +392,48 @@ class Problem(display.Displayed):
         return cls(*read_pymoo(problem, budget, workers))
 
     @classmethod
-    def from_optuna(cls, study: Any) -> Problem:
-        """From the trials of an Optuna study that are complete and feasible, as a table.
+    def from_optuna(
+        cls,
+        study: Any,
+        objective: Callable[[Any], Any] | None = None,
+        budget: int | None = None,
+        *,
+        noisy: bool = False,
+    ) -> Problem:
+        """From an Optuna study: its complete and feasible trials as a table, or with further ones.
 
         A solution's x is its trial's number, and its `variables` are that trial's parameters.
 
         Args:
             study: With two or more directions.
+            objective: As for `study.optimize`. With it, further trials are run in that study,
+                where the person's answers point.
+            budget: The most further trials.
+            noisy: As for `from_simulator`.
 
         Example:
             >>> import optuna
+            >>> def objective(trial):
+            ...     depth = trial.suggest_int("depth", 1, 99)
+            ...     return depth, depth**0.5
             >>> tuned = optuna.create_study(directions=["minimize", "maximize"])
-            >>> tuned.optimize(lambda trial: [trial.suggest_int("depth", 1, 9)] * 2, n_trials=5)
+            >>> tuned.optimize(objective, n_trials=5)
             >>> prefnet.Problem.from_optuna(tuned).size
             {'objectives': 2, 'alternatives': 5}
+            >>> _ = prefnet.front(prefnet.Problem.from_optuna(tuned, objective, 10))
+            >>> len(tuned.trials)
+            15
         """
-        from solvers.adapters.optuna_trials import read_optuna
+        from solvers.adapters import optuna_trials as trials
+        from solvers.adapters.optuna_tuning import Tuning
 
-        return cls(*read_optuna(study))
+        objectives = trials.objectives_of(study)
+        program: Statement
+        if objective is None and budget is None and noisy is False:
+            program = trials.table_of(study)
+        else:
+            program = Tuning.checked(study, objective, budget, noisy)
+        return cls(objectives, trials.VARIABLES, program, trials.title_of(study))
 
     @cached_property
     def signs(self) -> Array:
@@ -460,7 +500,7 @@ class Problem(display.Displayed):
 
     def plan_of(self, x: Array) -> list[tuple[str, str]]:
         """The variables, or the rest of a table's row, as names and texts for a person."""
-        return self.program.plan(self.variables, x)
+        return self.program.plan(self.variables, x) + as_texts(self.program.attributes(x))
 
     def expect_objectives(self, count: int) -> None:
         """A saved study says how many there are, which may spare a simulator a call."""

@@ -29,22 +29,33 @@ class Lost(NamedTuple):
     error: Exception | None = None
 
 
-@contextlib.contextmanager
-def pool(workers: Any, purpose: str) -> Iterator[Callable[[Tasks], Results]]:
-    """A function from tasks by number to each number and its result or `Lost`, as they finish.
+class Pool(NamedTuple):
+    """`run` takes tasks by number, and gives each number and its result or `Lost` as they end."""
 
-    `workers` is a count of processes, 0 for this one, an executor, or a Dask scheduler's address.
-    """
+    run: Callable[[Tasks], Results]
+    size: int  # how many tasks can run at once
+
+
+@contextlib.contextmanager
+def pool(workers: Any, purpose: str) -> Iterator[Pool]:
+    """`workers` is a count of processes, 0 for this one, an executor, or a scheduler's address."""
     if hasattr(workers, "submit"):
-        yield partial(_on_executor, workers)
+        yield Pool(partial(_on_executor, workers), _size_of(workers))
     elif isinstance(workers, str):
         with _dask_client(workers, purpose) as client:
-            yield partial(_on_executor, client)
+            yield Pool(partial(_on_executor, client), _size_of(client))
     elif workers:
         with contextlib.closing(_Processes(workers)) as processes:
-            yield processes.run
+            yield Pool(processes.run, processes.count)
     else:
-        yield lambda tasks: ((number, task()) for number, task in tasks.items())
+        yield Pool(lambda tasks: ((number, task()) for number, task in tasks.items()), 1)
+
+
+def _size_of(executor: Any) -> int:
+    """A cluster that scales on demand may have no worker yet."""
+    if hasattr(executor, "nthreads"):
+        return max(1, int(sum(executor.nthreads().values())))
+    return int(getattr(executor, "_max_workers", 1))  # Python's executors have no public count
 
 
 def _dask_client(address: str, purpose: str) -> Any:

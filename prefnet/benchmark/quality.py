@@ -15,7 +15,7 @@ from solvers.problem import Problem
 from solvers.search.ascent import Surrogate, maximize_any, maximize_concave
 from solvers.search.ranges import survey
 from solvers.search.sampling import dispersed
-from solvers.statements.simulator import Simulator
+from solvers.statements.calls import Costly
 from solvers.subproblems import subproblems_for
 
 
@@ -46,7 +46,7 @@ class Quality:
             values = value(checks.numbers(front, "front", ndim=2))
             self.worst, self.best = float(np.min(values)), float(np.max(values))
             return
-        if isinstance(problem.program, Simulator) and not problem.program.is_exhaustible:
+        if isinstance(problem.program, Costly) and not problem.program.is_exhaustible:
             raise PrefnetError(
                 "A simulator's optimum is unknown, so quality needs its true front: "
                 "Quality(problem, value, front), which run_trial takes as quality=."

@@ -49,8 +49,8 @@ def run_all(
     count = min(loky.cpu_count() if workers is None else workers, len(tasks))
     progress = new_progress()
     bar = progress.add_task("Running", total=len(tasks))
-    with pool(scheduler or count, "--scheduler") as run, progress:
-        for done, (index, result) in enumerate(run(bound), 1):
+    with pool(scheduler or count, "--scheduler") as opened, progress:
+        for done, (index, result) in enumerate(opened.run(bound), 1):
             yield index, Failure.of(result.error) if isinstance(result, Lost) else result
             progress.advance(bar)
             if progress.disable and done % max(1, len(tasks) // 20) == 0:

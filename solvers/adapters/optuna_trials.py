@@ -1,4 +1,4 @@
-"""The trials of an Optuna study as a table of alternatives."""
+"""The finished trials of an Optuna study, as a table of alternatives."""
 
 from typing import Any
 
@@ -6,53 +6,73 @@ import numpy as np
 
 from solvers.errors import PrefnetError, counted, import_extra
 from solvers.reading.cells import as_plain
-from solvers.statements.dominance import nondominated
-from solvers.statements.objective import Objective, signs_of
+from solvers.statements.objective import Objective
 from solvers.statements.stored import Details
 from solvers.statements.table import Table
 
+VARIABLES = ("trial",)
 
-def read_optuna(study: Any) -> tuple[tuple[Objective, ...], tuple[str, ...], Table, str]:
+
+def objectives_of(study: Any) -> tuple[Objective, ...]:
     optuna = import_extra("optuna", "optuna", "from_optuna")
     if not isinstance(study, optuna.Study):
         raise PrefnetError(f"Expected an Optuna study, not {type(study).__name__}.")
     senses = [direction.name.lower() for direction in study.directions]
-    objectives = Objective.several(len(senses), senses, study.metric_names)
+    return Objective.several(len(senses), senses, study.metric_names)
+
+
+def title_of(study: Any) -> str:
+    return "" if study.study_name.startswith("no-name-") else str(study.study_name)
+
+
+def table_of(study: Any) -> Table:
     every = study.get_trials(deepcopy=False)
-    complete = [trial for trial in every if trial.state == optuna.trial.TrialState.COMPLETE]
-    trials = [trial for trial in _feasible(complete) if np.isfinite(trial.values).all()]
+    complete = [trial for trial in every if trial.state.name == "COMPLETE"]
+    trials = [
+        trial
+        for trial, excess in zip(complete, excesses(complete), strict=True)
+        if excess <= 0 and np.isfinite(trial.values).all()
+    ]
     if not trials:
         raise PrefnetError(
             f"None of the study's {len(every):,} trials is complete, finite and feasible."
         )
-    points = np.array([trial.values for trial in trials], dtype=float)
-    front = [trials[i] for i in nondominated(points * signs_of(objectives))]
-    header = list(dict.fromkeys(name for trial in front for name in trial.params))
-    cells = {str(t.number): [as_plain(t.params.get(name, "")) for name in header] for t in front}
-    table = Table(
-        points,
+    return Table(
+        np.array([trial.values for trial in trials], dtype=float),
         tuple(f"trial {trial.number}" for trial in trials),
         np.array([trial.number for trial in trials]),
         len(every) - len(trials),
-        details=Details(header, cells, is_typed=True),
+        details=_details(trials),
         notes=_notes(every, trials),
     )
-    is_unnamed = study.study_name.startswith("no-name-")
-    return objectives, ("trial",), table, "" if is_unnamed else study.study_name
 
 
-def _feasible(trials: list[Any]) -> list[Any]:
-    """By the installed Optuna's own rule, which changed with version 5."""
-    if all(hasattr(trial, "constraints") for trial in trials):
-        return [t for t in trials if all(value <= 0 for value in t.constraints.values())]
-    limits = [trial.system_attrs.get("constraints") for trial in trials]
-    if all(values is None for values in limits):
-        return trials
-    return [
-        trial
-        for trial, values in zip(trials, limits, strict=True)
-        if values is not None and all(value <= 0 for value in values)
-    ]
+def excesses(complete: list[Any]) -> list[float]:
+    """Each trial's largest constraint value, which is at most 0 if it is feasible.
+
+    That is by the installed Optuna's own rule, which changed with version 5.
+    """
+    if all(hasattr(trial, "constraints") for trial in complete):
+        limits = [list(trial.constraints.values()) for trial in complete]
+    else:
+        limits = [trial.system_attrs.get("constraints") for trial in complete]
+        if any(values is not None for values in limits):
+            limits = [[1.0] if values is None else values for values in limits]
+    largest = [np.max(values) if values else 0.0 for values in limits]
+    return list(np.nan_to_num(largest, nan=1.0, posinf=1.0, neginf=-1.0).tolist())
+
+
+def _details(trials: list[Any]) -> Details:
+    parameters = list(dict.fromkeys(name for trial in trials for name in trial.params))
+    attributes = list(dict.fromkeys(name for trial in trials for name in trial.user_attrs))
+    cells = {
+        str(trial.number): [
+            *(as_plain(trial.params.get(name, "")) for name in parameters),
+            *(as_plain(trial.user_attrs.get(name, "")) for name in attributes),
+        ]
+        for trial in trials
+    }
+    return Details(parameters + attributes, cells, is_typed=True, attributes=len(attributes))
 
 
 def _notes(every: list[Any], kept: list[Any]) -> tuple[str, ...]:

@@ -10,47 +10,63 @@ from solvers.simulation.evaluated import Evaluated
 
 # In units of the usual spread. Values beyond it are squeezed, so that a penalty bends no others.
 _TAME = 3.0
+_MOST_SQUEEZED = 300  # beyond it, a square would overflow
 _SMOOTHING = 1e-10
 _BENDS = 14  # basis functions a variable, in the search for those that act nonlinearly
 _REWEIGHTINGS = 3
 _LEAST_STRETCH = 0.02
 
 
+class Scale:
+    """Objectives and constraints (..., k + q) in units of their usual spread."""
+
+    def __init__(self, known: Evaluated, values: Array) -> None:
+        self.typical = np.r_[np.mean(known.ends, axis=0), np.zeros(known.g.shape[1])]
+        usual = np.quantile(np.abs(values - self.typical), 0.75, axis=0)
+        self.units = np.maximum(np.r_[known.span, known.constraint_sizes], usual)
+
+    def squeezed(self, values: Array) -> Array:
+        offsets = (values - self.typical) / self.units
+        excess = np.maximum(np.abs(offsets) - _TAME, 0)
+        return np.asarray(offsets + np.sign(offsets) * (np.log1p(excess) - excess))
+
+    def restored(self, squeezed: Array) -> Array:
+        excess = np.clip(np.abs(squeezed) - _TAME, 0, _MOST_SQUEEZED)
+        offsets = squeezed + np.sign(squeezed) * (np.expm1(excess) - excess)
+        return np.asarray(self.typical + self.units * offsets)
+
+
 class Emulator:
-    """Objectives and constraints near the points `chosen` of `known`, which lie at `shares`."""
+    """Objectives and constraints near the points `chosen` of `known`."""
 
-    def __init__(self, known: Evaluated, shares: Array, chosen: Array) -> None:
-        self.count, points = known.z.shape[1], shares[chosen]
-        typical = np.r_[np.mean(known.ends, axis=0), np.zeros(known.g.shape[1])]
-        offsets = np.c_[known.z, known.g][chosen] - typical
-        least = np.r_[known.span, known.constraint_sizes]
-        self.typical, self.units = (
-            typical,
-            np.maximum(least, np.quantile(abs(offsets), 0.75, axis=0)),
-        )
-        values = _squeezed(offsets / self.units)
-        self.stretch = _stretch(points, values)
-        is_tail_fixed = np.linalg.matrix_rank(points - points[0], 1e-6) == np.count_nonzero(
-            self.stretch
-        )
-        kernel, degree = ("cubic", 1) if is_tail_fixed else ("linear", 0)
+    def __init__(self, known: Evaluated, chosen: Array) -> None:
+        self.count = known.z.shape[1]
+        self.space = known.space
+        self.scale = Scale(known, known.values[chosen])
+        inputs = known.space.coded(known.shares[chosen])
+        values = self.scale.squeezed(known.values[chosen])
+        self.stretch = _stretch(inputs, values)
+        rank = np.linalg.matrix_rank(inputs - inputs[0], 1e-6)
+        kernel, degree = ("cubic", 1) if rank == np.count_nonzero(self.stretch) else ("linear", 0)
         self.interpolant = RBFInterpolator(
-            self._placed(points), values, smoothing=_SMOOTHING, kernel=kernel, degree=degree
+            self._placed(inputs), values, smoothing=_SMOOTHING, kernel=kernel, degree=degree
         )
 
-    def _placed(self, shares: Array) -> Array:
-        return np.asarray((shares * self.stretch)[:, self.stretch > 0])
+    @property
+    def bends(self) -> Array:
+        """How much the values bend along each variable, (n,)."""
+        bends = np.zeros(self.space.size)
+        np.maximum.at(bends, self.space.coded_variables, self.stretch)
+        return bends
+
+    def _placed(self, inputs: Array) -> Array:
+        return np.asarray((inputs * self.stretch)[:, self.stretch > 0])
 
     def __call__(self, shares: Array) -> tuple[Array, Array]:
-        """z (j, k) and g (j, q) at `shares` (j, n)."""
-        values = self.typical + self.units * self.interpolant(self._placed(shares))
+        """z (j, k) and g (j, q) at `shares` (j, n). Outliers stay squeezed."""
+        squeezed = self.interpolant(self._placed(self.space.coded(shares)))
+        values = self.scale.typical + self.scale.units * squeezed
         return values[:, : self.count], values[:, self.count :]
-
-
-def _squeezed(values: Array) -> Array:
-    size = np.abs(values)
-    tamed = np.minimum(size, _TAME) + np.log1p(np.maximum(size - _TAME, 0))
-    return np.asarray(np.sign(values) * tamed)
 
 
 def _stretch(points: Array, values: Array) -> Array:

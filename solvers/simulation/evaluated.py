@@ -3,35 +3,60 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from solvers.checks import Array
+from solvers.statements.calls import Call
 from solvers.statements.dominance import nondominated
-from solvers.statements.simulator import Call
+from solvers.statements.space import Space
 
 # A point that gains this little for all that it loses says nothing of the front's extent.
 _LEAST_TRADE = 0.01
 _ROUNDING = 1e-12  # of a constraint's usual size, since 0.1 * 3 - 0.3 is above 0
 
 
+@dataclass(frozen=True, eq=False)
 class Evaluated:
-    """`x` (j, n), `z` (j, k) and `g` (j, q) of the calls that worked; `failed` has the others' x.
+    """`x`, `z` (j, k) and `g` (j, q) of the calls that worked, and their `points` in the `space`.
 
     The person's `limits` (k,) on `signs` * z count as further constraints in `excess`.
     """
 
-    def __init__(self, calls: Sequence[Call], size: int, signs: Array, limits: Array) -> None:
+    space: Space
+    x: Array
+    points: Array
+    z: Array
+    g: Array
+    failed: Array  # the other calls' points
+    signs: Array
+    limits: Array
+    errors: Array | None = None  # (j, k), if z are estimates
+
+    @classmethod
+    def of(cls, calls: Sequence[Call], points: Array, space: Space, signs: Array) -> Evaluated:
+        """From finished `calls` at `points` (len(calls), n)."""
+        has_worked = np.array([call.z is not None for call in calls], dtype=bool)
         good = [call for call in calls if call.z is not None]
-        self.signs, self.limits = signs, limits
-        self.x = np.reshape([call.x for call in good], (len(good), size))
-        self.z = np.reshape([call.z for call in good], (len(good), len(signs)))
-        self.g = np.array([call.g for call in good]) if good else np.empty((0, 0))
+        x = np.array([call.x for call in good]) if good else np.empty((0, 1))
+        z = np.reshape([call.z for call in good], (len(good), len(signs)))
+        g = np.array([call.g for call in good]) if good else np.empty((0, 0))
         if good:
-            usual = np.minimum(np.median(np.abs(self.g), axis=0), 1e3)
-            self.g[(self.g > 0) & (self.g <= _ROUNDING * usual)] = 0
-        self.failed = np.reshape([call.x for call in calls if call.error], (-1, size))
+            usual = np.minimum(np.median(np.abs(g), axis=0), 1e3)
+            g[(g > 0) & (g <= _ROUNDING * usual)] = 0
+        limits = np.full(len(signs), -np.inf)
+        return cls(space, x, points[has_worked], z, g, points[~has_worked], signs, limits)
+
+    @cached_property
+    def shares(self) -> Array:
+        return self.space.shares_of(self.points)
+
+    @property
+    def values(self) -> Array:
+        """The objectives and then the constraints, (j, k + q)."""
+        return np.hstack([self.z, self.g])
 
     @cached_property
     def front(self) -> Array:

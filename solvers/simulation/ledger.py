@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from solvers.checks import Array
-from solvers.statements.simulator import Call
+from solvers.statements.calls import PRUNED, Call, keyed
 
 
 @dataclass
@@ -28,14 +28,18 @@ class Ledger:
 
     def adopt(self, calls: Iterable[Call]) -> bool:
         """Add those of another study's finished `calls` that it lacks; whether there were any."""
-        taken = {call.x.tobytes() for call in self.calls}
-        new = {c.x.tobytes(): c for c in calls if c.is_finished and c.x.tobytes() not in taken}
+        taken = dict(keyed(self.calls))
+        new = [call for key, call in keyed(calls) if key not in taken]
         if new:
-            self.write(len(self.calls), list(new.values()))
+            self.write(len(self.calls), new)
         return bool(new)
 
     def plan(self, points: Array) -> None:
         self.write(len(self.calls), [Call(x) for x in points])
+
+    @property
+    def spent(self) -> int:
+        return sum(not call.is_outside for call in self.calls)
 
     @property
     def unfinished(self) -> list[int]:
@@ -43,9 +47,9 @@ class Ledger:
 
     @property
     def failing(self) -> list[Call]:
-        """The failed calls since the last that worked."""
+        """Its own failed calls since the last that worked."""
         since = itertools.takewhile(lambda call: call.z is None, reversed(self.calls))
-        return [call for call in since if call.error][::-1]
+        return [c for c in since if c.error not in (None, PRUNED) and not c.is_outside][::-1]
 
     def generator(self) -> np.random.Generator:
         """The same after a resume, so a study that was stopped goes on as it would have."""
@@ -54,6 +58,13 @@ class Ledger:
 
 def usage(calls: Sequence[Call]) -> str:
     """A sentence on how the finished `calls` went."""
-    errors = [call.error for call in calls if call.error]
-    failures = f"; {len(errors):,} failed (the first: {errors[0]})" if errors else ""
-    return f"The simulator was called {len(calls):,} time{'s' * (len(calls) != 1)}{failures}."
+    own = [call for call in calls if not call.is_outside]
+    errors = [call.error for call in own if call.error not in (None, PRUNED)]
+    parts = [f"The simulator was called {len(own):,} time{'s' * (len(own) != 1)}"]
+    if outside := len(calls) - len(own):
+        parts[0] += f", beside {outside:,} other trial{'s' * (outside != 1)}"
+    if pruned := sum(call.error == PRUNED for call in own):
+        parts.append(f"{pruned:,} {'was' if pruned == 1 else 'were'} pruned")
+    if errors:
+        parts.append(f"{len(errors):,} failed (the first: {errors[0]})")
+    return "; ".join(parts) + "."

@@ -36,7 +36,7 @@ class Region:
         cls, size: int, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any, integer: Any
     ) -> Region:
         """From the arguments of `scipy.optimize.linprog`."""
-        region = cls.box(*_bounds(bounds, size), _integer_mask(integer, size))
+        region = cls.box(*_bounds(bounds, size), integer_mask(integer, size))
         for kind, matrix, limits in (("ub", A_ub, b_ub), ("eq", A_eq, b_eq)):
             if (matrix is None) != (limits is None):
                 raise PrefnetError(f"A_{kind} and b_{kind} must be given together.")
@@ -113,18 +113,6 @@ class Region:
         numbers = np.arange(start, min(stop or np.inf, self.grid_size), dtype=np.int64)
         return np.asarray(lower + numbers[:, None] // (np.cumprod(counts) // counts) % counts)
 
-    def at(self, shares: Array) -> Array:
-        """The points at `shares` (..., n) of finite bounds. Whole values get equal parts."""
-        lower, upper = self.rounded_bounds()
-        x = lower + shares * (upper - lower + self.integer)
-        return np.asarray(np.clip(np.where(self.integer, np.floor(x), x), lower, upper) + 0.0)
-
-    def shares_of(self, x: Array) -> Array:
-        """The inverse of `at`."""
-        lower, upper = self.rounded_bounds()
-        width = upper - lower + self.integer
-        return np.asarray((x - lower + self.integer / 2) / np.where(width > 0, width, 1.0))
-
     def check_bounds(self, names: Sequence[str]) -> None:
         lower, upper = self.rounded_bounds()
         for i in np.flatnonzero((lower > upper) | np.isposinf(lower) | np.isneginf(upper)).tolist():
@@ -182,7 +170,7 @@ def _bounds(bounds: Any, size: int) -> tuple[Array, Array]:
     return limits[:, 0], limits[:, 1]
 
 
-def _integer_mask(integer: Any, size: int) -> Array:
+def integer_mask(integer: Any, size: int) -> Array:
     mask = checks.numbers(False if integer is None else integer, "integer")
     if mask.shape not in ((), (size,)) or not np.isin(mask, (0, 1)).all():
         raise PrefnetError(f"integer must be True, False or a mask of {size} such values.")

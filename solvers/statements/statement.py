@@ -69,6 +69,10 @@ class Statement(ABC):
         """What the solution `x` consists of, as names and values."""
         return dict(zip(variables, x.tolist(), strict=True))
 
+    def attributes(self, x: Array) -> dict[str, Any]:
+        """The `user_attrs` of the solution `x`, as plain data, if it is an Optuna trial."""
+        return {}
+
     def exported(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         """The solution `x` by name, as JSON can hold it."""
         return dict(zip(variables, x.tolist(), strict=True))

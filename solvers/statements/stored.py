@@ -78,6 +78,7 @@ class Details(Struct, omit_defaults=True):
     cells: dict[str, list[str | bool | int | float | None]]  # by the row's x; "" is a gap
     is_typed: bool = False  # if not, they are a file's text, which may spell a number
     used: list[int] = []  # the columns that are shown as the label and the objectives
+    attributes: int = 0  # how many of the last columns are an Optuna trial's `user_attrs`
 
 
 class Pictures(Struct):

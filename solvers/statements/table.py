@@ -147,11 +147,18 @@ class Table(Statement):
 
     def _other_cells(self, x: Array) -> list[tuple[str, Any]]:
         details = self.details or Details([], {})
+        header = details.header[: len(details.header) - details.attributes]
         return [
             (name, cell)
-            for column, (name, cell) in enumerate(zip(details.header, self.cells(x), strict=False))
+            for column, (name, cell) in enumerate(zip(header, self.cells(x), strict=False))
             if name and cell != "" and column not in details.used
         ]
+
+    def attributes(self, x: Array) -> dict[str, Any]:
+        details = self.details or Details([], {})
+        cells = list(zip(details.header, self.cells(x), strict=False))
+        last = cells[len(details.header) - details.attributes :]
+        return {name: cell for name, cell in last if cell != ""}
 
     def values(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         return self.entries(variables, x)

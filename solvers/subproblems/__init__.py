@@ -1,5 +1,6 @@
 """The one layer that talks to solvers."""
 
+from solvers.adapters.optuna_tuning import Tuning
 from solvers.problem import Problem
 from solvers.simulation.ledger import Ledger
 from solvers.statements.simulator import Simulator
@@ -23,9 +24,18 @@ def subproblems_for(
 
         return TableSubproblems(problem, problem.program)
     if isinstance(problem.program, Simulator):
+        from solvers.simulation.running import FunctionCaller
         from solvers.subproblems.listed.simulated import SimulatedSubproblems
 
-        return SimulatedSubproblems(problem, problem.program, ledger or Ledger())
+        problem.program.region.check_bounds(problem.variables)
+        caller = FunctionCaller(problem.program, len(problem.objectives), ledger or Ledger())
+        return SimulatedSubproblems(problem, problem.program, caller)
+    if isinstance(problem.program, Tuning):
+        from solvers.simulation.trials import TrialCaller
+        from solvers.subproblems.listed.simulated import SimulatedSubproblems
+
+        trials = TrialCaller(problem.program, ledger or Ledger())
+        return SimulatedSubproblems(problem, problem.program, trials)
     program = problem.matrices or problem.equations
     assert program is not None
     if problem.is_convex and (linear := program.piecewise_linear(problem.signs)):

@@ -43,6 +43,7 @@ class Solution:
 
     z: Array
     x: Array
+    errors: Array | None = None  # standard errors (k,), if z is an estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +52,15 @@ class Listing:
 
     z: Array
     x: Array
+    errors: Array | None = None
 
     def solution(self, position: int) -> Solution:
-        return Solution(self.z[position].copy(), self.x[position].copy())
+        errors = None if self.errors is None else self.errors[position].copy()
+        return Solution(self.z[position].copy(), self.x[position].copy(), errors)
+
+    def only(self, rows: Array) -> Listing:
+        errors = None if self.errors is None else self.errors[rows]
+        return Listing(self.z[rows], self.x[rows], errors)
 
 
 class Subproblems(ABC):
@@ -66,6 +73,7 @@ class Subproblems(ABC):
     can_hasten = False  # whether it heeds `haste`
     is_curved = False  # whether a solver's tolerances decide which points differ
     spends_calls = False  # whether its listing is only what `explore` has found so far
+    is_noisy = False  # whether objective values are estimates, which later calls change
     mixes = False  # whether quick solves only mix its `corners`, to which `explore` adds
     slack = 0.0  # how far a floor at a known point is lowered, to leave the solver room
     resolution = 1e-9  # relative accuracy of objective values
@@ -99,7 +107,7 @@ class Subproblems(ABC):
         self.limits, self.listing = limits, self._unlimited
         if whole := self._unlimited:
             is_within = ~self.problem.breaks(whole.z, whole.x, limits).any(axis=1)
-            self.listing = Listing(whole.z[is_within], whole.x[is_within])
+            self.listing = whole.only(np.flatnonzero(is_within))
 
     def adopt(self, front: Listing | None) -> None:
         """Scan this `front`, which is whole, in place of solving."""
@@ -112,6 +120,22 @@ class Subproblems(ABC):
         A simulator is called until that `share` of its budget is spent.
         """
         return
+
+    def explore_further(self) -> bool:
+        """Make some calls ahead of their time, as the last `explore` did; whether any were left."""
+        return False
+
+    def current(self, solution: Solution) -> Solution:
+        """`solution` with the latest estimates; if those rule it out, the nearest that is left."""
+        return solution
+
+    def keep_feasible(self) -> None:
+        """If the latest estimates rule out every solution, find another or refuse."""
+        return
+
+    def warnings(self) -> list[str]:
+        """What the person should know before they judge any solution."""
+        return []
 
     def seek(self, limits: Array) -> None:
         """Call a simulator until a point meets these `limits` (k,), or little budget is left."""

@@ -1,0 +1,86 @@
+"""Noise in a simulator's values: estimates in their place, or a warning if it was not declared."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from solvers import display
+from solvers.checks import Array
+from solvers.simulation.evaluated import Evaluated
+from solvers.simulation.process import Process
+from solvers.statements.objective import Objective
+
+REPEATS = 3  # calls that must agree before a value counts as free of noise
+_NUDGE = 1e-9  # of a variable's range: too little to change a value that has no noise
+_SHOWS = 1e-3  # of an objective's range
+
+
+def estimated(measured: Evaluated, process: Process) -> Evaluated:
+    """One row for each point that was called, with the process's estimates and their errors."""
+    _, firsts, groups = np.unique(measured.points, True, True, axis=0)
+    values = measured.values
+    averages = np.zeros((len(firsts), values.shape[1]))
+    np.add.at(averages, groups, values / np.bincount(groups)[groups, None])
+    differs = (values != values[firsts][groups]).any(axis=0)
+    averages = np.where(differs, averages, values[firsts])
+    is_exact = ~differs & (len(values) - len(firsts) >= REPEATS)
+
+    means, deviations = process(measured.shares[firsts])
+    restored = process.restored
+    estimates = restored(means)
+    errors = (restored(means + deviations) - restored(means - deviations)) / 2
+    k = len(measured.signs)
+    # A noisy constraint must hold as measured and as estimated, so that luck is not enough.
+    g = np.where(differs, np.maximum(averages, estimates), averages)[:, k:]
+    order = np.argsort(firsts)
+    return replace(
+        measured,
+        x=measured.x[firsts][order],
+        points=measured.points[firsts][order],
+        z=np.where(is_exact, averages, estimates)[order, :k],
+        g=g[order],
+        errors=np.where(is_exact, 0.0, errors)[order, :k],
+    )
+
+
+def twins(known: Evaluated) -> Array:
+    """The pairs (j, 2) of calls at all but the same point."""
+    if not known.shares.size:
+        return np.empty((0, 2), dtype=int)
+    return np.asarray(KDTree(known.shares).query_pairs(2 * _NUDGE, np.inf, output_type="ndarray"))
+
+
+def twin_of_a_call(known: Evaluated) -> Array:
+    """A point (1, n) that tests for noise, unless two calls do already or no variable can budge."""
+    # At a bound a root may be infinitely steep.
+    can_budge = known.space.is_continuous & (np.abs(known.shares - 0.5) < 0.49)
+    usable = np.flatnonzero(can_budge.any(axis=1))
+    if len(twins(known)) or not len(usable):
+        return known.points[:0]
+    # On the front, the twin would be listed too.
+    call = usable[np.isin(usable, known.front).argmin()]
+    nudged = known.space.at(known.shares[call] + _NUDGE)
+    return np.where(can_budge[call], nudged, known.points[call])[None]
+
+
+def undeclared(known: Evaluated, objectives: Sequence[Objective]) -> list[str]:
+    """A warning, if calls at all but the same point disagree."""
+    first, second = twins(known).T
+    if not len(first):
+        return []
+    gaps = np.abs(known.z[first] - known.z[second]).max(axis=0)
+    noisy = [
+        f"{objective.name} by {display.rough(gap, 2)}"
+        for objective, gap, span in zip(objectives, gaps, known.span, strict=True)
+        if gap > _SHOWS * span
+    ]
+    warning = (
+        f"The simulator seems noisy: two calls at practically the same point differ in "
+        f"{display.joined(noisy)}. The best values shown are then partly luck. "
+        "With noisy=True they are estimated."
+    )
+    return [warning] if noisy else []

@@ -1,0 +1,129 @@
+"""What a simulator's calls show, and where the next ones go. Nothing else carries over."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+from threadpoolctl import ThreadpoolController
+
+from solvers.checks import Array
+from solvers.simulation import noise, process
+from solvers.simulation.evaluated import Evaluated
+from solvers.simulation.improvement import most_promising
+from solvers.simulation.merits import Merit, spread_merits
+from solvers.simulation.proposals import proposed
+
+_BATCHES = 75  # in a whole budget, unless that would leave workers idle
+_LEAST_BATCH = 4
+# The share of calls that still go all over the front, in case the guides err. A small budget needs
+# a larger one, since its opening has not found the front yet.
+_UNGUIDED, _UNGUIDED_OF_FEW = 0.1, 0.3
+# Beyond these a Gaussian process is slow, and no better.
+_FEW_CALLS, _FEW_INPUTS, _FEW_OUTPUTS = 200, 20, 12
+_LEAST_FOR_A_TWIN = 20  # calls in a budget that can spare one to test for noise
+_TRIES = 1000  # random points, before a grid is taken to be used up
+_FEWEST_FOR_EMULATOR = 3
+
+
+class Planner:
+    """`measured` has the calls as they ended, and `budget` counts any outside ones too."""
+
+    def __init__(self, measured: Evaluated, budget: int, is_noisy: bool) -> None:
+        self.measured = measured
+        self.space = measured.space
+        self.budget = budget
+        self.is_noisy = is_noisy
+        self.made = len(measured.x) + len(measured.failed)
+
+    @cached_property
+    def known(self) -> Evaluated:
+        """With noise, estimates stand in for the measured values."""
+        if not (self.is_noisy and self.measured.points.size):
+            return self.measured
+        with _one_thread():
+            return noise.estimated(self.measured, self._process)
+
+    @cached_property
+    def _process(self) -> process.Process:
+        return process.Process(self.measured, self.is_noisy)
+
+    @property
+    def suits_a_process(self) -> bool:
+        outputs = self.measured.values.shape[1]
+        is_small = len(self.space.coded_variables) <= _FEW_INPUTS and outputs <= _FEW_OUTPUTS
+        return self.is_noisy or (self.budget <= _FEW_CALLS and is_small)
+
+    def rest_of_grid(self, most: int, rng: np.random.Generator) -> Array:
+        # In order, a failing corner would come first.
+        return self._new(rng.permutation(self.space.grid()), most, rng)
+
+    def next_points(
+        self,
+        most: int,
+        workers: int,
+        guides: Sequence[Merit],
+        limits: Array,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Up to `most` points (j, n); none if no new one is left."""
+        space = self.space
+        if not space.size:
+            return np.empty((1, 0))  # the first call shows which variables there are
+        design = max(2 * space.size + 2, self.budget // 20, 10)
+        design += -design % workers if workers > _LEAST_BATCH else 0  # so that none is idle
+        distinct = len(np.unique(self.measured.points, axis=0))
+        if self.made < design or distinct < _FEWEST_FOR_EMULATOR:
+            count = min(design - self.made % design, most)
+            return self._new(
+                space.at(qmc.LatinHypercube(space.size, rng=rng).random(count)), most, rng
+            )
+        tests = self._tests_of_noise(rng)
+        count = min(most, max(self.budget // _BATCHES, workers, _LEAST_BATCH)) - len(tests)
+        if count <= 0:
+            return tests[:most]
+        known = replace(self.known, limits=limits)
+        merits = spread_merits(known, count, rng)
+        unguided = _UNGUIDED_OF_FEW if self.budget <= _FEW_CALLS else _UNGUIDED
+        for i in np.flatnonzero(rng.random(count) > unguided) if guides else ():
+            merits[i] = guides[int(rng.integers(len(guides)))]
+        with _one_thread():
+            if self.suits_a_process and process.is_installed():
+                found = most_promising(known, self._process, merits, rng, may_repeat=self.is_noisy)
+            else:
+                found = proposed(known, merits, rng)
+        return np.asarray(np.r_[tests, self._new(found, count, rng)])
+
+    def _tests_of_noise(self, rng: np.random.Generator) -> Array:
+        """Calls that show whether there is noise or, if it is declared, in which values."""
+        known = self.known
+        if not self.is_noisy:
+            can_spare = self.budget >= _LEAST_FOR_A_TWIN
+            return noise.twin_of_a_call(known) if can_spare else known.points[:0]
+        missing = max(0, noise.REPEATS - len(self.measured.x) + len(known.x))
+        promising = np.r_[rng.permutation(known.front), np.arange(len(known.x))]
+        return np.asarray(known.points[promising[:missing]])
+
+    def _new(self, points: Array, most: int, rng: np.random.Generator) -> Array:
+        if self.is_noisy:
+            return points[:most]
+        taken = {point.tobytes() for point in (*self.measured.points, *self.measured.failed)}
+        new = {point.tobytes(): point for point in points if point.tobytes() not in taken}
+        if not new:  # only on a grid that is nearly used up
+            tries = self.space.at(rng.random((_TRIES, self.space.size)))
+            return np.asarray(tries[[point.tobytes() not in taken for point in tries]][:1])
+        return np.array(list(new.values())[:most])
+
+
+def _one_thread() -> Any:
+    """The matrices are too small to share out, and threads would make rounding vary."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()

@@ -1,0 +1,168 @@
+"""Gaussian processes for a simulator's objectives and constraints, by scikit-learn."""
+
+from __future__ import annotations
+
+import copy
+import importlib.util
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from solvers.checks import Array
+from solvers.simulation.emulator import Scale
+from solvers.simulation.evaluated import Evaluated
+
+_MOST_FOR_KERNEL = 200  # calls from which the hyperparameters are estimated
+_ITERATIONS = 30
+_OFFSET = 0.05  # of a warp, as a share of the values' range
+_LARGEST_LOG = 100
+# Normal priors on logarithms, as means and deviations, for values of variance 1.
+_VARIANCE = (0.5, 1.5)
+_NOISE = (-4.0, 2.0)
+_ROUGHNESS = (-9.0, 3.0)  # without noise: the variance of what no smooth function follows
+_LENGTH = 0.6
+_LENGTH_DEVIATION = 1.2
+
+
+def is_installed() -> bool:
+    return importlib.util.find_spec("sklearn") is not None
+
+
+class Warp(NamedTuple):
+    """To mean 0 and variance 1, after a logarithm of each value's gap to the `best`.
+
+    A few very bad values, such as those of a network that did not train, then blur no good ones.
+    """
+
+    best: float
+    offset: float  # where the gap starts to count by its logarithm, signed; infinite for never
+    centre: float = 0.0
+    spread: float = 1.0
+
+    def fitted(self, values: Array) -> Warp:
+        warped = self(values)
+        return self._replace(centre=warped.mean(), spread=warped.std())
+
+    def __call__(self, values: Array) -> Array:
+        gaps = np.maximum((self.best - values) / self.offset, 0)
+        return np.asarray((values + self._lift(gaps, np.log1p(gaps)) - self.centre) / self.spread)
+
+    def inverse(self, warped: Array) -> Array:
+        values = self.centre + self.spread * warped
+        logs = np.clip((self.best - values) / self.offset, 0, _LARGEST_LOG)
+        return np.asarray(values - self._lift(np.expm1(logs), logs))
+
+    def log_jacobian(self, values: Array) -> float:
+        gaps = np.maximum((self.best - values) / self.offset, 0)
+        return -float((np.log1p(gaps) + np.log(self.spread)).sum())
+
+    def _lift(self, gaps: Array, logs: Array) -> Array:
+        return self.offset * (gaps - logs) if np.isfinite(self.offset) else 0 * gaps
+
+
+class Process:
+    """An independent process for each of the k + q columns, in *warped* units."""
+
+    def __init__(self, known: Evaluated, is_noisy: bool) -> None:
+        self.space = known.space
+        self.inputs = known.space.coded(known.shares)
+        self.scale = Scale(known, known.values)
+        values = self.scale.squeezed(known.values)
+        self.is_varied = np.ptp(values, axis=0) > 0
+        self.warps = [Warp(0.0, np.inf, first) for first in values[0]]
+        self.regressors = {}
+        for column in np.flatnonzero(self.is_varied).tolist():
+            sign = known.signs[column] if column < len(known.signs) else None
+            fits = [
+                _fitted(self.inputs, values[:, column], warp, is_noisy)
+                for warp in _warps(values[:, column], sign)
+            ]
+            _, self.warps[column], self.regressors[column] = max(fits, key=lambda fit: fit[0])
+        self.targets = self.warped(known.values)
+
+    def warped(self, values: Array) -> Array:
+        """From the user's units, (..., k + q)."""
+        columns = np.moveaxis(self.scale.squeezed(values), -1, 0)
+        return np.stack([warp(c) for warp, c in zip(self.warps, columns, strict=True)], axis=-1)
+
+    def restored(self, warped: Array) -> Array:
+        columns = zip(self.warps, np.moveaxis(warped, -1, 0), strict=True)
+        return self.scale.restored(np.stack([warp.inverse(c) for warp, c in columns], axis=-1))
+
+    def __call__(self, shares: Array) -> tuple[Array, Array]:
+        """The posterior mean and deviation (j, k + q) at `shares` (j, n), noise aside."""
+        inputs = self.space.coded(shares)
+        means = np.zeros((len(inputs), len(self.warps)))
+        deviations = np.zeros_like(means)
+        with warnings.catch_warnings(action="ignore"):  # of variances that round to below 0
+            for column, regressor in self.regressors.items():
+                means[:, column], deviations[:, column] = regressor.predict(inputs, return_std=True)
+        return means, deviations
+
+    def expecting(self, shares: Array) -> Process:
+        """As it would be if a call at `shares` (n,) gave the mean: the kriging believer."""
+        later = copy.copy(self)
+        later.inputs = np.r_[self.inputs, self.space.coded(shares[None])]
+        later.targets = np.r_[self.targets, self(shares[None])[0]]
+        later.regressors = {
+            column: _conditioned(old.kernel_, old.alpha, later.inputs, later.targets[:, column])
+            for column, old in self.regressors.items()
+        }
+        return later
+
+
+def _warps(values: Array, sign: float | None) -> list[Warp]:
+    """Those that a column may have. A constraint has no `sign`, and is only standardised."""
+    warps = [Warp(0.0, np.inf)]
+    if sign is not None:
+        best = sign * (sign * values).max()
+        warps.append(Warp(best, sign * _OFFSET * np.ptp(values)))
+    return [warp.fitted(values) for warp in warps]
+
+
+def _fitted(inputs: Array, values: Array, warp: Warp, is_noisy: bool) -> tuple[float, Warp, Any]:
+    """The log-density of the mode of a Matérn kernel's hyperparameters, and the process there."""
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    size = inputs.shape[1]
+    # Distances in a cube grow as the root of its dimension, and so does the prior's length.
+    length = (np.log(_LENGTH * size**0.5), _LENGTH_DEVIATION)
+    priors = [_VARIANCE, *[length] * size, _NOISE if is_noisy else _ROUGHNESS]
+    means, deviations = np.transpose(priors)
+    start = np.exp(means)
+    signal = kernels.ConstantKernel(start[0], (1e-2, 1e3))
+    signal *= kernels.Matern(start[1:-1], (1e-2, 1e3), nu=2.5)
+    kernel = signal + kernels.WhiteKernel(start[-1], (1e-7, 2))
+    regressor = GaussianProcessRegressor(kernel, optimizer=partial(_mode, means, deviations))
+    rows = np.unique(np.linspace(0, len(inputs) - 1, _MOST_FOR_KERNEL).round().astype(int))
+    with warnings.catch_warnings(action="ignore"):  # of hyperparameters at their bounds
+        kernel = regressor.fit(inputs[rows], warp(values[rows])).kernel_
+    log_density = regressor.log_marginal_likelihood_value_ + warp.log_jacobian(values[rows])
+    return log_density, warp, _conditioned(kernel.k1, kernel.k2.noise_level, inputs, warp(values))
+
+
+def _conditioned(kernel: Any, noise: float, inputs: Array, targets: Array) -> Any:
+    from sklearn.gaussian_process import GaussianProcessRegressor
+
+    return GaussianProcessRegressor(kernel, alpha=noise, optimizer=None).fit(inputs, targets)
+
+
+def _mode(
+    means: Array,
+    deviations: Array,
+    negative_evidence: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    bounds: Array,
+) -> tuple[Array, float]:
+    def loss(logarithms: Array) -> tuple[float, Array]:
+        value, gradient = negative_evidence(logarithms)
+        scores = (logarithms - means) / deviations
+        return value + scores @ scores / 2, gradient + scores / deviations
+
+    options = {"maxiter": _ITERATIONS, "ftol": 1e-3}
+    found = minimize(loss, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+    return found.x, found.fun

@@ -1,0 +1,119 @@
+"""Calls that are trials in the user's Optuna study. That study has the last word on each."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from solvers.adapters.optuna_space import Parameters
+from solvers.adapters.optuna_trials import excesses
+from solvers.adapters.optuna_tuning import Tuning
+from solvers.checks import Array
+from solvers.simulation.caller import Caller, Line
+from solvers.simulation.ledger import Ledger
+from solvers.statements.calls import PRUNED, Call, as_data, cause_of
+
+_INTERRUPTED = "it was interrupted"
+
+
+class TrialCaller(Caller):
+    def __init__(self, tuning: Tuning, ledger: Ledger) -> None:
+        super().__init__(ledger)
+        self.tuning = tuning
+        self.causes: dict[int, str] = {}  # of failures, which Optuna does not keep
+
+    def catch_up(self) -> None:
+        ledger, tuning = self.ledger, self.tuning
+        tuning.take_over(ledger.calls)
+        places = {int(call.x[0]): place for place, call in enumerate(ledger.calls)}
+        finished = [tuning.finished[number] for number in sorted(tuning.finished)]
+        complete = [trial for trial in finished if trial.state.name == "COMPLETE"]
+        excess = dict(zip((trial.number for trial in complete), excesses(complete), strict=True))
+        new = []
+        for trial in finished:
+            place = places.get(trial.number)
+            if place is None:
+                new.append(self._as_call(trial, excess))
+            elif not ledger.calls[place].is_finished:
+                ledger.write(place, [self._as_call(trial, excess)])
+        if new:
+            ledger.write(len(ledger.calls), new)
+        self.parameters = Parameters(finished)
+        self.rows = {trial.number: row for row, trial in enumerate(finished)}
+        self.space = self.parameters.space
+
+    def _as_call(self, trial: Any, excess: dict[int, float]) -> Call:
+        call = Call(np.array([float(trial.number)]), variables=as_data(trial.params))
+        call.is_outside = trial.number not in self.tuning.own
+        if trial.state.name == "PRUNED":
+            call.error = PRUNED
+        elif trial.state.name == "FAIL":
+            call.error = self.causes.get(trial.number, "Optuna has it as failed")
+        elif not np.isfinite(trial.values).all():
+            call.error = "a value is infinite"
+        else:
+            call.z = np.array(trial.values, dtype=float)
+            call.g = np.array([excess[trial.number]])
+        return call
+
+    def points_of(self, calls: Sequence[Call]) -> Array:
+        return np.asarray(self.parameters.points[[self.rows[int(call.x[0])] for call in calls]])
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[Line]:
+        yield Line(self._call)
+
+    def _call(self, points: Array) -> Iterator[Call]:
+        for place in self.ledger.unfinished:
+            self._give_up(int(self.ledger.calls[place].x[0]))
+            self.catch_up()
+        # The space may grow with each trial, so all points get their names first.
+        names = self.parameters.names
+        for numbers in [dict(zip(names, point, strict=True)) for point in points.tolist()]:
+            place = len(self.ledger.calls)
+            self._run(numbers)
+            yield self.ledger.calls[place]
+
+    def _give_up(self, number: int) -> None:
+        """A kill has left this trial running for ever."""
+        from optuna.trial import TrialState
+
+        self.causes[number] = _INTERRUPTED
+        self.tuning.study.tell(number, state=TrialState.FAIL, skip_if_finished=True)
+
+    def _run(self, numbers: dict[str, float]) -> None:
+        """Through `optimize`, which runs enqueued trials first, and keeps up any heartbeat."""
+        from solvers.adapters.optuna_sampler import Told
+
+        study = self.tuning.study
+        usual = study.sampler
+        study.sampler = Told(numbers, self.ledger.generator(), usual)
+        try:
+            study.optimize(self._objective, n_trials=1, catch=(_ObjectiveError,))
+        finally:
+            study.sampler = usual
+            self.catch_up()
+
+    def _objective(self, trial: Any) -> Any:
+        from optuna import TrialPruned
+
+        self.tuning.own.add(trial.number)
+        self.ledger.plan(np.array([[float(trial.number)]]))
+        self.causes[trial.number] = _INTERRUPTED
+        try:
+            values = self.tuning.objective(trial)
+        except TrialPruned:
+            raise
+        except (Exception, SystemExit) as error:
+            self.causes[trial.number] = cause_of(error)
+            raise _ObjectiveError(cause_of(error)) from error
+        count = len(self.tuning.study.directions)
+        self.causes[trial.number] = f"it did not return {count} numbers in a tuple or a list"
+        return values
+
+
+class _ObjectiveError(Exception):
+    """The user's objective has failed, and not the storage or the journal."""
