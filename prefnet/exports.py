@@ -17,17 +17,24 @@ if TYPE_CHECKING:
     from solvers.problem import Problem
 
 
-def solution_columns(problem: Problem, z: Array, x: Array) -> dict[str, list[Any]]:
-    """A table's labels, the objectives `z` (n, k), and the variables or the rest of each row."""
+def solution_columns(
+    problem: Problem, z: Array, x: Array, errors: Array | None = None
+) -> dict[str, list[Any]]:
+    """Any labels, the objectives `z` (n, k), their `errors`, and the variables or other cells."""
     labels = [problem.label_of(row) for row in x]
     columns: list[tuple[str, list[Any]]] = [("label", labels)] if any(labels) else []
     for objective, values in zip(problem.objectives, z.T.tolist(), strict=True):
         cells = [objective.text(v) if objective.levels else v for v in values]
         known = [None if math.isnan(v) else cell for v, cell in zip(values, cells, strict=True)]
         columns.append((objective.name, known))
-    rows = [problem.program.entries(problem.variables, row) for row in x]
-    for name in dict.fromkeys(name for row in rows for name in row):
-        columns.append((name, [row.get(name) for row in rows]))
+    if errors is not None:
+        names = (f"{objective.name} error" for objective in problem.objectives)
+        columns += zip(names, errors.T.tolist(), strict=True)
+    entries = [problem.program.entries(problem.variables, row) for row in x]
+    attributes = list(map(problem.program.attributes, x))
+    for prefix, rows in (("", entries), ("user_attrs_", attributes)):
+        for name in dict.fromkeys(name for row in rows for name in row):
+            columns.append((prefix + name, [row.get(name) for row in rows]))
     distinct: dict[str, list[Any]] = {}
     for name, values in columns:
         while name in distinct:

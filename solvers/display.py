@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from solvers.errors import plain
@@ -35,6 +35,19 @@ def rough(value: float, digits: int = 3) -> str:
 def quantity(value: float) -> str:
     """A variable's value: four significant digits, but all those before the point."""
     return number(round(value)) if 1e3 <= abs(value) < 1e15 else rough(value, 4)
+
+
+def with_errors(
+    texts: Sequence[str], values: Iterable[float], errors: Iterable[float] | None
+) -> list[str]:
+    """The `texts` of `values`, but estimates as "12.3 ± 1.4", to two digits of their error."""
+    if errors is None:
+        return list(texts)
+    shown = []
+    for text, value, error in zip(texts, values, errors, strict=True):
+        is_estimate = error > 0
+        shown.append(f"{number(value, 100 * error)} ± {rough(error, 2)}" if is_estimate else text)
+    return shown
 
 
 def joined(words: Sequence[str]) -> str:

@@ -35,6 +35,7 @@ class GroupResult(display.Displayed):
     notes: tuple[str, ...]
     order: Array | None  # of a table: its rows' positions, best first
     row_shares: Array | None  # (people, rows)
+    errors: Array | None = None  # of z, for a noisy simulator
 
     @property
     def label(self) -> str | None:
@@ -122,10 +123,12 @@ class GroupResult(display.Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data. It holds nobody's answers."""
-        return plain_solution(self.problem, self.z, self.x) | {
+        return plain_solution(self.problem, self.z, self.x, self.errors) | {
             "rule": self.rule,
             "shares": dict(self.shares),
-            "bests": {p: plain_solution(self.problem, b.z, b.x) for p, b in self.bests.items()},
+            "bests": {
+                p: plain_solution(self.problem, b.z, b.x, b.errors) for p, b in self.bests.items()
+            },
             "notes": list(self.notes),
         }
 

@@ -74,6 +74,7 @@ def joint_result(
         tuple(dict.fromkeys([*notes, *problem.program.remarks, *doubts])),
         found.order,
         found.row_shares,
+        found.solution.errors,
     )
 
 
@@ -95,7 +96,7 @@ def _allows(study: Conductor, solution: Solution) -> bool:
     if problem.breaks(solution.z, solution.x, history.floors(problem.objectives)).any():
         return False
     rejected = [study.solutions[i] for i in history.rejected]
-    if problem.table:
+    if problem.table or solution.errors is not None:
         return not any(np.array_equal(solution.x, other.x) for other in rejected)
     return not any(np.array_equal(solution.z, other.z) for other in rejected)
 
@@ -219,9 +220,14 @@ class _Search:
         subproblems.limit_to(self._floors.max(axis=0))
         if subproblems.spends_calls:
             subproblems.explore(1.0, [lambda points: merit(self.shares(points), self.rule)])
-            self._find_ends()
         if subproblems.maximize(np.ones(subproblems.count)) is None:
             subproblems.limit_to(np.full(subproblems.count, -np.inf))  # they exclude each other
+        if subproblems.spends_calls:
+            with subproblems.lifting(*range(subproblems.count)):
+                self.own = list(map(subproblems.current, self.own))
+                self.known = list(map(subproblems.current, self.known))
+            subproblems.known = list(self.known)
+            self._find_ends()
         candidates = [*self.own]
         if any(module is not None for module in self.modules):
             optimum = maximize_any(subproblems, self, self.known).solution

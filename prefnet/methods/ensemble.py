@@ -93,7 +93,7 @@ class Ensemble(Inference):
         state.answers, state.digest = len(history), _digest(history)
         if state.best is None:
             return Proposal(self._options(peaks, count, None), is_complete=True)
-        best = context.solutions[state.best]
+        best = context.subproblems.current(context.solutions[state.best])
         options = self._options(peaks, count + (not self.form.is_cardinal), best)
         notes, gain = remarks.on_answers(context, belief, only_latest=True), peaks.gain_over(best)
         may_stop = gain < LITTLE_LEFT and len(history.shown) >= 2 * len(best.z) + 4
@@ -172,6 +172,9 @@ class Ensemble(Inference):
         belief = self.belief(context, state, is_final=True)
         if not history.evidence:
             return Outcome(Peaks(context, belief, state).of_mean())
+        if context.subproblems.is_noisy:
+            # What was shown is out of date, and the luckiest estimates were liked best.
+            return self._outcome(context, belief, state, _best_listed(context, belief))
         ranking = standings.best_first(history, belief)
         if not ranking:
             optimum = Peaks(context, belief, state).of_mean()
@@ -259,6 +262,13 @@ class Ensemble(Inference):
         unshown = peaks.mean_gain_over_shown()
         rounds = len(history) * self.rounds / self.questions
         return left, 0.0 if is_all_shown else unshown + (left - unshown) / (rounds + 1)
+
+
+def _best_listed(context: Context, belief: Belief) -> Solution:
+    listing = context.subproblems.listing
+    assert listing is not None
+    order = np.argsort(-belief.values(context.subproblems.listed_inputs()).mean(axis=0))
+    return next(filter(context.allows, map(listing.solution, order)), listing.solution(order[0]))
 
 
 def _limit_costs(context: Context, belief: Belief, chosen: Solution) -> list[str]:

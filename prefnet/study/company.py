@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
-from solvers.statements.simulator import Call
+from solvers.statements.calls import Call, keyed
 from solvers.subproblems.base import OPENING
 
 
@@ -23,8 +23,9 @@ class Company:
         self.members = members
         self.lock = threading.RLock()  # a user's model need not be safe in threads
 
-    def calls(self) -> Iterator[Call]:
-        return (call for member in self.members for call in member.calls)
+    def calls(self) -> list[Call]:
+        """All members' finished calls, each once."""
+        return list({key: call for m in self.members for key, call in keyed(m.calls)}.values())
 
     def pace(self) -> float:
         """The share of the budget that is due.

@@ -37,7 +37,7 @@ from solvers.problem import Problem
 from solvers.reading.text import FilePath, has_changed
 from solvers.search.ranges import Ranges
 from solvers.simulation.ledger import Ledger, usage
-from solvers.statements.simulator import Call
+from solvers.statements.calls import Call
 from solvers.subproblems.base import Solution, Subproblems
 
 if TYPE_CHECKING:
@@ -469,6 +469,7 @@ class Conductor:
             model,
             self._settings.model,
             standings=standings,
+            errors=copy.copy(solution.errors),
         )
         others = [solutions[i] for i in outcome.ranking or self.history.liked]
         return result.with_runners_up(solution, others, [solutions[i] for i in outcome.contenders])

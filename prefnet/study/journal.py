@@ -14,7 +14,7 @@ from pathlib import Path
 from prefnet import storage
 from solvers.errors import StorageError
 from solvers.plain_data import from_plain, to_plain
-from solvers.statements.simulator import Call
+from solvers.statements.calls import Call
 
 _SYNC_EVERY = 0.5  # seconds; a killed process loses nothing, and a power cut only this much work
 

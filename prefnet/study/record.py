@@ -14,7 +14,7 @@ from solvers.methods.base import Method, Outcome
 from solvers.plain_data import from_plain, require, require_rows, require_stored, to_plain
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
-from solvers.statements.simulator import Call
+from solvers.statements.calls import Call
 from solvers.subproblems.base import Solution
 
 
@@ -172,9 +172,10 @@ def check_turn(
     shapes = ((len(problem.objectives),), (len(problem.variables),))
     for solution in turn.found + ([turn.outcome.solution] if turn.outcome else []):
         require((solution.z.shape, solution.x.shape) == shapes, "a solution has the wrong size")
+        require(solution.errors is None or solution.errors.shape == shapes[0], "errors are missing")
     if turn.question:
         turn.question.check(problem.objectives, stored)
-        turn.question.attach([solution.x for solution in solutions], problem.program)
+        turn.question.attach(solutions, problem.program)
     if turn.outcome:
         require_stored([*turn.outcome.ranking, *turn.outcome.contenders], stored)
         method.check_outcome(turn.outcome, problem)

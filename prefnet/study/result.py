@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.search.ranges import OUT_OF_TIME, UNPROVED, Ranges
+from solvers.statements.objective import Objective
 from solvers.subproblems.base import Solution
 
 if TYPE_CHECKING:
@@ -29,7 +31,8 @@ _DISTINCT = (0.1, 0.02)  # in some objective, as a share of its range; the secon
 class Result(display.Displayed):
     """A feasible, nondominated solution: objective values `z` (k,) and variables `x` (n,).
 
-    Where a table has a blank, `z` has NaN.
+    Where a table has a blank, `z` has NaN. For a noisy simulator `z` is an estimate, and `errors`
+    (k,) has its standard errors; otherwise that is None.
     `notes` says what is not exact. `learned` is empty unless the method is `ensemble`.
     `alternatives` are up to three distinct runners-up, each a `Result` of its own. If the person
     put another solution higher, `learned["favourite"]` names it, and it is the first of them.
@@ -52,6 +55,7 @@ class Result(display.Displayed):
     _architecture: Any = None
     alternatives: tuple[Result, ...] = ()
     standings: Ranking | None = None
+    errors: Array | None = None
 
     def with_runners_up(
         self, own: Solution, ranked: Sequence[Solution], contenders: Sequence[Solution] = ()
@@ -75,7 +79,10 @@ class Result(display.Displayed):
                 if len(kept) < _RUNNERS_UP and all(is_distinct):
                     kept.append(solution)
         plain = replace(self, notes=(), learned={}, _model=None)
-        others = (replace(plain, z=program.as_known(s.z.copy(), s.x), x=s.x.copy()) for s in kept)
+        others = (
+            replace(plain, z=program.as_known(s.z.copy(), s.x), x=s.x.copy(), errors=copy(s.errors))
+            for s in kept
+        )
         return replace(self, alternatives=tuple(others))
 
     @property
@@ -103,8 +110,15 @@ class Result(display.Displayed):
             >>> study.finish().to_frame().columns[:2].tolist()
             ['f1', 'f2']
         """
-        z, x = zip(*((r.z, r.x) for r in (self, *self.alternatives)), strict=True)
-        return as_frame(solution_columns(self.problem, np.array(z), np.array(x)), library)
+        rows = (self, *self.alternatives)
+        z = np.array([row.z for row in rows])
+        x = np.array([row.x for row in rows])
+        errors = (
+            None
+            if self.errors is None
+            else np.array([0 * row.z if row.errors is None else row.errors for row in rows])
+        )
+        return as_frame(solution_columns(self.problem, z, x, errors), library)
 
     @cached_property
     def model(self) -> PreferenceModel | None:
@@ -123,7 +137,7 @@ class Result(display.Displayed):
             ['f1', 'f2']
         """
         return {
-            **plain_solution(self.problem, self.z, self.x),
+            **plain_solution(self.problem, self.z, self.x, self.errors),
             "method": self.method,
             "questions": self.questions,
             "solves": self.solves,
@@ -133,7 +147,8 @@ class Result(display.Displayed):
             "notes": list(self.notes),
             "learned": self.learned,
             "alternatives": [
-                plain_solution(self.problem, other.z, other.x) for other in self.alternatives
+                plain_solution(self.problem, other.z, other.x, other.errors)
+                for other in self.alternatives
             ],
         }
 
@@ -142,14 +157,19 @@ class Result(display.Displayed):
         confidence = self.standings.confidence() if self.standings and self.learned else []
         return [*confidence, *lessons_of(self.problem, self.ranges, self.learned)]
 
-    def summary(self) -> display.Summary:
-        columns = {"value": self.z}
-        if self.learned.get("favourite"):
-            columns["your favourite"] = self.alternatives[0].z
-        columns |= {"best": self.ranges.ideal, "worst": self.ranges.nadir}
+    def texts(self, z: Array, errors: Array | None = None) -> list[str]:
+        """Objective values (k,), with digits that suit their ranges."""
         spans = np.abs(self.ranges.ideal - self.ranges.nadir)
+        texts = list(map(Objective.text, self.problem.objectives, z, spans))
+        return display.with_errors(texts, z, errors)
+
+    def summary(self) -> display.Summary:
+        columns = {"value": self.texts(self.z, self.errors)}
+        if self.learned.get("favourite"):
+            columns["your favourite"] = self.texts(self.alternatives[0].z)
+        columns |= {"best": self.texts(self.ranges.ideal), "worst": self.texts(self.ranges.nadir)}
         rows = [
-            [o.heading, o.sense, *(o.text(z[i], spans[i]) for z in columns.values())]
+            [o.heading, o.sense, *(texts[i] for texts in columns.values())]
             for i, o in enumerate(self.problem.objectives)
         ]
         chosen = f": {self.label}" if self.label else ""
@@ -165,9 +185,16 @@ def named_values(problem: Problem, z: Array) -> dict[str, float | None]:
     return {objective.name: None if np.isnan(value) else value for objective, value in pairs}
 
 
-def plain_solution(problem: Problem, z: Array, x: Array) -> dict[str, Any]:
+def plain_solution(problem: Problem, z: Array, x: Array, errors: Array | None) -> dict[str, Any]:
     variables = problem.program.exported(problem.variables, x)
-    return {"z": named_values(problem, z), "x": variables, "label": problem.label_of(x)}
+    plain: dict[str, Any] = {
+        "z": named_values(problem, z),
+        "x": variables,
+        "label": problem.label_of(x),
+    }
+    if attributes := problem.program.attributes(x):
+        plain["user_attrs"] = attributes
+    return plain if errors is None else plain | {"errors": named_values(problem, errors)}
 
 
 def caveats(problem: Problem, ranges: Ranges, cut_short: bool) -> list[str]:

@@ -1,6 +1,7 @@
 """Running one step of a method on a study's record."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -38,7 +39,10 @@ def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
     if is_mixing and not known:
         subproblems.corners = list(payoff_of(subproblems))
     subproblems.hasten(subproblems.haste and "quick")
+    subproblems.keep_feasible()
     state, following = _step(method, record, context)
+    if warnings := subproblems.warnings():
+        following = replace(following, notes=(*warnings, *following.notes))
     if isinstance(following, Outcome):
         following = _settled(following, context)
     elif is_mixing:
@@ -75,6 +79,8 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
     """The outcome with nothing known that dominates it, and with notes on that and on limits."""
     if not isinstance(outcome.solution, Solution):
         return outcome  # it is refused as faulty
+    if context.subproblems.is_noisy:
+        outcome = _up_to_date(outcome, context)
     subproblems, better, notes = context.subproblems, outcome.solution, list[str]()
     is_kept = context.history.accepted is not None or outcome.is_liked_as_it_is
     if subproblems.haste and not subproblems.listing:
@@ -100,6 +106,22 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
         notes.append(f"This improves on {beaten}, and is no worse in any objective.")
     costs = limit_costs(context, outcome.solution) if outcome.learned is None else []
     return replace(outcome, notes=(*costs, *outcome.notes, *notes))
+
+
+def _up_to_date(outcome: Outcome, context: Context) -> Outcome:
+    """With the latest estimates for its solution and its runners-up."""
+
+    def renewed(stored: Sequence[int]) -> tuple[int, ...]:
+        solutions = (context.subproblems.current(context.solutions[i]) for i in stored)
+        return tuple(dict.fromkeys(context.keep(s) for s in solutions if context.allows(s)))
+
+    solution = context.subproblems.current(outcome.solution)
+    notes = outcome.notes
+    if not np.array_equal(solution.x, outcome.solution.x):
+        notes = ("The latest estimates rule out your choice. This is the nearest to it.", *notes)
+    ranking = renewed(outcome.ranking or context.history.liked)
+    contenders = renewed(outcome.contenders)
+    return replace(outcome, solution=solution, notes=notes, ranking=ranking, contenders=contenders)
 
 
 def _proved(solution: Solution, subproblems: Subproblems) -> tuple[Solution, list[str]]:

@@ -22,7 +22,7 @@ from solvers.methods.base import Method
 from solvers.problem import Problem
 from solvers.reading.text import FilePath
 from solvers.search.ranges import Ranges
-from solvers.statements.simulator import Call, Simulator
+from solvers.statements.calls import Call, Costly
 from solvers.subproblems.engines.other_solvers import checked_solver
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class Study:
         record = Record.blank(problem, first_limits(problem.objectives, limits))
         self.conductor = Conductor(settings, record, None, logdir)
         self.conductor.pictures = Pictures(show)
-        if path is not None and isinstance(problem.program, Simulator):
+        if path is not None and isinstance(problem.program, Costly):
             self.conductor.save_as(path)  # so that its very first calls are kept
         self.conductor.open()
         if path is not None:

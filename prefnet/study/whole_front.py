@@ -17,6 +17,7 @@ from solvers.reading.text import FilePath
 from solvers.search.front import find_front
 from solvers.search.ranges import Ranges, check_problem
 from solvers.simulation.ledger import Ledger, usage
+from solvers.statements.objective import Objective
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.checking import confirm
 from solvers.subproblems.engines.other_solvers import checked_solver
@@ -28,7 +29,8 @@ _SHOWN = 20  # rows of a summary
 class Front(display.Displayed):
     """Nondominated solutions: `z` (n, k) and `x` (n, variables), best first in the first objective.
 
-    `is_complete` is false for a sample, and `notes` says what is not exact.
+    `is_complete` is false for a sample, and `notes` says what is not exact. For a noisy
+    simulator, `errors` (n, k) has the standard errors of `z`.
 
     Example:
         >>> len(prefnet.front(prefnet.Problem.from_points([[1, 2], [2, 1], [0, 0]])))
@@ -40,6 +42,7 @@ class Front(display.Displayed):
     x: Array
     is_complete: bool
     notes: tuple[str, ...] = ()
+    errors: Array | None = None
 
     def __len__(self) -> int:
         return len(self.z)
@@ -64,7 +67,7 @@ class Front(display.Displayed):
             >>> prefnet.front(prefnet.Problem.from_points([[1, 2], [2, 1]])).to_frame().shape
             (2, 3)
         """
-        return as_frame(solution_columns(self.problem, self.z, self.x), library)
+        return as_frame(solution_columns(self.problem, self.z, self.x, self.errors), library)
 
     def to_csv(self, path: FilePath | None = None) -> str:
         """The same rows as CSV.
@@ -76,7 +79,7 @@ class Front(display.Displayed):
             >>> prefnet.front(prefnet.Problem.from_points([[1, 2]])).to_csv().splitlines()
             ['label,f1,f2', 'row 1,1.0,2.0']
         """
-        columns = solution_columns(self.problem, self.z, self.x)
+        columns = solution_columns(self.problem, self.z, self.x, self.errors)
         text = csv_text([list(columns), *zip(*columns.values(), strict=True)])
         if path is not None:
             storage.write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
@@ -85,13 +88,12 @@ class Front(display.Displayed):
     def summary(self) -> display.Summary:
         objectives, spans = self.problem.objectives, np.fmax.reduce(self.z) - np.fmin.reduce(self.z)
         shown = np.linspace(0, len(self) - 1, min(len(self), _SHOWN)).round().astype(int)
-        rows = [
-            [
-                self.problem.label_of(self.x[i]) or str(i + 1),
-                *(o.text(z, span) for o, z, span in zip(objectives, self.z[i], spans, strict=True)),
-            ]
-            for i in shown
-        ]
+        rows = []
+        for i in shown:
+            texts = list(map(Objective.text, objectives, self.z[i], spans))
+            errors = None if self.errors is None else self.errors[i]
+            name = self.problem.label_of(self.x[i]) or str(i + 1)
+            rows.append([name, *display.with_errors(texts, self.z[i], errors)])
         title = self.title + f", of which {len(shown)} are shown" * (len(shown) < len(self))
         return display.Summary(title, ["", *(o.heading for o in objectives)], rows, self.notes)
 
@@ -134,7 +136,10 @@ def front(
     order = np.lexsort((-problem.signs * z).T[::-1])
     first = found.survey.ranges
     exact = Ranges(first.ideal, first.nadir, True, first.ideal_is_exact, first.notes)
-    notes = [*found.notes, *caveats(problem, exact, subproblems.cut_short), *subproblems.doubts]
+    notes = [*subproblems.warnings(), *found.notes, *caveats(problem, exact, subproblems.cut_short)]
+    notes += subproblems.doubts
     notes += [usage(ledger.calls)] if ledger.calls else []
     z = problem.program.as_known(z, x)
-    return Front(problem, z[order], x[order], found.is_complete, tuple(dict.fromkeys(notes)))
+    errors = np.array([s.errors for s in found.solutions])[order] if subproblems.is_noisy else None
+    distinct = tuple(dict.fromkeys(notes))
+    return Front(problem, z[order], x[order], found.is_complete, distinct, errors)

@@ -66,7 +66,7 @@ class Scale:
             1 + self.signs * (z - self.ideal) / np.where(self.span > 0, self.span, np.inf)
         )
 
-    def bars(self, z: Array, beside: Array | None = None) -> list[Bar]:
+    def bars(self, z: Array, beside: Array | None = None, errors: Array | None = None) -> list[Bar]:
         """With `beside` (k,), each also says how far it is from that."""
         lengths = np.nan_to_num(100 * self.shares(z).clip(0, 1)).round(1)
         changes = np.zeros(len(z)) if beside is None else np.nan_to_num(z - beside)
@@ -74,7 +74,7 @@ class Scale:
         return [
             Bar(text, 0, length, change=_signed(change, size), is_worse=bool(sign * change < 0))
             for text, length, change, size, sign in zip(
-                self.texts(z),
+                display.with_errors(self.texts(z), z, errors),
                 lengths,
                 changes,
                 map(display.number, np.abs(changes), self.whole.span),

@@ -17,7 +17,6 @@ from rich.text import Text
 
 from solvers import display
 from solvers.errors import plain
-from solvers.statements.objective import Objective
 from solvers.subproblems.watch import Watch, watching
 
 if TYPE_CHECKING:
@@ -148,12 +147,8 @@ class Screen:
         self.summary(summary._replace(notes=()))
         self.plan(result.problem, result.x)
         if result.alternatives:
-            spans = abs(result.ranges.ideal - result.ranges.nadir)
             rows = [
-                [
-                    other.label or str(place),
-                    *map(Objective.text, result.problem.objectives, other.z, spans),
-                ]
+                [other.label or str(place), *result.texts(other.z, other.errors)]
                 for place, other in enumerate(result.alternatives, 2)
             ]
             self.say()

@@ -64,6 +64,12 @@ class Question(display.Displayed):
         return found
 
     @property
+    def errors(self) -> Array | None:
+        """The standard errors (n, k) of `options`, if they are estimates for a noisy simulator."""
+        found: Array | None = vars(self).get("errors")
+        return found
+
+    @property
     def known(self) -> Array:
         """`options` (n, k), with NaN where a table has a blank and `options` only a stand-in."""
         program: Table | None = vars(self).get("program")
@@ -84,12 +90,14 @@ class Question(display.Displayed):
         rows = [program.trait_texts(x) if np.isfinite(x).all() else none for x in self.x]
         return {trait.name: [row[i] for row in rows] for i, trait in enumerate(program.traits)}
 
-    def attach(self, variables: Sequence[Array], program: Statement) -> None:
-        """Give it its `x` from those of the study's solutions. A file holds them only once."""
-        if known := [variables[i] for i in self.ids if i is not None]:
-            x = np.array([np.nan * known[0] if i is None else variables[i] for i in self.ids])
-            x.flags.writeable = False
-            vars(self)["x"] = x
+    def attach(self, solutions: Sequence[Any], program: Statement) -> None:
+        """Give it the `x` and `errors` of the study's `solutions`. A file holds them only once."""
+        for part in ("x", "errors"):
+            rows = [None if i is None else getattr(solutions[i], part) for i in self.ids]
+            if known := [row for row in rows if row is not None]:
+                filled = np.array([np.nan * known[0] if row is None else row for row in rows])
+                filled.flags.writeable = False
+                vars(self)[part] = filled
         if isinstance(program, Table):  # other programs may not be copied along with a question
             vars(self)["program"] = program
 
@@ -279,7 +287,9 @@ class Kind(Input):
         """A simulated person's answer."""
 
     def rows(self, question: Question) -> list[Row]:
-        texts = map(question.formatted, question.known)
+        texts = list(map(question.formatted, question.known))
+        if question.errors is not None:
+            texts = list(map(display.with_errors, texts, question.known, question.errors))
         return list(zip(question.labels, texts, question.tags, strict=True))
 
     def points(self, question: Question) -> Array:

@@ -74,7 +74,9 @@ class Context:
         """Whether it obeys the person's limits, and has not been turned down."""
         refused = (self.solutions[i] for i in self.history.rejected)
         return self.subproblems.admits(solution) and not any(
-            self.subproblems.are_alike(solution, other) for other in refused
+            self.subproblems.are_alike(solution, other)
+            or (self.subproblems.is_noisy and np.array_equal(solution.x, other.x))
+            for other in refused
         )
 
     def keep(self, solution: Solution) -> int:

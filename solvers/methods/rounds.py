@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
+import numpy as np
+
 from solvers import checks
 from solvers.dialogue import ahp
 from solvers.dialogue.history import History
@@ -17,7 +19,7 @@ from solvers.errors import PrefnetError, listing, quote
 from solvers.methods.base import Context, Method, Outcome, State
 from solvers.methods.steered import offers
 from solvers.search.sampling import dispersed
-from solvers.simulation.proposals import nearness
+from solvers.simulation.merits import nearness
 from solvers.subproblems.base import OPENING, Solution
 
 FEEDBACK = ("ratings", "ahp", "ranking", "choice", "pairs", "best-worst")
@@ -112,10 +114,24 @@ class RoundMethod(Method[State]):
         history = context.history
         if len(history) >= self.questions_due(history) and not _owes_a_round(history):
             return self.stop(context, state)
+        self.explore(context)
+        question, notes = self._question(context, state)
+        # A front that has been shown whole is a reason to make the next calls now.
+        while question is None and _has_found_more(context):
+            question, notes = self._question(context, state)
+        if question is not None:
+            return question
+        if context.subproblems.spends_calls and history:
+            notes.append("No new solution was left to ask about, so the study ended early.")
+        outcome = self.stop(context, state)
+        return replace(outcome, notes=(*notes, *outcome.notes))
+
+    def _question(self, context: Context, state: State) -> tuple[Question | None, list[str]]:
+        """None if there is nothing new to ask about; and notes on the person's steers."""
+        history = context.history
         count = self.candidates
         if self.feedback == "pairs":
             count = 2 if history.favourite is None else 1
-        self.explore(context)
         proposal = self.propose(context, state, count)
         if not isinstance(proposal, Proposal):
             proposal = Proposal(list(proposal))
@@ -126,6 +142,8 @@ class RoundMethod(Method[State]):
         ids = list(dict.fromkeys(context.keep(solution) for solution in solutions))
         is_cardinal = self.form.is_cardinal
         incumbent = self.best(history, state)
+        if incumbent is not None and context.subproblems.is_noisy:
+            incumbent = context.keep(context.subproblems.current(context.solutions[incumbent]))
         if incumbent is not None and not (is_cardinal or (proposal.is_complete and ids)):
             incumbent = context.keep(context.subproblems.undominated(context.solutions[incumbent]))
             ids = [incumbent, *(i for i in ids if i != incumbent)]
@@ -134,9 +152,8 @@ class RoundMethod(Method[State]):
             size = count + (incumbent is not None and not is_cardinal)
             ids = list(dict.fromkeys([*(i for i in ids if i == incumbent), *reasons, *ids]))[:size]
         if not (solutions or reasons) or (len(ids) < 2 and not (is_cardinal and history)):
-            outcome = self.stop(context, state)
-            return replace(outcome, notes=(*notes, *outcome.notes))
-        return context.question_about(
+            return None, notes
+        question = context.question_about(
             self.form.name,
             ids,
             tags=tuple(
@@ -147,6 +164,7 @@ class RoundMethod(Method[State]):
             may_stop=proposal.may_stop,
             skippable=True,
         )
+        return question, notes
 
     def reminders(self, context: Context) -> list[str]:
         """What helps a person to stay consistent with their earlier answers."""
@@ -163,6 +181,16 @@ class RoundMethod(Method[State]):
         )
         rating = 100 * context.history.ratings[best]
         return [f"Keep to one scale: your highest rating so far is {rating:.4g}, for {values}."]
+
+
+def _has_found_more(context: Context) -> bool:
+    """Make further calls until the front changes, or none is left."""
+    subproblems = context.subproblems
+    before = subproblems.listing
+    while before and subproblems.explore_further():
+        if subproblems.listing and not np.array_equal(subproblems.listing.z, before.z):
+            return True
+    return False
 
 
 def _owes_a_round(history: History) -> bool:

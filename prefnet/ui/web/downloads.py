@@ -50,9 +50,12 @@ def result_csv(result: Result | GroupResult) -> str:
     values = named_values(problem, result.z)
     rows: list[tuple[Any, ...]] = [("kind", "name", "value", "unit")]
     rows += [("objective", o.name, values[o.name], o.unit) for o in problem.objectives]
+    if result.errors is not None:
+        errors = zip(problem.objectives, result.errors.tolist(), strict=True)
+        rows += [("standard error", o.name, error, o.unit) for o, error in errors]
     if result.label is not None:
         rows.append(("alternative", result.label, "", ""))
-    else:
+    if problem.table is None:
         variables = problem.program.exported(problem.variables, result.x)
         rows += [("variable", name, value, "") for name, value in variables.items()]
     if isinstance(result, GroupResult):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import resources
 from typing import Any
 
@@ -87,6 +88,8 @@ def question_page(study: Conductor, question: Question, fields: Fields, **values
         scale = scale.around(np.vstack([question.known, *([best.z] if best else [])]))
     x = () if question.x is None else question.x
     pinned = [i for i, own in enumerate(x) if best and (own == best.x).all()]
+    if best and pinned and question.errors is not None:
+        best = replace(best, z=question.options[pinned[0]])  # its estimates may have changed
     return _render(
         f"kinds/{question.kind}",
         study,
