@@ -9,9 +9,11 @@ from typing import Any
 from prefnet import storage
 from prefnet.study.journal import Journal
 from prefnet.study.migrations import current
+from prefnet.study.more_trials import has_all_trials, take_in
 from prefnet.study.onlooker import MissingPartError
 from prefnet.study.record import Record
 from prefnet.study.settings import Settings, StoredSettings
+from solvers.adapters.optuna_tuning import Tuning
 from solvers.errors import PrefnetError
 from solvers.plain_data import from_plain, to_plain
 from solvers.problem import Problem
@@ -65,8 +67,10 @@ def open_study(
     document, content = storage.read_document(path, "study")
     with storage.reading(path, "study"):
         stored = from_plain(document, StoredSettings)
+        is_later = has_all_trials(problem, stored)
+        given = None if is_later else problem
         try:
-            settings = Settings.restored(path, stored, problem, parts, time_limit, device)
+            settings = Settings.restored(path, stored, given, parts, time_limit, device)
         except MissingPartError as error:
             if not may_only_look:
                 raise
@@ -76,4 +80,8 @@ def open_study(
         record = from_plain(current(document, settings.problem), Record)
         Journal(Path(path)).replay(record.calls)
         record.check(settings.problem, settings.method)
+    if problem and is_later:
+        take_in(problem, settings, record)
+    if problem and isinstance(problem.program, Tuning):
+        problem.program.take_over(record.calls)
     return settings, record, StudyFile(storage.GuardedFile(path, content))

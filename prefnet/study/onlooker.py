@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from msgspec import Struct
 
+from solvers.adapters.optuna_trials import VARIABLES
+from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.errors import PrefnetError
 from solvers.methods.base import Context, Method, Outcome
 from solvers.problem import Problem
+from solvers.statements.calls import Call, as_texts
 from solvers.statements.objective import Objective
 from solvers.statements.statement import Statement
 from solvers.statements.stored import StoredProgram
@@ -45,13 +49,30 @@ class Outline(Struct):
         size = len(solutions[0]["x"]) if solutions else 1
         return cls("", tuple(objectives), tuple(f"x{i + 1}" for i in range(size)), "")
 
-    def problem(self) -> Problem:
-        return Problem(self.objectives, self.variables, _Absent(self), self.name)
+    def problem(self, calls: Sequence[Call]) -> Problem:
+        return Problem(self.objectives, self.variables, _Absent(self, calls), self.name)
 
 
 class _Absent(Statement):
-    def __init__(self, outline: Outline) -> None:
+    """Named variables are known from a simulator's `calls`."""
+
+    def __init__(self, outline: Outline, calls: Sequence[Call]) -> None:
         self.outline = outline
+        self.named = {tuple(c.x): c.variables for c in calls if c.variables is not None}
+
+    def label(self, x: Array) -> str | None:
+        is_trial = self.outline.variables == VARIABLES and "trial" not in self.entries((), x)
+        return f"trial {int(x[0])}" if is_trial else None
+
+    def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        named = self.named.get(tuple(x))
+        return super().entries(self.outline.variables, x) if named is None else dict(named)
+
+    def exported(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        return self.entries(variables, x)
+
+    def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
+        return as_texts(self.entries(variables, x)) if self.named else super().plan(variables, x)
 
     @property
     def size(self) -> dict[str, int]:

@@ -19,6 +19,7 @@ from solvers.problem import Problem
 from solvers.reading.text import FilePath
 from solvers.search.ranges import Ranges, check_problem, ranges_by
 from solvers.simulation.ledger import Ledger
+from solvers.statements.calls import Call
 from solvers.statements.probes import are_alike
 from solvers.statements.stored import Sampled, StoredProblem, fingerprint
 from solvers.subproblems import subproblems_for
@@ -98,7 +99,8 @@ class Settings:
         cls, document: dict[str, Any], stored: StoredSettings, lacking: str
     ) -> Settings:
         if stored.problem is None:
-            problem = (stored.outline or Outline.of_version_1(document)).problem()
+            calls = from_plain(document.get("calls", []), list[Call])
+            problem = (stored.outline or Outline.of_version_1(document)).problem(calls)
         else:
             problem = _restored_problem("", stored, None)
         settings = cls(problem, Onlooker(), stored.seed, {}, stored.time_limit)
