@@ -54,14 +54,14 @@ def source_of(part: Any) -> str:
     return "".join(sources)
 
 
-def python_file(name: object) -> tuple[Path, str] | None:
-    """The file and the attribute in "model.py:problem"; the attribute is "problem" by default."""
+def python_file(name: object, default: str = "problem") -> tuple[Path, str] | None:
+    """The file and the attribute in "model.py:NAME"."""
     match = re.fullmatch(r"(?s)(.+\.py)(?::([^\W\d]\w*))?", str(name))
-    return (Path(match[1]), match[2] or "problem") if match else None
+    return (Path(match[1]), match[2] or default) if match else None
 
 
-def defined_in(path: Path, attribute: str) -> Any:
-    """Run the file, and give what it calls `attribute`; or if that is a function, its result."""
+def defined_in(path: Path, attribute: str, *, is_called: bool = True) -> Any:
+    """Run the file, and give its `attribute`; of a function that `is_called`, the result."""
     read_bytes(path)  # for its message, if the file is not there
     if (folder := str(path.resolve().parent)) not in sys.path:
         sys.path.append(folder)
@@ -70,7 +70,7 @@ def defined_in(path: Path, attribute: str) -> Any:
         with contextlib.redirect_stdout(sys.stderr):
             names = runpy.run_path(str(path), run_name=f"_prefnet_{path.stem}")
             found = names.get(attribute)
-            found = found() if inspect.isfunction(found) else found
+            found = found() if is_called and inspect.isfunction(found) else found
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == str(path)]

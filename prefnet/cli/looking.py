@@ -11,6 +11,7 @@ import typer
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, Reading
 from prefnet.cli.sources import Columns, file_of, problem_in
+from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers import display
 from solvers.errors import import_extra, plain
@@ -21,6 +22,7 @@ def inspect(
     goals: Goals,
     columns: Columns,
     reading: Reading,
+    trials: Trials,
     time_limit: o.TimeLimit = None,
     solver: o.Solver = None,
     as_json: o.Json = False,
@@ -32,7 +34,7 @@ def inspect(
         from prefnet.study.result import caveats
         from solvers.search.ranges import ranges
 
-        problem = problem_in(file, goals, columns, reading)
+        problem = problem_in(file, goals, columns, reading, trials)
         found, methods = ranges(problem, time_limit=time_limit, solver=solver), methods_for(problem)
     notes = caveats(problem, found, cut_short=False)
     if as_json:
@@ -60,6 +62,7 @@ def front(
     goals: Goals,
     columns: Columns,
     reading: Reading,
+    trials: Trials,
     out: Annotated[
         Path | None, typer.Option(*o.OUT, help="The CSV file; by default standard output.")
     ] = None,
@@ -79,7 +82,7 @@ def front(
             storage.refuse_to_replace(path, file_of(file))
         if plot:
             import_extra("matplotlib", "plots", "--plot")
-        problem = problem_in(file, goals, columns, reading)
+        problem = problem_in(file, goals, columns, reading, trials)
         found = whole_front.front(
             problem, points=points, seconds=seconds, time_limit=time_limit, solver=solver
         )

@@ -17,7 +17,11 @@ def for_tables(text: str, *names: str, metavar: str | None = None) -> Any:
 
 
 ProblemFile = Annotated[
-    Path, Argument(help="A .toml, .vlp, .mop, .mps or .lp problem, a table, or model.py:NAME.")
+    str,
+    Argument(
+        help="A .toml, .vlp, .mop, .mps or .lp problem, a table, model.py:NAME, "
+        "or an Optuna .db file or storage URL."
+    ),
 ]
 StudyFile = Annotated[Path, Argument(help="A saved study.")]
 Method = Annotated[str, Option(help=_METHODS)]
@@ -45,6 +49,6 @@ Label = Annotated[str | None, for_tables("The column that names each row.")]
 Group = Annotated[str | None, for_tables("The column that names the person.")]
 Solver = Annotated[str | None, Option(help="An installed cvxpy solver, such as GUROBI.")]
 Again = Annotated[
-    Path | None,
-    Option("--problem", metavar="model.py:NAME", help="The study's problem, if it is in Python."),
+    str | None,
+    Option("--problem", metavar="model.py:NAME", help="The study's problem, in Python or Optuna."),
 ]

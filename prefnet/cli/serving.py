@@ -11,9 +11,9 @@ from typer import Argument, Option
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, column_list
-from prefnet.cli.sources import Columns, file_of, problem_in
+from prefnet.cli.sources import Columns, file_of, named_again, problem_in
+from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
-from prefnet.user_code import python_file
 from solvers import display
 from solvers.errors import PrefnetError, import_extra
 
@@ -29,8 +29,9 @@ def serve(
     goals: Goals,
     columns: Columns,
     reading: Reading,
+    trials: Trials,
     file: Annotated[
-        Path | None,
+        str | None,
         Argument(help="A problem, a table, or a saved study or group. Without it, the page asks."),
     ] = None,
     people: Annotated[
@@ -70,11 +71,10 @@ def serve(
 
         def announced(opened: Study | Group) -> Study | Group:
             study = opened[opened.people[0]] if isinstance(opened, Group) else opened
-            again = [str(opened.path)]
-            if file and python_file(file) and not study.conductor.holds_problem:
-                again = [str(file), "--study", *again]
-            again += [] if problem is None else ["--problem", str(problem)]
-            command = shlex.join(["prefnet", "serve", *again])
+            command = f"prefnet serve {shlex.quote(str(opened.path))}"
+            again = named_again(problem or file, trials)
+            if again and not study.conductor.holds_problem:
+                command += f" --problem {again}"
             screen.say(f"Answers are saved in {opened.path}. To continue later: {command}")
             return opened
 
@@ -85,16 +85,18 @@ def serve(
         objectives |= {*columns.given.get("targets", ())}
         listener = listen(host, port)
         start: Study | Group | ColumnPicker
-        if file and file.suffix.lower() == ".json":
-            named = None if problem is None else problem_in(problem, goals, columns, reading)
-            start = announced(_saved(file, new, names, named))
+        if file and file.lower().endswith(".json"):
+            named = (
+                None if problem is None else problem_in(problem, goals, columns, reading, trials)
+            )
+            start = announced(_saved(Path(file), new, names, named))
         elif problem is not None:
             raise PrefnetError("--problem is for a saved study or group, whose file comes first.")
         elif file is None or (suffix_of(file) in TABLES and len(objectives) < 2):
             given = {"maximize": maximize, "minimize": minimize, **columns.given, **vars(reading)}
-            start = ColumnPicker(file, begun, given, names)
+            start = ColumnPicker(Path(file) if file else None, begun, given, names)
         else:
-            start = begun(problem_in(file, goals, columns, reading), file_of(file), names)
+            start = begun(problem_in(file, goals, columns, reading, trials), file_of(file), names)
     run(start, listener, host, open_browser=browser, announce=screen.say_whole)
 
 
@@ -119,6 +121,7 @@ def _saved(
 
 def report(
     file: Annotated[Path, Argument(help="A saved study or group.")],
+    trials: Trials,
     out: Annotated[Path | None, Option(*o.OUT, help="By default beside the study.")] = None,
     problem: o.Again = None,
 ) -> None:
@@ -127,7 +130,7 @@ def report(
     from prefnet.group.group import Group
     from prefnet.ui.web.pages import joint_report, report_page
 
-    named = None if problem is None else problem_in(problem, Goals(), Columns(), Reading())
+    named = None if problem is None else problem_in(problem, Goals(), Columns(), Reading(), trials)
     saved = _saved(file, NewStudy(), problem=named)
     out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
     storage.refuse_to_replace(out, file)

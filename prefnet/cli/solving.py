@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import json
 import shlex
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, Simulation
-from prefnet.cli.sources import Columns, file_of, problem_in
+from prefnet.cli.sources import Columns, file_of, named_again, problem_in
+from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
-from prefnet.user_code import python_file
 from solvers.errors import PrefnetError, SolverError
 
 if TYPE_CHECKING:
@@ -27,19 +26,20 @@ def solve(
     goals: Goals,
     columns: Columns,
     reading: Reading,
+    trials: Trials,
     simulation: Simulation,
     as_json: o.Json = False,
 ) -> None:
     """Answer questions in the terminal, and get the solution you like best."""
     screen = Screen(stderr=as_json)
     with screen.busy("Reading the problem and finding its ranges"):
-        problem = problem_in(file, goals, columns, reading)
-        if python_file(file) and new.study and new.study.exists():
+        problem = problem_in(file, goals, columns, reading, trials)
+        if named_again(file, trials) and new.study and new.study.exists():
             study = _continued(problem, new, screen)
         else:
             study = new.begin(problem, file_of(file), is_saved=not simulation.simulate)
     screen.say(study.problem.summary().title)
-    _conduct(study, screen, simulation, as_json, again=_again(file))
+    _conduct(study, screen, simulation, as_json, again=named_again(file, trials))
 
 
 def resume(
@@ -47,6 +47,7 @@ def resume(
     simulation: Simulation,
     goals: Goals,
     columns: Columns,
+    trials: Trials,
     problem: o.Again = None,
     time_limit: o.TimeLimit = None,
     logdir: o.Logdir = None,
@@ -57,15 +58,17 @@ def resume(
     with screen.busy("Opening the study"):
         from prefnet.study.study import Study, load_or_look
 
+        if problem is None and trials.flags:
+            raise PrefnetError(f"{trials.flags[0]} needs the Optuna storage too, as --problem.")
         if problem is None:
             study = load_or_look(file, time_limit, logdir)
         else:
-            named = problem_in(problem, goals, columns, Reading())
+            named = problem_in(problem, goals, columns, Reading(), trials)
             study = Study.load(file, problem=named, time_limit=time_limit, logdir=logdir)
     if study.conductor.lacking and not study.conductor.is_finished:
         _show_best(study, screen)
         raise PrefnetError(f"{study.conductor.lacking} Then prefnet.serve(study) shows the page.")
-    _conduct(study, screen, simulation, as_json, again=_again(problem))
+    _conduct(study, screen, simulation, as_json, again=named_again(problem, trials))
 
 
 def _continued(problem: Problem, new: NewStudy, screen: Screen) -> Study:
@@ -75,11 +78,6 @@ def _continued(problem: Problem, new: NewStudy, screen: Screen) -> Study:
     study = Study.load(new.study, problem=problem, time_limit=new.time_limit, logdir=new.logdir)
     screen.say(f"Continuing {new.study}, with the settings it began with.")
     return study
-
-
-def _again(file: Path | None) -> str:
-    """How to name a problem again, if it is in a Python file."""
-    return f" --problem {shlex.quote(str(file))}" if file and python_file(file) else ""
 
 
 def _conduct(
@@ -148,6 +146,6 @@ def _way_back(study: Study, again: str) -> str:
         except PrefnetError:
             answers = "; ".join(event.described for event in study.conductor.history.answers)
             return f"The study could not be saved. Your answers were: {answers}"
-    again *= not study.conductor.holds_problem
+    again = f" --problem {again}" if again and not study.conductor.holds_problem else ""
     file = shlex.quote(str(study.path))
     return f"To continue: prefnet resume {file}{again}" if study.path else ""

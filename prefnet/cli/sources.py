@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import shlex
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
+from urllib.parse import urlsplit
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, Reading, column_list
+from prefnet.cli.tuning import Trials, is_storage, without_password
+from prefnet.user_code import defined_in, python_file
 from solvers.errors import PrefnetError, quote
 
 if TYPE_CHECKING:
@@ -59,13 +63,23 @@ def _pairs(given: list[str] | None, flag: str) -> list[tuple[str, str]]:
     return pairs
 
 
-def problem_in(file: Path, goals: Goals, columns: Columns, reading: Reading) -> Problem:
-    from prefnet.user_code import defined_in, python_file
+def problem_in(
+    source: str, goals: Goals, columns: Columns, reading: Reading, trials: Trials
+) -> Problem:
     from solvers.formats import READERS, load_problem
     from solvers.problem import Problem
     from solvers.reading.text import read_bytes, source_of, suffix_of
 
     (maximize, minimize), given = goals.names(), columns.given
+    if is_storage(source):
+        if maximize or minimize or given:
+            raise PrefnetError(
+                "An Optuna study has its own objectives, and takes no table's flags."
+            )
+        return trials.problem(source)
+    file = Path(source)
+    if trials.flags:
+        raise PrefnetError(f"{trials.flags[0]} is for an Optuna storage; {file} is none.")
     if named := python_file(file):
         problem = _adapted(defined_in(*named), file, maximize, minimize, given, reading)
         return problem.read_from(source_of(named[0], read_bytes(named[0])), named[0].stem)
@@ -76,12 +90,19 @@ def problem_in(file: Path, goals: Goals, columns: Columns, reading: Reading) -> 
     return Problem.from_table(file, maximize, minimize, **given, **vars(reading))
 
 
-def file_of(file: Path) -> Path:
-    """Without the name of an object in it."""
-    from prefnet.user_code import python_file
+def file_of(source: str) -> Path:
+    """Without the name of an object in it. Of a URL, the database."""
+    if is_storage(source) and "://" in source:
+        return Path(urlsplit(without_password(source)).path[1:] or "trials")
+    named = python_file(source)
+    return named[0] if named else Path(source)
 
-    named = python_file(file)
-    return named[0] if named else file
+
+def named_again(source: str | None, trials: Trials) -> str:
+    """How a later command names the problem, if a study's file cannot hold it."""
+    if source and is_storage(source):
+        return trials.again(source)
+    return shlex.quote(source) if source and python_file(source) else ""
 
 
 def _only_for_tables(file: Path, given: dict[str, Any]) -> PrefnetError:
