@@ -19,6 +19,7 @@ CALLS = [
     (Problem.from_table, {"path": FRAME, "maximize": ["a", "b"]}),
     (Problem.from_functions, {"objectives": [sum, max], "bounds": [(0, 1)]}),
     (Problem.from_simulator, {"function": np.sin, "bounds": [(0, 1)] * 2, "names": ["a", "b"]}),
+    (Problem.from_simulator, {"function": len, "bounds": {"a": [1]}, "names": ["a", "b"]}),
     (Problem.from_cvxpy, {"objectives": []}),
     (prefnet.load_problem, {"path": "absent.toml"}),
     (prefnet.ranges, {"problem": TABLE}),
