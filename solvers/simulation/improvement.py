@@ -13,7 +13,7 @@ from scipy.special import log_ndtr
 
 from solvers.checks import Array
 from solvers.simulation.evaluated import Evaluated
-from solvers.simulation.merits import Merit, spread_merits
+from solvers.simulation.merits import Merit, beside
 from solvers.simulation.moves import Clearance, stepped
 from solvers.simulation.process import Process
 
@@ -39,12 +39,12 @@ def most_promising(
     points = []
     for merit in merits:
         process = process.expecting(planned[-1]) if len(planned) else process
-        # Once a merit's optimum is found, the call does more good elsewhere on the front.
-        for goal in (merit, *spread_merits(known, 1, rng)):
-            improvement = _Improvement(known, process, goal, planned, rng)
-            ranked = _ranked(improvement, rng)
-            if not improvement.is_negligible(ranked[0]):
-                break
+        improvement = _Improvement(known, process, merit, planned, rng)
+        ranked = _ranked(improvement, rng)
+        if improvement.is_negligible(ranked[0]):
+            # The optimum has been found, and its neighbours make better options than its twins.
+            neighbour = beside(known, improvement.best_z, rng)
+            ranked = _ranked(_Improvement(known, process, neighbour, planned, rng), rng)
         found = clearance.first_clear(ranked, _APART, rng)
         points.append(_repeated(known, found) if may_repeat else known.space.at(found))
         planned = np.r_[planned, known.space.shares_of(points[-1])[None]]
@@ -85,6 +85,7 @@ class _Improvement:
         excess = known.excess(z, g)
         order = np.lexsort((-merits, excess))
         self.leaders = np.r_[known.shares, planned][order[:_PARENTS]]
+        self.best_z = z[order[0]]
         self.best = merits[order[0]] if excess[order[0]] == 0 else None
         on_front = merits[known.front] if len(known.front) > 1 else merits
         self.softness = _NEGLIGIBLE * np.ptp(on_front) + 1e-12
@@ -92,6 +93,7 @@ class _Improvement:
     def __call__(self, shares: Array) -> Array:
         means, deviations = self.process(shares)
         allowed = self._log_chance_allowed(means, deviations)
+        allowed += self.process.log_chance_of_working(shares)
         if self.best is None:
             return allowed
         drawn = np.broadcast_to(means, (_DRAWS, *means.shape)).copy()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -13,22 +12,28 @@ from solvers.simulation.evaluated import Evaluated
 Merit = Callable[[Array], Array]  # z (j, k) to (j,), higher being better
 
 _TIE = 0.003
+_BESIDE = 0.1  # of a range
 _EXTREME = 0.4  # the share of spread-out merits that seek one objective's best
 
 
 def spread_merits(known: Evaluated, count: int, rng: np.random.Generator) -> list[Merit]:
     """Merits whose optima lie all over the front, and at its ends."""
     k = len(known.signs)
-
-    def towards(z: Array, target: Array) -> Array:
-        return nearness(known.normalize(z), target)
-
     return [
         extreme(known, int(rng.integers(k)))
         if rng.random() < _EXTREME
-        else partial(towards, target=1 - rng.dirichlet(np.ones(k)) * k / 2)
+        else _towards(known, 1 - rng.dirichlet(np.ones(k)) * k / 2)
         for _ in range(count)
     ]
+
+
+def beside(known: Evaluated, z: Array, rng: np.random.Generator) -> Merit:
+    """A merit whose optimum lies on the front, a little way from `z` (k,)."""
+    return _towards(known, known.normalize(z) + rng.normal(0, _BESIDE, len(z)))
+
+
+def _towards(known: Evaluated, target: Array) -> Merit:
+    return lambda z: nearness(known.normalize(z), target)
 
 
 def extreme(known: Evaluated, objective: int) -> Merit:

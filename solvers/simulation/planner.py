@@ -18,13 +18,12 @@ from solvers.simulation.improvement import most_promising
 from solvers.simulation.merits import Merit, spread_merits
 from solvers.simulation.proposals import proposed
 
-_BATCHES = 75  # in a whole budget, unless that would leave workers idle
+# In a whole budget, unless that would leave workers idle. A process takes longer to fit.
+_BATCHES, _BATCHES_BY_PROCESS = 75, 25
 _LEAST_BATCH = 4
-# The share of calls that still go all over the front, in case the guides err. A small budget needs
-# a larger one, since its opening has not found the front yet.
-_UNGUIDED, _UNGUIDED_OF_FEW = 0.1, 0.3
+_UNGUIDED = 0.1  # the share of calls that still go all over the front, in case the guides err
 # Beyond these a Gaussian process is slow, and no better.
-_FEW_CALLS, _FEW_INPUTS, _FEW_OUTPUTS = 200, 20, 12
+_FEW_CALLS, _FEW_INPUTS, _FEW_OUTPUTS = 100, 20, 12
 _LEAST_FOR_A_TWIN = 20  # calls in a budget that can spare one to test for noise
 _TRIES = 1000  # random points, before a grid is taken to be used up
 _FEWEST_FOR_EMULATOR = 3
@@ -83,16 +82,17 @@ class Planner:
                 space.at(qmc.LatinHypercube(space.size, rng=rng).random(count)), most, rng
             )
         tests = self._tests_of_noise(rng)
-        count = min(most, max(self.budget // _BATCHES, workers, _LEAST_BATCH)) - len(tests)
+        by_process = self.suits_a_process and process.is_installed()
+        batches = _BATCHES_BY_PROCESS if by_process else _BATCHES
+        count = min(most, max(self.budget // batches, workers, _LEAST_BATCH)) - len(tests)
         if count <= 0:
             return tests[:most]
         known = replace(self.known, limits=limits)
         merits = spread_merits(known, count, rng)
-        unguided = _UNGUIDED_OF_FEW if self.budget <= _FEW_CALLS else _UNGUIDED
-        for i in np.flatnonzero(rng.random(count) > unguided) if guides else ():
+        for i in np.flatnonzero(rng.random(count) > _UNGUIDED) if guides else ():
             merits[i] = guides[int(rng.integers(len(guides)))]
         with _one_thread():
-            if self.suits_a_process and process.is_installed():
+            if by_process:
                 found = most_promising(known, self._process, merits, rng, may_repeat=self.is_noisy)
             else:
                 found = proposed(known, merits, rng)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import log_ndtr
 
 from solvers.checks import Array
 from solvers.simulation.emulator import Scale
@@ -83,6 +84,22 @@ class Process:
             ]
             _, self.warps[column], self.regressors[column] = max(fits, key=lambda fit: fit[0])
         self.targets = self.warped(known.values)
+        self.failed = known.space.coded(known.space.shares_of(known.failed))
+        self.working = self._fit_to_failures() if len(self.failed) else None
+
+    def _fit_to_failures(self) -> tuple[Warp, Any]:
+        """To 1 for each call that worked, and -1 for the others. Any may fail by chance."""
+        labels = np.repeat([1.0, -1.0], [len(self.inputs), len(self.failed)])
+        warp = Warp(0.0, np.inf).fitted(labels)
+        return _fitted(np.r_[self.inputs, self.failed], labels, warp, is_noisy=True)[1:]
+
+    def log_chance_of_working(self, shares: Array) -> Array:
+        if self.working is None:
+            return np.zeros(len(shares))
+        warp, regressor = self.working
+        means, deviations = regressor.predict(self.space.coded(shares), return_std=True)
+        scatter = np.sqrt(np.square(deviations) + regressor.alpha)
+        return np.asarray(log_ndtr((means - warp(np.zeros(1))) / scatter))
 
     def warped(self, values: Array) -> Array:
         """From the user's units, (..., k + q)."""

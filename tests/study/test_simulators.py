@@ -91,19 +91,20 @@ def test_integers_constraints_and_limits_are_kept(form):
         study.limit("f1", 1)
 
 
-def test_failed_calls_are_recorded_and_avoided():
+@pytest.mark.parametrize("budget", [100, 150])  # by a Gaussian process, and without
+def test_failed_calls_are_recorded_and_avoided(budget):
     def fragile(x):
         if x[1] > 0.7:
             raise RuntimeError("the mesh collapsed")
         return np.nan if x[2] > 0.8 else arc(x)
 
-    study = Study(Problem.from_simulator(fragile, BOUNDS, "min", 150), **QUICK["ensemble"])
+    study = Study(Problem.from_simulator(fragile, BOUNDS, "min", budget), **QUICK["ensemble"])
     run(study, PERSON)
     for call in study.calls:
         assert (call.z is None) == (call.error is not None) == (call.x[1] > 0.7 or call.x[2] > 0.8)
     errors = [call.error for call in study.calls if call.error]
     assert set(errors) == {"RuntimeError: the mesh collapsed", "a value is NaN or infinite"}
-    assert len(errors) < 0.2 * 150  # 44% of the box fails
+    assert len(errors) < 0.2 * budget  # 44% of the box fails
     assert f"{len(errors)} failed" in " ".join(study.result.notes)
 
 
