@@ -20,7 +20,7 @@ from solvers.statements.calls import as_texts, checked_noisy
 from solvers.statements.named_bounds import dimensions_of
 from solvers.statements.objective import Objective, signs_of
 from solvers.statements.program import Linear, Program
-from solvers.statements.region import Region, checked_matrix, integer_mask
+from solvers.statements.region import Region, checked_matrix
 from solvers.statements.simulator import Model, Simulator
 from solvers.statements.space import Space
 from solvers.statements.statement import Statement
@@ -204,7 +204,7 @@ class Problem(display.Displayed):
                 pair, (min, max, "log"), a `range`, or a list of choices.
             sense: "max", "min", or a list with one of them for each objective.
             budget: The most calls that a study may make.
-            integer: A bool, or a mask (n,).
+            integer: A bool, a mask (n,), or with named bounds a list of names.
             constraints: Functions of x whose values must be ≤ 0: one, a list or a dict. They are
                 run with each call. Or how many such values `function` gives after the objectives.
             workers: How many processes make calls; or a Dask client, or its scheduler's address.
@@ -225,7 +225,7 @@ class Problem(display.Displayed):
         if isinstance(bounds, Mapping):
             if variables is not None:
                 raise PrefnetError("The bounds name the variables already, so leave variables out.")
-            dimensions = dimensions_of(bounds, integer_mask(integer, len(bounds)))
+            dimensions = dimensions_of(bounds, integer)
             region = Space(list(dimensions.values())).box
             variables = list(dimensions)
         else:

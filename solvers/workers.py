@@ -54,6 +54,8 @@ def pool(workers: Any, purpose: str) -> Iterator[Pool]:
 def _size_of(executor: Any) -> int:
     """A cluster that scales on demand may have no worker yet."""
     if hasattr(executor, "nthreads"):
+        if executor.status in ("closing", "closed"):
+            raise PrefnetError("The Dask client is closed. Make the problem with an open one.")
         return max(1, int(sum(executor.nthreads().values())))
     return int(getattr(executor, "_max_workers", 1))  # Python's executors have no public count
 

@@ -7,9 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from prefnet import storage
+from prefnet.study.changed_problem import (
+    forget_lucky_values,
+    has_all_trials,
+    is_newly_noisy,
+    take_in,
+)
 from prefnet.study.journal import Journal
 from prefnet.study.migrations import current
-from prefnet.study.more_trials import has_all_trials, take_in
 from prefnet.study.onlooker import MissingPartError
 from prefnet.study.record import Record
 from prefnet.study.settings import Settings, StoredSettings
@@ -80,8 +85,14 @@ def open_study(
         record = from_plain(current(document, settings.problem), Record)
         Journal(Path(path)).replay(record.calls)
         record.check(settings.problem, settings.method)
-    if problem and is_later:
-        take_in(problem, settings, record)
+    file = StudyFile(storage.GuardedFile(path, content))
     if problem and isinstance(problem.program, Tuning):
         problem.program.take_over(record.calls)
-    return settings, record, StudyFile(storage.GuardedFile(path, content))
+    if problem and is_newly_noisy(problem, stored, path):
+        forget_lucky_values(record)
+    if problem and is_later:
+        has_grown = problem.size != settings.problem.size
+        take_in(problem, settings, record)
+        if has_grown:
+            file.save(settings, record)  # a group's studies must all have the same trials
+    return settings, record, file

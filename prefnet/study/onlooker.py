@@ -14,7 +14,7 @@ from solvers.dialogue.history import History
 from solvers.errors import PrefnetError
 from solvers.methods.base import Context, Method, Outcome
 from solvers.problem import Problem
-from solvers.statements.calls import Call, as_texts
+from solvers.statements.calls import Call, Costly, as_texts
 from solvers.statements.objective import Objective
 from solvers.statements.statement import Statement
 from solvers.statements.stored import StoredProgram
@@ -24,17 +24,23 @@ class MissingPartError(PrefnetError):
     """A study needs a Python object that no file can hold."""
 
 
-class Outline(Struct):
+class Outline(Struct, omit_defaults=True):
     """What a file keeps of a problem that is made of Python objects."""
 
     name: str
     objectives: tuple[Objective, ...]
     variables: tuple[str, ...]
     kind: str
+    is_noisy: bool = False
 
     @classmethod
     def of(cls, problem: Problem) -> Outline:
-        return cls(problem.name, problem.objectives, problem.variables, problem.kind)
+        is_noisy = isinstance(problem.program, Costly) and problem.program.is_noisy
+        return cls(problem.name, problem.objectives, problem.variables, problem.kind, is_noisy)
+
+    @property
+    def runs_trials(self) -> bool:
+        return self.variables == VARIABLES and self.kind == "simulator"
 
     @classmethod
     def of_version_1(cls, document: dict[str, Any]) -> Outline:
@@ -61,7 +67,7 @@ class _Absent(Statement):
         self.named = {tuple(c.x): c.variables for c in calls if c.variables is not None}
 
     def label(self, x: Array) -> str | None:
-        is_trial = self.outline.variables == VARIABLES and "trial" not in self.entries((), x)
+        is_trial = self.outline.runs_trials and "trial" not in self.entries((), x)
         return f"trial {int(x[0])}" if is_trial else None
 
     def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from msgspec import Struct
 from prefnet.methods import NAMES, build_method, name_of
 from prefnet.study.onlooker import MissingPartError, Onlooker, Outline
 from solvers import checks
+from solvers.adapters.optuna_tuning import Tuning
 from solvers.errors import PrefnetError, quote
 from solvers.methods.base import Method
 from solvers.plain_data import from_plain, require, to_plain
@@ -216,6 +217,12 @@ def _different(path: FilePath, what: str) -> PrefnetError:
 
 
 def _restored_problem(path: FilePath, stored: StoredSettings, given: Problem | None) -> Problem:
+    runs_trials = stored.outline is not None and stored.outline.runs_trials
+    if runs_trials and (given is None or getattr(given, "table", None)):
+        raise MissingPartError(
+            f"{path} runs Optuna trials. Open it with Study.load(path, problem=Problem.from_optuna("
+            "study, objective, budget)), or with --problem STORAGE, --objective and --budget."
+        )
     if given is None:
         if stored.problem is None:
             raise MissingPartError(
@@ -234,4 +241,6 @@ def _restored_problem(path: FilePath, stored: StoredSettings, given: Problem | N
         is_named_alike = (kept.objectives, kept.variables) == (given.objectives, given.variables)
         if is_named_alike and kept.equations and are_alike(kept.equations, given.equations):
             return kept
+    if stored.problem is not None and isinstance(given.program, Tuning):
+        raise PrefnetError(f"{path} is a study of finished trials. To run more, start a new one.")
     raise _different(path, "problem")

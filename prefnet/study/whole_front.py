@@ -140,6 +140,7 @@ def front(
     notes += subproblems.doubts
     notes += [usage(ledger.calls)] if ledger.calls else []
     z = problem.program.as_known(z, x)
-    errors = np.array([s.errors for s in found.solutions])[order] if subproblems.is_noisy else None
+    are_estimates = found.solutions[0].errors is not None
+    errors = np.array([s.errors for s in found.solutions])[order] if are_estimates else None
     distinct = tuple(dict.fromkeys(notes))
     return Front(problem, z[order], x[order], found.is_complete, distinct, errors)

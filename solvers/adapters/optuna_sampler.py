@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from optuna.samplers import BaseSampler, BruteForceSampler, GridSampler
 
-from solvers.adapters.optuna_space import dimension_of
+from solvers.adapters.optuna_space import dimension_of, fixed_by
 from solvers.statements.space import Space
 
 
 class Told(BaseSampler):
-    """Each of the `numbers`, within the range that is asked for; any other parameter at random."""
+    """Each of the `numbers` that is in the range asked for; any other parameter at random."""
 
     def __init__(self, numbers: Mapping[str, float], rng: np.random.Generator, usual: Any) -> None:
         self.numbers = numbers
@@ -29,12 +29,15 @@ class Told(BaseSampler):
     def sample_independent(
         self, study: Any, trial: Any, param_name: str, param_distribution: Any
     ) -> Any:
+        if param_name in (fixed := fixed_by(self.usual)):
+            return fixed[param_name]
         dimension = dimension_of(param_distribution)
         space = Space([dimension])
-        if param_name in self.numbers:
-            point = space.nearest(np.array([self.numbers[param_name]]))
+        number = self.numbers.get(param_name, np.nan)
+        if dimension.low <= number <= dimension.high:
+            point = space.nearest(np.array([number]))
         else:
-            point = space.at(self.rng.random(1))
+            point = space.at(self.rng.random(1))  # the nearest bound would come up again and again
         value = dimension.value(point[0])
         return value if dimension.options else min(max(value, dimension.low), dimension.high)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,8 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.statements.space import Condition, Dimension, Space
+
+_AGREEING = 3  # trials
 
 
 def dimension_of(distribution: Any) -> Dimension:
@@ -20,59 +22,91 @@ def dimension_of(distribution: Any) -> Dimension:
     return Dimension(distribution.low, distribution.high, step, distribution.log, kind)
 
 
-class Parameters:
-    """`space` has a dimension for each of the `names`, in which the trials lie at `points`."""
+def fixed_by(sampler: Any) -> Mapping[str, Any]:
+    """The parameters that a `PartialFixedSampler` holds. It has no public list of them."""
+    return dict(getattr(sampler, "_fixed_params", {}))
 
-    def __init__(self, trials: Sequence[Any]) -> None:
+
+class Parameters:
+    """`space` has a dimension for each of the `names`, in which the trials lie at `points`.
+
+    A parameter that a trial lacks stands at the middle of its range.
+    """
+
+    def __init__(self, trials: Sequence[Any], fixed: Mapping[str, Any]) -> None:
         latest = {
             name: distribution
             for trial in trials
             for name, distribution in trial.distributions.items()
+            if name not in fixed
         }
         self.names = sorted(latest)
-        dimensions = [_covering(name, latest[name], trials) for name in self.names]
-        rows = [[_number(trial, name, latest[name]) for name in self.names] for trial in trials]
-        numbers = np.reshape(rows, (len(trials), len(self.names)))
-        plain = Space(dimensions)
-        self.points = np.where(np.isnan(numbers), plain.usual, numbers)
+        # Each trial's value of each parameter, and the bounds that it asked for.
+        rows = [[_entry(trial, name, latest[name]) for name in self.names] for trial in trials]
+        entries = np.reshape(rows, (len(trials), len(self.names), 3))
+        dimensions = [_covering(latest[n], entries[:, i, 1:]) for i, n in enumerate(self.names)]
+        whole = Space(dimensions)
+        is_absent = np.isnan(entries[..., 0])
+        entries = np.where(
+            is_absent[..., None], whole.at(np.full(whole.size, 0.5))[:, None], entries
+        )
+        self.points = entries[..., 0]
+        # Any other trial may have ended before it asked for all of its parameters.
         is_complete = np.array([trial.state.name == "COMPLETE" for trial in trials], dtype=bool)
-        conditions = _conditions(plain, self.points[is_complete], np.isnan(numbers[is_complete]))
+        complete = entries[is_complete]
+        conditions = []
+        # Parents come before their children, which are absent more often.
+        for child in np.argsort(is_absent.sum(axis=0), kind="stable").tolist():
+            own = _conditions(whole, child, complete, is_absent[is_complete])
+            conditions += own
+            if not own:
+                asked = entries[~is_absent[:, child], child, 1:]
+                dimensions[child] = _lately(dimensions[child], asked)
         self.space = Space(dimensions, conditions)
 
 
-def _covering(name: str, latest: Any, trials: Sequence[Any]) -> Dimension:
-    """One range may depend on another parameter, so this covers all that were asked for."""
+def _entry(trial: Any, name: str, latest: Any) -> list[float]:
+    """NaN if the trial did not use that parameter, or not in today's way."""
+    try:
+        asked = dimension_of(trial.distributions[name])
+        return [float(latest.to_internal_repr(trial.params[name])), asked.low, asked.high]
+    except (KeyError, TypeError, ValueError):
+        return [np.nan] * 3
+
+
+def _covering(latest: Any, bounds: Array) -> Dimension:
     dimension = dimension_of(latest)
+    low = float(np.nanmin(bounds, initial=dimension.low))
+    high = float(np.nanmax(bounds, initial=dimension.high))
     if dimension.options:
         return dimension
-    asked = [trial.distributions[name] for trial in trials if name in trial.distributions]
-    ranges = [one for one in asked if not hasattr(one, "choices")]
-    low = min(one.low for one in ranges)
-    high = max(one.high for one in ranges)
     return replace(dimension, low=low, high=high, is_log=dimension.is_log and low > 0)
 
 
-def _number(trial: Any, name: str, latest: Any) -> float:
-    """NaN if the trial did not use that parameter, or not in today's way."""
-    try:
-        return float(latest.to_internal_repr(trial.params[name]))
-    except (KeyError, TypeError, ValueError):
-        return np.nan
+def _lately(dimension: Dimension, bounds: Array) -> Dimension:
+    """Narrowed, if the latest of the `bounds` (trials, 2) show that the user has narrowed it."""
+    latest = bounds[-_AGREEING:]
+    if dimension.options or len(latest) < _AGREEING or (latest != latest[-1]).any():
+        return dimension
+    return replace(dimension, low=float(latest[-1, 0]), high=float(latest[-1, 1]))
 
 
-def _conditions(space: Space, points: Array, is_absent: Array) -> list[Condition]:
-    """For each parameter that some trials lack, a discrete one whose value tells which do."""
-    conditions = []
-    counts = space.counts
-    parents = [i for i in np.argsort(counts, kind="stable").tolist() if np.isfinite(counts[i])]
-    # Parents come before their children, which are absent more often.
-    for child in np.argsort(is_absent.sum(axis=0), kind="stable").tolist():
-        lacks = is_absent[:, child]
-        for parent in parents if lacks.any() and not lacks.all() else ():
-            idle = np.unique(points[lacks, parent])
-            is_there = not is_absent[~lacks, parent].any()
-            is_sibling = np.array_equal(is_absent[:, parent], lacks)
-            if is_there and not is_sibling and not np.isin(points[~lacks, parent], idle).any():
-                conditions.append(Condition(child, parent, idle))
-                break
-    return conditions
+def _conditions(space: Space, child: int, entries: Array, is_absent: Array) -> list[Condition]:
+    """From the first discrete parameter whose value tells each trial's bounds for the `child`."""
+    bounds, kinds = np.unique(entries[:, child, 1:], axis=0, return_inverse=True)
+    if len(bounds) < 2:
+        return []
+    for parent in np.argsort(space.counts, kind="stable").tolist():
+        is_there = ~is_absent[:, parent]
+        is_above = is_there[~is_absent[:, child]].all() and parent != child
+        is_sibling = is_absent[:, child].any() and (is_there != is_absent[:, child]).all()
+        values = entries[:, parent, 0]
+        distinct = len(np.unique(values))
+        # Values that never recur would tell anything.
+        tells = len(np.unique(np.c_[values, kinds], axis=0)) == distinct < len(values)
+        if tells and is_above and not (is_sibling or space.is_continuous[parent]):
+            return [
+                Condition(child, parent, np.unique(values[kinds == kind]), low, high)
+                for kind, (low, high) in enumerate(bounds)
+            ]
+    return []

@@ -188,6 +188,7 @@ def _has_found_more(context: Context) -> bool:
     subproblems = context.subproblems
     before = subproblems.listing
     while before and subproblems.explore_further():
+        subproblems.keep_feasible()
         if subproblems.listing and not np.array_equal(subproblems.listing.z, before.z):
             return True
     return False

@@ -37,9 +37,12 @@ def estimated(measured: Evaluated, process: Process) -> Evaluated:
     # A noisy constraint must hold as measured and as estimated, so that luck is not enough.
     g = np.where(differs, np.maximum(averages, estimates), averages)[:, k:]
     order = np.argsort(firsts)
+    # A point goes by its first call that met the constraints, since a trial has its own number.
+    by_feasibility = np.lexsort(((measured.g > 0).any(axis=1), groups))
+    names = by_feasibility[np.unique(groups[by_feasibility], return_index=True)[1]]
     return replace(
         measured,
-        x=measured.x[firsts][order],
+        x=measured.x[names][order],
         points=measured.points[firsts][order],
         z=np.where(is_exact, averages, estimates)[order, :k],
         g=g[order],

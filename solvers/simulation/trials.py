@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.adapters.optuna_space import Parameters
+from solvers.adapters.optuna_space import Parameters, fixed_by
 from solvers.adapters.optuna_trials import excesses
 from solvers.adapters.optuna_tuning import Tuning
 from solvers.checks import Array
+from solvers.errors import PrefnetError, quote
 from solvers.simulation.caller import Caller, Line
 from solvers.simulation.ledger import Ledger
 from solvers.statements.calls import PRUNED, Call, as_data, cause_of
@@ -41,7 +42,7 @@ class TrialCaller(Caller):
                 ledger.write(place, [self._as_call(trial, excess)])
         if new:
             ledger.write(len(ledger.calls), new)
-        self.parameters = Parameters(finished)
+        self.parameters = Parameters(finished, fixed_by(tuning.study.sampler))
         self.rows = {trial.number: row for row, trial in enumerate(finished)}
         self.space = self.parameters.space
 
@@ -75,7 +76,10 @@ class TrialCaller(Caller):
         for numbers in [dict(zip(names, point, strict=True)) for point in points.tolist()]:
             place = len(self.ledger.calls)
             self._run(numbers)
-            yield self.ledger.calls[place]
+            call = self.ledger.calls[place]
+            if call.z is not None and not self.space.size:
+                raise PrefnetError("The objective suggests no parameter, so there is no choice.")
+            yield call
 
     def _give_up(self, number: int) -> None:
         """A kill has left this trial running for ever."""
@@ -110,8 +114,16 @@ class TrialCaller(Caller):
         except (Exception, SystemExit) as error:
             self.causes[trial.number] = cause_of(error)
             raise _ObjectiveError(cause_of(error)) from error
+        self.causes[trial.number] = "a value is NaN, or no number"
+        values = values.tolist() if isinstance(values, np.ndarray) else values
         count = len(self.tuning.study.directions)
-        self.causes[trial.number] = f"it did not return {count} numbers in a tuple or a list"
+        # This is a fault of the program, and every further trial would be wasted too.
+        if values is not None and not (isinstance(values, Sequence) and len(values) == count):
+            self.causes[trial.number] = f"it returned {quote(values)}"
+            raise PrefnetError(
+                f"The objective must return {count} numbers in a tuple or a list, "
+                f"but in trial {trial.number} it returned {quote(values)}."
+            )
         return values
 
 

@@ -76,7 +76,8 @@ def failed(calls: Sequence[Call], which: str = "All", advice: str = "") -> Solve
     last = calls[-1]
     x = np.array2string(last.x, precision=4, threshold=12, max_line_width=1000)
     place = ", ".join(f"{name} = {text}" for name, text in as_texts(last.variables or {}))
-    cause = f"The last, at {place or f'x = {x}'}: {last.error}."
+    place = f"x = {x}" if last.variables is None else place
+    cause = f"The last{f', at {place}' if place else ''}: {last.error}."
     return SolverError(
         f"{which} {len(calls)} calls of the simulator failed. {cause} {advice}".strip()
     )

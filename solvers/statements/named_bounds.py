@@ -9,22 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from solvers.checks import Array
+from solvers import checks
 from solvers.errors import PrefnetError, quote
+from solvers.statements.region import integer_mask
 from solvers.statements.space import Dimension
 
 _FORMS = '(min, max), (min, max, "log"), a range, or a list of choices'
 _LARGEST_WHOLE = 2**53  # beyond it, a float skips whole numbers
 
 
-def dimensions_of(bounds: Mapping[Any, Any], integer: Array) -> dict[str, Dimension]:
-    """`integer` (n,) makes intervals whole."""
+def dimensions_of(bounds: Mapping[Any, Any], integer: Any) -> dict[str, Dimension]:
+    """`integer` makes intervals whole: it is a bool, a mask, or a list of names."""
+    if not bounds:
+        raise PrefnetError("A problem needs at least one variable.")
     for name in bounds:
         if not isinstance(name, str) or not name.strip():
             raise PrefnetError(f"The keys of bounds must be names, and {quote(name)} is none.")
+    if isinstance(integer, list | tuple | set) and all(isinstance(name, str) for name in integer):
+        whole = {checks.one_of(name, "variable", list(bounds)) for name in integer}
+        integer = [name in whole for name in bounds]
+    mask = integer_mask(integer, len(bounds))
     return {
         name: _dimension(f"bounds[{quote(name)}]", given, bool(is_whole))
-        for (name, given), is_whole in zip(bounds.items(), integer, strict=True)
+        for (name, given), is_whole in zip(bounds.items(), mask, strict=True)
     }
 
 

@@ -49,11 +49,13 @@ class Dimension:
 
 
 class Condition(NamedTuple):
-    """The variable `child` plays no part where `parent` has one of these `values`."""
+    """Where `parent` has one of these `values`, the variable `child` has narrower bounds."""
 
     child: int
     parent: int
     values: Array
+    low: float
+    high: float
 
 
 class Space:
@@ -109,18 +111,15 @@ class Space:
         return self.nearest(numbers)
 
     def nearest(self, numbers: Array) -> Array:
-        """The points nearest to `numbers` (..., n). A variable that plays no part is `usual`."""
+        """The points nearest to `numbers` (..., n)."""
         steps = np.floor((numbers - self.low) / np.where(self.step > 0, self.step, 1) + 0.5)
         stepped = np.where(self.step > 0, self.low + self.step * steps, numbers)
         points: Array = np.clip(stepped, self.low, self.high) + 0.0
-        for child, parent, values in self.conditions:
-            is_idle = np.isin(points[..., parent], values)
-            points[..., child] = np.where(is_idle, self.usual[child], points[..., child])
+        for child, parent, values, low, high in self.conditions:
+            applies = np.isin(points[..., parent], values)
+            own = points[..., child]
+            points[..., child] = np.where(applies, own.clip(low, high), own)
         return points
-
-    @cached_property
-    def usual(self) -> Array:
-        return Space(self.dimensions).at(np.full(self.size, 0.5))
 
     def shares_of(self, points: Array) -> Array:
         """The inverse of `at`."""

@@ -1,5 +1,6 @@
 """Few calls, noise and named bounds, against functions whose true values are known."""
 
+import contextlib
 import itertools
 import json
 import threading
@@ -98,6 +99,30 @@ def test_noise_that_was_not_declared_is_named(noise):
         assert ("noisy=True" in " ".join(notes)) == noise
 
 
+def test_noise_may_be_declared_later_but_not_withdrawn():
+    study = Study(rig(budget=30), "tchebycheff", path="s.json", rounds=2)
+    run(study, PERSON)
+    assert study.result.errors is None
+    study = Study.load("s.json", problem=rig(budget=30, noisy=True))
+    assert (len(study.history), len(study.calls)) == (2, 30)
+    assert (study.result.errors > 0).all()
+    assert "noisy=True" not in " ".join(study.result.notes)
+    with pytest.raises(PrefnetError, match="began with a noisy problem"):
+        Study.load("s.json", problem=rig(budget=30))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_limit_that_the_estimates_come_to_miss_is_named(seed):
+    study = Study(rig(seed, budget=24, noisy=True), "tchebycheff", rounds=3)
+    limit = study.ask().options[:, 1].min() + 1e-3
+    study.limit("f2", limit)
+    with contextlib.suppress(prefnet.InfeasibleError):
+        run(study, PERSON)
+        assert study.result.z[1] <= limit
+    study.limit("f2", None)
+    assert study.finish().errors is not None
+
+
 def test_a_rough_function_is_not_called_noisy():
     def rough(x):
         return x[0] ** 0.1 + np.sin(300 * x[1]), np.floor(9 * x[1]) - x[0]
@@ -162,8 +187,9 @@ def test_a_small_named_grid_is_tried_whole():
     def gains(given):
         return np.sin(given["n"] * len(given["word"])), np.cos(given["n"] + given["size"])
 
-    bounds = {"n": range(10, 0, -3), "word": ("a", "bb", "ccc"), "size": [0.5, 8, 2]}
-    found = prefnet.front(Problem.from_simulator(gains, bounds))
+    bounds = {"n": range(10, 0, -3), "word": ("a", "bb", "ccc"), "size": [1, 2, 3]}
+    given = bounds | {"size": (0.5, 3)}
+    found = prefnet.front(Problem.from_simulator(gains, given, integer=["size"]))
     every = [dict(zip(bounds, point, strict=True)) for point in itertools.product(*bounds.values())]
     assert sorted(map(tuple, found.z)) == sorted(map(tuple, pareto(list(map(gains, every)))))
     assert found.is_complete
@@ -214,6 +240,9 @@ def test_every_worker_of_a_cluster_gets_a_call(kind):
             lambda x: wait_for_all(kind, x), [(0, 1)] * 2, ["max", "min"], 24, workers=workers
         )
         assert "called 24 times." in prefnet.front(problem).notes[-1]
+    if kind == "dask":
+        with pytest.raises(PrefnetError, match="client is closed"):
+            prefnet.front(problem)
 
 
 BARRIERS = {}

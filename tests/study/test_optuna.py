@@ -5,6 +5,7 @@ import os
 import sqlite3
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -187,6 +188,7 @@ def test_the_command_line_runs_further_trials_and_says_how_to_go_on(cli):
     begun = cli("solve", "t.db", *flags, "--method", "tchebycheff", typed=["A", "quit"])
     again = ["resume", "t.study.json", "--problem", "t.db", *flags]
     assert " ".join(again) in " ".join(begun.out.split())
+    assert "--objective and --budget" in cli(*again[:6]).err
     assert cli(*again, "--simulate", "l2").code == 0
     assert len(theirs.trials) == 20
 
@@ -227,7 +229,8 @@ def test_a_faulty_storage_gets_one_message_and_is_left_alone(cli, arguments, mes
         (("objective", 5), "must be a function"),
         ((objective, -1), "budget must be"),
         ((lambda trial: 1 / 0, 9), "All 9 calls.*ZeroDivisionError"),
-        ((lambda trial: trial.suggest_float("a", 0, 1), 9), "did not return 2 numbers"),
+        ((lambda trial: trial.suggest_float("a", 0, 1), 9), "must return 2 numbers.*in trial 0"),
+        ((lambda trial: (1, 2), 9), "suggests no parameter"),
     ],
 )
 def test_faults_are_named(arguments, message):
@@ -247,3 +250,55 @@ def test_the_example_tunes_a_real_network(cli):
     assert result["errors"]["weights"] == 0 < result["errors"]["accuracy (%)"]
     assert result["z"]["accuracy (%)"] > 85
     assert result["z"]["weights"] < 1500
+
+
+@pytest.mark.parametrize("case", ["by a choice", "narrowed", "fixed"])
+def test_ranges_that_differ_between_trials_waste_none(case):
+    def ranged(trial):
+        kind = trial.suggest_categorical("kind", ["a", "b"])
+        is_low = trial.number < 6 if case == "narrowed" else kind == "a"
+        power = np.log10(
+            trial.suggest_float("rate", *(1e-5, 1e-3) if is_low else (0.1, 1), log=True)
+        )
+        return (power + 2) ** 2, (power + 2.5) ** 2 + (kind == "a")
+
+    theirs = tuned(6, ranged)
+    if case == "fixed":
+        with warnings.catch_warnings(action="ignore"):
+            theirs.sampler = optuna.samplers.PartialFixedSampler({"kind": "b"}, theirs.sampler)
+    prefnet.front(Problem.from_optuna(theirs, ranged, 20))
+    assert len({repr(trial.params) for trial in theirs.trials}) == 26
+    assert case != "fixed" or {trial.params["kind"] for trial in theirs.trials[6:]} == {"b"}
+
+
+def test_a_broken_objective_is_stopped_early_where_others_worked():
+    theirs = tuned(10)
+    with pytest.raises(prefnet.SolverError, match=r"The last 5 calls.*ZeroDivisionError"):
+        prefnet.front(Problem.from_optuna(theirs, lambda trial: 1 / 0, 25))
+    assert len(theirs.trials) == 15
+
+
+@pytest.mark.skipif(not HAS_NAMED_CONSTRAINTS, reason="this Optuna has no set_constraint")
+def test_a_repeated_point_goes_by_a_trial_that_met_the_constraints():
+    def wavering(trial):
+        trial.set_constraint("memory", 0.1 if trial.number < 3 else -1)
+        size = trial.suggest_int("size", 0, 2)
+        return size, -size
+
+    theirs = tuned()
+    for size in [0, 1, 2] * 4:
+        theirs.enqueue_trial({"size": size})
+    found = prefnet.front(Problem.from_optuna(theirs, wavering, 12, noisy=True))
+    assert sorted(found.x[:, 0]) == [3, 4, 5]
+
+
+def test_a_group_takes_in_more_trials_together():
+    theirs = tuned(20)
+    group = prefnet.Group(Problem.from_optuna(theirs), ["a", "b"], "g.json", rounds=1, max_iter=2)
+    for name in group:
+        run(group[name], PERSON)
+    theirs.optimize(objective, n_trials=10)
+    run(prefnet.Group.load("g.json", problem=Problem.from_optuna(theirs))["a"], PERSON)
+    group = prefnet.Group.load("g.json")
+    run(group["b"], PERSON)
+    assert len(group.result.ranking) == 30

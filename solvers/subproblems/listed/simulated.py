@@ -21,6 +21,7 @@ from solvers.subproblems.listed.table import ListedSubproblems
 
 _HOPELESS = 30  # failures in a row, after which the rest of the budget is spared
 _UNLIKELY = 1e-5  # unless the rate of failures so far gives such a run more than this chance
+_UNLIKE_OTHERS = 5  # the failures that are enough, if only somebody else's calls have worked
 _MOST_FOR_LIMITS = 0.8  # of the budget; the rest is kept for what the answers show
 _FEW = 7  # solutions, with fewer of which a study would have little to ask
 _MOST_FOR_FEW = 0.5  # of the budget; beyond it, two solutions will do
@@ -192,10 +193,12 @@ class SimulatedSubproblems(ListedSubproblems):
     def _stop_if_broken(self) -> None:
         """As when a licence has run out. After a resume, it tries as many again."""
         run = self.ledger.failing
-        if not run or len(run) % _HOPELESS:
+        worked = [call for call in self.ledger.calls if call.z is not None]
+        is_unlike_others = bool(worked) and all(call.is_outside for call in worked)
+        if not run or len(run) % (_UNLIKE_OTHERS if is_unlike_others else _HOPELESS):
             return
         finished = [call for call in self.ledger.calls if call.is_finished]
         earlier = [bool(call.error) for call in finished[: -len(run)]]
-        if not earlier or np.mean(earlier) ** len(run) < _UNLIKELY:
+        if not earlier or is_unlike_others or np.mean(earlier) ** len(run) < _UNLIKELY:
             advice = "Mend it, and then go on: the rest of the budget is kept."
             raise failed(run, "The last" if earlier else "All", advice)

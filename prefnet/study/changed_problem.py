@@ -1,15 +1,17 @@
-"""Going on with a study of an Optuna study's trials, once more have been added."""
+"""Going on with a study whose problem has more Optuna trials now, or has been declared noisy."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from prefnet.study.onlooker import Outline
 from prefnet.study.record import Record
 from prefnet.study.settings import Settings, StoredSettings
 from solvers.adapters.optuna_trials import VARIABLES
 from solvers.errors import PrefnetError, quote
 from solvers.plain_data import from_plain
 from solvers.problem import Problem
+from solvers.reading.text import FilePath
 from solvers.search.ranges import ranges
 from solvers.statements.stored import StoredProblem, StoredTable
 
@@ -41,3 +43,19 @@ def take_in(problem: Problem, settings: Settings, record: Record) -> None:
             turn.ranges = record.ranges
     settings.problem = problem
     record.check(problem, settings.method)
+
+
+def is_newly_noisy(given: Problem, stored: StoredSettings, path: FilePath) -> bool:
+    was_noisy = stored.outline is not None and stored.outline.is_noisy
+    is_noisy = Outline.of(given).is_noisy if stored.outline else False
+    if was_noisy and not is_noisy:
+        raise PrefnetError(f"{path} began with a noisy problem. Give noisy=True or --noisy again.")
+    return is_noisy and not was_noisy
+
+
+def forget_lucky_values(record: Record) -> None:
+    """The result is worked out anew, and so is a question to which nothing was said or typed."""
+    record.turns = [turn for turn in record.turns if turn.question]
+    is_untouched = all(entry.after < len(record.turns) for entry in record.events)
+    if record.pending and not record.pending.draft and is_untouched:
+        record.turns.pop()
