@@ -36,5 +36,5 @@ print(dict(zip(assets, result.x.round(2).tolist(), strict=True)))
 
 cautious = cp.Problem(cp.Maximize(result.model.to_cvxpy(outcomes)), [*limits, share[0] >= 0.4])
 # The network is many exponential cones, on which Clarabel does better with shorter steps.
-cautious.solve(solver=cp.CLARABEL, max_step_fraction=0.8)
+cautious.solve(solver=cp.CLARABEL, max_step_fraction=0.8, tol_gap_abs=1e-5, tol_gap_rel=1e-5)
 print("With at least 40% in bonds:", dict(zip(assets, share.value.round(2).tolist(), strict=True)))

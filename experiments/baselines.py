@@ -46,25 +46,32 @@ def scipy_loss(start: Array, inputs: Array, targets: Array, hidden: int, iterati
     )
 
 
-def optimistix_batch(start: Array, hidden: int, iterations: int) -> Callable[[Array, Array], Array]:
-    """BFGS on the same network under `jax.vmap`: inputs (m, n, k) and targets to weights (m, p)."""
+def optimistix_batch(
+    start: Array, hidden: int, iterations: int, solver: str
+) -> Callable[[Array, Array], Array]:
+    """The same network under `jax.vmap`: inputs (m, n, k) and targets to weights (m, p).
+
+    `solver` is "BFGS" or "LevenbergMarquardt".
+    """
     import jax
     import optimistix
 
     jax.config.update("jax_enable_x64", True)
 
-    def loss(weights: Any, case: tuple[Any, Any]) -> Any:
-        (inputs, targets), nodes, scaled = case, hidden + 1, weights / 10
+    def residuals(weights: Any, case: tuple[Any, Any]) -> Any:
+        inputs, targets = case
+        nodes = hidden + 1
+        scaled = weights / 10
         edge = nodes * inputs.shape[1]
         sums = inputs @ scaled[:edge].reshape(nodes, -1).T + scaled[edge:-hidden]
         outputs = jax.nn.sigmoid(sums[:, -1] + jax.nn.sigmoid(sums[:, :-1]) @ scaled[-hidden:])
-        return ((outputs - targets) ** 2).sum() / 2
+        return outputs - targets
 
     def one(inputs: Any, targets: Any) -> Any:
-        solver, case = optimistix.BFGS(rtol=1e-10, atol=1e-10), (inputs, targets)
+        method = getattr(optimistix, solver)(rtol=1e-10, atol=1e-10)
         first = jax.numpy.asarray(start)
-        return optimistix.minimise(
-            loss, solver, first, case, max_steps=iterations, throw=False
+        return optimistix.least_squares(
+            residuals, method, first, (inputs, targets), max_steps=iterations, throw=False
         ).value
 
     batch = jax.jit(jax.vmap(one))

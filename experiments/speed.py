@@ -119,26 +119,36 @@ def times_to_error(count: int) -> list[Any]:
         cases = zip(weights, inputs, targets, strict=True)
         return float(np.mean([baselines.backpropagation(*case, HIDDEN)[0] for case in cases]))
 
-    train = baselines.optimistix_batch(start, HIDDEN, ITERATIONS)
-    compiling = timed(lambda: train(inputs, targets))[1]
-    weights, theirs = timed(lambda: train(inputs, targets))
-    goal = mean_loss(weights)
-    rows = [["Optimistix's BFGS, once compiled", ITERATIONS, f"{goal:.2e}", theirs, 1.0]]
-    for trainer in ("levenberg-marquardt", "lbfgs", "polak-ribiere"):
-        for iterations in (5, 7, 10, 14, 20, 30, 50, 100, 200, 400, 800):
-            model, ours = timed(partial(_fit_ffann, data, trainer=trainer, max_iter=iterations))
-            if (loss := mean_loss(_weights(model))) <= goal:
+    def by_optimistix(solver: str, iterations: int) -> tuple[float, float]:
+        train = baselines.optimistix_batch(start, HIDDEN, iterations, solver)
+        train(inputs, targets)  # compiles it
+        weights, seconds = timed(lambda: train(inputs, targets))
+        return mean_loss(weights), seconds
+
+    def by_prefnet(trainer: str, iterations: int) -> tuple[float, float]:
+        model, seconds = timed(partial(_fit_ffann, data, trainer=trainer, max_iter=iterations))
+        return mean_loss(_weights(model)), seconds
+
+    goal, theirs = by_optimistix("BFGS", ITERATIONS)
+    rows = [["Optimistix's BFGS", ITERATIONS, f"{goal:.2e}", theirs, 1.0]]
+    trainers = {"Optimistix's Levenberg–Marquardt": partial(by_optimistix, "LevenbergMarquardt")}
+    for name in ("levenberg-marquardt", "lbfgs", "polak-ribiere"):
+        trainers[name] = partial(by_prefnet, name)
+    for name, trained in trainers.items():
+        for iterations in (5, 7, 10, 14, 20, 25, 30, 50, 70, 100, 120, 150, 200, 400, 800):
+            loss, seconds = trained(iterations)
+            if loss <= goal:
                 break
-        rows.append([trainer, iterations, f"{loss:.2e}", ours, ours / theirs])
-    return [rows, compiling - theirs]
+        rows.append([name, iterations, f"{loss:.2e}", seconds, seconds / theirs])
+    return [rows]
 
 
 def equal_error(arguments: Namespace) -> None:
     if not importlib.util.find_spec("optimistix"):
         print('\nSkipped Optimistix: install the "benchmarks" extra.')
         return
-    rows, compiling, _ = measure(arguments, times_to_error, 256)
-    title = f"256 networks to an equal error (compiling took another {compiling:.1f} s)"
+    rows, _ = measure(arguments, times_to_error, 256)
+    title = "256 networks to an equal error, without Optimistix's compiling"
     print_table(title, ("trainer", "iterations", "mean loss", "seconds", "ratio"), rows)
 
 

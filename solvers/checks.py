@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -113,3 +113,14 @@ def texts(given: Any, count: int, what: str) -> tuple[str, ...]:
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != count:
         raise PrefnetError(f"{what} must be a list of {count} entries.")
     return tuple(str(text) for text in given)
+
+
+def by_name(items: Any, what: str) -> dict[str, Any]:
+    """Objectives or constraints, from a dict or a list."""
+    if isinstance(items, Mapping):
+        return {str(name): item for name, item in items.items()}
+    if items is not None and not isinstance(items, list | tuple):
+        raise PrefnetError(f"{what} must be a list or a dict, not {type(items).__name__}.")
+    if what == "objectives":
+        return {f"f{i + 1}": item for i, item in enumerate(items or ())}
+    return {f"{what}[{i}]": item for i, item in enumerate(items or ())}

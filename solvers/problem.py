@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,13 +16,11 @@ from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError
 from solvers.formulas.program import Formulas
 from solvers.reading.text import Upload, source_of, stem_of
-from solvers.statements.calls import as_texts, checked_noisy
-from solvers.statements.named_bounds import dimensions_of
+from solvers.statements.calls import as_texts
 from solvers.statements.objective import Objective, signs_of
 from solvers.statements.program import Linear, Program
-from solvers.statements.region import Region, checked_matrix
-from solvers.statements.simulator import Model, Simulator
-from solvers.statements.space import Space
+from solvers.statements.region import Region, checked_matrix, count_of
+from solvers.statements.simulator import Simulator
 from solvers.statements.statement import Statement
 from solvers.statements.stored import StoredFormulas, StoredLinear, StoredProblem, StoredTable
 from solvers.statements.table import Table
@@ -126,8 +124,8 @@ class Problem(display.Displayed):
 
         from solvers.adapters.cvxpy_model import CvxpyModel
 
-        goals = _named(objectives, "objectives")
-        model = CvxpyModel(goals, _named(constraints, "constraints"))
+        goals = checks.by_name(objectives, "objectives")
+        model = CvxpyModel(goals, checks.by_name(constraints, "constraints"))
         sense = ["max" if isinstance(goal, cp.Maximize) else "min" for goal in goals.values()]
         described = Objective.several(len(goals), sense, list(goals), units)
         return cls(described, tuple(model.variable_names), model, name)
@@ -169,11 +167,11 @@ class Problem(display.Displayed):
         """
         from solvers.statements.functions import Functions
 
-        size = _count_of(bounds)
-        goals = _named(objectives, "objectives")
+        size = count_of(bounds)
+        goals = checks.by_name(objectives, "objectives")
         described = Objective.several(len(goals), sense, list(goals), units)
         region = Region.from_scipy(size, A_ub, b_ub, A_eq, b_eq, bounds, integer)
-        program = Functions(goals, _named(constraints, "constraints"), region)
+        program = Functions(goals, checks.by_name(constraints, "constraints"), region)
         return cls(described, checks.names(variables, size, "variables", "x"), program, name)
 
     @classmethod
@@ -221,26 +219,14 @@ class Problem(display.Displayed):
             >>> prefnet.ranges(problem).ideal.round(2)
             array([1.  , 0.01])
         """
-        dimensions = None
-        if isinstance(bounds, Mapping):
-            if variables is not None:
-                raise PrefnetError("The bounds name the variables already, so leave variables out.")
-            dimensions = dimensions_of(bounds, integer)
-            region = Space(list(dimensions.values())).box
-            variables = list(dimensions)
-        else:
-            region = Region.from_scipy(_count_of(bounds), None, None, None, None, bounds, integer)
-        keys = tuple(map(str, names)) if isinstance(names, Collection) else None
-        if checks.is_whole(constraints):
-            trailing = checks.whole(constraints, "constraints", 0)
-            model = Model(function, {}, trailing, keys, dimensions)
-        else:
-            several = [constraints] if callable(constraints) else constraints
-            model = Model(function, _named(several, "constraints"), 0, keys, dimensions)
-        is_named = dimensions is not None
-        program = Simulator(model, region, budget, workers, checked_noisy(noisy), is_named)
-        named = checks.names(variables, len(region.lower), "variables", "x")
-        region.check_bounds(named)
+        if isinstance(bounds, Mapping) and variables is not None:
+            raise PrefnetError("The bounds name the variables already, so leave variables out.")
+        program = Simulator.stated(
+            function, bounds, budget, integer, constraints, workers, noisy, names
+        )
+        given = list(bounds) if isinstance(bounds, Mapping) else variables
+        named = checks.names(given, len(program.region.lower), "variables", "x")
+        program.region.check_bounds(named)
         lists = [given for given in (sense, names, units) if not isinstance(given, str | None)]
         if lists and hasattr(lists[0], "__len__"):
             return cls(Objective.several(len(lists[0]), sense, names, units), named, program, name)
@@ -550,14 +536,6 @@ class _Uncounted(Problem):
         return self.objectives
 
 
-def _count_of(bounds: Any) -> int:
-    if hasattr(bounds, "lb"):
-        return len(bounds.lb)
-    if not hasattr(bounds, "__len__") or not all(hasattr(pair, "__len__") for pair in bounds):
-        raise PrefnetError("bounds must list one (min, max) pair for each variable.")
-    return len(bounds)
-
-
 def _program(problem: StoredProblem) -> Statement:
     match problem.program:
         case StoredTable() as table:
@@ -568,13 +546,3 @@ def _program(problem: StoredProblem) -> Statement:
             parts = problem.variables, box.restored(), dict(objectives), dict(constraints)
             return Formulas(*parts, definitions=dict(definitions))
     raise ValueError("its problem cannot be rebuilt")
-
-
-def _named(items: Any, what: str) -> dict[str, Any]:
-    if isinstance(items, Mapping):
-        return {str(name): item for name, item in items.items()}
-    if items is not None and not isinstance(items, list | tuple):
-        raise PrefnetError(f"{what} must be a list or a dict, not {type(items).__name__}.")
-    if what == "objectives":
-        return {f"f{i + 1}": item for i, item in enumerate(items or ())}
-    return {f"{what}[{i}]": item for i, item in enumerate(items or ())}

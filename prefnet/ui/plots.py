@@ -240,7 +240,7 @@ def comparison(rows: Sequence[Mapping[str, Any]], ax: Any = None) -> Figure:
         ax: Matplotlib axes to draw on; by default a new figure's.
 
     Example:
-        >>> rows = prefnet.compare(data, ["logit", "mlp"], folds=2, max_iter=20)
+        >>> rows = prefnet.compare(data, ["attention", "mlp"], folds=2, max_iter=20)
         >>> prefnet.plots.comparison(rows).savefig("models.png")
     """
     is_new = ax is None

@@ -152,6 +152,14 @@ def matrix_from_rows(rows: Sequence[dict[int, float]], size: int) -> Any:
     return sparse.csr_array((values, columns, starts), shape=(len(rows), size)).sorted_indices()
 
 
+def count_of(bounds: Any) -> int:
+    if hasattr(bounds, "lb"):
+        return len(bounds.lb)
+    if not hasattr(bounds, "__len__") or not all(hasattr(pair, "__len__") for pair in bounds):
+        raise PrefnetError("bounds must list one (min, max) pair for each variable.")
+    return len(bounds)
+
+
 def _bounds(bounds: Any, size: int) -> tuple[Array, Array]:
     try:
         if hasattr(bounds, "lb"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,8 +13,18 @@ import numpy as np
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
-from solvers.statements.calls import Call, Costly, Key, as_data, as_texts, cause_of, failed
-from solvers.statements.region import Region
+from solvers.statements.calls import (
+    Call,
+    Costly,
+    Key,
+    as_data,
+    as_texts,
+    cause_of,
+    checked_noisy,
+    failed,
+)
+from solvers.statements.named_bounds import dimensions_of
+from solvers.statements.region import Region, count_of
 from solvers.statements.returned import MisreadError, constraint_values, objectives_and_rest
 from solvers.statements.space import Dimension, Space
 from solvers.statements.stored import Sampled, StoredRegion
@@ -77,6 +87,33 @@ class Simulator(Costly):
                 raise PrefnetError(f"{quote(name)} must be a function of x, not {quote(function)}.")
         for i in np.flatnonzero(~np.isfinite(self.region.upper - self.region.lower)):
             raise PrefnetError(f"A simulator needs finite bounds, and bounds[{i}] are not.")
+
+    @classmethod
+    def stated(
+        cls,
+        function: Any,
+        bounds: Any,
+        budget: Any,
+        integer: Any,
+        constraints: Any,
+        workers: Any,
+        noisy: Any,
+        names: Any,
+    ) -> Simulator:
+        """From the arguments of `Problem.from_simulator`."""
+        named = None
+        if isinstance(bounds, Mapping):
+            named = dimensions_of(bounds, integer)
+            region = Space(list(named.values())).box
+        else:
+            region = Region.from_scipy(count_of(bounds), None, None, None, None, bounds, integer)
+        keys = tuple(map(str, names)) if isinstance(names, Collection) else None
+        if checks.is_whole(constraints):
+            model = Model(function, {}, checks.whole(constraints, "constraints", 0), keys, named)
+        else:
+            several = [constraints] if callable(constraints) else constraints
+            model = Model(function, checks.by_name(several, "constraints"), 0, keys, named)
+        return cls(model, region, budget, workers, checked_noisy(noisy), named is not None)
 
     @cached_property
     def space(self) -> Space:

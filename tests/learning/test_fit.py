@@ -27,6 +27,10 @@ def tau(model, group=None):
     return kendalltau(model.predict(test, group), value(test))[0]
 
 
+# Its Dropout is there to show that predictions do not use it.
+pytestmark = pytest.mark.filterwarnings("ignore:The model has layers such as Dropout")
+
+
 def own_module(inputs=3):
     return torch.nn.Sequential(
         torch.nn.Linear(inputs, 4), torch.nn.Tanh(), torch.nn.Dropout(0.5), torch.nn.Linear(4, 1)
@@ -55,6 +59,7 @@ def test_ordinal_data(kind):
     assert tau(fit(getattr(Preferences, kind)(*arguments[kind], sense=SENSE))) > 0.85
 
 
+@pytest.mark.filterwarnings("ignore:The data say")
 def test_differences_are_log_odds_and_ties_count_half():
     first, second = np.tile([1.0, 0], (400, 1)), np.tile([0.0, 1], (400, 1))
     swapped, tied = np.arange(400)[:, None] < 50, np.arange(400) >= 300
@@ -124,6 +129,7 @@ def test_pooling_keeps_people_apart_where_their_data_does():
 
 @pytest.mark.parametrize("model", ["concave", "ffann", own_module])
 @pytest.mark.parametrize("pooling", [True, False])
+@pytest.mark.filterwarnings("ignore:The model predicts these judgments no better")
 def test_degenerate_pairs_are_ordinary_data(model, pooling):
     points, _, group = ragged_people()
     data = Preferences.pairs(points, np.r_[points[:4], points[:3:-1]], SENSE, group)

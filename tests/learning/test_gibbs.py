@@ -66,6 +66,7 @@ def test_a_hierarchical_posterior_equals_the_one_by_quadrature():
 
 
 @pytest.mark.filterwarnings("ignore:The model predicts")
+@pytest.mark.filterwarnings("ignore:Many sets have an option")
 def test_the_range_of_a_part_worth_includes_the_doubt_about_its_curve():
     """One person's pairs on three levels: the posterior of a taste and a bend fits on a grid."""
     low, middle, high = [0.0], [1.0], [2.0]

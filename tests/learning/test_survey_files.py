@@ -12,6 +12,9 @@ from prefnet import PreferenceModel, Preferences, PrefnetError, fit
 from prefnet.data.files import read_entry
 from tests.helpers import CASES, public_data, write
 
+# These tests are about reading, so their chains are short.
+pytestmark = pytest.mark.filterwarnings("ignore:Sampling has not settled")
+
 SURVEYS = CASES / "surveys"
 MODES = ["bus", "car", "tram"]
 TRIP = {"minimize": ["cost", "time"], "choice": "choice"}
@@ -232,6 +235,7 @@ def test_plums_come_first(name, columns):
     assert ranked[:2] == ["plum", "pear"]
 
 
+@pytest.mark.filterwarnings("ignore:The model predicts these judgments no better")
 def test_one_person_has_several_spellings():
     who = ["1", "1.0", "Zoë", "Zoe\u0308"] * 6
     data = Preferences.from_frame(wide().assign(who=who), **TRIP, group="who")

@@ -208,6 +208,7 @@ def test_a_prior_leaves_a_monotone_model_monotone():
     assert study.result.learned["cut_offs"] == []
 
 
+@pytest.mark.filterwarnings("ignore:Training diverged")
 def test_a_prior_for_an_own_module_with_running_statistics():
     torch.manual_seed(0)
     module = nn.Sequential(nn.Linear(3, 4), nn.BatchNorm1d(4), nn.Tanh(), nn.Linear(4, 1))
@@ -230,6 +231,8 @@ def test_a_few_ratings_that_fit_by_chance_are_not_called_precise():
     assert result.learned["noise"] > 0.01
 
 
+@pytest.mark.filterwarnings("ignore:The data say")
+@pytest.mark.filterwarnings("ignore:The model predicts these judgments no better")
 def test_a_prior_must_be_about_the_same_objectives():
     with pytest.raises(PrefnetError, match='"f1" as "min"'):
         Study(TABLE, prior=population(sense="min"))
