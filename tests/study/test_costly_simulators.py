@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import json
+import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -16,7 +17,8 @@ from solvers.simulation import process
 from solvers.simulation.ledger import Ledger
 from solvers.statements.space import Dimension, Space
 from solvers.subproblems import subproblems_for
-from tests.helpers import QUICK, pareto, run
+from tests.helpers import QUICK, ROOT, pareto, run
+from tests.study.saved_simulators import BY_VERSION
 
 NOISE = np.array([0.01, 0.2])
 PERSON = SimulatedDM(lambda z: 100 * z[..., 0] - 0.25 * z[..., 1] ** 2)
@@ -251,3 +253,15 @@ BARRIERS = {}
 def wait_for_all(kind, x):
     BARRIERS[kind].wait()
     return true(x)
+
+
+@pytest.mark.parametrize("make", [make for made in BY_VERSION.values() for make in made])
+def test_a_saved_study_opens_and_goes_on(make):
+    path = ROOT / "tests" / "fixtures" / "simulators" / f"{make.__name__}.study.json"
+    saved = json.loads(path.read_text())
+    study = Study.load(shutil.copy(path, "s.json"), problem=make())
+    assert [call.z.tolist() for call in study.calls] == [call["z"] for call in saved["calls"]]
+    assert study.ask().options.tolist() == saved["turns"][-1]["question"]["options"]
+    run(study, SimulatedDM(lambda z: z @ study.problem.signs))
+    assert study.history[0][1] == saved["events"][0]["answer"]
+    assert study.result.variables
