@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -173,8 +173,7 @@ class Ensemble(Inference):
         if not history.evidence:
             return Outcome(Peaks(context, belief, state).of_mean())
         if context.subproblems.is_noisy:
-            # What was shown is out of date, and the luckiest estimates were liked best.
-            return self._outcome(context, belief, state, _best_listed(context, belief))
+            return self._by_latest_estimates(context, belief, state)
         ranking = standings.best_first(history, belief)
         if not ranking:
             optimum = Peaks(context, belief, state).of_mean()
@@ -188,6 +187,17 @@ class Ensemble(Inference):
             if context.subproblems.are_no_worse(inputs, context.solutions[best])[0]:
                 best, favourite = favourite, None
         return self._outcome(context, belief, state, context.solutions[best], favourite)
+
+    def _by_latest_estimates(self, context: Context, belief: Belief, state: Memory) -> Outcome:
+        """Of all calls: what was shown is out of date, and lucky estimates were liked best."""
+        best = _best_listed(context, belief)
+        outcome = self._outcome(context, belief, state, best)
+        notes = outcome.notes
+        if not any(np.array_equal(best.x, seen.x) for seen in context.seen):
+            notes = ("You have not seen this one, but it suits your answers best.", *notes)
+        favourite = context.history.favourite
+        contenders = outcome.contenders if favourite is None else (favourite, *outcome.contenders)
+        return replace(outcome, notes=notes, contenders=contenders)
 
     @one_thread()
     def accept(self, context: Context, state: Memory, solution: int) -> Outcome:
