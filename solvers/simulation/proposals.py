@@ -16,6 +16,7 @@ from solvers.simulation.emulator import Emulator
 from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.merits import Merit
 from solvers.simulation.moves import Clearance, stepped
+from solvers.simulation.noise import twins
 
 _NEAR, _FAR = 200, 100  # calls that the emulator goes through: around the starts, and elsewhere
 _GENERATIONS, _MOVES = 6, 40
@@ -30,7 +31,9 @@ def proposed(known: Evaluated, merits: Sequence[Merit], rng: np.random.Generator
     excess = known.excess(known.z, known.g)
     usable = np.union1d(known.front, np.argsort(excess, kind="stable")[:10])
     starts = [usable[_best(merit(known.z[usable]), excess[usable])] for merit in merits]
-    emulator = Emulator(known, _around(known.shares, starts, rng))
+    around = _around(known.shares, starts, rng)
+    # No curve can pass through both of two calls at one point.
+    emulator = Emulator(known, around[~np.isin(around, twins(known)[:, 1])])
     search = _Search(known, emulator, known.shares[usable], rng)
     found = [search.run(known.shares[i], merit) for i, merit in zip(starts, merits, strict=True)]
     return known.space.at(np.array(found))
