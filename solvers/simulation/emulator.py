@@ -43,7 +43,11 @@ class Emulator:
         self.count = known.z.shape[1]
         self.space = known.space
         self.scale = Scale(known, known.values[chosen])
-        inputs = known.space.coded(known.shares[chosen])
+        # A choice's columns add up to a constant, which would leave the linear tail undetermined.
+        variables = self.space.coded_variables
+        is_first = np.diff(variables, prepend=-1) != 0
+        self.columns = ~(is_first & self.space.is_unordered[variables])
+        inputs = self.space.coded(known.shares[chosen])[:, self.columns]
         values = self.scale.squeezed(known.values[chosen])
         self.stretch = _stretch(inputs, values)
         rank = np.linalg.matrix_rank(inputs - inputs[0], 1e-6)
@@ -56,7 +60,7 @@ class Emulator:
     def bends(self) -> Array:
         """How much the values bend along each variable, (n,)."""
         bends = np.zeros(self.space.size)
-        np.maximum.at(bends, self.space.coded_variables, self.stretch)
+        np.maximum.at(bends, self.space.coded_variables[self.columns], self.stretch)
         return bends
 
     def _placed(self, inputs: Array) -> Array:
@@ -64,7 +68,7 @@ class Emulator:
 
     def __call__(self, shares: Array) -> tuple[Array, Array]:
         """z (j, k) and g (j, q) at `shares` (j, n). Outliers stay squeezed."""
-        squeezed = self.interpolant(self._placed(self.space.coded(shares)))
+        squeezed = self.interpolant(self._placed(self.space.coded(shares)[:, self.columns]))
         values = self.scale.typical + self.scale.units * squeezed
         return values[:, : self.count], values[:, self.count :]
 
