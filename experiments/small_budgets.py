@@ -202,7 +202,7 @@ def main(arguments: Namespace) -> None:
         print(f"\n{collapsed} of BOPE's {batches} batches collapsed to a point.")
     if "prefnet" in tasks:
         flattery = figures("prefnet", "flattery")[..., 1].mean()
-        print(f"Noisy results were reported {flattery:.2f} deviations better than they are.")
+        print(f"The bias of noisy results, in deviations of the noise: {flattery:.3f}")
 
 
 if __name__ == "__main__":
