@@ -37,7 +37,7 @@ def take_in(problem: Problem, settings: Settings, record: Record) -> None:
                 f"The Optuna study has more trials now, which {quote(settings.method_name)} cannot "
                 "take in. Go on without giving the problem, or start a new study."
             )
-        record.turns = [turn for turn in record.turns if turn.question]
+        record.reopen()
         record.ranges = ranges(problem)
         for turn in record.turns:
             turn.ranges = record.ranges
@@ -55,7 +55,7 @@ def is_newly_noisy(given: Problem, stored: StoredSettings, path: FilePath) -> bo
 
 def forget_lucky_values(record: Record) -> None:
     """The result is worked out anew, and so is a question to which nothing was said or typed."""
-    record.turns = [turn for turn in record.turns if turn.question]
+    record.reopen()
     is_untouched = all(entry.after < len(record.turns) for entry in record.events)
     if record.pending and not record.pending.draft and is_untouched:
         record.turns.pop()

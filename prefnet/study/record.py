@@ -107,9 +107,12 @@ class Record(Struct):
     def add(self, kind: str, answer: Any = None) -> None:
         self.events.append(Entry(kind, len(self.turns), answer))
 
-    def steer(self, kind: str, answer: Any) -> None:
-        """A steer reopens a study that has ended."""
+    def reopen(self) -> None:
+        """Drop any outcome, so that it is worked out anew."""
         self.turns = [turn for turn in self.turns if turn.question]
+
+    def steer(self, kind: str, answer: Any) -> None:
+        self.reopen()
         self.add(kind, answer)
 
     def undo(self) -> None:
@@ -123,7 +126,7 @@ class Record(Struct):
         entry = self.answers[index]
         self._keep_withdrawn(entry)
         entry.answer = answer
-        self.turns = [turn for turn in self.turns if turn.question]
+        self.reopen()
 
     def _keep_withdrawn(self, entry: Entry) -> None:
         if question := self.question_of(entry):
