@@ -484,6 +484,9 @@ class Problem(display.Displayed):
         """The name of the table row that `x` stands for; None for other problems."""
         return self.program.label(x)
 
+    def facts_of(self, x: Array) -> dict[str, str]:
+        return self.program.facts(self.objectives, x)
+
     def plan_of(self, x: Array) -> list[tuple[str, str]]:
         """The variables, or the rest of a table's row, as names and texts for a person."""
         return self.program.plan(self.variables, x) + as_texts(self.program.attributes(x))

@@ -53,9 +53,9 @@ class GroupResult(display.Displayed):
 
     @property
     def principle(self) -> str:
-        who = "is best on average" if self.rule == "mean" else "does best by whoever is worst off"
+        who = "on average" if self.rule == "mean" else "for the person who is worst off"
         return (
-            f"This {who}. A share of 100% is a person's own best solution, as far as their "
+            f"This is best {who}. A share of 100% is a person's own best, as far as their "
             "answers show, and 0% their worst or one that they ruled out."
         )
 
@@ -65,7 +65,7 @@ class GroupResult(display.Displayed):
         spans = np.abs(self.ranges.ideal - self.ranges.nadir)
         losses = self.problem.signs * (best.z - self.z) / np.where(spans > 0, spans, np.inf)
         given_up = [
-            f"{o.name} {o.text(self.z[i], spans[i])} in place of {o.text(best.z[i], spans[i])}"
+            f"{o.title} {o.text(self.z[i], spans[i])} in place of {o.text(best.z[i], spans[i])}"
             for i, o in enumerate(self.problem.objectives)
             if losses[i] > _NOTABLE
         ]
@@ -101,7 +101,7 @@ class GroupResult(display.Displayed):
             return ""
         least, most = ranked[0], ranked[-1]
         return (
-            f"{name} matters more to {most} ({concerns[most]['value']:.0%} of their concern) "
+            f"{name} matters more to {most} ({concerns[most]['value']:.0%} of all that counts) "
             f"than to {least} ({concerns[least]['value']:.0%})."
         )
 
@@ -137,13 +137,13 @@ class GroupResult(display.Displayed):
 
         def texts(result: Result | GroupResult) -> list[str]:
             values = zip(self.problem.objectives, result.z, spans, strict=True)
-            traits = self.problem.program.trait_texts(result.x)
-            return [*(o.text(z, span) for o, z, span in values), *traits, result.label or ""]
+            facts = self.problem.facts_of(result.x).values()
+            return [*(o.text(z, span) for o, z, span in values), *facts, result.label or ""]
 
         rows = [["together", "", *texts(self)]]
         rows += [[f"{p} alone", f"{self.shares[p]:.0%}", *texts(b)] for p, b in self.bests.items()]
         header = ["", "share of the joint result", *(o.heading for o in self.problem.objectives)]
-        header += [*(trait.name for trait in self.problem.program.traits), ""]
+        header += [*self.problem.facts_of(self.x), ""]
         title = f"Result for {len(self.shares)} people{f': {self.label}' if self.label else ''}"
         notes = [self.principle, *map(self.concession, self.bests), *self.disagreements()]
         return display.Summary(title, header, rows, [*notes, *self.notes])

@@ -38,8 +38,10 @@ def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -
         level, low, high = (
             display.number(found[end], 30 * span) for end in ("value", "low", "high")
         )
-        about = f"{level} {objective.unit}".rstrip() + f" ({low} to {high})" * (low != high)
-        limits.append(f"You seem to turn down anything with {objective.name} {side} about {about}.")
+        about = f"{level} {objective.plain_unit}".rstrip() + f" ({low} to {high})" * (low != high)
+        limits.append(
+            f"You seem to turn down anything with {objective.title} {side} about {about}."
+        )
     return slips[-_MOST_SLIPS:] + limits
 
 

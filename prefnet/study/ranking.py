@@ -153,7 +153,7 @@ class Ranking:
             named = []
             for i in columns[:_NAMED]:
                 mine, theirs = (described[i].text(values[i]) for values in (own, winner))
-                named.append(f"{described[i].name} ({mine} against {theirs})")
+                named.append(f"{described[i].title} ({mine} against {theirs})")
             return display.joined(named)
 
         parts = {

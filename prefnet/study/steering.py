@@ -68,7 +68,10 @@ def limit_of(context: Context, objective: Any, value: Any) -> Limit:
         return limit
     described, sign = context.problem.objectives[index], context.problem.signs[index]
     limit.value = _by_name([described], {name: value}, "A limit on")[name]
-    limit.word = described.text(limit.value) if described.levels else ""
+    if described.levels:
+        limit.word = described.text(limit.value)
+    elif described.target:
+        limit.word = f"{display.exact(limit.value)} away from {described.target}"
     with subproblems.lifting(index):
         has_others = np.isfinite(subproblems.limits).any()
         as_known = context.problem.program.as_known

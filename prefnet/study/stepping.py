@@ -89,7 +89,7 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
     gains = np.diff(subproblems.points([outcome.solution, better]), axis=0)
     if gains.sum() > SAME and is_kept:
         values = ", ".join(
-            f"{o.name} {o.text(z, span)}"
+            f"{o.title} {o.text(z, span)}"
             for o, z, span in zip(
                 context.problem.objectives,
                 context.problem.program.as_known(better.z, better.x),

@@ -147,12 +147,15 @@ class Screen:
         self.summary(summary._replace(notes=()))
         self.plan(result.problem, result.x)
         if result.alternatives:
-            rows = [
-                [other.label or str(place), *result.texts(other.z, other.errors)]
-                for place, other in enumerate(result.alternatives, 2)
-            ]
+            problem, rows = result.problem, []
+            for place, other in enumerate(result.alternatives, 2):
+                facts = problem.facts_of(other.x).values()
+                rows.append(
+                    [other.label or str(place), *result.texts(other.z, other.errors), *facts]
+                )
+            headings = [*(o.heading for o in problem.objectives), *problem.facts_of(result.x)]
             self.say()
-            self.table(["runners-up", *(o.heading for o in result.problem.objectives)], rows)
+            self.table(["runners-up", *headings], rows)
         self.say()
         for note in summary.notes:
             self.say(note)

@@ -82,13 +82,12 @@ class Question(display.Displayed):
 
     @property
     def traits(self) -> dict[str, list[str]]:
-        """By name, each option's entry in a table's categories and free numbers."""
+        """By name, each option's entry in a table's categories, free numbers and targets."""
         program: Table | None = vars(self).get("program")
-        if program is None or self.x is None or not program.traits:
+        if program is None or self.x is None:
             return {}
-        none = [""] * len(program.traits)
-        rows = [program.trait_texts(x) if np.isfinite(x).all() else none for x in self.x]
-        return {trait.name: [row[i] for row in rows] for i, trait in enumerate(program.traits)}
+        rows = [program.facts(self.objectives, x) if np.isfinite(x).all() else {} for x in self.x]
+        return {name: [row.get(name, "") for row in rows] for name in max(rows, key=len)}
 
     def attach(self, solutions: Sequence[Any], program: Statement) -> None:
         """Give it the `x` and `errors` of the study's `solutions`. A file holds them only once."""

@@ -18,7 +18,7 @@ class Limit(Struct):
     objective: str
     sense: Literal["max", "min"]
     value: float | None  # None lifts it
-    word: str = ""  # that stands for the value, if the objective has levels
+    word: str = ""  # that stands for the value, if the objective has levels or a target
 
     def __str__(self) -> str:
         if self.value is None:

@@ -177,7 +177,7 @@ class RoundMethod(Method[State]):
         solution = context.solutions[best]
         texts = question.formatted(context.problem.program.as_known(solution.z, solution.x))
         values = ", ".join(
-            f"{o.name} {text}" for o, text in zip(question.objectives, texts, strict=True)
+            f"{o.title} {text}" for o, text in zip(question.objectives, texts, strict=True)
         )
         rating = 100 * context.history.ratings[best]
         return [f"Keep to one scale: your highest rating so far is {rating:.4g}, for {values}."]

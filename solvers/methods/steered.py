@@ -70,7 +70,7 @@ def limit_note(context: Context, objective: int, chosen: Solution, freer: Soluti
     def change(i: int) -> str:
         known = (context.problem.program.as_known(s.z, s.x) for s in (freer, chosen))
         new, old = (objectives[i].text(z[i], subproblems.span[i]) for z in known)
-        return f"{objectives[i].name} {new} in place of {old}"
+        return f"{objectives[i].title} {new} in place of {old}"
 
     others = [change(i) for i in np.argsort(-changes)[:3] if changes[i] > 1e-3]
     gained = f"you could have {display.joined(others)}" if others else "little would change"

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers import checks, display
+from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, counted, listing, quote
 from solvers.reading.cells import GAPS, as_text, folded
@@ -222,7 +222,7 @@ def _read(sheet: Sheet, column: int, criterion: Criterion) -> tuple[Array, Objec
         return values, Objective(name, criterion.sense, unit)
     # Or 7.1 would be nearer to 7 than 6.9 is.
     distances = np.array([float(f"{distance:.12g}") for distance in np.abs(values - target)])
-    return distances, Objective(name, "min", f"{unit} off {display.exact(target)}".strip())
+    return distances, Objective.distance(name, unit, target)
 
 
 def _words(sheet: Sheet, column: int) -> list[str]:

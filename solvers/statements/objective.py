@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,8 @@ import numpy as np
 from solvers import checks, display
 from solvers.checks import Array, Sense
 from solvers.reading.units import split_heading
+
+_OFF_TARGET = re.compile(r"(?:(.*) )?off (-?[0-9][0-9,.e+-]*)")  # the unit of a distance
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,24 @@ class Objective:
             )
         )
 
+    @classmethod
+    def distance(cls, name: str, unit: str, target: float) -> Objective:
+        return cls(name, "min", f"{unit} off {display.exact(target)}".strip())
+
+    @property
+    def target(self) -> str:
+        """The value of which it is the distance, or "" if it is none."""
+        return found[2] if (found := _OFF_TARGET.fullmatch(self.unit)) else ""
+
+    @property
+    def title(self) -> str:
+        """Its name beside a value, which must not pass for the column's own if it is a distance."""
+        return f"distance of {self.name} from {self.target}" if self.target else self.name
+
+    @property
+    def plain_unit(self) -> str:
+        return found[1] or "" if (found := _OFF_TARGET.fullmatch(self.unit)) else self.unit
+
     def text(self, value: float, span: float | None = None) -> str:
         """A value as the person reads it."""
         if np.isnan(value):
@@ -56,11 +77,11 @@ class Objective:
     @property
     def spoken(self) -> tuple[str, str]:
         """Its name and unit in a sentence. The unit may have been part of the name."""
-        return (self.name, self.unit) if self.unit else split_heading(self.name)
+        return (self.title, self.plain_unit) if self.unit else split_heading(self.name)
 
     @property
     def heading(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
+        return f"{self.title} ({self.plain_unit})" if self.plain_unit else self.title
 
 
 def signs_of(objectives: Sequence[Objective]) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from solvers import display
 from solvers.checks import Array
+from solvers.statements.objective import Objective
 from solvers.statements.original import Original
 from solvers.statements.shapes import shaped
 from solvers.statements.stored import StoredProgram
@@ -64,6 +65,10 @@ class Statement(ABC):
     def trait_texts(self, x: Array) -> list[str]:
         """The traits of the solution `x`, as a person reads them."""
         return []
+
+    def facts(self, objectives: Sequence[Objective], x: Array) -> dict[str, str]:
+        """What is shown of the solution `x` beside its objective values, as text by name."""
+        return {}
 
     def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         """What the solution `x` consists of, as names and values."""

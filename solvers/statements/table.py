@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers import checks
+from solvers import checks, display
 from solvers.checks import Array
 from solvers.plain_data import require
 from solvers.statements.dominance import nondominated_among_alike
+from solvers.statements.objective import Objective
 from solvers.statements.statement import Statement
 from solvers.statements.stored import Details, Pictures, StoredProgram, StoredTable
 from solvers.statements.traits import NO_LEVEL, Coding, Trait
@@ -129,6 +130,12 @@ class Table(Statement):
     def trait_texts(self, x: Array) -> list[str]:
         values = self.known(self.positions(x))[self.points.shape[1] :]
         return list(map(Trait.text, self.traits, values))
+
+    def facts(self, objectives: Sequence[Objective], x: Array) -> dict[str, str]:
+        """Its traits, and the values whose distance from a target is an objective."""
+        facts = dict(zip((trait.name for trait in self.traits), self.trait_texts(x), strict=True))
+        cells = dict(self.plan((), x))
+        return facts | {o.name: cells.get(o.name, display.UNKNOWN) for o in objectives if o.target}
 
     def label(self, x: Array) -> str:
         return (self.labels[self.positions(x)] if self.labels else "") or f"row {int(x[0]) + 1}"

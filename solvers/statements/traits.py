@@ -21,6 +21,10 @@ class Trait(Struct, frozen=True, omit_defaults=True):
     levels: tuple[str, ...] = ()
     unit: str = ""
 
+    @property
+    def title(self) -> str:
+        return self.name
+
     def text(self, value: float) -> str:
         if np.isnan(value):
             return display.UNKNOWN

@@ -17,6 +17,24 @@ def ideal(*arguments, **options):
     return prefnet.ranges(Problem.from_table(*arguments, **options)).ideal.tolist()
 
 
+def test_a_distance_from_a_target_never_passes_for_the_value():
+    rows = {"House": list("PQR"), "Price": [1, 2, 3], "Bedrooms": [1, 4, 3]}
+    problem = Problem.from_table(
+        pd.DataFrame(rows), [], ["Price"], "House", targets={"Bedrooms": 3}
+    )
+    study = Study(problem, "tchebycheff", limits={"Bedrooms": 2})
+    question = study.ask()
+    assert dict(zip(question.tags, question.traits["Bedrooms"], strict=True)) == {
+        "P": "1",
+        "Q": "4",
+        "R": "3",
+    }
+    result = study.accept(question.tags.index("R"))
+    reasons = {place.label: place.reason for place in result.standings.places()}
+    assert "distance of Bedrooms from 3 (2 against 0)" in reasons["P"]
+    assert "Bedrooms at most 2 away from 3" in result.notes[0]
+
+
 @pytest.mark.parametrize("read", [str, pd.read_csv, pl.read_csv])
 def test_words_yes_and_no_a_target_and_gaps(read):
     table = read(FAULTS / "suppliers.csv")
@@ -26,7 +44,7 @@ def test_words_yes_and_no_a_target_and_gaps(read):
         "Certified",
         "Quality",
         "Price",
-        "pH (off 7)",
+        "distance of pH from 7",
     ]
     assert prefnet.ranges(problem).ideal.tolist() == [1, 3, 80, 0]
     Study(problem, limits={"Quality": "good", "Certified": "yes"}, path="s.json")

@@ -63,7 +63,7 @@ def test_every_role_is_picked_on_the_page_and_a_refusal_loses_no_choice(page):
         ("Noise", "max", ("high", "medium", "low")),
         ("Finish", "max", ("matt", "gloss", "satin")),
         ("Price", "min", ()),
-        ("pH (off 7)", "min", ()),
+        ("distance of pH from 7", "min", ()),
     ]
     assert set(begun[0].finish().ranking) == {line.split(",")[1] for line in SUPPLIERS.split()[1:]}
 
