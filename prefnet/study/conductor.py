@@ -358,6 +358,7 @@ class Conductor:
     def request_stop(self) -> None:
         """Make the next `ask` work out the result."""
         if not (self.is_finished or self.is_stopped):
+            self._keep_what_was_typed()
             self._record.add(Finish.name)
             self.save()
 

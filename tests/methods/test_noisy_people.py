@@ -165,10 +165,10 @@ def test_another_round_brings_back_a_draft_and_is_refused_on_a_table_shown_whole
     study = Study(TABLE, "tchebycheff", feedback="ratings")
     run(study, SimulatedDM(VALUE), 1)
     study.ask()
-    study.conductor.keep_draft({"0": "80"})
+    study.conductor.keep_draft({"0": "8o"})
     study.finish()
     study.another_round()
-    assert study.conductor.draft == {"0": "80"}
+    assert study.conductor.draft == {"0": "8o"}
     study = Study(Problem.from_points(ROWS[:3]), "tchebycheff")
     run(study, SimulatedDM(VALUE))
     with pytest.raises(PrefnetError, match="no new solution"):

@@ -146,7 +146,8 @@ def test_keyboard_drafts_restart_revision_and_finish(page):
         page.get_by_role("link", name="Change answer 1").click()
         page.get_by_label("Rating of B").fill("90")
         press(page, "Save the change")
-        assert (press(page, "Finish now"), saved_answers()) == ("result", [[70.5, 90]])
+        page.get_by_label("Rating of A").fill("95")
+        assert (press(page, "Finish now"), saved_answers()) == ("result", [[70.5, 90], [95, None]])
         assert press(page, "Go on answering") == "ratings"
 
 

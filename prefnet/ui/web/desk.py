@@ -146,11 +146,18 @@ class Desk:
                 f"Your answer to question {int(index) + 1} is changed.",
             )
 
-    def steer(self, kind: str, fields: dict[str, str]) -> None:
+    def _keep_entries(self, fields: dict[str, str]) -> None:
         """Entries of the open question come along, so that none is lost."""
         draft = {n.removeprefix("draft:"): t for n, t in fields.items() if n.startswith("draft:")}
         if draft:
             self.study.keep_draft(draft)
+
+    def finish(self, fields: dict[str, str]) -> None:
+        self._keep_entries(fields)
+        self.study.request_stop()
+
+    def steer(self, kind: str, fields: dict[str, str]) -> None:
+        self._keep_entries(fields)
         self._typed, answered = fields | {"steer": kind}, len(self.study.history)
         steer_from(self.study, kind, fields)
         self._typed = {}
@@ -210,7 +217,7 @@ ACTIONS: dict[str, Callable[[Desk, dict[str, str]], object]] = {
     "revise": Desk.revise,
     "draft": lambda desk, fields: desk.study.keep_draft(fields),
     "undo": lambda desk, _: desk.study.undo(),
-    "finish": lambda desk, _: desk.study.request_stop(),
+    "finish": Desk.finish,
     "another-round": lambda desk, _: desk.study.another_round(),
     "retry": lambda desk, _: None,
     "hurry": lambda desk, _: None,

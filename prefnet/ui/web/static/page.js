@@ -56,8 +56,8 @@ for (const slider of document.querySelectorAll("input[type=range]")) {
   fromBox();
 }
 
-// A steer replaces the question, so what has been entered goes along with it.
-for (const steer of document.querySelectorAll("form.steer")) {
+// A steer, or finishing, replaces the question, so what has been entered goes along with it.
+for (const steer of document.querySelectorAll("form.steer, form[action$='/finish']")) {
   steer.addEventListener("formdata", (event) => {
     for (const [name, value] of form ? new FormData(form) : []) {
       if (name !== "turn") event.formData.append(`draft:${name}`, value);
