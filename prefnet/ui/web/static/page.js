@@ -4,9 +4,15 @@
 const root = document.body.dataset.root;
 const form = document.querySelector("#answer");
 
-function saveDraft() {
+const unsaved = document.querySelector("#unsaved");
+let retry = null;
+
+async function saveDraft() {
   const body = new URLSearchParams(new FormData(form));
-  fetch(`${root}/draft`, { method: "POST", body, keepalive: true }).catch(() => {});
+  const request = fetch(`${root}/draft`, { method: "POST", body, keepalive: true });
+  unsaved.hidden = await request.then((response) => response.ok, () => false);
+  clearTimeout(retry);
+  if (!unsaved.hidden) retry = setTimeout(saveDraft, 1000);
 }
 
 if (form?.getAttribute("action") === `${root}/answer`) {
@@ -100,7 +106,11 @@ for (const row of document.querySelectorAll(".option[data-option]")) {
 document.addEventListener("click", (event) => {
   if (event.detail > 1 && event.target.closest("button")) event.preventDefault();
 });
-document.addEventListener("submit", () => document.body.classList.add("sending"));
+document.addEventListener("submit", (event) => {
+  // With the server gone, the browser's error page would take the entries with it.
+  if (unsaved && !unsaved.hidden) return event.preventDefault();
+  document.body.classList.add("sending");
+});
 
 async function awaitSolve() {
   try {
