@@ -16,7 +16,7 @@ from solvers.reading.amounts import MARK_NAMES, amount_of, read_amounts
 from solvers.reading.cells import Cell, Plain, as_text, folded, read_grids
 from solvers.reading.headers import ABOUT_CRITERIA, find_header
 from solvers.reading.text import FilePath, read_bytes
-from solvers.reading.workbook import Uncomputed
+from solvers.reading.workbook import Linked, Uncomputed
 
 _FOOTER = 20  # rows at the end in which summaries are looked for
 _MOST_SKIPPED = 0.25  # of the rows; leaving out more is no advice to give
@@ -187,6 +187,11 @@ class Sheet:
         """Rows as the user has them, with "" for a gap."""
         columns = range(len(self.header))
         return [list(map(as_text, self.row(position, columns))) for position in positions]
+
+    def links(self, position: int) -> dict[str, str]:
+        """The addresses behind a row's cells, by heading."""
+        cells = zip(self.header, self.row(position, range(len(self.header))), strict=True)
+        return {heading: cell.address for heading, cell in cells if isinstance(cell, Linked)}
 
     def line(self, position: int) -> str:
         return f"{'column' if self.is_turned else 'row'} {self.rows[position][0]}"

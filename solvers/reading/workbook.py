@@ -15,11 +15,20 @@ from solvers.reading.text import FilePath
 _NOT_A_CODE = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
 _HAS_SURPRISES = re.compile(rb"hidden=|[<:]f[ >/]")
 _WIDEST = 100  # columns over which a merged number is repeated
+_HAS_LINKS = re.compile(rb"[<:]hyperlink |HYPERLINK\(")
+_LINK_FORMULA = re.compile(r'HYPERLINK\(\s*"([^"]+)"\s*[,;)]')
+_RELATION = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
 _MERGED = re.compile(rb'[<:]mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
 
 
 class Uncomputed(str):
     """A formula whose value no spreadsheet has saved."""
+
+
+class Linked(str):
+    """A text with a hyperlink behind it."""
+
+    address: str
 
 
 def sheets_of(
@@ -52,6 +61,8 @@ def sheets_of(
                 for row in page.iter_rows():
                     cells.append([_as_shown(cell, uncomputed) for cell in row])
                     limits.check_limit(len(cells), limits.DIMENSION, "rows")
+            for place, address in _links(archive, page._worksheet_path, xml):
+                _link(cells, address, *openpyxl.utils.range_boundaries(place)[:2])
             for merged in _MERGED.findall(xml):
                 _fill(cells, *openpyxl.utils.range_boundaries(merged.decode()))
             yield cells, hidden
@@ -59,6 +70,33 @@ def sheets_of(
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise PrefnetError(f"{path} is not a readable xlsx workbook: {error}.") from None
+
+
+def _links(archive: zipfile.ZipFile, name: str, xml: bytes) -> Iterator[tuple[str, str]]:
+    """Each hyperlink's cell and address. Streaming, openpyxl does not read them."""
+    if not _HAS_LINKS.search(xml):
+        return
+    parser = import_extra("defusedxml.ElementTree", "xlsx", "Reading a workbook")
+    folder, _, file = name.rpartition("/")
+    listing = f"{folder}/_rels/{file}.rels"
+    relations = parser.fromstring(archive.read(listing)) if listing in archive.namelist() else ()
+    addresses = {relation.get("Id"): relation.get("Target") for relation in relations}
+    for _, part in parser.iterparse(io.BytesIO(xml)):
+        if part.tag.endswith("}hyperlink") and (address := addresses.get(part.get(_RELATION))):
+            anchor = part.get("location")
+            yield part.get("ref"), f"{address}#{anchor}" if anchor else address
+        elif part.tag.endswith("}c"):
+            if part.get("r") and (found := _LINK_FORMULA.match(part.findtext("{*}f") or "")):
+                yield part.get("r"), found[1]
+            part.clear()
+
+
+def _link(cells: list[list[str | float]], address: str, column: int, row: int) -> None:
+    if row <= len(cells) and column <= len(cells[row - 1]):
+        text = cells[row - 1][column - 1]
+        if type(text) is str and text.strip().rstrip("/") != address.rstrip("/"):
+            linked = cells[row - 1][column - 1] = Linked(text)
+            linked.address = address
 
 
 def _fill(cells: list[list[str | float]], left: int, top: int, right: int, bottom: int) -> None:

@@ -141,7 +141,10 @@ def read_alternatives(
     if len(rows) * len(sheet.header) > _MOST_CELLS:
         rows = rows[table.front(signs_of(objectives))]
     cells = dict(zip(map(str, rows.tolist()), sheet.own_rows(rows.tolist()), strict=True))
-    return objectives, replace(table, details=Details(sheet.header, cells, sheet.is_typed, used))
+    details = Details(sheet.header, cells, sheet.is_typed, used)
+    if not (sheet.is_typed or sheet.delimiter):
+        details.links = {str(row): own for row in rows.tolist() if (own := sheet.links(row))}
+    return objectives, replace(table, details=details)
 
 
 def _mark_blanks(sheet: Sheet, columns: Sequence[int], numbers: Sequence[Array]) -> None:

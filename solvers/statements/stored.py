@@ -79,6 +79,7 @@ class Details(Struct, omit_defaults=True):
     is_typed: bool = False  # if not, they are a file's text, which may spell a number
     used: list[int] = []  # the columns that are shown as the label and the objectives
     attributes: int = 0  # how many of the last columns are an Optuna trial's `user_attrs`
+    links: dict[str, dict[str, str]] = {}  # a workbook's hyperlinks, by the row's x and heading
 
 
 class Pictures(Struct):

@@ -155,11 +155,13 @@ class Table(Statement):
     def _other_cells(self, x: Array) -> list[tuple[str, Any]]:
         details = self.details or Details([], {})
         header = details.header[: len(details.header) - details.attributes]
-        return [
+        cells = [
             (name, cell)
             for column, (name, cell) in enumerate(zip(header, self.cells(x), strict=False))
             if name and cell != "" and column not in details.used
         ]
+        links = details.links.get(str(int(x[0])), {})
+        return cells + [(f"{name} (link)", address) for name, address in links.items()]
 
     def attributes(self, x: Array) -> dict[str, Any]:
         details = self.details or Details([], {})

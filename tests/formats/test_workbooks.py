@@ -41,6 +41,17 @@ def test_a_hidden_sheet_is_read_only_by_name(state):
     assert ideal(read(sheet="Sheet")) == [3, 10]
 
 
+def test_the_addresses_behind_cells_are_kept():
+    book = book_of(*ROWS)
+    book.active["A3"].hyperlink = "https://b.example/?x=1&y=2"
+    book.active["B3"].hyperlink = "https://price.example/"
+    study = Study(read(book), "tchebycheff", path="s.json")
+    study.accept(study.ask().tags.index("B"))
+    result = Study.load("s.json").result
+    assert (result.label, result.z.tolist()) == ("B", [2, 20])
+    assert result.variables == {"Model (link)": "https://b.example/?x=1&y=2"}
+
+
 def test_hidden_rows_are_left_out_and_counted():
     book = book_of(*ROWS)
     book.active.row_dimensions[4].hidden = True
