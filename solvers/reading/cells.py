@@ -20,7 +20,7 @@ from solvers.reading.workbook import sheets_of
 Cell = str | float
 Plain = str | bool | int | float | None
 Row = tuple[int, list[Cell]]
-GAPS = ("", "na", "n/a", "nan", "null", "-", "–", "—")  # ways to write that there is no value
+GAPS = ("", "na", "n/a", "nan", "null", "-", "–", "—", "?")  # ways to write that there is no value
 _END = "end-of-file"
 
 

@@ -19,6 +19,7 @@ from solvers.reading.text import FilePath, read_bytes
 from solvers.reading.workbook import Linked, Uncomputed
 
 _FOOTER = 20  # rows at the end in which summaries are looked for
+_SPELLED_OUT = 2  # bad rows after the first, so that several can be mended at once
 _MOST_SKIPPED = 0.25  # of the rows; leaving out more is no advice to give
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
 
@@ -234,8 +235,10 @@ class Sheet:
         good = np.setdiff1d(np.arange(len(self)), list(self.bad_rows))
         if not self.bad_rows or (skip_bad_rows and len(good)):
             return good
-        parts = [self.bad_rows[min(self.bad_rows)]]
-        if len(self.bad_rows) > 1:
+        first, *others = (self.bad_rows[position] for position in sorted(self.bad_rows))
+        parts = [first, *(fault.removeprefix(f"{self.path}, ") for fault in others[:_SPELLED_OUT])]
+        parts[1:] = [f"Also {fault}" for fault in parts[1:]]
+        if others:
             lines = abridged(self.lines(self.bad_rows))
             parts.append(f"{len(self.bad_rows):,} rows have such a fault ({lines}).")
         parts += [self.remedy] if self.remedy else []

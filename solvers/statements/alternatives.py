@@ -156,7 +156,11 @@ def _mark_blanks(sheet: Sheet, columns: Sequence[int], numbers: Sequence[Array])
             is_blank = np.array([folded(text) in _NO_LEVEL for text in sheet.texts(column)])
         for position in np.flatnonzero(is_blank).tolist():
             text = as_text(sheet.row(position, [column])[0])
-            cause = f"{quote(text)} is not a number." if text else "the cell is empty."
+            cause = (
+                f"{quote(text)} is not a {'number' if place < len(numbers) else 'kind'}."
+                if text
+                else "the cell is empty."
+            )
             if position not in sheet.bad_rows:
                 sheet.mark_bad(position, column, cause)
                 sheet.remedy = 'Use --missing keep (missing="keep") to count blanks as unknown.'

@@ -38,6 +38,21 @@ def client_of(picker):
     return TestClient(create_app(picker, Guard.for_host("127.0.0.1")), "http://127.0.0.1")
 
 
+def test_a_mended_table_keeps_its_choices_and_each_bad_cell_is_named():
+    picker, begun = picker_of()
+    client = client_of(picker)
+    faulty = SUPPLIERS.replace("100", "ca. 100").replace("7.5", "sour").replace(",90,", ",?,")
+    client.post("/upload", files={"file": ("s.csv", faulty)})
+    choices = {"1": "label", "2": "min", "5": "target", "target-5": "7", "keep": "on"}
+    refusal = client.post("/columns", data=choices).text
+    assert ("ca. 100" in refusal, "sour&#34; is not" in refusal, "row 6" in refusal) == (1, 1, 0)
+    client.post("/discard", data=choices)
+    page = client.post("/upload", files={"file": ("s.csv", SUPPLIERS)}).text
+    assert ('value="target" selected' in page, 'name="target-5" value="7"' in page) == (True, True)
+    client.post("/columns", data=choices)
+    assert [objective.name for objective in begun[0].problem.objectives] == ["Price", "pH"]
+
+
 def test_every_role_is_picked_on_the_page_and_a_refusal_loses_no_choice(page):
     Path("suppliers.csv").write_text(SUPPLIERS)
     picker, begun = picker_of("suppliers.csv")

@@ -63,6 +63,8 @@ class ColumnPicker:
         self.given = dict(given or {})
         self.people = people
         self.file: FilePath | None = None
+        self.columns: list[Column] = []
+        self._fields: Fields = {}
         self._following: str | None = None
         self._lock = threading.Lock()
         self._message = ""
@@ -100,8 +102,18 @@ class ColumnPicker:
         for place, column in columns.items():
             fields[str(place)] = roles[place]
             fields |= {f"level-{place}-{i}": str(i + 1) for i in range(len(column.words))}
-        self.columns = list(columns.values())
-        self._fields: Fields = fields
+        # A table that comes again, mended, keeps what was chosen for it.
+        layouts = [[(c.place, c.name) for c in own] for own in (self.columns, columns.values())]
+        if layouts[0] == layouts[1]:
+            reworded = tuple(
+                f"level-{old.place}-"
+                for old in self.columns
+                if old.words != columns[old.place].words
+            )
+            fields = {key: text for key, text in fields.items() if key.startswith(reworded)} | {
+                key: text for key, text in self._fields.items() if not key.startswith(reworded)
+            }
+        self.columns, self._fields = list(columns.values()), fields
         self._table = hashlib.sha256(sheet.content).hexdigest()[:16]
         self.file = file
 
@@ -139,7 +151,7 @@ class ColumnPicker:
         """Begin, or keep the choices and say what is wrong with them."""
         with self._lock:
             if action == "discard" and isinstance(self.file, Upload):
-                self.file = None
+                self.file, self._fields = None, fields or self._fields
             elif action != "columns":
                 return None
             elif self.file is not None and self._following is None:
@@ -175,6 +187,8 @@ class ColumnPicker:
             csv.reader([" ".join(fields.get("people", "").split())], skipinitialspace=True)
         )
         people = [name.strip() for name in names if name.strip()]
+        if len(people) == 1:
+            raise PrefnetError("Put commas between the names, or give none to decide alone.")
         return self.begin(Problem.from_table(file, **self.given | arguments), file, people)
 
 
@@ -201,6 +215,8 @@ def _uploaded(content_type: str, body: bytes) -> Upload:
         if name and isinstance(content, bytes):
             # A study's file is named after it.
             name = re.sub(r"[^\w .-]", "_", re.split(r"[/\\]", name)[-1])[-60:].lstrip(" .-")
+            if name.endswith((".study.json", ".group.json")):
+                raise PrefnetError(f"To go on with that decision, run: prefnet serve {name}")
             if suffix_of(name) not in TABLES:
                 raise PrefnetError(
                     f"{quote(name)} is not a table: it must end in {', '.join(TABLES)}."
