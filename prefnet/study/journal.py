@@ -39,7 +39,7 @@ class Journal:
             raise StorageError(f"Cannot write {self.path}: {error.strerror or error}.") from None
 
     def replay(self, calls: list[Call]) -> None:
-        """Bring `calls` up to date. A finished one is never replaced."""
+        """Bring `calls` up to date. One that has worked is never replaced."""
         try:
             lines = self.path.read_bytes().splitlines()
         except FileNotFoundError:
@@ -50,9 +50,7 @@ class Journal:
             with contextlib.suppress(ValueError):
                 first, written = from_plain(json.loads(line), tuple[int, list[Call]])
                 for place, call in enumerate(written, first):
-                    if place == len(calls) or (
-                        0 <= place < len(calls) and not calls[place].is_finished
-                    ):
+                    if place == len(calls) or (0 <= place < len(calls) and calls[place].z is None):
                         calls[place : place + 1] = [call]
 
     def clear(self) -> None:

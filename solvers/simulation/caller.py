@@ -23,6 +23,7 @@ class Line(NamedTuple):
 class Caller(ABC):
     space: Space  # it may grow with any call
     is_exhaustible = False  # whether the budget is enough to know every point of it
+    can_repeat = False  # whether a call that has failed can be made again, in its place
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger

@@ -37,6 +37,11 @@ class Ledger:
     def plan(self, points: Array) -> None:
         self.write(len(self.calls), [Call(x) for x in points])
 
+    def reopen(self, places: Iterable[int]) -> None:
+        """Have the calls at those places made again."""
+        for place in places:
+            self.write(place, [Call(self.calls[place].x)])
+
     @property
     def spent(self) -> int:
         return sum(not call.is_outside for call in self.calls)
@@ -46,10 +51,11 @@ class Ledger:
         return [place for place, call in enumerate(self.calls) if not call.is_finished]
 
     @property
-    def failing(self) -> list[Call]:
-        """Its own failed calls since the last that worked."""
-        since = itertools.takewhile(lambda call: call.z is None, reversed(self.calls))
-        return [c for c in since if c.error not in (None, PRUNED) and not c.is_outside][::-1]
+    def failing(self) -> list[int]:
+        """The places of its own failed calls since the last that worked."""
+        backwards = reversed(list(enumerate(self.calls)))
+        since = itertools.takewhile(lambda placed: placed[1].z is None, backwards)
+        return sorted(i for i, c in since if c.error not in (None, PRUNED) and not c.is_outside)
 
     def generator(self) -> np.random.Generator:
         """The same after a resume, so a study that was stopped goes on as it would have."""

@@ -19,6 +19,8 @@ from solvers.workers import Lost, Pool, pool
 
 
 class FunctionCaller(Caller):
+    can_repeat = True
+
     def __init__(self, simulator: Simulator, objectives: int, ledger: Ledger) -> None:
         super().__init__(ledger)
         self.simulator = simulator

@@ -40,6 +40,8 @@ class SimulatedSubproblems(ListedSubproblems):
         self.guides: Sequence[Guide] = ()  # those of the latest `explore`
         caller.catch_up()
         self._take_stock()
+        is_wasted = self.ledger.spent >= self.budget and not len(self.evaluated.x)
+        self.was_broken = is_wasted or self._is_broken()
 
     def _take_stock(self) -> None:
         calls = [call for call in self.ledger.calls if call.is_finished]
@@ -93,8 +95,9 @@ class SimulatedSubproblems(ListedSubproblems):
         while len(self.evaluated.front) < (_FEW if share < _MOST_FOR_FEW else 2) and share < 1:
             self._reach(share := share + _FURTHER)
         if not len(self.evaluated.x):
-            advice = "Mend it, and go on with a larger budget or start a new study."
-            raise failed(self.ledger.calls, advice=advice)
+            self.was_broken = True
+            more = "" if self.caller.can_repeat else " with a larger budget"
+            raise failed(self.ledger.calls, advice=f"Mend it, and then go on{more}.")
         if not len(self.evaluated.front):
             known = self.evaluated
             nearest = known.g[known.excess(known.z, known.g).argmin()]
@@ -152,9 +155,12 @@ class SimulatedSubproblems(ListedSubproblems):
         self.caller.catch_up()
         if len(ledger.calls) > known:
             self._take_stock()
-        if ledger.spent >= wanted and not ledger.unfinished:
+        may_be_mended = self.was_broken and self.caller.can_repeat
+        if ledger.spent >= wanted and not (ledger.unfinished or may_be_mended):
             return
         with self.caller.opened() as line:
+            if may_be_mended:
+                self._repeat_failures(line)
             if ledger.unfinished:
                 self._call(line, self.evaluated.points[:0], wanted)
             while ledger.spent < wanted:
@@ -163,6 +169,19 @@ class SimulatedSubproblems(ListedSubproblems):
                 if not len(points := self._next(wanted - ledger.spent, line.workers)):
                     return
                 self._call(line, points, wanted)
+
+    def _repeat_failures(self, line: Line) -> None:
+        """If one of them works now, the fault was not in the points, and the others are due too."""
+        ledger, self.was_broken = self.ledger, False
+        places = ledger.failing
+        if not places:
+            return
+        ledger.reopen(places[-1:])
+        for _ in line.call(self.evaluated.points[:0]):
+            watch.current().calls += 1
+        if ledger.calls[places[-1]].z is not None:
+            ledger.reopen(places[:-1])
+        self._take_stock()
 
     def _next(self, most: int, workers: int) -> Array:
         rng = self.ledger.generator()
@@ -190,15 +209,23 @@ class SimulatedSubproblems(ListedSubproblems):
         finally:
             self._take_stock()
 
-    def _stop_if_broken(self) -> None:
+    def _is_broken(self) -> bool:
         """As when a licence has run out. After a resume, it tries as many again."""
-        run = self.ledger.failing
+        run = len(self.ledger.failing)
         worked = [call for call in self.ledger.calls if call.z is not None]
         is_unlike_others = bool(worked) and all(call.is_outside for call in worked)
-        if not run or len(run) % (_UNLIKE_OTHERS if is_unlike_others else _HOPELESS):
-            return
-        finished = [call for call in self.ledger.calls if call.is_finished]
-        earlier = [bool(call.error) for call in finished[: -len(run)]]
-        if not earlier or is_unlike_others or np.mean(earlier) ** len(run) < _UNLIKELY:
-            advice = "Mend it, and then go on: the rest of the budget is kept."
-            raise failed(run, "The last" if earlier else "All", advice)
+        if not run or run % (_UNLIKE_OTHERS if is_unlike_others else _HOPELESS):
+            return False
+        earlier = [bool(call.error) for call in self.ledger.calls if call.is_finished][:-run]
+        return bool(not earlier or is_unlike_others or np.mean(earlier) ** run < _UNLIKELY)
+
+    def _stop_if_broken(self) -> None:
+        if self._is_broken():
+            self.was_broken = True
+            run = [self.ledger.calls[place] for place in self.ledger.failing]
+            is_all = len(run) == sum(call.is_finished for call in self.ledger.calls)
+            kept = (
+                "they are repeated" if self.caller.can_repeat else "the rest of the budget is kept"
+            )
+            advice = f"Mend it, and then go on: {kept}."
+            raise failed(run, "All" if is_all else "The last", advice)
