@@ -65,6 +65,10 @@ class _Absent(Statement):
     def __init__(self, outline: Outline, calls: Sequence[Call]) -> None:
         self.outline = outline
         self.named = {tuple(c.x): c.variables for c in calls if c.variables is not None}
+        self.attached = {tuple(call.x): call.attributes or {} for call in calls}
+
+    def attributes(self, x: Array) -> dict[str, Any]:
+        return dict(self.attached.get(tuple(x), {}))
 
     def label(self, x: Array) -> str | None:
         is_trial = self.outline.runs_trials and "trial" not in self.entries((), x)

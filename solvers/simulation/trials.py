@@ -48,6 +48,7 @@ class TrialCaller(Caller):
 
     def _as_call(self, trial: Any, excess: dict[int, float]) -> Call:
         call = Call(np.array([float(trial.number)]), variables=as_data(trial.params))
+        call.attributes = as_data(trial.user_attrs) or None
         call.is_outside = trial.number not in self.tuning.own
         if trial.state.name == "PRUNED":
             call.error = PRUNED

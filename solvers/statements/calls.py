@@ -31,6 +31,7 @@ class Call(Struct, omit_defaults=True):
     error: str | None = None
     variables: dict[str, Any] | None = None  # as plain data, where x alone does not say them
     is_outside: bool = False  # whether somebody else made it, so that it costs no budget
+    attributes: dict[str, Any] | None = None  # a trial's `user_attrs`, as plain data
 
     @property
     def is_finished(self) -> bool:

@@ -14,6 +14,7 @@ import pytest
 
 import prefnet
 from prefnet import PrefnetError, Problem, SimulatedDM, Study
+from prefnet.study.study import load_or_look
 from tests.helpers import EXAMPLES, QUICK, ROOT, run, write
 
 PERSON = SimulatedDM(lambda z: -np.maximum(z[..., 0] / 0.2, z[..., 1] / 0.8))
@@ -40,7 +41,7 @@ def tuned(trials=0, function=objective, **options):
 def test_further_trials_go_where_the_answers_point():
     theirs = tuned(20)
     sampler = theirs.sampler
-    study = Study(Problem.from_optuna(theirs, objective, 30), rounds=3)
+    study = Study(Problem.from_optuna(theirs, objective, 30), path="s.json", rounds=3)
     assert len(theirs.trials) <= 25  # the earlier ones stand in for the 12 of the opening
     run(study, PERSON)
     result = study.result
@@ -51,6 +52,7 @@ def test_further_trials_go_where_the_answers_point():
     assert result.z == pytest.approx([0.2, 0.8], abs=0.08)
     assert result.label == f"trial {chosen.number}"
     assert result.to_dict()["user_attrs"] == chosen.user_attrs
+    assert load_or_look("s.json").conductor.best.to_dict()["user_attrs"] == chosen.user_attrs
     assert result.to_frame()["user_attrs_loss"][0] == chosen.user_attrs["loss"]
     assert "called 30 times, beside 20 other trials." in " ".join(result.notes)
     assert len({repr(trial.params) for trial in theirs.trials}) == 50
