@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,15 +28,27 @@ def inspect(
     solver: o.Solver = None,
     as_json: o.Json = False,
 ) -> None:
-    """Show a problem's size, kind, ideal and nadir, and the methods that fit it."""
+    """Show a problem's size, kind, ideal and nadir, and the methods that fit it.
+
+    The ranges of a simulator take 40% of its calls or more, which are not saved.
+    """
     screen = Screen(stderr=as_json)
-    with screen.busy("Reading the problem and finding its ranges"):
+    with screen.busy("Reading the problem"):
         from prefnet.methods import methods_for
         from prefnet.study.result import caveats
         from solvers.search.ranges import ranges
+        from solvers.statements.calls import Costly
 
         problem = problem_in(file, goals, columns, reading, trials)
-        found, methods = ranges(problem, time_limit=time_limit, solver=solver), methods_for(problem)
+        methods = methods_for(problem)
+    fitting = f"Methods that fit: {', '.join(methods)}."
+    if isinstance(problem.program, Costly) and sys.stdin.isatty() and not as_json:
+        offer = "Its ranges take 40% of its calls or more, which are not saved. Find them? [y/N] "
+        if not screen.ask(offer).lower().startswith("y"):
+            screen.summary(problem.summary()._replace(notes=[fitting]))
+            return
+    with screen.busy("Finding its ranges"):
+        found = ranges(problem, time_limit=time_limit, solver=solver)
     notes = caveats(problem, found, cut_short=False)
     if as_json:
         ends = {"ideal": found.ideal.tolist(), "nadir": found.nadir.tolist()}
@@ -53,7 +66,7 @@ def inspect(
         for objective, best, worst in zip(problem.objectives, found.ideal, found.nadir, strict=True)
     ]
     header = ("objective", "sense", "ideal", "nadir")
-    notes.append(f"Methods that fit: {', '.join(methods)}.")
+    notes.append(fitting)
     screen.summary(display.Summary(problem.summary().title, header, rows, notes))
 
 
