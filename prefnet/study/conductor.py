@@ -37,7 +37,7 @@ from solvers.problem import Problem
 from solvers.reading.text import FilePath, has_changed
 from solvers.search.ranges import Ranges
 from solvers.simulation.ledger import Ledger, usage
-from solvers.statements.calls import Call
+from solvers.statements.calls import Call, Costly
 from solvers.subproblems.base import Solution, Subproblems
 
 if TYPE_CHECKING:
@@ -88,6 +88,16 @@ class Conductor:
     @property
     def calls(self) -> list[Call]:
         return [call for call in self._record.calls if call.is_finished]
+
+    @property
+    def calls_left(self) -> int:
+        """Of a simulator's budget, as far as another round could use them."""
+        program = self.problem.program
+        if not (isinstance(program, Costly) and isinstance(self._settings.method, RoundMethod)):
+            return 0
+        if program.is_exhaustible or self.company:
+            return 0
+        return max(0, program.budget - self._ledger().spent)
 
     @property
     def share_of_calls(self) -> float:
@@ -457,6 +467,8 @@ class Conductor:
         inexact = caveats(self.problem, ranges, any(turn.cut_short for turn in turns))
         doubts = [doubt for turn in turns for doubt in turn.doubts]
         doubts += [usage(self.calls)] if self.calls else []
+        if self.is_finished and self.calls_left:
+            doubts.append(f"The budget has room for {self.calls_left:,} more, in another round.")
         result = Result(
             self.problem,
             self.method_name,

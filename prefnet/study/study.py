@@ -269,7 +269,9 @@ class Study:
         self.conductor.another_round()
         if self.ask() is None:
             self.undo()
-            raise PrefnetError("There is no new solution to ask about.")
+            self.ask()  # so that its file has the result again
+            advice = " Load the study with a larger budget." if self.calls else ""
+            raise PrefnetError(f"There is no new solution to ask about.{advice}")
 
     def undo(self) -> None:
         """Take back the latest answer, steer or decision to finish, and reopen that question.

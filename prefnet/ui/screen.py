@@ -164,7 +164,7 @@ class Screen:
         plan, is_table = problem.plan_of(x), problem.label_of(x) is not None
         if plan:
             self.say()
-            self.table(("column" if is_table else "variable", "value"), plan[:_MOST_VARIABLES])
+            self.table(("name" if is_table else "variable", "value"), plan[:_MOST_VARIABLES])
         if len(plan) > _MOST_VARIABLES:
             self.say(f"There are {len(plan) - _MOST_VARIABLES:,} more; --json lists all variables.")
         elif not is_table and len(plan) < len(x):

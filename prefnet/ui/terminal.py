@@ -65,7 +65,9 @@ class Terminal:
         if result is None or study.lacking or not sys.stdin.isatty():
             return False
         offers: dict[str, Callable[[], None]] = {}
-        if result.learned.get("another_round"):
+        if study.calls_left and not study.is_stopped:
+            offers["The budget is not spent. Answer another round?"] = study.another_round
+        elif result.learned.get("another_round"):
             offers["Another round would probably still pay. Answer one?"] = study.another_round
         if favourite := result.learned.get("favourite"):
             offers[f"Take your favourite, {favourite}, instead?"] = partial(study.accept, FAVOURITE)

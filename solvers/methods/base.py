@@ -117,7 +117,12 @@ class Context:
             first = next((q for q, _ in self.history if q.anchor is not None), None)
             defaults["anchor"] = first.anchor if first else self.ranges.nadir
             defaults["ideal"] = first.ideal if first else self.ranges.ideal
-        return Question(kind, self.problem.objectives, options, **(defaults | details))
+        details = defaults | details
+        leads = self.problem.signs * (options - details["ideal"])
+        if kind == "ratings" and (leads > 1e-3 * self.subproblems.span).any():
+            beyond = "Some values beat those that count as 100, so you may rate above it."
+            details["notes"] = (*details.get("notes", ()), beyond)
+        return Question(kind, self.problem.objectives, options, **details)
 
     def question_about(
         self, kind: str, ids: Sequence[int], incumbent: int | None = None, **details: Any

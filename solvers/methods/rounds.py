@@ -121,7 +121,7 @@ class RoundMethod(Method[State]):
             question, notes = self._question(context, state)
         if question is not None:
             return question
-        if context.subproblems.spends_calls and history:
+        if history:
             notes.append("No new solution was left to ask about, so the study ended early.")
         outcome = self.stop(context, state)
         return replace(outcome, notes=(*notes, *outcome.notes))

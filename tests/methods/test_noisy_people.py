@@ -169,11 +169,12 @@ def test_another_round_brings_back_a_draft_and_is_refused_on_a_table_shown_whole
     study.finish()
     study.another_round()
     assert study.conductor.draft == {"0": "8o"}
-    study = Study(Problem.from_points(ROWS[:3]), "tchebycheff")
+    study = Study(Problem.from_points(ROWS[:3]), "tchebycheff", path="s.json")
     run(study, SimulatedDM(VALUE))
     with pytest.raises(PrefnetError, match="no new solution"):
         study.another_round()
     assert len(study.conductor.history.events) == 1
+    assert Study.load("s.json").conductor.is_finished
 
 
 def test_a_lone_poor_rating_does_not_beat_blanks():

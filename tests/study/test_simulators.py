@@ -160,10 +160,39 @@ def test_a_simulator_that_breaks_down_stops_the_study_until_it_is_mended(grid, w
     with pytest.raises(prefnet.SolverError, match=r"30 calls of the simulator failed.*no licence"):
         Study(problem, "tchebycheff", path="s.json")
     assert len(function.points) == working + 30
-    mended = True
+    failures, mended = function.points[working:], True
     study = Study.load("s.json", problem=problem)
     assert study.ask() is not None
-    assert len(set(function.points)) == len(function.points)
+    assert not any(call.error for call in study.calls)
+    assert sorted(function.points) == sorted([*(tuple(c.x) for c in study.calls), *failures])
+
+
+def test_a_typo_costs_no_budget_and_a_real_failure_is_repeated_only_once():
+    def design(x):
+        return x[0], names["cost"] - x[0]
+
+    function, names = counted(design), {}
+    problem = Problem.from_simulator(function, BOUNDS, ["max"] * 2, 12)
+    for made in (12, 13):
+        with pytest.raises(prefnet.SolverError, match=r"All 12 calls.*KeyError"):
+            Study.load("s.json", problem=problem) if made > 12 else Study(problem, path="s.json")
+        assert len(function.points) == made
+    names["cost"] = 1
+    assert [call.error for call in Study.load("s.json", problem=problem).calls] == [None] * 12
+
+
+def test_a_finished_study_goes_on_with_a_larger_budget():
+    def problem(budget):
+        return Problem.from_simulator(arc, BOUNDS, ["min", "min"], budget)
+
+    run(Study(problem(110), "tchebycheff", path="s.json", rounds=2), PERSON)
+    assert not any(
+        "room" in note for note in Study.load("s.json", problem=problem(110)).result.notes
+    )
+    study = Study.load("s.json", problem=problem(125))
+    assert "The budget has room for 15 more, in another round." in study.result.notes
+    study.another_round()
+    assert len(study.calls) == 125
 
 
 def test_the_first_limits_are_sought():

@@ -73,6 +73,7 @@ def _render(template: str, study: Conductor, **values: Any) -> str:
         "steers": [steer for steer in STEERS if can_act and study.takes(steer)],
         "revisable": study.is_revisable,
         "stopped": study.is_stopped,
+        "calls_left": study.calls_left,
         "path": study.path,
         "chosen": best.x.tolist() if best else None,
         "typed": {},
