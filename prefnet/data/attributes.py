@@ -44,7 +44,7 @@ def aligned(
 ) -> Array:
     """`points` (..., k) with the columns and the level codes of `wanted`, matched by name.
 
-    A level that `wanted` lacks is an error or, if `is_lenient`, a blank.
+    A level that `wanted` lacks is an error; or a blank if `is_lenient`, and in "none of these".
     """
     ours, theirs = ([attribute.name for attribute in side] for side in (wanted, given))
     # Data built without names can only be matched by place.
@@ -58,13 +58,13 @@ def aligned(
         raise PrefnetError(f"The data have no column {listing(missing)}.")
     columns = [theirs.index(name) for name in ours]
     points = points[..., columns]
+    may_lack = is_lenient | is_outside(points, wanted)
     for place, (attribute, column) in enumerate(zip(wanted, columns, strict=True)):
         if bool(attribute.levels) != bool(given[column].levels):
             raise PrefnetError(f"{quote(attribute.name)} must be a category in both or in neither.")
         if attribute.levels:
-            points[..., place] = _recoded(
-                points[..., place], given[column].levels, attribute, is_lenient
-            )
+            levels = given[column].levels
+            points[..., place] = _recoded(points[..., place], levels, attribute, may_lack)
         elif attribute.unit and given[column].unit:
             points[..., place] *= _factor(given[column].unit, attribute)
     return points
@@ -80,11 +80,11 @@ def _factor(unit: str, attribute: Attribute) -> float:
     return factor
 
 
-def _recoded(codes: Array, levels: Sequence[str], attribute: Attribute, is_lenient: bool) -> Array:
+def _recoded(codes: Array, levels: Sequence[str], attribute: Attribute, may_lack: Array) -> Array:
     known = {level_key(level): place for place, level in enumerate(attribute.levels)}
     table = np.array([*(known.get(level_key(level), -1) for level in levels), np.nan])
     used = np.nan_to_num(codes, nan=-1).astype(int)
-    for code in () if is_lenient else used[table[used] < 0]:
+    for code in used[(table[used] < 0) & ~may_lack]:
         raise PrefnetError(
             f"The model has not seen {quote(levels[code])} as {quote(attribute.name)}. "
             f"{suggest(levels[code], attribute.levels)}"
@@ -93,6 +93,6 @@ def _recoded(codes: Array, levels: Sequence[str], attribute: Attribute, is_lenie
 
 
 def is_outside(points: Array, attributes: Sequence[Attribute]) -> Array:
-    """Which `points` (n, k) are "none of these"."""
+    """Which `points` (..., k) are "none of these"."""
     is_number = np.array([not attribute.levels for attribute in attributes])
-    return np.asarray(np.isnan(points[:, is_number | ~is_number.any()]).all(axis=1))
+    return np.asarray(np.isnan(points[..., is_number | ~is_number.any()]).all(axis=-1))

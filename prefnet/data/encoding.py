@@ -13,6 +13,7 @@ from prefnet.data.preferences import Preferences
 from solvers.checks import Array
 
 # Beyond the outer two lie codes for "missing" and other wild values.
+_FEW_VALUES = 9  # as a designed survey has of each attribute
 QUANTILES = (0.01, 0.25, 0.5, 0.75, 0.99)
 
 
@@ -119,6 +120,12 @@ def quantiles_of(values: Array) -> Array:
     """The `QUANTILES` (5, k) of each column of `values` (n, k), blanks aside."""
     found = [np.quantile(_known(column), QUANTILES) for column in values.T]
     return np.reshape(found, (-1, len(QUANTILES))).T
+
+
+def few_values_of(values: Array) -> list[list[float]]:
+    """The different values of each column of `values` (n, k); none where there are many."""
+    distinct = (np.unique(_known(column)) for column in values.T)
+    return [own.tolist() if 1 < len(own) <= _FEW_VALUES else [] for own in distinct]
 
 
 def quantiles_between(one: Array, other: Array) -> Array:

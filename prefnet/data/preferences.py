@@ -206,7 +206,7 @@ class Preferences:
 
         Example:
             >>> prefnet.Preferences.rankings([[[3, 3], [1, 4], [2, 1]]])
-            Preferences: 3 comparisons, on 2 objectives
+            Preferences: 3 comparisons in 1 set, on 2 objectives
         """
         names, options = _sets(sets, names)
         places = np.where(np.isnan(options[..., 0]), np.nan, np.arange(options.shape[1]))
@@ -233,7 +233,7 @@ class Preferences:
 
         Example:
             >>> prefnet.Preferences.choices([[[3, 3], [1, 4], [2, 1]]], [0])
-            Preferences: 2 comparisons, on 2 objectives
+            Preferences: 2 comparisons in 1 set, on 2 objectives
         """
         names, options = _sets(sets, names)
         places = np.where(np.isnan(options[..., 0]), np.nan, 1.0)
@@ -331,6 +331,8 @@ class Preferences:
     def __repr__(self) -> str:
         kinds = {"comparisons": self._comparisons, "ratings": len(self) - self._comparisons}
         counts = " and ".join(f"{count} {kind}" for kind, count in kinds.items() if count)
+        if (sets := len(self.person)) < self._comparisons:
+            counts += f" in {sets} set{'s' * (sets != 1)}"
         people = f" by {len(self.people)} people" if self.people else ""
         what = "objectives" if len(self.attributes) == len(self.objectives) else "attributes"
         return f"Preferences: {counts}{people}, on {len(self.attributes)} {what}"

@@ -1,4 +1,4 @@
-"""Surveys that code "none of these" as an option whose numbers are all 0."""
+"""Zeros that are no amounts: those of "none of these", and of what a kind of option lacks."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from prefnet.data.attributes import Attribute, aligned
+from prefnet.data.attributes import Attribute, aligned, is_outside
 from prefnet.data.preferences import Preferences
 from prefnet.data.sets import USUAL_NONE
 from solvers.checks import Array
@@ -41,8 +41,26 @@ def without_zeros(options: Array, attributes: Sequence[Attribute]) -> Array:
 
 
 def with_zeros_as_none(data: Preferences) -> Preferences:
-    """A level that only that option has goes too, since nothing can be compared at it."""
-    options = without_zeros(data.sets.options, data.attributes)
+    data = _with_blanked(data, without_zeros(data.sets.options, data.attributes))
+    return replace(data, roles=structs.replace(data.roles, zeros_are_none=True))
+
+
+def has_level_for_none(data: Preferences) -> bool:
+    """Whether "none of these" is always the same, and has a level that no other option has."""
+    is_none = is_outside(data.points, data.attributes)
+    is_category = [bool(attribute.levels) for attribute in data.attributes]
+    codes = np.nan_to_num(data.points[:, is_category], nan=-1)
+    own = np.unique(codes[is_none], axis=0)
+    return len(own) == 1 and bool(((own >= 0) & (codes[~is_none] != own).all(axis=0)).any())
+
+
+def without_level_for_none(data: Preferences) -> Preferences:
+    is_none = is_outside(data.sets.options, data.attributes)
+    return _with_blanked(data, np.where(is_none[..., None], np.nan, data.sets.options))
+
+
+def _with_blanked(data: Preferences, options: Array) -> Preferences:
+    """A level that only blanked options had goes too, since nothing can be compared at it."""
     attributes = []
     for place, attribute in enumerate(data.attributes):
         if attribute.levels:
@@ -52,9 +70,19 @@ def with_zeros_as_none(data: Preferences) -> Preferences:
             attribute = structs.replace(attribute, levels=tuple(levels))
         attributes.append(attribute)
     recoded = aligned(options, data.attributes, attributes, is_lenient=True)
-    return replace(
-        data,
-        attributes=tuple(attributes),
-        sets=data.sets._replace(options=recoded),
-        roles=structs.replace(data.roles, zeros_are_none=True),
-    )
+    return replace(data, attributes=tuple(attributes), sets=data.sets._replace(options=recoded))
+
+
+def without_structural_zeros(points: Array, attributes: Sequence[Attribute]) -> Array:
+    """`points` (n, k), with a number blank where it is 0 in just the options of some levels.
+
+    That level's constant takes up the step from 0, so the data say nothing of its slope.
+    """
+    points = points.copy()
+    kinds = [points[:, place] for place, own in enumerate(attributes) if own.levels]
+    for values in (points[:, place] for place, own in enumerate(attributes) if not own.levels):
+        is_zero, is_amount = values == 0, np.nan_to_num(values) != 0
+        is_by_kind = any(not np.isin(codes[is_zero], codes[is_amount]).any() for codes in kinds)
+        if is_by_kind and len(np.unique(values[is_amount])) > 1:
+            values[is_zero] = np.nan
+    return points

@@ -93,6 +93,7 @@ class StoredModel(Struct):
     gives_odds: bool
     lapse: float
     rivals: Packed | None
+    few_values: list[list[float]] = []
 
     def predictor(self, model: Any, device: torch.device) -> Predictor:
         parts = tuple(part.restored(model, device) for part in self.parts)
@@ -102,6 +103,7 @@ class StoredModel(Struct):
             rows += [part.latent.shape[1], len(scaler.centres), len(scaler.units)]
             rows += [len(part.encoding.backgrounds)] * self.has_population
             require(self.quantiles.shape == (5, len(scaler.attributes)), _MISFIT)
+            require(len(self.few_values) in (0, len(scaler.attributes)), _MISFIT)
         require(set(rows) <= {1, len(self.people or [None]) + self.has_population}, _MISFIT)
         require(parts and 0 <= self.lapse < 1, "it has no network, or an impossible lapse")
         rivals = None if self.rivals is None else self.rivals.tensor(device)

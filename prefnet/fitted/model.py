@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, overload
 
@@ -56,6 +57,7 @@ class PreferenceModel:
     quantiles: Array  # (5, k): of each attribute, in the data
     diagnostics: dict[str, Any]
     predictor: Predictor
+    few_values: Sequence[Sequence[float]] = ()  # of each attribute, if the data have only a few
 
     @property
     def network(self) -> Network:
@@ -84,9 +86,10 @@ class PreferenceModel:
     def predict(self, Z: Any, group: Any = None, *, spread: bool = False) -> Any:
         """The value (...) of each option.
 
-        For ratings it is on their scale. For comparisons, a difference of two values is the
-        log-odds that the first option is preferred. Where the model heeds an option's rivals, each
-        is valued among those of a typical set; `probabilities` uses the real ones.
+        For ratings it is on their scale. For comparisons, it is utility, shrunk by one factor for
+        the model's uncertainty: between typical rivals a difference is then about the log-odds, and
+        between closer ones less. Where the model heeds an option's rivals, each is valued among
+        those of a typical set. For the chance of a choice, use `probabilities`.
 
         Args:
             Z: The options (..., k), or a data frame, whose columns are matched by name.
@@ -241,12 +244,12 @@ class PreferenceModel:
         )
 
     def part_worths(self) -> list[dict[str, Any]]:
-        """What each level of each attribute is worth, on the scale of `predict`.
+        """What each level of each attribute is worth: in utility, or on the ratings' scale.
 
         Each entry has the "attribute", the "level", a typical person's "value" with an 80% range
         from "low" to "high", and the values from "people_low" to "people_high" that 80% of people
-        have. A number's worth counts from its least level. It holds with average covariates, and
-        the other attributes as in "at".
+        have. A number's worth counts from its least level, and a category's from its mean. It holds
+        with average covariates, and the other attributes as in "at".
 
         Example:
             >>> round(model.part_worths()[-1]["value"])
@@ -258,7 +261,7 @@ class PreferenceModel:
         """What one more unit of an attribute, or a level in place of the first, is worth in money.
 
         Entries are as for `part_worths`. A number has no level. Its worth, like that of money, is
-        the slope at its median in the data, which "at" gives.
+        the slope around its median in the data, which "at" gives.
 
         Args:
             price: The attribute that is money.
@@ -276,7 +279,10 @@ class PreferenceModel:
             # Draws, since estimates are pulled together and would hide how people differ.
             return self.draws(points, _SAMPLED_PEOPLE, are_expected).T
 
-        return worths.Profile(self.attributes, self.quantiles, self.typical_draws, by_people)
+        few_values = self.few_values or [()] * len(self.attributes)
+        return worths.Profile(
+            self.attributes, self.quantiles, few_values, self.typical_draws, by_people
+        )
 
     def _draws(self, predictor: Predictor, points: Array, people: Array) -> Array:
         """The predictions (people, n, draws) of `points` (n, k)."""
@@ -422,6 +428,7 @@ class PreferenceModel:
         fields = vars(self) | vars(self.predictor)
         predictor = fields.pop("predictor")
         fields["parts"] = [StoredPosterior.of(part) for part in predictor.parts]
+        fields["few_values"] = [list(own) for own in self.few_values]
         fields["rivals"] = None if predictor.rivals is None else Packed.of(predictor.rivals)
         return dict(to_plain(StoredModel(**fields)))
 
@@ -436,7 +443,8 @@ class PreferenceModel:
         about = (stored.objectives, stored.people, stored.has_population, stored.roles)
         try:
             predictor = stored.predictor(model, checked_device(device))
-            restored = cls(*about, stored.quantiles, dict(stored.diagnostics), predictor)
+            diagnostics = dict(stored.diagnostics)
+            restored = cls(*about, stored.quantiles, diagnostics, predictor, stored.few_values)
             # Any arrays that do not fit each other show now, and not in some later prediction.
             restored.typical_draws(restored.profile().reference[None])
         except (RuntimeError, ArithmeticError, zlib.error) as error:

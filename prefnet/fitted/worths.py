@@ -19,6 +19,7 @@ _SKEWED = 1.5  # how much farther from the median one quartile is than the other
 class Profile(NamedTuple):
     attributes: Sequence[Attribute]
     quantiles: Array  # (5, k): the least usual value, the quartiles, and the greatest
+    few_values: Sequence[Sequence[float]]  # of each attribute, where the data have only a few
     typical: Callable[[Array], Array]  # points (n, k) to a typical person's values (n, draws)
     people: Callable[[Array, bool], Array]  # and to some people's (n, people), drawn or expected
 
@@ -44,12 +45,16 @@ class Profile(NamedTuple):
         """A number's worth a unit around its median.
 
         Between the quartiles, a network's wiggles average out. But where they are skewed, the
-        slope between them is that of some other point, so it is taken nearer the median.
+        slope between them is that of some other point, so it is taken nearer the median. Of a few
+        values, it is taken between those on either side, since no data lie nearer.
         """
         least, lower, median, upper, greatest = self.quantiles[:, place]
         nearer, farther = sorted([median - lower, upper - median])
         ends = np.array([lower, upper] if lower < upper else [least, greatest])
-        if 0 < _SKEWED * nearer < farther:
+        if len(values := np.array(self.few_values[place])):
+            below, above = values[values < median], values[values > median]
+            ends = np.array([below.max(initial=values[0]), above.min(initial=values[-1])])
+        elif 0 < _SKEWED * nearer < farther:
             ends = median + nearer**2 / farther * np.array([-1, 1])
         typical, people = self.along(place, ends, are_expected)
         return typical[1] / (np.ptp(ends) or 1.0), people[1] / (np.ptp(ends) or 1.0)
@@ -58,12 +63,15 @@ class Profile(NamedTuple):
 def part_worths(profile: Profile) -> list[dict[str, Any]]:
     found = []
     for place, attribute in enumerate(profile.attributes):
+        levels: list[Any]
         if attribute.levels:
             levels = list(attribute.levels)
             worths = [w - w.mean(axis=0) for w in profile.along(place, np.arange(len(levels)))]
         else:
             least, *_, greatest = profile.quantiles[:, place]
-            levels = np.linspace(least, greatest, _LEVELS).tolist()
+            levels = list(
+                profile.few_values[place] or np.linspace(least, greatest, _LEVELS).tolist()
+            )
             worths = list(profile.along(place, np.array(levels)))
         for level, draws, people in zip(levels, *worths, strict=True):
             found.append(_estimate(attribute, level, draws, people, profile.held(place)))

@@ -13,7 +13,12 @@ from torch import Tensor
 from prefnet.data import splits
 from prefnet.data.attributes import is_outside
 from prefnet.data.preferences import Preferences
-from prefnet.data.zeros import codes_none_as_zeros, with_zeros_as_none
+from prefnet.data.zeros import (
+    codes_none_as_zeros,
+    has_level_for_none,
+    with_zeros_as_none,
+    without_level_for_none,
+)
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.module import FittedModule
 from prefnet.inference.trainers.optimizers import OptimizerFactory
@@ -128,15 +133,22 @@ def fit(
     parts = with_none_recognised(parts, model)
     saved = None
     if checkpoint is not None:
-        known = fingerprint(list(parts.values()), model, own_network(data, model), settings)
+        known = fingerprint(
+            list(parts.values()), model, own_network(parts["training"], model), settings
+        )
         saved = Checkpoint(checkpoint, known, settings.device)
     (fitted,) = fit_together(model, Monitor(settings, [Fit(parts, seed, logdir)], saved))
     return fitted
 
 
 def with_none_recognised(parts: dict[str, Preferences], model: Any) -> dict[str, Preferences]:
-    """Zeros become "none of these", unless that would change the model or its inputs."""
+    """Zeros become "none of these", unless that would change the model or its inputs.
+
+    That option has a constant of its own, so it needs no level too.
+    """
     data = parts["training"]
+    if has_level_for_none(data):
+        return {name: without_level_for_none(part) for name, part in parts.items()}
     if not codes_none_as_zeros(data):
         return parts
     if isinstance(model, str) and not data.is_plain:
@@ -188,7 +200,8 @@ def batch_kind(data: Preferences, model: Any) -> Hashable:
         return data  # the network is built on their quantiles
     shapes = [(p.is_rated, p.sets.places.shape[1], p.sets.is_ranking.any()) for p in data.parts]
     has_none = is_outside(data.points, data.attributes).any()
-    return data.attributes, data.covariates, has_none, codes_none_as_zeros(data), *shapes
+    none = (has_none, codes_none_as_zeros(data), has_level_for_none(data))
+    return data.attributes, data.covariates, none, *shapes
 
 
 def _shared_network(data: Preferences, model: Any) -> Network:

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from prefnet.data.batch import Batch
-from prefnet.data.encoding import Encoding, Scaler, quantiles_of
+from prefnet.data.encoding import Encoding, Scaler, few_values_of, quantiles_of
 from prefnet.data.preferences import Preferences
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.module import FittedModule
@@ -75,6 +75,7 @@ class PersonalFit:
         self.noise = np.zeros(rows)
         self.has_converged = True
         self.quantiles = quantiles_of(data.points)
+        self.few_values = few_values_of(data.points)
 
     def _scales(self, sets: Array) -> tuple[Array, Array, float, float]:
         """Inputs are (z − worst) / span, and ratings low + height times a report."""
@@ -116,7 +117,7 @@ class PersonalFit:
         predictor = Predictor((part,), self.low, self.height, noise, not data.is_rated, LAPSE)
         diagnostics = {"engine": "ensemble", "converged": self.has_converged}
         about = (data.objectives, data.people, self.is_pooled, data.roles)
-        return PreferenceModel(*about, self.quantiles, diagnostics, predictor)
+        return PreferenceModel(*about, self.quantiles, diagnostics, predictor, self.few_values)
 
     def run(self) -> PreferenceModel:
         prior = self._prior()

@@ -10,9 +10,10 @@ import torch
 from torch import Tensor
 
 from prefnet.data.batch import Batch
-from prefnet.data.encoding import Encoding, knots_for, quantiles_of
+from prefnet.data.encoding import Encoding, few_values_of, knots_for, quantiles_of
 from prefnet.data.preferences import Preferences
 from prefnet.data.splits import sample_of
+from prefnet.data.zeros import without_structural_zeros
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
 from prefnet.fitted.predictor import Predictor
@@ -95,8 +96,11 @@ class Survey:
         return SharedNetwork(model, sizes, widths).to(self.like.device)
 
     @cached_property
-    def quantiles(self) -> Array:
-        return quantiles_of(self.data.only(self.sampled).points)
+    def _extent(self) -> tuple[Array, list[list[float]]]:
+        amounts = without_structural_zeros(
+            self.data.only(self.sampled).points, self.data.attributes
+        )
+        return quantiles_of(amounts), few_values_of(amounts)
 
     @cached_property
     def rivals(self) -> Tensor | None:
@@ -125,4 +129,5 @@ class Survey:
         predictor = Predictor((part,), lows, heights, noises, not data.is_rated, LAPSE, rivals)
         has_population = self.is_pooled or (data.people is not None and not part.network.latent)
         about = (data.objectives, data.people, has_population, data.roles)
-        return PreferenceModel(*about, self.quantiles, diagnostics, predictor)
+        quantiles, few_values = self._extent
+        return PreferenceModel(*about, quantiles, diagnostics, predictor, few_values)

@@ -261,6 +261,33 @@ def test_skipping_is_not_advised_where_it_drops_an_option(word, count, is_advise
     assert ("--skip-bad-rows" in str(raised.value)) == is_advised
 
 
+def tariffs(sets=1500):
+    """Simulated choices. A fixed rate costs 7 or 9, and a variable one has no price to name."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"task": np.arange(3 * sets) // 3})
+    frame["rate"] = np.tile(["fixed", "variable", "none"], sets)
+    frame["price"] = np.where(frame.rate == "fixed", rng.choice([7, 9], 3 * sets), 0.0)
+    frame["years"] = rng.choice([0.0, 1, 5], 3 * sets)
+    felt = -0.8 * frame.price - 0.4 * frame.years - 6.4 * (frame.rate == "variable")
+    felt = felt.where(frame.rate != "none", -8) + rng.gumbel(size=3 * sets)
+    frame.loc[frame.rate == "none", ["price", "years"]] = np.nan
+    return frame.assign(chosen=felt == felt.groupby(frame.task).transform("max"))
+
+
+@pytest.mark.parametrize("name", ["tastes", "logit"])
+def test_worths_keep_to_the_values_and_levels_that_real_options_have(name):
+    frame = tariffs()
+    roles = {"choice": "chosen", "set": "task", "categories": ["rate"]}
+    fit(Preferences.from_frame(frame, minimize=["price", "years"], **roles), name).save("m.json")
+    model = PreferenceModel.load("m.json")
+    levels = [entry["level"] for entry in model.part_worths()]
+    assert levels == [7, 9, 0, 1, 5, "fixed", "variable"]
+    assert model.willingness_to_pay("price")[0]["value"] == pytest.approx(-0.4 / 0.8, abs=0.1)
+    is_none = frame.rate == "none"
+    share = frame.chosen[is_none].mean()
+    assert model.probabilities(frame)[is_none].mean() == pytest.approx(share, abs=0.02)
+
+
 def test_none_coded_as_zeros():
     roles = {"choice": "chosen", "set": "task", "group": "person", "minimize": ["price"]}
     data = case("none-as-zeros.csv", **roles, categories=["finish"])
