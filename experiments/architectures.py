@@ -59,12 +59,12 @@ def _for_peers(data: Preferences, everything: Preferences, training: Preferences
 def _peer_losses(name: str, training: baselines.Sets, held_out: baselines.Sets) -> Any:
     """Of each held-out judgment. Knowing nothing is the mean rating, or equal chances."""
     if held_out.x.shape[1] == 1:
-        is_trivial = name == "knowing nothing"
+        is_trivial = name == "null model"
         guess = (
             training.chosen.mean() if is_trivial else baselines.boosted_ratings(training, held_out)
         )
         return np.square(guess - held_out.chosen)
-    if name == "knowing nothing":
+    if name == "null model":
         return np.log(held_out.offered.sum(axis=1))
     chances = baselines.boosted_trees(training, held_out)
     return -np.log(chances[np.arange(len(chances)), held_out.chosen])
@@ -90,7 +90,7 @@ def held_out_loss(task: tuple[Path, str, str]) -> list[float]:
 if __name__ == "__main__":
     arguments = command_line(__doc__, list(EVERY_SET)).parse_args()
     surveys = [name for name in arguments.parts if data_files(arguments.data, EVERY_SET[name][0])]
-    methods = [*BUILT_IN, *EXAMPLES, *baselines.installed(["LightGBM"]), "knowing nothing"]
+    methods = [*BUILT_IN, *EXAMPLES, *baselines.installed(["LightGBM"]), "null model"]
     tasks = [(arguments.data, survey, method) for survey in surveys for method in methods]
     results = run(held_out_loss, tasks, arguments)
     rows = []

@@ -20,7 +20,7 @@ from prefnet import Preferences, fit
 from solvers.checks import Array
 
 BASELINES = {
-    "one logit": baselines.logit,
+    "multinomial logit": baselines.logit,
     "xlogit": baselines.mixed_logit,
     "hierarchical Bayes": baselines.hierarchical_bayes,
     "LightGBM": baselines.boosted_trees,
