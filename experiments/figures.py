@@ -28,18 +28,14 @@ def shortfall_panels(path: Path, panels: Mapping[str, Curves], x_label: str) -> 
     figure.savefig(path, dpi=90)
 
 
-def bar_panels(
-    path: Path, panels: Mapping[str, Mapping[str, float]], y_label: str, *, log: bool = False
-) -> None:
+def bar_panels(path: Path, panels: Mapping[str, Mapping[str, float]], y_label: str) -> None:
     """One panel a title, with a bar for each method."""
     figure = Figure(figsize=(1.7 * len(panels) + 2, 2.8), layout="constrained")
     axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for ax, (title, heights) in zip(axes, panels.items(), strict=True):
         for place, (name, height) in enumerate(heights.items()):
-            bar = ax.bar(place, height, color=_STYLES[place][0], label=name, log=log)
-            ax.bar_label(
-                bar, fmt="{:.3g}" if height >= 1 or not log else "{:.2f}", fontsize="x-small"
-            )
+            bar = ax.bar(place, height, color=_STYLES[place][0], label=name)
+            ax.bar_label(bar, fmt="{:.3g}", fontsize="x-small")
         ax.set(title=title, xticks=[])
         ax.spines[["top", "right"]].set_visible(False)
     axes[0].set_ylabel(y_label)

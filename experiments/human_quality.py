@@ -35,12 +35,6 @@ HELD_OUT = {
     "Choquet integral": Person("human", values=("choquet",), rows=600),
 }
 PAIRED = Person("", "pairs", rows=1000)
-_DRAWN = (
-    "half afresh, shifts of 5, 5% slips",
-    "cut-off",
-    "Choquet integral",
-    "exact ratings, no noise",
-)
 _HONESTY = ("left to gain", "true loss", "rates given", "ranges that hold")
 
 
@@ -100,18 +94,6 @@ def habits(arguments: Namespace) -> None:
     print_table(
         "Ensemble after each round, and its claims", ("simulated person", *"12345", *_HONESTY), rows
     )
-    if arguments.figure:
-        from experiments.figures import shortfall_panels
-
-        panels = {
-            name: {
-                method: (range(1, 6), _by_round(rounds))
-                for method in arguments.methods
-                if (rounds := column(people[name], "by round", method))
-            }
-            for name in _DRAWN
-        }
-        shortfall_panels(arguments.figure, panels, "rounds")
 
 
 def _by_round(runs: list[list[float]]) -> list[float]:

@@ -138,7 +138,6 @@ PARTS = {
 if __name__ == "__main__":
     parser = command_line(__doc__, list(PARTS), problems=10)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--figure", type=Path, help="plot quality by round")
     parser.add_argument("--runs", type=int, default=24, help="in a cell of habits or pairs")
     chosen = parser.parse_args()
     for part in chosen.parts:

@@ -9,7 +9,6 @@ import itertools
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,6 @@ from scipy.stats import rankdata
 import prefnet
 from experiments.black_boxes import NAMES, black_box, true_front
 from experiments.common import command_line, print_table, run
-from experiments.figures import bar_panels
 from prefnet.benchmark.people import ValueFunction
 from prefnet.benchmark.values import value_over
 from solvers.checks import Array
@@ -158,9 +156,6 @@ def main(arguments: Namespace) -> None:
         rows = [[name, *(_mean(found[name, method]) for method in methods)] for name in NAMES]
         asked = "rankings of four" if feedback == "ranking" else "rounds of seven ratings"
         print_table(f"{int(calls):,} calls, five {asked}", ["problem", *methods], rows)
-        if arguments.figure and part == "ranking-600":
-            gaps = {n: {m: 100 - found[n, m].mean() for m in methods} for n in NAMES}
-            bar_panels(arguments.figure, gaps, "100 − quality (lower is better)", log=True)
 
 
 def _mean(values: Array) -> str:
@@ -171,5 +166,4 @@ if __name__ == "__main__":
     parser = command_line(__doc__, ["ranking-600", "ranking-3000", "ratings-600"], problems=10)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--figure", type=Path, help="plot the quality at 600 calls")
     main(parser.parse_args())
