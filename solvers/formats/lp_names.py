@@ -11,7 +11,8 @@ from solvers.errors import PrefnetError, quote
 _START = r"[^\s\d:+\-<>=≤≥*^\[\].]"
 _WORD = re.compile(rf"(?<!\S){_START}[^\s:<>=≤≥*^]*")
 _BRACKETS = re.compile(r"\[[^\s\[\]]*\]|\([^\s()]*\)")
-_LABEL = re.compile(r"\S+\s*:|\b(?:priority|weight|abstol|reltol)\s*=\s*\S+", re.IGNORECASE)
+# A label starts a word. Trying it from within one would take quadratic time.
+_LABEL = re.compile(r"(?<!\S)\S+\s*:|\b(?:priority|weight|abstol|reltol)\s*=\s*\S+", re.IGNORECASE)
 _NUMBER = re.compile(
     r"(?<![^\s<>=≤≥])[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf(?:inity)?)(?![^\s<>=≤≥])", re.I
 )
