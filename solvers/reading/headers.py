@@ -50,7 +50,7 @@ def find_header(grids: Iterable[Grid], wanted: Iterable[str], may_turn: bool) ->
 def _score(cells: Iterable[Cell], names: set[str]) -> tuple[int, int]:
     headings = {folded(cell) for cell in cells}
     # A survey's headings also name an option, and perhaps a task.
-    affixes = (r"(?:[ _.]?\d+)+$|[ _.]\w$", r"[ _.][^ _.]+$", r"^[^ _.]+[ _.]")
+    affixes = (r"(?:[ _.]?\d)+$|[ _.]\w$", r"[ _.][^ _.]+$", r"^[^ _.]+[ _.]")
     stems = {re.sub(affix, "", heading) for heading in headings for affix in affixes}
     words = sum(bool(heading) and not _is_number(heading) for heading in headings)
     return len(names & (headings | stems)), words

@@ -173,3 +173,10 @@ def test_the_rest_of_a_frames_row_keeps_its_types(library):
     Study(Problem.from_table(frame, ["p", "q"]), path="s.json")
     result = Study.load("s.json").finish()
     assert (repr(result.variables), result.z[0]) == (repr(rest), 0.1)
+
+
+def test_a_label_with_a_long_run_of_digits_is_read():
+    """A pattern that can split the digits in many ways would never end."""
+    label = "7" * 80 + "-B"
+    path = write("t.csv", f"serial,a,b\n{label},1,2\nother,2,1\n")
+    assert Problem.from_table(path, ["a", "b"], label="serial").label_of(np.array([0])) == label
