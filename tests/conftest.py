@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import io
 import os
@@ -12,6 +13,8 @@ os.environ["MPLBACKEND"] = "Agg"
 import pytest  # noqa: E402
 
 from prefnet.cli import main  # noqa: E402
+from solvers.workers import pool  # noqa: E402
+from tests.haste import hastened  # noqa: E402
 
 
 def pytest_collection_finish():
@@ -29,6 +32,23 @@ class Run(NamedTuple):
 @pytest.fixture(autouse=True)
 def _own_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])  # loading a user's module adds its folder
+
+
+@pytest.fixture(autouse=True)
+def _haste(request):
+    is_hasty = request.node.get_closest_marker("hasty")
+    with hastened() if is_hasty else contextlib.nullcontext():
+        yield
+
+
+@pytest.fixture
+def no_workers(monkeypatch, tmp_path):
+    """Sweeps and comparisons run in this process, since a new one takes seconds to start."""
+    monkeypatch.setattr("prefnet.benchmark.workers.pool", lambda _, purpose: pool(0, purpose))
+    yield
+    for path in tmp_path.glob("*.py"):  # another test may have a module of the same name
+        sys.modules.pop(path.stem, None)
 
 
 @pytest.fixture

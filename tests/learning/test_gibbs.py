@@ -82,7 +82,7 @@ def test_the_range_of_a_part_worth_includes_the_doubt_about_its_curve():
     for (winner, loser), count in wins.items():
         density += count * np.log(0.995 * special.expit(worths[winner] - worths[loser]) + 0.0025)
     entries = model.part_worths()
-    for worth, entry in ((worths[1], entries[4]), (worths[2], entries[8])):
+    for worth, entry in ((worths[1], entries[1]), (worths[2], entries[2])):
         order = worth.argsort(axis=None)
         exact = quantiles(worth.ravel()[order], density.ravel()[order])
         found = [entry[key] for key in ("low", "value", "high")]

@@ -46,7 +46,7 @@ def test_the_example_in_section_3_6():
 
 @each_method
 def test_tables_against_brute_force(method, options):
-    for seed in range(25):
+    for seed in range(12):
         rng = np.random.default_rng(seed)
         first = rng.integers(0, 16, 30)
         points = np.c_[

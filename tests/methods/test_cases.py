@@ -17,6 +17,8 @@ from tests.helpers import (
     simulated,
 )
 
+pytestmark = pytest.mark.hasty
+
 RANGES = {
     "constant-objective": ((6, 6, 6), (0, 0, 6)),
     "constant-term": ((3, 2.5), (5, 4.5)),

@@ -14,6 +14,7 @@ from prefnet.models import ConcaveNetwork
 from prefnet.models.surrogate import mean_of
 from solvers.search.ascent import CERTIFIED_GAP, maximize_concave
 from solvers.subproblems import subproblems_for
+from tests.haste import result_of_hasty_rounds
 from tests.helpers import (
     EXAMPLES,
     QUICK,
@@ -88,7 +89,8 @@ def test_the_answers_choose_the_architecture(name, architecture, least):
 
 
 def test_noise_is_noticed():
-    result = prefnet.solve(PROBLEM, simulated(PROBLEM, noise=0.05), model="concave")
+    person = simulated(PROBLEM, noise=0.05)
+    result = result_of_hasty_rounds(Study(PROBLEM, model="concave"), person.answer, 5)
     assert result.learned["noise"] == pytest.approx(0.05, rel=0.4)
 
 
@@ -122,6 +124,7 @@ def test_trade_off_rates_are_in_the_users_units():
 
 
 @pytest.mark.parametrize("feedback", FEEDBACK)
+@pytest.mark.hasty
 def test_nonsense_ties_and_skips_never_crash(feedback):
     rng = np.random.default_rng(0)
     study = Study(PROBLEM, feedback=feedback, **QUICK["ensemble"] | {"rounds": 5, "candidates": 2})

@@ -11,6 +11,7 @@ import prefnet
 from prefnet import PreferenceModel, Preferences, PrefnetError, Problem, SimulatedDM, Study
 from prefnet.benchmark import Quality, value_function
 from prefnet.methods.acquisition import KnowledgeGradient, ValueOfPick
+from tests.haste import result_of_hasty_rounds
 from tests.helpers import assert_learned, run
 
 ROWS = np.abs(np.random.default_rng(0).normal(size=(400, 3)))
@@ -72,7 +73,8 @@ def test_either_this_or_that():
 
 
 def test_a_concave_person_gets_a_model_for_cvxpy_and_no_remarks():
-    result = prefnet.solve(TABLE, SimulatedDM(VALUE, resolution=5), rounds=3)
+    person = SimulatedDM(VALUE, resolution=5)
+    result = result_of_hasty_rounds(Study(TABLE, rounds=3), person.answer, 3)
     assert (result.model.network.name, result.learned["cut_offs"]) == ("concave", [])
     assert not any("slip" in note or "fit" in note for note in result.notes)
     assert all(rate["high"] < 25 * rate["low"] for rate in result.learned["tradeoffs"])
@@ -94,18 +96,19 @@ def test_a_slip_is_pointed_to_and_not_followed():
 @pytest.mark.parametrize("seed", range(3))
 def test_random_answers_are_said_to_fit_badly(seed):
     study, rng = Study(TABLE, rounds=4), np.random.default_rng(seed)
-    while study.ask():
-        study.tell(5 * rng.integers(1, 20, 7))
-    assert any("do not fit any one preference" in note for note in study.result.notes)
+    result = result_of_hasty_rounds(study, lambda _: 5 * rng.integers(1, 20, 7), 4)
+    assert any("do not fit any one preference" in note for note in result.notes)
 
 
 def test_a_tie_draws_no_remark_and_a_whole_table_promises_no_gain():
     study = Study(Problem.from_points([[0, 9], [5, 6], [6, 5], [9, 0]]))
     study.tell([70 if min(z) else 30 for z in study.ask().options])
-    assert (study.result.notes, study.result.learned["left_to_gain"]) == ((), 0)
+    (only_note,) = study.result.notes
+    assert ("ended early" in only_note, study.result.learned["left_to_gain"]) == (True, 0)
     assert "gain" not in repr(study.result)
 
 
+@pytest.mark.hasty
 def test_a_short_table_still_fills_each_round():
     study = Study(Problem.from_points(ROWS[:9]))
     assert [
@@ -123,6 +126,7 @@ def test_the_best_so_far_follows_a_revision(resolution):
     assert study.best.z[1] == first.options[:, 1].max()
 
 
+@pytest.mark.hasty
 def test_a_sampled_study_resumes_exactly():
     options, person = {"rounds": 3, "max_iter": 3}, SimulatedDM(VALUE, resolution=5)
     run(Study(TABLE, path="s.json", **options), person, 2)
@@ -233,6 +237,7 @@ def test_a_few_ratings_that_fit_by_chance_are_not_called_precise():
 
 @pytest.mark.filterwarnings("ignore:The data say")
 @pytest.mark.filterwarnings("ignore:The model predicts these judgments no better")
+@pytest.mark.hasty
 def test_a_prior_must_be_about_the_same_objectives():
     with pytest.raises(PrefnetError, match='"f1" as "min"'):
         Study(TABLE, prior=population(sense="min"))
@@ -242,6 +247,7 @@ def test_a_prior_must_be_about_the_same_objectives():
         Study(TABLE, prior="people.model.json")
 
 
+@pytest.mark.hasty
 def test_a_sampler_that_was_cut_short_says_so():
     result = prefnet.solve(TABLE, SimulatedDM(VALUE, resolution=5), max_iter=1)
     assert result.model.diagnostics["engine"] == "smc"

@@ -14,13 +14,15 @@ from prefnet.likelihoods.choices import Choices, WorstChoices
 from prefnet.likelihoods.rounds import _normal_update
 from prefnet.methods.acquisition import KnowledgeGradient, ValueOfPick
 from prefnet.models.link import Odds
+from tests.haste import result_of_hasty_rounds
 from tests.helpers import contested_study, run
 from tests.methods.test_human_answers import ROWS, TABLE, VALUE
 
 
 def test_a_typical_persons_noise_is_reported_and_is_no_cause_for_alarm():
     """35 ratings measure it only to about a fifth, so this takes the mean of six people."""
-    results = [prefnet.solve(TABLE, SimulatedDM(VALUE, seed=n, habits="typical")) for n in range(6)]
+    people = [SimulatedDM(VALUE, seed=seed, habits="typical") for seed in range(6)]
+    results = [result_of_hasty_rounds(Study(TABLE), person.answer, 5) for person in people]
     assert np.mean([r.learned["noise"] for r in results]) == pytest.approx(0.1, rel=0.25)
     for result in results:
         assert result.learned["cut_offs"] == []
@@ -36,9 +38,12 @@ def test_a_liking_for_looks_decides_and_is_not_taken_for_a_cut_off():
 
     study = Study(Problem.from_simulator(design, [(0, 1), (0, 1)], "max", 60))
     given = []
-    while question := study.ask():
-        given += map(rating, question.x)
-        study.tell(given[-len(question.x) :])
+
+    def answer_to(question):
+        given.extend(map(rating, question.x))
+        return given[-len(question.x) :]
+
+    result_of_hasty_rounds(study, answer_to, 5)
     assert rating(study.result.x) >= max(given) - 5
     assert study.result.learned["cut_offs"] == []
     assert any("in no objective" in note for note in study.result.notes)
@@ -103,6 +108,7 @@ def test_the_informed_bayesians_likelihoods_are_those_of_normal_errors(feedback)
     assert np.exp(found[0]) == pytest.approx(counted, rel=0.04)
 
 
+@pytest.mark.hasty
 def test_an_overruled_favourite_is_named_set_beside_the_result_and_can_be_taken():
     study, favourite = contested_study()
     result = study.result
@@ -116,6 +122,7 @@ def test_an_overruled_favourite_is_named_set_beside_the_result_and_can_be_taken(
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.hasty
 def test_no_runner_up_was_rated_far_below_a_solution_that_is_left_out(seed):
     study = Study(TABLE, seed=seed, rounds=3, max_iter=5)
     run(study, SimulatedDM(VALUE, 0.2, seed, habits="typical"))
@@ -129,6 +136,7 @@ def test_no_runner_up_was_rated_far_below_a_solution_that_is_left_out(seed):
     assert min(listed) >= max(ratings.values()) - 10
 
 
+@pytest.mark.hasty
 def test_a_lone_pick_stands():
     study = Study(TABLE, feedback="choice")
     options = study.ask().options
@@ -136,6 +144,7 @@ def test_a_lone_pick_stands():
     assert study.finish().z.tolist() == options[oddest].tolist()
 
 
+@pytest.mark.hasty
 def test_another_round_is_offered_while_it_pays():
     study, person = Study(TABLE, path="s.json", rounds=2), SimulatedDM(VALUE, habits="typical")
     with pytest.raises(PrefnetError, match="still has questions"):
@@ -152,6 +161,7 @@ def test_another_round_is_offered_while_it_pays():
     assert not prefnet.solve(TABLE, SimulatedDM(VALUE), rounds=4).learned["another_round"]
 
 
+@pytest.mark.hasty
 def test_another_round_of_pairs_is_as_long_as_a_round():
     study = Study(Problem.from_points(ROWS[:60]), feedback="pairs", rounds=1, candidates=3)
     run(study, SimulatedDM(VALUE))
@@ -177,6 +187,7 @@ def test_another_round_brings_back_a_draft_and_is_refused_on_a_table_shown_whole
     assert Study.load("s.json").conductor.is_finished
 
 
+@pytest.mark.hasty
 def test_a_lone_poor_rating_does_not_beat_blanks():
     study = Study(TABLE, rounds=1, candidates=4, max_iter=6)
     rated = study.ask().options[0]
@@ -186,6 +197,7 @@ def test_a_lone_poor_rating_does_not_beat_blanks():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.hasty
 def test_an_option_picked_as_worst_is_not_called_the_favourite(seed):
     study = Study(TABLE, feedback="best-worst", seed=seed, rounds=2, candidates=4, max_iter=6)
     run(study, SimulatedDM(VALUE), 1)

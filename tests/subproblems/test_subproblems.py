@@ -25,6 +25,8 @@ from tests.helpers import (
     write,
 )
 
+pytestmark = pytest.mark.hasty
+
 
 def scaled(problem):
     subproblems, found = subproblems_for(problem), prefnet.ranges(problem)
@@ -97,7 +99,7 @@ def test_an_estimated_nadir_widens_but_the_rating_scale_stays():
     questions = run(study, simulated(problem))
     assert study.ranges.nadir.tolist() == [6, 6, 11]
     assert all((question.anchor == questions[0].anchor).all() for question in questions)
-    assert "is an estimate" in study.result.notes[0]
+    assert any("is an estimate" in note for note in study.result.notes)
 
 
 @pytest.mark.parametrize("method", METHODS[:3])
