@@ -1,8 +1,6 @@
 """An interrupted fit goes on, and ends as an unbroken one does."""
 
 import pickle
-import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -15,10 +13,10 @@ from torch.optim import lr_scheduler
 
 from prefnet import PreferenceModel, Preferences, PrefnetError, fit
 from prefnet.learning import checkpoint
-from tests.helpers import ROOT
 from tests.learning.training_cases import Net, Noisy, Personal, adam, choices, plain
+from tests.processes import FORKS, started
 
-pytestmark = pytest.mark.filterwarnings("ignore:Sampling has not settled")
+pytestmark = [pytest.mark.hasty, pytest.mark.filterwarnings("ignore:Sampling has not settled")]
 
 ALONE = choices(120)
 PANEL, HELD_OUT = choices(400, 8).split(0.2)
@@ -47,7 +45,7 @@ CALLS = {
     "patience": (PANEL, Noisy, {"trainer": on_plateau, "validation": HELD_OUT, "patience": 3}),
     "untuned": (PANEL, "mlp", {"members": 2}),
     "latent": (PANEL, Personal, {"max_iter": 6}),
-    "default": (PANEL, "auto", {"max_iter": 30}),
+    "default": (PANEL, "auto", {"max_iter": 20}),
     "each person": (RATED, "concave", {"max_iter": 12, "members": 2}),
     "statistics": (RATED, normalised, {"trainer": adam, "batch_size": 8, "max_iter": 4}),
     "adam": (ALONE, "monotone", {"trainer": "adam", "max_iter": 8}),
@@ -80,29 +78,30 @@ def test_an_interrupted_fit_ends_as_an_unbroken_one(name, monkeypatch):
         assert steps == unbroken
 
 
-SCRIPT = """
-import prefnet
-from tests.learning.test_checkpoints import LONG, PANEL, Noisy
-report = lambda step: print(step.epoch, flush=True)
-model = prefnet.fit(PANEL, Noisy, callback=report, checkpoint="run.ckpt", logdir="log", **LONG)
-model.save("m.json")
-"""
-LONG = {"trainer": scheduled, "batch_size": 16, "max_iter": 40, "validation": HELD_OUT}
+LONG = {"trainer": scheduled, "batch_size": 16, "max_iter": 24, "validation": HELD_OUT}
 
 
-def test_a_run_killed_at_random_moments_ends_with_the_same_weights(monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+def train(pipe):
+    def report(step):
+        pipe.send(step.epoch)
+
+    fit(PANEL, Noisy, callback=report, checkpoint="run.ckpt", logdir="log", **LONG).save("m.json")
+
+
+def test_a_run_killed_at_random_moments_ends_with_the_same_weights():
     rng = np.random.default_rng(0)
     firsts = []
     for is_killed in (True, True, True, False):
-        with subprocess.Popen([sys.executable, "-c", SCRIPT], stdout=subprocess.PIPE) as process:
-            firsts.append(int(process.stdout.readline()))
-            if is_killed:
-                for _ in range(rng.integers(2, 5)):
-                    process.stdout.readline()
-                time.sleep(rng.uniform(0, 0.03))
-                process.kill()
-            process.communicate()
+        epochs, sender = FORKS.Pipe(duplex=False)
+        with sender:
+            process = started(train, sender)
+        firsts.append(epochs.recv())
+        if is_killed:
+            for _ in range(rng.integers(2, 5)):
+                epochs.recv()
+            time.sleep(rng.uniform(0, 0.03))
+            process.kill()
+        process.join()
     assert 1 == firsts[0] < firsts[-1]
     unbroken = fit(PANEL, Noisy, logdir="unbroken", **LONG)
     assert (

@@ -3,8 +3,6 @@
 import json
 import os
 import sqlite3
-import subprocess
-import sys
 import warnings
 from pathlib import Path
 
@@ -15,7 +13,8 @@ import pytest
 import prefnet
 from prefnet import PrefnetError, Problem, SimulatedDM, Study
 from prefnet.study.study import load_or_look
-from tests.helpers import EXAMPLES, QUICK, ROOT, run, write
+from tests.helpers import EXAMPLES, QUICK, run, write
+from tests.processes import exit_code
 
 PERSON = SimulatedDM(lambda z: -np.maximum(z[..., 0] / 0.2, z[..., 1] / 0.8))
 HAS_NAMED_CONSTRAINTS = hasattr(optuna.Trial, "set_constraint")
@@ -113,31 +112,24 @@ def test_pruned_failed_and_infeasible_trials_are_as_optuna_has_them(by_sampler):
     assert (states.count("PRUNED"), states.count("FAIL")) >= (1, 2)
 
 
-SCRIPT = """
-import os, sys
-from tests.study.test_optuna import *
+def study_until(fatal_trial):
+    def mortal(trial):
+        values = objective(trial)
+        if trial.number == fatal_trial:
+            os._exit(9)
+        return values
 
-def mortal(trial):
-    values = objective(trial)
-    if trial.number in map(int, sys.argv[1:]):
-        os._exit(9)
-    return values
-
-theirs = tuned(storage="sqlite:///t.db", study_name="t", load_if_exists=True)
-problem = Problem.from_optuna(theirs, mortal, 20)
-if os.path.exists("s.json"):
-    study = Study.load("s.json", problem=problem)
-else:
-    study = Study(problem, "tchebycheff", path="s.json", rounds=3)
-run(study, PERSON)
-"""
+    theirs = tuned(storage="sqlite:///t.db", study_name="t", load_if_exists=True)
+    problem = Problem.from_optuna(theirs, mortal, 20)
+    if os.path.exists("s.json"):
+        study = Study.load("s.json", problem=problem)
+    else:
+        study = Study(problem, "tchebycheff", path="s.json", rounds=3)
+    run(study, PERSON)
 
 
 def test_a_kill_repeats_no_finished_trial_and_keeps_the_budget(cli):
-    for arguments in (["5"], []):
-        command = [sys.executable, "-c", SCRIPT, *arguments]
-        ended = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(ROOT)})
-        assert ended.returncode == (9 if arguments else 0)
+    assert (exit_code(study_until, 5), exit_code(study_until, None)) == (9, 0)
     trials = optuna.load_study(study_name="t", storage="sqlite:///t.db").trials
     assert [trial.state.name for trial in trials] == ["COMPLETE"] * 5 + ["FAIL"] + ["COMPLETE"] * 14
     assert len({repr(trial.params) for trial in trials}) == 20
@@ -164,6 +156,7 @@ def test_a_study_of_finished_trials_goes_on_when_there_are_more():
         Study.load("s.json", problem=Problem.from_optuna(tuned(29)))
 
 
+@pytest.mark.hasty
 def test_a_group_shares_the_budget():
     theirs = tuned(5)
     problem = Problem.from_optuna(theirs, objective, 24)
@@ -240,6 +233,7 @@ def test_faults_are_named(arguments, message):
         Study(Problem.from_optuna(tuned(), *arguments))
 
 
+@pytest.mark.hasty
 def test_the_example_tunes_a_real_network(cli):
     example = str(EXAMPLES / "tune_digits.py")
     ended = cli("solve", example, "--simulate", "l2", "--rounds", "3", "--json")

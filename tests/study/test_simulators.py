@@ -2,8 +2,6 @@
 
 import itertools
 import os
-import subprocess
-import sys
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -14,7 +12,9 @@ import pytest
 
 import prefnet
 from prefnet import PrefnetError, Problem, SimulatedDM, Study
-from tests.helpers import QUICK, ROOT, pareto, run, write
+from tests.haste import hastened
+from tests.helpers import QUICK, pareto, run, write
+from tests.processes import exit_code
 
 BOUNDS = [(0, 1)] * 5
 BEST = 0.3  # the angle, as a share of a right one, that the person would like
@@ -59,6 +59,7 @@ def test_the_preference_decides_where_the_calls_go():
 
 
 @pytest.mark.parametrize("method", ["ffann", "tchebycheff", "nimbus", "aksoy"])
+@pytest.mark.hasty
 def test_other_methods_take_a_simulator_too(method):
     function = counted(arc)
     problem = Problem.from_simulator(function, BOUNDS, ["min", "min"], 100)
@@ -69,6 +70,7 @@ def test_other_methods_take_a_simulator_too(method):
 
 
 @pytest.mark.parametrize("form", ["function", "dict", "trailing"])
+@pytest.mark.hasty
 def test_integers_constraints_and_limits_are_kept(form):
     def costs(x):
         assert x[1] == round(x[1])
@@ -91,6 +93,7 @@ def test_integers_constraints_and_limits_are_kept(form):
         study.limit("f1", 1)
 
 
+@pytest.mark.hasty
 @pytest.mark.parametrize("budget", [100, 150])  # by a Gaussian process, and without
 def test_failed_calls_are_recorded_and_avoided(budget):
     def fragile(x):
@@ -108,6 +111,7 @@ def test_failed_calls_are_recorded_and_avoided(budget):
     assert f"{len(errors)} failed" in " ".join(study.result.notes)
 
 
+@pytest.mark.hasty
 @pytest.mark.parametrize(
     ("function", "options", "message"),
     [
@@ -218,6 +222,7 @@ def test_a_small_grid_is_tried_whole_and_called_exact():
     assert found.is_complete
 
 
+@pytest.mark.hasty
 def test_an_undo_keeps_the_calls_and_the_budget():
     function = counted(arc)
     study = Study(Problem.from_simulator(function, BOUNDS, "min", 80), **QUICK["ensemble"])
@@ -228,32 +233,29 @@ def test_an_undo_keeps_the_calls_and_the_budget():
     assert len(set(function.points)) == len(function.points) == 80
 
 
-SCRIPT = """
-import os, sys, prefnet
-from tests.study.test_simulators import *
+def study_until(fatal_call):
+    def logged(x):
+        if Path("calls").read_text().count("\n") == fatal_call:
+            os._exit(9)
+        with open("calls", "a") as calls:
+            print(*x, file=calls)
+        return arc(x)
 
-def logged(x):
-    if os.path.exists("calls") and len(open("calls").readlines()) in map(int, sys.argv[1:]):
-        os._exit(9)
-    print(*x, file=open("calls", "a"), flush=True)
-    return arc(x)
-
-problem = Problem.from_simulator(logged, BOUNDS, "min", 80)
-if os.path.exists("s.json"):
-    study = Study.load("s.json", problem=problem)
-else:
-    study = Study(problem, "tchebycheff", path="s.json", rounds=3)
-run(study, PERSON)
-"""
+    problem = Problem.from_simulator(logged, BOUNDS, "min", 80)
+    with hastened():
+        if os.path.exists("s.json"):
+            study = Study.load("s.json", problem=problem)
+        else:
+            study = Study(problem, "tchebycheff", path="s.json", rounds=3)
+        run(study, PERSON)
 
 
+@pytest.mark.hasty
 def test_a_killed_study_neither_loses_nor_repeats_a_call(cli):
-    for arguments in (["7"], ["45"], []):
-        ended = subprocess.run(
-            [sys.executable, "-c", SCRIPT, *arguments], env=os.environ | {"PYTHONPATH": str(ROOT)}
-        )
-        assert ended.returncode == (9 if arguments else 0)
-        if arguments:
+    write("calls", "")
+    for fatal_call in (7, 45, None):
+        assert exit_code(study_until, fatal_call) == (9 if fatal_call else 0)
+        if fatal_call:
             with open("s.json.calls", "a") as journal:
                 journal.write('\n[3, [{"x": [0.')  # as a power cut would leave it
     problem = Problem.from_simulator(arc, BOUNDS, "min", 80)

@@ -2,16 +2,18 @@
 
 import contextlib
 import re
-import subprocess
 import sys
 import threading
 from types import SimpleNamespace
 
 import uvicorn
 
+from prefnet.cli import main
 from prefnet.ui.web.app import create_app
 from prefnet.ui.web.guard import Guard
 from prefnet.ui.web.server import listen
+from tests.haste import hastened
+from tests.processes import FORKS, started
 
 PHONE = {"width": 375, "height": 700}
 
@@ -41,14 +43,22 @@ def press(page, name):
     return screen(page)
 
 
+def _run(words, pipe):
+    sys.argv = ["prefnet", *words]
+    with open(pipe.fileno(), "w", encoding="utf-8") as sys.stdout, hastened():
+        main()
+
+
 @contextlib.contextmanager
 def command(*arguments):
     """Runs prefnet until it has printed an `address` to open. On leaving, it is killed."""
-    words = [sys.executable, "-m", "prefnet", *map(str, arguments), "--port", "0", "--no-browser"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, encoding="utf-8") as process:
+    output, pipe = FORKS.Pipe(duplex=False)
+    with pipe:
+        process = started(_run, [*map(str, arguments), "--port", "0", "--no-browser"], pipe)
+    with output, open(output.fileno(), encoding="utf-8", closefd=False) as lines:
         try:
             links = {}
-            for line in process.stdout:
+            for line in lines:
                 if found := re.match(r"(.*?):? (http://\S+)", line):
                     links[found[1]] = found[2]
                 if found and found[1] in ("Open", "The organiser's page"):
@@ -57,3 +67,4 @@ def command(*arguments):
             yield SimpleNamespace(address=list(links.values())[-1], links=links)
         finally:
             process.kill()
+            process.join()

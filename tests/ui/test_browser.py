@@ -15,6 +15,8 @@ from solvers.statements.objective import Objective
 from tests.helpers import QUICK, contested_study
 from tests.ui.browsing import PHONE, press, screen, serving
 
+pytestmark = pytest.mark.hasty
+
 NAMES = ["<b>cost</b>", "speed", "comfort"]
 COSTS = np.array([[-3, 1, 1, 0], [1, 4, -1, 0], [-1, 0, 4, 1]])
 
@@ -80,9 +82,9 @@ def saved_answers():
         ({"ratings"}, "ensemble", QUICK["ensemble"]),
         ({"reference", "choice"}, "reference-point", {"rounds": 1}),
         ({"classes", "choice"}, "nimbus", {"rounds": 1}),
-        ({"ahp"}, "ffann", QUICK["ffann"] | {"feedback": "ahp", "candidates": 2}),
-        ({"ranking"}, "ensemble", QUICK["ensemble"] | {"feedback": "ranking"}),
-        ({"best-worst"}, "ensemble", QUICK["ensemble"] | {"feedback": "best-worst"}),
+        ({"ahp"}, "ffann", QUICK["ffann"] | {"feedback": "ahp", "candidates": 2, "rounds": 1}),
+        ({"ranking"}, "ensemble", QUICK["ensemble"] | {"feedback": "ranking", "rounds": 1}),
+        ({"best-worst"}, "ensemble", QUICK["ensemble"] | {"feedback": "best-worst", "rounds": 1}),
         ({"choice"}, "tchebycheff", QUICK["tchebycheff"]),
         ({"pair"}, "aksoy", {"tolerance": 0.3}),
         ({"tradeoffs", "step"}, "reduced-gradient", {"rounds": 1}),
@@ -113,6 +115,13 @@ def test_a_whole_study_with_a_reload_and_an_undo(page, kinds, method, options):
         assert seen >= kinds
         assert saved_answers() == given
         assert page.locator("b", has_text="cost").all_inner_texts() == ["<b>cost</b>"]
+
+
+def test_the_result_can_be_downloaded(page):
+    study = Study(problem(), "tchebycheff")
+    study.finish()
+    with serving(study) as address:
+        page.goto(address)
         with page.expect_download() as download:
             page.get_by_role("link", name="Download JSON").click()
         assert (

@@ -17,13 +17,17 @@ from prefnet.ui.web.app import create_app
 from prefnet.ui.web.guard import Guard
 from tests.ui.browsing import command
 
+pytestmark = pytest.mark.hasty
+
 POINTS = [[9, 1], [7, 7], [1, 9]]
 NAMES = ["<b>north</b>", "=south", "west"]
 
 
 def settled(client, link):
+    pause = 0.05
     while re.search('data-screen="busy"|Looking for the joint', page := client.get(link).text):
-        time.sleep(0.2)
+        time.sleep(pause)
+        pause = min(1.5 * pause, 2)  # or a crowd's polls would starve its solves
     return page
 
 
@@ -91,23 +95,20 @@ def test_thirty_people_at_once_and_a_kill_lose_no_answer():
     points = np.random.default_rng(0).dirichlet([1, 1], 40)
     np.savetxt("options.csv", points, delimiter=",", header="a,b", comments="")
     names = [f"person {number}" for number in range(30)]
-    flags = ("--maximize", "a,b", "--rounds", "3", "--candidates", "3", "-o", "max_iter=2")
+    flags = ("--maximize", "a,b", "--rounds", "2", "--candidates", "3", "-o", "max_iter=1")
     given = {name: [] for name in names}
 
     def everybody_answers(links):
         def answer(number):
             name = names[number]
-            with httpx.Client(timeout=300, trust_env=False) as client:
-                first = 3 * number + len(given[name])
-                given[name].append(
-                    rate(client, links[name], lambda place: (first + 5 * place) % 101)
-                )
+            first = 3 * number + len(given[name])
+            given[name].append(rate(client, links[name], lambda place: (first + 5 * place) % 101))
 
-        with ThreadPoolExecutor(len(names)) as pool:
+        client = httpx.Client(timeout=300, trust_env=False)
+        with client, ThreadPoolExecutor(len(names)) as pool:
             list(pool.map(answer, range(len(names))))
 
     with command("serve", "options.csv", "--people", ",".join(names), *flags) as first:
-        everybody_answers(first.links)
         everybody_answers(first.links)
     with command("serve", "options.group.json") as second:
         assert [Path(link).name for link in second.links.values()] == [

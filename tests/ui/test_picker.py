@@ -14,6 +14,8 @@ from prefnet.ui.web.guard import LARGEST_REQUEST, LARGEST_UPLOAD, Guard
 from tests.flats import write_flats
 from tests.ui.browsing import command, press, screen, serving
 
+pytestmark = pytest.mark.hasty
+
 SUPPLIERS = """Id,Supplier,Price,Quality,Noise,pH,Finish
 1,Alpha,100,good,low,6.5,matt
 2,Beta,80,poor,high,7.5,gloss

@@ -21,6 +21,8 @@ from prefnet.ui.web.desk import Desk
 from prefnet.ui.web.pages import report_page
 from solvers.statements.objective import Objective
 
+pytestmark = pytest.mark.hasty
+
 
 def png(size=(4, 3)):
     content = io.BytesIO()

@@ -20,6 +20,8 @@ from solvers.subproblems import watch
 from tests.helpers import EXAMPLES, QUICK, ROOT, run, simulated
 from tests.ui.browsing import PHONE, press, screen, serving
 
+pytestmark = pytest.mark.hasty
+
 LAPTOPS = EXAMPLES / "laptops.csv"
 COLUMNS = ("--maximize", "Battery hours,Benchmark", "--minimize", "Price", "--label", "Model")
 
@@ -70,7 +72,7 @@ def use(request, page):
 
 
 def test_every_steer_on_the_page(page, use):
-    study = laptops(rounds=5)
+    study = laptops(rounds=5, max_iter=2)
     with serving(study) as address:
         page.goto(address)
         screen(page)

@@ -14,6 +14,8 @@ from prefnet.ui.screen import Screen
 from prefnet.ui.terminal import Terminal
 from tests.helpers import CASES, EXAMPLES, contested_study, write
 
+pytestmark = pytest.mark.hasty
+
 PAPER = EXAMPLES / "sun-stam-steuer.toml"
 SMALL = ("--method", "tchebycheff", "--candidates", 3, "--study", "s.json")
 

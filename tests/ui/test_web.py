@@ -18,6 +18,8 @@ from prefnet.ui.web.guard import LARGEST_REQUEST, Guard
 from tests.helpers import CASES, QUICK, run, simulated
 from tests.study.test_faults import break_solver
 
+pytestmark = pytest.mark.hasty
+
 HOSTILE = Problem.from_points(
     [[1, 9], [4, 7], [6, 4], [9, 1]],
     names=["<b>cost</b>", "=cmd() $x^$"],
