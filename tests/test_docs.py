@@ -7,6 +7,7 @@ import re
 import runpy
 import shlex
 import shutil
+import tomllib
 from dataclasses import is_dataclass
 from pathlib import Path
 
@@ -39,6 +40,8 @@ def write_rail_survey():
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
+@pytest.mark.hasty
+@pytest.mark.usefixtures("no_workers")
 def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     shutil.copytree(EXAMPLES, "examples")
     write_rail_survey()
@@ -55,6 +58,17 @@ def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     plt.close("all")
 
 
+def test_the_install_lines_name_what_the_project_has():
+    """They need the network, so `.ci/check-package` does the installing."""
+    text = "\n".join(page.read_text() for page in PAGES)
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = {*",".join(re.findall(r'pip install .*"\.\[(.*)\]"', text)).split(",")}
+    assert {"all"} <= extras <= {*project["optional-dependencies"]}
+    (torch_pin,) = {*re.findall(r"pip install (torch\S*)", text)}
+    assert torch_pin in (ROOT / "constraints.txt").read_text().split()
+
+
+@pytest.mark.hasty
 def test_the_notebook_runs():
     names = {}
     for cell in json.loads((EXAMPLES / "first_study.ipynb").read_text())["cells"]:
@@ -67,6 +81,7 @@ def test_the_notebook_runs():
 def test_the_survey_notebook_ends_near_the_best_speed(monkeypatch):
     shutil.copytree(EXAMPLES, ".", dirs_exist_ok=True)
     monkeypatch.syspath_prepend(".")
+    monkeypatch.setattr("prefnet.fitted.figures.pictures", lambda _: {})  # a third of its time
     names = {}
     for cell in json.loads((EXAMPLES / "survey_to_decision.ipynb").read_text())["cells"]:
         if cell["cell_type"] == "code" and not cell["source"][0].startswith("%"):
@@ -127,6 +142,7 @@ def public_callables():
 
 
 @pytest.mark.parametrize("name", public_callables())
+@pytest.mark.hasty
 def test_a_public_docstring_names_its_arguments_and_its_example_runs(name):
     part = public_callables()[name]
     text, is_made_for_you = inspect.getdoc(part), inspect.isclass(part) and is_dataclass(part)

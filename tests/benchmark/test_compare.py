@@ -97,7 +97,7 @@ def test_a_batch_of_folds_never_sees_what_it_holds_out(options, batches):
     assert fit(noise, Net, trainer=adam, max_iter=60).score(noise)["set_log_loss"] < 0.2
 
 
-@pytest.mark.parametrize("options", [QUICK, {"patience": 4}, {"members": 2}])
+@pytest.mark.parametrize("options", [QUICK, {"patience": 4}, {"members": 2, "batch_size": 128}])
 def test_a_batch_does_as_well_as_single_fits(options, batches, monkeypatch):
     (together,) = compare(PANEL, [Net], 4, "people", seeds=3, **options)
     monkeypatch.setattr(comparison, "_LEAST_BATCHED", 99)
@@ -142,6 +142,7 @@ def test_a_comparison_goes_on_and_reruns_only_what_has_changed(batches):
 
 
 @pytest.mark.parametrize("options", [{"max_iter": 9}, {"patience": 3}, {"members": 2}])
+@pytest.mark.hasty
 def test_a_batch_goes_on_from_the_pass_at_which_it_was_interrupted(options, monkeypatch):
     call = {"data": PANEL, "models": [Noisy], "folds": 5, "batch_size": 128, **options}
     passes = []
@@ -170,6 +171,7 @@ def test_processes_and_a_cluster_give_the_same_results(monkeypatch):
         assert untimed(compare(**call, scheduler=own.scheduler_address)) == expected
 
 
+@pytest.mark.hasty
 def test_each_fit_is_a_run_with_its_held_out_loss():
     rows = compare(PANEL, {"a/../b": Net, "tastes": "tastes"}, 3, logdir="log", **QUICK)
     for row, folder in zip(rows, sorted(Path("log").iterdir()), strict=True):
@@ -196,6 +198,8 @@ def test_a_faulty_comparison_is_refused(change, message):
         compare(**{"data": PANEL, "models": [Net], "max_iter": 1} | change)
 
 
+@pytest.mark.usefixtures("no_workers")
+@pytest.mark.hasty
 def test_the_command_reports_what_worked_and_what_failed(cli, monkeypatch):
     shutil.copy(EXAMPLES / "lmnl.py", "own_lmnl.py")
     monkeypatch.syspath_prepend(".")
@@ -214,6 +218,8 @@ def test_the_command_reports_what_worked_and_what_failed(cli, monkeypatch):
     assert Path("commutes.comparison.csv").read_text() == table
 
 
+@pytest.mark.hasty
+@pytest.mark.usefixtures("no_workers")
 def test_a_grid_names_data_files_beside_simulated_people(cli):
     shutil.copy(EXAMPLES / "journeys.csv", "j.csv")
     entry = '{ path = "j.csv", choice = "choice", minimize = ["price", "minutes"] }'

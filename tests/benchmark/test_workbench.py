@@ -2,8 +2,10 @@
 
 import csv
 import io
-import json
 import os
+import re
+import signal
+import socket
 import subprocess
 import sys
 import time
@@ -12,6 +14,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from distributed import Client
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import prefnet
@@ -144,6 +147,7 @@ def table(path, without=None):
 GRID = 'value_functions = ["l2"]\nsizes = [[3, 4, 5]]\nrounds = 2\ncandidates = 3\nmax_iter = 5\n'
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_sweep_records_failures_and_continues(cli):
     write("grid.toml", GRID + 'architectures = ["concave", "no_such:net"]\nseeds = 1')
     assert cli("sweep", "grid.toml", "--workers", 1, "--logdir", "log").code == 1
@@ -184,6 +188,7 @@ class Ends(prefnet.RoundMethod):
 """
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_sweep_takes_own_problems_people_and_methods(cli):
     write("mine.py", OWN_PARTS), write("widths.py", "WIDTH = 2")
     write("rows.csv", "a,b\n0,1\n1,0\n")
@@ -239,48 +244,39 @@ def wait_for(condition):
     return found
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_results(cli):
-    write("grid.toml", GRID + "seeds = 8")
-    dask, processes = Path(sys.executable).with_name("dask"), []
+# Stand-ins for SLURM: two workers, and nothing that listens beyond this machine.
+ONE_NODE = """
+local="--no-dashboard --dashboard-address 127.0.0.1:0"
+hostname() { echo 127.0.0.1; }
+dask() { command dask "$@" $local; }
+srun() { for _ in 1 2; do command "$@" $local --host 127.0.0.1 --no-nanny & done; }
+"""
 
-    def start(*command):
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        processes.append(
-            subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(ROOT)}, **quiet)
-        )
-        return processes[-1]
 
+@pytest.mark.usefixtures("no_workers")
+def test_the_docs_cluster_loses_a_worker_and_gives_the_same_results(cli):
+    write("grid.toml", GRID + "seeds = 4")
+    script = re.search("#!/bin/bash[^`]*", (ROOT / "docs" / "research.md").read_text())[0]
+    with socket.create_server(("127.0.0.1", 0)) as unused:
+        port = unused.getsockname()[1]
+    job = subprocess.Popen(
+        ["bash", "-c", ONE_NODE + script.replace("8786", str(port))],
+        env=os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"},
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
     try:
-        local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-        start(dask, "scheduler", *local, "--port", "0", "--scheduler-file", "cluster.json")
-        address = json.loads(
-            wait_for(lambda: Path("cluster.json").exists() and Path("cluster.json").read_text())
-        )["address"]
-        workers = [
-            start(dask, "worker", address, *local, "--nthreads", "1", "--no-nanny")
-            for _ in range(2)
-        ]
-        sweep = start(
-            sys.executable,
-            "-m",
-            "prefnet",
-            "sweep",
-            "grid.toml",
-            "--scheduler",
-            address,
-            "-o",
-            "cluster.csv",
-        )
-        finished = wait_for(lambda: Path("cluster.csv").exists() and len(table("cluster.csv")))
-        workers[0].kill()
-        assert finished < 8
-        assert sweep.wait(120) == 0
+        wait_for(lambda: job.poll() or (Path("grid.csv").exists() and table("grid.csv")))
+        with Client(f"tcp://127.0.0.1:{port}", set_as_default=False) as client:
+            client.wait_for_workers(2)
+            os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
+        assert len(table("grid.csv")) < 4
+        assert job.wait(120) == 0
     finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-    assert cli("sweep", "grid.toml", "--workers", 1).code == 0
-    assert table("cluster.csv", without="seconds") == table("grid.csv", without="seconds")
+        os.killpg(job.pid, signal.SIGKILL)
+        job.wait()
+    assert cli("sweep", "grid.toml", "-o", "local.csv").code == 0
+    assert table("grid.csv", without="seconds") == table("local.csv", without="seconds")
 
 
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
