@@ -17,7 +17,7 @@ _SECONDS = 10  # for each solve, since on a few models SCIP never closes its gap
 MODELS = {"cvxpy": 1000, "pyomo": 300}
 
 
-def verdict_on(task: tuple[str, int]) -> tuple[str, str]:
+def verdict_on(task: tuple[str, int], seconds: float = _SECONDS) -> tuple[str, str]:
     """One of `VERDICTS`, and why. Its own library cannot solve a model that is unchecked.
 
     An ideal that is not proved differs from the library's, but is not called exact.
@@ -26,7 +26,7 @@ def verdict_on(task: tuple[str, int]) -> tuple[str, str]:
     models = importlib.import_module(f"experiments.random_{library}")
     with warnings.catch_warnings(action="ignore"):
         try:
-            study = Study(models.problem_of(seed), "tchebycheff", time_limit=_SECONDS)
+            study = Study(models.problem_of(seed), "tchebycheff", time_limit=seconds)
             found = study.finish().ranges
         except PrefnetError as error:
             return "refused", str(error)

@@ -9,6 +9,8 @@ import pytest
 import prefnet
 from prefnet import Preferences, PrefnetError, Problem, Study
 
+pytestmark = pytest.mark.hasty
+
 POINTS = np.array([[1.0, 4], [2, 3], [4, 1], [3, 2.5]])
 TABLE = Problem.from_points(POINTS)
 FRAME = {"a": [1, 2, 3, 0], "b": [2, 1, 0, 3], "set": [0, 0, 1, 1], "chosen": [1, 0, 0, 1]}

@@ -307,6 +307,7 @@ def published_front(name):
     "name",
     ["lp/2AP05.lp", "lp/2KP50.lp", "lp/3KP10.lp", "mop/2ap03.mop", "mop/moip_2_30_1_knapsack.mop"],
 )
+@pytest.mark.hasty
 def test_candidates_lie_on_the_published_front(name):
     problem, front = load_problem(public_data(name)), published_front(name)
     assert (problem.signs * prefnet.ranges(problem).ideal).tolist() == (problem.signs * front).max(

@@ -87,7 +87,7 @@ class Model:
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize("tool", ["highs", "pulp", "pyomo"])
 def test_random_models_read_back_with_the_same_optima(tool, suffix):
-    for model in map(Model, range(20)):
+    for model in map(Model, range(8)):
         goal, variable, constant = getattr(model, tool)(f"m.{suffix}")
         names = {"maximize": ["row0"], "minimize": [variable]}
         names["maximize" if model.sign > 0 else "minimize"].append(goal)

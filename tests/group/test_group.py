@@ -54,6 +54,7 @@ def disc():
     return Problem.from_cvxpy({"a": cp.Maximize(x[0]), "b": cp.Maximize(x[1])}, [cp.norm(x) <= 1])
 
 
+@pytest.mark.hasty
 def test_a_program_gives_a_solution_that_nobody_was_shown():
     result = answer_all(Group(disc(), list(WEIGHTS), rounds=2)).result
     nadir = np.zeros((1, 2))
@@ -62,6 +63,7 @@ def test_a_program_gives_a_solution_that_nobody_was_shown():
 
 
 @pytest.mark.parametrize("problem", [lambda: Problem.from_points(ARC, names=["a", "b"]), disc])
+@pytest.mark.hasty
 def test_everybodys_limits_hold_or_the_result_says_whose_do_not(problem):
     group = Group(problem(), ["north", "south"], rounds=1)
     group["north"].limit("a", 0.9)
@@ -81,6 +83,7 @@ def test_an_integer_result_is_none_that_somebody_turned_down():
     assert group.result.z.tolist() in ([1, 3], [3, 1])
 
 
+@pytest.mark.hasty
 def test_a_simulators_calls_and_budget_are_shared_and_kept():
     called = []
 

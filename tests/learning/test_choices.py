@@ -214,6 +214,7 @@ def test_random_choices_are_mostly_called_chance(people):
     assert sum("chance" in text for text in said) >= 3
 
 
+@pytest.mark.hasty
 def test_a_part_worth_that_starts_at_zero_says_zero(cli):
     flags = "--minimize price,minutes,changes --choice choice --group person --out m.json"
     assert "changes: 0 to 2" in cli("train", str(EXAMPLES / "journeys.csv"), *flags.split()).out

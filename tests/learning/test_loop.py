@@ -57,6 +57,8 @@ def test_without_patience_validation_only_logs():
     assert stopped.score(HELD_OUT)["set_log_loss"] < steps[-1].validation_loss - 0.02
 
 
+@pytest.mark.hasty
+@pytest.mark.filterwarnings("ignore:Sampling has not settled")
 def test_patience_scores_people_by_their_own_numbers():
     training, held_out = choices(900, 30, spread=4).split(0.3)
     steps = []
@@ -67,6 +69,7 @@ def test_patience_scores_people_by_their_own_numbers():
 
 @pytest.mark.filterwarnings("ignore:Sampling has not settled")
 @pytest.mark.parametrize("model", ["auto", "tastes", "logit", "concave", "mlp", Personal, plain])
+@pytest.mark.hasty
 def test_the_callback_stops_any_model(model):
     steps = []
 
@@ -189,6 +192,7 @@ def test_a_model_that_diverges_keeps_its_best_weights(model, rate):
 
 @pytest.mark.filterwarnings("ignore:Sampling has not settled")
 @pytest.mark.parametrize("model", ["tastes", "concave", "attention", Personal])
+@pytest.mark.hasty
 def test_every_model_logs_comparable_losses_and_its_hyperparameters(model):
     training, held_out = choices(400, 8).split(0.5)
     fitted = fit(training, model, validation=held_out, max_iter=20, seed=7, logdir="log")

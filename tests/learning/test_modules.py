@@ -246,6 +246,7 @@ def test_a_straight_through_estimator_trains():
 
 
 @pytest.mark.parametrize("mode", [torch.no_grad, torch.inference_mode])
+@pytest.mark.hasty
 def test_everything_works_where_gradients_are_switched_off(mode):
     goals = [lambda x, aim=aim: -(x - aim).square().sum() for aim in (0.3, 0.5, 0.7)]
     problem = prefnet.Problem.from_functions(goals, [(0, 1)] * 4)

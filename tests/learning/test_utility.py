@@ -88,6 +88,7 @@ def test_the_default_of_plain_numbers_keeps_its_concave_part_for_cvxpy():
     )
 
 
+@pytest.mark.hasty
 def test_latent_numbers_recover_two_kinds_of_people():
     rng = np.random.default_rng(0)
     sets, group = rng.random((60 * 16, 3, 2)), np.repeat(range(60), 16)
@@ -313,6 +314,7 @@ def test_no_option_swaps_the_model_unannounced():
 
 
 @pytest.mark.parametrize("model", ["auto", "logit", "mlp", Kinds, "concave"])
+@pytest.mark.hasty
 def test_every_tensor_is_made_on_the_device_that_was_asked_for(model, monkeypatch):
     """With another default device, any tensor that is not placed fails to meet the others."""
 

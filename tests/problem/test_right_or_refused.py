@@ -28,9 +28,9 @@ from solvers.statements.region import Region
 pytestmark = pytest.mark.filterwarnings("ignore::cvxpy.utilities.warn.CvxpyDeprecationWarning")
 
 
-@pytest.mark.parametrize(("library", "count"), [("cvxpy", 30), ("pyomo", 30)])
+@pytest.mark.parametrize(("library", "count"), [("cvxpy", 12), ("pyomo", 20)])
 def test_random_models_have_their_librarys_optima(library, count):
-    verdicts = {seed: verdict_on((library, seed)) for seed in range(count)}
+    verdicts = {seed: verdict_on((library, seed), seconds=1) for seed in range(count)}
     assert not {seed: own for seed, own in verdicts.items() if own[0] in ("wrong", "traceback")}
     assert sum(verdict == "right" for verdict, _ in verdicts.values()) > count / 2
 

@@ -47,6 +47,7 @@ def test_estimates_are_unbiased_and_their_errors_hold():
 
 
 @pytest.mark.parametrize("method", ["ensemble", "tchebycheff", "nimbus"])
+@pytest.mark.hasty
 def test_a_noisy_study_ends_with_the_latest_estimates(method):
     problem = rig(noisy=True)
     study = Study(problem, method, path="s.json", **QUICK[method])
@@ -164,6 +165,7 @@ def named(given):
 
 
 @pytest.mark.parametrize("has_gp", [True, False])
+@pytest.mark.hasty
 def test_named_bounds_come_back_as_they_were_given(cli, monkeypatch, has_gp):
     monkeypatch.setattr(process, "is_installed", lambda: has_gp)
     problem = Problem.from_simulator(named, BOUNDS, "min", 70, names=["error", "size"])
@@ -259,6 +261,7 @@ def wait_for_all(kind, x):
 
 
 @pytest.mark.parametrize("make", [make for made in BY_VERSION.values() for make in made])
+@pytest.mark.hasty
 def test_a_saved_study_opens_and_goes_on(make):
     path = ROOT / "tests" / "fixtures" / "simulators" / f"{make.__name__}.study.json"
     saved = json.loads(path.read_text())

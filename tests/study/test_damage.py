@@ -9,6 +9,8 @@ from prefnet import StorageError, Study
 from tests.helpers import FIRST_METHODS, ROOT, run, write
 from tests.study.test_study import begin
 
+pytestmark = pytest.mark.hasty
+
 
 def half_finished(method, version):
     if version == 1:

@@ -18,6 +18,8 @@ from prefnet.benchmark import paper_example
 from solvers.subproblems.engines import highs
 from tests.helpers import CASES, QUICK, run, simulated, write
 
+pytestmark = pytest.mark.hasty
+
 PROBLEM = paper_example()
 
 

@@ -74,6 +74,7 @@ def test_a_row_is_only_beaten_by_one_with_the_same_traits_and_blanks(seed):
 
 
 @pytest.mark.parametrize("feedback", ["ratings", "ranking", "choice", "pairs", "best-worst"])
+@pytest.mark.hasty
 def test_rows_that_differ_only_in_a_category_are_told_apart(feedback):
     frame = {"a": [1, 1, 1], "b": [2, 2, 2], "colour": ["red", "NA", "blue"]}
     study = Study(Problem.from_table(frame, ["a", "b"], categories="colour"), feedback=feedback)
@@ -148,6 +149,7 @@ def test_each_row_says_why_it_lost_and_those_ruled_out_come_last():
     }
 
 
+@pytest.mark.hasty
 def test_steers_and_a_prior_work_beside_traits():
     frame = pd.read_csv(write_flats())
     problem = Problem.from_table(frame, **ROLES)
@@ -197,6 +199,7 @@ def test_a_unit_is_found_in_a_heading(heading, parts):
     ("feedback", "size"),
     [("ratings", 4), ("ranking", 6), ("choice", 3), ("best-worst", 6), ("pairs", 1)],
 )
+@pytest.mark.hasty
 def test_answers_go_into_fit_and_into_train(feedback, size, cli):
     problem = Problem.from_table(write_flats(), **ROLES)
     study = Study(problem, feedback=feedback, candidates=4)

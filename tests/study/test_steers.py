@@ -46,6 +46,7 @@ PROBLEMS = {
     ],
 )
 @pytest.mark.parametrize("kind", PROBLEMS)
+@pytest.mark.hasty
 def test_limits_hold_through_answers_saves_and_undos(kind, method, feedback):
     problem, rng = PROBLEMS[kind](), np.random.default_rng([len(kind), len(method)])
     study = Study(problem, method, path="s.json", feedback=feedback, **QUICK[method])
@@ -285,6 +286,7 @@ def test_methods_of_wishes_beat_asking_nothing(method):
     assert 100 - np.mean(reached) < (100 - np.mean(unasked)) / 4
 
 
+@pytest.mark.hasty
 def test_a_simulated_person_uses_every_steer():
     problem = random_problem(3, 5, 6)
     found, kinds = prefnet.ranges(problem), set()

@@ -12,6 +12,8 @@ from solvers.dialogue import ahp
 from solvers.subproblems.engines import highs
 from tests.helpers import CASES, METHODS, QUICK, assert_efficient, run, simulated
 
+pytestmark = pytest.mark.hasty
+
 PROBLEM = paper_example()
 INTEGER = prefnet.load_problem(CASES / "large-offset.toml")
 

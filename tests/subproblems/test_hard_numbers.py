@@ -14,6 +14,8 @@ from solvers.subproblems.engines import highs
 from solvers.subproblems.numerics.tightening import tightened
 from tests.helpers import QUICK, run, simulated
 
+pytestmark = pytest.mark.hasty
+
 
 def lot_sizing(big, holding=cp.sum):
     make, stock = cp.Variable(4, nonneg=True), cp.Variable(4, nonneg=True)

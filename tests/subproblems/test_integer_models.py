@@ -66,6 +66,7 @@ def test_no_known_solution_dominates_an_option_and_the_result_is_on_the_front(st
 @pytest.mark.parametrize(
     "problem", [depots(0, 14, 12), partitioning(0, 8, 40)], ids=["mixed", "whole"]
 )
+@pytest.mark.hasty
 def test_a_quick_study_resumes_exactly_and_keeps_a_limit(problem):
     found = prefnet.ranges(problem)
     options = QUICK["ensemble"] | {"limits": {"f2": (found.ideal[1] + found.nadir[1]) / 2}}
@@ -101,6 +102,7 @@ def test_once_a_front_is_shown_whole_nothing_more_is_solved():
     assert (watch.solves, study.result.z.tolist()) == (0, study.history[0][0].options[3].tolist())
 
 
+@pytest.mark.hasty
 def test_a_model_too_hard_to_prove_still_gives_a_question_and_its_gap(monkeypatch):
     monkeypatch.setattr(linear, "_NODES", 5)
     problem = hard()
@@ -146,6 +148,7 @@ with Screen().busy("") if {in_terminal} else contextlib.nullcontext():
     assert ("KeyboardInterrupt" in ended.stderr) != in_terminal
 
 
+@pytest.mark.hasty
 def test_another_solver_gives_the_same_answers(cli, monkeypatch):
     problem = knapsack(4, 17)
     front = front_of(problem)

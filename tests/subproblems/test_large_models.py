@@ -10,6 +10,8 @@ from solvers.subproblems.engines import highs
 from solvers.subproblems.matrix import large
 from tests.helpers import assert_efficient, assert_feasible, run, simulated
 
+pytestmark = pytest.mark.hasty
+
 PLAN = hourly_plan(96)
 
 

@@ -40,6 +40,7 @@ def test_ensemble_on_the_river_against_a_dense_grid():
 
 
 @pytest.mark.parametrize("method", METHODS[:3])
+@pytest.mark.hasty
 def test_torch_functions_with_a_front_that_bulges_inwards(method):
     def second(x):
         g = 1 + 9 * x[1]

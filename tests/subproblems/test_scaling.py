@@ -8,6 +8,8 @@ import prefnet
 from prefnet import Problem, Study
 from tests.helpers import QUICK, assert_feasible, run, shown_solutions, simulated, write
 
+pytestmark = pytest.mark.hasty
+
 
 def model(first, second, constraint="x + y >= 0", box="min = 0"):
     text = f"[variables]\nx = {{ {box} }}\ny = {{ {box} }}\n[objectives]\n"

@@ -18,6 +18,8 @@ from solvers.search import ascent
 from solvers.subproblems.engines import engine, highs
 from tests.helpers import CASES, QUICK, run, simulated
 
+pytestmark = pytest.mark.hasty
+
 
 def disc():
     x = cp.Variable(2)
