@@ -266,10 +266,11 @@ def test_the_docs_cluster_loses_a_worker_and_gives_the_same_results(cli):
         start_new_session=True,
     )
     try:
+        with Client(f"tcp://127.0.0.1:{port}", timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            victim = min(client.run(os.getpid).values())
         wait_for(lambda: job.poll() or (Path("grid.csv").exists() and table("grid.csv")))
-        with Client(f"tcp://127.0.0.1:{port}", set_as_default=False) as client:
-            client.wait_for_workers(2)
-            os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
+        os.kill(victim, signal.SIGKILL)
         assert len(table("grid.csv")) < 4
         assert job.wait(120) == 0
     finally:
