@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from botorch.acquisition import LearnedObjective, qLogNoisyExpectedImprovement, qSimpleRegret
+from botorch.acquisition import LearnedObjective, qSimpleRegret
 from botorch.acquisition.preference import AnalyticExpectedUtilityOfBestOption
 from botorch.exceptions import ModelFittingError
 from botorch.fit import fit_gpytorch_mll
-from botorch.models import PairwiseGP, PairwiseLaplaceMarginalLogLikelihood, SingleTaskGP
+from botorch.models import PairwiseLaplaceMarginalLogLikelihood, SingleTaskGP
 from botorch.models.deterministic import FixedSingleSampleModel
 from botorch.models.transforms import Normalize, Standardize
 from botorch.optim import optimize_acqf
@@ -26,6 +26,7 @@ from botorch.sampling import SobolQMCNormalSampler
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from torch import Tensor
 
+from experiments.bope_shortcuts import QuickImprovement, QuickPairwiseGP
 from solvers.checks import Array
 
 _STAGES = 4
@@ -114,11 +115,11 @@ class _Loop:
         self.judged += list(pair if self.first_wins(*pair.numpy()) else pair.flip(0))
         points = torch.stack(self.judged)
         comparisons = torch.arange(len(points)).reshape(-1, 2)
-        model = PairwiseGP(points, comparisons, input_transform=Normalize(points.shape[1]))
+        model = QuickPairwiseGP(points, comparisons, input_transform=Normalize(points.shape[1]))
         self.utility = _fitted(model, PairwiseLaplaceMarginalLogLikelihood)
 
     def experiment(self, count: int) -> None:
-        improvement = qLogNoisyExpectedImprovement(
+        improvement = QuickImprovement(
             self.outcomes,
             self.x,
             self._sampler(),
