@@ -3,6 +3,7 @@ import gc
 import io
 import os
 import sys
+from functools import partial
 from typing import NamedTuple
 
 # The tests run in parallel, so each process keeps to one thread.
@@ -10,11 +11,13 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 os.environ["MPLBACKEND"] = "Agg"
 
+import loky  # noqa: E402
 import pytest  # noqa: E402
 
 from prefnet.cli import main  # noqa: E402
 from solvers.workers import pool  # noqa: E402
 from tests.haste import hastened  # noqa: E402
+from tests.processes import FORKS  # noqa: E402
 
 
 def pytest_collection_finish():
@@ -49,6 +52,20 @@ def no_workers(monkeypatch, tmp_path):
     yield
     for path in tmp_path.glob("*.py"):  # another test may have a module of the same name
         sys.modules.pop(path.stem, None)
+
+
+@pytest.fixture
+def forked_workers(monkeypatch):
+    """The pool's processes are real, but need not load the libraries again."""
+    monkeypatch.setattr(
+        loky, "ProcessPoolExecutor", partial(loky.ProcessPoolExecutor, context=FORKS)
+    )
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing a log's pictures takes longer than a small fit."""
+    monkeypatch.setattr("prefnet.fitted.figures.pictures", lambda _: {})
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from scipy import optimize
 
 import prefnet
 from prefnet.benchmark import value_function
+from tests.haste import hastened
 
 ROOT = Path(__file__).resolve().parents[1]
 CASES, EXAMPLES = ROOT / "tests" / "cases", ROOT / "examples"
@@ -61,6 +62,16 @@ def run(study, person, answers=None):
         asked.append(question)
         study.tell(person.answer(question))
     return asked
+
+
+def begin_or_resume(problem, person):
+    """Runs the study in "s.json" to its end, in a process that may be killed before."""
+    with hastened():
+        if Path("s.json").exists():
+            study = prefnet.Study.load("s.json", problem=problem)
+        else:
+            study = prefnet.Study(problem, "tchebycheff", path="s.json", rounds=3)
+        run(study, person)
 
 
 def contested_study():

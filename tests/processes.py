@@ -5,6 +5,9 @@ import multiprocessing
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(
     [
+        "optuna",
+        "prefnet.benchmark.cell",
+        "prefnet.cli",
         "prefnet.learning.fitting",
         "prefnet.study.study",
         "prefnet.ui.web.server",

@@ -41,7 +41,7 @@ def write_rail_survey():
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
 @pytest.mark.hasty
-@pytest.mark.usefixtures("no_workers")
+@pytest.mark.usefixtures("no_workers", "no_pictures")
 def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     shutil.copytree(EXAMPLES, "examples")
     write_rail_survey()
@@ -78,10 +78,10 @@ def test_the_notebook_runs():
     assert names["study"].result.z[1] <= 5
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_the_survey_notebook_ends_near_the_best_speed(monkeypatch):
     shutil.copytree(EXAMPLES, ".", dirs_exist_ok=True)
     monkeypatch.syspath_prepend(".")
-    monkeypatch.setattr("prefnet.fitted.figures.pictures", lambda _: {})  # a third of its time
     names = {}
     for cell in json.loads((EXAMPLES / "survey_to_decision.ipynb").read_text())["cells"]:
         if cell["cell_type"] == "code" and not cell["source"][0].startswith("%"):

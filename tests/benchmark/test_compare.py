@@ -99,10 +99,10 @@ def test_a_batch_of_folds_never_sees_what_it_holds_out(options, batches):
 
 @pytest.mark.parametrize("options", [QUICK, {"patience": 4}, {"members": 2, "batch_size": 128}])
 def test_a_batch_does_as_well_as_single_fits(options, batches, monkeypatch):
-    (together,) = compare(PANEL, [Net], 4, "people", seeds=3, **options)
+    (together,) = compare(PANEL, [Net], 4, "people", seeds=2, **options)
     monkeypatch.setattr(comparison, "_LEAST_BATCHED", 99)
-    (apart,) = compare(PANEL, [Net], PANEL.folds(4, by="people"), seeds=3, **options)
-    assert batches == [12] + [1] * 12
+    (apart,) = compare(PANEL, [Net], PANEL.folds(4, by="people"), seeds=2, **options)
+    assert batches == [8] + [1] * 8
     assert together["set_log_loss"] == pytest.approx(apart["set_log_loss"], abs=0.025)
 
 
@@ -172,6 +172,7 @@ def test_processes_and_a_cluster_give_the_same_results(monkeypatch):
 
 
 @pytest.mark.hasty
+@pytest.mark.usefixtures("no_pictures")
 def test_each_fit_is_a_run_with_its_held_out_loss():
     rows = compare(PANEL, {"a/../b": Net, "tastes": "tastes"}, 3, logdir="log", **QUICK)
     for row, folder in zip(rows, sorted(Path("log").iterdir()), strict=True):

@@ -148,6 +148,7 @@ GRID = 'value_functions = ["l2"]\nsizes = [[3, 4, 5]]\nrounds = 2\ncandidates = 
 
 
 @pytest.mark.usefixtures("no_workers")
+@pytest.mark.hasty
 def test_a_sweep_records_failures_and_continues(cli):
     write("grid.toml", GRID + 'architectures = ["concave", "no_such:net"]\nseeds = 1')
     assert cli("sweep", "grid.toml", "--workers", 1, "--logdir", "log").code == 1
@@ -200,6 +201,7 @@ def test_a_sweep_takes_own_problems_people_and_methods(cli):
     assert Path("grid.quality.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_an_edited_architecture_does_not_reuse_its_rows(cli):
     write("mine.py", OWN_PARTS), write("widths.py", "WIDTH = 2")
     write("grid.toml", GRID + 'architectures = ["concave", "mine:net"]')
@@ -228,6 +230,7 @@ def test_a_sweep_refuses_unknown_keys_and_foreign_tables(cli):
     assert "not a sweep's table" in cli("sweep", write("grid.toml", GRID)).err
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_process_that_dies_costs_one_task_only(monkeypatch):
     write("fragile.py", "import os\ndef double(n):\n    return os._exit(1) if n == 0 else 2 * n\n")
     monkeypatch.syspath_prepend(os.getcwd())

@@ -329,6 +329,7 @@ def test_ideal_points_agree_with_published_vertices(name):
     )
 
 
+@pytest.mark.hasty
 def test_a_study_of_ten_objectives_ends_on_a_published_facet():
     problem = load_problem(public_data("vlp/10-12-844-a.vlp"))
     lines = public_data("vlp/10-12-844-a.res").read_text().splitlines()

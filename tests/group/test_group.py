@@ -73,6 +73,7 @@ def test_everybodys_limits_hold_or_the_result_says_whose_do_not(problem):
     assert min(group.result.shares.values()) == 0
 
 
+@pytest.mark.hasty
 def test_an_integer_result_is_none_that_somebody_turned_down():
     problem = Problem.linear(np.eye(2), [[1, 1]], [4], integer=True)
     group = Group(problem, ["north", "south"])
@@ -199,6 +200,7 @@ def test_somebody_who_rates_all_alike_holds_nobody_back():
     assert group.result.notes[0].startswith("south put no option above another")
 
 
+@pytest.mark.hasty
 def test_report_takes_a_group_of_a_python_model(cli):
     Path("line.py").write_text(
         "import prefnet\n"

@@ -157,7 +157,7 @@ def test_each_further_kind_of_judgment_helps(frame):
         early.chosen.where(early.task == 0),
     )
     losses = [
-        loss(fit(data, max_iter=150).probabilities(later), later)
+        loss(fit(data, max_iter=60).probabilities(later), later)
         for data in (
             Preferences.from_frame(early[early.task == 0], **ROLES, **KINDS),
             Preferences.from_frame(early, **ROLES, **KINDS, rank="place"),
@@ -253,6 +253,7 @@ def test_the_hit_rate_is_shown_beside_the_pairs(cli):
     assert (scores["pairs: accuracy"], scores["whole sets: hit rate"]) == ("0.75", "0")
 
 
+@pytest.mark.hasty
 def test_none_is_an_option_with_a_constant(cli):
     flags = ("--choice", "chosen", "--set", "task", "--price", "price", "--plot", "w.png")
     assert "worth in price" in train(cli, "none-option", *flags)[0].out

@@ -275,6 +275,7 @@ def tariffs(sets=1500):
 
 
 @pytest.mark.parametrize("name", ["tastes", "logit"])
+@pytest.mark.hasty
 def test_worths_keep_to_the_values_and_levels_that_real_options_have(name):
     frame = tariffs()
     roles = {"choice": "chosen", "set": "task", "categories": ["rate"]}

@@ -46,10 +46,8 @@ def test_a_cut_off_is_found_respected_and_named():
     def value(z):
         return (3 * z[..., 0] + z[..., 1] + 0.3) * (z[..., 2] <= 1500)
 
-    result, quality = (
-        prefnet.solve(problem, SimulatedDM(value, resolution=5)),
-        Quality(problem, value),
-    )
+    result = prefnet.solve(problem, SimulatedDM(value, resolution=5))
+    quality = Quality(problem, value)
     assert_learned(problem, quality, quality(result.z), 97)
     (found,) = result.learned["cut_offs"]
     assert found["objective"] == "price"
@@ -64,10 +62,8 @@ def test_either_this_or_that():
     def value(z):
         return np.maximum(z[..., 0], 1.3 * np.minimum(z[..., 1], z[..., 2]))
 
-    result, quality = (
-        prefnet.solve(TABLE, SimulatedDM(value, 0.02, resolution=5)),
-        Quality(TABLE, value),
-    )
+    result = result_of_hasty_rounds(Study(TABLE), SimulatedDM(value, 0.02, resolution=5).answer, 5)
+    quality = Quality(TABLE, value)
     assert_learned(TABLE, quality, quality(result.z), 97)
     assert result.model.network.name == "flexible"
 
@@ -200,9 +196,8 @@ def test_a_prior_gives_a_head_start_and_is_saved_with_the_study(model, order):
 def test_answers_overrule_a_wrong_prior(resolution):
     value = value_function("l2", TABLE, [6, 1, 1])
     quality = Quality(TABLE, value)
-    result = prefnet.solve(
-        TABLE, SimulatedDM(value, resolution=resolution), prior=population(), rounds=4
-    )
+    study = Study(TABLE, prior=population(), rounds=4)
+    result = result_of_hasty_rounds(study, SimulatedDM(value, resolution=resolution).answer, 4)
     assert_learned(TABLE, quality, quality(result.z), 97)
 
 

@@ -1,5 +1,7 @@
 """The figures of the example in section 5 of Sun, Stam and Steuer (1996)."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import torch
@@ -28,14 +30,18 @@ TABLE_1 = np.array(
 )
 
 
+@cache
+def ranges():
+    return prefnet.ranges(PROBLEM)
+
+
 def lambdas():
-    found = prefnet.ranges(PROBLEM)
-    inverse = 1 / (found.ideal - found.nadir)
+    inverse = 1 / (ranges().ideal - ranges().nadir)
     return inverse / inverse.sum()
 
 
 def v4(z):
-    return 50 - np.linalg.norm(lambdas() * (prefnet.ranges(PROBLEM).ideal - z), 4, axis=-1)
+    return 50 - np.linalg.norm(lambdas() * (ranges().ideal - z), 4, axis=-1)
 
 
 def scaled_subproblems():

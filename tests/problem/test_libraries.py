@@ -52,6 +52,7 @@ def optimum_by_pyomo(objective):
     return pyo.value(model.component(objective))
 
 
+@pytest.mark.hasty
 def test_a_linear_pyomo_model_is_exact_and_keeps_its_names():
     model = shipping()
     problem = Problem.from_pyomo(model)

@@ -71,6 +71,7 @@ def test_a_noisy_study_ends_with_the_latest_estimates(method):
     assert Study.load("s.json", problem=problem).result.to_dict() == result.to_dict()
 
 
+@pytest.mark.hasty
 def test_values_without_noise_stay_exact_beside_noisy_ones():
     found = prefnet.front(rig(noise=[0.01, 0], noisy=True, constraints=lambda x: x[0] - 0.7))
     assert found.z[:, 1].tolist() == [true(x)[1] for x in found.x]
@@ -78,6 +79,7 @@ def test_values_without_noise_stay_exact_beside_noisy_ones():
     assert 0.6 < found.x[:, 0].max() <= 0.7
 
 
+@pytest.mark.hasty
 def test_limits_and_rejections_hold_as_estimates_change():
     study = Study(rig(noisy=True), limits={"f2": 2.5}, rounds=3, max_iter=4)
     refused = study.ask().x[study.ask().options[:, 1].argmax()]
@@ -89,6 +91,7 @@ def test_limits_and_rejections_hold_as_estimates_change():
     assert (study.result.x != refused).any()
 
 
+@pytest.mark.hasty
 def test_a_noisy_group_keeps_its_budget():
     problem = rig(noisy=True, budget=30)
     group = prefnet.Group(problem, ["north", "south"], **QUICK["ensemble"])
@@ -137,6 +140,7 @@ def test_a_rough_function_is_not_called_noisy():
     assert "noisy" not in " ".join(found.notes)
 
 
+@pytest.mark.hasty
 def test_a_front_that_was_shown_whole_is_a_reason_to_search():
     def steps(x):
         level = min(np.floor(3 * x[0]), 2)

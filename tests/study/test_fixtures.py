@@ -141,6 +141,7 @@ def test_every_kind_of_model_of_version_2_answers_as_it_did_and_can_be_saved_aga
 @pytest.mark.parametrize(
     "name", ["rounded", "precise", "ranking", "choice", "pairs", "prior", "module"]
 )
+@pytest.mark.hasty
 def test_a_half_finished_study_of_version_2_goes_on_to_a_good_result(name):
     def value(z):
         return -np.linalg.norm((1 - z) * [1, 2], axis=-1)

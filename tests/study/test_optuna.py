@@ -13,7 +13,7 @@ import pytest
 import prefnet
 from prefnet import PrefnetError, Problem, SimulatedDM, Study
 from prefnet.study.study import load_or_look
-from tests.helpers import EXAMPLES, QUICK, run, write
+from tests.helpers import EXAMPLES, QUICK, begin_or_resume, run, write
 from tests.processes import exit_code
 
 PERSON = SimulatedDM(lambda z: -np.maximum(z[..., 0] / 0.2, z[..., 1] / 0.8))
@@ -121,11 +121,7 @@ def study_until(fatal_trial):
 
     theirs = tuned(storage="sqlite:///t.db", study_name="t", load_if_exists=True)
     problem = Problem.from_optuna(theirs, mortal, 20)
-    if os.path.exists("s.json"):
-        study = Study.load("s.json", problem=problem)
-    else:
-        study = Study(problem, "tchebycheff", path="s.json", rounds=3)
-    run(study, PERSON)
+    begin_or_resume(problem, PERSON)
 
 
 def test_a_kill_repeats_no_finished_trial_and_keeps_the_budget(cli):
@@ -139,6 +135,7 @@ def test_a_kill_repeats_no_finished_trial_and_keeps_the_budget(cli):
         Study.load("s.json", problem=Problem.from_optuna(tuned(20), objective, 20))
 
 
+@pytest.mark.hasty
 def test_a_study_of_finished_trials_goes_on_when_there_are_more():
     theirs = tuned(30)
     study = Study(Problem.from_optuna(theirs), path="s.json", **QUICK["ensemble"])
@@ -175,6 +172,7 @@ def test_the_command_line_takes_a_storage(cli, storage):
     assert {row.split(",")[0] for row in rows} == {f"trial {t.number}" for t in theirs.best_trials}
 
 
+@pytest.mark.hasty
 def test_the_command_line_runs_further_trials_and_says_how_to_go_on(cli):
     theirs = tuned(12, storage="sqlite:///t.db", study_name="mine")
     tuned(1, storage="sqlite:///t.db", study_name="other")

@@ -12,8 +12,7 @@ import pytest
 
 import prefnet
 from prefnet import PrefnetError, Problem, SimulatedDM, Study
-from tests.haste import hastened
-from tests.helpers import QUICK, pareto, run, write
+from tests.helpers import QUICK, begin_or_resume, pareto, run, write
 from tests.processes import exit_code
 
 BOUNDS = [(0, 1)] * 5
@@ -241,13 +240,7 @@ def study_until(fatal_call):
             print(*x, file=calls)
         return arc(x)
 
-    problem = Problem.from_simulator(logged, BOUNDS, "min", 80)
-    with hastened():
-        if os.path.exists("s.json"):
-            study = Study.load("s.json", problem=problem)
-        else:
-            study = Study(problem, "tchebycheff", path="s.json", rounds=3)
-        run(study, PERSON)
+    begin_or_resume(Problem.from_simulator(logged, BOUNDS, "min", 80), PERSON)
 
 
 @pytest.mark.hasty
@@ -273,6 +266,7 @@ def calls_by(workers, function=arc):
     return Study(problem, "tchebycheff").calls
 
 
+@pytest.mark.hasty
 def test_workers_make_the_same_calls():
     distributed = pytest.importorskip("distributed")
     alone = [call.z.tolist() for call in calls_by(1)]

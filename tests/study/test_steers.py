@@ -218,6 +218,7 @@ def test_accept_ends_with_that_option_and_undo_reopens(method):
 
 
 @pytest.mark.parametrize("by_rating", [True, False])
+@pytest.mark.hasty
 def test_an_unacceptable_option_never_comes_back(by_rating):
     problem = laptops()
     study, person = Study(problem, **QUICK["ensemble"]), simulated(problem, habits="rounding=5")

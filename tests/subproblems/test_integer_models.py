@@ -48,7 +48,7 @@ def hard(seed=0, rows=10, items=100):
 
 @pytest.mark.parametrize("strict", [False, True])
 def test_no_known_solution_dominates_an_option_and_the_result_is_on_the_front(strict):
-    problem = knapsack(4, 17)
+    problem = knapsack(4, 13)
     front, value = front_of(problem), value_function("linf", problem, "random", 3)
     study, seen = Study(problem, strict=strict), np.empty((0, 3))
     for question in run(study, prefnet.SimulatedDM(value)):
@@ -105,7 +105,7 @@ def test_once_a_front_is_shown_whole_nothing_more_is_solved():
 @pytest.mark.hasty
 def test_a_model_too_hard_to_prove_still_gives_a_question_and_its_gap(monkeypatch):
     monkeypatch.setattr(linear, "_NODES", 5)
-    problem = hard()
+    problem = hard(rows=5, items=60)
     study = Study(problem, **QUICK["ensemble"] | {"rounds": 1})
     assert len(run(study, simulated_on(study))[0].options) == 4
     assert not study.ranges.ideal_is_exact

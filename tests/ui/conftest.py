@@ -4,12 +4,12 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+_NAMES = ("chromium-headless-shell", "chromium", "chromium-browser")  # the quickest first
+
 
 @pytest.fixture(scope="module")
 def browser():
-    path = (
-        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    )
+    path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, _NAMES)), None)
     if path is None and not os.environ.get("CI"):
         pytest.skip("Chromium is not installed; put it on the PATH, or set CHROMIUM")
     with sync_playwright() as playwright:
