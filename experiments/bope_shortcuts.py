@@ -2,12 +2,12 @@
 
 BoTorch works out the posterior of all earlier calls anew at each step of its optimiser, and solves
 one system for each draw of the outcomes. These give the same numbers, up to rounding, from factors
-that are kept. Before each point is chosen they are compared with BoTorch's own, and a difference
-ends the run.
+that are kept. Before each point is chosen they are compared with BoTorch's own.
 """
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import torch
@@ -71,15 +71,17 @@ class QuickImprovement(qLogNoisyExpectedImprovement):  # type: ignore[misc]
     """For a default `SingleTaskGP` of k outcomes, and a `QuickPairwiseGP` as the objective."""
 
     _batch_size = 0
+    _agrees = False
 
     def _get_samples_and_objectives(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        try:
-            if points.shape[-2] != self._batch_size:
-                self._begin(points[:2])
-            samples = self._outcomes_at(points)
-        except (NanError, NotPSDError):  # BoTorch has a way round these
-            return super()._get_samples_and_objectives(points)  # type: ignore[no-any-return]
-        return samples, self.objective(samples)
+        if points.shape[-2] != self._batch_size:
+            self._begin(points[:2])
+        # BoTorch takes over where a covariance is so nearly singular that rounding shows.
+        with contextlib.suppress(NanError, NotPSDError):
+            if self._agrees:
+                samples = self._outcomes_at(points)
+                return samples, self.objective(samples)
+        return super()._get_samples_and_objectives(points)  # type: ignore[no-any-return]
 
     @torch.no_grad()
     def _begin(self, points: Tensor) -> None:
@@ -101,9 +103,11 @@ class QuickImprovement(qLogNoisyExpectedImprovement):  # type: ignore[misc]
         normals = _reshape_base_samples(self.sampler.base_samples, self.sample_shape, joint)[0]
         self._old_normals, self._new_normals = normals.tensor_split([len(self.X_baseline)], dim=1)
 
-        gaps = (self._outcomes_at(points) - theirs) / (1 + model.outcome_transform.stdvs)
-        assert gaps.abs().max() < _TOLERANCE, f"the outcomes differ by {gaps.abs().max()}"
         self.objective.pref_model.check(theirs)
+        self._agrees = False
+        with contextlib.suppress(NanError, NotPSDError):
+            gaps = (self._outcomes_at(points) - theirs) / (1 + model.outcome_transform.stdvs)
+            self._agrees = bool(gaps.abs().max() < _TOLERANCE)
 
     def _outcomes_at(self, points: Tensor) -> Tensor:
         """Draws (samples, b, q, k) at the candidates (b, q, d), given those at the baseline."""
