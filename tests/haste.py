@@ -10,6 +10,7 @@ import pytest
 from solvers.search import ascent
 
 _SHORTENED = {
+    "prefnet.inference.cross_fitting._PATIENCE": (2, 16),
     "prefnet.inference.smc._LAST_MOVES": 1,
     "prefnet.inference.smc._LAST_SWITCH_MOVES": 1,
     "prefnet.inference.smc._LEAPFROGS": 2,
@@ -23,6 +24,8 @@ _SHORTENED = {
     "solvers.simulation.improvement._RADII": (0.2, 0.05),
     "solvers.simulation.planner._BATCHES_BY_PROCESS": 8,
     "solvers.simulation.process._ITERATIONS": 3,
+    "solvers.simulation.proposals._GENERATIONS": 3,
+    "solvers.subproblems.nonconvex.local._STARTS": 1,
 }
 _ASCENT_STEPS = 8
 

@@ -79,6 +79,7 @@ def test_the_notebook_runs():
 
 
 @pytest.mark.usefixtures("no_pictures")
+@pytest.mark.hasty
 def test_the_survey_notebook_ends_near_the_best_speed(monkeypatch):
     shutil.copytree(EXAMPLES, ".", dirs_exist_ok=True)
     monkeypatch.syspath_prepend(".")

@@ -162,6 +162,7 @@ def test_a_batch_goes_on_from_the_pass_at_which_it_was_interrupted(options, monk
     assert passes[:5] == [0, 1, 2, 3, 3]
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_processes_and_a_cluster_give_the_same_results(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     call = {"data": PANEL, "models": [Noisy, "logit"], "folds": 3, **QUICK}
