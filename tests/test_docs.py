@@ -59,7 +59,7 @@ def test_the_code_on_a_page_runs(page, cli, monkeypatch):
 
 
 def test_the_install_lines_name_what_the_project_has():
-    """They need the network, so `.ci/check-package` does the installing."""
+    """They need the network, so they are not run. `.ci/check-package` tries other installs."""
     text = "\n".join(page.read_text() for page in PAGES)
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = {*",".join(re.findall(r'pip install .*"\.\[(.*)\]"', text)).split(",")}

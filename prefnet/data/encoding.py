@@ -12,8 +12,8 @@ from prefnet.data.batch import Batch
 from prefnet.data.preferences import Preferences
 from solvers.checks import Array
 
-# Beyond the outer two lie codes for "missing" and other wild values.
 _FEW_VALUES = 9  # as a designed survey has of each attribute
+# Beyond the outer two lie codes for "missing" and other wild values.
 QUANTILES = (0.01, 0.25, 0.5, 0.75, 0.99)
 
 

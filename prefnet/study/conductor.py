@@ -467,8 +467,8 @@ class Conductor:
         inexact = caveats(self.problem, ranges, any(turn.cut_short for turn in turns))
         doubts = [doubt for turn in turns for doubt in turn.doubts]
         doubts += [usage(self.calls)] if self.calls else []
-        if self.is_finished and self.calls_left:
-            doubts.append(f"The budget has room for {self.calls_left:,} more, in another round.")
+        if self.is_finished and (left := self.calls_left):
+            doubts.append(f"The budget has room for {left:,} more, in another round.")
         result = Result(
             self.problem,
             self.method_name,

@@ -134,8 +134,9 @@ class Table(Statement):
     def facts(self, objectives: Sequence[Objective], x: Array) -> dict[str, str]:
         """Its traits, and the values whose distance from a target is an objective."""
         facts = dict(zip((trait.name for trait in self.traits), self.trait_texts(x), strict=True))
-        cells = dict(self.plan((), x))
-        return facts | {o.name: cells.get(o.name, display.UNKNOWN) for o in objectives if o.target}
+        targeted = [objective.name for objective in objectives if objective.target]
+        cells = dict(self.plan((), x)) if targeted else {}
+        return facts | {name: cells.get(name, display.UNKNOWN) for name in targeted}
 
     def label(self, x: Array) -> str:
         return (self.labels[self.positions(x)] if self.labels else "") or f"row {int(x[0]) + 1}"
