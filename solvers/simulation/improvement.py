@@ -16,11 +16,13 @@ from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.merits import Merit, beside
 from solvers.simulation.moves import Clearance, stepped
 from solvers.simulation.process import Process
+from solvers.statements.space import Space
 
 _DRAWS = 16  # of the objectives at each point
 _SCATTERED, _MOVES, _PARENTS = 100, 80, 6
 _RADII = (0.3, 0.3, 0.2, 0.1, 0.05, 0.02)  # of each generation's moves, as shares of the bounds
 _NEGLIGIBLE = 3e-4  # a gain, as a share of the merit's range on the front
+_EXPLORING = 2 / 3  # of the calls whose outcome is foreseen, which go to an empty region instead
 _APART = 0.003  # the least distance from earlier calls
 _REPEAT = 0.03  # a noisy call this near to an earlier one repeats it
 
@@ -45,6 +47,9 @@ def most_promising(
             # The optimum has been found, and its neighbours make better options than its twins.
             neighbour = beside(known, improvement.best_z, rng)
             ranked = _ranked(_Improvement(known, process, neighbour, planned, rng), rng)
+        if process.foresees(ranked[0]) and rng.random() < _EXPLORING:
+            # A process is surest when it has seen one smooth hill, and knows nothing of any other.
+            ranked = clearance.farthest_first(_scattered(known.space, rng))
         found = clearance.first_clear(ranked, _APART, rng)
         points.append(_repeated(known, found) if may_repeat else known.space.at(found))
         planned = np.r_[planned, known.space.shares_of(points[-1])[None]]
@@ -119,10 +124,14 @@ class _Improvement:
         return np.asarray(log_ndtr(scores[:, is_bounded]).sum(axis=1))
 
 
+def _scattered(space: Space, rng: np.random.Generator) -> Array:
+    return space.snapped(rng.random((_SCATTERED, space.size)))
+
+
 def _ranked(improvement: _Improvement, rng: np.random.Generator) -> Array:
     """The shares that were tried, best first."""
     space = improvement.known.space
-    tried = space.snapped(rng.random((_SCATTERED, space.size)))
+    tried = _scattered(space, rng)
     scores = improvement(tried)
     parents = improvement.leaders
     for radius in _RADII:

@@ -42,6 +42,11 @@ class Clearance:
         self.taken = np.r_[self.taken, self.space.coded(found[None])]
         return np.asarray(found)
 
+    def farthest_first(self, shares: Array) -> Array:
+        """`shares` (j, n), by their distance from the nearest call, whether made or planned."""
+        gaps = cdist(self.space.coded(shares), self.taken).min(axis=1)
+        return np.asarray(shares[np.argsort(-gaps, kind="stable")])
+
     def _is_clear(self, inputs: Array, gap: float) -> Array:
         is_clear = (cdist(inputs, self.taken).min(axis=1) > gap) | self.may_repeat
         if len(self.failed):

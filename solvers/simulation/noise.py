@@ -12,42 +12,49 @@ from solvers import display
 from solvers.checks import Array
 from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.process import Process
+from solvers.simulation.repeats import Repeats
 from solvers.statements.objective import Objective
 
-REPEATS = 3  # calls that must agree before a value counts as free of noise
+_MOST_SHRUNK = 2  # standard errors of a point's average, at the most noise that repeats allow
 _NUDGE = 1e-9  # of a variable's range: too little to change a value that has no noise
 _SHOWS = 1e-3  # of an objective's range
 
 
 def estimated(measured: Evaluated, process: Process) -> Evaluated:
     """One row for each point that was called, with the process's estimates and their errors."""
-    _, firsts, groups = np.unique(measured.points, True, True, axis=0)
-    values = measured.values
-    averages = np.zeros((len(firsts), values.shape[1]))
-    np.add.at(averages, groups, values / np.bincount(groups)[groups, None])
-    differs = (values != values[firsts][groups]).any(axis=0)
-    averages = np.where(differs, averages, values[firsts])
-    is_exact = ~differs & (len(values) - len(firsts) >= REPEATS)
-
-    means, deviations = process(measured.shares[firsts])
-    restored = process.restored
-    estimates = restored(means)
-    errors = (restored(means + deviations) - restored(means - deviations)) / 2
+    repeats = Repeats(measured.points, measured.values)
+    firsts = repeats.firsts
+    averages = repeats.averages
+    estimates, errors = _shrunk(repeats, process, measured.shares[firsts])
     k = len(measured.signs)
     # A noisy constraint must hold as measured and as estimated, so that luck is not enough.
-    g = np.where(differs, np.maximum(averages, estimates), averages)[:, k:]
+    g = np.where(repeats.differs, np.maximum(averages, estimates), averages)[:, k:]
     order = np.argsort(firsts)
     # A point goes by its first call that met the constraints, since a trial has its own number.
-    by_feasibility = np.lexsort(((measured.g > 0).any(axis=1), groups))
-    names = by_feasibility[np.unique(groups[by_feasibility], return_index=True)[1]]
+    by_feasibility = np.lexsort(((measured.g > 0).any(axis=1), repeats.groups))
+    names = by_feasibility[np.unique(repeats.groups[by_feasibility], return_index=True)[1]]
     return replace(
         measured,
         x=measured.x[names][order],
         points=measured.points[firsts][order],
-        z=np.where(is_exact, averages, estimates)[order, :k],
+        z=np.where(repeats.is_exact, averages, estimates)[order, :k],
         g=g[order],
-        errors=np.where(is_exact, 0.0, errors)[order, :k],
+        errors=np.where(repeats.is_exact, 0.0, errors)[order, :k],
     )
+
+
+def _shrunk(repeats: Repeats, process: Process, shares: Array) -> tuple[Array, Array]:
+    """The posterior means (p, k + q) and their errors, kept near what was measured.
+
+    A process smooths over a step or a narrow peak as if it were noise. So it may move a value only
+    as far as noise explains: the limited translation of Efron and Morris (1971).
+    """
+    means, deviations = process(shares)
+    smoothed = process.restored(means)
+    errors = (process.restored(means + deviations) - process.restored(means - deviations)) / 2
+    reach = _MOST_SHRUNK * repeats.most_noise / np.sqrt(repeats.counts)[:, None]
+    estimates = smoothed.clip(repeats.averages - reach, repeats.averages + reach)
+    return estimates, np.where(estimates == smoothed, errors, reach)
 
 
 def twins(known: Evaluated) -> Array:

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 from threadpoolctl import ThreadpoolController
 
 from solvers.checks import Array
-from solvers.simulation import noise, process
+from solvers.simulation import noise, process, repeats
 from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.improvement import most_promising
 from solvers.simulation.merits import Merit, spread_merits
@@ -104,7 +104,7 @@ class Planner:
         if not self.is_noisy:
             can_spare = self.budget >= _LEAST_FOR_A_TWIN
             return noise.twin_of_a_call(known) if can_spare else known.points[:0]
-        missing = max(0, noise.REPEATS - len(self.measured.x) + len(known.x))
+        missing = max(0, repeats.ENOUGH - len(self.measured.x) + len(known.x))
         promising = np.r_[rng.permutation(known.front), np.arange(len(known.x))]
         return np.asarray(known.points[promising[:missing]])
 

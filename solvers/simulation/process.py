@@ -16,11 +16,13 @@ from scipy.special import log_ndtr
 from solvers.checks import Array
 from solvers.simulation.emulator import Scale
 from solvers.simulation.evaluated import Evaluated
+from solvers.simulation.repeats import Repeats
 
 _MOST_FOR_KERNEL = 200  # calls from which the hyperparameters are estimated
 _ITERATIONS = 30
 _OFFSET = 0.05  # of a warp, as a share of the values' range
 _LARGEST_LOG = 100
+_FORESEEN = 0.07  # a posterior deviation, as a share of the values' own
 # Normal priors on logarithms, as means and deviations, for values of variance 1.
 _VARIANCE = (0.5, 1.5)
 _NOISE = (-4.0, 2.0)
@@ -70,16 +72,18 @@ class Process:
 
     def __init__(self, known: Evaluated, is_noisy: bool) -> None:
         self.space = known.space
+        self.is_noisy = is_noisy
         self.inputs = known.space.coded(known.shares)
         self.scale = Scale(known, known.values)
         values = self.scale.squeezed(known.values)
         self.is_varied = np.ptp(values, axis=0) > 0
         self.warps = [Warp(0.0, np.inf, first) for first in values[0]]
         self.regressors = {}
+        most_noise = Repeats(known.points, values).most_noise
         for column in np.flatnonzero(self.is_varied).tolist():
             sign = known.signs[column] if column < len(known.signs) else None
             fits = [
-                _fitted(self.inputs, values[:, column], warp, is_noisy)
+                _fitted(self.inputs, values[:, column], warp, is_noisy, most_noise[column])
                 for warp in _warps(values[:, column], sign)
             ]
             _, self.warps[column], self.regressors[column] = max(fits, key=lambda fit: fit[0])
@@ -120,6 +124,15 @@ class Process:
                 means[:, column], deviations[:, column] = regressor.predict(inputs, return_std=True)
         return means, deviations
 
+    def foresees(self, shares: Array) -> bool:
+        """Whether a call at `shares` (n,) would teach next to nothing about any column."""
+        deviations = self(shares[None])[1][0]
+        for column, regressor in self.regressors.items():
+            noise = regressor.alpha**0.5 if self.is_noisy else 0.0
+            if deviations[column] >= max(_FORESEEN, noise / 2):
+                return False
+        return True
+
     def expecting(self, shares: Array) -> Process:
         """As it would be if a call at `shares` (n,) gave the mean: the kriging believer."""
         later = copy.copy(self)
@@ -141,7 +154,9 @@ def _warps(values: Array, sign: float | None) -> list[Warp]:
     return [warp.fitted(values) for warp in warps]
 
 
-def _fitted(inputs: Array, values: Array, warp: Warp, is_noisy: bool) -> tuple[float, Warp, Any]:
+def _fitted(
+    inputs: Array, values: Array, warp: Warp, is_noisy: bool, most_noise: float = np.inf
+) -> tuple[float, Warp, Any]:
     """The log-density of the mode of a Matérn kernel's hyperparameters, and the process there."""
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
@@ -153,7 +168,9 @@ def _fitted(inputs: Array, values: Array, warp: Warp, is_noisy: bool) -> tuple[f
     start = np.exp(means)
     signal = kernels.ConstantKernel(start[0], (1e-2, 1e3))
     signal *= kernels.Matern(start[1:-1], (1e-2, 1e3), nu=2.5)
-    kernel = signal + kernels.WhiteKernel(start[-1], (1e-7, 2))
+    # With no ceiling, a function that is hard to follow would pass for noise.
+    ceiling = np.clip((most_noise / warp.spread) ** 2, 1e-6, 2)
+    kernel = signal + kernels.WhiteKernel(min(start[-1], ceiling), (1e-7, ceiling))
     regressor = GaussianProcessRegressor(kernel, optimizer=partial(_mode, means, deviations))
     rows = np.unique(np.linspace(0, len(inputs) - 1, _MOST_FOR_KERNEL).round().astype(int))
     with warnings.catch_warnings(action="ignore"):  # of hyperparameters at their bounds

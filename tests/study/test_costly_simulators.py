@@ -46,6 +46,32 @@ def test_estimates_are_unbiased_and_their_errors_hold():
     assert (lucky.z - [true(x) for x in lucky.x])[:, 0].mean() > NOISE[0] / 2
 
 
+def test_steps_are_not_smoothed_over_as_noise():
+    def stepped(x):
+        return np.array([x[0] + 0.5 * (np.sin(9999 * x.sum()) > 0), 1 - x[0]])
+
+    rng = np.random.default_rng(0)
+    problem = Problem.from_simulator(
+        lambda x: stepped(x) + rng.normal(0, 0.02, 2), [(0, 1)] * 2, "max", 30, noisy=True
+    )
+    study = Study(problem, "nimbus")
+    known = subproblems_for(problem, ledger=Ledger(study.calls)).evaluated
+    assert np.abs(known.z - [stepped(x) for x in known.x]).max() < 5 * 0.02
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_wide_hill_does_not_hide_a_taller_one(seed):
+    def heights(x):
+        wide = 1 / (1 + np.square((x - [[0.7, 0.6], [0.75, 0.65]]) / 0.4).sum(axis=1))
+        tall = np.exp(-np.square((x - [[0.2, 0.25], [0.22, 0.2]]) / 0.11).sum(axis=1))
+        return wide + 1.5 * tall
+
+    problem = Problem.from_simulator(heights, [(0, 1)] * 2, "max", 60)
+    study = Study(problem, "nimbus", seed=seed)
+    study.ask()  # it spends all calls first
+    assert (np.max([call.z for call in study.calls], axis=0) > 1.5).all()
+
+
 @pytest.mark.parametrize("method", ["ensemble", "tchebycheff", "nimbus"])
 @pytest.mark.hasty
 def test_a_noisy_study_ends_with_the_latest_estimates(method):
