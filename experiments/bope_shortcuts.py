@@ -115,7 +115,7 @@ class QuickImprovement(qLogNoisyExpectedImprovement):  # type: ignore[misc]
         spreads = scaling.stdvs.T[..., None]
 
         def by_batch(rows: Tensor) -> Tensor:
-            return rows.unflatten(1, points.shape[:2])
+            return torch.unflatten(rows, 1, points.shape[:2])
 
         def among(rows: Tensor) -> Tensor:
             return by_batch(rows) @ by_batch(rows).mT
@@ -128,5 +128,7 @@ class QuickImprovement(qLogNoisyExpectedImprovement):  # type: ignore[misc]
         covariance = spreads[..., None] ** 2 * (_rbf(*[by_batch(new)] * 2) - among(explained))
         own = psd_safe_cholesky(covariance - among(shared), max_tries=_CHOLESKY_TRIES)
         mean = scaling.means.T[..., None] + spreads * (self._constant + to_called @ self._weights)
-        draws = by_batch(mean + shared @ self._old_normals) + own @ self._new_normals[:, None]
+        draws: Tensor = (
+            by_batch(mean + shared @ self._old_normals) + own @ self._new_normals[:, None]
+        )
         return draws.permute(3, 1, 2, 0).contiguous()

@@ -23,6 +23,7 @@ _SCATTERED, _MOVES, _PARENTS = 100, 80, 6
 _RADII = (0.3, 0.3, 0.2, 0.1, 0.05, 0.02)  # of each generation's moves, as shares of the bounds
 _NEGLIGIBLE = 3e-4  # a gain, as a share of the merit's range on the front
 _EXPLORING = 2 / 3  # of the calls whose outcome is foreseen, which go to an empty region instead
+_SAFE = 0.9  # the least chance of working there, since the emptiest regions are those that fail
 _APART = 0.003  # the least distance from earlier calls
 _REPEAT = 0.03  # a noisy call this near to an earlier one repeats it
 
@@ -49,7 +50,9 @@ def most_promising(
             ranked = _ranked(_Improvement(known, process, neighbour, planned, rng), rng)
         if process.foresees(ranked[0]) and rng.random() < _EXPLORING:
             # A process is surest when it has seen one smooth hill, and knows nothing of any other.
-            ranked = clearance.farthest_first(_scattered(known.space, rng))
+            places = _scattered(known.space, rng)
+            is_safe = process.log_chance_of_working(places) > np.log(_SAFE)
+            ranked = np.r_[clearance.farthest_first(places[is_safe]), ranked]
         found = clearance.first_clear(ranked, _APART, rng)
         points.append(_repeated(known, found) if may_repeat else known.space.at(found))
         planned = np.r_[planned, known.space.shares_of(points[-1])[None]]
