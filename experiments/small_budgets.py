@@ -188,7 +188,7 @@ def main(arguments: Namespace) -> None:
     if {"prefnet", "BOPE"} <= set(tasks):
         quality["lead over BOPE"] = quality["prefnet"] - quality["BOPE"]
     parts: dict[str, Any] = {name: np.s_[i : i + 1] for i, name in enumerate(names)}
-    parts["the three held out"] = np.s_[len(TUNED_ON) :]
+    parts["the last three"] = np.s_[len(TUNED_ON) :]
     for place, calls in enumerate(budgets):
         parts[f"{calls} calls"] = np.s_[:, :, place, 0]
         parts[f"{calls} noisy calls"] = np.s_[:, :, place, 1]
