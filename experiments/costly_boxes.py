@@ -1,4 +1,4 @@
-"""BoTorch's test problems as functions on the unit cube, all minimised, each with its front."""
+"""Published test problems as functions on the unit cube, all minimised, each with its front."""
 
 from __future__ import annotations
 
@@ -16,19 +16,39 @@ from filelock import FileLock
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
+from pymoo.problems.many.wfg import WFG4
 
 from solvers.checks import Array
 from solvers.search.ranges import Ranges
 from solvers.statements.dominance import nondominated
 
-TUNED_ON: dict[str, dict[str, int]] = {"VehicleSafety": {}, "CarSideImpact": {}, "Penicillin": {}}
+TUNED_ON: dict[str, dict[str, int]] = {
+    "VehicleSafety": {},
+    "CarSideImpact": {},
+    "Penicillin": {},
+    "GMM": {"num_objectives": 3},
+}
 HELD_OUT: dict[str, dict[str, int]] = {
     "BraninCurrin": {},
-    "GMM": {"num_objectives": 3},
     "DTLZ7": {"dim": 6, "num_objectives": 3},
+    "DH3": {"dim": 4},
+    "WFG4": {"dim": 6, "num_objectives": 2},
 }
 _POPULATION, _GENERATIONS = 300, 150
 _LEAST_TRADE = 0.001  # a point that gains less for all that it loses is left off the front
+
+
+class _WFG4:
+    """pymoo's problem, with the interface of BoTorch's, which has none of this family."""
+
+    def __init__(self, dim: int, num_objectives: int) -> None:
+        self.dim = dim
+        self.num_objectives = num_objectives
+        self.problem = WFG4(n_var=dim, n_obj=num_objectives)
+        self.bounds = torch.tensor(np.array(self.problem.bounds()))
+
+    def evaluate_true(self, x: torch.Tensor) -> torch.Tensor:
+        return torch.tensor(self.problem.evaluate(x.numpy()))
 
 
 @dataclass
@@ -38,8 +58,10 @@ class Box:
 
     @classmethod
     def named(cls, name: str) -> Box:
-        original = getattr(multi_objective, name)(**(TUNED_ON | HELD_OUT)[name])
-        return cls(name, original.double())
+        sizes = (TUNED_ON | HELD_OUT)[name]
+        if name == "WFG4":
+            return cls(name, _WFG4(**sizes))
+        return cls(name, getattr(multi_objective, name)(**sizes).double())
 
     @property
     def size(self) -> int:

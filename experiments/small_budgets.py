@@ -29,6 +29,7 @@ PAIRS = 20
 NOISE = 0.05  # of each objective's range on the front
 VALUES = ("l2", "l1", "l4", "linf")  # by seed
 HELD_OUT_VALUES = ("choquet", "loss-averse", "ruling")
+_WITH_HELD_OUT_VALUES = (*HELD_OUT, "GMM")
 _COLLAPSED = 0.01  # the width of a batch, in the unit cube
 
 
@@ -50,7 +51,7 @@ class Trial:
         self.ranges = self.box.ranges
         self.objectives = Objective.several(len(self.ranges.ideal), "min")
         seed = zlib.crc32(f"{task.problem} {task.seed}".encode())
-        families = HELD_OUT_VALUES if task.problem in HELD_OUT else VALUES
+        families = HELD_OUT_VALUES if task.problem in _WITH_HELD_OUT_VALUES else VALUES
         self.value = value_over(families[task.seed % len(families)], self.ranges, "random", seed)
         self.person = prefnet.SimulatedDM(self.value, seed=seed, habits=task.habits)
         self.rng = np.random.default_rng([seed, 1])
@@ -188,7 +189,7 @@ def main(arguments: Namespace) -> None:
     if {"prefnet", "BOPE"} <= set(tasks):
         quality["lead over BOPE"] = quality["prefnet"] - quality["BOPE"]
     parts: dict[str, Any] = {name: np.s_[i : i + 1] for i, name in enumerate(names)}
-    parts["the last three"] = np.s_[len(TUNED_ON) :]
+    parts["the held-out four"] = np.s_[len(TUNED_ON) :]
     for place, calls in enumerate(budgets):
         parts[f"{calls} calls"] = np.s_[:, :, place, 0]
         parts[f"{calls} noisy calls"] = np.s_[:, :, place, 1]
