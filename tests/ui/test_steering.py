@@ -123,6 +123,22 @@ def test_every_steer_on_the_page(page, use):
         assert study.limits == {"Price": 1300}
 
 
+@pytest.mark.parametrize(("reached", "focused"), [("summary", "input"), ("button", "button")])
+def test_an_opened_limit_takes_the_focus_unless_quick_keys_are_ahead(page, reached, focused):
+    with serving(laptops()) as address:
+        page.goto(address)
+        screen(page)
+        page.locator("details.limit").first.evaluate(
+            """(limit, reached) => new Promise((done) => {
+                limit.addEventListener("toggle", () => done());
+                limit.open = true;
+                limit.querySelector(reached).focus();
+            })""",
+            reached,
+        )
+        assert page.evaluate("document.activeElement.localName") == focused
+
+
 def test_a_round_on_a_phone_is_short_and_keeps_its_ranges(page):
     study = laptops(candidates=7)
     run(study, simulated(study.problem), 1)

@@ -84,7 +84,11 @@ for (const button of document.querySelectorAll("[data-screen=ratings] [data-reje
 }
 
 for (const limit of document.querySelectorAll("details.limit")) {
-  limit.addEventListener("toggle", () => limit.open && limit.querySelector("input").focus());
+  limit.addEventListener("toggle", () => {
+    // This event can come after later keys, which have then moved on to the button.
+    const isEntered = limit.querySelector(".popover").contains(document.activeElement);
+    if (limit.open && !isEntered) limit.querySelector("input").focus();
+  });
   limit.addEventListener("keydown", (event) => {
     if (event.key !== "Escape") return;
     limit.open = false;
