@@ -7,6 +7,7 @@ A merit is no Gaussian, so the expectation is over draws of the objectives (Astu
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -24,6 +25,7 @@ _RADII = (0.3, 0.3, 0.2, 0.1, 0.05, 0.02)  # of each generation's moves, as shar
 _NEGLIGIBLE = 3e-4  # a gain, as a share of the merit's range on the front
 _EXPLORING = 2 / 3  # of the calls whose outcome is foreseen, which go to an empty region instead
 _SAFE = 0.9  # the least chance of working there, since the emptiest regions are those that fail
+_MAY_BE_FEASIBLE = 0.2  # the least chance of meeting the constraints there
 _APART = 0.003  # the least distance from earlier calls
 _REPEAT = 0.03  # a noisy call this near to an earlier one repeats it
 
@@ -50,13 +52,34 @@ def most_promising(
             ranked = _ranked(_Improvement(known, process, neighbour, planned, rng), rng)
         if process.foresees(ranked[0]) and rng.random() < _EXPLORING:
             # A process is surest when it has seen one smooth hill, and knows nothing of any other.
-            places = _scattered(known.space, rng)
-            is_safe = process.log_chance_of_working(places) > np.log(_SAFE)
-            ranked = np.r_[clearance.farthest_first(places[is_safe]), ranked]
+            ranked = np.r_[clearance.farthest_first(_open_places(known, process, rng)), ranked]
         found = clearance.first_clear(ranked, _APART, rng)
         points.append(_repeated(known, found) if may_repeat else known.space.at(found))
         planned = np.r_[planned, known.space.shares_of(points[-1])[None]]
     return np.array(points)
+
+
+def _open_places(known: Evaluated, process: Process, rng: np.random.Generator) -> Array:
+    """Random shares (j, n) where a call is likely to work, and may well meet the constraints.
+
+    Limits are left out, since they are on the objectives, which may be better than they seem.
+    """
+    places = _scattered(known.space, rng)
+    no_limits = np.full(len(known.signs), -np.inf)
+    is_safe = process.log_chance_of_working(places) > np.log(_SAFE)
+    allowed = _log_chance_allowed(replace(known, limits=no_limits), process, *process(places))
+    return np.asarray(places[is_safe & (allowed > np.log(_MAY_BE_FEASIBLE))])
+
+
+def _log_chance_allowed(
+    known: Evaluated, process: Process, means: Array, deviations: Array
+) -> Array:
+    directions = np.r_[known.signs, -np.ones(known.g.shape[1])]
+    bounds = np.r_[known.limits, np.zeros(known.g.shape[1])]
+    is_bounded = np.isfinite(bounds) & process.is_varied
+    edges = process.warped(directions * np.where(is_bounded, bounds, 0))
+    scores = directions * (means - edges) / (deviations + 1e-9)
+    return np.asarray(log_ndtr(scores[:, is_bounded]).sum(axis=1))
 
 
 def _repeated(known: Evaluated, shares: Array) -> Array:
@@ -100,7 +123,7 @@ class _Improvement:
 
     def __call__(self, shares: Array) -> Array:
         means, deviations = self.process(shares)
-        allowed = self._log_chance_allowed(means, deviations)
+        allowed = _log_chance_allowed(self.known, self.process, means, deviations)
         allowed += self.process.log_chance_of_working(shares)
         if self.best is None:
             return allowed
@@ -116,15 +139,6 @@ class _Improvement:
     def is_negligible(self, shares: Array) -> bool:
         """Whether the gain at `shares` (n,) is below the softness."""
         return self.best is not None and bool(self(shares[None])[0] < 0)
-
-    def _log_chance_allowed(self, means: Array, deviations: Array) -> Array:
-        known = self.known
-        directions = np.r_[known.signs, -np.ones(known.g.shape[1])]
-        bounds = np.r_[known.limits, np.zeros(known.g.shape[1])]
-        is_bounded = np.isfinite(bounds) & self.process.is_varied
-        edges = self.process.warped(directions * np.where(is_bounded, bounds, 0))
-        scores = directions * (means - edges) / (deviations + 1e-9)
-        return np.asarray(log_ndtr(scores[:, is_bounded]).sum(axis=1))
 
 
 def _scattered(space: Space, rng: np.random.Generator) -> Array:

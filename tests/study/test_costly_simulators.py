@@ -72,6 +72,19 @@ def test_a_wide_hill_does_not_hide_a_taller_one(seed):
     assert (np.max([call.z for call in study.calls], axis=0) > 1.5).all()
 
 
+def test_exploring_keeps_to_the_constraints():
+    def outside_ball(x):
+        return np.linalg.norm(x - 0.5) - 0.3  # 11% of the cube is inside
+
+    problem = Problem.from_simulator(
+        lambda x: x[:2] + 0.3 * x[2], [(0, 1)] * 3, "max", 30, constraints=[outside_ball]
+    )
+    study = Study(problem, "nimbus")
+    study.ask()
+    after_the_design = study.calls[14:]
+    assert sum(outside_ball(call.x) > 0.15 for call in after_the_design) <= 2
+
+
 @pytest.mark.parametrize("method", ["ensemble", "tchebycheff", "nimbus"])
 @pytest.mark.hasty
 def test_a_noisy_study_ends_with_the_latest_estimates(method):
