@@ -195,6 +195,7 @@ def main(arguments: Namespace) -> None:
         parts[f"{calls} noisy calls"] = np.s_[:, :, place, 1]
     parts["all"] = np.s_[:]
     rows = [[name, *(_mean(q[part]) for q in quality.values())] for name, part in parts.items()]
+    rows.append(["the median run", *(f"{np.median(q):.1f}" for q in quality.values())])
     seconds = [f"{figures(method, 'seconds').mean():.0f}" for method in tasks]
     rows.append(["CPU seconds a run", *seconds, *[""] * (len(quality) - len(tasks))])
     print_table(f"Quality after {PAIRS} pairs", ["", *quality], rows)
