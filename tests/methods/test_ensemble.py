@@ -67,15 +67,13 @@ def test_step_5_agrees_with_brute_force(as_table):
 @pytest.mark.parametrize("feedback", FEEDBACK)
 def test_every_kind_of_feedback_leads_near_the_optimum(feedback):
     value = value_function("l4", PROBLEM, [3, 1, 2])
-    rounds = 6 if feedback == "choice" else 4  # one pick says less than any other answer
-    candidates = 3 if feedback == "pairs" else 6
-    study = Study(PROBLEM, feedback=feedback, rounds=rounds, candidates=candidates)
+    study = Study(PROBLEM, feedback=feedback, rounds=4, candidates=3 if feedback == "pairs" else 6)
     questions = run(study, SimulatedDM(value))
     quality = Quality(PROBLEM, value, concave=True)
     assert_learned(PROBLEM, quality, quality(study.result.z), 98)
     span = study.ranges.ideal - study.ranges.nadir
     assert all(pdist(question.options / span, "chebyshev").min() > 0.01 for question in questions)
-    assert len(questions) == (11 if feedback == "pairs" else rounds)
+    assert len(questions) == (11 if feedback == "pairs" else 4)
 
 
 @pytest.mark.parametrize(
