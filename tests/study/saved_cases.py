@@ -70,3 +70,17 @@ class OwnUtility(prefnet.Utility):
     def forward(self, batch):
         tastes = self.tastes(torch.cat([batch.latent, batch.covariates], dim=1))
         return (batch.features * tastes[:, None]).sum(dim=2)
+
+
+def rectified(k):
+    return nn.Sequential(nn.Linear(k, 4), nn.ReLU(), nn.Linear(4, 1))
+
+
+def wide(k):
+    return nn.Sequential(nn.Linear(k, 80), nn.Tanh(), nn.Linear(80, 1))
+
+
+# The own model of each file in `fixtures/v3-own`.
+OWN_MODELS = {"rated": rectified, "pooled": rectified, "chosen": rectified, "shared": rectified}
+OWN_STUDIES = {"default": None, "sampled": small_module, "trained": wide, "prior": None}
+OWN_STUDIES |= {"traits": small_module, "finished": small_module}

@@ -7,14 +7,17 @@ import numpy as np
 import pytest
 from torch import nn
 
-from prefnet import PreferenceModel, Problem, SimulatedDM, Study
+from prefnet import PreferenceModel, Problem, SimulatedDM, Study, fit
 from tests.helpers import FIRST_METHODS, METHODS, ROOT, assert_efficient, run, simulated
+from tests.learning import saved_runs
 from tests.study import saved_cases
 
 FIXTURES = ROOT / "tests" / "fixtures"
 OWN = FIXTURES / "v1-own"
 SECOND = FIXTURES / "v2"
 LEARNING = FIXTURES / "v2-learning"
+THIRD_OWN = FIXTURES / "v3-own"
+CHECKPOINTS = FIXTURES / "checkpoints-1"
 SURVEY = {"person": [1, 1], "task": [0, 0], "brand": ["ash", "elm"], "price": [2, 4]}
 
 
@@ -162,3 +165,42 @@ def test_a_model_of_version_3_predicts_as_it_did(name):
     model = PreferenceModel.load(FIXTURES / "v3" / f"{name}.model.json", model=module)
     for key, found in saved_cases.answers_of(model, name).items():
         assert found == pytest.approx(expected[key], rel=1e-3, abs=1e-4), key  # they are float32
+
+
+@pytest.mark.parametrize("name", saved_cases.OWN_MODELS)
+def test_an_own_module_of_version_3_predicts_as_it_did(name):
+    expected = json.loads((THIRD_OWN / "expected.json").read_text())[name]
+    path = THIRD_OWN / f"{name}.model.json"
+    model = PreferenceModel.load(path, model=saved_cases.OWN_MODELS[name])
+    assert model.predict(saved_cases.POINTS[0]) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", saved_cases.OWN_STUDIES)
+@pytest.mark.hasty
+def test_a_study_of_version_3_opens_whole_and_ends(name):
+    path = shutil.copy(THIRD_OWN / f"{name}.study.json", "s.json")
+    study = Study.load(path, model=saved_cases.OWN_STUDIES[name])
+    assert len(study.history) == 2
+    if name == "finished":
+        expected = json.loads((THIRD_OWN / "expected.json").read_text())[name]
+        assert study.result.model.predict(saved_cases.POINTS[0]) == pytest.approx(expected)
+        return
+    run(study, SimulatedDM(lambda z: -np.linalg.norm((1 - z) * [1, 2], axis=-1), resolution=5))
+    assert len(study.history) == 4
+    assert study.result.model.diagnostics["engine"] == ("ensemble" if name == "trained" else "smc")
+
+
+@pytest.mark.parametrize("name", saved_runs.CALLS)
+@pytest.mark.hasty
+@pytest.mark.filterwarnings("ignore:Sampling has not settled", "ignore:The model has layers")
+def test_a_first_checkpoint_goes_on_from_where_it_was(name):
+    expected = json.loads((CHECKPOINTS / "expected.json").read_text())[name]
+    data, model, options = saved_runs.CALLS[name]
+    steps = []
+    path = shutil.copy(CHECKPOINTS / f"{name}.ckpt", "run.ckpt")
+    fitted = fit(data, model, callback=steps.append, checkpoint=path, **options)
+    assert steps[0].epoch == saved_runs.BREAK + 1
+    assert steps[0].loss == pytest.approx(expected["next_loss"], rel=1e-2)
+    # Round-off differs between machines, and a chain magnifies it.
+    slack = (0.3 if "ess" in fitted.diagnostics else 0.02) * np.ptp(expected["predictions"])
+    assert fitted.predict(saved_runs.POINTS) == pytest.approx(expected["predictions"], abs=slack)
