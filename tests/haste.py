@@ -3,43 +3,32 @@
 Tests of the defaults' quality or calibration run in full, but for the questions that lead up to it.
 """
 
-import contextlib
+from solvers.effort import Effort, using
 
-import pytest
-
-from solvers.search import ascent
-
-_SHORTENED = {
-    "prefnet.inference.cross_fitting._PATIENCE": (2, 16),
-    "prefnet.inference.smc._LAST_MOVES": 1,
-    "prefnet.inference.smc._LAST_SWITCH_MOVES": 1,
-    "prefnet.inference.smc._LEAPFROGS": 2,
-    "prefnet.inference.smc._SIGN_MOVES": 1,
-    "prefnet.inference.smc._SWITCH_MOVES": 1,
-    "prefnet.learning.sampling._FEW_SETS": 0,
-    "prefnet.learning.sampling._SWEEPS": 30,
-    "prefnet.learning.sampling._SWEEPS_ALONE": 20,
-    "prefnet.methods.inference.STAGES": 4,
-    "prefnet.methods.sampled._FINAL_EFFORT": 1,
-    "solvers.simulation.improvement._RADII": (0.2, 0.05),
-    "solvers.simulation.planner._BATCHES_BY_PROCESS": 8,
-    "solvers.simulation.process._ITERATIONS": 3,
-    "solvers.simulation.proposals._GENERATIONS": 3,
-    "solvers.subproblems.nonconvex.local._STARTS": 1,
-}
-_ASCENT_STEPS = 8
+HASTE = Effort(
+    stages=4,
+    leapfrogs=2,
+    last_moves=1,
+    switch_moves=1,
+    last_switch_moves=1,
+    sign_moves=1,
+    final_factor=1,
+    sweeps=30,
+    sweeps_alone=20,
+    rerun_sets=0,
+    patient_checks=2,
+    patient_steps=16,
+    ascent_steps=8,
+    local_starts=1,
+    emulator_generations=3,
+    process_batches=8,
+    process_iterations=3,
+    process_radii=(0.2, 0.05),
+)
 
 
-@contextlib.contextmanager
 def hastened():
-    def reweigh(surrogate, points, mix, tolerance, steps, whole=ascent._reweigh):
-        return whole(surrogate, points, mix, tolerance, min(steps, _ASCENT_STEPS))
-
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in _SHORTENED.items():
-            patch.setattr(name, value)
-        patch.setattr(ascent, "_reweigh", reweigh)
-        yield
+    return using(HASTE)
 
 
 def result_of_hasty_rounds(study, answer_to, rounds):

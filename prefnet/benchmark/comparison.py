@@ -33,7 +33,7 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, quote, suggest
 from solvers.reading.text import FilePath, checked_path
 
-_OPTIONS = [*(field.name for field in fields(Settings)), "set_loss"]
+_OPTIONS = [*(field.name for field in fields(Settings) if field.name != "effort"), "set_loss"]
 _LEAST_BATCHED = 3  # fits; with fewer, the batching costs more than it saves
 
 

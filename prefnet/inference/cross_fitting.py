@@ -16,6 +16,7 @@ from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer, diverge
 from prefnet.inference.training import SharedTraining, Trained
 from prefnet.likelihoods.base import Term
 from prefnet.models.network import Network
+from solvers.effort import Effort
 
 FOLDS = 8  # each member holds out one
 SCALES = [step / 10 for step in range(11)]  # on the values, for held-out sets to pick from
@@ -23,7 +24,6 @@ MOST_STEPS = 6000
 _MOST_HELD_OUT = 2500  # sets of each kind, for each member
 _AVERAGED_STEPS = 50  # about as many are in the running mean of the weights
 _CHECK_STEPS = (8, 100)  # a check follows each pass, but within these limits
-_PATIENCE = (4, 120)  # checks and steps without a gain, after both of which training stops
 _LEAST_GAIN = 1e-3  # in mean log-likelihood
 
 
@@ -40,13 +40,14 @@ class CrossFitting(SharedTraining):
         panels: Sequence[Panel],
         weights: Tensor,
         rng: np.random.Generator,
+        effort: Effort,
     ) -> None:
         fits, members = weights.shape[:2]
         self.held_out = [_held_out(panel.term, members, rng) for panel in panels]
         super().__init__(start, network, panels, weights, rng)
         self.scales = SCALES[1:] if members > 1 and not network.latent else [1.0]
         self.interval = int(np.clip(self.trainer.steps_a_pass, *_CHECK_STEPS))
-        self.patience = max(_PATIENCE[0] * self.interval, _PATIENCE[1])
+        self.patience = max(effort.patient_checks * self.interval, effort.patient_steps)
         self.patience *= 3 if network.latent else 1
         self.steps = 0
         self.result = self.trainer.weights.clone()

@@ -16,31 +16,36 @@ from torch import Tensor
 
 from prefnet.inference.hmc import State, hmc_step, state_at
 from prefnet.inference.loss import link_columns, normal_prior
-from prefnet.inference.runs import Watcher
+from prefnet.inference.runs import Driver, Progress, Run, unwatched
 from prefnet.likelihoods.base import Term
 from prefnet.models.network import Network
+from solvers.effort import Effort
 
-STAGES = 30  # at most; the last takes in all that is left
 _SURVIVING = 0.7  # the effective share of particles that a stage keeps
 _PRIOR_DRAWS = 8  # for each particle. Without gradients, they cost less than the stages they save.
-_LEAPFROGS = 8
-_LAST_MOVES = 3  # so that copies of one particle drift apart
-# Metropolis steps after each of HMC. At the end, particles with a wrong switch must find a way out.
-_SWITCH_MOVES, _LAST_SWITCH_MOVES = 2, 6
 _RARE_START = 0.5  # the mean of a rare switch when tempering starts; it is on above 0
-_SIGN_MOVES = 3
 _ACCEPTED = 0.72  # the acceptance rate that the step size is tuned to
 
 
-class SMC:
+class SMC(Run):
     """The posterior of `network` and the links of `terms`, in the precision of their options.
 
-    Positions (m, p) are weights in units of the prior, which makes that a standard normal.
+    A pass is a stage of tempering. Positions (m, p) are weights in units of the prior, which makes
+    that a standard normal.
     """
 
-    def __init__(self, network: Network, terms: Sequence[Term], rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        network: Network,
+        terms: Sequence[Term],
+        count: int,
+        effort: Effort,
+        rng: np.random.Generator,
+    ) -> None:
         self.network = network
         self.terms = terms
+        self.count = count
+        self.effort = effort
         self.rng = rng
         links = [term.likelihood.link for term in terms]
         self.columns = link_columns(network, links)
@@ -56,30 +61,42 @@ class SMC:
         self.inverse_temperature = 0.0
         self.step_size = 0.3
         self.least_ess = math.inf  # of the weights at any stage
+        self.stage = 0
+        self.position = self.mean.new_tensor(
+            rng.standard_normal((_PRIOR_DRAWS * count, len(self.mean)))
+        )
+        with torch.no_grad():
+            self.log_likelihood = self._log_likelihood(self.position)
 
     @torch.no_grad()
-    def run(self, count: int, stages: int = STAGES, watcher: Watcher | None = None) -> Tensor:
+    def run(self, drive: Driver = unwatched) -> Tensor:
         """The weights (count, p). Neighbours in it are the likeliest to share an ancestor."""
-        shape = (_PRIOR_DRAWS * count, len(self.mean))
-        position = self.mean.new_tensor(self.rng.standard_normal(shape))
-        log_likelihood = self._log_likelihood(position)
-        for stage in range(1, stages + 1):
-            left = 1 - self.inverse_temperature
-            rise = left if stage == stages else _next_rise(log_likelihood, left, _SURVIVING * count)
-            self.inverse_temperature += rise
-            position = position[self._survivors(rise * log_likelihood, count)]
-            for _ in range(_LAST_MOVES if rise == left else 1):
-                state = self._hamiltonian_move(position)
-                tempered = state.log_prob - _log_prior(state.position)
-                log_likelihood = tempered / self.inverse_temperature
-                position, log_likelihood = self._switch_moves(state.position, log_likelihood)
-                position, log_likelihood = self._sign_moves(position, log_likelihood)
-            if watcher:
-                figures = {"loss": -log_likelihood, "gradient_norm": state.gradient.norm(dim=1)}
-                watcher({**figures, "step_length": self.step_size})
-            if rise == left:
-                break
-        return (self.mean + self.spread * position).to(self.network.mean)
+        drive(self, self.effort.stages)
+        return self.result
+
+    def advance(self) -> bool:
+        self.stage += 1
+        rise = left = 1 - self.inverse_temperature
+        if self.stage < self.effort.stages:
+            rise = _next_rise(self.log_likelihood, left, _SURVIVING * self.count)
+        self.inverse_temperature += rise
+        position = self.position[self._survivors(rise * self.log_likelihood, self.count)]
+        for _ in range(self.effort.last_moves if rise == left else 1):
+            state = self._hamiltonian_move(position)
+            tempered = state.log_prob - _log_prior(state.position)
+            log_likelihood = tempered / self.inverse_temperature
+            position, log_likelihood = self._switch_moves(state.position, log_likelihood)
+            position, log_likelihood = self._sign_moves(position, log_likelihood)
+        self.position, self.log_likelihood, self.gradient = position, log_likelihood, state.gradient
+        self.result = (self.mean + self.spread * position).to(self.network.mean)
+        return rise == left
+
+    def progress(self) -> Progress:
+        return {
+            "loss": -self.log_likelihood,
+            "gradient_norm": self.gradient.norm(dim=1),
+            "step_length": self.step_size,
+        }
 
     def _log_likelihood(self, position: Tensor) -> Tensor:
         weights = torch.addcmul(self.mean, self.spread, position)
@@ -117,14 +134,17 @@ class SMC:
         # Step sizes vary, since particles in narrow places need short ones.
         jitter = self.rng.lognormal(0, 0.7, (len(position), 1)).clip(max=2)
         scale = self.step_size * position.new_tensor(jitter) * widths
-        state, acceptance = hmc_step(self._log_density, start, scale, _LEAPFROGS, self.rng)
+        state, acceptance = hmc_step(
+            self._log_density, start, scale, self.effort.leapfrogs, self.rng
+        )
         self.step_size = min(0.6, self.step_size * 3 ** (float(acceptance.mean()) - _ACCEPTED))
         return state
 
     def _switch_moves(self, position: Tensor, log_likelihood: Tensor) -> tuple[Tensor, Tensor]:
         """Metropolis steps, each to a new value of one switch: from its prior, or anywhere on."""
         count = len(position)
-        moves = _LAST_SWITCH_MOVES if self.inverse_temperature > 1 - 1e-9 else _SWITCH_MOVES
+        is_last = self.inverse_temperature > 1 - 1e-9
+        moves = self.effort.last_switch_moves if is_last else self.effort.switch_moves
         for _ in range(moves if self.network.switches else 0):
             where = (np.arange(count), self.rng.choice(self.network.switches, count))
             mean = self.mean[where[1]]
@@ -146,7 +166,7 @@ class SMC:
     def _sign_moves(self, position: Tensor, log_likelihood: Tensor) -> tuple[Tensor, Tensor]:
         """Metropolis steps, each of which turns one sign round. The prior is the same for both."""
         count = len(position)
-        for _ in range(_SIGN_MOVES if self.network.signs else 0):
+        for _ in range(self.effort.sign_moves if self.network.signs else 0):
             proposal = position.clone()
             proposal[np.arange(count), self.rng.choice(self.network.signs, count)] *= -1
             proposed = self._log_likelihood(proposal)

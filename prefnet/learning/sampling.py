@@ -23,9 +23,7 @@ from prefnet.models.additive import Additive, Form
 from prefnet.models.network import Network
 from solvers.errors import PrefnetError, quote
 
-_SWEEPS, _SWEEPS_ALONE = 400, 200  # with a population, and without one, which mixes faster
 _LEAST_SWEEPS = 20
-_FEW_SETS = 2000  # up to which a chain that has not settled is run again, for longer
 _DRAWS = 320  # at most
 _TRAINED_DRAWS = 96  # each of those costs a pass through a network
 _KEPT_NUMBERS = 2**25  # of all people in all draws, so long as that leaves `_LEAST_DRAWS`
@@ -67,10 +65,11 @@ def fit_by_chain(
         model.diagnostics.update(_diagnostics(model, survey, len(chains)))
         return model
 
-    usual = _SWEEPS if survey.is_pooled and network.latent else _SWEEPS_ALONE
+    effort = survey.settings.effort
+    usual = effort.sweeps if survey.is_pooled and network.latent else effort.sweeps_alone
     least = _LEAST_SWEEPS if trained is None else usual
     model = sampled(max(least, survey.settings.max_iter or usual))
-    may_go_on = survey.settings.max_iter is None and len(survey.data.person) <= _FEW_SETS
+    may_go_on = survey.settings.max_iter is None and len(survey.data.person) <= effort.rerun_sets
     may_go_on &= not (survey.monitor.is_stopped and trained is None)
     return sampled(3 * usual) if may_go_on and not model.diagnostics["converged"] else model
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from prefnet.fitted.posterior import checked_device
 from prefnet.inference.trainers import check_trainer
 from prefnet.likelihoods.own_loss import OwnLoss, SetLoss
 from solvers import checks
+from solvers.effort import Effort, default_effort
 from solvers.errors import PrefnetError
 
 OF_TRAINING = ("trainer", "batch_size", "loss", "patience")  # which a sampler has no use for
@@ -37,6 +38,7 @@ class Settings:
     start: str = "reset"
     patience: int | None = None
     callback: Callable[[Step], Any] | None = None
+    effort: Effort = field(default_factory=default_effort)
 
     @classmethod
     def of(cls, loss: Any = None, set_loss: Any = None, **options: Any) -> Settings:

@@ -124,8 +124,9 @@ def training_of(
             own[:, : network.size] = network.draw(members, torch.Generator().manual_seed(fit.seed))
     options = {"factory": factory, "batch_size": batch_size, "apart": len(fits) > 1}
     start = partial(OptimizerTrainer, seed=settings.seed, **options)  # type: ignore[arg-type]
-    kind = CrossFitting if is_cross_fitted else SharedTraining
-    return kind(start, network, panels, weights, survey.rng)
+    if is_cross_fitted:
+        return CrossFitting(start, network, panels, weights, survey.rng, settings.effort)
+    return SharedTraining(start, network, panels, weights, survey.rng)
 
 
 @torch.no_grad()

@@ -11,7 +11,6 @@ import torch
 
 from prefnet.fitted.model import PreferenceModel
 from prefnet.inference.ensemble import Learner
-from prefnet.inference.smc import STAGES
 from prefnet.inference.trainers import full_batch_trainer, training_for, warn_of_unused_modes
 from prefnet.methods.base import LearningMethod, one_thread
 from prefnet.methods.belief import Belief
@@ -139,9 +138,10 @@ class Inference(LearningMethod[Memory]):
             belief = trained_belief(context, state, self._learners(context, state), self.members)
             if not is_sampled or belief.noise < _PRECISE:
                 return belief
-        count, stages = max(self.members, PARTICLES), min(self.max_iter or STAGES, STAGES)
+        effort = context.subproblems.effort
+        effort = replace(effort, stages=min(self.max_iter or effort.stages, effort.stages))
         network = self._sampled_network(context, state)
-        return sampled_belief(context, network, count, stages, is_final)
+        return sampled_belief(context, network, max(self.members, PARTICLES), effort, is_final)
 
     def _may_be_precise(self, context: Context, state: Memory) -> bool:
         """Not in round numbers, nor once two rounds have shown ratings to be far from precise."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 import torch
 
 from prefnet.inference.diagnostics import diagnose
+from prefnet.inference.runs import watched_by
 from prefnet.inference.smc import SMC
 from prefnet.likelihoods.choices import Choices
 from prefnet.likelihoods.rounds import Rounds
@@ -22,18 +23,18 @@ from prefnet.methods.training_data import (
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.link import Fond, Link
 from prefnet.models.network import Network
+from solvers.effort import Effort
 from solvers.methods.base import Context
 
 PARTICLES = 96  # much of the time is overhead, so fewer would hardly be quicker
-_FINAL_EFFORT = 2  # times as many for the result, whose claims no later round can put right
 _SURE = 0.8  # the chance above which a judgment is called a slip
 _END_NOISE = 0.1  # of the nadir's 0 and the ideal's 1, for a network that does not know them
 
 
 def sampled_belief(
-    context: Context, network: Network, count: int, stages: int, is_final: bool
+    context: Context, network: Network, count: int, effort: Effort, is_final: bool
 ) -> Belief:
-    """`count` members, after at most `stages` of tempering. The answers are of one kind."""
+    """With `count` members. The answers are of one kind."""
     # The built-in network is sampled in float32, at half the cost. A user's may need float64.
     is_built_in = any(isinstance(part, FlexibleNetwork) for part in network.modules())
     like = network.mean.float() if is_built_in else network.mean
@@ -43,9 +44,9 @@ def sampled_belief(
         terms = choices_of(context, Fond(len(points_of(context))), like)
     if not network.is_increasing:
         terms.append(rated(points_of(context)[-2:], [[0, 1]], Link(), like, _END_NOISE))
-    sampler = SMC(network, [*terms, *hints_of(context, like)], context.rng)
-    effort = _FINAL_EFFORT if is_final else 1
-    weights = sampler.run(effort * count, stages, watcher_for(context, network.name))[::effort]
+    factor = effort.final_factor if is_final else 1
+    sampler = SMC(network, [*terms, *hints_of(context, like)], factor * count, effort, context.rng)
+    weights = sampler.run(watched_by(watcher_for(context, network.name)))[::factor]
     belief = Belief.of(network, terms[0].likelihood.link, weights, 0.0)
     # Neighbouring particles share ancestors, much as neighbouring draws of a chain do.
     values = belief.values(points_of(context))

@@ -107,6 +107,7 @@ class Hull:
         `width` gradients.
         """
         mix = np.eye(len(self.points))[starts]
+        steps = min(steps, self.subproblems.effort.ascent_steps)
         for remaining in range(passes, -1, -1):
             mix, values, gradients = _reweigh(surrogate, self.points, mix, tolerance, steps)
             tops = mix @ self.points

@@ -21,7 +21,6 @@ from solvers.statements.space import Space
 
 _DRAWS = 16  # of the objectives at each point
 _SCATTERED, _MOVES, _PARENTS = 100, 80, 6
-_RADII = (0.3, 0.3, 0.2, 0.1, 0.05, 0.02)  # of each generation's moves, as shares of the bounds
 _NEGLIGIBLE = 3e-4  # a gain, as a share of the merit's range on the front
 _EXPLORING = 2 / 3  # of the calls whose outcome is foreseen, which go to an empty region instead
 _SAFE = 0.9  # the least chance of working there, since the emptiest regions are those that fail
@@ -34,6 +33,7 @@ def most_promising(
     known: Evaluated,
     process: Process,
     merits: Sequence[Merit],
+    radii: Sequence[float],
     rng: np.random.Generator,
     *,
     may_repeat: bool,
@@ -45,11 +45,11 @@ def most_promising(
     for merit in merits:
         process = process.expecting(planned[-1]) if len(planned) else process
         improvement = _Improvement(known, process, merit, planned, rng)
-        ranked = _ranked(improvement, rng)
+        ranked = _ranked(improvement, radii, rng)
         if improvement.is_negligible(ranked[0]):
             # The optimum has been found, and its neighbours make better options than its twins.
             neighbour = beside(known, improvement.best_z, rng)
-            ranked = _ranked(_Improvement(known, process, neighbour, planned, rng), rng)
+            ranked = _ranked(_Improvement(known, process, neighbour, planned, rng), radii, rng)
         if process.foresees(ranked[0]) and rng.random() < _EXPLORING:
             # A process is surest when it has seen one smooth hill, and knows nothing of any other.
             ranked = np.r_[clearance.farthest_first(_open_places(known, process, rng)), ranked]
@@ -145,13 +145,13 @@ def _scattered(space: Space, rng: np.random.Generator) -> Array:
     return space.snapped(rng.random((_SCATTERED, space.size)))
 
 
-def _ranked(improvement: _Improvement, rng: np.random.Generator) -> Array:
-    """The shares that were tried, best first."""
+def _ranked(improvement: _Improvement, radii: Sequence[float], rng: np.random.Generator) -> Array:
+    """The shares that were tried, best first. Each generation moves by one of the `radii`."""
     space = improvement.known.space
     tried = _scattered(space, rng)
     scores = improvement(tried)
     parents = improvement.leaders
-    for radius in _RADII:
+    for radius in radii:
         starts = parents[rng.integers(len(parents), size=_MOVES)]
         moved = space.snapped(starts + stepped(space, starts, radius, rng))
         tried = np.r_[tried, moved]

@@ -12,14 +12,14 @@ from scipy.stats import qmc
 from threadpoolctl import ThreadpoolController
 
 from solvers.checks import Array
+from solvers.effort import Effort
 from solvers.simulation import noise, process, repeats
 from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.improvement import most_promising
 from solvers.simulation.merits import Merit, spread_merits
 from solvers.simulation.proposals import proposed
 
-# In a whole budget, unless that would leave workers idle. A process takes longer to fit.
-_BATCHES, _BATCHES_BY_PROCESS = 75, 25
+_BATCHES = 75  # in a whole budget, unless that would leave workers idle
 _LEAST_BATCH = 4
 _UNGUIDED = 0.1  # the share of calls that still go all over the front, in case the guides err
 # Beyond these a Gaussian process is slow, and no better.
@@ -32,11 +32,12 @@ _FEWEST_FOR_EMULATOR = 3
 class Planner:
     """`measured` has the calls as they ended, and `budget` counts any outside ones too."""
 
-    def __init__(self, measured: Evaluated, budget: int, is_noisy: bool) -> None:
+    def __init__(self, measured: Evaluated, budget: int, is_noisy: bool, effort: Effort) -> None:
         self.measured = measured
         self.space = measured.space
         self.budget = budget
         self.is_noisy = is_noisy
+        self.effort = effort
         self.made = len(measured.x) + len(measured.failed)
 
     @cached_property
@@ -49,7 +50,7 @@ class Planner:
 
     @cached_property
     def _process(self) -> process.Process:
-        return process.Process(self.measured, self.is_noisy)
+        return process.Process(self.measured, self.is_noisy, self.effort.process_iterations)
 
     @property
     def suits_a_process(self) -> bool:
@@ -83,7 +84,7 @@ class Planner:
             )
         tests = self._tests_of_noise(rng)
         by_process = self.suits_a_process and process.is_installed()
-        batches = _BATCHES_BY_PROCESS if by_process else _BATCHES
+        batches = self.effort.process_batches if by_process else _BATCHES
         count = min(most, max(self.budget // batches, workers, _LEAST_BATCH)) - len(tests)
         if count <= 0:
             return tests[:most]
@@ -93,9 +94,12 @@ class Planner:
             merits[i] = guides[int(rng.integers(len(guides)))]
         with _one_thread():
             if by_process:
-                found = most_promising(known, self._process, merits, rng, may_repeat=self.is_noisy)
+                radii = self.effort.process_radii
+                found = most_promising(
+                    known, self._process, merits, radii, rng, may_repeat=self.is_noisy
+                )
             else:
-                found = proposed(known, merits, rng)
+                found = proposed(known, merits, self.effort.emulator_generations, rng)
         return np.asarray(np.r_[tests, self._new(found, count, rng)])
 
     def _tests_of_noise(self, rng: np.random.Generator) -> Array:

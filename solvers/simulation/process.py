@@ -19,7 +19,6 @@ from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.repeats import Repeats
 
 _MOST_FOR_KERNEL = 200  # calls from which the hyperparameters are estimated
-_ITERATIONS = 30
 _OFFSET = 0.05  # of a warp, as a share of the values' range
 _LARGEST_LOG = 100
 _FORESEEN = 0.07  # a posterior deviation, as a share of the values' own
@@ -70,8 +69,9 @@ class Warp(NamedTuple):
 class Process:
     """An independent process for each of the k + q columns, in *warped* units."""
 
-    def __init__(self, known: Evaluated, is_noisy: bool) -> None:
+    def __init__(self, known: Evaluated, is_noisy: bool, iterations: int) -> None:
         self.space = known.space
+        self.iterations = iterations  # of each search for hyperparameters
         self.is_noisy = is_noisy
         self.inputs = known.space.coded(known.shares)
         self.scale = Scale(known, known.values)
@@ -83,7 +83,9 @@ class Process:
         for column in np.flatnonzero(self.is_varied).tolist():
             sign = known.signs[column] if column < len(known.signs) else None
             fits = [
-                _fitted(self.inputs, values[:, column], warp, is_noisy, most_noise[column])
+                _fitted(
+                    self.inputs, values[:, column], warp, iterations, is_noisy, most_noise[column]
+                )
                 for warp in _warps(values[:, column], sign)
             ]
             _, self.warps[column], self.regressors[column] = max(fits, key=lambda fit: fit[0])
@@ -95,7 +97,9 @@ class Process:
         """To 1 for each call that worked, and -1 for the others. Any may fail by chance."""
         labels = np.repeat([1.0, -1.0], [len(self.inputs), len(self.failed)])
         warp = Warp(0.0, np.inf).fitted(labels)
-        return _fitted(np.r_[self.inputs, self.failed], labels, warp, is_noisy=True)[1:]
+        return _fitted(
+            np.r_[self.inputs, self.failed], labels, warp, self.iterations, is_noisy=True
+        )[1:]
 
     def log_chance_of_working(self, shares: Array) -> Array:
         if self.working is None:
@@ -155,7 +159,12 @@ def _warps(values: Array, sign: float | None) -> list[Warp]:
 
 
 def _fitted(
-    inputs: Array, values: Array, warp: Warp, is_noisy: bool, most_noise: float = np.inf
+    inputs: Array,
+    values: Array,
+    warp: Warp,
+    iterations: int,
+    is_noisy: bool,
+    most_noise: float = np.inf,
 ) -> tuple[float, Warp, Any]:
     """The log-density of the mode of a Matérn kernel's hyperparameters, and the process there."""
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
@@ -171,7 +180,9 @@ def _fitted(
     # With no ceiling, a function that is hard to follow would pass for noise.
     ceiling = np.clip((most_noise / warp.spread) ** 2, 1e-6, 2)
     kernel = signal + kernels.WhiteKernel(min(start[-1], ceiling), (1e-7, ceiling))
-    regressor = GaussianProcessRegressor(kernel, optimizer=partial(_mode, means, deviations))
+    regressor = GaussianProcessRegressor(
+        kernel, optimizer=partial(_mode, means, deviations, iterations)
+    )
     rows = np.unique(np.linspace(0, len(inputs) - 1, _MOST_FOR_KERNEL).round().astype(int))
     with warnings.catch_warnings(action="ignore"):  # of hyperparameters at their bounds
         kernel = regressor.fit(inputs[rows], warp(values[rows])).kernel_
@@ -188,6 +199,7 @@ def _conditioned(kernel: Any, noise: float, inputs: Array, targets: Array) -> An
 def _mode(
     means: Array,
     deviations: Array,
+    iterations: int,
     negative_evidence: Callable[[Array], tuple[float, Array]],
     start: Array,
     bounds: Array,
@@ -197,6 +209,6 @@ def _mode(
         scores = (logarithms - means) / deviations
         return value + scores @ scores / 2, gradient + scores / deviations
 
-    options = {"maxiter": _ITERATIONS, "ftol": 1e-3}
+    options = {"maxiter": iterations, "ftol": 1e-3}
     found = minimize(loss, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
     return found.x, found.fun

@@ -19,14 +19,16 @@ from solvers.simulation.moves import Clearance, stepped
 from solvers.simulation.noise import twins
 
 _NEAR, _FAR = 200, 100  # calls that the emulator goes through: around the starts, and elsewhere
-_GENERATIONS, _MOVES = 6, 40
+_MOVES = 40  # in each generation
 _RADII = (0.01, 0.6)  # of a search, as shares of the bounds; drawn on a log scale
 _SPARSE = 2  # the neighbour whose distance is the least radius
 _BLIND = 0.15  # the share of calls that ignore the emulator, in case it misleads
 _APART = 0.05  # the least distance from earlier calls, as a share of the radius
 
 
-def proposed(known: Evaluated, merits: Sequence[Merit], rng: np.random.Generator) -> Array:
+def proposed(
+    known: Evaluated, merits: Sequence[Merit], generations: int, rng: np.random.Generator
+) -> Array:
     """A point (len(merits), n) for each merit."""
     excess = known.excess(known.z, known.g)
     usable = np.union1d(known.front, np.argsort(excess, kind="stable")[:10])
@@ -34,7 +36,7 @@ def proposed(known: Evaluated, merits: Sequence[Merit], rng: np.random.Generator
     around = _around(known.shares, starts, rng)
     # No curve can pass through both of two calls at one point.
     emulator = Emulator(known, around[~np.isin(around, twins(known)[:, 1])])
-    search = _Search(known, emulator, known.shares[usable], rng)
+    search = _Search(known, emulator, known.shares[usable], generations, rng)
     found = [search.run(known.shares[i], merit) for i, merit in zip(starts, merits, strict=True)]
     return known.space.at(np.array(found))
 
@@ -53,12 +55,18 @@ def _around(shares: Array, starts: Sequence[int], rng: np.random.Generator) -> A
 
 class _Search:
     def __init__(
-        self, known: Evaluated, emulator: Emulator, good: Array, rng: np.random.Generator
+        self,
+        known: Evaluated,
+        emulator: Emulator,
+        good: Array,
+        generations: int,
+        rng: np.random.Generator,
     ) -> None:
         self.known = known
         self.space = known.space
         self.emulator = emulator
         self.good = good
+        self.generations = generations
         self.rng = rng
         self.clearance = Clearance(known)
 
@@ -87,7 +95,7 @@ class _Search:
         points, values, excess = np.empty((0, len(start))), np.empty(0), np.empty(0)
         best, margin = start, 0.02 * radius * self.rng.random() * self.known.constraint_sizes
         origin = start  # of the latest moves
-        for _ in range(_GENERATIONS):
+        for _ in range(self.generations):
             moved = self._moved(best, start, radius)
             if len(points):
                 # The best of the latest moves often work together, and farther.

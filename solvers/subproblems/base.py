@@ -16,6 +16,7 @@ from typing import Literal
 import numpy as np
 
 from solvers.checks import Array
+from solvers.effort import default_effort
 from solvers.errors import PrefnetError, SolverError, TimeLimitError, UnboundedError
 from solvers.problem import Problem
 from solvers.statements.program import Program
@@ -82,6 +83,7 @@ class Subproblems(ABC):
         self, problem: Problem, time_limit: float | None = None, solver: str | None = None
     ) -> None:
         self.problem, self.time_limit, self.solver_name = problem, time_limit, solver
+        self.effort = default_effort()
         self.haste: Haste = None
         self.gap = 0.0  # by how much the last solve's goal may yet be beaten, unless it was quick
         self._unlimited: Listing | None = None
@@ -99,6 +101,7 @@ class Subproblems(ABC):
     def begin(self, known: Sequence[Solution]) -> None:
         """Forget all but `known`, so that what follows depends on nothing else."""
         self.cut_short, self.doubts, self.haste = False, [], None
+        self.effort = default_effort()
         self.adopt(None)
         self.known = [solution for solution in known if not self.broken(solution.x)]
 

@@ -19,6 +19,7 @@ from prefnet.methods.training_data import LAPSE, rated
 from prefnet.models import ConcaveNetwork, build_network
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.link import Bent, Link, Odds
+from solvers.effort import Effort
 
 
 def random(*shape, seed=0):
@@ -120,7 +121,7 @@ def test_smc_gives_a_linear_models_exact_posterior():
     network, points = build_network(torch.nn.Linear(3, 1, bias=False), 3), random(8, 3)
     targets, count = points @ [1, -1, 0.5], 600
     data = rated(points, [targets], Link(), network.mean, noise=0.05)
-    samples = SMC(network, [data], np.random.default_rng(0)).run(count).numpy()
+    samples = SMC(network, [data], count, Effort(), np.random.default_rng(0)).run().numpy()
     covariance = np.linalg.inv(np.eye(3) + 400 * points.T @ points)
     mean = covariance @ (network.mean.numpy() + 400 * points.T @ targets)
     whitened = (samples - mean) @ np.linalg.cholesky(np.linalg.inv(covariance))
@@ -131,6 +132,6 @@ def test_smc_gives_a_linear_models_exact_posterior():
 def test_metropolis_steps_keep_the_prior_of_a_switch():
     network = FlexibleNetwork(2)
     silent = rated(random(1, 2), [[0.5]], Link(), network.mean, noise=1e6)
-    samples = SMC(network, [silent], np.random.default_rng(0)).run(3000).numpy()
+    samples = SMC(network, [silent], 3000, Effort(), np.random.default_rng(0)).run().numpy()
     expected = stats.norm.cdf((network.mean / network.spread)[list(network.switches)])
     assert (samples[:, network.switches] > 0).mean(axis=0) == pytest.approx(expected, abs=0.02)

@@ -47,7 +47,7 @@ class SimulatedSubproblems(ListedSubproblems):
         calls = [call for call in self.ledger.calls if call.is_finished]
         points = self.caller.points_of(calls)
         measured = Evaluated.of(calls, points, self.caller.space, self.problem.signs)
-        self.planner = Planner(measured, self.budget + self._outside, self.is_noisy)
+        self.planner = Planner(measured, self.budget + self._outside, self.is_noisy, self.effort)
         known = self.evaluated = self.planner.known
         errors = None if known.errors is None else known.errors[known.front]
         self.scan(Listing(known.z[known.front], known.x[known.front], errors))

@@ -16,7 +16,7 @@ from solvers.subproblems.engines import highs
 from solvers.subproblems.engines.highs import Answer
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.matrix.diagnosis import check_rows
-from solvers.subproblems.matrix.matrix_solver import Effort, Frame, MatrixSolver
+from solvers.subproblems.matrix.matrix_solver import Branching, Frame, MatrixSolver
 from solvers.subproblems.matrix.quick import QuickSearch
 
 _COPIES = 64  # weighted sums solved side by side in one linear program
@@ -81,7 +81,7 @@ class LinearSubproblems(Subproblems):
                 return None
             # With flows, recombining finds as much, and each node costs far more.
             if self.haste == "careful" and not self.quick.is_mixed:
-                self.quick.solve(goal, frame, Effort(_NODES))
+                self.quick.solve(goal, frame, Branching(_NODES))
             if found := self.best_known(goal.loosened(self.resolution)):
                 return found
         answer = self._answer(goal, frame)
@@ -103,10 +103,10 @@ class LinearSubproblems(Subproblems):
         if self.haste is None:
             # A start is something to go on with, should the person stop waiting.
             start = self.quick.start_for(goal)
-            return self.solver.maximize(goal, frame, Effort(start=start, is_light=False))
-        answer = self.quick.solve(goal, frame, Effort(_NODES))
+            return self.solver.maximize(goal, frame, Branching(start=start, is_light=False))
+        answer = self.quick.solve(goal, frame, Branching(_NODES))
         if answer.status == "unproved" and not watch.current().is_hurried:
-            return self.quick.solve(goal, frame, Effort(_NODES, is_light=False))
+            return self.quick.solve(goal, frame, Branching(_NODES, is_light=False))
         return answer
 
     def weighted_sums(self, weights: Array) -> Array:

@@ -41,7 +41,7 @@ class Frame(NamedTuple):
     shifts: Array
 
 
-class Effort(NamedTuple):
+class Branching(NamedTuple):
     """How hard to try with integers. Without `nodes`, the optimum is proved."""
 
     nodes: int | None = None
@@ -92,10 +92,10 @@ class MatrixSolver:
         nothing = np.zeros(self.costs.shape[0])
         return self.maximize(Goal(nothing), Frame(1 / self.cost_units, nothing)).x is not None
 
-    def maximize(self, goal: Goal, frame: Frame, effort: Effort | None = None) -> Answer:
+    def maximize(self, goal: Goal, frame: Frame, branching: Branching | None = None) -> Answer:
         """A checked solution, or a confirmed "infeasible" or "unbounded"; else a `SolverError`.
 
-        With an `effort` it may also be "unproved", with or without a solution.
+        With `branching` it may also be "unproved", with or without a solution.
         """
         found: list[tuple[float, Answer]] = []
         denials, error = 0, failure(self.name, "its answers contradict each other")
@@ -103,7 +103,7 @@ class MatrixSolver:
         opinions = 2 if self.is_delicate else 1
         denials_needed = opinions if goal.has_floors and self.has_integers else 2
         for form, options in self._attempts():
-            answer = self._solve(form, goal, frame, effort, options)
+            answer = self._solve(form, goal, frame, branching, options)
             if form.is_part and not self._is_modest(answer):
                 continue
             if answer.x is not None:
@@ -182,18 +182,23 @@ class MatrixSolver:
         return Answer("optimal", x) if fault is None and is_tied else None
 
     def _solve(
-        self, form: _Form, goal: Goal, frame: Frame, effort: Effort | None, options: dict[str, Any]
+        self,
+        form: _Form,
+        goal: Goal,
+        frame: Frame,
+        branching: Branching | None,
+        options: dict[str, Any],
     ) -> Answer:
         """Its gap is in units of the goal."""
         start, options = None, options | self.limits
-        if effort is not None:
-            options |= highs.LIGHT if effort.is_light else {}
-            options |= {} if effort.nodes is None else {"mip_max_nodes": effort.nodes}
+        if branching is not None:
+            options |= highs.LIGHT if branching.is_light else {}
+            options |= {} if branching.nodes is None else {"mip_max_nodes": branching.nodes}
             is_own = form.region.lower.shape == self.sizes.shape
-            if effort.held is not None and is_own:
-                form = _holding(form, effort.held)
-            if effort.start is not None and is_own:
-                start = effort.start / self.sizes
+            if branching.held is not None and is_own:
+                form = _holding(form, branching.held)
+            if branching.start is not None and is_own:
+                start = branching.start / self.sizes
         costs, region, scale = _program(form, goal, frame, self.cost_units)
         if start is not None and goal.cuts is not None:
             u = self._point(start * self.sizes, frame)

@@ -15,7 +15,7 @@ from solvers.checks import Array
 from solvers.subproblems import watch
 from solvers.subproblems.engines.highs import Answer
 from solvers.subproblems.goal import Goal
-from solvers.subproblems.matrix.matrix_solver import Effort, Frame, MatrixSolver
+from solvers.subproblems.matrix.matrix_solver import Branching, Frame, MatrixSolver
 
 _SUM_NODES, _RECOMBINING_NODES = 60, 60
 _PARENTS = 6  # known solutions that are recombined
@@ -50,13 +50,13 @@ class QuickSearch:
         self._recombine(goal, frame, relaxed[0])
         return True
 
-    def solve(self, goal: Goal, frame: Frame, effort: Effort) -> Answer:
+    def solve(self, goal: Goal, frame: Frame, branching: Branching) -> Answer:
         """One solve from the best known start. Its limit rises until there is a solution."""
-        effort = effort._replace(start=self.start_for(goal))
-        answer = self._kept(self.solver.maximize(goal, frame, effort))
-        while answer.status == "unproved" and answer.x is None and effort.start is None:
-            effort = Effort(10 * (effort.nodes or 1), is_light=False)
-            answer = self._kept(self.solver.maximize(goal, frame, effort))
+        branching = branching._replace(start=self.start_for(goal))
+        answer = self._kept(self.solver.maximize(goal, frame, branching))
+        while answer.status == "unproved" and answer.x is None and branching.start is None:
+            branching = Branching(10 * (branching.nodes or 1), is_light=False)
+            answer = self._kept(self.solver.maximize(goal, frame, branching))
         return answer
 
     def start_for(self, goal: Goal) -> Array | None:
@@ -74,7 +74,7 @@ class QuickSearch:
         if any(np.abs(weights - other).sum() < alike for other in self.tried):
             return
         self.tried.append(weights)
-        self.solve(Goal(weights), frame, Effort(_SUM_NODES))
+        self.solve(Goal(weights), frame, Branching(_SUM_NODES))
 
     def _recombine(self, goal: Goal, frame: Frame, relaxed: Array) -> None:
         """Leave open only the integers on which good solutions, and the relaxation, disagree."""
@@ -89,7 +89,7 @@ class QuickSearch:
             for parent in parents:
                 self._kept(
                     self.solver.maximize(
-                        goal, frame, Effort(held=np.where(integer, x[parent], np.nan))
+                        goal, frame, Branching(held=np.where(integer, x[parent], np.nan))
                     )
                 )
             return
@@ -103,4 +103,4 @@ class QuickSearch:
             return
         held = np.where(integer & ~is_free, best, np.nan)
         start = best if goal.shortfall(u[ranked[0]]) == 0 else None
-        self._kept(self.solver.maximize(goal, frame, Effort(_RECOMBINING_NODES, start, held)))
+        self._kept(self.solver.maximize(goal, frame, Branching(_RECOMBINING_NODES, start, held)))

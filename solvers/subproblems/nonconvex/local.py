@@ -23,7 +23,6 @@ from solvers.subproblems.goal import Goal
 from solvers.subproblems.matrix.diagnosis import check_rows
 
 _CLOUD = 512
-_STARTS = 3
 _STARTS_FOR_ONE_OBJECTIVE = 10  # these solves set the ideal, on which all else rests
 _FEASIBLE = 1e-7
 _WIDE = 1e3  # the ratio of sizes beyond which one scale will not do for a variable
@@ -132,7 +131,8 @@ class LocalSubproblems(Subproblems):
     def _solve(self, goal: Goal, near: Solution | None) -> Solution | None:
         points, values, violations = self._cloud
         thorough = np.count_nonzero(goal.weights) <= 1 and near is None
-        wanted = _STARTS_FOR_ONE_OBJECTIVE if thorough else 1 if near else _STARTS
+        usual = self.effort.local_starts
+        wanted = _STARTS_FOR_ONE_OBJECTIVE if thorough else 1 if near else usual
         u = self.normalize(values)
         merit = goal.value(u) - 10 * (violations + goal.shortfall(u))
         known = near or self.best_known(goal)

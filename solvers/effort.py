@@ -1,0 +1,56 @@
+"""How much work the samplers and searches do, as one value that is handed down to them."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """The defaults are those with which every published figure was measured."""
+
+    # A study's sequential Monte Carlo.
+    stages: int = 30  # of tempering, at most; the last takes in all that is left
+    leapfrogs: int = 8
+    last_moves: int = 3  # so that copies of one particle drift apart
+    switch_moves: int = 2  # Metropolis steps after each of HMC
+    last_switch_moves: int = 6  # at the end, particles with a wrong switch must find a way out
+    sign_moves: int = 3
+    final_factor: int = 2  # on the result's particles, since no later round can put it right
+
+    # The chain of `fit`, and its training.
+    sweeps: int = 400
+    sweeps_alone: int = 200  # without a population, which mixes faster
+    rerun_sets: int = 2000  # up to which a chain that has not settled is run again, for longer
+    patient_checks: int = 4  # cross-fitting stops after both so many checks without a gain,
+    patient_steps: int = 120  # and so many steps
+
+    # Searches of a problem.
+    ascent_steps: int = 60  # at most, between two solves of a climb
+    local_starts: int = 3  # of each solve of a nonconvex program
+
+    # Where a simulator is called.
+    emulator_generations: int = 6
+    process_batches: int = 25  # in a whole budget; a Gaussian process is slow to fit
+    process_iterations: int = 30  # on its hyperparameters
+    process_radii: tuple[float, ...] = (0.3, 0.3, 0.2, 0.1, 0.05, 0.02)  # as shares of the bounds
+
+
+_defaults = [Effort()]
+
+
+def default_effort() -> Effort:
+    """What a fit, or a problem's subproblems, take when they are made."""
+    return _defaults[-1]
+
+
+@contextlib.contextmanager
+def using(effort: Effort) -> Iterator[None]:
+    """Make `effort` the default in all threads, which reaches a command or a served page too."""
+    _defaults.append(effort)
+    try:
+        yield
+    finally:
+        _defaults.pop()
