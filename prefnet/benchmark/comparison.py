@@ -27,6 +27,7 @@ from prefnet.fitted.scores import Score, main_loss
 from prefnet.learning import fitting
 from prefnet.learning.fingerprint import data_digest, digest_of, fingerprint
 from prefnet.learning.settings import Settings
+from prefnet.models.spec import resolve
 from prefnet.user_code import name_of, source_of
 from solvers import checks
 from solvers.checks import Array
@@ -124,24 +125,25 @@ class Comparison:
             if option not in _OPTIONS:
                 raise PrefnetError(f"compare takes no {option}. {suggest(option, _OPTIONS)}")
         data = self.folds[0][0]
-        unused = fitting.unused_options(model)
+        spec = resolve(model, len(data.attributes))
+        unused = fitting.unused_options(spec)
         settings = Settings.of(**{o: v for o, v in common.items() if o not in unused} | own)
-        fitting.check_options(data, model, settings)
-        network = fitting.own_network(data, model)
-        limit = fitting.batch_limit(data, model, settings)
+        fitting.check_options(data, spec, settings)
+        network = fitting.own_network(data, spec)
+        limit = fitting.batch_limit(data, spec, settings)
         known = fingerprint([], model, network, settings)
         # Running afresh does no harm here, so any edit of the source counts.
         sources = source_of(model), source_of(settings.trainer), source_of(settings.loss)
         about = (self._data_digest, sources, settings.max_iter, self.by)
         kinds = defaultdict(list)
         for run in runs_of(self.folds, self.seeds, self.by, settings.patience is not None):
-            kinds[fitting.batch_kind(run.parts["training"], model) if limit > 1 else None].append(
+            kinds[fitting.batch_kind(run.parts["training"], spec) if limit > 1 else None].append(
                 run
             )
         for runs in kinds.values():
             for batch in _batches(runs, limit):
                 key = digest_of(known, about, [(run.fold, run.seed) for run in batch])
-                yield Task(name, model, settings, batch, f"{_folder(name)}-{key[:16]}")
+                yield Task(name, spec, settings, batch, f"{_folder(name)}-{key[:16]}")
 
     def run(
         self, workers: int | None, scheduler: str | None, logdir: Any, checkpoint: Any

@@ -18,6 +18,7 @@ from prefnet.learning.fitting import fit_together, with_none_recognised
 from prefnet.learning.monitor import Fit, Monitor
 from prefnet.learning.settings import Settings
 from prefnet.models.personal import Personal
+from prefnet.models.spec import Spec
 from solvers.errors import PrefnetError
 
 Pair = tuple[Preferences, Preferences]  # training data and held-out data
@@ -58,7 +59,7 @@ class Task:
     """The `runs` train as one batch."""
 
     name: str
-    model: Any
+    spec: Spec
     settings: Settings
     runs: list[Run]
     key: str  # a digest of all that the result depends on
@@ -76,8 +77,8 @@ def run_task(task: Task) -> dict[str, Any]:
     start = time.perf_counter()
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", UserWarning)
-        fits = [fit._replace(parts=with_none_recognised(fit.parts, task.model)) for fit in fits]
-        models = fit_together(task.model, Monitor(settings, fits, saved))
+        fits = [fit._replace(parts=with_none_recognised(fit.parts, task.spec)) for fit in fits]
+        models = fit_together(task.spec, Monitor(settings, fits, saved))
     seconds = saved.seconds if saved else time.perf_counter() - start
     scores = [
         model.scores_by_set(run.held_out) for model, run in zip(models, task.runs, strict=True)

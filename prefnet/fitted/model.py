@@ -24,10 +24,10 @@ from prefnet.fitted.file import Packed, StoredModel, StoredPosterior
 from prefnet.fitted.module import FittedModule
 from prefnet.fitted.posterior import Offer, checked_device
 from prefnet.fitted.predictor import Predictor
-from prefnet.models import Architecture
 from prefnet.models.link import Link
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
+from prefnet.models.spec import Architecture
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote

@@ -14,11 +14,12 @@ from prefnet.models.calling import copy_of
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import DTYPE, Network
 from prefnet.models.personal import Personal
+from prefnet.models.spec import Trained
 from solvers.checks import Array
 from solvers.errors import PrefnetError
 
 
-class FittedModule(nn.Module):
+class FittedModule(Trained):
     """Maps options (..., k), in the user's units, to predictions (...).
 
     A category is given as its place among the levels. The parameter `weights` (draws, d) holds the

@@ -20,23 +20,22 @@ from prefnet.data.zeros import (
     without_level_for_none,
 )
 from prefnet.fitted.model import PreferenceModel
-from prefnet.fitted.module import FittedModule
 from prefnet.inference.trainers.optimizers import OptimizerFactory
 from prefnet.learning import doubts, interactions
 from prefnet.learning.checkpoint import Checkpoint
+from prefnet.learning.engine import Engine
 from prefnet.learning.fingerprint import fingerprint
 from prefnet.learning.monitor import Fit, Monitor
-from prefnet.learning.personal import PersonalFit
-from prefnet.learning.sampling import fit_tastes
+from prefnet.learning.personal import EnsembleEngine
+from prefnet.learning.sampling import ChainEngine
 from prefnet.learning.settings import OF_TRAINING, Settings, Step
-from prefnet.learning.shared import fit_shared, fits_at_once, is_sampled
+from prefnet.learning.shared import TrainerEngine
 from prefnet.learning.survey import Survey
 from prefnet.likelihoods.own_loss import Answers, Elementwise, SetLoss
-from prefnet.models import NAMES, Architecture, build_network
+from prefnet.models.additive import Additive
 from prefnet.models.network import Network
-from prefnet.models.shared import UTILITIES, is_utility
-from solvers import checks
-from solvers.errors import PrefnetError, quote
+from prefnet.models.spec import Architecture, Spec, resolve
+from solvers.errors import PrefnetError
 from solvers.reading.text import FilePath
 
 _MOST_PERSONAL_SETS = 5000  # beyond which the Jacobians of one person's networks grow too large
@@ -125,23 +124,23 @@ def fit(
         patience=patience,
         callback=callback,
     )
-    check_options(data, model, settings)
+    spec = resolve(model, len(data.attributes))
+    check_options(data, spec, settings)
     if patience and validation is None:
         is_held = splits.for_stopping(data.person, seed)
         data, validation = data.only(~is_held), data.only(is_held)
     parts = {"training": data} | ({} if validation is None else {"validation": validation})
-    parts = with_none_recognised(parts, model)
+    parts = with_none_recognised(parts, spec)
     saved = None
     if checkpoint is not None:
-        known = fingerprint(
-            list(parts.values()), model, own_network(parts["training"], model), settings
-        )
+        network = own_network(parts["training"], spec)
+        known = fingerprint(list(parts.values()), model, network, settings)
         saved = Checkpoint(checkpoint, known, settings.device)
-    (fitted,) = fit_together(model, Monitor(settings, [Fit(parts, seed, logdir)], saved))
+    (fitted,) = fit_together(spec, Monitor(settings, [Fit(parts, seed, logdir)], saved))
     return fitted
 
 
-def with_none_recognised(parts: dict[str, Preferences], model: Any) -> dict[str, Preferences]:
+def with_none_recognised(parts: dict[str, Preferences], spec: Spec) -> dict[str, Preferences]:
     """Zeros become "none of these", unless that would change the model or its inputs.
 
     That option has a constant of its own, so it needs no level too.
@@ -151,7 +150,7 @@ def with_none_recognised(parts: dict[str, Preferences], model: Any) -> dict[str,
         return {name: without_level_for_none(part) for name, part in parts.items()}
     if not codes_none_as_zeros(data):
         return parts
-    if isinstance(model, str) and not data.is_plain:
+    if not (spec.is_own or data.is_plain):
         doubts.warn('The option whose numbers are all 0 was taken to be "none of these".')
         return {name: with_zeros_as_none(part) for name, part in parts.items()}
     doubts.warn(
@@ -161,42 +160,38 @@ def with_none_recognised(parts: dict[str, Preferences], model: Any) -> dict[str,
     return parts
 
 
-def check_options(data: Preferences, model: Any, settings: Settings) -> None:
-    if isinstance(model, str):
-        checks.one_of(model, "model", ("auto", "tastes", *NAMES, *UTILITIES))
-        if settings.start == "given":
-            raise PrefnetError('start="given" needs a module as model, and this one is a name.')
-    if settings.hidden is not None and not (isinstance(model, str) and model == "ffann"):
+def check_options(data: Preferences, spec: Spec, settings: Settings) -> None:
+    if settings.start == "given" and not spec.is_own:
+        raise PrefnetError('start="given" needs a module as model, and this one is a name.')
+    if settings.hidden is not None and spec.name != "ffann":
         raise PrefnetError('hidden applies to model="ffann" only.')
     if isinstance(settings.loss, SetLoss) and data.sets.is_rating.any():
         raise PrefnetError("set_loss is for choices, rankings and pairs. For ratings, use loss.")
 
 
-def has_shared_weights(data: Preferences, model: Any) -> bool:
-    if isinstance(model, str | FittedModule):
-        return isinstance(model, str) and model in UTILITIES
-    return not data.is_plain or is_utility(model, len(data.attributes))
+def unused_options(spec: Spec) -> tuple[str, ...]:
+    """Those that the model has no use for, and that a comparison therefore keeps from it."""
+    unused = [] if spec.name == "ffann" else ["hidden"]
+    if spec.name in ("auto", "tastes"):
+        unused += [*OF_TRAINING, "set_loss", *(["members"] if spec.name == "tastes" else [])]
+    return (*unused, *([] if spec.is_own else ["start"]))
 
 
-def unused_options(model: Any) -> tuple[str, ...]:
-    """Those that `model` has no use for, and that a comparison therefore keeps from it."""
-    name = model if isinstance(model, str) else None
-    unused = [] if name == "ffann" else ["hidden"]
-    if name in ("auto", "tastes"):
-        unused += [*OF_TRAINING, "set_loss", *(["members"] if name == "tastes" else [])]
-    return (*unused, *(["start"] if name else []))
+def engine_for(spec: Spec, data: Preferences, settings: Settings) -> Engine:
+    is_untrained_logit = spec.name == "logit" and not settings.given(*OF_TRAINING, "members")
+    if spec.name == "tastes" or is_untrained_logit:
+        return ChainEngine(spec)
+    return TrainerEngine(spec) if spec.shares_weights(data.is_plain) else EnsembleEngine(spec)
 
 
-def batch_limit(data: Preferences, model: Any, settings: Settings) -> int:
+def batch_limit(data: Preferences, spec: Spec, settings: Settings) -> int:
     """How many fits to such `data` should train as one batch."""
-    if not has_shared_weights(data, model) or is_sampled(model, settings):
-        return 1
-    return fits_at_once(_shared_network(data, model), settings, *data.sets.places.shape)
+    return engine_for(spec, data, settings).fits_at_once(Survey(data, Monitor(settings, [], None)))
 
 
-def batch_kind(data: Preferences, model: Any) -> Hashable:
+def batch_kind(data: Preferences, spec: Spec) -> Hashable:
     """Fits can share a batch only if this is the same for their training `data`."""
-    if isinstance(model, str) and model != "logit":
+    if spec.name not in (None, "logit"):
         return data  # the network is built on their quantiles
     shapes = [(p.is_rated, p.sets.places.shape[1], p.sets.is_ranking.any()) for p in data.parts]
     has_none = is_outside(data.points, data.attributes).any()
@@ -204,32 +199,22 @@ def batch_kind(data: Preferences, model: Any) -> Hashable:
     return data.attributes, data.covariates, none, *shapes
 
 
-def _shared_network(data: Preferences, model: Any) -> Network:
-    return Survey(data, Monitor(Settings(), [], None)).network(model)
-
-
-def own_network(data: Preferences, model: Any) -> Network | None:
-    """The network that `fit` makes of the user's own `model`; None for a name."""
-    if isinstance(model, str):
+def own_network(data: Preferences, spec: Spec) -> Network | None:
+    """The network that `fit` makes of the user's own model; None for a name."""
+    if not spec.is_own:
         return None
-    if has_shared_weights(data, model):
-        return _shared_network(data, model)
-    architecture = model.architecture() if isinstance(model, FittedModule) else model
-    return build_network(architecture, len(data.objectives))
+    survey = Survey(data, Monitor(Settings(), [], None))
+    return engine_for(spec, data, survey.settings).network(survey)
 
 
 @torch.inference_mode(False)
-def fit_together(model: Any, monitor: Monitor) -> list[PreferenceModel]:
-    """A model for each of the monitor's fits. Only shared, trained weights allow several."""
-    with monitor.opened(model):
+def fit_together(spec: Spec, monitor: Monitor) -> list[PreferenceModel]:
+    """A model for each of the monitor's fits, of which there are at most `batch_limit`."""
+    with monitor.opened(spec.source):
         survey_of = cache(lambda data: Survey(data, monitor))
         surveys = [survey_of(fit.parts["training"]) for fit in monitor.fits]
-        if has_shared_weights(surveys[0].data, model):
-            doubts.check_directions(surveys[0])
-            models = fit_shared(surveys, model)
-        else:
-            models = [_fit_people(surveys[0], model)]
-        if not isinstance(model, str):
+        models = _inferred(spec, surveys)
+        if spec.is_own:
             for survey, fitted in zip(surveys, models, strict=True):
                 doubts.refuse_unless_finite(survey, fitted)
         doubts.warn_if_unsettled(models[0].diagnostics)
@@ -237,47 +222,42 @@ def fit_together(model: Any, monitor: Monitor) -> list[PreferenceModel]:
     return models
 
 
-def _fit_people(survey: Survey, model: Any) -> PreferenceModel:
-    data = survey.data
-    settings = survey.settings
-    is_default = isinstance(model, str) and model == "auto"
-    if is_default:
-        model = _default(survey)
-    name = model if isinstance(model, str) else None
-    if name in NAMES and not data.is_plain:
-        raise PrefnetError(
-            f"{quote(name)} takes one kind of judgment, of numbers with known directions. For "
-            'categories, free attributes, covariates or a "none" option, use "tastes" or "mlp".'
-        )
-    if isinstance(model, FittedModule) and not data.is_plain:
-        raise PrefnetError("A model from as_module can go on only with plain numbers.")
-    if name == "tastes":
-        return _fit_population(survey, is_default)
-    if isinstance(model, FittedModule) and len(model.predictor.parts) > 1:
-        doubts.warn("Only the concave part of this model is fitted again, and not its network.")
-    personal = PersonalFit(data, model, survey.monitor)
-    is_useful = not personal.learner.network.is_increasing or doubts.check_directions(survey)
-    fitted = personal.run()
-    # The concave network has interactions of its own, and a rating has no context.
-    is_untuned = is_default and not settings.given(*OF_TRAINING)
-    if is_untuned and not data.is_rated and interactions.can_be_learned(survey):
-        panels = interactions.left_out_panels(survey, fitted)
-        fitted = interactions.with_interactions(survey, fitted, panels)
-    if not is_useful:
-        doubts.warn_of_chance(survey, fitted)
-    return fitted
-
-
-def _fit_population(survey: Survey, is_default: bool) -> PreferenceModel:
+def _inferred(asked: Spec, surveys: list[Survey]) -> list[PreferenceModel]:
+    survey = surveys[0]
+    data, settings = survey.data, survey.settings
+    is_default = asked.name == "auto"
+    spec = resolve(_default(survey), len(data.attributes)) if is_default else asked
     unfit = OF_TRAINING if is_default else (*OF_TRAINING, "members")
-    if option := survey.settings.given(*unfit):
+    if spec.name == "tastes" and (option := settings.given(*unfit)):
         raise PrefnetError(f'"tastes" is sampled, so it takes no {option}. Try model="mlp".')
-    doubts.check_directions(survey)
-    fitted = fit_tastes(survey)
-    panels = interactions.left_out_panels(survey, fitted)
-    if is_default and interactions.can_be_learned(survey):
+    engine = engine_for(spec, data, settings)
+    network = engine.network(survey)
+    is_shared = spec.shares_weights(data.is_plain)
+    if is_shared and survey.people > 1 and not (settings.pooling or network.latent):
+        raise PrefnetError(
+            "Everybody shares this model's weights, so pooling=False has no meaning for it. Fit "
+            "each person's data alone, or give a Utility `latent` numbers."
+        )
+    is_free = isinstance(engine, EnsembleEngine) and not network.is_increasing
+    has_signal = is_free or doubts.check_directions(survey)
+    models = engine.infer(network, surveys)
+    if is_shared:
+        return models
+    return [_completed(survey, models[0], has_signal, is_default)]
+
+
+def _completed(
+    survey: Survey, fitted: PreferenceModel, has_signal: bool, is_default: bool
+) -> PreferenceModel:
+    """With the default's network for interactions, and with a warning if it has learned nothing."""
+    is_additive = isinstance(fitted.network, Additive)
+    # The concave network has interactions of its own, and a rating has no context.
+    may_gain = is_additive or not (survey.data.is_rated or survey.settings.given(*OF_TRAINING))
+    adds_network = is_default and may_gain and interactions.can_be_learned(survey)
+    panels = interactions.left_out_panels(survey, fitted) if is_additive or adds_network else []
+    if adds_network:
         fitted = interactions.with_interactions(survey, fitted, panels)
-    if not interactions.beats_chance(panels):
+    if not (interactions.beats_chance(panels) if is_additive else has_signal):
         doubts.warn_of_chance(survey, fitted)
     return fitted
 

@@ -18,6 +18,7 @@ from prefnet.learning.survey import Survey
 from prefnet.likelihoods.base import Likelihood
 from prefnet.likelihoods.choices import Choices
 from prefnet.models.link import Link
+from prefnet.models.spec import resolve
 
 _LEAST_SETS = 300  # with fewer, held-out judgments could not show a gain
 _PANEL_SETS = 3  # from this many a person, their own tastes matter more than all else
@@ -77,7 +78,7 @@ def with_interactions(
     """
     is_panel = survey.people > 1 and np.median(np.bincount(survey.data.person)) >= _PANEL_SETS
     alone = [p._replace(term=p.term.changed(offsets=None)) for p in panels]
-    network = survey.network("mlp")
+    network = survey.network(resolve("mlp", 0))
 
     def combined(weights: Tensor, scales: tuple[float, float]) -> PreferenceModel:
         parts = (

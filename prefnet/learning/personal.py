@@ -5,37 +5,38 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from prefnet.data.batch import Batch
-from prefnet.data.encoding import Encoding, Scaler, few_values_of, quantiles_of
+from prefnet.data.encoding import Encoding, Scaler
 from prefnet.data.preferences import Preferences
+from prefnet.fitted.building import RatingScale, fitted_model
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.module import FittedModule
 from prefnet.fitted.posterior import Posterior
-from prefnet.fitted.predictor import Predictor
 from prefnet.inference.ensemble import Learner, Members, Prior
 from prefnet.inference.pooling import population_prior
 from prefnet.inference.runs import Run
 from prefnet.inference.trainers import full_batch_trainer, training_for
-from prefnet.learning.monitor import Monitor
+from prefnet.learning import doubts
+from prefnet.learning.engine import Engine
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.settings import Settings
+from prefnet.learning.survey import Survey
 from prefnet.likelihoods.base import Term
-from prefnet.likelihoods.terms import LAPSE, likelihood_of
-from prefnet.models import FFANN, build_network
+from prefnet.likelihoods.terms import likelihood_of
+from prefnet.models import FFANN
 from prefnet.models.checking import check_training
-from prefnet.models.link import CHOICE_NOISE, Bent, Link, Odds, Sharpened
+from prefnet.models.link import Bent, Link, Odds, Sharpened
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
 from prefnet.models.softmin import SoftMinimum
 from solvers.checks import Array
-from solvers.errors import PrefnetError
+from solvers.errors import PrefnetError, quote
 from solvers.statements.objective import signs_of
 
 _MEMBERS = 5  # the fewest that give a usable spread
@@ -45,26 +46,53 @@ _BATCH = 2**20  # options × members × weights trained at once; more would fall
 _POPULATION_SETS, _POPULATION_PEOPLE = 5000, 500  # samples that pin the population down
 
 
-class PersonalFit:
+class EnsembleEngine(Engine):
+    def network(self, survey: Survey) -> Network:
+        settings = survey.settings
+        if not survey.data.is_plain:
+            raise self._refusal()
+        inputs = len(survey.data.objectives)
+        network = self.spec.build(inputs, settings.hidden, tracks=_uses_torch(settings))
+        if isinstance(network, SoftMinimum):
+            network.lean_additive()
+        return network
+
+    def _refusal(self) -> PrefnetError:
+        if self.spec.is_own:
+            return PrefnetError("A model from as_module can go on only with plain numbers.")
+        return PrefnetError(
+            f"{quote(self.spec.name)} takes one kind of judgment, of numbers with known "
+            'directions. For categories, free attributes, covariates or a "none" option, use '
+            '"tastes" or "mlp".'
+        )
+
+    def infer(self, network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
+        earlier = self.spec.source if isinstance(self.spec.source, FittedModule) else None
+        if earlier and len(earlier.predictor.parts) > 1:
+            doubts.warn("Only the concave part of this model is fitted again, and not its network.")
+        return [_PersonalFit(survey, network, earlier).run() for survey in surveys]
+
+
+class _PersonalFit:
     """One call of `fit`. Its arrays have a row for each person, and then one for any population."""
 
-    def __init__(self, data: Preferences, model: Any, monitor: Monitor) -> None:
-        self.data = data
-        self.monitor = monitor
-        self.settings = settings = monitor.settings
-        self.is_pooled = settings.pooling and len(data.people or ()) > 1
+    def __init__(self, survey: Survey, network: Network, earlier: FittedModule | None) -> None:
+        self.data = data = survey.data
+        self.monitor = survey.monitor
+        self.settings = settings = survey.settings
+        self.is_pooled = survey.is_pooled
+        self.source = survey.source_with(data.points)
         order = np.argsort(data.person, kind="stable")
         self.groups = np.split(order, np.cumsum(np.bincount(data.person))[:-1])
-        self.learner, self.start = _learner(data, model, settings)
-        network = self.learner.network
+        self.learner, self.start = _learner(survey, network, earlier)
         self.link = self.learner.links[0]
         self.members = settings.members or (1 if isinstance(network, FFANN) else _MEMBERS)
         self.has_prior = not (isinstance(network, FFANN) or _is_own_training(settings))
         # Whether the first member starts from the best guess, and the others around it.
         self.first_leads = self.start is not None or network.is_increasing
         rows = len(self.groups) + self.is_pooled
-        if isinstance(model, FittedModule) and self.start is not None:
-            scales = [model.scales()]
+        if earlier and self.start is not None:
+            scales = [earlier.scales()]
         else:
             groups = [np.flatnonzero(_ordinary(data))] if self.is_pooled else self.groups
             scales = [self._scales(group) for group in groups]
@@ -74,8 +102,6 @@ class PersonalFit:
         self.weights = self._prior().centres.repeat(rows, 1, 1)
         self.noise = np.zeros(rows)
         self.has_converged = True
-        self.quantiles = quantiles_of(data.points)
-        self.few_values = few_values_of(data.points)
 
     def _scales(self, sets: Array) -> tuple[Array, Array, float, float]:
         """Inputs are (z − worst) / span, and ratings low + height times a report."""
@@ -113,11 +139,9 @@ class PersonalFit:
             self.weights.transpose(0, 1),
             first_leads=self.is_pooled or self.first_leads,
         )
-        noise = self.noise * self.height if data.is_rated else np.array([CHOICE_NOISE])
-        predictor = Predictor((part,), self.low, self.height, noise, not data.is_rated, LAPSE)
+        scale = RatingScale(self.low, self.height, self.noise * self.height)
         diagnostics = {"engine": "ensemble", "converged": self.has_converged}
-        about = (data.objectives, data.people, self.is_pooled, data.roles)
-        return PreferenceModel(*about, self.quantiles, diagnostics, predictor, self.few_values)
+        return fitted_model(self.source, part, diagnostics, scale if data.is_rated else None)
 
     def run(self) -> PreferenceModel:
         prior = self._prior()
@@ -229,27 +253,30 @@ class PersonalFit:
         return bool(np.isin(person.cpu().numpy(), rows).any())
 
 
+def _uses_torch(settings: Settings) -> bool:
+    return callable(settings.trainer) or settings.batch_size is not None
+
+
 def _is_own_training(settings: Settings) -> bool:
     return callable(settings.trainer) or bool(settings.given("batch_size", "loss"))
 
 
-def _learner(data: Preferences, model: Any, settings: Settings) -> tuple[Learner, Tensor | None]:
+def _learner(
+    survey: Survey, network: Network, earlier: FittedModule | None
+) -> tuple[Learner, Tensor | None]:
     """With the weights (p,) to start from, if they are given."""
+    settings = survey.settings
     is_given = settings.start == "given"
-    is_torch = callable(settings.trainer) or settings.batch_size is not None
-    architecture = model.architecture() if isinstance(model, FittedModule) else model
-    network = build_network(architecture, len(data.objectives), settings.hidden, tracks=is_torch)
+    is_torch = _uses_torch(settings)
     check_training(network, has_modes=is_torch)
     network.to(settings.device)
-    if isinstance(network, SoftMinimum):
-        network.lean_additive()
-    link = _link(data, network, _is_own_training(settings) or is_given)
+    link = _link(survey.data, network, _is_own_training(settings) or is_given)
     start = None
-    if is_given and isinstance(model, FittedModule):
-        if model.personal.link.gives_odds != link.gives_odds:
+    if is_given and earlier:
+        if earlier.personal.link.gives_odds != link.gives_odds:
             raise PrefnetError("A model of ratings cannot go on with comparisons, or the reverse.")
-        link = model.personal.link
-        start = model.start_for(network)
+        link = earlier.personal.link
+        start = earlier.start_for(network)
     elif is_given:
         start = torch.cat([network.weights.detach()[0], link.prior()[0].to(network.mean)])
     default = "lbfgs" if settings.loss else full_batch_trainer(network)

@@ -17,6 +17,7 @@ from prefnet.inference.diagnostics import diagnose
 from prefnet.inference.gibbs import Gibbs, Panel
 from prefnet.inference.loss import normal_prior
 from prefnet.inference.population import Population
+from prefnet.learning.engine import Engine
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.survey import Survey
 from prefnet.models.additive import Additive, Form
@@ -32,7 +33,19 @@ _MOST_TASTES = 120  # each person has a matrix of this size squared
 _WATCHED_OPTIONS = 20
 
 
-def fit_tastes(survey: Survey) -> PreferenceModel:
+class ChainEngine(Engine):
+    def network(self, survey: Survey) -> Network:
+        return survey.network(self.spec) if self.spec.is_utility else _additive(survey)
+
+    def infer(self, network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
+        has_effects = isinstance(network, Additive)
+        return [
+            fit_by_chain(own, network, own.panels(own.rating_link(), has_effects=has_effects))
+            for own in surveys
+        ]
+
+
+def _additive(survey: Survey) -> Additive:
     sample = survey.sample
     features = sample.features[sample.available].double().cpu().numpy()
     form = Form.of(survey.encoding, features, survey.has_ratings, survey.data.is_plain)
@@ -49,7 +62,7 @@ def fit_tastes(survey: Survey) -> PreferenceModel:
         network.measure_scatter(sample)
     if not survey.is_pooled:
         network.log_scale_prior = 0.01  # one person's scale would only repeat their tastes' size
-    return fit_by_chain(survey, network, survey.panels(survey.rating_link(), has_effects=True))
+    return network
 
 
 def fit_by_chain(

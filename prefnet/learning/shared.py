@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 import torch
@@ -17,24 +16,24 @@ from prefnet.inference.cross_fitting import FOLDS, MOST_STEPS, CrossFitting
 from prefnet.inference.gibbs import Panel
 from prefnet.inference.loss import normal_prior
 from prefnet.inference.trainers import PolakRibiere
-from prefnet.inference.trainers.adam import QuickAdamW
+from prefnet.inference.trainers.adam import QuickAdamW, adam_for
 from prefnet.inference.trainers.optimizers import OptimizerFactory
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
 from prefnet.inference.training import SharedTraining, Trained
+from prefnet.learning.engine import Engine
 from prefnet.learning.monitor import ModelsAt
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.sampling import fit_by_chain
-from prefnet.learning.settings import OF_TRAINING, Settings
+from prefnet.learning.settings import Settings
 from prefnet.learning.survey import Survey
 from prefnet.likelihoods.base import Term
 from prefnet.models.calling import seeded
 from prefnet.models.checking import check_training
 from prefnet.models.link import Link
 from prefnet.models.network import Network
-from prefnet.models.shared import UTILITIES
+from prefnet.models.spec import UTILITIES
 from solvers.errors import PrefnetError, quote
 
-_LEARNING_RATE = 0.01
 _WEIGHT_DECAY = 0.2  # of the built-in networks. In a user's, it could shrink a coefficient.
 _BATCH_SIZES = (128, 512)  # within these, a pass is about `_STEPS_A_PASS` steps
 _STEPS_A_PASS = 25
@@ -44,35 +43,39 @@ _PATIENT_PASSES = 1000
 # Options × weights in one step of all models. Beyond it, arithmetic outweighs all overhead.
 _BATCHED_WORK = 2**29
 _BATCHED_NUMBERS = 2**26  # in all models' copies of the data
-_OPTIMIZERS: dict[str, OptimizerFactory] = {
-    "adam": partial(torch.optim.Adam, lr=_LEARNING_RATE),
+_FULL_BATCH: dict[str, OptimizerFactory] = {
     "lbfgs": partial(torch.optim.LBFGS, max_iter=5, line_search_fn="strong_wolfe"),
     "polak-ribiere": PolakRibiere,
 }
 
 
-def is_sampled(model: Any, settings: Settings) -> bool:
-    return (
-        isinstance(model, str) and model == "logit" and not settings.given(*OF_TRAINING, "members")
-    )
+class TrainerEngine(Engine):
+    def network(self, survey: Survey) -> Network:
+        return survey.network(self.spec)
+
+    def infer(self, network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
+        if self.spec.is_own:
+            check_training(network, has_modes=True)
+        return _trained_models(network, surveys)
+
+    def fits_at_once(self, survey: Survey) -> int:
+        network, settings = self.network(survey), survey.settings
+        if network.latent or not network.is_batched or settings.callback:
+            return 1
+        sets, width = survey.data.sets.places.shape
+        is_cross_fitted = settings.max_iter is None and settings.patience is None
+        rows = width * min(sets, _optimizer(settings, network, sets)[1])
+        members = _members(settings, network, sets, is_cross_fitted)
+        by_work = _BATCHED_WORK // (members * rows * network.size)
+        by_memory = _BATCHED_NUMBERS // (members * sets * width * network.inputs)
+        return max(1, min(by_work, by_memory))
 
 
-def fit_shared(surveys: list[Survey], model: Any) -> list[PreferenceModel]:
-    """A model of each survey. Several are trained as one batch, as far as `fits_at_once` allows."""
+def _trained_models(network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
     survey = surveys[0]
     settings = survey.settings
-    network = survey.network(model)
-    if survey.people > 1 and not (settings.pooling or network.latent):
-        raise PrefnetError(
-            "Everybody shares this model's weights, so pooling=False has no meaning for it. Fit "
-            "each person's data alone, or give a Utility `latent` numbers."
-        )
-    if is_sampled(model, settings):
-        return [fit_by_chain(survey, network, survey.panels(survey.rating_link()))]
     if network.latent and settings.loss:
         raise PrefnetError("latent numbers are sampled from the likelihood, so leave out loss.")
-    if not isinstance(model, str):
-        check_training(network, has_modes=True)
     is_scaled = network.latent or len(survey.kinds) > 1
     link = survey.rating_link() if is_scaled else Link()
     panels_of = cache(lambda own: own.panels(link))
@@ -146,18 +149,6 @@ def train(
         return training.trained()
 
 
-def fits_at_once(network: Network, settings: Settings, sets: int, width: int) -> int:
-    """How many fits to so many `sets` of `width` options are quicker as a batch than one by one."""
-    if network.latent or not network.is_batched or settings.callback:
-        return 1
-    is_cross_fitted = settings.max_iter is None and settings.patience is None
-    rows = width * min(sets, _optimizer(settings, network, sets)[1])
-    members = _members(settings, network, sets, is_cross_fitted)
-    by_work = _BATCHED_WORK // (members * rows * network.size)
-    by_memory = _BATCHED_NUMBERS // (members * sets * width * network.inputs)
-    return max(1, min(by_work, by_memory))
-
-
 def _members(settings: Settings, network: Network, sets: int, is_cross_fitted: bool) -> int:
     # With few data, one member's held-out sets would say at random when to stop.
     needed = math.ceil(_HELD_OUT * FOLDS / sets) if is_cross_fitted and not network.latent else 1
@@ -169,9 +160,10 @@ def _optimizer(settings: Settings, network: Network, sets: int) -> tuple[Optimiz
     if settings.trainer is None:
         decay = _WEIGHT_DECAY if network.name in UTILITIES else 0.01
         usual = int(np.clip(sets // _STEPS_A_PASS, *_BATCH_SIZES))
-        factory = partial(QuickAdamW, lr=_LEARNING_RATE, weight_decay=decay)
+        factory = partial(QuickAdamW, lr=network.learning_rate, weight_decay=decay)
         return factory, settings.batch_size or usual
     if settings.trainer == "levenberg-marquardt":
         raise PrefnetError(f'{quote(settings.trainer)} cannot train this model; try "lbfgs".')
-    own = settings.trainer if callable(settings.trainer) else _OPTIMIZERS[settings.trainer]
+    named = _FULL_BATCH | {"adam": adam_for(network)}
+    own = settings.trainer if callable(settings.trainer) else named[settings.trainer]
     return own, settings.batch_size or sets

@@ -14,15 +14,16 @@ from prefnet.data.encoding import Encoding, few_values_of, knots_for, quantiles_
 from prefnet.data.preferences import Preferences
 from prefnet.data.splits import sample_of
 from prefnet.data.zeros import without_structural_zeros
+from prefnet.fitted.building import RatingScale, Source, fitted_model
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
-from prefnet.fitted.predictor import Predictor
 from prefnet.inference.gibbs import Panel
 from prefnet.learning.monitor import Monitor
 from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.terms import LAPSE, likelihood_of
-from prefnet.models.link import CHOICE_NOISE, Link, Noisy, Odds, Rescaled
+from prefnet.models.link import Link, Noisy, Odds, Rescaled
 from prefnet.models.shared import SharedNetwork
+from prefnet.models.spec import Spec
 from prefnet.models.utility import Sizes
 from solvers.checks import Array
 
@@ -87,20 +88,32 @@ class Survey:
         ones = covariates.new_ones(len(covariates), 1)
         return torch.cat([ones, centred], dim=1) if has_effects else ones
 
-    def network(self, model: Any) -> SharedNetwork:
+    def network(self, spec: Spec) -> SharedNetwork:
         features = self.sample.features[self.sample.available].cpu().numpy()
         covariates = self.sample.covariates.cpu().numpy()
         knots = [knots_for(column, _PIECES) for column in (*features.T, *covariates.T)]
         sizes = Sizes(features.shape[1], covariates.shape[1], self.encoding.levels, knots)
         widths = [self.data.sets.only(index).places.shape[1] for index in self.kinds]
-        return SharedNetwork(model, sizes, widths).to(self.like.device)
+        return spec.build_shared(sizes, widths).to(self.like.device)
+
+    def source_with(self, points: Array) -> Source:
+        """For a model that takes these options (n, k) as the usual ones."""
+        data = self.data
+        return Source(
+            data.objectives,
+            quantiles_of(points),
+            not data.is_rated,
+            LAPSE,
+            data.people,
+            self.is_pooled,
+            data.roles,
+            few_values_of(points),
+        )
 
     @cached_property
-    def _extent(self) -> tuple[Array, list[list[float]]]:
-        amounts = without_structural_zeros(
-            self.data.only(self.sampled).points, self.data.attributes
-        )
-        return quantiles_of(amounts), few_values_of(amounts)
+    def _source(self) -> Source:
+        points = self.data.only(self.sampled).points
+        return self.source_with(without_structural_zeros(points, self.data.attributes))
 
     @cached_property
     def rivals(self) -> Tensor | None:
@@ -121,13 +134,7 @@ class Survey:
         self, part: Posterior, diagnostics: dict[str, Any], gain: float = 1.0, noise: float = 1.0
     ) -> PreferenceModel:
         """A standardised rating is `gain` times a value, with errors of deviation `noise`."""
-        data = self.data
         low, height = self.scale
-        noise = height * noise if self.has_ratings else CHOICE_NOISE
+        scale = RatingScale(low, height * gain, height * noise) if self.has_ratings else None
         rivals = self.rivals if part.network.sees_sets else None
-        lows, heights, noises = np.array([[low], [height * gain], [noise]])
-        predictor = Predictor((part,), lows, heights, noises, not data.is_rated, LAPSE, rivals)
-        has_population = self.is_pooled or (data.people is not None and not part.network.latent)
-        about = (data.objectives, data.people, has_population, data.roles)
-        quantiles, few_values = self._extent
-        return PreferenceModel(*about, quantiles, diagnostics, predictor, few_values)
+        return fitted_model(self._source, part, diagnostics, scale, rivals)

@@ -11,15 +11,14 @@ from torch import Tensor
 
 from prefnet.data.attributes import Attribute
 from prefnet.data.encoding import Encoding, Scaler, quantiles_between, quantiles_of
-from prefnet.data.roles import Roles
+from prefnet.fitted.building import RatingScale, Source, fitted_model
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
-from prefnet.fitted.predictor import Predictor
 from prefnet.methods.training_data import LAPSE
 from prefnet.models import ConcaveNetwork
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.informed import Informed
-from prefnet.models.link import CHOICE_NOISE, LINKS, Link
+from prefnet.models.link import LINKS, Link
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
 from prefnet.models.surrogate import values_at
@@ -145,12 +144,9 @@ class Belief:
             quantiles = np.c_[quantiles, quantiles_of(table.known(slice(None))[:, len(span) :])]
         latent = self.weights[:, None, : network.latent]
         part = Posterior(network, Encoding(scaler), latent.new_zeros(1, 0), latent)
-        scales = [0, 1, CHOICE_NOISE] if link.gives_odds else [0, 100, 100 * self.noise]
-        low, height, noise = np.array(scales, dtype=float)[:, None]
-        predictor = Predictor((part,), low, height, noise, link.gives_odds, LAPSE)
-        return PreferenceModel(
-            objectives, None, False, Roles(), quantiles, self.diagnostics, predictor
-        )
+        scale = None if link.gives_odds else RatingScale(0, 100, 100 * self.noise)
+        source = Source(objectives, quantiles, link.gives_odds, LAPSE)
+        return fitted_model(source, part, self.diagnostics, scale)
 
 
 def _with_traits(scaler: Scaler, coding: Coding) -> Scaler:

@@ -19,12 +19,13 @@ from prefnet.methods.prior import Opinions, columns_for, opinions_of, prior_fact
 from prefnet.methods.sampled import PARTICLES, sampled_belief
 from prefnet.methods.trained import trained_belief, trained_members
 from prefnet.methods.training_data import rounding_of
-from prefnet.models import NAMES, build_network
+from prefnet.models import ConcaveNetwork
 from prefnet.models.checking import check_training
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.informed import Informed
 from prefnet.models.link import JUDGMENT_NOISE, Bent, Discerning, Link
 from prefnet.models.network import Network
+from prefnet.models.spec import PERSONAL, resolve
 from prefnet.models.stored import stored_network
 from prefnet.models.traits import WithTraits
 from solvers import checks
@@ -64,7 +65,7 @@ class Inference(LearningMethod[Memory]):
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.model, str):
-            checks.one_of(self.model, "model", ("auto", *NAMES))
+            checks.one_of(self.model, "model", ("auto", *PERSONAL))
         checks.whole(self.members, "members", 2, 1000)
         if isinstance(self.prior, dict):
             object.__setattr__(self, "prior", from_plain(self.prior, Opinions))
@@ -160,18 +161,17 @@ class Inference(LearningMethod[Memory]):
     @one_thread()
     def _networks(self, problem: Problem) -> list[Network]:
         """Those that a trainer may fit, the preferred one first."""
+        k = len(problem.objectives)
         is_auto = isinstance(self.model, str) and self.model == "auto"
         return [
-            build_network(
-                model, len(problem.objectives), self.hidden, tracks=callable(self.trainer)
-            ).to(self.device)
+            resolve(model, k).build(k, self.hidden, tracks=callable(self.trainer)).to(self.device)
             for model in (["concave", "monotone"] if is_auto else [self.model])
         ]
 
     def _core(self, problem: Problem) -> Network:
         """The network whose weights a prior speaks of. The increasing ones all begin with these."""
         if isinstance(self.model, str) and self.model in _RULED_OUT:
-            return build_network("concave", len(problem.objectives)).to(self.device)
+            return ConcaveNetwork(len(problem.objectives)).to(self.device)
         return self._networks(problem)[0]
 
     def _learners(self, context: Context, state: Memory) -> list[Learner]:

@@ -33,6 +33,8 @@ class Network(nn.Module):
     steps: tuple[int, ...] = ()  # those of them in which the value is not smooth at all
     rare: tuple[int, ...] = ()  # and those whose shape is hard to find, since it has many modes
     signs: tuple[int, ...] = ()  # weights around 0 of which mostly the sign matters
+    learning_rate = 0.03  # Adam's; inputs and outputs run from 0 to 1, so weights move by about 1
+    temperature = 1.0  # what its weights are divided by, which calls for longer steps
     latent = 0  # how many numbers each person has, beside the weights that all share
     sees_sets = False  # whether an option's value may depend on its rivals
     mean: Tensor

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from prefnet.data.batch import Batch
-from prefnet.models.attention import Attention
 from prefnet.models.calling import converted, refusing, seeded
 from prefnet.models.logit import Logit
-from prefnet.models.mlp import MLP
 from prefnet.models.module import Wrapper, cast
 from prefnet.models.network import GOLDEN, Network, tensors_of
 from prefnet.models.utility import OptionByOption, Sizes, Utility
@@ -21,39 +18,21 @@ from solvers import checks
 from solvers.errors import PrefnetError
 from solvers.plain_data import to_plain
 
-UTILITIES: dict[str, type[Utility]] = {"logit": Logit, "mlp": MLP, "attention": Attention}
 _PROBED_SETS = 11
 
 
-def is_utility(model: Any, inputs: int) -> bool:
-    """Whether `model` is a `Utility`, names one, or is a function from sizes to one."""
-    if isinstance(model, str):
-        return model in UTILITIES
-    if isinstance(model, nn.Module) or not callable(model):
-        return isinstance(model, Utility)
-    if isinstance(model, type) and issubclass(model, nn.Module):
-        return issubclass(model, Utility)
-    try:
-        with seeded(0):
-            return isinstance(model(inputs), Utility)
-    except Exception as error:
-        # A function that asks the number of inputs for an attribute was expecting sizes.
-        return isinstance(error, AttributeError) and error.obj is inputs
-
-
 class SharedNetwork(Wrapper):
-    """`model` is a `Utility`, a plain module, a function that makes either, or a built-in name.
+    """`model` is a `Utility`, a plain module, or a function without arguments that makes either.
 
     It is tried on sets of each of `widths` options, the first of which is the usual one.
     """
 
-    def __init__(self, model: Any, sizes: Sizes, widths: list[int]) -> None:
+    learning_rate = 0.01  # its inputs are standardised
+
+    def __init__(self, model: Any, sizes: Sizes, widths: list[int], name: str) -> None:
         inputs = sizes.features + sizes.covariates
-        make: Callable[[], nn.Module] | None = None
-        if isinstance(model, str):
-            make = partial(UTILITIES[model], sizes)
-        elif callable(model) and not isinstance(model, nn.Module):
-            make = partial(model, sizes if is_utility(model, inputs) else inputs)
+        is_factory = callable(model) and not isinstance(model, nn.Module)
+        make: Callable[[], nn.Module] | None = model if is_factory else None
         with seeded(0), refusing("could not be made"):
             module = _as_utility(make() if make else model)
         latent = checks.whole(module.latent, "latent", 0)
@@ -61,7 +40,7 @@ class SharedNetwork(Wrapper):
         super().__init__(inputs, module, probes, (torch.float32, torch.float64), tracks=True)
         self.mean = self.mean.float()
         self.spread = self.spread.float()
-        self.name = model if isinstance(model, str) else "utility"  # type: ignore[misc]
+        self.name = name  # type: ignore[misc]
         self.latent = latent
         self.sees_sets = not isinstance(module, OptionByOption | Logit)
         self.sizes = sizes

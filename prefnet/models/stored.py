@@ -10,16 +10,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.models import BUILT_IN, NAMES, Architecture, build_network
+from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork
 from prefnet.models.additive import Additive, Form
+from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import DTYPE, GOLDEN, Network
-from prefnet.models.shared import UTILITIES, SharedNetwork
+from prefnet.models.shared import SharedNetwork
+from prefnet.models.spec import PERSONAL, UTILITIES, Architecture, resolve
 from prefnet.models.traits import WithTraits
 from prefnet.models.utility import Sizes
 from solvers.errors import PrefnetError, listing
 from solvers.plain_data import from_plain
 
+_BUILT_IN = {own.name: own for own in (ConcaveNetwork, MonotoneNetwork, FFANN, FlexibleNetwork)}
 _CONTENT = ("fixed", "given", "samples")  # what a description has beside the architecture
 
 
@@ -27,7 +30,7 @@ def stored_network(network: Network) -> dict[str, Any]:
     if isinstance(network, WithTraits):
         return network.describe() | {"base": stored_network(network.base)}
     is_built_in = isinstance(network, Additive) or network.name in UTILITIES
-    if is_built_in or type(network) is BUILT_IN.get(network.name):
+    if is_built_in or type(network) is _BUILT_IN.get(network.name):
         return network.describe()
     return _architecture(network) | {
         "fixed": {name: _listed(tensor) for name, tensor in network.fixed_tensors().items()},
@@ -50,21 +53,22 @@ def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | N
         )
         return additive
     given: Network | None = None
+    spec = None if model is None or isinstance(model, str) else resolve(model, inputs)
     if "sizes" in described:
         sizes = from_plain(described["sizes"], Sizes)
         if described["name"] in UTILITIES:
-            return SharedNetwork(described["name"], sizes, described["widths"])
-        given = None if model is None else SharedNetwork(model, sizes, described["widths"])
-    elif model is not None and not isinstance(model, str):
-        given = build_network(model, inputs, tracks="statistics" in described)
-    if described["name"] in BUILT_IN and "class" not in described:
+            return resolve(described["name"], inputs).build_shared(sizes, described["widths"])
+        given = spec.build_shared(sizes, described["widths"]) if spec else None
+    elif spec:
+        given = spec.build(inputs, tracks="statistics" in described)
+    if described["name"] in _BUILT_IN and "class" not in described:
         # Version 1 did not say whether the network was a subclass, so the user's word is taken.
         if given is not None and given.describe() == described:
             return given
-        if described["name"] not in NAMES:
-            return BUILT_IN[described["name"]](inputs)
+        if described["name"] not in PERSONAL:
+            return _BUILT_IN[described["name"]](inputs)
         options = {name: value for name, value in described.items() if name != "name"}
-        return build_network(str(described["name"]), inputs, **options)
+        return resolve(str(described["name"]), inputs).build(inputs, **options)
     if given is None:
         raise PrefnetError("This file was made with your own torch module: pass it as model=.")
     if _architecture(given) != described or not _filled(given, stored):

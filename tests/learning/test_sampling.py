@@ -16,9 +16,10 @@ from prefnet.likelihoods.choices import Choices, Rankings
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.likelihoods.rounds import Habits, Rounds
 from prefnet.methods.training_data import LAPSE, rated
-from prefnet.models import ConcaveNetwork, build_network
+from prefnet.models import ConcaveNetwork
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.link import Bent, Link, Odds
+from prefnet.models.spec import resolve
 from solvers.effort import Effort
 
 
@@ -99,7 +100,7 @@ def test_rankings_are_a_distribution_that_forgives_one_misplaced_option():
 
 def test_one_fit_takes_ratings_pairs_and_choices_together():
     """Each kind speaks of one weight alone, so each weight has a known best value."""
-    network = build_network(torch.nn.Linear(3, 1, bias=False), 3)
+    network = resolve(torch.nn.Linear(3, 1, bias=False), 3).build(3)
     points = tensor(np.eye(4, 3))
 
     def picks(pair, wins, losses, lapse):
@@ -118,7 +119,7 @@ def test_one_fit_takes_ratings_pairs_and_choices_together():
 
 
 def test_smc_gives_a_linear_models_exact_posterior():
-    network, points = build_network(torch.nn.Linear(3, 1, bias=False), 3), random(8, 3)
+    network, points = resolve(torch.nn.Linear(3, 1, bias=False), 3).build(3), random(8, 3)
     targets, count = points @ [1, -1, 0.5], 600
     data = rated(points, [targets], Link(), network.mean, noise=0.05)
     samples = SMC(network, [data], count, Effort(), np.random.default_rng(0)).run().numpy()

@@ -13,8 +13,9 @@ from prefnet.inference.trainers import TRAINERS
 from prefnet.inference.trainers.line_search import line_search
 from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.ratings import Ratings
-from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork, build_network
+from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork
 from prefnet.models.link import Bent, Link
+from prefnet.models.spec import resolve
 
 
 def random(*shape, seed=0):
@@ -76,7 +77,7 @@ def test_each_model_finds_its_own_step():
 
 @pytest.mark.parametrize("trainer", TRAINERS)
 def test_trainers_reach_the_least_squares_solution(trainer):
-    network = build_network(torch.nn.Linear(3, 1), 3).reset(3)
+    network = resolve(torch.nn.Linear(3, 1), 3).build(3).reset(3)
     loss = rating_loss(network)
     weights = TRAINERS[trainer](loss, network.weights.detach()).run(
         TRAINERS[trainer].default_iterations
@@ -155,7 +156,7 @@ def test_the_rating_link_is_increasing():
 
 @pytest.mark.parametrize("count", [2, 12])
 def test_the_evidence_of_a_linear_model_is_exact(count):
-    network = build_network(torch.nn.Linear(3, 1, bias=False), 3).reset(1)
+    network = resolve(torch.nn.Linear(3, 1, bias=False), 3).build(3).reset(1)
     data = rating_loss(network, models=1, count=count).terms[0]
     loss = Loss(network, [data], spread=torch.full((3,), 2.0, dtype=torch.float64))
     found = log_evidence(loss, network.weights.detach(), torch.zeros(3), torch.ones(1, 1))[0]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import torch
 
 from prefnet.inference.loss import Loss
-from prefnet.inference.trainers.adam import LEARNING_RATE, AdamTrainer
+from prefnet.inference.trainers.adam import AdamTrainer, adam_for
 from prefnet.inference.trainers.lbfgs import LBFGSTrainer
 from prefnet.inference.trainers.levenberg_marquardt import LevenbergMarquardtTrainer
 from prefnet.inference.trainers.polak_ribiere import PolakRibiereTrainer
@@ -65,8 +65,7 @@ def training_for(
     if batch_size is not None:
         checks.whole(batch_size, "batch_size", 2 if network.tracked else 1)
         if trainer == "adam":
-            rate = LEARNING_RATE * getattr(network, "temperature", 1.0)
-            trainer = partial(torch.optim.Adam, lr=rate)
+            trainer = adam_for(network)
         elif not callable(trainer):
             raise PrefnetError(
                 f'{quote(trainer)} takes all the data at once. batch_size needs "adam" or a torch '

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import torch
@@ -11,8 +13,12 @@ from torch.optim.adamw import adamw
 from prefnet.inference.loss import Loss
 from prefnet.inference.runs import State
 from prefnet.inference.trainers.trainer import Trainer
+from prefnet.models.network import Network
 
-LEARNING_RATE = 0.03  # inputs and outputs run from 0 to 1, so weights move by about 1 in all
+
+def adam_for(network: Network) -> Callable[[Any], optim.Adam]:
+    """What "adam" means wherever it is named: from parameters to torch's optimiser."""
+    return partial(optim.Adam, lr=network.learning_rate * network.temperature)
 
 
 class QuickAdamW(optim.Optimizer):
@@ -44,11 +50,11 @@ class AdamTrainer(Trainer):
 
     def __init__(self, loss: Loss, weights: Tensor) -> None:
         super().__init__(loss, weights.clone())
-        # The paper's network divides its weights by a temperature, so its steps must be longer.
+        # A link's weights have no temperature, so the network's are measured in theirs.
         self.units = torch.ones_like(weights)
-        self.units[:, : loss.network.size] = getattr(loss.network, "temperature", 1.0)
+        self.units[:, : loss.network.size] = loss.network.temperature
         self.scaled = weights / self.units
-        self.optimizer = torch.optim.Adam([self.scaled], lr=LEARNING_RATE)
+        self.optimizer = torch.optim.Adam([self.scaled], lr=loss.network.learning_rate)
 
     def step(self) -> Tensor:
         self.scaled.grad = self.gradient * self.units
