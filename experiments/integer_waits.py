@@ -15,8 +15,10 @@ from experiments.integer_models import MODELS, depots
 from prefnet import Problem, SimulatedDM, Study, benchmark
 from prefnet.benchmark.values import value_over
 from solvers.checks import Array
-from solvers.search.ascent import maximize_concave
+from solvers.search.maximum import maximize
+from solvers.search.on_front import OnFront
 from solvers.search.ranges import UNPROVED
+from solvers.search.surrogate import Surrogate
 from solvers.subproblems import subproblems_for
 
 VALUES = ("l2", "linf", "l4")  # by seed
@@ -55,7 +57,8 @@ def _optimum(problem: Problem, study: Study, seed: int) -> Array:
         return values[..., 0], (values[..., 1:] - values[..., :1]) / 1e-7
 
     near = subproblems.normalize(study.finish().z)[None]
-    return maximize_concave(subproblems, surrogate, near, np.random.default_rng(0)).solution.z
+    concave = Surrogate(surrogate, is_increasing=True, is_concave=True)
+    return maximize(subproblems, concave, OnFront(guesses=near)).solution.z
 
 
 def timed_study(task: tuple[str, int]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError
 from solvers.problem import Problem
-from solvers.search.ascent import Surrogate, maximize_any, maximize_concave
+from solvers.search.maximum import maximize
+from solvers.search.on_front import OnFront
 from solvers.search.ranges import survey
 from solvers.search.sampling import dispersed
+from solvers.search.surrogate import Surrogate
 from solvers.statements.calls import Costly
 from solvers.subproblems import subproblems_for
 
@@ -65,9 +68,10 @@ class Quality:
         optima = []
         if not concave:
             known = dispersed(subproblems, 12, rng)
-            optima.append(maximize_any(subproblems, surrogate, known, starts=12).solution)
+            optima.append(maximize(subproblems, surrogate, OnFront(known, starts=12)).solution)
         guess = subproblems.points(optima) if optima else np.full((1, subproblems.count), 0.6)
-        optima.append(maximize_concave(subproblems, surrogate, guess, rng).solution)
+        as_if_concave = replace(surrogate, is_increasing=True, is_concave=True)
+        optima.append(maximize(subproblems, as_if_concave, OnFront((), guess, rng)).solution)
         z = np.array([optimum.z for optimum in optima])
         self.best = float(np.max(value(z if corners is None else np.r_[z, corners])))
 
@@ -85,4 +89,4 @@ def _by_differences(function: Callable[[Array], Any]) -> Surrogate:
         around = points[..., None, :]
         return function(points), (function(around + steps) - function(around - steps)) / 2e-7
 
-    return surrogate
+    return Surrogate(surrogate)

@@ -16,8 +16,10 @@ from prefnet.study.ranking import remark_on_blanks
 from prefnet.study.result import Result, caveats
 from solvers import display
 from solvers.checks import Array
-from solvers.search.ascent import maximize_any
+from solvers.search.maximum import maximize
+from solvers.search.on_front import OnFront
 from solvers.search.ranges import survey
+from solvers.search.surrogate import Surrogate
 from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.checking import confirm, refusal
 
@@ -163,7 +165,9 @@ class _Search:
             return values[0] / 100, gradients[0] / 100  # from points to shares
 
         self.subproblems.limit_to(self._floors[person])
-        return maximize_any(self.subproblems, surrogate, [self.own[person]]).solution
+        return maximize(
+            self.subproblems, Surrogate(surrogate), OnFront([self.own[person]])
+        ).solution
 
     def _values(self, points: Array, modules: Sequence[Any] = ()) -> tuple[Array, Array]:
         """Each person's values (people, ...) and gradients (people, ..., k) at `points`."""
@@ -230,7 +234,7 @@ class _Search:
             self._find_ends()
         candidates = [*self.own]
         if any(module is not None for module in self.modules):
-            optimum = maximize_any(subproblems, self, self.known).solution
+            optimum = maximize(subproblems, Surrogate(self), OnFront(self.known)).solution
             candidates = [subproblems.improve(optimum), *self.known, *subproblems.known]
         objections = [sum(not _allows(study, c) for study in self.studies) for c in candidates]
         shares = self.shares(subproblems.points(candidates))

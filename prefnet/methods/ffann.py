@@ -33,7 +33,8 @@ from solvers.methods.base import Context
 from solvers.methods.rounds import Proposal
 from solvers.plain_data import require
 from solvers.problem import Problem
-from solvers.search.ascent import maximize_any
+from solvers.search.maximum import maximize
+from solvers.search.on_front import OnFront
 from solvers.search.sampling import dispersed, spread_out
 
 
@@ -70,7 +71,7 @@ class InteractiveFFANN(LearningMethod[LastNetwork]):
         if context.history.ratings:
             network = FFANN(subproblems.count, self.hidden, self.temperature)
             weights = self._train(context, network, state)
-            optimum = maximize_any(subproblems, mean_of(network, weights), seen).solution
+            optimum = maximize(subproblems, mean_of(network, weights), OnFront(seen)).solution
             if spread_out(subproblems.points([optimum]), 1, subproblems.points(seen), gap=1e-4):
                 best = [optimum]
         return Proposal(

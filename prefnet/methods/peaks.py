@@ -10,15 +10,15 @@ from prefnet.methods.training_data import points_of
 from prefnet.models.surrogate import each_member, mean_of
 from solvers.checks import Array
 from solvers.methods.base import Context
-from solvers.search.ascent import Hull, maximize_any, maximize_concave
+from solvers.search.ascent import Hull
+from solvers.search.maximum import maximize
+from solvers.search.on_front import QUICK_STEPS, OnFront
 from solvers.search.sampling import spread_out
 from solvers.subproblems import watch
 from solvers.subproblems.base import Solution
 
 VISIBLE = 0.02  # the least difference, as a share of an objective's range, that a person notices
 _KEPT_POINTS = 60  # extreme points carried to the next round
-# Steps between solves. Of many sampled members some always have a kink, and would take them all.
-_QUICK_STEPS, _STEPS = 12, 60
 
 
 class Peaks:
@@ -47,7 +47,8 @@ class Peaks:
         )
         # Passes and solves a pass; integer and local solves cost far more.
         passes, width = (4, 5) if subproblems.is_convex_set else (2, 4)
-        steps = _QUICK_STEPS if belief.is_sampled and not thorough else _STEPS
+        is_quick = belief.is_sampled and not thorough
+        steps = QUICK_STEPS if is_quick else subproblems.effort.ascent_steps
         self.points = hull.climb(members, starts, passes, width, 1e-4, steps)[0]
         self.known += hull.solutions
         in_use = hull.points[stored:][hull.in_use[stored:]]
@@ -61,21 +62,14 @@ class Peaks:
 
     def of_mean(self) -> Solution:
         """The optimum of the mean network, certified if that is concave."""
-        subproblems, belief = self.context.subproblems, self.belief
-        surrogate = mean_of(belief.network, belief.weights)
+        context, belief, guesses = self.context, self.belief, self.points
         if belief.network.is_concave:
-            ranked = self.points[np.argsort(-belief.values(self.points).mean(axis=0))]
-            return maximize_concave(subproblems, surrogate, ranked[:8], self.context.rng).solution
-        if subproblems.listing or not belief.is_sampled:
-            return maximize_any(subproblems, surrogate, self.known).solution
+            guesses = guesses[np.argsort(-belief.values(guesses).mean(axis=0))[:8]]
         # Noisy answers do not repay a long search, and the members have found the way already.
-        hull = Hull(subproblems, np.r_[self.points, subproblems.points(self.known)])
-        start = belief.values(hull.points).mean(axis=0).argmax(keepdims=True)
-        found = [subproblems.project(hull.climb(surrogate, start, 1, 1, 1e-4, _QUICK_STEPS)[0][0])]
-        found += hull.solutions + self.known
-        return subproblems.improve(
-            found[belief.values(subproblems.points(found)).mean(axis=0).argmax()]
-        )
+        scope = OnFront(self.known, guesses, context.rng, is_quick=belief.is_sampled)
+        return maximize(
+            context.subproblems, mean_of(belief.network, belief.weights), scope
+        ).solution
 
     def gain_over(self, solution: Solution) -> float:
         """How much better than `solution` the members expect their optima to be, on average."""

@@ -6,11 +6,12 @@ from torch import Tensor
 
 from prefnet.models.network import Network
 from solvers.checks import Array
-from solvers.search.ascent import Surrogate
+from solvers.search.surrogate import Surrogate
+from solvers.subproblems.goal import Differentiable
 
 
-def each_member(network: Network, weights: Tensor) -> Surrogate:
-    """A batch of surrogates, one for each row of `weights` (b, p)."""
+def each_member(network: Network, weights: Tensor) -> Differentiable:
+    """A batch of functions, one for each row of `weights` (b, p)."""
 
     def surrogate(points: Array) -> tuple[Array, Array]:
         inputs = torch.tensor(points, device=weights.device, requires_grad=True)
@@ -30,7 +31,7 @@ def mean_of(network: Network, weights: Tensor) -> Surrogate:
         values, gradients = members(points.reshape(1, -1, network.inputs).repeat(len(weights), 0))
         return values.mean(0).reshape(points.shape[:-1]), gradients.mean(0).reshape(points.shape)
 
-    return surrogate
+    return Surrogate(surrogate, network.is_increasing, network.is_concave)
 
 
 @torch.no_grad()

@@ -102,12 +102,16 @@ class CvxpyModel(Program):
         kinked = {"abs", "max", "maximum", "min", "minimum", "norm1", "norm_inf", "sum_largest"}
         return not any(atom.__name__ in kinked for f in self.objectives for atom in f.atoms())
 
+    @property
+    def has_gradients(self) -> bool:
+        return self.has_plain_variables and all(map(compares, self.others))
+
     def conic(self, signs: Array) -> ConicForm | None:
         gains = [s * cp.sum(f) for s, f in zip(signs, self.objectives, strict=True)]
         if all(f.is_concave() for f in gains) and all(g.is_dcp() for g in self.others):
             x = cp.hstack([cp.vec(variable, order="C") for variable in self.variables])
             return ConicForm(x, cp.hstack(gains), [for_solvers(g) for g in self.others])
-        if not self.has_plain_variables or not all(map(compares, self.others)):
+        if not self.has_gradients:
             raise PrefnetError(
                 "A nonconvex cvxpy model may use only plain variables and <=, >= or == constraints."
             )

@@ -160,6 +160,13 @@ def _survey(subproblems: Subproblems) -> Survey:
     )
 
 
+def scale_roughly(subproblems: Subproblems) -> None:
+    """Normalise by one solve for each objective, for a search that shows no ranges."""
+    with subproblems.hastened():
+        optima = [_optimum(subproblems, objective).z for objective in range(subproblems.count)]
+    subproblems.rescale(*_extent(subproblems, np.array(optima)))
+
+
 def _optimum(subproblems: Subproblems, index: int) -> Solution:
     objective = subproblems.problem.objectives[index]
     watch.current().begin(f"Finding the best {objective.name}", index, subproblems.count)

@@ -32,7 +32,9 @@ def proposed(
     """A point (len(merits), n) for each merit."""
     excess = known.excess(known.z, known.g)
     usable = np.union1d(known.front, np.argsort(excess, kind="stable")[:10])
-    starts = [usable[_best(merit(known.z[usable]), excess[usable])] for merit in merits]
+    # A merit that is not increasing may be greatest off the front.
+    rivals = np.r_[usable, np.setdiff1d(np.flatnonzero(excess == 0), usable)]
+    starts = [rivals[_best(merit(known.z[rivals]), excess[rivals])] for merit in merits]
     around = _around(known.shares, starts, rng)
     # No curve can pass through both of two calls at one point.
     emulator = Emulator(known, around[~np.isin(around, twins(known)[:, 1])])

@@ -62,6 +62,11 @@ class Program(Statement):
         """False if an objective is known to have kinks."""
         return True
 
+    @property
+    def has_gradients(self) -> bool:
+        """Whether `jacobian` and g describe all of it, as a local search needs."""
+        return True
+
     def conic(self, signs: Array) -> ConicForm | None:
         """The program that maximises `signs` times the objectives, if cvxpy finds it convex."""
         return None
@@ -124,6 +129,9 @@ class Linear(Program):
 
     def objective_values(self, x: Array) -> Array:
         return np.asarray(self.costs @ x + self.constants)
+
+    def values_at(self, points: Array) -> tuple[Array, Array]:
+        return points @ self.costs.T + self.constants, points[:, :0]
 
     def jacobian(self, x: Array) -> Array:
         return np.asarray(self.costs.toarray())

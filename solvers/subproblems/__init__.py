@@ -3,6 +3,7 @@
 from solvers.adapters.optuna_tuning import Tuning
 from solvers.problem import Problem
 from solvers.simulation.ledger import Ledger
+from solvers.statements.program import Program
 from solvers.statements.simulator import Simulator
 from solvers.statements.table import Table
 from solvers.subproblems.base import Subproblems
@@ -53,6 +54,13 @@ def subproblems_for(
         from solvers.subproblems.listed.enumerated import EnumeratedSubproblems
 
         return EnumeratedSubproblems(problem, program)
+    return local_subproblems_for(problem, program, time_limit)
+
+
+def local_subproblems_for(
+    problem: Problem, program: Program, time_limit: float | None
+) -> Subproblems:
+    """The layer that searches a program locally, whether or not that is convex."""
     if problem.has_integers:
         from solvers.subproblems.nonconvex.rounding import RoundingSubproblems
 

@@ -6,6 +6,7 @@ ideal is 1 and the nadir 0. Solutions come back in the user's units.
 
 from __future__ import annotations
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,7 +22,7 @@ from solvers.errors import PrefnetError, SolverError, TimeLimitError, UnboundedE
 from solvers.problem import Problem
 from solvers.statements.program import Program
 from solvers.subproblems.checking import RowCheck, broken_nonlinear
-from solvers.subproblems.goal import Goal
+from solvers.subproblems.goal import Differentiable, Goal
 from solvers.subproblems.status import failure
 
 AUGMENTATION = 1e-3  # weight on the plain sum that keeps a Tchebycheff optimum nondominated
@@ -29,6 +30,7 @@ UTOPIA = 1.01  # the reference point of Tchebycheff programs, just beyond the id
 STRICT = 1e-6  # share of the range that counts as "more" for objectives with no whole steps
 SAME = 1e-6  # normalised distance below which two points are one
 OPENING = 0.4  # the share of a simulator's budget that is spent on finding the ranges
+_LAST_MOMENT = 0.05  # seconds that a solve gets even after the deadline
 _MOST_KNOWN = 1000  # solutions remembered, so that a long search does not slow down
 _MOST_KNOWN_NUMBERS = 20_000_000
 
@@ -70,6 +72,7 @@ class Subproblems(ABC):
     listing: Listing | None = None  # the whole front, where it can be scanned
     batches_sums = False  # whether `weighted_sums` is far quicker than one solve a row
     is_convex_set = False  # whether mixtures of feasible points are feasible
+    has_cheap_relaxation = False  # whether a `relaxed_optimum` takes no time to speak of
     is_local = False  # whether optima are only local
     can_hasten = False  # whether it heeds `haste`
     is_curved = False  # whether a solver's tolerances decide which points differ
@@ -85,6 +88,7 @@ class Subproblems(ABC):
         self.problem, self.time_limit, self.solver_name = problem, time_limit, solver
         self.effort = default_effort()
         self.haste: Haste = None
+        self.deadline = np.inf  # by the monotonic clock; it shortens the time limit of each solve
         self.gap = 0.0  # by how much the last solve's goal may yet be beaten, unless it was quick
         self._unlimited: Listing | None = None
         self.count = len(problem.objectives)
@@ -97,6 +101,39 @@ class Subproblems(ABC):
         self.limits = np.full(self.count, -np.inf)  # that `problem.signs` * z must reach
         self.default_span = np.ones(self.count)
         self.ideal, self.span = np.zeros(self.count), self.default_span
+
+    @property
+    def has_linear_objectives(self) -> bool:
+        """Whether a solve can make an objective worse on purpose, by a negative weight or slope."""
+        return False
+
+    @property
+    def is_late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def seconds_left(self) -> float | None:
+        """What the next solve may take."""
+        if self.deadline == np.inf:
+            return self.time_limit
+        return max(self.deadline - time.monotonic(), _LAST_MOMENT)
+
+    def every_solution(self) -> Iterator[Listing] | None:
+        """All feasible solutions, dominated ones too, in blocks; None if they are too many."""
+        return None
+
+    def relaxed_optimum(self, weights: Array) -> Solution:
+        """`weighted_sum`, but without integrality if that makes it far quicker."""
+        return self.weighted_sum(weights)
+
+    def mixture(self, solutions: Sequence[Solution], shares: Array) -> Solution | None:
+        """The solution between `solutions` in those `shares` (n,), if it is feasible."""
+        program = self.problem.equations
+        assert program is not None
+        used = np.flatnonzero(shares > 1e-12).tolist()
+        x = program.region.tidy(sum(shares[i] * solutions[i].x for i in used) / shares[used].sum())
+        z = program.objective_values(x) + 0.0
+        is_within = (self.problem.signs * z >= self.limits - 1e-6 * self.span).all()
+        return self._within_limits(Solution(z, x)) if is_within and not self.broken(x) else None
 
     def begin(self, known: Sequence[Solution]) -> None:
         """Forget all but `known`, so that what follows depends on nothing else."""
@@ -156,6 +193,16 @@ class Subproblems(ABC):
         """For a while, quick solves give way to slower ones, which by default try for a proof."""
         haste = self.haste
         self.haste = haste and to
+        try:
+            yield
+        finally:
+            self.haste = haste
+
+    @contextmanager
+    def hastened(self) -> Iterator[None]:
+        """For a while, solves give up on a proof that takes too long."""
+        haste = self.haste
+        self.hasten("limited")
         try:
             yield
         finally:
@@ -261,15 +308,16 @@ class Subproblems(ABC):
         floors: Array | None = None,
         cuts: Array | None = None,
         near: Solution | None = None,
+        curve: Differentiable | None = None,
     ) -> Solution | None:
         """Maximise `weights` · u plus the least of the `cuts`, subject to u ≥ `floors`.
 
         `weights` (k,) are nonnegative, and `floors` (k,) may be -inf. Each row of `cuts`
         (j, k + 1) holds nonnegative slopes and then an intercept. A local search also starts
-        from `near`. Returns None if no solution reaches the floors.
+        from `near`, and can add any `curve` of u. Returns None if no solution reaches the floors.
         """
         self.solves += 1
-        goal = Goal(weights, floors, cuts)
+        goal = Goal(weights, floors, cuts, curve)
         self.gap = 0.0
         if self.listing:
             return _scanned(self.listing, self.normalize(self.listing.z), goal)
@@ -277,7 +325,13 @@ class Subproblems(ABC):
             least = self.normalize(self.problem.signs * self.limits)
             goal = goal._replace(floors=least if floors is None else np.maximum(floors, least))
         rival = self.best_known(goal)
-        found = self._solve(goal, near)
+        try:
+            found = self._solve(goal, near)
+        except TimeLimitError:
+            if rival is None or self.deadline == np.inf:
+                raise
+            self.cut_short, self.gap = True, np.inf
+            return rival
         if found is None and rival and not self.slack:
             # The solver denies what is known to exist, which only rounding can excuse.
             found = self._solve(goal.loosened(100 * self.resolution), near)

@@ -12,7 +12,9 @@ from prefnet import Problem, SimulatedDM, Study
 from prefnet.benchmark import Quality, paper_example, random_problem, run_trial, value_function
 from prefnet.models import ConcaveNetwork
 from prefnet.models.surrogate import mean_of
-from solvers.search.ascent import CERTIFIED_GAP, maximize_concave
+from solvers.search.maximum import maximize
+from solvers.search.on_front import OnFront
+from solvers.search.tangents import CERTIFIED_GAP
 from solvers.subproblems import subproblems_for
 from tests.haste import result_of_hasty_rounds
 from tests.helpers import (
@@ -35,9 +37,7 @@ def step_5(problem):
     subproblems, found = subproblems_for(problem), prefnet.ranges(problem)
     subproblems.rescale(found.ideal, found.nadir)
     surrogate = mean_of(network, network.weights.detach())
-    optimum = maximize_concave(
-        subproblems, surrogate, np.full((1, 3), 0.5), np.random.default_rng(0)
-    )
+    optimum = maximize(subproblems, surrogate, OnFront(guesses=np.full((1, 3), 0.5)))
     assert optimum.bound - optimum.value <= CERTIFIED_GAP
     return network, subproblems, optimum
 

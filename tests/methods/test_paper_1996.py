@@ -10,7 +10,8 @@ import prefnet
 from prefnet.benchmark import Quality, paper_example, run_trial, value_function
 from prefnet.models import FFANN
 from prefnet.models.surrogate import mean_of
-from solvers.search.ascent import maximize_any
+from solvers.search.maximum import maximize
+from solvers.search.on_front import OnFront
 from solvers.search.ranges import survey
 from solvers.search.sampling import dispersed
 from solvers.subproblems import subproblems_for
@@ -100,14 +101,14 @@ def test_printed_network():
 def test_step_5_finds_the_printed_networks_maximum():
     network, subproblems = printed_network(), scaled_subproblems()
     known = dispersed(subproblems, 7, np.random.default_rng(0))
-    optimum = maximize_any(subproblems, mean_of(network, network.weights.detach()), known)
+    optimum = maximize(subproblems, mean_of(network, network.weights.detach()), OnFront(known))
     assert optimum.value == pytest.approx(0.51477, abs=1e-5)
     assert optimum.solution.z == pytest.approx((18.556, -3.786, 23.719), abs=5e-3)
 
 
 def test_autograd_agrees_with_the_three_point_formula():
     network = printed_network()
-    surrogate = mean_of(network, network.weights.detach())
+    surrogate = mean_of(network, network.weights.detach()).with_gradients
     points, steps = np.random.default_rng(0).random((5, 1, 3)), 0.001 * np.eye(3)
     estimate = (surrogate(points + steps)[0] - surrogate(points - steps)[0]) / 0.002
     assert surrogate(points)[1][:, 0] == pytest.approx(estimate, abs=1e-5)

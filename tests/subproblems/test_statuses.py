@@ -14,7 +14,7 @@ import prefnet
 from prefnet import Problem, Study
 from prefnet.benchmark import paper_example
 from solvers.errors import TimeLimitError
-from solvers.search import ascent
+from solvers.search import tangents
 from solvers.subproblems.engines import engine, highs
 from tests.helpers import CASES, QUICK, run, simulated
 
@@ -64,11 +64,11 @@ def test_reduced_accuracy_reaches_the_notes(in_ranges, monkeypatch):
 
 
 def test_an_unfinished_search_reaches_the_notes(monkeypatch):
-    monkeypatch.setattr(ascent, "CERTIFIED_GAP", -1.0)
-    monkeypatch.setattr(ascent, "_MOST_PASSES", 2)
+    monkeypatch.setattr(tangents, "CERTIFIED_GAP", -1.0)
+    monkeypatch.setattr(tangents, "_MOST_PASSES", 2)
     problem = paper_example()
     options = QUICK["ensemble"] | {"model": "concave", "trainer": "levenberg-marquardt"}
-    assert ascent.UNFINISHED in prefnet.solve(problem, simulated(problem), **options).notes
+    assert tangents.UNFINISHED in prefnet.solve(problem, simulated(problem), **options).notes
 
 
 def test_ctrl_c_stops_scip():

@@ -43,9 +43,13 @@ class ConicSubproblems(Subproblems):
         self.span = self.default_span
         self._compiled: dict[tuple[bool, int], Any] = {}
 
+    @property
+    def has_linear_objectives(self) -> bool:
+        return bool(self.form.objectives.is_affine())
+
     def _run(self, program: Any) -> Status:
         return engine.run(
-            program, linear=False, time_limit=self.time_limit, solver=self.solver_name
+            program, linear=False, time_limit=self.seconds_left(), solver=self.solver_name
         )
 
     def check_feasible(self) -> None:
@@ -67,13 +71,15 @@ class ConicSubproblems(Subproblems):
         if "unbounded" in status or (may_run_away and self._runs_away(self.form.x.value, weights)):
             raise self.unbounded()
         self.cut_short |= status == "cut short"
+        if status == "cut short" and goal.cuts is not None:
+            self.gap = engine.gap_of(program, status)
         solution = self._solution()
         if row := self.broken(solution.x):
             solution = self._repaired(program, goal, solution, row)
         # Floors at a curved optimum leave no interior. The point that set them is then kept.
         if status == "inaccurate" and near is None:
             self.doubt(INACCURATE)
-        if may_run_away and np.count_nonzero(weights) == 1:
+        if may_run_away and np.count_nonzero(weights) == 1 and weights.max() > 0:
             self.gap = self._gap_to_its_own_optimum(int(weights.argmax()), solution)
         return solution
 
@@ -112,7 +118,7 @@ class ConicSubproblems(Subproblems):
 
     def _posed(self, goal: Goal) -> Any:
         """The compiled program of this shape, with its parameters set."""
-        weights, floors, cuts = goal
+        weights, floors, cuts, _ = goal
         values = {
             "scale": 1 / self.span,
             "shift": 1 - self.problem.signs * self.ideal / self.span,
@@ -142,7 +148,7 @@ class ConicSubproblems(Subproblems):
             if not (holds.all() and self.program.holds_at(point)):
                 return False
             gains = self.problem.signs * self.program.objective_values(point) / self.span
-            values.append(weights[weights > 0] @ gains[weights > 0])
+            values.append(weights[weights != 0] @ gains[weights != 0])
         return bool(values) and bool(values[2] - values[1] > (values[1] - values[0]) / 2 > 0.01)
 
     def _solution(self) -> Solution:
@@ -178,7 +184,7 @@ class ConicSubproblems(Subproblems):
         goal = ballast(self.form)
         constraints = list(self.form.constraints)
         if not has_floors and not cut_count:
-            goal += parameter("plain_weights", nonneg=True) @ objectives
+            goal += parameter("plain_weights", nonneg=not objectives.is_affine()) @ objectives
             return cp.Problem(cp.Maximize(goal), constraints)
         u = cp.Variable(self.count)
         reached = cp.multiply(parameter("scale", nonneg=True), objectives) + parameter("shift")

@@ -16,6 +16,7 @@ from solvers.errors import PrefnetError, TimeLimitError, import_extra, listing
 from solvers.statements.conic_form import conic_rows, conic_variable
 from solvers.statements.region import Region
 from solvers.subproblems import watch
+from solvers.subproblems.engines.cvxpy_highs import Highs
 from solvers.subproblems.engines.highs import Answer
 from solvers.subproblems.engines.other_solvers import options_for
 from solvers.subproblems.status import Status, failure, timeout
@@ -130,9 +131,13 @@ def _unfit(name: str, program: Any) -> PrefnetError:
 
 
 def maximize(solver: str, costs: Array, region: Region, **options: Any) -> Answer:
-    """As `highs.maximize`, of whose options it heeds the limits."""
+    """As `highs.maximize`, through cvxpy. Of the options, other solvers heed only the limits."""
     x = conic_variable(region)
     program = cp.Problem(cp.Maximize(costs @ x), conic_rows(region, x))
+    if solver.upper() == cp.HIGHS:
+        solve(program, Highs(), **options)
+        answer: Answer = program.solver_stats.extra_stats
+        return Answer(answer.status, x.value, answer.cause, answer.gap)
     nodes = options.get("mip_max_nodes") if region.integer.any() else None
     watch.current().solves += bool(region.integer.any())
     try:
@@ -142,8 +147,15 @@ def maximize(solver: str, costs: Array, region: Region, **options: Any) -> Answe
     except TimeLimitError:
         return Answer("cut short")
     found = None if "infeasible" in status or "unbounded" in status else x.value
-    gap = np.inf if status in ("cut short", "unproved") else 0.0
-    return Answer(status, None if found is None else np.array(found), gap=gap)
+    return Answer(status, None if found is None else np.array(found), gap=gap_of(program, status))
+
+
+def gap_of(program: Any, status: Status) -> float:
+    """By how much the optimum of a solved problem may be better than its solution."""
+    if status not in ("cut short", "unproved"):
+        return 0.0
+    about = program.solver_stats and program.solver_stats.extra_stats
+    return float(about.get("gap", np.inf)) if isinstance(about, dict) else np.inf
 
 
 def _attempts(

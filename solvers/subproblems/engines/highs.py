@@ -1,4 +1,4 @@
-"""The one call to HiGHS, for a program that is already a matrix."""
+"""The calls to HiGHS, for a program that is already a matrix."""
 
 import contextlib
 import signal
@@ -57,17 +57,8 @@ class Answer(NamedTuple):
 
 def maximize(costs: Array, region: Region, start: Array | None = None, **options: Any) -> Answer:
     """What HiGHS says of `costs` (n,) over `region`. Nothing carries over from earlier solves."""
-    highs, matrix, has_integers = highspy.Highs(), region.matrix, region.integer.any()
-    for name, value in (_OPTIONS | options).items():
-        highs.setOptionValue(name, value)
-    loaded = highs.passModel(
-        *(len(costs), matrix.shape[0], matrix.nnz),
-        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize), 0.0),
-        *(costs, region.lower, region.upper, region.row_lower, region.row_upper),
-        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-        region.integer.astype(np.int32),
-    )
-    if loaded == highspy.HighsStatus.kError:
+    highs, has_integers = _loaded(costs, region, options), region.integer.any()
+    if highs is None:
         return Answer("failed", cause="it cannot hold the model's numbers")
     if has_integers and start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
@@ -85,6 +76,43 @@ def maximize(costs: Array, region: Region, start: Array | None = None, **options
         return Answer(status, x, duals=duals, reduced_costs=np.array(solution.col_dual))
     others = [np.array(saved.col_value) for saved in highs.getSavedMipSolutions()]
     return Answer(status, x, "", abs(info.mip_dual_bound - costs @ x) if is_early else 0.0, others)
+
+
+def _loaded(costs: Array, region: Region, options: dict[str, Any]) -> Any:
+    highs, matrix = highspy.Highs(), region.matrix
+    for name, value in (_OPTIONS | options).items():
+        highs.setOptionValue(name, value)
+    loaded = highs.passModel(
+        *(len(costs), matrix.shape[0], matrix.nnz),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize), 0.0),
+        *(costs, region.lower, region.upper, region.row_lower, region.row_upper),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        region.integer.astype(np.int32),
+    )
+    return None if loaded == highspy.HighsStatus.kError else highs
+
+
+class WarmSolver:
+    """A linear program in which only the costs and bounds of the last `count` variables change."""
+
+    def __init__(self, region: Region, count: int) -> None:
+        size = len(region.lower)
+        self._highs = _loaded(np.zeros(size), region, {"presolve": "off"})
+        self._columns = np.arange(size - count, size, dtype=np.int32)
+
+    def maximize(self, costs: Array, lower: Array, upper: Array) -> Answer:
+        highs, columns = self._highs, self._columns
+        if highs is None:
+            return Answer("failed", cause="it cannot hold the model's numbers")
+        highs.changeColsCost(len(columns), columns, costs)
+        highs.changeColsBounds(len(columns), columns, lower, upper)
+        highs.run()
+        status = _STATUSES.get(highs.getModelStatus().name, "failed")
+        if status == "optimal":
+            return Answer(status, np.array(highs.getSolution().col_value))
+        if status != "infeasible":
+            highs.clearSolver()
+        return Answer(status, cause="a relaxation had no optimum")
 
 
 @contextlib.contextmanager

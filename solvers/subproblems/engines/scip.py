@@ -9,7 +9,7 @@ from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP, STATUS_MAP
 from scipy import sparse
 
 from solvers.errors import PrefnetError, import_extra
-from solvers.statements.region import Region
+from solvers.subproblems.engines.cvxpy_highs import region_of
 from solvers.subproblems.numerics.ladders import laddered
 from solvers.subproblems.numerics.scaling import in_units
 from solvers.subproblems.numerics.tightening import tightened
@@ -34,7 +34,7 @@ class Scip(SCIP):  # type: ignore[misc]
         scip = import_extra("pyscipopt", "scip", "A nonlinear problem with integer variables")
         model, size = scip.Model(), len(data["c"])
         model.hideOutput()
-        wide = laddered(_region(data))
+        wide = laddered(in_units(tightened(region_of(data)), np.ones(size)))
         model.setParams(_SETTINGS | (_KEEP_LADDERS if len(wide.lower) > size else {}) | options)
         x = [
             model.addVar(vtype="I" if is_integer else "C", lb=_end(lower), ub=_end(upper))
@@ -57,28 +57,14 @@ class Scip(SCIP):  # type: ignore[misc]
         if model.getNSols():
             best = model.getBestSol()
             found |= {"primal": np.array([best[v] for v in x[:size]]), "value": 0.0}
+            is_open = model.isInfinity(abs(model.getDualbound()))
+            found["gap"] = np.inf if is_open else model.getPrimalbound() - model.getDualbound()
         return found | {"status": STATUS_MAP.get(status, cp.SOLVER_ERROR)}
 
-
-def _region(data: dict[str, Any]) -> Region:
-    """The linear rows, bounds and integrality, in good units. cvxpy's rows are b − A x in cones."""
-    size, cones = len(data["c"]), data["dims"]
-    binary, whole = (np.isin(np.arange(size), list(data[f"{n}_vars_idx"])) for n in ("bool", "int"))
-    lower, upper = (
-        np.full(size, end) if data[name] is None else data[name]
-        for name, end in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
-    )
-    lower, upper = (
-        np.where(binary, lower.clip(0), lower),
-        np.where(binary, upper.clip(max=1), upper),
-    )
-    count = cones.zero + cones.nonneg
-    limits = data["b"][:count]
-    floors = np.where(np.arange(count) < cones.zero, limits, -np.inf)
-    region = Region.box(lower, upper, binary | whole).with_rows(
-        sparse.csr_array(data["A"])[:count], floors, limits, [""] * count
-    )
-    return in_units(tightened(region), np.ones(size))
+    def invert(self, solution: dict[str, Any], inverse_data: Any) -> Any:
+        inverted = super().invert(solution, inverse_data)
+        inverted.attr[cp.settings.EXTRA_STATS] = solution
+        return inverted
 
 
 def _add_cones(scip: Any, model: Any, x: list[Any], data: dict[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -60,6 +60,13 @@ class SimulatedSubproblems(ListedSubproblems):
         is_whole = self.caller.is_exhaustible and not len(self.evaluated.failed)
         is_whole &= len(self.evaluated.x) == self.caller.space.grid_size
         return None if is_whole else self.evaluated.ends
+
+    def every_solution(self) -> Iterator[Listing]:
+        """Of the calls made so far."""
+        known = self.evaluated
+        yield Listing(known.z, known.x, known.errors).only(
+            np.flatnonzero((known.g <= 0).all(axis=1))
+        )
 
     def warnings(self) -> list[str]:
         if self.is_noisy:

@@ -1,6 +1,6 @@
 """Subproblems over a list of alternatives, by scanning its nondominated rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -56,6 +56,9 @@ class TableSubproblems(ListedSubproblems):
         self.table = table
         front = table.front(problem.signs)
         self.scan(Listing(table.points[front], table.x[front]))
+
+    def every_solution(self) -> Iterator[Listing]:
+        yield Listing(self.table.points, self.table.x)
 
     def project(self, target: Array) -> Solution:
         """A `target` with features is the inputs of a row."""

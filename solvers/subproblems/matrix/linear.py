@@ -1,23 +1,28 @@
 """Subproblems of linear and piecewise-linear programs, with or without integers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from solvers.checks import Array
-from solvers.errors import SolverError
+from solvers.errors import SolverError, UnboundedError
 from solvers.problem import Problem
 from solvers.statements.program import Linear, Program
 from solvers.statements.region import Region
 from solvers.subproblems import watch
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Listing, Solution, Subproblems
 from solvers.subproblems.engines import highs
 from solvers.subproblems.engines.highs import Answer
 from solvers.subproblems.goal import Goal
+from solvers.subproblems.grid import feasible_grid
+from solvers.subproblems.matrix.big_m import Ends, added_sizes, with_network
 from solvers.subproblems.matrix.diagnosis import check_rows
 from solvers.subproblems.matrix.matrix_solver import Branching, Frame, MatrixSolver
 from solvers.subproblems.matrix.quick import QuickSearch
+from solvers.subproblems.matrix.relaxation import Relaxation
+from solvers.subproblems.matrix.relu import ReluNetwork
 
 _COPIES = 64  # weighted sums solved side by side in one linear program
 _FEW_INTEGERS = 12  # so few are solved exactly in no time
@@ -26,6 +31,8 @@ _NODES = 1000  # for each of two tries at a proof
 
 class LinearSubproblems(Subproblems):
     """`linear` has the variables of `program` first, and may have more of its own."""
+
+    has_cheap_relaxation = True
 
     def __init__(
         self,
@@ -45,6 +52,57 @@ class LinearSubproblems(Subproblems):
         self.can_hasten = whole.sum() > _FEW_INTEGERS and not self.solver.is_delicate
         self._full: dict[bytes, Array] = {}  # for each known x, it and the variables after it
         self.quick = QuickSearch(self.solver, self._pool, self._keep)
+
+    @cached_property
+    def has_linear_objectives(self) -> bool:
+        if self.linear is self.program.linear:
+            return True
+        form = self.program.conic(self.problem.signs)
+        return form is not None and bool(form.objectives.is_affine())
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(self.problem.signs / self.span, self.normalize(self.linear.constants))
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return Relaxation(self.solver)
+
+    def every_solution(self) -> Iterator[Listing] | None:
+        is_small = (
+            self.problem.has_integers and self.linear.region.grid_size <= self.linear.enumerable
+        )
+        is_listed = is_small and self.problem.matrices is not None and self.solver_name is None
+        return feasible_grid(self.linear) if is_listed else None
+
+    def relaxed_optimum(self, weights: Array) -> Solution:
+        floors = self.normalize(self.problem.signs * self.limits)
+        answer = self.relaxation.maximize(weights, floors, np.full(self.count, np.inf), self.frame)
+        if "unbounded" in answer.status:
+            raise UnboundedError("An objective can be changed without limit.")
+        if answer.x is None:
+            return self.weighted_sum(weights)
+        x = answer.x[: len(self.problem.variables)]
+        return Solution(self.program.objective_values(x) + 0.0, x)
+
+    def maximize_network(self, network: ReluNetwork, ends: Ends) -> tuple[Solution | None, float]:
+        """The best solution within those `ends` by a `network` of u, and a bound on its value."""
+        region, output = with_network(
+            self.linear.region, self.linear.costs, self.frame, network, ends
+        )
+        sizes = np.r_[self.solver.sizes, added_sizes(network, ends)]
+        seconds, name = self.seconds_left(), self.solver_name
+        solver = MatrixSolver(region, output, seconds, name, sizes=sizes, through_cvxpy=True)
+        self.solves += 1
+        answer = solver.maximize(Goal(np.ones(1)), Frame(np.ones(1), np.zeros(1)), Branching())
+        if answer.status == "unbounded":
+            raise UnboundedError("The model's value grows without limit over this problem.")
+        self.cut_short |= answer.status in ("cut short", "unproved")
+        if answer.x is None:
+            return None, -np.inf if answer.status == "infeasible" else np.inf
+        gap = 0.0 if answer.status == "optimal" else answer.gap or np.inf
+        bound = float((output @ answer.x)[0] + network.biases[-1] + gap)
+        return self._within_limits(self._solution(answer.x[: len(self.linear.region.lower)])), bound
 
     def begin(self, known: Sequence[Solution]) -> None:
         super().begin(known)
@@ -75,7 +133,9 @@ class LinearSubproblems(Subproblems):
         return self.broken_in(self.program, x, self.solver.sizes[: len(x)], 1e-6)
 
     def _solve(self, goal: Goal, near: Solution | None) -> Solution | None:
-        frame = Frame(self.problem.signs / self.span, self.normalize(self.linear.constants))
+        frame = self.frame
+        if (seconds := self.seconds_left()) is not None:
+            self.solver.limits["time_limit"] = seconds
         if self.haste in ("quick", "careful") and self.is_bounded and not self.mixes:
             if not self.quick.search(goal, frame):
                 return None

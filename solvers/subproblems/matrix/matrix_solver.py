@@ -59,17 +59,28 @@ class _Form(NamedTuple):
 
 
 class MatrixSolver:
-    """Goals over `region`, with objectives `costs` (k, n) x. Results are in the units given."""
+    """Goals over `region`, with objectives `costs` (k, n) x. Results are in the units given.
+
+    `sizes` (n,) are the variables' usual sizes, if they need not be estimated.
+    """
 
     def __init__(
-        self, region: Region, costs: Any, time_limit: float | None = None, solver: str | None = None
+        self,
+        region: Region,
+        costs: Any,
+        time_limit: float | None = None,
+        solver: str | None = None,
+        *,
+        sizes: Array | None = None,
+        through_cvxpy: bool = False,
     ) -> None:
+        self.through_cvxpy = through_cvxpy  # which any solver but HiGHS always goes
         self.region, self.costs, self.name = region, costs, solver or "HiGHS"
         self.limits: dict[str, Any] = {} if time_limit is None else {"time_limit": time_limit}
         self.has_integers = bool(region.integer.any())
         if leverage(region.matrix, region.integer).max(initial=0) > _WORTH_TIGHTENING:
             region = tightened(region)
-        self.sizes = column_sizes(region, costs)
+        self.sizes = column_sizes(region, costs) if sizes is None else sizes
         scaled_costs = sparse.csr_array(costs @ sparse.diags_array(self.sizes))
         self.form = _Form(in_units(region, self.sizes), scaled_costs)
         self.check = RowCheck(self.region, self.sizes)
@@ -203,7 +214,7 @@ class MatrixSolver:
         if start is not None and goal.cuts is not None:
             u = self._point(start * self.sizes, frame)
             start = np.r_[start, scale / _BOOST * np.r_[u, goal.value(u) - goal.weights @ u]]
-        if self.name.upper() == "HIGHS":
+        if self.name.upper() == "HIGHS" and not self.through_cvxpy:
             answer = highs.maximize(
                 costs, region, **options | ({} if start is None else {"start": start})
             )
@@ -319,8 +330,8 @@ def _program(form: _Form, goal: Goal, frame: Frame, units: Array) -> tuple[Array
     reach = 1 / np.abs(frame.slopes * units)  # each range, in its objective's largest coefficients
     floors = np.full(k, -np.inf) if goal.floors is None else goal.floors
     if goal.cuts is None:
-        least = 1 / (float((goal.weights / reach).max()) or 1.0)
-        gain = np.clip(reach[goal.weights > 0].max(initial=0), least, _MOST_GAIN * least)
+        least = 1 / (float(np.abs(goal.weights / reach).max()) or 1.0)
+        gain = np.clip(reach[goal.weights != 0].max(initial=0), least, _MOST_GAIN * least)
         costs = form.costs.T @ (_BOOST * gain * (goal.weights * frame.slopes))
         if not (held := np.isfinite(floors)).any():
             return costs, region, _BOOST * gain

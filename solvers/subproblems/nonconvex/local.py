@@ -137,7 +137,7 @@ class LocalSubproblems(Subproblems):
         merit = goal.value(u) - 10 * (violations + goal.shortfall(u))
         known = near or self.best_known(goal)
         starts = ([known.x] if known else []) + self._apart(points[np.argsort(-merit)], wanted)
-        deadline = time.monotonic() + (self.time_limit or np.inf)
+        deadline = time.monotonic() + (self.seconds_left() or np.inf)
         found: list[Solution] = []
         for tried, start in enumerate(
             [*starts, *([] if near else points[:_STARTS_FOR_ONE_OBJECTIVE])]
@@ -148,7 +148,7 @@ class LocalSubproblems(Subproblems):
                 self.cut_short = True
                 break
             found += self._feasible(goal, self._search(start, goal, self.width), start)
-        if not found and not goal.has_floors and (goal.weights.any() or goal.cuts is not None):
+        if not found and not goal.has_floors and (goal.weights.any() or not goal.is_plain):
             found = self._somewhere_feasible(goal)
         best = self._best(goal, found)
         if best is None:
@@ -224,6 +224,8 @@ class LocalSubproblems(Subproblems):
             x = point(y)
             u = self.normalize(self.program.objective_values(x))
             rows = np.r_[on_u @ u + on_least * y[-1] + offsets, self._excess(x)]
+            if goal.curve is not None:
+                rows[0] -= goal.curve(u[None, None])[0][0, 0]
             if np.isfinite(rows).all():
                 return np.asarray(rows)
             return np.full(len(rows), _UNDEFINED)
@@ -238,6 +240,9 @@ class LocalSubproblems(Subproblems):
                 ]
                 * width
             )
+            if goal.curve is not None:
+                u = self.normalize(self.program.objective_values(point(y)))
+                on_x[0] -= np.nan_to_num(goal.curve(u[None, None])[1][0, 0]) @ u_slopes * width
             return np.asarray(
                 np.c_[np.clip(on_x, -1e6, 1e6), np.pad(on_least, (0, len(self.is_equality)))]
             )

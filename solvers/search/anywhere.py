@@ -1,0 +1,182 @@
+"""The scope of Step 5 in `optimize`: all solutions within the limits, dominated or not."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from solvers.checks import Array
+from solvers.errors import InfeasibleError, PrefnetError, UnboundedError, quote
+from solvers.search.attainable import Attainable
+from solvers.search.exact import maximize_exactly
+from solvers.search.local import climb_in_variables, climb_in_whole_numbers
+from solvers.search.surrogate import Maximum, Surrogate, best_of
+from solvers.subproblems.base import SAME, Listing, Solution, Subproblems
+from solvers.subproblems.matrix.big_m import Ends
+from solvers.subproblems.matrix.linear import LinearSubproblems
+from solvers.subproblems.matrix.relu import ReluNetwork
+
+DOMINATED = (
+    "Another solution is as good in every objective and better in one, but the model likes it less."
+)
+ENDLESS = "can get worse without end"
+NO_VALUE = "The model has no finite value for any solution that was tried."
+_FAITHFUL = 1e-5  # as a share of the scale: by how much the pieces may differ from the surrogate
+_TIED = 1e-7
+
+
+@dataclass(frozen=True)
+class Anywhere:
+    """One surrogate's search. `peaks` (s, n) mix the `attainable` points where it is highest.
+
+    A list of solutions and a nonconvex program have no such points.
+    """
+
+    attainable: Attainable | None = None
+    peaks: Array = field(default_factory=lambda: np.empty((0, 0)))
+    scale: float = 1.0  # by how much the surrogate varies over the problem
+    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+
+    @property
+    def guesses(self) -> Array | None:
+        if self.attainable is None:
+            return None
+        return np.asarray(self.peaks @ self.attainable.points[: self.peaks.shape[1]])
+
+    def scan(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum | None:
+        blocks = subproblems.every_solution()
+        if blocks is None:
+            return None
+        assert surrogate.of_listing is not None
+        bests = [_best_listed(subproblems, surrogate, block) for block in blocks]
+        found = [best for best in bests if best is not None]
+        if not found:
+            raise InfeasibleError("No solution is within the limits.")
+        best = max(found, key=lambda own: (own.value, subproblems.normalize(own.solution.z).sum()))
+        if best.value == -np.inf:
+            raise PrefnetError(NO_VALUE)
+        if _is_dominated(subproblems, best.solution):
+            subproblems.doubt(DOMINATED)
+        is_proved = subproblems.estimated_ends() is None and not subproblems.is_noisy
+        bound = best.value + 4 * surrogate.rounding * abs(best.value)
+        return replace(best, bound=bound if is_proved else np.inf)
+
+    def search(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum:
+        if self.attainable is None:
+            return climb_in_variables(subproblems, surrogate, [])
+        network = self._checked_pieces(subproblems, surrogate)
+        found = self._local(subproblems, surrogate, is_final=network is None)
+        if network is None:
+            return found
+        assert isinstance(subproblems, LinearSubproblems)
+        exact = self._exact(subproblems, network, found.solution)
+        found = best_of(subproblems, surrogate, [exact.solution, found.solution])
+        is_faithful = _agree(surrogate, network, subproblems.points([exact.solution]))
+        return replace(found, bound=max(exact.bound, found.value) if is_faithful else np.inf)
+
+    def _checked_pieces(self, subproblems: Subproblems, surrogate: Surrogate) -> ReluNetwork | None:
+        assert self.attainable is not None
+        network = surrogate.pieces() if takes_pieces(self.attainable) else None
+        points = np.r_[self.attainable.points[:64], self.rng.random((64, subproblems.count))]
+        return network if network and _agree(surrogate, network, points) else None
+
+    def _exact(
+        self, subproblems: LinearSubproblems, network: ReluNetwork, known: Solution
+    ) -> Maximum:
+        assert self.attainable is not None
+        cut_off = np.flatnonzero(self.attainable.cut_off).tolist()
+        if not cut_off:
+            return maximize_exactly(subproblems, network, known)
+        if network.may_raise.any():
+            return replace(maximize_exactly(subproblems, network, known), bound=np.inf)
+        # A concave network has no binaries, and so needs no bounds.
+        with subproblems.lifting(*cut_off):
+            floors = subproblems.normalize(subproblems.problem.signs * subproblems.limits)
+            wide = np.full(network.units, np.inf)
+            ends = Ends(floors, np.full(subproblems.count, np.inf), -wide, wide)
+            solution, bound = subproblems.maximize_network(network, ends)
+        return Maximum(solution or known, -np.inf, bound)
+
+    def _local(self, subproblems: Subproblems, surrogate: Surrogate, is_final: bool) -> Maximum:
+        attainable, guesses = self.attainable, self.guesses
+        assert attainable is not None
+        assert guesses is not None
+        found: list[Solution] = []
+        if subproblems.is_convex_set:
+            mixed = (subproblems.mixture(attainable.corners, peak) for peak in self.peaks)
+            found = [solution for solution in mixed if solution is not None]
+        if not found:
+            found = [climb_in_whole_numbers(subproblems, surrogate, guesses, is_final, self.rng)]
+        if surrogate.is_increasing or subproblems.has_linear_objectives:
+            return best_of(subproblems, surrogate, found)
+        return climb_in_variables(subproblems, surrogate, found)
+
+    def settled(self, subproblems: Subproblems, surrogate: Surrogate, found: Maximum) -> Maximum:
+        """With a solution that dominates it, if that is worth as much, and with its doubts."""
+        if found.value == -np.inf:
+            raise PrefnetError(NO_VALUE)
+        if self.attainable is not None and self.attainable.cut_off.any():
+            is_whole = found.bound < np.inf and not surrogate.is_concave
+            found = found if is_whole else self._within_cut_offs(subproblems, found)
+        was_cut_short = subproblems.cut_short
+        with subproblems.hastened():
+            better = best_of(subproblems, surrogate, [subproblems.improve(found.solution)])
+        subproblems.cut_short = was_cut_short
+        if better.value >= found.value - _TIED:
+            return replace(better, bound=max(found.bound, better.value))
+        if np.ptp(subproblems.points([better.solution, found.solution]), axis=0).max() > 100 * SAME:
+            subproblems.doubt(DOMINATED)
+        return found
+
+    def _within_cut_offs(self, subproblems: Subproblems, found: Maximum) -> Maximum:
+        assert self.attainable is not None
+        point = subproblems.normalize(found.solution.z)
+        for place in np.flatnonzero(self.attainable.cut_off):
+            objective = subproblems.problem.objectives[place]
+            if point[place] < 1e-3:
+                raise UnboundedError(
+                    f"The model's value keeps rising as {quote(objective.name)} gets worse, which "
+                    "it can do without end. Give it a limit."
+                )
+            farthest = objective.text(subproblems.problem.signs[place] * subproblems.limits[place])
+            subproblems.doubt(
+                f"{objective.title} {ENDLESS}, and was searched as far as "
+                f"{farthest}. A proof needs a limit on it."
+            )
+        return replace(found, bound=np.inf)
+
+
+def takes_pieces(attainable: Attainable) -> bool:
+    """Whether a piecewise-linear surrogate is solved exactly there."""
+    return attainable.is_signed and isinstance(attainable.subproblems, LinearSubproblems)
+
+
+def _agree(surrogate: Surrogate, network: ReluNetwork, points: Array) -> bool:
+    values = surrogate.values(points)
+    allowed = _FAITHFUL + 20 * surrogate.rounding * np.abs(values).max()
+    return bool(np.isfinite(values).all() and (np.abs(network(points) - values) <= allowed).all())
+
+
+def _best_listed(subproblems: Subproblems, surrogate: Surrogate, block: Listing) -> Maximum | None:
+    """Of equal ones, one that none of the others dominates."""
+    assert surrogate.of_listing is not None
+    block = _within_limits(subproblems, block)
+    if not len(block.z):
+        return None
+    values = surrogate.of_listing(block)
+    values = np.where(np.isfinite(values), values, -np.inf)
+    best = np.lexsort((-subproblems.normalize(block.z).sum(axis=1), -values))[0]
+    return Maximum(block.solution(int(best)), float(values[best]))
+
+
+def _within_limits(subproblems: Subproblems, block: Listing) -> Listing:
+    is_out = subproblems.problem.breaks(block.z, block.x, subproblems.limits).any(axis=1)
+    return block.only(np.flatnonzero(~is_out))
+
+
+def _is_dominated(subproblems: Subproblems, solution: Solution) -> bool:
+    better = (
+        subproblems.undominated(solution) if subproblems.listing else subproblems.improve(solution)
+    )
+    return not np.allclose(better.z, solution.z, 1e-9, 0)

@@ -1,0 +1,126 @@
+"""The objective values that a program can attain, as far as solves have shown them.
+
+One such set serves any number of surrogates, which climb over it together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.checks import Array
+from solvers.errors import UnboundedError
+from solvers.search.ascent import Hull
+from solvers.search.sampling import spread_out
+from solvers.search.surrogate import Surrogate
+from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.goal import Differentiable
+
+_FAR = 10.0  # ranges beyond the nadir, at which an objective with no worst value is cut off
+_DIRECTIONS = 12  # for each objective, in which the first extreme points are sought
+_SAMPLES = 1000  # mixtures, among which the starts are picked
+_STARTS, _APART = 12, 0.15
+_PASSES, _STEPS = 8, 25
+
+
+class Attainable(Hull):
+    """`corners` are the solutions behind `points`. They may be those of a relaxation.
+
+    If the search `is_signed`, it also goes where objectives are bad. It then sets the scale so that
+    each runs from 0 at its worst to 1 at its best. Those with no worst are `cut_off` by a limit.
+    """
+
+    def __init__(self, subproblems: Subproblems, is_increasing: bool) -> None:
+        self.subproblems = subproblems
+        self.is_signed = subproblems.has_linear_objectives and not is_increasing
+        self.is_cheap = subproblems.has_cheap_relaxation
+        self.cut_off = np.zeros(subproblems.count, dtype=bool)
+        self.corners: list[Solution] = []
+        self._latest: dict[bytes, Solution] = {}
+        if self.is_signed:
+            self._find_ends()
+        super().__init__(subproblems, subproblems.points(self.corners))
+        self._add([s for s in subproblems.known if subproblems.obeys(s.z)])
+        self.rng = np.random.default_rng(0)
+        k = subproblems.count
+        directions = self.rng.normal(size=((_DIRECTIONS if self.is_cheap else 2) * k, k))
+        directions = directions if self.is_signed else np.square(directions)
+        self._add([self._farthest(own) for own in directions if not subproblems.is_late])
+
+    def _find_ends(self) -> None:
+        subproblems = self.subproblems
+        axes, signs = np.eye(subproblems.count), subproblems.problem.signs
+        subproblems.is_bounded = False  # in the directions that are tried now
+        for objective, axis in enumerate(axes):
+            try:
+                subproblems.relaxed_optimum(-axis)
+            except UnboundedError:
+                self.cut_off[objective] = True
+        known = subproblems.points([s for s in subproblems.known if subproblems.obeys(s.z)])
+        far = signs * subproblems.denormalize(np.minimum(known.min(axis=0), 0) - _FAR)
+        subproblems.limit_to(np.where(self.cut_off, far, subproblems.limits))
+        self.corners = [subproblems.relaxed_optimum(axis) for axis in np.r_[axes, -axes]]
+        gains = signs * np.array([corner.z for corner in self.corners])
+        best, worst = gains.max(axis=0), gains.min(axis=0)
+        is_constant = best - worst <= subproblems.resolution * subproblems.span
+        subproblems.rescale(signs * best, signs * np.where(is_constant, best, worst))
+
+    def _add(self, solutions: Sequence[Solution]) -> None:
+        points = self.subproblems.points(solutions)
+        new = spread_out(points, len(points), self.points, 1e-9)
+        self.corners += [solutions[i] for i in new]
+        self.points = np.r_[self.points, points[new]]
+
+    def _farthest(self, direction: Array) -> Solution:
+        weights = direction if self.is_signed else np.maximum(direction, 1e-6)
+        return self.subproblems.relaxed_optimum(weights)
+
+    def _extreme(self, direction: Array) -> Array:
+        solution = self._farthest(direction)
+        point = self.subproblems.normalize(solution.z)
+        self._latest[point.tobytes()] = solution
+        return point
+
+    def samples(self) -> Array:
+        """Mixtures (j, n): each point, and then some of a few points, which reach the faces."""
+        count = len(self.points)
+        mix = np.zeros((_SAMPLES, count))
+        rng = np.random.default_rng(0)
+        shares = rng.dirichlet(np.full(self.subproblems.count + 1, 0.5), _SAMPLES)
+        np.add.at(
+            mix, (np.arange(_SAMPLES)[:, None], rng.integers(count, size=shares.shape)), shares
+        )
+        return np.asarray(np.r_[np.eye(count), mix])
+
+    def starts_for(self, surrogate: Surrogate, samples: Array) -> tuple[Array, float]:
+        """The best of the `samples` that are not neighbours, and how widely the values vary."""
+        points = samples @ self.points[: samples.shape[1]]
+        *values, at_ideal = surrogate.values(np.r_[points, np.ones((1, points.shape[1]))])
+        order = np.argsort(np.negative(values), kind="stable")
+        chosen: list[int] = []
+        while len(order) and len(chosen) < (1 if surrogate.is_concave else _STARTS):
+            chosen.append(order[0])
+            order = order[np.abs(points[order] - points[order[0]]).max(axis=1) > _APART]
+        finite = [value for value in values if np.isfinite(value)] or [0.0]
+        top = max(*finite, at_ideal if surrogate.is_increasing else -np.inf)
+        # Most samples may lie on a plateau, and the lowest may have overflowed.
+        spread = top - np.median(finite) or top - min(finite)
+        scale = max(float(spread), 1e5 * max(surrogate.rounding, 1e-16) * abs(top)) or 1.0
+        return samples[np.resize(chosen, 1 if surrogate.is_concave else _STARTS)], scale
+
+    def climbed(self, together: Differentiable, starts: Array, scales: Array) -> Array:
+        """Local maxima (b, s, n) of a batch of b functions, from mixtures of the same shape."""
+        count, each, _ = starts.shape
+
+        def by_start(points: Array) -> tuple[Array, Array]:
+            values, gradients = together(points.reshape(count, each, -1))
+            values, gradients = values / scales[:, None], gradients / scales[:, None, None]
+            return values.reshape(-1, 1), gradients.reshape(points.shape)
+
+        mix = starts.reshape(count * each, -1)
+        mix = np.pad(mix, ((0, 0), (0, len(self.points) - mix.shape[1])))
+        self.climb(by_start, mix, _PASSES, len(mix) if self.is_cheap else 2 + count, 1e-7, _STEPS)
+        self.corners += [self._latest[p.tobytes()] for p in self.points[len(self.corners) :]]
+        self._latest = {}
+        return self.mix.reshape(count, each, -1)

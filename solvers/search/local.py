@@ -1,0 +1,120 @@
+"""Local searches for a surrogate's maximum, where mixtures of solutions do not reach it."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.checks import Array
+from solvers.errors import PrefnetError
+from solvers.search.sampling import spread_out
+from solvers.search.surrogate import Maximum, Surrogate, best_of
+from solvers.search.tangents import scattered, tangents_at
+from solvers.subproblems import local_subproblems_for
+from solvers.subproblems.base import Solution, Subproblems
+
+ONLY_NEAR_THE_FRONT = (
+    "Only nondominated solutions and their mixtures were searched: the program is too large, or "
+    "has cones, for a search of the rest."
+)
+_MOST_VARIABLES = (
+    200  # of a convex program that is also searched by SLSQP, whose matrices are dense
+)
+_PEAKS, _ROUNDS, _CUTS = 4, 5, 24
+_APART = 0.05
+
+
+def climb_in_variables(
+    subproblems: Subproblems, surrogate: Surrogate, starts: Sequence[Solution]
+) -> Maximum:
+    """By the surrogate's gradient through the objectives, from `starts` and from many others."""
+    program = subproblems.problem.equations
+    assert program is not None
+    local = subproblems
+    if not subproblems.is_local:
+        if len(program.region.lower) > _MOST_VARIABLES or not program.has_gradients:
+            subproblems.doubt(ONLY_NEAR_THE_FRONT)
+            return best_of(subproblems, surrogate, starts)
+        local = local_subproblems_for(subproblems.problem, program, subproblems.time_limit)
+        local.rescale(subproblems.ideal, subproblems.denormalize(np.zeros(subproblems.count)))
+        local.limit_to(subproblems.limits)
+        local.deadline = subproblems.deadline
+    known = [*starts, *(s for s in subproblems.known if subproblems.obeys(s.z))]
+    points = subproblems.points(known)
+    order = np.argsort(-surrogate.values(points))
+    nears = [known[order[i]] for i in spread_out(points[order], _PEAKS, gap=_APART)]
+    for near in (None, *nears):
+        if subproblems.is_late:
+            subproblems.cut_short = True
+            break
+        # The convex solver has found solutions already, which a failure here must not lose.
+        with contextlib.suppress(*([] if local is subproblems else [PrefnetError])):
+            found = local.maximize(np.zeros(local.count), near=near, curve=surrogate.with_gradients)
+            is_defined = found and np.isfinite(program.values_at(found.x[None])[0]).all()
+            if found and is_defined and not subproblems.broken(found.x):
+                known.append(found)
+    return best_of(subproblems, surrogate, known)
+
+
+def climb_in_whole_numbers(
+    subproblems: Subproblems,
+    surrogate: Surrogate,
+    peaks: Array,
+    is_thorough: bool,
+    rng: np.random.Generator,
+) -> Solution:
+    """The best solution near `peaks` (s, k), which are the maxima without integrality.
+
+    Near a peak the least of some tangents stands in for the surrogate. Each solution adds tangents.
+    """
+
+    def best_known() -> Maximum:
+        known = [s for s in subproblems.known if subproblems.obeys(s.z)]
+        return best_of(subproblems, surrogate, known)
+
+    def cuts_around(centre: Array, radius: float, peak: Array, height: float) -> Array:
+        cuts = tangents_at(surrogate, scattered(centre[None], _CUTS, radius, rng))
+        cuts = cuts[np.isfinite(cuts).all(axis=1)]
+        if not subproblems.has_linear_objectives:
+            cuts[:, :-1] = cuts[:, :-1].clip(min=0)
+        # Where the surrogate is not concave, a tangent could cut the peak itself away.
+        cuts[:, -1] += (height - cuts @ np.r_[peak, 1]).clip(min=0)
+        return cuts
+
+    heights = surrogate.values(peaks)
+    order = np.argsort(-heights)
+    distinct = order[spread_out(peaks[order], _PEAKS if is_thorough else 1, gap=_APART)]
+    for place in sorted(distinct, key=lambda own: -heights[own]):
+        peak, height = peaks[place], float(heights[place])
+        cuts = cuts_around(peak, 0.15, peak, height)
+        tried: list[Array] = []
+        while len(tried) < (_ROUNDS if is_thorough else 1) and best_known().value < height - 1e-6:
+            if subproblems.is_late or not len(cuts):
+                break
+            with subproblems.hastened():
+                point = subproblems.normalize(subproblems.weighted_sum(0 * peak, cuts).z)
+            if any(np.array_equal(point, other) for other in tried):
+                break
+            tried.append(point)
+            cuts = np.r_[
+                cuts, cuts_around((peak + point) / 2, np.abs(point - peak).max(), peak, height)
+            ]
+            cuts = np.r_[cuts, _chord(surrogate, peak, height, point, subproblems)]
+    return best_known().solution
+
+
+def _chord(
+    surrogate: Surrogate, peak: Array, height: float, point: Array, subproblems: Subproblems
+) -> Array:
+    """A cut (≤ 1, k + 1) through the surrogate at `peak` and at `point`, as no tangent may be."""
+    values, gradients = surrogate.with_gradients(np.array([[peak, point]]))
+    step = point - peak
+    slopes = gradients[0, 0] + step * (values[0, 1] - height - gradients[0, 0] @ step) / max(
+        step @ step, 1e-12
+    )
+    is_usable = np.isfinite(slopes).all() and (
+        subproblems.has_linear_objectives or (slopes >= 0).all()
+    )
+    return np.array([np.r_[slopes, height - slopes @ peak]])[: int(is_usable)]

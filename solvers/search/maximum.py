@@ -1,0 +1,36 @@
+"""Maximising a surrogate of the person's value over the feasible set: the 1996 paper's Step 5.
+
+`maximize` is the one way to do that, for `optimize`, studies and groups. They differ in *scope*: a
+study wants a nondominated solution soon, and `optimize` the best of all.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.search.anywhere import Anywhere
+from solvers.search.on_front import OnFront
+from solvers.search.surrogate import Maximum, Surrogate
+from solvers.search.tangents import maximize_concave
+from solvers.subproblems.base import Subproblems
+
+_SOLVER_TOLERANCE = 1e-7  # as a share of the scale
+
+
+def maximize(subproblems: Subproblems, surrogate: Surrogate, scope: OnFront | Anywhere) -> Maximum:
+    """The best solution found, its value, and a bound that is infinite if nothing is proved."""
+    if (listed := scope.scan(subproblems, surrogate)) is not None:
+        return listed
+    scaled = surrogate.over(scope.scale)
+    takes_slopes = surrogate.is_increasing or subproblems.has_linear_objectives
+    if surrogate.is_concave and takes_slopes and scope.guesses is not None:
+        found = maximize_concave(subproblems, scaled, scope.guesses, scope.rng)
+    else:
+        found = scope.search(subproblems, scaled)
+    found = scope.settled(subproblems, scaled, found)
+    margin = _SOLVER_TOLERANCE + 4 * surrogate.rounding * (1 + np.abs(found.value))
+    return replace(
+        found, value=scope.scale * found.value, bound=scope.scale * (found.bound + margin)
+    )

@@ -1,0 +1,44 @@
+"""Many quick solves of a linear program without its integrality, over boxes of its objectives."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from solvers.checks import Array
+from solvers.statements.region import Region
+from solvers.subproblems.engines.highs import Answer, WarmSolver
+from solvers.subproblems.matrix.matrix_solver import Frame, MatrixSolver
+
+
+def with_objectives(region: Region, costs: sparse.csr_array) -> Region:
+    """With k further variables, which equal `costs` (k, n) x."""
+    k = costs.shape[0]
+    wider = region.with_columns(np.full(k, -np.inf), np.full(k, np.inf))
+    links = sparse.hstack([costs, -sparse.eye_array(k)], format="csr")
+    return wider.with_rows(links, np.zeros(k), np.zeros(k), [""] * k)
+
+
+class Relaxation:
+    """Each solve starts from the last one's basis, and so takes only a few pivots."""
+
+    def __init__(self, solver: MatrixSolver) -> None:
+        self.sizes, self.units = solver.sizes, solver.cost_units
+        region, costs, _ = solver.form
+        region = replace(region, integer=np.zeros_like(region.integer))
+        region = with_objectives(region, sparse.diags_array(1 / self.units) @ costs)
+        self._solver = WarmSolver(region, len(self.units))
+
+    def maximize(self, weights: Array, lower: Array, upper: Array, frame: Frame) -> Answer:
+        """`weights` · u, for u from `lower` to `upper` (k,). A solution's x is followed by u."""
+        slopes = frame.slopes * self.units
+        ends = (lower - frame.shifts) / slopes, (upper - frame.shifts) / slopes
+        costs = weights * slopes
+        costs *= 100 / (np.abs(costs).max() or 1.0)  # well above the dual tolerance
+        answer = self._solver.maximize(costs, np.minimum(*ends), np.maximum(*ends))
+        if answer.x is None:
+            return answer
+        x, y = answer.x[: len(self.sizes)], answer.x[len(self.sizes) :]
+        return Answer("optimal", np.concatenate([self.sizes * x, slopes * y + frame.shifts]))
