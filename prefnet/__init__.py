@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from prefnet.inference.trainers import PolakRibiere
     from prefnet.learning.fitting import fit
     from prefnet.models.utility import Utility
+    from prefnet.optimization.optima import optimize, optimize_all
     from prefnet.study.result import Result
     from prefnet.study.study import Study, solve
     from prefnet.study.whole_front import Front, front
@@ -51,6 +52,8 @@ __all__ = [
     "fit",
     "front",
     "load_problem",
+    "optimize",
+    "optimize_all",
     "ranges",
     "serve",
     "solve",
@@ -77,6 +80,8 @@ _HOMES = {
     "fit": "prefnet.learning.fitting",
     "front": "prefnet.study.whole_front",
     "load_problem": "solvers.formats",
+    "optimize": "prefnet.optimization.optima",
+    "optimize_all": "prefnet.optimization.optima",
     "ranges": "solvers.search.ranges",
     "serve": "prefnet.ui.showing",
     "solve": "prefnet.study.study",

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from prefnet.cli import demo, looking, research, serving, solving, training
+from prefnet.cli import demo, looking, optimizing, research, serving, solving, training
 from prefnet.cli.bundles import unbundled
 from solvers.errors import PrefnetError, plain
 
@@ -19,7 +19,7 @@ app = typer.Typer(
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(demo.demo, solving.solve, solving.resume, serving.serve, serving.report),
     *(looking.inspect, looking.front),
-    *(training.train, training.compare, research.predict, research.sweep),
+    *(training.train, training.compare, research.predict, optimizing.optimize, research.sweep),
 )
 for command in _COMMANDS:
     app.command()(unbundled(command))

@@ -99,10 +99,7 @@ class NewStudy:
         list[str] | None,
         Option("--option", "-o", metavar="NAME=VALUE", help="An option of the method."),
     ] = None
-    limit: Annotated[
-        list[str] | None,
-        Option(metavar='"NAME<=VALUE"', help="The worst value to allow in an objective."),
-    ] = None
+    limit: o.Limit = None
     seed: o.Seed = 0
     study: Annotated[Path | None, Option(help="Where to save; by default a new file here.")] = None
     time_limit: o.TimeLimit = None

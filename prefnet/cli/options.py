@@ -37,6 +37,10 @@ Habits = Annotated[
     str | None,
     Option(help='How they answer: "typical", "human", or for example "rounding=5,slips=0.05".'),
 ]
+Limit = Annotated[
+    list[str] | None,
+    Option(metavar='"NAME<=VALUE"', help="The worst value to allow in an objective."),
+]
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="The longest that one solve may take.")
 ]

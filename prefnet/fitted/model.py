@@ -24,7 +24,6 @@ from prefnet.fitted.file import Packed, StoredModel, StoredPosterior
 from prefnet.fitted.module import FittedModule
 from prefnet.fitted.posterior import Offer, checked_device
 from prefnet.fitted.predictor import Predictor
-from prefnet.models.link import Link
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
 from prefnet.models.spec import Architecture
@@ -165,9 +164,9 @@ class PreferenceModel:
             group = options.people
         elif group is not None and not np.isscalar(group):
             group = options.for_each(group)
-        return self._rows_for(group, len(options.points))
+        return self.rows_for(group, len(options.points))
 
-    def _rows_for(self, group: Any, count: int) -> Array:
+    def rows_for(self, group: Any, count: int) -> Array:
         """Each label's place among the people; a new person's is the next."""
         if self.people is None:
             if group is not None:
@@ -219,7 +218,7 @@ class PreferenceModel:
     def offer_of(self, data: Preferences) -> Offer:
         """The sets of `data`, with this model's columns and people."""
         labels = data.people if self.people is not None else None
-        person = self._rows_for(labels, len(data.people or [None]))[data.person]
+        person = self.rows_for(labels, len(data.people or [None]))[data.person]
         covariates = np.full((len(person), len(self.covariates)), np.nan)
         if data.covariates and self.covariates:
             covariates = aligned(
@@ -342,15 +341,12 @@ class PreferenceModel:
             array([0.5])
         """
         predictor = self.predictor
-        first = replace(predictor.parts[0], scale=1.0)
-        if isinstance(first.network, Personal):
-            bare = Personal(first.network.base, Link())
-            first = replace(first, network=bare, latent=first.latent[..., : bare.latent])
-            predictor = replace(predictor, low=np.zeros(1), height=np.ones(1))
-        elif len(predictor.parts) == 1:
-            return self.predict(Z, group)
-        bare_model = replace(self, predictor=replace(predictor, parts=(first,), rivals=None))
-        return bare_model.predict(Z, group)
+        if isinstance(self.network, Personal):
+            predictor = predictor.without_link()
+        elif len(predictor.parts) > 1:
+            first = replace(predictor.parts[0], scale=1.0)
+            predictor = replace(predictor, parts=(first,), rivals=None)
+        return replace(self, predictor=predictor).predict(Z, group)
 
     def as_module(self, group: Any = None) -> torch.nn.Module:
         """A copy of `predict` as a differentiable module, from (..., k) to (...).
@@ -364,7 +360,7 @@ class PreferenceModel:
             >>> bool((z.grad > 0).all())
             True
         """
-        return FittedModule(self.predictor, int(self._rows_for(group, 1)[0]))
+        return FittedModule(self.predictor, int(self.rows_for(group, 1)[0]))
 
     def to_cvxpy(self, z: Any, group: Any = None) -> Any:
         """`value` as a concave cvxpy expression. The default model of plain numbers has one.
@@ -382,7 +378,7 @@ class PreferenceModel:
         k = len(self.attributes)
         if (len(z) if isinstance(z, list | tuple) else getattr(z, "size", None)) != k:
             raise PrefnetError(f"z must hold one expression for each of the {k} objectives.")
-        expression = self.predictor.parts[0].of_person(self._rows_for(group, 1)[0]).to_cvxpy(z)
+        expression = self.predictor.parts[0].of_person(self.rows_for(group, 1)[0]).to_cvxpy(z)
         if len(self.predictor.parts) > 1:
             warnings.warn(
                 "The interactions and effects of context that this model has learned are not "

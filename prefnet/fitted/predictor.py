@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -12,7 +13,8 @@ from torch.nn import functional
 from prefnet.data.encoding import rows_of
 from prefnet.fitted.posterior import Offer, Posterior, Values
 from prefnet.likelihoods.choices import Choices
-from prefnet.models.link import CHOICE_NOISE, Odds
+from prefnet.models.link import CHOICE_NOISE, Link, Odds
+from prefnet.models.personal import Personal
 from solvers.checks import Array
 
 _NUMBERS_AT_ONCE = 2**23
@@ -66,9 +68,10 @@ class Predictor:
             return self.values(offer)
         usual = self.rivals.to(self.like).expand(len(offer.person), -1, -1)
         attributes = self.parts[0].encoding.features.attributes
-        is_category = usual.new_tensor([bool(attribute.levels) for attribute in attributes])
-        unlike = is_category * (usual != offer.options) + (usual.isnan() != offer.options.isnan())
-        is_own = functional.one_hot(unlike.sum(dim=2).argmin(dim=1), len(self.rivals)).bool()
+        categories = [place for place, attribute in enumerate(attributes) if attribute.levels]
+        unlike = (usual[..., categories] != offer.options[..., categories]).sum(dim=2)
+        unlike = unlike + (usual.isnan() != offer.options.isnan()).sum(dim=2)
+        is_own = functional.one_hot(unlike.argmin(dim=1), len(self.rivals)).bool()
         full = offer._replace(options=usual, available=torch.ones_like(is_own))
         joined = self.values(full._replace(options=offer.options.where(is_own[..., None], usual)))
         others = (~is_own).double() / (len(self.rivals) - 1)
@@ -130,6 +133,14 @@ class Predictor:
             rows = slice(start, start + size)
             found.append(compute(Offer(*(t[rows] for t in offer)), *(t[rows] for t in more)).cpu())
         return torch.cat(found).numpy()
+
+    def without_link(self) -> Predictor:
+        """Of a network for each person: its own values, before any map to ratings or log-odds."""
+        first = self.parts[0]
+        assert isinstance(first.network, Personal)
+        bare = Personal(first.network.base, Link())
+        first = replace(first, network=bare, latent=first.latent[..., : bare.latent], scale=1.0)
+        return replace(self, parts=(first,), low=np.zeros(1), height=np.ones(1), rivals=None)
 
     def for_typical_person(self) -> Predictor:
         parts = [

@@ -31,11 +31,11 @@ def new_progress() -> Progress:
 
 
 @contextlib.contextmanager
-def progress_bar(total: float | None) -> Iterator[Callable[[float], None]]:
+def progress_bar(total: float | None, label: str = "Fitting") -> Iterator[Callable[[float], None]]:
     """Gives the function that adds to how much of any `total` is done."""
     start = time.monotonic()
     progress = new_progress()
-    bar = progress.add_task("Fitting", total=total)
+    bar = progress.add_task(label, total=total)
 
     def advance(amount: float) -> None:
         progress.advance(bar, amount)

@@ -26,6 +26,7 @@ class Link:
     """Reports the value itself. A link's weights follow the network's in a model's row."""
 
     name: ClassVar[str] = "none"
+    is_linear: ClassVar[bool] = True
     gives_odds: ClassVar[bool] = False  # whether a difference of reports is a choice's log-odds
 
     def priors(self) -> list[tuple[float, float]]:
@@ -127,6 +128,7 @@ class Bent(Link):
     """Shifts, stretches and bends values into ratings."""
 
     name = "rating"
+    is_linear = False
 
     def priors(self) -> list[tuple[float, float]]:
         return [(0.0, 0.3), (0.0, 0.3), (0.0, 1.0), (0.0, 0.3)]

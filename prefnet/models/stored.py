@@ -23,6 +23,7 @@ from solvers.errors import PrefnetError, listing
 from solvers.plain_data import from_plain
 
 _BUILT_IN = {own.name: own for own in (ConcaveNetwork, MonotoneNetwork, FFANN, FlexibleNetwork)}
+NEEDS_MODULE = "This file was made with your own torch module: pass it as model=."
 _CONTENT = ("fixed", "given", "samples")  # what a description has beside the architecture
 
 
@@ -70,7 +71,7 @@ def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | N
         options = {name: value for name, value in described.items() if name != "name"}
         return resolve(str(described["name"]), inputs).build(inputs, **options)
     if given is None:
-        raise PrefnetError("This file was made with your own torch module: pass it as model=.")
+        raise PrefnetError(NEEDS_MODULE)
     if _architecture(given) != described or not _filled(given, stored):
         raise PrefnetError(
             "The module given as model= differs from the one this file was made with."

@@ -1,0 +1,64 @@
+"""What `optimize` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from prefnet.study.result import plain_solution
+from solvers import display
+from solvers.checks import Array
+from solvers.problem import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum(display.Displayed):
+    """The solution that a model likes best: objective values `z` (k,) and variables `x` (n,).
+
+    `value` is the model's prediction there. No feasible solution has more than `bound`, which is
+    None if nothing is proved. `notes` says what is not exact, and what the value rests on. For a
+    noisy simulator `errors` (k,) has the standard errors of `z`.
+    """
+
+    problem: Problem
+    z: Array
+    x: Array
+    value: float
+    bound: float | None
+    notes: tuple[str, ...] = ()
+    errors: Array | None = None
+
+    @property
+    def label(self) -> str | None:
+        """The name of the chosen row, if the problem is a table."""
+        return self.problem.label_of(self.x)
+
+    @property
+    def variables(self) -> dict[str, Any]:
+        """By name: a number, an array or a dict by index. For a table, the rest of the row."""
+        return self.problem.program.values(self.problem.variables, self.x)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `prefnet optimize --json` prints it."""
+        about = {"value": self.value, "bound": self.bound, "notes": list(self.notes)}
+        return plain_solution(self.problem, self.z, self.x, self.errors) | about
+
+    def texts(self) -> list[str]:
+        """The objective values, as a person reads them."""
+        texts = [
+            own.text(value) for own, value in zip(self.problem.objectives, self.z, strict=True)
+        ]
+        return display.with_errors(texts, self.z, self.errors)
+
+    def summary(self) -> display.Summary:
+        objectives = self.problem.objectives
+        rows = [
+            [o.heading, o.sense, text] for o, text in zip(objectives, self.texts(), strict=True)
+        ]
+        worth = f"The model's value is {display.number(self.value)}"
+        if self.bound is not None:
+            worth += f", and no solution has more than {display.number(self.bound)}"
+        title = "The model's optimum" + (f": {self.label}" if self.label else "")
+        return display.Summary(
+            title, ("objective", "sense", "value"), rows, [f"{worth}.", *self.notes]
+        )
