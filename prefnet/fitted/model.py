@@ -22,6 +22,7 @@ from prefnet.data.zeros import without_zeros
 from prefnet.fitted import migrations, scores, worths
 from prefnet.fitted.file import Packed, StoredModel, StoredPosterior
 from prefnet.fitted.module import FittedModule
+from prefnet.fitted.own_module import inputs_of, module_of
 from prefnet.fitted.posterior import Offer, checked_device
 from prefnet.fitted.predictor import Predictor
 from prefnet.models.network import Network
@@ -362,8 +363,50 @@ class PreferenceModel:
         """
         return FittedModule(self.predictor, int(self.rows_for(group, 1)[0]))
 
+    def trained_module(self, group: Any = None, member: int = 0) -> torch.nn.Module:
+        """A copy of your own module, with its trained weights, in evaluation mode.
+
+        It takes what `encode` gives. After `fit`, predictions are an increasing linear function of
+        the members' mean output, or of the first member's where the others only give the spread.
+
+        Args:
+            group: Whose weights, where each person has their own.
+            member: Which network of the ensemble, from 0.
+
+        Example:
+            >>> linear = prefnet.fit(data, torch.nn.Linear(2, 1))
+            >>> linear.trained_module()
+            Linear(in_features=2, out_features=1, bias=True)
+        """
+        return module_of(self.predictor.parts[0], int(self.rows_for(group, 1)[0]), member)
+
+    def encode(self, Z: Any, group: Any = None) -> Any:
+        """The inputs that `trained_module` takes: a tensor (..., inputs), or a `Utility`'s batch.
+
+        In a batch, each row of `Z` is a set of one, unless `Z` has whole sets (sets, options, k).
+        Its `latent` holds the means of each person's numbers for the first member.
+
+        Args:
+            Z, group: As for `predict`.
+
+        Example:
+            >>> linear = prefnet.fit(data, torch.nn.Linear(2, 1))
+            >>> linear.trained_module()(linear.encode([[0.5, 0.5], [0.2, 0.6]])).shape
+            torch.Size([2, 1])
+        """
+        options = options_of(Z, self.attributes, self.covariates, self.roles)
+        shape = options.is_there.shape if options.is_there.all() else (len(options.points),)
+        sets = np.arange(len(options.points)).reshape(-1, shape[-1] if len(shape) > 1 else 1)
+        about = options.covariates[sets[:, 0]], self._whose(options, group)[sets[:, 0]]
+        offer = self._offer(options.points[sets], sets >= 0, *about)
+        inputs = inputs_of(self.predictor.parts[0], offer)
+        return inputs.reshape(*shape, -1) if isinstance(inputs, torch.Tensor) else inputs
+
     def to_cvxpy(self, z: Any, group: Any = None) -> Any:
         """`value` as a concave cvxpy expression. The default model of plain numbers has one.
+
+        It has exponential cones, which cvxpy's solvers do not combine with integers. For those, and
+        for any other model, use `prefnet.optimize`.
 
         Args:
             z: k expressions in the user's units. Those maximised may be concave, and those

@@ -35,6 +35,7 @@ from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
 from prefnet.models.softmin import SoftMinimum
+from prefnet.models.spec import resolve
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.statements.objective import signs_of
@@ -52,7 +53,10 @@ class EnsembleEngine(Engine):
         if not survey.data.is_plain:
             raise self._refusal()
         inputs = len(survey.data.objectives)
-        network = self.spec.build(inputs, settings.hidden, tracks=_uses_torch(settings))
+        spec = self.spec
+        if isinstance(spec.source, FittedModule):
+            spec = resolve(spec.source.architecture(), inputs)
+        network = spec.build(inputs, settings.hidden, tracks=_uses_torch(settings))
         if isinstance(network, SoftMinimum):
             network.lean_additive()
         return network
@@ -270,7 +274,7 @@ def _learner(
     is_torch = _uses_torch(settings)
     check_training(network, has_modes=is_torch)
     network.to(settings.device)
-    link = _link(survey.data, network, _is_own_training(settings) or is_given)
+    link = _link(survey, network, _is_own_training(settings) or is_given)
     start = None
     if is_given and earlier:
         if earlier.personal.link.gives_odds != link.gives_odds:
@@ -289,12 +293,14 @@ def _learner(
     return Learner(network, [link], training, settings.seed), start
 
 
-def _link(data: Preferences, network: Network, is_bare: bool) -> Link:
-    """With `is_bare`, a module's output is the prediction itself, as torch users expect."""
-    is_bare = is_bare and isinstance(network, ModuleNetwork)
-    if not data.is_rated:
-        return Odds() if is_bare else Sharpened()
-    return Link() if is_bare or isinstance(network, FFANN) else Bent()
+def _link(survey: Survey, network: Network, is_bare: bool) -> Link:
+    """With `is_bare`, a module's output is the log-odds themselves, as torch users expect."""
+    if not survey.data.is_rated:
+        return Odds() if is_bare and isinstance(network, ModuleNetwork) else Sharpened()
+    # Earlier versions bent a module's ratings too, and their checkpoints go on as they began.
+    stages = survey.monitor.checkpoint.stages if survey.monitor.checkpoint else []
+    was_bent = bool(stages) and stages[0]["stage"]["best"].shape[1] > network.size
+    return Bent() if isinstance(network, SoftMinimum) or was_bent else Link()
 
 
 def _ordinary(data: Preferences) -> Array:

@@ -15,7 +15,7 @@ from prefnet.fitted.posterior import Posterior
 from prefnet.inference.cross_fitting import FOLDS, MOST_STEPS, CrossFitting
 from prefnet.inference.gibbs import Panel
 from prefnet.inference.loss import normal_prior
-from prefnet.inference.trainers import PolakRibiere
+from prefnet.inference.trainers import PolakRibiere, warn_of_unused_modes
 from prefnet.inference.trainers.adam import QuickAdamW, adam_for
 from prefnet.inference.trainers.optimizers import OptimizerFactory
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
@@ -31,6 +31,7 @@ from prefnet.models.calling import seeded
 from prefnet.models.checking import check_training
 from prefnet.models.link import Link
 from prefnet.models.network import Network
+from prefnet.models.shared import SharedNetwork
 from prefnet.models.spec import UTILITIES
 from solvers.errors import PrefnetError, quote
 
@@ -54,8 +55,13 @@ class TrainerEngine(Engine):
         return survey.network(self.spec)
 
     def infer(self, network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
+        settings = surveys[0].settings
         if self.spec.is_own:
-            check_training(network, has_modes=True)
+            check_training(network, has_modes=_trains_modes(settings))
+        if not _trains_modes(settings):
+            warn_of_unused_modes(network, quote(settings.trainer))
+        elif isinstance(network, SharedNetwork) and any(map(_has_padding, surveys)):
+            network.leave_out_padding()
         return _trained_models(network, surveys)
 
     def fits_at_once(self, survey: Survey) -> int:
@@ -69,6 +75,16 @@ class TrainerEngine(Engine):
         by_work = _BATCHED_WORK // (members * rows * network.size)
         by_memory = _BATCHED_NUMBERS // (members * sets * width * network.inputs)
         return max(1, min(by_work, by_memory))
+
+
+def _trains_modes(settings: Settings) -> bool:
+    """A named trainer on all the data at once keeps Dropout and BatchNorm in evaluation mode."""
+    is_mini_batch_adam = settings.trainer == "adam" and settings.batch_size is not None
+    return is_mini_batch_adam or not isinstance(settings.trainer, str)
+
+
+def _has_padding(survey: Survey) -> bool:
+    return not all(survey.data.sets.only(kind).available.all() for kind in survey.kinds)
 
 
 def _trained_models(network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
@@ -125,8 +141,14 @@ def training_of(
     if settings.start == "reset":
         for fit, own in zip(fits, weights, strict=True):
             own[:, : network.size] = network.draw(members, torch.Generator().manual_seed(fit.seed))
-    options = {"factory": factory, "batch_size": batch_size, "apart": len(fits) > 1}
-    start = partial(OptimizerTrainer, seed=settings.seed, **options)  # type: ignore[arg-type]
+    start = partial(
+        OptimizerTrainer,
+        factory=factory,
+        batch_size=batch_size,
+        seed=settings.seed,
+        apart=len(fits) > 1,
+        has_modes=_trains_modes(settings),
+    )
     if is_cross_fitted:
         return CrossFitting(start, network, panels, weights, survey.rng, settings.effort)
     return SharedTraining(start, network, panels, weights, survey.rng)

@@ -73,12 +73,12 @@ class Ensemble(Inference):
 
     def explore(self, context: Context) -> None:
         """Once there is a belief, `propose` has it guide the calls."""
-        if not context.history.evidence and self.prior is None:
+        if not context.history.evidence and not self.has_prior:
             super().explore(context)
 
     def propose(self, context: Context, state: Memory, count: int) -> Proposal:
         history = context.history
-        if not history.evidence and self.prior is None:
+        if not history.evidence and not self.has_prior:
             return Proposal(opening(context, state, count))
         listing = context.subproblems.listing
         if state.front and listing and len(history.eligible) >= len(listing.z):
@@ -167,7 +167,7 @@ class Ensemble(Inference):
         recall_front(context, state)
         watch.current().begin("Learning from your answers")
         history = context.history
-        if not history.evidence and self.prior is None:
+        if not history.evidence and not self.has_prior:
             return super().stop(context, state)
         belief = self.belief(context, state, is_final=True)
         if not history.evidence:

@@ -88,7 +88,7 @@ class InteractiveFFANN(LearningMethod[LastNetwork]):
         starts = learner.prior(self.starts).centres
         if state.weights is not None:
             starts[0] = starts.new_tensor(state.weights)
-        ratings = ratings_of(context, Link(), starts)
+        ratings = ratings_of(context, Link(), learner.network)
         trained = learner.train([ratings], starts, watched_by(watcher_for(context, network.name)))
         best = trained.weights[0, trained.evidence[0].argmax()]
         if self.warm_start:

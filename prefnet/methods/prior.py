@@ -95,6 +95,7 @@ def prior_factor(opinions: Opinions, network: Network, context: Context) -> Prio
     learner = Learner(network, [Bent()], Training(trainer, trainer.default_iterations), seed=0)
     prior = learner.prior(1)
     points = context.subproblems.normalize(opinions.points)
+    points = context.subproblems.with_usual_features(points)[:, : network.inputs]
     data = rated(points, opinions.values, Bent(), network.mean)
     # All fits start from one place, so that they differ only where the opinions do.
     start = prior.mean if network.is_increasing else prior.centres[0]

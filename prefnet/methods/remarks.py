@@ -10,7 +10,6 @@ from solvers.methods.base import Context
 
 _POOR_FIT = 0.2  # noise, as a share of the scale, that is twice a typical person's
 _POOR_MISFIT = 0.145  # midway between typical people's mean errors and those of random ratings
-_LEAST_ESS = 3  # fewer effective particles than this are no sample
 _MOST_SLIPS = 3  # more than this are no longer slips
 
 
@@ -46,7 +45,7 @@ def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -
 
 
 def on_sampling(belief: Belief) -> list[str]:
-    if belief.diagnostics.get("ess", _LEAST_ESS) < _LEAST_ESS:
+    if belief.is_sampled and not belief.diagnostics.get("converged", True):
         return ["Learning had not fully settled, so the ranges given may be too narrow."]
     return []
 

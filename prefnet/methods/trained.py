@@ -22,6 +22,7 @@ from solvers.methods.base import Context
 # the person, and errors far from the optimum matter least.
 _LEEWAY = 0.02
 _END_LEEWAY = 0.01  # further leeway at the ideal and the nadir, which nobody has rated
+_TRAITS_LEEWAY = 0.25  # there, in a table whose traits those two do not state
 # A later architecture must explain the answers this much better, in log evidence, to be used.
 _HANDICAP = 2.0
 _WARM_SHARE = 0.3  # of the iterations
@@ -77,9 +78,9 @@ def _judgments(context: Context, learner: Learner) -> Sequence[Term]:
         nadir = len(context.solutions)  # its row in `points_of`, before the ideal's
         obvious = [] if learner.network.is_increasing else [Ordered([[nadir + 1], [nadir]])]
         return choices_of(context, link, learner.network.mean, *obvious)
-    term = ratings_of(context, link, learner.network.mean)
+    term = ratings_of(context, link, learner.network)
     assert isinstance(term.likelihood, Ratings)
     targets = term.likelihood.targets
     leeway = _LEEWAY * (targets - targets[0, :-2].max()).abs()
-    leeway[:, -2:] += _END_LEEWAY
+    leeway[:, -2:] += _TRAITS_LEEWAY if context.problem.program.traits else _END_LEEWAY
     return [term.changed(leeway=leeway)]

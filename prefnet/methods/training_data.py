@@ -16,6 +16,7 @@ from prefnet.likelihoods.choices import Choices, Rankings, WorstChoices
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.likelihoods.rounds import Habits, Rounds
 from prefnet.models.link import Link, Tempered
+from prefnet.models.network import Network
 from solvers.checks import Array
 from solvers.dialogue.evidence import Ordered
 from solvers.dialogue.history import History
@@ -37,13 +38,14 @@ def rated(points: Array, ratings: Any, link: Link, like: Tensor, noise: float = 
     return Term(Batch.of(options), Ratings.of(link, targets, noise))
 
 
-def ratings_of(context: Context, link: Link, like: Tensor) -> Term:
+def ratings_of(context: Context, link: Link, network: Network) -> Term:
     """Every rating so far, followed by the scale's two ends: the anchor at 0 and the ideal at 1."""
     entries = [entry for found in context.history.rated for entry in found.values.items()]
     solutions, ratings = zip(*entries, strict=True)
     first = context.history[0][0]
     ends = context.subproblems.normalize(np.array([first.anchor, first.ideal]))
-    return rated(np.r_[context.points(solutions), ends], [[*ratings, 0.0, 1.0]], link, like)
+    inputs = np.r_[context.inputs(solutions), context.subproblems.with_usual_features(ends)]
+    return rated(inputs[:, : network.inputs], [[*ratings, 0.0, 1.0]], link, network.mean)
 
 
 def rounds_of(context: Context, like: Tensor) -> Term:

@@ -21,7 +21,7 @@ from prefnet.models.calling import (
     refusing,
     seeded,
 )
-from prefnet.models.network import DTYPE, Network, tensors_of
+from prefnet.models.network import DTYPE, GOLDEN, Network, tensors_of
 from solvers.errors import PrefnetError
 
 _PRIOR_SPREAD = 1.0  # wide for inputs and outputs that run from 0 to 1
@@ -113,24 +113,37 @@ class Wrapper(Network):
 
     def draw(self, count: int, generator: torch.Generator) -> Tensor:
         """Fresh starts from the module's own `reset_parameters`; other weights are jittered."""
-        module, given = copy_of(self.module).cpu(), self.mean.cpu()
+        module = copy_of(self.module).cpu()
         is_free = torch.arange(self.size, device="cpu") < self.size - self.tracked
+        is_free &= self._is_never_reset()
         starts = []
         with (
             seeded(int(torch.randint(2**31, (), generator=generator, device="cpu"))),
             torch.no_grad(),
         ):
             for _ in range(count):
-                for part in module.modules():
-                    for reset in ("reset_parameters", "_reset_parameters"):
-                        getattr(part, reset, lambda: None)()
-                tensors = tensors_of(module)
-                start = torch.cat([tensors[name].flatten() for name in self.shapes]).to(DTYPE)
-                jittered = start + _JITTER * torch.randn_like(start) * (start == given) * is_free
+                _reset(module)
+                start = self._weights_of(module)
+                jittered = start + _JITTER * torch.randn_like(start) * is_free
                 # A weight under a root or a logarithm may have left its domain.
                 is_sound = self.sample_values(jittered[None].to(self.mean)).isfinite().all()
                 starts.append(jittered if is_sound else start)
         return torch.stack(starts)
+
+    def _weights_of(self, module: nn.Module) -> Tensor:
+        tensors = tensors_of(module)
+        return torch.cat([tensors[name].flatten() for name in self.shapes]).to(DTYPE)
+
+    @torch.no_grad()
+    def _is_never_reset(self) -> Tensor:
+        """Which weights (p,) keep a mark through the module's `reset_parameters`."""
+        module = copy_of(self.module).cpu()
+        for parameter in module.parameters():
+            parameter.fill_(GOLDEN)
+        marked = self._weights_of(module)
+        with seeded(0):
+            _reset(module)
+        return self._weights_of(module) == marked
 
     def _call_each(self, weights: Tensor, inputs: Inputs, statistics: Tensor | None) -> Tensor:
         """Each model's output for its own `inputs` (m, ...)."""
@@ -179,6 +192,7 @@ class ModuleNetwork(Wrapper):
     """A module from (..., k) to (...) or (..., 1), in float64 if it allows."""
 
     name: ClassVar[str] = "module"
+    output_scale: tuple[float, float] | None = None  # the output that counts as 0, and the unit
 
     def __init__(self, inputs: int, module: nn.Module, tracks: bool = False) -> None:
         generator = torch.Generator().manual_seed(0)
@@ -198,10 +212,39 @@ class ModuleNetwork(Wrapper):
 
     def evaluate(self, weights: Tensor, points: Tensor, statistics: Tensor | None = None) -> Tensor:
         if not self.mixes_rows:
-            return self._call_each(weights, points, statistics)
+            return self._scaled(self._call_each(weights, points, statistics))
         copies = weights.repeat_interleave(points.shape[1], dim=0)
         values = self._call_each(copies, points.flatten(0, 1)[:, None], statistics)
-        return values.reshape(points.shape[:2])
+        return self._scaled(values.reshape(points.shape[:2]))
+
+    def _scaled(self, outputs: Tensor) -> Tensor:
+        if self.output_scale is None:
+            return outputs
+        return (outputs - self.output_scale[0]) / self.output_scale[1]
+
+    @torch.no_grad()
+    def scale_to_given(self, objectives: int) -> None:
+        """Have the given weights' values run from 0 at the nadir to about 1 at the ideal.
+
+        Each layer's prior then has the size of its weights, whatever units those are in.
+        """
+        least = 0.3 * float(self.mean.square().mean().sqrt()) or _PRIOR_SPREAD
+        spreads = self.blocks(self.spread[None])
+        for name, block in self.blocks(self.mean[None]).items():
+            spreads[name].fill_(max(float(block.square().mean().sqrt()), least))
+        self.output_scale = None
+        points = torch.cat(
+            [torch.arange(2.0)[:, None].expand(-1, self.inputs), self.probe.features[:, 0]]
+        )
+        points[:, objectives:] = 0
+        values = self.evaluate(self.mean[None], points[None].to(self.mean))[0]
+        # A value that is not increasing may be much the same at both ends.
+        height = max(float(values[1] - values[0]), float(values.max() - values.min()))
+        self.output_scale = (float(values[0]), height) if 0 < height < torch.inf else None
+
+    def describe(self) -> dict[str, Any]:
+        scale = {"output_scale": list(self.output_scale)} if self.output_scale else {}
+        return super().describe() | scale
 
     def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
         points = batch.features.flatten(1, 2)
@@ -209,7 +252,15 @@ class ModuleNetwork(Wrapper):
 
     def values_by(self, module: nn.Module, batch: Batch) -> Tensor:
         values: Tensor = module(batch.features.flatten(0, 2))
-        return values.reshape(batch.available.shape)
+        return self._scaled(values.reshape(batch.available.shape))
+
+
+def _reset(module: nn.Module) -> None:
+    """Children first, as when torch builds a module, so that a parent has the last word."""
+    for child in module.children():
+        _reset(child)
+    for name in ("reset_parameters", "_reset_parameters"):
+        getattr(module, name, lambda: None)()
 
 
 def cast(inputs: _Inputs, dtype: torch.dtype) -> _Inputs:

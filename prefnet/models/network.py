@@ -116,14 +116,14 @@ class Network(nn.Module):
         """Each network's value as a concave cvxpy expression of the concave `point` (k,)."""
         raise PrefnetError(
             "Only the concave model can be written for cvxpy, and this one is "
-            f'{quote(type(self).__name__)}. Use model="concave".'
+            f'{quote(type(self).__name__)}. Use model="concave", or prefnet.optimize.'
         )
 
     def concave_expression(self, weights: Tensor, latent: Tensor, point: Any) -> Any:
         """For cvxpy: the mean value over draws of `weights` and one person's `latent` (m, 1, d)."""
         raise PrefnetError(
             'Only "concave" and "tastes" can be written for cvxpy, and only for one kind of '
-            "judgment of plain numbers with known directions."
+            "judgment of plain numbers with known directions. prefnet.optimize takes any model."
         )
 
     def sample_values(self, weights: Tensor) -> Tensor:

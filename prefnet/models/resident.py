@@ -35,8 +35,8 @@ class Resident:
         is_plain = network.dtype == weights.dtype and not (network.tracked or network.mixes_rows)
         return cls(network, weights) if is_plain else None
 
-    def training(self) -> AbstractContextManager[None]:
-        return self._caller.mode(training=True)
+    def in_mode(self, training: bool) -> AbstractContextManager[None]:
+        return self._caller.mode(training)
 
     def __call__(self, batch: Batch, is_spare: bool) -> Tensor:
         """The values (1, s, j). Unless `batch` is spare, the module gets a copy to alter."""

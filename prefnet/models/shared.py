@@ -7,6 +7,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn.modules.batchnorm import _BatchNorm
 
 from prefnet.data.batch import Batch
 from prefnet.models.calling import converted, refusing, seeded
@@ -80,6 +81,13 @@ class SharedNetwork(Wrapper):
                 is_alike = all(torch.equal(tensors[name], own.cpu()) for name, own in fixed)
                 starts.append(start if is_alike else self.mean.cpu().to(start))
         return torch.stack(starts).float()
+
+    def leave_out_padding(self) -> None:
+        """Keep the rows that pad a set out of a plain module's batch statistics."""
+        has_norm = any(isinstance(part, _BatchNorm) for part in self.module.modules())
+        if isinstance(self.module, OptionByOption) and (self.tracked or has_norm):
+            self.module.skips_padding = True
+            self.is_batched = False  # since the models then have unequally many rows
 
     def wide_probe(self) -> Batch:
         batch = super().wide_probe()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +10,7 @@ from typing import Any
 
 from torch import nn
 
+from prefnet.models.alone import StudyInputs, UtilityNetwork
 from prefnet.models.attention import Attention
 from prefnet.models.calling import seeded
 from prefnet.models.ffann import FFANN
@@ -31,12 +31,8 @@ UTILITIES: dict[str, type[Utility]] = {"logit": Logit, "mlp": MLP, "attention": 
 NAMES = ("auto", "tastes", *PERSONAL, *UTILITIES)
 
 
-class Trained(nn.Module, ABC):
-    """A fitted model as a module, in the user's units."""
-
-    @abstractmethod
-    def architecture(self) -> nn.Module:
-        """What was fitted, to be fitted again."""
+class Trained(nn.Module):
+    """A fitted model as a module. Unlike an architecture, it takes the user's units."""
 
 
 @dataclass(frozen=True)
@@ -63,16 +59,13 @@ class Spec:
         temperature: float = 10.0,
         *,
         tracks: bool = False,
+        study: StudyInputs | None = None,
     ) -> Network:
         """One person's network, which shares nothing with the source.
 
-        With `tracks`, a module's running statistics will be trained.
+        With `tracks`, a module's running statistics will be trained. A `Utility` gets all of a
+        `study`'s inputs, and anything else only the objectives.
         """
-        if self.is_utility:
-            raise PrefnetError(
-                "A study's model values one option at a time, and a Utility whole sets. Fit the "
-                "Utility to people's judgments, and give the study that as prior=."
-            )
         if self.name == "ffann":
             return FFANN(inputs, (6,) if hidden is None else hidden, temperature)
         if hidden is not None:
@@ -80,7 +73,11 @@ class Spec:
         if self.name is not None:
             checks.one_of(self.name, "model", PERSONAL)
             return ConcaveNetwork(inputs) if self.name == "concave" else MonotoneNetwork(inputs)
+        if self.is_utility:
+            return UtilityNetwork(self.source, study or StudyInputs(inputs), tracks)
         module = self._module(inputs)
+        if isinstance(module, UtilityNetwork):  # as a file has restored it
+            return copy.deepcopy(module)
         # Trainers never call `forward`, so a network that has its own is a module like any other.
         if not isinstance(module, Network) or type(module).forward is not Network.forward:
             return ModuleNetwork(inputs, module, tracks)
@@ -96,7 +93,7 @@ class Spec:
         return SharedNetwork(model, sizes, widths, self.name or "utility")
 
     def _module(self, inputs: int) -> nn.Module:
-        module = self.source.architecture() if isinstance(self.source, Trained) else self.source
+        module = self.source
         if _is_factory(module):
             # A fixed seed, so that the same function always gives the same results.
             with seeded(0):

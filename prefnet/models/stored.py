@@ -12,6 +12,7 @@ from torch import Tensor
 
 from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork
 from prefnet.models.additive import Additive, Form
+from prefnet.models.alone import StudyInputs
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import DTYPE, GOLDEN, Network
@@ -61,7 +62,10 @@ def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | N
             return resolve(described["name"], inputs).build_shared(sizes, described["widths"])
         given = spec.build_shared(sizes, described["widths"]) if spec else None
     elif spec:
-        given = spec.build(inputs, tracks="statistics" in described)
+        study = described.get("study_inputs") and from_plain(described["study_inputs"], StudyInputs)
+        given = spec.build(inputs, tracks="statistics" in described, study=study)
+        if isinstance(given, ModuleNetwork) and "output_scale" in described:
+            given.output_scale = from_plain(described["output_scale"], tuple[float, float])
     if described["name"] in _BUILT_IN and "class" not in described:
         # Version 1 did not say whether the network was a subclass, so the user's word is taken.
         if given is not None and given.describe() == described:

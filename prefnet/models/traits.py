@@ -59,11 +59,18 @@ class WithTraits(Network):
 
     @classmethod
     def for_table(cls, base: Network, table: Table) -> WithTraits:
+        if base.inputs > table.points.shape[1]:  # it takes the traits itself
+            return cls(base, Form([], 0, [], False, False, False), len(table.gapped))
         coded = table.coding(table.known(slice(None))[:, base.inputs :])
         numbers = sum(not trait.levels for trait in table.traits)
         curves = [Curve.of(own[np.isfinite(own)], is_signed=False) for own in coded.T[:numbers]]
         levels = [len(trait.levels) for trait in table.traits[numbers:]]
         return cls(base, Form(curves, 0, levels, False, False, False), len(table.gapped))
+
+    def draw(self, count: int, generator: torch.Generator) -> Tensor:
+        drawn = super().draw(count, generator)
+        drawn[:, : self.base.size] = self.base.draw(count, generator)
+        return drawn
 
     def without_flags(self) -> Network:
         """For options that have no blank. Its weights are the first of this one's."""

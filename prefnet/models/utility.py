@@ -20,10 +20,11 @@ class Sizes(NamedTuple):
 
 
 class Utility(nn.Module):
-    """A network that values whole sets of options, for `fit`. Everybody shares its weights.
+    """A network that values whole sets of options. In `fit`, everybody shares its weights.
 
     `forward(batch)` returns (sets, options): log-odds up to a constant, or standardised ratings.
-    A rating is a set of one. `batch` has these tensors, of which the real ones are float32:
+    A rating is a set of one, and so is every option of a study. `batch` has these tensors, of which
+    the real ones are float32 in `fit`:
 
     - `features` (sets, options, features): numbers standardised, and turned round where less is
       better; then categories one-hot; then a flag for "none of these", if the data have that.
@@ -56,11 +57,20 @@ class Utility(nn.Module):
 class OptionByOption(Utility):
     """A plain module, which gets one row for each option: its features, then the covariates."""
 
+    skips_padding = False  # in training
+
     def __init__(self, module: nn.Module) -> None:
         super().__init__()
         self.module = module
 
-    def forward(self, batch: Batch) -> Tensor:
+    @staticmethod
+    def rows_of(batch: Batch) -> Tensor:
         covariates = batch.covariates[:, None].expand(*batch.available.shape, -1)
-        rows = torch.cat([batch.features, covariates], dim=2).flatten(0, 1)
-        return torch.as_tensor(self.module(rows).reshape(batch.available.shape))
+        return torch.cat([batch.features, covariates], dim=2)
+
+    def forward(self, batch: Batch) -> Tensor:
+        rows = self.rows_of(batch)
+        if not (self.training and self.skips_padding):
+            return torch.as_tensor(self.module(rows.flatten(0, 1)).reshape(batch.available.shape))
+        values: Tensor = self.module(rows[batch.available]).flatten()
+        return values.new_zeros(batch.available.shape).masked_scatter(batch.available, values)

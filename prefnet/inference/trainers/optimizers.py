@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -29,7 +29,9 @@ _ELEMENTWISE = (
 class Scheduled:
     """An optimiser of `tensors`, which it changes in place, and any scheduler of it."""
 
-    def __init__(self, factory: OptimizerFactory, tensors: list[Tensor]) -> None:
+    def __init__(
+        self, factory: OptimizerFactory, tensors: list[Tensor], gradients: Sequence[Tensor] = ()
+    ) -> None:
         self.parameters = [nn.Parameter(tensor) for tensor in tensors]
         try:
             made: Any = factory(list(self.parameters))
@@ -49,7 +51,7 @@ class Scheduled:
         scheduled = getattr(self.scheduler, "optimizer", None)
         if self.scheduler is not None and scheduled is not self.optimizer:
             raise PrefnetError("The trainer's second part must be a scheduler of its first.")
-        self.gradients: list[Tensor] = []
+        self.gradients = gradients
         self.evaluates_once = type(self.optimizer) in _ELEMENTWISE
         self.has_plateau = isinstance(self.scheduler, lr_scheduler.ReduceLROnPlateau)
 
@@ -60,6 +62,12 @@ class Scheduled:
         hooks = ("_optimizer_step_pre_hooks", "_optimizer_step_post_hooks")
         has_hooks = any(getattr(self.optimizer, name, None) for name in hooks)
         return type(self.optimizer) in _ELEMENTWISE and is_uniform and not has_hooks
+
+    @property
+    def options(self) -> list[Any]:
+        """Of each group: whether it has any parameter, and what it does with those."""
+        groups = self.optimizer.param_groups
+        return [repr(group | {"params": bool(group["params"])}) for group in groups]
 
     @property
     def learning_rate(self) -> float:
@@ -129,17 +137,15 @@ def optimizers_for(
     Models that are `apart` belong to different fits, which must not share a plateau.
     """
 
-    def made(tensors: list[Tensor], gradients: list[Tensor]) -> Scheduled:
-        scheduled = Scheduled(factory, tensors)
-        scheduled.gradients = gradients
-        return scheduled
-
     def own(model: int) -> Scheduled:
-        return made(parts_of(network, weights[model]), parts_of(network, gradient[model]))
+        return Scheduled(factory, *(parts_of(network, rows[model]) for rows in (weights, gradient)))
 
     first = own(0)
     if first.is_elementwise and not (apart and first.has_plateau):
-        return [made([weights], [gradient])]
+        merged = Scheduled(factory, [weights], [gradient])
+        # A function that sorts parameters by their shapes would put the batch in another group.
+        if merged.options == first.options:
+            return [merged]
     return [first, *map(own, range(1, len(weights)))]
 
 

@@ -15,7 +15,7 @@ from torch import Tensor
 
 from prefnet.inference.loss import Loss
 from prefnet.inference.runs import Driver, Progress, Run, State, unwatched
-from prefnet.inference.trainers.optimizers import OptimizerFactory, optimizers_for
+from prefnet.inference.trainers.optimizers import OptimizerFactory, Scheduled, optimizers_for
 from prefnet.inference.trainers.trainer import is_flat
 from prefnet.likelihoods.base import Term
 from prefnet.models.calling import seeded
@@ -45,9 +45,13 @@ class OptimizerTrainer(Run):
         seed: int,
         stops_early: bool = False,
         apart: bool = False,
+        has_modes: bool = True,
     ) -> None:
+        """Without `has_modes`, the network stays in evaluation mode."""
+        self.mode = "training" if has_modes else "evaluation"
         network = loss.network
         self.loss = loss
+        self.factory = factory
         self.weights = weights.clone()
         self.tracked = slice(network.size - network.tracked, network.size)
         self.weights[:, self.tracked] = network.mean[self.tracked]
@@ -114,7 +118,11 @@ class OptimizerTrainer(Run):
             self._schedule()
         before = self.weights.clone()
         seen = []
-        with self.resident.training() if self.resident else contextlib.nullcontext():
+        with (
+            self.resident.in_mode(self.mode == "training")
+            if self.resident
+            else contextlib.nullcontext()
+        ):
             for terms in self._batches():
                 seen.append(self._update(terms))
                 yield
@@ -131,7 +139,8 @@ class OptimizerTrainer(Run):
         self.move = self.weights - before
 
     def _update(self, terms: Sequence[Term]) -> Tensor:
-        batch = replace(self.loss, terms=terms, statistics=self.statistics)
+        statistics = self.statistics if self.mode == "training" else None
+        batch = replace(self.loss, terms=terms, statistics=statistics)
         losses = self._evaluate(batch, slice(None))
         for model, optimizer in enumerate(self.optimizers):
             optimizer.step(partial(self._closure, batch, model, [losses[model]]))
@@ -203,6 +212,13 @@ class OptimizerTrainer(Run):
         """The module's whole numbers, such as the batches that a BatchNorm has seen."""
         return [own for own in self.loss.network.buffers() if not own.is_floating_point()]
 
+    def _was_merged(self, saved: list[list[State]]) -> bool:
+        """Whether a saved optimiser held all the weights as one tensor, outside its first group."""
+        groups = saved[0][0].get("param_groups", [])
+        sizes = [len(group["params"]) for group in groups]
+        ours = [len(group["params"]) for group in self.optimizers[0].optimizer.param_groups]
+        return sum(sizes) == 1 and sizes != ours
+
     def restore(self, state: State) -> None:
         own = dict(state["own"])
         # The optimisers hold views of these two.
@@ -211,6 +227,9 @@ class OptimizerTrainer(Run):
         super().restore(own)
         for counter, saved in zip(self._counters(), state["counters"], strict=True):
             counter.copy_(saved)
+        if self._was_merged(state["optimizers"]):
+            # Earlier versions merged more optimisers, and their checkpoints go on as they began.
+            self.optimizers = [Scheduled(self.factory, [self.weights], [self.gradient])]
         for optimizer, saved in zip(self.optimizers, state["optimizers"], strict=True):
             optimizer.restore(saved)
 
