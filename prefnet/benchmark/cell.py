@@ -19,8 +19,9 @@ from prefnet.user_code import is_reference, name_of, resolved
 from solvers.formats import load_problem
 from solvers.problem import Problem
 
-_OF_STUDIES = ("trainer", "acquisition", "feedback", "rounds", "candidates", "max_iter", "device")
-_OF_FITS = ("trainer", "max_iter", "device", "batch_size", "patience", "seed")
+_OF_BOTH = ("trainer", "start", "max_iter", "device")
+_OF_STUDIES = (*_OF_BOTH, "engine", "acquisition", "feedback", "rounds", "candidates")
+_OF_FITS = (*_OF_BOTH, "batch_size", "patience", "seed")
 
 
 def run_cell(logdir: Path | None, task: tuple[Cell, str]) -> dict[str, Any]:

@@ -26,6 +26,8 @@ _AXES: dict[str, tuple[str, Any]] = {
     "methods": ("method", "ensemble"),
     "architectures": ("architecture", None),
     "trainers": ("trainer", None),
+    "engines": ("engine", None),
+    "starts": ("start", None),
     "acquisitions": ("acquisition", None),
     "value_functions": ("value_function", "l2"),
     "sizes": ("size", "3x5x6"),
@@ -47,8 +49,9 @@ _AXES: dict[str, tuple[str, Any]] = {
 }
 SETTINGS = [column for column, _ in _AXES.values()]
 _OF_DATA = {"data", "folds", "by", "batch_size", "patience"}
-_OF_BOTH = {"architectures", "trainers", "max_iter", "device", "seeds"}
+_OF_BOTH = {"architectures", "trainers", "starts", "max_iter", "device", "seeds"}
 _OF_STUDIES = _AXES.keys() - _OF_DATA - _OF_BOTH
+_SINGULARS = {"engine": "engines", "start": "starts"}  # as the arguments are called
 _MOST_CELLS = 100_000
 
 
@@ -56,6 +59,7 @@ def cells_of(grid: dict[str, Any]) -> list[Cell]:
     """Simulated studies, and then cross-validations on any data files."""
     if not grid:
         raise PrefnetError(f"the grid is empty; its keys are {listing(_AXES, len(_AXES))}.")
+    grid = {_SINGULARS.get(key, key): value for key, value in grid.items()}
     for key in grid:
         if key not in _AXES:
             raise PrefnetError(f"unknown key {quote(key)}. {suggest(key, _AXES)}")

@@ -172,7 +172,7 @@ def test_steers_and_a_prior_work_beside_traits():
         ({"picture": "Foto"}, {}, 'Did you mean "Photo"'),
         ({}, {"method": "tchebycheff"}, 'without categories.*with "ensemble"'),
         ({"free": [], "categories": []}, {"method": "nimbus"}, "without blanks"),
-        ({}, {"trainer": "adam"}, "takes no trainer"),
+        ({}, {"trainer": "adam", "engine": "smc"}, "takes no trainer"),
     ],
 )
 def test_what_cannot_be_learned_is_refused(roles, options, message):
