@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
+from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
@@ -29,12 +30,27 @@ def traced(function: Callable[[Tensor], Tensor], point: Tensor) -> ReluNetwork |
     """`function` maps a tensor like `point` (k,) to one number. None if it has any curve."""
     tracer = _Tracer(point)
     try:
-        with torch.no_grad(), tracer:
+        with torch.no_grad(), _Exits(tracer), tracer:
             output = function(point)
         return tracer.network(output)
     except Exception:
         # The function is known to run. Whatever fails here only means that it cannot be followed.
         return None
+
+
+class _Exits(TorchFunctionMode):
+    """The ways out of torch that are no operations, and that the tracer would therefore miss."""
+
+    def __init__(self, tracer: _Tracer) -> None:
+        self.tracer = tracer
+
+    def __torch_function__(
+        self, func: Any, types: Any, args: Sequence[Any] = (), kwargs: Any = None
+    ) -> Any:
+        is_exit = getattr(func, "__name__", "") in ("numpy", "tolist", "__array__", "__dlpack__")
+        if is_exit and _address(args[0]) in self.tracer.stacks:
+            raise NotPiecewiseLinearError
+        return func(*args, **(kwargs or {}))
 
 
 class _Tracer(TorchDispatchMode):

@@ -143,11 +143,15 @@ class ModelValuation(Valuation):
         self.rounding = max(_rounding(part.network) for part in predictor.parts)
 
     def merits(self, options: Tensor, people: slice) -> Tensor:
-        flat = options.reshape(-1, 1, options.shape[-1])
-        person = self.rows[people, None].expand(options.shape[:2]).flatten()
-        unknown = flat.new_full((len(flat), self.covariates), torch.nan)
-        offer = Offer(flat, flat.new_ones(len(flat), 1, dtype=torch.bool), unknown, person)
-        return self.searched.predictions(offer).estimate.reshape(options.shape[:2])
+        count, width, _ = options.shape
+        person = self.rows[people].expand(count)
+        # Unless rivals count, a person's options are one set, whose weights are read once.
+        if any(part.network.sees_sets for part in self.searched.parts):
+            options, person = options.flatten(0, 1)[:, None], person.repeat_interleave(width)
+        available = options.new_ones(options.shape[:2], dtype=torch.bool)
+        unknown = options.new_full((len(options), self.covariates), torch.nan)
+        offer = Offer(options, available, unknown, person)
+        return self.searched.predictions(offer).estimate.reshape(count, width)
 
     def prediction(self, merit: float, person: int) -> float:
         if self.link is None:

@@ -12,6 +12,7 @@ from solvers.search.attainable import Attainable
 from solvers.search.exact import maximize_exactly
 from solvers.search.local import climb_in_variables, climb_in_whole_numbers
 from solvers.search.surrogate import Maximum, Surrogate, best_of
+from solvers.search.tangents import CERTIFIED_GAP, tangents_at
 from solvers.subproblems.base import SAME, Listing, Solution, Subproblems
 from solvers.subproblems.matrix.big_m import Ends
 from solvers.subproblems.matrix.linear import LinearSubproblems
@@ -36,6 +37,7 @@ class Anywhere:
     attainable: Attainable | None = None
     peaks: Array = field(default_factory=lambda: np.empty((0, 0)))
     scale: float = 1.0  # by how much the surrogate varies over the problem
+    is_exact: bool = False  # whether to look for the pieces of a piecewise-linear surrogate
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
     @property
@@ -56,16 +58,34 @@ class Anywhere:
         best = max(found, key=lambda own: (own.value, subproblems.normalize(own.solution.z).sum()))
         if best.value == -np.inf:
             raise PrefnetError(NO_VALUE)
-        if _is_dominated(subproblems, best.solution):
+        if _dominating(subproblems, best.solution) is not None:
             subproblems.doubt(DOMINATED)
         is_proved = subproblems.estimated_ends() is None and not subproblems.is_noisy
         bound = best.value + 4 * surrogate.rounding * abs(best.value)
         return replace(best, bound=bound if is_proved else np.inf)
 
+    def proved_guess(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum | None:
+        """The peak of a concave surrogate, if its one tangent shows that nothing is better."""
+        assert self.attainable is not None
+        if not (subproblems.is_convex_set and subproblems.has_cheap_relaxation):
+            return None
+        solution = subproblems.mixture(self.attainable.corners, self.peaks[0])
+        if solution is None:
+            return None
+        point = subproblems.normalize(solution.z)
+        (cut,) = tangents_at(surrogate, point[None])
+        if not np.isfinite(cut).all():
+            return None
+        farthest = subproblems.normalize(subproblems.relaxed_optimum(cut[:-1]).z)
+        value, bound = (float(cut @ np.r_[own, 1]) for own in (point, farthest))
+        return (
+            Maximum(solution, value, max(value, bound)) if bound - value <= CERTIFIED_GAP else None
+        )
+
     def search(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum:
         if self.attainable is None:
             return climb_in_variables(subproblems, surrogate, [])
-        network = self._checked_pieces(subproblems, surrogate)
+        network = checked_pieces(self.attainable, surrogate) if self.is_exact else None
         found = self._local(subproblems, surrogate, is_final=network is None)
         if network is None:
             return found
@@ -74,12 +94,6 @@ class Anywhere:
         found = best_of(subproblems, surrogate, [exact.solution, found.solution])
         is_faithful = _agree(surrogate, network, subproblems.points([exact.solution]))
         return replace(found, bound=max(exact.bound, found.value) if is_faithful else np.inf)
-
-    def _checked_pieces(self, subproblems: Subproblems, surrogate: Surrogate) -> ReluNetwork | None:
-        assert self.attainable is not None
-        network = surrogate.pieces() if takes_pieces(self.attainable) else None
-        points = np.r_[self.attainable.points[:64], self.rng.random((64, subproblems.count))]
-        return network if network and _agree(surrogate, network, points) else None
 
     def _exact(
         self, subproblems: LinearSubproblems, network: ReluNetwork, known: Solution
@@ -119,10 +133,10 @@ class Anywhere:
         if self.attainable is not None and self.attainable.cut_off.any():
             is_whole = found.bound < np.inf and not surrogate.is_concave
             found = found if is_whole else self._within_cut_offs(subproblems, found)
-        was_cut_short = subproblems.cut_short
-        with subproblems.hastened():
-            better = best_of(subproblems, surrogate, [subproblems.improve(found.solution)])
-        subproblems.cut_short = was_cut_short
+        dominating = _dominating(subproblems, found.solution)
+        if dominating is None:
+            return found
+        better = best_of(subproblems, surrogate, [dominating])
         if better.value >= found.value - _TIED:
             return replace(better, bound=max(found.bound, better.value))
         if np.ptp(subproblems.points([better.solution, found.solution]), axis=0).max() > 100 * SAME:
@@ -147,9 +161,12 @@ class Anywhere:
         return replace(found, bound=np.inf)
 
 
-def takes_pieces(attainable: Attainable) -> bool:
-    """Whether a piecewise-linear surrogate is solved exactly there."""
-    return attainable.is_signed and isinstance(attainable.subproblems, LinearSubproblems)
+def checked_pieces(attainable: Attainable, surrogate: Surrogate) -> ReluNetwork | None:
+    """Its pieces, if they give its own values at extreme points and all over their box."""
+    network = surrogate.pieces()
+    inside = np.random.default_rng(0).random((64, attainable.subproblems.count))
+    points = np.r_[attainable.points[:64], inside]
+    return network if network and _agree(surrogate, network, points) else None
 
 
 def _agree(surrogate: Surrogate, network: ReluNetwork, points: Array) -> bool:
@@ -175,8 +192,16 @@ def _within_limits(subproblems: Subproblems, block: Listing) -> Listing:
     return block.only(np.flatnonzero(~is_out))
 
 
-def _is_dominated(subproblems: Subproblems, solution: Solution) -> bool:
-    better = (
-        subproblems.undominated(solution) if subproblems.listing else subproblems.improve(solution)
-    )
-    return not np.allclose(better.z, solution.z, 1e-9, 0)
+def _dominating(subproblems: Subproblems, solution: Solution) -> Solution | None:
+    """One that is as good in every objective and better in one, if a short search finds it."""
+    point = subproblems.normalize(solution.z)
+    was_cut_short = subproblems.cut_short
+    if subproblems.listing:
+        better = subproblems.undominated(solution)
+    elif isinstance(subproblems, LinearSubproblems) and subproblems.most_gain_over(point) <= SAME:
+        better = solution
+    else:
+        with subproblems.hastened():
+            better = subproblems.improve(solution)
+    subproblems.cut_short = was_cut_short
+    return None if np.allclose(better.z, solution.z, 1e-12, 0) else better

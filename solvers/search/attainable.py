@@ -20,6 +20,7 @@ from solvers.subproblems.goal import Differentiable
 _FAR = 10.0  # ranges beyond the nadir, at which an objective with no worst value is cut off
 _DIRECTIONS = 12  # for each objective, in which the first extreme points are sought
 _SAMPLES = 1000  # mixtures, among which the starts are picked
+_VALUED_AT_ONCE = 4096
 _STARTS, _APART = 12, 0.15
 _PASSES, _STEPS = 8, 25
 
@@ -82,32 +83,32 @@ class Attainable(Hull):
         self._latest[point.tobytes()] = solution
         return point
 
-    def samples(self) -> Array:
-        """Mixtures (j, n): each point, and then some of a few points, which reach the faces."""
-        count = len(self.points)
-        mix = np.zeros((_SAMPLES, count))
-        rng = np.random.default_rng(0)
-        shares = rng.dirichlet(np.full(self.subproblems.count + 1, 0.5), _SAMPLES)
-        np.add.at(
-            mix, (np.arange(_SAMPLES)[:, None], rng.integers(count, size=shares.shape)), shares
-        )
-        return np.asarray(np.r_[np.eye(count), mix])
+    def starts_for(
+        self, together: Differentiable, count: int, shape: Surrogate
+    ) -> tuple[Array, Array]:
+        """For a batch of `count` functions of one `shape`: good mixtures (count, s, n) that are not
+        neighbours, and how widely each function's values vary."""
+        samples = np.eye(len(self.points)) if shape.is_concave else self._samples()
+        points = np.r_[samples @ self.points, np.ones((1, self.points.shape[1]))]
+        blocks = np.array_split(points, 1 + count * len(points) // _VALUED_AT_ONCE)
+        values = np.hstack([together(np.tile(block, (count, 1, 1)))[0] for block in blocks])
+        values = np.where(np.isfinite(values), values, -np.inf)
+        wanted = 1 if shape.is_concave else _STARTS
+        starts = [samples[_best_apart(points[:-1], own[:-1], wanted)] for own in values]
+        # The ideal shows how much an increasing function varies, even if the front is level.
+        scales = [
+            scale_of(own if shape.is_increasing else own[:-1], shape.rounding) for own in values
+        ]
+        return np.array(starts), np.array(scales)
 
-    def starts_for(self, surrogate: Surrogate, samples: Array) -> tuple[Array, float]:
-        """The best of the `samples` that are not neighbours, and how widely the values vary."""
-        points = samples @ self.points[: samples.shape[1]]
-        *values, at_ideal = surrogate.values(np.r_[points, np.ones((1, points.shape[1]))])
-        order = np.argsort(np.negative(values), kind="stable")
-        chosen: list[int] = []
-        while len(order) and len(chosen) < (1 if surrogate.is_concave else _STARTS):
-            chosen.append(order[0])
-            order = order[np.abs(points[order] - points[order[0]]).max(axis=1) > _APART]
-        finite = [value for value in values if np.isfinite(value)] or [0.0]
-        top = max(*finite, at_ideal if surrogate.is_increasing else -np.inf)
-        # Most samples may lie on a plateau, and the lowest may have overflowed.
-        spread = top - np.median(finite) or top - min(finite)
-        scale = max(float(spread), 1e5 * max(surrogate.rounding, 1e-16) * abs(top)) or 1.0
-        return samples[np.resize(chosen, 1 if surrogate.is_concave else _STARTS)], scale
+    def _samples(self) -> Array:
+        """Mixtures (j, n): each point, and then some of a few points, which reach the faces."""
+        count, rng = len(self.points), np.random.default_rng(0)
+        shares = rng.dirichlet(np.full(self.subproblems.count + 1, 0.5), _SAMPLES)
+        mix = np.zeros((_SAMPLES, count))
+        places = np.arange(_SAMPLES)[:, None], rng.integers(count, size=shares.shape)
+        np.add.at(mix, places, shares)
+        return np.asarray(np.r_[np.eye(count), mix])
 
     def climbed(self, together: Differentiable, starts: Array, scales: Array) -> Array:
         """Local maxima (b, s, n) of a batch of b functions, from mixtures of the same shape."""
@@ -124,3 +125,24 @@ class Attainable(Hull):
         self.corners += [self._latest[p.tobytes()] for p in self.points[len(self.corners) :]]
         self._latest = {}
         return self.mix.reshape(count, each, -1)
+
+
+def _best_apart(points: Array, values: Array, count: int) -> Array:
+    """The places (count,) of the best `points` that are not neighbours, repeated if too few."""
+    order = np.argsort(-values, kind="stable")
+    chosen: list[int] = []
+    while len(order) and len(chosen) < count:
+        chosen.append(order[0])
+        order = order[np.abs(points[order] - points[order[0]]).max(axis=1) > _APART]
+    return np.resize(chosen, count)
+
+
+def scale_of(values: Array, rounding: float) -> float:
+    """A difference of values that is large for a function, judged by a sample (n,) of them."""
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return 1.0
+    top = finite.max()
+    # The lowest may have overflowed, and most may lie on a plateau.
+    spread = top - np.median(finite) or top - finite.min()
+    return float(max(spread, 1e5 * max(rounding, 1e-16) * abs(top)) or 1.0)

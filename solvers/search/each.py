@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
 from solvers.checks import Array
 from solvers.errors import InfeasibleError
-from solvers.search.anywhere import Anywhere, takes_pieces
-from solvers.search.attainable import Attainable
+from solvers.search.anywhere import Anywhere, checked_pieces
+from solvers.search.attainable import Attainable, scale_of
 from solvers.search.maximum import maximize
 from solvers.search.ranges import scale_roughly
 from solvers.search.surrogate import Maximum, Surrogate
 from solvers.subproblems.base import Subproblems
 from solvers.subproblems.goal import Differentiable
+from solvers.subproblems.matrix.linear import LinearSubproblems
 
 _TOGETHER = 50  # surrogates that climb as one batch
 _CLIMBING = 0.3  # the share of the time limit that a climb may take
@@ -80,21 +80,18 @@ def _scopes(
     surrogates: Sequence[Surrogate],
     together: Differentiable,
 ) -> list[Anywhere]:
+    first = surrogates[0]  # all have one architecture
     if attainable is None:
-        return [Anywhere(scale=_spread(subproblems, surrogate)) for surrogate in surrogates]
-    starts_for = partial(attainable.starts_for, samples=attainable.samples())
-    starts, scales = map(np.array, zip(*map(starts_for, surrogates), strict=True))
-    first = surrogates[0]
-    # Splitting boxes finds its own way to the top.
-    is_split = not first.is_concave and takes_pieces(attainable) and first.pieces() is not None
-    if not (is_split and subproblems.is_convex_set):
+        points = np.random.default_rng(0).random((64, subproblems.count))
+        samples = (
+            own.values(points) if subproblems.is_local else points[:0, 0] for own in surrogates
+        )
+        return [Anywhere(scale=scale_of(values, first.rounding)) for values in samples]
+    starts, scales = attainable.starts_for(together, len(surrogates), first)
+    is_linear = attainable.is_signed and isinstance(subproblems, LinearSubproblems)
+    is_exact = is_linear and not first.is_concave
+    is_exact = is_exact and checked_pieces(attainable, first.over(scales[0])) is not None
+    # Without integers, the exact search finds its own way to the top.
+    if not (is_exact and subproblems.is_convex_set):
         starts = attainable.climbed(together, starts, scales)
-    return [Anywhere(attainable, *own) for own in zip(starts, scales, strict=True)]
-
-
-def _spread(subproblems: Subproblems, surrogate: Surrogate) -> float:
-    if not subproblems.is_local:
-        return 1.0
-    values = surrogate.values(np.random.default_rng(0).random((64, subproblems.count)))
-    values = values[np.isfinite(values)]
-    return float(values.max() - np.median(values) or 1.0) if len(values) else 1.0
+    return [Anywhere(attainable, *own, is_exact) for own in zip(starts, scales, strict=True)]

@@ -26,7 +26,8 @@ def maximize(subproblems: Subproblems, surrogate: Surrogate, scope: OnFront | An
     scaled = surrogate.over(scope.scale)
     takes_slopes = surrogate.is_increasing or subproblems.has_linear_objectives
     if surrogate.is_concave and takes_slopes and scope.guesses is not None:
-        found = maximize_concave(subproblems, scaled, scope.guesses, scope.rng)
+        found = scope.proved_guess(subproblems, scaled)
+        found = found or maximize_concave(subproblems, scaled, scope.guesses, scope.rng)
     else:
         found = scope.search(subproblems, scaled)
     found = scope.settled(subproblems, scaled, found)

@@ -39,6 +39,10 @@ class OnFront:
         best = float(values.max())
         return Maximum(subproblems.listing.solution(int(values.argmax())), best, best)
 
+    def proved_guess(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum | None:
+        """Its guesses are points, and no solutions."""
+        return None
+
     def search(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum:
         if self.is_quick:
             return self._one_climb(subproblems, surrogate)

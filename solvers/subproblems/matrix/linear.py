@@ -85,6 +85,12 @@ class LinearSubproblems(Subproblems):
         x = answer.x[: len(self.problem.variables)]
         return Solution(self.program.objective_values(x) + 0.0, x)
 
+    def most_gain_over(self, point: Array) -> float:
+        """A bound on the sum of the gains of any solution that dominates `point` (k,)."""
+        ones = np.ones(self.count)
+        answer = self.relaxation.maximize(ones, point, np.inf * ones, self.frame)
+        return np.inf if answer.x is None else float((answer.x[-self.count :] - point).sum())
+
     def maximize_network(self, network: ReluNetwork, ends: Ends) -> tuple[Solution | None, float]:
         """The best solution within those `ends` by a `network` of u, and a bound on its value."""
         region, output = with_network(
