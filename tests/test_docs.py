@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import itertools
 import json
 import re
 import runpy
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import prefnet
 from prefnet.ui.web import server
@@ -105,6 +107,25 @@ def test_the_portfolio_example_obeys_its_new_constraint():
     assert runpy.run_path(EXAMPLES / "portfolio.py")["share"].value[0] == pytest.approx(
         0.4, abs=1e-3
     )
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_the_example_finds_everybody_a_good_plan_and_kit():
+    found = runpy.run_path(EXAMPLES / "best_for_everybody.py")
+    assert EventAccumulator("runs/tastes").Reload().Scalars("training/loss")
+    counts = np.array(list(itertools.product(range(36), repeat=3)))
+    z = counts[counts @ [1.7, 1.9, 2.0] <= 60] @ found["plan"].matrices.costs.T
+    plans = pd.DataFrame(z[(z[:, 0] >= 1) & (z[:, 1] <= 16)], columns=["energy", "price"])
+    for options, optima in ((plans, found["plans"]), (found["kits"], found["rows"])):
+        true = np.array([found["liking"](options, own) for own in found["thrift"].values()])
+        reached = [
+            found["liking"](dict(zip(["energy", "price"], optima[person].z, strict=True)), own)
+            for person, own in found["thrift"].items()
+        ]
+        # The best single option for all is the baseline that personal optima must beat clearly.
+        best, common = true.max(axis=1), true[:, true.sum(axis=0).argmax()]
+        assert (best - reached).mean() < (best - common).mean() / 3
+        assert all(own.bound - own.value < 1e-3 for own in optima.values())
 
 
 @pytest.mark.parametrize("part", ["architecture", "acquisition", "method"])

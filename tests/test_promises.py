@@ -5,15 +5,21 @@ import warnings
 
 import numpy as np
 import pytest
+import torch
 
 import prefnet
 from prefnet import Preferences, PrefnetError, Problem, Study
+from tests.helpers import ROOT
+from tests.study import saved_cases
 
 pytestmark = pytest.mark.hasty
 
 POINTS = np.array([[1.0, 4], [2, 3], [4, 1], [3, 2.5]])
 TABLE = Problem.from_points(POINTS)
 FRAME = {"a": [1, 2, 3, 0], "b": [2, 1, 0, 3], "set": [0, 0, 1, 1], "chosen": [1, 0, 0, 1]}
+PEOPLE = prefnet.PreferenceModel.load(
+    ROOT / "tests/fixtures/v3-own/pooled.model.json", model=saved_cases.rectified
+)
 NONSENSE = ["text", -1, 2.5, [], [["a"], None], {"a": None}, object(), float("nan")]
 CALLS = [
     (Problem.linear, {"C": np.eye(2), "bounds": (0, 1)}),
@@ -26,6 +32,11 @@ CALLS = [
     (prefnet.load_problem, {"path": "absent.toml"}),
     (prefnet.ranges, {"problem": TABLE}),
     (prefnet.front, {"problem": TABLE}),
+    (prefnet.optimize, {"problem": TABLE, "model": torch.nn.Linear(2, 1)}),
+    (prefnet.optimize, {"problem": TABLE, "model": PEOPLE}),
+    (prefnet.optimize_all, {"problem": TABLE, "model": PEOPLE}),
+    (PEOPLE.trained_module, {}),
+    (PEOPLE.encode, {"Z": POINTS}),
     (Study, {"problem": TABLE, "method": "tchebycheff"}),
     (Study.load, {"path": "absent.json"}),
     (prefnet.PreferenceModel.load, {"path": "absent.json"}),

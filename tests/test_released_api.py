@@ -380,3 +380,20 @@ def test_training_and_comparing():
     assert keys <= set(rows[0])
     assert len(data.folds(3, 0, by="judgments")) == len(rows)
     plt.close(prefnet.plots.comparison(rows))
+
+
+def test_optimising():
+    Z = np.random.default_rng(0).random((40, 2))
+    data = Preferences.ratings(Z, Z @ [1, 3], group=np.arange(40) % 2)
+    model = prefnet.fit(data, torch.nn.Linear(2, 1), members=2)
+    problem = Problem.linear(np.eye(2), [[1, 1]], [1])
+    options = {"limits": {"f1": 0.25}, "time_limit": 60, "solver": "HIGHS"}
+    found = prefnet.optimize(problem, model, group=1, **options)
+    assert (*found.z, *found.x) == pytest.approx((0.25, 0.75) * 2)
+    assert (found.value, found.bound) == pytest.approx((2.5, 2.5), abs=0.05)
+    assert (found.label, found.errors, found.notes, len(found.variables)) == (None, None, (), 2)
+    assert {"z", "x", "label", "value", "bound", "notes"} <= set(found.to_dict())
+    assert list(prefnet.optimize_all(problem, model, **options)) == [0, 1]
+    module = model.trained_module(group=0, member=1)
+    assert module(model.encode(Z, group=0)).shape == (40, 1)
+    assert Study(problem, model=module, engine="smc", start="given").finish().z[1] > 0.9

@@ -171,7 +171,8 @@ class Ensemble(Inference):
             return super().stop(context, state)
         belief = self.belief(context, state, is_final=True)
         if not history.evidence:
-            return Outcome(Peaks(context, belief, state).of_mean())
+            notes = () if self.prior is None else (remarks.STAND_IN,)
+            return Outcome(Peaks(context, belief, state).of_mean(), notes)
         if context.subproblems.is_noisy:
             return self._by_latest_estimates(context, belief, state)
         ranking = standings.best_first(history, belief)

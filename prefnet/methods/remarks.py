@@ -11,6 +11,10 @@ from solvers.methods.base import Context
 _POOR_FIT = 0.2  # noise, as a share of the scale, that is twice a typical person's
 _POOR_MISFIT = 0.145  # midway between typical people's mean errors and those of random ratings
 _MOST_SLIPS = 3  # more than this are no longer slips
+STAND_IN = (
+    "This is the optimum of the study's own network, fitted to the prior. The prior's own optimum "
+    "may differ: prefnet.optimize finds that."
+)
 
 
 def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -> list[str]:

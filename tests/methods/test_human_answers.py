@@ -243,6 +243,11 @@ def test_a_prior_must_be_about_the_same_objectives():
 
 
 @pytest.mark.hasty
+def test_a_result_from_the_prior_alone_says_that_it_is_a_stand_ins():
+    assert any("prefnet.optimize" in own for own in Study(TABLE, prior=population()).finish().notes)
+
+
+@pytest.mark.hasty
 def test_a_sampler_that_was_cut_short_says_so():
     result = prefnet.solve(TABLE, SimulatedDM(VALUE, resolution=5), max_iter=1)
     assert result.model.diagnostics["engine"] == "smc"
