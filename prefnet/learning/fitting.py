@@ -23,7 +23,7 @@ from prefnet.fitted.model import PreferenceModel
 from prefnet.inference.trainers.optimizers import OptimizerFactory
 from prefnet.learning import doubts, interactions
 from prefnet.learning.checkpoint import Checkpoint
-from prefnet.learning.engine import Engine
+from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.fingerprint import fingerprint
 from prefnet.learning.monitor import Fit, Monitor
 from prefnet.learning.personal import EnsembleEngine
@@ -177,7 +177,7 @@ def unused_options(spec: Spec) -> tuple[str, ...]:
     return (*unused, *([] if spec.is_own else ["start"]))
 
 
-def engine_for(spec: Spec, data: Preferences, settings: Settings) -> Engine:
+def engine_for(spec: Spec, data: Preferences, settings: Settings) -> SurveyEngine:
     is_untrained_logit = spec.name == "logit" and not settings.given(*OF_TRAINING, "members")
     if spec.name == "tastes" or is_untrained_logit:
         return ChainEngine(spec)
@@ -204,7 +204,7 @@ def own_network(data: Preferences, spec: Spec) -> Network | None:
     if not spec.is_own:
         return None
     survey = Survey(data, Monitor(Settings(), [], None))
-    return engine_for(spec, data, survey.settings).network(survey)
+    return engine_for(spec, data, survey.settings).network([survey])
 
 
 @torch.inference_mode(False)
@@ -231,7 +231,7 @@ def _inferred(asked: Spec, surveys: list[Survey]) -> list[PreferenceModel]:
     if spec.name == "tastes" and (option := settings.given(*unfit)):
         raise PrefnetError(f'"tastes" is sampled, so it takes no {option}. Try model="mlp".')
     engine = engine_for(spec, data, settings)
-    network = engine.network(survey)
+    network = engine.network(surveys)
     is_shared = spec.shares_weights(data.is_plain)
     if is_shared and survey.people > 1 and not (settings.pooling or network.latent):
         raise PrefnetError(

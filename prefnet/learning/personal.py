@@ -22,7 +22,7 @@ from prefnet.inference.pooling import population_prior
 from prefnet.inference.runs import Run
 from prefnet.inference.trainers import full_batch_trainer, training_for
 from prefnet.learning import doubts
-from prefnet.learning.engine import Engine
+from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.settings import Settings
 from prefnet.learning.survey import Survey
@@ -47,8 +47,9 @@ _BATCH = 2**20  # options × members × weights trained at once; more would fall
 _POPULATION_SETS, _POPULATION_PEOPLE = 5000, 500  # samples that pin the population down
 
 
-class EnsembleEngine(Engine):
-    def network(self, survey: Survey) -> Network:
+class EnsembleEngine(SurveyEngine):
+    def network(self, surveys: list[Survey]) -> Network:
+        survey = surveys[0]
         settings = survey.settings
         if not survey.data.is_plain:
             raise self._refusal()

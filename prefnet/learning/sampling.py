@@ -17,7 +17,7 @@ from prefnet.inference.diagnostics import diagnose
 from prefnet.inference.gibbs import Gibbs, Panel
 from prefnet.inference.loss import normal_prior
 from prefnet.inference.population import Population
-from prefnet.learning.engine import Engine
+from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.survey import Survey
 from prefnet.models.additive import Additive, Form
@@ -33,8 +33,9 @@ _MOST_TASTES = 120  # each person has a matrix of this size squared
 _WATCHED_OPTIONS = 20
 
 
-class ChainEngine(Engine):
-    def network(self, survey: Survey) -> Network:
+class ChainEngine(SurveyEngine):
+    def network(self, surveys: list[Survey]) -> Network:
+        survey = surveys[0]
         return survey.network(self.spec) if self.spec.is_utility else _additive(survey)
 
     def infer(self, network: Network, surveys: list[Survey]) -> list[PreferenceModel]:

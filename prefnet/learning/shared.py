@@ -20,7 +20,7 @@ from prefnet.inference.trainers.adam import QuickAdamW, adam_for
 from prefnet.inference.trainers.optimizers import OptimizerFactory
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
 from prefnet.inference.training import SharedTraining, Trained
-from prefnet.learning.engine import Engine
+from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.monitor import ModelsAt
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.sampling import fit_by_chain
@@ -50,9 +50,9 @@ _FULL_BATCH: dict[str, OptimizerFactory] = {
 }
 
 
-class TrainerEngine(Engine):
-    def network(self, survey: Survey) -> Network:
-        return survey.network(self.spec)
+class TrainerEngine(SurveyEngine):
+    def network(self, surveys: list[Survey]) -> Network:
+        return surveys[0].network(self.spec)
 
     def infer(self, network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
         settings = surveys[0].settings
@@ -65,7 +65,7 @@ class TrainerEngine(Engine):
         return _trained_models(network, surveys)
 
     def fits_at_once(self, survey: Survey) -> int:
-        network, settings = self.network(survey), survey.settings
+        network, settings = self.network([survey]), survey.settings
         if network.latent or not network.is_batched or settings.callback:
             return 1
         sets, width = survey.data.sets.places.shape

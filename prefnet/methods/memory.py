@@ -1,9 +1,12 @@
 """What `ensemble` carries from one round to the next."""
 
+from typing import NamedTuple
+
 from msgspec import Struct, field
 
 from prefnet.methods.prior import PriorFactor
 from solvers.checks import Array
+from solvers.methods.base import Context
 
 
 class Fit(Struct):
@@ -22,3 +25,11 @@ class Memory(Struct):
     digest: int | None = None  # of what they said, which shows if one has been revised since
     population: PriorFactor | None = None  # the prior, if the study has one
     front: list[int] | None = None  # every nondominated solution, once they are known
+
+
+class Answers(NamedTuple):
+    """The evidence of a study's engines."""
+
+    context: Context
+    state: Memory
+    is_final: bool  # whether the belief is for the result

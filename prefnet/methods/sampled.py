@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import torch
 
 from prefnet.inference.diagnostics import diagnose
+from prefnet.inference.engine import Engine
 from prefnet.inference.runs import watched_by
 from prefnet.inference.smc import SMC
+from prefnet.inference.trainers import warn_of_unused_modes
 from prefnet.likelihoods.choices import Choices
 from prefnet.likelihoods.rounds import Rounds
 from prefnet.methods.belief import Belief, Slip
+from prefnet.methods.memory import Answers
+from prefnet.methods.networks import StudyNetworks
 from prefnet.methods.training_data import (
     choices_of,
     hints_of,
@@ -31,7 +35,25 @@ _SURE = 0.8  # the chance above which a judgment is called a slip
 _END_NOISE = 0.1  # of the nadir's 0 and the ideal's 1, for a network that does not know them
 
 
-def sampled_belief(
+@dataclass(frozen=True)
+class SmcEngine(Engine[Answers, Belief]):
+    networks: StudyNetworks
+    members: int
+    most_stages: int | None
+
+    def network(self, answers: Answers) -> Network:
+        if self.networks.spec.is_own:
+            warn_of_unused_modes(self.networks.plain[0], "the sampler")
+        return self.networks.sampled(answers.state.population)
+
+    def infer(self, network: Network, answers: Answers) -> Belief:
+        effort = answers.context.subproblems.effort
+        effort = replace(effort, stages=min(self.most_stages or effort.stages, effort.stages))
+        count = max(self.members, PARTICLES)
+        return _sampled_belief(answers.context, network, count, effort, answers.is_final)
+
+
+def _sampled_belief(
     context: Context, network: Network, count: int, effort: Effort, is_final: bool
 ) -> Belief:
     """With `count` members. The answers are of one kind."""

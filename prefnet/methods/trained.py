@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
 
+from prefnet.inference.engine import Engine
 from prefnet.inference.ensemble import Learner, Members
 from prefnet.inference.runs import watched_by
+from prefnet.inference.trainers import full_batch_trainer, training_for
 from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.methods.belief import Belief
-from prefnet.methods.memory import Fit, Memory
+from prefnet.methods.memory import Answers, Fit, Memory
+from prefnet.methods.networks import StudyNetworks
 from prefnet.methods.training_data import choices_of, points_of, ratings_of, watcher_for
+from prefnet.models.link import Link
+from prefnet.models.network import Network
 from solvers.dialogue.evidence import Ordered
 from solvers.methods.base import Context
 
@@ -36,7 +42,32 @@ def trained_members(members: int) -> int:
     return members + members // 3
 
 
-def trained_belief(
+@dataclass(frozen=True)
+class RandomisedMapEngine(Engine[Answers, Belief]):
+    networks: StudyNetworks
+    members: int
+    link: Link
+    trainer: Any
+    max_iter: int | None
+
+    def network(self, answers: Answers) -> Network:
+        return self.networks.trained(answers.state.population)[0]
+
+    def infer(self, network: Network, answers: Answers) -> Belief:
+        context, state, _ = answers
+        # Telling an S from a concave curve takes a few ratings for each objective.
+        is_informed = len(context.history.ratings) > 2 * context.subproblems.count
+        rivals = self.networks.trained(state.population)[1:] if is_informed else []
+        seed, learners = state.seed or 0, []
+        for own, plain in zip([network, *rivals], self.networks.plain, strict=False):
+            training = training_for(
+                plain, self.trainer or full_batch_trainer(plain), self.max_iter, seed
+            )
+            learners.append(Learner(own, [self.link], training, seed))
+        return _trained_belief(context, state, learners, self.members)
+
+
+def _trained_belief(
     context: Context, state: Memory, learners: Sequence[Learner], members: int
 ) -> Belief:
     """Fit each learner, and keep the one that the answers support. Earlier ones are preferred."""

@@ -1,0 +1,82 @@
+"""The networks that a study's engines learn, from its `model` and its problem."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from prefnet.methods.prior import PriorFactor
+from prefnet.models import ConcaveNetwork
+from prefnet.models.alone import StudyInputs
+from prefnet.models.flexible import FlexibleNetwork
+from prefnet.models.informed import Informed
+from prefnet.models.module import ModuleNetwork
+from prefnet.models.network import Network
+from prefnet.models.spec import Spec, resolve
+from prefnet.models.traits import WithTraits
+from solvers.problem import Problem
+
+# The shapes that the sampler may not use, for each name of a model.
+_RULED_OUT = {
+    "auto": (),
+    "monotone": ("split", "cut_offs"),
+    "concave": ("wave", "split", "cut_offs"),
+}
+
+
+@dataclass(frozen=True)
+class StudyNetworks:
+    """They are built anew for each step, so that nothing carries over but the saved state."""
+
+    problem: Problem
+    spec: Spec
+    hidden: Sequence[int] | None
+    device: Any
+    has_optimizer: bool  # whether the trainer is a torch optimiser
+    is_given: bool  # whether learning starts from the module's own weights
+
+    @property
+    def tracks(self) -> bool:
+        """Whether Dropout and BatchNorm train. Beside a table's further inputs, they do not."""
+        return self.has_optimizer and not self.problem.has_features
+
+    @cached_property
+    def plain(self) -> list[Network]:
+        """Those that a trainer may fit, without a table's traits. The preferred one is first."""
+        k, traits = len(self.problem.objectives), self.problem.program.traits
+        levels = tuple(len(trait.levels) for trait in traits if trait.levels)
+        study = StudyInputs(k, len(traits) - len(levels), levels)
+        specs = [self.spec]
+        if self.spec.name == "auto":
+            specs = [resolve(name, k) for name in ("concave", "monotone")]
+        networks = [spec.build(k, self.hidden, tracks=self.tracks, study=study) for spec in specs]
+        if self.is_given and isinstance(networks[0], ModuleNetwork):
+            networks[0].scale_to_given(k)
+        return [network.to(self.device) for network in networks]
+
+    def core(self) -> Network:
+        """The network whose weights a prior speaks of. The increasing ones all begin with these."""
+        if self.spec.name in _RULED_OUT:
+            return ConcaveNetwork(len(self.problem.objectives)).to(self.device)
+        return self.plain[0]
+
+    def trained(self, prior: PriorFactor | None) -> list[Network]:
+        # With traits to learn as well, the answers cannot also tell an S from a concave curve.
+        networks = self.plain[: 1 if self.problem.has_features else None]
+        return [self.completed(network, prior) for network in networks]
+
+    def sampled(self, prior: PriorFactor | None) -> Network:
+        if self.spec.name not in _RULED_OUT:
+            return self.completed(self.plain[0], prior)
+        flexible = FlexibleNetwork(len(self.problem.objectives))
+        return self.completed(flexible.keep_off(*_RULED_OUT[self.spec.name]), prior)
+
+    def completed(self, network: Network, prior: PriorFactor | None) -> Network:
+        """With terms for a table's traits and blanks, and under any `prior`."""
+        if self.problem.table and self.problem.has_features:
+            network = WithTraits.for_table(network, self.problem.table)
+        if prior is not None:
+            network = Informed(network, prior.centre, prior.factor)
+        return network.to(self.device)
