@@ -18,8 +18,11 @@ from prefnet.models.calling import (
     converted,
     copy_of,
     hooked_parameter,
+    keeping_random_state,
+    random_state,
     refusing,
     seeded,
+    set_random_state,
 )
 from prefnet.models.network import DTYPE, GOLDEN, Network, tensors_of
 from solvers.errors import PrefnetError
@@ -256,9 +259,21 @@ class ModuleNetwork(Wrapper):
 
 
 def _reset(module: nn.Module) -> None:
-    """Children first, as when torch builds a module, so that a parent has the last word."""
+    """A parent has the last word, as when torch builds a module.
+
+    It also draws first, so that a seed starts torch's layers as it does in earlier releases.
+    """
+    state = random_state()
+    _reset_own(module)
     for child in module.children():
         _reset(child)
+    if any(module.children()):
+        with keeping_random_state():
+            set_random_state(state)
+            _reset_own(module)
+
+
+def _reset_own(module: nn.Module) -> None:
     for name in ("reset_parameters", "_reset_parameters"):
         getattr(module, name, lambda: None)()
 
