@@ -100,10 +100,12 @@ class WarmSolver:
         self._highs = _loaded(np.zeros(size), region, {"presolve": "off"})
         self._columns = np.arange(size - count, size, dtype=np.int32)
 
-    def maximize(self, costs: Array, lower: Array, upper: Array) -> Answer:
+    def maximize(self, costs: Array, lower: Array, upper: Array, seconds: float | None) -> Answer:
         highs, columns = self._highs, self._columns
         if highs is None:
             return Answer("failed", cause="it cannot hold the model's numbers")
+        if seconds is not None:  # HiGHS counts the time of all its solves
+            highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         highs.changeColsCost(len(columns), columns, costs)
         highs.changeColsBounds(len(columns), columns, lower, upper)
         highs.run()

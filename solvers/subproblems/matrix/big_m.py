@@ -66,8 +66,17 @@ def with_network(
     return wider, sparse.csr_array(output[None])
 
 
-def added_sizes(network: ReluNetwork, ends: Ends) -> Array:
-    """The usual size of each variable that `with_network` adds, as a power of two."""
-    heights = np.where(np.isfinite(ends.most), ends.most, 1.0)
-    binaries = np.ones(network.may_raise.sum())
-    return np.asarray(np.r_[np.ones(network.inputs), 2 ** np.log2(heights).round(), binaries])
+def added_sizes(network: ReluNetwork, ends: Ends, steps: Array) -> Array:
+    """A unit for each variable that `with_network` adds, as a power of two.
+
+    `steps` (k,) is how far one variable of the program moves each input. Where ranges are huge,
+    such a step must stay above the solver's tolerances.
+    """
+    k = network.inputs
+    sizes = np.r_[
+        np.minimum(steps, (ends.upper - ends.lower).clip(1e-12, 1)), np.zeros(network.units)
+    ]
+    for layer in network.layers:
+        reach = np.abs(network.weights[layer] * sizes).max(axis=1)
+        sizes[k + layer] = np.where(reach > 0, np.minimum(reach, ends.most[layer]), 1.0)
+    return np.asarray(np.r_[2 ** np.log2(sizes).round(), np.ones(network.may_raise.sum())])

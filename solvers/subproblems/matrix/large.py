@@ -36,7 +36,6 @@ def is_large(linear: Linear) -> bool:
 
 class LargeSubproblems(LinearSubproblems):
     mixes = True
-    has_cheap_relaxation = False
 
     def __init__(
         self,

@@ -23,16 +23,16 @@ from solvers.subproblems.matrix.matrix_solver import Branching, Frame, MatrixSol
 from solvers.subproblems.matrix.quick import QuickSearch
 from solvers.subproblems.matrix.relaxation import Relaxation
 from solvers.subproblems.matrix.relu import ReluNetwork
+from solvers.subproblems.numerics.tightening import implied_bounds
 
 _COPIES = 64  # weighted sums solved side by side in one linear program
 _FEW_INTEGERS = 12  # so few are solved exactly in no time
+_FEW_ENTRIES = 20_000  # of a matrix, with which a solve from the last basis takes no time
 _NODES = 1000  # for each of two tries at a proof
 
 
 class LinearSubproblems(Subproblems):
     """`linear` has the variables of `program` first, and may have more of its own."""
-
-    has_cheap_relaxation = True
 
     def __init__(
         self,
@@ -46,6 +46,7 @@ class LinearSubproblems(Subproblems):
         self.program, self.linear = program, linear
         self.solver = MatrixSolver(linear.region, linear.costs, time_limit, solver)
         self.span = self.default_span = self.solver.cost_units
+        self.has_cheap_relaxation = linear.region.matrix.nnz <= _FEW_ENTRIES
         self.is_convex_set = not problem.has_integers
         self.batches_sums = self.is_convex_set and problem.matrices is not None and solver is None
         whole = linear.region.integer & (linear.region.lower < linear.region.upper)
@@ -65,8 +66,12 @@ class LinearSubproblems(Subproblems):
         return Frame(self.problem.signs / self.span, self.normalize(self.linear.constants))
 
     @cached_property
-    def relaxation(self) -> Relaxation:
+    def _relaxation(self) -> Relaxation:
         return Relaxation(self.solver)
+
+    def relaxed_within(self, weights: Array, lower: Array, upper: Array) -> Answer:
+        """As `Relaxation.maximize`, in the time that is left."""
+        return self._relaxation.maximize(weights, lower, upper, self.frame, self.seconds_left())
 
     def every_solution(self) -> Iterator[Listing] | None:
         is_small = (
@@ -77,7 +82,7 @@ class LinearSubproblems(Subproblems):
 
     def relaxed_optimum(self, weights: Array) -> Solution:
         floors = self.normalize(self.problem.signs * self.limits)
-        answer = self.relaxation.maximize(weights, floors, np.full(self.count, np.inf), self.frame)
+        answer = self.relaxed_within(weights, floors, np.full(self.count, np.inf))
         if "unbounded" in answer.status:
             raise UnboundedError("An objective can be changed without limit.")
         if answer.x is None:
@@ -88,7 +93,7 @@ class LinearSubproblems(Subproblems):
     def most_gain_over(self, point: Array) -> float:
         """A bound on the sum of the gains of any solution that dominates `point` (k,)."""
         ones = np.ones(self.count)
-        answer = self.relaxation.maximize(ones, point, np.inf * ones, self.frame)
+        answer = self.relaxed_within(ones, point, np.inf * ones)
         return np.inf if answer.x is None else float((answer.x[-self.count :] - point).sum())
 
     def maximize_network(self, network: ReluNetwork, ends: Ends) -> tuple[Solution | None, float]:
@@ -96,7 +101,12 @@ class LinearSubproblems(Subproblems):
         region, output = with_network(
             self.linear.region, self.linear.costs, self.frame, network, ends
         )
-        sizes = np.r_[self.solver.sizes, added_sizes(network, ends)]
+        steps = self.solver.cost_units / self.span
+        sizes = np.r_[self.solver.sizes, added_sizes(network, ends, steps)]
+        # A big M may have made a variable seem far larger than it can be within the ends.
+        lower, upper = implied_bounds(region)
+        reach = np.maximum(np.abs(lower), np.abs(upper)).clip(1, 1e300)
+        sizes = np.minimum(sizes, 2 ** np.log2(reach).round())
         seconds, name = self.seconds_left(), self.solver_name
         solver = MatrixSolver(region, output, seconds, name, sizes=sizes, through_cvxpy=True)
         self.solves += 1
@@ -121,6 +131,7 @@ class LinearSubproblems(Subproblems):
         return np.reshape(x, (-1, size)), self.points(usable)
 
     def _solution(self, full: Array) -> Solution:
+        full = self.solver.switched_off(full)
         x = full[: len(self.problem.variables)]
         if len(x) < len(full):
             self._full[x.tobytes()] = full

@@ -18,7 +18,7 @@ from solvers.subproblems.engines.highs import Answer
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.numerics.ladders import laddered, leverage
 from solvers.subproblems.numerics.scaling import column_sizes, extremes, in_units, row_units
-from solvers.subproblems.numerics.tightening import restricted, tightened
+from solvers.subproblems.numerics.tightening import implied_bounds, restricted, tightened
 from solvers.subproblems.status import failure, timeout
 
 _WORTH_TIGHTENING = 1e3  # in leverage, as `ladders` measures it
@@ -78,7 +78,8 @@ class MatrixSolver:
         self.region, self.costs, self.name = region, costs, solver or "HiGHS"
         self.limits: dict[str, Any] = {} if time_limit is None else {"time_limit": time_limit}
         self.has_integers = bool(region.integer.any())
-        if leverage(region.matrix, region.integer).max(initial=0) > _WORTH_TIGHTENING:
+        self.has_big_m = leverage(region.matrix, region.integer).max(initial=0) > _WORTH_TIGHTENING
+        if self.has_big_m:
             region = tightened(region)
         self.sizes = column_sizes(region, costs) if sizes is None else sizes
         scaled_costs = sparse.csr_array(costs @ sparse.diags_array(self.sizes))
@@ -98,6 +99,21 @@ class MatrixSolver:
         movable = sparse.diags_array(1.0 * (self.region.lower < self.region.upper))
         smallest, largest = extremes(self.form.costs @ movable)
         return np.where(largest > 0, np.clip(1e3 * smallest, largest / 1e7, largest), 1.0)
+
+    def switched_off(self, x: Array) -> Array:
+        """`x` (n,) within what its integers allow. Beside a big M, a solver's tolerance is much."""
+        if not (self.has_big_m and self._exact_check.broken(x)):
+            return x
+        lower, upper = (
+            np.where(self.region.integer, x, end) for end in (self.region.lower, self.region.upper)
+        )
+        held = np.clip(x, *implied_bounds(replace(self.region, lower=lower, upper=upper)))
+        held = self.region.tidy(np.where(np.abs(held) < 1e-11 * self.sizes, 0.0, held))
+        return x if self._exact_check.broken(held) else held
+
+    @cached_property
+    def _exact_check(self) -> RowCheck:
+        return RowCheck(self.region, self.sizes.clip(max=1))
 
     def is_feasible(self) -> bool:
         nothing = np.zeros(self.costs.shape[0])

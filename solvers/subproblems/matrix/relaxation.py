@@ -31,13 +31,15 @@ class Relaxation:
         region = with_objectives(region, sparse.diags_array(1 / self.units) @ costs)
         self._solver = WarmSolver(region, len(self.units))
 
-    def maximize(self, weights: Array, lower: Array, upper: Array, frame: Frame) -> Answer:
+    def maximize(
+        self, weights: Array, lower: Array, upper: Array, frame: Frame, seconds: float | None
+    ) -> Answer:
         """`weights` · u, for u from `lower` to `upper` (k,). A solution's x is followed by u."""
         slopes = frame.slopes * self.units
         ends = (lower - frame.shifts) / slopes, (upper - frame.shifts) / slopes
         costs = weights * slopes
         costs *= 100 / (np.abs(costs).max() or 1.0)  # well above the dual tolerance
-        answer = self._solver.maximize(costs, np.minimum(*ends), np.maximum(*ends))
+        answer = self._solver.maximize(costs, np.minimum(*ends), np.maximum(*ends), seconds)
         if answer.x is None:
             return answer
         x, y = answer.x[: len(self.sizes)], answer.x[len(self.sizes) :]

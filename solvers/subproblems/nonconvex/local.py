@@ -260,6 +260,13 @@ class LocalSubproblems(Subproblems):
         u = self.normalize(self.program.objective_values(start))
         y = scaled(start, (cuts[:, :-1] @ u + cuts[:, -1]).min())
         last_defined = [y]
+
+        def after_step(y: Array) -> None:
+            if values(y)[0] != _UNDEFINED:
+                last_defined.append(y.copy())
+            if self.is_late:
+                raise StopIteration
+
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             result = optimize.minimize(
@@ -272,9 +279,7 @@ class LocalSubproblems(Subproblems):
                     constraint("ineq", unequal),
                     *([constraint("eq", equal)] * int(equal.any())),
                 ],
-                callback=lambda y: (
-                    last_defined.append(y.copy()) if values(y)[0] != _UNDEFINED else None
-                ),
+                callback=after_step,
                 options={"maxiter": 100, "ftol": 1e-10},
             )
             return point(result.x if values(result.x)[0] != _UNDEFINED else last_defined[-1])
