@@ -368,6 +368,7 @@ class PreferenceModel:
 
         It takes what `encode` gives. After `fit`, predictions are an increasing linear function of
         the members' mean output, or of the first member's where the others only give the spread.
+        A `Utility` that heeds rivals is the exception, since `predict` puts an option in a set.
 
         Args:
             group: Whose weights, where each person has their own.
@@ -400,7 +401,9 @@ class PreferenceModel:
         about = options.covariates[sets[:, 0]], self._whose(options, group)[sets[:, 0]]
         offer = self._offer(options.points[sets], sets >= 0, *about)
         inputs = inputs_of(self.predictor.parts[0], offer)
-        return inputs.reshape(*shape, -1) if isinstance(inputs, torch.Tensor) else inputs
+        return (
+            inputs.reshape(*shape, inputs.shape[-1]) if isinstance(inputs, torch.Tensor) else inputs
+        )
 
     def to_cvxpy(self, z: Any, group: Any = None) -> Any:
         """`value` as a concave cvxpy expression. The default model of plain numbers has one.

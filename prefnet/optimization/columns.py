@@ -40,6 +40,7 @@ class Columns:
 
     @classmethod
     def by_name(cls, problem: Problem, model: PreferenceModel) -> Columns:
+        described = {objective.name: objective for objective in model.objectives}
         attributes = model.attributes
         found, notes = _sources(problem, attributes)
         places = [place for place, source in enumerate(found) if source is not None]
@@ -53,8 +54,13 @@ class Columns:
             notes.append(
                 f"What the problem lacks was held as is typical: {display.joined(values)}."
             )
+        completed = list(attributes)
         for place, source in zip(places, sources, strict=True):
-            notes += _on_pair(attributes[place], problem.criteria[source])
+            criterion, own = problem.criteria[source], described.get(attributes[place].name)
+            _check_target(own, criterion)
+            notes += _on_direction(attributes[place], criterion)
+            completed[place] = _completed(attributes[place], own, criterion)
+        attributes = tuple(completed)
         return cls(problem, attributes, places, sources, held, notes + _on_unused(problem, sources))
 
     @property
@@ -134,17 +140,35 @@ def _check_lacking(problem: Problem, lacking: Sequence[Attribute], has_others: b
 def _as_attribute(criterion: Objective | Trait, like: Attribute) -> Attribute:
     """Words with an order are a category to a model that has them as one, and otherwise numbers."""
     levels = criterion.levels if like.levels or isinstance(criterion, Trait) else ()
-    return structs.replace(like, levels=levels, unit=criterion.unit)
+    return structs.replace(
+        like, levels=levels, unit=getattr(criterion, "plain_unit", criterion.unit)
+    )
 
 
-def _on_pair(attribute: Attribute, criterion: Objective | Trait) -> list[str]:
+def _completed(
+    attribute: Attribute, own: Objective | None, criterion: Objective | Trait
+) -> Attribute:
+    """With the unit and the ordered words that a study's model keeps in its `own` objective."""
+    if own is None:
+        return attribute
+    levels = own.levels if criterion.levels else ()
+    return structs.replace(attribute, levels=levels, unit=attribute.unit or own.plain_unit)
+
+
+def _check_target(own: Objective | None, criterion: Objective | Trait) -> None:
+    theirs, ours = (getattr(side, "target", "") for side in (own, criterion))
+    if theirs != ours:
+        needed, given = (
+            f"its distance from {t}" if t else "the value itself" for t in (theirs, ours)
+        )
+        raise PrefnetError(
+            f"Of {quote(criterion.name)} the model needs {needed}, but the problem has {given}."
+        )
+
+
+def _on_direction(attribute: Attribute, criterion: Objective | Trait) -> list[str]:
     if not isinstance(criterion, Objective):
         return []
-    if criterion.target:
-        raise PrefnetError(
-            f"The problem has {quote(criterion.name)} as a distance from a target, but the model "
-            "needs the value itself. Name the column as free."
-        )
     if not attribute.is_signed or attribute.kind == criterion.sense:
         return []
     theirs, ours = ("more", "less") if attribute.kind == "max" else ("less", "more")

@@ -116,6 +116,16 @@ def _greatest(
     return sign * left[..., 0]
 
 
+def _pooled(
+    relu: Relu, x: Tensor, size: list[int], stride: Sequence[int] = (), *more: Any
+) -> Tensor:
+    if list(more) not in ([], [[0, 0]], [[0, 0], [1, 1]]):  # padding, dilation or a ragged end
+        raise NotPiecewiseLinearError
+    steps = stride or size
+    windows = x.unfold(-2, size[0], steps[0]).unfold(-2, size[-1], steps[-1])
+    return _greatest(relu, windows, [-2, -1], sign=1.0)
+
+
 def _stacked(value: Any, like: Tensor) -> Tensor:
     return value if isinstance(value, Tensor) else like.new_full([1] * like.ndim, value)
 
@@ -133,6 +143,7 @@ KINKS: dict[str, Callable[..., Tensor]] = {
     "clamp": _clamp,
     "clamp_min": _maximum,
     "clamp_max": _minimum,
+    "max_pool2d_with_indices": _pooled,
     "maximum": _maximum,
     "minimum": _minimum,
     **dict.fromkeys(("max", "amax"), partial(_greatest, sign=1.0)),

@@ -16,7 +16,7 @@ from prefnet.optimization.optimum import Optimum
 from prefnet.optimization.valuation import ModelValuation, ModuleValuation, Valuation
 from prefnet.study.steering import first_limits
 from solvers import checks
-from solvers.errors import PrefnetError, counted
+from solvers.errors import PrefnetError, TimeLimitError, counted
 from solvers.problem import Problem
 from solvers.search.anywhere import ENDLESS
 from solvers.search.each import maximize_each
@@ -147,11 +147,14 @@ def _optima(
         lambda people: partial(valuation.with_gradients, subproblems, people),
         np.where(np.isnan(floors), -np.inf, floors),
     )
-    for person, maximum in enumerate(maxima):
+    for person, maximum in enumerate(_in_time(maxima, seconds)):
         z, x = maximum.solution.z, maximum.solution.x
         if row := subproblems.broken(x):
             raise refusal(row)
-        confirm(problem, z, x)
+        # A value that a solver leaves a hair beyond its limit is given as the limit.
+        confirm(
+            problem, problem.equations.objective_values(x) if named and problem.equations else z, x
+        )
         value = valuation.prediction(float(maximum.value), person)
         is_proved = maximum.bound < np.inf and not blanks
         bound = (
@@ -165,6 +168,16 @@ def _optima(
         said += [*problem.program.remarks, *([usage(ledger.calls)] if ledger.calls else [])]
         known = problem.program.as_known(z.copy(), x)
         yield Optimum(problem, known, x.copy(), value, bound, tuple(said), maximum.solution.errors)
+
+
+def _in_time(maxima: Iterator[Maximum], seconds: float | None) -> Iterator[Maximum]:
+    """A single solve knows only its own part of the time limit."""
+    try:
+        yield from maxima
+    except TimeLimitError:
+        raise TimeLimitError(
+            f"No solution was found within the time limit of {seconds:g} s. Try a longer limit."
+        ) from None
 
 
 def _on_search(subproblems: Subproblems, maximum: Maximum) -> list[str]:

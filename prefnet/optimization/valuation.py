@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -31,6 +32,7 @@ from solvers.subproblems.base import Listing, Solution, Subproblems
 from solvers.subproblems.matrix.relu import ReluNetwork
 
 _BLOCK = 1024  # options valued at once
+_PEOPLE = 50  # valued at once
 _STEP = 1e-4  # of a difference quotient, as a share of each objective's range
 
 
@@ -42,6 +44,7 @@ class Valuation(ABC):
     people = 1
     is_increasing = False
     is_concave = False
+    usual: Sequence[tuple[float, float]] = ()  # each person's range of merits in the training data
     rounding = 0.0
 
     @abstractmethod
@@ -64,6 +67,7 @@ class Valuation(ABC):
                 self.is_concave,
                 cache(partial(self._pieces, subproblems, own)),
                 partial(self.of_listing, own),
+                self.usual[own.start] if self.usual else None,
                 self.rounding,
             )
             for own in (slice(person, person + 1) for person in range(self.people))
@@ -141,6 +145,24 @@ class ModelValuation(Valuation):
         self.is_increasing &= self.columns.agree_in_direction
         self.searched = predictor.without_link() if self.link else predictor
         self.rounding = max(_rounding(part.network) for part in predictor.parts)
+        if problem.equations:
+            self.usual = self._ranges_in_training()
+
+    @torch.no_grad()
+    def _ranges_in_training(self) -> list[tuple[float, float]]:
+        """Over the corners at which all or all but one of the attributes are good, or bad."""
+        low, high = self.model.quantiles[[0, -1]]
+        is_least_best = np.array([own.kind == "min" for own in self.model.attributes])
+        flips = np.eye(len(low) + 1, len(low), dtype=bool) ^ is_least_best
+        corners = np.where(np.r_[flips, ~flips], low, high)
+        is_held = ~np.isin(np.arange(len(low)), self.columns.places)
+        options = self.like.new_tensor(np.where(is_held, self.columns.held, corners))
+        ranges: list[tuple[float, float]] = []
+        for start in range(0, self.people, _PEOPLE):
+            people = slice(start, start + _PEOPLE)
+            merits = self.merits(options.expand(len(self.rows[people]), -1, -1), people)
+            ranges += zip(merits.amin(dim=1).tolist(), merits.amax(dim=1).tolist(), strict=True)
+        return ranges if np.isfinite(ranges).all() else []
 
     def merits(self, options: Tensor, people: slice) -> Tensor:
         count, width, _ = options.shape
@@ -198,7 +220,7 @@ class ModuleValuation(Valuation):
         self.like = torch.zeros(0, dtype=torch.float64, device="cpu")
         # The user's own arithmetic may be coarser than the copy's.
         self.rounding = min(_rounding(module), torch.finfo(torch.float32).eps)
-        rows = 1 + torch.rand(
+        rows = 0.1 + 0.8 * torch.rand(
             5, len(problem.objectives), generator=torch.Generator().manual_seed(0)
         )
         with (
@@ -241,5 +263,5 @@ class ModuleValuation(Valuation):
     def merits(self, options: Tensor, people: slice) -> Tensor:
         rows = options.flatten(0, 1).to(self.dtype, copy=True)  # a first layer may work in place
         with refusing(f"failed on an input of shape {tuple(rows.shape)}"):
-            values: Tensor = self.module(rows).reshape(options.shape[:2])
+            values = torch.as_tensor(self.module(rows)).reshape(options.shape[:2])
         return values.double()

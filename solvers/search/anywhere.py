@@ -11,7 +11,7 @@ from solvers.errors import InfeasibleError, PrefnetError, UnboundedError, quote
 from solvers.search.attainable import Attainable
 from solvers.search.exact import maximize_exactly
 from solvers.search.local import climb_in_variables, climb_in_whole_numbers
-from solvers.search.surrogate import Maximum, Surrogate, best_of
+from solvers.search.surrogate import Maximum, Surrogate, best_of, resolution_at
 from solvers.search.tangents import CERTIFIED_GAP, tangents_at
 from solvers.subproblems.base import SAME, Listing, Solution, Subproblems
 from solvers.subproblems.matrix.big_m import Ends
@@ -22,9 +22,11 @@ DOMINATED = (
     "Another solution is as good in every objective and better in one, but the model likes it less."
 )
 ENDLESS = "can get worse without end"
-NO_VALUE = "The model has no finite value for any solution that was tried."
+NO_VALUE = (
+    "The model has no finite value at the best solution found. Look for a division, a root or a "
+    "logarithm, or keep the search away with limits."
+)
 _FAITHFUL = 1e-5  # as a share of the scale: by how much the pieces may differ from the surrogate
-_TIED = 1e-7
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,8 @@ class Anywhere:
         if not np.isfinite(cut).all():
             return None
         farthest = subproblems.normalize(subproblems.relaxed_optimum(cut[:-1]).z)
+        if subproblems.cut_short:
+            return None
         value, bound = (float(cut @ np.r_[own, 1]) for own in (point, farthest))
         return (
             Maximum(solution, value, max(value, bound)) if bound - value <= CERTIFIED_GAP else None
@@ -88,6 +92,7 @@ class Anywhere:
         network = checked_pieces(self.attainable, surrogate) if self.is_exact else None
         found = self._local(subproblems, surrogate, is_final=network is None)
         if network is None:
+            subproblems.cut_short |= subproblems.is_late
             return found
         assert isinstance(subproblems, LinearSubproblems)
         exact = self._exact(subproblems, network, found.solution)
@@ -116,11 +121,15 @@ class Anywhere:
         attainable, guesses = self.attainable, self.guesses
         assert attainable is not None
         assert guesses is not None
-        found: list[Solution] = []
-        if subproblems.is_convex_set:
+        program, found = subproblems.problem.equations, []
+        assert program is not None
+        # Rounding does well where ranges are wide, but could leave a flow behind a closed switch.
+        if subproblems.is_convex_set or program.region.integer.all():
             mixed = (subproblems.mixture(attainable.corners, peak) for peak in self.peaks)
             found = [solution for solution in mixed if solution is not None]
-        if not found:
+        if not (found and subproblems.is_convex_set):
+            for solution in found:
+                subproblems.remember(solution)
             found = [climb_in_whole_numbers(subproblems, surrogate, guesses, is_final, self.rng)]
         if surrogate.is_increasing or subproblems.has_linear_objectives:
             return best_of(subproblems, surrogate, found)
@@ -130,35 +139,39 @@ class Anywhere:
         """With a solution that dominates it, if that is worth as much, and with its doubts."""
         if found.value == -np.inf:
             raise PrefnetError(NO_VALUE)
-        if self.attainable is not None and self.attainable.cut_off.any():
-            is_whole = found.bound < np.inf and not surrogate.is_concave
-            found = found if is_whole else self._within_cut_offs(subproblems, found)
-        dominating = _dominating(subproblems, found.solution)
-        if dominating is None:
+        is_whole = found.bound < np.inf and not surrogate.is_concave
+        if (dominating := _dominating(subproblems, found.solution)) is not None:
+            better = best_of(subproblems, surrogate, [dominating])
+            gains = np.ptp(subproblems.points([dominating, found.solution]), axis=0)
+            if better.value >= found.value - resolution_at(found.value) - 10 * subproblems.slack:
+                found = replace(better, bound=max(found.bound, better.value))
+            elif gains.max() > 100 * SAME:
+                subproblems.doubt(DOMINATED)
+        if is_whole or self.attainable is None or not self.attainable.cut_off.any():
             return found
-        better = best_of(subproblems, surrogate, [dominating])
-        if better.value >= found.value - _TIED:
-            return replace(better, bound=max(found.bound, better.value))
-        if np.ptp(subproblems.points([better.solution, found.solution]), axis=0).max() > 100 * SAME:
-            subproblems.doubt(DOMINATED)
-        return found
-
-    def _within_cut_offs(self, subproblems: Subproblems, found: Maximum) -> Maximum:
-        assert self.attainable is not None
-        point = subproblems.normalize(found.solution.z)
-        for place in np.flatnonzero(self.attainable.cut_off):
-            objective = subproblems.problem.objectives[place]
-            if point[place] < 1e-3:
-                raise UnboundedError(
-                    f"The model's value keeps rising as {quote(objective.name)} gets worse, which "
-                    "it can do without end. Give it a limit."
-                )
-            farthest = objective.text(subproblems.problem.signs[place] * subproblems.limits[place])
-            subproblems.doubt(
-                f"{objective.title} {ENDLESS}, and was searched as far as "
-                f"{farthest}. A proof needs a limit on it."
-            )
+        for place in np.flatnonzero(self.attainable.cut_off).tolist():
+            _report_cut_off(subproblems, surrogate, found, place)
         return replace(found, bound=np.inf)
+
+
+def _report_cut_off(
+    subproblems: Subproblems, surrogate: Surrogate, found: Maximum, place: int
+) -> None:
+    objective = subproblems.problem.objectives[place]
+    farthest = objective.text(subproblems.problem.signs[place] * subproblems.limits[place])
+    point = subproblems.normalize(found.solution.z)
+    nearer = point + 0.01 * (np.arange(len(point)) == place)
+    if point[place] < 1e-3 and surrogate.values(nearer[None])[0] < found.value - resolution_at(
+        found.value
+    ):
+        raise UnboundedError(
+            f"The model's value is still rising where {quote(objective.name)} reaches {farthest}, "
+            f"and that {ENDLESS}. Give it a limit."
+        )
+    subproblems.doubt(
+        f"{objective.title} {ENDLESS}, and was searched as far as {farthest}. A proof needs a "
+        "limit on it."
+    )
 
 
 def checked_pieces(attainable: Attainable, surrogate: Surrogate) -> ReluNetwork | None:
@@ -171,7 +184,7 @@ def checked_pieces(attainable: Attainable, surrogate: Surrogate) -> ReluNetwork 
 
 def _agree(surrogate: Surrogate, network: ReluNetwork, points: Array) -> bool:
     values = surrogate.values(points)
-    allowed = _FAITHFUL + 20 * surrogate.rounding * np.abs(values).max()
+    allowed = _FAITHFUL + (20 * surrogate.rounding + 1e-10) * np.abs(values).max()
     return bool(np.isfinite(values).all() and (np.abs(network(points) - values) <= allowed).all())
 
 

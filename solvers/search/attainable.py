@@ -13,7 +13,7 @@ from solvers.checks import Array
 from solvers.errors import UnboundedError
 from solvers.search.ascent import Hull
 from solvers.search.sampling import spread_out
-from solvers.search.surrogate import Surrogate
+from solvers.search.surrogate import Surrogate, resolution_at, scale_of
 from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.goal import Differentiable
 
@@ -22,7 +22,7 @@ _DIRECTIONS = 12  # for each objective, in which the first extreme points are so
 _SAMPLES = 1000  # mixtures, among which the starts are picked
 _VALUED_AT_ONCE = 4096
 _STARTS, _APART = 12, 0.15
-_PASSES, _STEPS = 8, 25
+_PASSES, _STEPS, _FURTHER_CLIMBS = 8, 25, 8
 
 
 class Attainable(Hull):
@@ -39,8 +39,10 @@ class Attainable(Hull):
         self.cut_off = np.zeros(subproblems.count, dtype=bool)
         self.corners: list[Solution] = []
         self._latest: dict[bytes, Solution] = {}
+        subproblems.cut_short = False
         if self.is_signed:
             self._find_ends()
+        self.has_true_ends = self.is_signed and not subproblems.cut_short
         super().__init__(subproblems, subproblems.points(self.corners))
         self._add([s for s in subproblems.known if subproblems.obeys(s.z)])
         self.rng = np.random.default_rng(0)
@@ -84,21 +86,18 @@ class Attainable(Hull):
         return point
 
     def starts_for(
-        self, together: Differentiable, count: int, shape: Surrogate
+        self, together: Differentiable, surrogates: Sequence[Surrogate]
     ) -> tuple[Array, Array]:
-        """For a batch of `count` functions of one `shape`: good mixtures (count, s, n) that are not
-        neighbours, and how widely each function's values vary."""
+        """For b surrogates of one shape: good mixtures (b, s, n) far apart, and scales (b,)."""
+        shape, count = surrogates[0], len(surrogates)
         samples = np.eye(len(self.points)) if shape.is_concave else self._samples()
-        points = np.r_[samples @ self.points, np.ones((1, self.points.shape[1]))]
+        points = samples @ self.points
         blocks = np.array_split(points, 1 + count * len(points) // _VALUED_AT_ONCE)
         values = np.hstack([together(np.tile(block, (count, 1, 1)))[0] for block in blocks])
         values = np.where(np.isfinite(values), values, -np.inf)
         wanted = 1 if shape.is_concave else _STARTS
-        starts = [samples[_best_apart(points[:-1], own[:-1], wanted)] for own in values]
-        # The ideal shows how much an increasing function varies, even if the front is level.
-        scales = [
-            scale_of(own if shape.is_increasing else own[:-1], shape.rounding) for own in values
-        ]
+        starts = [samples[_best_apart(points, own, wanted)] for own in values]
+        scales = list(map(scale_of, values, surrogates))
         return np.array(starts), np.array(scales)
 
     def _samples(self) -> Array:
@@ -110,7 +109,9 @@ class Attainable(Hull):
         np.add.at(mix, places, shares)
         return np.asarray(np.r_[np.eye(count), mix])
 
-    def climbed(self, together: Differentiable, starts: Array, scales: Array) -> Array:
+    def climbed(
+        self, together: Differentiable, starts: Array, scales: Array, is_last: bool
+    ) -> Array:
         """Local maxima (b, s, n) of a batch of b functions, from mixtures of the same shape."""
         count, each, _ = starts.shape
 
@@ -121,7 +122,18 @@ class Attainable(Hull):
 
         mix = starts.reshape(count * each, -1)
         mix = np.pad(mix, ((0, 0), (0, len(self.points) - mix.shape[1])))
-        self.climb(by_start, mix, _PASSES, len(mix) if self.is_cheap else 2 + count, 1e-7, _STEPS)
+        width = len(mix) if self.is_cheap else 2 + count
+        tops = (
+            self.climb(by_start, mix, _PASSES, width, 1e-7, _STEPS)[1].reshape(count, each).max(1)
+        )
+        # Nothing certifies or finishes these climbs, so they go on while any still gains.
+        for _ in range(_FURTHER_CLIMBS if is_last else 0):
+            if self.subproblems.is_late:
+                break
+            values = self.climb(by_start, self.mix, 0, width, 1e-13, _STEPS)[1]
+            before, tops = tops, values.reshape(count, each).max(axis=1)
+            if not (tops > before + [100 * resolution_at(top) for top in tops]).any():
+                break
         self.corners += [self._latest[p.tobytes()] for p in self.points[len(self.corners) :]]
         self._latest = {}
         return self.mix.reshape(count, each, -1)
@@ -135,14 +147,3 @@ def _best_apart(points: Array, values: Array, count: int) -> Array:
         chosen.append(order[0])
         order = order[np.abs(points[order] - points[order[0]]).max(axis=1) > _APART]
     return np.resize(chosen, count)
-
-
-def scale_of(values: Array, rounding: float) -> float:
-    """A difference of values that is large for a function, judged by a sample (n,) of them."""
-    finite = values[np.isfinite(values)]
-    if not len(finite):
-        return 1.0
-    top = finite.max()
-    # The lowest may have overflowed, and most may lie on a plateau.
-    spread = top - np.median(finite) or top - finite.min()
-    return float(max(spread, 1e5 * max(rounding, 1e-16) * abs(top)) or 1.0)

@@ -10,15 +10,16 @@ import numpy as np
 from solvers.checks import Array
 from solvers.errors import InfeasibleError
 from solvers.search.anywhere import Anywhere, checked_pieces
-from solvers.search.attainable import Attainable, scale_of
+from solvers.search.attainable import Attainable
 from solvers.search.maximum import maximize
 from solvers.search.ranges import scale_roughly
-from solvers.search.surrogate import Maximum, Surrogate
-from solvers.subproblems.base import Subproblems
+from solvers.search.surrogate import Maximum, Surrogate, scale_of
+from solvers.subproblems.base import OPENING, Subproblems
 from solvers.subproblems.goal import Differentiable
 from solvers.subproblems.matrix.linear import LinearSubproblems
 
 _TOGETHER = 50  # surrogates that climb as one batch
+_ROUNDING = 1e-12
 _CLIMBING = 0.3  # the share of the time limit that a climb may take
 
 
@@ -36,7 +37,10 @@ def maximize_each(
     began = time.monotonic()
     seconds = subproblems.time_limit or np.inf
     _prepare(subproblems, surrogates, limits, began + seconds)
-    shared_doubts = list(subproblems.doubts) if subproblems.spends_calls else []
+    # Only a simulator's doubts are about more than the scale.
+    shared = (
+        (subproblems.doubts, subproblems.cut_short) if subproblems.spends_calls else ([], False)
+    )
     has_corners = subproblems.every_solution() is None and not subproblems.is_local
     is_increasing = all(surrogate.is_increasing for surrogate in surrogates)
     attainable = Attainable(subproblems, is_increasing) if has_corners else None
@@ -46,7 +50,7 @@ def maximize_each(
         scopes = _scopes(subproblems, attainable, surrogates[rows], together(rows))
         for surrogate, scope in zip(surrogates[rows], scopes, strict=True):
             subproblems.deadline = began + seconds
-            subproblems.doubts, subproblems.cut_short = list(shared_doubts), False
+            subproblems.doubts, subproblems.cut_short = list(shared[0]), shared[1]
             yield maximize(subproblems, surrogate, scope)
             began = time.monotonic()
 
@@ -59,10 +63,17 @@ def _prepare(
     if subproblems.spends_calls:
         subproblems.seek(limits)
         subproblems.limit_to(limits)
-        subproblems.explore(1.0, [surrogate.values for surrogate in surrogates])
+        subproblems.deadline = deadline
+        for share in np.linspace(OPENING, 1, 7)[1:]:
+            subproblems.cut_short |= subproblems.is_late
+            if not subproblems.cut_short:
+                subproblems.explore(share, [surrogate.values for surrogate in surrogates])
     if subproblems.every_solution() is not None:
-        subproblems.limit_to(limits)
+        # Three times 1.1 is within a limit of 3.3.
+        subproblems.limit_to(limits - _ROUNDING * np.abs(limits))
         return
+    if deadline < np.inf:
+        subproblems.maximize(np.zeros(subproblems.count))  # on which later solves can fall back
     now = time.monotonic()
     subproblems.deadline = now + _CLIMBING * (deadline - now)
     scale_roughly(subproblems)
@@ -83,15 +94,14 @@ def _scopes(
     first = surrogates[0]  # all have one architecture
     if attainable is None:
         points = np.random.default_rng(0).random((64, subproblems.count))
-        samples = (
-            own.values(points) if subproblems.is_local else points[:0, 0] for own in surrogates
-        )
-        return [Anywhere(scale=scale_of(values, first.rounding)) for values in samples]
-    starts, scales = attainable.starts_for(together, len(surrogates), first)
-    is_linear = attainable.is_signed and isinstance(subproblems, LinearSubproblems)
+        if not subproblems.is_local:
+            return [Anywhere() for _ in surrogates]
+        return [Anywhere(scale=scale_of(own.values(points), own)) for own in surrogates]
+    starts, scales = attainable.starts_for(together, surrogates)
+    is_linear = attainable.has_true_ends and isinstance(subproblems, LinearSubproblems)
     is_exact = is_linear and not first.is_concave
     is_exact = is_exact and checked_pieces(attainable, first.over(scales[0])) is not None
     # Without integers, the exact search finds its own way to the top.
     if not (is_exact and subproblems.is_convex_set):
-        starts = attainable.climbed(together, starts, scales)
+        starts = attainable.climbed(together, starts, scales, not (is_exact or first.is_concave))
     return [Anywhere(attainable, *own, is_exact) for own in zip(starts, scales, strict=True)]

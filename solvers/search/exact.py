@@ -14,15 +14,17 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.errors import SolverError, TimeLimitError
-from solvers.search.surrogate import Maximum
+from solvers.search.surrogate import Maximum, resolution_at
 from solvers.subproblems.base import Solution
 from solvers.subproblems.matrix.big_m import Ends
 from solvers.subproblems.matrix.linear import LinearSubproblems
 from solvers.subproblems.matrix.relu import ReluNetwork, highest
 
-_GAP = 1e-6  # as a share of the scale
+_NARROW = 1e-9  # a box over which the network varies less, as a share of its scale, is not split
 _ROOM = 1e-7  # by which bounds are widened, since they come from a solver
 _FEW_BINARIES = 6
+_HOPELESS = 600  # binaries, with which a solver would spend a time limit on getting started
+_BLURRED, _FEW_BOXES = 1e4, 64
 _MOST_BOXES = 50_000
 _SMALL_PROGRAM = 2000  # entries, beyond which each box costs more than its overhead
 _SPLITTING = 0.6  # the share of the time left that the boxes may take
@@ -38,7 +40,8 @@ def maximize_exactly(
     if not len(boxes.tops):
         return Maximum(boxes.best, boxes.value, boxes.dropped)
     found, bound = None, np.inf
-    if not subproblems.is_late:
+    is_hopeless = subproblems.deadline < np.inf and boxes.binaries > _HOPELESS
+    if not (subproblems.is_late or is_hopeless):
         ends = boxes.ends()
         small, kept = network.folded(ends.least, ends.most)
         try:
@@ -52,7 +55,7 @@ def maximize_exactly(
     if found is not None:
         boxes.offer(found)
     bound = max(min(bound, float(boxes.tops.max())), boxes.dropped, boxes.value)
-    subproblems.cut_short |= subproblems.is_late and bound - boxes.value > 10 * _GAP
+    subproblems.cut_short |= (subproblems.is_late or is_hopeless) and bound > boxes.worthwhile
     return Maximum(boxes.best, boxes.value, bound)
 
 
@@ -64,7 +67,6 @@ class _Boxes:
     ) -> None:
         self.subproblems = subproblems
         self.network = network
-        self.frame = subproblems.frame
         self.best, self.value = known, -np.inf
         self.offer(known)
         self.dropped = self.value  # a bound on all that lies outside the boxes
@@ -74,10 +76,19 @@ class _Boxes:
         self.tops = np.array([np.inf])
         self._bound(np.inf)
 
+    @property
+    def worthwhile(self) -> float:
+        """The least value that would count as better."""
+        return self.value + resolution_at(self.value)
+
     def offer(self, solution: Solution) -> None:
         value = float(self.network(self.subproblems.points([solution]))[0])
         if value > self.value:
             self.best, self.value = solution, value
+
+    @property
+    def binaries(self) -> int:
+        return int(((self.least < 0) & (self.most > 0) & self.network.may_raise).sum())
 
     def split_while_it_pays(self) -> None:
         subproblems = self.subproblems
@@ -85,12 +96,14 @@ class _Boxes:
         deadline = now + _SPLITTING * (subproblems.deadline - now)
         cost = 1 + subproblems.linear.region.matrix.nnz / _SMALL_PROGRAM
         while len(self.tops) and time.monotonic() < deadline:
-            is_open = (self.least < 0) & (self.most > 0)
-            binaries = int((is_open & self.network.may_raise).sum())
+            binaries = self.binaries
             # A search over binaries takes about twice as long for every four more.
             affordable = min(_MOST_BOXES, 2.0 ** min(binaries / 4 + 2, 60) / cost)
             widths = (self.upper - self.lower) * self.network.sensitivities
-            if binaries <= _FEW_BINARIES or len(self.tops) > affordable or widths.max() < _GAP:
+            # Loose bounds leave boxes over which the network varies far more than near its top.
+            is_blurred = widths.max() > _BLURRED * abs(self.value) and len(self.tops) <= _FEW_BOXES
+            is_worthwhile = binaries > _FEW_BINARIES and len(self.tops) <= affordable
+            if widths.max() < _NARROW or not (is_blurred or is_worthwhile):
                 return
             is_cut = np.arange(widths.shape[1]) == widths.argmax(axis=1)[:, None]
             middles = (self.lower + self.upper) / 2
@@ -113,13 +126,13 @@ class _Boxes:
             bounds = network.bounds(lower, upper)
             np.minimum(tops, highest(bounds.output, lower, upper), out=tops)
             met = []
-            for box in np.flatnonzero(tops > self.value + _GAP):
+            for box in np.flatnonzero(tops > self.worthwhile):
                 if time.monotonic() < deadline:
                     top, x = self._highest(bounds.output[box], lower[box], upper[box])
                     tops[box] = min(tops[box], top)
                     met += [] if x is None else [x]
             self._offer_relaxed(met)
-            is_kept[rows] = tops > self.value + _GAP
+            is_kept[rows] = tops > self.worthwhile
             self.least = np.minimum(
                 self.least, bounds.least[:, is_kept[rows]].min(1, initial=np.inf)
             )
@@ -133,7 +146,7 @@ class _Boxes:
 
     def _highest(self, function: Array, lower: Array, upper: Array) -> tuple[float, Array | None]:
         """Of a linear `function` (k + 1,) over the feasible part of a box, with its x and u."""
-        answer = self.subproblems.relaxation.maximize(function[:-1], lower, upper, self.frame)
+        answer = self.subproblems.relaxed_within(function[:-1], lower, upper)
         if answer.x is None:
             return -np.inf if answer.status == "infeasible" else np.inf, None
         return float(function[:-1] @ answer.x[-len(lower) :] + function[-1]), answer.x
@@ -154,6 +167,8 @@ class _Boxes:
         least, most = self.least.copy(), self.most.copy()
         is_open = (least < 0) & (most > 0)
         for unit in np.flatnonzero(is_open) if self.subproblems.has_cheap_relaxation else ():
+            if self.subproblems.is_late:
+                break
             low = -self._highest(-bounds.below[unit, 0], lower, upper)[0]
             high = self._highest(bounds.above[unit, 0], lower, upper)[0]
             if low <= high:

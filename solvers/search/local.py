@@ -10,7 +10,7 @@ import numpy as np
 from solvers.checks import Array
 from solvers.errors import PrefnetError
 from solvers.search.sampling import spread_out
-from solvers.search.surrogate import Maximum, Surrogate, best_of
+from solvers.search.surrogate import Maximum, Surrogate, best_of, resolution_at
 from solvers.search.tangents import scattered, tangents_at
 from solvers.subproblems import local_subproblems_for
 from solvers.subproblems.base import Solution, Subproblems
@@ -47,7 +47,6 @@ def climb_in_variables(
     nears = [known[order[i]] for i in spread_out(points[order], _PEAKS, gap=_APART)]
     for near in (None, *nears):
         if subproblems.is_late:
-            subproblems.cut_short = True
             break
         # The convex solver has found solutions already, which a failure here must not lose.
         with contextlib.suppress(*([] if local is subproblems else [PrefnetError])):
@@ -55,6 +54,7 @@ def climb_in_variables(
             is_defined = found and np.isfinite(program.values_at(found.x[None])[0]).all()
             if found and is_defined and not subproblems.broken(found.x):
                 known.append(found)
+    subproblems.cut_short |= subproblems.is_late
     return best_of(subproblems, surrogate, known)
 
 
@@ -90,7 +90,9 @@ def climb_in_whole_numbers(
         peak, height = peaks[place], float(heights[place])
         cuts = cuts_around(peak, 0.15, peak, height)
         tried: list[Array] = []
-        while len(tried) < (_ROUNDS if is_thorough else 1) and best_known().value < height - 1e-6:
+        while len(tried) < (
+            _ROUNDS if is_thorough else 1
+        ) and best_known().value < height - resolution_at(height):
             if subproblems.is_late or not len(cuts):
                 break
             with subproblems.hastened():

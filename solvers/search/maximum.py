@@ -8,15 +8,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from solvers.search.anywhere import Anywhere
 from solvers.search.on_front import OnFront
-from solvers.search.surrogate import Maximum, Surrogate
+from solvers.search.surrogate import Maximum, Surrogate, resolution_at
 from solvers.search.tangents import maximize_concave
 from solvers.subproblems.base import Subproblems
-
-_SOLVER_TOLERANCE = 1e-7  # as a share of the scale
 
 
 def maximize(subproblems: Subproblems, surrogate: Surrogate, scope: OnFront | Anywhere) -> Maximum:
@@ -31,7 +27,7 @@ def maximize(subproblems: Subproblems, surrogate: Surrogate, scope: OnFront | An
     else:
         found = scope.search(subproblems, scaled)
     found = scope.settled(subproblems, scaled, found)
-    margin = _SOLVER_TOLERANCE + 4 * surrogate.rounding * (1 + np.abs(found.value))
+    margin = 1e-11 + resolution_at(found.value) + 4 * surrogate.rounding * abs(found.value)
     return replace(
         found, value=scope.scale * found.value, bound=scope.scale * (found.bound + margin)
     )

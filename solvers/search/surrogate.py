@@ -25,6 +25,7 @@ class Surrogate:
     pieces: Callable[[], ReluNetwork | None] = lambda: None  # if it is piecewise linear
     # Values (n,) in place of those at a list's `inputs`. NaN is for a solution that has none.
     of_listing: Callable[[Listing], Array] | None = None
+    usual: tuple[float, float] | None = None  # its least and most values where it was trained
     rounding: float = 0.0  # the relative error of its arithmetic
 
     def values(self, points: Array) -> Array:
@@ -59,3 +60,23 @@ def best_of(
 ) -> Maximum:
     values = surrogate.values(subproblems.points(solutions))
     return Maximum(solutions[int(values.argmax())], float(values.max()))
+
+
+def scale_of(values: Array, surrogate: Surrogate) -> float:
+    """A difference of values that is large for `surrogate`, judged by a sample (n,) of them."""
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return 1.0
+    top = finite.max()
+    # The lowest may have overflowed, and most may lie on a plateau.
+    spread = top - np.median(finite) or top - finite.min()
+    if surrogate.usual is not None:
+        # Loose bounds may put most of a sample where values are astronomically low.
+        low, high = surrogate.usual
+        spread = np.clip(spread, (high - low) / 10, max(high, top) - min(low, top))
+    return float(max(spread, 1e5 * max(surrogate.rounding, 1e-14) * abs(top)) or 1.0)
+
+
+def resolution_at(value: float) -> float:
+    """The least difference that counts beside a scaled `value`. The scale may be far too large."""
+    return 1e-7 * min(1.0, abs(value) + 1e-9)

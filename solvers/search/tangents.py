@@ -12,7 +12,8 @@ from solvers.subproblems.base import Subproblems
 CERTIFIED_GAP = 1e-5  # as a share of the surrogate's scale; far below what a person can tell
 # A cut costs little and a solve much, so each pass lays many. Slack ones make room for them.
 _CUTS_A_PASS, _MOST_CUTS, _MOST_PASSES = 48, 192, 60
-_STEEPEST = 1e9  # far below its data an exponential curve overflows, and its tangents are junk
+# Far below its data an exponential curve is too steep for a solver, and a cut retreats from there.
+_STEEPEST, _RETREATS = 1e7, 20
 _QUICK_PASSES = 3  # where solves prove nothing, more would certify nothing either
 UNFINISHED = (
     f"The search for the learned preference's optimum stopped after {_MOST_PASSES} solves, "
@@ -40,9 +41,15 @@ def maximize_concave(
     """The first cuts are laid around `guesses` (j, k), which need not be feasible."""
 
     def cuts_around(centres: Array, count: int, radius: float) -> Array:
-        cuts = tangents_at(surrogate, scattered(centres, count, radius, rng))
-        is_usable = np.abs(cuts[:, :-1]).max(axis=1) < _STEEPEST
-        return cuts[is_usable] if is_usable.any() else cuts[:1]
+        points = scattered(centres, count, radius, rng)
+        cuts = tangents_at(surrogate, points)
+        for _ in range(_RETREATS):
+            is_steep = ~(np.abs(cuts).max(axis=1) < _STEEPEST)
+            if not is_steep.any():
+                return cuts
+            points[is_steep] = centres[0] + (points[is_steep] - centres[0]) / 3
+            cuts[is_steep] = tangents_at(surrogate, points[is_steep])
+        return cuts
 
     cuts = cuts_around(guesses[:_CUTS_A_PASS], 2 * _CUTS_A_PASS, 0.2)
     best: Maximum | None = None

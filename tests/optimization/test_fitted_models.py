@@ -265,3 +265,36 @@ def test_the_command_names_its_flag_for_an_own_architecture(cli):
     command += ["--model", "own.model.json"]
     assert "--architecture module:function" in cli(*command).err
     assert "no solution has more" in cli(*command, "--architecture", "mine:rectified").out
+
+
+@pytest.mark.parametrize("name", ["concave", "tastes", "monotone"])
+@pytest.mark.parametrize(("most", "integer"), [(1e3, True), (1e5, False)])
+def test_a_problem_far_wider_than_the_training_data(name, most, integer):
+    model, costs = fitted(name), np.array([[1, 2], [7, 15]])
+    options = {"integer": integer, "sense": ["max", "min"], "names": ["gain", "cost"]}
+    found = optimize(Problem.linear(costs, bounds=(0, most), **options), model, "oak")
+    values = model.predict(np.array(list(itertools.product(range(60), repeat=2))) @ costs.T, "oak")
+    assert found.value >= values.max() - 1e-3
+    assert found.bound is None or found.bound <= found.value + 1e-2
+
+
+@pytest.mark.hasty
+def test_a_studys_model_keeps_the_meaning_of_its_targets_and_words():
+    rows = pd.DataFrame(
+        {"pH": [4, 6.5, 7.1, 9, 7.4], "state": ["good", "fair", "poor", "good", "fair"]}
+    )
+
+    def table(frame, words, target=7):
+        return Problem.from_table(frame, ["state"], levels={"state": words}, targets={"pH": target})
+
+    whole = table(rows, ["poor", "fair", "good"])
+    person = prefnet.SimulatedDM(lambda z: z[..., 0] - z[..., 1] / 3, resolution=5)
+    model = prefnet.solve(whole, person, rounds=1).model
+    values = model.predict(whole.table.points)
+    assert optimize(whole, model).value == pytest.approx(values.max())
+    fewer = optimize(table(rows[rows.state != "poor"], ["fair", "good"]), model)
+    assert fewer.value == pytest.approx(values[rows.state != "poor"].max())
+    with pytest.raises(PrefnetError, match=r"needs its distance from 7, but .* from 8"):
+        optimize(table(rows, ["poor", "fair", "good"], 8), model)
+    with pytest.raises(PrefnetError, match='has not seen "fine"'):
+        optimize(table(rows.replace("good", "fine"), ["poor", "fair", "fine"]), model)

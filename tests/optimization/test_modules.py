@@ -195,7 +195,7 @@ def test_the_module_is_left_as_it_was_and_may_be_of_any_make():
     assert all(own.requires_grad and own.grad is None for own in module.parameters())
     assert module.eval()(torch.tensor(found.z[None]).float()).item() == pytest.approx(found.value)
     assert optimize(problem, torch.jit.script(module)).bound == pytest.approx(found.bound)
-    by_numpy = Formula(lambda z: torch.tensor(-np.square(z.detach().numpy() - [3, 4]).sum(1)))
+    by_numpy = Formula(lambda z: -np.square(z.detach().numpy() - [3, 4]).sum(1))
     assert optimize(problem, by_numpy).z == pytest.approx([3, 4], abs=1e-2)
 
 
@@ -224,3 +224,41 @@ def test_a_wrong_translation_is_noticed_and_proves_nothing(monkeypatch):
 def test_what_cannot_be_optimised_is_refused(kind, model, options, message):
     with pytest.raises(PrefnetError, match=message):
         optimize(PROBLEMS[kind](), model, **options)
+
+
+@pytest.mark.parametrize("integer", [True, False])
+@pytest.mark.parametrize("most", [1e3, 1e7])
+def test_loose_bounds_do_not_blur_the_optimum(most, integer):
+    problem = Problem.linear(np.eye(2), [[-1, -1]], [-1], None, None, (0, most), integer, "min")
+    assert optimize(problem, Formula(lambda z: -z[:, 0] - 3 * z[:, 1])).value == pytest.approx(-1)
+    hills = Formula(lambda z: torch.maximum(1 + near([3, 0], 1)(z), 2 + near([5, 7], 1)(z)))
+    found = optimize(problem, hills)
+    assert (found.value, found.bound) == pytest.approx((2, 2), abs=0.01)
+    assert optimize(problem, near([5, 7])).z == pytest.approx([5, 7], abs=0.01)
+
+
+def test_a_big_m_does_not_blur_the_optimum():
+    bounds, costs = [(0, None), (0, 1)], [[1, 0], [0.1, 5]]
+    problem = Problem.linear(costs, [[1, -1e9]], [0], None, None, bounds, [0, 1], ["max", "min"])
+    found = optimize(problem, Formula(lambda z: z[:, 0].clamp(max=10) - z[:, 1]))
+    assert found.value == pytest.approx(4)
+    assert found.bound >= 4
+
+
+def test_a_limit_that_is_met_exactly_is_met():
+    items = Problem.linear([[1], [1.1]], bounds=(0, 10), integer=True, sense=["max", "min"])
+    assert optimize(items, Formula(lambda z: z[:, 0]), limits={"f2": 3.3}).x[0] == 3
+    x = cp.Variable(2, bounds=[-9, 9])
+    goals = {"sum": cp.Maximize(cp.sum(x)), "squares": cp.Minimize(cp.sum_squares(x - 1))}
+    found = optimize(Problem.from_cvxpy(goals), near([9, 0]), limits={"squares": 0})
+    assert found.z == pytest.approx([2, 0], abs=0.01)
+
+
+def test_a_plateau_is_no_endless_rise():
+    assert optimize(DIET, Formula(lambda z: -z[:, 1].tanh())).z == pytest.approx([6, 0])
+    assert optimize(DIET, Formula(lambda z: (0.5 - z[:, 1]).relu())).z == pytest.approx([6, 0])
+
+
+def test_a_lone_feasible_point_is_proved():
+    found = optimize(Problem.linear(np.eye(2), bounds=(2, 2)), near([3, 4], order=1))
+    assert (found.value, found.bound, found.notes) == (-3, pytest.approx(-3), ())

@@ -50,6 +50,7 @@ LAYERS = {
     "convolution": lambda: nn.Sequential(
         nn.Unflatten(1, (1, 6)), nn.Conv1d(1, 2, 3), nn.ReLU(), nn.AvgPool1d(2), nn.Flatten()
     ),
+    "pooling": lambda: nn.Sequential(nn.Unflatten(1, (1, 6)), nn.MaxPool1d(3, 2), nn.Flatten()),
     "weight norm": lambda: nn.utils.parametrizations.weight_norm(nn.Linear(6, 2)),
 }
 PIECEWISE = {
