@@ -87,12 +87,13 @@ def one_of(value: object, name: str, known: Collection[str]) -> str:
     return value
 
 
-def senses(sense: Sense, count: int) -> list[str]:
-    """One "max" or "min" for each of `count` objectives."""
+def senses(sense: Sense, count: int, *others: str) -> list[str]:
+    """One "max" or "min", or one of the `others`, for each of `count` objectives."""
     given = list(sense) if isinstance(sense, list | tuple | np.ndarray) else [sense] * count
     if len(given) != count:
         raise PrefnetError(f"sense has {len(given)} entries, but there are {count} objectives.")
-    return [SENSES[one_of(str(word).strip().lower(), "sense", SENSES)] for word in given]
+    known = SENSES | {word: word for word in others}
+    return [known[one_of(str(word).strip().lower(), "sense", known)] for word in given]
 
 
 def names(given: Sequence[str] | None, count: int, what: str, prefix: str) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from msgspec import Struct
 from prefnet.data.labels import level_key
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote, suggest
+from solvers.reading.cells import folded
 from solvers.reading.units import factor_between
 from solvers.statements.objective import Objective
 
@@ -47,16 +48,13 @@ def aligned(
     A level that `wanted` lacks is an error; or a blank if `is_lenient`, and in "none of these".
     """
     ours, theirs = ([attribute.name for attribute in side] for side in (wanted, given))
-    # Data built without names can only be matched by place.
-    if (
-        len(ours) == len(theirs)
-        and not set(ours) & set(theirs)
-        and not any(a.levels for a in (*given, *wanted))
-    ):
+    is_by_place = (is_unnamed(ours) or is_unnamed(theirs)) and not set(ours) & set(theirs)
+    if is_by_place and len(ours) == len(theirs) and not any(a.levels for a in (*given, *wanted)):
         return points
-    if missing := [name for name in ours if name not in theirs]:
+    places = {spelled(name): i for spelled in (folded, str) for i, name in enumerate(theirs)}
+    if missing := [name for name in ours if name not in places and folded(name) not in places]:
         raise PrefnetError(f"The data have no column {listing(missing)}.")
-    columns = [theirs.index(name) for name in ours]
+    columns = [places[name if name in places else folded(name)] for name in ours]
     points = points[..., columns]
     may_lack = is_lenient | is_outside(points, wanted)
     for place, (attribute, column) in enumerate(zip(wanted, columns, strict=True)):
@@ -68,6 +66,11 @@ def aligned(
         elif attribute.unit and given[column].unit:
             points[..., place] *= _factor(given[column].unit, attribute)
     return points
+
+
+def is_unnamed(names: Sequence[str]) -> bool:
+    """Whether they are those that columns get when no names are given."""
+    return all(name == f"f{place}" for place, name in enumerate(names, 1))
 
 
 def _factor(unit: str, attribute: Attribute) -> float:

@@ -123,9 +123,12 @@ class Preferences:
 
     @classmethod
     def _of_numbers(cls, sets: Sets, sense: Sense, group: Any, names: Names) -> Preferences:
-        objectives = Objective.several(sets.options.shape[2], sense, names)
+        count = sets.options.shape[2]
+        kinds = checks.senses(sense, count, "free")
+        named = zip(checks.names(names, count, "names", "f"), kinds, strict=True)
+        attributes = tuple(Attribute(name, kind) for name, kind in named)  # type: ignore[arg-type]
         labels = None if group is None else unified(person_labels(group, len(sets.places)))
-        return cls.of_table(Table(tuple(map(Attribute.of, objectives)), (), sets, labels, Roles()))
+        return cls.of_table(Table(attributes, (), sets, labels, Roles()))
 
     @classmethod
     def ratings(
@@ -136,7 +139,7 @@ class Preferences:
         Args:
             Z: The options (n, k).
             values: Their ratings (n,).
-            sense: "max", "min", or a list with one of them for each objective.
+            sense: "max", "min", "free" for no known direction, or a list with one for each column.
             group: The person behind each rating.
             names: Of the objectives.
 
@@ -165,7 +168,7 @@ class Preferences:
 
         Args:
             winners, losers: (n, k); each row of the first beat that row of the second.
-            sense: "max", "min", or a list with one of them for each objective.
+            sense: "max", "min", "free" for no known direction, or a list with one for each column.
             group: The person behind each pair.
             names: Of the objectives.
             ties: (n,), true where neither was preferred.
@@ -199,7 +202,7 @@ class Preferences:
 
         Args:
             sets: Arrays (options, k), each with the best option first unless `ranks` is given.
-            sense: "max", "min", or a list with one of them for each objective.
+            sense: "max", "min", "free" for no known direction, or a list with one for each column.
             group: The person behind each set.
             names: Of the objectives.
             ranks: The places of each set's options: lower is better, and equal places tie.
@@ -227,7 +230,7 @@ class Preferences:
         Args:
             sets: Arrays (options, k).
             chosen: The index picked from each, or a list of those that tied for best.
-            sense: "max", "min", or a list with one of them for each objective.
+            sense: "max", "min", "free" for no known direction, or a list with one for each column.
             group: The person behind each set.
             names: Of the objectives.
 

@@ -22,6 +22,8 @@ from solvers.errors import PrefnetError, quote
 from solvers.reading.cells import folded
 from solvers.reading.sheet import Sheet
 
+_MANY_SETS = 10
+
 
 class Table(NamedTuple):
     """What a table says."""
@@ -82,7 +84,21 @@ def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> T
     )
     account = account_of(layout, described, judged, labels, order)
     notes = [*assumptions_of(layout, described, people), *sheet.notes()]
+    if sets and not layout.is_wide:
+        notes += _on_merged_sets(compared)
     return Table(tuple(attributes), covariates, judged, labels, roles, account, notes)
+
+
+def _on_merged_sets(sets: Sets) -> list[str]:
+    """People tie now and then. A tie in nearly every set is more likely a number used twice."""
+    is_tied = sets.firsts.sum(axis=1) > 1
+    if len(is_tied) < _MANY_SETS or is_tied.mean() < 0.5:
+        return []
+    return [
+        f"{is_tied.sum()} of {len(is_tied)} sets have several options in first place, which were "
+        "read as ties. If the sets' numbers start again, as in a second wave or a file appended "
+        "twice, add the column that tells them apart to set. Otherwise worths come out too small."
+    ]
 
 
 def _layout(sheet: Sheet, names: list[str], columns: Columns) -> Layout:

@@ -79,11 +79,12 @@ def of_pairs(values: Array, sets: Sets) -> dict[str, Score]:
 
 
 def of_sets(chances: Array, firsts: Array) -> dict[str, Score]:
-    """From each option's chance (s, j), and whether it came first."""
+    """From each option's chance (s, j), and whether it came first. Those that tie share a hit."""
     likeliest = chances >= chances.max(axis=1, keepdims=True) - 1e-12
     losses = -(firsts * np.log(chances.clip(1e-300))).sum(axis=1) / firsts.sum(axis=1)
+    hits = (likeliest & firsts).sum(axis=1) / likeliest.sum(axis=1) / firsts.sum(axis=1)
     return {
-        "hit_rate": Score.mean_of((likeliest & firsts).sum(axis=1) / likeliest.sum(axis=1)),
+        "hit_rate": Score.mean_of(hits),
         "claimed_hit_rate": Score.mean_of(chances.max(axis=1)),
         "set_log_loss": Score.mean_of(losses),
     }

@@ -62,6 +62,8 @@ def check_directions(survey: Survey) -> bool:
 
     The test is one linear regression for everybody, within each set, or each person's ratings.
     """
+    if not survey.data.objectives:
+        return True
     data = survey.data.only(survey.sampled)
     sets = data.sets
     is_used = sets.available & (sets.is_rating == data.is_rated)[:, None]
@@ -82,7 +84,7 @@ def check_directions(survey: Survey) -> bool:
     people = np.unique(whose)[:_ASKED] if data.people and len(data.people) > 1 else ()
     tried = (_regression(table[whose == person], blocks[whose == person]) for person in people)
     own = [found for found in tried if found is not None]
-    for place, attribute in enumerate(a for a in data.attributes if a.is_signed):
+    for place, attribute in ((i, a) for i, a in enumerate(data.attributes) if a.is_signed):
         agreeing = sum(found.scores[place] > 0 for found in own)
         if pooled.scores[place] < -_CLEAR and 2 * agreeing <= len(own):
             given, found = ("more", "less") if attribute.kind == "max" else ("less", "more")

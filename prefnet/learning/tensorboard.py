@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import warnings
+from collections.abc import Callable
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,14 +32,38 @@ _WILD = 1e19  # TensorBoard's histograms have no bin beyond this
 _LOSSES = ["training/loss", "validation/loss", "held_out/loss"]
 
 
+class _Writer:
+    """A `SummaryWriter` that falls silent, with a warning, once its folder cannot be written."""
+
+    def __init__(self, logdir: FilePath, first_step: int | None) -> None:
+        try:
+            self._writer: Any = SummaryWriter(str(logdir), purge_step=first_step)
+        except OSError as error:
+            raise StorageError(f"Cannot log to {logdir}: {error.strerror or error}.") from None
+        self._logdir = logdir
+
+    def __getattr__(self, method: str) -> Callable[..., None]:
+        return lambda *given, **named: self.apply(methodcaller(method, *given, **named))
+
+    def apply(self, write: Callable[[Any], Any]) -> None:
+        if self._writer is None:
+            return
+        try:
+            write(self._writer)
+        except OSError as error:
+            self._writer = None
+            warnings.warn(
+                f"Cannot log to {self._logdir}: {error.strerror or error}. The work goes on "
+                "without the log.",
+                stacklevel=2,
+            )
+
+
 class Log:
     """TensorBoard drops what earlier logs in `logdir` hold from any `first_step` on."""
 
     def __init__(self, logdir: FilePath, first_step: int | None = None) -> None:
-        try:
-            self._writer = SummaryWriter(str(logdir), purge_step=first_step)
-        except OSError as error:
-            raise StorageError(f"Cannot log to {logdir}: {error.strerror or error}.") from None
+        self._writer = _Writer(logdir, first_step)
 
     def scalar(self, tag: str, value: float, step: int) -> None:
         if abs(value) < np.finfo(np.float32).max:
@@ -88,8 +115,8 @@ class Log:
         """
         columns = {name: 0 if value is None else value for name, value in settings.items()}
         experiment = hparams(columns, dict.fromkeys(metrics))[0]
-        for summary in (experiment, *hparams(settings, {})[1:]):
-            self._writer.file_writer.add_summary(summary)
+        summaries = (experiment, *hparams(settings, {})[1:])
+        self._writer.apply(lambda writer: list(map(writer.file_writer.add_summary, summaries)))
 
     def sweep_cell(self, settings: dict[str, Any], scores: dict[str, float]) -> None:
         self.hyperparameters(settings, list(scores))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from msgspec import structs
 
-from prefnet.data.attributes import Attribute, aligned
+from prefnet.data.attributes import Attribute, aligned, is_unnamed
 from prefnet.fitted.model import PreferenceModel
 from solvers import display
 from solvers.checks import Array
@@ -97,10 +97,6 @@ def text_of(attribute: Attribute, value: float) -> str:
     return f"{display.quantity(value)} {attribute.unit}".rstrip()
 
 
-def _is_unnamed(names: Sequence[str]) -> bool:
-    return all(name == f"f{place}" for place, name in enumerate(names, 1))
-
-
 def _sources(
     problem: Problem, attributes: Sequence[Attribute]
 ) -> tuple[list[int | None], list[str]]:
@@ -108,8 +104,8 @@ def _sources(
     ours = [criterion.name for criterion in problem.criteria]
     theirs = [attribute.name for attribute in attributes]
     objectives = ours[: len(problem.objectives)]
-    is_unnamed = _is_unnamed(theirs) or (_is_unnamed(objectives) and not set(ours) & set(theirs))
-    if not is_unnamed:
+    lacks_names = is_unnamed(theirs) or (is_unnamed(objectives) and not set(ours) & set(theirs))
+    if not lacks_names:
         return [ours.index(name) if name in ours else None for name in theirs], []
     if len(theirs) != len(objectives) or any(attribute.levels for attribute in attributes):
         raise PrefnetError(
