@@ -27,6 +27,9 @@ _HABITS = {
     "slips": (-3.3, 0.8),  # the log-odds that a rating is random
 }
 _LEAST_NOISE = 0.004  # no network is exactly the person
+# Larger likings would drown the network, and a person who repeats their ratings exactly could be
+# explained by them alone, with no path from there to the value that they really have.
+_MOST_LIKING = 0.3
 _TAILS = 8.0  # degrees of freedom of Student's t, for errors short of a slip
 _PEAK = math.gamma(_TAILS / 2 + 0.5) / math.gamma(_TAILS / 2) / math.sqrt(_TAILS * math.pi)
 
@@ -118,7 +121,7 @@ class Rounds(Likelihood):
 
         # Each round's gain lies between 1 and the one that would spread it out afresh.
         blur = torch.addcmul(noise * noise + _LEAST_NOISE**2, doubt * doubt, self._early)
-        liking_variance = liking * liking
+        liking_variance = 1 / (liking**-2 + _MOST_LIKING**-2)
         scatter = _total(self._shares * offsets * offsets) + blur + liking_variance
         afresh = width * scatter.rsqrt()
         gains = (1 + relative * (afresh - 1)) * (stretch * stretches).exp()

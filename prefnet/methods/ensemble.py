@@ -20,7 +20,7 @@ from prefnet.methods.base import one_thread
 from prefnet.methods.belief import Belief
 from prefnet.methods.candidates import Candidates, opening
 from prefnet.methods.inference import Inference
-from prefnet.methods.insight import Learned, cut_offs, importances_and_rates, tastes
+from prefnet.methods.insight import Learned, cut_offs, importances_and_rates, left_to_gain, tastes
 from prefnet.methods.memory import Memory
 from prefnet.methods.peaks import VISIBLE, Peaks
 from prefnet.methods.rows import Rows
@@ -95,7 +95,8 @@ class Ensemble(Inference):
             return Proposal(self._options(peaks, count, None), is_complete=True)
         best = context.subproblems.current(context.solutions[state.best])
         options = self._options(peaks, count + (not self.form.is_cardinal), best)
-        notes, gain = remarks.on_answers(context, belief, only_latest=True), peaks.gain_over(best)
+        notes = remarks.on_answers(context, belief, only_latest=True)
+        gain = float(peaks.gains_over(best).mean())
         may_stop = gain < LITTLE_LEFT and len(history.shown) >= 2 * len(best.z) + 4
         if may_stop:
             notes.append(
@@ -217,7 +218,8 @@ class Ensemble(Inference):
     ) -> Outcome:
         """`favourite` is the solution that the person put above this one, if any."""
         history = context.history
-        left, in_one_round = self._gains(context, belief, state, solution)
+        rows = Rows(context, belief, solution) if context.problem.table else None
+        left, in_one_round = self._gains(context, belief, state, solution, rows)
         model = belief.without_flags().simplified().thinned(self.members).as_model(context)
         learned = {
             **importances_and_rates(context, belief, solution),
@@ -229,8 +231,7 @@ class Ensemble(Inference):
             "model": model.to_data(),
         }
         on_blanks = []
-        if context.problem.table:
-            rows = Rows(context, belief, solution)
+        if rows:
             learned["rows"] = to_plain(rows.stored())
             on_blanks = rows.remarks_on_blanks()
         if context.problem.program.traits:
@@ -254,7 +255,7 @@ class Ensemble(Inference):
         )
 
     def _gains(
-        self, context: Context, belief: Belief, state: Memory, solution: Solution
+        self, context: Context, belief: Belief, state: Memory, solution: Solution, rows: Rows | None
     ) -> tuple[float | None, float]:
         """What any number of further questions are expected to gain, and what one round is."""
         history, listing = context.history, context.subproblems.listing
@@ -268,9 +269,9 @@ class Ensemble(Inference):
             peaks = Peaks(context, belief, state, thorough=True)
         except SolverError:
             return None, 0.0  # the result itself needs no solver
-        left = peaks.gain_over(solution)
+        left = left_to_gain(belief, rows.gains() if rows else peaks.gains_over(solution))
         # A better solution that was never shown is gained at once. The rest falls as 1 / rounds.
-        unshown = peaks.mean_gain_over_shown()
+        unshown = min(left, peaks.mean_gain_over_shown())
         rounds = len(history) * self.rounds / self.questions
         return left, 0.0 if is_all_shown else unshown + (left - unshown) / (rounds + 1)
 

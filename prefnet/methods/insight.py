@@ -20,7 +20,10 @@ from solvers.subproblems.base import Solution
 _WIDEST_RATE = 25.0
 # No network is exactly the person, least of all in its slopes, however many answers it has. This is
 # the prior standard deviation of the log-ratio: model discrepancy (Kennedy and O'Hagan, 2001).
-_DISCREPANCY = 0.15
+_DISCREPANCY = 0.05
+# So much more where the options lie on one flat face, across which only the network's form speaks.
+_FLAT_DISCREPANCY, _FLAT = 0.25, 0.03
+_TRIMMED = 0.8  # the quantile at which the members' gains are cut off
 _DRAWS = 2000
 _LEVELS = 11  # at which a free number's worth is given, at most
 _AGREED = 0.9  # the share of members that must have a cut-off before it is mentioned
@@ -67,8 +70,8 @@ class Learned(Struct):
 def importances_and_rates(context: Context, belief: Belief, solution: Solution) -> dict[str, Any]:
     """Each objective's share of the value's slope at `solution`, and its worth in one of them.
 
-    Each figure is the members' median, with a range that holds the truth about 80% of the
-    time. A rate that the answers do not pin down is left out.
+    A share is the members' mean, so that they add up to 1, and a rate their median. A range holds
+    the truth about 80% of the time. A rate that the answers do not pin down is left out.
     """
     subproblems, objectives = context.subproblems, context.problem.objectives
     point = np.tile(subproblems.inputs([solution]), (len(belief.weights), 1, 1))
@@ -78,7 +81,8 @@ def importances_and_rates(context: Context, belief: Belief, solution: Solution) 
     if not len(varying):  # the rows differ in their traits alone
         return {"importances": [], "tradeoffs": []}
     slopes = np.resize(np.maximum(slopes, 1e-12), (_DRAWS, subproblems.count))
-    slopes *= np.random.default_rng(0).lognormal(0, _DISCREPANCY, slopes.shape)
+    discrepancy = _discrepancy(context, varying) / (1 if belief.is_sampled else 2)
+    slopes *= np.random.default_rng(0).lognormal(0, discrepancy, slopes.shape)
     shares = slopes / slopes[:, varying].sum(axis=1, keepdims=True)
     money = [i for i in varying if is_money(objectives[i].spoken[1])]
     reference = money[0] if money else varying[np.median(shares, axis=0)[varying].argmax()]
@@ -86,12 +90,31 @@ def importances_and_rates(context: Context, belief: Belief, solution: Solution) 
     tradeoffs: list[dict[str, Any]] = []
     for i in varying:
         named: dict[str, Any] = {"objective": objectives[i].name}
-        importances.append(named | _estimate(shares[:, i]))
+        low, high = np.percentile(shares[:, i], [10, 90]).tolist()
+        mean = float(shares[:, i].mean())
+        importances.append(named | {"value": mean, "low": min(low, mean), "high": max(high, mean)})
         units = subproblems.span[reference] / subproblems.span[i]
         rate = _estimate(units * slopes[:, i] / slopes[:, reference])
         if i != reference and rate["high"] <= _WIDEST_RATE * rate["low"]:
             tradeoffs.append(named | {"reference": objectives[reference].name} | rate)
     return {"importances": importances, "tradeoffs": tradeoffs}
+
+
+def _discrepancy(context: Context, varying: Array) -> float:
+    shown = context.points(context.history.shown)[:, varying]
+    thickness = np.linalg.eigvalsh(np.atleast_2d(np.cov(shown.T, bias=True)))[0]
+    return float(_DISCREPANCY + _FLAT_DISCREPANCY / (1 + thickness / _FLAT**2))
+
+
+def left_to_gain(belief: Belief, gains: Array) -> float:
+    """From what each member (members,) expects its own optimum to gain over the result.
+
+    The few that expect most have shapes that people seldom do, and would double the mean. But
+    particles that have not settled spread too little as it is.
+    """
+    if belief.is_sampled and belief.diagnostics.get("converged"):
+        gains = np.minimum(gains, np.quantile(gains, _TRIMMED))
+    return float(gains.mean())
 
 
 def tastes(context: Context, belief: Belief, solution: Solution) -> list[dict[str, Any]]:

@@ -71,10 +71,10 @@ class Peaks:
             context.subproblems, mean_of(belief.network, belief.weights), scope
         ).solution
 
-    def gain_over(self, solution: Solution) -> float:
-        """How much better than `solution` the members expect their optima to be, on average."""
+    def gains_over(self, solution: Solution) -> Array:
+        """How much better than `solution` each member (members,) expects its optimum to be."""
         values = self._shares(self.context.subproblems.inputs([solution]))
-        return float((values.max(axis=1) - values[:, 0]).mean())
+        return np.asarray(values.max(axis=1) - values[:, 0])
 
     def mean_gain_over_shown(self) -> float:
         """How much better than any solution shown they expect the best of their optima to be."""

@@ -53,6 +53,23 @@ class Rows:
         )
         self.draws += self.likings
         self.worths: Array = self.draws.mean(axis=0)
+        if belief.has_likings:  # which a row that was never judged has too
+            is_new = ~np.isin(np.arange(len(table.points)), self.judged)
+            self.draws += is_new * context.rng.normal(0, belief.liking, self.draws.shape)
+
+    def gains(self) -> Array:
+        """By how much each member's best row (members,) beats the result, as a share of its scale.
+
+        They come from the same draws as the chances do, so that the two agree.
+        """
+        allowed = self.draws[:, self.is_allowed]
+        tops = allowed.max(axis=1)
+        gains = tops - self.draws[:, self.winner]
+        is_share = self.belief.is_sampled or not self.belief.link.gives_odds
+        if self.table.traits and is_share:
+            return np.asarray(gains.clip(max=1))  # the network has scaled them
+        low, high = self.belief.worth_draws(points_of(self.context)[-2:]).T
+        return np.asarray(gains / np.maximum(high - low, gains + 1e-12))
 
     def _positions(self, solutions: list[int]) -> Array:
         x = np.reshape([self.context.solutions[i].x for i in solutions], (-1, 1))
