@@ -140,6 +140,8 @@ def _at(column: Any, position: int) -> Any:
 
 
 def _cell(value: Any) -> Cell:
+    if type(value) in (float, int) and abs(value) <= 2**49:  # most cells, and quickly
+        return float(value)
     if isinstance(value, str):
         return value
     if getattr(value, "shape", ()):  # an array
