@@ -21,9 +21,9 @@ class Effort:
     final_factor: int = 2  # on the result's particles, since no later round can put it right
 
     # The chain of `fit`, and its training.
-    sweeps: int = 400
-    sweeps_alone: int = 200  # without a population, which mixes faster
-    rerun_sets: int = 2000  # up to which a chain that has not settled is run again, for longer
+    sweeps: int = 250
+    sweeps_alone: int = 180  # without a population, which mixes faster
+    extended_sets: int = 2000  # up to which chains that have not settled go on for longer
     patient_checks: int = 4  # cross-fitting stops after both so many checks without a gain,
     patient_steps: int = 120  # and so many steps
 

@@ -94,7 +94,7 @@ def show_worths(screen: Screen, model: PreferenceModel, price: str | None) -> No
         for entry in own if attribute.levels else own[-1:]:
             level = entry["level"] if attribute.levels else _span(own[0]["level"], entry["level"])
             rows.append((f"{attribute.name}: {level}", entry))
-    _show_estimates(screen, "part-worth", rows, model)
+    _show_estimates(screen, "part-worth", rows)
     if price is not None:
         _show_willingness(screen, model, price)
     held = model.profile().held().items()
@@ -109,19 +109,15 @@ def _show_willingness(screen: Screen, model: PreferenceModel, price: str) -> Non
     for entry in model.willingness_to_pay(price):
         name, level = entry["attribute"], entry["level"]
         rows.append((f"{name}: {f'{level} for {firsts[name][0]}' if level else '1 more'}", entry))
-    _show_estimates(screen, f"worth in {price}", rows, model)
+    _show_estimates(screen, f"worth in {price}", rows)
 
 
 def _span(low: float, high: float) -> str:
-    return f"{rough(low)} to {rough(high)}"
+    return "unbounded" if math.isinf(high) else f"{rough(low)} to {rough(high)}"
 
 
-def _show_estimates(
-    screen: Screen, title: str, entries: list[tuple[str, dict[str, Any]]], model: PreferenceModel
-) -> None:
-    # Trained networks differ less than the data leave open, and one alone has no range.
-    doubt = "members' range" if model.diagnostics["engine"] == "trainer" else "80% range"
-    has_range = len(model.predictor.parts[0].latent) > 1
+def _show_estimates(screen: Screen, title: str, entries: list[tuple[str, dict[str, Any]]]) -> None:
+    has_range = not any(math.isnan(entry["low"]) for _, entry in entries)
     has_people = any(entry["people_low"] is not None for _, entry in entries)
     rows = [
         (
@@ -133,7 +129,7 @@ def _show_estimates(
         for name, e in entries
     ]
     screen.say()
-    screen.table((title, "typical", doubt * has_range, "80% of people" * has_people), rows)
+    screen.table((title, "typical", "80% range" * has_range, "80% of people" * has_people), rows)
 
 
 def with_predictions(

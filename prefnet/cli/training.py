@@ -105,6 +105,9 @@ class Training:
     patience: Annotated[
         int | None, Option(help="Stop after so many passes without a gain on held-out judgments.")
     ] = None
+    lapse: Annotated[
+        float | None, Option(help="The chance that a pick is random: 0.005, or 0 for logit.")
+    ] = None
     seed: o.Seed = 0
     device: o.Device = "cpu"
 
@@ -176,9 +179,11 @@ def train(
     fitted.save(out)
     screen.say(repr(fitted))
     show_scores(screen, fitted, {"training": data} | ({"held out": held_out} if held_out else {}))
-    show_worths(screen, fitted, price)
-    for warning in raised:
-        screen.say(f"Warning: {warning.message}", "yellow")
+    with warnings.catch_warnings(record=True) as on_ranges:
+        warnings.simplefilter("always", UserWarning)
+        show_worths(screen, fitted, price)
+    for message in dict.fromkeys(str(warning.message) for warning in (*raised, *on_ranges)):
+        screen.say(f"Warning: {message}", "yellow")
     screen.say(f"Saved the model in {out}")
     if plot:
         from prefnet.ui.plots import part_worths, save

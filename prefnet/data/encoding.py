@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+from itertools import accumulate
+
 import numpy as np
 import torch
 from msgspec import Struct, field
@@ -42,19 +45,24 @@ class Scaler(Struct):
     def widths(self) -> list[int]:
         return [len(attribute.levels) or 1 for attribute in self.attributes]
 
-    def __call__(self, values: Tensor, person: Tensor) -> Tensor:
-        """(..., k) to (..., sum of widths). `person` broadcasts over the first axes."""
+    def __call__(self, values: Tensor, person: Tensor, skipped: Container[int] = ()) -> Tensor:
+        """(..., k) to (..., sum of widths). `person` broadcasts over the first axes.
+
+        The categories at the `skipped` places get no columns.
+        """
         centres = rows_of(values.new_tensor(self.centres), person)
         scaled = (values - centres) / rows_of(values.new_tensor(self.units), person)
-        columns = [scaled[..., :0]]
+        columns, start = [], 0
         for place, attribute in enumerate(self.attributes):
-            if attribute.levels:
+            if not attribute.levels:
+                continue
+            columns.append(scaled[..., start:place])
+            start = place + 1
+            if place not in skipped:
                 codes = values[..., place, None]
                 one_hot = codes == torch.arange(len(attribute.levels), device=values.device)
                 columns.append(one_hot.to(values).where(~codes.isnan(), torch.nan))
-            else:
-                columns.append(scaled[..., place, None])
-        return torch.cat(columns, dim=-1)
+        return torch.cat([*columns, scaled[..., start:]], dim=-1)
 
 
 class Encoding(Struct):
@@ -67,9 +75,10 @@ class Encoding(Struct):
     # For blanks: each person's mean of the encoded covariates, and then everybody's.
     backgrounds: Array = field(default_factory=lambda: np.empty((1, 0)))
     has_none: bool = False
+    only_coded: tuple[int, ...] = ()  # the places of categories that are too wide to be one-hot
 
     @classmethod
-    def of(cls, data: Preferences) -> Encoding:
+    def of(cls, data: Preferences, only_coded: tuple[int, ...] = ()) -> Encoding:
         points = data.points
         covariates = Scaler.standardising(data.covariates, data.sets.covariates)
         person = torch.tensor(data.person, device="cpu")
@@ -84,7 +93,16 @@ class Encoding(Struct):
             covariates,
             backgrounds.numpy() if data.covariates else np.empty((1, 0)),
             bool(is_outside(points, data.attributes).any()),
+            only_coded,
         )
+
+    @property
+    def columns(self) -> list[list[int]]:
+        """Which of the features each attribute has."""
+        widths = [0 if i in self.only_coded else own for i, own in enumerate(self.features.widths)]
+        return [
+            list(range(end - own, end)) for own, end in zip(widths, accumulate(widths), strict=True)
+        ]
 
     @property
     def levels(self) -> tuple[int, ...]:
@@ -97,7 +115,7 @@ class Encoding(Struct):
         """Of `options` (..., s, j, k) and `covariates` (..., s, c), for each set's `person`."""
         attributes = self.features.attributes
         is_number = options.new_tensor([not a.levels for a in attributes], dtype=torch.bool)
-        features = self.features(options, person[..., None]).nan_to_num()
+        features = self.features(options, person[..., None], self.only_coded).nan_to_num()
         if self.has_none:
             is_none = options[..., is_number | ~is_number.any()].isnan().all(dim=-1, keepdim=True)
             features = torch.cat([features, is_none.to(features)], dim=-1)
@@ -118,6 +136,8 @@ def rows_of(table: Tensor, person: Tensor) -> Tensor:
 
 def quantiles_of(values: Array) -> Array:
     """The `QUANTILES` (5, k) of each column of `values` (n, k), blanks aside."""
+    if values.size and np.isfinite(values).all():
+        return np.asarray(np.quantile(np.ascontiguousarray(values.T), QUANTILES, axis=1))
     found = [np.quantile(_known(column), QUANTILES) for column in values.T]
     return np.reshape(found, (-1, len(QUANTILES))).T
 

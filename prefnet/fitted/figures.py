@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from prefnet.fitted.worths import part_worths
 from solvers.checks import Array
 from solvers.errors import import_extra
 
@@ -33,7 +34,7 @@ def draw_surface(
 
 
 def draw_part_worths(figure: Any, model: PreferenceModel) -> None:
-    entries, count = model.part_worths(), len(model.attributes)
+    entries, count = part_worths(model.worths()), len(model.attributes)
     columns = min(count, 4)
     rows = -(-count // columns)
     figure.set_size_inches(0.5 + 2.8 * columns, 0.5 + 2.6 * rows)

@@ -46,7 +46,9 @@ class StoredPosterior(Struct):
     network: dict[str, Any]
     link: str | None  # of a network for each person
     encoding: Encoding
-    tensors: dict[Literal["weights", "latent", "typical", "effects", "varies"], Packed]
+    tensors: dict[
+        Literal["weights", "latent", "typical", "effects", "varies", "typical_weights"], Packed
+    ]
     first_leads: bool
     scale: float
 
@@ -94,6 +96,7 @@ class StoredModel(Struct):
     lapse: float
     rivals: Packed | None
     few_values: list[list[float]] = []
+    errors: Packed | None = None  # of a trained network's worths
 
     def predictor(self, model: Any, device: torch.device) -> Predictor:
         parts = tuple(part.restored(model, device) for part in self.parts)

@@ -35,7 +35,7 @@ class Scorer:
         self.likelihood = None
         if not compared.is_rated:
             sets = compared.sets.only(np.arange(len(compared.person))[None])
-            self.likelihood = likelihood_of(sets, Odds(), (0, 1), like, loss)
+            self.likelihood = likelihood_of(sets, Odds(), (0, 1), like, loss, model.predictor.lapse)
 
     def __call__(self, model: PreferenceModel) -> float:
         losses = [self._losses(model.predictor, part, offer) for part, offer in self.parts]

@@ -19,19 +19,21 @@ from prefnet.data.preferences import Preferences, person_labels
 from prefnet.data.roles import Roles
 from prefnet.data.sets import gathered
 from prefnet.data.zeros import without_zeros
-from prefnet.fitted import migrations, scores, worths
+from prefnet.fitted import migrations, ranges, scores, worths
 from prefnet.fitted.file import Packed, StoredModel, StoredPosterior
+from prefnet.fitted.laplace import Errors, Linearised
 from prefnet.fitted.module import FittedModule
 from prefnet.fitted.own_module import inputs_of, module_of
 from prefnet.fitted.posterior import Offer, checked_device
 from prefnet.fitted.predictor import Predictor
+from prefnet.fitted.profile import Profile
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
 from prefnet.models.spec import Architecture
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
-from solvers.plain_data import to_plain
+from solvers.plain_data import require, to_plain
 from solvers.reading.text import FilePath
 from solvers.statements.objective import Objective
 
@@ -43,7 +45,7 @@ class PreferenceModel:
     """What `fit` returns. `people` lists the groups it was fitted to, if any.
 
     `diagnostics` names the "engine", and says whether it "converged". A sampler adds its least
-    effective sample size as "ess", and its greatest split R-hat as "r_hat".
+    bulk or tail effective sample size as "ess", and its greatest R-hat as "r_hat".
 
     Example:
         >>> model
@@ -58,6 +60,7 @@ class PreferenceModel:
     diagnostics: dict[str, Any]
     predictor: Predictor
     few_values: Sequence[Sequence[float]] = ()  # of each attribute, if the data have only a few
+    ranges: Linearised | Errors | None = None  # for the worths of a trained network
 
     @property
     def network(self) -> Network:
@@ -71,6 +74,10 @@ class PreferenceModel:
     @property
     def covariates(self) -> tuple[Attribute, ...]:
         return self.predictor.parts[0].encoding.covariates.attributes
+
+    @property
+    def is_unpooled(self) -> bool:
+        return len(self.people or ()) > 1 and not self.has_population
 
     @property
     def noise(self) -> Array:
@@ -249,19 +256,22 @@ class PreferenceModel:
         Each entry has the "attribute", the "level", a typical person's "value" with an 80% range
         from "low" to "high", and the values from "people_low" to "people_high" that 80% of people
         have. A number's worth counts from its least level, and a category's from its mean. It holds
-        with average covariates, and the other attributes as in "at".
+        with average covariates, and the other attributes as in "at". A range that cannot be given
+        is NaN. A warning says why, or why a range is not to be trusted.
 
         Example:
             >>> round(model.part_worths()[-1]["value"])
             3
         """
-        return worths.part_worths(self.profile())
+        self._warn_of_ranges()
+        return worths.part_worths(self.worths())
 
     def willingness_to_pay(self, price: str) -> list[dict[str, Any]]:
         """What one more unit of an attribute, or a level in place of the first, is worth in money.
 
         Entries are as for `part_worths`. A number has no level. Its worth, like that of money, is
-        the slope around its median in the data, which "at" gives.
+        the slope around its median in the data, which "at" gives. If money may be worth nothing,
+        the ranges are infinite, with a warning.
 
         Args:
             price: The attribute that is money.
@@ -270,19 +280,55 @@ class PreferenceModel:
             >>> round(model.willingness_to_pay("f1")[0]["value"])
             3
         """
-        return worths.willingness_to_pay(self.profile(), price)
+        entries, is_unbounded = worths.willingness_to_pay(self.worths(), price)
+        self._warn_of_ranges()
+        if is_unbounded:
+            warnings.warn(
+                f"The data do not show that {quote(price)} matters, so willingness to pay has no "
+                "finite range.",
+                stacklevel=2,
+            )
+        return entries
 
-    def profile(self) -> worths.Profile:
-        def by_people(points: Array, are_expected: bool) -> Array:
-            if len(self.people or ()) < 2 or not self.network.latent:
-                return np.empty((len(points), 0))
-            # Draws, since estimates are pulled together and would hide how people differ.
-            return self.draws(points, _SAMPLED_PEOPLE, are_expected).T
-
+    def profile(self) -> Profile:
         few_values = self.few_values or [()] * len(self.attributes)
-        return worths.Profile(
-            self.attributes, self.quantiles, few_values, self.typical_draws, by_people
-        )
+        return Profile(self.attributes, self.quantiles, few_values)
+
+    def typical_offer(self) -> Offer:
+        """The profile's points, for the population or else the first person."""
+        points = self.profile().points()
+        row = len(self.people or ()) if self.has_population else 0
+        return self._alone(points, np.full(len(points), row))
+
+    def worths(self) -> worths.Worths:
+        profile = self.profile()
+        points = profile.points()
+        people = expected = np.empty((len(points), 0))
+        if len(self.people or ()) > 1 and self.network.latent:
+            # Draws, since estimates are pulled together and would hide how people differ.
+            people, expected = (own.T for own in self._of_some_people(points, _SAMPLED_PEOPLE))
+        about = (self.predictor, self.diagnostics)
+        if self.is_unpooled or (self._errors is None and ranges.is_trained(*about)):
+            return worths.Worths(profile, self.typical_draws(points), people, expected, False)
+        typical = ranges.typical_values(*about, self._errors, self.typical_offer())
+        return worths.Worths(profile, typical, people, expected, True)
+
+    @property
+    def _errors(self) -> Errors | None:
+        return self.ranges.errors if isinstance(self.ranges, Linearised) else self.ranges
+
+    def _with_errors(self) -> dict[str, Any]:
+        """The diagnostics, with what working out the ranges has shown."""
+        if self._errors is None and self.ranges is not None:
+            return self.diagnostics | {"no_range": "Its values are not finite near its weights."}
+        # The typical person's own network is the one that fits everybody, however they differ.
+        differ = self._errors and self._errors.people_differ and not self.network.latent
+        return self.diagnostics | ({"people_differ": True} if differ else {})
+
+    def _warn_of_ranges(self) -> None:
+        doubts = ranges.all_doubts(self.predictor, self._with_errors(), self._errors)
+        for doubt in [ranges.UNPOOLED] if self.is_unpooled else doubts:
+            warnings.warn(doubt, stacklevel=3)
 
     def _draws(self, predictor: Predictor, points: Array, people: Array) -> Array:
         """The predictions (people, n, draws) of `points` (n, k)."""
@@ -298,18 +344,24 @@ class PreferenceModel:
         found = self._draws(self.predictor.for_typical_person(), points, people)
         return np.asarray(np.median(found, axis=0))
 
-    def draws(self, points: Array, count: int, are_expected: bool = False) -> Array:
-        """Predictions (count, n) of `points` (n, k), each by one draw of a random person.
+    def draws(self, points: Array, count: int) -> Array:
+        """Predictions (count, n) of `points` (n, k), each by one draw of a random person."""
+        return self._of_some_people(points, count)[0]
 
-        With `are_expected`, they are the same people's means over all draws.
-        """
+    def _of_some_people(self, points: Array, count: int) -> tuple[Array, Array]:
+        """`draws`, and the same people's means over all draws."""
         rng = np.random.default_rng(0)
         people = rng.permutation(len(self.people or [None]))[:count]
-        found = self._draws(self.predictor, points, people)
-        if are_expected:
-            found = found.mean(axis=2, keepdims=True)
-        draws = np.resize(rng.permutation(found.shape[2]), count)
-        return np.asarray(found[np.arange(count) % len(people), :, draws])
+        draws = max(len(part.latent) for part in self.predictor.parts)
+        picked, owners = np.resize(rng.permutation(draws), count), np.arange(count) % len(people)
+        drawn, means = np.empty((2, count, len(points)))
+        for place in range(len(people)):
+            (own,) = self._draws(self.predictor, points, people[place, None])
+            drawn[owners == place], means[owners == place] = (
+                own.T[picked[owners == place]],
+                own.mean(axis=1),
+            )
+        return drawn, means
 
     def surface(
         self, axes: tuple[int, int] = (0, 1), at: Any = None, group: Any = None, size: int = 60
@@ -470,6 +522,9 @@ class PreferenceModel:
         fields = vars(self) | vars(self.predictor)
         predictor = fields.pop("predictor")
         fields["parts"] = [StoredPosterior.of(part) for part in predictor.parts]
+        del fields["ranges"]
+        errors, fields["diagnostics"] = self._errors, self._with_errors()
+        fields["errors"] = errors and Packed.of(errors.factor)
         fields["few_values"] = [list(own) for own in self.few_values]
         fields["rivals"] = None if predictor.rivals is None else Packed.of(predictor.rivals)
         return dict(to_plain(StoredModel(**fields)))
@@ -487,6 +542,13 @@ class PreferenceModel:
             predictor = stored.predictor(model, checked_device(device))
             diagnostics = dict(stored.diagnostics)
             restored = cls(*about, stored.quantiles, diagnostics, predictor, stored.few_values)
+            if stored.errors is not None:
+                errors = Errors(stored.errors.tensor(torch.device("cpu")).numpy())
+                require(
+                    errors.factor.shape[:-1] == restored.profile().points().shape[:1],
+                    "its ranges do not fit it",
+                )
+                restored = replace(restored, ranges=errors)
             # Any arrays that do not fit each other show now, and not in some later prediction.
             restored.typical_draws(restored.profile().reference[None])
         except (RuntimeError, ArithmeticError, zlib.error) as error:

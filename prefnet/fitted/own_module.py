@@ -10,6 +10,7 @@ from prefnet.fitted.posterior import Offer, Posterior
 from prefnet.models.additive import Additive
 from prefnet.models.alone import UtilityAlone
 from prefnet.models.calling import copy_of
+from prefnet.models.linear import Linear
 from prefnet.models.module import Wrapper, cast
 from prefnet.models.network import Network, tensors_of
 from prefnet.models.personal import Personal
@@ -22,8 +23,10 @@ from solvers.errors import PrefnetError
 def _core(posterior: Posterior) -> Network:
     """Without what prefnet has added to it, whose weights come after its own."""
     network = posterior.network
-    if isinstance(network, Additive):
-        raise PrefnetError('"tastes" is no module with trained weights. For one, use as_module.')
+    if isinstance(network, Additive | Linear):
+        raise PrefnetError(
+            f'"{network.name}" is no module with trained weights. For one, use as_module.'
+        )
     while isinstance(network, Personal | WithTraits):
         network = network.base
     return network

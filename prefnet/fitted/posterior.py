@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import torch
+from msgspec import structs
 from torch import Tensor
 
 from prefnet.data.encoding import Encoding, Scaler, rows_of
@@ -41,6 +42,20 @@ class Posterior:
     varies: Tensor | None = None  # (c,): 1 for a covariate that changed within some person
     first_leads: bool = False  # whether the first draw is the estimate, and the others the doubt
     scale: float = 1.0  # on the values
+    typical_weights: Tensor | None = None  # one row for each of `typical`, if those are more draws
+
+    def thinned(self, count: int) -> Posterior:
+        """With about so many of its draws, each of which has its own weights."""
+        rows = slice(None, None, max(1, len(self.latent) // count) | 1)  # odd, to meet every chain
+        effects = None if self.effects is None else self.effects[rows]
+        return replace(self, weights=self.weights[rows], latent=self.latent[rows], effects=effects)
+
+    def of_typical_person(self) -> Posterior:
+        """At everybody's average covariates."""
+        if self.typical is None:
+            return self
+        weights = self.weights if self.typical_weights is None else self.typical_weights
+        return replace(self, weights=weights, latent=self.typical[:, None], effects=None)
 
     def values(self, offer: Offer) -> Values:
         like = self.network.mean
@@ -69,7 +84,7 @@ class Posterior:
         scaler = self.encoding.features
         scaler = Scaler(scaler.attributes, row(scaler.centres), row(scaler.units))
         backgrounds = row(self.encoding.backgrounds)
-        encoding = Encoding(scaler, self.encoding.covariates, backgrounds, self.encoding.has_none)
+        encoding = structs.replace(self.encoding, features=scaler, backgrounds=backgrounds)
         latent = row(self.latent[: 1 if self.first_leads else None].transpose(0, 1)).transpose(0, 1)
         return Posterior(self.network, encoding, self.weights, latent, scale=self.scale)
 

@@ -143,7 +143,4 @@ class Predictor:
         return replace(self, parts=(first,), low=np.zeros(1), height=np.ones(1), rivals=None)
 
     def for_typical_person(self) -> Predictor:
-        parts = [
-            p if p.typical is None else replace(p, latent=p.typical[:, None]) for p in self.parts
-        ]
-        return replace(self, parts=tuple(parts))
+        return replace(self, parts=tuple(part.of_typical_person() for part in self.parts))

@@ -1,112 +1,83 @@
-"""What a model says each attribute is worth, with all the others at a typical option's values."""
+"""Part-worths and willingness to pay, with their ranges."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from prefnet.data.attributes import Attribute
+from prefnet.fitted.profile import Profile
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 
-_LEVELS = 9  # at which a number's curve is given
-_SKEWED = 1.5  # how much farther from the median one quartile is than the other
+# Standard deviations from 0 within which money may be worth nothing. Fieller's (1954) 80% range is
+# unbounded within 1.28, and a worth that is held above 0 lies 1.32 away if the data say nothing.
+_APART = 1.4
+_OPPOSITE = 0.95  # the share of draws from which money has clearly been learned the wrong way round
 
 
-class Profile(NamedTuple):
-    attributes: Sequence[Attribute]
-    quantiles: Array  # (5, k): the least usual value, the quartiles, and the greatest
-    few_values: Sequence[Sequence[float]]  # of each attribute, where the data have only a few
-    typical: Callable[[Array], Array]  # points (n, k) to a typical person's values (n, draws)
-    people: Callable[[Array, bool], Array]  # and to some people's (n, people), drawn or expected
+class Worths(NamedTuple):
+    """Values at the points of `profile`."""
 
-    @property
-    def reference(self) -> Array:
-        """The typical option (k,): each number's median, and each category's first level."""
-        return np.where([bool(a.levels) for a in self.attributes], 0, self.quantiles[2])
-
-    def held(self, place: int | None = None) -> dict[str, Any]:
-        """The typical option in the user's terms, without the attribute at `place`."""
-        pairs = enumerate(zip(self.attributes, self.reference.tolist(), strict=True))
-        return {a.name: a.levels[0] if a.levels else value for i, (a, value) in pairs if i != place}
-
-    def along(self, place: int, steps: Array, are_expected: bool = False) -> tuple[Array, Array]:
-        """What `steps` (n,) of one attribute gain over the first, typically and for people."""
-        points = np.tile(self.reference, (len(steps), 1))
-        points[:, place] = steps
-        typical = self.typical(points)
-        people = self.people(points, are_expected)
-        return typical - typical[0], people - people[0]
-
-    def marginal(self, place: int, are_expected: bool = False) -> tuple[Array, Array]:
-        """A number's worth a unit around its median.
-
-        Between the quartiles, a network's wiggles average out. But where they are skewed, the
-        slope between them is that of some other point, so it is taken nearer the median. Of a few
-        values, it is taken between those on either side, since no data lie nearer.
-        """
-        least, lower, median, upper, greatest = self.quantiles[:, place]
-        nearer, farther = sorted([median - lower, upper - median])
-        ends = np.array([lower, upper] if lower < upper else [least, greatest])
-        if len(values := np.array(self.few_values[place])):
-            below, above = values[values < median], values[values > median]
-            ends = np.array([below.max(initial=values[0]), above.min(initial=values[-1])])
-        elif 0 < _SKEWED * nearer < farther:
-            ends = median + nearer**2 / farther * np.array([-1, 1])
-        typical, people = self.along(place, ends, are_expected)
-        return typical[1] / (np.ptp(ends) or 1.0), people[1] / (np.ptp(ends) or 1.0)
+    profile: Profile
+    typical: Array  # (n, draws): a typical person's
+    people: Array  # (n, people): a draw of each of some people's
+    expected: Array  # (n, people): the same people's means over all draws
+    has_range: bool  # whether the typical draws spread as the truth does around the estimate
 
 
-def part_worths(profile: Profile) -> list[dict[str, Any]]:
-    found = []
-    for place, attribute in enumerate(profile.attributes):
-        levels: list[Any]
-        if attribute.levels:
-            levels = list(attribute.levels)
-            worths = [w - w.mean(axis=0) for w in profile.along(place, np.arange(len(levels)))]
-        else:
-            least, *_, greatest = profile.quantiles[:, place]
-            levels = list(
-                profile.few_values[place] or np.linspace(least, greatest, _LEVELS).tolist()
-            )
-            worths = list(profile.along(place, np.array(levels)))
-        for level, draws, people in zip(levels, *worths, strict=True):
-            found.append(_estimate(attribute, level, draws, people, profile.held(place)))
+def part_worths(worths: Worths) -> list[dict[str, Any]]:
+    profile, found = worths.profile, []
+    both = zip(profile.worths(worths.typical), profile.worths(worths.people), strict=True)
+    for place, (typical, people) in enumerate(both):
+        name, at = profile.attributes[place].name, profile.held(place)
+        entries = zip(
+            profile.levels(place), _entries(typical, people, worths.has_range), strict=False
+        )
+        found += [{"attribute": name, "level": level, **own, "at": at} for level, own in entries]
     return found
 
 
-def willingness_to_pay(profile: Profile, price: str) -> list[dict[str, Any]]:
+def willingness_to_pay(worths: Worths, price: str) -> tuple[list[dict[str, Any]], bool]:
+    """The entries, and whether their ranges are unbounded since money may be worth nothing."""
+    profile = worths.profile
     names = [attribute.name for attribute in profile.attributes]
     money = names.index(checks.one_of(price, "attribute", names))
     if not profile.attributes[money].is_signed:
         raise PrefnetError(f"{quote(price)} must be minimised or maximised to count as money.")
     sign = 1 if profile.attributes[money].kind == "max" else -1
-    # Money's expected worth, since dividing by a single draw near 0 gives any figure at all.
-    slopes = [sign * part for part in profile.marginal(money, are_expected=True)]
-    if np.median(slopes[0]) < 0:
+    typical, people, expected = map(profile.worths, worths[1:4])
+    slopes = sign * typical[money][-1]
+    if (slopes < 0).mean() > (_OPPOSITE if worths.has_range else 0.5):
         raise PrefnetError(f"The model has learned the opposite direction for {quote(price)}.")
-    typical_money, people_money = (np.abs(part).clip(1e-300) for part in slopes)
-    found = []
+    is_unbounded = worths.has_range and bool(slopes.mean() <= _APART * slopes.std())
+    # A draw in which money is worth less than nothing lies beyond any finite ratio.
+    slopes = slopes if worths.has_range and not is_unbounded else np.abs(slopes)
+    # People's is money's expected worth, since dividing by a single draw near 0 gives any figure.
+    units = slopes.clip(1e-150), np.abs(expected[money][-1]).clip(1e-150)
+    found, at = [], profile.held()
     for place, attribute in enumerate(profile.attributes):
-        gains: list[tuple[Any, ...]] = []
-        if attribute.levels:
-            worths = profile.along(place, np.arange(len(attribute.levels)))
-            gains = list(zip(attribute.levels, *worths, strict=True))[1:]
-        elif place != money:
-            gains = [(None, *profile.marginal(place))]
-        for level, draws, people in gains:
-            in_money = (draws / typical_money, people / people_money)
-            found.append(_estimate(attribute, level, *in_money, profile.held()))
-    return found
+        levels = attribute.levels[1:] if attribute.levels else [None] * (place != money)
+        both = typical[place], people[place]
+        gains = (own[1:] - own[0] if attribute.levels else own[-1:] for own in both)
+        own_ratios, ratios = (gain / unit for gain, unit in zip(gains, units, strict=True))
+        entries = _entries(own_ratios, ratios, worths.has_range)
+        for level, own in zip(levels, entries, strict=False):
+            ends = {"low": -math.inf, "high": math.inf} if is_unbounded else {}
+            found.append({"attribute": attribute.name, "level": level, **own | ends, "at": at})
+    return found, is_unbounded
 
 
-def _estimate(
-    attribute: Attribute, level: Any, draws: Array, people: Array, at: dict[str, Any]
-) -> dict[str, Any]:
-    low, value, high = np.percentile(draws, [10, 50, 90]).tolist()
-    ends = np.percentile(people, [10, 90]).tolist() if len(people) else [None, None]
-    found = {"attribute": attribute.name, "level": level, "value": value, "low": low, "high": high}
-    return found | {"people_low": ends[0], "people_high": ends[1], "at": at}
+def _entries(typical: Array, people: Array, has_range: bool) -> list[dict[str, Any]]:
+    """One for each row of `typical` (n, draws) and of `people` (n, people)."""
+    middles = np.percentile(typical, [50, 10, 90], axis=1).T
+    if not has_range:
+        middles[:, 1:] = np.nan
+    ends = [[None, None]] * len(people)
+    if people.shape[1]:
+        ends = np.percentile(people, [10, 90], axis=1).T.tolist()
+    keys = ("value", "low", "high", "people_low", "people_high")
+    rows = zip(middles.tolist(), ends, strict=True)
+    return [dict(zip(keys, first + second, strict=True)) for first, second in rows]

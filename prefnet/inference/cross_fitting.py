@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.inference.gibbs import Panel
 from prefnet.inference.loss import Loss
+from prefnet.inference.panels import Panel
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer, divergence
 from prefnet.inference.training import SharedTraining, Trained
 from prefnet.likelihoods.base import Term

@@ -33,26 +33,35 @@ def state_at(log_density: LogDensity, position: Tensor) -> State:
 
 
 def hmc_step(
-    log_density: LogDensity, start: State, scale: Tensor, leapfrogs: int, rng: np.random.Generator
+    log_density: LogDensity,
+    start: State,
+    steps: Tensor,
+    leapfrogs: int,
+    rng: np.random.Generator,
+    root: Tensor | None = None,
 ) -> tuple[State, Tensor]:
     """The next state, and the probability (n,) with which each chain's proposal was accepted.
 
-    `scale` is the step size times a root of the inverse mass: (n, d, d), or its diagonal (n, d).
+    `steps` are the step sizes (n, 1), or one for each coordinate. `root` is a root of the inverse
+    mass: (n, d, d), or (1, d, d) for all chains.
     """
 
-    def times(matrix: Tensor, vectors: Tensor) -> Tensor:
-        return matrix * vectors if matrix.ndim == 2 else (vectors[:, None] @ matrix.mT)[:, 0]
+    def times(matrix: Tensor | None, vectors: Tensor) -> Tensor:
+        if matrix is None:
+            return steps * vectors
+        rows = vectors.to(matrix).reshape(len(matrix), -1, vectors.shape[1])
+        return steps * (rows @ matrix.mT).view_as(vectors)
 
     def energy(state: State, momentum: Tensor) -> Tensor:
         return momentum.square().sum(dim=1) / 2 - state.log_prob
 
-    transposed = scale if scale.ndim == 2 else scale.mT
+    transposed = None if root is None else root.mT
     momentum = start.position.new_tensor(rng.standard_normal(start.position.shape))
     before = energy(start, momentum)
     state = start
     for step in range(leapfrogs):
         momentum.add_(times(transposed, state.gradient), alpha=1.0 if step else 0.5)
-        state = state_at(log_density, state.position + times(scale, momentum))
+        state = state_at(log_density, state.position + times(root, momentum))
     momentum.add_(times(transposed, state.gradient), alpha=0.5)
     acceptance = (before - energy(state, momentum)).clamp(max=0).exp().nan_to_num(0.0)
     is_accepted = acceptance.new_tensor(rng.random(len(acceptance))) < acceptance

@@ -13,8 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.inference.gibbs import Gibbs, Panel
+from prefnet.inference.gibbs import Gibbs
 from prefnet.inference.loss import Loss
+from prefnet.inference.panels import Panel
 from prefnet.inference.population import Population
 from prefnet.inference.runs import Progress, Run, State
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
@@ -96,7 +97,7 @@ class SharedTraining(Run):
             chain.sweep(moves_jointly=False)
         if self.chains:
             self.recent[1:, :, :-1] = self.recent[:-1, :, :-1].clone()
-            self.recent[0, :, :-1] = torch.stack([chain.latent for chain in self.chains])
+            self.recent[0, :, :-1] = torch.cat([chain.latent for chain in self.chains])
             self._place_people()
 
     def _place_people(self) -> None:
@@ -106,7 +107,7 @@ class SharedTraining(Run):
     def _chain(self, member: int, people: int, rng: np.random.Generator) -> Gibbs:
         """Its population stays a standard normal, since the network can scale the numbers."""
         network = self.network
-        weights = self.trainer.weights[member]
+        weights = self.trainer.weights[member, None]
         design = weights.new_ones(people, 1, dtype=torch.float64)
         population = Population(design, network.latent_prior(), is_learned=False, rng=rng)
         panels = [

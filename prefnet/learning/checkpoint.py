@@ -15,12 +15,13 @@ from torch import Tensor
 
 from prefnet import storage
 from prefnet.inference.runs import State
+from prefnet.learning import legacy
 from prefnet.learning.fingerprint import Fingerprint, difference
 from solvers.errors import PrefnetError, StorageError
 from solvers.reading.text import FilePath, checked_path
 
 _FORMAT = "prefnet-checkpoint"
-_VERSION = 1  # a checkpoint holds the trainers' own state, so other versions are refused
+_VERSION = 2
 _QUICK = 0.02  # seconds; a file that is written as quickly is written after every pass
 _SPARING = 20  # times as long as a slower write took must pass before the next
 
@@ -34,6 +35,7 @@ class Checkpoint:
         self.path = checked_path(path)
         self.fingerprint = fingerprint
         self._began = time.monotonic()
+        self.first_version = _VERSION  # in which the fit began
         self.stages: list[State] = self._read(device) if self.path.exists() else []
         self._free_seconds = _QUICK if is_eager else 0.0
         self._due = 0.0
@@ -63,12 +65,14 @@ class Checkpoint:
             raise StorageError(
                 f"{self.path} is not a prefnet checkpoint, or is damaged. Choose another name."
             )
-        if version != _VERSION:
+        if version not in (1, _VERSION):
             raise self.refusal("another version of prefnet")
         if other := difference(self.fingerprint, fingerprint):
             raise self.refusal(other)
         self._began -= saved["seconds"]
-        return list(stages)
+        if stages:
+            self.first_version = saved.get("first_version", version)
+        return legacy.migrated(stages) if version == 1 else list(stages)
 
     def refusal(self, other: str) -> PrefnetError:
         return PrefnetError(
@@ -93,7 +97,8 @@ class Checkpoint:
         start = time.monotonic()
         content = io.BytesIO()
         about = {"format": _FORMAT, "version": _VERSION, "fingerprint": self.fingerprint}
-        torch.save(about | {"stages": self.stages, "seconds": self.seconds}, content)
+        about |= {"first_version": self.first_version, "seconds": self.seconds}
+        torch.save(about | {"stages": self.stages}, content)
         storage.write_atomically(self.path, content.getvalue())
         self._is_stale = False
         end = time.monotonic()

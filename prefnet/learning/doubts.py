@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import traceback
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -45,15 +45,6 @@ def refuse_unless_finite(survey: Survey, model: PreferenceModel) -> None:
         raise PrefnetError(
             "The trained model's values are not finite. Look for a root, a logarithm or a division "
             "whose argument can leave its domain."
-        )
-
-
-def warn_if_unsettled(diagnostics: dict[str, Any]) -> None:
-    if "ess" in diagnostics and not diagnostics["converged"]:
-        warn(
-            f"Sampling has not settled (effective sample size {diagnostics['ess']}, split R-hat "
-            f"{diagnostics['r_hat']}), so ranges may be too narrow, and differ with the seed. "
-            "Raise max_iter."
         )
 
 

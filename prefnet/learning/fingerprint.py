@@ -35,7 +35,8 @@ def fingerprint(
     found |= {f"another {name}": repr(getattr(settings, name)) for name in _OPTIONS}
     found["another max_iter"] = repr(settings.max_iter is None)  # a number may be raised
     found["another trainer"] = _about_trainer(settings.trainer, network)
-    found["another loss"] = sample_losses(settings.loss) if settings.loss else []
+    losses = sample_losses(settings.loss) if settings.loss else []
+    found["another loss"] = losses + ([] if settings.lapse is None else [100 * settings.lapse])
     if settings.start == "given" and isinstance(model, nn.Module):
         found["other starting weights"] = _digest(*tensors_of(model).values())
     return found

@@ -20,11 +20,13 @@ from prefnet.data.zeros import (
     without_level_for_none,
 )
 from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.ranges import doubts_about
 from prefnet.inference.trainers.optimizers import OptimizerFactory
-from prefnet.learning import doubts, interactions
+from prefnet.learning import doubts, forms, interactions
 from prefnet.learning.checkpoint import Checkpoint
 from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.fingerprint import fingerprint
+from prefnet.learning.linearising import with_ranges
 from prefnet.learning.monitor import Fit, Monitor
 from prefnet.learning.personal import EnsembleEngine
 from prefnet.learning.sampling import ChainEngine
@@ -32,7 +34,9 @@ from prefnet.learning.settings import OF_TRAINING, Settings, Step
 from prefnet.learning.shared import TrainerEngine
 from prefnet.learning.survey import Survey
 from prefnet.likelihoods.own_loss import Answers, Elementwise, SetLoss
+from prefnet.likelihoods.terms import LAPSE
 from prefnet.models.additive import Additive
+from prefnet.models.linear import Linear
 from prefnet.models.network import Network
 from prefnet.models.spec import Architecture, Spec, resolve
 from solvers.errors import PrefnetError
@@ -62,6 +66,7 @@ def fit(
     patience: int | None = None,
     callback: Callable[[Step], Any] | None = None,
     checkpoint: FilePath | None = None,
+    lapse: float | None = None,
 ) -> PreferenceModel:
     """Learn a model of each person in `data`.
 
@@ -97,6 +102,7 @@ def fit(
         callback: Called after each pass with a step, which has `epoch`, `loss` and
             `validation_loss`. If it returns True, training stops.
         checkpoint: A file from which the same call goes on after an interruption.
+        lapse: The probability that a pick is random: by default 0 for "logit", and else 0.005.
 
     Example:
         >>> Z = np.random.default_rng(0).random((30, 2))
@@ -123,6 +129,7 @@ def fit(
         set_loss=set_loss,
         patience=patience,
         callback=callback,
+        lapse=lapse,
     )
     spec = resolve(model, len(data.attributes))
     check_options(data, spec, settings)
@@ -137,7 +144,7 @@ def fit(
         known = fingerprint(list(parts.values()), model, network, settings)
         saved = Checkpoint(checkpoint, known, settings.device)
     (fitted,) = fit_together(spec, Monitor(settings, [Fit(parts, seed, logdir)], saved))
-    return fitted
+    return with_ranges(fitted, parts["training"])
 
 
 def with_none_recognised(parts: dict[str, Preferences], spec: Spec) -> dict[str, Preferences]:
@@ -161,6 +168,7 @@ def with_none_recognised(parts: dict[str, Preferences], spec: Spec) -> dict[str,
 
 
 def check_options(data: Preferences, spec: Spec, settings: Settings) -> None:
+    forms.check_width(data, _is_sampled(spec, settings))
     if settings.start == "given" and not spec.is_own:
         raise PrefnetError('start="given" needs a module as model, and this one is a name.')
     if settings.hidden is not None and spec.name != "ffann":
@@ -177,16 +185,31 @@ def unused_options(spec: Spec) -> tuple[str, ...]:
     return (*unused, *([] if spec.is_own else ["start"]))
 
 
-def engine_for(spec: Spec, data: Preferences, settings: Settings) -> SurveyEngine:
+def _is_sampled(spec: Spec, settings: Settings) -> bool:
+    """Whether a chain fits it. So far, "auto" stands for "tastes"."""
     is_untrained_logit = spec.name == "logit" and not settings.given(*OF_TRAINING, "members")
-    if spec.name == "tastes" or is_untrained_logit:
+    return spec.name in ("auto", "tastes") or is_untrained_logit
+
+
+def _survey_of(data: Preferences, spec: Spec, monitor: Monitor) -> Survey:
+    if monitor.is_legacy:
+        return Survey(data, monitor)
+    settings = monitor.settings
+    usual = 0.0 if spec.name == "logit" else LAPSE
+    only_coded = forms.wide_categories(data) if _is_sampled(spec, settings) else ()
+    return Survey(data, monitor, usual if settings.lapse is None else settings.lapse, only_coded)
+
+
+def engine_for(spec: Spec, data: Preferences, settings: Settings) -> SurveyEngine:
+    if spec.name != "auto" and _is_sampled(spec, settings):
         return ChainEngine(spec)
     return TrainerEngine(spec) if spec.shares_weights(data.is_plain) else EnsembleEngine(spec)
 
 
 def batch_limit(data: Preferences, spec: Spec, settings: Settings) -> int:
     """How many fits to such `data` should train as one batch."""
-    return engine_for(spec, data, settings).fits_at_once(Survey(data, Monitor(settings, [], None)))
+    survey = _survey_of(data, spec, Monitor(settings, [], None))
+    return engine_for(spec, data, settings).fits_at_once(survey)
 
 
 def batch_kind(data: Preferences, spec: Spec) -> Hashable:
@@ -211,13 +234,14 @@ def own_network(data: Preferences, spec: Spec) -> Network | None:
 def fit_together(spec: Spec, monitor: Monitor) -> list[PreferenceModel]:
     """A model for each of the monitor's fits, of which there are at most `batch_limit`."""
     with monitor.opened(spec.source):
-        survey_of = cache(lambda data: Survey(data, monitor))
+        survey_of = cache(lambda data: _survey_of(data, spec, monitor))
         surveys = [survey_of(fit.parts["training"]) for fit in monitor.fits]
         models = _inferred(spec, surveys)
         if spec.is_own:
             for survey, fitted in zip(surveys, models, strict=True):
                 doubts.refuse_unless_finite(survey, fitted)
-        doubts.warn_if_unsettled(models[0].diagnostics)
+        for doubt in () if models[0].is_unpooled else doubts_about(models[0].diagnostics):
+            doubts.warn(doubt)
         monitor.finish(models)
     return models
 
@@ -250,7 +274,7 @@ def _completed(
     survey: Survey, fitted: PreferenceModel, has_signal: bool, is_default: bool
 ) -> PreferenceModel:
     """With the default's network for interactions, and with a warning if it has learned nothing."""
-    is_additive = isinstance(fitted.network, Additive)
+    is_additive = isinstance(fitted.network, Additive | Linear)
     # The concave network has interactions of its own, and a rating has no context.
     may_gain = is_additive or not (survey.data.is_rated or survey.settings.given(*OF_TRAINING))
     adds_network = is_default and may_gain and interactions.can_be_learned(survey)

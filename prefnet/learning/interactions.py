@@ -9,10 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from prefnet.data.encoding import rows_of
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Offer, Posterior
 from prefnet.inference.cross_fitting import SCALES
-from prefnet.inference.gibbs import Panel
+from prefnet.inference.panels import Panel
 from prefnet.learning.shared import train, training_of
 from prefnet.learning.survey import Survey
 from prefnet.likelihoods.base import Likelihood
@@ -21,24 +22,33 @@ from prefnet.models.link import Link
 from prefnet.models.spec import resolve
 
 _LEAST_SETS = 300  # with fewer, held-out judgments could not show a gain
+_MOST_NUMBERS = 60  # among more, the network is slow and finds no interaction
+_DRAWS_ALONE = 64
 _PANEL_SETS = 3  # from this many a person, their own tastes matter more than all else
 _CLEAR = 2.0  # standard errors, by which the network must gain
 
 
 def can_be_learned(survey: Survey) -> bool:
-    return len(survey.data.person) >= _LEAST_SETS and (survey.is_pooled or survey.people == 1)
+    numbers = sum(not attribute.levels for attribute in survey.data.attributes)
+    is_wide = survey.encoding.only_coded or numbers > _MOST_NUMBERS
+    has_enough = len(survey.data.person) >= _LEAST_SETS
+    return has_enough and not is_wide and (survey.is_pooled or survey.people == 1)
 
 
 def left_out_panels(survey: Survey, model: PreferenceModel) -> list[Panel]:
     """With offsets: what `model` would say of each set if it had not seen that set's answer."""
     predictor = model.predictor
+    if survey.people == 1 and can_be_learned(survey) and model.diagnostics["engine"] == "hmc":
+        # No one answer sways a posterior that has seen them all, so a few draws are enough.
+        predictor = replace(predictor, parts=(predictor.parts[0].thinned(_DRAWS_ALONE),))
     scale = (predictor.low[0], predictor.height[0])
-    variance = (predictor.noise[0] / predictor.height[0]) ** 2
+    variances = survey.like.new_tensor(np.square(predictor.noise / predictor.height[0]))
     panels = []
     for index, panel in zip(survey.kinds, survey.panels(Link(), scale=scale), strict=True):
         term = panel.term
         if not isinstance(term.likelihood, Choices):
-            term = term.changed(variances=torch.full_like(term.likelihood.weights, variance))
+            own = rows_of(variances, panel.person).expand_as(term.likelihood.weights)
+            term = term.changed(variances=own.contiguous())
 
         def left_out(
             offer: Offer, sets: Tensor, likelihood: Likelihood = term.likelihood
@@ -63,7 +73,7 @@ def _left_out(draws: Tensor, likelihood: Likelihood) -> Tensor:
 
 def beats_chance(panels: list[Panel]) -> bool:
     likelihoods = [panel.term.likelihood for panel in panels]
-    nothing = [torch.zeros_like(panel.term.batch.features[..., 0]) for panel in panels]
+    nothing = [own.weights.new_zeros(1, 1, 1) for own in likelihoods]
     gains = _log_probs(likelihoods, nothing, 1, 0) - _log_probs(likelihoods, nothing, 0, 0)
     return _standard_errors(gains) > 1
 

@@ -79,6 +79,11 @@ class Monitor:
         self.lowest = torch.full((len(self.fits),), torch.inf, dtype=torch.float64, device="cpu")
         self._scorers: list[dict[str, Scorer]] = []
 
+    @property
+    def is_legacy(self) -> bool:
+        """Whether the fit began in a checkpoint of version 1, and so ends with its models."""
+        return self.checkpoint is not None and self.checkpoint.first_version == 1
+
     @contextlib.contextmanager
     def opened(self, model: Any) -> Iterator[None]:
         """Opens the logs. What they hold beyond the checkpoint's epoch is about to be redone."""
@@ -229,7 +234,7 @@ class Monitor:
     def _restored(self, run: Run, saved: State, passes: int) -> _Stage:
         assert self.checkpoint
         stage = _Stage(**saved["stage"])
-        if stage.passes > passes or saved["run"].get("planned", passes) != passes:
+        if stage.passes > passes:
             raise self.checkpoint.refusal("another max_iter")
         run.restore(saved["run"])
         stage.waited = stage.waited.cpu()

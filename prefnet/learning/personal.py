@@ -226,7 +226,8 @@ class _PersonalFit:
         )
         points = (options - self.worst[rows, None, None]) / self.span[rows, None, None]
         scale = (self.low[rows, None], self.height[rows, None])
-        likelihood = likelihood_of(sets, self.link, scale, self.weights, self.settings.loss)
+        loss, lapse = self.settings.loss, self.source.lapse
+        likelihood = likelihood_of(sets, self.link, scale, self.weights, loss, lapse)
         present = self.weights.new_tensor(np.arange(sizes.max()) < sizes[:, None])
         return [
             Term(Batch.of(self.weights.new_tensor(points)), likelihood).changed(weights=present)

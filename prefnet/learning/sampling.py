@@ -6,37 +6,47 @@ import copy
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
+from prefnet.data.splits import sample_of
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
 from prefnet.inference.chain import Chain, Draws
-from prefnet.inference.diagnostics import diagnose
-from prefnet.inference.gibbs import Gibbs, Panel
+from prefnet.inference.clusters import differ_clearly
+from prefnet.inference.diagnostics import CONVERGED, USABLE, diagnose, meets
+from prefnet.inference.gibbs import Gibbs
 from prefnet.inference.loss import normal_prior
+from prefnet.inference.panels import Panel
 from prefnet.inference.population import Population
+from prefnet.learning import forms
 from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.survey import Survey
-from prefnet.models.additive import Additive, Form
+from prefnet.models.additive import Additive
 from prefnet.models.network import Network
-from solvers.errors import PrefnetError, quote
 
 _LEAST_SWEEPS = 20
+_LONGEST = 5  # times the usual sweeps, to which chains on small data may go on
+_FEW_NUMBERS = 40
+_CHAINS, _COSTLY_CHAINS = 4, 2
+_MANY_SETS = 50_000  # beyond which, as for a trained network, more chains cost much more time
+_SCATTER = 0.1  # of the chains' starts, as a share of the prior's spread
 _DRAWS = 320  # at most
 _TRAINED_DRAWS = 96  # each of those costs a pass through a network
-_KEPT_NUMBERS = 2**25  # of all people in all draws, so long as that leaves `_LEAST_DRAWS`
+_KEPT_NUMBERS = 2**24  # of all people in all draws, so long as that leaves `_LEAST_DRAWS`
 _LEAST_DRAWS = 32
-_MOST_TASTES = 120  # each person has a matrix of this size squared
-_WATCHED_OPTIONS = 20
+_WATCHED_ATTRIBUTES, _WATCHED_WORTHS = 20, 200  # where there are more, a sample is diagnosed
 
 
 class ChainEngine(SurveyEngine):
     def network(self, surveys: list[Survey]) -> Network:
         survey = surveys[0]
-        return survey.network(self.spec) if self.spec.is_utility else _additive(survey)
+        if not self.spec.is_utility:
+            return forms.tastes_for(survey)
+        return survey.network(self.spec) if survey.monitor.is_legacy else forms.logit_for(survey)
 
     def infer(self, network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
         has_effects = isinstance(network, Additive)
@@ -46,100 +56,124 @@ class ChainEngine(SurveyEngine):
         ]
 
 
-def _additive(survey: Survey) -> Additive:
-    sample = survey.sample
-    features = sample.features[sample.available].double().cpu().numpy()
-    form = Form.of(survey.encoding, features, survey.has_ratings, survey.data.is_plain)
-    network = Additive(form).to(survey.like.device)
-    widest = max(survey.data.attributes, key=lambda attribute: len(attribute.levels))
-    if network.latent - 1 > _MOST_TASTES:
-        raise PrefnetError(
-            f"The attributes give {network.latent - 1} tastes to learn, and the limit is "
-            f"{_MOST_TASTES}. {quote(widest.name)} alone has {len(widest.levels)} levels."
-        )
-    if network.latent == 1:
-        raise PrefnetError(f"{quote(widest.name)} has only one level, so nothing differs.")
-    if not survey.has_ratings:
-        network.measure_scatter(sample)
-    if not survey.is_pooled:
-        network.log_scale_prior = 0.01  # one person's scale would only repeat their tastes' size
-    return network
-
-
 def fit_by_chain(
     survey: Survey, network: Network, panels: list[Panel], trained: Tensor | None = None
 ) -> PreferenceModel:
     """Sample people's own numbers, and the weights unless they are `trained` (members, p)."""
     members = [None] if trained is None else list(trained)
     draws = _DRAWS if trained is None else max(_LEAST_DRAWS, _TRAINED_DRAWS // len(members))
-
-    def sampled(sweeps: int) -> PreferenceModel:
-        chains = [_run_chain(survey, network, panels, own, sweeps, draws) for own in members]
-        model = _model_of(survey, network, chains, is_trained=trained is not None)
-        model.diagnostics.update(_diagnostics(model, survey, len(chains)))
-        return model
-
-    effort = survey.settings.effort
-    usual = effort.sweeps if survey.is_pooled and network.latent else effort.sweeps_alone
-    least = _LEAST_SWEEPS if trained is None else usual
-    model = sampled(max(least, survey.settings.max_iter or usual))
-    may_go_on = survey.settings.max_iter is None and len(survey.data.person) <= effort.rerun_sets
-    may_go_on &= not (survey.monitor.is_stopped and trained is None)
-    return sampled(3 * usual) if may_go_on and not model.diagnostics["converged"] else model
+    fits = [_ChainFit(survey, network, panels, own) for own in members]
+    # Their matrices are small, and more threads would only wait for each other.
+    with threadpool_limits(1):
+        chains = [fit.run(draws) for fit in fits]
+        everybody = [chain.draws() for chain in chains]
+    typical = [chain.typical_draws() for chain in chains]
+    model = fits[0].model(everybody, typical)
+    found = min(map(_ChainFit.diagnostics, fits, typical), key=lambda own: own["ess"])
+    model.diagnostics.update(found, chains=chains[0].chains, sweeps=chains[0].gibbs.sweeps)
+    if survey.people > 1 and not network.latent:
+        model.diagnostics["people_differ"] = _people_differ(chains[0].gibbs, typical[0])
+    return model
 
 
-def _run_chain(
-    survey: Survey,
-    network: Network,
-    panels: list[Panel],
-    trained: Tensor | None,
-    sweeps: int,
-    draws: int,
-) -> Draws:
-    """At most `draws` of them. With `trained` weights (p,), the network keeps those."""
-    backgrounds = survey.like.double().new_tensor(survey.encoding.backgrounds[: survey.people])
-    has_effects = panels[0].design.shape[1] > 1
-    design = survey.design(backgrounds.expand(survey.people, -1), has_effects)
-    is_learned = survey.is_pooled and network.latent > 0
-    population = Population(design, network.latent_prior(), is_learned=is_learned, rng=survey.rng)
-    links = [panel.term.likelihood.link for panel in panels]
-    start = normal_prior(network, links)[0].float() if trained is None else trained
-    fixed = 0 if trained is None else network.size
-    gibbs = Gibbs(copy.deepcopy(network).float(), start, fixed, panels, population)
-    draws = min(draws, max(_LEAST_DRAWS, _KEPT_NUMBERS // max(1, gibbs.deviations.numel())))
+class _ChainFit:
+    """The chains of one network. With `trained` weights (p,), it keeps those."""
 
-    chain = Chain(gibbs, sweeps, draws)
-    chain.may_be_cut = trained is None
+    def __init__(
+        self, survey: Survey, network: Network, panels: list[Panel], trained: Tensor | None
+    ) -> None:
+        self.survey, self.network, self.is_trained = survey, network, trained is not None
+        is_costly = self.is_trained or len(survey.data.person) > _MANY_SETS
+        chains = 1 if survey.monitor.is_legacy else _COSTLY_CHAINS if is_costly else _CHAINS
+        backgrounds = survey.like.double().new_tensor(survey.encoding.backgrounds[: survey.people])
+        design = survey.design(backgrounds.expand(survey.people, -1), panels[0].design.shape[1] > 1)
+        is_learned = survey.is_pooled and network.latent > 0
+        prior = network.latent_prior()
+        population = Population(design, prior, is_learned=is_learned, rng=survey.rng, chains=chains)
+        mean, spread = normal_prior(network, [panel.term.likelihood.link for panel in panels])
+        start = mean + _SCATTER * spread * mean.new_tensor(
+            survey.rng.normal(size=(chains, len(mean)))
+        )
+        if trained is not None:
+            start = trained.repeat(chains, 1)
+        elif is_learned or survey.people == 1:
+            shifts = design.new_tensor(survey.rng.normal(size=(chains, network.latent)))
+            population.effects[:, 0] = _SCATTER * prior[0] * shifts
+        fixed = network.size * self.is_trained
+        self.gibbs = Gibbs(copy.deepcopy(network).float(), start.float(), fixed, panels, population)
 
-    def models_at(_: Tensor) -> list[PreferenceModel]:
-        return [_model_of(survey, network, [chain.glimpse()], is_trained=False)]
+    def run(self, draws: int) -> Chain:
+        """It keeps at most about so many `draws` of everybody's numbers."""
+        survey, settings, gibbs = self.survey, self.survey.settings, self.gibbs
+        has_population = gibbs.population.is_learned
+        usual = settings.effort.sweeps if has_population else settings.effort.sweeps_alone
+        if survey.monitor.is_legacy:
+            usual = 400 if has_population else 200
+        sweeps = max(usual if self.is_trained else _LEAST_SWEEPS, settings.max_iter or usual)
+        # Without a population, a sweep costs the less, the fewer numbers there are.
+        numbers = gibbs.weights.shape[1] + gibbs.population.effects[0].numel()
+        cost = 1.0 if has_population else min(1.0, numbers / _FEW_NUMBERS)
+        is_small = cost * len(survey.data.person) <= settings.effort.extended_sets
+        may_go_on = settings.max_iter is None and is_small
 
-    # Its matrices are small, and more threads would only wait for each other.
-    with progress_bar(sweeps) as advance, threadpool_limits(1):
-        survey.monitor.driver(models_at if trained is None else None, tell=advance)(chain, sweeps)
-        return chain.draws()
+        def suffice(typical: Draws) -> bool:
+            return meets(self.diagnostics(typical), USABLE if has_population else CONVERGED)
 
+        room = _KEPT_NUMBERS // max(1, gibbs.deviations[0].numel())
+        chain = Chain(
+            gibbs, sweeps, min(draws, max(_LEAST_DRAWS, room)), suffice if may_go_on else None
+        )
+        chain.may_be_cut = not self.is_trained
 
-def _model_of(
-    survey: Survey, network: Network, chains: list[Draws], *, is_trained: bool
-) -> PreferenceModel:
-    """From one chain for each member. Those of a trained network keep its weights."""
-    by_chain = zip(*chains, strict=True)
-    weights, latent, effects, varies = (torch.stack(own, dim=1).flatten(0, 1) for own in by_chain)
-    shared = weights[: len(chains) if is_trained else None, : network.size]
-    part = Posterior(network, survey.encoding, shared, latent[:, :1])
-    if network.latent:
-        typical = effects[:, 0] if survey.is_pooled else latent.median(dim=1).values
-        part = replace(part, latent=_rounded(latent), typical=typical)
-    if effects.shape[1] > 1:
-        part = replace(part, effects=effects[:, 1:], varies=varies[0])
-    scales = {}
-    if survey.has_ratings:
-        link = survey.rating_link()
-        parameters = weights[:, network.size :]
+        def models_at(_: Tensor) -> list[PreferenceModel]:
+            return [self.model([chain.glimpse()])]
+
+        with progress_bar(None if may_go_on else sweeps, "Sampling") as advance:
+            drive = survey.monitor.driver(None if self.is_trained else models_at, tell=advance)
+            drive(chain, sweeps * (_LONGEST if may_go_on else 1))
+        return chain
+
+    def model(self, everybody: list[Draws], typical: list[Draws] | None = None) -> PreferenceModel:
+        """From the draws of each member. Those of a trained network keep its weights."""
+        survey, network = self.survey, self.network
+        weights, latent, effects = _in_turns(everybody)
+        shared = weights[: len(everybody) if self.is_trained else None, : network.size]
+        part = Posterior(
+            network, survey.encoding, shared, _rounded(latent) if network.latent else latent[:, :1]
+        )
+        if typical is not None:
+            more, centres, _ = _in_turns(typical)
+            more_weights = None if self.is_trained else more[:, : network.size]
+            part = replace(part, typical=centres[:, 0], typical_weights=more_weights)
+        if effects.shape[1] > 1:
+            part = replace(
+                part, effects=effects[:, 1:], varies=(~self.gibbs.is_personal[1:]).float()
+            )
+        diagnostics = {"engine": "trainer and hmc" if self.is_trained else "hmc"}
+        if not survey.has_ratings:
+            return survey.model(part, diagnostics)
+        link, parameters = survey.rating_link(), weights[:, network.size :]
         gains = link(parameters, torch.ones_like(parameters[:, 0]))
-        scales = {"gain": float(gains.mean()), "noise": float(link.noise(parameters).mean())}
-    return survey.model(part, {"engine": "trainer and hmc" if is_trained else "hmc"}, **scales)
+        noise = link.noise(parameters)
+        if (own := network.log_noise(latent)) is not None:
+            noise = noise * own.exp() + survey.least_noise
+        return survey.model(part, diagnostics, float(gains.mean()), noise.mean(dim=0).cpu().numpy())
+
+    def diagnostics(self, typical: Draws) -> dict[str, Any]:
+        """Of what is reported: a typical person's part-worths, and the slopes of numbers."""
+        model = self.model([typical], [typical])
+        profile = model.profile()
+        places = sample_of(len(model.attributes), _WATCHED_ATTRIBUTES).tolist()
+        worths = np.concatenate(profile.worths(model.typical_draws(profile.points(places)), places))
+        worths = worths[sample_of(len(worths), _WATCHED_WORTHS)]
+        return diagnose(worths.reshape(len(worths), -1, len(self.gibbs.weights)).T)
+
+
+def _in_turns(members: list[Draws]) -> Draws:
+    """As many of each member's as the shortest has."""
+    count = min(len(own.weights) for own in members)
+    parts = ([own[-count:] for own in part] for part in zip(*members, strict=True))
+    return Draws(*(torch.stack(part, dim=1).flatten(0, 1) for part in parts))
 
 
 def _rounded(latent: Tensor) -> Tensor:
@@ -149,9 +183,13 @@ def _rounded(latent: Tensor) -> Tensor:
     return latent.div_(step).round_().mul_(step)
 
 
-def _diagnostics(model: PreferenceModel, survey: Survey, chains: int) -> dict[str, Any]:
-    """Of what is reported: a typical person's differences between options."""
-    points = survey.data.only(survey.sampled).points
-    values = model.typical_draws(survey.rng.permutation(points)[:_WATCHED_OPTIONS])
-    draws = (values - values.mean(axis=0)).T
-    return min((diagnose(draws[chain::chains]) for chain in range(chains)), key=lambda d: d["ess"])
+def _people_differ(gibbs: Gibbs, typical: Draws) -> bool:
+    """For a network with no numbers of people's own."""
+    size, centre = gibbs.network.size, typical.weights.mean(dim=0)
+    blocks = gibbs.blocks[: 1 + _MANY_SETS // len(gibbs.blocks[0].person)]
+    nothing = centre.new_zeros(max(len(block.person) for block in blocks), 0)
+    scores = torch.cat([block.scores(centre, nothing, 0)[1][:, :size] for block in blocks]).double()
+    identity = torch.eye(size, device=scores.device)
+    covariance = torch.linalg.inv(scores.T @ scores + identity)
+    person = torch.cat([block.person for block in blocks])
+    return differ_clearly(*(own.cpu().numpy() for own in (scores, person, covariance)))

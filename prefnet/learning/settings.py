@@ -11,7 +11,7 @@ from prefnet.inference.trainers import check_trainer
 from prefnet.likelihoods.own_loss import OwnLoss, SetLoss
 from solvers import checks
 from solvers.effort import Effort, default_effort
-from solvers.errors import PrefnetError
+from solvers.errors import PrefnetError, quote
 
 OF_TRAINING = ("trainer", "batch_size", "loss", "patience")  # which a sampler has no use for
 
@@ -38,6 +38,7 @@ class Settings:
     start: str = "reset"
     patience: int | None = None
     callback: Callable[[Step], Any] | None = None
+    lapse: float | None = None
     effort: Effort = field(default_factory=default_effort)
 
     @classmethod
@@ -59,6 +60,8 @@ class Settings:
         for name in ("max_iter", "members", "batch_size", "patience"):
             if getattr(self, name) is not None:
                 checks.whole(getattr(self, name), name)
+        if self.lapse is not None and not (checks.is_number(self.lapse) and 0 <= self.lapse < 1):
+            raise PrefnetError(f"lapse must be at least 0 and below 1, not {quote(self.lapse)}.")
         if self.trainer is not None:
             check_trainer(self.trainer)
         if self.callback is not None and not callable(self.callback):

@@ -13,8 +13,8 @@ from torch import Tensor
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
 from prefnet.inference.cross_fitting import FOLDS, MOST_STEPS, CrossFitting
-from prefnet.inference.gibbs import Panel
 from prefnet.inference.loss import normal_prior
+from prefnet.inference.panels import Panel
 from prefnet.inference.trainers import PolakRibiere, warn_of_unused_modes
 from prefnet.inference.trainers.adam import QuickAdamW, adam_for
 from prefnet.inference.trainers.optimizers import OptimizerFactory

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,9 +18,10 @@ from prefnet.data.zeros import without_structural_zeros
 from prefnet.fitted.building import RatingScale, Source, fitted_model
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
-from prefnet.inference.gibbs import Panel
+from prefnet.inference.panels import Panel
 from prefnet.learning.monitor import Monitor
 from prefnet.likelihoods.base import Term
+from prefnet.likelihoods.ratings import Ratings
 from prefnet.likelihoods.terms import LAPSE, likelihood_of
 from prefnet.models.link import Link, Noisy, Odds, Rescaled
 from prefnet.models.shared import SharedNetwork
@@ -37,13 +39,20 @@ class Survey:
     `sample` holds some of them, encoded.
     """
 
-    def __init__(self, data: Preferences, monitor: Monitor) -> None:
+    def __init__(
+        self,
+        data: Preferences,
+        monitor: Monitor,
+        lapse: float = LAPSE,
+        only_coded: tuple[int, ...] = (),
+    ) -> None:
+        self.lapse = lapse
         self.data = data
         self.monitor = monitor
         self.settings = settings = monitor.settings
         self.like = torch.zeros(0, dtype=torch.float32, device=settings.device)
         self.rng = monitor.rng
-        self.encoding = Encoding.of(data)
+        self.encoding = Encoding.of(data, only_coded)
         self.people = len(data.people or [None])
         self.is_pooled = settings.pooling and self.people > 1
         is_rating = data.sets.is_rating
@@ -51,6 +60,9 @@ class Survey:
         ratings = data.sets.ratings[is_rating]
         self.has_ratings = len(ratings) > 0
         self.scale = (ratings.mean(), ratings.std() or 1.0) if self.has_ratings else (0.0, 1.0)
+        # In standard deviations: what rounding to the least step between two ratings adds.
+        steps = np.diff(np.unique(ratings)) / self.scale[1]
+        self.least_noise = float(steps.min() / 12**0.5) if len(steps) else 0.0
         self.sampled = sample_of(len(is_rating), _LOOKED_AT)
         self.sample = self.batch(self.sampled)
 
@@ -74,8 +86,10 @@ class Survey:
             sets = self.data.sets.only(index[None])
             link = rating_link if sets.is_rating.all() else Odds()
             likelihood = likelihood_of(
-                sets, link, scale or self.scale, self.like, self.settings.loss
+                sets, link, scale or self.scale, self.like, self.settings.loss, self.lapse
             )
+            if isinstance(likelihood, Ratings):
+                likelihood = replace(likelihood, least_noise=self.least_noise)
             batch = self.batch(index)
             person = torch.as_tensor(self.data.person[index], device=self.like.device)
             term = Term(batch.map(lambda tensor: tensor[None]), likelihood)
@@ -103,7 +117,7 @@ class Survey:
             data.objectives,
             quantiles_of(points),
             not data.is_rated,
-            LAPSE,
+            self.lapse,
             data.people,
             self.is_pooled,
             data.roles,
@@ -131,7 +145,11 @@ class Survey:
         return self.like.double().new_tensor(sets.options[firsts, positions])
 
     def model(
-        self, part: Posterior, diagnostics: dict[str, Any], gain: float = 1.0, noise: float = 1.0
+        self,
+        part: Posterior,
+        diagnostics: dict[str, Any],
+        gain: float = 1.0,
+        noise: Array | float = 1.0,
     ) -> PreferenceModel:
         """A standardised rating is `gain` times a value, with errors of deviation `noise`."""
         low, height = self.scale

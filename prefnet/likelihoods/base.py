@@ -61,6 +61,10 @@ class Likelihood(ABC):
         """With a noise of `level` (m, 1), and that much of `shocks` (m, s) added to the answers."""
         return self
 
+    def of_people(self, log_noise: Tensor | None) -> Self:
+        """With each answer's noise (m, s) so much above the usual, if people differ in that."""
+        return self
+
     def noise(self, reports: Tensor, parameters: Tensor) -> Tensor:
         """The standard deviation (m,) of a judgment's error, in the model's values."""
         return CHOICE_NOISE / self.link(parameters, torch.ones_like(reports[:, 0, 0]))

@@ -44,21 +44,27 @@ class Choices(Likelihood):
         masks = _EXCLUDED * (~offered).to(places)
         guesses = lapse / offered.sum(dim=3, keepdim=True).to(places)
         parts = (picked, masks, guesses)
-        # In memory the sets run fastest, as in `_softmax`, so that every step vectorises.
+        # In memory the sets run fastest, as in `_logits`, so that every step vectorises.
         picked, masks, guesses = (t.movedim(1, 3).contiguous().movedim(3, 1) for t in parts)
         return cls(link, torch.ones_like(places[..., 0]), picked, masks, guesses, lapse)
 
+    def _logits(self, reports: Tensor) -> Tensor:
+        """(m, r, j, s), since torch's softmax is several times slower over a short last axis."""
+        return (reports[:, :, None] + self.masks).movedim(1, 3)
+
     def _softmax(self, reports: Tensor) -> Tensor:
-        # Over a short last axis, torch's softmax is several times slower than over an inner one.
-        logits = (reports[:, :, None] + self.masks).movedim(1, 3)
-        return logits.softmax(dim=2).movedim(3, 1)
+        return self._logits(reports).softmax(dim=2).movedim(3, 1)
 
     def probabilities(self, reports: Tensor) -> Tensor:
         """Of each option (m, s, r, j) being picked, if it is on offer."""
         return torch.add(self.guesses, self._softmax(reports), alpha=1 - self.lapse)
 
     def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
-        return (self.probabilities(reports).log() * self.picked).sum(dim=(2, 3))
+        if self.lapse:
+            log_chances = self.probabilities(reports).log()
+        else:
+            log_chances = self._logits(reports).log_softmax(dim=2).movedim(3, 1)
+        return (log_chances * self.picked).sum(dim=(2, 3))
 
     def slips(self, reports: Tensor) -> Tensor:
         """The probability (m, s, j) that each option owes its place to a lapse."""
@@ -73,11 +79,22 @@ class Choices(Likelihood):
 
 
 @dataclass(frozen=True)
+class Favourites(Choices):
+    """Choices of one option from each set, with no ties, which need far fewer logarithms."""
+
+    def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
+        if not self.lapse:
+            return super().log_prob(reports, parameters)
+        chances = (self._logits(reports).softmax(dim=2) * self.picked.movedim(1, 3)).sum(dim=(1, 2))
+        return torch.add(self.guesses[..., 0, 0], chances, alpha=1 - self.lapse).log()
+
+
+@dataclass(frozen=True)
 class WorstChoices(Choices):
     """Picks of the worst: a logit of the negated values (Marley and Louviere, 2005)."""
 
-    def _softmax(self, reports: Tensor) -> Tensor:
-        return super()._softmax(-reports)
+    def _logits(self, reports: Tensor) -> Tensor:
+        return super()._logits(-reports)
 
 
 @dataclass(frozen=True)

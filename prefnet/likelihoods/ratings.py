@@ -19,6 +19,8 @@ class Ratings(Likelihood):
     targets: Tensor  # (m, s)
     variances: Tensor  # (m, s)
     leeway: Tensor | None = None  # (m, s): further error that `at_noise` allows on each
+    log_noise: Tensor | None = None  # (m, s): by which each person's error exceeds the link's
+    least_noise: float = 0.0  # that a person can have, as rounding alone gives
 
     has_noise_level: ClassVar[bool] = True
 
@@ -30,7 +32,12 @@ class Ratings(Likelihood):
         squares = (reports[..., 0] - self.targets).square() / self.variances
         if (noise := self.link.noise(parameters)) is None:
             return -squares / 2
+        if self.log_noise is not None:
+            noise = noise * self.log_noise.clamp(-9, 9).exp() + self.least_noise
         return -squares / (2 * noise.square()) - noise.log()
+
+    def of_people(self, log_noise: Tensor | None) -> Self:
+        return self if log_noise is None else replace(self, log_noise=log_noise)
 
     def fisher_root(self, reports: Tensor) -> Tensor:
         return (self.weights / self.variances).sqrt()[..., None, None]

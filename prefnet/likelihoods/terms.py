@@ -9,7 +9,7 @@ from torch import Tensor
 
 from prefnet.data.sets import Sets
 from prefnet.likelihoods.base import Likelihood
-from prefnet.likelihoods.choices import Choices
+from prefnet.likelihoods.choices import Choices, Favourites
 from prefnet.likelihoods.own_loss import (
     OwnLoss,
     PairsWithLoss,
@@ -20,11 +20,16 @@ from prefnet.likelihoods.own_loss import (
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.models.link import Link
 
-LAPSE = 0.005  # the probability that a pick in a survey is random
+LAPSE = 0.005  # the probability that a pick in a survey is random, unless `fit` is told otherwise
 
 
 def likelihood_of(
-    sets: Sets, link: Link, scale: tuple[Any, Any], like: Tensor, loss: OwnLoss | None = None
+    sets: Sets,
+    link: Link,
+    scale: tuple[Any, Any],
+    like: Tensor,
+    loss: OwnLoss | None,
+    lapse: float,
 ) -> Likelihood:
     """Of `sets` (m, s, ...) of one kind. A rating is `scale[0]` + `scale[1]` times a report."""
     if sets.is_rating.all():
@@ -33,7 +38,10 @@ def likelihood_of(
         ratings = Ratings.of(link, like.new_tensor((sets.ratings - scale[0]) / scale[1]))
         return RatingsWithLoss.replacing(ratings, loss, low, height) if loss else ratings
     is_ranking = like.new_tensor(sets.is_ranking, dtype=torch.bool)
-    choices = Choices.of(link, like.new_tensor(sets.places), is_ranking, LAPSE)
+    are_favourites = not sets.is_ranking.any() and (sets.firsts.sum(axis=-1) == 1).all()
+    choices = (Favourites if are_favourites else Choices).of(
+        link, like.new_tensor(sets.places), is_ranking, lapse
+    )
     if loss is None:
         return choices
     if isinstance(loss, SetLoss):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import torch
 
-from prefnet.inference.diagnostics import diagnose
+from prefnet.inference.diagnostics import diagnose_particles
 from prefnet.inference.engine import Engine
 from prefnet.inference.runs import watched_by
 from prefnet.inference.smc import SMC
@@ -73,7 +73,7 @@ def _sampled_belief(
     # Neighbouring particles share ancestors, much as neighbouring draws of a chain do.
     values = belief.values(points_of(context))
     differences = values - values.mean(axis=1, keepdims=True)
-    diagnostics = {"engine": "smc"} | diagnose(differences, sampler.least_ess)
+    diagnostics = {"engine": "smc"} | diagnose_particles(differences, sampler.least_ess)
     belief = replace(belief, is_sampled=True, diagnostics=diagnostics)
     return _with_ratings(belief, context) if context.history.rated else _with_picks(belief, context)
 

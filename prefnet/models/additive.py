@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
@@ -14,14 +15,19 @@ from torch import Tensor
 from torch.nn import functional
 
 from prefnet.data.batch import Batch
-from prefnet.data.encoding import Encoding, knots_for
+from prefnet.data.encoding import knots_for
+from prefnet.models.linear import Linear, LinearForm
 from prefnet.models.network import Network
+from prefnet.models.sparse import SparseMap
 from solvers.checks import Array
 from solvers.plain_data import to_plain
 
 _PIECES = 5  # of a curve, at most
 _BEND = 0.4  # the prior standard deviation of the log-ratio between neighbouring slopes
-_SHARPNESS = 2.0  # of the softplus that keeps a taste positive
+# Prior scales of a mean, and of a standard deviation over people. The last number's mean stays
+# near 0, since the tastes and the link can already say what is usual.
+_LEVEL = (2.0, 1.0)
+_LAST = {"log-scale": (0.3, 0.4), "scale": (0.02, 0.3), "noise": (0.05, 0.5)}
 
 
 class Curve(Struct):
@@ -59,31 +65,28 @@ class Form(Struct):
     has_none: bool
     has_level: bool  # whether people have a level of their own, as ratings need
     is_concave: bool
-
-    @classmethod
-    def of(cls, encoding: Encoding, features: Array, has_level: bool, is_concave: bool) -> Form:
-        """For options with these `features` (n, f)."""
-        attributes = encoding.features.attributes
-        features = features[features[:, -1] == 0] if encoding.has_none else features
-        numbers = [attribute for attribute in attributes if not attribute.levels]
-        curves = [Curve.of(features[:, i], a.is_signed) for i, a in enumerate(numbers)]
-        signed = sum(attribute.is_signed for attribute in numbers)
-        levels = [len(attribute.levels) for attribute in attributes if attribute.levels]
-        return cls(curves, signed, levels, encoding.has_none, has_level, is_concave)
+    # The defaults below are what older files, and a study's traits, have.
+    columns: list[int] | None = None  # the features of the curves, the levels and "none"; or all
+    shared: LinearForm | None = None  # for attributes that are too many for tastes of one's own
+    sharpness: float = 2.0  # of the softplus that keeps a taste positive
+    # A person's number after their tastes: it gives a factor on all of those, which is unbounded
+    # for "log-scale" and up to 2 for "scale"; or one on the noise of their ratings.
+    last: Literal["log-scale", "scale", "noise"] | None = "log-scale"
 
 
 class Additive(Network):
-    """The weights bend the curves. A person's latent numbers are their tastes, and then the
-    logarithm of how decided they are, which scales them all. A taste of known sign keeps it.
+    """The weights bend the curves, and those of any shared linear terms follow.
+
+    A person's latent numbers are their tastes, and at most one more. A taste of known sign keeps
+    it. `prior` has the prior scales of the tastes' means, and of their deviations over people.
     """
 
     name: ClassVar[str] = "tastes"
-    log_scale_prior = 0.3
     sums: Tensor
     owners: Tensor
     scatter: Tensor
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Form, prior: tuple[float, float] = (2.0, 1.0)) -> None:
         sums, owners = [np.zeros((0, 0))], []
         for curve in form.curves:
             pieces = len(curve.knots) - 1
@@ -96,55 +99,95 @@ class Additive(Network):
         others = [helmert(levels) for levels in form.levels]
         others.append(np.eye(form.has_none + form.has_level))
         sums += [np.zeros((0, block.shape[1])) for block in others]
-        super().__init__(1, {"bends": (torch.zeros(sum(map(len, sums)), device="cpu"), _BEND)})
-        self.form = form
+        bends = sum(map(len, sums))
+        blocks = {"bends": (torch.zeros(bends, device="cpu"), _BEND)}
+        shared = form.shared and Linear(form.shared)
+        super().__init__(1, blocks | ({"shared": (shared.mean, 1.0)} if shared else {}))
+        if shared:
+            self.spread[bends:] = shared.spread
+        self.form, self.prior, self.shared = form, prior, shared
         # From bends (p,) to log-slopes, and from tastes (t,) to coefficients, of the basis (b,).
         self.register_buffer("sums", self.mean.new_tensor(block_diag(*sums)))
         self.register_buffer("owners", self.mean.new_tensor(block_diag(*owners, *others)))
         # The second moments (t, t) of the difference between two rivals, by taste.
         self.register_buffer("scatter", self.mean.new_zeros(len(self.owners), len(self.owners)))
-        self.latent = len(self.owners) + 1
+        self.latent = len(self.owners) + (form.last is not None)
 
     def latent_prior(self) -> tuple[Tensor, Tensor]:
-        means = self.mean.new_tensor([2.0] * (self.latent - 1) + [self.log_scale_prior])
-        return means, self.mean.new_tensor([1.0] * (self.latent - 1) + [0.4])
+        form = self.form
+        scales = [self.prior] * (len(self.owners) - form.has_level) + [_LEVEL] * form.has_level
+        scales += [_LAST[form.last]] if form.last else []
+        means, spreads = self.mean.new_tensor(scales).T
+        return means, spreads
+
+    def log_noise(self, latent: Tensor) -> Tensor | None:
+        return latent[..., -1] if self.form.last == "noise" else None
 
     def prepared(self, batch: Batch) -> Batch:
-        """With the basis as features. In memory the sets run fastest, which vectorises well."""
-        features = batch.features
+        """With the basis as features, and then the shared ones. In memory the sets run fastest."""
+        columns = self.form.columns
+        features = batch.features if columns is None else batch.features[..., columns]
         is_real = 1 - features[..., -1:] if self.form.has_none else 1
         curves = self.form.curves
         parts = [curve.basis(features[..., i, None]) * is_real for i, curve in enumerate(curves)]
         parts.append(features[..., len(curves) :])
         if self.form.has_level:
-            parts.append(torch.ones_like(features[..., :1]))
+            parts.append(features.new_ones(*features.shape[:-1], 1))
+        if self.shared:
+            parts.append(self.shared.prepared(batch).features)
         basis = torch.cat(parts, dim=3).transpose(1, 3).contiguous().transpose(1, 3)
         return batch._replace(features=basis)
 
     def _tastes(self, latent: Tensor) -> Tensor:
-        """From `latent` (m, s, t + 1) to (m, t, s)."""
-        level = int(self.form.has_level)
-        sizes = [self.form.signed, self.latent - 1 - self.form.signed - level, level, 1]
-        signed, free, levels, log_scale = torch.split(latent.mT, sizes, dim=1)
-        tastes = torch.cat([functional.softplus(signed.contiguous(), _SHARPNESS), free], dim=1)
-        tastes = tastes * log_scale.clamp(-9, 9).exp()
-        return torch.cat([tastes, levels], dim=1) if level else tastes
+        """From `latent` (m, s, d) to (m, t, s)."""
+        form, count = self.form, len(self.owners)
+        signed, free, last = torch.tensor_split(latent.mT, [form.signed, count], dim=1)
+        tastes = torch.cat([functional.softplus(signed.contiguous(), form.sharpness), free], dim=1)
+        if form.last in (None, "noise"):
+            return tastes
+        # People with a huge factor would pin the population down, and its chains would creep.
+        factor = 2 * (2 * last).sigmoid() if form.last == "scale" else last.clamp(-9, 9).exp()
+        scaled, level = torch.tensor_split(tastes, [count - form.has_level], dim=1)
+        return torch.cat([scaled * factor, level], dim=1)
 
     def loadings(self, weights: Tensor) -> Tensor:
         """What each taste adds to the coefficients of the basis, (m, b, t)."""
-        bends = -weights.abs() if self.form.is_concave else weights
+        bends = weights[:, : len(self.sums)]
+        bends = -bends.abs() if self.form.is_concave else bends
         slopes = (bends @ self.sums.to(weights)).exp()
         return self.owners.T.to(weights) * slopes[..., None]
 
     def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
-        basis = batch.features.transpose(1, 3)
+        basis = batch.features[..., : self.owners.shape[1]].transpose(1, 3)
         curves = torch.unflatten(self.loadings(weights).mT @ basis.flatten(2), 2, basis.shape[2:])
-        return (curves * self._tastes(batch.latent)[:, :, None]).sum(dim=1).mT
+        own = (curves * self._tastes(batch.latent)[:, :, None]).sum(dim=1).mT
+        return self._with_shared(own, weights, batch)
+
+    def _with_shared(self, values: Tensor, weights: Tensor, batch: Batch) -> Tensor:
+        if not self.shared:
+            return values
+        batch = batch._replace(features=batch.features[..., self.owners.shape[1] :])
+        return values + self.shared.values(weights[:, len(self.sums) :], batch)
+
+    def by_context(self, batch: Batch, context: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
+        """Each context's coefficients are worked out once, and the basis is mostly zeros."""
+        basis = batch.features[0, ..., : self.owners.shape[1]]
+        (count, width, size), contexts = basis.shape, int(context.max()) + 1
+        sets, options, columns = places = basis.nonzero(as_tuple=True)
+        entries = (basis[places], options * count + sets, columns * contexts + context[sets])
+        product = SparseMap(*entries, (width * count, size * contexts))
+
+        def values(weights: Tensor, latent: Tensor) -> Tensor:
+            coefficients = self.loadings(weights) @ self._tastes(latent)
+            own = product(coefficients.flatten(1)).view(-1, width, count).mT
+            return self._with_shared(own, weights, batch)
+
+        return values
 
     def measure_scatter(self, batch: Batch) -> None:
         """From the sets (s, j) of `batch`, with straight curves."""
         basis = self.prepared(batch.to(self.mean).map(lambda tensor: tensor[None])).features[0]
-        by_taste = basis @ self.owners.T
+        by_taste = basis[..., : self.owners.shape[1]] @ self.owners.T
         shares = batch.available / batch.available.sum(dim=1, keepdim=True)
         centred = by_taste - (shares[..., None] * by_taste).sum(dim=1, keepdim=True)
         rows = centred[batch.available]

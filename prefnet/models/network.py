@@ -95,6 +95,21 @@ class Network(nn.Module):
         """`batch` as `values` takes it, after any work that does not depend on the weights."""
         return batch
 
+    def by_context(self, batch: Batch, context: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
+        """`values` of a prepared `batch`, from weights (m, p) and latent numbers (m, n, d).
+
+        `context` (s,) says which of the n rows each set has.
+        """
+
+        def values(weights: Tensor, latent: Tensor) -> Tensor:
+            return self.values(weights, batch._replace(latent=latent.index_select(1, context)))
+
+        return values
+
+    def log_noise(self, latent: Tensor) -> Tensor | None:
+        """How much noisier than usual each person's ratings are (...), if `latent` says that."""
+        return None
+
     def latent_prior(self) -> tuple[Tensor, Tensor]:
         """The prior scales (latent,) of the population's means, and of its standard deviations."""
         return self.mean.new_ones(self.latent), self.mean.new_ones(self.latent)

@@ -14,6 +14,7 @@ from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork
 from prefnet.models.additive import Additive, Form
 from prefnet.models.alone import StudyInputs
 from prefnet.models.flexible import FlexibleNetwork
+from prefnet.models.linear import Linear, LinearForm
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import DTYPE, GOLDEN, Network
 from prefnet.models.shared import SharedNetwork
@@ -54,6 +55,8 @@ def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | N
             additive.mean.new_tensor(described["scatter"]).view_as(additive.scatter)
         )
         return additive
+    if described["name"] == Linear.name and "form" in described:
+        return Linear(from_plain(described["form"], LinearForm))
     given: Network | None = None
     spec = None if model is None or isinstance(model, str) else resolve(model, inputs)
     if "sizes" in described:

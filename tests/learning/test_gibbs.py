@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 import torch
+from arviz_stats.base import array_stats
 from scipy import signal, special, stats
 
 from prefnet import Preferences, fit
 from prefnet.data.batch import Batch
 from prefnet.inference.diagnostics import diagnose
-from prefnet.inference.gibbs import Gibbs, Panel
-from prefnet.inference.population import Population
+from prefnet.inference.gibbs import Gibbs
+from prefnet.inference.panels import Panel
+from prefnet.inference.population import CORRELATION_PRIOR, Population
 from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.models.link import Link
@@ -43,19 +45,19 @@ def test_a_hierarchical_posterior_equals_the_one_by_quadrature():
         Ratings.of(Link(), torch.tensor(y).reshape(1, -1), noise),
     )
     panel = Panel(term, torch.arange(people).repeat_interleave(2), ones)
-    population = Population(ones[:people], network.latent_prior(), is_learned=True, rng=rng)
-    chain, draws = Gibbs(network, network.mean, 0, [panel], population), []
-    for _ in range(1500):
-        chain.sweep()
-        draws.append(
-            [population.effects.item(), population.precision.item() ** -0.5, chain.weights.item()]
-        )
+    prior = network.latent_prior()
+    population = Population(ones[:people], prior, is_learned=True, rng=rng, chains=4)
+    chains, draws = Gibbs(network, network.mean.repeat(4, 1), 0, [panel], population), []
+    for _ in range(500):
+        chains.sweep()
+        parts = (population.effects, population.precision**-0.5, chains.weights)
+        draws += torch.stack([part.flatten() for part in parts], dim=1).tolist()
 
     # Each person's level is integrated out over equally likely quantiles of its t distribution.
     grids = np.linspace(-1.5, 2.5, 31), np.linspace(0.03, 3, 31), np.linspace(-0.5, 2, 31)
     mean, spread, slope = (axis[..., None] for axis in np.meshgrid(*grids, indexing="ij"))
     levels = mean + spread * stats.t(6).ppf((np.arange(80) + 0.5) / 80)
-    density = (-(mean**2 + slope**2) / 2 + stats.t(2).logpdf(spread))[..., 0]
+    density = (-(mean**2 + slope**2) / 2 + stats.t(CORRELATION_PRIOR).logpdf(spread))[..., 0]
     for own_x, own_y in zip(x, y, strict=True):
         squares = sum((b - levels - slope * a) ** 2 for a, b in zip(own_x, own_y, strict=True))
         density += special.logsumexp(-squares / (2 * noise**2), axis=-1)
@@ -63,6 +65,29 @@ def test_a_hierarchical_posterior_equals_the_one_by_quadrature():
         exact = quantiles(grid, special.logsumexp(density, axis=tuple({0, 1, 2} - {axis})))
         found = np.quantile(sampled, [0.1, 0.5, 0.9])
         assert found == pytest.approx(exact, abs=0.08 * np.ptp(exact))
+
+
+def test_without_answers_the_chains_keep_the_prior_of_a_covariance():
+    """Huang and Wand show that its deviations are half-t, and its correlations a stretched beta."""
+    rng, network, ones = np.random.default_rng(0), Intercepts(), torch.ones(3, 1).double()
+    network.latent, network.values = 3, lambda weights, batch: 0 * batch.latent[..., :1]
+    term = Term(Batch.of(ones.view(1, 3, 1, 1)), Ratings.of(Link(), ones.T))
+    prior = network.latent_prior()
+    population = Population(ones, prior, is_learned=True, rng=rng, chains=50)
+    panels = [Panel(term, torch.arange(3), ones)]
+    chains, draws = Gibbs(network, network.mean.repeat(50, 1), 0, panels, population), []
+    for _ in range(120):
+        chains.sweep()
+        draws.append(torch.linalg.inv(population.precision))
+    covariances = torch.cat(draws[30:]).numpy()
+    deviations = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
+    exact = stats.t(CORRELATION_PRIOR).ppf([0.55, 0.75, 0.95])
+    for own in deviations.T:
+        assert np.quantile(own, [0.1, 0.5, 0.9]) == pytest.approx(exact, abs=0.1)
+    correlations = (covariances / deviations[:, None] / deviations[..., None])[:, 2, :2]
+    assert correlations.std(axis=0) == pytest.approx(
+        [(CORRELATION_PRIOR + 1) ** -0.5] * 2, rel=0.06
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The model predicts")
@@ -98,8 +123,30 @@ def test_the_range_of_a_part_worth_includes_the_doubt_about_its_curve():
 def test_the_effective_sample_size_of_an_autoregressive_chain(correlation):
     chain = signal.lfilter([1], [1, -correlation], np.random.default_rng(0).normal(size=20_000))
     found = diagnose(chain[:, None])
-    assert found["ess"] == pytest.approx(20_000 * (1 - correlation) / (1 + correlation), rel=0.15)
+    assert found["ess_bulk"] == pytest.approx(
+        20_000 * (1 - correlation) / (1 + correlation), rel=0.15
+    )
     assert (found["r_hat"], found["converged"]) == (pytest.approx(1, abs=0.01), True)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_diagnostics_are_those_of_arviz(seed):
+    rng = np.random.default_rng(seed)
+    shocks = rng.standard_t(3, (2 + seed % 3, rng.integers(40, 400), 3))
+    chains = signal.lfilter([1], [1, -[0.95, 0.5, -0.4, 0][seed % 4]], shocks, axis=1)
+    chains[0] = chains[0] * (1 + seed % 2) + seed // 6
+    found, axes = diagnose(chains), {"chain_axis": 0, "draw_axis": 1}
+    bulk = array_stats.ess(chains, method="bulk", **axes).min()
+    tail = array_stats.ess(chains, method="tail", prob=(0.05, 0.95), **axes).min()
+    r_hat = array_stats.rhat(chains, **axes).max()
+    assert (found["ess_bulk"], found["ess_tail"]) == pytest.approx((bulk, tail), rel=0.02)
+    assert found["r_hat"] == pytest.approx(r_hat, abs=1e-3)
+    assert found["converged"] == (min(bulk, tail) >= 400 and r_hat <= 1.01)
+
+
+def test_a_chain_whose_spread_grows_has_not_converged():
+    chain = np.random.default_rng(0).normal(size=(3200, 1)) * np.repeat([1, 5], 1600)[:, None]
+    assert diagnose(chain)["r_hat"] > 1.2
 
 
 def test_halves_that_disagree_have_not_settled():
@@ -113,7 +160,7 @@ def test_a_short_chain_is_warned_of():
     rng = np.random.default_rng(0)
     sets = rng.random((400, 3, 2))
     chosen = (sets @ [9, 4] + rng.gumbel(size=(400, 3))).argmax(1)
-    with pytest.warns(UserWarning, match="has not settled .effective sample size"):
+    with pytest.warns(UserWarning, match="has not settled .effective sample size.*max_iter=400"):
         model = fit(
             Preferences.choices(sets, chosen, group=np.arange(400) % 40), "tastes", max_iter=20
         )

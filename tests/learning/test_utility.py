@@ -268,7 +268,7 @@ def test_a_file_knows_its_utility():
     for given, message in ((None, "pass it as model="), (Other, "differs"), (Kinds, "differs")):
         with pytest.raises(PrefnetError, match=message):
             PreferenceModel.load("m.json", model=given)
-    assert json.loads(Path("m.json").read_text())["version"] == 3
+    assert json.loads(Path("m.json").read_text())["version"] == 4
 
 
 class Faulty(prefnet.Utility):

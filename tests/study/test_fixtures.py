@@ -200,7 +200,9 @@ def test_a_first_checkpoint_goes_on_from_where_it_was(name):
     path = shutil.copy(CHECKPOINTS / f"{name}.ckpt", "run.ckpt")
     fitted = fit(data, model, callback=steps.append, checkpoint=path, **options)
     assert steps[0].epoch == saved_runs.BREAK + 1
-    assert steps[0].loss == pytest.approx(expected["next_loss"], rel=1e-2)
+    # A sampler's next sweep is random, and takes other random numbers than it did then.
+    is_sampled = fitted.diagnostics["engine"] == "hmc"
+    assert steps[0].loss == pytest.approx(expected["next_loss"], rel=0.1 if is_sampled else 1e-2)
     # Round-off differs between machines, and a chain magnifies it.
     slack = (0.3 if "ess" in fitted.diagnostics else 0.02) * np.ptp(expected["predictions"])
     assert fitted.predict(saved_runs.POINTS) == pytest.approx(expected["predictions"], abs=slack)

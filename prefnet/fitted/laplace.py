@@ -1,0 +1,225 @@
+"""How far a trained network's worths may be off, by the linearised Laplace approximation.
+
+Near its weights the network is linear in them (MacKay, 1992; Immer, Korzepa and Bauer, 2021). The
+posterior of that linear model is normal, and the evidence sets its prior's scale. The network's
+error is that posterior's spread, together with the network's distance from its mean.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy import stats
+
+from prefnet.data.sets import Sets
+from prefnet.fitted.posterior import Offer, Posterior
+from prefnet.fitted.predictor import Predictor
+from prefnet.inference.clusters import differ_clearly
+from prefnet.inference.hmc import state_at
+from prefnet.inference.loss import normal_prior
+from prefnet.likelihoods.choices import Choices
+from prefnet.models.link import Odds
+from prefnet.models.personal import Personal
+from solvers.checks import Array
+
+DIRECTIONS = 256  # in the space of the weights, at most; more weights get random ones
+_STEP = 0.01  # of the differences that stand for derivatives, as a share of the prior's spread
+_SCALES = np.logspace(-3, 3, 49)  # of the prior, among which the evidence is weighed
+_SETS_AT_ONCE = 1024
+_LEAST_CLUSTERS = 3
+
+
+class Errors(NamedTuple):
+    factor: Array  # (n, r): the errors at n options are this times r standard normals
+    people_differ: bool = False  # by more than a model that they all share allows
+
+
+class Judged(NamedTuple):
+    """Sets of one kind, as the model is offered them, and who judged each."""
+
+    offer: Offer
+    sets: Sets
+    person: Array
+
+
+class _Sums(NamedTuple):
+    """Of the linear model over D directions, for judgments of one kind."""
+
+    information: Array  # (D, D)
+    pull: Array  # (D,): the log-likelihood's gradient where the network would be all zeros
+    scores: Array  # (s, D): each answer's gradient at the network as it is
+    squares: float  # of the ratings; NaN for comparisons
+
+
+class Linearised:
+    """Of the last part of `predictor`, at the options of `profile`. It waits until it is asked."""
+
+    def __init__(self, predictor: Predictor, judged: list[Judged], profile: Offer) -> None:
+        self.judged, self.profile = judged, profile
+        # Where the network has numbers for each person, it is taken as the typical person's.
+        *others, last = predictor.parts
+        self.sampled = None if last.typical is None else predictor.for_typical_person()
+        if last.typical is not None:
+            centres = torch.unflatten(last.typical, 0, (-1, len(last.weights))).mean(dim=0)
+            last = replace(last, latent=centres[:, None], typical=None)
+        self.predictor = replace(predictor, parts=(*others, last))
+
+    @cached_property
+    @torch.no_grad()
+    def errors(self) -> Errors | None:
+        """None if the network's values are not finite near its weights."""
+        moved = replace(self.predictor, parts=(_moved(self.predictor.parts[-1]),))
+        parts = [self._sums(moved, own) for own in self.judged]
+        values = _draws(moved, self.profile)
+        slopes = (values[:, 1:] - values[:, :1]) / _STEP
+        if not all(np.isfinite(own).all() for own in (slopes, *(p.information for p in parts))):
+            return None
+        total = _weighed(parts)
+        covariance = _posterior_covariance(total)
+        centre = slopes @ covariance @ total.pull
+        own = self._own
+        estimate = own.in_blocks(lambda offer: own.predictions(offer).estimate[:, 0], self.profile)
+        # A rating is `low` plus a value, and a common shift is no error of any worth.
+        distance = centre - estimate - np.median(centre - estimate)
+        person = np.concatenate([own.person for own in self.judged])
+        people_differ = False
+        if self._has_clusters(person):
+            people_differ = differ_clearly(total.scores, person, covariance)
+            covariance = _clustered(covariance, total.scores, person)
+        strengths, axes = np.linalg.eigh(covariance)
+        factor = slopes @ (axes * np.sqrt(strengths.clip(min=0)))
+        if self.sampled is None:
+            return Errors(_compressed(np.c_[factor, distance]), people_differ)
+        return Errors(_compressed(_beyond(factor, _draws(self.sampled, self.profile))))
+
+    @property
+    def _own(self) -> Predictor:
+        return replace(self.predictor, parts=self.predictor.parts[-1:])
+
+    def _has_clusters(self, person: Array) -> bool:
+        """Whether people answered repeatedly, and the model has no numbers for each of them."""
+        has_own = any(p.typical is not None and p.latent.shape[1] > 1 for p in self.predictor.parts)
+        return not has_own and _LEAST_CLUSTERS <= len(np.unique(person)) < len(person)
+
+    def _sums(self, moved: Predictor, judged: Judged) -> _Sums:
+        found = []
+        for start in range(0, len(judged.person), _SETS_AT_ONCE):
+            rows = slice(start, start + _SETS_AT_ONCE)
+            offer = Offer(*(tensor[rows] for tensor in judged.offer))
+            values = moved.in_blocks(lambda own: moved.values(own).draws.movedim(0, 2), offer)
+            whole, own = (_centres(predictor, offer) for predictor in (self.predictor, self._own))
+            slopes = (values[..., 1:] - values[..., :1]) / _STEP
+            root, gradient = self._derivatives(judged.sets, rows, offer, whole)
+            weighted = (root @ slopes).reshape(-1, slopes.shape[2])
+            scores = np.einsum("sj,sjd->sd", gradient, slopes)
+            pull = (root @ own[..., None]).ravel() @ weighted + scores.sum(axis=0)
+            squares = np.square(gradient + own).sum() if judged.sets.is_rating.all() else np.nan
+            found.append(_Sums(weighted.T @ weighted, pull, scores, squares))
+        return _added(found)
+
+    def _derivatives(
+        self, sets: Sets, rows: slice, offer: Offer, values: Array
+    ) -> tuple[Array, Array]:
+        """By `values` (s, j): a root (s, r, j) of each answer's information, and its gradient."""
+        predictor = self.predictor
+        if sets.is_rating.all():
+            row = offer.person.cpu().numpy().clip(max=len(predictor.low) - 1)
+            targets = (sets.ratings[rows] - predictor.low[row]) / predictor.height[row]
+            return np.ones((len(targets), 1, 1)), targets[:, None] - values
+        parts = (sets.places[rows], sets.is_ranking[rows], values)
+        places, is_ranking, reports = (torch.tensor(own[None], device="cpu") for own in parts)
+        choices = Choices.of(Odds(), places, is_ranking, predictor.lapse)
+        state = state_at(lambda own: [choices.log_prob(own, own[:, 0, :0]).sum(dim=1)], reports)
+        return choices.fisher_root(reports)[0].numpy(), state.gradient[0].numpy()
+
+
+def _draws(predictor: Predictor, offer: Offer) -> Array:
+    return predictor.in_blocks(lambda own: predictor.predictions(own).draws[..., 0].T, offer)
+
+
+def _beyond(factor: Array, draws: Array) -> Array:
+    """The part of `factor`'s covariance that sampled `draws` (n, d) do not already have."""
+    factor, draws = (own - own.mean(axis=0) for own in (factor, draws))
+    strengths, axes = np.linalg.eigh(factor @ factor.T - np.cov(draws))
+    return np.asarray(axes * np.sqrt(strengths.clip(min=0)))
+
+
+def _centres(predictor: Predictor, offer: Offer) -> Array:
+    return predictor.in_blocks(lambda own: predictor.values(own).centre, offer)
+
+
+def _moved(part: Posterior) -> Posterior:
+    """Its first member, and then that member moved a step in each direction."""
+    network = part.network
+    if isinstance(network, Personal):
+        first, base = part.latent[0, -1], network.base
+        spread = normal_prior(base, [network.link])[1].clone()
+    else:
+        first, base, spread = part.weights[0], network, network.spread.clone()
+    spread[base.size - base.tracked : base.size] = 0
+    count = min(len(first), DIRECTIONS)
+    if count == len(first):
+        directions = torch.eye(count, device="cpu")
+    else:
+        generator = torch.Generator().manual_seed(0)
+        directions = torch.randn(count, len(first), generator=generator, device="cpu")
+        directions /= len(first) ** 0.5
+    rows = torch.cat([first[None], first + _STEP * spread * directions.to(first)])
+    if isinstance(network, Personal):
+        return replace(part, latent=rows[:, None], first_leads=True)
+    return replace(part, weights=rows, latent=part.latent[:1].expand(len(rows), -1, -1))
+
+
+def _added(parts: list[_Sums]) -> _Sums:
+    information, pull, scores, squares = zip(*parts, strict=True)
+    return _Sums(np.sum(information, 0), np.sum(pull, 0), np.concatenate(scores), sum(squares))
+
+
+def _weighed(parts: list[_Sums]) -> _Sums:
+    """All kinds together, with the ratings weighed by the noise that the evidence favours."""
+    weighed = []
+    for part in parts:
+        if np.isnan(part.squares):
+            weighed.append(part)
+            continue
+        strengths, axes = np.linalg.eigh(part.information)
+        ratios = (_SCALES**2 * 1e3)[:, None]  # of the prior's variance to the noise's
+        gains = 1 + ratios * strengths.clip(min=0)
+        explained = (ratios * np.square(part.pull @ axes) / gains).sum(axis=1)
+        variances = (part.squares - explained).clip(1e-10 * (1 + part.squares)) / len(part.scores)
+        evidence = -len(part.scores) * np.log(variances) - np.log(gains).sum(axis=1)
+        variance = variances[evidence.argmax()]
+        information, pull, scores = (own / variance for own in part[:3])
+        weighed.append(_Sums(information, pull, scores, np.nan))
+    return _added(weighed)
+
+
+def _posterior_covariance(sums: _Sums) -> Array:
+    """Under the widest prior that the evidence allows, since the best one is itself uncertain."""
+    strengths, axes = np.linalg.eigh(sums.information)
+    precisions = strengths.clip(min=0) + _SCALES[:, None] ** -2
+    fits = np.square(sums.pull @ axes) / precisions
+    evidence = (fits - np.log(precisions * _SCALES[:, None] ** 2)).sum(axis=1) / 2
+    widest = np.flatnonzero(evidence >= evidence.max() - 1)[-1]
+    return np.asarray(axes / precisions[widest] @ axes.T)
+
+
+def _clustered(covariance: Array, scores: Array, person: Array) -> Array:
+    """With what each person's answers have in common, as in a sandwich (Liang and Zeger, 1986)."""
+    person = np.unique(person, return_inverse=True)[1]
+    centred, people = scores - scores.mean(axis=0), person.max() + 1
+    totals = np.zeros((people, scores.shape[1]))
+    np.add.at(totals, person, centred)
+    excess = totals.T @ totals * people / (people - 1) - centred.T @ centred
+    few = (stats.t.ppf(0.9, people - 1) / stats.norm.ppf(0.9)) ** 2
+    return np.asarray(few * (covariance + covariance @ excess @ covariance))
+
+
+def _compressed(factor: Array) -> Array:
+    """With the same covariance, and no more columns than that needs."""
+    axes, sizes, _ = np.linalg.svd(factor, full_matrices=False)
+    return np.asarray((axes * sizes)[:, sizes >= 1e-5 * sizes.max()], dtype=np.float32)

@@ -1,0 +1,51 @@
+"""Giving a trained model what it needs for ranges, which it works out only when asked."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from prefnet.data.preferences import Preferences
+from prefnet.data.splits import sample_of
+from prefnet.fitted.laplace import DIRECTIONS, Judged, Linearised
+from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.ranges import is_trained
+from prefnet.models.personal import Personal
+
+_MOST_SETS, _LEAST_SETS = 20_000, 1000
+_MOST_WORK = 5e10  # options × directions × weights, which takes a few seconds
+
+
+def with_ranges(model: PreferenceModel, data: Preferences) -> PreferenceModel:
+    """`model` was fitted to `data`. Of large data a sample counts, which widens the ranges."""
+    if model.is_unpooled or not is_trained(model.predictor, model.diagnostics):
+        return model
+    network = model.predictor.parts[-1].network
+    is_personal = isinstance(network, Personal)
+    weights = network.latent if is_personal else network.size
+    each = data.sets.places.shape[1] * min(weights, DIRECTIONS) * weights
+    most = min(_MOST_SETS, int(_MOST_WORK / max(1, each)))
+    if most < min(_LEAST_SETS, len(data.person)):
+        model.diagnostics["no_range"] = f"The network has {weights:,} weights, which is too many."
+        return model
+    judged = []
+    for part in _sample(data, most).parts:
+        offer = model.offer_of(part)
+        if is_personal:  # the typical person's network is the one that was fitted to everybody
+            last = model.predictor.parts[0].latent.shape[1] - 1
+            offer = offer._replace(person=torch.full_like(offer.person, last))
+        labels = model.rows_for(part.people, len(part.people or [None]))
+        judged.append(Judged(offer, part.sets, labels[part.person]))
+    return replace(model, ranges=Linearised(model.predictor, judged, model.typical_offer()))
+
+
+def _sample(data: Preferences, most: int) -> Preferences:
+    """Whole people's sets if there are many people, since their answers are not independent."""
+    people, count = len(data.people or [None]), len(data.person)
+    if count <= most:
+        return data
+    if (kept := people * most // count) < 50:
+        return data.only(sample_of(count, most))
+    return data.only(np.flatnonzero(np.isin(data.person, sample_of(people, kept)))[: 2 * most])
