@@ -15,6 +15,7 @@ class Effort:
     stages: int = 30  # of tempering, at most; the last takes in all that is left
     leapfrogs: int = 8
     last_moves: int = 3  # so that copies of one particle drift apart
+    further_moves: int = 3  # times as many again, while a result's particles have not settled
     switch_moves: int = 2  # Metropolis steps after each of HMC
     last_switch_moves: int = 6  # at the end, particles with a wrong switch must find a way out
     sign_moves: int = 3

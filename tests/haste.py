@@ -9,6 +9,7 @@ HASTE = Effort(
     stages=4,
     leapfrogs=2,
     last_moves=1,
+    further_moves=0,
     switch_moves=1,
     last_switch_moves=1,
     sign_moves=1,

@@ -81,7 +81,13 @@ class SMC(Run):
             rise = _next_rise(self.log_likelihood, left, _SURVIVING * self.count)
         self.inverse_temperature += rise
         position = self.position[self._survivors(rise * self.log_likelihood, self.count)]
-        for _ in range(self.effort.last_moves if rise == left else 1):
+        self.move(position, self.effort.last_moves if rise == left else 1)
+        return rise == left
+
+    @torch.no_grad()
+    def move(self, position: Tensor, times: int) -> None:
+        """Let the particles drift from `position`, at the present temperature."""
+        for _ in range(times):
             state = self._hamiltonian_move(position)
             tempered = state.log_prob - _log_prior(state.position)
             log_likelihood = tempered / self.inverse_temperature
@@ -89,7 +95,6 @@ class SMC(Run):
             position, log_likelihood = self._sign_moves(position, log_likelihood)
         self.position, self.log_likelihood, self.gradient = position, log_likelihood, state.gradient
         self.result = (self.mean + self.spread * position).to(self.network.mean)
-        return rise == left
 
     def progress(self) -> Progress:
         return {

@@ -68,13 +68,20 @@ def _sampled_belief(
         terms.append(rated(points_of(context)[-2:], [[0, 1]], Link(), like, _END_NOISE))
     factor = effort.final_factor if is_final else 1
     sampler = SMC(network, [*terms, *hints_of(context, like)], factor * count, effort, context.rng)
-    weights = sampler.run(watched_by(watcher_for(context, network.name)))[::factor]
-    belief = Belief.of(network, terms[0].likelihood.link, weights, 0.0)
-    # Neighbouring particles share ancestors, much as neighbouring draws of a chain do.
-    values = belief.values(points_of(context))
-    differences = values - values.mean(axis=1, keepdims=True)
-    diagnostics = {"engine": "smc"} | diagnose_particles(differences, sampler.least_ess)
-    belief = replace(belief, is_sampled=True, diagnostics=diagnostics)
+    sampler.run(watched_by(watcher_for(context, network.name)))
+
+    def as_it_stands() -> Belief:
+        belief = Belief.of(network, terms[0].likelihood.link, sampler.result[::factor], 0.0)
+        # Neighbouring particles share ancestors, much as neighbouring draws of a chain do.
+        values = belief.values(points_of(context))
+        found = diagnose_particles(values - values.mean(axis=1, keepdims=True), sampler.least_ess)
+        return replace(belief, is_sampled=True, diagnostics={"engine": "smc"} | found)
+
+    belief = as_it_stands()
+    for _ in range(effort.further_moves if is_final else 0):
+        if not belief.diagnostics["converged"]:
+            sampler.move(sampler.position, effort.last_moves)
+            belief = as_it_stands()
     return _with_ratings(belief, context) if context.history.rated else _with_picks(belief, context)
 
 
