@@ -43,6 +43,7 @@ from solvers.errors import PrefnetError
 from solvers.reading.text import FilePath
 
 _MOST_PERSONAL_SETS = 5000  # beyond which the Jacobians of one person's networks grow too large
+_MOST_WIDE_SETS = 200
 
 
 @torch.inference_mode(False)
@@ -289,6 +290,8 @@ def _completed(
 def _default(survey: Survey) -> str:
     data = survey.data
     is_large = np.bincount(data.person).max() > _MOST_PERSONAL_SETS
+    if len(data.objectives) > forms.MOST_TASTES and len(data.person) > _MOST_WIDE_SETS:
+        return "tastes"  # which refuses so many, where "concave" would run out of memory
     if data.is_plain and (data.is_rated or not (survey.is_pooled or is_large)):
         return "concave"
     if data.is_plain and (option := survey.settings.given(*OF_TRAINING)):
