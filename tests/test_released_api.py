@@ -397,3 +397,13 @@ def test_optimising():
     module = model.trained_module(group=0, member=1)
     assert module(model.encode(Z, group=0)).shape == (40, 1)
     assert Study(problem, model=module, engine="smc", start="given").finish().z[1] > 0.9
+
+
+@pytest.mark.hasty
+def test_free_numbers_and_a_lapse():
+    Z = np.random.default_rng(0).random((2, 60, 2))
+    data = Preferences.pairs(Z.max(axis=0), Z.min(axis=0), ["free", "max"])
+    with pytest.warns(UserWarning, match="not settled"):
+        model = prefnet.fit(data, "logit", lapse=0.1)
+    assert {"ess", "ess_bulk", "ess_tail", "r_hat", "chains", "sweeps"} <= set(model.diagnostics)
+    assert model.probabilities([[9, 9], [0, 0]]) == pytest.approx([0.95, 0.05], abs=0.01)

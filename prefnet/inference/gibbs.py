@@ -124,9 +124,7 @@ class Gibbs:
 
     def _scores(self, block: Block, fixed: int) -> tuple[Tensor, Tensor, int]:
         """As `Block.scores`, in one chain, whose number follows."""
-        chain = (
-            int(self.population.rng.integers(len(self.weights))) if self.weights[1:].numel() else 0
-        )
+        chain = int(self.population.rng.integers(len(self.weights)))
         latent = block.latent(self.population.effects[[chain]], self.deviations[[chain]])
         return *block.scores(self.weights[chain], latent[0], fixed), chain
 
@@ -185,16 +183,16 @@ class Gibbs:
     def _joint_scores(self, block: Block, parts: list[Tensor], whitened: Tensor) -> Tensor:
         """Each answer's gradient (s, q) by those of the `parts` that move."""
         scores, of_weights, chain = self._scores(block, self.fixed)
-        of_effects = (block.design[..., None] * scores[:, None]).flatten(1)
-        of_scales = scores * self.deviations[chain, block.person].to(scores)
         if not self.network.latent:
             return of_weights
+        of_effects = (block.design[..., None] * scores[:, None]).flatten(1)
+        of_scales = scores * self.deviations[chain, block.person].to(scores)
         found = [of_effects, of_scales]
         free = self._free
         if self.population.is_learned and self.network.latent <= _MOST_CORRELATED:
             of_rows = scores * parts[1][chain].exp().to(scores)
             found.append((of_rows[..., None] * whitened[chain, block.person, None]).flatten(1))
-        else:
+        else:  # the triangle stays, and is left out
             is_weight = free >= of_effects.shape[1] + of_scales.shape[1]
             free = free - is_weight * self._below.numel()
         return torch.cat([*found, of_weights], dim=1).index_select(1, free)

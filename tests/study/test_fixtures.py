@@ -167,6 +167,17 @@ def test_a_model_of_version_3_predicts_as_it_did(name):
         assert found == pytest.approx(expected[key], rel=1e-3, abs=1e-4), key  # they are float32
 
 
+@pytest.mark.filterwarnings("ignore:Sampling has not", "ignore:People differ")
+@pytest.mark.parametrize("name", ["tastes", "ratings", "logit", "wide", "mlp"])
+def test_a_model_of_version_4_predicts_as_it_did_and_keeps_its_ranges(name):
+    expected = json.loads((FIXTURES / "v4" / "expected.json").read_text())[name]
+    model = PreferenceModel.load(FIXTURES / "v4" / f"{name}.model.json")
+    answers = saved_cases.answers_of(model, name)
+    answers["ends"] = [own[end] for own in model.part_worths()[:20] for end in ("low", "high")]
+    for key, found in answers.items():
+        assert found == pytest.approx(expected[key], rel=1e-3, abs=1e-4), key
+
+
 @pytest.mark.parametrize("name", saved_cases.OWN_MODELS)
 def test_an_own_module_of_version_3_predicts_as_it_did(name):
     expected = json.loads((THIRD_OWN / "expected.json").read_text())[name]
