@@ -18,6 +18,7 @@ from experiments.choice_baselines import installed
 from experiments.common import command_line, data_files, print_table, run
 from experiments.surveys import PANELS, panel
 from prefnet import PreferenceModel, Preferences, fit
+from prefnet.fitted.ranges import worths_of
 from prefnet.inference.diagnostics import diagnose
 from solvers.checks import Array
 
@@ -40,7 +41,7 @@ def long_chains(task: tuple[Path, int, int]) -> dict[str, Any]:
         Preferences.from_frame(frame[own], **roles) for own in (~frame.held_out, frame.held_out)
     )
     model, seconds = _timed_fit(training, "tastes", max_iter=sweeps, seed=seed)
-    worths = model.worths()
+    worths = worths_of(model)
     draws = np.concatenate(worths.profile.worths(worths.typical))
     draws = draws[draws.std(axis=1) > 0]
     by_chain = draws.reshape(len(draws), -1, model.diagnostics["chains"])

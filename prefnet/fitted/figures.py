@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from prefnet.fitted.ranges import worths_of
 from prefnet.fitted.worths import part_worths
 from solvers.checks import Array
 from solvers.errors import import_extra
@@ -25,16 +26,17 @@ def draw_surface(
     at: Any = None,
     group: Any = None,
 ) -> None:
-    first, second = axes
-    contours = ax.contourf(*model.surface(axes, at, group), levels=16, cmap="viridis")
+    signed = [place for place, attribute in enumerate(model.attributes) if attribute.is_signed]
+    first, second = (signed[axis] for axis in axes)
+    contours = ax.contourf(*model.surface((first, second), at, group), levels=16, cmap="viridis")
     ax.figure.colorbar(contours, ax=ax, label="predicted value")
     if at is not None:
         ax.plot(at[first], at[second], "*", color="white", markeredgecolor="black", markersize=16)
-    label_axes(ax, model.objectives[first], model.objectives[second])
+    label_axes(ax, *(model.objectives[axis] for axis in axes))
 
 
 def draw_part_worths(figure: Any, model: PreferenceModel) -> None:
-    entries, count = part_worths(model.worths()), len(model.attributes)
+    entries, count = part_worths(worths_of(model)), len(model.attributes)
     columns = min(count, 4)
     rows = -(-count // columns)
     figure.set_size_inches(0.5 + 2.8 * columns, 0.5 + 2.6 * rows)

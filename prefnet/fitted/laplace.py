@@ -7,6 +7,7 @@ error is that posterior's spread, together with the network's distance from its 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,8 +15,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from scipy import stats
+from torch import Tensor
 
 from prefnet.data.sets import Sets
+from prefnet.data.splits import sample_of
 from prefnet.fitted.posterior import Offer, Posterior
 from prefnet.fitted.predictor import Predictor
 from prefnet.inference.clusters import differ_clearly
@@ -26,10 +29,14 @@ from prefnet.models.link import Odds
 from prefnet.models.personal import Personal
 from solvers.checks import Array
 
-DIRECTIONS = 256  # in the space of the weights, at most; more weights get random ones
+DIRECTIONS = 256  # in the space of the weights, at most
 _STEP = 0.01  # of the differences that stand for derivatives, as a share of the prior's spread
 _SCALES = np.logspace(-3, 3, 49)  # of the prior, among which the evidence is weighed
 _SETS_AT_ONCE = 1024
+_TURNS, _SKETCHED = 8, 600  # in which directions are found, and the sets that serve for that
+_BACKGROUNDS = 32
+_FLAT = 1e-6  # a range of values that is rounding alone
+_FLATTEST = 0.6  # that one network for all is, beside a typical person's
 _LEAST_CLUSTERS = 3
 
 
@@ -58,8 +65,11 @@ class _Sums(NamedTuple):
 class Linearised:
     """Of the last part of `predictor`, at the options of `profile`. It waits until it is asked."""
 
-    def __init__(self, predictor: Predictor, judged: list[Judged], profile: Offer) -> None:
-        self.judged, self.profile = judged, profile
+    def __init__(
+        self, predictor: Predictor, judged: list[Judged], profile: Offer, places: Array
+    ) -> None:
+        """`places` (n,) says in which attribute each option of the profile is varied."""
+        self.judged, self.profile, self.places = judged, profile, places
         # Where the network has numbers for each person, it is taken as the typical person's.
         *others, last = predictor.parts
         self.sampled = None if last.typical is None else predictor.for_typical_person()
@@ -67,12 +77,14 @@ class Linearised:
             centres = torch.unflatten(last.typical, 0, (-1, len(last.weights))).mean(dim=0)
             last = replace(last, latent=centres[:, None], typical=None)
         self.predictor = replace(predictor, parts=(*others, last))
+        self._first, self._spread = _first_member(last)
 
     @cached_property
+    @torch.inference_mode(False)
     @torch.no_grad()
     def errors(self) -> Errors | None:
-        """None if the network's values are not finite near its weights."""
-        moved = replace(self.predictor, parts=(_moved(self.predictor.parts[-1]),))
+        """None if the network's values are flat, or not finite near its weights."""
+        moved = self._with_weights(self._first + _STEP * self._spread * self._directions())
         parts = [self._sums(moved, own) for own in self.judged]
         values = _draws(moved, self.profile)
         slopes = (values[:, 1:] - values[:, :1]) / _STEP
@@ -81,10 +93,7 @@ class Linearised:
         total = _weighed(parts)
         covariance = _posterior_covariance(total)
         centre = slopes @ covariance @ total.pull
-        own = self._own
-        estimate = own.in_blocks(lambda offer: own.predictions(offer).estimate[:, 0], self.profile)
-        # A rating is `low` plus a value, and a common shift is no error of any worth.
-        distance = centre - estimate - np.median(centre - estimate)
+        estimate = _estimates(self._own, self.profile)
         person = np.concatenate([own.person for own in self.judged])
         people_differ = False
         if self._has_clusters(person):
@@ -92,9 +101,69 @@ class Linearised:
             covariance = _clustered(covariance, total.scores, person)
         strengths, axes = np.linalg.eigh(covariance)
         factor = slopes @ (axes * np.sqrt(strengths.clip(min=0)))
+        centre, estimate = centre - centre.mean(), estimate - estimate.mean()
+        if np.ptp(estimate) < _FLAT * np.abs(self.predictor.height).max():
+            return None
+        if len(self._first) > DIRECTIONS:
+            factor = np.c_[factor, self._among_the_data() - estimate]
         if self.sampled is None:
-            return Errors(_compressed(np.c_[factor, distance]), people_differ)
+            return Errors(_compressed(np.c_[factor, centre - estimate]), people_differ)
+        # One network for all is flatter than a typical person's, which is no error.
+        flatness = np.clip(centre @ estimate / (estimate @ estimate), _FLATTEST, 1)
+        factor = np.c_[factor, centre / flatness - estimate]
         return Errors(_compressed(_beyond(factor, _draws(self.sampled, self.profile))))
+
+    def _among_the_data(self) -> Array:
+        """Mean values (n,) if the other attributes are those of judged options, and not typical.
+
+        Among many attributes no option is typical in all, and a large network may stray there.
+        """
+        judged = self.judged[0].offer
+        options = judged.options[judged.available]
+        options = options[options.isfinite().all(dim=1)]
+        is_varied = torch.as_tensor(
+            self.places[:, None] == np.arange(options.shape[1]), device=options.device
+        )
+        found = []
+        for others in options[sample_of(len(options), _BACKGROUNDS)]:
+            own = self.profile.options.where(is_varied[:, None], others)
+            found.append(_estimates(self._own, self.profile._replace(options=own)))
+        return np.asarray(np.mean(found, axis=0))
+
+    def _with_weights(self, rows: Tensor) -> Predictor:
+        """The last part alone, with a draw for each of those `rows` (m, p)."""
+        part = self.predictor.parts[-1]
+        if isinstance(part.network, Personal):
+            part = replace(part, latent=rows[:, None], first_leads=True)
+        else:
+            part = replace(part, weights=rows, latent=part.latent[:1].expand(len(rows), -1, -1))
+        return replace(self.predictor, parts=(part,))
+
+    def _directions(self) -> Tensor:
+        """A row of zeros and then orthonormal ones, in units of the prior's spread.
+
+        Of many weights, they span the gradients of random sums of the values that are reported or
+        were judged (Halko, Martinsson and Tropp, 2011). No other direction changes those.
+        """
+        first = self._first
+        if len(first) <= DIRECTIONS:
+            return torch.eye(len(first) + 1, device=first.device)[:, 1:].to(first)
+        generator, gradients = torch.Generator().manual_seed(0), []
+        offers = [
+            Offer(*(t[sample_of(len(t), _SKETCHED)] for t in own.offer)) for own in self.judged
+        ]
+        for turn in range(_TURNS):
+
+            def random_sums(rows: Tensor, is_reported: bool = turn % 2 == 0) -> Iterator[Tensor]:
+                for offer in [self.profile] if is_reported else offers:
+                    predictor = self._with_weights(rows)
+                    values = (predictor.values_alone if is_reported else predictor.values)(offer)
+                    signs = torch.randn(values.draws.shape, generator=generator, device="cpu")
+                    yield (values.draws * signs.to(values.draws)).sum(dim=(1, 2))
+
+            gradients.append(state_at(random_sums, first.repeat(DIRECTIONS // _TURNS, 1)).gradient)
+        axes: Tensor = torch.linalg.qr((torch.cat(gradients) * self._spread).T).Q.T
+        return torch.cat([0 * axes[:1], axes])
 
     @property
     def _own(self) -> Predictor:
@@ -141,6 +210,10 @@ def _draws(predictor: Predictor, offer: Offer) -> Array:
     return predictor.in_blocks(lambda own: predictor.predictions(own).draws[..., 0].T, offer)
 
 
+def _estimates(predictor: Predictor, offer: Offer) -> Array:
+    return predictor.in_blocks(lambda own: predictor.predictions(own).estimate[:, 0], offer)
+
+
 def _beyond(factor: Array, draws: Array) -> Array:
     """The part of `factor`'s covariance that sampled `draws` (n, d) do not already have."""
     factor, draws = (own - own.mean(axis=0) for own in (factor, draws))
@@ -152,8 +225,8 @@ def _centres(predictor: Predictor, offer: Offer) -> Array:
     return predictor.in_blocks(lambda own: predictor.values(own).centre, offer)
 
 
-def _moved(part: Posterior) -> Posterior:
-    """Its first member, and then that member moved a step in each direction."""
+def _first_member(part: Posterior) -> tuple[Tensor, Tensor]:
+    """Its weights (p,), and their prior's spread, which is 0 for running statistics."""
     network = part.network
     if isinstance(network, Personal):
         first, base = part.latent[0, -1], network.base
@@ -161,17 +234,7 @@ def _moved(part: Posterior) -> Posterior:
     else:
         first, base, spread = part.weights[0], network, network.spread.clone()
     spread[base.size - base.tracked : base.size] = 0
-    count = min(len(first), DIRECTIONS)
-    if count == len(first):
-        directions = torch.eye(count, device="cpu")
-    else:
-        generator = torch.Generator().manual_seed(0)
-        directions = torch.randn(count, len(first), generator=generator, device="cpu")
-        directions /= len(first) ** 0.5
-    rows = torch.cat([first[None], first + _STEP * spread * directions.to(first)])
-    if isinstance(network, Personal):
-        return replace(part, latent=rows[:, None], first_leads=True)
-    return replace(part, weights=rows, latent=part.latent[:1].expand(len(rows), -1, -1))
+    return first, spread.to(first)
 
 
 def _added(parts: list[_Sums]) -> _Sums:

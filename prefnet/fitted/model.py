@@ -37,7 +37,7 @@ from solvers.plain_data import require, to_plain
 from solvers.reading.text import FilePath
 from solvers.statements.objective import Objective
 
-_SAMPLED_PEOPLE = 400  # enough to show how people differ
+_MEDIAN_PEOPLE = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -263,8 +263,8 @@ class PreferenceModel:
             >>> round(model.part_worths()[-1]["value"])
             3
         """
-        self._warn_of_ranges()
-        return worths.part_worths(self.worths())
+        ranges.warn_of(self)
+        return worths.part_worths(ranges.worths_of(self))
 
     def willingness_to_pay(self, price: str) -> list[dict[str, Any]]:
         """What one more unit of an attribute, or a level in place of the first, is worth in money.
@@ -280,12 +280,12 @@ class PreferenceModel:
             >>> round(model.willingness_to_pay("f1")[0]["value"])
             3
         """
-        entries, is_unbounded = worths.willingness_to_pay(self.worths(), price)
-        self._warn_of_ranges()
+        entries, is_unbounded = worths.willingness_to_pay(ranges.worths_of(self), price)
+        ranges.warn_of(self)
         if is_unbounded:
             warnings.warn(
                 f"The data do not show that {quote(price)} matters, so willingness to pay has no "
-                "finite range.",
+                "finite range. A trained network may also have stopped too soon.",
                 stacklevel=2,
             )
         return entries
@@ -300,36 +300,6 @@ class PreferenceModel:
         row = len(self.people or ()) if self.has_population else 0
         return self._alone(points, np.full(len(points), row))
 
-    def worths(self) -> worths.Worths:
-        profile = self.profile()
-        points = profile.points()
-        people = expected = np.empty((len(points), 0))
-        if len(self.people or ()) > 1 and self.network.latent:
-            # Draws, since estimates are pulled together and would hide how people differ.
-            people, expected = (own.T for own in self._of_some_people(points, _SAMPLED_PEOPLE))
-        about = (self.predictor, self.diagnostics)
-        if self.is_unpooled or (self._errors is None and ranges.is_trained(*about)):
-            return worths.Worths(profile, self.typical_draws(points), people, expected, False)
-        typical = ranges.typical_values(*about, self._errors, self.typical_offer())
-        return worths.Worths(profile, typical, people, expected, True)
-
-    @property
-    def _errors(self) -> Errors | None:
-        return self.ranges.errors if isinstance(self.ranges, Linearised) else self.ranges
-
-    def _with_errors(self) -> dict[str, Any]:
-        """The diagnostics, with what working out the ranges has shown."""
-        if self._errors is None and self.ranges is not None:
-            return self.diagnostics | {"no_range": "Its values are not finite near its weights."}
-        # The typical person's own network is the one that fits everybody, however they differ.
-        differ = self._errors and self._errors.people_differ and not self.network.latent
-        return self.diagnostics | ({"people_differ": True} if differ else {})
-
-    def _warn_of_ranges(self) -> None:
-        doubts = ranges.all_doubts(self.predictor, self._with_errors(), self._errors)
-        for doubt in [ranges.UNPOOLED] if self.is_unpooled else doubts:
-            warnings.warn(doubt, stacklevel=3)
-
     def _draws(self, predictor: Predictor, points: Array, people: Array) -> Array:
         """The predictions (people, n, draws) of `points` (n, k)."""
         offer = self._alone(np.tile(points, (len(people), 1)), people.repeat(len(points)))
@@ -340,15 +310,15 @@ class PreferenceModel:
         """A typical person's predictions (n, draws): the population's, or people's median."""
         people = np.arange(len(self.people or [None]) + self.has_population)
         is_known = self.has_population or self.predictor.parts[0].typical is not None
-        people = people[-1:] if is_known else people[:_SAMPLED_PEOPLE]
+        people = people[-1:] if is_known else people[:_MEDIAN_PEOPLE]
         found = self._draws(self.predictor.for_typical_person(), points, people)
         return np.asarray(np.median(found, axis=0))
 
     def draws(self, points: Array, count: int) -> Array:
         """Predictions (count, n) of `points` (n, k), each by one draw of a random person."""
-        return self._of_some_people(points, count)[0]
+        return self.draws_and_means(points, count)[0]
 
-    def _of_some_people(self, points: Array, count: int) -> tuple[Array, Array]:
+    def draws_and_means(self, points: Array, count: int) -> tuple[Array, Array]:
         """`draws`, and the same people's means over all draws."""
         rng = np.random.default_rng(0)
         people = rng.permutation(len(self.people or [None]))[:count]
@@ -523,7 +493,7 @@ class PreferenceModel:
         predictor = fields.pop("predictor")
         fields["parts"] = [StoredPosterior.of(part) for part in predictor.parts]
         del fields["ranges"]
-        errors, fields["diagnostics"] = self._errors, self._with_errors()
+        errors, fields["diagnostics"] = ranges.errors_of(self), ranges.diagnostics_of(self)
         fields["errors"] = errors and Packed.of(errors.factor)
         fields["few_values"] = [list(own) for own in self.few_values]
         fields["rivals"] = None if predictor.rivals is None else Packed.of(predictor.rivals)

@@ -2,31 +2,37 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from prefnet.fitted.laplace import Errors
+from prefnet.fitted.laplace import Errors, Linearised
 from prefnet.fitted.posterior import Offer
 from prefnet.fitted.predictor import Predictor
+from prefnet.fitted.worths import Worths
 from prefnet.inference.diagnostics import USABLE, meets
 from prefnet.models.additive import Additive
 from solvers.checks import Array
+
+if TYPE_CHECKING:
+    from prefnet.fitted.model import PreferenceModel
 
 _DRAWS = 2000
 _NO_DATA = (
     "They need the judgments, which only a model from this version's `fit` has seen. A study has "
     "its own in `result.learned`."
 )
-UNPOOLED = "This model gives no ranges. People were fitted apart, so there is no population."
-PEOPLE_DIFFER = (
+_SAMPLED_PEOPLE = 400  # enough to show how people differ
+_NOT_LINEAR = "Its values are flat, or not finite near its weights. Try another seed."
+_PEOPLE_DIFFER = (
     "People differ by more than this model allows, since they all share its weights. Its worths "
     'are then too small for a typical person, and its ranges not to be trusted. Try model="tastes".'
 )
 
 
-def is_sampled(predictor: Predictor, diagnostics: dict[str, Any]) -> bool:
+def _is_sampled(predictor: Predictor, diagnostics: dict[str, Any]) -> bool:
     """Whether the first part holds draws from a posterior."""
     is_additive = isinstance(predictor.parts[0].network, Additive)
     return is_additive or diagnostics["engine"] in ("hmc", "trainer and hmc")
@@ -34,18 +40,18 @@ def is_sampled(predictor: Predictor, diagnostics: dict[str, Any]) -> bool:
 
 def is_trained(predictor: Predictor, diagnostics: dict[str, Any]) -> bool:
     """Whether the last part has weights that were trained, and so need `Errors` for a range."""
-    is_all_sampled = len(predictor.parts) == 1 and is_sampled(predictor, diagnostics)
+    is_all_sampled = len(predictor.parts) == 1 and _is_sampled(predictor, diagnostics)
     return not is_all_sampled or diagnostics["engine"] == "trainer and hmc"
 
 
-def typical_values(
+def _typical_values(
     predictor: Predictor, diagnostics: dict[str, Any], errors: Errors | None, offer: Offer
 ) -> Array:
     """Draws (n, draws) for sets of one, up to a common shift."""
     total = np.zeros((len(offer.person), 1))
     for place, part in enumerate(predictor.for_typical_person().parts):
         own = replace(predictor, parts=(part,))
-        has_draws = place == 0 and is_sampled(predictor, diagnostics)
+        has_draws = place == 0 and _is_sampled(predictor, diagnostics)
         total = total + own.in_blocks(lambda o, p=own, d=has_draws: _values(p, o, d), offer)
     if errors is None:
         return total
@@ -62,8 +68,10 @@ def _values(predictor: Predictor, offer: Offer, has_draws: bool) -> Any:
 
 def doubts_about(diagnostics: dict[str, Any]) -> list[str]:
     """Why the ranges of sampled weights are not to be trusted, if they are not."""
-    doubts = [PEOPLE_DIFFER] * bool(diagnostics.get("people_differ"))
+    doubts = [_PEOPLE_DIFFER] * bool(diagnostics.get("people_differ"))
     if diagnostics["engine"] in ("hmc", "trainer and hmc") and not meets(diagnostics, USABLE):
+        if diagnostics["r_hat"] is None:
+            return [*doubts, "No attribute varies in these data, so nothing has been learned."]
         sweeps = diagnostics.get("sweeps", 400)
         # R-hat asks for longer chains than the effective sample size alone would.
         wanted = sweeps * np.clip(2 * USABLE[0] / diagnostics["ess"], 2.5, 10)
@@ -71,17 +79,53 @@ def doubts_about(diagnostics: dict[str, Any]) -> list[str]:
         doubts.append(
             f"Sampling has not settled (effective sample size {diagnostics['ess']}, R-hat "
             f"{diagnostics['r_hat']}), so ranges are not to be trusted, and differ with the seed. "
-            f"Predictions suffer little. For ranges, fit again with max_iter={advice}."
+            f"Fit again with max_iter={advice}."
         )
     return doubts
 
 
-def all_doubts(
-    predictor: Predictor, diagnostics: dict[str, Any], errors: Errors | None
-) -> list[str]:
-    """Why a model's ranges are missing or not to be trusted, if they are."""
-    if errors is None and is_trained(predictor, diagnostics):
-        return [f"This model gives no ranges. {diagnostics.get('no_range', _NO_DATA)}"]
-    if diagnostics["engine"] is None:
-        return ["This model's ranges are from before they were checked. For ranges, fit it again."]
-    return doubts_about(diagnostics)
+def errors_of(model: PreferenceModel) -> Errors | None:
+    return model.ranges.errors if isinstance(model.ranges, Linearised) else model.ranges
+
+
+def worths_of(model: PreferenceModel) -> Worths:
+    profile, errors = model.profile(), errors_of(model)
+    points = profile.points()
+    people = expected = np.empty((len(points), 0))
+    if len(model.people or ()) > 1 and model.network.latent:
+        # Draws, since estimates are pulled together and would hide how people differ.
+        people, expected = (own.T for own in model.draws_and_means(points, _SAMPLED_PEOPLE))
+    if _why_none(model):
+        return Worths(profile, model.typical_draws(points), people, expected, has_range=False)
+    typical = _typical_values(model.predictor, model.diagnostics, errors, model.typical_offer())
+    return Worths(profile, typical, people, expected, has_range=True)
+
+
+def diagnostics_of(model: PreferenceModel) -> dict[str, Any]:
+    """With what working out the ranges has shown."""
+    errors = errors_of(model)
+    if errors is None and model.ranges is not None:
+        return model.diagnostics | {"no_range": _NOT_LINEAR}
+    # The typical person's own network is the one that fits everybody, however they differ.
+    differ = errors and errors.people_differ and not model.network.latent
+    return model.diagnostics | ({"people_differ": True} if differ else {})
+
+
+def _why_none(model: PreferenceModel) -> str | None:
+    if model.is_unpooled:
+        return "People were fitted apart, so there is no population."
+    if errors_of(model) is None and is_trained(model.predictor, model.diagnostics):
+        return str(diagnostics_of(model).get("no_range", _NO_DATA))
+    return None
+
+
+def warn_of(model: PreferenceModel) -> None:
+    """Why its ranges are missing or not to be trusted, at the line that asked for them."""
+    if reason := _why_none(model):
+        doubts = [f"This model gives no ranges. {reason}"]
+    elif model.diagnostics["engine"] is None:
+        doubts = ["This model's ranges are from before they were checked. Fit it again."]
+    else:
+        doubts = doubts_about(diagnostics_of(model))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)

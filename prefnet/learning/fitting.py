@@ -145,7 +145,7 @@ def fit(
         known = fingerprint(list(parts.values()), model, network, settings)
         saved = Checkpoint(checkpoint, known, settings.device)
     (fitted,) = fit_together(spec, Monitor(settings, [Fit(parts, seed, logdir)], saved))
-    return with_ranges(fitted, parts["training"])
+    return with_ranges(fitted, parts["training"], settings.loss is not None)
 
 
 def with_none_recognised(parts: dict[str, Preferences], spec: Spec) -> dict[str, Preferences]:

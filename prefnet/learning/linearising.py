@@ -18,7 +18,7 @@ _MOST_SETS, _LEAST_SETS = 20_000, 1000
 _MOST_WORK = 5e10  # options × directions × weights, which takes a few seconds
 
 
-def with_ranges(model: PreferenceModel, data: Preferences) -> PreferenceModel:
+def with_ranges(model: PreferenceModel, data: Preferences, has_own_loss: bool) -> PreferenceModel:
     """`model` was fitted to `data`. Of large data a sample counts, which widens the ranges."""
     if model.is_unpooled or not is_trained(model.predictor, model.diagnostics):
         return model
@@ -27,8 +27,16 @@ def with_ranges(model: PreferenceModel, data: Preferences) -> PreferenceModel:
     weights = network.latent if is_personal else network.size
     each = data.sets.places.shape[1] * min(weights, DIRECTIONS) * weights
     most = min(_MOST_SETS, int(_MOST_WORK / max(1, each)))
-    if most < min(_LEAST_SETS, len(data.person)):
-        model.diagnostics["no_range"] = f"The network has {weights:,} weights, which is too many."
+    steps = [len(model.profile().steps(place)) for place in range(len(data.attributes))]
+    reason = ""
+    if has_own_loss:
+        reason = "They rest on the likelihood, which your own loss has replaced."
+    elif most < min(_LEAST_SETS, len(data.person)):
+        reason = f"The network has {weights:,} weights, which is too many."
+    elif weights > DIRECTIONS and sum(steps) > DIRECTIONS / 2:
+        reason = 'A large network has too many worths to bound. For ranges, use model="tastes".'
+    if reason:
+        model.diagnostics["no_range"] = reason
         return model
     judged = []
     for part in _sample(data, most).parts:
@@ -38,7 +46,8 @@ def with_ranges(model: PreferenceModel, data: Preferences) -> PreferenceModel:
             offer = offer._replace(person=torch.full_like(offer.person, last))
         labels = model.rows_for(part.people, len(part.people or [None]))
         judged.append(Judged(offer, part.sets, labels[part.person]))
-    return replace(model, ranges=Linearised(model.predictor, judged, model.typical_offer()))
+    places = np.arange(len(steps)).repeat(steps)
+    return replace(model, ranges=Linearised(model.predictor, judged, model.typical_offer(), places))
 
 
 def _sample(data: Preferences, most: int) -> Preferences:

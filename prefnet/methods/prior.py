@@ -7,12 +7,11 @@ of them, and the spread of those fits is its prior.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from msgspec import Struct
 from scipy.stats import qmc
 
+from prefnet.data.attributes import is_unnamed
 from prefnet.fitted.model import PreferenceModel
 from prefnet.inference.ensemble import Learner, Prior
 from prefnet.inference.trainers import TRAINERS, Training, full_batch_trainer
@@ -24,7 +23,6 @@ from solvers.errors import PrefnetError, listing, quote
 from solvers.methods.base import Context
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
-from solvers.statements.objective import Objective
 
 _DRAWS = 48
 _POINTS_AN_OBJECTIVE = 12
@@ -49,8 +47,10 @@ class PriorFactor(Struct):
 def columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
     """The problem's column for each of the model's objectives: by name, or unnamed in order."""
     ours, theirs = ([o.name for o in side.objectives] for side in (problem, model))
-    is_unnamed = any(_is_unnamed(side.objectives) for side in (problem, model))
-    if sorted(ours) != sorted(theirs) and not (is_unnamed and len(ours) == len(theirs)):
+    if not theirs:
+        raise PrefnetError("A prior needs numbers of known direction, and this model has none.")
+    lacks_names = is_unnamed(ours) or is_unnamed(theirs)
+    if sorted(ours) != sorted(theirs) and not (lacks_names and len(ours) == len(theirs)):
         raise PrefnetError(
             f"The prior is about {listing(theirs)}, but the problem has {listing(ours)}."
         )
@@ -68,10 +68,6 @@ def columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
     return columns
 
 
-def _is_unnamed(objectives: Sequence[Objective]) -> bool:
-    return all(o.name == f"f{i}" for i, o in enumerate(objectives, 1))
-
-
 def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> Opinions:
     k = len(problem.objectives)
     # The root leans towards the ideal, as the solutions worth showing do.
@@ -81,7 +77,7 @@ def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> Opi
     )
     # A problem has no categories or free attributes, so those stay as in a typical option.
     options = np.tile(model.profile().reference, (len(points), 1))
-    options[:, : len(model.objectives)] = points[:, columns_for(model, problem)]
+    options[:, [own.is_signed for own in model.attributes]] = points[:, columns_for(model, problem)]
     values = model.draws(options, _DRAWS)
     if not np.isfinite(values).all():
         raise PrefnetError("The prior has no finite values over this problem's ranges.")

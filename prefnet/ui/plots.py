@@ -128,9 +128,7 @@ def value_surface(
     """
     model, at = (source.model, source.z) if isinstance(source, Result) else (source, None)
     if model is None or len(model.objectives) < 2:
-        raise PrefnetError(
-            'A surface needs a model of two or more objectives, from "ensemble" or fit.'
-        )
+        raise PrefnetError("A surface needs a model of two or more numbers with known directions.")
     names = [objective.name for objective in model.objectives]
     first, second = (
         names.index(checks.one_of(n, "objective", names)) for n in objectives or names[:2]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from scipy import optimize, special
 from torch import nn
 
@@ -195,3 +196,27 @@ def test_steady_raters_beside_one_who_scatters_are_predicted_on_their_scale():
     ]
     assert errors[0] < 1.2 * errors[1]
     assert model.noise[0] > 3 * model.noise[1:].max()
+
+
+@pytest.mark.hasty
+def test_a_large_network_among_many_numbers_is_not_sure_of_a_wrong_worth():
+    def fitted(count):
+        rng = np.random.default_rng(1)
+        Z = rng.random((600, count))
+        return fit(Preferences.ratings(Z, 3 * Z[:, 0] + rng.normal(0, 0.1, 600), "free"), "mlp")
+
+    first, *_, last = fitted(10).part_worths()[:9]
+    assert last["low"] < 3 * (last["level"] - first["level"]) < last["high"]
+    with pytest.warns(UserWarning, match="too many worths"):
+        assert math.isnan(fitted(30).part_worths()[8]["low"])
+
+
+def test_ranges_are_the_same_in_inference_mode_and_missing_with_an_own_loss():
+    data = Preferences.from_frame(brands(100), **ROLES)
+    one, other = (fit(data, LinearUtility, max_iter=5) for _ in range(2))
+    with torch.inference_mode():
+        inside = one.part_worths()
+    assert inside == other.part_worths()
+    hinged = fit(data, LinearUtility, max_iter=5, loss=lambda odds, _: (1 - odds).relu())
+    with pytest.warns(UserWarning, match="your own loss"):
+        assert math.isnan(hinged.part_worths()[-1]["low"])
