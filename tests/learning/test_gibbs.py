@@ -46,8 +46,8 @@ def test_a_hierarchical_posterior_equals_the_one_by_quadrature():
     )
     panel = Panel(term, torch.arange(people).repeat_interleave(2), ones)
     prior = network.latent_prior()
-    population = Population(ones[:people], prior, is_learned=True, rng=rng, chains=4)
-    chains, draws = Gibbs(network, network.mean.repeat(4, 1), 0, [panel], population), []
+    population = Population(ones[:people], prior, is_learned=True, rng=rng, chains=64)
+    chains, draws = Gibbs(network, network.mean.repeat(64, 1), 0, [panel], population), []
     for _ in range(500):
         chains.sweep()
         parts = (population.effects, population.precision**-0.5, chains.weights)
@@ -61,10 +61,11 @@ def test_a_hierarchical_posterior_equals_the_one_by_quadrature():
     for own_x, own_y in zip(x, y, strict=True):
         squares = sum((b - levels - slope * a) ** 2 for a, b in zip(own_x, own_y, strict=True))
         density += special.logsumexp(-squares / (2 * noise**2), axis=-1)
-    for axis, (grid, sampled) in enumerate(zip(grids, np.transpose(draws[100:]), strict=True)):
+    settled = np.transpose(draws[len(draws) // 5 :])
+    for axis, (grid, sampled) in enumerate(zip(grids, settled, strict=True)):
         exact = quantiles(grid, special.logsumexp(density, axis=tuple({0, 1, 2} - {axis})))
         found = np.quantile(sampled, [0.1, 0.5, 0.9])
-        assert found == pytest.approx(exact, abs=0.08 * np.ptp(exact))
+        assert found == pytest.approx(exact, abs=0.05 * np.ptp(exact))
 
 
 def test_without_answers_the_chains_keep_the_prior_of_a_covariance():
