@@ -73,7 +73,10 @@ class Chain(Run):
         self.gibbs.sweep()
         self.result = self.gibbs.weights[:1]
         sweeps = self.gibbs.sweeps
-        if sweeps > round(_WARM_UP * self.planned):
+        warm_up = round(_WARM_UP * self.planned)
+        if sweeps in (warm_up // 2, 3 * warm_up // 4):
+            self.gibbs.recall_stragglers()
+        if sweeps > warm_up:
             self._keep()
         is_due = sweeps >= self.planned and (sweeps - self.planned) % (self.planned // 2) == 0
         return is_due and self.suffice is not None and self.suffice(self.typical_draws())

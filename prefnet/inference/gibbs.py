@@ -24,6 +24,7 @@ _SETTLING = 5  # sweeps for people to leave their common start, or their spread 
 _FORGOTTEN = 12  # sweeps, whose measurements of the joint mass matrix leave no trace
 _REFRESH = 10  # sweeps between factorisations of the mass matrices
 _MANY_WEIGHTS = 200  # beyond which the joint mass matrix is costly, and is measured seldom
+_FAR_BEHIND = 20  # in log-density, beyond one for each number; draws differ by far less
 _ROUNDING = 1e-5  # of float32 sums, which must not leave a mass matrix indefinite
 _MOST_CORRELATED = 20  # numbers a person, beyond which only conjugate steps move correlations
 
@@ -103,6 +104,25 @@ class Gibbs:
                 self.deviations = self.population.resample(self.deviations, columns)
         if moves_jointly and len(self._free):
             self._move_jointly(rate)
+
+    def recall_stragglers(self) -> None:
+        """For warm-up: a chain that lies far below the best goes on from where that one is.
+
+        The mass matrices suit the others by then, and would let it catch up only very slowly.
+        """
+        if self._last is None:
+            return
+        log_probs = self._last.log_prob
+        numbers = len(self._free) + self.deviations[0].numel()
+        is_behind = log_probs < log_probs.max() - numbers - _FAR_BEHIND
+        if not is_behind.any():
+            return
+        rows = torch.arange(len(log_probs), device=log_probs.device)
+        rows = rows.where(~is_behind, log_probs.argmax())
+        self.population.select(rows)
+        self.weights, self.deviations = self.weights[rows], self.deviations[rows]
+        self.joint_step, self.people_steps = self.joint_step[rows], self.people_steps[rows]
+        self._last = None
 
     def state(self) -> State:
         own = {name: value for name, value in numbers_of(self).items() if name[0] != "_"}

@@ -41,6 +41,11 @@ class Population:
         # Student's t is a normal whose precision each person scales by a gamma variable.
         self.typicality = design.new_ones(chains, len(design), 1)
 
+    def select(self, chains: Tensor) -> None:
+        """Each chain takes the state of the one that `chains` (m,) names."""
+        self.effects, self.effect_scales = self.effects[chains], self.effect_scales[chains]
+        self.precision, self.typicality = self.precision[chains], self.typicality[chains]
+
     def covariance_factor(self) -> tuple[Tensor, Tensor]:
         """Its Cholesky factor as log-scales (m, d) of the rows of a unit triangle (m, d, d)."""
         lower = covariance_root(self.precision.flip(1, 2)).flip(1, 2)
