@@ -203,7 +203,7 @@ class Linearised:
         places, is_ranking, reports = (torch.tensor(own[None], device="cpu") for own in parts)
         choices = Choices.of(Odds(), places, is_ranking, predictor.lapse)
         state = state_at(lambda own: [choices.log_prob(own, own[:, 0, :0]).sum(dim=1)], reports)
-        return choices.fisher_root(reports)[0].numpy(), state.gradient[0].numpy()
+        return choices.exact_fisher_root(reports)[0].numpy(), state.gradient[0].numpy()
 
 
 def _draws(predictor: Predictor, offer: Offer) -> Array:

@@ -75,7 +75,21 @@ class Choices(Likelihood):
         chances = self._softmax(reports).nan_to_num(0.0)
         weighted = self.weights[..., None, None] * self.picked.sum(dim=3, keepdim=True) * chances
         information = torch.diag_embed(weighted.sum(dim=2) + 1e-12) - weighted.mT @ chances
-        return torch.as_tensor(torch.linalg.cholesky_ex(information).L.mT[:, :, :-1])
+        return _root(information)
+
+    def exact_fisher_root(self, reports: Tensor) -> Tensor:
+        """As `fisher_root`, but less by what lapses hide."""
+        chances = self._softmax(reports).nan_to_num(0.0)
+        ratios = ((1 - self.lapse) * chances).square() / self.probabilities(reports)
+        weighted = self.weights[..., None, None] * self.picked.sum(dim=3, keepdim=True)
+        weighted = (weighted * ratios.nan_to_num(0.0))[..., None]
+        leads = torch.eye(reports.shape[2]).to(reports) - chances[..., None, :]
+        information = (leads.mT @ (weighted * leads)).sum(dim=2)
+        return _root(information + 1e-12 * torch.eye(reports.shape[2]).to(reports))
+
+
+def _root(information: Tensor) -> Tensor:
+    return torch.as_tensor(torch.linalg.cholesky_ex(information).L.mT[:, :, :-1])
 
 
 @dataclass(frozen=True)

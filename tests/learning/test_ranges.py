@@ -220,3 +220,17 @@ def test_ranges_are_the_same_in_inference_mode_and_missing_with_an_own_loss():
     hinged = fit(data, LinearUtility, max_iter=5, loss=lambda odds, _: (1 - odds).relu())
     with pytest.warns(UserWarning, match="your own loss"):
         assert math.isnan(hinged.part_worths()[-1]["low"])
+
+
+def test_a_trained_model_with_many_lapses_has_the_range_of_the_sampled_one():
+    rng = np.random.default_rng(0)
+    sets = rng.integers(-2, 3, (1500, 3, 2))
+    chosen = (sets @ [1, 0.7] + rng.gumbel(size=(1500, 3))).argmax(axis=1)
+    chosen = np.where(rng.random(1500) < 0.3, rng.integers(3, size=1500), chosen)
+    data = Preferences.choices(sets, chosen)
+    sampled, trained = (
+        fit(data, "logit", lapse=0.3, **options).part_worths()[-1]
+        for options in ({}, {"trainer": "lbfgs", "members": 1})
+    )
+    width = sampled["high"] - sampled["low"]
+    assert trained["high"] - trained["low"] == pytest.approx(width, rel=0.2)
