@@ -23,6 +23,7 @@ from prefnet.models.spec import resolve
 
 _LEAST_SETS = 300  # with fewer, held-out judgments could not show a gain
 _MOST_NUMBERS = 60  # among more, the network is slow and finds no interaction
+_MANY_SETS, _MEMBERS_OF_MANY = 4000, 4  # half of so many sets is enough to judge the network by
 _DRAWS_ALONE = 64
 _PANEL_SETS = 3  # from this many a person, their own tastes matter more than all else
 _CLEAR = 2.0  # standard errors, by which the network must gain
@@ -97,7 +98,9 @@ def with_interactions(
         )
         return replace(model, predictor=replace(model.predictor, parts=parts, rivals=survey.rivals))
 
-    training = training_of(survey, network, panels if is_panel else alone, None)
+    is_large = len(survey.data.person) >= _MANY_SETS
+    members = _MEMBERS_OF_MANY if is_large and not survey.monitor.is_legacy else None
+    training = training_of(survey, network, panels if is_panel else alone, None, members)
     (trained,) = train(survey, training, None, lambda own: [combined(own, (float(is_panel), 1))])
     likelihoods = [
         panel.term.for_members(len(sets)).subset(sets).likelihood

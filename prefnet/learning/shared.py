@@ -125,9 +125,16 @@ def _trained_models(network: Network, surveys: list[Survey]) -> list[PreferenceM
 
 
 def training_of(
-    survey: Survey, network: Network, panels: list[Panel], passes: int | None
+    survey: Survey,
+    network: Network,
+    panels: list[Panel],
+    passes: int | None,
+    members: int | None = None,
 ) -> SharedTraining:
-    """Without `passes` or patience, each member holds out judgments that say when to stop."""
+    """Without `passes` or patience, each member holds out judgments that say when to stop.
+
+    The user's number of members goes before `members`.
+    """
     settings = survey.settings
     fits = survey.monitor.fits
     counts = torch.stack([(panel.term.likelihood.weights > 0).sum(dim=1) for panel in panels])
@@ -135,7 +142,7 @@ def training_of(
     factory, batch_size = _optimizer(settings, network, sets)
     most = int(counts.amin(dim=1).max())
     is_cross_fitted = passes is None and settings.patience is None and most >= 4 * FOLDS
-    members = _members(settings, network, sets, is_cross_fitted)
+    members = settings.members or members or _members(settings, network, sets, is_cross_fitted)
     links = [panel.term.likelihood.link for panel in panels]
     weights = normal_prior(network, links)[0].repeat(len(fits), members, 1)
     if settings.start == "reset":
