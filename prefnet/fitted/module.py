@@ -8,6 +8,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor, nn
 
+from prefnet.data.encoding import Encoding
 from prefnet.fitted.posterior import Offer, Posterior
 from prefnet.fitted.predictor import Predictor
 from prefnet.models.calling import copy_of
@@ -16,7 +17,7 @@ from prefnet.models.network import DTYPE, Network
 from prefnet.models.personal import Personal
 from prefnet.models.spec import Trained
 from solvers.checks import Array
-from solvers.errors import PrefnetError
+from solvers.errors import PrefnetError, quote
 
 
 class FittedModule(Trained):
@@ -39,6 +40,7 @@ class FittedModule(Trained):
         size = len(encoding.features.attributes)
         if z.ndim == 0 or z.shape[-1] != size:
             raise PrefnetError(f"z must have {size} columns, but its shape is {tuple(z.shape)}.")
+        _check_codes(z, encoding)
         parts: list[Posterior] = []
         for part, weights in zip(self.predictor.parts, self.shared, strict=True):
             latent = part.latent.to(z.device) if parts else self.weights[:, None]
@@ -86,3 +88,15 @@ class FittedModule(Trained):
         first = self.weights.detach()[0].to(network.mean)
         trained = own.size - own.tracked
         return torch.cat([first[:trained], network.mean[trained:], first[own.size :]])
+
+
+def _check_codes(z: Tensor, encoding: Encoding) -> None:
+    """Those of a wide category index a table, so a wrong one would get another level's worth."""
+    for place in encoding.only_coded:
+        attribute, codes = encoding.features.attributes[place], z[..., place].detach()
+        is_known = torch.isin(codes, torch.arange(len(attribute.levels)).to(codes))
+        if not (is_known | (codes.isnan() & encoding.has_none)).all():
+            raise PrefnetError(
+                f"{quote(attribute.name)} must be a level's place, from 0 to "
+                f"{len(attribute.levels) - 1}."
+            )

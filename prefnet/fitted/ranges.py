@@ -27,8 +27,9 @@ _NO_DATA = (
 _SAMPLED_PEOPLE = 400  # enough to show how people differ
 _NOT_LINEAR = "Its values are flat, or not finite near its weights. Try another seed."
 _PEOPLE_DIFFER = (
-    "People differ by more than this model allows, since they all share its weights. Its worths "
-    'are then too small for a typical person, and its ranges not to be trusted. Try model="tastes".'
+    "People differ by more than this model allows, in weights that they all share. Its worths "
+    "are then too small for a typical person, and its ranges not to be trusted. "
+    'model="tastes" gives each person tastes of their own, in up to 60 numbers or 121 levels.'
 )
 
 
@@ -95,10 +96,21 @@ def worths_of(model: PreferenceModel) -> Worths:
     if len(model.people or ()) > 1 and model.network.latent:
         # Draws, since estimates are pulled together and would hide how people differ.
         people, expected = (own.T for own in model.draws_and_means(points, _SAMPLED_PEOPLE))
-    if _why_none(model):
-        return Worths(profile, model.typical_draws(points), people, expected, has_range=False)
-    typical = _typical_values(model.predictor, model.diagnostics, errors, model.typical_offer())
-    return Worths(profile, typical, people, expected, has_range=True)
+    has_range = not _why_none(model)
+    if has_range:
+        typical = _typical_values(model.predictor, model.diagnostics, errors, model.typical_offer())
+    else:
+        typical = model.typical_draws(points)
+    return Worths(profile, typical, people, expected, has_range, _shared_attributes(model))
+
+
+def _shared_attributes(model: PreferenceModel) -> set[int]:
+    """The places of those in which "tastes" gives people no taste of their own."""
+    part = model.predictor.parts[0]
+    if not (isinstance(part.network, Additive) and part.network.shared):
+        return set()
+    own = set(part.network.form.columns or ())
+    return {place for place, columns in enumerate(part.encoding.columns) if own.isdisjoint(columns)}
 
 
 def diagnostics_of(model: PreferenceModel) -> dict[str, Any]:

@@ -26,6 +26,7 @@ class Worths(NamedTuple):
     people: Array  # (n, people): a draw of each of some people's
     expected: Array  # (n, people): the same people's means over all draws
     has_range: bool  # whether the typical draws spread as the truth does around the estimate
+    shared: set[int]  # the places of attributes in which the model cannot tell people apart
 
 
 def part_worths(worths: Worths) -> list[dict[str, Any]]:
@@ -33,9 +34,7 @@ def part_worths(worths: Worths) -> list[dict[str, Any]]:
     both = zip(profile.worths(worths.typical), profile.worths(worths.people), strict=True)
     for place, (typical, people) in enumerate(both):
         name, at = profile.attributes[place].name, profile.held(place)
-        entries = zip(
-            profile.levels(place), _entries(typical, people, worths.has_range), strict=False
-        )
+        entries = zip(profile.levels(place), _entries(worths, place, typical, people), strict=False)
         found += [{"attribute": name, "level": level, **own, "at": at} for level, own in entries]
     return found
 
@@ -63,20 +62,20 @@ def willingness_to_pay(worths: Worths, price: str) -> tuple[list[dict[str, Any]]
         both = typical[place], people[place]
         gains = (own[1:] - own[0] if attribute.levels else own[-1:] for own in both)
         own_ratios, ratios = (gain / unit for gain, unit in zip(gains, units, strict=True))
-        entries = _entries(own_ratios, ratios, worths.has_range)
+        entries = _entries(worths, place, own_ratios, ratios)
         for level, own in zip(levels, entries, strict=False):
             ends = {"low": -math.inf, "high": math.inf} if is_unbounded else {}
             found.append({"attribute": attribute.name, "level": level, **own | ends, "at": at})
     return found, is_unbounded
 
 
-def _entries(typical: Array, people: Array, has_range: bool) -> list[dict[str, Any]]:
-    """One for each row of `typical` (n, draws) and of `people` (n, people)."""
+def _entries(worths: Worths, place: int, typical: Array, people: Array) -> list[dict[str, Any]]:
+    """An attribute's: one for each row of `typical` (n, draws) and of `people` (n, people)."""
     middles = np.percentile(typical, [50, 10, 90], axis=1).T
-    if not has_range:
+    if not worths.has_range:
         middles[:, 1:] = np.nan
     ends = [[None, None]] * len(people)
-    if people.shape[1]:
+    if people.shape[1] and place not in worths.shared:
         ends = np.percentile(people, [10, 90], axis=1).T.tolist()
     keys = ("value", "low", "high", "people_low", "people_high")
     rows = zip(middles.tolist(), ends, strict=True)

@@ -6,11 +6,12 @@ import numpy as np
 
 from prefnet.data.attributes import Attribute
 from prefnet.data.preferences import Preferences
+from prefnet.learning.doubts import warn
 from prefnet.learning.survey import Survey
 from prefnet.models.additive import Additive, Curve, Form
 from prefnet.models.linear import Group, Linear, LinearForm
 from prefnet.models.network import Network
-from solvers.errors import PrefnetError, quote
+from solvers.errors import PrefnetError, listing, quote
 
 MOST_TASTES = 120  # each person has a matrix of this size squared
 _FEW = 24  # free numbers, or levels of a category; from more, their prior's scale can be learned
@@ -60,15 +61,26 @@ def logit_for(survey: Survey) -> Linear:
     blocks = [numbers, *([i] for i, own in enumerate(data.attributes) if own.levels)]
     groups = [_group(survey, block) for block in blocks if block]
     groups += [Group([survey.sample.features.shape[2] - 1])] * encoding.has_none
-    form = LinearForm(groups, survey.sample.covariates.shape[1], survey.has_ratings)
-    network = Linear(form).to(survey.like.device)
-    if network.size > _MOST_SHARED + len(groups):
+    return Linear(_linear_form(survey, groups, survey.has_ratings)).to(survey.like.device)
+
+
+def _linear_form(survey: Survey, groups: list[Group], has_constant: bool = False) -> LinearForm:
+    """With each covariate's effect on each of the groups' features."""
+    covariates = survey.sample.covariates.shape[1]
+    count = sum(own.levels + len(own.features) * (1 + covariates) for own in groups)
+    if count > _MOST_SHARED:
         raise PrefnetError(
-            f"With each covariate's effect on each attribute there are {network.size:,} "
+            f"With each covariate's effect on each attribute there are {count:,} "
             f"coefficients, and the limit is {_MOST_SHARED:,}. Leave some covariates out, or "
-            'train the model with trainer="lbfgs".'
+            'train model="logit" with trainer="lbfgs".'
         )
-    return network
+    if covariates and survey.encoding.only_coded:
+        names = [survey.data.attributes[place].name for place in survey.encoding.only_coded]
+        warn(
+            f"{listing(names)} has too many levels for covariates to shift their worths, so each "
+            "level is worth the same at all covariates. Fit each segment alone to tell them apart."
+        )
+    return LinearForm(groups, covariates, has_constant)
 
 
 def tastes_for(survey: Survey) -> Network:
@@ -78,8 +90,9 @@ def tastes_for(survey: Survey) -> Network:
     features = features[features[:, -1] == 0] if encoding.has_none else features
     blocks = _shared_blocks(survey)
     own = sorted({*range(len(data.attributes))} - {place for block in blocks for place in block})
-    shared = LinearForm([_group(survey, block) for block in blocks]) if blocks else None
-    if shared and not (own or encoding.has_none or survey.has_ratings):
+    shared = _linear_form(survey, [_group(survey, block) for block in blocks]) if blocks else None
+    has_tastes = any(len(data.attributes[place].levels) != 1 for place in own)
+    if shared and not (has_tastes or encoding.has_none or survey.has_ratings):
         return Linear(shared).to(survey.like.device)
     kinds = [(bool(a.levels), not a.is_signed) for a in data.attributes]
     own.sort(key=kinds.__getitem__)
@@ -147,14 +160,14 @@ def _shared_blocks(survey: Survey) -> list[list[int]]:
     others = (
         sum(own.is_signed for own in attributes) + survey.encoding.has_none + survey.has_ratings
     )
-    shared = []
-    while blocks and blocks[-1]:
-        is_many = sum(len(attributes[place].levels) or 1 for place in blocks[-1]) > _FEW
-        if not (
-            others + sum(map(tastes, blocks)) > MOST_TASTES or (is_many and survey.people == 1)
-        ):
-            break
-        shared.append(blocks.pop())
+
+    def is_many(block: list[int]) -> bool:
+        return sum(len(attributes[place].levels) or 1 for place in block) > _FEW
+
+    shared = [block for block in reversed(blocks) if survey.people == 1 and is_many(block)]
+    kept = [block for block in blocks if block and block not in shared]
+    while kept and others + sum(map(tastes, kept)) > MOST_TASTES:
+        shared.append(kept.pop())
     return shared
 
 

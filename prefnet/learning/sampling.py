@@ -31,6 +31,7 @@ from prefnet.models.network import Network
 _LEAST_SWEEPS = 20
 _LONGEST = 5  # times the usual sweeps, to which chains on small data may go on
 _FEW_NUMBERS = 40
+_MANY_NUMBERS = 80  # of more, the usual sweeps would seldom settle the ranges anyway
 _CHAINS, _COSTLY_CHAINS = 4, 2
 _MANY_SETS = 50_000  # beyond which, as for a trained network, more chains cost much more time
 _SCATTER = 0.1  # of the chains' starts, as a share of the prior's spread
@@ -50,28 +51,38 @@ class ChainEngine(SurveyEngine):
 
     def infer(self, network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
         has_effects = isinstance(network, Additive)
+        panels = (own.panels(own.rating_link(), has_effects=has_effects) for own in surveys)
         return [
-            fit_by_chain(own, network, own.panels(own.rating_link(), has_effects=has_effects))
-            for own in surveys
+            fit_by_chain(own, network, parts, may_be_brief=not self.spec.is_utility)
+            for own, parts in zip(surveys, panels, strict=True)
         ]
 
 
 def fit_by_chain(
-    survey: Survey, network: Network, panels: list[Panel], trained: Tensor | None = None
+    survey: Survey,
+    network: Network,
+    panels: list[Panel],
+    trained: Tensor | None = None,
+    *,
+    may_be_brief: bool = False,
 ) -> PreferenceModel:
-    """Sample people's own numbers, and the weights unless they are `trained` (members, p)."""
+    """Sample people's own numbers, and the weights unless they are `trained` (members, p).
+
+    If it `may_be_brief`, a large model of large data gets only the sweeps that predictions need.
+    """
     members = [None] if trained is None else list(trained)
     draws = _DRAWS if trained is None else max(_LEAST_DRAWS, _TRAINED_DRAWS // len(members))
     fits = [_ChainFit(survey, network, panels, own) for own in members]
     # Their matrices are small, and more threads would only wait for each other.
     with threadpool_limits(1):
-        chains = [fit.run(draws) for fit in fits]
+        chains = [fit.run(draws, may_be_brief) for fit in fits]
         everybody = [chain.draws() for chain in chains]
     typical = [chain.typical_draws() for chain in chains]
     model = fits[0].model(everybody, typical)
     found = min(map(_ChainFit.diagnostics, fits, typical), key=lambda own: own["ess"])
     model.diagnostics.update(found, chains=chains[0].chains, sweeps=chains[0].gibbs.sweeps)
-    if survey.people > 1 and not network.latent:
+    has_wide_part = isinstance(network, Additive) and network.shared is not None
+    if survey.people > 1 and (has_wide_part or not network.latent):
         model.diagnostics["people_differ"] = _people_differ(chains[0].gibbs, typical[0])
     return model
 
@@ -102,18 +113,20 @@ class _ChainFit:
         fixed = network.size * self.is_trained
         self.gibbs = Gibbs(copy.deepcopy(network).float(), start.float(), fixed, panels, population)
 
-    def run(self, draws: int) -> Chain:
+    def run(self, draws: int, may_be_brief: bool) -> Chain:
         """It keeps at most about so many `draws` of everybody's numbers."""
         survey, settings, gibbs = self.survey, self.survey.settings, self.gibbs
         has_population = gibbs.population.is_learned
-        usual = settings.effort.sweeps if has_population else settings.effort.sweeps_alone
-        if survey.monitor.is_legacy:
-            usual = 400 if has_population else 200
-        sweeps = max(usual if self.is_trained else _LEAST_SWEEPS, settings.max_iter or usual)
         # Without a population, a sweep costs the less, the fewer numbers there are.
         numbers = gibbs.weights.shape[1] + gibbs.population.effects[0].numel()
         cost = 1.0 if has_population else min(1.0, numbers / _FEW_NUMBERS)
         is_small = cost * len(survey.data.person) <= settings.effort.extended_sets
+        usual = settings.effort.sweeps if has_population else settings.effort.sweeps_alone
+        if survey.monitor.is_legacy:
+            usual = 400 if has_population else 200
+        elif may_be_brief and numbers > _MANY_NUMBERS and not (has_population or is_small):
+            usual //= 2
+        sweeps = max(usual if self.is_trained else _LEAST_SWEEPS, settings.max_iter or usual)
         may_go_on = settings.max_iter is None and is_small
 
         def suffice(typical: Draws) -> bool:
@@ -184,12 +197,14 @@ def _rounded(latent: Tensor) -> Tensor:
 
 
 def _people_differ(gibbs: Gibbs, typical: Draws) -> bool:
-    """For a network with no numbers of people's own."""
-    size, centre = gibbs.network.size, typical.weights.mean(dim=0)
+    """In the linear terms that they share."""
+    network, centre = gibbs.network, typical.weights.mean(dim=0)
+    shared = slice(len(network.sums) if isinstance(network, Additive) else 0, network.size)
     blocks = gibbs.blocks[: 1 + _MANY_SETS // len(gibbs.blocks[0].person)]
-    nothing = centre.new_zeros(max(len(block.person) for block in blocks), 0)
-    scores = torch.cat([block.scores(centre, nothing, 0)[1][:, :size] for block in blocks]).double()
-    identity = torch.eye(size, device=scores.device)
+    own = (gibbs.population.effects[:1], gibbs.deviations[:1])
+    found = (block.scores(centre, block.latent(*own)[0], 0)[1] for block in blocks)
+    scores = torch.cat([part[:, shared] for part in found]).double()
+    identity = torch.eye(scores.shape[1], device=scores.device)
     covariance = torch.linalg.inv(scores.T @ scores + identity)
     person = torch.cat([block.person for block in blocks])
     return differ_clearly(*(own.cpu().numpy() for own in (scores, person, covariance)))

@@ -16,7 +16,7 @@ from prefnet.models.network import Network
 from solvers.plain_data import to_plain
 
 _FIXED_SCALE = 5.0  # of coefficients on standardised numbers, which hardly pulls on an estimate
-_EFFECT = 0.1  # the prior size of a covariate's effect, as a share of the coefficient's
+_FIXED_EFFECT = 0.5  # the scale of a covariate's effect on such a coefficient
 _LOG_SCALE_SPREAD = 1.5
 
 
@@ -40,7 +40,10 @@ class LinearForm(Struct):
 
 
 class Linear(Network):
-    """Each coefficient is a standard normal weight times its group's scale."""
+    """Each coefficient is a standard normal weight times its group's scale.
+
+    Covariates' effects on a group have a scale of their own.
+    """
 
     name: ClassVar[str] = "logit"
     group: Tensor
@@ -53,6 +56,7 @@ class Linear(Network):
         self.width = len(self.columns) + form.has_constant
         learned = [group for group in form.groups if group.usual_scale]
         usual = [math.log(group.usual_scale or 1.0) for group in learned]
+        usual *= 2 if form.covariates else 1
         count = self.width + sum(group.levels for group in self.coded)
         prior = {
             "coefficients": (torch.zeros(count, device="cpu"), 1.0),
@@ -77,8 +81,8 @@ class Linear(Network):
 
     def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
         blocks = self.blocks(weights)
-        scales = functional.pad(blocks["log scales"].exp(), (0, 1), value=_FIXED_SCALE)
-        scales = scales.index_select(1, self.group)
+        learned = blocks["log scales"].exp().tensor_split(2 if self.form.covariates else 1, dim=1)
+        scales = functional.pad(learned[0], (0, 1), value=_FIXED_SCALE).index_select(1, self.group)
         sizes = [self.width, *(group.levels for group in self.coded)]
         slopes, *tables = torch.split(scales * blocks["coefficients"], sizes, dim=1)
         features = batch.features.transpose(1, 3)
@@ -87,7 +91,8 @@ class Linear(Network):
         else:
             values = (slopes[..., None, None] * features).sum(dim=1)
         if self.form.covariates:
-            effects = _EFFECT * scales[:, None, : self.width] * blocks["effects"]
+            of_effects = functional.pad(learned[1], (0, 1), value=_FIXED_EFFECT)
+            effects = of_effects[:, None, self.group[: self.width]] * blocks["effects"]
             values = values + ((effects.mT @ batch.covariates.mT)[:, :, None] * features).sum(1)
         for group, table in zip(self.coded, tables, strict=True):
             codes = batch.codes[..., group.category].mT.flatten(1).expand(len(table), -1)

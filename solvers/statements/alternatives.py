@@ -194,7 +194,7 @@ def _read_category(sheet: Sheet, column: int, rows: Array) -> tuple[Array, Trait
     if len(spellings) > MOST_LEVELS:
         raise PrefnetError(
             f"{sheet.path}: {quote(sheet.header[column])} has {len(spellings):,} different "
-            f"entries. A study can learn a category of up to {MOST_LEVELS}."
+            f"entries. A problem can have a category of up to {MOST_LEVELS}."
         )
     codes = {key: code for code, key in enumerate(sorted(spellings))}
     values = np.array([codes.get(folded(text), np.nan) for text in texts], dtype=float)

@@ -1,8 +1,11 @@
 """Hundreds of free numbers or of levels, against ridge logits that know the true prior."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
@@ -88,3 +91,65 @@ def test_what_is_too_wide_is_refused_with_a_way_forward(roles, model, message):
 def test_too_many_numbers_are_refused_with_a_way_forward(count, sense, advice):
     with pytest.raises(PrefnetError, match=advice):
         fit(Preferences.pairs(*np.random.default_rng(0).random((2, 2000, count)), sense))
+
+
+def pairs_among(count, rows=560):
+    """A frame of pairs in `count` free numbers, and its roles."""
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(rows, count))).add_prefix("x")
+    return frame.assign(task=frame.index // 2), ROLES | {"free": list(frame)}
+
+
+def with_choices(frame, values):
+    felt = values + np.random.default_rng(1).gumbel(size=len(frame))
+    return frame.assign(chosen=felt == felt.groupby(frame.task).transform("max"))
+
+
+@pytest.mark.parametrize("model", ["auto", "logit"])
+def test_a_covariate_can_turn_one_of_many_numbers_round(model):
+    frame, roles = pairs_among(25)
+    frame["side"] = frame.task % 2
+    frame = with_choices(frame, 3 * frame.x0 * (2 * frame.side - 1) + 2 * frame.x1)
+    fitted = fit(Preferences.from_frame(frame, **roles, covariates=["side"]), model, max_iter=150)
+    pair = (0 * frame[roles["free"]][:2]).assign(x0=[1, 0], task=0)
+    chances = [fitted.probabilities(pair.assign(side=side))[0] for side in (0, 1)]
+    assert chances == pytest.approx(expit([-3, 3]), abs=0.07)
+
+
+@pytest.mark.parametrize("model", ["auto", "logit"])
+def test_what_many_levels_cannot_do_is_said(model):
+    frame = battles()[0].eval("topic = task % 2")
+    data = Preferences.from_frame(frame, **ROLES, categories=["item"], covariates=["topic"])
+    with pytest.warns(UserWarning, match='"item" has too many levels for covariates'):
+        module = fit(data, model, max_iter=20).as_module()
+    for code in (150, 0.5, -1, np.nan):
+        with pytest.raises(PrefnetError, match="a level's place, from 0 to 149"):
+            module(torch.tensor([[code]]))
+
+
+@pytest.mark.parametrize("spread", [0, 2.5])
+def test_people_who_differ_in_a_shared_number_are_pointed_out(spread):
+    (frame, roles), rng = pairs_among(62, 2400), np.random.default_rng(2)
+    frame = frame.assign(judge=frame.index // 120, price=rng.uniform(1, 3, len(frame)))
+    frame = with_choices(frame, rng.normal(1.5, spread, 20)[frame.judge] * frame.x0 - frame.price)
+    data = Preferences.from_frame(frame, **roles, minimize=["price"], group="judge")
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        entries = fit(data, max_iter=100).part_worths()
+    assert any("People differ" in str(own.message) for own in raised) == (spread > 0)
+    assert {own["attribute"] for own in entries if own["people_low"] is not None} == {"price"}
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_no_chain_is_left_behind_on_precise_ratings(seed):
+    rng = np.random.default_rng(seed)
+    known, new = rng.normal(size=(2, 300, 40))
+    slopes = rng.normal(size=40) / 40**0.5
+    ratings = known @ slopes + rng.normal(0, 0.05, 300)
+    fitted = fit(Preferences.ratings(known, ratings, "free"), "logit", max_iter=180)
+    assert np.std(fitted.predict(new) - new @ np.linalg.lstsq(known, ratings)[0]) < 0.01
+
+
+def test_a_category_of_one_level_does_no_harm_beside_many_numbers():
+    frame, roles = pairs_among(25)
+    frame = with_choices(frame, 3 * frame.x0).assign(language="en")
+    data = Preferences.from_frame(frame, **roles, categories=["language"])
+    assert fit(data, max_iter=40).score(data)["hit_rate"] > 0.8
