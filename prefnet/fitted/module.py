@@ -94,7 +94,7 @@ def _check_codes(z: Tensor, encoding: Encoding) -> None:
     """Those of a wide category index a table, so a wrong one would get another level's worth."""
     for place in encoding.only_coded:
         attribute, codes = encoding.features.attributes[place], z[..., place].detach()
-        is_known = torch.isin(codes, torch.arange(len(attribute.levels)).to(codes))
+        is_known = torch.isin(codes, codes.new_tensor(range(len(attribute.levels))))
         if not (is_known | (codes.isnan() & encoding.has_none)).all():
             raise PrefnetError(
                 f"{quote(attribute.name)} must be a level's place, from 0 to "

@@ -83,9 +83,10 @@ class Choices(Likelihood):
         ratios = ((1 - self.lapse) * chances).square() / self.probabilities(reports)
         weighted = self.weights[..., None, None] * self.picked.sum(dim=3, keepdim=True)
         weighted = (weighted * ratios.nan_to_num(0.0))[..., None]
-        leads = torch.eye(reports.shape[2]).to(reports) - chances[..., None, :]
+        identity = torch.eye(reports.shape[2], dtype=reports.dtype, device=reports.device)
+        leads = identity - chances[..., None, :]
         information = (leads.mT @ (weighted * leads)).sum(dim=2)
-        return _root(information + 1e-12 * torch.eye(reports.shape[2]).to(reports))
+        return _root(information + 1e-12 * identity)
 
 
 def _root(information: Tensor) -> Tensor:

@@ -64,7 +64,7 @@ class _Tracer(TorchDispatchMode):
         self.stacks: dict[int, Tensor | None] = {}  # (rows, size); None for what cannot be followed
         self.alive: list[Tensor] = []  # so that no storage's address is used twice
         self.numbers = 0
-        self._write(point, torch.cat([0 * point[None], torch.eye(len(point)).to(point)]))
+        self._write(point, torch.cat([0 * point[None], torch.ones_like(point).diag()]))
 
     @classmethod
     def _should_skip_dynamo(cls) -> bool:

@@ -99,7 +99,7 @@ class Valuation(ABC):
     @torch.no_grad()
     def _differences(self, subproblems: Subproblems, people: slice, points: Tensor) -> Tensor:
         """For a module that leaves autograd, such as one that calls NumPy."""
-        steps = _STEP * torch.eye(points.shape[-1]).to(points)
+        steps = _STEP * points.new_ones(points.shape[-1]).diag()
         at = partial(self._at, subproblems, people)
         return torch.stack([at(points + s) - at(points - s) for s in steps], dim=-1) / (2 * _STEP)
 
