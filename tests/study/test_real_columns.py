@@ -43,15 +43,26 @@ def test_a_category_and_a_middle_value_are_learned():
     assert np.corrcoef(places, (-worths).argsort().argsort())[0, 1] > 0.9
     for sentence in ("like Old town best and Suburb least", "In Floor you like about 3 best"):
         assert sentence in repr(result)
-    (commute,) = (r for r in result.learned["tradeoffs"] if r["objective"] == "Commute (min)")
-    assert commute["low"] < 18 < commute["high"]
-    assert "1 minute less of Commute is worth about" in repr(result)
     assert Study.load("s.json", problem=problem).result.ranking == result.ranking
     result.model.save("m.json")
     whole = frame.dropna().assign(Balcony=lambda rows: 1 * (rows["Balcony"] == "yes"))
     predicted = PreferenceModel.load("m.json").predict(whole)
     assert np.corrcoef(predicted, worths[whole.index])[0, 1] > 0.95
     assert prefnet.plots.value_surface(result).axes
+
+
+def test_most_studies_with_traits_give_a_range_that_holds_the_true_rate():
+    """An 80% range may miss, so one study cannot judge it."""
+    worths = worths_of(pd.read_csv(write_flats(count=60)))
+    problem = Problem.from_table("flats.csv", **ROLES)
+    held = 0
+    for seed in range(5):
+        result = rate_rows(Study(problem, seed=seed), worths)
+        for rate in result.learned["tradeoffs"]:
+            if rate["objective"] == "Commute (min)":
+                assert "1 minute less of Commute is worth about" in repr(result)
+                held += rate["low"] < 18 < rate["high"]
+    assert held >= 3
 
 
 @pytest.mark.parametrize("seed", range(5))
