@@ -70,8 +70,8 @@ class Learned(Struct):
 def importances_and_rates(context: Context, belief: Belief, solution: Solution) -> dict[str, Any]:
     """Each objective's share of the value's slope at `solution`, and its worth in one of them.
 
-    A share is the members' mean, so that they add up to 1, and a rate their median. A range is meant
-    to hold the truth 80% of the time. A rate that the answers do not pin down is left out.
+    A share is the members' mean, so that they add up to 1, and a rate their median. A range is
+    meant to hold the truth 80% of the time. A rate that the answers do not pin down is left out.
     """
     subproblems, objectives = context.subproblems, context.problem.objectives
     point = np.tile(subproblems.inputs([solution]), (len(belief.weights), 1, 1))
