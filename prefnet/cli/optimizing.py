@@ -79,7 +79,7 @@ def optimize(
 
 def _loaded(path: Path, architecture: str | None) -> Any:
     from prefnet.fitted.model import PreferenceModel
-    from prefnet.models.stored import NEEDS_MODULE
+    from prefnet.fitted.stored import NEEDS_MODULE
 
     try:
         return PreferenceModel.load(path, model=resolved(architecture, "architecture"))

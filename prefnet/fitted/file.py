@@ -15,9 +15,9 @@ from prefnet.data.encoding import Encoding
 from prefnet.data.roles import Roles
 from prefnet.fitted.posterior import Posterior
 from prefnet.fitted.predictor import Predictor
+from prefnet.fitted.stored import restore_network, stored_network
 from prefnet.models.link import LINKS
 from prefnet.models.personal import Personal
-from prefnet.models.stored import restore_network, stored_network
 from solvers.checks import Array
 from solvers.plain_data import require
 from solvers.statements.objective import Objective

@@ -13,6 +13,7 @@ import torch
 from torch import nn
 
 from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.stored import stored_network
 from prefnet.methods.base import LearningMethod, one_thread
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Answers, Memory
@@ -25,7 +26,6 @@ from prefnet.models.checking import check_training
 from prefnet.models.link import JUDGMENT_NOISE, Bent, Discerning, Link
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.spec import PERSONAL, Trained, resolve
-from prefnet.models.stored import stored_network
 from solvers import checks
 from solvers.errors import PrefnetError
 from solvers.methods.base import Context

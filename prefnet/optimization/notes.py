@@ -6,8 +6,8 @@ import numpy as np
 
 from prefnet.data.attributes import is_outside
 from prefnet.data.encoding import Encoding
+from prefnet.fitted.columns import text_of
 from prefnet.fitted.model import PreferenceModel
-from prefnet.optimization.columns import text_of
 from solvers.checks import Array
 
 _WELL_OUTSIDE = 0.25  # of the range of the training data

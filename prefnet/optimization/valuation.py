@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from prefnet.fitted.columns import Columns
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Offer
 from prefnet.fitted.predictor import Predictor
@@ -21,7 +22,6 @@ from prefnet.models.link import Link
 from prefnet.models.network import tensors_of
 from prefnet.models.personal import Personal
 from prefnet.models.utility import Utility
-from prefnet.optimization.columns import Columns
 from prefnet.optimization.notes import on_context, on_extrapolation
 from prefnet.optimization.tracing import traced
 from solvers.checks import Array

@@ -195,7 +195,7 @@ def _restored_options(
     for name in parts.keys() - {"model", *_own_options(stored)}:
         raise _different(path, name)
     if isinstance(options.get("model"), dict):
-        from prefnet.models.stored import restore_network
+        from prefnet.fitted.stored import restore_network
 
         try:
             network = restore_network(options["model"], len(problem.objectives), parts.get("model"))
