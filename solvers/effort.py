@@ -19,6 +19,7 @@ class Effort:
     switch_moves: int = 2  # Metropolis steps after each of HMC
     last_switch_moves: int = 6  # at the end, particles with a wrong switch must find a way out
     sign_moves: int = 3
+    question_moves: int = 2  # in place of the last ones, where the belief only picks a question
     final_factor: int = 2  # on the result's particles, since no later round can put it right
 
     # The chain of `fit`, and its training.

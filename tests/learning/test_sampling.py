@@ -130,6 +130,28 @@ def test_smc_gives_a_linear_models_exact_posterior():
     assert np.abs(np.cov(whitened.T) - np.eye(3)).max() < 0.2
 
 
+@pytest.mark.parametrize(
+    ("surprise", "revision", "resumes"), [(0, 0, 1), (0, 0.03, 1), (0, 1, 0), (3, 0, 0)]
+)
+def test_smc_goes_on_from_earlier_particles_to_the_exact_posterior(surprise, revision, resumes):
+    network, points = resolve(torch.nn.Linear(3, 1, bias=False), 3).build(3), random(8, 3)
+    targets, rng = points @ [1, -1, 0.5], np.random.default_rng(0)
+    first = SMC(
+        network, [rated(points[:5], [targets[:5]], Link(), network.mean, 0.05)], 600, Effort(), rng
+    )
+    first.run()
+    targets[[0, -1]] += revision, surprise
+    data = rated(points, [targets], Link(), network.mean, noise=0.05)
+    second = SMC(network, [data], 600, Effort(), rng, first.particles())
+    samples = second.run().numpy()
+    covariance = np.linalg.inv(np.eye(3) + 400 * points.T @ points)
+    mean = covariance @ (network.mean.numpy() + 400 * points.T @ targets)
+    whitened = (samples - mean) @ np.linalg.cholesky(np.linalg.inv(covariance))
+    assert second.has_resumed == resumes
+    assert np.abs(whitened.mean(axis=0)).max() < 0.2
+    assert np.abs(np.cov(whitened.T) - np.eye(3)).max() < 0.2
+
+
 def test_metropolis_steps_keep_the_prior_of_a_switch():
     network = FlexibleNetwork(2)
     silent = rated(random(1, 2), [[0.5]], Link(), network.mean, noise=1e6)
