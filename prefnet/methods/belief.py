@@ -17,10 +17,10 @@ from prefnet.fitted.posterior import Posterior
 from prefnet.methods.training_data import LAPSE
 from prefnet.models import ConcaveNetwork
 from prefnet.models.flexible import FlexibleNetwork
-from prefnet.models.informed import Informed
 from prefnet.models.link import LINKS, Link
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
+from prefnet.models.reparameterised import Reparameterised
 from prefnet.models.surrogate import values_at
 from prefnet.models.traits import WithTraits
 from solvers.checks import Array
@@ -56,8 +56,8 @@ class Belief:
 
     @classmethod
     def of(cls, network: Network, link: Link, weights: Tensor, noise: float) -> Belief:
-        """Once the weights are drawn, a population's prior has done its work."""
-        if isinstance(network, Informed):
+        """Once the weights are drawn, their prior has done its work."""
+        if isinstance(network, Reparameterised):
             return cls(network.base, link, network.of_base(weights), noise)
         return cls(network, link, weights, noise)
 

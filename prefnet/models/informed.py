@@ -5,8 +5,8 @@ from __future__ import annotations
 import torch
 from torch import Tensor
 
-from prefnet.data.batch import Batch
 from prefnet.models.network import Network
+from prefnet.models.reparameterised import Reparameterised
 from solvers.checks import Array
 
 # How far a person strays from the population, as a share of the architecture's own spread. It is
@@ -14,10 +14,10 @@ from solvers.checks import Array
 _STRANGENESS = (-2.3, 1.2)
 
 
-class Informed(Network):
+class Informed(Reparameterised):
     """`base`, with its first c weights around `centre` (c,), and correlated by `factor` (r, c).
 
-    Its own weights are r for the factor, the person's strangeness, and then those of `base`.
+    Its own weights are r for the factor, and the person's strangeness.
     """
 
     def __init__(self, base: Network, centre: Array, factor: Array) -> None:
@@ -25,22 +25,10 @@ class Informed(Network):
             "prior factor": (torch.zeros(len(factor)), 1.0),
             "prior strangeness": (torch.tensor(_STRANGENESS[:1]), _STRANGENESS[1]),
         }
-        blocks = base.blocks(base.mean.cpu()[None])
-        super().__init__(base.inputs, own | {name: (mean[0], 1.0) for name, mean in blocks.items()})
-        self.base, self.centre, self.factor, self.first = base, centre, factor, len(factor) + 1
-        self.spread[self.first :] = base.spread
-        for name in ("switches", "steps", "rare", "signs"):
-            setattr(self, name, tuple(self.first + i for i in getattr(base, name)))
-        for name in ("name", "is_increasing", "is_batched", "has_modes", "tracked"):
-            setattr(self, name, getattr(base, name))
-
-    def draw(self, count: int, generator: torch.Generator) -> Tensor:
-        drawn, tracked = super().draw(count, generator), slice(self.size - self.tracked, None)
-        drawn[:, tracked] = self.mean[tracked].cpu()
-        return drawn
+        super().__init__(base, own)
+        self.centre, self.factor = centre, factor
 
     def of_base(self, weights: Tensor) -> Tensor:
-        """`weights` (m, p + any more) as those of `base`, followed by the same further ones."""
         first, informed = self.first, slice(self.first, self.first + len(self.centre))
         strangeness = weights[:, first - 1, None].clamp(max=0.3).exp()
         centre, factor = weights.new_tensor(self.centre), weights.new_tensor(self.factor)
@@ -48,9 +36,3 @@ class Informed(Network):
         return torch.cat(
             [centre + weights[:, : first - 1] @ factor + strays, weights[:, informed.stop :]], dim=1
         )
-
-    def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
-        return self.base.evaluate(self.of_base(weights), points)
-
-    def values(self, weights: Tensor, batch: Batch, statistics: Tensor | None = None) -> Tensor:
-        return self.base.values(self.of_base(weights), batch, statistics)

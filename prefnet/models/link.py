@@ -16,6 +16,7 @@ CHOICE_NOISE = math.pi / 6**0.5  # the spread of the error on each option that a
 # Priors of two logarithms, both of shares of the scale. The middle 80% of the first runs from a
 # careful person's noise to a careless one's, 1% to 14%; docs/methods.md has real people's.
 JUDGMENT_NOISE = (math.log(0.04), 1.0)
+USUAL_NOISE = math.exp(JUDGMENT_NOISE[0])  # expected of a person who has not answered yet
 # The spread of a person's likings: what each option is worth for reasons in no objective. It is
 # usually slight, but may outweigh the objectives.
 LIKING = (math.log(0.008), 1.5)
