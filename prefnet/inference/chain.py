@@ -52,16 +52,23 @@ class _Thinned:
 class Chain(Run):
     """After `sweeps`, it goes on for as long as it is driven, until its typical draws `suffice`.
 
-    Of everybody's numbers it keeps about `draws`.
+    Of everybody's numbers it keeps about `draws`. Each kept sweep gives `newcomers` of them, which
+    differ in the new person alone.
     """
 
     def __init__(
-        self, gibbs: Gibbs, sweeps: int, draws: int, suffice: Callable[[Draws], bool] | None
+        self,
+        gibbs: Gibbs,
+        sweeps: int,
+        draws: int,
+        suffice: Callable[[Draws], bool] | None,
+        newcomers: int = 1,
     ) -> None:
+        self.newcomers = newcomers
         self.gibbs = gibbs
         self.planned = sweeps
         self.suffice = suffice
-        self._everybody = _Thinned(draws // self.chains)
+        self._everybody = _Thinned(draws // self.chains // newcomers)
         self._typical = _Thinned(_TYPICAL_DRAWS // self.chains)
         self.result = gibbs.weights[:1]
 
@@ -84,7 +91,12 @@ class Chain(Run):
     def _keep(self) -> None:
         population = self.gibbs.population
         new = population.draw if population.is_learned else None
-        self._everybody.offer(self.gibbs.sweeps, lambda: self._draw(new and new()))
+
+        def draws() -> Draws:
+            found = [self._draw(new and new()) for _ in range(self.newcomers)]
+            return Draws(*map(torch.cat, zip(*found, strict=True)))
+
+        self._everybody.offer(self.gibbs.sweeps, draws)
         self._typical.offer(self.gibbs.sweeps, self._typical_draw)
 
     def _draw(self, new: Tensor | None) -> Draws:

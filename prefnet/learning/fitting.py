@@ -241,7 +241,9 @@ def fit_together(spec: Spec, monitor: Monitor) -> list[PreferenceModel]:
         if spec.is_own:
             for survey, fitted in zip(surveys, models, strict=True):
                 doubts.refuse_unless_finite(survey, fitted)
-        for doubt in () if models[0].is_unpooled else doubts_about(models[0].diagnostics):
+        # A brief chain was never meant for ranges, and those say so when they are read.
+        is_silent = models[0].is_unpooled or models[0].diagnostics.get("brief")
+        for doubt in () if is_silent else doubts_about(models[0].diagnostics):
             doubts.warn(doubt)
         monitor.finish(models)
     return models

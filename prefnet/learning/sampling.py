@@ -34,6 +34,9 @@ _FEW_NUMBERS = 40
 _MANY_NUMBERS = 80  # of more, the usual sweeps would seldom settle the ranges anyway
 _CHAINS, _COSTLY_CHAINS = 4, 2
 _MANY_SETS = 50_000  # beyond which, as for a trained network, more chains cost much more time
+# Options × weights of a trained network. Beyond it, one chain goes on from where training left
+# everybody, for fewer sweeps. That serves predictions and studies, but not ranges.
+_AFFORDABLE_WORK = 2e7
 _SCATTER = 0.1  # of the chains' starts, as a share of the prior's spread
 _DRAWS = 320  # at most
 _TRAINED_DRAWS = 96  # each of those costs a pass through a network
@@ -63,16 +66,21 @@ def fit_by_chain(
     network: Network,
     panels: list[Panel],
     trained: Tensor | None = None,
+    people: Tensor | None = None,
     *,
     may_be_brief: bool = False,
 ) -> PreferenceModel:
     """Sample people's own numbers, and the weights unless they are `trained` (members, p).
 
+    Training has left everybody's numbers at `people` (members, people, d).
     If it `may_be_brief`, a large model of large data gets only the sweeps that predictions need.
     """
     members = [None] if trained is None else list(trained)
     draws = _DRAWS if trained is None else max(_LEAST_DRAWS, _TRAINED_DRAWS // len(members))
     fits = [_ChainFit(survey, network, panels, own) for own in members]
+    if people is not None and fits[0].is_brief:
+        for fit, own in zip(fits, people, strict=True):
+            fit.gibbs.deviations[:] = own
     # Their matrices are small, and more threads would only wait for each other.
     with threadpool_limits(1):
         chains = [fit.run(draws, may_be_brief) for fit in fits]
@@ -81,6 +89,8 @@ def fit_by_chain(
     model = fits[0].model(everybody, typical)
     found = min(map(_ChainFit.diagnostics, fits, typical), key=lambda own: own["ess"])
     model.diagnostics.update(found, chains=chains[0].chains, sweeps=chains[0].gibbs.sweeps)
+    if fits[0].is_brief:
+        model.diagnostics["brief"] = True
     has_wide_part = isinstance(network, Additive) and network.shared is not None
     if survey.people > 1 and (has_wide_part or not network.latent):
         model.diagnostics["people_differ"] = _people_differ(chains[0].gibbs, typical[0])
@@ -96,6 +106,10 @@ class _ChainFit:
         self.survey, self.network, self.is_trained = survey, network, trained is not None
         is_costly = self.is_trained or len(survey.data.person) > _MANY_SETS
         chains = 1 if survey.monitor.is_legacy else _COSTLY_CHAINS if is_costly else _CHAINS
+        self.work = int(survey.data.sets.available.sum()) * network.size / _AFFORDABLE_WORK
+        self.is_brief = self.is_trained and self.work > 1 and not survey.monitor.is_legacy
+        if self.is_brief and survey.settings.max_iter is None:
+            chains = 1
         backgrounds = survey.like.double().new_tensor(survey.encoding.backgrounds[: survey.people])
         design = survey.design(backgrounds.expand(survey.people, -1), panels[0].design.shape[1] > 1)
         is_learned = survey.is_pooled and network.latent > 0
@@ -124,18 +138,20 @@ class _ChainFit:
         usual = settings.effort.sweeps if has_population else settings.effort.sweeps_alone
         if survey.monitor.is_legacy:
             usual = 400 if has_population else 200
+        elif self.is_brief:
+            usual = max(_LEAST_SWEEPS, round(usual / self.work))
         elif may_be_brief and numbers > _MANY_NUMBERS and not (has_population or is_small):
             usual //= 2
         sweeps = max(usual if self.is_trained else _LEAST_SWEEPS, settings.max_iter or usual)
-        may_go_on = settings.max_iter is None and is_small
+        may_go_on = settings.max_iter is None and is_small and not self.is_brief
 
         def suffice(typical: Draws) -> bool:
             return meets(self.diagnostics(typical), USABLE if has_population else CONVERGED)
 
         room = _KEPT_NUMBERS // max(1, gibbs.deviations[0].numel())
-        chain = Chain(
-            gibbs, sweeps, min(draws, max(_LEAST_DRAWS, room)), suffice if may_go_on else None
-        )
+        draws = min(draws, max(_LEAST_DRAWS, room))
+        newcomers = max(1, draws // sweeps) if self.is_brief else 1
+        chain = Chain(gibbs, sweeps, draws, suffice if may_go_on else None, newcomers)
         chain.may_be_cut = not self.is_trained
 
         def models_at(_: Tensor) -> list[PreferenceModel]:

@@ -112,7 +112,8 @@ def _trained_models(network: Network, surveys: list[Survey]) -> list[PreferenceM
 
     trained = train(survey, training, settings.max_iter, models_at)
     if network.latent:
-        return [fit_by_chain(survey, network, panels, trained[0].weights)]
+        people = training.recent[0, :, :-1]
+        return [fit_by_chain(survey, network, panels, trained[0].weights, people)]
     models = []
     for own, members in zip(surveys, trained, strict=True):
         fitted = model_at(own, members.weights, members.scale)
