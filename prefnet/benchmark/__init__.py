@@ -1,5 +1,6 @@
 """Test problems, simulated people and the quality measure, for comparing methods."""
 
+from prefnet.benchmark.populations import population
 from prefnet.benchmark.problems import paper_example, random_problem
 from prefnet.benchmark.quality import Quality
 from prefnet.benchmark.trials import Trial, run_trial
@@ -10,6 +11,7 @@ __all__ = [
     "Quality",
     "Trial",
     "paper_example",
+    "population",
     "random_problem",
     "run_trial",
     "value_function",

@@ -15,6 +15,10 @@ from solvers.search.ranges import Ranges, ranges
 
 _POWERS = {"l1": 1.0, "l2": 2.0, "l4": 4.0, "linf": np.inf}
 VALUE_FUNCTIONS = (*_POWERS, "cobb-douglas", "exponential", "s-shaped", "bent", *FOREIGN)
+# The log-normal distribution of a Dirichlet's parameter over people, as it is over seven public
+# surveys; see `experiments.real_weights`.
+_CONCENTRATION = (np.log(0.6), 0.6)
+_LEAST_WEIGHT = 1e-3
 
 
 def value_function(
@@ -25,7 +29,8 @@ def value_function(
     Args:
         name: One of `VALUE_FUNCTIONS`.
         problem: Whose objectives it scales from the nadir (0) to the ideal (1).
-        weights: k numbers, "equal" as in the 1996 paper, or "random".
+        weights: k numbers, "equal" as in the 1996 paper, "random" from a Dirichlet(2), or "uneven"
+            as real people's are.
         seed: Of random weights, and of any shape that the function draws.
 
     Example:
@@ -35,6 +40,12 @@ def value_function(
         1
     """
     return value_over(name, ranges(problem), weights, seed)
+
+
+def uneven_weights(count: int, seed: int) -> Array:
+    rng = np.random.default_rng([seed, count, 1])
+    concentration = rng.lognormal(*_CONCENTRATION)
+    return np.asarray(rng.dirichlet(np.full(count, concentration)) + _LEAST_WEIGHT)
 
 
 def value_over(name: str, found: Ranges, weights: Any = "equal", seed: int = 0) -> ValueFunction:
@@ -48,8 +59,9 @@ def value_over(name: str, found: Ranges, weights: Any = "equal", seed: int = 0) 
         rng.uniform(6, 12, k),
     )
     if isinstance(weights, str):
-        is_random = checks.one_of(weights, "weights", ("equal", "random")) == "random"
-        weights = drawn if is_random else np.ones(k)
+        kind = checks.one_of(weights, "weights", ("equal", "random", "uneven"))
+        weights = drawn if kind == "random" else np.ones(k)
+        weights = uneven_weights(k, seed) if kind == "uneven" else weights
     shares = np.array(
         [checks.positive(w, "A weight") for w in checks.numbers(weights, "weights", 1)]
     )

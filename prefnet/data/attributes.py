@@ -15,6 +15,9 @@ from solvers.reading.cells import folded
 from solvers.reading.units import factor_between
 from solvers.statements.objective import Objective
 
+# The unit of a number that is 0 at the nadir and 1 at the ideal, whatever the problem.
+SHARE_OF_RANGE = "share of the range"
+
 
 class Attribute(Struct, frozen=True):
     """One column of an array of points. A category stands there as its place among `levels`.
