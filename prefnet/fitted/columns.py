@@ -81,6 +81,12 @@ class Columns:
         options[:, self.places] = aligned(values[:, self.sources], given, wanted)
         return options
 
+    def column(self, place: int, values: Array) -> Array:
+        """One of the model's columns (n,), from the problem's `values` (n,) for it."""
+        criterion = self.problem.criteria[self.sources[self.places.index(place)]]
+        wanted = self.attributes[place]
+        return aligned(values[:, None] * 1.0, [_as_attribute(criterion, wanted)], [wanted])[:, 0]
+
     def of_listing(self, listed: Listing) -> Array:
         """With NaN for a table's blanks."""
         table = self.problem.table

@@ -10,7 +10,8 @@ from scipy.linalg import block_diag, helmert
 from prefnet.data.attributes import Attribute
 from prefnet.data.encoding import Encoding, Scaler, quantiles_between
 from prefnet.data.roles import Roles
-from prefnet.fitted.file import Packed, StoredModel, StoredPosterior
+from prefnet.fitted.file import StoredModel
+from prefnet.fitted.stored import Packed, StoredPosterior
 from prefnet.models.link import CHOICE_NOISE, LINKS
 from solvers.checks import Array
 from solvers.plain_data import from_plain, require

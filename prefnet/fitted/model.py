@@ -20,13 +20,14 @@ from prefnet.data.roles import Roles
 from prefnet.data.sets import gathered
 from prefnet.data.zeros import without_zeros
 from prefnet.fitted import migrations, ranges, scores, worths
-from prefnet.fitted.file import Packed, StoredModel, StoredPosterior
+from prefnet.fitted.file import StoredModel
 from prefnet.fitted.laplace import Errors, Linearised
 from prefnet.fitted.module import FittedModule
 from prefnet.fitted.own_module import inputs_of, module_of
 from prefnet.fitted.posterior import Offer, checked_device
 from prefnet.fitted.predictor import Predictor
 from prefnet.fitted.profile import Profile
+from prefnet.fitted.stored import Packed, StoredPosterior, own_module_of
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
 from prefnet.models.spec import Architecture
@@ -502,11 +503,12 @@ class PreferenceModel:
     @classmethod
     @torch.inference_mode(False)
     def from_data(
-        cls, data: dict[str, Any], model: Architecture | None = None, device: Any = "cpu"
+        cls, data: dict[str, Any], model: Any = None, device: Any = "cpu"
     ) -> PreferenceModel:
         """Data of any version. Damage raises one of the errors that `storage.reading` expects."""
         stored = migrations.current(data)
         model = model.architecture() if isinstance(model, FittedModule) else model
+        model = own_module_of(model.network) if isinstance(model, PreferenceModel) else model
         about = (stored.objectives, stored.people, stored.has_population, stored.roles)
         try:
             predictor = stored.predictor(model, checked_device(device))

@@ -1,39 +1,148 @@
-"""A network as a file describes it. Of the user's own, a file keeps every tensor but no code."""
+"""A network and its draws as a file has them. Of the user's own, it keeps tensors but no code."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from typing import Any
+import zlib
+from typing import Any, Literal
 
 import numpy as np
 import torch
+from msgspec import Struct
 from torch import Tensor
 
+from prefnet.data.encoding import Encoding
+from prefnet.fitted.posterior import Posterior
+from prefnet.fitted.pretrained import Pretrained, Source
 from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork
 from prefnet.models.additive import Additive, Form
-from prefnet.models.alone import StudyInputs
+from prefnet.models.alone import StudyInputs, UtilityNetwork
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.linear import Linear, LinearForm
-from prefnet.models.module import ModuleNetwork
+from prefnet.models.link import LINKS
+from prefnet.models.module import ModuleNetwork, Wrapper
 from prefnet.models.network import DTYPE, GOLDEN, Network
+from prefnet.models.personal import Personal
 from prefnet.models.shared import SharedNetwork
 from prefnet.models.spec import PERSONAL, UTILITIES, Architecture, resolve
 from prefnet.models.traits import WithTraits
 from prefnet.models.utility import Sizes
+from solvers.checks import Array
 from solvers.errors import PrefnetError, listing
-from solvers.plain_data import from_plain
+from solvers.plain_data import from_plain, require, to_plain
 
 _BUILT_IN = {own.name: own for own in (ConcaveNetwork, MonotoneNetwork, FFANN, FlexibleNetwork)}
 NEEDS_MODULE = "This file was made with your own torch module: pass it as model=."
+MISFIT = "its arrays do not fit its architecture"
 _CONTENT = ("fixed", "given", "samples")  # what a description has beside the architecture
 
 
+class Packed(Struct):
+    """A tensor's little-endian bytes, compressed."""
+
+    shape: tuple[int, ...]
+    dtype: Literal["<f4", "<f8"]
+    data: bytes
+
+    @classmethod
+    def of(cls, values: Tensor | Array) -> Packed:
+        array = values.detach().cpu().numpy() if isinstance(values, Tensor) else values
+        dtype: Literal["<f4", "<f8"] = "<f4" if array.dtype == np.float32 else "<f8"
+        return cls(array.shape, dtype, zlib.compress(array.astype(dtype).tobytes(), 1))
+
+    def tensor(self, device: torch.device) -> Tensor:
+        size = math.prod(self.shape) * np.dtype(self.dtype).itemsize
+        content = zlib.decompressobj().decompress(self.data, size + 1)
+        return torch.tensor(np.frombuffer(content, self.dtype).reshape(self.shape), device=device)
+
+
+class StoredPosterior(Struct):
+    network: dict[str, Any]
+    link: str | None  # of a network for each person
+    encoding: Encoding
+    tensors: dict[
+        Literal["weights", "latent", "typical", "effects", "varies", "typical_weights"], Packed
+    ]
+    first_leads: bool
+    scale: float
+
+    @classmethod
+    def of(cls, part: Posterior) -> StoredPosterior:
+        network = part.network.base if isinstance(part.network, Personal) else part.network
+        link = part.network.link.name if isinstance(part.network, Personal) else None
+        tensors: Any = {
+            name: Packed.of(t) for name, t in vars(part).items() if isinstance(t, Tensor)
+        }
+        return cls(
+            stored_network(network), link, part.encoding, tensors, part.first_leads, part.scale
+        )
+
+    def restored(self, model: Any, device: torch.device) -> Posterior:
+        network = restore_network(self.network, len(self.encoding.features.attributes), model)
+        if self.link is not None:
+            network = Personal(network, LINKS[self.link])
+        tensors: Any = {name: packed.tensor(device) for name, packed in self.tensors.items()}
+        require(all(t.isfinite().all() for t in tensors.values()), "its weights are not finite")
+        require(("effects" in tensors) == ("varies" in tensors), MISFIT)
+        fits = tensors["weights"].shape[1:] == (network.size,)
+        require(fits and tensors["latent"].shape[2:] == (network.latent,), MISFIT)
+        return Posterior(
+            network.to(device),
+            self.encoding,
+            first_leads=self.first_leads,
+            scale=self.scale,
+            **tensors,
+        )
+
+
+class StoredPretrained(Struct):
+    name: str
+    parts: list[StoredPosterior]
+    rivals: Packed | None
+    sources: list[Source]
+    probes: Array
+    own: dict[str, Any]
+
+    @classmethod
+    def of(cls, network: Pretrained) -> StoredPretrained:
+        parts = list(map(StoredPosterior.of, network.parts))
+        rivals = None if network.rivals is None else Packed.of(network.rivals)
+        own = stored_network(network.own)
+        return cls(network.name, parts, rivals, network.sources, network.probes, own)
+
+    def restored(self, inputs: int, model: Architecture | None) -> Pretrained:
+        cpu = torch.device("cpu")
+        parts = tuple(part.restored(model, cpu) for part in self.parts)
+        require(parts, MISFIT)
+        own = restore_network(self.own, inputs, None)
+        rivals = None if self.rivals is None else self.rivals.tensor(cpu)
+        return Pretrained(parts, rivals, self.sources, self.probes, own)
+
+
+def own_module_of(network: Network) -> Architecture | None:
+    """The user's code within a restored or fitted `network`, as `restore_network` takes it."""
+    if isinstance(network, Personal | WithTraits):
+        return own_module_of(network.base)
+    if isinstance(network, Pretrained):
+        return own_module_of(network.parts[0].network)
+    if _is_built_in(network):
+        return None
+    is_wrapped = isinstance(network, Wrapper) and not isinstance(network, UtilityNetwork)
+    return network.module if is_wrapped else network  # type: ignore[return-value]
+
+
+def _is_built_in(network: Network) -> bool:
+    is_shared = isinstance(network, Additive) or network.name in UTILITIES
+    return is_shared or type(network) is _BUILT_IN.get(network.name)
+
+
 def stored_network(network: Network) -> dict[str, Any]:
+    if isinstance(network, Pretrained):
+        return dict(to_plain(StoredPretrained.of(network)))
     if isinstance(network, WithTraits):
         return network.describe() | {"base": stored_network(network.base)}
-    is_built_in = isinstance(network, Additive) or network.name in UTILITIES
-    if is_built_in or type(network) is _BUILT_IN.get(network.name):
+    if _is_built_in(network):
         return network.describe()
     return _architecture(network) | {
         "fixed": {name: _listed(tensor) for name, tensor in network.fixed_tensors().items()},
@@ -45,6 +154,8 @@ def stored_network(network: Network) -> dict[str, Any]:
 def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | None) -> Network:
     """The network that was stored, which takes the user's `model` if it was their own."""
     described = {name: value for name, value in stored.items() if name not in _CONTENT}
+    if described["name"] == Pretrained.name:
+        return from_plain(described, StoredPretrained).restored(inputs, model)
     if described["name"] == WithTraits.name:
         form = from_plain(described["form"], Form)
         objectives = inputs - len(form.curves) - len(form.levels)

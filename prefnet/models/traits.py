@@ -81,8 +81,12 @@ class WithTraits(Network):
         return self.additive.prepared(Batch.of(traits[:, :, None])).features[:, :, 0]
 
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
+        values = self.base.evaluate(weights[:, : self.base.size], points[..., : self.base.inputs])
+        return self.with_tastes(values, weights, points)
+
+    def with_tastes(self, values: Tensor, weights: Tensor, points: Tensor) -> Tensor:
+        """`evaluate`, from the `values` (m, n) of the objectives alone."""
         k = self.base.inputs
-        values = self.base.evaluate(weights[:, : self.base.size], points[..., :k])
         if not points.stride(0):  # all members see the same points
             points = points[:1]
         traits, flags = torch.tensor_split(points[..., k:], [self.inputs - k - self.flags], dim=2)

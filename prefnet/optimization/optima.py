@@ -10,6 +10,7 @@ import numpy as np
 from torch import nn
 
 from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.newcomer import in_units_of, is_of_shares
 from prefnet.learning.progress import progress_bar
 from prefnet.methods.base import one_thread
 from prefnet.optimization.optimum import Optimum
@@ -20,9 +21,10 @@ from solvers.errors import PrefnetError, TimeLimitError, counted
 from solvers.problem import Problem
 from solvers.search.anywhere import ENDLESS
 from solvers.search.each import maximize_each
-from solvers.search.ranges import check_problem
+from solvers.search.ranges import check_problem, ranges
 from solvers.search.surrogate import Maximum
 from solvers.simulation.ledger import Ledger, usage
+from solvers.statements.calls import Costly
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Listing, Subproblems
 from solvers.subproblems.checking import confirm, refusal
@@ -75,6 +77,7 @@ def optimize(
     if isinstance(model, PreferenceModel):
         if not (group is None or np.isscalar(group)):
             raise PrefnetError("group must be one person's label. For everybody, use optimize_all.")
+        model = _in_units(problem, model, time_limit, solver)
         valuation = ModelValuation(problem, model, model.rows_for(group, 1), group)
     elif not isinstance(model, nn.Module):
         raise PrefnetError(
@@ -122,7 +125,8 @@ def optimize_all(
     check_problem(problem)
     if not isinstance(model, PreferenceModel) or model.people is None:
         raise PrefnetError("optimize_all needs a model that was fitted with groups; try optimize.")
-    valuation = ModelValuation(problem, model, np.arange(len(model.people)))
+    rows = np.arange(len(model.people))
+    valuation = ModelValuation(problem, _in_units(problem, model, time_limit, solver), rows)
     optima = _optima(problem, valuation, limits, time_limit, solver)
     found = {}
     with progress_bar(len(model.people), "Optimising") as advance:
@@ -130,6 +134,21 @@ def optimize_all(
             found[person] = optimum
             advance(1)
     return found
+
+
+def _in_units(
+    problem: Problem, model: PreferenceModel, time_limit: Any, solver: Any
+) -> PreferenceModel:
+    """A model of a simulated population counts from the problem's nadir to its ideal."""
+    if not is_of_shares(model):
+        return model
+    in_units_of(model, problem, None)  # which refuses a misfit before any solve
+    if isinstance(problem.program, Costly):
+        raise PrefnetError(
+            "This model counts from a nadir to an ideal, and a simulator's are not known in "
+            "advance. Give it to a Study as model=, and finish that."
+        )
+    return in_units_of(model, problem, ranges(problem, time_limit=time_limit, solver=solver))
 
 
 def _optima(
