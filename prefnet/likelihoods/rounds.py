@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from prefnet.likelihoods.base import Likelihood
-from prefnet.models.link import JUDGMENT_NOISE, LIKING, Bent
+from prefnet.models.link import LIKING, Bent
 
 # Each habit's prior. Those that must be positive are logarithms. All are shares of the scale.
 _HABITS = {
@@ -20,7 +20,7 @@ _HABITS = {
     "width": (math.log(0.22), 0.4),  # and how widely they spread it
     "shift": (math.log(0.02), 1.0),  # how far a round moves as a whole,
     "stretch": (math.log(0.08), 0.8),  # and by what share it is stretched
-    "noise": JUDGMENT_NOISE,  # before any stretching
+    "noise": (math.log(0.05), 1.0),  # before any stretching; people rate less surely than they pick
     "liking": LIKING,
     "roughness": (math.log(0.05), 1.0),  # further error, as a share of the round's spread
     "doubt": (math.log(0.02), 1.2),  # further noise in round one, which halves each round

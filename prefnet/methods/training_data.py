@@ -13,6 +13,7 @@ from torch import Tensor
 from prefnet.data.batch import Batch
 from prefnet.likelihoods.base import Likelihood, Term
 from prefnet.likelihoods.choices import Choices, Rankings, WorstChoices
+from prefnet.likelihoods.importances import StatedImportances
 from prefnet.likelihoods.ratings import Ratings
 from prefnet.likelihoods.rounds import Habits, Rounds
 from prefnet.models.link import Link, Tempered
@@ -24,9 +25,11 @@ from solvers.dialogue.steers import Critique
 from solvers.methods.base import Context
 from solvers.methods.steered import mask_of, target_of
 
-LAPSE = 0.05  # the probability that a pick, or a place in a ranking, is random
-_HINT_LAPSE = 0.3  # and that an aim or a critique says nothing: people state wishes roughly
+LAPSE = 0.05  # the probability that a pick is random
+_MISPLACING = 0.08  # that a place in a ranking is; more, since only one in each is modelled well
+_HINT_LAPSE = 0.3  # that an aim or a critique says nothing: people state wishes roughly
 _MOST_TRADES = 60
+_COMPROMISE = 0.7  # of each range: where the other objectives stand while one is swung
 _STEP = 0.05  # from a solution, to compare directions
 _SHARP, _ROUGH = 0.004, 0.1  # differences of value that make a direction, or an aim, likelier
 
@@ -124,6 +127,22 @@ def hints_of(context: Context, like: Tensor) -> list[Term]:
     ]
 
 
+def swings_of(context: Context) -> Array:
+    """The inputs (2k, inputs) of a compromise, with each objective at its worst or its best."""
+    is_swung = np.eye(context.subproblems.count, dtype=bool)
+    points = np.vstack([np.where(is_swung, end, _COMPROMISE) for end in (0.0, 1.0)])
+    return context.subproblems.with_usual_features(points)
+
+
+def importances_of(context: Context, like: Tensor) -> list[Term]:
+    """One term for all that the person has said of what matters, if they have."""
+    if not (said := context.history.importances):
+        return []
+    stated = like.new_tensor([[[said.get(own.name, 0.0) for own in context.problem.objectives]]])
+    likelihood = StatedImportances(Link(), like.new_ones(1, 1), stated, (stated > 0).to(like))
+    return [Term(_sets(swings_of(context)[None], like), likelihood)]
+
+
 def _first_picked(points: Array, temperature: float, like: Tensor) -> Term:
     places = like.new_tensor(np.arange(len(points)))[None, None]
     likelihood = Choices.of(Tempered(temperature), places, False, _HINT_LAPSE)
@@ -145,7 +164,8 @@ def choices_of(context: Context, link: Link, like: Tensor, *others: Ordered) -> 
             solutions = _padded([list(chain(*tiers)) for tiers in sets], 0)
             places = [[i for i, tier in enumerate(tiers) for _ in tier] for tiers in sets]
             padded = like.new_tensor(_padded(places, np.nan))[None]
-            likelihood = kind.of(link, padded, kind is Rankings, LAPSE)
+            is_ranking = kind is Rankings
+            likelihood = kind.of(link, padded, is_ranking, _MISPLACING if is_ranking else LAPSE)
             terms.append(_about(solutions, likelihood, context))
     return terms
 

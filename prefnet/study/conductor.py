@@ -43,6 +43,8 @@ from solvers.subproblems.base import Solution, Subproblems
 if TYPE_CHECKING:
     from prefnet.learning.tensorboard import Log
 
+_FEW_OBJECTIVES = 6
+
 
 class Conductor:
     """Only `ask` and `finish` solve anything. Every change is saved at once, if there is a file."""
@@ -269,6 +271,13 @@ class Conductor:
         """Whether the method can be steered in that way now."""
         return self._settings.method.takes(steer, self.history)
 
+    @property
+    def offers_importance(self) -> bool:
+        """Whether to ask first what matters: with many objectives, a few rounds say too little."""
+        has_many = len(self.problem.objectives) > _FEW_OBJECTIVES
+        has_begun = bool(self.history or self.history.importances)
+        return has_many and not has_begun and self.takes("importance")
+
     def limit(self, objective: Any, value: Any) -> None:
         self._steer("limit", lambda context: steering.limit_of(context, objective, value))
 
@@ -276,6 +285,9 @@ class Conductor:
         best = self._best_outcome()
         start = best.solution.z if best else None
         self._steer("aim", lambda context: steering.aim_of(context, point, start))
+
+    def importance(self, stated: Any) -> None:
+        self._steer("importance", lambda context: steering.importances_of(context, stated))
 
     def critique(self, option: Any, improve: Any, relax: Any) -> None:
         about = (self._last_question(), option, improve, relax)
@@ -316,6 +328,11 @@ class Conductor:
     def _steer(self, kind: str, checked: Callable[[Context], Any]) -> None:
         """A steer that is refused changes nothing."""
         if not self.takes(kind):
+            if kind == "importance":
+                raise PrefnetError(
+                    'Only the method "ensemble" learns from stated importances, and only with its '
+                    'sampler: not with a trainer, nor with engine="ensemble".'
+                )
             is_late = self._settings.method.takes(kind, History())
             raise PrefnetError(
                 f"The method {quote(self.method_name)} takes no {kind}"

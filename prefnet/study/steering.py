@@ -11,7 +11,7 @@ import numpy as np
 from solvers import checks, display
 from solvers.checks import Array
 from solvers.dialogue.question import Question
-from solvers.dialogue.steers import Aim, Critique, Limit, Verdict
+from solvers.dialogue.steers import IMPORTANCES, Aim, Critique, Importances, Limit, Verdict
 from solvers.errors import InfeasibleError, PrefnetError, quote, suggest
 from solvers.methods.base import Context, Outcome
 from solvers.methods.steered import answer_to, target_of
@@ -108,6 +108,27 @@ def aim_of(context: Context, point: Any, best: Array | None) -> Aim:
         raise PrefnetError(f"The aim for {quote(objectives[index].name)} is far beyond its range.")
     leads_to = aimed(context.subproblems, target).z.tolist()
     return Aim(named, leads_to, None if best is None else best.tolist())
+
+
+def importances_of(context: Context, given: Any) -> Importances:
+    objectives, (least, most) = context.problem.objectives, IMPORTANCES
+    if not isinstance(given, Mapping) or not given:
+        raise PrefnetError(
+            f"Importances are numbers from {least} to {most} by objective, such as "
+            f"{{{quote(objectives[0].name)}: {most}}}."
+        )
+    stated: dict[str, float | None] = {}
+    for key, value in given.items():
+        name = objectives[index_of(objectives, key)].name
+        if name in stated:
+            raise PrefnetError(f"The importance of {quote(name)} is given twice.")
+        if value is not None and not (checks.is_number(value) and least <= value <= most):
+            raise PrefnetError(
+                f"The importance of {quote(name)} must be a number from {least} (hardly matters) "
+                f"to {most} (matters most), not {quote(value)}."
+            )
+        stated[name] = None if value is None else float(value)
+    return Importances(stated)
 
 
 def verdict_on(context: Context, question: Question, option: Any) -> Verdict:

@@ -49,6 +49,7 @@ class Study:
             `label` and `variables` of a solution, and gives a Matplotlib figure, an image's bytes
             or a path.
         **options: The method's, such as `rounds`, `feedback`, `model`, `acquisition` or `prior`.
+            A `model` from `fit` keeps its shared weights, and learns this person's own numbers.
 
     Example:
         >>> study = prefnet.Study(prefnet.benchmark.paper_example(), "tchebycheff", rounds=2)
@@ -103,7 +104,7 @@ class Study:
         Args:
             path: The study's file, where it goes on being saved.
             problem: The problem, if it is a cvxpy model, functions or a simulator.
-            model: Your own module, if the study used one.
+            model: Your own module, or the model fitted with it, if the study used one.
             time_limit: Seconds for each solve, in place of the saved limit.
             logdir: A folder for TensorBoard events.
             device: A torch device; the CPU by default.
@@ -214,6 +215,18 @@ class Study:
             'Your aim cannot be reached.'
         """
         self.conductor.aim(point)
+
+    def importance(self, stated: Mapping[str, float | None]) -> None:
+        """Say roughly what matters. It is evidence and no rule, so later answers can outweigh it.
+
+        Args:
+            stated: By objective, from 1 (hardly matters) to 5 (matters most). Any may be left
+                out, and keeps what was said of it before. None takes that back.
+
+        Example:
+            >>> study.importance({"f1": 5, "f2": 2})
+        """
+        self.conductor.importance(stated)
 
     def critique(
         self, option: int | str, improve: Sequence[str], relax: Sequence[str] = ()

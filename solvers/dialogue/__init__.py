@@ -34,6 +34,7 @@ register(
     steers.Limiting(),
     steers.Aiming(),
     steers.Critiquing(),
+    steers.Weighing(),
     steers.Accepting(),
     steers.Rejecting(),
 )

@@ -21,6 +21,7 @@ from solvers.dialogue.steers import (
     Limit,
     Limiting,
     Steer,
+    Weighing,
 )
 from solvers.statements.objective import Objective, signs_of
 
@@ -110,6 +111,13 @@ class History:
         """Those in force, by their objectives' names."""
         latest = {limit.objective: limit for limit in _contents(self.events, Limiting)}
         return {name: limit for name, limit in latest.items() if limit.value is not None}
+
+    @cached_property
+    def importances(self) -> dict[str, float]:
+        """What the person last said that each objective matters, by name."""
+        statements = _contents(self.events, Weighing)
+        latest = {name: value for own in statements for name, value in own.stated.items()}
+        return {name: value for name, value in latest.items() if value is not None}
 
     @property
     def wishes(self) -> list[Aim | Critique]:

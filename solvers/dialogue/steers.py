@@ -1,4 +1,4 @@
-"""What a person can say unasked: a limit, an aim, a critique, or a verdict on one option."""
+"""What a person can say unasked: a limit, an aim, a critique, what matters, or a verdict."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from solvers import display
 from solvers.dialogue.question import Input
 from solvers.plain_data import from_plain, require, require_stored, to_plain
 from solvers.statements.objective import Objective
+
+IMPORTANCES = (1, 5)  # from "hardly matters" to "matters most"
 
 
 class Limit(Struct):
@@ -31,6 +33,10 @@ class Aim(Struct):
     point: dict[str, float]
     leads_to: list[float]  # the objective values of its projection onto the front
     start: list[float] | None  # those of the best solution at the time
+
+
+class Importances(Struct):
+    stated: dict[str, float | None]  # by objective; None takes back what was said of it
 
 
 class Verdict(Struct):
@@ -100,6 +106,23 @@ class Critiquing(Steer[Critique]):
         given = self.content(answer)
         better, worse = display.joined(given.improve), display.joined(given.relax)
         return f"like {given.option}, but better in {better}, giving way in {worse}"
+
+
+class Weighing(Steer[Importances]):
+    name, content_type = "importance", Importances
+
+    def check(self, content: Importances, objectives: Sequence[Objective], solutions: int) -> None:
+        _require_known(list(content.stated), objectives)
+        given = [value for value in content.stated.values() if value is not None]
+        least, most = IMPORTANCES
+        require(all(least <= value <= most for value in given), "an importance is off its scale")
+
+    def described(self, question: Any, answer: Any) -> str:
+        stated = self.content(answer).stated.items()
+        return "importance: " + ", ".join(
+            f"{name} {'not stated' if value is None else display.exact(value)}"
+            for name, value in stated
+        )
 
 
 class _Judging(Steer[Verdict]):

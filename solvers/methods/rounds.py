@@ -93,7 +93,7 @@ class RoundMethod(Method[State]):
         """Up to `count` nondominated solutions that have not been shown. May change `state`."""
 
     def takes(self, steer: str, history: History) -> bool:
-        return True
+        return steer != "importance"
 
     def share_of_calls(self, answered: int) -> float:
         return OPENING + (1 - OPENING) * (
