@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.special import softmax
 
 from prefnet.models.link import CHOICE_NOISE
 from solvers.checks import Array
@@ -18,6 +19,8 @@ from solvers.errors import PrefnetError
 
 _ROUND_SHIFT = 0.05  # the doubt about a round's level, which only differences within it escape
 _IMAGINED_ROUNDS = 32
+_FREE_SHIFT = 0.3  # so wide that a round's level says nothing
+_NEARLY, _CONTENDERS = 0.3, 50  # standard deviations within which a value is about the best
 
 
 class Rule(Protocol):
@@ -104,6 +107,39 @@ class KnowledgeGradient:
         best_finalist = (before + own * new_on_finalists[:, None]).max(axis=2)
         itself = values.mean(axis=0) + others @ old_on_new + own * new_on_itself
         return np.asarray(np.maximum(best_finalist.T, itself).mean(axis=0))
+
+
+@dataclass(frozen=True)
+class VarianceReduction:
+    """By how much noisy ratings would shrink the variance of the differences between contenders.
+
+    A transductive design (Yu, Bi and Tresp, 2006), with the members' covariance. Unlike the
+    knowledge gradient, it values what pays only together with later rounds. `contenders`
+    (members, f) are their values less the weighted mean, each times the root of its weight.
+    """
+
+    contenders: Array
+    noise: float
+
+    @classmethod
+    def among(cls, values: Array, noise: float) -> VarianceReduction:
+        """Each of `values` (members, n) weighs as much as it is likely to be about the best."""
+        chances = softmax(values / (_NEARLY * values.std(axis=0).mean() + 1e-9), axis=1).mean(0)
+        likeliest = np.argsort(-chances)[:_CONTENDERS]
+        weights, own = chances[likeliest] / chances[likeliest].sum(), values[:, likeliest]
+        return cls((own - (own @ weights)[:, None]) * weights**0.5, noise)
+
+    def __call__(self, values: Array, together: Array) -> Array:
+        count, asked = together.shape
+        contenders, old, new = (
+            (a - a.mean(axis=0)) / count**0.5 for a in (self.contenders, together, values)
+        )
+        root = np.linalg.cholesky(old.T @ old + _FREE_SHIFT**2 + self.noise**2 * np.eye(asked))
+        explained = np.linalg.solve(root, old.T @ new + _FREE_SHIFT**2)
+        covariances = new.T @ contenders - explained.T @ np.linalg.solve(root, old.T @ contenders)
+        variances = np.square(new).sum(axis=0) + _FREE_SHIFT**2 + self.noise**2
+        left = variances - np.square(explained).sum(axis=0)
+        return np.asarray(np.square(covariances).sum(axis=1) / left)
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,11 @@ class Candidates:
         self.state = peaks.state
         self.context, self.belief, self.gap = peaks.context, peaks.belief, gap
         self.seen = self.context.subproblems.inputs(self.context.seen)
-        targets = _targets(peaks, gap)
-        values = self.belief.values(targets)
+        if self.context.subproblems.listing:
+            targets, values = _best_rows(peaks)
+        else:
+            targets = _targets(peaks, gap)
+            values = self.belief.values(targets)
         means = values.mean(axis=0)
         is_near = means >= min(means.max() - reach, np.quantile(means, 0.75))
         self.targets, self.values = targets[is_near], values[:, is_near]
@@ -116,14 +119,16 @@ class Candidates:
         return chosen
 
 
+def _best_rows(peaks: Peaks) -> tuple[Array, Array]:
+    """The inputs of each member's best row and of the best on average, and the members' values."""
+    listed = peaks.listed
+    rows = np.unique(np.r_[listed.argmax(axis=1), np.argsort(-listed.mean(axis=0))[:_ROWS]])
+    return peaks.context.subproblems.listed_inputs()[rows], listed[:, rows]
+
+
 def _targets(peaks: Peaks, gap: float) -> Array:
     """The peaks and their surroundings."""
     subproblems, rng, belief = peaks.context.subproblems, peaks.context.rng, peaks.belief
-    if subproblems.listing:
-        front = subproblems.listed_inputs()
-        return np.asarray(
-            np.r_[peaks.points, front[np.argsort(-belief.values(front).mean(axis=0))[:_ROWS]]]
-        )
     tops = peaks.points
     if not subproblems.is_convex_set:
         tops = tops[belief.values(tops).argmax(axis=1)]

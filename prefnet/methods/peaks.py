@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from prefnet.fitted.pretrained import Pretrained
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Memory
 from prefnet.methods.training_data import points_of
@@ -22,7 +25,10 @@ _KEPT_POINTS = 60  # extreme points carried to the next round
 
 
 class Peaks:
-    """`points` (n, k) holds each member's optimum, and `known` the solutions met on the way."""
+    """`points` (n, k) holds each member's optimum, and `known` the solutions met on the way.
+
+    Where solutions are listed, `listed` (members, rows) has their values.
+    """
 
     def __init__(
         self, context: Context, belief: Belief, state: Memory, *, thorough: bool = False
@@ -33,7 +39,8 @@ class Peaks:
         self.known = [s for s in context.solutions if subproblems.obeys(s.z)]
         if subproblems.listing:
             front = subproblems.listed_inputs()
-            self.points = front[belief.values(front).argmax(axis=1)]
+            self.listed = belief.values(front)
+            self.points = front[self.listed.argmax(axis=1)]
             return
         if not self.known:
             self.known.append(subproblems.tchebycheff(np.ones(subproblems.count)))
@@ -49,6 +56,9 @@ class Peaks:
         passes, width = (4, 5) if subproblems.is_convex_set else (2, 4)
         is_quick = belief.is_sampled and not thorough
         steps = QUICK_STEPS if is_quick else subproblems.effort.ascent_steps
+        if isinstance(belief.core, Pretrained):
+            # A step costs more here, and a trained network is too rough to repay a long climb.
+            passes, steps = 2, QUICK_STEPS // 2
         self.points = hull.climb(members, starts, passes, width, 1e-4, steps)[0]
         self.known += hull.solutions
         in_use = hull.points[stored:][hull.in_use[stored:]]
@@ -60,16 +70,20 @@ class Peaks:
             self.known += [subproblems.project(peak) for peak in distinct]
             self.points = subproblems.points(self.known)
 
-    def of_mean(self) -> Solution:
+    def of_mean(self, *, is_interim: bool = False) -> Solution:
         """The optimum of the mean network, certified if that is concave."""
         context, belief, guesses = self.context, self.belief, self.points
-        if belief.network.is_concave:
+        surrogate = mean_of(belief.network, belief.weights)
+        if context.subproblems.listing:
+            means = np.nan_to_num(self.listed.mean(axis=0), nan=-np.inf)
+            surrogate = replace(surrogate, of_listing=lambda _: means)
+        elif belief.network.is_concave:
             guesses = guesses[np.argsort(-belief.values(guesses).mean(axis=0))[:8]]
         # Noisy answers do not repay a long search, and the members have found the way already.
         scope = OnFront(self.known, guesses, context.rng, is_quick=belief.is_sampled)
-        return maximize(
-            context.subproblems, mean_of(belief.network, belief.weights), scope
-        ).solution
+        if is_interim and isinstance(belief.core, Pretrained):
+            scope = replace(scope, quick_steps=QUICK_STEPS // 4)
+        return maximize(context.subproblems, surrogate, scope).solution
 
     def gains_over(self, solution: Solution) -> Array:
         """How much better than `solution` each member (members,) expects its optimum to be."""

@@ -29,12 +29,16 @@ class OnFront:
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
     starts: int = 6
     is_quick: bool = False
+    quick_steps: int = QUICK_STEPS
     scale: float = 1.0
 
     def scan(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum | None:
         if not subproblems.listing:
             return None
-        values = surrogate.values(subproblems.listed_inputs())
+        if surrogate.of_listing:
+            values = surrogate.of_listing(subproblems.listing)
+        else:
+            values = surrogate.values(subproblems.listed_inputs())
         subproblems.solves += 1
         best = float(values.max())
         return Maximum(subproblems.listing.solution(int(values.argmax())), best, best)
@@ -70,7 +74,7 @@ class OnFront:
         assert self.guesses is not None
         hull = Hull(subproblems, np.r_[self.guesses, subproblems.points(self.known)])
         start = np.array([surrogate.values(hull.points).argmax()])
-        top = hull.climb(surrogate.with_gradients, start, 1, 1, 1e-4, QUICK_STEPS)[0][0]
+        top = hull.climb(surrogate.with_gradients, start, 1, 1, 1e-4, self.quick_steps)[0][0]
         found = [subproblems.project(top), *hull.solutions, *self.known]
         return _improved(subproblems, best_of(subproblems, surrogate, found))
 
