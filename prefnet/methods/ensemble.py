@@ -15,7 +15,14 @@ from msgspec import structs
 
 from prefnet.fitted.model import PreferenceModel
 from prefnet.methods import remarks, standings
-from prefnet.methods.acquisition import ExpectedBest, KnowledgeGradient, OwnRule, Rule, ValueOfPick
+from prefnet.methods.acquisition import (
+    ExpectedBest,
+    KnowledgeGradient,
+    OwnRule,
+    Rule,
+    ValueOfPick,
+    VarianceReduction,
+)
 from prefnet.methods.base import one_thread
 from prefnet.methods.belief import Belief
 from prefnet.methods.candidates import Candidates, opening
@@ -40,7 +47,11 @@ from solvers.subproblems.base import Solution
 
 # How much worse than the best an option may be expected to be; half of it in the last round.
 # Options that hardly differ tell a noisy person nothing, so theirs reach further.
-_REACH, _REACH_IN_NOISES = 0.15, 8
+_REACH = 0.15
+# In noises. A pair has no room for a poor option beside one that could be the result, and in a
+# ranking a poor option's place says little unless it slips.
+_NOISY_REACH, _NOISY_REACHES = 8, {"pairs": 0, "ranking": 4}
+_FEW_OBJECTIVES = 5  # with more, one round says too little to pay by itself
 _NOISY_GAP = 0.04  # of a range; a person who is not precise cannot tell closer options apart
 
 
@@ -73,12 +84,12 @@ class Ensemble(Inference):
 
     def explore(self, context: Context) -> None:
         """Once there is a belief, `propose` has it guide the calls."""
-        if not context.history.evidence and not self.has_prior:
+        if not (context.history.evidence or self.has_prior(context.history)):
             super().explore(context)
 
     def propose(self, context: Context, state: Memory, count: int) -> Proposal:
         history = context.history
-        if not history.evidence and not self.has_prior:
+        if not (history.evidence or self.has_prior(history)):
             return Proposal(opening(context, state, count))
         listing = context.subproblems.listing
         if state.front and listing and len(history.eligible) >= len(listing.z):
@@ -89,7 +100,9 @@ class Ensemble(Inference):
         peaks = Peaks(context, belief, state)
         if not history.evidence:
             return Proposal(self._options(peaks, count, None), is_complete=True)
-        state.best = next(iter(standings.best_first(history, belief)), None)
+        state.best = next(
+            iter(standings.best_first(history, belief, self.has_prior(history))), None
+        )
         state.answers, state.digest = len(history), _digest(history)
         if state.best is None:
             return Proposal(self._options(peaks, count, None), is_complete=True)
@@ -110,8 +123,7 @@ class Ensemble(Inference):
         later = max(0, self.questions_due(context.history) - len(context.history) - 1)
         is_last = later == 0
         gap = max(self._gap(later), _NOISY_GAP * belief.is_sampled)
-        # A pair has no room for a poor option beside one that could be the result.
-        reach = _REACH if self.feedback == "pairs" else max(_REACH, _REACH_IN_NOISES * belief.noise)
+        reach = max(_REACH, _NOISY_REACHES.get(self.feedback, _NOISY_REACH) * belief.noise)
         candidates = Candidates(peaks, gap, reach / (1 + is_last))
         rule = self._rule(candidates, is_last)
         fixed = [] if best is None else [best]
@@ -124,7 +136,7 @@ class Ensemble(Inference):
         elif count > 2 or is_last:
             # The result is one of the options, so the last optimum repays a longer search.
             with context.subproblems.slowed("careful" if is_last else "quick"):
-                optimum = peaks.of_mean()
+                optimum = peaks.of_mean(is_interim=not is_last)
             fixed += [optimum] * candidates.is_new(optimum)
         elif self.feedback == "pairs" and belief.is_sampled and self.acquisition is None:
             # Beside the best so far, most pairs would be a question with a known answer.
@@ -144,6 +156,9 @@ class Ensemble(Inference):
         finalists = candidates.shown if is_last else candidates.values[:, candidates.finalists]
         if self.feedback in ("choice", "pairs", "best-worst"):
             return ValueOfPick(finalists, belief.noise)
+        has_many = candidates.context.subproblems.count > _FEW_OBJECTIVES
+        if has_many and self.form.is_cardinal and not is_last:
+            return VarianceReduction.among(candidates.values, belief.noise)
         return KnowledgeGradient(
             finalists, belief.noise, int(candidates.context.rng.integers(2**31))
         )
@@ -168,15 +183,17 @@ class Ensemble(Inference):
         recall_front(context, state)
         watch.current().begin("Learning from your answers")
         history = context.history
-        if not history.evidence and not self.has_prior:
+        if not (history.evidence or self.has_prior(history)):
             return super().stop(context, state)
         belief = self.belief(context, state, is_final=True)
         if not history.evidence:
-            notes = () if self.prior is None else (remarks.STAND_IN,)
-            return Outcome(Peaks(context, belief, state).of_mean(), notes)
+            optimum = Peaks(context, belief, state).of_mean()
+            if not context.allows(optimum):
+                return super().stop(context, state)
+            return Outcome(optimum, () if self.prior is None else (remarks.STAND_IN,))
         if context.subproblems.is_noisy:
             return self._by_latest_estimates(context, belief, state)
-        ranking = standings.best_first(history, belief)
+        ranking = standings.best_first(history, belief, self.has_prior(history))
         if not ranking:
             optimum = Peaks(context, belief, state).of_mean()
             if not context.allows(optimum):
@@ -241,7 +258,9 @@ class Ensemble(Inference):
             *remarks.on_favourite(learned["favourite"]),
             *_limit_costs(context, belief, solution),
             *remarks.on_answers(context, belief),
+            *remarks.on_population(belief),
             *remarks.on_sampling(belief),
+            *([] if self._heeds_importances(context) else [remarks.UNHEEDED]),
             *(["Another round would probably still pay."] if learned["another_round"] else []),
         )
         others = [
@@ -253,6 +272,9 @@ class Ensemble(Inference):
         return Outcome(
             solution, notes, learned, tuple(ranking), tuple(contenders), belief.has_likings
         )
+
+    def _heeds_importances(self, context: Context) -> bool:
+        return not context.history.importances or self.is_sampled(context.problem)
 
     def _gains(
         self, context: Context, belief: Belief, state: Memory, solution: Solution, rows: Rows | None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,20 +12,22 @@ import torch
 from torch import nn
 
 from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.newcomer import for_newcomer
 from prefnet.fitted.stored import stored_network
 from prefnet.methods.base import LearningMethod, one_thread
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Answers, Memory
 from prefnet.methods.networks import StudyNetworks
-from prefnet.methods.prior import Opinions, PriorFactor, columns_for, opinions_of, prior_factor
+from prefnet.methods.prior import Opinions, PriorFactor, checked_prior, opinions_of, prior_factor
 from prefnet.methods.sampled import PARTICLES, SmcEngine
 from prefnet.methods.trained import RandomisedMapEngine, trained_members
 from prefnet.methods.training_data import rounding_of
 from prefnet.models.checking import check_training
-from prefnet.models.link import JUDGMENT_NOISE, Bent, Discerning, Link
+from prefnet.models.link import USUAL_NOISE, Bent, Discerning, Link
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.spec import PERSONAL, Trained, resolve
 from solvers import checks
+from solvers.dialogue.history import History
 from solvers.errors import PrefnetError
 from solvers.methods.base import Context
 from solvers.plain_data import from_plain, require, require_rows, require_stored
@@ -35,7 +36,6 @@ from solvers.search.ranges import Ranges
 
 ENGINES = ("auto", "smc", "ensemble")
 _PRECISE = 0.008  # noise, as a share of the scale, below which a trainer beats the sampler
-_USUAL_NOISE = math.exp(JUDGMENT_NOISE[0])  # expected of a person who has not answered yet
 _MOST_SAMPLED_WEIGHTS = 300  # of the user's module; in more, a few hundred steps get nowhere
 _NO_MODES = (
     "The model has layers such as Dropout or BatchNorm, but on a table with categories, free "
@@ -66,6 +66,10 @@ class Inference(LearningMethod[Memory]):
         if isinstance(self.model, str):
             checks.one_of(self.model, "model", ("auto", *PERSONAL))
         self._check_engine_and_start()
+        if self.is_pretrained:
+            self._check_pretrained()
+            with one_thread():
+                object.__setattr__(self, "model", for_newcomer(self.model))
         checks.whole(self.members, "members", 2, 1000)
         if isinstance(self.prior, dict):
             object.__setattr__(self, "prior", from_plain(self.prior, Opinions))
@@ -87,13 +91,37 @@ class Inference(LearningMethod[Memory]):
         if is_new and any(isinstance(layer, Trained) for layer in self.model.modules()):
             raise PrefnetError(
                 "A module from as_module takes your own units, and a study's model inputs from 0 "
-                "to 1. Give the fitted model to optimize, or to the study as prior=."
+                "to 1. Give the fitted model itself to the study, or to optimize."
+            )
+
+    def _check_pretrained(self) -> None:
+        unfit = {
+            "trainer": self.trainer is not None,
+            'engine="ensemble"': self.engine == "ensemble",
+            "hidden": self.hidden is not None,
+            "prior": self.prior is not None,
+            'start="given"': self.start == "given",
+        }
+        for option in filter(unfit.get, unfit):
+            raise PrefnetError(
+                "A fitted model keeps its weights, and the person's own numbers are sampled under "
+                f"its population. So leave out {option}."
             )
 
     @property
-    def has_prior(self) -> bool:
-        """Whether it believes anything before the first answer."""
+    def is_pretrained(self) -> bool:
+        return isinstance(self.model, PreferenceModel)
+
+    @property
+    def _has_prior_factor(self) -> bool:
         return self.prior is not None or self.start == "given"
+
+    def has_prior(self, history: History) -> bool:
+        """Whether it knows anything of this person but their answers."""
+        return self._has_prior_factor or self.is_pretrained or bool(history.importances)
+
+    def takes(self, steer: str, history: History) -> bool:
+        return steer != "importance" or (self.trainer is None and self.engine != "ensemble")
 
     @one_thread()
     def prepared(self, problem: Problem, ranges: Ranges) -> Self:
@@ -104,19 +132,25 @@ class Inference(LearningMethod[Memory]):
     @one_thread()
     def stored_options(self, problem: Problem) -> dict[str, Any]:
         if isinstance(self.prior, PreferenceModel):
-            columns_for(self.prior, problem)
+            checked_prior(self.prior, problem, None)
         elif self.prior is not None:
             shape = (*self.prior.values.shape[1:], len(problem.objectives))
             require(self.prior.points.shape == shape, "the prior does not fit the problem")
         network = self._networks(problem).plain[0]
-        model = self.model if isinstance(self.model, str) else stored_network(network)
+        model = self.model
+        if self.is_pretrained:
+            model = {"fitted": self.model.to_data()}
+        elif not isinstance(model, str):
+            model = stored_network(network)
         return super().stored_options(problem) | {"model": model}
 
     @one_thread()
     def check_state(self, state: Memory, problem: Problem, solutions: int) -> None:
         require_stored([state.best, *(state.front or ())], solutions)
         require_rows(state.extreme_points, len(problem.objectives))
-        require((state.population is not None) == self.has_prior, "the prior is missing")
+        require((state.population is not None) == self._has_prior_factor, "the prior is missing")
+        if state.particles:
+            state.particles.check()
         if not (state.fits or state.population):
             return
         networks = self._networks(problem)
@@ -136,7 +170,7 @@ class Inference(LearningMethod[Memory]):
         check_training(networks.plain[0], has_modes=networks.tracks)
         if networks.plain[0].has_modes and context.problem.has_features:
             warnings.warn(_NO_MODES, stacklevel=2)
-        if not self.has_prior:
+        if not self._has_prior_factor:
             return Memory()
         core = networks.core()
         if self.prior is not None:
@@ -152,18 +186,19 @@ class Inference(LearningMethod[Memory]):
     def _samples(self, networks: StudyNetworks) -> bool:
         if self.engine != "auto":
             return self.engine == "smc"
-        if self.trainer is not None or not networks.spec.is_own:
+        if self.trainer is not None or self.is_pretrained or not networks.spec.is_own:
             return self.trainer is None
         return networks.plain[0].size <= _MOST_SAMPLED_WEIGHTS and networks.plain[0].is_batched
 
     def belief(self, context: Context, state: Memory, *, is_final: bool = False) -> Belief:
-        networks, answers = self._networks(context.problem), Answers(context, state, is_final)
+        networks = self._networks(context.problem, context.ranges)
+        answers = Answers(context, state, is_final)
         # Each trained member keeps its own draw from the prior through all rounds.
         drawn = int(context.rng.integers(2**31))
         state.seed = drawn if state.seed is None else state.seed
-        if not context.history.evidence:
+        if not (context.history.evidence or context.history.importances):
             return self._unanswered(networks, answers)
-        is_sampled = self._samples(networks)
+        is_sampled = self._samples(networks) or not context.history.evidence
         # A few noisy ratings can fit by chance. That may guide a question, but not the result.
         is_untested = is_final and not _has_enough_ratings(context)
         if not is_sampled or (self._may_be_precise(context, state) and not is_untested):
@@ -178,7 +213,7 @@ class Inference(LearningMethod[Memory]):
 
     def _may_be_precise(self, context: Context, state: Memory) -> bool:
         """Not in round numbers, nor once two rounds have shown ratings to be far from precise."""
-        if context.problem.has_features or self.engine == "smc":
+        if context.problem.has_features or self.engine == "smc" or self.is_pretrained:
             return False
         rounds = len(context.history.rated)
         is_noisy = (
@@ -190,11 +225,11 @@ class Inference(LearningMethod[Memory]):
     def _link(self) -> Link:
         return Bent() if self.form.is_cardinal else Discerning()
 
-    def _networks(self, problem: Problem) -> StudyNetworks:
+    def _networks(self, problem: Problem, ranges: Ranges | None = None) -> StudyNetworks:
         spec = resolve(self.model, len(problem.objectives))
         is_given = self.start == "given"
         return StudyNetworks(
-            problem, spec, self.hidden, self.device, callable(self.trainer), is_given
+            problem, spec, self.hidden, self.device, callable(self.trainer), is_given, ranges
         )
 
     def _unanswered(self, networks: StudyNetworks, answers: Answers) -> Belief:
@@ -202,10 +237,13 @@ class Inference(LearningMethod[Memory]):
         state = answers.state
         network = networks.completed(networks.core(), state.population)
         generator = torch.Generator().manual_seed(state.seed or 0)
-        weights = network.draw(max(self.members, PARTICLES), generator).to(self.device)
+        count = max(self.members, PARTICLES) * (4 if answers.is_final and self.is_pretrained else 1)
+        weights = network.draw(count, generator).to(self.device)
         if answers.is_final and self.start == "given":
             weights = network.mean.expand_as(weights)  # the given network itself
-        return replace(Belief.of(network, Link(), weights, _USUAL_NOISE), is_sampled=True)
+        if answers.is_final and self.is_pretrained:
+            weights[:, list(network.switches)] = -1  # the population itself
+        return replace(Belief.of(network, Link(), weights, USUAL_NOISE), is_sampled=True)
 
 
 def _has_enough_ratings(context: Context) -> bool:

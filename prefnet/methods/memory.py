@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from msgspec import Struct, field
 
+from prefnet.inference.smc import Particles
 from prefnet.methods.prior import PriorFactor
 from solvers.checks import Array
 from solvers.methods.base import Context
@@ -25,6 +26,7 @@ class Memory(Struct):
     digest: int | None = None  # of what they said, which shows if one has been revised since
     population: PriorFactor | None = None  # the prior, if the study has one
     front: list[int] | None = None  # every nondominated solution, once they are known
+    particles: Particles | None = None  # from which the next round's sampler goes on
 
 
 class Answers(NamedTuple):

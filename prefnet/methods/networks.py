@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.stored import restore_network
+from prefnet.methods.pretraining import pretrained
 from prefnet.methods.prior import PriorFactor
 from prefnet.models import ConcaveNetwork
 from prefnet.models.alone import StudyInputs
@@ -16,7 +19,9 @@ from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import Network
 from prefnet.models.spec import Spec, resolve
 from prefnet.models.traits import WithTraits
+from prefnet.models.uneven import Uneven
 from solvers.problem import Problem
+from solvers.search.ranges import Ranges
 
 # The shapes that the sampler may not use, for each name of a model.
 _RULED_OUT = {
@@ -36,6 +41,7 @@ class StudyNetworks:
     device: Any
     has_optimizer: bool  # whether the trainer is a torch optimiser
     is_given: bool  # whether learning starts from the module's own weights
+    ranges: Ranges | None = None  # by which a fitted model gets its own units back
 
     @property
     def tracks(self) -> bool:
@@ -45,6 +51,8 @@ class StudyNetworks:
     @cached_property
     def plain(self) -> list[Network]:
         """Those that a trainer may fit, without a table's traits. The preferred one is first."""
+        if isinstance(self.spec.source, PreferenceModel):
+            return [pretrained(self.spec.source, self.problem, self.ranges).to(self.device)]
         k, traits = len(self.problem.objectives), self.problem.program.traits
         levels = tuple(len(trait.levels) for trait in traits if trait.levels)
         study = StudyInputs(k, len(traits) - len(levels), levels)
@@ -71,7 +79,8 @@ class StudyNetworks:
         if self.spec.name not in _RULED_OUT:
             return self.completed(self.plain[0], prior)
         flexible = FlexibleNetwork(len(self.problem.objectives))
-        return self.completed(flexible.keep_off(*_RULED_OUT[self.spec.name]), prior)
+        network = self.completed(flexible.keep_off(*_RULED_OUT[self.spec.name]), prior)
+        return Uneven(network).to(self.device) if prior is None else network
 
     def completed(self, network: Network, prior: PriorFactor | None) -> Network:
         """With terms for a table's traits and blanks, and under any `prior`."""
@@ -80,3 +89,10 @@ class StudyNetworks:
         if prior is not None:
             network = Informed(network, prior.centre, prior.factor)
         return network.to(self.device)
+
+
+def restored_model(stored: dict[str, Any], problem: Problem, given: Any) -> Any:
+    """The option `model` of a saved study. A fitted model is there whole, but for any own code."""
+    if "fitted" in stored:
+        return PreferenceModel.from_data(stored["fitted"], given)
+    return restore_network(stored, len(problem.objectives), given)

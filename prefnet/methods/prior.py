@@ -13,6 +13,7 @@ from scipy.stats import qmc
 
 from prefnet.data.attributes import is_unnamed
 from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.newcomer import in_units_of, is_of_shares
 from prefnet.inference.ensemble import Learner, Prior
 from prefnet.inference.trainers import TRAINERS, Training, full_batch_trainer
 from prefnet.methods.training_data import rated
@@ -44,7 +45,16 @@ class PriorFactor(Struct):
     factor: Array
 
 
-def columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
+def checked_prior(
+    model: PreferenceModel, problem: Problem, ranges: Ranges | None
+) -> PreferenceModel:
+    """In the problem's units, if it is a model of shares."""
+    model = in_units_of(model, problem, ranges) if is_of_shares(model) else model
+    _columns_for(model, problem)
+    return model
+
+
+def _columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
     """The problem's column for each of the model's objectives: by name, or unnamed in order."""
     ours, theirs = ([o.name for o in side.objectives] for side in (problem, model))
     if not theirs:
@@ -69,7 +79,7 @@ def columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
 
 
 def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> Opinions:
-    k = len(problem.objectives)
+    model, k = checked_prior(model, problem, ranges), len(problem.objectives)
     # The root leans towards the ideal, as the solutions worth showing do.
     shares = qmc.Halton(k, rng=0).random(_POINTS_AN_OBJECTIVE * k) ** 0.7
     points = ranges.nadir + np.r_[np.zeros((1, k)), np.ones((1, k)), shares] * (
@@ -77,7 +87,9 @@ def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> Opi
     )
     # A problem has no categories or free attributes, so those stay as in a typical option.
     options = np.tile(model.profile().reference, (len(points), 1))
-    options[:, [own.is_signed for own in model.attributes]] = points[:, columns_for(model, problem)]
+    options[:, [own.is_signed for own in model.attributes]] = points[
+        :, _columns_for(model, problem)
+    ]
     values = model.draws(options, _DRAWS)
     if not np.isfinite(values).all():
         raise PrefnetError("The prior has no finite values over this problem's ranges.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from prefnet.fitted.pretrained import Pretrained
 from prefnet.methods.belief import Belief, Slip
 from prefnet.methods.insight import cut_offs
 from solvers import display
@@ -15,6 +16,11 @@ STAND_IN = (
     "This is the optimum of the study's own network, fitted to the prior. The prior's own optimum "
     "may differ: prefnet.optimize finds that."
 )
+UNHEEDED = (
+    "Your stated importances chose only the first options, since this model is too large to "
+    'sample. With engine="smc" they count throughout.'
+)
+_UNLIKE = 0.7  # the posterior probability from which a person is said to be unlike the population
 
 
 def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -> list[str]:
@@ -46,6 +52,16 @@ def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -
             f"You seem to turn down anything with {objective.title} {side} about {about}."
         )
     return slips[-_MOST_SLIPS:] + limits
+
+
+def on_population(belief: Belief) -> list[str]:
+    core = belief.core
+    if isinstance(core, Pretrained) and core.are_outliers(belief.weights).double().mean() > _UNLIKE:
+        return [
+            "You seem unlike the people that the model was trained on, so your own answers "
+            "overrule it."
+        ]
+    return []
 
 
 def on_sampling(belief: Belief) -> list[str]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import torch
 
+from prefnet.fitted.pretrained import Pretrained
 from prefnet.inference.diagnostics import diagnose_particles
 from prefnet.inference.engine import Engine
 from prefnet.inference.runs import watched_by
@@ -19,18 +21,21 @@ from prefnet.methods.networks import StudyNetworks
 from prefnet.methods.training_data import (
     choices_of,
     hints_of,
+    importances_of,
     points_of,
     rated,
     rounds_of,
+    swings_of,
     watcher_for,
 )
 from prefnet.models.flexible import FlexibleNetwork
-from prefnet.models.link import Fond, Link
+from prefnet.models.link import USUAL_NOISE, Fond, Link
 from prefnet.models.network import Network
 from solvers.effort import Effort
 from solvers.methods.base import Context
 
 PARTICLES = 96  # much of the time is overhead, so fewer would hardly be quicker
+_FEW_LEAPFROGS = 4
 _SURE = 0.8  # the chance above which a judgment is called a slip
 _END_NOISE = 0.1  # of the nadir's 0 and the ideal's 1, for a network that does not know them
 
@@ -50,30 +55,57 @@ class SmcEngine(Engine[Answers, Belief]):
         effort = answers.context.subproblems.effort
         effort = replace(effort, stages=min(self.most_stages or effort.stages, effort.stages))
         count = max(self.members, PARTICLES)
-        return _sampled_belief(answers.context, network, count, effort, answers.is_final)
+        if not answers.is_final:
+            effort = replace(effort, last_moves=min(effort.last_moves, effort.question_moves))
+        if _is_pretrained(network):
+            effort = _for_few_weights(effort, answers.is_final)
+        return _sampled_belief(answers, network, count, effort)
 
 
-def _sampled_belief(
-    context: Context, network: Network, count: int, effort: Effort, is_final: bool
-) -> Belief:
+def _is_pretrained(network: Network) -> bool:
+    return any(isinstance(part, Pretrained) for part in network.modules())
+
+
+def _for_few_weights(effort: Effort, is_final: bool) -> Effort:
+    """A person's own few numbers mix in short moves."""
+    return replace(
+        effort,
+        leapfrogs=min(effort.leapfrogs, _FEW_LEAPFROGS),
+        switch_moves=min(effort.switch_moves, 1),
+        last_switch_moves=min(effort.last_switch_moves, 1),
+        last_moves=min(effort.last_moves, 1 + is_final),
+        final_factor=1,
+    )
+
+
+def _sampled_belief(answers: Answers, network: Network, count: int, effort: Effort) -> Belief:
     """With `count` members. The answers are of one kind."""
+    context, state, is_final = answers
     # The built-in network is sampled in float32, at half the cost. A user's may need float64.
-    is_built_in = any(isinstance(part, FlexibleNetwork) for part in network.modules())
+    is_built_in = any(isinstance(part, FlexibleNetwork | Pretrained) for part in network.modules())
     like = network.mean.float() if is_built_in else network.mean
-    if context.history.rated:
-        terms = [rounds_of(context, like)]
-    else:
-        terms = choices_of(context, Fond(len(points_of(context))), like)
+    history = context.history
+    answered = []
+    if history.rated:
+        answered = [rounds_of(context, like)]
+    elif history.evidence:
+        answered = choices_of(context, Fond(len(points_of(context))), like)
+    # What is there from the start comes first, so that each term keeps its place over the rounds.
+    terms = importances_of(context, like)
     if not network.is_increasing:
         terms.append(rated(points_of(context)[-2:], [[0, 1]], Link(), like, _END_NOISE))
+    terms += [*answered, *hints_of(context, like)]
+    link = answered[0].likelihood.link if answered else Link()
     factor = effort.final_factor if is_final else 1
-    sampler = SMC(network, [*terms, *hints_of(context, like)], factor * count, effort, context.rng)
+    earlier = None if is_final and not _is_pretrained(network) else state.particles
+    sampler = SMC(network, terms, factor * count, effort, context.rng, earlier)
     sampler.run(watched_by(watcher_for(context, network.name)))
+    state.particles = None if is_final else sampler.particles()
 
     def as_it_stands() -> Belief:
-        belief = Belief.of(network, terms[0].likelihood.link, sampler.result[::factor], 0.0)
+        belief = Belief.of(network, link, sampler.result[::factor], USUAL_NOISE)
         # Neighbouring particles share ancestors, much as neighbouring draws of a chain do.
-        values = belief.values(points_of(context))
+        values = belief.values(np.r_[points_of(context), swings_of(context)[: 2 * (not answered)]])
         found = diagnose_particles(values - values.mean(axis=1, keepdims=True), sampler.least_ess)
         return replace(belief, is_sampled=True, diagnostics={"engine": "smc"} | found)
 
@@ -82,6 +114,8 @@ def _sampled_belief(
         if not belief.diagnostics["converged"]:
             sampler.move(sampler.position, effort.last_moves)
             belief = as_it_stands()
+    if not answered:
+        return belief
     return _with_ratings(belief, context) if context.history.rated else _with_picks(belief, context)
 
 

@@ -10,12 +10,12 @@ _RUNNERS_UP = 3
 _CLOSE = 0.051  # ratings within one step of five are alike to the person who gave them
 
 
-def best_first(history: History, belief: Belief) -> list[int]:
+def best_first(history: History, belief: Belief, has_prior: bool) -> list[int]:
     """The eligible solutions, with the one to recommend first."""
     ranked = belief.ranked(history.eligible)
     if not ranked:
         return []
-    if len(history.evidence) == 1 and ranked[0] in history.judged:
+    if len(history.evidence) == 1 and ranked[0] in history.judged and not has_prior:
         # A lone answer has nothing to be checked against, so it stands among those that it judged.
         winners = history.informative[0][0].winners
         return sorted(ranked, key=lambda solution: solution not in winners)

@@ -18,7 +18,20 @@ _STATE_DEFAULTS: dict[str, Document] = {
 
 def current(document: Document, problem: Problem) -> Document:
     """`document` in the present version. Its settings are the same in all."""
-    return _from_version_1(document, problem) if document["version"] == 1 else document
+    if document["version"] == 1:
+        document = _from_version_1(document, problem)
+    return _with_particles(document) if document["version"] < 4 else document
+
+
+def _with_particles(document: Document) -> Document:
+    """Before version 4 the sampler kept none, so its next round starts from the prior."""
+
+    def completed(turn: Document) -> Document:
+        return turn | {"state": turn["state"] and turn["state"] | {"particles": None}}
+
+    if document["method"] != "ensemble":
+        return document
+    return document | {"turns": list(map(completed, document["turns"]))}
 
 
 def _from_version_1(document: Document, problem: Problem) -> Document:

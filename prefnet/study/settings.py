@@ -195,13 +195,12 @@ def _restored_options(
     for name in parts.keys() - {"model", *_own_options(stored)}:
         raise _different(path, name)
     if isinstance(options.get("model"), dict):
-        from prefnet.fitted.stored import restore_network
+        from prefnet.methods.networks import restored_model
 
         try:
-            network = restore_network(options["model"], len(problem.objectives), parts.get("model"))
+            options["model"] = restored_model(options["model"], problem, parts.get("model"))
         except PrefnetError as error:
             raise error if "model" in parts else MissingPartError(str(error)) from None
-        options["model"] = network
     return options
 
 

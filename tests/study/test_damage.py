@@ -11,6 +11,8 @@ from tests.study.test_study import begin
 
 pytestmark = pytest.mark.hasty
 
+_RUN = {"answers": [1], "step_size": 0.3}
+
 
 def half_finished(method, version):
     if version == 1:
@@ -49,6 +51,7 @@ def test_each_part_of_a_state_has_a_type(method, version):
         ("cones", {"gaps": [{"ends": [0], "lines": []}]}),
         ("ensemble", {"best": 99}),
         ("ensemble", {"extreme_points": [[1.0]]}),
+        ("ensemble", {"particles": {"positions": "AAAA", "log_likelihoods": [0, 0]} | _RUN}),
         ("ffann", {"weights": [1.0]}),
         ("reduced-gradient", {"point": 99}),
         ("reduced-gradient", {"move": [1.0]}),
