@@ -12,7 +12,8 @@ from solvers.dialogue.typed import parse_amount
 from solvers.errors import PrefnetError, quote
 from solvers.statements.objective import Objective
 
-STEERS = ("limit", "aim", "critique", "accept", "reject")
+STEERS = ("limit", "aim", "critique", "accept", "reject", "importance")
+SCALE = "from 1 (hardly matters) to 5 (matters most)"
 _LIMIT = re.compile(r"(.+?)\s*(<=?|>=?|[≤≥=]|\s)\s*([^\s<>=≤≥]+)")
 _WORDY_LIMIT = re.compile(r"(.+?)\s*(<=?|>=?|[≤≥=])\s*([^\W\d][^<>=≤≥]*)")  # such as "very good"
 _NO_LIMIT = ("none", "off", "no")
@@ -36,6 +37,7 @@ def examples(study: Conductor) -> dict[str, tuple[str, str]]:
         ),
         "accept": ("accept B", "end with option B"),
         "reject": ("reject B", "never offer B again"),
+        "importance": (f"importance {first.name} 5, {second.name} 2", f"what matters, {SCALE}"),
     }
     return {steer: all_of_them[steer] for steer in STEERS if study.takes(steer)}
 
@@ -50,7 +52,11 @@ def obey(study: Conductor, steer: str, text: str) -> None:
     if steer == "limit":
         study.limit(*typed_limit(objectives, text))
     elif steer == "aim":
-        study.aim(_typed_aim(objectives, text, misread))
+        typed = _typed_values(objectives, text, misread)
+        study.aim({objective.name: parse_amount(word, objective) for objective, word in typed})
+    elif steer == "importance":
+        typed = _typed_values(objectives, text, misread)
+        study.importance({objective.name: typed_importance(word) for objective, word in typed})
     elif steer == "critique":
         option, *parts = re.split(r"(?i)(?:^|[\s,]+)(improve|relax)\s+", text)
         lists = {
@@ -81,6 +87,16 @@ def typed_limit(objectives: Sequence[Objective], text: str) -> tuple[str, Any]:
     return objective.name, None if is_lifted else parse_amount(match[3], objective)
 
 
+def typed_importance(text: str) -> float | None:
+    """None for a blank, or for a word that takes it back."""
+    text = text.strip()
+    if not text or text.lower() in _NO_LIMIT:
+        return None
+    if not re.fullmatch(r"[1-4]([.,][0-9]+)?|5([.,]0+)?", text):
+        raise PrefnetError(f"An importance is a number {SCALE}, not {quote(text)}.")
+    return float(text.replace(",", "."))
+
+
 def _leading_name(objectives: Sequence[Objective], text: str) -> tuple[str, str]:
     """The objective that `text` begins with, and the rest. Names may hold spaces and digits."""
     for name in sorted((objective.name for objective in objectives), key=len, reverse=True):
@@ -97,14 +113,15 @@ def _names(objectives: Sequence[Objective], text: str) -> list[str]:
     return names
 
 
-def _typed_aim(
+def _typed_values(
     objectives: Sequence[Objective], text: str, misread: PrefnetError
-) -> dict[str, float]:
-    point = {}
+) -> list[tuple[Objective, str]]:
+    """Of "price 5, weight 2": each objective, and the word after it."""
+    typed = []
     while text:
         name, rest = _leading_name(objectives, text)
         if not (number := _NUMBER.match(rest)):
             raise misread
-        point[name] = parse_amount(number[1], objectives[index_of(objectives, name)])
+        typed.append((objectives[index_of(objectives, name)], number[1]))
         text = rest[number.end() :]
-    return point
+    return typed

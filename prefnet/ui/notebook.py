@@ -12,7 +12,7 @@ import ipywidgets as widgets
 from prefnet.study.conductor import Conductor
 from prefnet.study.drawing import is_link
 from prefnet.study.steering import FAVOURITE
-from prefnet.ui.commands import examples, obey
+from prefnet.ui.commands import SCALE, examples, obey
 from solvers import display
 from solvers.dialogue.lists import ListKind
 from solvers.dialogue.question import SKIP, Question
@@ -90,6 +90,27 @@ class Panel:
                 figures.append(_FIGURE.format(image, " ".join([html.escape(name), *links])))
         return [widgets.HTML("".join(figures + faults[:1]))] if figures or faults else []
 
+    def _importances(self, keep_entries: Callable[[], None]) -> Any:
+        levels = [("not said", None), *((str(level), level) for level in range(1, 6))]
+        menus = {
+            objective.name: widgets.Dropdown(options=levels, description=objective.title)
+            for objective in self.study.problem.objectives
+        }
+
+        def state() -> None:
+            stated = {name: menu.value for name, menu in menus.items() if menu.value}
+            if not stated:
+                raise PrefnetError("Choose a number for at least one objective, or skip this.")
+            keep_entries()
+            self.study.importance(stated)
+
+        skip = widgets.Button(description="Skip this")
+        buttons = widgets.HBox([self._button("Use these", state, "primary"), skip])
+        prompt = widgets.HTML(f"<b>What matters to you?</b> Say it roughly, {SCALE}.")
+        box = widgets.VBox([prompt, *menus.values(), buttons])
+        skip.on_click(lambda _: setattr(box, "children", ()))
+        return box
+
     def _question(self, question: Question) -> list[Any]:
         form, draft = question.form, self.study.draft
         names = form.items(question) if isinstance(form, ListKind) else ["Answer"]
@@ -105,9 +126,12 @@ class Panel:
             else:
                 self.study.tell(form.parse(question, entries[0].value.strip()))
 
-        def steer() -> None:
+        def keep_entries() -> None:
             if isinstance(form, ListKind):
                 self.study.keep_draft(fields())
+
+        def steer() -> None:
+            keep_entries()
             obey(self.study, kinds.value, details.value)
 
         known = examples(self.study)
@@ -126,6 +150,7 @@ class Panel:
         solutions = self.study.solutions
         shown = zip(question.labels, question.ids, strict=True)
         return [
+            *([self._importances(keep_entries)] if self.study.offers_importance else []),
             widgets.HTML(display.as_html(question.summary()) + html.escape(hint)),
             *self._gallery({name: solutions[i] for name, i in shown if i is not None}),
             *entries,

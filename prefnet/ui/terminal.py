@@ -12,7 +12,7 @@ from typing import Any
 from prefnet.storage import ConflictError
 from prefnet.study.conductor import Conductor
 from prefnet.study.steering import FAVOURITE
-from prefnet.ui.commands import STEERS, examples, obey
+from prefnet.ui.commands import SCALE, STEERS, examples, obey, typed_importance
 from prefnet.ui.screen import Screen
 from solvers.dialogue.lists import ListKind, Review
 from solvers.dialogue.question import SKIP, Question
@@ -42,6 +42,8 @@ class Terminal:
         study, screen = self.study, self.screen
         steers = "".join(f"{steer}, " for steer in examples(study))
         screen.say(f"At any prompt you can type: {steers}undo, finish, quit, or help for more.")
+        if study.offers_importance and not (study.is_finished or study.draft):
+            self._offer_importance()
         while True:
             with screen.busy("Looking for the next solutions"):
                 self._saving(study.ask, may_ask=False)
@@ -55,6 +57,32 @@ class Terminal:
                 if command.word == "quit":
                     return False
                 self._obey(command)
+
+    def _offer_importance(self) -> None:
+        """Answers from a file or a pipe were written without it, so those only hear of it."""
+        study, screen = self.study, self.screen
+        screen.say(f"With so many objectives, it helps to say first what matters, {SCALE}.")
+        if not sys.stdin.isatty():
+            screen.say(f"To do so, type for example: {examples(study)['importance'][0]}", "dim")
+            return
+        screen.say("Press Enter to leave one out, or type skip to leave out the rest.", "dim")
+        stated: dict[str, float] = {}
+        waiting = list(study.problem.objectives)
+        try:
+            while waiting and (line := screen.ask(f"{waiting[0].title}: ")).lower() != SKIP:
+                if command := _COMMAND.fullmatch(line):
+                    screen.say(f"Type skip first, and then {(command[1] or command[2]).lower()}.")
+                    continue
+                try:
+                    value = typed_importance(line)
+                except PrefnetError as error:
+                    screen.say(str(error), "red")
+                    continue
+                name = waiting.pop(0).name
+                stated |= {} if value is None else {name: value}
+        finally:
+            if stated:  # even after Ctrl-C
+                self._saving(partial(study.importance, stated))
 
     def _takes_an_offer(self) -> bool:
         """Whether the person wants another round, or their favourite in place of the result.

@@ -8,6 +8,7 @@ import urllib.request
 from pathlib import Path
 
 import cvxpy as cp
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 from rich.console import Console
@@ -251,3 +252,25 @@ def test_a_long_wait_says_what_it_is_at_and_can_be_cut_short(page):
         expect(page.get_by_text("Looking for options (3 of 7): integer solve 4")).to_be_visible()
         page.get_by_role("button", name="Go on with what has been found").click()
         expect(page.get_by_text("You cut a search short")).to_be_visible(timeout=60_000)
+
+
+def test_many_objectives_begin_with_what_matters(page):
+    rows = np.random.default_rng(0).random((40, 7))
+    problem = Problem.from_points(rows, names=["<b>price", *"bcdefg"])
+    with serving(Study(problem, path="s.json", **QUICK["ensemble"])) as address:
+        page.set_viewport_size(PHONE)
+        page.goto(address)
+        page.get_by_role("link", name="Skip this").click()
+        expect(page.get_by_role("button", name="Use these")).to_be_hidden()
+        page.get_by_text("First, what matters to you?").click()
+        press(page, "Use these")
+        expect(page.get_by_text("Choose a number for at least one")).to_be_visible()
+        page.locator("[name=importance-0]").select_option("5")
+        page.locator("[name=importance-2]").select_option("1")
+        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+        assert press(page, "Use these") == "ratings"
+        page.get_by_text("Say what matters to you").click()
+        expect(page.locator("[name=importance-0]")).to_have_value("5")
+        page.locator("[name=importance-2]").select_option("")
+        press(page, "Use these")
+    assert events() == ["importance: <b>price 5, c 1", "importance: <b>price 5, c not stated"]

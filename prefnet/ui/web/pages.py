@@ -69,6 +69,8 @@ def _render(template: str, study: Conductor, **values: Any) -> str:
         "history": study.history.answers,
         "events": study.history.events,
         "limits": study.history.limits,
+        "importances": study.history.importances,
+        "offers_importance": study.offers_importance,
         "can_act": can_act,
         "steers": [steer for steer in STEERS if can_act and study.takes(steer)],
         "revisable": study.is_revisable,

@@ -96,6 +96,11 @@ for (const limit of document.querySelectorAll("details.limit")) {
   });
 }
 
+document.querySelector("[data-skips]")?.addEventListener("click", (event) => {
+  event.preventDefault();
+  event.target.closest("details").open = false;
+});
+
 for (const row of document.querySelectorAll(".option[data-option]")) {
   const light = (on) => {
     for (const part of document.querySelectorAll("[data-option]")) {
