@@ -14,6 +14,7 @@ from prefnet.benchmark.problems import random_problem
 from prefnet.benchmark.trials import run_trial
 from prefnet.benchmark.values import value_function
 from prefnet.data.files import read_entry
+from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.scores import main_loss
 from prefnet.user_code import is_reference, name_of, resolved
 from solvers.formats import load_problem
@@ -21,19 +22,20 @@ from solvers.problem import Problem
 
 _OF_BOTH = ("trainer", "start", "max_iter", "device")
 _OF_STUDIES = (*_OF_BOTH, "engine", "acquisition", "feedback", "rounds", "candidates")
+OF_PRETRAINING = (*_OF_BOTH, "model", "hidden")  # which go to `fit`, and not to the study
 _OF_FITS = (*_OF_BOTH, "batch_size", "patience", "seed")
 
 
-def run_cell(logdir: Path | None, task: tuple[Cell, str]) -> dict[str, Any]:
-    """The scores of a cell, which comes with the digest of its code."""
-    cell, code = task
+def run_cell(logdir: Path | None, task: tuple[Cell, str, Any]) -> dict[str, Any]:
+    """The scores of a cell, which comes with the digest of its code and any pretrained model."""
+    cell, code, pretrained = task
     started = time.perf_counter()
     folder = logdir and logdir / _run_name(cell, code)
-    scores = _study(cell, folder) if cell["data"] is None else _cross_validation(cell, folder)
+    scores = _cross_validation(cell, folder) if cell["data"] else _study(cell, folder, pretrained)
     return {"status": "ok", **scores, "seconds": round(time.perf_counter() - started, 2)}
 
 
-def _options(cell: Cell, names: tuple[str, ...]) -> dict[str, Any]:
+def options_of(cell: Cell, names: tuple[str, ...]) -> dict[str, Any]:
     architecture = cell["architecture"]
     options = {name: cell[name] for name in names}
     options |= architecture if isinstance(architecture, dict) else {"model": architecture}
@@ -41,7 +43,7 @@ def _options(cell: Cell, names: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _cross_validation(cell: Cell, folder: Path | None) -> dict[str, Any]:
-    own = {name: value for name, value in _options(cell, ()).items() if value is not None}
+    own = {name: value for name, value in options_of(cell, ()).items() if value is not None}
     common = {name: resolved(cell[name], name) for name in _OF_FITS if cell[name] is not None}
     name = name_of(own.get("model", "auto"))
     data = read_entry(cell["data"])
@@ -57,10 +59,14 @@ def _cross_validation(cell: Cell, folder: Path | None) -> dict[str, Any]:
     }
 
 
-def _study(cell: Cell, folder: Path | None) -> dict[str, Any]:
+def _study(cell: Cell, folder: Path | None, pretrained: Any) -> dict[str, Any]:
     seed = cell["seed"]
-    options = _options(cell, _OF_STUDIES)
-    problem = _problem(cell)
+    options = options_of(cell, _OF_STUDIES)
+    if pretrained:
+        model = PreferenceModel.from_data(pretrained, options.get("model"))
+        options = {name: value for name, value in options.items() if name not in OF_PRETRAINING}
+        options |= {"model": model, "device": cell["device"]}
+    problem = problem_of(cell)
     if is_reference(name := cell["value_function"]):
         value = resolved(name, "value function")(problem, seed)
     else:
@@ -88,7 +94,7 @@ def _study(cell: Cell, folder: Path | None) -> dict[str, Any]:
     return scores | {"quality_by_round": by_round}
 
 
-def _problem(cell: Cell) -> Problem:
+def problem_of(cell: Cell) -> Problem:
     given = cell["problem"]
     if given is None:
         objectives, constraints, variables = map(int, cell["size"].split("x"))
@@ -107,6 +113,12 @@ def _run_name(cell: Cell, code: str) -> str:
     architecture = cell["architecture"] or cell["method"] or "auto"
     words = architecture.values() if isinstance(architecture, dict) else [architecture]
     subject = Path(cell["data"]["path"]).stem if cell["data"] else cell["value_function"]
-    about = [*words, subject, cell["size"] or "", f"seed{cell['seed']}"]
+    about = [
+        *words,
+        "pretrained" * bool(cell["pretrain"]),
+        subject,
+        cell["size"] or "",
+        f"seed{cell['seed']}",
+    ]
     digest = hashlib.sha256(repr((key_of(cell), code)).encode()).hexdigest()[:8]
     return "-".join([*re.findall(r"\w+", " ".join(map(str, about))), digest])

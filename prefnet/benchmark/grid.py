@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from prefnet.benchmark.habits import Habits
+from prefnet.benchmark.populations import families
 from prefnet.benchmark.values import VALUE_FUNCTIONS
 from prefnet.data.files import check_entry
 from prefnet.user_code import is_reference, source_digest
@@ -25,6 +26,7 @@ Cell = dict[str, Any]
 _AXES: dict[str, tuple[str, Any]] = {
     "methods": ("method", "ensemble"),
     "architectures": ("architecture", None),
+    "pretrain": ("pretrain", None),
     "trainers": ("trainer", None),
     "engines": ("engine", None),
     "starts": ("start", None),
@@ -110,7 +112,30 @@ def _studies(grid: dict[str, Any]) -> list[Cell]:
     for person in axes["person"]:
         if not is_reference(person):
             Habits.of(person)
-    return _product(axes)
+    return list(map(_with_pretraining, _product(axes)))
+
+
+def _with_pretraining(cell: Cell) -> Cell:
+    """An architecture's own `pretrain` goes before the grid's."""
+    architecture, given = cell["architecture"], cell["pretrain"]
+    if isinstance(architecture, dict) and "pretrain" in architecture:
+        architecture = dict(architecture)
+        given = architecture.pop("pretrain")
+        if architecture.keys() <= {"model"}:
+            architecture = architecture.get("model")
+    if isinstance(given, dict):
+        for name in given:
+            checks.one_of(name, "setting of pretrain", ("people", "values", "seed"))
+        families(given.get("values"))
+        checks.whole(given.get("people", 2), "people", 2)
+        checks.whole(given.get("seed", 0), "seed", 0)
+        given = given or True
+    elif not isinstance(given, bool | None):
+        raise PrefnetError(
+            f"pretrain is true, false or a table such as {{ people = 500 }}, not {quote(given)}."
+        )
+    is_used = given and cell["method"] == "ensemble"
+    return cell | {"architecture": architecture, "pretrain": given if is_used else None}
 
 
 def _size(size: Any) -> str:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import csv
+import hashlib
 import io
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
@@ -11,10 +13,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.stats import sem
 
 from prefnet import storage
 from prefnet.benchmark.cell import run_cell
 from prefnet.benchmark.grid import SETTINGS, Cell, cells_of, code_of, key_of
+from prefnet.benchmark.populations import families
+from prefnet.benchmark.pretraining import pretrained_models
 from prefnet.benchmark.workers import Failure, run_all
 from prefnet.exports import csv_text
 from solvers.checks import Array
@@ -26,6 +31,7 @@ _SCORES = ["status", "quality", "questions", "solves", "seconds", "error", "qual
 _SCORES += ["held_out_loss", "held_out_loss_error", "hit_rate", "rank_correlation", "parameters"]
 # "code" is a digest of the user's own files in a cell. A row with another one is out of date.
 _COLUMNS = [*SETTINGS, "code", *_SCORES]
+_LONGEST_NAME = 200  # of a folder
 _NEEDED = {"method", "seed", "status", "quality"}  # what every version's table has
 
 
@@ -52,14 +58,48 @@ class Sweep:
     def run(self, *, workers: int | None, scheduler: str | None, logdir: Path | None) -> None:
         cells = self.pending()
         self._write()
-        runner = partial(run_cell, logdir and logdir.resolve())
-        tasks = [(cell, self._codes[key_of(cell)]) for cell in cells]
-        for index, result in run_all(runner, tasks, workers=workers, scheduler=scheduler):
-            if isinstance(result, Failure):
-                result = {"status": "failed", "error": " ".join(result.message.split())}
-            key = key_of(cells[index])
-            self.rows[key] = dict(zip(SETTINGS, key, strict=True), code=self._codes[key]) | result
-            self._write()
+        logdir = logdir and logdir.resolve()
+        pool: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+        models = pretrained_models(cells, self.out.with_suffix(".pretrained"), logdir, **pool)
+        tasks = []
+        for cell, model in zip(cells, models, strict=True):
+            if isinstance(model, Failure):
+                self._keep(cell, model)
+            else:
+                tasks.append((cell, self._codes[key_of(cell)], model))
+        for index, result in run_all(partial(run_cell, logdir), tasks, **pool):
+            self._keep(tasks[index][0], result)
+        if logdir and tasks:
+            self._log_means(logdir)
+
+    def _keep(self, cell: Cell, result: dict[str, Any] | Failure) -> None:
+        if isinstance(result, Failure):
+            result = {"status": "failed", "error": " ".join(result.message.split())}
+        key = key_of(cell)
+        self.rows[key] = dict(zip(SETTINGS, key, strict=True), code=self._codes[key]) | result
+        self._write()
+
+    def _log_means(self, logdir: Path) -> None:
+        """A run for each group of several cells, with its mean quality by round."""
+        from prefnet.learning.tensorboard import Log
+
+        for name, qualities in self.curves().items():
+            if len(qualities) > 1:
+                digest = hashlib.sha256(name.encode()).hexdigest()[:8]
+                words = "-".join(re.findall(r"\w+", name, re.ASCII))[:_LONGEST_NAME]
+                log = Log(logdir / f"mean-{words}-{digest}", 0)
+                for answered, quality in enumerate(qualities.mean(axis=0).tolist(), 1):
+                    log.scalar("sweep/mean_quality", quality, answered)
+                log.close()
+
+    def seen_in_pretraining(self) -> list[str]:
+        """The value functions of cells whose model was pretrained on people of the same kind."""
+        seen = set()
+        for cell in self.cells:
+            if given := cell["pretrain"]:
+                values = None if given is True else given.get("values")
+                seen |= {cell["value_function"]} & set(families(values))
+        return sorted(seen)
 
     def _write(self) -> None:
         """In the grid's order, whatever order the cells finished in; rows of other grids stay."""
@@ -79,6 +119,8 @@ class Sweep:
         groups = defaultdict(list)
         for cell, key in zip(cells, keys, strict=True):
             shown = key_of(cell | {"data": cell["data"]["path"]}) if is_short else key
+            if cell["pretrain"] is True:
+                shown = key_of(cell | {"pretrain": "pretrained"})
             if self._is_done(key):
                 groups[tuple(shown[i] for i in varying)].append(self.rows[key])
         return [SETTINGS[i] for i in varying], groups
@@ -91,10 +133,11 @@ class Sweep:
             for settings, runs in groups.items():
                 scores = [float(run[column]) for run in runs]
                 figures = [f"{figure:.{digits}f}" for figure in (np.mean(scores), worst(scores))]
-                rows.append([*settings, *figures, str(len(runs))])
+                error = f"{sem(scores):.{digits}f}" if len(scores) > 1 else ""
+                rows.append([*settings, *figures, str(len(runs)), error])
             if rows:
                 heading = "mean quality" if column == "quality" else "mean held-out loss"
-                yield [*names, heading, "worst", "runs"], rows
+                yield [*names, heading, "worst", "runs", "standard error"], rows
 
     def curves(self) -> dict[str, Array]:
         """Each group's quality (runs, rounds). A run that ended early keeps its last figure."""

@@ -89,6 +89,8 @@ def sweep(
         raise Exit(130) from None
     for table in grid.summaries():
         screen.table(*table)
+    if seen := grid.seen_in_pretraining():
+        screen.say(f"Pretraining saw people with these values too: {', '.join(seen)}.", "yellow")
     screen.say(f"Wrote {grid.out}")
     if curves := grid.curves():
         picture = grid.out.with_name(f"{grid.out.stem}.quality.png")
