@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import re
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from prefnet.benchmark.populations import population
 from prefnet.benchmark.workers import Failure, run_all
 from prefnet.fitted.newcomer import for_newcomer
 from prefnet.learning.fitting import fit
+from solvers.errors import PrefnetError
 
 ModelData = dict[str, Any]
 
@@ -49,18 +51,19 @@ def pretrained_models(
     recipes = [_recipe_of(cell) if cell["pretrain"] else None for cell in cells]
     needed = {own.name: own for own in recipes if isinstance(own, Recipe)}
     paths = {name: folder / f"{name}.model.json" for name in needed}
-    missing = [own for name, own in needed.items() if not paths[name].exists()]
-    failures = {}
+    models: dict[str, ModelData | Failure] = {}
+    for name, path in paths.items():
+        with contextlib.suppress(PrefnetError):  # one that is absent or damaged is made anew
+            models[name] = storage.read_document(path, "model")[0]
+    missing = [own for name, own in needed.items() if name not in models]
     for index, found in run_all(partial(_pretrain, logdir), missing, **pool):
+        name = missing[index].name
         if isinstance(found, Failure):
-            failures[missing[index].name] = Failure(f"Pretraining failed: {found.message}")
+            models[name] = Failure(f"Pretraining failed: {found.message}")
         else:
             folder.mkdir(exist_ok=True)
-            storage.write_atomically(paths[missing[index].name], storage.encode("model", found))
-    models = {
-        name: failures.get(name) or storage.read_document(path, "model")[0]
-        for name, path in paths.items()
-    }
+            storage.write_atomically(paths[name], storage.encode("model", found))
+            models[name] = storage.read_document(paths[name], "model")[0]
     return [models[own.name] if isinstance(own, Recipe) else own for own in recipes]
 
 

@@ -119,8 +119,9 @@ class Sweep:
         groups = defaultdict(list)
         for cell, key in zip(cells, keys, strict=True):
             shown = key_of(cell | {"data": cell["data"]["path"]}) if is_short else key
-            if cell["pretrain"] is True:
-                shown = key_of(cell | {"pretrain": "pretrained"})
+            if not of_data and cell["pretrain"] in (True, None):
+                word = "pretrained" if cell["pretrain"] else "not pretrained"
+                shown = key_of(cell | {"pretrain": word})
             if self._is_done(key):
                 groups[tuple(shown[i] for i in varying)].append(self.rows[key])
         return [SETTINGS[i] for i in varying], groups

@@ -25,7 +25,7 @@ _DRAWS = 20_000  # of people's numbers, from which their mean and covariance are
 _MOST_NUMBERS = 4_000_000  # in those draws
 _FULL_RANK, _LOW_RANK = 128, 32  # more numbers than the first vary in the second's directions
 _MEMBERS = 8  # of a network without numbers of a person's own
-_MARGIN = 0.2  # by which data may miss the ends of the unit cube, and a problem may pass them
+_MARGIN = 0.2  # by which data may miss the ends of the unit cube
 
 
 @torch.inference_mode(False)
@@ -100,16 +100,27 @@ def is_of_shares(model: PreferenceModel) -> bool:
     return all(attribute.unit == SHARE_OF_RANGE for attribute in model.attributes)
 
 
-def may_be_of_shares(model: PreferenceModel, problem: Problem, ranges: Ranges | None) -> bool:
-    """Whether it has unnamed numbers from 0 to 1, which cannot be the problem's own units."""
+def may_be_of_shares(model: PreferenceModel, ranges: Ranges | None) -> bool:
+    """Whether it has unnamed numbers from 0 to 1, and any `ranges` are clearly in other units."""
     attributes = model.attributes
     ends = model.quantiles[[0, -1]] - [[0], [1]]
     is_plain = is_unnamed([a.name for a in attributes]) and {a.kind for a in attributes} == {"max"}
-    if not is_plain or np.abs(ends).max() > _MARGIN:
+    if not is_plain or np.abs(ends).max() > _MARGIN or is_of_shares(model):
         return False
-    if ranges is None or (problem.signs < 0).any():
-        return True
-    return bool(ranges.nadir.min() < -_MARGIN or ranges.ideal.max() > 1 + _MARGIN)
+    return ranges is None or bool(np.abs(np.r_[ranges.nadir, ranges.ideal] - 0.5).max() > 1.5)
+
+
+def as_of_shares(model: PreferenceModel) -> PreferenceModel:
+    """With its attributes marked as shares, and its diagnostics saying that this is assumed."""
+    shares = tuple(structs.replace(own, unit=SHARE_OF_RANGE) for own in model.attributes)
+
+    def marked(part: Posterior) -> Posterior:
+        scaler = structs.replace(part.encoding.features, attributes=shares)
+        return replace(part, encoding=structs.replace(part.encoding, features=scaler))
+
+    predictor = replace(model.predictor, parts=tuple(map(marked, model.predictor.parts)))
+    diagnostics = model.diagnostics | {"shares_assumed": True}
+    return replace(model, predictor=predictor, diagnostics=diagnostics)
 
 
 def in_units_of(model: PreferenceModel, problem: Problem, ranges: Ranges | None) -> PreferenceModel:

@@ -23,6 +23,7 @@ from solvers.checks import Array
 # Above 0, the person departs from the population: about one in seven does. From 1 / _ONSET their
 # own network decides alone.
 _DEPARTURE, _ONSET = -1.1, 1.0
+_SLIGHT = 0.15  # of the usual size: a taste of one's own for what the population has tastes for
 _TAILS = (-0.05, 0.25)  # the log-normal factor on a person's distance from the population's centre
 _MATERIAL = 0.3  # the share of their own network from which a person counts as unlike the others
 _RARE = 0.002  # and so does one who lies farther out than all but this share of the population
@@ -45,6 +46,7 @@ class Pretrained(Network):
     The latent numbers of the first of `parts` are pairs of opposite points, which have the
     population's mean and covariance. The weights are standard normals for those, their tails, the
     departure, and then those of `own`. Any tastes that `own` has for traits add to the blend.
+    Those for the traits that the model has `known` stay slight unless the person departs.
     """
 
     name: ClassVar[str] = "pretrained"
@@ -56,6 +58,7 @@ class Pretrained(Network):
         sources: list[Source],
         probes: Array,
         own: Network,
+        known: list[int],
     ) -> None:
         points = parts[0].latent[:, 0].double()
         self.rank = len(points) // 2 if points.shape[1] else 0
@@ -71,7 +74,10 @@ class Pretrained(Network):
         self.spread[self.rank + 2 :] = own.spread
         self.switches = self.rare = (self.rank + 1,)
         self.parts, self.rivals, self.sources, self.probes = parts, rivals, sources, probes
-        self.own = own
+        self.own, self.known = own, known
+        self.known_sizes = torch.zeros(own.size, dtype=torch.float64)
+        if known:
+            own.blocks(self.known_sizes[None])["trait sizes"][0, known] = 1
         self.networks = nn.ModuleList(part.network for part in parts)  # so that they change device
         self.centre = points.mean(dim=0)
         self.factor = (points[: self.rank] - self.centre) / math.sqrt(self.rank or 1)
@@ -90,7 +96,8 @@ class Pretrained(Network):
             own = core.evaluate(own_weights[rows, : core.size], points[rows, :, : core.inputs])
             values = values.index_copy(0, rows, torch.lerp(values[rows], own, share[rows]))
         if isinstance(self.own, WithTraits):
-            return self.own.with_tastes(values, own_weights, points)
+            damping = (_SLIGHT + share).log() * self.known_sizes.to(share)
+            return self.own.with_tastes(values, own_weights + damping, points)
         return values
 
     def are_outliers(self, weights: Tensor) -> Tensor:

@@ -103,13 +103,14 @@ class StoredPretrained(Struct):
     sources: list[Source]
     probes: Array
     own: dict[str, Any]
+    known: list[int]
 
     @classmethod
     def of(cls, network: Pretrained) -> StoredPretrained:
         parts = list(map(StoredPosterior.of, network.parts))
         rivals = None if network.rivals is None else Packed.of(network.rivals)
         own = stored_network(network.own)
-        return cls(network.name, parts, rivals, network.sources, network.probes, own)
+        return cls(network.name, parts, rivals, network.sources, network.probes, own, network.known)
 
     def restored(self, inputs: int, model: Architecture | None) -> Pretrained:
         cpu = torch.device("cpu")
@@ -117,7 +118,7 @@ class StoredPretrained(Struct):
         require(parts, MISFIT)
         own = restore_network(self.own, inputs, None)
         rivals = None if self.rivals is None else self.rivals.tensor(cpu)
-        return Pretrained(parts, rivals, self.sources, self.probes, own)
+        return Pretrained(parts, rivals, self.sources, self.probes, own, self.known)
 
 
 def own_module_of(network: Network) -> Architecture | None:

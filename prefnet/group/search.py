@@ -87,10 +87,11 @@ def merit(shares: Array, rule: str) -> Array:
 
 
 def _has_spoken(study: Conductor) -> bool:
-    """Whether the person has put any option above another. If not, their model is a guess."""
+    """Whether the person has put anything above another. If not, their model is a guess."""
     history = study.history
     ratings = {value for found in history.rated for value in found.values.values()}
-    return len(ratings) > 1 or any(len(found.tiers) > 1 for found in history.ordered)
+    has_ordered = any(len(found.tiers) > 1 for found in history.ordered)
+    return len(ratings) > 1 or has_ordered or bool(history.importances)
 
 
 def _allows(study: Conductor, solution: Solution) -> bool:

@@ -30,6 +30,7 @@ from prefnet.methods.inference import Inference
 from prefnet.methods.insight import Learned, cut_offs, importances_and_rates, left_to_gain, tastes
 from prefnet.methods.memory import Memory
 from prefnet.methods.peaks import VISIBLE, Peaks
+from prefnet.methods.pretraining import notes_on_model
 from prefnet.methods.rows import Rows
 from prefnet.methods.short_fronts import recall_front
 from prefnet.methods.standings import LITTLE_LEFT
@@ -190,7 +191,7 @@ class Ensemble(Inference):
             optimum = Peaks(context, belief, state).of_mean()
             if not context.allows(optimum):
                 return super().stop(context, state)
-            return Outcome(optimum, () if self.prior is None else (remarks.STAND_IN,))
+            return self._unasked_outcome(context, belief, optimum)
         if context.subproblems.is_noisy:
             return self._by_latest_estimates(context, belief, state)
         ranking = standings.best_first(history, belief, self.has_prior(history))
@@ -206,6 +207,26 @@ class Ensemble(Inference):
             if context.subproblems.are_no_worse(inputs, context.solutions[best])[0]:
                 best, favourite = favourite, None
         return self._outcome(context, belief, state, context.solutions[best], favourite)
+
+    def _unasked_outcome(self, context: Context, belief: Belief, optimum: Solution) -> Outcome:
+        """Stated importances give a model of this person, which a group needs."""
+        notes = [] if self.prior is None else [remarks.STAND_IN]
+        notes += self._on_model(context, optimum)
+        if not context.history.importances:
+            return Outcome(optimum, tuple(notes))
+        nothing: dict[str, Any] = {"importances": [], "tradeoffs": [], "left_to_gain": None}
+        learned = nothing | {"cut_offs": [], "another_round": False, "favourite": None}
+        learned |= {"noise": belief.noise, "model": self._model_of(context, belief)}
+        if context.problem.table:
+            learned["rows"] = to_plain(Rows(context, belief, optimum).stored())
+        return Outcome(optimum, (*_limit_costs(context, belief, optimum), *notes), learned)
+
+    def _model_of(self, context: Context, belief: Belief) -> dict[str, Any]:
+        few = belief.without_flags().simplified().thinned(self.members)
+        return few.as_model(context).to_data()
+
+    def _on_model(self, context: Context, solution: Solution) -> list[str]:
+        return notes_on_model(self.model, context, solution) if self.is_pretrained else []
 
     def _by_latest_estimates(self, context: Context, belief: Belief, state: Memory) -> Outcome:
         """Of all calls: what was shown is out of date, and lucky estimates were liked best."""
@@ -237,7 +258,6 @@ class Ensemble(Inference):
         history = context.history
         rows = Rows(context, belief, solution) if context.problem.table else None
         left, in_one_round = self._gains(context, belief, state, solution, rows)
-        model = belief.without_flags().simplified().thinned(self.members).as_model(context)
         learned = {
             **importances_and_rates(context, belief, solution),
             "cut_offs": cut_offs(context, belief),
@@ -245,7 +265,7 @@ class Ensemble(Inference):
             "left_to_gain": left,
             "another_round": in_one_round > LITTLE_LEFT and not history.is_stopped,
             "favourite": None if favourite is None else remarks.name_of(context, favourite),
-            "model": model.to_data(),
+            "model": self._model_of(context, belief),
         }
         on_blanks = []
         if rows:
@@ -258,6 +278,7 @@ class Ensemble(Inference):
             *remarks.on_favourite(learned["favourite"]),
             *_limit_costs(context, belief, solution),
             *remarks.on_answers(context, belief),
+            *self._on_model(context, solution),
             *remarks.on_population(belief),
             *remarks.on_sampling(belief),
             *([] if self._heeds_importances(context) else [remarks.UNHEEDED]),

@@ -12,7 +12,7 @@ import torch
 from torch import nn
 
 from prefnet.fitted.model import PreferenceModel
-from prefnet.fitted.newcomer import for_newcomer
+from prefnet.fitted.newcomer import as_of_shares, for_newcomer, may_be_of_shares
 from prefnet.fitted.stored import stored_network
 from prefnet.methods.base import LearningMethod, one_thread
 from prefnet.methods.belief import Belief
@@ -125,6 +125,10 @@ class Inference(LearningMethod[Memory]):
 
     @one_thread()
     def prepared(self, problem: Problem, ranges: Ranges) -> Self:
+        if self.is_pretrained and may_be_of_shares(self.model, ranges):
+            return replace(self, model=as_of_shares(self.model))
+        if self.is_pretrained:
+            self._networks(problem, ranges).core()  # which refuses a model that does not fit
         if not isinstance(self.prior, PreferenceModel):
             return self
         return replace(self, prior=opinions_of(self.prior, problem, ranges))

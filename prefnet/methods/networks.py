@@ -7,7 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import torch
+
 from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.newcomer import for_newcomer
 from prefnet.fitted.stored import restore_network
 from prefnet.methods.pretraining import pretrained
 from prefnet.methods.prior import PriorFactor
@@ -20,6 +23,7 @@ from prefnet.models.network import Network
 from prefnet.models.spec import Spec, resolve
 from prefnet.models.traits import WithTraits
 from prefnet.models.uneven import Uneven
+from solvers.errors import PrefnetError
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 
@@ -94,5 +98,14 @@ class StudyNetworks:
 def restored_model(stored: dict[str, Any], problem: Problem, given: Any) -> Any:
     """The option `model` of a saved study. A fitted model is there whole, but for any own code."""
     if "fitted" in stored:
-        return PreferenceModel.from_data(stored["fitted"], given)
+        model = PreferenceModel.from_data(stored["fitted"], given)
+        if isinstance(given, PreferenceModel) and not _are_alike(model, for_newcomer(given)):
+            raise PrefnetError("The model given differs from the one this file was made with.")
+        return model
     return restore_network(stored, len(problem.objectives), given)
+
+
+def _are_alike(one: PreferenceModel, other: PreferenceModel) -> bool:
+    """By their populations' centres, up to another machine's rounding."""
+    first, second = (own.predictor.parts[0].latent.mean(dim=0).cpu() for own in (one, other))
+    return first.shape == second.shape and torch.allclose(first, second.to(first), 1e-3, 1e-3)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
-import math
 
 import numpy as np
 
 from prefnet.fitted.columns import Columns
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.newcomer import in_units_of, is_of_shares, may_be_of_shares
+from prefnet.fitted.notes import on_extrapolation
 from prefnet.fitted.pretrained import Pretrained, Source
 from prefnet.models import ConcaveNetwork
 from prefnet.models.flexible import FlexibleNetwork
@@ -17,25 +17,41 @@ from prefnet.models.network import Network
 from prefnet.models.traits import WithTraits
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
+from solvers.methods.base import Context
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 from solvers.search.sampling import spread_out
+from solvers.subproblems.base import Listing, Solution
 
 _UNEVENNESS = 1.2  # of log-importances, as in real people
 _KINDS = 6  # of rows with unlike traits, over which a person's scale is measured
-_KNOWN_TRAIT = (math.log(0.015), 1.2)  # the prior size of a taste that the population lacks
+_ASSUMED = (
+    "The model's attributes are unnamed and run from 0 to 1, so they were taken to run from each "
+    "objective's worst value to its best."
+)
 
 
 def pretrained(model: PreferenceModel, problem: Problem, ranges: Ranges | None) -> Pretrained:
     """`model` is one `for_newcomer`. Without `ranges`, it is good only for checks."""
-    if is_of_shares(model) or may_be_of_shares(model, problem, ranges):
+    if is_of_shares(model) or (ranges is None and may_be_of_shares(model, None)):
         model = in_units_of(model, problem, ranges)
     columns = Columns.by_name(problem, model)
     _check_objectives(columns)
-    own = _own_network(problem, columns)
+    own, k = _own_network(problem), len(problem.objectives)
     sources = _sources(columns, *_criteria_of_inputs(problem, ranges, own.inputs))
+    known = [source - k for source in columns.sources if source >= k]
     predictor = copy.deepcopy(model.predictor)
-    return Pretrained(predictor.parts, predictor.rivals, sources, _probes(columns, own), own)
+    return Pretrained(predictor.parts, predictor.rivals, sources, _probes(columns, own), own, known)
+
+
+def notes_on_model(model: PreferenceModel, context: Context, solution: Solution) -> list[str]:
+    """How its columns were matched, and whether `solution` lies outside what it was trained on."""
+    if is_of_shares(model):
+        return [_ASSUMED] if model.diagnostics.get("shares_assumed") else []
+    columns = Columns.by_name(context.problem, model)
+    (option,) = columns.of_listing(Listing(solution.z[None], solution.x[None]))
+    option = np.where(np.isnan(option), model.profile().reference, option)
+    return [*columns.notes, *on_extrapolation(model, option)]
 
 
 def _check_objectives(columns: Columns) -> None:
@@ -54,7 +70,7 @@ def _check_objectives(columns: Columns) -> None:
             )
 
 
-def _own_network(problem: Problem, columns: Columns) -> Network:
+def _own_network(problem: Problem) -> Network:
     """For a person whom the population does not explain. Its priors are the sampler's wide ones."""
     k = len(problem.objectives)
     network = ConcaveNetwork(k)
@@ -64,11 +80,7 @@ def _own_network(problem: Problem, columns: Columns) -> Network:
     network.spread[:k] = _UNEVENNESS
     if not (problem.table and problem.table.traits):
         return network
-    whole = WithTraits.for_table(network, problem.table).without_flags()
-    known = [source - k for source in columns.sources if source >= k]
-    for prior, value in zip((whole.mean, whole.spread), _KNOWN_TRAIT, strict=True):
-        whole.blocks(prior[None])["trait sizes"][0, known] = value
-    return whole
+    return WithTraits.for_table(network, problem.table).without_flags()
 
 
 def _criteria_of_inputs(

@@ -17,8 +17,8 @@ STAND_IN = (
     "may differ: prefnet.optimize finds that."
 )
 UNHEEDED = (
-    "Your stated importances chose only the first options, since this model is too large to "
-    'sample. With engine="smc" they count throughout.'
+    "Your stated importances do not count in this result, since the model is too large to sample. "
+    'With engine="smc" they would.'
 )
 _UNLIKE = 0.7  # the posterior probability from which a person is said to be unlike the population
 

@@ -92,7 +92,7 @@ def _sampled_belief(answers: Answers, network: Network, count: int, effort: Effo
         answered = choices_of(context, Fond(len(points_of(context))), like)
     # What is there from the start comes first, so that each term keeps its place over the rounds.
     terms = importances_of(context, like)
-    if not network.is_increasing:
+    if not (network.is_increasing or _is_pretrained(network)):  # which scale themselves
         terms.append(rated(points_of(context)[-2:], [[0, 1]], Link(), like, _END_NOISE))
     terms += [*answered, *hints_of(context, like)]
     link = answered[0].likelihood.link if answered else Link()
@@ -115,7 +115,7 @@ def _sampled_belief(answers: Answers, network: Network, count: int, effort: Effo
             sampler.move(sampler.position, effort.last_moves)
             belief = as_it_stands()
     if not answered:
-        return belief
+        return replace(belief, worths=belief.values(points_of(context)).mean(axis=0))
     return _with_ratings(belief, context) if context.history.rated else _with_picks(belief, context)
 
 

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 
 from prefnet.fitted.columns import Columns
 from prefnet.fitted.model import PreferenceModel
+from prefnet.fitted.notes import on_context, on_extrapolation
 from prefnet.fitted.posterior import Offer
 from prefnet.fitted.predictor import Predictor
 from prefnet.models.additive import Additive
@@ -22,7 +23,6 @@ from prefnet.models.link import Link
 from prefnet.models.network import tensors_of
 from prefnet.models.personal import Personal
 from prefnet.models.utility import Utility
-from prefnet.optimization.notes import on_context, on_extrapolation
 from prefnet.optimization.tracing import traced
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote

@@ -122,6 +122,8 @@ def _typed_values(
         name, rest = _leading_name(objectives, text)
         if not (number := _NUMBER.match(rest)):
             raise misread
+        if any(objective.name == name for objective, _ in typed):
+            raise PrefnetError(f"{quote(name)} is given twice.")
         typed.append((objectives[index_of(objectives, name)], number[1]))
         text = rest[number.end() :]
     return typed

@@ -8,7 +8,7 @@ import pytest
 import torch
 from scipy import stats
 
-from prefnet import PrefnetError, Problem, SimulatedDM, Study
+from prefnet import Group, PrefnetError, Problem, SimulatedDM, Study
 from prefnet.benchmark import Quality
 from prefnet.likelihoods import importances
 from prefnet.models.link import Link
@@ -63,6 +63,18 @@ def test_answers_outweigh_importances_that_are_upside_down():
     study.importance(stated([1, 1, 5, 4, 5, 4, 5]))
     run(study, SimulatedDM(lambda z: z @ WEIGHTS, 0.02, habits="rounding=5"))
     assert QUALITY(study.result.z) > 95
+
+
+@pytest.mark.parametrize("is_table", [True, False])
+def test_in_a_group_importances_alone_count(is_table):
+    corners = Problem.from_points([[9, 0], [0, 9], [6, 6]])
+    problem = corners if is_table else Problem.linear(np.eye(2), [[1, 2], [2, 1]], [18, 18])
+    group = Group(problem, ["a", "b"])
+    for name, levels in zip(group.people, ([5, 1], [1, 5]), strict=True):
+        group[name].importance(stated(levels))
+        assert group[name].finish().z.argmax() == np.argmax(levels)
+    assert group.result.z == pytest.approx([6, 6], abs=1.5)
+    assert not any("content with any" in note for note in group.result.notes)
 
 
 @pytest.mark.hasty

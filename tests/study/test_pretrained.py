@@ -181,6 +181,50 @@ def test_categories_units_and_blanks_are_matched_by_name():
         assert {taste["trait"] for taste in study.result.learned["tastes"]} == {"colour", "brand"}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_taste_for_a_brand_is_overruled_only_by_a_person_who_lacks_it(seed):
+    rng, brands = np.random.default_rng(0), list("xyz")
+    survey = pd.DataFrame(rng.random((600, 2)), columns=["a", "b"])
+    survey = survey.assign(brand=rng.choice(brands, 600), who=np.arange(600) // 20)
+    angles = rng.uniform(0, np.pi / 2, 45)
+    shop = pd.DataFrame({"a": np.cos(angles), "b": np.sin(angles), "brand": brands * 15})
+
+    def values(rows, order):
+        return 25 * rows.a + 15 * rows.b + 30 * rows.brand.map(order.index)
+
+    survey["rating"] = values(survey, "xyz") + rng.normal(0, 2, 600)
+    roles = {"maximize": ["a", "b"], "categories": ["brand"]}
+    with hastened():
+        data = Preferences.from_frame(survey, rating="rating", group="who", **roles)
+        model = prefnet.fit(data, "tastes")
+    for order, feedback in (("xyz", "choice"), ("zyx", "ratings")):
+        study = Study(Problem.from_table(shop, **roles), seed=seed, model=model, feedback=feedback)
+        while (question := study.ask()) is not None:
+            own = values(shop, order).to_numpy()[question.x[:, 0].astype(int)]
+            study.tell(int(own.argmax()) if feedback == "choice" else 5 * (own / 5).round())
+        assert shop.brand[int(study.result.x[0])] == order[-1]
+        assert any(UNLIKE in note for note in study.result.notes) == (order == "zyx")
+
+
+@pytest.mark.hasty
+def test_what_is_assumed_about_columns_and_units_is_said():
+    Z = np.random.default_rng(0).random((200, 2))
+    model = prefnet.fit(
+        Preferences.ratings(Z, Z @ [0.7, 0.3], group=np.arange(200) // 20), "tastes"
+    )
+    near = Study(Problem.from_points([[0.55, 0], [0.5, 1.3]]), model=model).finish()
+    assert (near.label, "well outside the training data" in near.notes[0]) == ("row 2", True)
+    Study(Problem.from_points([[55, 0], [50, 130]]), model=model, path="s.json")
+    far = Study.load("s.json", model=model).finish()
+    assert (far.label, "from each objective's worst" in far.notes[0]) == ("row 1", True)
+    with pytest.raises(PrefnetError, match='has "f2" as "max"'):
+        Study(Problem.from_points([[0.5, 0], [0.6, 1]], ["max", "min"]), model=model)
+    with pytest.raises(PrefnetError, match="differs from the one"):
+        Study.load("s.json", model=fitted("tastes"))
+    unnamed = Study(Problem.from_points(rows(), SENSES), model=fitted("tastes")).finish()
+    assert "Columns were matched in order" in unnamed.notes[0]
+
+
 @pytest.mark.parametrize("way", ["model", "prior", "optimize"])
 def test_a_simulated_population_fits_any_units(way):
     """The same front in other units and directions gives the same row."""
