@@ -255,6 +255,9 @@ def test_a_long_wait_says_what_it_is_at_and_can_be_cut_short(page):
 
 
 def test_many_objectives_begin_with_what_matters(page):
+    def level(objective, text):
+        return page.get_by_role("group", name=objective, exact=True).get_by_label(text)
+
     rows = np.random.default_rng(0).random((40, 7))
     problem = Problem.from_points(rows, names=["<b>price", *"bcdefg"])
     with serving(Study(problem, path="s.json", **QUICK["ensemble"])) as address:
@@ -265,12 +268,12 @@ def test_many_objectives_begin_with_what_matters(page):
         page.get_by_text("First, what matters to you?").click()
         press(page, "Use these")
         expect(page.get_by_text("Choose a number for at least one")).to_be_visible()
-        page.locator("[name=importance-0]").select_option("5")
-        page.locator("[name=importance-2]").select_option("1")
+        level("<b>price", "5").check()
+        level("c", "1").check()
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
         assert press(page, "Use these") == "ratings"
         page.get_by_text("Say what matters to you").click()
-        expect(page.locator("[name=importance-0]")).to_have_value("5")
-        page.locator("[name=importance-2]").select_option("")
+        expect(level("<b>price", "5")).to_be_checked()
+        level("c", "not said").check()
         press(page, "Use these")
     assert events() == ["importance: <b>price 5, c 1", "importance: <b>price 5, c not stated"]
