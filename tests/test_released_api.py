@@ -400,6 +400,16 @@ def test_optimising():
 
 
 @pytest.mark.hasty
+def test_pretraining_and_importances():
+    people = prefnet.benchmark.population(objectives=2, people=4, values=["l1"], seed=1)
+    problem = Problem.from_points([[0, 9], [9, 0]])
+    study = Study(problem, model=prefnet.fit(people, "concave", max_iter=3))
+    study.importance(stated={"f1": 5, "f2": 1})
+    assert study.finish().label == "row 2"
+    assert prefnet.benchmark.value_function("l1", problem, "uneven")([9, 9]) == 0
+
+
+@pytest.mark.hasty
 def test_free_numbers_and_a_lapse():
     Z = np.random.default_rng(0).random((2, 60, 2))
     data = Preferences.pairs(Z.max(axis=0), Z.min(axis=0), ["free", "max"])

@@ -183,7 +183,7 @@ def test_truncated_newer_and_foreign_files():
     for text, message in [
         (content[: len(content) // 2], "cut short"),
         ("", "cut short"),
-        (content.replace('"version": 3', '"version": 99'), "version 99.*Upgrade"),
+        (content.replace('"version": 4', '"version": 99'), "version 99.*Upgrade"),
         ("[1, 2]", "not a prefnet study"),
         (content.replace("28.0", "29.0"), "altered"),
     ]:

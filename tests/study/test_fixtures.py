@@ -1,5 +1,6 @@
 """Files saved by released versions. Never rewrite them: every later version must open them."""
 
+import contextlib
 import json
 import shutil
 
@@ -8,6 +9,7 @@ import pytest
 from torch import nn
 
 from prefnet import PreferenceModel, Problem, SimulatedDM, Study, fit
+from solvers.effort import Effort, using
 from tests.helpers import FIRST_METHODS, METHODS, ROOT, assert_efficient, run, simulated
 from tests.learning import saved_runs
 from tests.study import saved_cases
@@ -152,7 +154,9 @@ def test_a_half_finished_study_of_version_2_goes_on_to_a_good_result(name):
     path = shutil.copy(LEARNING / f"{name}.study.json", "s.json")
     study = Study.load(path, model=saved_cases.small_module if name == "module" else None)
     assert len(study.history) == 2
-    run(study, SimulatedDM(value, resolution=0 if name == "precise" else 5))
+    # In haste, the sampler misses the optimum of an own module about one time in twelve.
+    with using(Effort()) if name == "module" else contextlib.nullcontext():
+        run(study, SimulatedDM(value, resolution=0 if name == "precise" else 5))
     angles = np.linspace(0, 1.5, 40)
     values = value(np.c_[np.cos(angles), np.sin(angles)])
     assert value(study.result.z) > values.max() - 0.05 * np.ptp(values)
@@ -217,3 +221,13 @@ def test_a_first_checkpoint_goes_on_from_where_it_was(name):
     # Round-off differs between machines, and a chain magnifies it.
     slack = (0.3 if "ess" in fitted.diagnostics else 0.02) * np.ptp(expected["predictions"])
     assert fitted.predict(saved_runs.POINTS) == pytest.approx(expected["predictions"], abs=slack)
+
+
+@pytest.mark.hasty
+@pytest.mark.parametrize("name", ["default", "pretrained"])
+def test_a_half_finished_study_of_version_4_goes_on_from_its_particles(name):
+    path = shutil.copy(FIXTURES / "v4" / f"{name}.study.json", "s.json")
+    study = Study.load(path, model=saved_cases.OwnUtility if name == "pretrained" else None)
+    assert (len(study.history), study.conductor.history.importances) == (1, {"f2": 5})
+    run(study, SimulatedDM(lambda z: z @ [1, 4], resolution=5))
+    assert study.result.z @ [1, 4] > 0.97 * 17**0.5
