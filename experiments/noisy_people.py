@@ -19,6 +19,11 @@ FEEDBACK = ("ratings", "ranking", "best-worst", "choice")
 PARTS = {
     "usual": (("linear", "cubic", "square-root", "largest"), PEOPLE, FEEDBACK),
     "held-out": (("ruling", "loss-averse", "choquet", "cobb-douglas"), ["typical"], FEEDBACK),
+    "uneven": (
+        tuple(f"uneven {name}" for name in ("l1", "l2", "loss-averse", "cobb-douglas")),
+        ["typical"],
+        ["ratings", "choice"],
+    ),
     "either-or": (("close-either-or",), PEOPLE, ["ratings"]),
 }
 METHODS = ("ensemble", "tchebycheff", "nimbus", "no questions", "bayesian")

@@ -32,6 +32,8 @@ class Run(NamedTuple):
 
 def value_of(name: str, found: Ranges, seed: int) -> ValueFunction:
     """A value of the benchmarks', or one of `OWN_VALUES`, which have Dirichlet(3) weights."""
+    if name.startswith("uneven "):
+        return value_over(name.removeprefix("uneven "), found, "uneven", seed)
     if name not in OWN_VALUES:
         return value_over(name, found, "random", seed)
     rng = np.random.default_rng([seed, 11])

@@ -28,6 +28,7 @@ from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.informed import Informed
 from prefnet.models.link import CHOICE_NOISE, Discerning
 from prefnet.models.network import Network
+from prefnet.models.uneven import Uneven
 from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.methods.base import Context
@@ -108,7 +109,7 @@ def fold_scores(task: tuple[Path, int, bool]) -> list[Any]:
     path, fold, has_prior = task
     people = list(enumerate(pairs_by_person(path)))
     others = [pairs for number, pairs in people if number % _FOLDS != fold]
-    network = _informed_by(others) if has_prior else FlexibleNetwork(3)
+    network = _informed_by(others) if has_prior else Uneven(FlexibleNetwork(3))
     return [_scores(network, pairs, n) for n, pairs in people[fold::_FOLDS] if len(pairs) > _POOL]
 
 

@@ -20,6 +20,7 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import prefnet
+from prefnet.benchmark.grid import cells_of
 from prefnet.ui.web import server
 from tests.helpers import EXAMPLES, ROOT, assert_learned, write
 
@@ -101,6 +102,17 @@ def test_the_demo_is_short(cli):
     lines = [line for line in cli("demo").out.splitlines() if line.strip()]
     assert len(lines) < 30
     assert float(re.search(r"Quality: ([\d.]+)", lines[-2])[1]) > 97
+
+
+@pytest.mark.hasty
+@pytest.mark.filterwarnings("ignore:Sampling has not settled")
+def test_the_pretraining_examples_run(capsys):
+    found = runpy.run_path(EXAMPLES / "pretrained.py", run_name="__main__")
+    assert found["trial"].questions == 3
+    assert "Quality" in capsys.readouterr().out
+    cells = cells_of(tomllib.loads((EXAMPLES / "pretraining.toml").read_text()))
+    names = {cell["architecture"].partition(":")[2] for cell in cells if cell["pretrain"]}
+    assert names == {"Perceptron", "Bilinear", "Gated"} <= found.keys()
 
 
 def test_the_portfolio_example_obeys_its_new_constraint():
