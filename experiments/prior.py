@@ -46,8 +46,8 @@ def population(seed: int) -> dict[str, list[list[float]]]:
         for number, value in enumerate(people):
             quality = benchmark.Quality(problem, value, concave=True)
             for start in ("model", "prior", "neither"):
-                options: dict[str, Any] = {} if start == "neither" else {start: model}
-                study = Study(problem, seed=number, **options)
+                given: dict[str, Any] = {} if start == "neither" else {start: model}
+                study = Study(problem, seed=number, **given)
                 person = SimulatedDM(value, seed=NEWCOMERS * seed + number, habits="typical")
                 reached = [quality(study.finish().z)]
                 for _ in range(2):

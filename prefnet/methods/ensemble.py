@@ -214,9 +214,16 @@ class Ensemble(Inference):
         notes += self._on_model(context, optimum)
         if not context.history.importances:
             return Outcome(optimum, tuple(notes))
-        nothing: dict[str, Any] = {"importances": [], "tradeoffs": [], "left_to_gain": None}
-        learned = nothing | {"cut_offs": [], "another_round": False, "favourite": None}
-        learned |= {"noise": belief.noise, "model": self._model_of(context, belief)}
+        learned: dict[str, Any] = {
+            "importances": [],
+            "tradeoffs": [],
+            "cut_offs": [],
+            "noise": belief.noise,
+            "left_to_gain": None,
+            "another_round": False,
+            "favourite": None,
+            "model": self._model_of(context, belief),
+        }
         if context.problem.table:
             learned["rows"] = to_plain(Rows(context, belief, optimum).stored())
         return Outcome(optimum, (*_limit_costs(context, belief, optimum), *notes), learned)

@@ -117,7 +117,7 @@ def _typed_values(
     objectives: Sequence[Objective], text: str, misread: PrefnetError
 ) -> list[tuple[Objective, str]]:
     """Of "price 5, weight 2": each objective, and the word after it."""
-    typed = []
+    typed: list[tuple[Objective, str]] = []
     while text:
         name, rest = _leading_name(objectives, text)
         if not (number := _NUMBER.match(rest)):
