@@ -23,7 +23,9 @@ from solvers.checks import Array
 # Above 0, the person departs from the population: about one in seven does. From 1 / _ONSET their
 # own network decides alone.
 _DEPARTURE, _ONSET = -1.1, 1.0
-_SLIGHT = 0.15  # of the usual size: a taste of one's own for what the population has tastes for
+# Of the usual size: one's own taste for a trait that the population has a taste for, and what
+# departing adds. That is much, since it must take the place of the population's.
+_SLIGHT, _DECIDED = 0.15, 2.5
 _TAILS = (-0.05, 0.25)  # the log-normal factor on a person's distance from the population's centre
 _MATERIAL = 0.3  # the share of their own network from which a person counts as unlike the others
 _RARE = 0.002  # and so does one who lies farther out than all but this share of the population
@@ -96,7 +98,7 @@ class Pretrained(Network):
             own = core.evaluate(own_weights[rows, : core.size], points[rows, :, : core.inputs])
             values = values.index_copy(0, rows, torch.lerp(values[rows], own, share[rows]))
         if isinstance(self.own, WithTraits):
-            damping = (_SLIGHT + share).log() * self.known_sizes.to(share)
+            damping = (_SLIGHT + _DECIDED * share).log() * self.known_sizes.to(share)
             return self.own.with_tastes(values, own_weights + damping, points)
         return values
 

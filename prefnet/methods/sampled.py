@@ -11,7 +11,7 @@ from prefnet.fitted.pretrained import Pretrained
 from prefnet.inference.diagnostics import diagnose_particles
 from prefnet.inference.engine import Engine
 from prefnet.inference.runs import watched_by
-from prefnet.inference.smc import SMC
+from prefnet.inference.smc import SMC, Particles
 from prefnet.inference.trainers import warn_of_unused_modes
 from prefnet.likelihoods.choices import Choices
 from prefnet.likelihoods.rounds import Rounds
@@ -36,6 +36,7 @@ from solvers.methods.base import Context
 
 PARTICLES = 96  # much of the time is overhead, so fewer would hardly be quicker
 _FEW_LEAPFROGS = 4
+_DOUBTFUL_SLIPS = 2
 _SURE = 0.8  # the chance above which a judgment is called a slip
 _END_NOISE = 0.1  # of the nadir's 0 and the ideal's 1, for a network that does not know them
 
@@ -58,8 +59,14 @@ class SmcEngine(Engine[Answers, Belief]):
         if not answers.is_final:
             effort = replace(effort, last_moves=min(effort.last_moves, effort.question_moves))
         if _is_pretrained(network):
-            effort = _for_few_weights(effort, answers.is_final)
-        return _sampled_belief(answers, network, count, effort)
+            short = _for_few_weights(effort, answers.is_final)
+            belief = _sampled_belief(answers, network, count, short, answers.state.particles)
+            # Particles that write answers off may have missed a person unlike the population.
+            if len(belief.slips) < _DOUBTFUL_SLIPS:
+                return belief
+            return _sampled_belief(answers, network, count, effort, None)
+        earlier = None if answers.is_final else answers.state.particles
+        return _sampled_belief(answers, network, count, effort, earlier)
 
 
 def _is_pretrained(network: Network) -> bool:
@@ -78,7 +85,9 @@ def _for_few_weights(effort: Effort, is_final: bool) -> Effort:
     )
 
 
-def _sampled_belief(answers: Answers, network: Network, count: int, effort: Effort) -> Belief:
+def _sampled_belief(
+    answers: Answers, network: Network, count: int, effort: Effort, earlier: Particles | None
+) -> Belief:
     """With `count` members. The answers are of one kind."""
     context, state, is_final = answers
     # The built-in network is sampled in float32, at half the cost. A user's may need float64.
@@ -97,7 +106,6 @@ def _sampled_belief(answers: Answers, network: Network, count: int, effort: Effo
     terms += [*answered, *hints_of(context, like)]
     link = answered[0].likelihood.link if answered else Link()
     factor = effort.final_factor if is_final else 1
-    earlier = None if is_final and not _is_pretrained(network) else state.particles
     sampler = SMC(network, terms, factor * count, effort, context.rng, earlier)
     sampler.run(watched_by(watcher_for(context, network.name)))
     state.particles = None if is_final else sampler.particles()
