@@ -20,9 +20,9 @@ from prefnet.models.shared import SharedNetwork
 from prefnet.models.traits import WithTraits
 from solvers.checks import Array
 
-# Above 0, the person departs from the population: about one in seven does. From 1 / _ONSET their
-# own network decides alone.
-_DEPARTURE, _ONSET = -1.1, 1.0
+# Above 0, the person departs from the population: about one in seven does. From 1 their own
+# network decides alone.
+_DEPARTURE = -1.1
 # Of the usual size: one's own taste for a trait that the population has a taste for, and what
 # departing adds. That is much, since it must take the place of the population's.
 _SLIGHT, _DECIDED = 0.15, 2.5
@@ -112,7 +112,7 @@ class Pretrained(Network):
         return weights[:, : self.rank] * weights[:, self.rank, None].clamp(max=2).exp()
 
     def _share(self, weights: Tensor) -> Tensor:
-        return (_ONSET * weights[:, self.rank + 1, None]).clamp(0, 1)
+        return weights[:, self.rank + 1, None].clamp(0, 1)
 
     def _of_population(self, deviations: Tensor, points: Tensor) -> Tensor:
         latent = self.centre.to(points) + deviations @ self.factor.to(points)

@@ -88,7 +88,6 @@ class SMC(Run):
         self.inverse_temperature = 0.0
         self.least_ess = math.inf  # of the weights at any stage
         self.stage = 0
-        self.gradient = torch.zeros_like(self.mean)[None]
         with torch.no_grad():
             self.has_resumed = earlier is not None and self._resume(earlier)
             if not self.has_resumed:

@@ -187,18 +187,16 @@ class Ensemble(Inference):
         if not (history.evidence or self.has_prior(history)):
             return super().stop(context, state)
         belief = self.belief(context, state, is_final=True)
-        if not history.evidence:
-            optimum = Peaks(context, belief, state).of_mean()
-            if not context.allows(optimum):
-                return super().stop(context, state)
-            return self._unasked_outcome(context, belief, optimum)
-        if context.subproblems.is_noisy:
+        if history.evidence and context.subproblems.is_noisy:
             return self._by_latest_estimates(context, belief, state)
-        ranking = standings.best_first(history, belief, self.has_prior(history))
+        has_prior = self.has_prior(history)
+        ranking = standings.best_first(history, belief, has_prior) if history.evidence else []
         if not ranking:
             optimum = Peaks(context, belief, state).of_mean()
             if not context.allows(optimum):
                 return super().stop(context, state)
+            if not history.evidence:
+                return self._unasked_outcome(context, belief, optimum)
             return self._outcome(context, belief, state, optimum)
         best = ranking[0]
         favourite = standings.overruled_favourite(history, best)

@@ -16,7 +16,7 @@ _FEW = 4
 # Of the standard deviation of one person's log-importances. Seven public surveys have medians from
 # 0.8 to 1.9, the most with the most attributes; see `experiments.real_weights`.
 _UNEVENNESS, _STEEPENING = (0.0, 0.35), 0.3
-# Of the soft minimum's temperature. Hardly anybody goes by the weakest of many objectives.
+# Of the soft minimum's temperature. Many objectives are assumed to mostly add up.
 _TEMPERATURE, _WARMING = (-2.5, 2.3), 2.0
 
 

@@ -14,6 +14,7 @@ from solvers.statements.objective import Objective
 
 STEERS = ("limit", "aim", "critique", "accept", "reject", "importance")
 SCALE = "from 1 (hardly matters) to 5 (matters most)"
+NONE_CHOSEN = "Choose a number for at least one objective, or skip this."
 _LIMIT = re.compile(r"(.+?)\s*(<=?|>=?|[≤≥=]|\s)\s*([^\s<>=≤≥]+)")
 _WORDY_LIMIT = re.compile(r"(.+?)\s*(<=?|>=?|[≤≥=])\s*([^\W\d][^<>=≤≥]*)")  # such as "very good"
 _NO_LIMIT = ("none", "off", "no")

@@ -12,7 +12,7 @@ import ipywidgets as widgets
 from prefnet.study.conductor import Conductor
 from prefnet.study.drawing import is_link
 from prefnet.study.steering import FAVOURITE
-from prefnet.ui.commands import SCALE, examples, obey
+from prefnet.ui.commands import NONE_CHOSEN, SCALE, examples, obey
 from solvers import display
 from solvers.dialogue.lists import ListKind
 from solvers.dialogue.question import SKIP, Question
@@ -100,7 +100,7 @@ class Panel:
         def state() -> None:
             stated = {name: menu.value for name, menu in menus.items() if menu.value}
             if not stated:
-                raise PrefnetError("Choose a number for at least one objective, or skip this.")
+                raise PrefnetError(NONE_CHOSEN)
             keep_entries()
             self.study.importance(stated)
 

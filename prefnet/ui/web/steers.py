@@ -2,7 +2,7 @@
 
 from prefnet.study.conductor import Conductor
 from prefnet.study.steering import FAVOURITE, index_of
-from prefnet.ui.commands import typed_importance
+from prefnet.ui.commands import NONE_CHOSEN, typed_importance
 from solvers.dialogue.question import Fields
 from solvers.dialogue.typed import parse_amount, whole_field
 from solvers.errors import PrefnetError
@@ -30,7 +30,7 @@ def steer_from(study: Conductor, kind: str, fields: Fields) -> None:
     elif kind == "importance":
         stated = {name: typed_importance(text) for name, text in filled("importance-").items()}
         if not (stated or study.history.importances):
-            raise PrefnetError("Choose a number for at least one objective, or skip this.")
+            raise PrefnetError(NONE_CHOSEN)
         study.importance(dict.fromkeys(study.history.importances) | stated)
     elif kind == "accept" and fields.get("option") == FAVOURITE:
         study.accept(FAVOURITE)
