@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,8 +19,8 @@ class Effort:
     further_moves: int = 3  # times as many again, while a result's particles have not settled
     switch_moves: int = 2  # Metropolis steps after each of HMC
     last_switch_moves: int = 6  # at the end, particles with a wrong switch must find a way out
+    step_moves: int = 4
     sign_moves: int = 3
-    question_moves: int = 2  # in place of the last ones, where the belief only picks a question
     final_factor: int = 2  # on the result's particles, since no later round can put it right
 
     # The chain of `fit`, and its training.
@@ -31,6 +32,8 @@ class Effort:
 
     # Searches of a problem.
     ascent_steps: int = 60  # at most, between two solves of a climb
+    quick_steps: int = 12  # the same for sampled members, of whom some always have a kink
+    peak_passes: int = 4  # rounds of solves in the search for each member's optimum
     local_starts: int = 3  # of each solve of a nonconvex program
 
     # Where a simulator is called.
@@ -38,6 +41,11 @@ class Effort:
     process_batches: int = 25  # in a whole budget; a Gaussian process is slow to fit
     process_iterations: int = 30  # on its hyperparameters
     process_radii: tuple[float, ...] = (0.3, 0.3, 0.2, 0.1, 0.05, 0.02)  # as shares of the bounds
+
+    def at_most(self, **budgets: int) -> Effort:
+        """With those `budgets` lowered, if they are higher."""
+        lowered: dict[str, Any] = {key: min(getattr(self, key), budgets[key]) for key in budgets}
+        return replace(self, **lowered)
 
 
 _defaults = [Effort()]

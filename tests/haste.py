@@ -12,6 +12,7 @@ HASTE = Effort(
     further_moves=0,
     switch_moves=1,
     last_switch_moves=1,
+    step_moves=1,
     sign_moves=1,
     final_factor=1,
     sweeps=30,

@@ -31,6 +31,9 @@ _RESUMED_SURVIVING = 0.4  # of kept ones, which have had all the earlier rounds'
 _PRIOR_DRAWS = 8  # for each particle. Without gradients, they cost less than the stages they save.
 _RARE_START = 0.5  # the mean of a rare switch when tempering starts; it is on above 0
 _ACCEPTED = 0.72  # the acceptance rate that the step size is tuned to
+_COMMON = 0.3  # the share of particles with a step from which it is worth a walk of its own
+_STRIDE = (-3.0, 1.0)  # that walk's log-normal step length, in units of the prior
+_SHRINKAGE = 0.15  # of the mass towards its diagonal, since there are hardly more particles than p
 _LEAST_FORESIGHT = 2.0  # effective particles that must fit new answers, or the prior is drawn anew
 _UNCHANGED = 0.5  # the effective share that must be left by any change in the earlier answers
 
@@ -162,6 +165,7 @@ class SMC(Run):
             state = self._hamiltonian_move(position)
             tempered = state.log_prob - _log_prior(state.position)
             position, tempered = self._switch_moves(state.position, tempered)
+            position, tempered = self._step_moves(position, tempered)
             position, tempered = self._sign_moves(position, tempered)
         self.position, self.gradient = position, state.gradient
         self.log_likelihood = tempered / self.inverse_temperature
@@ -209,17 +213,12 @@ class SMC(Run):
 
     def _hamiltonian_move(self, position: Tensor) -> State:
         start = state_at(self._log_density, position)
-        # The scatter of the likelihood's gradients estimates its curvature, once outliers are cut.
-        gradients = start.gradient + position
-        norms = gradients.norm(dim=1, keepdim=True)
-        gradients = gradients * (2 * norms.median() / (norms + 1e-12)).clamp(max=1)
-        widths = (1 + gradients.square().mean(dim=0)).rsqrt()
-        widths[list(self.network.steps)] = 0
+        root = _root_of_inverse_mass(start.gradient + position, list(self.network.steps))
         # Step sizes vary, since particles in narrow places need short ones.
         jitter = self.rng.lognormal(0, 0.7, (len(position), 1)).clip(max=2)
-        scale = self.step_size * position.new_tensor(jitter) * widths
+        scale = self.step_size * position.new_tensor(jitter)
         state, acceptance = hmc_step(
-            self._log_density, start, scale, self.effort.leapfrogs, self.rng
+            self._log_density, start, scale, self.effort.leapfrogs, self.rng, root[None]
         )
         self.step_size = min(0.6, self.step_size * 3 ** (float(acceptance.mean()) - _ACCEPTED))
         return state
@@ -247,18 +246,52 @@ class SMC(Run):
             tempered = proposed.where(threshold < ratio, tempered)
         return position, tempered
 
+    def _step_moves(self, position: Tensor, tempered: Tensor) -> tuple[Tensor, Tensor]:
+        """A random walk of the steps, which no gradient moves, once the answers call for one."""
+        steps = list(self.network.steps)
+        is_on = torch.addcmul(self.mean, self.spread, position)[:, steps] > 0
+        is_needed = bool((is_on.double().mean(dim=0) > _COMMON).any())
+        for _ in range(self.effort.step_moves if is_needed else 0):
+            lengths = self.rng.lognormal(*_STRIDE, (len(position), 1))
+            proposal = position.clone()
+            proposal[:, steps] += position.new_tensor(lengths * self.rng.normal(size=is_on.shape))
+            position, tempered = self._metropolis(position, tempered, proposal)
+        return position, tempered
+
     def _sign_moves(self, position: Tensor, tempered: Tensor) -> tuple[Tensor, Tensor]:
-        """Metropolis steps, each of which turns one sign round. The prior is the same for both."""
+        """Metropolis steps, each of which turns one sign round."""
         count = len(position)
         for _ in range(self.effort.sign_moves if self.network.signs else 0):
             proposal = position.clone()
             proposal[np.arange(count), self.rng.choice(self.network.signs, count)] *= -1
-            proposed = self._tempered(proposal)
-            ratio = (proposed - tempered).exp()
-            is_accepted = ratio.new_tensor(self.rng.random(count)) < ratio
-            position = proposal.where(is_accepted[:, None], position)
-            tempered = proposed.where(is_accepted, tempered)
+            position, tempered = self._metropolis(position, tempered, proposal)
         return position, tempered
+
+    def _metropolis(
+        self, position: Tensor, tempered: Tensor, proposal: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Accept or reject a `proposal` that is as likely as its reverse."""
+        proposed = self._tempered(proposal)
+        ratio = (proposed - tempered + _log_prior(proposal) - _log_prior(position)).exp()
+        is_accepted = ratio.new_tensor(self.rng.random(len(ratio))) < ratio
+        return proposal.where(is_accepted[:, None], position), proposed.where(is_accepted, tempered)
+
+
+def _root_of_inverse_mass(gradients: Tensor, held: list[int]) -> Tensor:
+    """(p, p), from the likelihood's `gradients` (m, p). Coordinates that are `held` get no step.
+
+    The gradients' scatter estimates the curvature, once outliers are cut. Precise answers pin down
+    sums of many weights, and with a diagonal mass the particles could hardly move along those.
+    """
+    norms = gradients.norm(dim=1, keepdim=True)
+    gradients = (gradients * (2 * norms.median() / (norms + 1e-12)).clamp(max=1)).double()
+    gradients[:, held] = 0
+    scatter = gradients.T @ gradients / len(gradients)
+    identity = torch.eye(len(scatter)).to(scatter)
+    mass = identity + scatter.lerp(identity * scatter, _SHRINKAGE)
+    root = torch.linalg.solve_triangular(torch.linalg.cholesky(mass).T, identity, upper=True)
+    root[held] = 0
+    return root.to(norms)
 
 
 def _ess(log_weights: Tensor) -> float:

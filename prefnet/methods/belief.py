@@ -24,6 +24,7 @@ from prefnet.models.reparameterised import Reparameterised
 from prefnet.models.surrogate import values_at
 from prefnet.models.traits import WithTraits
 from solvers.checks import Array
+from solvers.effort import Effort
 from solvers.methods.base import Context
 from solvers.statements.traits import Coding
 from solvers.subproblems.base import Guide
@@ -52,6 +53,7 @@ class Belief:
     unrounded_noise: float | None = None  # of ratings: without what rounding them adds
     misfit: float = 0.0  # the mean error of the ratings, slips included, as a share of the scale
     is_sampled: bool = False  # whether the members are many, and spread as the posterior is
+    effort: Effort | None = None  # if they are: what a search for their optima may spend
     diagnostics: dict[str, Any] = field(default_factory=dict)
 
     @classmethod

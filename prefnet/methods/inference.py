@@ -19,7 +19,7 @@ from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Answers, Memory
 from prefnet.methods.networks import StudyNetworks
 from prefnet.methods.prior import Opinions, PriorFactor, checked_prior, opinions_of, prior_factor
-from prefnet.methods.sampled import PARTICLES, SmcEngine
+from prefnet.methods.sampled import PARTICLES, SmcEngine, effort_for
 from prefnet.methods.trained import RandomisedMapEngine, trained_members
 from prefnet.methods.training_data import rounding_of
 from prefnet.models.checking import check_training
@@ -247,7 +247,9 @@ class Inference(LearningMethod[Memory]):
             weights = network.mean.expand_as(weights)  # the given network itself
         if answers.is_final and self.is_pretrained:
             weights[:, list(network.switches)] = -1  # the population itself
-        return replace(Belief.of(network, Link(), weights, USUAL_NOISE), is_sampled=True)
+        effort = effort_for(network, answers.context.subproblems.effort, answers.is_final)
+        belief = Belief.of(network, Link(), weights, USUAL_NOISE)
+        return replace(belief, is_sampled=True, effort=effort)
 
 
 def _has_enough_ratings(context: Context) -> bool:

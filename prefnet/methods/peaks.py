@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from prefnet.fitted.pretrained import Pretrained
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Memory
 from prefnet.methods.training_data import points_of
@@ -15,7 +14,7 @@ from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.search.ascent import Hull
 from solvers.search.maximum import maximize
-from solvers.search.on_front import QUICK_STEPS, OnFront
+from solvers.search.on_front import OnFront
 from solvers.search.sampling import spread_out
 from solvers.subproblems import watch
 from solvers.subproblems.base import Solution
@@ -34,6 +33,7 @@ class Peaks:
         self, context: Context, belief: Belief, state: Memory, *, thorough: bool = False
     ) -> None:
         self.context, self.belief, self.state = context, belief, state
+        self.effort = belief.effort or context.subproblems.effort
         watch.current().begin("Searching where you may like it best")
         subproblems = context.subproblems
         self.known = [s for s in context.solutions if subproblems.obeys(s.z)]
@@ -53,12 +53,11 @@ class Peaks:
             belief.values(points).argmax(axis=1),
         )
         # Passes and solves a pass; integer and local solves cost far more.
-        passes, width = (4, 5) if subproblems.is_convex_set else (2, 4)
-        is_quick = belief.is_sampled and not thorough
-        steps = QUICK_STEPS if is_quick else subproblems.effort.ascent_steps
-        if isinstance(belief.core, Pretrained):
-            # A step costs more here, and a trained network is too rough to repay a long climb.
-            passes, steps = 2, QUICK_STEPS // 2
+        effort = self.effort
+        passes, width = effort.peak_passes, 5
+        if not subproblems.is_convex_set:
+            passes, width = min(passes, 2), 4
+        steps = effort.quick_steps if belief.is_sampled and not thorough else effort.ascent_steps
         self.points = hull.climb(members, starts, passes, width, 1e-4, steps)[0]
         self.known += hull.solutions
         in_use = hull.points[stored:][hull.in_use[stored:]]
@@ -80,9 +79,9 @@ class Peaks:
         elif belief.network.is_concave:
             guesses = guesses[np.argsort(-belief.values(guesses).mean(axis=0))[:8]]
         # Noisy answers do not repay a long search, and the members have found the way already.
-        scope = OnFront(self.known, guesses, context.rng, is_quick=belief.is_sampled)
-        if is_interim and isinstance(belief.core, Pretrained):
-            scope = replace(scope, quick_steps=QUICK_STEPS // 4)
+        effort = self.effort if is_interim else context.subproblems.effort
+        steps = effort.quick_steps if belief.is_sampled else None
+        scope = OnFront(self.known, guesses, context.rng, quick_steps=steps)
         return maximize(context.subproblems, surrogate, scope).solution
 
     def gains_over(self, solution: Solution) -> Array:

@@ -35,7 +35,6 @@ from solvers.effort import Effort
 from solvers.methods.base import Context
 
 PARTICLES = 96  # much of the time is overhead, so fewer would hardly be quicker
-_FEW_LEAPFROGS = 4
 _DOUBTFUL_SLIPS = 2
 _SURE = 0.8  # the chance above which a judgment is called a slip
 _END_NOISE = 0.1  # of the nadir's 0 and the ideal's 1, for a network that does not know them
@@ -53,36 +52,45 @@ class SmcEngine(Engine[Answers, Belief]):
         return self.networks.sampled(answers.state.population)
 
     def infer(self, network: Network, answers: Answers) -> Belief:
-        effort = answers.context.subproblems.effort
-        effort = replace(effort, stages=min(self.most_stages or effort.stages, effort.stages))
-        count = max(self.members, PARTICLES)
-        if not answers.is_final:
-            effort = replace(effort, last_moves=min(effort.last_moves, effort.question_moves))
-        if _is_pretrained(network):
-            short = _for_few_weights(effort, answers.is_final)
-            belief = _sampled_belief(answers, network, count, short, answers.state.particles)
-            # Particles that write answers off may have missed a person unlike the population.
-            if len(belief.slips) < _DOUBTFUL_SLIPS:
-                return belief
-            return _sampled_belief(answers, network, count, effort, None)
-        earlier = None if answers.is_final else answers.state.particles
-        return _sampled_belief(answers, network, count, effort, earlier)
+        context, state, is_final = answers
+        full = context.subproblems.effort
+        full = full.at_most(stages=self.most_stages or full.stages)
+        effort, count = effort_for(network, full, is_final), max(self.members, PARTICLES)
+        if not _is_pretrained(network):
+            earlier = None if is_final else state.particles
+            return _sampled_belief(answers, network, count, effort, earlier)
+        belief = _sampled_belief(answers, network, count, effort, state.particles)
+        # Particles that write answers off may have missed a person unlike the population.
+        if len(belief.slips) < _DOUBTFUL_SLIPS:
+            return belief
+        anew = _sampled_belief(answers, network, count, _for_any(full, is_final), None)
+        return replace(anew, effort=effort)
+
+
+def effort_for(network: Network, effort: Effort, is_final: bool) -> Effort:
+    """Less for a belief that only picks a question, and for a pretrained person's few numbers."""
+    effort = _for_any(effort, is_final)
+    if not _is_pretrained(network):
+        return effort
+    # A step costs more here, and a trained network is too rough to repay a long climb.
+    return effort.at_most(
+        leapfrogs=4 if is_final else 3,
+        switch_moves=1,
+        last_switch_moves=1,
+        last_moves=2 if is_final else 1,
+        final_factor=1,
+        ascent_steps=6,
+        quick_steps=6 if is_final else 4,
+        peak_passes=2 if is_final else 1,
+    )
+
+
+def _for_any(effort: Effort, is_final: bool) -> Effort:
+    return effort if is_final else effort.at_most(leapfrogs=6, last_moves=2, peak_passes=2)
 
 
 def _is_pretrained(network: Network) -> bool:
     return any(isinstance(part, Pretrained) for part in network.modules())
-
-
-def _for_few_weights(effort: Effort, is_final: bool) -> Effort:
-    """A person's own few numbers mix in short moves."""
-    return replace(
-        effort,
-        leapfrogs=min(effort.leapfrogs, _FEW_LEAPFROGS),
-        switch_moves=min(effort.switch_moves, 1),
-        last_switch_moves=min(effort.last_switch_moves, 1),
-        last_moves=min(effort.last_moves, 1 + is_final),
-        final_factor=1,
-    )
 
 
 def _sampled_belief(
@@ -115,7 +123,8 @@ def _sampled_belief(
         # Neighbouring particles share ancestors, much as neighbouring draws of a chain do.
         values = belief.values(np.r_[points_of(context), swings_of(context)[: 2 * (not answered)]])
         found = diagnose_particles(values - values.mean(axis=1, keepdims=True), sampler.least_ess)
-        return replace(belief, is_sampled=True, diagnostics={"engine": "smc"} | found)
+        diagnostics = {"engine": "smc"} | found
+        return replace(belief, is_sampled=True, effort=effort, diagnostics=diagnostics)
 
     belief = as_it_stands()
     for _ in range(effort.further_moves if is_final else 0):

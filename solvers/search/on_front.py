@@ -13,8 +13,6 @@ from solvers.search.sampling import spread_out
 from solvers.search.surrogate import Maximum, Surrogate, best_of
 from solvers.subproblems.base import Solution, Subproblems
 
-QUICK_STEPS = 12  # between solves. Of many sampled members some always have a kink, and take all.
-
 
 @dataclass(frozen=True)
 class OnFront:
@@ -28,8 +26,7 @@ class OnFront:
     guesses: Array | None = None
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
     starts: int = 6
-    is_quick: bool = False
-    quick_steps: int = QUICK_STEPS
+    quick_steps: int | None = None  # between the solves of a quick search, if it is one
     scale: float = 1.0
 
     def scan(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum | None:
@@ -48,8 +45,8 @@ class OnFront:
         return None
 
     def search(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum:
-        if self.is_quick:
-            return self._one_climb(subproblems, surrogate)
+        if self.quick_steps:
+            return self._one_climb(subproblems, surrogate, self.quick_steps)
         known = [solution for solution in self.known if subproblems.obeys(solution.z)]
         known = known or [subproblems.tchebycheff(np.ones(subproblems.count))]
         hull = Hull(subproblems, subproblems.points(known), boxed=True)
@@ -70,11 +67,11 @@ class OnFront:
                 solutions.append(found)
         return _improved(subproblems, best_of(subproblems, surrogate, solutions))
 
-    def _one_climb(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum:
+    def _one_climb(self, subproblems: Subproblems, surrogate: Surrogate, steps: int) -> Maximum:
         assert self.guesses is not None
         hull = Hull(subproblems, np.r_[self.guesses, subproblems.points(self.known)])
         start = np.array([surrogate.values(hull.points).argmax()])
-        top = hull.climb(surrogate.with_gradients, start, 1, 1, 1e-4, self.quick_steps)[0][0]
+        top = hull.climb(surrogate.with_gradients, start, 1, 1, 1e-4, steps)[0][0]
         found = [subproblems.project(top), *hull.solutions, *self.known]
         return _improved(subproblems, best_of(subproblems, surrogate, found))
 
