@@ -1,6 +1,5 @@
 """Files saved by released versions. Never rewrite them: every later version must open them."""
 
-import contextlib
 import json
 import shutil
 
@@ -9,7 +8,6 @@ import pytest
 from torch import nn
 
 from prefnet import PreferenceModel, Problem, SimulatedDM, Study, fit
-from solvers.effort import Effort, using
 from tests.helpers import FIRST_METHODS, METHODS, ROOT, assert_efficient, run, simulated
 from tests.learning import saved_runs
 from tests.study import saved_cases
@@ -154,9 +152,7 @@ def test_a_half_finished_study_of_version_2_goes_on_to_a_good_result(name):
     path = shutil.copy(LEARNING / f"{name}.study.json", "s.json")
     study = Study.load(path, model=saved_cases.small_module if name == "module" else None)
     assert len(study.history) == 2
-    # In haste, the sampler misses the optimum of an own module about one time in twelve.
-    with using(Effort()) if name == "module" else contextlib.nullcontext():
-        run(study, SimulatedDM(value, resolution=0 if name == "precise" else 5))
+    run(study, SimulatedDM(value, resolution=0 if name == "precise" else 5))
     angles = np.linspace(0, 1.5, 40)
     values = value(np.c_[np.cos(angles), np.sin(angles)])
     assert value(study.result.z) > values.max() - 0.05 * np.ptp(values)

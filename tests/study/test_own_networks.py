@@ -66,19 +66,16 @@ def test_a_utility_learns_a_person_and_is_saved(model, engine):
 @pytest.mark.parametrize("model", ["auto", wide, Coded])
 def test_every_engine_learns_a_category_whatever_the_networks_size(model, engine):
     options = {"model": model, "engine": engine, "rounds": 3, "members": 4}
-    # The sampler does not settle on so many weights, so one study cannot judge its estimates.
-    seeds, leads = range(3 if (model, engine) == (wide, "smc") else 1), []
-    for seed in seeds:
-        result = rate_with_brands(Study(BRANDED, seed=seed, path=f"{seed}.json", **options))
-        assert result.model.diagnostics["engine"] == engine
-        assert result.x[0] % 2 == 1
-        assert share_of_best(result.z) > 0.9
-        ash, elm = result.model.predict(pd.DataFrame({"a": 70, "b": 70, "brand": ["ash", "elm"]}))
-        leads.append(elm - ash)
-    assert np.median(leads) > 10
+    result = rate_with_brands(Study(BRANDED, path="s.json", **options))
+    assert result.model.diagnostics["engine"] == engine
+    assert result.x[0] % 2 == 1
+    assert share_of_best(result.z) > 0.9
+    ash, elm = result.model.predict(pd.DataFrame({"a": 70, "b": 70, "brand": ["ash", "elm"]}))
+    assert elm > ash + 10
     own = None if model == "auto" else model
-    again = Study.load(f"{seeds[-1]}.json", model=own).result
-    assert again.model.predict(FRAME).tolist() == pytest.approx(result.model.predict(FRAME))
+    assert Study.load("s.json", model=own).result.model.predict(FRAME).tolist() == pytest.approx(
+        result.model.predict(FRAME)
+    )
 
 
 class AgainstTheRest(Net):
