@@ -18,14 +18,14 @@ from prefnet.fitted.pretrained import Pretrained, Source
 from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork
 from prefnet.models.additive import Additive, Form
 from prefnet.models.alone import StudyInputs, UtilityNetwork
-from prefnet.models.flexible import FlexibleNetwork
+from prefnet.models.flexible import UNSTATED_EDGE, FlexibleNetwork
 from prefnet.models.linear import Linear, LinearForm
 from prefnet.models.link import LINKS
 from prefnet.models.module import ModuleNetwork, Wrapper
 from prefnet.models.network import DTYPE, GOLDEN, Network
 from prefnet.models.personal import Personal
 from prefnet.models.shared import SharedNetwork
-from prefnet.models.spec import PERSONAL, UTILITIES, Architecture, resolve
+from prefnet.models.spec import UTILITIES, Architecture, resolve
 from prefnet.models.traits import WithTraits
 from prefnet.models.utility import Sizes
 from solvers.checks import Array
@@ -185,8 +185,10 @@ def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | N
         # Version 1 did not say whether the network was a subclass, so the user's word is taken.
         if given is not None and given.describe() == described:
             return given
-        if described["name"] not in PERSONAL:
-            return _BUILT_IN[described["name"]](inputs)
+        if described["name"] == FlexibleNetwork.name:
+            edge = from_plain(described.get("edge", UNSTATED_EDGE), float)
+            require(edge > 0, "its cut-offs have no edge")
+            return FlexibleNetwork(inputs, edge)
         options = {name: value for name, value in described.items() if name != "name"}
         return resolve(str(described["name"]), inputs).build(inputs, **options)
     if given is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -11,9 +11,16 @@ from torch import Tensor
 
 from prefnet.models.softmin import Blocks, SoftMinimum, soft_minimum
 
-_EDGE = 0.01  # the share of a range over which a cut-off sets in
+# The share of a range over which a cut-off sets in. A wider one makes slips of the options near it.
+_EDGE = 0.003
+UNSTATED_EDGE = 0.01  # of a saved network that names none
 _ONSET = 3.0  # a switch is fully on at 1 / _ONSET, so that most that are on make a difference
 _APART = 2.0  # a side of a split heeds the other's objectives down to exp(-2 _APART) as much
+
+
+def fully_on(switches: Tensor) -> Tensor:
+    """How far each of `switches` is on, from 0 to 1."""
+    return (_ONSET * switches).clamp(0, 1)
 
 
 class FlexibleNetwork(SoftMinimum):
@@ -28,8 +35,9 @@ class FlexibleNetwork(SoftMinimum):
     name: ClassVar[str] = "flexible"
     is_increasing: ClassVar[bool] = True
 
-    def __init__(self, inputs: int) -> None:
+    def __init__(self, inputs: int, edge: float = _EDGE) -> None:
         super().__init__(inputs)
+        self.edge = edge
         ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()]).tolist()
         self.columns = dict(zip(self.shapes, map(slice, [0, *ends], ends), strict=True))
         self.core_size = self.columns["wave"].start
@@ -65,6 +73,9 @@ class FlexibleNetwork(SoftMinimum):
         self.rare = tuple(i for i in self.rare if i in self.switches)
         return self
 
+    def describe(self) -> dict[str, Any]:
+        return {"name": self.name, "edge": self.edge}
+
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:
         # A member with a split gets a second row, for its other side.
         count = len(weights)
@@ -84,7 +95,7 @@ class FlexibleNetwork(SoftMinimum):
 
     def _waved(self, blocks: Blocks, inputs: Tensor) -> Tensor:
         """Each input (m, k, 2 + n) through a blend of its concave curve and an S."""
-        share = (_ONSET * blocks["wave"]).clamp(0, 1)
+        share = fully_on(blocks["wave"])
         rates = -self._rates(blocks)
         concave = (rates[..., None] * inputs).clamp(max=60).expm1()
         curves = concave * ((1 - share) / rates.expm1())[..., None]
@@ -99,7 +110,7 @@ class FlexibleNetwork(SoftMinimum):
 
     def _side(self, blocks: Blocks, curves: Tensor, signs: Tensor) -> Tensor:
         """The soft minimum (m, n) on the side of the split that `signs` (m, 1) name."""
-        split = signs * (_ONSET * blocks["split"]).clamp(0, 1)
+        split = signs * fully_on(blocks["split"])
         tilts = _APART * split * (2 * blocks["sides"]).tanh()
         heeded = (tilts - tilts.amax(dim=1, keepdim=True)).exp()
         weights, biases = self._units(blocks)
@@ -108,9 +119,8 @@ class FlexibleNetwork(SoftMinimum):
         height = (split * blocks["lean"]).clamp(max=0).exp()
         return height * soft_minimum(heeded_weights, biases, curves)
 
-    @staticmethod
-    def _below_cut_offs(blocks: Blocks, inputs: Tensor) -> Tensor:
+    def _below_cut_offs(self, blocks: Blocks, inputs: Tensor) -> Tensor:
         """Near 1 (m, n) where some input is below its cut-off. No gradient moves a cut-off."""
         cut_offs = blocks["cut_offs"].detach()[..., None]
         levels = cut_offs.clamp(max=0.95).where(cut_offs > 0, -torch.inf)
-        return 1 - ((inputs - levels) / _EDGE).sigmoid().prod(dim=1)
+        return 1 - ((inputs - levels) / self.edge).sigmoid().prod(dim=1)

@@ -8,6 +8,7 @@ import torch
 from scipy.stats import norm
 from torch import Tensor
 
+from prefnet.models.flexible import fully_on
 from prefnet.models.network import Network
 from prefnet.models.reparameterised import Reparameterised
 
@@ -16,6 +17,8 @@ _FEW = 4
 # Of the standard deviation of one person's log-importances. Seven public surveys have medians from
 # 0.8 to 1.9, the most with the most attributes; see `experiments.real_weights`.
 _UNEVENNESS, _STEEPENING = (0.0, 0.35), 0.3
+# The surveys measure all unevenness, and the two sides of a split supply this much of it.
+_OF_A_SPLIT = 0.7
 # Of the soft minimum's temperature. Many objectives are assumed to mostly add up.
 _TEMPERATURE, _WARMING = (-2.5, 2.3), 2.0
 
@@ -29,6 +32,7 @@ class Uneven(Reparameterised):
         unevenness = torch.tensor([_UNEVENNESS[0] + _STEEPENING * math.log(excess)])
         super().__init__(base, {"unevenness": (unevenness, _UNEVENNESS[1])})
         self.count = count
+        self.split = int(self.blocks(torch.arange(self.size)[None])["split"])
         means, spreads = self.blocks(self.mean[None]), self.blocks(self.spread[None])
         spreads["importance"].fill_(1.0)
         means["temperature"].fill_(_TEMPERATURE[0] + _WARMING * math.log(excess))
@@ -41,7 +45,8 @@ class Uneven(Reparameterised):
     def of_base(self, weights: Tensor) -> Tensor:
         sizes = [1, self.count, 1, weights.shape[1] - self.count - 2]
         unevenness, importances, temperature, rest = torch.split(weights, sizes, dim=1)
-        importances = importances * unevenness.clamp(max=1.5).exp()
+        split = fully_on(weights[:, self.split, None])
+        importances = importances * (unevenness - _OF_A_SPLIT * split).clamp(max=1.5).exp()
         # Uneven weights have a larger sum, which would make the soft minimum a hard one.
         mean = importances.logsumexp(dim=1, keepdim=True) - math.log(self.count)
         growth = mean - importances.mean(dim=1, keepdim=True)

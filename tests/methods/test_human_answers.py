@@ -51,7 +51,7 @@ def test_a_cut_off_is_found_respected_and_named():
     assert_learned(problem, quality, quality(result.z), 97)
     (found,) = result.learned["cut_offs"]
     assert found["objective"] == "price"
-    assert (found["low"], found["high"]) == pytest.approx((1450, 1600), abs=200)
+    assert (found["low"], found["high"]) == pytest.approx((1500, 1500), abs=60)
     assert any("anything with price above about 1," in note for note in result.notes)
     result.model.save("m.json")
     within, beyond = PreferenceModel.load("m.json").predict([[0.8, 0.3, 1350], [0.8, 0.3, 1850]])
