@@ -15,9 +15,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from prefnet.cli import options as o
+from prefnet.user_code import resolved
 from solvers.errors import PrefnetError, quote
 
 if TYPE_CHECKING:
+    from prefnet.fitted.model import PreferenceModel
     from prefnet.group.group import Group
     from prefnet.study.study import Study
     from solvers.problem import Problem
@@ -99,6 +101,10 @@ class NewStudy:
         list[str] | None,
         Option("--option", "-o", metavar="NAME=VALUE", help="An option of the method."),
     ] = None
+    model: Annotated[
+        Path | None, Option(help="A saved model, under whose population the person is learned.")
+    ] = None
+    architecture: o.Architecture = None
     limit: o.Limit = None
     seed: o.Seed = 0
     study: Annotated[Path | None, Option(help="Where to save; by default a new file here.")] = None
@@ -121,6 +127,14 @@ class NewStudy:
         options.update(method=self.method, seed=self.seed, rule=rule)
         return Group(problem, people, self._path(file, ".group.json"), **options)
 
+    def reopen(self, file: Path, problem: Problem | None) -> Study:
+        """Without the Python objects that it is built on, it can only be looked at."""
+        from prefnet.study.study import Study, load_or_look
+
+        if problem is None and self.architecture is None:
+            return load_or_look(file, self.time_limit, self.logdir)
+        return Study.load(file, problem=problem, **self.reopening())
+
     def _path(self, file: FilePath, suffix: str) -> Path:
         from prefnet.storage import unused_name
         from solvers.reading.text import stem_of
@@ -136,7 +150,20 @@ class NewStudy:
         )
         if self.limit:
             options["limits"] = dict(typed_limit(problem.objectives, text) for text in self.limit)
+        if self.model or self.architecture:
+            if "model" in options:
+                raise PrefnetError("Give one model: by --model and --architecture, or by --option.")
+            options["model"] = (
+                saved_model(self.model, self.architecture) if self.model else self.own_module()
+            )
         return options
+
+    def own_module(self) -> Any:
+        return resolved(self.architecture, "architecture")
+
+    def reopening(self) -> dict[str, Any]:
+        """As arguments of `Study.load`."""
+        return {"model": self.own_module(), "time_limit": self.time_limit, "logdir": self.logdir}
 
 
 @dataclass
@@ -155,6 +182,17 @@ class Simulation:
 
         one_of(self.simulate, "simulated person", VALUE_FUNCTIONS)
         Habits.of(self.habits)
+
+
+def saved_model(path: Path, architecture: str | None) -> PreferenceModel:
+    from prefnet.fitted.model import PreferenceModel
+
+    try:
+        return PreferenceModel.load(path, model=resolved(architecture, "architecture"))
+    except PrefnetError as error:
+        raise PrefnetError(
+            str(error).replace("given as model=", "given as --architecture")
+        ) from None
 
 
 def column_list(given: list[str] | None) -> list[str]:

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from prefnet.cli import options as o
-from prefnet.cli.bundles import Goals, Reading
+from prefnet.cli.bundles import Goals, Reading, saved_model
 from prefnet.cli.sources import Columns, problem_in
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
-from prefnet.user_code import resolved
 from solvers import display
 from solvers.errors import PrefnetError, abridged
 
@@ -34,9 +33,7 @@ def optimize(
         str | None, Option(help="Whose optimum; by default the population's.")
     ] = None,
     everybody: Annotated[bool, Option("--all", help="The optimum of each of its people.")] = False,
-    architecture: Annotated[
-        str | None, Option(help="module:function, if the architecture is your own.")
-    ] = None,
+    architecture: o.Architecture = None,
     limit: o.Limit = None,
     time_limit: Annotated[
         float | None,
@@ -53,7 +50,7 @@ def optimize(
         from prefnet.optimization import optima
         from prefnet.ui.commands import typed_limit
 
-        fitted = _loaded(model, architecture)
+        fitted = saved_model(model, architecture)
         problem = problem_in(file, goals, columns, reading, trials)
     _check_people(fitted, person, everybody)
     limits = dict(typed_limit(problem.objectives, text) for text in limit or ())
@@ -75,18 +72,6 @@ def optimize(
         more = len(plan) - _SHOWN_VARIABLES
         notes = [f"And {more:,} more, which --json lists."] * (more > 0)
         screen.summary(display.Summary("", ("variable", "value"), plan[:_SHOWN_VARIABLES], notes))
-
-
-def _loaded(path: Path, architecture: str | None) -> Any:
-    from prefnet.fitted.model import PreferenceModel
-    from prefnet.fitted.stored import NEEDS_MODULE
-
-    try:
-        return PreferenceModel.load(path, model=resolved(architecture, "architecture"))
-    except PrefnetError as error:
-        advice = "name it with --architecture module:function."
-        text = str(error).replace(NEEDS_MODULE, f"{NEEDS_MODULE.partition(':')[0]}: {advice}")
-        raise PrefnetError(text.replace("as model=", "as --architecture")) from None
 
 
 def _check_people(fitted: Any, person: str | None, everybody: bool) -> None:

@@ -56,3 +56,6 @@ Again = Annotated[
     str | None,
     Option("--problem", metavar="model.py:NAME", help="The study's problem, in Python or Optuna."),
 ]
+Architecture = Annotated[
+    str | None, Option(help="module:function, if the model's architecture is your own.")
+]

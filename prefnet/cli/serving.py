@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, column_list
-from prefnet.cli.sources import Columns, file_of, named_again, problem_in
+from prefnet.cli.sources import Columns, file_of, flags_to_reopen, named_again, problem_in
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers import display
@@ -72,9 +72,9 @@ def serve(
         def announced(opened: Study | Group) -> Study | Group:
             study = opened[opened.people[0]] if isinstance(opened, Group) else opened
             command = f"prefnet serve {shlex.quote(str(opened.path))}"
-            again = named_again(problem or file, trials)
-            if again and not study.conductor.holds_problem:
-                command += f" --problem {again}"
+            command += flags_to_reopen(
+                study, named_again(problem or file, trials), new.architecture
+            )
             screen.say(f"Answers are saved in {opened.path}. To continue later: {command}")
             return opened
 
@@ -105,18 +105,15 @@ def _saved(
 ) -> Study | Group:
     from prefnet import storage
     from prefnet.group.group import Group
-    from prefnet.study.study import Study, load_or_look
 
     if storage.holds_group(file):
-        group = Group.load(file, problem=problem, time_limit=new.time_limit, logdir=new.logdir)
+        group = Group.load(file, problem=problem, **new.reopening())
         if people and set(people) != set(group):
             raise PrefnetError(f"{file} is the group of {display.joined(group.people)}.")
         return group
     if people:
         raise PrefnetError(f"{file} is one person's study, so it takes no --people.")
-    if problem is None:
-        return load_or_look(file, new.time_limit, new.logdir)
-    return Study.load(file, problem=problem, time_limit=new.time_limit, logdir=new.logdir)
+    return new.reopen(file, problem)
 
 
 def report(
@@ -124,6 +121,7 @@ def report(
     trials: Trials,
     out: Annotated[Path | None, Option(*o.OUT, help="By default beside the study.")] = None,
     problem: o.Again = None,
+    architecture: o.Architecture = None,
 ) -> None:
     """Write a study, or a group's result, as one self-contained HTML file."""
     from prefnet import storage
@@ -131,7 +129,7 @@ def report(
     from prefnet.ui.web.pages import joint_report, report_page
 
     named = None if problem is None else problem_in(problem, Goals(), Columns(), Reading(), trials)
-    saved = _saved(file, NewStudy(), problem=named)
+    saved = _saved(file, NewStudy(architecture=architecture), problem=named)
     out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
     storage.refuse_to_replace(out, file)
     if not isinstance(saved, Group):

@@ -10,7 +10,7 @@ import typer
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, Simulation
-from prefnet.cli.sources import Columns, file_of, named_again, problem_in
+from prefnet.cli.sources import Columns, file_of, flags_to_reopen, named_again, problem_in
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers.errors import PrefnetError, SolverError
@@ -39,7 +39,7 @@ def solve(
         else:
             study = new.begin(problem, file_of(file), is_saved=not simulation.simulate)
     screen.say(study.problem.summary().title)
-    _conduct(study, screen, simulation, as_json, again=named_again(file, trials))
+    _conduct(study, screen, simulation, as_json, named_again(file, trials), new.architecture)
 
 
 def resume(
@@ -49,6 +49,7 @@ def resume(
     columns: Columns,
     trials: Trials,
     problem: o.Again = None,
+    architecture: o.Architecture = None,
     time_limit: o.TimeLimit = None,
     logdir: o.Logdir = None,
     as_json: o.Json = False,
@@ -56,26 +57,20 @@ def resume(
     """Continue a saved study, or show its result."""
     screen = Screen(stderr=as_json)
     with screen.busy("Opening the study"):
-        from prefnet.study.study import Study, load_or_look
-
         if problem is None and trials.flags:
             raise PrefnetError(f"{trials.flags[0]} needs the Optuna storage too, as --problem.")
-        if problem is None:
-            study = load_or_look(file, time_limit, logdir)
-        else:
-            named = problem_in(problem, goals, columns, Reading(), trials)
-            study = Study.load(file, problem=named, time_limit=time_limit, logdir=logdir)
+        named = None if problem is None else problem_in(problem, goals, columns, Reading(), trials)
+        settings = NewStudy(architecture=architecture, time_limit=time_limit, logdir=logdir)
+        study = settings.reopen(file, named)
     if study.conductor.lacking and not study.conductor.is_finished:
         _show_best(study, screen)
         raise PrefnetError(f"{study.conductor.lacking} Then prefnet.serve(study) shows the page.")
-    _conduct(study, screen, simulation, as_json, again=named_again(problem, trials))
+    _conduct(study, screen, simulation, as_json, named_again(problem, trials), architecture)
 
 
 def _continued(problem: Problem, new: NewStudy, screen: Screen) -> Study:
-    from prefnet.study.study import Study
-
     assert new.study is not None
-    study = Study.load(new.study, problem=problem, time_limit=new.time_limit, logdir=new.logdir)
+    study = new.reopen(new.study, problem)
     screen.say(f"Continuing {new.study}, with the settings it began with.")
     return study
 
@@ -85,11 +80,13 @@ def _conduct(
     screen: Screen,
     simulation: Simulation,
     as_json: bool,
-    again: str = "",
+    problem: str,
+    architecture: str | None,
 ) -> None:
     """Take a study to its end, or say how to go on with it."""
     from prefnet.ui.terminal import Terminal
 
+    again = flags_to_reopen(study, problem, architecture)
     for remark in study.conductor.remarks:
         screen.say(remark, "yellow")
     if study.path:
@@ -146,6 +143,5 @@ def _way_back(study: Study, again: str) -> str:
         except PrefnetError:
             answers = "; ".join(event.described for event in study.conductor.history.answers)
             return f"The study could not be saved. Your answers were: {answers}"
-    again = f" --problem {again}" if again and not study.conductor.holds_problem else ""
     file = shlex.quote(str(study.path))
     return f"To continue: prefnet resume {file}{again}" if study.path else ""

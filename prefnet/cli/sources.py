@@ -15,6 +15,7 @@ from prefnet.user_code import defined_in, python_file
 from solvers.errors import PrefnetError, quote
 
 if TYPE_CHECKING:
+    from prefnet.study.study import Study
     from solvers.problem import Problem
 
 
@@ -103,6 +104,12 @@ def named_again(source: str | None, trials: Trials) -> str:
     if source and is_storage(source):
         return trials.again(source)
     return shlex.quote(source) if source and python_file(source) else ""
+
+
+def flags_to_reopen(study: Study, problem: str, architecture: str | None) -> str:
+    """For the Python objects that its file cannot hold. `problem` is as it was `named_again`."""
+    flags = f" --problem {problem}" if problem and not study.conductor.holds_problem else ""
+    return flags + (f" --architecture {shlex.quote(architecture)}" if architecture else "")
 
 
 def _only_for_tables(file: Path, given: dict[str, Any]) -> PrefnetError:

@@ -33,7 +33,10 @@ from solvers.errors import PrefnetError, listing
 from solvers.plain_data import from_plain, require, to_plain
 
 _BUILT_IN = {own.name: own for own in (ConcaveNetwork, MonotoneNetwork, FFANN, FlexibleNetwork)}
-NEEDS_MODULE = "This file was made with your own torch module: pass it as model=."
+NEEDS_MODULE = (
+    "This file was made with your own torch module: pass it as model=, or on the command line "
+    "name it with --architecture module:function."
+)
 MISFIT = "its arrays do not fit its architecture"
 _CONTENT = ("fixed", "given", "samples")  # what a description has beside the architecture
 

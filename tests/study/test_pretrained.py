@@ -284,3 +284,28 @@ def test_one_lucky_rating_does_not_outweigh_the_population(way):
     result = study.finish()
     assert quality(USUAL, result) > 95
     assert (study.accept("favourite").z == question.options[lucky]).all()
+
+
+@pytest.mark.hasty
+def test_the_commands_take_a_saved_model_and_say_how_to_go_on_with_it(cli):
+    fitted(Tastes).save("m.json")
+    pd.DataFrame(rows(), columns=NAMES).to_csv("t.csv", index=False)
+    solve = [
+        "solve",
+        "t.csv",
+        "--maximize",
+        "speed,room",
+        "--minimize",
+        "price",
+        "--model",
+        "m.json",
+    ]
+    own = ["--architecture", f"{__name__}:Tastes"]
+    assert "--architecture module:function" in cli(*solve).err.replace("\n", " ")
+    assert "Give one model" in cli(*solve, *own, "-o", "model=concave").err
+    stopped = cli(*solve, *own, "--study", "s.json")
+    assert f"prefnet resume s.json {' '.join(own)}" in " ".join(stopped.err.split())
+    ended = cli("resume", "s.json", *own, "--json", typed=["finish"])
+    z = np.array([json.loads(ended.out)["z"][name] for name in NAMES])
+    values = (rows() - WORST) / SPANS @ USUAL
+    assert (z - WORST) / SPANS @ USUAL > values.max() - 0.05 * np.ptp(values)
