@@ -1,10 +1,11 @@
-"""Noticing that an integer problem has few solutions, which are then scanned and not sought."""
+"""A thorough search where quick solves find too few solutions. A whole front is then scanned."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from prefnet.methods.memory import Memory
+from prefnet.methods.peaks import VISIBLE
 from solvers.methods.base import Context
 from solvers.search.enumeration import rest_of_front
 from solvers.statements.dominance import nondominated
@@ -25,13 +26,15 @@ def scarce_solutions(
     context: Context, state: Memory, known: list[Solution], wanted: int
 ) -> list[Solution]:
     """Up to `wanted` more. If none is left after them, the front is scanned from now on."""
-    subproblems = context.subproblems
-    is_open = not subproblems.listing and not subproblems.is_local
-    if not (is_open and context.problem.is_discrete and context.ranges.ideal_is_exact):
+    subproblems, problem = context.subproblems, context.problem
+    if subproblems.listing or subproblems.is_local or not problem.has_integers:
         return []
+    # With continuous variables too, the next solution may be a hair's breadth away.
+    gap = 0.0 if problem.is_discrete else VISIBLE
+    top = 1.0 if context.ranges.ideal_is_exact else np.inf
     with subproblems.slowed():
-        found, is_whole = rest_of_front(subproblems, known, wanted, _MOST_SOLVES)
-    if is_whole and not context.history.limits:
+        found, is_whole = rest_of_front(subproblems, known, wanted, _MOST_SOLVES, gap=gap, top=top)
+    if is_whole and problem.is_discrete and not context.history.limits:
         every = known + found
         front = nondominated(subproblems.points(every))
         state.front = [context.keep(every[i]) for i in front]

@@ -138,7 +138,8 @@ def _step(method: Method[Any], record: Record, context: Context) -> tuple[Any, Q
     listing = context.subproblems.listing
     has_rivals = context.problem.has_features and listing and len(listing.z) > 1
     if (context.ranges.ideal == context.ranges.nadir).all() and not has_rivals:
-        only = context.subproblems.weighted_sum(np.ones(context.subproblems.count))
+        with context.subproblems.slowed(None):
+            only = context.subproblems.weighted_sum(np.ones(context.subproblems.count))
         note = "The objectives do not conflict: one solution is best in all."
         if not context.ranges.ideal_is_exact:
             note = "Of the solutions found, one is best in all objectives, so nothing was asked."

@@ -25,6 +25,9 @@ from solvers.subproblems.base import OPENING, Solution
 FEEDBACK = ("ratings", "ahp", "ranking", "choice", "pairs", "best-worst")
 _TOP_UPS = 3
 _GUIDES, _AROUND = 50, 0.15  # points near the favourite that a simulator's calls head for
+_NONE_FOUND = (
+    "The search found no new solution to ask about, so the study ended early. Others may exist."
+)
 
 
 @dataclass
@@ -121,7 +124,10 @@ class RoundMethod(Method[State]):
             question, notes = self._question(context, state)
         if question is not None:
             return question
-        if history:
+        subproblems = context.subproblems
+        if not subproblems.listing or subproblems.spends_calls:
+            notes.append(_NONE_FOUND)
+        elif history:
             notes.append("No new solution was left to ask about, so the study ended early.")
         outcome = self.stop(context, state)
         return replace(outcome, notes=(*notes, *outcome.notes))

@@ -144,6 +144,12 @@ def _survey(subproblems: Subproblems) -> Survey:
     payoff = np.array([row.z for row in rows])
     ideal = _extent(subproblems, np.r_[payoff, [optimum.z for optimum in optima]])[0]
     nadir = _extent(subproblems, np.r_[payoff, [ideal]])[1]
+    is_stopped = subproblems.cut_short or watch.current().is_hurried
+    if subproblems.haste and (ideal == nadir).all() and not (is_proved or is_stopped):
+        # A study would end on this one solution, so it is worth the wait for a proof.
+        subproblems.doubts = [note for note in subproblems.doubts if UNPROVED not in note]
+        with subproblems.slowed(None):
+            return _survey(subproblems)
     is_global = is_proved and not (subproblems.is_local or subproblems.cut_short)
     vertices = None
     if is_global and (ideal != nadir).any():

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import prefnet
+from experiments import scarce_models
 from experiments.integer_models import depots, knapsack, partitioning
 from prefnet import Problem, Study
 from prefnet.benchmark import Quality, value_function
@@ -166,3 +167,32 @@ def test_another_solver_gives_the_same_answers(cli, monkeypatch):
         prefnet.ranges(problem, solver="CLARABEL")
     with pytest.raises(prefnet.PrefnetError, match='"Simplex" is not installed'):
         Study(problem, solver="Simplex")
+
+
+def test_a_tight_equality_still_gets_its_whole_front_asked_about():
+    worth = [70, 50, 20, 64, 14, 88, 85, 85, 10, 96, 97, 62, 83, 78, 79, 23, 14, 0]
+    handling = [33, 28, 58, 85, 76, 48, 58, 65, 78, 20, 79, 26, 61, 54, 86, 77, 25, 1]
+    weights = [1111, 1260, 1227, 948, 1912, 989, 1451, 998, 1118, 1978, 697, 1411, 1082, 1477]
+    weights += [1608, 926, 1474, 1]
+    bounds, is_whole = [(0, 1)] * 17 + [(0, 0.5)], [True] * 17 + [False]
+    problem = Problem.linear(
+        [worth, handling], None, None, [weights], [12814], bounds, is_whole, ["max", "min"]
+    )
+    options = Study(problem).ask().options
+    assert sorted(options.round(6).tolist()) == [[514, 480], [730, 497], [764, 697]]
+
+
+@pytest.mark.parametrize("seed", [7, 10, 11])  # the front of the second is a single point
+def test_scarce_solutions_against_enumeration(seed):
+    found = scarce_models.measured(seed)
+    assert found["is_asked"] == (found["points"] > 1)
+    assert found["is_best"]
+
+
+def test_a_search_that_finds_nothing_new_does_not_claim_that_nothing_is_left():
+    class Blind(prefnet.RoundMethod):
+        def propose(self, context, state, count):
+            return []
+
+    result = Study(prefnet.benchmark.paper_example(), Blind()).finish()
+    assert "Others may exist" in result.notes[0]
