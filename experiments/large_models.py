@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import time
+from itertools import pairwise
+from operator import mul
 from typing import Any
 
 import numpy as np
+import torch
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -119,8 +122,48 @@ def pond_times(seasons: int) -> list[float]:
     return [read, time.process_time() - start]
 
 
+def neuron_times(seed: int) -> list[float]:
+    """The CPU seconds to a first question: of a network in torch, and with an equation a neuron."""
+    rng, sizes = np.random.default_rng(seed), [2, 20, 20, 20, 2]
+    layers = [
+        (rng.normal(0, 2 / inputs**0.5, (width, inputs)), rng.normal(0, 0.25, width))
+        for inputs, width in pairwise(sizes)
+    ]
+    model = pyo.ConcreteModel()
+    model.x, model.inner = pyo.Var(range(2), bounds=(-1, 1)), pyo.VarList()
+    model.neurons, values = pyo.ConstraintList(), list(model.x.values())
+    for depth, (weights, biases) in enumerate(layers, 1):
+        inputs, values = values, []
+        for row, bias in zip(weights, biases, strict=True):
+            before, after = model.inner.add(), model.inner.add()
+            model.neurons.add(before == pyo.quicksum(map(mul, row, inputs)) + bias)
+            is_last = depth == len(layers)
+            model.neurons.add(after == (before if is_last else 1 / (1 + pyo.exp(-before))))
+            values.append(after)
+    model.output = pyo.Objective(expr=values[0] + model.x[0] / 4, sense=pyo.maximize)
+    model.fuel = pyo.Objective(expr=values[1] + (1 + model.x[0]) ** 2 / 4)
+
+    def network(x: Any) -> Any:
+        for depth, (weights, biases) in enumerate(layers):
+            x = torch.tensor(weights) @ (x.sigmoid() if depth else x) + torch.tensor(biases)
+        return x
+
+    goals = {
+        "output": lambda x: network(x)[0] + x[0] / 4,
+        "fuel": lambda x: network(x)[1] + (1 + x[0]) ** 2 / 4,
+    }
+    Study(Problem.from_pyomo(pond(2))).ask()  # so that imports are not timed
+    twins = Problem.from_functions(goals, [(-1, 1)] * 2, ["max", "min"]), Problem.from_pyomo(model)
+    times = []
+    for problem in twins:
+        start = time.process_time()
+        Study(problem).ask()
+        times.append(time.process_time() - start)
+    return times
+
+
 if __name__ == "__main__":
-    parser = command_line(__doc__, ["hourly", "steps"])
+    parser = command_line(__doc__, ["hourly", "steps", "neurons"])
     parser.add_argument("--hours", type=int, nargs="+", default=[2190, 8760])
     parser.add_argument("--seeds", type=int, default=2)
     arguments = parser.parse_args()
@@ -147,3 +190,7 @@ if __name__ == "__main__":
             [n, f"{read:.3f}", whole, whole / times[8][1]] for n, (read, whole) in times.items()
         ]
         print_table("Shared expressions", ("steps", "reading, s", "with ranges, s", "ratio"), rows)
+    if "neurons" in arguments.parts:
+        twins = run(neuron_times, range(1, 5), arguments)
+        rows = [[seed, plain, own, own / plain] for seed, (plain, own) in twins.items()]
+        print_table("A network as equations", ("seed", "functions, s", "Pyomo, s", "ratio"), rows)

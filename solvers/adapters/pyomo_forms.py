@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from solvers.adapters.pyomo_graph import Graph
@@ -112,7 +113,7 @@ class Forms:
         return " + ".join([repr(form.constant), *terms, *rest])
 
     def _formula(self, name: str, node: Any) -> str:
-        if not hasattr(node, "is_fixed") or node.is_fixed():
+        if _is_constant(node):
             try:
                 return f"({float(pyo.value(node))!r})"
             except (ValueError, TypeError, ArithmeticError) as error:
@@ -130,6 +131,13 @@ class Forms:
         if operation in _OPERATORS:
             return f"({_OPERATORS[operation].join(parts)})"
         return f"(-{parts[0]})" if operation == "neg" else f"{operation}({', '.join(parts)})"
+
+
+def _is_constant(node: Any) -> bool:
+    """Pyomo calls 0 * x fixed too, and then cannot evaluate it."""
+    if not hasattr(node, "is_fixed"):
+        return True
+    return bool(node.is_fixed()) and not any(True for _ in identify_variables(node, False))
 
 
 def _with_arguments(operation: Any, arguments: list[Any]) -> Any:

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from solvers.checks import Array
-from solvers.formulas.expression import Expression, Operation, evaluate
+from solvers.formulas.expression import Expression, Operation
+from solvers.formulas.tape import Tape
 from solvers.limits import NESTING
 
 _MOST_REPEATED = 50_000  # terms; cvxpy walks a shared part wherever it is used
@@ -33,35 +31,21 @@ class Definitions:
     def is_linear(self, formula: Expression) -> bool:
         return not formula.terms and all(index < self.size for index in formula.linear)
 
-    def extended(self, x: Array) -> Array:
-        """`x` (..., n), followed by the definitions' values."""
-        if not self.formulas:
-            return x
-        values = np.concatenate([x, np.zeros((*x.shape[:-1], len(self.formulas)))], axis=-1)
-        with np.errstate(all="ignore"):
-            for index, formula in enumerate(self.formulas, self.size):
-                values[..., index] = evaluate(formula, values)
-        return values
-
-    def chained(self, partials: Array) -> Array:
-        """The chain rule. `partials` (d + m, n + d) are of the definitions and then m formulas."""
-        gradients = partials[:, : self.size].copy()
-        with np.errstate(all="ignore"):
-            for row, on_definitions in enumerate(partials[:, self.size :]):
-                # Only those in use, since another's infinite gradient would give NaN.
-                used = np.flatnonzero(on_definitions)
-                gradients[row] += on_definitions[used] @ gradients[used]
-        return gradients[len(self.formulas) :]
-
-    def with_needed(self, formulas: Sequence[Expression]) -> list[Expression]:
-        """`formulas`, and the definitions on which they depend."""
-        found = list(formulas)
+    def needed_by(self, formulas: Sequence[Expression]) -> dict[int, Expression]:
+        """The definitions on which they depend, in order, by their variables' numbers."""
+        found = {}
         wanted = set().union(*(formula.variables() for formula in formulas))
         for index, formula in reversed(list(enumerate(self.formulas, self.size))):
             if index in wanted:
-                found.append(formula)
+                found[index] = formula
                 wanted |= formula.variables()
-        return found
+        return dict(reversed(found.items()))
+
+    def with_needed(self, formulas: Sequence[Expression]) -> list[Expression]:
+        return [*formulas, *self.needed_by(formulas).values()]
+
+    def tape(self, formulas: Sequence[Expression]) -> Tape:
+        return Tape(self.size, self.needed_by(formulas), formulas)
 
     def written_out(self, formulas: Sequence[Expression]) -> list[Expression] | None:
         """`formulas` in the variables alone; None if that would be too long or too deep."""

@@ -1,17 +1,19 @@
-"""Formulas as trees, and their value under NumPy or torch."""
+"""Formulas as trees, and their value."""
 
 from __future__ import annotations
 
 import functools
-import operator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from solvers.checks import Array
+
 CONVEX_OR_CONCAVE = ("sqrt", "exp", "log", "abs", "min", "max")
 _WAVES = ("sin", "cos", "tan", "asin", "acos", "atan")  # in radians
 FUNCTIONS = (*CONVEX_OR_CONCAVE, *_WAVES, "sinh", "cosh", "tanh", "asinh", "acosh", "atanh")
+BINARY: dict[str, Any] = {"*": np.multiply, "^": np.power, "min": np.minimum, "max": np.maximum}
 
 
 @dataclass(frozen=True)
@@ -60,32 +62,15 @@ class Expression:
         return found
 
 
-def evaluate(expression: Expression, x: Any, library: Any = np) -> Any:
-    """The value (...) at `x` (..., n), computed with `library`: numpy or torch."""
-    parts = [
-        _scaled(weight, _apply(operation, x, library)) for weight, operation in expression.terms
-    ]
-    if len(expression.linear) > 2:
-        coefficients = library.asarray(list(expression.linear.values()), dtype=x.dtype)
-        parts.append(x[..., list(expression.linear)] @ coefficients)
-    else:
-        parts.extend(_scaled(weight, x[..., i]) for i, weight in expression.linear.items())
-    if not parts:
-        return x[..., 0] * 0.0 + expression.constant
-    total = functools.reduce(operator.add, parts)
-    return total + expression.constant if expression.constant else total
-
-
-def _scaled(weight: float, value: Any) -> Any:
-    return value if weight == 1 else weight * value
-
-
-def _apply(operation: Operation, x: Any, library: Any) -> Any:
-    name, arguments = operation.name, operation.arguments
-    if name == "^" and arguments[1].is_constant:
-        return evaluate(arguments[0], x, library) ** arguments[1].constant
-    values = [evaluate(argument, x, library) for argument in arguments]
-    binary = {"*": operator.mul, "^": operator.pow, "min": library.minimum, "max": library.maximum}
-    if name in binary:
-        return functools.reduce(binary[name], values)
-    return getattr(library, name)(values[0])
+def evaluate(expression: Expression, x: Array) -> Any:
+    """The value (...) at `x` (..., n), term by term. A `Tape` is quicker for many terms."""
+    total = np.full(x.shape[:-1], expression.constant)
+    for index, weight in expression.linear.items():
+        total = total + weight * x[..., index]
+    for weight, operation in expression.terms:
+        values = [evaluate(argument, x) for argument in operation.arguments]
+        if operation.name in BINARY:
+            total = total + weight * functools.reduce(BINARY[operation.name], values)
+        else:
+            total = total + weight * getattr(np, operation.name)(*values)
+    return total

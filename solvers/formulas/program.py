@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.formulas.definitions import Definitions
-from solvers.formulas.expression import Expression, evaluate
+from solvers.formulas.expression import Expression
 from solvers.formulas.parser import Relation, parse_expression, parse_relations
+from solvers.formulas.tape import Tape
 from solvers.statements.conic_form import ConicForm
 from solvers.statements.program import Linear, Program
 from solvers.statements.region import Region, matrix_from_rows
@@ -96,38 +96,28 @@ class Formulas(Program):
         used = set().union(*(f.variables() for f in self.definitions.with_needed(self.objectives)))
         return np.isin(np.arange(len(self.region.lower)), list(used))
 
+    @cached_property
+    def _objective_tape(self) -> Tape:
+        return self.definitions.tape(self.objectives)
+
+    @cached_property
+    def _constraint_tape(self) -> Tape:
+        return self.definitions.tape(self.nonlinear)
+
     def objective_values(self, x: Array) -> Array:
-        return _values(self.objectives, self.definitions.extended(x))
+        return np.asarray(self._objective_tape.values(x[None])[0])
 
     def constraint_values(self, x: Array) -> Array:
-        if not self.nonlinear:
-            return np.empty(0)
-        return _values(self.nonlinear, self.definitions.extended(x))
+        return self._constraint_tape.values(x[None])[0] if self.nonlinear else np.empty(0)
 
     def values_at(self, points: Array) -> tuple[Array, Array]:
-        points = self.definitions.extended(points)
-        g = _values(self.nonlinear, points).reshape(-1, len(points))
-        return _values(self.objectives, points).T, g.T
+        return self._objective_tape.values(points), self._constraint_tape.values(points)
 
     def jacobian(self, x: Array) -> Array:
-        import torch
-
-        from solvers.statements.functions import autograd_jacobian
-
-        def as_function(expression: Expression) -> Callable[[Any], Any]:
-            return lambda point: evaluate(expression, point, torch)
-
-        formulas = self.definitions.formulas + self.objectives + self.nonlinear
-        partials = autograd_jacobian(list(map(as_function, formulas)), self.definitions.extended(x))
-        return self.definitions.chained(partials)
+        return np.vstack([self._objective_tape.jacobian(x), self._constraint_tape.jacobian(x)])
 
     def stored(self) -> StoredFormulas:
         return StoredFormulas(StoredRegion.of(self.box), *(list(t.items()) for t in self.texts))
-
-
-def _values(expressions: Sequence[Expression], x: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.array([evaluate(expression, x) for expression in expressions], dtype=float)
 
 
 @contextmanager
