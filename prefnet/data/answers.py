@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from prefnet.data.availability import YES_OR_NO
+from prefnet.data.chosen import picks_by_content, picks_by_set, refuse_totals
 from prefnet.data.headings import Headings
 from prefnet.data.labels import level_key
 from prefnet.data.sets import gathered
@@ -54,12 +55,17 @@ def names_in(text: str) -> list[str]:
     return [text, number[1] if number else re.split(r"[ _.]", text)[-1]]
 
 
-def read_marks(sheet: Sheet, column: int) -> Array:
-    """Of a long table, (rows, 1): 1 for a chosen option, -1 for the worst, and else 0."""
+def read_marks(sheet: Sheet, column: int, members: Array) -> Array:
+    """Of a long table with sets of `members`, (rows, 1): 1 if chosen, -1 if worst, and else 0."""
     texts = list(map(folded, sheet.texts(column)))
+    if unread := [text for text in texts if text not in _MARKS]:
+        if (marks := picks_by_set(sheet, column, members)) is not None:
+            return marks
+        refuse_totals(sheet, column, unread, members.shape[1])
     for row, text in enumerate(texts):
         if text not in _MARKS:
-            sheet.mark_bad(row, column, f'{quote(text)} is not a choice; expected "1", "0".')
+            cause = "Give 1 for the chosen option, and 0 for the others."
+            sheet.mark_bad(row, column, f"{quote(text)} is not a choice. {cause}")
     return np.array([[_MARKS.get(text, 0.0)] for text in texts])
 
 
@@ -72,20 +78,28 @@ def read_picks(
     texts = list(map(folded, sheet.texts(column)))
     counts = Counter(texts)
     meanings = {text: _meaning(codes.get(level_key(text), text), options) for text in counts}
-    picks = np.zeros((len(sheet), len(options)))
-    for row, text in enumerate(texts):
-        if meanings[text] in options:
-            picks[row, options.index(meanings[text])] = 1
-        elif meanings[text] in _TIES:
+    picks = np.array([[meanings[text] == option for option in options] for text in texts], float)
+    is_pick = np.array([meanings[text] not in (*_TIES, *_NONE, *GAPS) for text in texts])
+    if unread := [texts[row] for row in np.flatnonzero(is_pick & ~picks.any(axis=1))]:
+        named = None if codes else picks_by_content(headings, column, is_pick)
+        if named is None:
+            refuse_totals(sheet, column, unread, len(options) + 2)
+        picks = picks if named is None else named
+    for row in np.flatnonzero(~picks.any(axis=1)).tolist():
+        text = texts[row]
+        if meanings[text] in _TIES:
             picks[row] = 1
         elif meanings[text] not in _NONE and (text or not may_be_blank):
             # A word that comes again and again is an option, which skipping would drop.
             is_stray = counts[text] == 1 or text in GAPS or bool(codes and text == "0")
-            sheet.mark_bad(row, column, _no_choice(text, headings, codes), is_advised=is_stray)
+            cause = _no_choice(text, headings, codes, counts_from=int("0" not in counts))
+            sheet.mark_bad(row, column, cause, is_advised=is_stray)
     return picks, np.array([meanings[text] in _NONE for text in texts])
 
 
 def _meaning(text: str, options: list[str]) -> str:
+    if re.fullmatch(r"(a )?(tie|tied|draw)\b.*", text) and text not in options:
+        return "tie"  # as in "tie (both bad)"
     for name in () if text in _TIES else names_in(text):
         numbered = [option for option in options if name.isdigit() and names_in(option)[1] == name]
         if name in (*options, "none"):
@@ -95,7 +109,7 @@ def _meaning(text: str, options: list[str]) -> str:
     return text
 
 
-def _no_choice(text: str, headings: Headings, codes: Mapping[str, str]) -> str:
+def _no_choice(text: str, headings: Headings, codes: Mapping[str, str], counts_from: int) -> str:
     expected = listing([*(codes or headings.options), "tie", "none"])
     cause = f"{quote(text)} is not a choice; expected {expected}."
     if text in GAPS or (codes and text != "0"):
@@ -103,8 +117,7 @@ def _no_choice(text: str, headings: Headings, codes: Mapping[str, str]) -> str:
     names = stated_options(codes) or headings.candidates
     if codes:
         return f"{cause} If the codes count from 0, give each as in --options 0={names[0]},…"
-    first = 0 if text == "0" else 1
-    example = ",".join(f"{code}={name}" for code, name in enumerate(names, first))
+    example = ",".join(f"{code}={name}" for code, name in enumerate(names, counts_from))
     return f"{cause} Say what each code means with --options (options=), perhaps {example}."
 
 

@@ -39,6 +39,7 @@ class Columns:
     def of(cls, **given: Any) -> Columns:
         """From arguments as a user gives them, where one name may stand for a list."""
         readers: dict[str, Any] = dict.fromkeys(_LISTS, column_names) | {"options": option_codes}
+        readers["rank"] = lambda rank: None if rank is None else ",".join(column_names(rank))
         return cls(**{key: readers.get(key, column_name)(value) for key, value in given.items()})
 
     def __post_init__(self) -> None:

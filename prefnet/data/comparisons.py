@@ -75,7 +75,8 @@ class Comparisons:
         sheet = self.layout.sheet
         if self.layout.is_wide:
             return read_picks(self.layout, sheet.column(name), self.columns.options, may_be_blank)
-        return read_marks(sheet, sheet.column(name)), np.zeros(len(sheet), dtype=bool)
+        members = self.layout.sets(self.people, self.columns.set, is_checked=False)
+        return read_marks(sheet, sheet.column(name), members), np.zeros(len(sheet), dtype=bool)
 
     def _check_ranks(self, columns: list[int], is_mixed: bool) -> None:
         sheet = self.layout.sheet

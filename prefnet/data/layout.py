@@ -132,12 +132,18 @@ class Layout(Headings):
             return [""] * len(self.sheet)
         return unified(self.sheet.keys(self.sheet.column(name)))
 
-    def sets(self, people: Sequence[Any], names: Sequence[str]) -> Array:
-        """The rows (s, longest) of each set, filled up with -1. In a wide table each row is one."""
+    def sets(
+        self, people: Sequence[Any], names: Sequence[str], *, is_checked: bool = True
+    ) -> Array:
+        """The rows (s, longest) of each set, filled up with -1. In a wide table each row is one.
+
+        If it `is_checked`, rows without a set are marked as bad.
+        """
         if self.is_wide:
             return np.arange(len(self.sheet))[:, None]
-        numbers: dict[Any, int] = {}
-        keys = zip(people, *map(self.keys, names), strict=True)
+        sheet, numbers = self.sheet, dict[Any, int]()
+        read = self.keys if is_checked else lambda name: unified(sheet.texts(sheet.column(name)))
+        keys = zip(people, *map(read, names), strict=True)
         owners = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
         places = consecutive(np.bincount(owners).tolist())
         return np.where(places >= 0, np.argsort(owners, kind="stable")[places], -1)

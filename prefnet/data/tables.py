@@ -11,8 +11,10 @@ from prefnet.data.account import account_of, assumptions_of
 from prefnet.data.answers import names_in, stated_options
 from prefnet.data.attributes import Attribute, is_outside
 from prefnet.data.availability import flag_columns
+from prefnet.data.chosen import on_unused_counts
 from prefnet.data.columns import Columns
 from prefnet.data.comparisons import Comparisons
+from prefnet.data.items import one_item_a_row
 from prefnet.data.layout import Described, Layout
 from prefnet.data.roles import Roles
 from prefnet.data.sets import Sets
@@ -38,6 +40,7 @@ class Table(NamedTuple):
 
 
 def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> Table:
+    sheet, columns = one_item_a_row(sheet, columns)
     names = [attribute.name for attribute in columns.attributes]
     order = None
     if columns.choice is not None:
@@ -84,6 +87,7 @@ def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> T
     )
     account = account_of(layout, described, judged, labels, order)
     notes = [*assumptions_of(layout, described, people), *sheet.notes()]
+    notes += on_unused_counts(sheet, columns.wanted)
     if sets and not layout.is_wide:
         notes += _on_merged_sets(compared)
     return Table(tuple(attributes), covariates, judged, labels, roles, account, notes)

@@ -20,6 +20,7 @@ from solvers.reading.workbook import Linked, Uncomputed
 
 _FOOTER = 20  # rows at the end in which summaries are looked for
 _SPELLED_OUT = 2  # bad rows after the first, so that several can be mended at once
+_SEARCHED = 1000  # bad rows, for faults of another kind
 _MOST_SKIPPED = 0.25  # of the rows; leaving out more is no advice to give
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
 
@@ -225,7 +226,7 @@ class Sheet:
         return list(dict.fromkeys([*self.remarks, *named]))
 
     def lines(self, positions: Iterable[int]) -> list[str]:
-        return list(map(self.line, sorted(positions)))
+        return list(dict.fromkeys(map(self.line, sorted(positions))))
 
     def good_rows(self, skip_bad_rows: bool, lost: Iterable[int] = ()) -> Array:
         """Positions of the rows with nothing wrong; any other is an error unless skipped.
@@ -235,18 +236,31 @@ class Sheet:
         good = np.setdiff1d(np.arange(len(self)), list(self.bad_rows))
         if not self.bad_rows or (skip_bad_rows and len(good)):
             return good
-        first, *others = (self.bad_rows[position] for position in sorted(self.bad_rows))
-        parts = [first, *(fault.removeprefix(f"{self.path}, ") for fault in others[:_SPELLED_OUT])]
-        parts[1:] = [f"Also {fault}" for fault in parts[1:]]
-        if others:
-            lines = abridged(self.lines(self.bad_rows))
-            parts.append(f"{len(self.bad_rows):,} rows have such a fault ({lines}).")
+        parts = _each_said_once([self.bad_rows[p] for p in sorted(self.bad_rows)], self.path)
+        if len(self.bad_rows) > 1:
+            lines = self.lines(self.bad_rows)
+            parts.append(f"{len(lines):,} rows have such a fault ({abridged(lines)}).")
         parts += [self.remedy] if self.remedy else []
         loss = len({*self.bad_rows, *lost} - self._spare)
         is_harmless = loss <= _MOST_SKIPPED * len(self) and self._precious <= self._spare
         if len(good) and self.can_skip and is_harmless:
             parts.append("Use --skip-bad-rows (skip_bad_rows=True) to leave such rows out.")
         raise PrefnetError(" ".join(parts))
+
+
+def _each_said_once(faults: list[str], path: FilePath) -> list[str]:
+    """The first of `faults`, and a few others with what they add to it."""
+    parts: list[str] = []
+    said: set[str] = set()
+    for fault in faults[:_SEARCHED]:
+        place, _, cause = fault.removeprefix(f"{path}, ").partition(": ")
+        new = [clause for clause in re.split(r"(?<=[.;]) ", cause) if clause not in said]
+        column = place.partition(", ")[2]
+        if (new or column not in said) and len(parts) <= _SPELLED_OUT:
+            text = re.sub(";$", ".", " ".join(new)) or "the same."
+            parts.append(f"Also {place}: {text}" if parts else fault)
+        said.update([*new, column])
+    return parts
 
 
 def column_names(given: str | Iterable[str] | None) -> list[str]:

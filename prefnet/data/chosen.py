@@ -1,0 +1,117 @@
+"""Choices that name the chosen option by what it holds, and answers that sum up many choices."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from prefnet.data.headings import Headings
+from prefnet.data.labels import level_key
+from solvers.checks import Array
+from solvers.errors import PrefnetError, quote
+from solvers.reading.cells import GAPS, folded
+from solvers.reading.numerals import read_numeral
+from solvers.reading.sheet import Sheet
+
+_MOSTLY = 0.9  # of the answers; the rest are then reported as faults
+_COUNTS = re.compile(
+    r"n|w|wt|n ?obs|(n ?|num(ber)? (of )?)?(counts?|votes|resp(onses|ondents)?|people|times)"
+    r"|freq(uency)?|(sampl(e|ing) |case |survey )?weights?"
+)
+_ONE_A_SET = "Each set must be one choice, with a row of its own or, in a long table, a number."
+
+
+def picks_by_content(headings: Headings, column: int, asked: Array) -> Array | None:
+    """Of a wide table whose `asked` rows (rows,) name a cell: 1 for its options (rows, options)."""
+    sheet = headings.sheet
+    answers = _keys(sheet, column)[:, None]
+    for stem in dict.fromkeys(map(headings.stem_of, filter(None, sheet.header))):
+        columns = [headings.of(stem).get(option) for option in headings.options]
+        if None not in columns:
+            picks = np.column_stack([_keys(sheet, c) for c in columns if c is not None]) == answers
+            if picks[asked].any(axis=1).mean() >= _MOSTLY:
+                sheet.note(f"{quote(sheet.header[column])} was read as the chosen {quote(stem)}.")
+                return np.asarray(1.0 * picks)
+    return None
+
+
+def picks_by_set(sheet: Sheet, column: int, members: Array) -> Array | None:
+    """Of a long table that has one answer for each set of `members`: 1 for its row, (rows, 1).
+
+    The answer stands in the set's first row or in all, and is the option's number or its name.
+    """
+    is_member, cells = members >= 0, _keys(sheet, column)[members]
+    answers = cells[:, :1]
+    later = cells[:, 1:][is_member[:, 1:]]
+    if not (np.isin(later, ("0", *GAPS)).all() or (cells == answers)[is_member].all()):
+        return None
+    numbers = np.arange(1, members.shape[1] + 1).astype(str)
+    readings = {"number in its set": numbers == answers}
+    for other in set(range(len(sheet.header))) - {column}:
+        readings[quote(sheet.header[other])] = _keys(sheet, other)[members] == answers
+    is_answered = ~np.isin(answers[:, 0], GAPS)
+    fitting = {
+        name: picks & is_member
+        for name, picks in readings.items()
+        if is_answered.any() and ((picks & is_member).sum(axis=1) == 1)[is_answered].all()
+    }
+    if not fitting:
+        return None
+    (name, picks), *others = fitting.items()
+    for rival in (rival for rival, own in others if (own != picks)[is_answered].any()):
+        raise PrefnetError(
+            f"{sheet.path}: {quote(sheet.header[column])} could be the chosen option's {name} or "
+            f"its {rival}. Give a column that is 1 for the chosen row, and 0 for the others."
+        )
+    sheet.note(f"{quote(sheet.header[column])} was read as the chosen option's {name}.")
+    marks = np.zeros((len(sheet), 1))
+    marks[members[picks & is_answered[:, None]]] = 1
+    return marks
+
+
+def _keys(sheet: Sheet, column: int) -> Array:
+    texts = sheet.texts(column)
+    keys = {text: level_key(text) for text in set(texts)}
+    return np.array([keys[text] for text in texts], dtype=object)
+
+
+def refuse_totals(sheet: Sheet, column: int, unread: Sequence[str], most_codes: int) -> None:
+    """If the `unread` answers are shares, or more different numbers than codes could be."""
+    numerals = [read_numeral(text) for text in unread]
+    values = [n.with_comma if n.with_point is None else n.with_point for n in numerals]
+    numbers = [value for value in values if value is not None]
+    if len(numbers) < max(len(values), len(sheet) / 10, 2):
+        return
+    place = f"{sheet.path}: {quote(sheet.header[column])}"
+    are_fractions = min(numbers) >= 0 and max(numbers) <= 1 and any(n % 1 for n in numbers)
+    if are_fractions or any(n.unit == "%" for n in numerals):
+        raise PrefnetError(
+            f"{place} holds shares, and no single choices. Multiply each by the number of people "
+            "who were asked. Then repeat the set that often with that option as its choice, and "
+            f"likewise for the other options. {_ONE_A_SET}"
+        )
+    if len(set(numbers)) > most_codes:
+        raise PrefnetError(
+            f"{place} seems to hold counts, and no single choices. Repeat each set as often as "
+            f"each of its options was chosen, with that option as its choice. {_ONE_A_SET}"
+        )
+
+
+def on_unused_counts(sheet: Sheet, used: Collection[str]) -> list[str]:
+    """A note for each column that seems to say for how many answers its row stands."""
+    notes = []
+    for column, heading in enumerate(sheet.header):
+        name = folded(heading)
+        if name in map(folded, used) or not _COUNTS.fullmatch(re.sub("[_.]", " ", name)):
+            continue
+        values = {read_numeral(text).with_point for text in set(sheet.texts(column))}
+        # A product's weight is a common column too, but is seldom spelt like a sampling weight.
+        if None not in values and values != {1} and name != "weight":
+            notes.append(
+                f"{quote(heading)} was not used, so each row counts once. If it says how many gave "
+                "that answer, repeat the rows, in pandas by "
+                f"frame.loc[frame.index.repeat(frame[{quote(heading)}])]. {_ONE_A_SET}"
+            )
+    return notes

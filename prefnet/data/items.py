@@ -1,0 +1,84 @@
+"""Rankings with a column for each item, whose cells are the items' places."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from prefnet.data.columns import Columns
+from solvers.errors import PrefnetError, quote
+from solvers.reading.cells import folded
+from solvers.reading.sheet import Sheet
+
+_RANK, _RANKING = "(rank)", "(ranking)"  # headings that no file has
+_PLACE = re.compile(
+    r"((rank|place|pos(ition)?|choice|pref(erence)?|top|order)[ _.]?)?\d+(st|nd|rd|th)?"
+    r"|(first|second|third|fourth)([ _.]\w+)?|\d+(st|nd|rd|th)[ _.]\w+"
+)
+_PREFLIB = re.compile(rb"(?m)^# DATA TYPE: *[st]o[ci]\b")
+_AS_LONG = (
+    "Reshape it to one row for each item of each ranking, with the columns ranking, item and "
+    "place, and give --set ranking --categories item --rank place."
+)
+
+
+def one_item_a_row(sheet: Sheet, columns: Columns) -> tuple[Sheet, Columns]:
+    """As a long table, if `rank` lists several of its columns; and else both as they are."""
+    if _PREFLIB.search(getattr(sheet, "content", b"")[:4096]):
+        raise PrefnetError(
+            f"{sheet.path} is a PrefLib file: each line has a count, and then items from best to "
+            f"worst. {_AS_LONG} Repeat each ranking by its count."
+        )
+    headings = set(map(folded, sheet.header))
+    items = [name.strip() for name in (columns.rank or "").split(",")]
+    if len(items) < 2 or folded(columns.rank or "") in headings:
+        return sheet, columns
+    places = [sheet.column(item) for item in items]
+    if all(_PLACE.fullmatch(folded(item)) for item in items):
+        raise PrefnetError(
+            f"In {sheet.path}, {quote(items[0])} could be an item, or a place. {_AS_LONG}"
+        )
+    names = [attribute.name for attribute in columns.attributes]
+    is_plain = names == list(columns.categories[:1]) and len(columns.judgments) == 1
+    if not is_plain or folded(names[0]) in headings:
+        raise PrefnetError(
+            f"With a column for each item, nothing else is known of the items. Give --categories "
+            f"option alone. Or keep their attributes: {_AS_LONG}"
+        )
+    return _Melted(sheet, places, names[0]), replace(columns, rank=_RANK, set=[_RANKING])
+
+
+class _Melted(Sheet):
+    """A row for each of the `items`' columns, whose headings go in the column `category`."""
+
+    def __init__(self, sheet: Sheet, items: Sequence[int], category: str) -> None:
+        self._begin(sheet.decimal)
+        self.whole, self.items = sheet, items
+        self.path, self.delimiter, self.can_skip = sheet.path, sheet.delimiter, sheet.can_skip
+        self.hidden, self.remarks = sheet.hidden, sheet.remarks
+        self.others = [i for i in range(len(sheet.header)) if i not in items]
+        self.header = [*(sheet.header[i] for i in self.others), category, _RANKING, _RANK]
+        cells = [sheet.cells(column) for column in range(len(sheet.header))]
+        self.rows = []
+        for row in range(len(sheet)):
+            shared = [cells[i][row] for i in self.others]
+            for item in items:
+                if row in sheet.bad_rows:
+                    self.bad_rows[len(self.rows)] = sheet.bad_rows[row]
+                self.rows.append((row, [*shared, sheet.header[item], str(row), cells[item][row]]))
+
+    def keys(self, column: int) -> list[str]:
+        keys = super().keys(column)
+        if column >= len(self.others):
+            return keys
+        return [key for key in self.whole.keys(self.others[column]) for _ in self.items]
+
+    def line(self, position: int) -> str:
+        return self.whole.line(position // len(self.items))
+
+    def place(self, position: int, column: int | None) -> str:
+        row, item = divmod(position, len(self.items))
+        if column is not None:
+            column = self.others[column] if column < len(self.others) else self.items[item]
+        return self.whole.place(row, column)
