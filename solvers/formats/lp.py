@@ -53,6 +53,8 @@ _TOKEN = re.compile(
     r"|(?P<other>\S)"
 )
 _WORD = re.compile(r"[^\s:<>=≤≥]+")
+# As in DOcplex's "x- Rgrow". It cannot end a name, or two terms would have no sign between them.
+_TRAILING_SIGN = re.compile(r"(?<=\S)([-+])(?=\s+[^\s:+\-<>=≤≥])")
 _SETTINGS = ("priority", "weight", "abstol", "reltol")
 
 
@@ -101,6 +103,8 @@ def _sections(text: str) -> list[tuple[str, str, list[tuple[int, str]]]]:
                 f'line {number}: expected "Maximize multi-objectives" or "Minimize".'
             )
         if line.strip():
+            if sections[-1][0] in ("objectives", "constraints"):
+                line = _TRAILING_SIGN.sub(r" \1", line)
             sections[-1][2].append((number, line))
     raise cut_short("End")
 

@@ -167,3 +167,23 @@ resource.setrlimit(resource.RLIMIT_AS, (2**32, 2**32))
 print(*prefnet.ranges(prefnet.load_problem("m.vlp")).ideal[:3])
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "6.0 0.0 0.0\n"
+
+
+@pytest.mark.parametrize("row", ["kiln_0 + kiln_1- Rgfirings", "kiln_0+ 1 kiln_1- Rgfirings"])
+def test_a_range_as_docplex_writes_it(row):
+    text = f"""Maximize multi-objectives
+ margin: Priority=1 Weight=1 AbsTol=0 RelTol=0
+       7 kiln_0 + 3 kiln_1
+ smoke: Priority=1 Weight=-1 AbsTol=0 RelTol=0
+       5 kiln_0 + kiln_1
+Subject To
+ firings: {row} = 8
+Bounds
+ kiln_0 <= 5
+ kiln_1 <= 6
+ -5 <= Rgfirings <= 0
+Generals
+ kiln_0 kiln_1
+End"""
+    found = prefnet.ranges(prefnet.load_problem(write("kilns.lp", text)))
+    assert (found.ideal.tolist(), found.nadir.tolist()) == ([44, 3], [9, 28])
