@@ -3,6 +3,7 @@
 from solvers.errors import PrefnetError
 
 FILE_BYTES = 256 * 2**20  # after decompression
+WORKBOOK_BYTES = 4 * FILE_BYTES  # its XML is far longer than the same table as text
 DIMENSION = 5_000_000  # variables, constraints or table rows
 OBJECTIVES = 100
 NESTING = 60  # brackets, signs and powers inside one another

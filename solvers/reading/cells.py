@@ -22,6 +22,7 @@ Plain = str | bool | int | float | None
 Row = tuple[int, list[Cell]]
 GAPS = ("", "na", "n/a", "nan", "null", "-", "–", "—", "?")  # ways to write that there is no value
 _END = "end-of-file"
+_BLOCK = 2**18  # characters
 
 
 class Grid(NamedTuple):
@@ -70,9 +71,9 @@ def read_grids(
         )
     else:
         text = decode(content, path, encoding)
+        _check_length(text)
         tables = list(tables_in(text))
         for table in tables:
-            limits.check_limit(len(table), limits.DIMENSION, "rows")
             rows = [(number, [*cells]) for number, cells in table if any(cells)]
             alike = [own[0][0] for own in tables if own is not table and own[0][1] == table[0][1]]
             yield Grid(rows, "|", twins=tuple(alike))
@@ -80,10 +81,22 @@ def read_grids(
             yield _delimited(text, path)
 
 
+def _check_length(text: str) -> None:
+    """Before any row is read, since that takes long. A line end within quotes ends no row."""
+    if text.count("\n") <= limits.DIMENSION:
+        return
+    rows = quotes = 0
+    for start in range(0, len(text), _BLOCK):
+        block = np.frombuffer(text[start : start + _BLOCK].encode(errors="replace"), np.uint8)
+        marks, ends = (np.flatnonzero(block == ord(character)) for character in '"\n')
+        rows += int(((quotes + marks.searchsorted(ends)) % 2 == 0).sum())
+        quotes += len(marks)
+    limits.check_limit(rows - text.endswith("\n"), limits.DIMENSION, "rows")  # but the header
+
+
 def _filled(rows: Iterable[list[Any]]) -> list[Row]:
     kept = []
     for number, cells in enumerate(rows, 1):
-        limits.check_limit(number, limits.DIMENSION, "rows")
         if any(cell.strip() if isinstance(cell, str) else True for cell in cells):
             kept.append((number, cells))
     return kept

@@ -34,10 +34,11 @@ class Upload(str):
     """Stands for the path of a file that is only in memory. As text, it is the file's name."""
 
     content: bytes
+    limit: int | None  # in bytes, once it is unpacked
 
-    def __new__(cls, name: str, content: bytes) -> "Upload":
+    def __new__(cls, name: str, content: bytes, limit: int | None = None) -> "Upload":
         upload = super().__new__(cls, name)
-        upload.content = content
+        upload.content, upload.limit = content, limit
         return upload
 
 
@@ -59,7 +60,7 @@ def stem_of(path: FilePath) -> str:
 
 def read_bytes(path: FilePath, limit: int | None = None) -> bytes:
     """The file's content, unpacked if it is gzipped."""
-    limit = limit or limits.FILE_BYTES
+    limit = limit or (path.limit if isinstance(path, Upload) else None) or limits.FILE_BYTES
     too_large = PrefnetError(f"{path} is larger than the limit of {limit // 2**20} MiB.")
     try:
         if not isinstance(path, Upload) and checked_path(path).stat().st_size > limit:

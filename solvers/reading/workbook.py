@@ -2,14 +2,14 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 from solvers import limits
 from solvers.errors import PrefnetError, import_extra, quote, suggest
-from solvers.reading.text import FilePath
+from solvers.global_state import caught_warnings
+from solvers.reading.text import FilePath, Upload
 
 # In a number format: quoted or escaped text, padding, fill, and colours or locales.
 _NOT_A_CODE = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
@@ -38,9 +38,10 @@ def sheets_of(
     openpyxl = import_extra("openpyxl", "xlsx", "Reading a workbook")
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
-        unpacked = sum(part.file_size for part in archive.infolist())
-        limits.check_limit(unpacked, 4 * limits.FILE_BYTES, f"unpacked bytes in {path}")
-        with warnings.catch_warnings(action="ignore"):
+        limit = path.limit if isinstance(path, Upload) and path.limit else limits.WORKBOOK_BYTES
+        if sum(part.file_size for part in archive.infolist()) > limit:
+            raise PrefnetError(f"Unpacked, {path} is larger than the limit of {limit >> 20:,} MiB.")
+        with caught_warnings():
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         if sheet is not None and sheet not in book.sheetnames:
             raise PrefnetError(
@@ -57,7 +58,7 @@ def sheets_of(
             hidden, uncomputed = _surprises(xml, is_stale)
             page.reset_dimensions()  # some programs declare them wrongly
             cells = []
-            with warnings.catch_warnings(action="ignore"):
+            with caught_warnings():
                 for row in page.iter_rows():
                     cells.append([_as_shown(cell, uncomputed) for cell in row])
                     limits.check_limit(len(cells), limits.DIMENSION, "rows")

@@ -221,5 +221,5 @@ def _uploaded(content_type: str, body: bytes) -> Upload:
                 raise PrefnetError(
                     f"{quote(name)} is not a table: it must end in {', '.join(TABLES)}."
                 )
-            return Upload(name, read_bytes(Upload(name, content), LARGEST_UPLOAD))
+            return Upload(name, read_bytes(Upload(name, content, LARGEST_UPLOAD)), LARGEST_UPLOAD)
     raise PrefnetError("Choose a file first.")
