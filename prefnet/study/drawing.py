@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import contextlib
 import io
 import re
 import sys
@@ -21,6 +20,7 @@ from solvers.reading.text import read_bytes
 
 _LARGEST = 2**25  # bytes of an image file
 _SMALL = 2**17  # bytes; a larger image is shrunk, since a page holds its pictures
+_HEAD = 4096  # bytes, in which a file says what it is
 _EDGE = 640  # pixels
 _SIGNATURES = {
     "png": rb"\x89PNG\r\n\x1a\n",
@@ -28,7 +28,7 @@ _SIGNATURES = {
     "gif": rb"GIF8[79]a",
     "webp": rb"(?s)RIFF....WEBP",
     # In an img element, a browser runs no script of an SVG and loads nothing for it.
-    "svg+xml": rb"(?s)(\xef\xbb\xbf)?\s*(<[?!][^>]*>\s*)*<svg\b",
+    "svg+xml": rb"(?s)(\xef\xbb\xbf)?\s*(?:<!--.*?-->\s*|<[?!](?:\[[^]]*]|[^>])*+>\s*)*+<svg\b",
 }
 _ADDRESS = re.compile(r"https?://[^\s/<>\"\\][^\s<>\"\\]*", re.IGNORECASE)
 _drawing = threading.Lock()  # Matplotlib is not safe in threads
@@ -120,32 +120,37 @@ def _of_row(problem: Problem, x: Array) -> str:
     try:
         folder = Path(table.pictures.folder).resolve()
         file = (folder / cell.replace("\\", "/")).resolve()
-        is_there = file.is_relative_to(folder) and file.is_file()
+        is_there = file.is_relative_to(folder) and file.is_file() and _is_image(file)
     except (OSError, ValueError, RuntimeError):
         is_there = False
-    if is_there:
-        with contextlib.suppress(PrefnetError):  # its message would give the folder away
-            return _embedded(read_bytes(file, _LARGEST), quote(cell))
-    raise PrefnetError(f"There is no image {quote(cell)} in the table's folder.")
+    if not is_there:
+        raise PrefnetError(f"There is no image {quote(cell)} in the table's folder.")
+    try:
+        content = read_bytes(file, _LARGEST)
+    except PrefnetError:  # its message would give the folder away
+        limit = f"the limit of {_LARGEST >> 20} MiB"
+        raise PrefnetError(f"{quote(cell)} is larger than {limit}.") from None
+    return _embedded(content, quote(cell))
+
+
+def _kind_of(content: bytes) -> str | None:
+    kinds = (kind for kind, start in _SIGNATURES.items() if re.match(start, content[:_HEAD]))
+    return next(kinds, None)
+
+
+def _is_image(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _kind_of(file.read(_HEAD)) is not None
 
 
 def _embedded(content: bytes, name: str) -> str:
-    kinds = (kind for kind, start in _SIGNATURES.items() if re.match(start, content[:4096]))
-    if (kind := next(kinds, None)) is None:
+    if (kind := _kind_of(content)) is None:
         raise PrefnetError(f"{name} is not a PNG, JPEG, GIF, WebP or SVG image.")
     if len(content) > _SMALL and kind != "svg+xml":
-        content, kind = _shrunk(content, name), "webp"
+        from prefnet.study.thumbnails import thumbnail
+
+        try:
+            content, kind = thumbnail(content, _EDGE), "webp"
+        except Exception:  # Pillow's decoders raise all kinds
+            raise PrefnetError(f"{name} is a damaged image, or far too large.") from None
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
-
-
-def _shrunk(content: bytes, name: str) -> bytes:
-    from PIL import Image, ImageOps
-
-    small = io.BytesIO()
-    try:
-        with Image.open(io.BytesIO(content), formats=("PNG", "JPEG", "GIF", "WEBP")) as image:
-            image.thumbnail((_EDGE, _EDGE))
-            ImageOps.exif_transpose(image).convert("RGBA").save(small, "WEBP", quality=85)
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
-        raise PrefnetError(f"{name} is a damaged image, or far too large.") from None
-    return small.getvalue()
