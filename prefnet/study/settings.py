@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, get_type_hints
 
@@ -64,7 +65,8 @@ class Settings:
         if limits:
             subproblems.seek(np.where(np.isnan(bounds), -np.inf, bounds))
         subproblems.hasten("limited" if self.method.is_hasty else None)
-        return ranges_by(subproblems)
+        found = ranges_by(subproblems)
+        return replace(found, nadir=subproblems.ordinary(found.nadir))
 
     def prepare(self, ranges: Ranges) -> None:
         """For a new study, once its ranges are known."""

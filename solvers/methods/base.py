@@ -98,7 +98,7 @@ class Context:
     def widen(self, nondominated: Sequence[Solution]) -> None:
         """Stretch estimated ranges over these solutions. This changes the normalisation."""
         z = np.array([s.z for s in nondominated]).reshape(-1, self.subproblems.count)
-        self.ranges = self.ranges.widened(z, self.problem.signs)
+        self.ranges = self.ranges.widened(self.subproblems.ordinary(z), self.problem.signs)
         self.subproblems.rescale(self.ranges.ideal, self.ranges.nadir)
 
     def question(self, kind: str, options: Array, **details: Any) -> Question:

@@ -5,16 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from solvers.checks import Array
 from solvers.statements.calls import Call
 from solvers.statements.dominance import nondominated
+from solvers.statements.extremes import are_penalties
 from solvers.statements.space import Space
 
 # A point that gains this little for all that it loses says nothing of the front's extent.
 _LEAST_TRADE = 0.01
+# Standard errors within which a difference is no trade-off. A front holds the luckiest of many.
+_DOUBT = 3.0
+_BEYOND_SURE = 2.0  # of the extent of a front's sure points
 _ROUNDING = 1e-12  # of a constraint's usual size, since 0.1 * 3 - 0.3 is above 0
 
 
@@ -34,12 +39,17 @@ class Evaluated:
     signs: Array
     limits: Array
     errors: Array | None = None  # (j, k), if z are estimates
+    penalised: Sequence[Call] = ()  # those among the failed whose values are penalties
 
     @classmethod
     def of(cls, calls: Sequence[Call], points: Array, space: Space, signs: Array) -> Evaluated:
         """From finished `calls` at `points` (len(calls), n)."""
         has_worked = np.array([call.z is not None for call in calls], dtype=bool)
-        good = [call for call in calls if call.z is not None]
+        places = np.flatnonzero(has_worked)
+        gains = signs * np.reshape([c.z for c in calls if c.z is not None], (-1, len(signs)))
+        penalised = places[np.any([are_penalties(column) for column in gains.T], axis=0)]
+        has_worked[penalised] = False
+        good = list(compress(calls, has_worked))
         x = np.array([call.x for call in good]) if good else np.empty((0, 1))
         z = np.reshape([call.z for call in good], (len(good), len(signs)))
         g = np.array([call.g for call in good]) if good else np.empty((0, 0))
@@ -47,7 +57,8 @@ class Evaluated:
             usual = np.minimum(np.median(np.abs(g), axis=0), 1e3)
             g[(g > 0) & (g <= _ROUNDING * usual)] = 0
         limits = np.full(len(signs), -np.inf)
-        return cls(space, x, points[has_worked], z, g, points[~has_worked], signs, limits)
+        parts = (space, x, points[has_worked], z, g, points[~has_worked], signs, limits)
+        return cls(*parts, penalised=[calls[i] for i in penalised])
 
     @cached_property
     def shares(self) -> Array:
@@ -65,12 +76,21 @@ class Evaluated:
         return feasible[nondominated(self.signs * self.z[feasible])] if len(feasible) else feasible
 
     @cached_property
+    def fences(self) -> Array:
+        """The `signs` * z (k,) below which a point is on the front by its errors alone, or -inf."""
+        if self.errors is None or not len(self.front):
+            return np.full(len(self.signs), -np.inf)
+        return _fences(self.signs * self.z[self.front], self.errors[self.front])
+
+    @cached_property
     def ends(self) -> tuple[Array, Array]:
         """The ideal and the nadir (k,) so far."""
         gains = self.signs * (self.z[self.front] if len(self.front) else self.z)
+        best = gains.max(axis=0)
+        gains = gains[(gains >= self.fences).all(axis=1)]
         u = gains / _or_one(np.ptp(gains, axis=0))
         proper = gains[nondominated(u + _LEAST_TRADE * u.sum(axis=1, keepdims=True))]
-        best, worst = gains.max(axis=0), proper.min(axis=0)
+        worst = proper.min(axis=0)
         worst = np.where(worst < proper.max(axis=0), worst, gains.min(axis=0))
         return self.signs * best, self.signs * worst
 
@@ -92,6 +112,23 @@ class Evaluated:
         over = np.maximum(g / self.constraint_sizes, 0).sum(axis=-1)
         short = np.maximum(self.limits - self.signs * z, 0) / self.span
         return np.asarray(over + short.sum(axis=-1))
+
+
+def _fences(gains: Array, errors: Array) -> Array:
+    """How far (k,) a front of `gains` (n, k) reaches, once their `errors` are allowed for.
+
+    A point is *sure* unless a sure one is no worse within errors, and clearly better somewhere.
+    That cuts off the flat ends of a true front as well, so the fences stand well beyond.
+    """
+    usual = errors.mean(axis=0)
+    units = np.maximum(usual, 1e-6 * _or_one(np.ptp(gains, axis=0)))
+    sure: list[int] = []
+    for i in np.argsort(-(gains / units).sum(axis=1), kind="stable").tolist():
+        leads, doubts = gains[sure] - gains[i], _DOUBT * np.hypot(errors[sure], errors[i])
+        if not ((leads >= -doubts).all(axis=1) & (leads > doubts).any(axis=1)).any():
+            sure.append(i)
+    reach = _BEYOND_SURE * np.ptp(gains[sure], axis=0) + 2 * _DOUBT * usual
+    return np.asarray(gains[sure].min(axis=0) - reach)
 
 
 def _or_one(sizes: Array) -> Array:

@@ -77,6 +77,18 @@ def twin_of_a_call(known: Evaluated) -> Array:
     return np.where(can_budge[call], nudged, known.points[call])[None]
 
 
+def declared(measured: Evaluated) -> list[str]:
+    """What the values are, and a warning if repeated calls show no noise after all."""
+    notes = ["The simulator is noisy, so values are estimates, ± one standard error."]
+    repeats = Repeats(measured.points, measured.values) if measured.points.size else None
+    if repeats and repeats.degrees_of_freedom and not repeats.differs.any():
+        notes.append(
+            "Repeated calls do not differ at all, so these errors leave the noise out. Is it "
+            "seeded alike each time? Workers get copies of a generator made outside the function."
+        )
+    return notes
+
+
 def undeclared(known: Evaluated, objectives: Sequence[Objective]) -> list[str]:
     """A warning, if calls at all but the same point disagree."""
     first, second = twins(known).T

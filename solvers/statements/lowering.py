@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,6 +17,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from solvers.checks import Array
+from solvers.global_state import caught_warnings
 from solvers.statements.conic_form import ConicForm
 from solvers.statements.region import Region
 
@@ -149,7 +149,7 @@ def _coefficients(expressions: Sequence[Any], variables: Sequence[Any]) -> tuple
         return sparse.csr_array((0, size)), np.empty(0)
     holder = cp.Problem(cp.Minimize(0), [Zero(e) for e in (*variables, *expressions)])
     layout = InverseData(holder)
-    with warnings.catch_warnings(action="ignore"):  # that it takes a slower way
+    with caught_warnings():  # that it takes a slower way
         extractor = CoeffExtractor(layout, get_canon_backend(holder, None))
     entries = sparse.coo_array(extractor.affine(list(expressions)))
     columns, rows = np.divmod(entries.row, height)

@@ -236,6 +236,10 @@ class Subproblems(ABC):
         self.ideal, self.span = ideal, np.where(span > 0, span, self.default_span)
         self.is_bounded = True
 
+    def ordinary(self, z: Array) -> Array:
+        """Points (..., k) with the worst ordinary value in place of any extremely bad one."""
+        return z
+
     def normalize(self, z: Array) -> Array:
         """User's units (..., k) to normalised ones."""
         return np.asarray(1 + self.problem.signs * (z - self.ideal) / self.span)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
+from solvers import display
 from solvers.checks import Array
-from solvers.errors import InfeasibleError
+from solvers.errors import InfeasibleError, counted
 from solvers.problem import Problem
 from solvers.simulation import noise, process
 from solvers.simulation.caller import Caller, Line
@@ -17,7 +18,7 @@ from solvers.simulation.planner import Planner
 from solvers.statements.calls import Costly, failed
 from solvers.subproblems import watch
 from solvers.subproblems.base import OPENING, Guide, Listing, Solution
-from solvers.subproblems.listed.table import ListedSubproblems
+from solvers.subproblems.listed.listed import ListedSubproblems
 
 _HOPELESS = 30  # failures in a row, after which the rest of the budget is spared
 _UNLIKELY = 1e-5  # unless the rate of failures so far gives such a run more than this chance
@@ -68,21 +69,48 @@ class SimulatedSubproblems(ListedSubproblems):
             np.flatnonzero((known.g <= 0).all(axis=1))
         )
 
+    def values_in(self, objective: int) -> Array:
+        return np.asarray(self.evaluated.z[(self.evaluated.g <= 0).all(axis=1), objective])
+
+    @cached_property
+    def fences(self) -> Array:
+        return np.asarray(np.maximum(self._beyond_gaps(self.problem.signs), self.evaluated.fences))
+
+    def name_of(self, x: Array) -> str:
+        places = (i for i, call in enumerate(self.ledger.calls) if np.array_equal(call.x, x))
+        return self.problem.label_of(x) or f"call {next(places) + 1}"
+
     def warnings(self) -> list[str]:
+        measured = self.planner.measured
+        notes = [*self._on_penalties(), *super().warnings()]
+        notes += ["The objective has stopped the search."] * self.caller.is_stopped
         if self.is_noisy:
-            return ["The simulator is noisy, so values are estimates, ± one standard error."]
-        return noise.undeclared(self.evaluated, self.problem.objectives)
+            return [*noise.declared(measured), *notes]
+        return [*noise.undeclared(measured, self.problem.objectives), *notes]
+
+    def _on_penalties(self) -> list[str]:
+        if not (calls := self.evaluated.penalised):
+            return []
+        assert calls[0].z is not None
+        value = display.rough(max(calls[0].z, key=abs))
+        what = f"Calls that count as failed, since values such as {value} look like penalties"
+        return [counted(what, [self.name_of(call.x) for call in calls])]
 
     def broken(self, x: Array) -> str | None:
         known = self.evaluated
         is_feasible = (known.g[(known.x == x).all(axis=1)] <= 0).all(axis=1).any()
+        # It may have been shown before there were enough calls to tell a penalty.
+        is_feasible |= any(np.array_equal(call.x, x) for call in known.penalised)
         return None if is_feasible else "the simulator has been called there, and allows it"
 
     def current(self, solution: Solution) -> Solution:
         known = self.evaluated
         if known.errors is None:
             return solution
-        row = (known.x == solution.x).all(axis=1).argmax()
+        is_same = (known.x == solution.x).all(axis=1)
+        if not is_same.any():
+            return self.project(self.normalize(solution.z))
+        row = is_same.argmax()
         now = Solution(known.z[row].copy(), solution.x, known.errors[row].copy())
         is_allowed = self.admits(now) and not self.broken(now.x)
         return now if is_allowed else self.project(self.normalize(now.z))
@@ -170,7 +198,7 @@ class SimulatedSubproblems(ListedSubproblems):
                 self._repeat_failures(line)
             if ledger.unfinished:
                 self._call(line, self.evaluated.points[:0], wanted)
-            while ledger.spent < wanted:
+            while ledger.spent < wanted and not self.caller.is_stopped:
                 if watch.current().is_hurried and len(self.evaluated.front) > 1:
                     return
                 if not len(points := self._next(wanted - ledger.spent, line.workers)):
