@@ -47,17 +47,28 @@ def table_of(study: Any) -> Table:
     )
 
 
+def has_sampler_constraints(trial: Any) -> bool:
+    return trial.system_attrs.get("constraints") is not None
+
+
+def has_constraints(trial: Any) -> bool:
+    return has_sampler_constraints(trial) or bool(getattr(trial, "constraints", None))
+
+
 def excesses(complete: list[Any]) -> list[float]:
     """Each trial's largest constraint value, which is at most 0 if it is feasible.
 
-    That is by the installed Optuna's own rule, which changed with version 5.
+    A sampler's `constraints_func` runs on every trial, so one that lacks its values is unchecked.
     """
-    if all(hasattr(trial, "constraints") for trial in complete):
-        limits = [list(trial.constraints.values()) for trial in complete]
-    else:
-        limits = [trial.system_attrs.get("constraints") for trial in complete]
-        if any(values is not None for values in limits):
-            limits = [[1.0] if values is None else values for values in limits]
+    limits = [
+        list(trial.constraints.values())
+        if hasattr(trial, "constraints")  # from Optuna 5 on
+        else trial.system_attrs.get("constraints")
+        for trial in complete
+    ]
+    if any(map(has_sampler_constraints, complete)):
+        pairs = zip(complete, limits, strict=True)
+        limits = [values if has_constraints(trial) else [1.0] for trial, values in pairs]
     largest = [np.max(values) if values else 0.0 for values in limits]
     return list(np.nan_to_num(largest, nan=1.0, posinf=1.0, neginf=-1.0).tolist())
 

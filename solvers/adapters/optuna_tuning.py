@@ -24,6 +24,7 @@ class Tuning(Costly):
     is_noisy: bool
     finished: dict[int, Any] = field(default_factory=dict)  # the trials read so far, by number
     own: set[int] = field(default_factory=set)  # those that were run for any study of this problem
+    stopped_by: list[int] = field(default_factory=list)  # the trial that called `study.stop()`
 
     @classmethod
     def checked(cls, study: Any, objective: Any, budget: Any, noisy: Any) -> Tuning:
@@ -54,7 +55,10 @@ class Tuning(Costly):
                     f"its {self.label(call.x)} {'is missing' if trial is None else 'differs'}."
                 )
         self.own.update(int(call.x[0]) for call in calls if not call.is_outside)
-        self.finished.update({n: trial for n, trial in trials.items() if trial.state.is_finished()})
+        given_up = {int(call.x[0]) for call in calls if call.error}
+        for number, trial in trials.items():
+            if trial.state.is_finished() or number in given_up:
+                self.finished[number] = trial
 
     def _trial(self, x: Array) -> Any:
         return self.finished[int(x[0])]

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
+import os
+import secrets
+import tempfile
 from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 
 from solvers.adapters.optuna_space import Parameters, fixed_by
-from solvers.adapters.optuna_trials import excesses
+from solvers.adapters.optuna_trials import excesses, has_constraints, has_sampler_constraints
 from solvers.adapters.optuna_tuning import Tuning
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
@@ -18,6 +25,11 @@ from solvers.simulation.ledger import Ledger
 from solvers.statements.calls import PRUNED, Call, as_data, cause_of
 
 _INTERRUPTED = "it was interrupted"
+_LOST_CONSTRAINTS = (
+    "Earlier trials have constraints from a sampler's constraints_func, and the new one has none, "
+    "since a storage does not keep its sampler. Load the Optuna study with that sampler, or from "
+    "Optuna 5 on call trial.set_constraint in the objective. Then go on."
+)
 
 
 class TrialCaller(Caller):
@@ -50,7 +62,9 @@ class TrialCaller(Caller):
         call = Call(np.array([float(trial.number)]), variables=as_data(trial.params))
         call.attributes = as_data(trial.user_attrs) or None
         call.is_outside = trial.number not in self.tuning.own
-        if trial.state.name == "PRUNED":
+        if trial.state.name == "RUNNING":
+            call.error = _INTERRUPTED
+        elif trial.state.name == "PRUNED":
             call.error = PRUNED
         elif trial.state.name == "FAIL":
             call.error = self.causes.get(trial.number, "Optuna has it as failed")
@@ -80,33 +94,73 @@ class TrialCaller(Caller):
             call = self.ledger.calls[place]
             if call.z is not None and not self.space.size:
                 raise PrefnetError("The objective suggests no parameter, so there is no choice.")
+            if call.z is not None and self._has_lost_constraints(int(call.x[0])):
+                raise PrefnetError(_LOST_CONSTRAINTS)
             yield call
+            if self.is_stopped:
+                return
+
+    def _has_lost_constraints(self, number: int) -> bool:
+        trials = self.tuning.finished
+        is_due = any(map(has_sampler_constraints, trials.values()))
+        return is_due and not has_constraints(trials[number])
+
+    @property
+    def is_stopped(self) -> bool:
+        return bool(self.tuning.stopped_by)
 
     def _give_up(self, number: int) -> None:
-        """A kill has left this trial running for ever."""
+        """The study's file has this trial as running. It fails only if its process is dead."""
         from optuna.trial import TrialState
 
-        self.causes[number] = _INTERRUPTED
-        self.tuning.study.tell(number, state=TrialState.FAIL, skip_if_finished=True)
+        study = self.tuning.study
+        planned = (call.attributes for call in self.ledger.calls if call.x[0] == number)
+        lock = _lock_of(str((next(planned, None) or {}).get("lock")))
+        if not os.path.exists(lock.lock_file):  # it began on another machine, or before a reboot
+            trials = study.get_trials(deepcopy=False)
+            self.tuning.finished[number] = next(own for own in trials if own.number == number)
+            return
+        try:
+            with _held(lock), self._sampled_as({}):
+                self.causes[number] = _INTERRUPTED
+                study.tell(number, state=TrialState.FAIL, skip_if_finished=True)
+        except filelock.Timeout:
+            raise PrefnetError(
+                f"Another process is running trial {number} of this study. Go on there, or stop it."
+            ) from None
 
-    def _run(self, numbers: dict[str, float]) -> None:
-        """Through `optimize`, which runs enqueued trials first, and keeps up any heartbeat."""
+    @contextlib.contextmanager
+    def _sampled_as(self, numbers: dict[str, float]) -> Iterator[None]:
         from solvers.adapters.optuna_sampler import Told
 
         study = self.tuning.study
         usual = study.sampler
         study.sampler = Told(numbers, self.ledger.generator(), usual)
         try:
-            study.optimize(self._objective, n_trials=1, catch=(_ObjectiveError,))
+            yield
         finally:
             study.sampler = usual
-            self.catch_up()
 
-    def _objective(self, trial: Any) -> Any:
+    def _run(self, numbers: dict[str, float]) -> None:
+        """Through `optimize`, which runs enqueued trials first, and keeps up any heartbeat."""
+        study = self.tuning.study
+        try:
+            with self._sampled_as(numbers), contextlib.ExitStack() as until_stored:
+                objective = partial(self._objective, until_stored)
+                study.optimize(objective, n_trials=1, catch=(_ObjectiveError,))
+        finally:
+            self.catch_up()
+        if getattr(study, "_stop_flag", False):  # Optuna has no public way to ask
+            self.tuning.stopped_by.append(max(self.tuning.own))
+
+    def _objective(self, until_stored: contextlib.ExitStack, trial: Any) -> Any:
         from optuna import TrialPruned
 
+        token = secrets.token_hex()
+        until_stored.enter_context(_held(_lock_of(token)))
         self.tuning.own.add(trial.number)
-        self.ledger.plan(np.array([[float(trial.number)]]))
+        planned = Call(np.array([float(trial.number)]), attributes={"lock": token})
+        self.ledger.write(len(self.ledger.calls), [planned])
         self.causes[trial.number] = _INTERRUPTED
         try:
             values = self.tuning.objective(trial)
@@ -126,6 +180,22 @@ class TrialCaller(Caller):
                 f"but in trial {trial.number} it returned {quote(values)}."
             )
         return values
+
+
+def _lock_of(token: str) -> filelock.BaseFileLock:
+    """Held while a trial runs. The system frees it if the process dies, and leaves its file."""
+    digest = hashlib.sha256(token.encode()).hexdigest()
+    return filelock.FileLock(Path(tempfile.gettempdir(), f"prefnet-{digest[:24]}.trial"), timeout=0)
+
+
+@contextlib.contextmanager
+def _held(lock: filelock.BaseFileLock) -> Iterator[None]:
+    lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+        Path(lock.lock_file).unlink(missing_ok=True)
 
 
 class _ObjectiveError(Exception):

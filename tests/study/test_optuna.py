@@ -296,3 +296,69 @@ def test_a_group_takes_in_more_trials_together():
     group = prefnet.Group.load("g.json")
     run(group["b"], PERSON)
     assert len(group.result.ranking) == 30
+
+
+def line(trial):
+    x = trial.suggest_float("x", 0, 1)
+    return x, 1 - x
+
+
+@pytest.mark.hasty
+@pytest.mark.filterwarnings("ignore:.*constraints_func")
+def test_constraints_that_the_storage_has_lost_are_asked_for():
+    sampler = optuna.samplers.NSGAIISampler(
+        constraints_func=lambda t: [0.8 - t.params["x"]], seed=0
+    )
+    place = {"storage": "sqlite:///t.db", "study_name": "t"}
+    tuned(20, line, sampler=sampler, **place)
+    with pytest.raises(PrefnetError, match="Load the Optuna study with that sampler"):
+        prefnet.front(Problem.from_optuna(optuna.load_study(**place), line, 8))
+    mended = optuna.load_study(sampler=sampler, **place)
+    found = prefnet.front(Problem.from_optuna(mended, line, 8))
+    assert (len(mended.trials), 20 in found.x) == (29, False)
+    assert found.z[:, 0].min() >= 0.8
+
+
+@pytest.mark.hasty
+def test_the_objective_can_stop_the_search():
+    def stopping(trial):
+        if trial.number == 2:
+            trial.study.stop()
+        return line(trial)
+
+    theirs = tuned()
+    study = Study(Problem.from_optuna(theirs, stopping, 30), "tchebycheff")
+    run(study, PERSON)
+    assert len(theirs.trials) == 3
+    assert "The objective has stopped the search." in study.result.notes
+
+
+@pytest.mark.hasty
+def test_a_trial_that_another_handle_is_running_is_left_alone():
+    def intruded_on(trial):
+        if trial.number == 7:
+            other = optuna.load_study(study_name="t", storage="sqlite:///t.db")
+            with pytest.raises(PrefnetError, match="Another process is running trial 7"):
+                Study.load("s.json", problem=Problem.from_optuna(other, line, 10)).ask()
+            trial.set_user_attr("intruded", True)
+        return line(trial)
+
+    theirs = tuned(6, line, storage="sqlite:///t.db", study_name="t")
+    run(Study(Problem.from_optuna(theirs, intruded_on, 10), "tchebycheff", path="s.json"), PERSON)
+    assert [trial.state.name for trial in theirs.trials] == ["COMPLETE"] * 16
+    assert theirs.trials[7].user_attrs == {"intruded": True}
+
+
+@pytest.mark.hasty
+@pytest.mark.parametrize("is_here", [True, False])
+def test_a_trial_left_running_fails_only_if_it_was_on_this_machine(is_here, monkeypatch, tmp_path):
+    assert exit_code(study_until, 3) == 9
+    if not is_here:
+        monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    grid = optuna.samplers.GridSampler({"share": [0.5]})  # it would stop the study at a failure
+    for _ in range(2):
+        theirs = optuna.load_study(study_name="t", storage="sqlite:///t.db", sampler=grid)
+        study = Study.load("s.json", problem=Problem.from_optuna(theirs, objective, 20))
+        study.tell(PERSON.answer(study.ask()))
+    assert theirs.trials[3].state.name == ("FAIL" if is_here else "RUNNING")
+    assert study.calls[3].error == "it was interrupted"
