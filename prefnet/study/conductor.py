@@ -174,7 +174,11 @@ class Conductor:
     @property
     def remarks(self) -> list[str]:
         """What is not exact about the problem, and whether its file has been edited."""
-        remarks = caveats(self.problem, self.ranges, cut_short=False)
+        return [*caveats(self.problem, self.ranges, cut_short=False), *self.on_edits]
+
+    @property
+    def on_edits(self) -> list[str]:
+        remarks = []
         if (source := self._settings.source) and has_changed(source):
             effect = (
                 "The calls made so far are kept as they were"

@@ -104,8 +104,7 @@ class Onlooker(Method[Any]):
 
     def best(self, history: History, state: Any) -> int | None:
         state = state or {}
-        is_current = state.get("answers") == len(history) and state.get("best") in history.eligible
-        return int(state["best"]) if is_current else history.favourite
+        return history.best_unless_stale(*map(state.get, ("best", "answers", "digest")))
 
     def step(self, context: Context, state: Any) -> Outcome:
         raise MissingPartError("This study cannot go on without its Python objects.")

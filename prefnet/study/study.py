@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -120,6 +121,8 @@ class Study:
         study = cls.conducted_by(Conductor(*opened, logdir))
         study.conductor.pictures = Pictures(show)
         study.conductor.open()
+        for remark in study.conductor.on_edits if problem is None else ():
+            warnings.warn(remark, stacklevel=2)
         return study
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -198,6 +199,18 @@ class History:
     def judged(self) -> set[int]:
         """The solutions that were not only shown, but also rated or compared."""
         return {*self.ratings, *(i for found in self.ordered for tier in found.tiers for i in tier)}
+
+    @property
+    def digest(self) -> int:
+        """Of what the answers say, which shows if one has been revised."""
+        return zlib.crc32(repr(self.evidence).encode())
+
+    def best_unless_stale(
+        self, best: int | None, answers: int | None, digest: int | None
+    ) -> int | None:
+        """A method's `best`, if it had that many `answers` and that `digest`; or the favourite."""
+        is_current = answers == len(self) and digest in (None, self.digest)
+        return best if is_current and best in self.eligible else self.favourite
 
     @property
     def favourite(self) -> int | None:

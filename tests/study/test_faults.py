@@ -15,6 +15,7 @@ import pytest
 import prefnet
 from prefnet import PrefnetError, Problem, Study
 from prefnet.benchmark import paper_example
+from prefnet.study.study import load_or_look
 from solvers.subproblems.engines import highs
 from tests.helpers import CASES, QUICK, run, simulated, write
 
@@ -211,3 +212,28 @@ def test_a_problem_file_edited_since_the_study_began(cli):
     resumed = cli("resume", "p.study.json", "--json", typed=["finish"])
     assert "has changed since this study began" in resumed.err
     assert json.loads(resumed.out)["ideal"] == [3, 2.5]
+
+
+@pytest.mark.hasty
+def test_a_study_has_one_best_option_however_it_is_opened():
+    def rule(values, reached):
+        return values.mean(axis=0)
+
+    angles = np.linspace(0, np.pi / 2, 60)
+    problem = Problem.from_points(np.c_[np.cos(angles), np.sin(angles)])
+    study = Study(problem, path="s.json", candidates=4, acquisition=rule)
+    first = study.ask()
+    study.tell(5 * (18 * first.options[:, 0]).round())
+    study.tell(5 * (18 * study.ask().options[:, 0]).round())
+    study.revise(0, 5 * (18 * first.options[:, 1]).round())
+    study.undo()
+    for opened in (Study.load("s.json", acquisition=rule), load_or_look("s.json")):
+        assert opened.best.z[1] == first.options[:, 1].max()
+
+
+def test_an_edited_problem_file_is_warned_of():
+    text = "[variables]\na={min=0,max=%d}\n[objectives]\nf={maximize='a'}\ng={minimize='a'}"
+    Study(prefnet.load_problem(write("p.toml", text % 100)), path="s.json")
+    write("p.toml", text % 10)
+    with pytest.warns(match="p.toml has changed since this study began"):
+        assert Study.load("s.json").ranges.ideal[0] == 100
