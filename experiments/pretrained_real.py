@@ -21,11 +21,11 @@ from experiments.learner_trials import architecture
 from experiments.surveys import EVERY_SET
 from prefnet import Preferences, Problem, fit
 from prefnet.likelihoods.rounds import Rounds
-from prefnet.methods.base import one_thread
 from prefnet.methods.belief import Belief
 from prefnet.methods.ensemble import Ensemble
 from prefnet.methods.training_data import LAPSE, rounds_of
 from prefnet.models.link import Discerning
+from prefnet.torch_state import one_thread
 from solvers.checks import Array
 from solvers.dialogue.history import Event, History
 from solvers.methods.base import Context

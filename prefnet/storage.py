@@ -123,8 +123,21 @@ def study_stem(path: FilePath) -> str:
     return Path(path).name.removesuffix(".json").removesuffix(".study").removesuffix(".group")
 
 
-def refuse_to_replace(out: Path, *inputs: Path) -> None:
-    """Keep an output from landing on one of the command's inputs, or on a study."""
+def check_writable(path: FilePath) -> None:
+    """Before the work whose result is to go there. It leaves nothing behind."""
+    try:
+        target = checked_path(path).resolve()
+        if target.exists() and not target.is_file():
+            raise OSError(0, "it is not a regular file")
+        folder = next(parent for parent in target.parents if parent.exists())
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise StorageError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def check_output(out: Path, *inputs: Path) -> None:
+    """It must be writable, and neither one of the command's inputs nor a study."""
+    check_writable(out)
     if out.exists() and (
         out.name.endswith((".study.json", ".group.json"))
         or any(p.exists() and out.samefile(p) for p in inputs)
@@ -148,6 +161,8 @@ class GuardedFile:
                 f"{path} already exists. Continue it with `prefnet resume` or Study.load, "
                 "or choose another name."
             )
+        if content is None:
+            check_writable(path)
 
     def changed_elsewhere(self) -> bool:
         try:

@@ -9,6 +9,8 @@ import queue
 import signal
 import threading
 import time
+import uuid
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -18,6 +20,7 @@ from typing import Any, NamedTuple
 from solvers.errors import PrefnetError, import_extra
 
 _MOST_ON_WINDOWS = 60  # it waits on at most 63 handles, and the pool needs some of its own
+_CRASHED = "A crash has broken the executor, so the work goes on in new processes."
 
 Tasks = Mapping[int, Callable[[], Any]]
 Results = Iterator[tuple[int, Any]]
@@ -40,7 +43,7 @@ class Pool(NamedTuple):
 def pool(workers: Any, purpose: str) -> Iterator[Pool]:
     """`workers` is a count of processes, 0 for this one, an executor, or a scheduler's address."""
     if hasattr(workers, "submit"):
-        yield Pool(partial(_on_executor, workers), _size_of(workers))
+        yield Pool(partial(_on_users_executor, workers), _size_of(workers))
     elif isinstance(workers, str):
         with _dask_client(workers, purpose) as client:
             yield Pool(partial(_on_executor, client), _size_of(client))
@@ -68,17 +71,39 @@ def _dask_client(address: str, purpose: str) -> Any:
         raise PrefnetError(f"Cannot reach a Dask scheduler at {address}: {error}.") from None
 
 
+def _on_users_executor(executor: Any, tasks: Tasks) -> Results:
+    """A pool of processes cannot be restarted after a crash, so others take its place."""
+    waiting = dict(tasks)
+    try:
+        for number, result in _on_executor(executor, tasks):
+            del waiting[number]
+            yield number, result
+    except BrokenProcessPool:
+        warnings.warn(_CRASHED, stacklevel=2)
+        initializer = getattr(executor, "_initializer", None)
+        setup = initializer and partial(initializer, *getattr(executor, "_initargs", ()))
+        with contextlib.closing(_Processes(_size_of(executor), setup)) as processes:
+            yield from processes.run(waiting)
+
+
+def _alone(task: Callable[[], Any], key: str) -> Any:
+    """Dask would merge tasks that look alike, such as a repeat or a retry, but for their `key`."""
+    return task()
+
+
 def _on_executor(executor: Any, tasks: Tasks, cancels: bool = True) -> Results:
-    # Dask would give a retry the key of the cancelled task before it.
-    options = {"pure": False} if hasattr(executor, "scheduler_info") else {}
     ended: queue.SimpleQueue[int] = queue.SimpleQueue()
     futures = {}
     try:
         for number, task in tasks.items():
             try:
-                futures[number] = executor.submit(task, **options)
+                futures[number] = executor.submit(partial(_alone, task, uuid.uuid4().hex))
             except (PicklingError, TypeError) as error:
                 yield number, Lost(error)
+            except BrokenProcessPool:
+                raise
+            except RuntimeError as error:
+                raise PrefnetError(f"The executor takes no more work: {error}.") from error
             else:
                 futures[number].add_done_callback(lambda _, number=number: ended.put(number))
         for _ in futures:
@@ -100,7 +125,8 @@ def _result(future: Any) -> Any:
 
 
 class _Processes:
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, setup: Callable[[], Any] | None = None) -> None:
+        self.setup = setup
         self.count = min(count, _MOST_ON_WINDOWS) if os.name == "nt" else count
         self.executor: Any = None
 
@@ -114,7 +140,9 @@ class _Processes:
             first = next(iter(waiting))
             batch = {first: waiting[first]} if suspects else dict(waiting)
             if self.executor is None:
-                self.executor = loky.ProcessPoolExecutor(self.count, initializer=_follow_parent)
+                self.executor = loky.ProcessPoolExecutor(
+                    self.count, initializer=_prepare_worker, initargs=(self.setup,)
+                )
             try:
                 # Closing kills what is left, and loky then trips over any cancelled task.
                 for number, result in _on_executor(self.executor, batch, cancels=False):
@@ -133,6 +161,12 @@ class _Processes:
         if self.executor:
             self.executor.shutdown(kill_workers=True)
         self.executor = None
+
+
+def _prepare_worker(setup: Callable[[], Any] | None) -> None:
+    _follow_parent()
+    if setup:
+        setup()
 
 
 def _follow_parent() -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +19,7 @@ from prefnet.learning.settings import Settings
 from prefnet.models.personal import Personal
 from prefnet.models.spec import Spec
 from solvers.errors import PrefnetError
+from solvers.global_state import caught_warnings, user_warnings
 
 Pair = tuple[Preferences, Preferences]  # training data and held-out data
 
@@ -75,8 +75,7 @@ def run_task(task: Task) -> dict[str, Any]:
     if task.checkpoint:
         saved = Checkpoint(task.checkpoint, {"another task": task.key}, settings.device, False)
     start = time.perf_counter()
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", UserWarning)
+    with caught_warnings() as raised:
         fits = [fit._replace(parts=with_none_recognised(fit.parts, task.spec)) for fit in fits]
         models = fit_together(task.spec, Monitor(settings, fits, saved))
     seconds = saved.seconds if saved else time.perf_counter() - start
@@ -87,7 +86,7 @@ def run_task(task: Task) -> dict[str, Any]:
         "scores": [{name: np.array(own[name]).tolist() for name in own} for own in scores],
         "seconds": seconds,
         "weights": round(np.mean(list(map(_weights, models)))),
-        "warnings": [str(warning.message) for warning in raised],
+        "warnings": user_warnings(raised),
     }
 
 

@@ -13,6 +13,7 @@ import loky
 
 from prefnet.learning.progress import is_hidden, new_progress
 from solvers.errors import PrefnetError
+from solvers.global_state import one_blas_thread
 from solvers.workers import Lost, pool
 
 # torch's thread count and default generator belong to the whole process.
@@ -60,17 +61,12 @@ def run_all(
 @contextlib.contextmanager
 def _one_thread() -> Iterator[None]:
     """So that neither speed nor rounding depends on the machine's cores."""
-    import torch
     from threadpoolctl import threadpool_limits
 
-    with _one_at_a_time:
-        threads = torch.get_num_threads()
-        try:
-            with threadpool_limits(1):
-                torch.set_num_threads(1)
-                yield
-        finally:
-            torch.set_num_threads(threads)
+    from prefnet.torch_state import one_thread
+
+    with _one_at_a_time, one_thread(), one_blas_thread, threadpool_limits(1, "openmp"):
+        yield
 
 
 def _run_one(function: Callable[[Any], Any], task: Any) -> Any:

@@ -15,7 +15,7 @@ from prefnet.cli.sources import Columns, file_of, problem_in
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers import display
-from solvers.errors import import_extra, plain
+from solvers.errors import plain
 
 
 def inspect(
@@ -92,9 +92,11 @@ def front(
         from prefnet.study import whole_front
 
         for path in filter(None, (out, plot)):
-            storage.refuse_to_replace(path, file_of(file))
+            storage.check_output(path, file_of(file))
         if plot:
-            import_extra("matplotlib", "plots", "--plot")
+            from prefnet.ui import plots
+
+            plots.check_format(plot)
         problem = problem_in(file, goals, columns, reading, trials)
         found = whole_front.front(
             problem, points=points, seconds=seconds, time_limit=time_limit, solver=solver
@@ -106,8 +108,6 @@ def front(
     else:
         screen.summary(found.summary())
     if plot:
-        from prefnet.ui import plots
-
         plots.save(plots.front(found), plot)
     for path in filter(None, (out, plot)):
         screen.say(f"Wrote {path}")

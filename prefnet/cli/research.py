@@ -41,6 +41,8 @@ def predict(
     from prefnet.exports import csv_text
     from prefnet.fitted.model import PreferenceModel
 
+    if out:
+        storage.check_output(out, file, saved)
     fitted = PreferenceModel.load(saved, model=resolved(model, "architecture"), device=device)
     names = [attribute.name for attribute in fitted.attributes]
     table = reading.table(file, [*names, group] if group else names)
@@ -59,7 +61,6 @@ def predict(
     if out is None:
         sys.stdout.write(text.replace("\r\n", "\n"))
         return
-    storage.refuse_to_replace(out, file, saved)
     storage.write_atomically(out, text.encode())
     Screen().say(f"Wrote {out}")
 

@@ -131,7 +131,7 @@ def report(
     named = None if problem is None else problem_in(problem, Goals(), Columns(), Reading(), trials)
     saved = _saved(file, NewStudy(architecture=architecture), problem=named)
     out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
-    storage.refuse_to_replace(out, file)
+    storage.check_output(out, file)
     if not isinstance(saved, Group):
         page = report_page(saved.conductor)
     elif result := saved.result:

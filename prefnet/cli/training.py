@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,6 +13,7 @@ from prefnet.cli.bundles import Goals, Reading, column_list
 from prefnet.ui.screen import Screen
 from prefnet.user_code import resolved
 from solvers.errors import PrefnetError, quote
+from solvers.global_state import caught_warnings, user_warnings
 
 if TYPE_CHECKING:
     from prefnet.data.preferences import Preferences
@@ -154,7 +154,11 @@ def train(
     screen = Screen()
     out = out or storage.unused_name(stem_of(file), ".model.json")
     for output in filter(None, (out, plot)):
-        storage.refuse_to_replace(output, file)
+        storage.check_output(output, file)
+    if plot:
+        from prefnet.ui import plots
+
+        plots.check_format(plot)
     data = judgments.read(file, goals, reading, screen)
     from prefnet.cli.model_tables import show_scores, show_worths
     from prefnet.learning.fitting import fit
@@ -168,8 +172,7 @@ def train(
     validation = None if training.patience else held_out
     options = training.options()
     options |= {"logdir": logdir, "validation": validation, "checkpoint": checkpoint}
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", UserWarning)
+    with caught_warnings() as raised:
         try:
             fitted = fit(data, resolved(model, "architecture"), **options)
         except KeyboardInterrupt:
@@ -179,16 +182,13 @@ def train(
     fitted.save(out)
     screen.say(repr(fitted))
     show_scores(screen, fitted, {"training": data} | ({"held out": held_out} if held_out else {}))
-    with warnings.catch_warnings(record=True) as on_ranges:
-        warnings.simplefilter("always", UserWarning)
+    with caught_warnings() as on_ranges:
         show_worths(screen, fitted, price)
-    for message in dict.fromkeys(str(warning.message) for warning in (*raised, *on_ranges)):
+    for message in user_warnings(raised + on_ranges):
         screen.say(f"Warning: {message}", "yellow")
     screen.say(f"Saved the model in {out}")
     if plot:
-        from prefnet.ui.plots import part_worths, save
-
-        save(part_worths(fitted), plot)
+        plots.save(plots.part_worths(fitted), plot)
 
 
 def compare(
@@ -225,7 +225,7 @@ def compare(
     out = out or Path(f"{stem_of(file)}.comparison.csv")
     plot = plot or out.with_suffix(".png")
     for output in (out, plot):
-        storage.refuse_to_replace(output, file)
+        storage.check_output(output, file)
     data = judgments.read(file, goals, reading, screen)
     from prefnet.benchmark.comparison import Comparison
     from prefnet.cli.model_tables import plotted, show_comparison

@@ -10,10 +10,10 @@ import torch
 from scipy.special import logsumexp, softmax
 
 from prefnet.group.result import GroupResult
-from prefnet.methods.base import one_thread
 from prefnet.study.conductor import Conductor
 from prefnet.study.ranking import remark_on_blanks
 from prefnet.study.result import Result, caveats
+from prefnet.torch_state import one_thread
 from solvers import display
 from solvers.checks import Array
 from solvers.search.maximum import maximize

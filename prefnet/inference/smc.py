@@ -289,7 +289,9 @@ def _root_of_inverse_mass(gradients: Tensor, held: list[int]) -> Tensor:
     scatter = gradients.T @ gradients / len(gradients)
     identity = torch.eye(len(scatter)).to(scatter)
     mass = identity + scatter.lerp(identity * scatter, _SHRINKAGE)
-    root = torch.linalg.solve_triangular(torch.linalg.cholesky(mass).T, identity, upper=True)
+    root: Tensor = torch.linalg.solve_triangular(
+        torch.linalg.cholesky(mass).T, identity, upper=True
+    )
     root[held] = 0
     return root.to(norms)
 

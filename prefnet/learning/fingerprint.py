@@ -14,9 +14,9 @@ from prefnet.data.preferences import Preferences
 from prefnet.inference.trainers.optimizers import tried
 from prefnet.learning.settings import Settings
 from prefnet.likelihoods.own_loss import sample_losses
-from prefnet.models.calling import seeded
 from prefnet.models.module import Wrapper
 from prefnet.models.network import GOLDEN, Network, tensors_of
+from prefnet.torch_state import seeded
 
 # Each key says in words what differs if its values do. Numbers may differ by round-off.
 Fingerprint = dict[str, str | list[float]]

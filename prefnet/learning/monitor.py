@@ -20,7 +20,7 @@ from prefnet.fitted.model import PreferenceModel
 from prefnet.inference.runs import Driver, Run, State
 from prefnet.learning.checkpoint import Checkpoint
 from prefnet.learning.settings import Settings, Step
-from prefnet.models.calling import keeping_random_state, random_state, set_random_state
+from prefnet.torch_state import handed_back, keeping_random_state, random_state, resume_random_state
 from solvers.reading.text import FilePath
 
 if TYPE_CHECKING:
@@ -142,7 +142,8 @@ class Monitor:
         while stage.passes < passes and not stage.is_finished and not self._ends(models_at):
             stage.is_finished = run.advance()
             stage.passes += 1
-            tell(1)
+            with handed_back():
+                tell(1)
             if models_at:
                 with keeping_random_state():
                     self._report(run, stage, models_at)
@@ -216,7 +217,7 @@ class Monitor:
         """Only True does, so that a callback may end in a call such as `file.write`."""
         if self.settings.callback is None:
             return False
-        with keeping_random_state(), torch.enable_grad():
+        with handed_back(), torch.enable_grad():
             said = self.settings.callback(step)
         return isinstance(said, bool | np.bool_) and bool(said)
 
@@ -242,7 +243,7 @@ class Monitor:
         self.epoch = saved["epoch"]
         self.lowest = saved["lowest"].cpu()
         self.rng.bit_generator.state = saved["numpy"]
-        set_random_state(saved["torch"])
+        resume_random_state(saved["torch"])
         # A fit that its callback stopped goes on if that now lets it.
         self.is_stopped = saved["is_stopped"] and bool(stage.step and self._says_stop(stage.step))
         return stage

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from prefnet.data.splits import sample_of
@@ -27,6 +26,8 @@ from prefnet.learning.progress import progress_bar
 from prefnet.learning.survey import Survey
 from prefnet.models.additive import Additive
 from prefnet.models.network import Network
+from prefnet.torch_state import one_thread
+from solvers.global_state import one_blas_thread
 
 _LEAST_SWEEPS = 20
 _LONGEST = 5  # times the usual sweeps, to which chains on small data may go on
@@ -81,8 +82,7 @@ def fit_by_chain(
     if people is not None and fits[0].is_brief:
         for fit, own in zip(fits, people, strict=True):
             fit.gibbs.deviations[:] = own
-    # Their matrices are small, and more threads would only wait for each other.
-    with threadpool_limits(1):
+    with one_thread(), one_blas_thread:
         chains = [fit.run(draws, may_be_brief) for fit in fits]
         everybody = [chain.draws() for chain in chains]
     typical = [chain.typical_draws() for chain in chains]

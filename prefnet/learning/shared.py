@@ -27,12 +27,12 @@ from prefnet.learning.sampling import fit_by_chain
 from prefnet.learning.settings import Settings
 from prefnet.learning.survey import Survey
 from prefnet.likelihoods.base import Term
-from prefnet.models.calling import seeded
 from prefnet.models.checking import check_training
 from prefnet.models.link import Link
 from prefnet.models.network import Network
 from prefnet.models.shared import SharedNetwork
 from prefnet.models.spec import UTILITIES
+from prefnet.torch_state import seeded
 from solvers.errors import PrefnetError, quote
 
 _WEIGHT_DECAY = 0.2  # of the built-in networks. In a user's, it could shrink a coefficient.

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import errno
 import itertools
 import warnings
 from collections.abc import Callable
 from operator import methodcaller
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,11 +38,16 @@ class _Writer:
     """A `SummaryWriter` that falls silent, with a warning, once its folder cannot be written."""
 
     def __init__(self, logdir: FilePath, first_step: int | None) -> None:
+        self._logdir = logdir
         try:
+            # TensorBoard's Python server drops steps only from a folder's second start on.
+            if first_step is None and not any(Path(logdir).glob("events.out.tfevents*")):
+                first_step = 0
             self._writer: Any = SummaryWriter(str(logdir), purge_step=first_step)
         except OSError as error:
-            raise StorageError(f"Cannot log to {logdir}: {error.strerror or error}.") from None
-        self._logdir = logdir
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise StorageError(f"Cannot log to {logdir}: {error.strerror or error}.") from None
+            self._fall_silent(error)
 
     def __getattr__(self, method: str) -> Callable[..., None]:
         return lambda *given, **named: self.apply(methodcaller(method, *given, **named))
@@ -51,12 +58,12 @@ class _Writer:
         try:
             write(self._writer)
         except OSError as error:
-            self._writer = None
-            warnings.warn(
-                f"Cannot log to {self._logdir}: {error.strerror or error}. The work goes on "
-                "without the log.",
-                stacklevel=2,
-            )
+            self._fall_silent(error)
+
+    def _fall_silent(self, error: OSError) -> None:
+        self._writer = None
+        cause = f"Cannot log to {self._logdir}: {error.strerror or error}."
+        warnings.warn(f"{cause} The work goes on without the log.", stacklevel=2)
 
 
 class Log:

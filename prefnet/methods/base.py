@@ -2,32 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import torch
-
 from prefnet.fitted.posterior import checked_device
 from prefnet.inference.trainers import check_trainer
+from prefnet.torch_state import one_thread
 from solvers import checks
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Outcome, State
 from solvers.methods.rounds import RoundMethod
-
-
-@contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """A study's tensors are too small to share out, and threads would make rounding vary."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        # Autograd must work even where the caller has switched it off for good.
-        with torch.inference_mode(False):
-            yield
-    finally:
-        torch.set_num_threads(before)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,6 @@ Any problem, and any feedback. See `Inference` for how the answers are read, and
 from __future__ import annotations
 
 import contextlib
-import zlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,7 +22,6 @@ from prefnet.methods.acquisition import (
     ValueOfPick,
     VarianceReduction,
 )
-from prefnet.methods.base import one_thread
 from prefnet.methods.belief import Belief
 from prefnet.methods.candidates import Candidates, opening
 from prefnet.methods.inference import Inference
@@ -34,6 +32,7 @@ from prefnet.methods.pretraining import notes_on_model
 from prefnet.methods.rows import Rows
 from prefnet.methods.short_fronts import recall_front
 from prefnet.methods.standings import LITTLE_LEFT
+from prefnet.torch_state import one_thread
 from solvers import display
 from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
@@ -104,7 +103,7 @@ class Ensemble(Inference):
         state.best = next(
             iter(standings.best_first(history, belief, self.has_prior(history))), None
         )
-        state.answers, state.digest = len(history), _digest(history)
+        state.answers, state.digest = len(history), history.digest
         if state.best is None:
             return Proposal(self._options(peaks, count, None), is_complete=True)
         best = context.subproblems.current(context.solutions[state.best])
@@ -176,8 +175,7 @@ class Ensemble(Inference):
         return [] if is_free else super().reminders(context)
 
     def best(self, history: History, state: Memory) -> int | None:
-        is_current = state.answers == len(history) and state.digest in (None, _digest(history))
-        return state.best if is_current and state.best in history.eligible else history.favourite
+        return history.best_unless_stale(state.best, state.answers, state.digest)
 
     @one_thread()
     def stop(self, context: Context, state: Memory) -> Outcome:
@@ -350,7 +348,3 @@ def _doubted_favourite(context: Context, belief: Belief) -> list[Solution]:
     latest, ratings = len(context.history.evidence) - 1, context.history.rated[-1].values
     doubted = [slip.solution for slip in belief.slips if slip.answer == latest]
     return [context.solutions[i] for i in doubted if ratings[i] == max(ratings.values())][:1]
-
-
-def _digest(history: History) -> int:
-    return zlib.crc32(repr(history.evidence).encode())

@@ -14,7 +14,7 @@ from torch import nn
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.newcomer import as_of_shares, for_newcomer, may_be_of_shares
 from prefnet.fitted.stored import stored_network
-from prefnet.methods.base import LearningMethod, one_thread
+from prefnet.methods.base import LearningMethod
 from prefnet.methods.belief import Belief
 from prefnet.methods.memory import Answers, Memory
 from prefnet.methods.networks import StudyNetworks
@@ -26,6 +26,7 @@ from prefnet.models.checking import check_training
 from prefnet.models.link import USUAL_NOISE, Bent, Discerning, Link
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.spec import PERSONAL, Trained, resolve
+from prefnet.torch_state import one_thread
 from solvers import checks
 from solvers.dialogue.history import History
 from solvers.errors import PrefnetError

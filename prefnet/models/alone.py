@@ -11,9 +11,10 @@ from msgspec import Struct
 from torch import Tensor, nn
 
 from prefnet.data.batch import Batch
-from prefnet.models.calling import converted, refusing, seeded
+from prefnet.models.calling import converted, refusing
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.utility import Sizes, Utility
+from prefnet.torch_state import seeded
 from solvers import checks
 from solvers.errors import PrefnetError
 from solvers.plain_data import to_plain

@@ -13,32 +13,8 @@ from torch.func import functional_call
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from prefnet.models.network import tensors_of
+from prefnet.torch_state import lock, seeded
 from solvers.errors import PrefnetError
-
-
-def random_state() -> list[Tensor]:
-    """torch's, on the CPU and on each GPU in use."""
-    on_gpus = torch.cuda.get_rng_state_all() if torch.cuda.is_available() else []
-    return [torch.get_rng_state(), *on_gpus]
-
-
-def set_random_state(state: list[Tensor]) -> None:
-    torch.set_rng_state(state[0].cpu())
-    if state[1:]:
-        torch.cuda.set_rng_state_all([own.cpu() for own in state[1:]])
-
-
-def keeping_random_state() -> contextlib.AbstractContextManager[Any]:
-    return torch.random.fork_rng(devices=range(torch.cuda.device_count()))
-
-
-@contextlib.contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    """Seed torch's own random numbers, and afterwards put the user's back."""
-    with keeping_random_state():
-        # torch.manual_seed also queues calls for absent devices, which takes a millisecond.
-        (torch if torch.accelerator.is_available() else torch.default_generator).manual_seed(seed)
-        yield
 
 
 @contextlib.contextmanager
@@ -114,17 +90,17 @@ class Caller:
     @contextlib.contextmanager
     def mode(self, training: bool) -> Iterator[None]:
         """Set the mode, avoid kernels that vmap lacks, and drop all that the calls leave behind."""
-        parts = [(part, dict(vars(part)), dict(part._buffers)) for part in self.module.modules()]
-        has_fast_path = torch.backends.mha.get_fastpath_enabled()
-        torch.backends.mha.set_fastpath_enabled(False)
-        try:
-            if training:
-                self.module.train()
-            with sdpa_kernel(SDPBackend.MATH):
+        with lock, sdpa_kernel(SDPBackend.MATH):
+            parts = [(p, dict(vars(p)), dict(p._buffers)) for p in self.module.modules()]
+            has_fast_path = torch.backends.mha.get_fastpath_enabled()
+            torch.backends.mha.set_fastpath_enabled(False)
+            try:
+                if training:
+                    self.module.train()
                 yield
-        finally:
-            torch.backends.mha.set_fastpath_enabled(has_fast_path)
-            for part, attributes, buffers in parts:
-                vars(part).clear()
-                vars(part).update(attributes)
-                part._buffers.update(buffers)
+            finally:
+                torch.backends.mha.set_fastpath_enabled(has_fast_path)
+                for part, attributes, buffers in parts:
+                    vars(part).clear()
+                    vars(part).update(attributes)
+                    part._buffers.update(buffers)

@@ -9,9 +9,10 @@ import torch
 from torch import Tensor, nn
 
 from prefnet.data.batch import Batch
-from prefnet.models.calling import copy_of, refusing, seeded
+from prefnet.models.calling import copy_of, refusing
 from prefnet.models.module import Wrapper, cast
 from prefnet.models.network import Network, tensors_of
+from prefnet.torch_state import seeded
 from solvers.errors import PrefnetError, quote
 
 _PROJECTIONS = 4  # random sums of the values, whose derivatives are compared

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, TypeVar
 
@@ -18,14 +17,12 @@ from prefnet.models.calling import (
     converted,
     copy_of,
     hooked_parameter,
-    keeping_random_state,
-    random_state,
     refusing,
-    seeded,
-    set_random_state,
 )
 from prefnet.models.network import DTYPE, GOLDEN, Network, tensors_of
+from prefnet.torch_state import keeping_random_state, random_state, resume_random_state, seeded
 from solvers.errors import PrefnetError
+from solvers.global_state import caught_warnings
 
 _PRIOR_SPREAD = 1.0  # wide for inputs and outputs that run from 0 to 1
 _JITTER = 0.1  # on weights that no `reset_parameters` draws, so that members differ
@@ -88,14 +85,14 @@ class Wrapper(Network):
             raise PrefnetError("The model gives random values, even in evaluation mode.")
         self.is_batched = True
         try:
-            with warnings.catch_warnings(), torch.enable_grad(), self.trying():
-                warnings.filterwarnings("error", ".*performance drop")
+            with caught_warnings() as caught, torch.enable_grad(), self.trying():
                 weights = weights.repeat(2, 1).requires_grad_()
                 batch = batch.map(lambda tensor: torch.cat([tensor, tensor]))
                 torch.autograd.grad(self.values(weights, batch).sum(), weights)
                 if trains:
                     statistics = weights.detach()[:, self.size - self.tracked :].clone()
                     torch.autograd.grad(self.values(weights, batch, statistics).sum(), weights)
+            self.is_batched = not any("performance drop" in str(warning) for warning in caught)
         except Exception:
             self.is_batched = False
         return first.detach()
@@ -269,7 +266,7 @@ def _reset(module: nn.Module) -> None:
         _reset(child)
     if any(module.children()):
         with keeping_random_state():
-            set_random_state(state)
+            resume_random_state(state)
             _reset_own(module)
 
 

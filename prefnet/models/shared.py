@@ -10,11 +10,12 @@ from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 
 from prefnet.data.batch import Batch
-from prefnet.models.calling import converted, refusing, seeded
+from prefnet.models.calling import converted, refusing
 from prefnet.models.logit import Logit
 from prefnet.models.module import Wrapper, cast
 from prefnet.models.network import GOLDEN, Network, tensors_of
 from prefnet.models.utility import OptionByOption, Sizes, Utility
+from prefnet.torch_state import seeded
 from solvers import checks
 from solvers.errors import PrefnetError
 from solvers.plain_data import to_plain

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 import torch
 from scipy import sparse
 from torch import Tensor
+
+from solvers.global_state import caught_warnings
 
 
 class SparseMap:
@@ -48,7 +49,6 @@ def _in_torch(matrix: Any, device: torch.device) -> Tensor:
     starts, columns = (
         torch.from_numpy(own.astype(np.int32)) for own in (matrix.indptr, matrix.indices)
     )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sparse (CSR|invariant)")
+    with caught_warnings():  # that sparse tensors are in beta
         data = torch.from_numpy(matrix.data)
         return torch.sparse_csr_tensor(starts, columns, data, matrix.shape, device=device)

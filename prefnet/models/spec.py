@@ -12,7 +12,6 @@ from torch import nn
 
 from prefnet.models.alone import StudyInputs, UtilityNetwork
 from prefnet.models.attention import Attention
-from prefnet.models.calling import seeded
 from prefnet.models.ffann import FFANN
 from prefnet.models.logit import Logit
 from prefnet.models.mlp import MLP
@@ -21,6 +20,7 @@ from prefnet.models.network import Network
 from prefnet.models.shared import SharedNetwork
 from prefnet.models.softmin import ConcaveNetwork, MonotoneNetwork
 from prefnet.models.utility import Sizes, Utility
+from prefnet.torch_state import seeded
 from solvers import checks
 from solvers.errors import PrefnetError
 

@@ -12,10 +12,10 @@ from torch import nn
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.newcomer import in_units_of, is_of_shares
 from prefnet.learning.progress import progress_bar
-from prefnet.methods.base import one_thread
 from prefnet.optimization.optimum import Optimum
 from prefnet.optimization.valuation import ModelValuation, ModuleValuation, Valuation
 from prefnet.study.steering import first_limits
+from prefnet.torch_state import one_thread
 from solvers import checks
 from solvers.errors import PrefnetError, TimeLimitError, counted
 from solvers.problem import Problem

@@ -18,12 +18,13 @@ from prefnet.fitted.notes import on_context, on_extrapolation
 from prefnet.fitted.posterior import Offer
 from prefnet.fitted.predictor import Predictor
 from prefnet.models.additive import Additive
-from prefnet.models.calling import converted, refusing, seeded
+from prefnet.models.calling import converted, refusing
 from prefnet.models.link import Link
 from prefnet.models.network import tensors_of
 from prefnet.models.personal import Personal
 from prefnet.models.utility import Utility
 from prefnet.optimization.tracing import traced
+from prefnet.torch_state import seeded
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.problem import Problem

@@ -277,6 +277,13 @@ def quality_by_round(curves: Mapping[str, Array]) -> Figure:
     return cast("Figure", figure)
 
 
+def check_format(path: Path) -> None:
+    """Before the work that is to be drawn there."""
+    canvas = import_extra("matplotlib.backend_bases", "plots", "--plot").FigureCanvasBase
+    if (path.suffix[1:].lower() or "png") not in canvas.get_supported_filetypes():
+        raise PrefnetError(f"Cannot draw {path}: its name must end in .png, .svg or .pdf.")
+
+
 def save(figure: Figure, path: Path) -> None:
     content = io.BytesIO()
     try:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, cached_property
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from scipy.stats import qmc
-from threadpoolctl import ThreadpoolController
 
 from solvers.checks import Array
 from solvers.effort import Effort
+from solvers.global_state import one_blas_thread
 from solvers.simulation import noise, process, repeats
 from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.improvement import most_promising
@@ -45,7 +44,7 @@ class Planner:
         """With noise, estimates stand in for the measured values."""
         if not (self.is_noisy and self.measured.points.size):
             return self.measured
-        with _one_thread():
+        with one_blas_thread:
             return noise.estimated(self.measured, self._process)
 
     @cached_property
@@ -92,7 +91,7 @@ class Planner:
         merits = spread_merits(known, count, rng)
         for i in np.flatnonzero(rng.random(count) > _UNGUIDED) if guides else ():
             merits[i] = guides[int(rng.integers(len(guides)))]
-        with _one_thread():
+        with one_blas_thread:
             if by_process:
                 radii = self.effort.process_radii
                 found = most_promising(
@@ -121,13 +120,3 @@ class Planner:
             tries = self.space.at(rng.random((_TRIES, self.space.size)))
             return np.asarray(tries[[point.tobytes() not in taken for point in tries]][:1])
         return np.array(list(new.values())[:most])
-
-
-def _one_thread() -> Any:
-    """The matrices are too small to share out, and threads would make rounding vary."""
-    return _controller().limit(limits=1, user_api="blas")
-
-
-@cache
-def _controller() -> Any:
-    return ThreadpoolController()

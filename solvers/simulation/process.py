@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import importlib.util
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,6 +13,7 @@ from scipy.optimize import minimize
 from scipy.special import log_ndtr
 
 from solvers.checks import Array
+from solvers.global_state import caught_warnings
 from solvers.simulation.emulator import Scale
 from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.repeats import Repeats
@@ -123,7 +123,7 @@ class Process:
         inputs = self.space.coded(shares)
         means = np.zeros((len(inputs), len(self.warps)))
         deviations = np.zeros_like(means)
-        with warnings.catch_warnings(action="ignore"):  # of variances that round to below 0
+        with caught_warnings():  # of variances that round to below 0
             for column, regressor in self.regressors.items():
                 means[:, column], deviations[:, column] = regressor.predict(inputs, return_std=True)
         return means, deviations
@@ -184,7 +184,7 @@ def _fitted(
         kernel, optimizer=partial(_mode, means, deviations, iterations)
     )
     rows = np.unique(np.linspace(0, len(inputs) - 1, _MOST_FOR_KERNEL).round().astype(int))
-    with warnings.catch_warnings(action="ignore"):  # of hyperparameters at their bounds
+    with caught_warnings():  # of hyperparameters at their bounds
         kernel = regressor.fit(inputs[rows], warp(values[rows])).kernel_
     log_density = regressor.log_marginal_likelihood_value_ + warp.log_jacobian(values[rows])
     return log_density, warp, _conditioned(kernel.k1, kernel.k2.noise_level, inputs, warp(values))

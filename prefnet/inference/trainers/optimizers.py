@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from prefnet.inference.runs import State
 from prefnet.inference.trainers.adam import QuickAdamW
 from prefnet.models.network import Network
 from solvers.errors import PrefnetError
+from solvers.global_state import caught_warnings
 
 OptimizerFactory = Callable[[list[nn.Parameter]], optim.Optimizer | tuple[optim.Optimizer, Any]]
 
@@ -108,7 +108,7 @@ class Scheduled:
     def rates(self, steps: int) -> list[float]:
         """The learning rates to come, which uses the scheduler up."""
         rates = []
-        with warnings.catch_warnings(action="ignore"), contextlib.suppress(PrefnetError):
+        with caught_warnings(), contextlib.suppress(PrefnetError):
             for _ in range(steps if self.scheduler and not self.has_plateau else 0):
                 self.schedule()
                 rates.append(self.learning_rate)

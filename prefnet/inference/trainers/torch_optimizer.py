@@ -18,8 +18,8 @@ from prefnet.inference.runs import Driver, Progress, Run, State, unwatched
 from prefnet.inference.trainers.optimizers import OptimizerFactory, Scheduled, optimizers_for
 from prefnet.inference.trainers.trainer import is_flat
 from prefnet.likelihoods.base import Term
-from prefnet.models.calling import seeded
 from prefnet.models.resident import Resident
+from prefnet.torch_state import seeded
 from solvers.errors import PrefnetError
 
 # Unless `max_iter` is given, many passes of many mini-batches would take far too long.

@@ -1,10 +1,9 @@
 """The one call to cvxpy's `solve`: the choice of solver, its tolerances and its statuses."""
 
 import time
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache, partial
 from typing import Any
 
 import cvxpy as cp
@@ -13,6 +12,7 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, TimeLimitError, import_extra, listing
+from solvers.global_state import Shared, caught_warnings
 from solvers.statements.conic_form import conic_rows, conic_variable
 from solvers.statements.region import Region
 from solvers.subproblems import watch
@@ -42,6 +42,7 @@ _STATUSES: dict[str, Status] = {
     cp.UNBOUNDED_INACCURATE: "unbounded",
     "infeasible_or_unbounded": "infeasible or unbounded",
 }
+_unbounding: dict[str, Shared[None]] = {}  # by solver
 
 
 def run(
@@ -63,7 +64,7 @@ def run(
         for variable in program.variables():
             variable.save_value(None)  # cvxpy fails to compile `sum_largest` from some values
         try:
-            with warnings.catch_warnings(action="ignore"), _without_derived_bounds(name, linear):
+            with caught_warnings(), _for_compiling(name, linear):
                 solve(program, _scip() if name == "SCIP" else name, **options)
             status = program.status
         except (cp.SolverError, ValueError) as error:
@@ -101,13 +102,19 @@ def solve(program: Any, solver: Any, **options: Any) -> None:
         raise cp.SolverError(str(error)) from None
 
 
+def _for_compiling(name: str, linear: bool) -> AbstractContextManager[None]:
+    if linear:
+        return nullcontext()
+    return _unbounding.setdefault(name, Shared(partial(_without_derived_bounds, name)))
+
+
 @contextmanager
-def _without_derived_bounds(name: str, linear: bool) -> Iterator[None]:
+def _without_derived_bounds(name: str) -> Iterator[None]:
     """cvxpy bounds the variables that it adds, for solvers that take bounds.
 
     Version 1.9 takes 0 × ∞ for 0 there, and so can fix `exp(A @ x / 2)` at 1.
     """
-    tables = () if linear else (SOLVER_MAP_CONIC, SOLVER_MAP_QP)
+    tables = (SOLVER_MAP_CONIC, SOLVER_MAP_QP)
     links = [table[name] for table in tables if name in table and table[name].BOUNDED_VARIABLES]
     for link in links:
         link.BOUNDED_VARIABLES = False

@@ -4,7 +4,6 @@ The starts are the best solution known, and points of one seeded cloud.
 """
 
 import time
-import warnings
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
@@ -15,6 +14,7 @@ from scipy.stats import qmc
 
 from solvers.checks import Array
 from solvers.errors import InfeasibleError, PrefnetError, listing
+from solvers.global_state import caught_warnings
 from solvers.problem import Problem
 from solvers.statements.program import Program
 from solvers.statements.region import Region
@@ -267,8 +267,7 @@ class LocalSubproblems(Subproblems):
             if self.is_late:
                 raise StopIteration
 
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with caught_warnings(), np.errstate(all="ignore"):
             result = optimize.minimize(
                 lambda y: values(y)[0],
                 y,
