@@ -124,6 +124,8 @@ def pond_times(seasons: int) -> list[float]:
 
 def neuron_times(seed: int) -> list[float]:
     """The CPU seconds to a first question: of a network in torch, and with an equation a neuron."""
+    import pyomo.environ as pyo
+
     rng, sizes = np.random.default_rng(seed), [2, 20, 20, 20, 2]
     layers = [
         (rng.normal(0, 2 / inputs**0.5, (width, inputs)), rng.normal(0, 0.25, width))

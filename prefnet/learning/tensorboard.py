@@ -41,7 +41,7 @@ class _Writer:
         self._logdir = logdir
         try:
             # TensorBoard's Python server drops steps only from a folder's second start on.
-            if first_step is None and not any(Path(logdir).glob("events.out.tfevents*")):
+            if first_step is None and not any(Path(str(logdir)).glob("events.out.tfevents*")):
                 first_step = 0
             self._writer: Any = SummaryWriter(str(logdir), purge_step=first_step)
         except OSError as error:

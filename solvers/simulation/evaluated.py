@@ -127,6 +127,8 @@ def _fences(gains: Array, errors: Array) -> Array:
         leads, doubts = gains[sure] - gains[i], _DOUBT * np.hypot(errors[sure], errors[i])
         if not ((leads >= -doubts).all(axis=1) & (leads > doubts).any(axis=1)).any():
             sure.append(i)
+    if len(sure) < 2:  # the whole front is within errors, and nothing better sets a scale
+        return np.full(gains.shape[1], -np.inf)
     reach = _BEYOND_SURE * np.ptp(gains[sure], axis=0) + 2 * _DOUBT * usual
     return np.asarray(gains[sure].min(axis=0) - reach)
 

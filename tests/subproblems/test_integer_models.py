@@ -194,5 +194,5 @@ def test_a_search_that_finds_nothing_new_does_not_claim_that_nothing_is_left():
         def propose(self, context, state, count):
             return []
 
-    result = Study(prefnet.benchmark.paper_example(), Blind()).finish()
+    result = Study(prefnet.benchmark.paper_example(), Blind()).result
     assert "Others may exist" in result.notes[0]
