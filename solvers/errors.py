@@ -14,6 +14,10 @@ class InfeasibleError(PrefnetError):
     """No solution satisfies all the constraints."""
 
 
+class LimitError(InfeasibleError):
+    """The problem has solutions, but none within a person's limit."""
+
+
 class UnboundedError(PrefnetError):
     """An objective can be improved without limit."""
 

@@ -12,7 +12,7 @@ from solvers import checks, display
 from solvers.checks import Array
 from solvers.dialogue.question import Question
 from solvers.dialogue.steers import IMPORTANCES, Aim, Critique, Importances, Limit, Verdict
-from solvers.errors import InfeasibleError, PrefnetError, quote, suggest
+from solvers.errors import InfeasibleError, LimitError, PrefnetError, SolverError, quote, suggest
 from solvers.methods.base import Context, Outcome
 from solvers.methods.steered import answer_to, target_of
 from solvers.search.steering import aimed
@@ -90,10 +90,24 @@ def limit_of(context: Context, objective: Any, value: Any) -> Limit:
         if described.levels or np.isnan(best)
         else _attainable(best, sign, subproblems.span[index])
     )
-    raise InfeasibleError(
+    floors = np.where(np.arange(subproblems.count) == index, sign * limit.value, subproblems.limits)
+    raise LimitError(
         f"{_no_solution(context)} has {limit}{' within your other limits' * bool(has_others)}. "
         f"The best {'so far' if subproblems.spends_calls else 'that can be had'} is {most}."
+        f"{_what_blocks(context, floors)}"
     )
+
+
+def _what_blocks(context: Context, floors: Array) -> str:
+    try:
+        names = context.subproblems.blocking(floors)
+    except SolverError:  # the refusal stands without it
+        return ""
+    if not names:
+        return "" if names is None else " The variables' bounds alone rule it out."
+    if len(names) == 1:
+        return f" The constraint {quote(names[0], 255)} blocks it."
+    return f" These constraints block it together: {', '.join(quote(n, 255) for n in names)}."
 
 
 def aim_of(context: Context, point: Any, best: Array | None) -> Aim:

@@ -72,9 +72,11 @@ def limit_note(context: Context, objective: int, chosen: Solution, freer: Soluti
         new, old = (objectives[i].text(z[i], subproblems.span[i]) for z in known)
         return f"{objectives[i].title} {new} in place of {old}"
 
-    others = [change(i) for i in np.argsort(-changes)[:3] if changes[i] > 1e-3]
-    gained = f"you could have {display.joined(others)}" if others else "little would change"
-    return f"Your limit of {limit} has a cost. With {change(objective)}, {gained}."
+    gains = [change(i) for i in np.argsort(-changes)[:3] if changes[i] > 1e-3]
+    losses = [change(i) for i in np.argsort(changes) if changes[i] < -1e-3 and i != objective]
+    gained = f"you could have {display.joined(gains)}" if gains else "little would improve"
+    lost = f", but also {display.joined(losses)}" if losses else ""
+    return f"Your limit of {limit} has a cost. With {change(objective)}, {gained}{lost}."
 
 
 def limit_costs(context: Context, chosen: Solution) -> list[str]:

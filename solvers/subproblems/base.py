@@ -300,6 +300,10 @@ class Subproblems(ABC):
         row = RowCheck(program.region, sizes, tolerance).broken(x)
         return row or broken_nonlinear(program, x, sizes, tolerance)
 
+    def blocking(self, limits: Array) -> list[str] | None:
+        """The fewest constraints that rule out `limits` (k,) on signs * z; None if not provable."""
+        return None
+
     def unbounded(self) -> PrefnetError:
         """The error for a solve that ran away. Once all optima are known, the solver is wrong."""
         if self.is_bounded:

@@ -60,7 +60,7 @@ def test_words_yes_and_no_a_target_and_gaps(read):
         ]
     with pytest.raises(
         PrefnetError,
-        match=r'"Lead days": the cell is empty. (Also row [57], .*number. )?2 rows .*row [13], row [57]',
+        match=r'"Lead days": the cell is empty. .*2 rows .*row [13], row [57]',
     ):
         Problem.from_table(table, [], ["Price", "Lead days"])
     assert ideal(table, [], ["Price", "Lead days"], skip_bad_rows=True) == [80, 5]

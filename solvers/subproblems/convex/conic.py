@@ -1,5 +1,6 @@
 """Subproblems of convex programs, with or without integers, through cvxpy."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +14,11 @@ from solvers.statements.conic_form import conic_rows
 from solvers.statements.program import Program
 from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.checking import refusal
+from solvers.subproblems.conflicts import smallest_conflict
 from solvers.subproblems.convex.conditioning import SHARPNESS, ballast, conditioned
 from solvers.subproblems.engines import engine
 from solvers.subproblems.goal import Goal
-from solvers.subproblems.matrix.diagnosis import check_constraints
+from solvers.subproblems.matrix.diagnosis import check_constraints, conic_test
 from solvers.subproblems.status import INACCURATE, Status
 
 _CUT_BLOCK = 96  # cuts are padded to a multiple of this, so that few programs are compiled
@@ -56,6 +58,16 @@ class ConicSubproblems(Subproblems):
         anywhere = cp.Problem(cp.Maximize(0 * cp.sum(self.form.x)), self.form.constraints)
         if "infeasible" in self._run(anywhere):
             check_constraints(self.program, self.given, self._run)
+
+    def blocking(self, limits: Array) -> list[str] | None:
+        form, names = self.given, self.program.region.row_names + self.program.nonlinear_names
+        floors = [form.objectives[i] >= limits[i] for i in np.flatnonzero(np.isfinite(limits))]
+        test = conic_test(self.program, form, self._run, floors)
+
+        def is_feasible(chosen: Collection[str]) -> bool:
+            return test([i for i, name in enumerate(names) if not name or name in chosen])
+
+        return None if is_feasible({*names}) else smallest_conflict(names, is_feasible)
 
     def broken(self, x: Array) -> str | None:
         return self.broken_in(self.program, x, self.sizes, _TOLERANCE)

@@ -9,9 +9,8 @@ from solvers.errors import InfeasibleError, listing
 from solvers.statements.conic_form import ConicForm, conic_rows
 from solvers.statements.program import Program
 from solvers.statements.region import Region
+from solvers.subproblems.conflicts import shrunk
 from solvers.subproblems.matrix.matrix_solver import MatrixSolver
-
-_MOST_SOLVES = 200  # past this the conflict is reported as it stands, not yet minimal
 
 
 def check_rows(region: Region, time_limit: float | None = None) -> None:
@@ -26,26 +25,34 @@ def check_rows(region: Region, time_limit: float | None = None) -> None:
 
 def check_constraints(program: Program, form: ConicForm, run: Callable[[Any], str]) -> None:
     """The same for the rows and the nonlinear constraints of a convex program."""
+    _report(program.region.row_names + program.nonlinear_names, conic_test(program, form, run))
+
+
+def conic_test(
+    program: Program, form: ConicForm, run: Callable[[Any], str], always: Sequence[Any] = ()
+) -> Callable[[list[int]], bool]:
+    """Whether some of its rows and nonlinear constraints can hold, with those that `always` do."""
     import cvxpy as cp
 
     region = program.region
     rows = len(region.row_names)
-    domain = [c for c in form.objectives.domain if c.is_dcp()]
+    held = [*always, *(c for c in form.objectives.domain if c.is_dcp())]
 
     def is_feasible(chosen: list[int]) -> bool:
         constraints = conic_rows(region.only_rows([i for i in chosen if i < rows]), form.x)
         constraints += [form.constraints[i - rows] for i in chosen if i >= rows]
-        test = cp.Problem(cp.Maximize(0 * cp.sum(form.x)), constraints + domain)
+        test = cp.Problem(cp.Maximize(0 * cp.sum(form.x)), constraints + held)
         return "infeasible" not in run(test)
 
-    _report(region.row_names + program.nonlinear_names, is_feasible)
+    return is_feasible
 
 
 def _report(names: Sequence[str], is_feasible: Callable[[list[int]], bool]) -> None:
     everything = list(range(len(names)))
     if is_feasible(everything):
         return
-    conflict = list(dict.fromkeys(names[i] for i in _shrink(everything, is_feasible) if names[i]))
+    rows = shrunk(everything, is_feasible)[0]
+    conflict = list(dict.fromkeys(names[i] for i in rows if names[i]))
     if not conflict:
         raise InfeasibleError(
             "The problem is infeasible: the objectives are undefined within the variables' bounds."
@@ -56,19 +63,3 @@ def _report(names: Sequence[str], is_feasible: Callable[[list[int]], bool]) -> N
     raise InfeasibleError(
         f"The problem is infeasible: {subject}, given the variables' bounds and types."
     )
-
-
-def _shrink(conflict: list[int], is_feasible: Callable[[list[int]], bool]) -> list[int]:
-    """Drop ever smaller blocks of constraints for as long as the rest stays infeasible."""
-    size, solves = len(conflict), 0
-    while size:
-        start = 0
-        while start < len(conflict) and solves < _MOST_SOLVES:
-            rest = conflict[:start] + conflict[start + size :]
-            solves += 1
-            if is_feasible(rest):
-                start += size
-            else:
-                conflict = rest
-        size //= 2
-    return conflict

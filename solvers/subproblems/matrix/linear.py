@@ -1,6 +1,6 @@
 """Subproblems of linear and piecewise-linear programs, with or without integers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from solvers.statements.program import Linear, Program
 from solvers.statements.region import Region
 from solvers.subproblems import watch
 from solvers.subproblems.base import Listing, Solution, Subproblems
+from solvers.subproblems.conflicts import smallest_conflict
 from solvers.subproblems.engines import highs
 from solvers.subproblems.engines.highs import Answer
 from solvers.subproblems.goal import Goal
@@ -28,6 +29,7 @@ from solvers.subproblems.numerics.tightening import implied_bounds
 _COPIES = 64  # weighted sums solved side by side in one linear program
 _FEW_INTEGERS = 12  # so few are solved exactly in no time
 _FEW_ENTRIES = 20_000  # of a matrix, with which a solve from the last basis takes no time
+_SECONDS_FOR_A_CONFLICT = 10.0  # for each solve that only helps to word a refusal
 _NODES = 1000  # for each of two tries at a proof
 
 
@@ -143,6 +145,26 @@ class LinearSubproblems(Subproblems):
     def check_feasible(self) -> None:
         if not self.solver.is_feasible():
             check_rows(self.linear.region, self.time_limit)
+
+    def blocking(self, limits: Array) -> list[str] | None:
+        linear, signs, held = self.linear, self.problem.signs, np.flatnonzero(np.isfinite(limits))
+        gains = sparse.csr_array(sparse.diags_array(signs) @ linear.costs)[held]
+        floors = (limits - signs * linear.constants)[held]
+        region = linear.region.with_rows(
+            gains, floors, np.full(len(held), np.inf), [""] * len(held)
+        )
+        no_costs = sparse.csr_array((1, len(region.lower)))
+
+        def is_feasible(chosen: Collection[str]) -> bool:
+            rows = [i for i, name in enumerate(region.row_names) if not name or name in chosen]
+            seconds = self.time_limit or _SECONDS_FOR_A_CONFLICT
+            return MatrixSolver(region.only_rows(rows), no_costs, seconds).is_feasible()
+
+        return (
+            None
+            if is_feasible({*region.row_names})
+            else smallest_conflict(region.row_names, is_feasible)
+        )
 
     def broken(self, x: Array) -> str | None:
         if self.linear is self.program.linear:
