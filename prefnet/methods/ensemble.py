@@ -24,6 +24,7 @@ from prefnet.methods.acquisition import (
 )
 from prefnet.methods.belief import Belief
 from prefnet.methods.candidates import Candidates, opening
+from prefnet.methods.earlier import beyond_what_was_judged
 from prefnet.methods.inference import Inference
 from prefnet.methods.insight import Learned, cut_offs, importances_and_rates, left_to_gain, tastes
 from prefnet.methods.memory import Memory
@@ -84,12 +85,12 @@ class Ensemble(Inference):
 
     def explore(self, context: Context) -> None:
         """Once there is a belief, `propose` has it guide the calls."""
-        if not (context.history.evidence or self.has_prior(context.history)):
+        if not (context.history.evidence or self.has_prior(context)):
             super().explore(context)
 
     def propose(self, context: Context, state: Memory, count: int) -> Proposal:
         history = context.history
-        if not (history.evidence or self.has_prior(history)):
+        if not (history.evidence or self.has_prior(context)):
             return Proposal(opening(context, state, count))
         listing = context.subproblems.listing
         if state.front and listing and len(history.eligible) >= len(listing.z):
@@ -99,9 +100,9 @@ class Ensemble(Inference):
         context.subproblems.explore(self.share_of_calls(len(history)), belief.guides())
         peaks = Peaks(context, belief, state)
         if not history.evidence:
-            return Proposal(self._options(peaks, count, None), is_complete=True)
+            return self._first_proposal(peaks, count)
         state.best = next(
-            iter(standings.best_first(history, belief, self.has_prior(history))), None
+            iter(standings.best_first(history, belief, self.has_prior(context))), None
         )
         state.answers, state.digest = len(history), history.digest
         if state.best is None:
@@ -117,6 +118,26 @@ class Ensemble(Inference):
             )
         return Proposal(options, notes, may_stop, is_complete=True)
 
+    def _first_proposal(self, peaks: Peaks, count: int) -> Proposal:
+        """By what is known beforehand. After a previous study, that may be enough."""
+        options = self._options(peaks, count, None)
+        if not (options and self.earlier_studies(peaks.context)):
+            return Proposal(options, is_complete=True)
+        left = left_to_gain(peaks.belief, peaks.gains_over(options[0]))
+        is_worth, note = self._on_a_first_round(peaks.context, left)
+        return Proposal(options, [note], may_stop=not is_worth, is_complete=True)
+
+    def _on_a_first_round(self, context: Context, left: float) -> tuple[bool, str]:
+        """Whether one is worth it after a previous study, with so much `left` to gain; and why."""
+        studies = self.earlier_studies(context)
+        if beyond := beyond_what_was_judged(context, studies):
+            cause = f"the range of {display.joined(beyond)} lies beyond what you have judged"
+            return True, f"A round is worth it, since {cause}."
+        rounds = sum(len(study.evidence) for study in studies) * self.rounds / self.questions
+        if left / (rounds + 1) > LITTLE_LEFT:
+            return True, "A round is probably worth it, though your earlier answers say much."
+        return False, "A round would probably gain little, so you could stop."
+
     def _options(self, peaks: Peaks, count: int, best: Solution | None) -> list[Solution]:
         """The best so far, which ties the rounds together; the mean's optimum; then the rule's."""
         context, belief = peaks.context, peaks.belief
@@ -125,14 +146,13 @@ class Ensemble(Inference):
         gap = max(self._gap(later), _NOISY_GAP * belief.is_sampled)
         reach = max(_REACH, _NOISY_REACHES.get(self.feedback, _NOISY_REACH) * belief.noise)
         candidates = Candidates(peaks, gap, reach / (1 + is_last))
-        rule = self._rule(candidates, is_last)
+        is_carried_on = best is None and bool(self.earlier_studies(context))
+        rule = self._rule(candidates, is_last and not is_carried_on)
         fixed = [] if best is None else [best]
         if best is None:
             # A few typical compromises, in case this person is unlike the prior's.
-            fixed = [
-                peaks.of_mean(),
-                *(opening(context, peaks.state, count // 3) if count > 2 else ()),
-            ]
+            typical = 0 if is_carried_on else count // 3
+            fixed = [peaks.of_mean(), *(opening(context, peaks.state, typical) if typical else ())]
         elif count > 2 or is_last:
             # The result is one of the options, so the last optimum repays a longer search.
             with context.subproblems.slowed("careful" if is_last else "quick"):
@@ -182,19 +202,21 @@ class Ensemble(Inference):
         recall_front(context, state)
         watch.current().begin("Learning from your answers")
         history = context.history
-        if not (history.evidence or self.has_prior(history)):
+        if not (history.evidence or self.has_prior(context)):
             return super().stop(context, state)
         belief = self.belief(context, state, is_final=True)
         if history.evidence and context.subproblems.is_noisy:
             return self._by_latest_estimates(context, belief, state)
-        has_prior = self.has_prior(history)
+        has_prior = self.has_prior(context)
         ranking = standings.best_first(history, belief, has_prior) if history.evidence else []
         if not ranking:
             optimum = Peaks(context, belief, state).of_mean()
+            if not context.allows(optimum) and context.subproblems.listing:
+                optimum = _best_listed(context, belief)
             if not context.allows(optimum):
                 return super().stop(context, state)
             if not history.evidence:
-                return self._unasked_outcome(context, belief, optimum)
+                return self._unasked_outcome(context, belief, state, optimum)
             return self._outcome(context, belief, state, optimum)
         best = ranking[0]
         favourite = standings.overruled_favourite(history, best)
@@ -204,8 +226,12 @@ class Ensemble(Inference):
                 best, favourite = favourite, None
         return self._outcome(context, belief, state, context.solutions[best], favourite)
 
-    def _unasked_outcome(self, context: Context, belief: Belief, optimum: Solution) -> Outcome:
+    def _unasked_outcome(
+        self, context: Context, belief: Belief, state: Memory, optimum: Solution
+    ) -> Outcome:
         """Stated importances give a model of this person, which a group needs."""
+        if self.earlier_studies(context):
+            return self._outcome(context, belief, state, optimum)
         notes = [] if self.prior is None else [remarks.STAND_IN]
         notes += self._on_model(context, optimum)
         if not context.history.importances:
@@ -261,12 +287,16 @@ class Ensemble(Inference):
         history = context.history
         rows = Rows(context, belief, solution) if context.problem.table else None
         left, in_one_round = self._gains(context, belief, state, solution, rows)
+        is_worth = in_one_round > LITTLE_LEFT and not history.is_stopped
+        advice = ["Another round would probably still pay."] * is_worth
+        if not history.evidence:
+            is_worth, *advice = self._on_a_first_round(context, left or 0.0)
         learned = {
             **importances_and_rates(context, belief, solution),
             "cut_offs": cut_offs(context, belief),
             "noise": belief.unrounded_noise or belief.noise,
             "left_to_gain": left,
-            "another_round": in_one_round > LITTLE_LEFT and not history.is_stopped,
+            "another_round": is_worth,
             "favourite": None if favourite is None else remarks.name_of(context, favourite),
             "model": self._model_of(context, belief),
         }
@@ -285,7 +315,7 @@ class Ensemble(Inference):
             *remarks.on_population(belief),
             *remarks.on_sampling(belief),
             *([] if self._heeds_importances(context) else [remarks.UNHEEDED]),
-            *(["Another round would probably still pay."] if learned["another_round"] else []),
+            *advice,
         )
         others = [
             i for i in belief.ranked(history.eligible) if context.solutions[i] is not solution
@@ -309,7 +339,7 @@ class Ensemble(Inference):
         is_all_shown = has_run_out or (
             listing and len({*history.shown} - history.barred) >= len(listing.z)
         )
-        if is_all_shown and history.judged >= set(history.eligible):
+        if history and is_all_shown and history.judged >= set(history.eligible):
             return 0.0, 0.0  # there is nothing more to ask about
         try:
             peaks = Peaks(context, belief, state, thorough=True)

@@ -16,6 +16,7 @@ from prefnet.fitted.newcomer import as_of_shares, for_newcomer, may_be_of_shares
 from prefnet.fitted.stored import stored_network
 from prefnet.methods.base import LearningMethod
 from prefnet.methods.belief import Belief
+from prefnet.methods.earlier import restated
 from prefnet.methods.memory import Answers, Memory
 from prefnet.methods.networks import StudyNetworks
 from prefnet.methods.prior import Opinions, PriorFactor, checked_prior, opinions_of, prior_factor
@@ -28,6 +29,7 @@ from prefnet.models.module import ModuleNetwork
 from prefnet.models.spec import PERSONAL, Trained, resolve
 from prefnet.torch_state import one_thread
 from solvers import checks
+from solvers.dialogue.earlier import Restated
 from solvers.dialogue.history import History
 from solvers.errors import PrefnetError
 from solvers.methods.base import Context
@@ -117,9 +119,20 @@ class Inference(LearningMethod[Memory]):
     def _has_prior_factor(self) -> bool:
         return self.prior is not None or self.start == "given"
 
-    def has_prior(self, history: History) -> bool:
-        """Whether it knows anything of this person but their answers."""
-        return self._has_prior_factor or self.is_pretrained or bool(history.importances)
+    def has_prior(self, context: Context) -> bool:
+        """Whether it knows anything of this person but their answers in this study."""
+        return self._has_prior_factor or self.is_pretrained or self._was_told(context)
+
+    def _was_told(self, context: Context) -> bool:
+        return bool(context.history.importances or self.earlier_studies(context))
+
+    def earlier_studies(self, context: Context) -> list[Restated]:
+        """Those that it learns from."""
+        studies = restated(context)
+        return studies if studies and self.is_sampled(context.problem) else []
+
+    def heeds_earlier_answers(self, problem: Problem) -> bool:
+        return self.is_sampled(problem)
 
     def takes(self, steer: str, history: History) -> bool:
         return steer != "importance" or (self.trainer is None and self.engine != "ensemble")
@@ -201,7 +214,7 @@ class Inference(LearningMethod[Memory]):
         # Each trained member keeps its own draw from the prior through all rounds.
         drawn = int(context.rng.integers(2**31))
         state.seed = drawn if state.seed is None else state.seed
-        if not (context.history.evidence or context.history.importances):
+        if not (context.history.evidence or self._was_told(context)):
             return self._unanswered(networks, answers)
         is_sampled = self._samples(networks) or not context.history.evidence
         # A few noisy ratings can fit by chance. That may guide a question, but not the result.
@@ -220,11 +233,13 @@ class Inference(LearningMethod[Memory]):
         """Not in round numbers, nor once two rounds have shown ratings to be far from precise."""
         if context.problem.has_features or self.engine == "smc" or self.is_pretrained:
             return False
+        if restated(context):  # which no trainer would heed
+            return False
         rounds = len(context.history.rated)
         is_noisy = (
             rounds > 2 and min((f.noise for f in state.fits.values()), default=0) > 2 * _PRECISE
         )
-        return bool(rounds) and rounding_of(context.history) <= 0.01 and not is_noisy
+        return bool(rounds) and rounding_of(context.history.rated) <= 0.01 and not is_noisy
 
     @property
     def _link(self) -> Link:

@@ -78,7 +78,8 @@ def importances_and_rates(context: Context, belief: Belief, solution: Solution) 
     gradients = each_member(belief.network, belief.weights)(point)[1]
     slopes = np.nan_to_num(gradients[:, 0, : subproblems.count])
     varying = np.flatnonzero(context.ranges.ideal != context.ranges.nadir)
-    if not len(varying):  # the rows differ in their traits alone
+    # Rows may differ in their traits alone. And ranges are checked only for a study's own answers.
+    if not (len(varying) and context.history.judged):
         return {"importances": [], "tradeoffs": []}
     slopes = np.resize(np.maximum(slopes, 1e-12), (_DRAWS, subproblems.count))
     discrepancy = _discrepancy(context, varying) / (1 if belief.is_sampled else 2)
@@ -140,6 +141,8 @@ def tastes(context: Context, belief: Belief, solution: Solution) -> list[dict[st
 def cut_offs(context: Context, belief: Belief) -> list[dict[str, Any]]:
     """For each objective that most members have a cut-off on, the worst value that passes it."""
     if not isinstance(belief.core, FlexibleNetwork) or belief.has_likings:
+        return []
+    if not context.history.judged:
         return []
     levels = belief.weights[:, belief.core.steps].cpu().numpy().clip(max=0.95)
     # One solution beyond a level is no evidence: it may have been disliked for any reason.

@@ -13,9 +13,11 @@ from prefnet.inference.engine import Engine
 from prefnet.inference.runs import watched_by
 from prefnet.inference.smc import SMC, Particles
 from prefnet.inference.trainers import warn_of_unused_modes
+from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.choices import Choices
 from prefnet.likelihoods.rounds import Rounds
 from prefnet.methods.belief import Belief, Slip
+from prefnet.methods.earlier import earlier_terms, noise_in
 from prefnet.methods.memory import Answers
 from prefnet.methods.networks import StudyNetworks
 from prefnet.methods.training_data import (
@@ -108,7 +110,8 @@ def _sampled_belief(
     elif history.evidence:
         answered = choices_of(context, Fond(len(points_of(context))), like)
     # What is there from the start comes first, so that each term keeps its place over the rounds.
-    terms = importances_of(context, like)
+    carried = earlier_terms(context, like)
+    terms = [*carried, *importances_of(context, like)]
     if not (network.is_increasing or _is_pretrained(network)):  # which scale themselves
         terms.append(rated(points_of(context)[-2:], [[0, 1]], Link(), like, _END_NOISE))
     terms += [*answered, *hints_of(context, like)]
@@ -119,7 +122,10 @@ def _sampled_belief(
     state.particles = None if is_final else sampler.particles()
 
     def as_it_stands() -> Belief:
-        belief = Belief.of(network, link, sampler.result[::factor], USUAL_NOISE)
+        weights = sampler.result[::factor]
+        own = weights[:, sampler.columns[link]] if answered else weights[:, :0]
+        weights = torch.cat([weights[:, : network.size], own], dim=1)
+        belief = Belief.of(network, link, weights, USUAL_NOISE)
         # Neighbouring particles share ancestors, much as neighbouring draws of a chain do.
         values = belief.values(np.r_[points_of(context), swings_of(context)[: 2 * (not answered)]])
         found = diagnose_particles(values - values.mean(axis=1, keepdims=True), sampler.least_ess)
@@ -131,9 +137,20 @@ def _sampled_belief(
         if not belief.diagnostics["converged"]:
             sampler.move(sampler.position, effort.last_moves)
             belief = as_it_stands()
+    if carried and not answered:
+        belief = replace(belief, noise=_earlier_noise(sampler, carried[0]))
     if not answered:
         return replace(belief, worths=belief.values(points_of(context)).mean(axis=0))
     return _with_ratings(belief, context) if context.history.rated else _with_picks(belief, context)
+
+
+@torch.no_grad()
+def _earlier_noise(sampler: SMC, term: Term) -> float:
+    weights, options = sampler.result.to(sampler.points), term.batch.features
+    points = options.flatten(1, 2).expand(len(weights), -1, -1)
+    values = sampler.network.evaluate(weights[:, : sampler.network.size], points)
+    parameters = weights[:, sampler.columns[term.likelihood.link]]
+    return noise_in(term, values.reshape(-1, *options.shape[1:3]), parameters)
 
 
 def _typical(likings: torch.Tensor) -> torch.Tensor:

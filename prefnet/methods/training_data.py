@@ -19,8 +19,7 @@ from prefnet.likelihoods.rounds import Habits, Rounds
 from prefnet.models.link import Link, Tempered
 from prefnet.models.network import Network
 from solvers.checks import Array
-from solvers.dialogue.evidence import Ordered
-from solvers.dialogue.history import History
+from solvers.dialogue.evidence import Ordered, Rated
 from solvers.dialogue.steers import Critique
 from solvers.methods.base import Context
 from solvers.methods.steered import mask_of, target_of
@@ -29,7 +28,7 @@ LAPSE = 0.05  # the probability that a pick is random
 _MISPLACING = 0.08  # that a place in a ranking is; more, since only one in each is modelled well
 _HINT_LAPSE = 0.3  # that an aim or a critique says nothing: people state wishes roughly
 _MOST_TRADES = 60
-_COMPROMISE = 0.7  # of each range: where the other objectives stand while one is swung
+COMPROMISE = 0.7  # of each range: where the other objectives stand while one is swung
 _STEP = 0.05  # from a solution, to compare directions
 _SHARP, _ROUGH = 0.004, 0.1  # differences of value that make a direction, or an aim, likelier
 
@@ -53,17 +52,23 @@ def ratings_of(context: Context, link: Link, network: Network) -> Term:
 
 def rounds_of(context: Context, like: Tensor) -> Term:
     """Every round of ratings."""
-    rounds = [found.values for found in context.history.rated]
-    solutions = _padded([list(own) for own in rounds], 0)
+    return _about(*ratings_by_round(context.history.rated, context, like), context)
+
+
+def ratings_by_round(
+    rated: Sequence[Rated], context: Context, like: Tensor
+) -> tuple[Array, Rounds]:
+    """The solutions (s, j) of each round, and the likelihood of their ratings."""
+    rounds = [found.values for found in rated]
     ratings = like.new_tensor(_padded([list(own.values()) for own in rounds], np.nan))[None]
     likelihood = Rounds(
         Habits(len(rounds), is_adrift=bool(context.problem.program.traits)),
         torch.ones_like(ratings[..., 0]),
         ratings.nan_to_num(),
         ratings.isfinite().to(like),
-        rounding_of(context.history),
+        rounding_of(rated),
     )
-    return _about(solutions, likelihood, context)
+    return _padded([list(own) for own in rounds], 0), likelihood
 
 
 def _about(solutions: Array, likelihood: Likelihood, context: Context) -> Term:
@@ -78,9 +83,9 @@ def _sets(points: Array, like: Tensor) -> Batch:
     return Batch.of(like.new_tensor(points)[None])
 
 
-def rounding_of(history: History) -> float:
+def rounding_of(rated: Sequence[Rated]) -> float:
     """The coarsest usual step that all ratings are multiples of, as a share of the scale."""
-    points = 100 * np.array([value for found in history.rated for value in found.values.values()])
+    points = 100 * np.array([value for found in rated for value in found.values.values()])
     steps = (
         s for s in (25, 20, 10, 5, 1) if np.allclose(points / s, (points / s).round(), 0, 1e-9)
     )
@@ -130,7 +135,7 @@ def hints_of(context: Context, like: Tensor) -> list[Term]:
 def swings_of(context: Context) -> Array:
     """The inputs (2k, inputs) of a compromise, with each objective at its worst or its best."""
     is_swung = np.eye(context.subproblems.count, dtype=bool)
-    points = np.vstack([np.where(is_swung, end, _COMPROMISE) for end in (0.0, 1.0)])
+    points = np.vstack([np.where(is_swung, end, COMPROMISE) for end in (0.0, 1.0)])
     return context.subproblems.with_usual_features(points)
 
 
@@ -151,14 +156,22 @@ def _first_picked(points: Array, temperature: float, like: Tensor) -> Term:
 
 def choices_of(context: Context, link: Link, like: Tensor, *others: Ordered) -> list[Term]:
     """Every ordinal answer, and any `others`. The first term has a set for each answer."""
-    answers = [*context.history.ordered, *others]
+    return [
+        _about(*part, context) for part in picks_of([*context.history.ordered, *others], link, like)
+    ]
+
+
+def picks_of(
+    answers: Sequence[Ordered], link: Link, like: Tensor
+) -> list[tuple[Array, Likelihood]]:
+    """For each kind of pick, the solutions (s, j) of its sets, and their likelihood."""
     picks: dict[type[Choices], list[Sequence[Sequence[int]]]] = {
         Rankings: [answer.tiers for answer in answers if answer.is_ranking],
         Choices: [answer.tiers for answer in answers if not answer.is_ranking],
         # The worst is picked from those that the best has left.
         WorstChoices: [answer.tiers[:0:-1] for answer in answers if answer.names_worst],
     }
-    terms = []
+    terms: list[tuple[Array, Likelihood]] = []
     for kind, sets in picks.items():
         if sets:
             solutions = _padded([list(chain(*tiers)) for tiers in sets], 0)
@@ -166,7 +179,7 @@ def choices_of(context: Context, link: Link, like: Tensor, *others: Ordered) -> 
             padded = like.new_tensor(_padded(places, np.nan))[None]
             is_ranking = kind is Rankings
             likelihood = kind.of(link, padded, is_ranking, _MISPLACING if is_ranking else LAPSE)
-            terms.append(_about(solutions, likelihood, context))
+            terms.append((solutions, likelihood))
     return terms
 
 

@@ -3,6 +3,7 @@
 from solvers.dialogue import (
     best_worst,
     choice,
+    earlier,
     finish,
     pair,
     ranking,
@@ -31,6 +32,7 @@ register(
     wishes.Classes(),
     finish.Finish(),
     finish.AnotherRound(),
+    earlier.Carrying(),
     steers.Limiting(),
     steers.Aiming(),
     steers.Critiquing(),

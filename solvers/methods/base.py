@@ -176,6 +176,10 @@ class Method(ABC, Generic[State]):
         """Whether the person may steer it in that way now. The open question is then dropped."""
         return steer == "accept"
 
+    def heeds_earlier_answers(self, problem: Problem) -> bool:
+        """Whether it learns from the answers that a study takes over from a previous one."""
+        return False
+
     def prepared(self, problem: Problem, ranges: Ranges) -> Self:
         """The method with any option that depends on the ranges worked out, for a new study."""
         return self

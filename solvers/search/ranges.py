@@ -53,6 +53,16 @@ class Ranges:
             nadir=self.nadir if self.nadir_is_exact else stretched(self.nadir, -signs),
         )
 
+    def spanning(self, least: Array, problem: Problem) -> Ranges:
+        """With the nadir moved out wherever a range is narrower than `least` (k,)."""
+        spans = np.abs(self.ideal - self.nadir)
+        names = [problem.objectives[i].name for i in np.flatnonzero(spans < least)]
+        if not (names and spans.any()):
+            return self
+        note = f"The worst value shown for {display.joined(names)} is only the end of its scale."
+        nadir = np.where(spans < least, self.ideal - problem.signs * least, self.nadir)
+        return replace(self, nadir=nadir, notes=(*self.notes, note))
+
 
 class Survey(NamedTuple):
     ranges: Ranges
