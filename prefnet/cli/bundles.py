@@ -105,6 +105,9 @@ class NewStudy:
         Path | None, Option(help="A saved model, under whose population the person is learned.")
     ] = None
     architecture: o.Architecture = None
+    previous: Annotated[
+        Path | None, Option(help="An earlier study, whose answers and limits carry over.")
+    ] = None
     limit: o.Limit = None
     seed: o.Seed = 0
     study: Annotated[Path | None, Option(help="Where to save; by default a new file here.")] = None
@@ -148,6 +151,8 @@ class NewStudy:
         options = {name: getattr(self, name) for name in shared} | dict(
             map(_setting, self.option or [])
         )
+        if self.previous:
+            options["previous"] = self.previous
         if self.limit:
             options["limits"] = dict(typed_limit(problem.objectives, text) for text in self.limit)
         if self.model or self.architecture:

@@ -73,6 +73,8 @@ class Group:
         names = checked_people(people)
         if name_of(study_options.get("method", "ensemble")) != "ensemble":
             raise PrefnetError('A group needs the method "ensemble", which values every solution.')
+        if study_options.get("previous") is not None:
+            raise PrefnetError("previous is one person's study, so a group cannot begin with it.")
         tokens = [secrets.token_urlsafe(_TOKEN_BYTES) for _ in range(len(names) + 1)]
         self._roll = Roll(names, checks.one_of(rule, "rule", RULES), tokens)
         self._file = None if path is None else storage.GuardedFile(path)

@@ -18,7 +18,7 @@ from prefnet import storage
 from prefnet.study import steering
 from prefnet.study.company import Company
 from prefnet.study.drawing import Pictures
-from prefnet.study.file import StudyFile, open_study
+from prefnet.study.file import StudyFile, content_of, open_study
 from prefnet.study.ranking import Ranking, remark_on_blanks
 from prefnet.study.record import Record
 from prefnet.study.result import Result, caveats
@@ -238,6 +238,10 @@ class Conductor:
         if record.opening is None:
             return
         record.ranges = settings.first_ranges(self._ledger(), record.opening)
+        if (earlier := self.history.earlier) and settings.method.heeds_earlier_answers(
+            self.problem
+        ):
+            record.ranges = record.ranges.spanning(earlier.least_spans(self.problem), self.problem)
         settings.prepare(record.ranges)
         limits, record.opening = record.opening, None
         self.save()
@@ -253,8 +257,13 @@ class Conductor:
             self.save()
         return self.question
 
-    def tell(self, answer: Any) -> None:
+    def tell(self, answer: Any, asked: str | None = None) -> None:
+        """With the id of the question that was `asked`, no other is answered."""
         turn = self._record.pending
+        if asked is not None and (self.question is None or self.question.id != asked):
+            is_answered = any(question.id == asked for question, _ in self.history)
+            cause = "has been answered already" if is_answered else "is not open"
+            raise PrefnetError(f"The question {quote(asked)} {cause}, so this answer is not taken.")
         if turn is None or turn.question is None:
             cause = "has finished" if self.is_finished else "has no open question: call ask first"
             raise PrefnetError(f"The study {cause}.")
@@ -270,6 +279,11 @@ class Conductor:
     @property
     def limits(self) -> dict[str, float]:
         return {name: limit.value or 0.0 for name, limit in self.history.limits.items()}
+
+    @property
+    def opening_limits(self) -> dict[str, float]:
+        """Those that it was to begin with, if it has not got that far."""
+        return dict(self._record.opening or {})
 
     def takes(self, steer: str) -> bool:
         """Whether the method can be steered in that way now."""
@@ -366,7 +380,7 @@ class Conductor:
     def undo(self) -> None:
         if self.lacking:
             raise PrefnetError(self.lacking)
-        if not self._record.events:
+        if not self.history.can_undo:
             raise PrefnetError("There is no answer to undo.")
         self._record.undo()
         self.save()
@@ -404,6 +418,11 @@ class Conductor:
             raise PrefnetError(self.lacking)
         if self._file is not None:
             self._file.save(self._settings, self._record)
+
+    def to_json(self) -> str:
+        if self.lacking:
+            raise PrefnetError(self.lacking)
+        return content_of(self._settings, self._record).decode()
 
     def save_as(self, path: FilePath | None) -> None:
         """Save now. With `path`, which must be new, the study moves there."""
@@ -485,6 +504,7 @@ class Conductor:
             about = (learned, rows, self.history, solutions)
             standings = Ranking(self.problem, ranges, solution, *about)
         notes = [*remark_on_blanks(self.problem, solution.x), *outcome.notes]
+        notes = [*earlier.notes, *notes] if (earlier := self.history.earlier) else notes
         inexact = caveats(self.problem, ranges, any(turn.cut_short for turn in turns))
         doubts = [doubt for turn in turns for doubt in turn.doubts]
         doubts += [usage(self.calls)] if self.calls else []

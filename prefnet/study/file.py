@@ -22,7 +22,7 @@ from solvers.adapters.optuna_tuning import Tuning
 from solvers.errors import PrefnetError
 from solvers.plain_data import from_plain, to_plain
 from solvers.problem import Problem
-from solvers.reading.text import FilePath
+from solvers.reading.text import FilePath, Upload
 
 
 @dataclass
@@ -40,7 +40,7 @@ class StudyFile:
     def save(self, settings: Settings, record: Record) -> None:
         """If another process has taken the file over, move to a copy and say so."""
         self.is_behind = True
-        content = storage.encode("study", settings.stored | to_plain(record))
+        content = content_of(settings, record)
         try:
             self.guarded.write(content)
         except storage.ConflictError as error:
@@ -56,6 +56,10 @@ class StudyFile:
         self.journal.clear()
 
 
+def content_of(settings: Settings, record: Record) -> bytes:
+    return storage.encode("study", settings.stored | to_plain(record))
+
+
 def open_study(
     path: FilePath,
     problem: Problem | None,
@@ -64,12 +68,14 @@ def open_study(
     device: Any = None,
     *,
     may_only_look: bool = False,
-) -> tuple[Settings, Record, StudyFile]:
+) -> tuple[Settings, Record, StudyFile | None]:
     """A saved study, checked throughout. `parts` are the user's own, by their options' names.
 
     With `may_only_look`, one that lacks such a part or its problem opens too, but cannot go on.
+    One that is only in memory, as an `Upload`, gets no file.
     """
     document, content = storage.read_document(path, "study")
+    has_file = not isinstance(path, Upload)
     with storage.reading(path, "study"):
         stored = from_plain(document, StoredSettings)
         is_later = has_all_trials(problem, stored)
@@ -83,9 +89,10 @@ def open_study(
     # Nothing that the user passed is at fault from here on, so any refusal means damage.
     with storage.reading(path, "study", PrefnetError):
         record = from_plain(current(document, settings.problem), Record)
-        Journal(Path(path)).replay(record.calls)
+        if has_file:
+            Journal(Path(path)).replay(record.calls)
         record.check(settings.problem, settings.method)
-    file = StudyFile(storage.GuardedFile(path, content))
+    file = StudyFile(storage.GuardedFile(path, content)) if has_file else None
     if problem and isinstance(problem.program, Tuning):
         problem.program.take_over(record.calls)
     if problem and is_newly_noisy(problem, stored, path):
@@ -93,6 +100,6 @@ def open_study(
     if problem and is_later:
         has_grown = problem.size != settings.problem.size
         take_in(problem, settings, record)
-        if has_grown:
+        if file and has_grown:
             file.save(settings, record)  # a group's studies must all have the same trials
     return settings, record, file

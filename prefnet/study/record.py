@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
+from solvers.dialogue.earlier import Carrying
 from solvers.dialogue.history import Event, History
 from solvers.dialogue.question import INPUTS, KINDS, Question
 from solvers.dialogue.steers import Steer
@@ -77,8 +78,19 @@ class Record(Struct):
         return bool(self.events) and INPUTS[self.events[-1].kind].ends_study
 
     @property
+    def is_carried(self) -> bool:
+        """Whether its first event holds what a previous study was told."""
+        return bool(self.events) and self.events[0].kind == Carrying.name
+
+    @property
+    def _refused(self) -> list[Solution]:
+        return (
+            from_plain(self.events[0].answer["refused"], list[Solution]) if self.is_carried else []
+        )
+
+    @property
     def solutions(self) -> list[Solution]:
-        return [solution for turn in self.turns for solution in turn.found]
+        return [*self._refused, *(solution for turn in self.turns for solution in turn.found)]
 
     @property
     def pending(self) -> Turn | None:
@@ -136,7 +148,14 @@ class Record(Struct):
 
     def check(self, problem: Problem, method: Method[Any]) -> None:
         """Raise a `ValueError` if a record from a file does not fit its study."""
-        stored: list[Solution] = []
+        require(
+            all(e.kind != Carrying.name for e in self.events[1:]), "its events are out of order"
+        )
+        if self.is_carried:
+            Carrying().content(self.events[0].answer).check(
+                problem.objectives, len(problem.variables)
+            )
+        stored = self._refused
         for place, turn in enumerate(self.turns, 1):
             stored += turn.found
             check_turn(turn, problem, method, stored)

@@ -41,7 +41,9 @@ def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
     subproblems.hasten(subproblems.haste and "quick")
     subproblems.keep_feasible()
     state, following = _step(method, record, context)
-    if warnings := subproblems.warnings():
+    earlier = context.history.earlier
+    is_first = isinstance(following, Question) and not context.history
+    if warnings := [*(earlier.notes if earlier and is_first else ()), *subproblems.warnings()]:
         following = replace(following, notes=(*warnings, *following.notes))
     if isinstance(following, Outcome):
         following = _settled(following, context)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -13,21 +14,28 @@ from prefnet.study.conductor import Conductor
 from prefnet.study.drawing import Pictures
 from prefnet.study.file import open_study
 from prefnet.study.judgments import Judgments
+from prefnet.study.previous import record_after
 from prefnet.study.record import Record
 from prefnet.study.result import Result
 from prefnet.study.settings import Settings
 from prefnet.study.steering import first_limits
 from solvers.dialogue.question import Question
-from solvers.errors import PrefnetError
+from solvers.errors import LimitError, PrefnetError
 from solvers.methods.base import Method
 from solvers.problem import Problem
-from solvers.reading.text import FilePath
+from solvers.reading.text import FilePath, Upload
 from solvers.search.ranges import Ranges
 from solvers.statements.calls import Call, Costly
 from solvers.subproblems.engines.other_solvers import checked_solver
 
 if TYPE_CHECKING:
     from prefnet.data.preferences import Preferences
+
+
+_ON_CARRIED_LIMITS = (
+    "To change or lift a limit from before, give limits={NAME: VALUE or None}, or "
+    '--limit "NAME none".'
+)
 
 
 class Person(Protocol):
@@ -49,6 +57,8 @@ class Study:
         show: Draws an option for the page, the notebook and the report. It gets the `z`, `x`,
             `label` and `variables` of a solution, and gives a Matplotlib figure, an image's bytes
             or a path.
+        previous: A study of an earlier form of the problem, or its file. Its answers, limits and
+            stated importances carry over, by the objectives' names. In `limits`, None lifts one.
         **options: The method's, such as `rounds`, `feedback`, `model`, `acquisition` or `prior`.
             A `model` from `fit` keeps its shared weights, and learns this person's own numbers.
 
@@ -72,18 +82,27 @@ class Study:
         limits: Mapping[str, float] | None = None,
         solver: str | None = None,
         show: Callable[[Any], Any] | None = None,
+        previous: Study | FilePath | None = None,
         **options: Any,
     ) -> None:
         if path is not None:
             storage.GuardedFile(path)  # refuses an existing file before the ranges are sought
         settings = Settings(problem, method, seed, options, time_limit)
         settings.solver = checked_solver(solver)
-        record = Record.blank(problem, first_limits(problem.objectives, limits))
-        self.conductor = Conductor(settings, record, None, logdir)
+        if previous is None:
+            record = Record.blank(problem, first_limits(problem.objectives, limits))
+        else:
+            record = record_after(_opened(previous).conductor, settings, limits)
+        self.conductor: Conductor = Conductor(settings, record, None, logdir)
         self.conductor.pictures = Pictures(show)
         if path is not None and isinstance(problem.program, Costly):
             self.conductor.save_as(path)  # so that its very first calls are kept
-        self.conductor.open()
+        try:
+            self.conductor.open()
+        except LimitError as error:
+            if previous is None:
+                raise
+            raise LimitError(f"{error} {_ON_CARRIED_LIMITS}") from None
         if path is not None:
             self.conductor.save_as(path)
 
@@ -124,6 +143,32 @@ class Study:
         for remark in study.conductor.on_edits if problem is None else ():
             warnings.warn(remark, stacklevel=2)
         return study
+
+    @classmethod
+    def from_json(cls, text: str | bytes, **parts: Any) -> Study:
+        """The study that `to_json` wrote. It has no file, until you `save` it.
+
+        Args:
+            text: The JSON.
+            **parts: As for `load`, such as the `problem` or the `model`, if they are code.
+
+        Example:
+            >>> prefnet.Study.from_json(prefnet.Study(study.problem).to_json())
+            Study: ensemble, 0 answers, open
+        """
+        if not isinstance(text, str | bytes):
+            raise PrefnetError(f"from_json takes the text of to_json, not {type(text).__name__}.")
+        content = text.encode(errors="replace") if isinstance(text, str) else text
+        return cls.load(Upload("The JSON text", content), **parts)
+
+    def to_json(self) -> str:
+        """What its file would hold, for a program that keeps studies in a store of its own.
+
+        Example:
+            >>> study.to_json()[:27]
+            '{"format": "prefnet-study",'
+        """
+        return self.conductor.to_json()
 
     @classmethod
     def conducted_by(cls, conductor: Conductor) -> Study:
@@ -178,19 +223,21 @@ class Study:
         """
         return self.conductor.ask()
 
-    def tell(self, answer: Any) -> None:
+    def tell(self, answer: Any, *, question: str | None = None) -> None:
         """Answer the open question. The answer is saved before anything is computed from it.
 
         Args:
             answer: In the form that the question's `kind` takes. Ratings may also be a dict by
                 label, which leaves the rest blank, and a rating may be "unacceptable".
+            question: The "id" from `question.to_dict()`. If that question is no longer open, the
+                answer is refused, so that one which arrives twice counts once.
 
         Example:
             >>> study.ask().kind
             'ratings'
             >>> study.tell([70, 40, None])
         """
-        self.conductor.tell(answer)
+        self.conductor.tell(answer, question.id if isinstance(question, Question) else question)
 
     def limit(self, objective: str, value: float | None) -> None:
         """Allow nothing worse than `value`. Like every steer, it replaces the open question.
@@ -351,6 +398,14 @@ def load_or_look(
     """A saved study. One that is built on Python objects can only be looked at."""
     opened = open_study(path, None, {}, time_limit, may_only_look=True)
     return Study.conducted_by(Conductor(*opened, logdir))
+
+
+def _opened(previous: Study | FilePath) -> Study:
+    if isinstance(previous, Study):
+        return previous
+    if not isinstance(previous, str | PathLike):
+        raise PrefnetError(f"previous must be a Study or its file, not {type(previous).__name__}.")
+    return load_or_look(previous)
 
 
 def solve(

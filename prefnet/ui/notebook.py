@@ -52,7 +52,7 @@ class Panel:
         self._show(self._result() if question is None else self._question(question))
 
     def _show(self, parts: list[Any]) -> None:
-        undo = [self._button("Undo", self.study.undo)] * bool(self.study.history.events)
+        undo = [self._button("Undo", self.study.undo)] * self.study.history.can_undo
         self.box.children, self.version = (*parts, *undo, self.message), self.study.version
 
     def _button(self, text: str, action: Callable[[], object], style: str = "") -> Any:

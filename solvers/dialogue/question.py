@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import combinations
 from typing import Any, ClassVar, Protocol
 
@@ -88,6 +90,28 @@ class Question(display.Displayed):
             return {}
         rows = [program.facts(self.objectives, x) if np.isfinite(x).all() else {} for x in self.x]
         return {name: [row.get(name, "") for row in rows] for name in max(rows, key=len)}
+
+    @property
+    def id(self) -> str:
+        """What tells it from the study's other questions."""
+        parts = [self.kind, self.round, self.ids, self.options.tolist(), _plain(self.current)]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON, by the names of its attributes, with an "id" for `Study.tell`.
+
+        A table's blank is None in "known", and so are the variables of what is no solution.
+
+        Example:
+            >>> asked = study.ask().to_dict()
+            >>> study.tell([70, 40, 55], question=asked["id"])
+        """
+        names = ["id", "kind", "prompt", "round", "rounds", "labels", "tags", "options", "known"]
+        names += ["x", "errors", "traits", "attainable", "ideal", "nadir", "anchor", "current"]
+        names += ["allowed", "steps", "notes", "skippable", "may_stop"]
+        plain = {name: _plain(getattr(self, name)) for name in names}
+        plain["objectives"] = [_plain(asdict(objective)) for objective in self.objectives]
+        return plain | ({"pairs": _plain(self.pairs)} if self.kind == "ahp" else {})
 
     def attach(self, solutions: Sequence[Any], program: Statement) -> None:
         """Give it the `x` and `errors` of the study's `solutions`. A file holds them only once."""
@@ -209,6 +233,15 @@ class Question(display.Displayed):
         ]
         rows = [[name, *values, remark] for name, values, remark in self.rows()]
         return display.Summary(f"{self.progress}: {self.prompt}", header, rows, self.notes)
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, dict):
+        return {name: _plain(part) for name, part in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return None if isinstance(value, float) and np.isnan(value) else value
 
 
 class Judge(Protocol):

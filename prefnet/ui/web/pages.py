@@ -68,6 +68,7 @@ def _render(template: str, study: Conductor, **values: Any) -> str:
         "solutions": study.solutions,
         "history": study.history.answers,
         "events": study.history.events,
+        "can_undo": study.history.can_undo,
         "limits": study.history.limits,
         "importances": study.history.importances,
         "offers_importance": study.offers_importance,

@@ -1,0 +1,189 @@
+"""What a study of a changed problem takes over from an earlier one, and says of the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from prefnet.study.conductor import Conductor
+from prefnet.study.record import Record
+from prefnet.study.settings import Settings
+from prefnet.study.steering import first_limits, index_of
+from solvers import display
+from solvers.checks import Array
+from solvers.dialogue.earlier import MOST_STUDIES, Carrying, Column, Earlier, EarlierStudy, Judgment
+from solvers.dialogue.evidence import Evidence, Rated
+from solvers.dialogue.history import History
+from solvers.dialogue.steers import Importances, Limit, Weighing
+from solvers.errors import PrefnetError, listing, quote
+from solvers.plain_data import to_plain
+from solvers.problem import Problem
+from solvers.reading.cells import folded
+from solvers.statements.objective import Objective
+from solvers.subproblems.base import Solution
+
+
+def record_after(previous: Conductor, settings: Settings, limits: Any) -> Record:
+    """A new study's record. Its own `limits` replace the earlier ones, and None lifts one."""
+    problem = settings.problem
+    own = first_limits(problem.objectives, limits)
+    given = {problem.objectives[index_of(problem.objectives, key)].name for key in limits or ()}
+    transfer = _Transfer(previous, problem)
+    studies = transfer.studies(settings)
+    kept = {name: value for name, value in transfer.limits().items() if name not in given}
+    importances = transfer.importances(settings.method.takes("importance", History()))
+    record = Record.blank(problem, kept | own)
+    record.add(Carrying.name, to_plain(Earlier(studies, transfer.refused(), transfer.notes)))
+    if importances:
+        record.add(Weighing.name, to_plain(Importances(dict(importances))))
+    return record
+
+
+@dataclass
+class _Transfer:
+    previous: Conductor
+    problem: Problem
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        old, new = (
+            [objective.name for objective in own.objectives]
+            for own in (self.previous.problem, self.problem)
+        )
+        if len(old) != len(new) and all(map(_is_unnamed, (old, new))):
+            raise PrefnetError(
+                f"The earlier study has {len(old)} objectives and this one {len(new)}. Give them "
+                "names, so that they can be matched."
+            )
+        if not set(map(folded, old)) & {folded(own.name) for own in self.problem.criteria}:
+            raise PrefnetError(
+                f"The earlier study is about {listing(old)}, and this one about {listing(new)}. "
+                "Answers carry over by the objectives' names, and these have none in common."
+            )
+        self.history = self.previous.history
+
+    def _as_study(self, solutions: list[int], judgments: list[Judgment]) -> EarlierStudy:
+        previous = self.previous
+        anchored = (question for question, _ in self.history if question.anchor is not None)
+        scale = next(anchored, None)
+        ends = (
+            [scale.worst, scale.ideal] if scale else [previous.ranges.nadir, previous.ranges.ideal]
+        )
+        options = _rows_of(previous.problem, [previous.solutions[i] for i in solutions])
+        columns = list(map(Column.of, previous.problem.criteria))
+        return EarlierStudy(columns, options, np.array(ends), judgments)
+
+    def studies(self, settings: Settings) -> list[EarlierStudy]:
+        """Those that the previous one had taken over, and then itself."""
+        history, judged = self.history, sorted(self.history.judged)
+        rows = {solution: row for row, solution in enumerate(judged)}
+        studies = list(history.earlier.studies) if history.earlier else []
+        if judged:
+            studies.append(self._as_study(judged, [_judgment(e, rows) for e in history.evidence]))
+        if len(history.wishes):
+            self.notes.append("Earlier aims and critiques were not kept.")
+        usable = [study for study in studies if study.restated(self.problem)]
+        if not usable:
+            cause = "say nothing of these objectives" if history or studies else "are none"
+            self.notes.append(f"Nothing was learned from earlier answers, since they {cause}.")
+        elif not settings.method.heeds_earlier_answers(self.problem):
+            self.notes.append(
+                'Your earlier answers do not count here. Only the method "ensemble" learns from '
+                "them, and only with its sampler."
+            )
+        else:
+            count = sum(len(study.judgments) for study in usable[-MOST_STUDIES:])
+            counts = "earlier answer counts" if count == 1 else f"{count} earlier answers count"
+            self.notes.append(f"Your {counts} here too.")
+            self._note_changes(usable[-1])
+        return studies
+
+    def _note_changes(self, study: EarlierStudy) -> None:
+        sources = study.sources(self.problem)
+        gone = [own.name for i, own in enumerate(study.columns) if i not in sources.values()]
+        added = [own.name for i, own in enumerate(self.problem.criteria) if i not in sources]
+        sentences = {
+            "What they said of {} was not kept.": gone,
+            "They say nothing of {} as it is now.": added,
+            "The direction of {} has changed, so only their order counts.": study.turned(
+                self.problem
+            ),
+        }
+        self.notes += [text.format(display.joined(own)) for text, own in sentences.items() if own]
+
+    def _successor(self, name: str) -> tuple[Objective, Objective | None]:
+        """An earlier objective, and today's one for the same quantity."""
+        (old,) = (own for own in self.previous.problem.objectives if own.name == name)
+        alike = (o for o in self.problem.objectives if Column.of(old).factor_to(Column.of(o)))
+        return old, next(alike, None)
+
+    def limits(self) -> dict[str, float]:
+        kept = {}
+        for name, value in (self.previous.opening_limits | self.previous.limits).items():
+            old, new = self._successor(name)
+            if new and (converted := _converted_limit(old, new, value)) is not None:
+                kept[new.name] = converted
+                continue
+            limit = self.history.limits.get(name) or Limit(name, Column.of(old).sense, value)  # type: ignore[arg-type]
+            cause = "has changed its direction or its words" if new else "is no objective now"
+            self.notes.append(f"Your limit of {limit} was not kept, since {quote(name)} {cause}.")
+        return kept
+
+    def importances(self, are_taken: bool) -> Mapping[str, float]:
+        stated = self.history.importances
+        successors = {name: self._successor(name)[1] if are_taken else None for name in stated}
+        if lost := [name for name, new in successors.items() if new is None]:
+            self.notes.append(
+                f"The importance that you gave to {display.joined(lost)} was not kept."
+            )
+        return {new.name: stated[name] for name, new in successors.items() if new}
+
+    def refused(self) -> list[Solution]:
+        """A row stays unacceptable for as long as it has its name and its values."""
+        rejected, table = sorted(self.history.rejected), self.problem.table
+        found: dict[int, Solution] = {}
+        options = self._as_study(rejected, []).options_in(self.problem)
+        is_named = bool(
+            table and table.labels and getattr(self.previous.problem.table, "labels", 0)
+        )
+        for solution, option in zip(rejected, options, strict=True) if table else ():
+            assert table is not None
+            label = self.previous.problem.label_of(self.previous.solutions[solution].x)
+            is_same = np.isnan(option) | np.isclose(table.filled, option, 1e-9, 0) | table.is_blank
+            for row in np.flatnonzero(is_same.all(axis=1)).tolist():
+                if not is_named or table.label(table.x[row]) == label:
+                    found[row] = Solution(table.points[row], table.x[row])
+        if len(found) < len(rejected):
+            self.notes.append(
+                "Options that you ruled out stay so only if they are unchanged rows of a table."
+            )
+        return list(found.values())
+
+
+def _is_unnamed(names: list[str]) -> bool:
+    return names == [f"f{i + 1}" for i in range(len(names))]
+
+
+def _rows_of(problem: Problem, solutions: list[Solution]) -> Array:
+    """Their objectives and then their traits, (n, k + t)."""
+    table = problem.table
+    rows = [s.z if table is None else table.filled[table.positions(s.x)] for s in solutions]
+    return np.reshape(rows, (len(rows), len(problem.criteria))).astype(float)
+
+
+def _judgment(evidence: Evidence, rows: Mapping[int, int]) -> Judgment:
+    if isinstance(evidence, Rated):
+        return Judgment([[rows[i] for i in evidence.values]], list(evidence.values.values()))
+    return Judgment([[rows[i] for i in tier] for tier in evidence.tiers], [], evidence.is_ranking)
+
+
+def _converted_limit(old: Objective, new: Objective, value: float) -> float | None:
+    """None if it would no longer rule out the same things."""
+    if old.levels and folded(old.text(value)) not in map(folded, new.levels):
+        return None
+    around = np.array([0, value, max(len(old.levels) - 1, 1)])
+    low, converted, high = Column.of(old).converted(around, Column.of(new)).tolist()
+    return float(f"{converted:.12g}") if (old.sense == new.sense) == (low <= high) else None
