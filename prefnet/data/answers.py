@@ -80,11 +80,12 @@ def read_picks(
     meanings = {text: _meaning(codes.get(level_key(text), text), options) for text in counts}
     picks = np.array([[meanings[text] == option for option in options] for text in texts], float)
     is_pick = np.array([meanings[text] not in (*_TIES, *_NONE, *GAPS) for text in texts])
-    if unread := [texts[row] for row in np.flatnonzero(is_pick & ~picks.any(axis=1))]:
-        named = None if codes else picks_by_content(headings, column, is_pick)
-        if named is None:
-            refuse_totals(sheet, column, unread, len(options) + 2)
-        picks = picks if named is None else named
+    # "Team B" ends like an option's name, and may yet stand in any column.
+    is_indirect = not codes and any(texts[row] not in options for row in np.flatnonzero(is_pick))
+    if is_indirect and (named := picks_by_content(headings, column, is_pick)) is not None:
+        picks = named
+    elif unread := [texts[row] for row in np.flatnonzero(is_pick & ~picks.any(axis=1))]:
+        refuse_totals(sheet, column, unread, len(options) + 2)
     for row in np.flatnonzero(~picks.any(axis=1)).tolist():
         text = texts[row]
         if meanings[text] in _TIES:

@@ -16,9 +16,10 @@ from solvers.reading.numerals import read_numeral
 from solvers.reading.sheet import Sheet
 
 _MOSTLY = 0.9  # of the answers; the rest are then reported as faults
+_NUMBERED = re.compile(r"[^\d-]*(\d+)")  # as "option 2"
 _COUNTS = re.compile(
-    r"n|w|wt|n ?obs|(n ?|num(ber)? (of )?)?(counts?|votes|resp(onses|ondents)?|people|times)"
-    r"|freq(uency)?|(sampl(e|ing) |case |survey )?weights?"
+    r"n|n ?obs|(n ?|num(ber)? (of )?)?(counts?|votes|responses|respondents)|freq(uency)?"
+    r"|(sampl(e|ing)|case|survey) weights?"
 )
 _ONE_A_SET = "Each set must be one choice, with a row of its own or, in a long table, a number."
 
@@ -27,6 +28,9 @@ def picks_by_content(headings: Headings, column: int, asked: Array) -> Array | N
     """Of a wide table whose `asked` rows (rows,) name a cell: 1 for its options (rows, options)."""
     sheet = headings.sheet
     answers = _keys(sheet, column)[:, None]
+    given = set(answers[asked, 0])
+    if all(map(str.isdigit, given)) and len(given) <= len(headings.options) + 1:
+        return None  # they may be the options' codes, which a coded attribute can match by chance
     for stem in dict.fromkeys(map(headings.stem_of, filter(None, sheet.header))):
         columns = [headings.of(stem).get(option) for option in headings.options]
         if None not in columns:
@@ -44,30 +48,35 @@ def picks_by_set(sheet: Sheet, column: int, members: Array) -> Array | None:
     """
     is_member, cells = members >= 0, _keys(sheet, column)[members]
     answers = cells[:, :1]
-    later = cells[:, 1:][is_member[:, 1:]]
-    if not (np.isin(later, ("0", *GAPS)).all() or (cells == answers)[is_member].all()):
-        return None
+    is_once = (np.isin(cells, ("0", *GAPS)) | ~is_member)[:, 1:].all(axis=1)
+    is_repeated = ((cells == answers) | ~is_member).all(axis=1)
+    is_answered = max(is_once, is_repeated, key=np.sum) & ~np.isin(answers[:, 0], GAPS)
     numbers = np.arange(1, members.shape[1] + 1).astype(str)
-    readings = {"number in its set": numbers == answers}
+    may_count_from_0 = "0" in answers and numbers[-1] not in answers
+    readings = {} if may_count_from_0 else {"number in its set": numbers == answers}
     for other in set(range(len(sheet.header))) - {column}:
-        readings[quote(sheet.header[other])] = _keys(sheet, other)[members] == answers
-    is_answered = ~np.isin(answers[:, 0], GAPS)
-    fitting = {
-        name: picks & is_member
-        for name, picks in readings.items()
-        if is_answered.any() and ((picks & is_member).sum(axis=1) == 1)[is_answered].all()
-    }
+        keys = _keys(sheet, other)
+        bare = {key: match[1] if (match := _NUMBERED.fullmatch(key)) else key for key in set(keys)}
+        numbered = np.array([bare[key] for key in keys], dtype=object)
+        readings[quote(sheet.header[other])] = (keys[members] == answers) | (
+            numbered[members] == answers
+        )
+    fitting = {}
+    for name, picks in readings.items():
+        is_single = is_answered & ((picks & is_member).sum(axis=1) == 1)
+        if is_single.mean() >= _MOSTLY:
+            fitting[name] = picks & is_member & is_single[:, None]
     if not fitting:
         return None
     (name, picks), *others = fitting.items()
-    for rival in (rival for rival, own in others if (own != picks)[is_answered].any()):
+    for rival in (rival for rival, own in others if (own != picks).any()):
         raise PrefnetError(
             f"{sheet.path}: {quote(sheet.header[column])} could be the chosen option's {name} or "
             f"its {rival}. Give a column that is 1 for the chosen row, and 0 for the others."
         )
     sheet.note(f"{quote(sheet.header[column])} was read as the chosen option's {name}.")
     marks = np.zeros((len(sheet), 1))
-    marks[members[picks & is_answered[:, None]]] = 1
+    marks[members[picks]] = 1
     return marks
 
 
@@ -99,16 +108,17 @@ def refuse_totals(sheet: Sheet, column: int, unread: Sequence[str], most_codes: 
         )
 
 
-def on_unused_counts(sheet: Sheet, used: Collection[str]) -> list[str]:
+def on_unused_counts(sheet: Sheet, used: Collection[str], is_wide: bool) -> list[str]:
     """A note for each column that seems to say for how many answers its row stands."""
     notes = []
     for column, heading in enumerate(sheet.header):
         name = folded(heading)
-        if name in map(folded, used) or not _COUNTS.fullmatch(re.sub("[_.]", " ", name)):
+        # In a long table, a weight may be the option's own.
+        is_count = _COUNTS.fullmatch(re.sub("[_.]", " ", name)) or (is_wide and name == "weight")
+        if name in map(folded, used) or not is_count:
             continue
         values = {read_numeral(text).with_point for text in set(sheet.texts(column))}
-        # A product's weight is a common column too, but is seldom spelt like a sampling weight.
-        if None not in values and values != {1} and name != "weight":
+        if None not in values and values not in ({1}, {*range(1, len(sheet) + 1)}):
             notes.append(
                 f"{quote(heading)} was not used, so each row counts once. If it says how many gave "
                 "that answer, repeat the rows, in pandas by "

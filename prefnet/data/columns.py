@@ -39,7 +39,7 @@ class Columns:
     def of(cls, **given: Any) -> Columns:
         """From arguments as a user gives them, where one name may stand for a list."""
         readers: dict[str, Any] = dict.fromkeys(_LISTS, column_names) | {"options": option_codes}
-        readers["rank"] = lambda rank: None if rank is None else ",".join(column_names(rank))
+        readers["rank"] = _one_or_listed
         return cls(**{key: readers.get(key, column_name)(value) for key, value in given.items()})
 
     def __post_init__(self) -> None:
@@ -81,3 +81,13 @@ class Columns:
             self.available,
         )
         return [attribute.name for attribute in self.attributes] + [n for n in others if n]
+
+
+def _one_or_listed(given: Any) -> str | None:
+    """Several names become one text, as a flag would have them."""
+    names = column_names(given)
+    return (
+        ",".join('"' + n.replace('"', '""') + '"' for n in names)
+        if names[1:]
+        else next(iter(names), None)
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,9 +13,8 @@ from solvers.reading.cells import folded
 from solvers.reading.sheet import Sheet
 
 _RANK, _RANKING = "(rank)", "(ranking)"  # headings that no file has
-_PLACE = re.compile(
-    r"((rank|place|pos(ition)?|choice|pref(erence)?|top|order)[ _.]?)?\d+(st|nd|rd|th)?"
-    r"|(first|second|third|fourth)([ _.]\w+)?|\d+(st|nd|rd|th)[ _.]\w+"
+_PLACES = re.compile(
+    r"\d+(st|nd|rd|th)?|first|second|third|fourth|fifth|best|middle|worst|most|least"
 )
 _PREFLIB = re.compile(rb"(?m)^# DATA TYPE: *[st]o[ci]\b")
 _AS_LONG = (
@@ -31,13 +31,14 @@ def one_item_a_row(sheet: Sheet, columns: Columns) -> tuple[Sheet, Columns]:
             f"worst. {_AS_LONG} Repeat each ranking by its count."
         )
     headings = set(map(folded, sheet.header))
-    items = [name.strip() for name in (columns.rank or "").split(",")]
+    items = next(csv.reader([columns.rank or ""], skipinitialspace=True), [])
     if len(items) < 2 or folded(columns.rank or "") in headings:
         return sheet, columns
     places = [sheet.column(item) for item in items]
-    if all(_PLACE.fullmatch(folded(item)) for item in items):
+    if len({_PLACES.sub("", folded(item)) for item in items}) == 1:
         raise PrefnetError(
-            f"In {sheet.path}, {quote(items[0])} could be an item, or a place. {_AS_LONG}"
+            f"In {sheet.path}, {quote(items[0])} could be an item, or a place. If the cells are "
+            f"places, head the columns with the items' names. If they are items: {_AS_LONG}"
         )
     names = [attribute.name for attribute in columns.attributes]
     is_plain = names == list(columns.categories[:1]) and len(columns.judgments) == 1
@@ -46,6 +47,7 @@ def one_item_a_row(sheet: Sheet, columns: Columns) -> tuple[Sheet, Columns]:
             f"With a column for each item, nothing else is known of the items. Give --categories "
             f"option alone. Or keep their attributes: {_AS_LONG}"
         )
+    sheet.note("Each ranked column was read as an item, and its cells as that item's places.")
     return _Melted(sheet, places, names[0]), replace(columns, rank=_RANK, set=[_RANKING])
 
 

@@ -87,7 +87,7 @@ def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> T
     )
     account = account_of(layout, described, judged, labels, order)
     notes = [*assumptions_of(layout, described, people), *sheet.notes()]
-    notes += on_unused_counts(sheet, columns.wanted)
+    notes += on_unused_counts(sheet, columns.wanted, layout.is_wide)
     if sets and not layout.is_wide:
         notes += _on_merged_sets(compared)
     return Table(tuple(attributes), covariates, judged, labels, roles, account, notes)

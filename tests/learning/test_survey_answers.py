@@ -93,7 +93,8 @@ def test_an_unused_count_is_pointed_out_with_code_that_expands_it():
 def test_a_column_for_each_ranked_item():
     ranks = RNG.permuted(np.tile([1, 2, 3, 4], (20, 1)), axis=1)
     frame = pd.DataFrame(ranks, columns=ITEMS).assign(taster=np.arange(20) // 2)
-    data = Preferences.from_frame(frame, rank=list(ITEMS), categories="option", group="taster")
+    with pytest.warns(match="read as an item"):
+        data = Preferences.from_frame(frame, rank=list(ITEMS), categories="option", group="taster")
     assert (places(data), data.people) == (ranks.argsort(axis=1).tolist(), tuple(range(10)))
     with pytest.raises(PrefnetError, match='row 2, column "birch"'):
         Preferences.from_frame(
@@ -121,3 +122,35 @@ def test_spaces_make_no_new_person():
         PRICED.assign(side="left", who=names), choice="side", minimize="fee", group="who"
     )
     assert data.people == ("north team", "south team", "x")
+
+
+def test_codes_are_not_taken_for_the_levels_of_an_attribute():
+    brands = RNG.permuted(np.tile([1, 2], (30, 1)), axis=1)
+    frame = PRICED.assign(brand_left=brands[:, 0], brand_right=brands[:, 1], side=1 + PICKS % 2)
+    with pytest.raises(PrefnetError, match="Say what each code means"):
+        Preferences.from_frame(frame, choice="side", minimize="fee", categories="brand")
+
+
+def test_a_name_that_ends_like_an_option_goes_by_where_it_stands():
+    teams = RNG.permuted(np.tile(["Team A", "Team B"], (30, 1)), axis=1)
+    frame = pd.DataFrame(teams, columns=["team_a", "team_b"]).assign(
+        won=teams[range(30), PICKS % 2]
+    )
+    with pytest.warns(match='read as the chosen "team"'):
+        data = Preferences.from_frame(frame, choice="won", categories="team")
+    assert [order[0] for order in places(data)] == (PICKS % 2).tolist()
+
+
+def test_rows_out_of_their_labelled_order_are_refused_and_a_stray_answer_is_blamed_alone():
+    labels = np.tile(["Option 2", "Option 3", "Option 1"], 30)
+    with pytest.raises(PrefnetError, match='number in its set or its "shown"'):
+        long((PICKS + 1).repeat(3), LONG.assign(shown=labels))
+    with pytest.raises(PrefnetError, match=r"row 87: no option of its set is chosen"):
+        long(np.r_[PICKS[:-1] + 1, 99].repeat(3))
+
+
+@pytest.mark.parametrize("headings", ["Rank #1,Rank #2,Rank #3", "best,middle,worst"])
+def test_headings_that_may_be_places_are_refused(headings):
+    frame = pd.DataFrame([[2, 3, 1]], columns=headings.split(","))
+    with pytest.raises(PrefnetError, match="an item, or a place"):
+        Preferences.from_frame(frame, rank=list(frame), categories="option")
