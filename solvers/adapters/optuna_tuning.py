@@ -24,7 +24,6 @@ class Tuning(Costly):
     is_noisy: bool
     finished: dict[int, Any] = field(default_factory=dict)  # the trials read so far, by number
     own: set[int] = field(default_factory=set)  # those that were run for any study of this problem
-    stopped_by: list[int] = field(default_factory=list)  # the trial that called `study.stop()`
 
     @classmethod
     def checked(cls, study: Any, objective: Any, budget: Any, noisy: Any) -> Tuning:

@@ -28,11 +28,6 @@ class Caller(ABC):
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
 
-    @property
-    def is_stopped(self) -> bool:
-        """Whether the user's code has asked for no more calls."""
-        return False
-
     @abstractmethod
     def catch_up(self) -> None:
         """Write in the ledger the calls that were made without it."""

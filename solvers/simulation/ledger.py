@@ -47,6 +47,10 @@ class Ledger:
         return sum(not call.is_outside for call in self.calls)
 
     @property
+    def is_stopped(self) -> bool:
+        return any(call.stops for call in self.calls)
+
+    @property
     def unfinished(self) -> list[int]:
         return [place for place, call in enumerate(self.calls) if not call.is_finished]
 

@@ -14,6 +14,7 @@ from typing import Any
 
 import filelock
 import numpy as np
+from msgspec import structs
 
 from solvers.adapters.optuna_space import Parameters, fixed_by
 from solvers.adapters.optuna_trials import excesses, has_constraints, has_sampler_constraints
@@ -97,17 +98,13 @@ class TrialCaller(Caller):
             if call.z is not None and self._has_lost_constraints(int(call.x[0])):
                 raise PrefnetError(_LOST_CONSTRAINTS)
             yield call
-            if self.is_stopped:
+            if call.stops:
                 return
 
     def _has_lost_constraints(self, number: int) -> bool:
         trials = self.tuning.finished
         is_due = any(map(has_sampler_constraints, trials.values()))
         return is_due and not has_constraints(trials[number])
-
-    @property
-    def is_stopped(self) -> bool:
-        return bool(self.tuning.stopped_by)
 
     def _give_up(self, number: int) -> None:
         """The study's file has this trial as running. It fails only if its process is dead."""
@@ -143,7 +140,7 @@ class TrialCaller(Caller):
 
     def _run(self, numbers: dict[str, float]) -> None:
         """Through `optimize`, which runs enqueued trials first, and keeps up any heartbeat."""
-        study = self.tuning.study
+        study, place = self.tuning.study, len(self.ledger.calls)
         try:
             with self._sampled_as(numbers), contextlib.ExitStack() as until_stored:
                 objective = partial(self._objective, until_stored)
@@ -151,7 +148,7 @@ class TrialCaller(Caller):
         finally:
             self.catch_up()
         if getattr(study, "_stop_flag", False):  # Optuna has no public way to ask
-            self.tuning.stopped_by.append(max(self.tuning.own))
+            self.ledger.write(place, [structs.replace(self.ledger.calls[place], stops=True)])
 
     def _objective(self, until_stored: contextlib.ExitStack, trial: Any) -> Any:
         from optuna import TrialPruned

@@ -32,6 +32,7 @@ class Call(Struct, omit_defaults=True):
     variables: dict[str, Any] | None = None  # as plain data, where x alone does not say them
     is_outside: bool = False  # whether somebody else made it, so that it costs no budget
     attributes: dict[str, Any] | None = None  # a trial's `user_attrs`, as plain data
+    stops: bool = False  # whether the user's code asked in it for no further calls
 
     @property
     def is_finished(self) -> bool:

@@ -328,6 +328,7 @@ def test_the_objective_can_stop_the_search():
 
     theirs = tuned()
     study = Study(Problem.from_optuna(theirs, stopping, 30), "tchebycheff")
+    study = Study.from_json(study.to_json(), problem=Problem.from_optuna(theirs, stopping, 30))
     run(study, PERSON)
     assert len(theirs.trials) == 3
     assert "The objective has stopped the search." in study.result.notes
