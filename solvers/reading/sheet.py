@@ -237,8 +237,7 @@ class Sheet:
         if not self.bad_rows or (skip_bad_rows and len(good)):
             return good
         parts = _each_said_once([self.bad_rows[p] for p in sorted(self.bad_rows)], self.path)
-        if len(self.bad_rows) > 1:
-            lines = self.lines(self.bad_rows)
+        if len(lines := self.lines(self.bad_rows)) > 1:
             parts.append(f"{len(lines):,} rows have such a fault ({abridged(lines)}).")
         parts += [self.remedy] if self.remedy else []
         loss = len({*self.bad_rows, *lost} - self._spare)

@@ -47,7 +47,7 @@ class Evaluated:
         has_worked = np.array([call.z is not None for call in calls], dtype=bool)
         places = np.flatnonzero(has_worked)
         gains = signs * np.reshape([c.z for c in calls if c.z is not None], (-1, len(signs)))
-        penalised = places[np.any([are_penalties(column) for column in gains.T], axis=0)]
+        penalised = places[are_penalties(gains).any(axis=1)]
         has_worked[penalised] = False
         good = list(compress(calls, has_worked))
         x = np.array([call.x for call in good]) if good else np.empty((0, 1))

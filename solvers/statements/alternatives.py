@@ -14,6 +14,7 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, counted, listing, quote
 from solvers.reading.cells import GAPS, as_text, folded
 from solvers.reading.sheet import Sheet, column_names
+from solvers.statements.extremes import ordinary_mean
 from solvers.statements.objective import Objective, signs_of
 from solvers.statements.stored import Details, Pictures
 from solvers.statements.table import Table
@@ -173,6 +174,10 @@ def _filled(sheet: Sheet, columns: Sequence[int], values: Array, numbers: int) -
         raise PrefnetError(f"{sheet.path}: {quote(sheet.header[columns[place]])} has no values.")
     # Rounding can put the mean of equal numbers beyond them.
     means = np.nanmean(values, axis=0).clip(np.nanmin(values, axis=0), np.nanmax(values, axis=0))
+    for place in np.flatnonzero(is_blank[:, :numbers].any(axis=0)).tolist():
+        known = values[~is_blank[:, place], place]
+        if (ordinary := ordinary_mean(known)) != known.mean():
+            means[place] = ordinary
     means[numbers:] = NO_LEVEL
     return np.where(is_blank, means, values)
 

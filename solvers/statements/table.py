@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -179,7 +179,16 @@ class Table(Statement):
         return StoredTable(**parts)
 
     def stored_by_earlier_versions(self, signs: Array) -> list[StoredProgram]:
-        if self.traits or self.blanks is not None:
+        if self.blanks is not None:  # for which a mean stood in that included extreme values
+            known, k = self.known(slice(None)), self.points.shape[1]
+            means = np.nanmean(known, axis=0).clip(
+                np.nanmin(known, axis=0), np.nanmax(known, axis=0)
+            )
+            is_number = [True] * k + [not trait.levels for trait in self.traits]
+            filled = np.where(self.is_blank & is_number, means, self.filled)
+            traits = filled[:, k:] if self.traits else None
+            return [replace(self, points=filled[:, :k], trait_values=traits).stored()]
+        if self.traits:
             return []
         common = (self.points, self.labels or None, self.rows, self.skipped, self.hidden)
         details = self.details or Details([], {})

@@ -77,16 +77,16 @@ def test_ordinary_columns_have_neither_extremes_nor_penalties(seed):
     columns += [np.r_[rng.random(6) * 1e-16, spread], np.round(spread, -3)]
     for losses in columns:
         assert fence(-losses, -losses) == -np.inf
-        assert not are_penalties(-losses).any()
+        assert not are_penalties(-losses[:, None]).any()
     # Titanium costs far more than any amount of steel, and is no failure.
-    assert not are_penalties(-(rng.uniform(1, 5, 30) + 1e4 * (np.arange(30) % 2))).any()
+    assert not are_penalties(-(rng.uniform(1, 5, 30) + 1e4 * (np.arange(30) % 2))[:, None]).any()
 
 
 @pytest.mark.parametrize("mark", [9999, 1e12, 1.7e308])
 @pytest.mark.parametrize("share", [0.1, 0.7])
 def test_penalties_are_found_however_many(mark, share):
     losses, is_failed = np.random.default_rng(0).random(40), np.arange(40) < 40 * share
-    assert (are_penalties(-np.where(is_failed, mark, losses)) == is_failed).all()
+    assert (are_penalties(-np.where(is_failed, mark, losses)[:, None])[:, 0] == is_failed).all()
 
 
 @pytest.mark.hasty
@@ -119,3 +119,21 @@ def test_a_lead_within_its_error_does_not_stretch_the_scale(errors):
     assert nadir_of(line, errors) == [1, 1]
     assert nadir_of(np.r_[line, [[-0.02, 160], [-0.01, 9]]], errors) == [1, 1]
     assert nadir_of(np.r_[line, [[-0.9, 20]]], errors) == [1, 20]
+
+
+def test_a_flat_fee_and_a_dearer_class_are_real():
+    rng, is_dear = np.random.default_rng(0), np.arange(22) >= 12
+    quality = rng.random(22) + 5 * is_dear
+    assert not are_penalties(np.c_[-np.where(is_dear, 1200, rng.uniform(5, 15, 22)), quality]).any()
+    fares = np.r_[np.linspace(100, 115, 12), np.linspace(300, 1200, 10)]
+    assert fence(-fares, -fares) == -np.inf
+
+
+def test_a_blank_stands_for_an_ordinary_value_and_older_files_still_fit():
+    frame = pd.concat(
+        [RUNS, pd.DataFrame([("typo", 1e6, 300), ("blank", None, 9)], columns=list(RUNS))]
+    )
+    table = Problem.from_table(frame, minimize=["loss", "ms"], missing="keep").table
+    assert table.points[-1, 0] == pytest.approx(RUNS["loss"].mean())
+    (older,) = table.stored_by_earlier_versions(-np.ones(2))
+    assert older.points[-1, 0] == pytest.approx(frame["loss"].mean())

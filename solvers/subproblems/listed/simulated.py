@@ -83,7 +83,7 @@ class SimulatedSubproblems(ListedSubproblems):
     def warnings(self) -> list[str]:
         measured = self.planner.measured
         notes = [*self._on_penalties(), *super().warnings()]
-        notes += ["The objective has stopped the search."] * self.caller.is_stopped
+        notes += ["The objective has stopped the search."] * self.ledger.is_stopped
         if self.is_noisy:
             return [*noise.declared(measured), *notes]
         return [*noise.undeclared(measured, self.problem.objectives), *notes]
@@ -92,7 +92,10 @@ class SimulatedSubproblems(ListedSubproblems):
         if not (calls := self.evaluated.penalised):
             return []
         assert calls[0].z is not None
-        value = display.rough(max(calls[0].z, key=abs))
+        usual = np.abs(self.evaluated.z).max(axis=0, initial=1e-300)
+        value = display.rough(
+            calls[0].z[np.argmax(np.log(np.abs(calls[0].z) + usual) - np.log(usual))]
+        )
         what = f"Calls that count as failed, since values such as {value} look like penalties"
         return [counted(what, [self.name_of(call.x) for call in calls])]
 
@@ -198,7 +201,7 @@ class SimulatedSubproblems(ListedSubproblems):
                 self._repeat_failures(line)
             if ledger.unfinished:
                 self._call(line, self.evaluated.points[:0], wanted)
-            while ledger.spent < wanted and not self.caller.is_stopped:
+            while ledger.spent < wanted and not self.ledger.is_stopped:
                 if watch.current().is_hurried and len(self.evaluated.front) > 1:
                     return
                 if not len(points := self._next(wanted - ledger.spent, line.workers)):
