@@ -97,7 +97,7 @@ class Conductor:
         program = self.problem.program
         if not (isinstance(program, Costly) and isinstance(self._settings.method, RoundMethod)):
             return 0
-        if program.is_exhaustible or self.company:
+        if program.is_exhaustible or self.company or self._ledger().is_stopped:
             return 0
         return max(0, program.budget - self._ledger().spent)
 

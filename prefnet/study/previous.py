@@ -58,7 +58,11 @@ class _Transfer:
                 f"The earlier study has {len(old)} objectives and this one {len(new)}. Give them "
                 "names, so that they can be matched."
             )
-        if not set(map(folded, old)) & {folded(own.name) for own in self.problem.criteria}:
+        before, now = (
+            {name for own in criteria for name in (folded(own.name), Column.of(own).spoken[0])}
+            for criteria in (self.previous.problem.objectives, self.problem.criteria)
+        )
+        if not before & now:
             raise PrefnetError(
                 f"The earlier study is about {listing(old)}, and this one about {listing(new)}. "
                 "Answers carry over by the objectives' names, and these have none in common."
@@ -85,10 +89,13 @@ class _Transfer:
             studies.append(self._as_study(judged, [_judgment(e, rows) for e in history.evidence]))
         if len(history.wishes):
             self.notes.append("Earlier aims and critiques were not kept.")
+        if history.accepted is not None:
+            self.notes.append(
+                "Your earlier ratings and comparisons are kept, but not the option taken."
+            )
         usable = [study for study in studies if study.restated(self.problem)]
         if not usable:
-            cause = "say nothing of these objectives" if history or studies else "are none"
-            self.notes.append(f"Nothing was learned from earlier answers, since they {cause}.")
+            self.notes.append("No earlier answer shows how you trade these objectives off.")
         elif not settings.method.heeds_earlier_answers(self.problem):
             self.notes.append(
                 'Your earlier answers do not count here. Only the method "ensemble" learns from '
@@ -128,7 +135,11 @@ class _Transfer:
                 kept[new.name] = converted
                 continue
             limit = self.history.limits.get(name) or Limit(name, Column.of(old).sense, value)  # type: ignore[arg-type]
-            cause = "has changed its direction or its words" if new else "is no objective now"
+            cause = (
+                "has changed its direction or its words"
+                if new
+                else "is gone, or measured otherwise"
+            )
             self.notes.append(f"Your limit of {limit} was not kept, since {quote(name)} {cause}.")
         return kept
 
@@ -182,8 +193,17 @@ def _judgment(evidence: Evidence, rows: Mapping[int, int]) -> Judgment:
 
 def _converted_limit(old: Objective, new: Objective, value: float) -> float | None:
     """None if it would no longer rule out the same things."""
-    if old.levels and folded(old.text(value)) not in map(folded, new.levels):
+    if not old.levels:
+        (converted,) = Column.of(old).converted(np.array([value]), Column.of(new))
+        return float(f"{converted:.12g}") if old.sense == new.sense else None
+    words = list(map(folded, new.levels))
+    if folded(old.text(value)) not in words:
         return None
-    around = np.array([0, value, max(len(old.levels) - 1, 1)])
-    low, converted, high = Column.of(old).converted(around, Column.of(new)).tolist()
-    return float(f"{converted:.12g}") if (old.sense == new.sense) == (low <= high) else None
+    level = float(words.index(folded(old.text(value))))
+    before, now = _admitted(old, value), _admitted(new, level)
+    return level if all(now.get(word, was) == was for word, was in before.items()) else None
+
+
+def _admitted(objective: Objective, limit: float) -> dict[str, bool]:
+    sign = 1 if objective.sense == "max" else -1
+    return {folded(word): sign * (i - limit) >= 0 for i, word in enumerate(objective.levels)}

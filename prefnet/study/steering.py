@@ -104,7 +104,7 @@ def _what_blocks(context: Context, floors: Array) -> str:
     except SolverError:  # the refusal stands without it
         return ""
     if not names:
-        return "" if names is None else " The variables' bounds alone rule it out."
+        return "" if names is None else " It would be out of reach even without any constraint."
     if len(names) == 1:
         return f" The constraint {quote(names[0], 255)} blocks it."
     return f" These constraints block it together: {', '.join(quote(n, 255) for n in names)}."

@@ -145,7 +145,8 @@ def _step(method: Method[Any], record: Record, context: Context) -> tuple[Any, Q
         note = "The objectives do not conflict: one solution is best in all."
         if not context.ranges.ideal_is_exact:
             note = "Of the solutions found, one is best in all objectives, so nothing was asked."
-        return None, Outcome(only, (note,))
+        refused = ["You had ruled this one out."] * (not context.allows(only))
+        return None, Outcome(only, (note, *refused))
     # A limit that comes before any answer lets a method begin again.
     is_fresh = not record.turns or not (context.history or record.pending)
     state = method.begin(context) if is_fresh else record.state(method)

@@ -22,6 +22,7 @@ from solvers.subproblems.base import Solution
 
 MOST_STUDIES = 8  # that are learned from; older ones stay in the file
 _NARROWEST = 0.4  # of an earlier scale
+_CURRENCIES = {"€": "EUR", "$": "USD", "£": "GBP"}
 
 
 class Column(Struct, frozen=True):
@@ -35,15 +36,27 @@ class Column(Struct, frozen=True):
         sense: Any = getattr(criterion, "sense", "free")
         return cls(criterion.name, sense, criterion.unit, criterion.levels)
 
+    @property
+    def spoken(self) -> tuple[str, str]:
+        """Its folded name and its unit, which may have been part of the name."""
+        name, unit = Objective(self.name, unit=self.unit).spoken
+        return folded(name), _CURRENCIES.get(unit, unit)
+
     def factor_to(self, other: Column) -> float | None:
         """What turns its numbers into the `other`'s; None if that is not the same quantity."""
-        one, two = (Objective(own.name, unit=own.unit) for own in (self, other))
-        is_alike = bool(self.levels) == bool(other.levels) and one.target == two.target
-        if folded(self.name) != folded(other.name) or not is_alike:
+        (name, unit), (other_name, other_unit) = self.spoken, other.spoken
+        if folded(self.name) != folded(other.name) and (
+            name != other_name or not (unit and other_unit)
+        ):
             return None
-        if one.target or not (self.unit and other.unit):
-            return 1.0 if self.unit == other.unit or not one.target else None
-        return factor_between(self.unit, other.unit)
+        if self.levels or other.levels:
+            common = set(map(folded, self.levels)) & set(map(folded, other.levels))
+            return 1.0 if len(common) > (other.sense != "free") else None
+        if Objective("", unit=self.unit).target != Objective("", unit=other.unit).target:
+            return None
+        if unit and other_unit:
+            return 1.0 if unit == other_unit else factor_between(unit, other_unit)
+        return None if "%" in (unit, other_unit) else 1.0
 
     def converted(self, values: Array, other: Column) -> Array:
         """Words go by their spelling. One that the `other` lacks is between its neighbours."""

@@ -19,7 +19,7 @@ def assert_least_conflict(problem, limits, is_feasible):
     with pytest.raises(InfeasibleError) as refusal:
         Study(problem, limits=limits)
     names = set(re.findall(r'"([^"]+)"', str(refusal.value)))
-    assert names or "bounds alone" in str(refusal.value)
+    assert names or "without any constraint" in str(refusal.value)
     assert not is_feasible(names)
     assert all(is_feasible(names - {name}) for name in names)
     return names

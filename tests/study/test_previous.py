@@ -188,3 +188,25 @@ def test_on_the_command_line(cli):
     assert "3 answers from before" in ran.err
     z = np.array([json.loads(ran.out)["z"][name] for name in NAMES])
     assert share(table(frame(2)), SimpleNamespace(z=z)) > 0.95
+
+
+@pytest.mark.hasty
+@pytest.mark.parametrize(
+    ("before", "now", "limit"),
+    [
+        (("mass (kg)", [1, 2, 3]), ("mass (g)", [1000, 2000, 3000]), 2000),
+        (("fee", ["€1", "€2", "€3"]), ("fee", ["1 EUR", "2 EUR", "3 EUR"]), 2),
+        (("error", ["1%", "2%", "3%"]), ("error", [0.01, 0.02, 0.03]), None),
+        (("wear", [*"abc"], [*"zabc"]), ("wear", [*"abc"], [*"abc"]), 1),
+        (("wear", [*"abc"], [*"zabc"]), ("wear", [*"abc"], [*"acb"]), None),
+        (("wear", [*"abc"], [*"zabc"]), ("wear", [*"def"], [*"def"]), None),
+    ],
+)
+def test_a_limit_keeps_its_meaning_or_is_said_to_be_lost(before, now, limit):
+    def problem(name, cells, words=None):
+        rows = {"use": [1, 2, 3], name: cells}
+        return Problem.from_table(rows, ["use"], [name], levels=words and {name: words})
+
+    study = Study(problem(*now), previous=Study(problem(*before), limits={before[0]: 2}))
+    assert study.limits.get(now[0]) == limit
+    assert any("was not kept" in note for note in study.ask().notes) == (limit is None)
