@@ -191,7 +191,6 @@ class PreferenceModel:
         labels = person_labels([group] * count if np.isscalar(group) else group, count)
         # A label read back from a file is text, though it may have been a number when fitted.
         index = {spelling(label): i for i, label in enumerate(self.people)}
-        index |= {label: i for i, label in enumerate(self.people) if isinstance(label, str)}
         index |= {label: i for i, label in enumerate(self.people)}
         rows = {own: index.get(own, index.get(spelling(own), population)) for own in set(labels)}
         found = [rows[label] for label in labels]

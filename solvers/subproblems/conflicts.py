@@ -37,10 +37,12 @@ def shrunk(
 def smallest_conflict(
     names: Sequence[str], is_feasible: Callable[[Collection[str]], bool]
 ) -> list[str] | None:
-    """Of constraints with those `names`, which cannot all hold; None if that takes too long.
+    """Of constraints with those `names`, or None if they can all hold or it takes too long.
 
     `labour` stands for all of `labour[mon]`, `labour[tue]` and so on, unless few of those will do.
     """
+    if is_feasible({*names}):
+        return None
     families: dict[str, list[str]] = {}
     for name in dict.fromkeys(filter(None, names)):
         families.setdefault(_INDEX.sub("", name), []).append(name)

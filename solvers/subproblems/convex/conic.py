@@ -67,7 +67,7 @@ class ConicSubproblems(Subproblems):
         def is_feasible(chosen: Collection[str]) -> bool:
             return test([i for i, name in enumerate(names) if not name or name in chosen])
 
-        return None if is_feasible({*names}) else smallest_conflict(names, is_feasible)
+        return smallest_conflict(names, is_feasible)
 
     def broken(self, x: Array) -> str | None:
         return self.broken_in(self.program, x, self.sizes, _TOLERANCE)

@@ -160,11 +160,7 @@ class LinearSubproblems(Subproblems):
             seconds = self.time_limit or _SECONDS_FOR_A_CONFLICT
             return MatrixSolver(region.only_rows(rows), no_costs, seconds).is_feasible()
 
-        return (
-            None
-            if is_feasible({*region.row_names})
-            else smallest_conflict(region.row_names, is_feasible)
-        )
+        return smallest_conflict(region.row_names, is_feasible)
 
     def broken(self, x: Array) -> str | None:
         if self.linear is self.program.linear:
