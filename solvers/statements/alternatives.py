@@ -17,7 +17,7 @@ from solvers.reading.sheet import Sheet, column_names
 from solvers.statements.extremes import ordinary_mean
 from solvers.statements.objective import Objective, signs_of
 from solvers.statements.stored import Details, Pictures
-from solvers.statements.table import Table
+from solvers.statements.table import Table, column_means
 from solvers.statements.traits import MOST_LEVELS, NO_LEVEL, Trait
 
 _MOST_CELLS = 500_000  # beyond these, a study keeps only the rows that it may show
@@ -172,8 +172,7 @@ def _filled(sheet: Sheet, columns: Sequence[int], values: Array, numbers: int) -
     is_blank = np.isnan(values)
     for place in np.flatnonzero(is_blank.all(axis=0)).tolist():
         raise PrefnetError(f"{sheet.path}: {quote(sheet.header[columns[place]])} has no values.")
-    # Rounding can put the mean of equal numbers beyond them.
-    means = np.nanmean(values, axis=0).clip(np.nanmin(values, axis=0), np.nanmax(values, axis=0))
+    means = column_means(values)
     for place in np.flatnonzero(is_blank[:, :numbers].any(axis=0)).tolist():
         known = values[~is_blank[:, place], place]
         if (ordinary := ordinary_mean(known)) != known.mean():

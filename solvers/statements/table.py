@@ -181,11 +181,8 @@ class Table(Statement):
     def stored_by_earlier_versions(self, signs: Array) -> list[StoredProgram]:
         if self.blanks is not None:  # for which a mean stood in that included extreme values
             known, k = self.known(slice(None)), self.points.shape[1]
-            means = np.nanmean(known, axis=0).clip(
-                np.nanmin(known, axis=0), np.nanmax(known, axis=0)
-            )
             is_number = [True] * k + [not trait.levels for trait in self.traits]
-            filled = np.where(self.is_blank & is_number, means, self.filled)
+            filled = np.where(self.is_blank & is_number, column_means(known), self.filled)
             traits = filled[:, k:] if self.traits else None
             return [replace(self, points=filled[:, :k], trait_values=traits).stored()]
         if self.traits:
@@ -218,3 +215,10 @@ def _typed(text: str) -> Any:
             if repr(kind(text)) == text or re.fullmatch(r"-?(0|[1-9][0-9]*)\.[0-9]+", text):
                 return kind(text)
     return text
+
+
+def column_means(values: Array) -> Array:
+    """Of `values` (n, columns), without their blanks."""
+    # Rounding can put the mean of equal numbers beyond them.
+    least, most = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    return np.asarray(np.nanmean(values, axis=0).clip(least, most))
