@@ -4,10 +4,24 @@ import difflib
 import importlib
 from collections.abc import Iterable, Sequence
 from types import ModuleType
+from typing import Self
 
 
 class PrefnetError(Exception):
     """Something the user can put right. The message names the cause and the place."""
+
+    _advice = ""
+
+    def advising(self, advice: str) -> Self:
+        """The error with advice on flags and arguments, which is of no use on the page."""
+        advised = type(self)(f"{self} {advice}")
+        vars(advised)["_advice"] = advice
+        return advised
+
+    @property
+    def cause(self) -> str:
+        """The message without such advice."""
+        return str(self).removesuffix(self._advice).rstrip()
 
 
 class InfeasibleError(PrefnetError):

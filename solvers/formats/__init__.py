@@ -1,5 +1,6 @@
 """Readers of problem files, one a format."""
 
+import warnings
 from collections.abc import Callable, Sequence
 
 from solvers.errors import PrefnetError, listing, quote
@@ -10,7 +11,16 @@ from solvers.formats.toml import read_toml
 from solvers.formats.vlp import read_vlp
 from solvers.problem import Problem
 from solvers.reading.sheet import column_names
-from solvers.reading.text import FilePath, decode, read_bytes, source_of, stem_of, suffix_of
+from solvers.reading.text import (
+    FilePath,
+    decode,
+    guessed_code_page,
+    on_code_page,
+    read_bytes,
+    source_of,
+    stem_of,
+    suffix_of,
+)
 
 READERS: dict[str, Callable[[str], Problem | LinearModel]] = {
     ".toml": read_toml,
@@ -53,6 +63,8 @@ def load_problem(
             f"and tables are {listing(TABLES)}."
         )
     text = decode(content, path, encoding)
+    if code_page := guessed_code_page(content, encoding):
+        warnings.warn(f"{path}: {on_code_page(code_page)}", stacklevel=2)
     try:
         problem = READERS[suffix](text)
         if isinstance(problem, LinearModel):
