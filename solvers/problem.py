@@ -272,10 +272,10 @@ class Problem(display.Displayed):
         path: Any,
         maximize: Sequence[str] = (),
         minimize: Sequence[str] = (),
-        label: str | None = None,
+        label: str | list[str] | None = None,
         *,
         levels: Mapping[str, Sequence[str]] | None = None,
-        targets: Mapping[str, float] | None = None,
+        targets: Mapping[str, float | str] | None = None,
         skip_bad_rows: bool = False,
         decimal: str | None = None,
         encoding: str | None = None,
@@ -290,9 +290,9 @@ class Problem(display.Displayed):
         Args:
             path: A CSV, TSV, text, Markdown or xlsx file, or a pandas or polars frame.
             maximize, minimize: The objectives' columns; those to maximise come first.
-            label: The column that names each row.
+            label: The column that names each row, or a list of those that do so together.
             levels: By column, its words from least to most. They count as 0, 1, and so on.
-            targets: By column, the best value. The objective is the distance from it.
+            targets: By column, the best value, such as 7 or "800 g". The objective is the distance.
             skip_bad_rows: Leave out rows with a faulty cell, rather than refuse the file.
             decimal: "." or ",", if the numbers do not show it.
             encoding: If it is not detected rightly.
@@ -313,7 +313,7 @@ class Problem(display.Displayed):
 
         wanted = Wanted(
             criteria(maximize, minimize, levels, targets),
-            column_name(label),
+            column_names(label if isinstance(label, list) else column_name(label)),
             column_names(free),
             column_names(categories),
             column_name(picture),
@@ -323,13 +323,13 @@ class Problem(display.Displayed):
             what = "the frame" if is_frame(path) else path
             raise PrefnetError(f"Name at least two columns of {what} to maximise or minimise.")
         if is_frame(path):
-            frame, label = labelled(path, wanted.compared, wanted.label)
+            frame, index = labelled(path, wanted.compared)
             rows: Sheet = Frame(frame, can_skip=True, decimal=decimal)
-            wanted = replace(wanted, label=label)
+            wanted = replace(wanted, labels=wanted.labels or column_names(index))
             objectives, table = read_alternatives(rows, wanted, skip_bad_rows, str(Path.cwd()))
             return cls(objectives, ("row",), table)
-        reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-        rows = Sheet(path, wanted.compared + column_names(label), may_turn=True, **reading)
+        reading: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+        rows = Sheet(path, [*wanted.compared, *wanted.labels], may_turn=True, **reading)
         is_on_disk = not isinstance(path, Upload)
         folder = str(Path(path).absolute().parent) if is_on_disk else None
         objectives, table = read_alternatives(rows, wanted, skip_bad_rows, folder)

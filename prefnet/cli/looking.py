@@ -53,7 +53,7 @@ def inspect(
     if as_json:
         ends = {"ideal": found.ideal.tolist(), "nadir": found.nadir.tolist()}
         about: dict[str, Any] = {"name": problem.name, "kind": problem.kind, "size": problem.size}
-        objectives = [{k: v for k, v in vars(o).items() if v != ()} for o in problem.objectives]
+        objectives = [{k: v for k, v in o.as_data().items() if v != ()} for o in problem.objectives]
         about |= {"objectives": objectives} | vars(found) | ends
         print(json.dumps(about | {"methods": methods, "notes": notes}, indent=2))
         return

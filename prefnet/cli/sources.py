@@ -44,10 +44,8 @@ class Columns:
     @property
     def given(self) -> dict[str, Any]:
         """As arguments of `Problem.from_table`."""
-        from solvers.dialogue.typed import parse_amount
-
         levels = {name: column_list([words]) for name, words in _pairs(self.levels, "--levels")}
-        targets = {name: parse_amount(value) for name, value in _pairs(self.target, "--target")}
+        targets = dict(_pairs(self.target, "--target"))
         every: dict[str, Any] = {"label": self.label, "levels": levels, "targets": targets}
         every |= {"categories": column_list(self.categories), "free": column_list(self.free)}
         every |= {"missing": self.missing, "picture": self.picture}

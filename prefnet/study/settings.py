@@ -242,6 +242,19 @@ def _restored_problem(path: FilePath, stored: StoredSettings, given: Problem | N
         is_named_alike = (kept.objectives, kept.variables) == (given.objectives, given.variables)
         if is_named_alike and kept.equations and are_alike(kept.equations, given.equations):
             return kept
+    # It may also have read other units or dates from the very same file.
+    is_same_file = given.source and stored.source and given.source[1] == stored.source[1]
+    if stored.problem is not None and given.table and is_same_file:
+        kept = _restored_problem(path, stored, None)
+        if _as_compared(kept) == _as_compared(given):
+            return kept
     if stored.problem is not None and isinstance(given.program, Tuning):
         raise PrefnetError(f"{path} is a study of finished trials. To run more, start a new one.")
     raise _different(path, "problem")
+
+
+def _as_compared(problem: Problem) -> list[Any]:
+    """What a table's rows are compared by."""
+    table = problem.table
+    names = [criterion.name for criterion in problem.criteria]
+    return [names, problem.signs.tolist(), table and table.labels, table and table.filled.tolist()]

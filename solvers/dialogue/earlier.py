@@ -15,14 +15,13 @@ from solvers.dialogue.question import Input
 from solvers.plain_data import from_plain, require, to_plain
 from solvers.problem import Problem
 from solvers.reading.cells import folded
-from solvers.reading.units import factor_between
+from solvers.reading.units import factor_between, sign_of
 from solvers.statements.objective import Objective
 from solvers.statements.traits import NO_LEVEL, Trait
 from solvers.subproblems.base import Solution
 
 MOST_STUDIES = 8  # that are learned from; older ones stay in the file
 _NARROWEST = 0.4  # of an earlier scale
-_CURRENCIES = {"€": "EUR", "$": "USD", "£": "GBP"}
 
 
 class Column(Struct, frozen=True):
@@ -40,7 +39,7 @@ class Column(Struct, frozen=True):
     def spoken(self) -> tuple[str, str]:
         """Its folded name and its unit, which may have been part of the name."""
         name, unit = Objective(self.name, unit=self.unit).spoken
-        return folded(name), _CURRENCIES.get(unit, unit)
+        return folded(name), sign_of(unit)
 
     def factor_to(self, other: Column) -> float | None:
         """What turns its numbers into the `other`'s; None if that is not the same quantity."""

@@ -6,7 +6,7 @@ import hashlib
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, ClassVar, Protocol
 
@@ -110,7 +110,7 @@ class Question(display.Displayed):
         names += ["x", "errors", "traits", "attainable", "ideal", "nadir", "anchor", "current"]
         names += ["allowed", "steps", "notes", "skippable", "may_stop"]
         plain = {name: _plain(getattr(self, name)) for name in names}
-        plain["objectives"] = [_plain(asdict(objective)) for objective in self.objectives]
+        plain["objectives"] = [_plain(objective.as_data()) for objective in self.objectives]
         return plain | ({"pairs": _plain(self.pairs)} if self.kind == "ahp" else {})
 
     def attach(self, solutions: Sequence[Any], program: Statement) -> None:
@@ -125,10 +125,13 @@ class Question(display.Displayed):
             vars(self)["program"] = program
 
     def index_of(self, option: Any) -> int:
-        """The index of an option that is given by its index or its label."""
+        """The index of an option that is given by its index, its label or its name in a table."""
         labels = self.labels
         if isinstance(option, str) and option.strip().upper() in labels:
             return labels.index(option.strip().upper())
+        names = [name.casefold() for name in self.names]
+        if isinstance(option, str) and names.count(option.strip().casefold()) == 1:
+            return names.index(option.strip().casefold())
         if is_whole(option) and 0 <= option < len(labels):
             return int(option)
         raise PrefnetError(
@@ -138,7 +141,7 @@ class Question(display.Displayed):
 
     def name_of(self, index: int) -> str:
         """What an option is called later on."""
-        return f"{self.labels[index]} in {'round' if self.rounds else 'question'} {self.round}"
+        return f"{self.names[index]} in {'round' if self.rounds else 'question'} {self.round}"
 
     @property
     def prompt(self) -> str:
@@ -177,6 +180,15 @@ class Question(display.Displayed):
         ]
 
     @property
+    def names(self) -> list[str]:
+        """What a table calls each option; for other problems, the `labels`."""
+        program: Table | None = vars(self).get("program")
+        if program is None or self.x is None:
+            return self.labels
+        rows = zip(self.x, self.labels, strict=True)
+        return [program.label(x) if np.isfinite(x).all() else label for x, label in rows]
+
+    @property
     def pairs(self) -> list[tuple[int, int]]:
         """The comparisons of an "ahp" question. Index len(options) stands for the ideal."""
         count = len(self.options)
@@ -188,7 +200,7 @@ class Question(display.Displayed):
         if change:
             spans = np.where(np.abs(z) > 1e-9 * spans, np.minimum(spans, 10 * np.abs(z)), spans)
         return [
-            "+" * bool(value > 0) + display.number(value, span) if change else o.text(value, span)
+            "+" * bool(value > 0) + o.style.text(value, span) if change else o.text(value, span)
             for o, value, span in zip(self.objectives, z, spans, strict=True)
         ]
 

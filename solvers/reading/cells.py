@@ -14,7 +14,9 @@ import numpy as np
 from solvers import limits
 from solvers.errors import PrefnetError
 from solvers.reading.markdown import tables_in
-from solvers.reading.text import FilePath, decode
+from solvers.reading.number_formats import Formatted
+from solvers.reading.ruled import ruled_rows
+from solvers.reading.text import FilePath, decode, guessed_code_page
 from solvers.reading.workbook import sheets_of
 
 Cell = str | float
@@ -31,10 +33,23 @@ class Grid(NamedTuple):
     hidden: tuple[int, ...] = ()  # the rows that are left out, since the workbook hides them
     is_turned: bool = False  # whether its rows are the file's columns
     twins: tuple[int, ...] = ()  # the rows at which other tables with its header begin
+    name: str = ""  # of a workbook's sheet, or of one of a page's tables
+    siblings: tuple[str, ...] = ()  # the names of all those, its own included
+    hidden_columns: frozenset[int] = frozenset()
+    code_page: str = ""  # if that was guessed
+
+
+class Stated(str):
+    """What a person has said that a cell means. A bare number is in its column's unit."""
 
 
 def as_text(cell: Cell) -> str:
     return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def as_seen(cell: Cell) -> str:
+    """With the unit that a workbook's format adds."""
+    return cell.text if isinstance(cell, Formatted) else as_text(cell)
 
 
 def folded(name: Cell) -> str:
@@ -53,32 +68,58 @@ def turned(grid: Grid) -> Grid:
     """With rows and columns exchanged. A title, which is a row of one cell, is left out."""
     rows = [cells for _, cells in grid.rows if sum(cell != "" for cell in cells) > 1]
     columns = zip_longest(*rows, fillvalue="")
-    return grid._replace(rows=_filled(map(list, columns)), is_turned=True)
+    return grid._replace(
+        rows=_filled(map(list, columns)), is_turned=True, hidden_columns=frozenset()
+    )
 
 
 def read_grids(
-    content: bytes, path: FilePath, encoding: str | None, sheet: str | None
+    content: bytes,
+    path: FilePath,
+    encoding: str | None,
+    sheet: str | None,
+    *,
+    delimiter: str | None = None,
+    is_open_first: bool = False,
 ) -> Iterator[Grid]:
     """The one grid of a text file, each table of a Markdown page, or each sheet of a workbook."""
     if content.startswith(b"PK\x03\x04"):
-        for cells, hidden in sheets_of(content, path, sheet):
-            rows = _filled(cells)
-            shown = [row for row in rows if row[0] not in hidden]
-            yield Grid(shown, "", tuple(number for number, _ in rows if number in hidden))
+        for page in sheets_of(content, path, sheet, is_open_first):
+            rows = _filled(page.cells)
+            yield Grid(
+                [row for row in rows if row[0] not in page.hidden_rows],
+                "",
+                tuple(number for number, _ in rows if number in page.hidden_rows),
+                name=page.name,
+                siblings=tuple(dict.fromkeys([*page.visible, page.name])),
+                hidden_columns=frozenset(page.hidden_columns),
+            )
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise PrefnetError(
             f"{path} is an old or password-protected workbook; save it as xlsx or CSV."
         )
     else:
-        text = decode(content, path, encoding)
+        code_page = guessed_code_page(content, encoding)
+        text = decode(content, path, encoding or code_page)
         _check_length(text)
-        tables = list(tables_in(text))
-        for table in tables:
-            rows = [(number, [*cells]) for number, cells in table if any(cells)]
-            alike = [own[0][0] for own in tables if own is not table and own[0][1] == table[0][1]]
-            yield Grid(rows, "|", twins=tuple(alike))
-        if not tables:
-            yield _delimited(text, path)
+        for grid in _grids_in(text, path, sheet, delimiter):
+            yield grid._replace(code_page=code_page)
+
+
+def _grids_in(text: str, path: FilePath, name: str | None, delimiter: str | None) -> list[Grid]:
+    tables = {f"The table at row {table[0][0]}": table for table in tables_in(text)}
+    grids = []
+    for title, table in tables.items():
+        rows: list[Row] = [(number, [*cells]) for number, cells in table if any(cells)]
+        alike = [own[0] for own in tables.values() if own is not table and own[0][1] == table[0][1]]
+        twins = tuple(number for number, _ in alike)
+        grids.append(Grid(rows, "|", twins=twins, name=title, siblings=tuple(tables)))
+    if grids:
+        return [grid for grid in grids if grid.name == name] or grids
+    if ruled := ruled_rows(text):
+        # As between blanks, a short row does not show which of its cells is missing.
+        return [Grid([(number, [*cells]) for number, cells in ruled], " ")]
+    return [_delimited(text, path, delimiter)]
 
 
 def _check_length(text: str) -> None:
@@ -102,7 +143,7 @@ def _filled(rows: Iterable[list[Any]]) -> list[Row]:
     return kept
 
 
-def _delimited(text: str, path: FilePath) -> Grid:
+def _delimited(text: str, path: FilePath, given: str | None) -> Grid:
     def reader(part: str, delimiter: str) -> Any:
         return csv.reader(io.StringIO(part), delimiter=delimiter, skipinitialspace=True)
 
@@ -121,9 +162,11 @@ def _delimited(text: str, path: FilePath) -> Grid:
     delimiter = declared[1] if declared and declared[1] in "\t;|," else max("\t;|,", key=regularity)
     # Blanks separate only where nothing else does, or where commas can only be decimal marks.
     is_decimal = delimiter == "," and not re.search(r"(?<![0-9]),|,(?![0-9])", text[: 2**20])
-    if not declared and (is_decimal or regularity(delimiter) <= 1):
+    if given and given != " ":
+        delimiter = given
+    elif given or (not declared and (is_decimal or regularity(delimiter) <= 1)):
         spaced = re.sub(r"(?m)\A#|(?<![ \t])[ \t]+$", "", text).replace("\t", " ")
-        if regularity(" ", spaced) > regularity(delimiter):
+        if given or regularity(" ", spaced) > regularity(delimiter):
             delimiter, text = " ", spaced
     # A quote that is never closed swallows the rest of the file, and this last row with it.
     rows = reader(f"{text}\n{_END}", delimiter)

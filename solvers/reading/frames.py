@@ -17,13 +17,13 @@ def is_frame(given: Any) -> bool:
     return isinstance(given, Mapping) or hasattr(given, "columns") or hasattr(given, "column_names")
 
 
-def labelled(frame: Any, wanted: Sequence[str], label: str | None) -> tuple[Any, str | None]:
+def labelled(frame: Any, wanted: Sequence[str]) -> tuple[Any, str | None]:
     """A pandas frame with its index as a column, and upright if the `wanted` names are in that.
 
-    It also gives the column that names the rows.
+    It also gives the name of that column.
     """
     if not hasattr(frame, "reset_index"):
-        return frame, label
+        return frame, None
     names = {folded(name) for name in wanted}
     if not names & set(map(_folded, frame.columns)) and names & set(map(_folded, frame.index)):
         frame = frame.T
@@ -34,9 +34,9 @@ def labelled(frame: Any, wanted: Sequence[str], label: str | None) -> tuple[Any,
     index = frame.index
     is_counted = index.name is None and index.dtype.kind in "iu"
     if (is_counted and (index == np.arange(len(index))).all()) or (index.name or "index") in frame:
-        return frame, label
+        return frame, None
     frame = frame.reset_index(names=index.name or "index")
-    return frame, label or str(frame.columns[0])
+    return frame, str(frame.columns[0])
 
 
 def _folded(name: Any) -> str:

@@ -38,6 +38,8 @@ def find_header(grids: Iterable[Grid], wanted: Iterable[str], may_turn: bool) ->
         scores = [_score(cells, names) for _, cells in grid.rows[:_WITHIN]]
         if not scores:
             continue
+        if not max(scores)[0]:
+            scores = scores[: _first_of_data(grid, [words for _, words in scores])]
         header = _around(grid, scores.index(max(scores)), names)
         matches = _score([name for own in header.names for name in own], names)[0]
         if best is None or matches > best[0]:
@@ -47,12 +49,33 @@ def find_header(grids: Iterable[Grid], wanted: Iterable[str], may_turn: bool) ->
     return best and best[1]
 
 
+def header_at(grid: Grid, position: int, depth: int) -> Header:
+    """One that a person has pointed out, of `depth` rows. With none, the columns have no names."""
+    texts = [_texts(grid, row) for row in range(position, min(position + depth, len(grid.rows)))]
+    names = [[heading] for heading in texts[0]] if texts else []
+    if len(texts) > 1:
+        names = _joined(texts[0], texts[1], is_lower_first=False)
+    return Header(grid, range(position, position + len(texts)), names, [])
+
+
+def _first_of_data(grid: Grid, words: list[int]) -> int:
+    """The first row of numbers below one of words. However wordy, no later row is the header."""
+    rows = [cells for _, cells in grid.rows[: len(words)]]
+    is_below = False
+    widest = max(sum(bool(as_text(cell)) for cell in cells) for cells in rows)
+    for position, cells in enumerate(rows):
+        if is_below and sum(map(_is_number, cells)) > 1 and 2 * len(cells) > widest:
+            return position
+        is_below |= 2 * words[position] > widest or words[position] > 2
+    return len(rows)
+
+
 def _score(cells: Iterable[Cell], names: set[str]) -> tuple[int, int]:
     headings = {folded(cell) for cell in cells}
     # A survey's headings also name an option, and perhaps a task.
     affixes = (r"(?:[ _.]?\d)+$|[ _.]\w$", r"[ _.][^ _.]+$", r"^[^ _.]+[ _.]")
     stems = {re.sub(affix, "", heading) for heading in headings for affix in affixes}
-    words = sum(bool(heading) and not _is_number(heading) for heading in headings)
+    words = sum(heading not in GAPS and not _is_number(heading) for heading in headings)
     return len(names & (headings | stems)), words
 
 
@@ -78,11 +101,12 @@ def _around(grid: Grid, position: int, wanted: set[str]) -> Header:
             passed_over.append(grid.rows[end][0])
         end += 1
     counts = Counter(map(folded, own))
-    is_wanting = any(counts[name] != 1 for name in wanted)
+    is_wanting = not wanted or any(counts[name] != 1 for name in wanted)
     if end == position + 1 and position and is_wanting:
         upper = _texts(grid, position - 1)
         if sum(map(bool, upper)) > 1 and any(_spans(upper, own)):
             names = _joined(upper, own, is_lower_first=True)
+            position -= 1
     return Header(grid, range(position, end), names, passed_over)
 
 

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import copy
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, abridged, counted, listing, plain, quote, suggest
-from solvers.reading.amounts import MARK_NAMES, amount_of, read_amounts
-from solvers.reading.cells import Cell, Plain, as_text, folded, read_grids
-from solvers.reading.headers import ABOUT_CRITERIA, find_header
-from solvers.reading.text import FilePath, read_bytes
+from solvers.reading.amounts import MARK_NAMES, Amounts, amount_of, read_amounts
+from solvers.reading.cells import GAPS, Cell, Plain, Stated, as_seen, as_text, folded, read_grids
+from solvers.reading.headers import Header, find_header
+from solvers.reading.number_formats import Formatted
+from solvers.reading.text import FilePath, on_code_page, read_bytes
+from solvers.reading.units import Amount, read_amount
 from solvers.reading.workbook import Linked, Uncomputed
 
-_FOOTER = 20  # rows at the end in which summaries are looked for
+FOOTER = 20  # rows at the end in which summaries are looked for
 _SPELLED_OUT = 2  # bad rows after the first, so that several can be mended at once
 _SEARCHED = 1000  # bad rows, for faults of another kind
 _MOST_SKIPPED = 0.25  # of the rows; leaving out more is no advice to give
@@ -30,12 +33,17 @@ class Sheet:
 
     `decimal` is "." or ",", for files whose numbers do not show which they use.
     With `may_turn`, the names may also stand down the first column, as in a decision matrix.
+    With a `header` that a person has seen, the file is not read again.
     """
 
     aliases: Sequence[Sequence[str]] = ()
     hidden: Sequence[int] = ()  # the numbers of rows that a workbook hides
+    hidden_columns: frozenset[int] = frozenset()
+    other_sheets: Sequence[str] = ()  # of its workbook
+    code_page = ""  # if that was guessed
     is_turned = False
     is_typed = False  # whether `own_rows` gives more than text
+    is_reviewed = False  # whether a person has seen its doubtful rows, and kept these
     can_skip = True  # whether the caller has a way to leave bad rows out
     remedy = ""  # advice on bad rows, other than to leave them out
 
@@ -48,36 +56,78 @@ class Sheet:
         encoding: str | None = None,
         sheet: str | None = None,
         may_turn: bool = False,
+        header: Header | None = None,
     ) -> None:
-        self.path = path
-        self.content = read_bytes(path)
         self._begin(decimal)
-        header = find_header(read_grids(self.content, path, encoding, sheet), wanted, may_turn)
+        is_sheet_named = header is not None or sheet is not None
+        if header is None:
+            self.content = read_bytes(path)
+            header = find_header(read_grids(self.content, path, encoding, sheet), wanted, may_turn)
         if header is None:
             raise PrefnetError(f"{path} is empty.")
+        self._take(path, header, is_sheet_named=is_sheet_named)
+
+    def _begin(self, decimal: str | None) -> None:
+        self.decimal = decimal and checks.one_of(decimal, "decimal mark", MARK_NAMES)
+        self.meanings: Mapping[int, Mapping[str, str]] = {}  # by column and text; "" is any gap
+        self.remarks: list[str] = []
+        self._amounts: dict[str, Amount] = {}
+        self.forget_faults()
+
+    def forget_faults(self) -> None:
+        self.bad_rows: dict[int, str] = {}  # by position in `rows`: what is wrong there, and where
+        self.causes: dict[int, str] = {}  # the same, without the place
+        self.spare_rows: set[int] = set()  # bad rows that are no data at all
+        self._precious: set[int] = set()  # and those which it would be bad advice to leave out
+
+    def _take(self, path: FilePath, header: Header, *, is_sheet_named: bool) -> None:
         grid = header.grid
+        self.path = path
         self.delimiter = grid.delimiter
-        self.hidden = grid.hidden
+        self.hidden, self.hidden_columns = grid.hidden, grid.hidden_columns
+        self.code_page = grid.code_page
         self.is_turned = grid.is_turned
         self.header = [names[0] for names in header.names]
         self.aliases = [names[1:] for names in header.names]
-        self.remarks += [f"Row {n} was read as part of the header." for n in header.passed_over]
-        self.remarks += [
-            f"The table at row {n} has the same columns, and was left out." for n in grid.twins
-        ]
+        if not (grid.delimiter or is_sheet_named):
+            self.other_sheets = [name for name in grid.siblings if name != grid.name]
+        self.remarks += self._on_layout(header)
         # Long exports repeat the header on each page.
         repeated = [grid.rows[position][1] for position in header.rows]
         self.rows = [row for row in grid.rows[header.rows.stop :] if row[1] not in repeated]
         if not self.rows:
-            raise PrefnetError(f"{path} has no rows below its header.")
+            raise PrefnetError(f"{path} has no rows below its header.{self._on_other_sheets()}")
         self._check_shape()
 
-    def _begin(self, decimal: str | None) -> None:
-        self.decimal = decimal and checks.one_of(decimal, "decimal mark", MARK_NAMES)
-        self.bad_rows: dict[int, str] = {}  # by position in `rows`: what is wrong there
-        self._spare: set[int] = set()  # bad rows that are no data at all
-        self._precious: set[int] = set()  # and those which it would be bad advice to leave out
-        self.remarks: list[str] = []
+    def _on_layout(self, header: Header) -> list[str]:
+        grid = header.grid
+        remarks = [on_code_page(grid.code_page)] if grid.code_page else []
+        if self.other_sheets:
+            remarks.append(f"The sheet {quote(grid.name)} was read.{self._on_other_sheets()}")
+        remarks += [f"Row {n} was read as part of the header." for n in header.passed_over]
+        remarks += [
+            f"The table at row {n} has the same columns, and was left out." for n in grid.twins
+        ]
+        above = [
+            f"row {number}"
+            for number, cells in grid.rows[: header.rows.start]
+            if sum(amount.is_number for amount in self.amounts_in(cells)) > 1
+        ]
+        if above and not grid.is_turned:
+            remarks.append(counted("Rows of numbers above the header, which were left out", above))
+        return remarks
+
+    def _on_other_sheets(self) -> str:
+        return f" The workbook also has {listing(self.other_sheets)}." * bool(self.other_sheets)
+
+    def without(self, positions: Iterable[int]) -> Self:
+        """A copy that lacks those rows, and in which no row is marked as bad."""
+        gone, twin = set(positions), copy.copy(self)
+        if gone:
+            twin.rows = [row for position, row in enumerate(self.rows) if position not in gone]
+        twin.remarks = list(self.remarks)
+        twin.forget_faults()
+        return twin
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -91,30 +141,18 @@ class Sheet:
             elif self.delimiter == " " and len(cells) < width:
                 cause = f"it has {len(cells)} cells, and the header {width}"
                 self.mark_bad(position, None, f"{cause}; blanks do not show which is missing.")
-        for position in range(max(2, len(self.rows) - _FOOTER), len(self.rows)):
+        for position in range(max(2, len(self.rows) - FOOTER), len(self.rows)):
             label = next(as_text(cell) for cell in self.rows[position][1] if as_text(cell))
             if _TOTALS.fullmatch(label):
-                self._mark_spare(position, f"{quote(label)} looks like a summary row.")
+                self.mark_spare(position, f"{quote(label)} looks like a summary row.")
 
-    def mark_rows_about_criteria(self, columns: Sequence[int], values: Array) -> None:
-        """Mark rows of weights or directions. `values` (rows, k) are those of `columns`."""
-        count, found = len(self), dict[int, str]()
-        for position in {*range(min(3, count)), *range(max(0, count - _FOOTER), count)}:
-            texts = [as_text(cell) for cell in self.row(position, range(len(self.header)))]
-            label = next((text for text in texts if text), "")
-            if texts.index(label) not in columns and ABOUT_CRITERIA.fullmatch(label):
-                found[position] = quote(label)
-        # Without labels they show as a row of ±1 beside one of shares, in a table of other numbers.
-        is_signs = (np.abs(values) == 1).all(axis=1)
-        is_shares = (values > 0).all(axis=1) & (values.sum(axis=1) <= 1 + 1e-2)
-        if count > 3 and is_signs.sum() == is_shares.sum() == 1:
-            pair = {int(is_signs.argmax()), int(is_shares.argmax())}
-            is_clear = (values[is_signs] < 0).any() or np.isclose(values[is_shares].sum(), 1)
-            if is_clear and pair in ({0, 1}, {count - 2, count - 1}):
-                found = {position: self.line(position) for position in pair} | found
-        rows = " and ".join(found[position] for position in sorted(found))
-        for position in found:
-            self._mark_spare(position, f"{rows} must be about the criteria, not alternatives.")
+    def is_set_apart(self, position: int) -> bool:
+        """Whether empty rows part it, and few others, from the rest."""
+        numbers = [number for number, _ in self.rows[max(0, position - 3) : position + 1]]
+        is_near_the_end = bool(numbers) and position >= max(3, len(self) - 3)
+        return (
+            is_near_the_end and np.diff(numbers).max() > np.diff([n for n, _ in self.rows[:2]])[0]
+        )
 
     def column(self, name: str) -> int:
         found = [i for i, heading in enumerate(self.header) if folded(heading) == folded(name)]
@@ -126,7 +164,10 @@ class Sheet:
             headings = listing(self.header[i] for i in found)
             raise PrefnetError(f"In {self.path}, {quote(name)} stands for {headings}. Name one.")
         if not found:
-            raise PrefnetError(f"{self.path} has no column {quote(name)}. {self._hint(name)}")
+            raise PrefnetError(
+                f"{self.path} has no column {quote(name)}. {self._hint(name)}"
+                f"{self._on_other_sheets()}{self.code_page and ' ' + on_code_page(self.code_page)}"
+            )
         return found[0]
 
     def known_as(self, name: str) -> list[int]:
@@ -147,7 +188,19 @@ class Sheet:
                     f"{self.place(position, column)}: the formula {quote(cell)} has no saved "
                     "value. Open the workbook in a spreadsheet program, and save it again."
                 )
-        return found
+        return self.as_meant(column, found)
+
+    def as_meant(self, column: int, cells: list[Cell]) -> list[Cell]:
+        """Some of a column's `cells`, with what a person has said that they mean."""
+        if not (meanings := self.meanings.get(column)):
+            return cells
+        stated = {text: Stated(meaning) for text, meaning in meanings.items()}
+        stated |= dict.fromkeys(GAPS, stated[""]) if "" in stated else {}
+        texts = map(as_seen, cells)
+        return [
+            stated.get(text.casefold() if text.casefold() in GAPS else text, cell)
+            for text, cell in zip(texts, cells, strict=True)
+        ]
 
     def texts(self, column: int) -> list[str]:
         return [as_text(cell) for cell in self.cells(column)]
@@ -161,20 +214,33 @@ class Sheet:
 
     def numbers(self, column: int, *, may_be_empty: bool = False) -> tuple[Array, str]:
         """The column's values (rows,), NaN in rows now marked as bad; and its unit, if any."""
-        values, unit, is_converted = read_amounts(self, column, may_be_empty)
-        if is_converted:
-            self.note(f"The amounts in {quote(self.header[column])} were converted to {unit}.")
-        return values, unit
+        found = self.amounts(column, may_be_empty=may_be_empty)
+        return found.values, found.unit
+
+    def amounts(self, column: int, *, may_be_empty: bool) -> Amounts:
+        found = read_amounts(self, column, may_be_empty)
+        self.remarks += [found.remark] if found.remark else []
+        return found
+
+    def amounts_in(self, cells: Sequence[Cell]) -> list[Amount]:
+        """Each text is read once, for this sheet and its copies."""
+        known = self._amounts
+        known |= {
+            text: read_amount(text) for text in set(cells) - known.keys() if isinstance(text, str)
+        }
+        return [known[cell] if isinstance(cell, str) else amount_of(cell) for cell in cells]
 
     @cached_property
     def marks_in_file(self) -> set[str]:
-        """The decimal marks proved by columns that hold nothing but numbers."""
+        """The decimal marks proved by columns that hold nothing but numbers and gaps."""
         marks: set[str | None] = set()
         for column in range(len(self.header)):
             cells = [row[column] for _, row in self.rows[:1000] if column < len(row)]
-            amounts = [amount_of(cell) for cell in cells if as_text(cell)]
-            if all(amount.is_number for amount in amounts):
-                marks.update(amount.numeral.mark for amount in amounts)
+            filled = [cell for cell in cells if as_text(cell).casefold() not in GAPS]
+            if all(amount.is_number for amount in self.amounts_in(filled[:1])):
+                amounts = self.amounts_in(filled)
+                if all(amount.is_number for amount in amounts):
+                    marks.update(amount.numeral.mark for amount in amounts)
         return {mark for mark in marks if mark}
 
     def levels(self, column: int) -> list[str] | None:
@@ -189,6 +255,11 @@ class Sheet:
         """Rows as the user has them, with "" for a gap."""
         columns = range(len(self.header))
         return [list(map(as_text, self.row(position, columns))) for position in positions]
+
+    def formatted(self, position: int) -> dict[int, str]:
+        """By column, a row's numbers that a workbook shows with a unit."""
+        cells = enumerate(self.rows[position][1])
+        return {i: c.text for i, c in cells if isinstance(c, Formatted) and c.format.has_unit}
 
     def links(self, position: int) -> dict[str, str]:
         """The addresses behind a row's cells, by heading."""
@@ -207,13 +278,15 @@ class Sheet:
     ) -> None:
         """Without `is_advised`, the row is sound and only misread, so skipping it is no remedy."""
         self.bad_rows.setdefault(position, f"{self.place(position, column)}: {cause}")
+        self.causes.setdefault(position, cause)
         if not is_advised:
             self._precious.add(position)
 
-    def _mark_spare(self, position: int, cause: str) -> None:
+    def mark_spare(self, position: int, cause: str) -> None:
         self.bad_rows.pop(position, None)
+        self.causes.pop(position, None)
         self.mark_bad(position, None, cause)
-        self._spare.add(position)
+        self.spare_rows.add(position)
 
     def note(self, text: str) -> None:
         self.remarks.append(text)
@@ -239,12 +312,13 @@ class Sheet:
         parts = _each_said_once([self.bad_rows[p] for p in sorted(self.bad_rows)], self.path)
         if len(lines := self.lines(self.bad_rows)) > 1:
             parts.append(f"{len(lines):,} rows have such a fault ({abridged(lines)}).")
-        parts += [self.remedy] if self.remedy else []
-        loss = len({*self.bad_rows, *lost} - self._spare)
-        is_harmless = loss <= _MOST_SKIPPED * len(self) and self._precious <= self._spare
+        advice = [self.remedy] if self.remedy else []
+        loss = len({*self.bad_rows, *lost} - self.spare_rows)
+        is_harmless = loss <= _MOST_SKIPPED * len(self) and self._precious <= self.spare_rows
         if len(good) and self.can_skip and is_harmless:
-            parts.append("Use --skip-bad-rows (skip_bad_rows=True) to leave such rows out.")
-        raise PrefnetError(" ".join(parts))
+            advice.append("Use --skip-bad-rows (skip_bad_rows=True) to leave such rows out.")
+        error = PrefnetError(" ".join(parts))
+        raise error.advising(" ".join(advice)) if advice else error
 
 
 def _each_said_once(faults: list[str], path: FilePath) -> list[str]:

@@ -39,8 +39,10 @@ _FAMILIES: dict[str, dict[str, float]] = {
     ),
     "length": _sized(
         *(("nm", 1e-9), ("μm", 1e-6), ("mm", 1e-3), ("cm", 1e-2), ("m", 1), ("km", 1e3)),
-        *(("in", 0.0254), ("ft", 0.3048), ("mi mile", 1609.344)),
+        *(('in inch " ″', 0.0254), ("ft", 0.3048), ("mi mile", 1609.344)),
     ),
+    "area": _sized(("m² m2 sqm", 1), ("ft² ft2 sqft", 0.09290304), ("ha", 1e4), ("km² km2", 1e6)),
+    "speed": _sized(("km/h kph kmh", 1), ("mph", 1.609344), ("m/s", 3.6)),
     "volume": _sized(("ml mL", 1e-3), ("cl", 1e-2), ("l L litre liter", 1)),
     "data": _BYTES | {"KB": 1e3, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12, "byte": 1.0},
     "bits": _sized(("Kb kbit", 1e3), ("Mb Mbit", 1e6), ("Gb Gbit", 1e9)),
@@ -56,11 +58,17 @@ _FAMILIES: dict[str, dict[str, float]] = {
 _IN_ANY_CASE = {"kg", "km", "cm", "lb", "oz", "hr", "min", "sec", "day", "wk", "yr", "mio"}
 _WORDS = {"second", "minute", "hour", "day", "week", "month", "year", "gram", "tonne", "mile"}
 _CURRENCIES = {"eur", "usd", "gbp", "chf", "jpy", "cny", "inr", "€", "$", "£", "¥", "₹"}
-_BASES = {"time": "s", "mass": "kg", "length": "m"}  # preferred among several
+_BASES = {"time": "s", "mass": "kg", "length": "m", "area": "m²"}  # preferred among several
 _AMOUNT = re.compile(
-    r"(?P<number>[^a-z]*?[0-9]\.?)(?P<space> ?)(?P<unit>(?:°|[^\W\d_])[\w°/·]{0,15})\.?"
+    r"(?P<number>[^a-z]*?[0-9]\.?)(?P<space> ?)"
+    r'(?P<unit>["″]|(?:°|[^\W\d_])[\w°/·]{0,15})\.?'
     r"(?P<currency> ?[$€£¥₹]| [A-Z]{3})?"
 )
+_SQUARE = re.compile(r"\b(?:sq\.?|square) ?(?:(f)(?:t|eet|oot)|m(?:et(?:er|re)s?)?)\b", re.I)
+# A price for a time or a thing, and a score out of some number.
+_RATE = re.compile(r"(.*?[^a-z ]) ?(?:/ ?|per |out of )([^\W\d_]{1,15}²?|5|10|20|100)\.?")
+_SAME_AS = {"mo": "month", "mth": "month", "yr": "year", "wk": "week", "hr": "h", "hour": "h"}
+_SIGNS = {"EUR": "€", "USD": "$", "US$": "$", "GBP": "£", "JPY": "¥", "INR": "₹"}
 _ORDINALS = ("st", "nd", "rd", "th")
 _CLOCK = re.compile(r"(?:(\d{1,6}) days?,? )?(?:(\d{1,6}):)?(\d{1,6}):([0-5]\d(?:[.,]\d{1,9})?)")
 _SPAN = re.compile(r"(\d{1,9}(?:\.\d{1,9})?) ?([a-zμ]+)[ ,]*")
@@ -83,8 +91,15 @@ def read_amount(text: str) -> Amount:
     text = " ".join(text.replace("\u00b5", "μ").split())
     if duration := _duration(text):
         return duration
-    match = _AMOUNT.fullmatch(text)
-    if match is None or match["unit"] in _ORDINALS or re.search(r"[0-9]", match["unit"][:-1]):
+    if (rate := _RATE.fullmatch(text)) and (number := read_numeral(rate[1]))[:2] != (None, None):
+        is_excessive = rate[2].isdigit() and (number.with_point or 0) > int(rate[2])
+        per = _SAME_AS.get(rate[2].lower(), rate[2].lower())
+        return Amount(numeral) if is_excessive else Amount(number, f"/{per}")
+    text = _SQUARE.sub(lambda square: "ft²" if square[1] else "m²", text)
+    match = _AMOUNT.fullmatch(re.sub(r"/ ?100 km", "/100km", text))
+    if match is None or match["unit"] in _ORDINALS:
+        return Amount(numeral)
+    if re.search(r"[0-9]", match["unit"][:-1].replace("/100k", "")):
         return Amount(numeral)
     number = read_numeral(match["number"] + (match["currency"] or ""))
     return Amount(number, _singular(match["unit"]), bool(match["space"]))
@@ -92,7 +107,7 @@ def read_amount(text: str) -> Amount:
 
 def _singular(unit: str) -> str:
     """In the spelling of `_FAMILIES`, if it is one of theirs. Case tells mW from MW."""
-    word = unit.lower().removesuffix("s")
+    word = unit.lower().replace("inches", "inch").removesuffix("s")
     is_known = any(word in sizes for sizes in _FAMILIES.values())
     return word if word in _IN_ANY_CASE or (is_known and word.isalpha() and word[3:]) else unit
 
@@ -191,8 +206,31 @@ def is_money(unit: str) -> bool:
     return unit.partition("/")[0].strip().casefold() in _CURRENCIES
 
 
-def as_shown(unit: str) -> str:
-    return f"{unit}s" if unit in _WORDS else unit
+def as_shown(currency: str, unit: str) -> str:
+    unit = f"{unit}s" if unit in _WORDS else "in" if unit in ('"', "″") else unit
+    return f"{currency}{unit}" if unit.startswith("/") else f"{currency} {unit}".strip()
+
+
+def with_unit(digits: str, unit: str) -> str:
+    """Such as "1 day" and "4.5/5"."""
+    unit = unit[:-1] if digits == "1" and unit[:-1] in _WORDS else unit
+    return f"{digits}{unit}" if unit.startswith("/") else f"{digits} {unit}".rstrip()
+
+
+def sign_of(currency: str) -> str:
+    """The same for a currency's code and its sign."""
+    return _SIGNS.get(currency.upper(), currency)
+
+
+def in_unit(value: float, currency: str, unit: str, wanted: str) -> float | None:
+    """An amount as a number of a column whose unit is `wanted`; None if it cannot be one."""
+    own = read_amount(f"1 {wanted}")
+    if currency and own.numeral.unit and sign_of(currency) != sign_of(own.numeral.unit):
+        return None
+    factor = factor_between(unit, own.unit or wanted) if unit else 1.0
+    if factor is None and unit != "m":
+        factor = _FAMILIES["count"].get(unit)
+    return None if factor is None else float(f"{value * factor:.15g}")
 
 
 def factor_between(given: str, wanted: str) -> float | None:

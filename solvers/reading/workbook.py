@@ -1,22 +1,23 @@
 """The cells of an xlsx workbook, as a spreadsheet shows them."""
 
+import datetime
 import io
 import re
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from solvers import limits
 from solvers.errors import PrefnetError, import_extra, quote, suggest
 from solvers.global_state import caught_warnings
+from solvers.reading.number_formats import Formatted, number_format
 from solvers.reading.text import FilePath, Upload
 
-# In a number format: quoted or escaped text, padding, fill, and colours or locales.
-_NOT_A_CODE = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
 _HAS_SURPRISES = re.compile(rb"hidden=|[<:]f[ >/]")
 _WIDEST = 100  # columns over which a merged number is repeated
 _HAS_LINKS = re.compile(rb"[<:]hyperlink |HYPERLINK\(")
 _LINK_FORMULA = re.compile(r'HYPERLINK\(\s*"([^"]+)"\s*[,;)]')
+_ESCAPED = re.compile(r"(?:_x000D_)?_x000A_|_x000D_\n?")
 _RELATION = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
 _MERGED = re.compile(rb'[<:]mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
 
@@ -31,10 +32,18 @@ class Linked(str):
     address: str
 
 
+class Worksheet(NamedTuple):
+    name: str
+    cells: list[list[str | float]]
+    hidden_rows: set[int]  # their numbers
+    hidden_columns: set[int]  # from 0
+    visible: list[str]  # the names of the workbook's sheets, but for hidden ones
+
+
 def sheets_of(
-    content: bytes, path: FilePath, sheet: str | None
-) -> Iterator[tuple[list[list[str | float]], set[int]]]:
-    """The cells of each sheet, and the numbers of its hidden rows. Hidden sheets come last."""
+    content: bytes, path: FilePath, sheet: str | None, is_open_first: bool = False
+) -> Iterator[Worksheet]:
+    """Hidden sheets come last. With `is_open_first`, the one that was open when saved leads."""
     openpyxl = import_extra("openpyxl", "xlsx", "Reading a workbook")
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
@@ -52,7 +61,9 @@ def sheets_of(
             for name in archive.namelist()
             if name.endswith("workbook.xml")
         )
-        pages = sorted(book.worksheets, key=lambda page: page.sheet_state != "visible")
+        visible = [page.title for page in book.worksheets if page.sheet_state == "visible"]
+        first = getattr(book.active, "title", None) if is_open_first else None
+        pages = sorted(book.worksheets, key=lambda p: (p.title not in visible, p.title != first))
         for page in pages if sheet is None else [book[sheet]]:
             xml = archive.read(page._worksheet_path)
             hidden, uncomputed = _surprises(xml, is_stale)
@@ -66,7 +77,7 @@ def sheets_of(
                 _link(cells, address, *openpyxl.utils.range_boundaries(place)[:2])
             for merged in _MERGED.findall(xml):
                 _fill(cells, *openpyxl.utils.range_boundaries(merged.decode()))
-            yield cells, hidden
+            yield Worksheet(page.title, cells, hidden, _hidden_columns(xml), visible)
     except PrefnetError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -112,6 +123,15 @@ def _fill(cells: list[list[str | float]], left: int, top: int, right: int, botto
         row[left - 1 : right] = [value] * (right - left + 1)
 
 
+def _hidden_columns(xml: bytes) -> set[int]:
+    hidden: set[int] = set()
+    for tag in re.findall(rb"[<:]col [^>]*", xml.partition(b"sheetData")[0]):
+        given = dict(re.findall(rb'(\w+)="(\w{1,5})"', tag))
+        if given.get(b"hidden") in (b"1", b"true"):
+            hidden.update(range(int(given[b"min"]) - 1, int(given[b"max"])))
+    return hidden
+
+
 def _surprises(xml: bytes, is_stale: bool) -> tuple[set[int], dict[str, str]]:
     """Hidden rows, and formulas without values by cell. Streaming, openpyxl tells of neither."""
     hidden, unsaved, zeros, is_computed = set[int](), dict[str, str](), dict[str, str](), False
@@ -142,9 +162,23 @@ def _as_shown(cell: Any, uncomputed: dict[str, str]) -> str | float:
         return Uncomputed(formula)
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value)
-    is_percent = "%" in _NOT_A_CODE.sub("", cell.number_format or "")
-    return _percent(100 * value) if is_percent else float(value)
+        return "" if value is None else _as_text(value)
+    if (own := number_format(cell.number_format or "")) is None:
+        return float(value)
+    if own.is_percent:
+        return _percent(100 * value)
+    formatted = Formatted(value)
+    formatted.format = own
+    return formatted
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return _ESCAPED.sub("\n", value) if "_x000" in value else value
+    if isinstance(value, datetime.timedelta) and value.days > 0:
+        hours, colon, rest = str(value - datetime.timedelta(value.days)).partition(":")
+        return f"{24 * value.days + int(hours)}{colon}{rest}"
+    return str(value).removesuffix(" 00:00:00")
 
 
 def _percent(value: float) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,8 +13,11 @@ import numpy as np
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, counted, listing, quote
+from solvers.reading.amounts import Amounts
 from solvers.reading.cells import GAPS, as_text, folded
 from solvers.reading.sheet import Sheet, column_names
+from solvers.reading.strays import stray_rows
+from solvers.reading.units import read_amount
 from solvers.statements.extremes import ordinary_mean
 from solvers.statements.objective import Objective, signs_of
 from solvers.statements.stored import Details, Pictures
@@ -21,10 +25,11 @@ from solvers.statements.table import Table, column_means
 from solvers.statements.traits import MOST_LEVELS, NO_LEVEL, Trait
 
 _MOST_CELLS = 500_000  # beyond these, a study keeps only the rows that it may show
+_FAR = 20  # times
 _NO_LEVEL = set(GAPS) - {"na"}  # NA may be North America
-_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
+DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
 _QUANTITY = re.compile(r"(\W|ca|approx|about|up to|[A-Z]{3} )*[0-9](?![0-9]*(st|nd|rd|th)\b)")
-_NO_YES = dict.fromkeys(("no", "n", "false", "✗"), 0) | dict.fromkeys(("yes", "y", "true", "✓"), 1)
+NO_YES = dict.fromkeys(("no", "n", "false", "✗"), 0) | dict.fromkeys(("yes", "y", "true", "✓"), 1)
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class Criterion:
     name: str
     sense: str
     levels: Sequence[str] | None = None
-    target: float | None = None
+    target: float | str | None = None  # a text is in the column's style, and may have a unit
 
 
 def criteria(maximize: Any, minimize: Any, levels: Any, targets: Any) -> list[Criterion]:
@@ -48,7 +53,9 @@ def criteria(maximize: Any, minimize: Any, levels: Any, targets: Any) -> list[Cr
     words = {folded(name): _checked_levels(name, given) for name, given in levels.items()}
     aims = {folded(name): target for name, target in targets.items()}
     for name, target in targets.items():
-        if not checks.is_number(target):
+        if not (
+            read_amount(target).is_number if isinstance(target, str) else checks.is_number(target)
+        ):
             raise PrefnetError(
                 f"The target for {quote(name)} must be a number, not {quote(target)}."
             )
@@ -79,7 +86,7 @@ class Wanted:
     """What the user says of a table's columns."""
 
     criteria: Sequence[Criterion]
-    label: str | None
+    labels: Sequence[str]  # the columns that name a row together
     free: Sequence[str]
     categories: Sequence[str]
     picture: str | None
@@ -100,13 +107,14 @@ def read_alternatives(
         if columns.count(column) > 1:
             raise PrefnetError(f"The column {quote(sheet.header[column])} is named twice.")
     # In a table on its side, the top row names the alternatives.
-    naming = 0 if sheet.is_turned else None
-    naming = naming if wanted.label is None else sheet.column(wanted.label)
-    labels = None if naming is None else sheet.texts(naming)
+    naming = [sheet.column(name) for name in wanted.labels] or [0] * sheet.is_turned
+    labels = _labels(sheet, naming)
+    for column in sheet.hidden_columns.intersection(columns):
+        sheet.note(f"The column {quote(sheet.header[column])} is hidden in the workbook.")
     k = len(wanted.criteria)
     given = list(zip(columns, wanted.criteria, strict=False))
     read, objectives = zip(*(_read(sheet, *pair) for pair in given), strict=True)
-    sheet.mark_rows_about_criteria(columns[:k], np.column_stack(read))
+    headings = _screen(sheet, columns[:k], np.column_stack(read), wanted.keeps_blanks)
     numbers = [_read_free(sheet, column) for column in columns[k : k + len(wanted.free)]]
     if not wanted.keeps_blanks:
         _mark_blanks(sheet, columns, [*read, *(values for values, _ in numbers)])
@@ -114,9 +122,11 @@ def read_alternatives(
     traits = [(values[rows], trait) for values, trait in numbers]
     traits += [_read_category(sheet, column, rows) for column in columns[k + len(numbers) :]]
     values = np.column_stack([*(own[rows] for own in read), *(own for own, _ in traits)])
-    # With neither a value nor a name, it is some stray line of the file.
+    # A heading, or a row with neither a value nor a name, is some stray line of the file.
     is_stray = np.isnan(values).all(axis=1)
-    is_stray[is_stray] = [not (labels and re.search(r"\w", labels[row])) for row in rows[is_stray]]
+    is_stray[is_stray] = [
+        row in headings or not (labels and re.search(r"\w", labels[row])) for row in rows[is_stray]
+    ]
     if is_stray.any() and not is_stray.all():
         sheet.note(
             counted("Rows without a value left out of the table", sheet.lines(rows[is_stray]))
@@ -124,6 +134,7 @@ def read_alternatives(
         rows, values = rows[~is_stray], values[~is_stray]
     blanks = np.argwhere(np.isnan(values))
     values = _filled(sheet, columns, values, k + len(numbers))
+    is_numbered = sheet.rows and not (labels and all(labels))
     table = Table(
         values[:, :k],
         None if labels is None else tuple(labels[row] for row in rows),
@@ -135,17 +146,52 @@ def read_alternatives(
         trait_values=values[:, k:] if traits else None,
         blanks=blanks if len(blanks) else None,
         pictures=None if wanted.picture is None else Pictures(sheet.column(wanted.picture), folder),
+        lines=np.array([sheet.rows[row][0] for row in rows]) if is_numbered else None,
     )
     # A distance from a target does not say on which side the value lies, so that is still shown.
     used = [column for column, criterion in given if criterion.target is None]
-    used += [] if naming is None else [naming]
+    used += naming
     if len(rows) * len(sheet.header) > _MOST_CELLS:
         rows = rows[table.front(signs_of(objectives))]
-    cells = dict(zip(map(str, rows.tolist()), sheet.own_rows(rows.tolist()), strict=True))
+    return objectives, replace(table, details=_details(sheet, rows.tolist(), used))
+
+
+def _labels(sheet: Sheet, columns: Sequence[int]) -> list[str] | None:
+    """On the page, rows of one name are told apart by their numbers."""
+    if not columns:
+        return None
+    parts = zip(*map(sheet.texts, columns), strict=True)
+    labels = [" ".join(filter(None, own)) for own in parts]
+    counts = Counter(labels if sheet.is_reviewed or columns[1:] else ())
+    return [
+        f"{label} ({sheet.line(position)})" if label and counts[label] > 1 else label
+        for position, label in enumerate(labels)
+    ]
+
+
+def _screen(sheet: Sheet, columns: Sequence[int], values: Array, keeps_blanks: bool) -> set[int]:
+    """Mark or note the rows that may be no alternatives. It gives the headings among them."""
+    strays = {} if sheet.is_reviewed else stray_rows(sheet, columns, values)
+    for position, (cause, kind) in strays.items():
+        if kind == "suspect":
+            sheet.note(f"Check {sheet.line(position)}: {cause}")
+        elif kind == "summary" or not keeps_blanks:
+            sheet.mark_spare(position, cause)
+    return {position for position, stray in strays.items() if stray.kind == "heading"}
+
+
+def _details(sheet: Sheet, rows: list[int], used: list[int]) -> Details:
+    cells = dict(zip(map(str, rows), sheet.own_rows(rows), strict=True))
     details = Details(sheet.header, cells, sheet.is_typed, used)
+    details.meanings = {str(column): dict(said) for column, said in sheet.meanings.items()}
     if not (sheet.is_typed or sheet.delimiter):
-        details.links = {str(row): own for row in rows.tolist() if (own := sheet.links(row))}
-    return objectives, replace(table, details=details)
+        details.links = {str(row): own for row in rows if (own := sheet.links(row))}
+        details.formatted = {
+            str(row): {str(column): text for column, text in texts.items()}
+            for row in rows
+            if (texts := sheet.formatted(row))
+        }
+    return details
 
 
 def _mark_blanks(sheet: Sheet, columns: Sequence[int], numbers: Sequence[Array]) -> None:
@@ -182,13 +228,19 @@ def _filled(sheet: Sheet, columns: Sequence[int], values: Array, numbers: int) -
 
 
 def _read_free(sheet: Sheet, column: int) -> tuple[Array, Trait]:
-    values, unit = sheet.numbers(column, may_be_empty=True)
+    values, style, unit, *_ = _amounts(sheet, column)
     if np.isnan(values).all() and (words := _words(sheet, column)):
         raise PrefnetError(
-            f"{sheet.path}: {quote(sheet.header[column])} holds words ({listing(words, 5)}). "
-            "Name it in --categories (categories=)."
-        )
-    return values, Trait(sheet.header[column], unit=unit)
+            f"{sheet.path}: {quote(sheet.header[column])} holds words ({listing(words, 5)})."
+        ).advising("Name it in --categories (categories=).")
+    return values, Trait(sheet.header[column], unit=unit, style=style)
+
+
+def _amounts(sheet: Sheet, column: int) -> Amounts:
+    found = sheet.amounts(column, may_be_empty=True)
+    if found.doubt:
+        sheet.note(found.doubt)
+    return found
 
 
 def _read_category(sheet: Sheet, column: int, rows: Array) -> tuple[Array, Trait]:
@@ -213,27 +265,51 @@ def _read(sheet: Sheet, column: int, criterion: Criterion) -> tuple[Array, Objec
     places = {folded(level): place for place, level in enumerate(levels or ())}
     places |= {level: place for place, level in enumerate(levels or ())}
     if not levels and is_yes_or_no(sheet, column):
-        levels, places = ["no", "yes"], _NO_YES
+        levels, places = ["no", "yes"], NO_YES
     if levels and target is None:
         values = _ranks(sheet, column, places, levels)
+        known = np.unique(values[~np.isnan(values)]).astype(int)
+        if len(known) == 1 and np.isnan(values).any():
+            only = quote(levels[known[0]])
+            sheet.note(f"{quote(name)} has only {only} and blanks, and a blank counts as unknown.")
         return values, Objective(name, criterion.sense, levels=tuple(levels))
-    values, unit = sheet.numbers(column, may_be_empty=True)
+    values, style, unit, *_ = _amounts(sheet, column)
     words = _words(sheet, column) if np.isnan(values).all() else []
-    if words and all(map(_DATE.match, words)):
+    if words and all(map(DATE.match, words)):
         raise PrefnetError(
             f"{sheet.place(0, column)}: {quote(words[0])} is a date. Give it as a number of days."
         )
     are_quantities = 2 * sum(bool(_QUANTITY.match(word)) for word in words) > len(words)
     if len(words) > 1 and not are_quantities:
         raise PrefnetError(
-            f"{sheet.place(0, column)}: {quote(sheet.texts(column)[0])} is not a number. If the "
-            f"words ({listing(words, 5)}) have an order, give it with --levels (levels=)."
+            f"{sheet.place(0, column)}: {quote(sheet.texts(column)[0])} is not a number."
+        ).advising(
+            f"If the words ({listing(words, 5)}) have an order, give it with --levels (levels=)."
         )
+    objective = Objective(name, criterion.sense, unit, style=style)
     if target is None:
-        return values, Objective(name, criterion.sense, unit)
+        return values, objective
+    try:
+        target = objective.parsed(target) if isinstance(target, str) else target
+    except PrefnetError as error:
+        raise PrefnetError(f"The best value of {quote(name)}: {error}") from None
+    if doubt := on_far_target(objective, values, target):
+        sheet.note(doubt)
     # Or 7.1 would be nearer to 7 than 6.9 is.
     distances = np.array([float(f"{distance:.12g}") for distance in np.abs(values - target)])
-    return distances, Objective.distance(name, unit, target)
+    return distances, Objective.distance(name, unit, target, style)
+
+
+def on_far_target(objective: Objective, values: Array, target: float) -> str:
+    """That it is so far from all `values` (rows,) that it was probably meant in another unit."""
+    sizes = np.abs(values[~np.isnan(values)])
+    if not (target and sizes.any()) or sizes.min() / _FAR <= abs(target) <= _FAR * sizes.max():
+        return ""
+    low, high = objective.text(np.nanmin(values)), objective.text(np.nanmax(values))
+    return (
+        f"The best value of {quote(objective.name)}, {objective.exact(target)}, is far from those "
+        f"of its rows, {low} to {f'{high} {objective.shown_unit}'.strip()}."
+    )
 
 
 def _words(sheet: Sheet, column: int) -> list[str]:
@@ -242,8 +318,9 @@ def _words(sheet: Sheet, column: int) -> list[str]:
 
 def is_yes_or_no(sheet: Sheet, column: int) -> bool:
     """By its first cells, most of them, so that a stray word is reported and not misread."""
-    texts = (folded(sheet.row(i, [column])[0]) for i in range(min(len(sheet), 20)))
-    known = [text in _NO_YES for text in texts if text not in GAPS]
+    cells = [sheet.row(position, [column])[0] for position in range(min(len(sheet), 200))]
+    texts = map(folded, sheet.as_meant(column, cells))
+    known = [text in NO_YES for text in texts if text not in GAPS]
     return 2 * sum(known) > len(known)
 
 

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from solvers import checks, display
 from solvers.checks import Array, Sense
-from solvers.reading.units import split_heading
+from solvers.errors import PrefnetError, listing, quote
+from solvers.reading.styles import PLAIN, NumberStyle
+from solvers.reading.units import sign_of, split_heading
 
 _OFF_TARGET = re.compile(r"(?:(.*) )?off (-?[0-9][0-9,.e+-]*)")  # the unit of a distance
 
@@ -22,6 +24,7 @@ class Objective:
     sense: str = "max"
     unit: str = ""
     levels: tuple[str, ...] = ()  # the words that the values 0, 1, … stand for
+    style: NumberStyle = field(default=PLAIN, compare=False, repr=False)
 
     @classmethod
     def several(
@@ -41,8 +44,8 @@ class Objective:
         )
 
     @classmethod
-    def distance(cls, name: str, unit: str, target: float) -> Objective:
-        return cls(name, "min", f"{unit} off {display.exact(target)}".strip())
+    def distance(cls, name: str, unit: str, target: float, style: NumberStyle) -> Objective:
+        return cls(name, "min", f"{unit} off {display.exact(target)}".strip(), style=style)
 
     @property
     def target(self) -> str:
@@ -52,7 +55,11 @@ class Objective:
     @property
     def title(self) -> str:
         """Its name beside a value, which must not pass for the column's own if it is a distance."""
-        return f"distance of {self.name} from {self.target}" if self.target else self.name
+        return f"distance of {self.name} from {self.target_text}" if self.target else self.name
+
+    @property
+    def target_text(self) -> str:
+        return self.style.exact(float(self.target.replace(",", "")))
 
     @property
     def plain_unit(self) -> str:
@@ -64,7 +71,23 @@ class Objective:
             return display.UNKNOWN
         if self.levels and value in range(len(self.levels)):
             return self.levels[int(value)]
-        return display.number(value, span)
+        return self.style.text(value, span)
+
+    def size_of(self, change: float, span: float) -> str:
+        """A difference between two values, without its sign."""
+        return self.style.text(abs(change), span)
+
+    def exact(self, value: float) -> str:
+        """A value that the person gave, with all its digits."""
+        return self.text(value) if self.levels else self.style.exact(value)
+
+    def parsed(self, text: str) -> float:
+        """A value as the person types it: in the column's style, and perhaps with a unit."""
+        if not self.levels:
+            return self.style.value_of(text, self.plain_unit or split_heading(self.name)[1])
+        if isinstance(rank := self.value_of(text), str):
+            raise PrefnetError(f"{quote(text)} is not one of {listing(self.levels)}.")
+        return float(rank)
 
     def value_of(self, given: Any) -> Any:
         """The value of one of its words; anything else as it is."""
@@ -80,8 +103,19 @@ class Objective:
         return (self.title, self.plain_unit) if self.unit else split_heading(self.name)
 
     @property
+    def shown_unit(self) -> str:
+        """Beside its name, unless the name has it already."""
+        if self.style.clock:
+            return "" if self.style.clock in self.name else self.style.clock
+        is_in_name = sign_of(split_heading(self.name)[1]) == sign_of(self.plain_unit)
+        return "" if is_in_name else self.plain_unit
+
+    @property
     def heading(self) -> str:
-        return f"{self.title} ({self.plain_unit})" if self.plain_unit else self.title
+        return f"{self.title} ({self.shown_unit})" if self.shown_unit else self.title
+
+    def as_data(self) -> dict[str, Any]:
+        return {"name": self.name, "sense": self.sense, "unit": self.unit, "levels": self.levels}
 
 
 def signs_of(objectives: Sequence[Objective]) -> Array:

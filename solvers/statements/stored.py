@@ -80,6 +80,8 @@ class Details(Struct, omit_defaults=True):
     used: list[int] = []  # the columns that are shown as the label and the objectives
     attributes: int = 0  # how many of the last columns are an Optuna trial's `user_attrs`
     links: dict[str, dict[str, str]] = {}  # a workbook's hyperlinks, by the row's x and heading
+    formatted: dict[str, dict[str, str]] = {}  # its numbers with their units, by x and column
+    meanings: dict[str, dict[str, str]] = {}  # what a person said that cells mean, by column
 
 
 class Pictures(Struct):
@@ -99,6 +101,7 @@ class StoredTable(Struct, tag="table", omit_defaults=True):
     trait_values: Array | None = None
     blanks: Array | None = None
     pictures: Pictures | None = None
+    lines: Array | None = None
 
 
 class StoredLinear(Struct, tag="linear"):
@@ -132,10 +135,19 @@ class StoredProblem(Struct):
 
 
 def fingerprint(data: dict[str, Any]) -> str:
-    """A digest of a `StoredProblem` as plain data, its title, notes and pictures aside."""
+    """A digest of a `StoredProblem` as plain data, but for what only bears on how it is shown."""
+
+    def without(part: dict[str, Any], *keys: str) -> dict[str, Any]:
+        return {key: value for key, value in part.items() if key not in keys}
+
     # Version 1 had no levels.
-    objectives = [{k: v for k, v in o.items() if k != "levels" or v} for o in data["objectives"]]
-    program = {k: v for k, v in data["program"].items() if k not in ("notes", "pictures")}
+    objectives = [
+        without(own, "style", *(() if own.get("levels") else ["levels"]))
+        for own in data["objectives"]
+    ]
+    program = without(data["program"], "notes", "pictures", "lines")
+    if "traits" in program:
+        program["traits"] = [without(trait, "style") for trait in program["traits"]]
     essence = {**data, "name": "", "objectives": objectives, "program": program}
     text = json.dumps(essence, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()

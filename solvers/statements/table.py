@@ -40,6 +40,7 @@ class Table(Statement):
     trait_values: Array | None = None  # (rows, t)
     blanks: Array | None = None  # (n, 2): the position and the column of each
     pictures: Pictures | None = None
+    lines: Array | None = None  # each row's number in its file, if any row has no label
 
     @property
     def size(self) -> dict[str, int]:
@@ -118,9 +119,14 @@ class Table(Statement):
         """Each row's traits and blanks. Only rows that agree in these can beat each other."""
         return np.hstack([self.filled[:, self.points.shape[1] :], self.is_blank[:, self.gapped]])
 
-    def front(self, signs: Array) -> Array:
-        """The positions of the rows that none of their kind beats."""
-        return nondominated_among_alike(self.points * signs, self.kinds)
+    def front(self, signs: Array, among: Array | None = None) -> Array:
+        """The positions of the rows that none of their kind beats, `among` some (rows,) or all."""
+        if among is None:
+            return nondominated_among_alike(self.points * signs, self.kinds)
+        rows = np.flatnonzero(among)
+        if not len(rows):
+            return rows
+        return rows[nondominated_among_alike(self.points[rows] * signs, self.kinds[rows])]
 
     def as_known(self, z: Array, x: Array) -> Array:
         if self.blanks is None:
@@ -139,26 +145,34 @@ class Table(Statement):
         return facts | {name: cells.get(name, display.UNKNOWN) for name in targeted}
 
     def label(self, x: Array) -> str:
-        return (self.labels[self.positions(x)] if self.labels else "") or f"row {int(x[0]) + 1}"
+        position = self.positions(x)
+        number = int(x[0]) + 1 if self.lines is None else self.lines[position]
+        return (self.labels[position] if self.labels else "") or f"row {number}"
 
     def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
-        cells = self._other_cells(x)
+        cells = self._other_cells(x, self.cells_as_seen(x))
         return [(name, f"{v:.15g}" if isinstance(v, float) else str(v)) for name, v in cells]
 
     def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         is_typed = self.details and self.details.is_typed
-        return {name: value if is_typed else _typed(value) for name, value in self._other_cells(x)}
+        cells = self._other_cells(x, self.cells(x))
+        return {name: value if is_typed else _typed(value) for name, value in cells}
 
     def cells(self, x: Array) -> list[Any]:
         """The row as the user has it, as far as it is kept."""
         return self.details.cells.get(str(int(x[0])), []) if self.details else []
 
-    def _other_cells(self, x: Array) -> list[tuple[str, Any]]:
+    def cells_as_seen(self, x: Array) -> list[Any]:
+        """With the units that a workbook's formats add."""
+        formatted = self.details.formatted.get(str(int(x[0])), {}) if self.details else {}
+        return [formatted.get(str(column), cell) for column, cell in enumerate(self.cells(x))]
+
+    def _other_cells(self, x: Array, row: list[Any]) -> list[tuple[str, Any]]:
         details = self.details or Details([], {})
         header = details.header[: len(details.header) - details.attributes]
         cells = [
             (name, cell)
-            for column, (name, cell) in enumerate(zip(header, self.cells(x), strict=False))
+            for column, (name, cell) in enumerate(zip(header, row, strict=False))
             if name and cell != "" and column not in details.used
         ]
         links = details.links.get(str(int(x[0])), {})
@@ -200,6 +214,7 @@ class Table(Statement):
         parts = {field.name: getattr(stored, field.name) for field in fields(cls)}
         parts["points"] = checks.numbers(stored.points, "points", ndim=2)
         table = cls(**parts)
+        require(table.lines is None or len(table.lines) == len(table.points), "a row has no number")
         values = table.filled[:, table.points.shape[1] :]
         require(values.shape[1] == len(table.traits), "its traits do not fit its rows")
         for trait, codes in zip(table.traits, values.T, strict=True):

@@ -9,6 +9,8 @@ from msgspec import Struct
 
 from solvers import display
 from solvers.checks import Array
+from solvers.reading.styles import PLAIN, NumberStyle
+from solvers.reading.units import with_unit
 
 MOST_LEVELS = 60  # of a category; a study's few answers could say nothing of more
 NO_LEVEL = -1  # the code of a blank in a category
@@ -20,6 +22,7 @@ class Trait(Struct, frozen=True, omit_defaults=True):
     name: str
     levels: tuple[str, ...] = ()
     unit: str = ""
+    style: NumberStyle = PLAIN
 
     @property
     def title(self) -> str:
@@ -30,7 +33,11 @@ class Trait(Struct, frozen=True, omit_defaults=True):
             return display.UNKNOWN
         if self.levels:
             return self.levels[int(value)]
-        return f"{value + 0.0:.12g} {self.unit}".rstrip()
+        is_as_written = self.style.decimals is not None or self.style.clock
+        digits = (
+            self.style.text(value) if is_as_written else self.style.marked(f"{value + 0.0:.12g}")
+        )
+        return digits if self.style.clock else with_unit(digits, self.unit)
 
 
 class Coding(NamedTuple):

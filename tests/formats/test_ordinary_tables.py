@@ -190,6 +190,9 @@ def test_arrays_in_an_unused_column(library):
     [
         ("gbk", ["张伟", "王芳"]),
         ("cp949", ["김민준", "이서연", "박지호"]),
+        ("cp949", ["서울"]),
+        ("cp1252", ["£499", "£5"]),
+        ("cp1252", ["40 m²", "5 °C"]),
         ("cp932", ["さくら", "田中"]),
         ("cp950", ["台北", "高雄"]),
         ("cp1251", ["Москва", "Пермь", "Самара", "Новгород"]),
@@ -202,9 +205,12 @@ def test_names_in_a_code_page(encoding, names):
     assert list(Problem.from_table(path, ["a", "b"], label="name").program.labels) == names
 
 
-def test_too_little_to_tell_korean_from_chinese():
-    with pytest.raises(PrefnetError, match="Chinese or Korean"):
-        Problem.from_table(write("t.csv", "n,a,b\n서울,1,2".encode("cp949")), ["a", "b"])
+def test_a_guessed_code_page_is_named_and_a_given_one_is_not():
+    path = write("t.csv", "n,a,b\nŁódź,1,2".encode("cp1250"))
+    assert "not Unicode, and was read as" in Problem.from_table(path, ["a", "b"]).program.remarks[0]
+    table = Problem.from_table(path, ["a", "b"], label="n", encoding="cp1250").program
+    assert (table.labels, table.remarks) == (("Łódź",), [])
+    assert Problem.from_table(write("t.csv", "n,a,b\nŁódź,1,2"), ["a", "b"]).program.remarks == []
 
 
 def test_no_row_of_a_markdown_page_is_lost_unremarked():

@@ -46,6 +46,8 @@ def test_another_script_and_a_named_encoding():
     text = "Name,Share,Price\n" + "".join(f"{name},1,2\n" for name in names)
     assert read(text.encode("cp1251")).program.labels == names
     assert read(PLAIN.encode("cp850"), encoding="cp850").program.labels[0] == "Café"
+    with pytest.raises(PrefnetError, match="not valid utf-8 text at byte 59"):
+        read(PLAIN.encode() + b"\xe9,1,2", encoding="utf-8")
 
 
 def test_a_workbook_with_a_cover_sheet_and_percentages():
@@ -88,7 +90,7 @@ def test_a_workbook_with_a_cover_sheet_and_percentages():
         ('Share,Price,Name\n1,2,A\n2,3,"B\n4,5,C\n', "row 3: a quote is never closed"),
         ("Name\tShare\tPrice\nA\t1\t1.200 €\nB\t2\t950 €\n", "could be 1.2 or 1200"),
         ("", "is empty"),
-        (PLAIN.encode() + b"\xe9,1,2", "not valid utf-8 text at byte"),
+        (PLAIN.encode("utf-8-sig") + b"\xe9,1,2", 'no column "Name".*not Unicode'),
     ],
 )
 def test_faults_name_their_row_and_column(text, message):
