@@ -94,7 +94,7 @@ def _conduct(
     try:
         if simulation.simulate:
             _simulate(study, screen, simulation)
-        elif not Terminal(study.conductor, screen).run():
+        elif not Terminal(study, screen).run():
             screen.say(_way_back(study, again))
             return
     except KeyboardInterrupt:
@@ -111,6 +111,8 @@ def _conduct(
     result = study.finish()
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))
+    elif study.conductor.has_ruled_out_all:
+        screen.say("You have ruled out every option, so there is no result.")
     else:
         screen.result(result)
 

@@ -336,9 +336,7 @@ class Ensemble(Inference):
         """What any number of further questions are expected to gain, and what one round is."""
         history, listing = context.history, context.subproblems.listing
         has_run_out = len(history) < self.questions_due(history) and not history.is_stopped
-        is_all_shown = has_run_out or (
-            listing and len({*history.shown} - history.barred) >= len(listing.z)
-        )
+        is_all_shown = has_run_out or (listing and len(history.eligible) >= len(listing.z))
         if history and is_all_shown and history.judged >= set(history.eligible):
             return 0.0, 0.0  # there is nothing more to ask about
         try:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from prefnet.fitted.pretrained import Pretrained
 from prefnet.methods.belief import Belief, Slip
 from prefnet.methods.insight import cut_offs
-from solvers import display
 from solvers.dialogue.history import History
 from solvers.methods.base import Context
 
@@ -45,7 +44,7 @@ def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -
             list(objectives).index(objective.name)
         ]
         level, low, high = (
-            display.number(found[end], 30 * span) for end in ("value", "low", "high")
+            objective.style.text(found[end], 30 * span) for end in ("value", "low", "high")
         )
         about = f"{level} {objective.plain_unit}".rstrip() + f" ({low} to {high})" * (low != high)
         limits.append(

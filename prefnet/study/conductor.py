@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import datetime
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -15,12 +16,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from prefnet import storage
-from prefnet.study import steering
+from prefnet.study import drafts, steering
 from prefnet.study.company import Company
 from prefnet.study.drawing import Pictures
 from prefnet.study.file import StudyFile, content_of, open_study
 from prefnet.study.ranking import Ranking, remark_on_blanks
-from prefnet.study.record import Record
+from prefnet.study.record import Record, Turn
 from prefnet.study.result import Result, caveats
 from prefnet.study.settings import Settings
 from prefnet.study.stepping import context_of, next_turn
@@ -28,9 +29,9 @@ from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.finish import AnotherRound, Finish
 from solvers.dialogue.history import History
-from solvers.dialogue.question import INPUTS, Fields, Question
+from solvers.dialogue.question import SKIP, Fields, Question
 from solvers.errors import PrefnetError, quote
-from solvers.methods.base import Context, Outcome
+from solvers.methods.base import Context, Method, Outcome
 from solvers.methods.rounds import RoundMethod
 from solvers.plain_data import to_plain
 from solvers.problem import Problem
@@ -68,6 +69,10 @@ class Conductor:
     @property
     def method_name(self) -> str:
         return self._settings.method_name
+
+    @property
+    def method(self) -> Method[Any]:
+        return self._settings.method
 
     @property
     def is_revisable(self) -> bool:
@@ -138,12 +143,38 @@ class Conductor:
         """The entries typed so far for the open question."""
         return dict(self._record.pending.draft) if self._record.pending else {}
 
+    def unsaved_change(self, index: int) -> dict[str, str]:
+        """What has been typed in place of the answer at that `index`."""
+        return dict(self._turn_of(index).draft)
+
+    def _turn_of(self, index: int) -> Turn:
+        return self._record.turns[self._record.answers[index].after - 1]
+
+    @property
+    def set_aside(self) -> list[str]:
+        """What was typed for questions that have gone, and does not count."""
+        return [aside.described for aside in self._record.set_aside if aside.described]
+
+    @property
+    def answered_on(self) -> datetime.date | None:
+        """The day of the last input. Older files do not have it."""
+        day = self._record.answered_on
+        return datetime.date.fromisoformat(day) if day else None
+
+    @property
+    def has_ruled_out_all(self) -> bool:
+        """Whether it has ended with a solution that was ruled out, for want of any other."""
+        outcome, solutions = self._record.outcome, self._record.solutions
+        refused = (solutions[i] for i in self.history.rejected)
+        return bool(outcome and any(np.array_equal(outcome.solution.x, s.x) for s in refused))
+
     @property
     def undone_answer(self) -> Any:
         """The answer to the open question that was last taken back, or None."""
-        last, question = self._record.withdrawn[-1:], self.question
-        is_same = last and question and last[0].options == question.options.tolist()
-        return last[0].answer if is_same else None
+        options = self.question and self.question.options.tolist()
+        here = (len(self._record.turns) - 1, options)
+        undone = [old.answer for old in self._record.withdrawn if (old.turn, old.options) == here]
+        return undone[-1] if undone else None
 
     @property
     def is_stopped(self) -> bool:
@@ -167,7 +198,8 @@ class Conductor:
         state = [
             *counts,
             [[entry.kind, entry.answer] for entry in record.events],
-            question and question.options.tolist(),
+            question and [question.options.tolist(), question.tags],
+            [[objective.name, objective.sense] for objective in self.problem.objectives],
         ]
         return hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]
 
@@ -270,6 +302,8 @@ class Conductor:
         answer = turn.question.checked(answer)
         if self.is_stopped:  # the result could not be worked out, and the person goes on
             self._record.undo()
+        if answer == SKIP:
+            answer = drafts.skipping(self._record)
         self._record.add(turn.question.kind, answer)
         turn.draft = {}
         self.save()
@@ -320,7 +354,7 @@ class Conductor:
             outcome = self._record.outcome
             self._steer("accept", lambda _: steering.favourite_of(outcome))
             return
-        about = (self._last_question(), option)
+        about = (self._last_question(), option, set(drafts.marked(self._record.pending)))
         self._steer("accept", lambda context: steering.acceptance_of(context, *about))
 
     def another_round(self) -> None:
@@ -331,7 +365,7 @@ class Conductor:
         if self.ask() is not None:
             raise PrefnetError("The study still has questions. Answer them first.")
         if self.is_stopped:
-            self._record.undo()  # the question that they left comes back, with what was typed
+            self.undo()  # the question that they left comes back
         if self.ask() is None:
             self._record.steer(AnotherRound.name, None)
         self.save()
@@ -357,24 +391,35 @@ class Conductor:
                 f"{' once a question is answered' if is_late else ''}. "
                 'The method "ensemble" can be steered at any time.'
             )
+        self.check_draft()
         with self._in_turn():
             content = to_plain(checked(self._context()))
-        if not INPUTS[kind].ends_study:
-            self._keep_what_was_typed()
+        self.commit_draft()
         self._record.steer(kind, content)
         self.save()
 
-    def _keep_what_was_typed(self) -> None:
-        """The question is about to go, so a draft that makes an answer becomes one."""
-        turn = self._record.pending
-        if turn and turn.question and turn.draft and self.is_revisable and not self.is_stopped:
-            with contextlib.suppress(PrefnetError):
-                answer = turn.question.form.from_fields(turn.question, turn.draft)
-                self._record.add(turn.question.kind, turn.question.checked(answer))
+    def check_draft(self) -> None:
+        """Refuse to leave the open question, if what was typed for it makes no answer."""
+        if self.is_revisable:
+            drafts.answer_in(self._record.pending)
 
-    def keep_draft(self, entries: Fields) -> None:
-        if self._record.pending and entries != self.draft:
-            self._record.pending.draft = dict(entries)
+    def commit_draft(self) -> None:
+        """The question is about to go, so what was typed for it becomes its answer."""
+        turn = self._record.pending
+        if not self.is_revisable:  # an answer would move it on, so the steer would come too late
+            drafts.set_aside(self._record)
+        elif turn and turn.question and (answer := drafts.answer_in(turn)) is not None:
+            if self.is_stopped:  # an earlier version left entries behind at the finish
+                self._record.undo()
+            self._record.add(turn.question.kind, answer)
+            turn.draft = {}
+
+    def keep_draft(self, entries: Fields, revising: int | None = None) -> None:
+        """For the open question, or in place of the answer at the index `revising`."""
+        turn = self._record.pending if revising is None else self._turn_of(revising)
+        filled = {name: text for name, text in entries.items() if text.strip()}
+        if turn and filled != turn.draft:
+            turn.draft = filled
             self.save()
 
     def undo(self) -> None:
@@ -382,7 +427,9 @@ class Conductor:
             raise PrefnetError(self.lacking)
         if not self.history.can_undo:
             raise PrefnetError("There is no answer to undo.")
+        drafts.set_aside(self._record)
         self._record.undo()
+        drafts.bring_back(self._record)
         self.save()
 
     def check_revisable(self) -> None:
@@ -403,7 +450,7 @@ class Conductor:
     def request_stop(self) -> None:
         """Make the next `ask` work out the result."""
         if not (self.is_finished or self.is_stopped):
-            self._keep_what_was_typed()
+            self.commit_draft()
             self._record.add(Finish.name)
             self.save()
 
@@ -486,7 +533,10 @@ class Conductor:
         """Run the method's next step. If it fails, the record is as it was."""
         with self._in_turn():
             turn = next_turn(self._settings.method, self._record, self._context())
+            if drafts.rule_out_what_was_marked(self._record, turn):
+                turn = next_turn(self._settings.method, self._record, self._context())
         self._record.turns.append(turn)
+        drafts.bring_back(self._record)
         if self.log:
             if turn.outcome and (model := self._result(turn.outcome).model):
                 self.log.model(model)

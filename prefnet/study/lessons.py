@@ -40,14 +40,15 @@ def _on_rate(
     # One unit, unless that is out of all proportion to the objective's range.
     span = spans[objective.name]
     step = 1.0 if objective.levels or 2 <= span <= 1e4 else 10 ** np.floor(np.log10(span / 2))
-    worth, low, high = (display.rough(step * rate[end], 2) for end in ("value", "low", "high"))
+    ends = (step * rate[end] for end in ("value", "low", "high"))
+    worth, low, high = (reference.style.marked(display.rough(end, 2)) for end in ends)
     name, unit = reference.spoken
     price = f"{worth} {unit} of {name}" if is_money(unit) else _gain(reference, worth)
     if len(objective.levels) == 2:
         worse, better = objective.levels[:: 1 if objective.sense == "max" else -1]
         gain = f"{objective.name} “{better}” in place of “{worse}”"
     else:
-        gain = _gain(objective, display.rough(step))
+        gain = _gain(objective, objective.style.marked(display.rough(step)))
     return f"{gain} is worth about {price} to you (likely {low} to {high})."
 
 

@@ -164,14 +164,23 @@ class _Transfer:
             assert table is not None
             label = self.previous.problem.label_of(self.previous.solutions[solution].x)
             is_same = np.isnan(option) | np.isclose(table.filled, option, 1e-9, 0) | table.is_blank
-            for row in np.flatnonzero(is_same.all(axis=1)).tolist():
-                if not is_named or table.label(table.x[row]) == label:
-                    found[row] = Solution(table.points[row], table.x[row])
+            rows = np.flatnonzero(is_same.all(axis=1)).tolist()
+            rows = [row for row in rows if not is_named or table.label(table.x[row]) == label]
+            for row in rows or self._with_the_same_cells(solution):
+                found[row] = Solution(table.points[row], table.x[row])
         if len(found) < len(rejected):
             self.notes.append(
                 "Options that you ruled out stay so only if they are unchanged rows of a table."
             )
         return list(found.values())
+
+    def _with_the_same_cells(self, solution: int) -> list[int]:
+        """The very same row may have been read in another way, or named by another column."""
+        old, new = self.previous.problem.table, self.problem.table
+        cells = old.cells_as_seen(self.previous.solutions[solution].x) if old else []
+        if not (new and cells):
+            return []
+        return [row for row, x in enumerate(new.x) if new.cells_as_seen(x)[: len(cells)] == cells]
 
 
 def _is_unnamed(names: list[str]) -> bool:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import datetime
 from typing import Any
 
 import numpy as np
 from msgspec import Struct
 
 from solvers.dialogue.earlier import Carrying
+from solvers.dialogue.finish import Finish
 from solvers.dialogue.history import Event, History
 from solvers.dialogue.question import INPUTS, KINDS, Question
 from solvers.dialogue.steers import Steer
@@ -49,6 +51,16 @@ class Withdrawn(Struct):
     answer: Any
 
 
+class SetAside(Struct):
+    """What was typed for a question that went before it was answered."""
+
+    turn: int
+    options: list[list[float]]
+    draft: dict[str, str]
+    described: str
+    vetoed: list[tuple[str, Solution]]  # marked as unacceptable, and not yet so by an event
+
+
 class Record(Struct):
     ranges: Ranges  # as first computed; each turn has them as widened since
     turns: list[Turn]
@@ -56,6 +68,8 @@ class Record(Struct):
     withdrawn: list[Withdrawn]
     calls: list[Call]  # of a simulator; no undo takes one back
     opening: dict[str, float] | None  # until the ranges are known: the limits to set then
+    set_aside: list[SetAside] = []
+    answered_on: str = ""  # the date of the last input, in ISO form
 
     @classmethod
     def blank(cls, problem: Problem, limits: dict[str, float]) -> Record:
@@ -118,6 +132,10 @@ class Record(Struct):
 
     def add(self, kind: str, answer: Any = None) -> None:
         self.events.append(Entry(kind, len(self.turns), answer))
+        self._date()
+
+    def _date(self) -> None:
+        self.answered_on = datetime.date.today().isoformat()
 
     def reopen(self) -> None:
         """Drop any outcome, so that it is worked out anew."""
@@ -132,13 +150,18 @@ class Record(Struct):
         entry = self.events.pop()
         self._keep_withdrawn(entry)
         del self.turns[entry.after :]
+        self._date()
 
     def revise(self, index: int, answer: Any) -> None:
         """Replace an answer. The later questions stay, and an outcome is worked out anew."""
         entry = self.answers[index]
         self._keep_withdrawn(entry)
         entry.answer = answer
+        self.turns[entry.after - 1].draft = {}
+        if self.history.accepted in self.history.rejected:  # they still want to end
+            self.events[-1] = Entry(Finish.name, self.events[-1].after, None)
         self.reopen()
+        self._date()
 
     def _keep_withdrawn(self, entry: Entry) -> None:
         if question := self.question_of(entry):
@@ -161,6 +184,10 @@ class Record(Struct):
             check_turn(turn, problem, method, stored)
             require(turn.question or place == len(self.turns), "a turn follows the outcome")
         _check_ranges(self.ranges, problem)
+        if self.answered_on:
+            datetime.date.fromisoformat(self.answered_on)
+        for _, solution in (veto for aside in self.set_aside for veto in aside.vetoed):
+            _check_solution(solution, problem)
         for call in self.calls:
             require(call.x.shape == (len(problem.variables),), "a call has the wrong size")
             require((call.z is None) == (call.g is None), "a call is incomplete")
@@ -191,10 +218,8 @@ def check_turn(
     stored = len(solutions)
     require((turn.question is None) != (turn.outcome is None), "a turn has no question or outcome")
     _check_ranges(turn.ranges, problem)
-    shapes = ((len(problem.objectives),), (len(problem.variables),))
     for solution in turn.found + ([turn.outcome.solution] if turn.outcome else []):
-        require((solution.z.shape, solution.x.shape) == shapes, "a solution has the wrong size")
-        require(solution.errors is None or solution.errors.shape == shapes[0], "errors are missing")
+        _check_solution(solution, problem)
     if turn.question:
         turn.question.check(problem.objectives, stored)
         turn.question.attach(solutions, problem.program)
@@ -212,6 +237,12 @@ def check_turn(
         method.check_state(state, problem, stored)
     except ValueError as error:
         raise ValueError(f"in the method's state, {error}") from None
+
+
+def _check_solution(solution: Solution, problem: Problem) -> None:
+    shapes = ((len(problem.objectives),), (len(problem.variables),))
+    require((solution.z.shape, solution.x.shape) == shapes, "a solution has the wrong size")
+    require(solution.errors is None or solution.errors.shape == shapes[0], "errors are missing")
 
 
 def _check_ranges(ranges: Ranges, problem: Problem) -> None:

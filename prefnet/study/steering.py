@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -68,14 +68,14 @@ def limit_of(context: Context, objective: Any, value: Any) -> Limit:
         return limit
     described, sign = context.problem.objectives[index], context.problem.signs[index]
     limit.value = _by_name([described], {name: value}, "A limit on")[name]
-    if described.levels:
-        limit.word = described.text(limit.value)
-    elif described.target:
-        limit.word = f"{display.exact(limit.value)} away from {described.target}"
+    if described.target:
+        limit.word = f"{described.exact(limit.value)} away from {described.target_text}"
+    else:
+        limit.word = _word_for(described, limit.value)
     with subproblems.lifting(index):
         has_others = np.isfinite(subproblems.limits).any()
         as_known = context.problem.program.as_known
-        met = (as_known(s.z, s.x)[index] for s in subproblems.known if subproblems.admits(s))
+        met = (as_known(s.z, s.x)[index] for s in subproblems.known if context.allows(s))
         if any(sign * z >= sign * limit.value for z in met):
             return limit
         if subproblems.listing and context.problem.has_features:
@@ -88,7 +88,7 @@ def limit_of(context: Context, objective: Any, value: Any) -> Limit:
     most = (
         described.text(best)
         if described.levels or np.isnan(best)
-        else _attainable(best, sign, subproblems.span[index])
+        else described.exact(_attainable(best, sign, subproblems.span[index]))
     )
     floors = np.where(np.arange(subproblems.count) == index, sign * limit.value, subproblems.limits)
     raise LimitError(
@@ -96,6 +96,12 @@ def limit_of(context: Context, objective: Any, value: Any) -> Limit:
         f"The best {'so far' if subproblems.spends_calls else 'that can be had'} is {most}."
         f"{_what_blocks(context, floors)}"
     )
+
+
+def _word_for(objective: Objective, value: float) -> str:
+    """The value as the person writes it, unless that is the plain way."""
+    word = objective.exact(value)
+    return word if objective.levels or word != display.exact(value) else ""
 
 
 def _what_blocks(context: Context, floors: Array) -> str:
@@ -121,7 +127,10 @@ def aim_of(context: Context, point: Any, best: Array | None) -> Aim:
     for index in np.flatnonzero(np.abs(target) > _FARTHEST_AIM):
         raise PrefnetError(f"The aim for {quote(objectives[index].name)} is far beyond its range.")
     leads_to = aimed(context.subproblems, target).z.tolist()
-    return Aim(named, leads_to, None if best is None else best.tolist())
+    words = {
+        o.name: w for o in objectives if o.name in named and (w := _word_for(o, named[o.name]))
+    }
+    return Aim(named, leads_to, None if best is None else best.tolist(), words)
 
 
 def importances_of(context: Context, given: Any) -> Importances:
@@ -154,8 +163,13 @@ def verdict_on(context: Context, question: Question, option: Any) -> Verdict:
     return Verdict(solution, name or question.name_of(index))
 
 
-def acceptance_of(context: Context, question: Question, option: Any) -> Verdict:
+def acceptance_of(context: Context, question: Question, option: Any, marked: Set[int]) -> Verdict:
+    """`marked` are the solutions that entries not yet sent call unacceptable."""
     verdict = verdict_on(context, question, option)
+    if verdict.solution in marked:
+        raise PrefnetError(f"You have marked {verdict.option} as unacceptable. Clear that first.")
+    if verdict.solution in context.history.rejected:
+        raise PrefnetError(f"You have ruled out {verdict.option}. Take that back first.")
     if not context.subproblems.admits(context.solutions[verdict.solution]):
         raise PrefnetError(f"{verdict.option} breaks one of your limits. Lift it first.")
     return verdict
@@ -202,7 +216,7 @@ def _amount(value: Any, what: str) -> float:
     return float(value)
 
 
-def _attainable(best: float, sign: float, span: float) -> str:
+def _attainable(best: float, sign: float, span: float) -> float:
     """`best` in a few digits, but never rounded to something better, so it will do as a limit."""
     step = 10.0 ** math.floor(math.log10(span / 1e5))
-    return display.exact(sign * step * math.floor(sign * best / step + 1e-7))
+    return sign * step * math.floor(sign * best / step + 1e-7)

@@ -88,6 +88,7 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
     if subproblems.haste and not subproblems.listing:
         better, notes = _proved(outcome.solution, subproblems)
     better = subproblems.undominated(better)
+    better = better if context.allows(better) else outcome.solution
     gains = np.diff(subproblems.points([outcome.solution, better]), axis=0)
     if gains.sum() > SAME and is_kept:
         values = ", ".join(
@@ -138,8 +139,15 @@ def _proved(solution: Solution, subproblems: Subproblems) -> tuple[Solution, lis
 
 def _step(method: Method[Any], record: Record, context: Context) -> tuple[Any, Question | Outcome]:
     listing = context.subproblems.listing
+    is_without_conflict = (context.ranges.ideal == context.ranges.nadir).all()
+    if is_without_conflict and listing and context.history.rejected:
+        # The row that beats all others is ruled out, so the scale is that of the rest.
+        signs = context.problem.signs
+        context.ranges = replace(context.ranges, nadir=signs * (signs * listing.z).min(axis=0))
+        context.subproblems.rescale(context.ranges.ideal, context.ranges.nadir)
+        is_without_conflict = (context.ranges.ideal == context.ranges.nadir).all()
     has_rivals = context.problem.has_features and listing and len(listing.z) > 1
-    if (context.ranges.ideal == context.ranges.nadir).all() and not has_rivals:
+    if is_without_conflict and not has_rivals:
         with context.subproblems.slowed(None):
             only = context.subproblems.weighted_sum(np.ones(context.subproblems.count))
         note = "The objectives do not conflict: one solution is best in all."

@@ -102,7 +102,7 @@ class Study:
         except LimitError as error:
             if previous is None:
                 raise
-            raise LimitError(f"{error} {_ON_CARRIED_LIMITS}") from None
+            raise error.advising(_ON_CARRIED_LIMITS) from None
         if path is not None:
             self.conductor.save_as(path)
 
@@ -284,7 +284,7 @@ class Study:
         """Ask for a solution like one of the options. One that cannot exist is refused.
 
         Args:
-            option: Its index or label, in the question that you saw last.
+            option: Its index, letter or name in the table, in the question that you saw last.
             improve: The objectives that must get better.
             relax: Those that may get worse. The others get no worse.
 
@@ -297,7 +297,7 @@ class Study:
         """Call an option unacceptable, so that it is neither shown again nor the result.
 
         Args:
-            option: Its index or label, in the question that you saw last.
+            option: Its index, letter or name in the table, in the question that you saw last.
 
         Example:
             >>> study.reject("A")

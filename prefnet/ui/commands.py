@@ -6,9 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from prefnet.study.conductor import Conductor
 from prefnet.study.steering import index_of
-from solvers.dialogue.typed import parse_amount
+from prefnet.study.study import Study
 from solvers.errors import PrefnetError, quote
 from solvers.statements.objective import Objective
 
@@ -16,17 +15,17 @@ STEERS = ("limit", "aim", "critique", "accept", "reject", "importance")
 SCALE = "from 1 (hardly matters) to 5 (matters most)"
 NONE_CHOSEN = "Choose a number for at least one objective, or skip this."
 _LIMIT = re.compile(r"(.+?)\s*(<=?|>=?|[≤≥=]|\s)\s*([^\s<>=≤≥]+)")
-_WORDY_LIMIT = re.compile(r"(.+?)\s*(<=?|>=?|[≤≥=])\s*([^\W\d][^<>=≤≥]*)")  # such as "very good"
+_AFTER_NAME = r"\s*(<=?|>=?|[≤≥=]|\s)\s*([^\s<>=≤≥][^<>=≤≥]*)"  # such as "very good", or "800 g"
 _NO_LIMIT = ("none", "off", "no")
 _NUMBER = re.compile(r"\s*[=:]?\s*((?:[^\s,;]|,(?=\d))+)[\s,;]*")
 
 
-def examples(study: Conductor) -> dict[str, tuple[str, str]]:
+def examples(study: Study) -> dict[str, tuple[str, str]]:
     """For each steer that the study takes now, an example and what it does."""
     first, second = study.problem.objectives[:2]
     ranges = study.ranges
     one, other = (
-        o.text(round(value)) if o.levels else f"{value:.3g}" if abs(value) < 1e3 else f"{value:.0f}"
+        o.exact(round(value) if o.levels or abs(value) >= 1e3 else float(f"{value:.3g}"))
         for o, value in zip((first, second), (ranges.ideal + ranges.nadir) / 2, strict=False)
     )
     all_of_them = {
@@ -40,10 +39,10 @@ def examples(study: Conductor) -> dict[str, tuple[str, str]]:
         "reject": ("reject B", "never offer B again"),
         "importance": (f"importance {first.name} 5, {second.name} 2", f"what matters, {SCALE}"),
     }
-    return {steer: all_of_them[steer] for steer in STEERS if study.takes(steer)}
+    return {steer: all_of_them[steer] for steer in STEERS if study.conductor.takes(steer)}
 
 
-def obey(study: Conductor, steer: str, text: str) -> None:
+def obey(study: Study, steer: str, text: str) -> None:
     """Carry out one of `STEERS`, whose details are in `text`."""
     objectives, text = study.problem.objectives, text.strip()
     example = examples(study).get(steer, [steer])[0]
@@ -54,7 +53,7 @@ def obey(study: Conductor, steer: str, text: str) -> None:
         study.limit(*typed_limit(objectives, text))
     elif steer == "aim":
         typed = _typed_values(objectives, text, misread)
-        study.aim({objective.name: parse_amount(word, objective) for objective, word in typed})
+        study.aim({objective.name: objective.parsed(word) for objective, word in typed})
     elif steer == "importance":
         typed = _typed_values(objectives, text, misread)
         study.importance({objective.name: typed_importance(word) for objective, word in typed})
@@ -73,7 +72,9 @@ def obey(study: Conductor, steer: str, text: str) -> None:
 
 def typed_limit(objectives: Sequence[Objective], text: str) -> tuple[str, Any]:
     """The objective and value of "price <= 1200", "price 1200" or "price none"."""
-    if not (match := _WORDY_LIMIT.fullmatch(text.strip()) or _LIMIT.fullmatch(text.strip())):
+    names = sorted((re.escape(objective.name) for objective in objectives), key=len, reverse=True)
+    named = re.fullmatch(f"({'|'.join(names)}){_AFTER_NAME}", text.strip(), re.IGNORECASE)
+    if not (match := named or _LIMIT.fullmatch(text.strip())):
         raise PrefnetError(
             f'A limit is an objective and a value, such as "price<=1200", not {quote(text)}.'
         )
@@ -85,7 +86,7 @@ def typed_limit(objectives: Sequence[Objective], text: str) -> tuple[str, Any]:
             f"better, so a limit on it is {quote(objective.name + right + match[3])}."
         )
     is_lifted = match[3].lower() in _NO_LIMIT and objective.value_of(match[3]) == match[3]
-    return objective.name, None if is_lifted else parse_amount(match[3], objective)
+    return objective.name, None if is_lifted else objective.parsed(match[3])
 
 
 def typed_importance(text: str) -> float | None:

@@ -9,9 +9,9 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from prefnet.study.conductor import Conductor
 from prefnet.study.drawing import is_link
 from prefnet.study.steering import FAVOURITE
+from prefnet.study.study import Study
 from prefnet.ui.commands import NONE_CHOSEN, SCALE, examples, obey
 from solvers import display
 from solvers.dialogue.lists import ListKind
@@ -29,8 +29,8 @@ _LINK = '<a href="{}" target="_blank" rel="noopener noreferrer">{}</a>'
 class Panel:
     """Entries are typed as at the terminal, so every kind of question works here."""
 
-    def __init__(self, study: Conductor) -> None:
-        self.study, self.box = study, widgets.VBox()
+    def __init__(self, study: Study) -> None:
+        self.study, self.view, self.box = study, study.conductor, widgets.VBox()
         self.message, self.version = widgets.HTML(), ""
         self._act(lambda: None)
 
@@ -38,7 +38,7 @@ class Panel:
         """If it is refused, the entries stay as they are."""
         self.message.value = "Working…"
         try:
-            if self.version not in ("", self.study.version):
+            if self.version not in ("", self.view.version):
                 self.message.value = "The study has moved on elsewhere. This is where it is now."
             else:
                 action()
@@ -46,14 +46,14 @@ class Panel:
             question = self.study.ask()
         except PrefnetError as error:
             self.message.value = f'<p role="alert"><b>{html.escape(str(error))}</b></p>'
-            if self.version != self.study.version:
+            if self.version != self.view.version:
                 self._show([self._button("Try again", lambda: None)])
             return
         self._show(self._result() if question is None else self._question(question))
 
     def _show(self, parts: list[Any]) -> None:
-        undo = [self._button("Undo", self.study.undo)] * self.study.history.can_undo
-        self.box.children, self.version = (*parts, *undo, self.message), self.study.version
+        undo = [self._button("Undo", self.study.undo)] * self.view.history.can_undo
+        self.box.children, self.version = (*parts, *undo, self.message), self.view.version
 
     def _button(self, text: str, action: Callable[[], object], style: str = "") -> Any:
         button = widgets.Button(description=text, button_style=style)
@@ -78,7 +78,7 @@ class Panel:
         figures, faults = [], []
         problem = self.study.problem
         for name, solution in solutions.items():
-            source, fault = self.study.pictures.of(problem, solution.z, solution.x)
+            source, fault = self.view.pictures.of(problem, solution.z, solution.x)
             faults += [f"<p>{html.escape(fault)}</p>"] if fault else []
             links = [
                 _LINK.format(html.escape(text), html.escape(heading))
@@ -112,7 +112,7 @@ class Panel:
         return box
 
     def _question(self, question: Question) -> list[Any]:
-        form, draft = question.form, self.study.draft
+        form, draft = question.form, self.view.draft
         names = form.items(question) if isinstance(form, ListKind) else ["Answer"]
         entries = [widgets.Text(draft.get(str(i), ""), description=n) for i, n in enumerate(names)]
 
@@ -121,19 +121,33 @@ class Panel:
 
         def answer() -> None:
             if isinstance(form, ListKind):
-                self.study.keep_draft(fields())
+                self.view.keep_draft(fields())
                 self.study.tell(form.from_fields(question, fields()))
             else:
                 self.study.tell(form.parse(question, entries[0].value.strip()))
 
         def keep_entries() -> None:
             if isinstance(form, ListKind):
-                self.study.keep_draft(fields())
+                self.view.keep_draft(fields())
 
         def steer() -> None:
             keep_entries()
             obey(self.study, kinds.value, details.value)
 
+        def skip() -> None:
+            keep_entries()
+            self.study.tell(SKIP)
+
+        def finish() -> None:
+            keep_entries()
+            self.study.finish()
+
+        def keep_unless_stale(_: Any) -> None:
+            if self.version == self.view.version:
+                keep_entries()
+
+        for entry in entries:  # so that Undo loses none
+            entry.observe(keep_unless_stale, "value")
         known = examples(self.study)
         kinds, details = widgets.Dropdown(options=list(known)), widgets.Text(description="Details")
         kinds.layout.width = "7em"
@@ -144,13 +158,13 @@ class Panel:
         kinds.observe(suggest, "value")
         suggest()
         buttons = [self._button("Continue", answer, "primary")]
-        buttons += [self._button("Skip", partial(self.study.tell, SKIP))] * question.skippable
-        buttons.append(self._button("Finish now", self.study.request_stop))
+        buttons += [self._button("Skip", skip)] * question.skippable
+        buttons.append(self._button("Finish now", finish))
         hint = form.menu(question) or ("" if len(entries) > 1 else form.hint)
-        solutions = self.study.solutions
+        solutions = self.view.solutions
         shown = zip(question.labels, question.ids, strict=True)
         return [
-            *([self._importances(keep_entries)] if self.study.offers_importance else []),
+            *([self._importances(keep_entries)] if self.view.offers_importance else []),
             widgets.HTML(display.as_html(question.summary()) + html.escape(hint)),
             *self._gallery({name: solutions[i] for name, i in shown if i is not None}),
             *entries,

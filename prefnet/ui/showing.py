@@ -55,7 +55,7 @@ def widget(study: Study) -> Any:
     from prefnet.ui.notebook import Panel
 
     _check(study)
-    return Panel(study.conductor).box
+    return Panel(study).box
 
 
 def _check(study: object) -> None:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import contextlib
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 from prefnet.storage import ConflictError
-from prefnet.study.conductor import Conductor
 from prefnet.study.steering import FAVOURITE
+from prefnet.study.study import Study
 from prefnet.ui.commands import SCALE, STEERS, examples, obey, typed_importance
 from prefnet.ui.screen import Screen
 from solvers.dialogue.lists import ListKind, Review
@@ -34,15 +34,17 @@ class _Command(Exception):
 
 
 class Terminal:
-    def __init__(self, study: Conductor, screen: Screen) -> None:
-        self.study, self.screen = study, screen
+    """It changes the `study` by the calls that Python has, and looks at it through `view`."""
+
+    def __init__(self, study: Study, screen: Screen) -> None:
+        self.study, self.view, self.screen = study, study.conductor, screen
 
     def run(self) -> bool:
         """Ask until the study ends, which gives True, or until the person quits."""
         study, screen = self.study, self.screen
         steers = "".join(f"{steer}, " for steer in examples(study))
         screen.say(f"At any prompt you can type: {steers}undo, finish, quit, or help for more.")
-        if study.offers_importance and not (study.is_finished or study.draft):
+        if self.view.offers_importance and not (self.view.is_finished or self.view.draft):
             self._offer_importance()
         while True:
             with screen.busy("Looking for the next solutions"):
@@ -52,7 +54,9 @@ class Terminal:
                     continue
                 return True
             try:
-                self._saving(partial(study.tell, self._answer(question, study.draft, self._keep)))
+                self._saving(
+                    partial(study.tell, self._answer(question, self.view.draft, self._keep))
+                )
             except _Command as command:
                 if command.word == "quit":
                     return False
@@ -90,10 +94,10 @@ class Terminal:
         Answers from a file or a pipe were written without knowing of any offer, so they get none.
         """
         study, result = self.study, self.study.best
-        if result is None or study.lacking or not sys.stdin.isatty():
+        if result is None or self.view.lacking or not sys.stdin.isatty():
             return False
-        offers: dict[str, Callable[[], None]] = {}
-        if study.calls_left and not study.is_stopped:
+        offers: dict[str, Callable[[], object]] = {}
+        if self.view.calls_left and not self.view.is_stopped:
             offers["The budget is not spent. Answer another round?"] = study.another_round
         elif result.learned.get("another_round"):
             offers["Another round would probably still pay. Answer one?"] = study.another_round
@@ -105,13 +109,23 @@ class Terminal:
         for offer, action in offers.items():
             with contextlib.suppress(EOFError):
                 if self.screen.ask(f"{offer} [y/N] ").lower().startswith("y"):
-                    self._saving(action)
+                    with self._saying_refusals():
+                        self._saving(action)
                     return True
         return False
 
+    @contextlib.contextmanager
+    def _saying_refusals(self) -> Iterator[None]:
+        try:
+            yield
+        except PrefnetError as error:
+            if type(error) is not PrefnetError:
+                raise
+            self.screen.say(str(error), "red")
+
     def _obey(self, command: _Command) -> None:
         study = self.study
-        try:
+        with self._saying_refusals():
             if command.word == "undo":
                 self._saving(study.undo)
             elif command.word == "finish":
@@ -119,24 +133,25 @@ class Terminal:
                     study.finish()
             elif command.word == "revise":
                 self._revise(int(command.text) if re.fullmatch("[0-9]{1,9}", command.text) else 0)
-        except _Command:
-            self.screen.say("The answer stays as it was.")
-        except PrefnetError as error:
-            if type(error) is not PrefnetError:
-                raise
-            self.screen.say(str(error), "red")
 
     def _revise(self, number: int) -> None:
         study = self.study
-        study.check_revisable()
+        self.view.check_revisable()
         if not 1 <= number <= len(study.history):
             raise PrefnetError(f"Type revise and a round from 1 to {len(study.history)}.")
-        self.screen.say(f"Your answer was: {study.history.answers[number - 1].described}")
-        answer = self._answer(study.history[number - 1][0], {}, lambda _: None)
-        self._saving(partial(study.revise, number - 1, answer))
+        self.screen.say(f"Your answer was: {self.view.history.answers[number - 1].described}")
+        keep = partial(self._keep, revising=number - 1)
+        try:
+            typed = self.view.unsaved_change(number - 1)
+            answer = self._answer(study.history[number - 1][0], typed, keep)
+        except _Command:
+            keep({})
+            self.screen.say("The answer stays as it was.")
+        else:
+            self._saving(partial(study.revise, number - 1, answer))
 
-    def _keep(self, draft: dict[str, str]) -> None:
-        self._saving(partial(self.study.keep_draft, draft))
+    def _keep(self, draft: dict[str, str], revising: int | None = None) -> None:
+        self._saving(partial(self.view.keep_draft, draft, revising))
 
     def _saving(self, action: Callable[[], Any], may_ask: bool = True) -> Any:
         """Run an action that saves. If the save fails, hold the answers until one succeeds."""
@@ -154,7 +169,7 @@ class Terminal:
 
     def _save_to(self, path: str) -> Question | None:
         try:
-            self.study.save_as(path or None)
+            self.study.save(path or None)
         except PrefnetError as error:
             raise StorageError(str(error)) from None
         return self.study.ask()
@@ -172,14 +187,14 @@ class Terminal:
                 question, prompt, lambda line: question.checked(form.parse(question, line))
             )
         names = form.items(question)
-        draft = {key: text for key, text in draft.items() if _is_valid(form, question, key, text)}
+        draft = {key: text for key, text in draft.items() if self._is_valid(question, key, text)}
         if draft:
             self.screen.say(
                 "So far: " + ", ".join(f"{names[int(k)]}: {t}" for k, t in draft.items())
             )
         while True:
             while missing := [str(i) for i in range(len(names)) if str(i) not in draft]:
-                parse = partial(_entries, form, question, len(missing))
+                parse = partial(_entries, form, question, missing)
                 words = self._read(question, f"{names[int(missing[0])]}: ", parse)
                 if words == SKIP:
                     return SKIP
@@ -189,6 +204,20 @@ class Terminal:
             if (redo := self._second_thoughts(form.review(question, answer))) is None:
                 return answer
             del draft[str(redo)]
+
+    def _is_valid(self, question: Question, key: str, text: str) -> bool:
+        """A draft from the page may hold mistakes, which are asked again."""
+        form = question.form
+        assert isinstance(form, ListKind)
+        names = dict(enumerate(form.names(question)))
+        if not (text and key in map(str, names)):
+            return False
+        try:
+            form.parse_entry(question, int(key), text.strip())
+        except PrefnetError as error:
+            self.screen.say(f"{names[int(key)]}: {error}", "red")
+            return False
+        return True
 
     def _second_thoughts(self, review: Review | None) -> int | None:
         """Show the review of an answer, and return the item that is to be given again."""
@@ -226,7 +255,7 @@ class Terminal:
         if word == "show":
             return self._show(question, text)
         if word in STEERS:
-            if question is not self.study.question:
+            if question is not self.view.question:
                 raise PrefnetError("Finish this change first, or leave it with undo.")
             self._saving(partial(obey, self.study, word, text))
         raise _Command(word, text)
@@ -239,7 +268,7 @@ class Terminal:
             ("history", "all that you have said"),
             *[("skip", "go on without an answer")] * question.skippable,
             ("undo", "take back the last thing you said"),
-            *[("revise 2", "change the answer in round 2")] * self.study.is_revisable,
+            *[("revise 2", "change the answer in round 2")] * self.view.is_revisable,
             ("finish", "end with the best so far"),
             ("quit", "leave, and go on another time"),
         ]
@@ -247,28 +276,21 @@ class Terminal:
             self.screen.say(f"  {example}: {meaning}")
 
     def _history(self) -> None:
-        for event in self.study.history.events:
+        for event in self.view.history.events:
             place = f"{event.question.progress}: " if event.question else ""
             self.screen.say(f"  {place}{event.described}")
+        for typed in self.view.set_aside:
+            self.screen.say(f"  Typed, but not counted: {typed}")
 
     def _show(self, question: Question, option: str) -> None:
         solution = question.ids[question.index_of(option)]
-        if solution is None or not self.study.problem.plan_of(self.study.solutions[solution].x):
+        if solution is None or not self.study.problem.plan_of(self.view.solutions[solution].x):
             raise PrefnetError("There is no more to that option than is shown.")
-        self.screen.plan(self.study.problem, self.study.solutions[solution].x)
+        self.screen.plan(self.study.problem, self.view.solutions[solution].x)
 
 
-def _entries(form: ListKind, question: Question, wanted: int, line: str) -> list[str]:
-    words = split_entries(line, wanted)
-    for word in words:
-        form.parse_entry(question, word)
+def _entries(form: ListKind, question: Question, missing: list[str], line: str) -> list[str]:
+    words = split_entries(line, len(missing))
+    for key, word in zip(missing, words, strict=False):
+        form.parse_entry(question, int(key), word)
     return words
-
-
-def _is_valid(form: ListKind, question: Question, key: str, text: str) -> bool:
-    """A draft from the page may hold blanks and mistakes, which are asked again."""
-    try:
-        form.parse_entry(question, text.strip())
-    except PrefnetError:
-        return False
-    return bool(text) and key in map(str, range(len(form.items(question))))

@@ -67,7 +67,8 @@ class Event(NamedTuple):
         """The solutions that it puts first."""
         found = self.evidence
         if isinstance(found, Rated):
-            return [i for i, value in found.values.items() if value == max(found.values.values())]
+            rated = {i: value for i, value in found.values.items() if i not in self.rejected}
+            return [i for i, value in rated.items() if value == max(rated.values())]
         return list(found.tiers[0]) if found else []
 
 

@@ -26,8 +26,13 @@ class ListKind(Kind):
         return question.labels
 
     @abstractmethod
-    def parse_entry(self, question: Question, text: str) -> Any:
-        """One entry, with no spaces around it."""
+    def parse_entry(self, question: Question, index: int, text: str) -> Any:
+        """The entry for the item at that `index`, with no spaces around it."""
+
+    def names(self, question: Question) -> list[str]:
+        """The items, with a table's options by their own names."""
+        items = self.items(question)
+        return question.names if items == question.labels else items
 
     def entry_text(self, entry: Any) -> str:
         return entry if isinstance(entry, str) else f"{entry:.10g}"
@@ -37,13 +42,13 @@ class ListKind(Kind):
 
     def parse(self, question: Question, line: str) -> Any:
         words = split_entries(line, len(self.items(question)))
-        return [self.parse_entry(question, word) for word in words]
+        return [self.parse_entry(question, index, word) for index, word in enumerate(words)]
 
     def entries(self, question: Question, fields: Fields) -> list[Any]:
         parsed = []
-        for index, name in enumerate(self.items(question)):
+        for index, name in enumerate(self.names(question)):
             try:
-                parsed.append(self.parse_entry(question, fields.get(str(index), "").strip()))
+                parsed.append(self.parse_entry(question, index, fields.get(str(index), "").strip()))
             except PrefnetError as error:
                 raise PrefnetError(f"{name}: {error}") from None
         return parsed
@@ -59,7 +64,7 @@ class ListKind(Kind):
 
     def described(self, question: Question, answer: Any) -> str:
         words = (f"{e:.4g}" if isinstance(e, float) else e or "blank" for e in answer)
-        return ", ".join(f"{n}: {w}" for n, w in zip(self.items(question), words, strict=True))
+        return ", ".join(f"{n}: {w}" for n, w in zip(self.names(question), words, strict=True))
 
     def remarks(self, question: Question, answer: Any) -> list[str]:
         if self.items(question) != question.labels:

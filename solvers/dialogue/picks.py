@@ -60,7 +60,7 @@ class OrdinalKind(PickKind):
 
 
 def tied(question: Question, indices: list[int]) -> str:
-    return " = ".join(question.labels[i] for i in indices)
+    return " = ".join(question.names[i] for i in indices)
 
 
 def checked_index(question: Question, answer: Any) -> int:

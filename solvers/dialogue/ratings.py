@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers import display
 from solvers.dialogue.evidence import Rated
 from solvers.dialogue.lists import ListKind, checked_list, checked_numbers
 from solvers.dialogue.question import Judge, Question
@@ -37,8 +38,8 @@ class Ratings(ListKind):
         is_below = (question.signs * (question.options - question.worst) < -margin).any()
         return LOWEST if is_below else 0.0
 
-    def parse_entry(self, question: Question, text: str) -> float | str | None:
-        if text.lower() in ("x", UNACCEPTABLE):
+    def parse_entry(self, question: Question, index: int, text: str) -> float | str | None:
+        if is_veto(text):
             return UNACCEPTABLE
         if text in ("", BLANK):
             return None
@@ -55,11 +56,21 @@ class Ratings(ListKind):
         pairs = zip(question.ids, answer, strict=True)
         return [i for i, entry in pairs if entry == UNACCEPTABLE and i is not None]
 
+    def described(self, question: Question, answer: Any) -> str:
+        given = [(name, e) for name, e in zip(question.names, answer, strict=True) if e is not None]
+        if given and all(entry == UNACCEPTABLE for _, entry in given):
+            return f"ruled out {display.joined([name for name, _ in given])}"
+        return super().described(question, answer)
+
     def entry_text(self, entry: Any) -> str:
         return "x" if entry == UNACCEPTABLE else super().entry_text(entry)
 
     def simulated(self, question: Question, judge: Judge) -> list[float]:
         return list(judge.ratings(question).clip(LOWEST, HIGHEST).tolist())
+
+
+def is_veto(text: str) -> bool:
+    return text.strip().lower() in ("x", UNACCEPTABLE)
 
 
 def rated(question: Question, values: Iterable[float]) -> Rated | None:

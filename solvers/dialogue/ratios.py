@@ -32,7 +32,7 @@ class Ratios(ListKind):
             raise PrefnetError(fault.remark)
         return ratios
 
-    def parse_entry(self, question: Question, text: str) -> float | None:
+    def parse_entry(self, question: Question, index: int, text: str) -> float | None:
         if text in ("", BLANK):
             return None
         if not 1 / LARGEST <= (value := parse_number(text)) <= LARGEST:

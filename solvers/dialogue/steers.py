@@ -20,7 +20,7 @@ class Limit(Struct):
     objective: str
     sense: Literal["max", "min"]
     value: float | None  # None lifts it
-    word: str = ""  # that stands for the value, if the objective has levels or a target
+    word: str = ""  # that stands for the value, unless that is written plainly
 
     def __str__(self) -> str:
         if self.value is None:
@@ -29,10 +29,11 @@ class Limit(Struct):
         return f"{self.objective} {side} {self.word or display.exact(self.value)}"
 
 
-class Aim(Struct):
+class Aim(Struct, omit_defaults=True):
     point: dict[str, float]
     leads_to: list[float]  # the objective values of its projection onto the front
     start: list[float] | None  # those of the best solution at the time
+    words: dict[str, str] = {}  # that stand for the point's values, unless they are written plainly
 
 
 class Importances(Struct):
@@ -90,8 +91,9 @@ class Aiming(Steer[Aim]):
         require(sizes == {len(objectives)}, "an aim has the wrong size")
 
     def described(self, question: Any, answer: Any) -> str:
-        point = self.content(answer).point
-        return "aim: " + ", ".join(f"{name} {display.exact(v)}" for name, v in point.items())
+        aim = self.content(answer)
+        words = {name: display.exact(value) for name, value in aim.point.items()} | aim.words
+        return "aim: " + ", ".join(f"{name} {word}" for name, word in words.items())
 
 
 class Critiquing(Steer[Critique]):

@@ -31,7 +31,7 @@ class Tradeoffs(ListKind):
                 raise PrefnetError(f"A verdict is one of {listing(VERDICTS)}, not {quote(entry)}.")
         return entries
 
-    def parse_entry(self, question: Question, text: str) -> str:
+    def parse_entry(self, question: Question, index: int, text: str) -> str:
         if text.lower() not in _TYPED:
             raise PrefnetError(f"{quote(text)} is not an answer; type y, n or ? for don't know.")
         return _TYPED[text.lower()]

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.checks import is_number
 from solvers.dialogue.lists import ListKind, checked_list
 from solvers.dialogue.question import Judge, Question, Row
-from solvers.dialogue.typed import BLANK, parse_amount
+from solvers.dialogue.typed import BLANK
 from solvers.errors import PrefnetError, listing, quote
 
 IMPROVE, KEEP, FREE = CLASSES = ("improve", "keep", "free")
@@ -38,11 +38,19 @@ class Reference(ListKind):
                 raise PrefnetError(f"For {quote(name)}, give a number{others}, not {quote(entry)}.")
         return [float(entry) if is_number(entry) else entry for entry in entries]
 
-    def parse_entry(self, question: Question, text: str) -> Any:
+    def parse_entry(self, question: Question, index: int, text: str) -> Any:
         if text in ("", BLANK):
             return None
         word = next((word for word in self.words if word.startswith(text.lower())), None)
-        return word or parse_amount(text)
+        return word or question.objectives[index].parsed(text)
+
+    def to_fields(self, question: Question, answer: Any) -> dict[str, str]:
+        entries = enumerate(zip(question.objectives, answer, strict=True))
+        return {
+            str(i): e if isinstance(e, str) else o.exact(e)
+            for i, (o, e) in entries
+            if e is not None
+        }
 
     def simulated(self, question: Question, judge: Judge) -> list[Any]:
         return list(judge.wish(question, question.options[0]).tolist())

@@ -55,6 +55,7 @@ class Context:
     def __post_init__(self) -> None:
         self.subproblems.rescale(self.ranges.ideal, self.ranges.nadir)
         self.subproblems.limit_to(self.history.floors(self.problem.objectives))
+        self.subproblems.rule_out([self.solutions[i] for i in self.history.rejected])
 
     @property
     def problem(self) -> Problem:

@@ -149,6 +149,10 @@ class Subproblems(ABC):
             is_within = ~self.problem.breaks(whole.z, whole.x, limits).any(axis=1)
             self.listing = whole.only(np.flatnonzero(is_within))
 
+    def rule_out(self, refused: Sequence[Solution]) -> None:
+        """Where all solutions are known, bring back those that only the `refused` ones beat."""
+        return
+
     def adopt(self, front: Listing | None) -> None:
         """Scan this `front`, which is whole, in place of solving."""
         self._unlimited = front

@@ -77,7 +77,7 @@ def test_a_simulated_person_answers_it():
 def test_it_is_typed_saved_and_undone(monkeypatch, capsys):
     lines = iter(["Q", "b", "undo", "a", "quit"])
     monkeypatch.setattr("builtins.input", lambda: next(lines))
-    assert not Terminal(study().conductor, Screen()).run()
+    assert not Terminal(study(), Screen()).run()
     assert "like least" in capsys.readouterr().out
     loaded = prefnet.Study.load("s.json", method=Elimination())
     assert loaded.ask().options.tolist() == [[6, 6], [9, 0]]

@@ -122,20 +122,20 @@ def test_a_bad_statement_changes_nothing(given, options, message):
     ],
 )
 def test_the_terminal_offers_it_first(lines, expected, monkeypatch, capsys):
-    study = Study(TABLE).conductor
+    study = Study(TABLE)
     monkeypatch.setattr(sys, "stdin", lines)
     assert not Terminal(study, Screen()).run()
-    assert study.history.importances == expected
+    assert study.conductor.history.importances == expected
     assert "say first what matters" in capsys.readouterr().out
 
 
 @pytest.mark.hasty
 def test_the_notebook_offers_it_first_beyond_six_objectives():
     assert not Study(Problem.from_points(ROWS[:, :6])).conductor.offers_importance
-    study = Study(TABLE).conductor
+    study = Study(TABLE)
     panel = Panel(study)
     _, *menus, buttons = panel.box.children[0].children
     menus[1].value = 4
     buttons.children[0].click()
-    assert study.history.importances == {"f2": 4}
+    assert study.conductor.history.importances == {"f2": 4}
     assert "Round 1" in panel.box.children[0].value

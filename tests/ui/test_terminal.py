@@ -162,7 +162,7 @@ def test_another_round_is_offered_to_a_person_but_not_to_a_pipe(monkeypatch, cap
     study = Study(load_problem(PAPER), feedback="choice", rounds=1)
     for lines, questions in ((io.StringIO("a\ny\n"), 1), (Keyboard("y\nb\n"), 2)):
         monkeypatch.setattr(sys, "stdin", lines)
-        assert Terminal(study.conductor, Screen()).run()
+        assert Terminal(study, Screen()).run()
         assert study.result.questions == questions
         assert ("Answer one? [y/N]" in capsys.readouterr().out) == lines.isatty()
 
@@ -172,6 +172,6 @@ def test_an_overruled_favourite_is_offered(monkeypatch, capsys):
     monkeypatch.setattr(
         sys, "stdin", Keyboard("n\n" * study.result.learned["another_round"] + "y\n")
     )
-    assert Terminal(study.conductor, Screen()).run()
+    assert Terminal(study, Screen()).run()
     assert "your favourite" in capsys.readouterr().out
     assert study.result.label == favourite

@@ -1,13 +1,13 @@
 """Subproblems over a list of alternatives, by scanning its nondominated rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.statements.table import Table
-from solvers.subproblems.base import Listing, Solution
+from solvers.subproblems.base import Listing, Solution, Subproblems
 from solvers.subproblems.listed.listed import ListedSubproblems
 
 
@@ -17,6 +17,23 @@ class TableSubproblems(ListedSubproblems):
         self.table = table
         front = table.front(problem.signs)
         self.scan(Listing(table.points[front], table.x[front]))
+        self._refused: set[int] = set()
+        self._left = self.front
+
+    def rule_out(self, refused: Sequence[Solution]) -> None:
+        """If nothing within the limits would be left, the whole front stays."""
+        table = self.table
+        positions = {int(table.positions(solution.x)) for solution in refused}
+        if positions != self._refused:
+            is_out = np.zeros(len(table.points), dtype=bool)
+            for position in positions:  # with the rows that are the same in all that counts
+                is_out |= (table.filled == table.filled[position]).all(axis=1) & (
+                    table.is_blank == table.is_blank[position]
+                ).all(axis=1)
+            front = table.front(self.problem.signs, ~is_out)
+            self._refused, self._left = positions, Listing(table.points[front], table.x[front])
+        has_any = not self.problem.breaks(self._left.z, self._left.x, self.limits).any(axis=1).all()
+        Subproblems.adopt(self, self._left if has_any else self.front)
 
     def every_solution(self) -> Iterator[Listing]:
         yield Listing(self.table.points, self.table.x)
