@@ -115,11 +115,24 @@ class NewStudy:
     solver: o.Solver = None
     logdir: o.Logdir = None
 
-    def begin(self, problem: Problem, file: FilePath, *, is_saved: bool = True) -> Study:
+    def begin(
+        self, problem: Problem, file: FilePath, *, is_saved: bool = True, **options: Any
+    ) -> Study:
         from prefnet.study.study import Study
 
         path = self._path(file, ".study.json") if is_saved else self.study
-        return Study(problem, self.method, self.seed, path, **self._options(problem))
+        return Study(problem, self.method, self.seed, path, **self._options(problem) | options)
+
+    def after(self, earlier: Study | None) -> NewStudy:
+        """For a study that takes the place of an `earlier` one, and asks as that did."""
+        fresh = dataclasses.replace(self, study=None, limit=None, previous=None)
+        if earlier is None:
+            return fresh
+        method = earlier.conductor.method
+        asking: dict[str, Any] = {
+            name: getattr(method, name, None) for name in ("feedback", "rounds", "candidates")
+        }
+        return dataclasses.replace(fresh, method=earlier.conductor.method_name, **asking)
 
     def begin_group(
         self, problem: Problem, file: FilePath, people: Sequence[str], rule: str

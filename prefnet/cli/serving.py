@@ -5,7 +5,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -61,13 +61,18 @@ def serve(
         from solvers.formats import TABLES
         from solvers.reading.text import suffix_of
 
-        def begun(stated: Problem, source: FilePath, names: Sequence[str]) -> Study | Group:
-            if new.study and new.study.exists():
-                screen.say(f"Continuing {new.study}, with the settings it began with.")
-                return announced(_saved(new.study, new, names, stated))
+        def begun(
+            stated: Problem, source: FilePath, names: Sequence[str], **earlier: Any
+        ) -> Study | Group:
+            settings = (
+                new.after(start.study) if earlier and isinstance(start, ColumnPicker) else new
+            )
+            if settings.study and settings.study.exists():
+                screen.say(f"Continuing {settings.study}, with the settings it began with.")
+                return announced(_saved(settings.study, settings, names, stated))
             if names:
-                return announced(new.begin_group(stated, source, names, rule))
-            return announced(new.begin(stated, source))
+                return announced(settings.begin_group(stated, source, names, rule))
+            return announced(settings.begin(stated, source, **earlier))
 
         def announced(opened: Study | Group) -> Study | Group:
             study = opened[opened.people[0]] if isinstance(opened, Group) else opened
@@ -97,7 +102,15 @@ def serve(
             start = ColumnPicker(Path(file) if file else None, begun, given, names)
         else:
             start = begun(problem_in(file, goals, columns, reading, trials), file_of(file), names)
+        if not isinstance(start, Group | ColumnPicker) and _may_go_back(start):
+            start = ColumnPicker.after(start, begun)
     run(start, listener, host, open_browser=browser, announce=screen.say_whole)
+
+
+def _may_go_back(study: Study) -> bool:
+    """Whether it is about a table, in whose place the page can put another."""
+    is_table = study.problem.table is not None and study.problem.variables == ("row",)
+    return is_table and not study.conductor.lacking
 
 
 def _saved(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from solvers.statements.objective import Objective, signs_of
 
 _CLOSE = 0.5  # options within this share of a range get a scale of their own
 _MARGIN, _LEAST_MARGIN = 0.25, 0.02  # on either side: as a share of their spread, and of the range
+_WIDTHS = (6, 20)  # letters; the style sheet has a class for each even width between
+_ROOM = 54  # letters
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,19 @@ class Scale:
         low, high = 100 * self.whole.shares(np.array([self.nadir, self.ideal])).clip(0, 1)
         return [Bar("", round(a, 1), round(b - a, 1)) for a, b in zip(low, high, strict=True)]
 
+    @cached_property
+    def column_width(self) -> int:
+        """In letters, so that no word of a heading and no value is broken. It is even."""
+        words = [word for objective in self.objectives for word in objective.title.split()]
+        values = [*self.texts(self.whole.ideal), *self.texts(self.whole.nadir)]
+        longest = max(len(word) for text in (*words, *values) for word in text.split())
+        return int(np.clip(longest + longest % 2, *_WIDTHS))
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether its columns leave no room for a chart beside them."""
+        return len(self.objectives) * (self.column_width + 3) > _ROOM
+
     @property
     def is_narrowed(self) -> bool:
         return bool((self.span < 0.999 * self.whole.span).any())
@@ -77,7 +93,7 @@ class Scale:
                 display.with_errors(self.texts(z), z, errors),
                 lengths,
                 changes,
-                map(display.number, np.abs(changes), self.whole.span),
+                map(Objective.size_of, self.objectives, changes, self.whole.span),
                 self.signs,
                 strict=True,
             )
@@ -101,7 +117,7 @@ class Scale:
 
 
 def _signed(change: float, size: str) -> str:
-    return "" if size == "0" else f"{'+' if change > 0 else '−'}{size}"
+    return "" if not size.strip("0.,:") else f"{'+' if change > 0 else '−'}{size}"
 
 
 def apart(heights: Array, gap: float) -> Array:

@@ -2,9 +2,8 @@
 
 import re
 
-from solvers.errors import PrefnetError, listing, quote
+from solvers.errors import PrefnetError, quote
 from solvers.reading.numerals import read_numeral
-from solvers.statements.objective import Objective
 
 BLANK = "-"
 
@@ -17,19 +16,6 @@ def parse_number(text: str) -> float:
     if top is None or not bottom or len(values) > 2:
         raise PrefnetError(f"{quote(text)} is not a number.")
     return top / bottom
-
-
-def parse_amount(text: str, objective: Objective | None = None) -> float:
-    """An objective's value, which may be written as prefnet shows it: 1,200 is twelve hundred."""
-    if objective and objective.levels:
-        if isinstance(rank := objective.value_of(text), str):
-            raise PrefnetError(f"{quote(text)} is not one of {listing(objective.levels)}.")
-        return float(rank)
-    numeral = read_numeral(text)
-    value = numeral.with_comma if numeral.with_point is None else numeral.with_point
-    if value is None:
-        raise PrefnetError(f"{quote(text)} is not a number.")
-    return value
 
 
 def split_entries(line: str, wanted: int) -> list[str]:

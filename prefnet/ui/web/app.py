@@ -13,10 +13,11 @@ from prefnet.group.group import Group
 from prefnet.study.study import Study
 from prefnet.ui.web import pages
 from prefnet.ui.web.columns import ColumnPicker
-from prefnet.ui.web.desk import Desk
+from prefnet.ui.web.desk import Desk, StaleError
 from prefnet.ui.web.downloads import Files
 from prefnet.ui.web.guard import HEADERS, Guard, largest_for, too_large
 from prefnet.ui.web.hall import Hall, root_of
+from prefnet.ui.web.home import Home
 from solvers.errors import PrefnetError
 
 _STATIC = {"page.css": "text/css", "page.js": "text/javascript"}
@@ -50,19 +51,17 @@ class _Sites:
         self.on_group = on_group
         self.by_root: dict[str, Site] = {}
         if isinstance(start, ColumnPicker):
-            self.by_root[""] = start
-            start.on_begin = self.open
+            self.by_root[""] = Home(start, self.open)
+        elif isinstance(start, Study):
+            self.by_root[""] = Desk(start, leave)
         else:
             self.open(start)
 
-    def open(self, begun: Study | Group) -> str:
-        """Returns the address of whoever began it."""
-        if isinstance(begun, Study):
-            self.by_root = {"": Desk(begun.conductor, self.leave)}
-            return "/"
-        self.by_root = dict(Hall(begun, self.leave).sites)
-        self.on_group(begun)
-        return f"{root_of(begun, None)}/"
+    def open(self, group: Group) -> str:
+        """Returns the organiser's address."""
+        self.by_root = dict(Hall(group, self.leave).sites)
+        self.on_group(group)
+        return f"{root_of(group, None)}/"
 
     def find(self, path: str) -> tuple[Site | None, str]:
         """The site that `path` belongs to, and the rest of it."""
@@ -112,6 +111,8 @@ def create_app(
             return PlainTextResponse(_NO_LINK, 401)
         if not name:
             return HTMLResponse(site.page(revise))
+        if isinstance(site, Home) and name in site.other_pages():
+            return HTMLResponse(site.other_pages()[name]())
         return JSONResponse(site.status()) if name == "status" else _download(site, name)
 
     @app.post("/{path:path}")
@@ -124,12 +125,14 @@ def create_app(
                 return PlainTextResponse(too_large(request), 413)
         if site is None:
             return PlainTextResponse(_NO_LINK, 401)
-        if action == "upload" and isinstance(site, ColumnPicker):
+        if action == "upload" and isinstance(site, Home):
             form = request.headers.get("content-type", "")
-            await run_in_threadpool(site.upload, form, bytes(body))
-            return RedirectResponse("/", 303)
-        fields = dict(parse_qsl(body.decode(errors="replace")))
-        following = await run_in_threadpool(site.act, action, fields)
+            return RedirectResponse(await run_in_threadpool(site.upload, form, bytes(body)), 303)
+        fields = dict(parse_qsl(body.decode(errors="replace"), keep_blank_values=True))
+        try:
+            following = await run_in_threadpool(site.act, action, fields)
+        except StaleError:
+            return PlainTextResponse("This page is out of date.", 409)
         if following is None:
             is_late = path in ("columns", "upload")
             return RedirectResponse("/", 303) if is_late else PlainTextResponse("Not found.", 404)

@@ -1,4 +1,4 @@
-"""The first pages: a table is uploaded, and its columns are given their roles."""
+"""The first pages: a table is uploaded, shown as it was read, and its columns get their roles."""
 
 from __future__ import annotations
 
@@ -8,48 +8,38 @@ import hashlib
 import re
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from prefnet.exports import csv_text
 from prefnet.group.group import Group
 from prefnet.study.study import Study
+from prefnet.ui.picker.choices import ARGUMENTS, Choices
+from prefnet.ui.picker.guesses import ASK, columns_of
+from prefnet.ui.picker.layout import Layout, Located, TableFile, letter_of
+from prefnet.ui.picker.preview import Preview
+from prefnet.ui.picker.stating import as_picked, problem_of
 from prefnet.ui.web import pages
-from prefnet.ui.web.downloads import Files
 from prefnet.ui.web.guard import LARGEST_UPLOAD
-from prefnet.ui.web.guesses import Column, columns_of
 from solvers.dialogue.question import Fields
-from solvers.dialogue.typed import parse_amount
-from solvers.errors import PrefnetError, quote
+from solvers.errors import LimitError, PrefnetError, quote
 from solvers.formats import TABLES
-from solvers.problem import Problem
-from solvers.reading.sheet import Sheet, column_names
-from solvers.reading.text import FilePath, Upload, read_bytes, stem_of, suffix_of
+from solvers.reading.sheet import column_names
+from solvers.reading.text import FilePath, Upload, read_bytes, source_of, stem_of, suffix_of
 
-Begin = Callable[
-    [Problem, FilePath, Sequence[str]], Study | Group
-]  # for that file and those people
-
-# The arguments of `Problem.from_table` that name columns. Later ones overrule earlier ones.
-_ROLES = {
-    "maximize": "max",
-    "minimize": "min",
-    "free": "free",
-    "categories": "category",
-    "levels": "levels",
-    "targets": "target",
-    "label": "label",
-    "picture": "picture",
-}
-# Advice in messages, as it reads on this page.
-_ADVICE = {
-    "Use --skip-bad-rows (skip_bad_rows=True)": "Tick “Leave out faulty rows”",
-    'Use --missing keep (missing="keep")': "Tick “Keep blank cells”",
-    ': --decimal "." or --decimal ","': ", under “Decimal mark”",
-}
+# It gets the problem, its file and the people; after a first study, also `previous` and `limits`.
+Begin = Callable[..., Study | Group]
+_STALE = "That page was out of date: the table has changed since. This is how it is now."
 
 
 class ColumnPicker:
     """Without a `file`, it asks for one first. `given` are arguments of `Problem.from_table`."""
+
+    # Once it has a file:
+    _layout: Layout  # as far as the person has chosen it
+    _located: Located
+    _preview: Preview
 
     def __init__(
         self,
@@ -59,152 +49,200 @@ class ColumnPicker:
         people: Sequence[str] = (),
     ) -> None:
         self.begin = begin
-        self.on_begin: Callable[[Study | Group], str] = lambda begun: "/"  # gives the next address
         self.given = dict(given or {})
-        self.people = people
-        self.file: FilePath | None = None
-        self.columns: list[Column] = []
-        self._fields: Fields = {}
-        self._following: str | None = None
+        self.study: Study | None = None  # that was begun last
+        self.message = ""  # for the next page
+        self._others = {"people": csv_text([people]).strip(), "answers": "on", "limits": "on"}
+        self._file: TableFile | None = None
+        self._folder: str | None = None  # of the pictures
+        self._choices = Choices()
+        self._begun = 0
         self._lock = threading.Lock()
-        self._message = ""
         if file is not None:
             self._take(file)
 
-    def _take(self, file: FilePath) -> None:
-        named = {key: column_names(self.given.get(key)) for key in _ROLES}
-        reading: dict[str, Any] = {
-            key: self.given.get(key) for key in ("decimal", "encoding", "sheet")
-        }
-        wanted = [name for names in named.values() for name in names]
-        sheet = Sheet(file, wanted, may_turn=bool(wanted), **reading)
-        columns = {column.place: column for column in columns_of(sheet)}
-        roles = {place: column.guess for place, column in columns.items()}
-        fields = {
-            "keep": "on" * (self.given.get("missing", "keep") == "keep"),
-            "skip": "on" * bool(self.given.get("skip_bad_rows")),
-            "decimal": reading["decimal"] or "",
-            "people": csv_text([self.people]).strip(),
-        }
-        for key, role in _ROLES.items():
-            if named[key] and role in ("label", "picture"):
-                roles = {place: "" if own == role else own for place, own in roles.items()}
-            for name in named[key]:
-                if (column := columns.get(sheet.column(name))) is None:
-                    raise PrefnetError(f"{file}: {quote(name)} has no values.")
-                if role == "levels":
-                    is_less_better = any(sheet.column(n) == column.place for n in named["minimize"])
-                    column.words = self.given[key][name][:: 1 if is_less_better else -1]
-                elif role == "target":
-                    fields[f"target-{column.place}"] = f"{self.given[key][name]:.15g}"
-                column.roles.setdefault(role, f"As --{key.replace('targets', 'target')} says")
-                roles[column.place] = role
-        for place, column in columns.items():
-            fields[str(place)] = roles[place]
-            fields |= {f"level-{place}-{i}": str(i + 1) for i in range(len(column.words))}
-        # A table that comes again, mended, keeps what was chosen for it.
-        layouts = [[(c.place, c.name) for c in own] for own in (self.columns, columns.values())]
-        if layouts[0] == layouts[1]:
-            reworded = tuple(
-                f"level-{old.place}-"
-                for old in self.columns
-                if old.words != columns[old.place].words
-            )
-            fields = {key: text for key, text in fields.items() if key.startswith(reworded)} | {
-                key: text for key, text in self._fields.items() if not key.startswith(reworded)
-            }
-        self.columns, self._fields = list(columns.values()), fields
-        self._table = hashlib.sha256(sheet.content).hexdigest()[:16]
-        self.file = file
+    @classmethod
+    def after(cls, study: Study, begin: Begin) -> ColumnPicker:
+        """For a study that began elsewhere. Its table is read when somebody goes back to it."""
+        picker = cls(None, begin)
+        picker.study = study
+        return picker
 
-    def upload(self, content_type: str, body: bytes) -> None:
-        """Take the table in a form's `body`. It is only ever read as cells."""
+    def _take(self, path: FilePath) -> None:
+        """Flags describe the first file, and a mended one keeps the person's choices."""
+        given = self.given if self._file is None else {}
+        wanted = [name for argument in ARGUMENTS for name in column_names(given.get(argument))]
+        file = TableFile(path, wanted)
+        reading = {key: given.get(key) or "" for key in ("sheet", "encoding", "decimal")}
+        self._show(file, Layout(**reading), given)
+        self._folder = None if isinstance(path, Upload) else str(Path(path).absolute().parent)
+
+    def _show(
+        self, file: TableFile, layout: Layout, given: Mapping[str, Any] | None = None
+    ) -> None:
+        """If the file cannot be read in that way, everything stays as it was."""
+        located = file.located(layout)
+        if given:
+            self._choices.take_arguments(given, located.sheet, columns_of(located.sheet))
+        old = self._located.layout if self._file is file else None
+        if old is None or (old.sheet, old.turned) != (located.layout.sheet, located.layout.turned):
+            self._choices.rows, self._choices.trusts_rows = {}, False
+        self._file, self._layout, self._located = file, layout, located
+        self._preview = Preview(located.sheet, self._choices)
+
+    def _recall(self) -> None:
+        """The table of a study that did not begin here, from that study's own cells."""
+        if self._file is None and self.study and (picked := as_picked(self.study.problem)):
+            upload, layout, choices = picked
+            self._show(TableFile(upload), layout)
+            self._choices = choices
+            self._preview = Preview(self._located.sheet, choices)
+            table = self.study.problem.table
+            self._folder = table.pictures.folder if table and table.pictures else None
+
+    @property
+    def version(self) -> str:
+        """It changes whenever a form's fields come to mean something else."""
+        content = self._file.content if self._file else b""
+        state = (self._begun, self._file and replace(self._located.layout, decimal=""))
+        return hashlib.sha256(content + repr(state).encode()).hexdigest()[:16]
+
+    def upload(self, content_type: str, body: bytes) -> bool:
+        """Whether it took the table in a form's `body`. That is only ever read as cells."""
         with self._lock:
             try:
-                if self.file is None or isinstance(self.file, Upload):
-                    self._take(_uploaded(content_type, body))
+                self._recall()
+                self._take(_uploaded(content_type, body))
             except PrefnetError as error:
-                self._message = str(error)
+                self.message = error.cause
+                return False
+            return True
 
-    def page(self, revising: int | None = None) -> str:
-        message, self._message = self._message, ""
-        if self.file is None:
-            about = {"largest": LARGEST_UPLOAD, "suffixes": TABLES}
-            return pages.render("upload", title="prefnet", message=message, **about)
-        return pages.render(
-            "columns",
-            title=stem_of(self.file),
-            message=message,
-            columns=self.columns,
-            fields=self._fields,
-            table=self._table,
-            may_upload=isinstance(self.file, Upload),
-        )
+    def upload_page(self) -> str:
+        message, self.message = self.message, ""
+        about = {"largest": LARGEST_UPLOAD, "suffixes": TABLES, "has_table": bool(self._file)}
+        return pages.render("upload", title="prefnet", message=message, study=self.study, **about)
 
-    def status(self) -> dict[str, Any]:
-        return {"busy": False}
+    def page(self) -> str:
+        with self._lock:
+            self._recall()
+            if self._file is None:
+                return self.upload_page()
+            message, self.message = self.message, ""
+            return pages.render(
+                "columns",
+                title=stem_of(self._file.path),
+                message=message,
+                located=self._located,
+                preview=self._preview,
+                others=self._others,
+                table=self.version,
+                letter_of=letter_of,
+                history=self.study and self.study.conductor.history,
+                has_draft=bool(self.study and self.study.conductor.draft),
+            )
 
-    def files(self) -> Files:
-        return {}
+    def update(self, fields: Fields) -> bool:
+        """Take the form's choices. It is False if the page should not go on as if they held."""
+        with self._lock:
+            return self._update(fields)
 
-    def act(self, action: str, fields: dict[str, str]) -> str | None:
+    def _update(self, fields: Fields) -> bool:
+        if self._file is None or fields.get("table", self.version) != self.version:
+            self.message = _STALE * bool(self._file)
+            return False
+        choices, preview = self._choices, self._preview
+        choices.take(fields)
+        choices.skips_bad_rows |= bool(fields.get("skip"))
+        if "table" in fields:  # a box that is not ticked sends nothing
+            offered = fields.get("boxes", "").split()
+            self._others |= {key: fields.get(key, "") for key in offered if key in self._others}
+        self._others["people"] = fields.get("people", self._others["people"])
+        for pick in preview.picks:
+            if fields.get("rest") and fields.get(pick.role.name) == ASK:
+                choices.said["role", pick.key] = ""
+        layout = self._layout.changed(self._located.layout, fields)
+        try:
+            choices.rows |= _rows_in(fields, preview)
+            self._show(self._file, layout)
+        except PrefnetError as error:
+            self.message = error.cause
+            self._preview = Preview(self._located.sheet, choices)
+            return False
+        return True
+
+    def submit(self, fields: Fields) -> Study | Group | None:
         """Begin, or keep the choices and say what is wrong with them."""
         with self._lock:
-            if action == "discard" and isinstance(self.file, Upload):
-                self.file, self._fields = None, fields or self._fields
-            elif action != "columns":
+            roles = {pick.role.name: "" for pick in self._preview.picks} if self._file else {}
+            version = self.version
+            if not self._update({**roles, **fields}):
                 return None
-            elif self.file is not None and self._following is None:
-                try:
-                    self._following = self.on_begin(self._begun(self.file, fields))
-                except PrefnetError as error:
-                    self._message = str(error)
-                    for flag, advice in _ADVICE.items():
-                        self._message = self._message.replace(flag, advice)
-            return self._following or "/"
+            if self.version != version:
+                self.message = "The table is read in another way now. Check it, and begin again."
+                return None
+            try:
+                begun = self._begin()
+            except PrefnetError as error:
+                self.message = error.cause
+                return None
+            self._begun += 1
+            self.study = begun if isinstance(begun, Study) else None
+            self._others |= {"answers": "on", "limits": "on"}
+            return begun
 
-    def _begun(self, file: FilePath, fields: Fields) -> Study | Group:
-        if fields.get("table", self._table) != self._table:
-            raise PrefnetError("Another table has been uploaded since. These are its columns.")
-        self._fields = fields
-        picked = {
-            key: [column for column in self.columns if fields.get(str(column.place)) == role]
-            for key, role in _ROLES.items()
-        }
-        if sum(len(picked[key]) for key in ("maximize", "minimize", "levels", "targets")) < 2:
-            raise PrefnetError("Pick at least two columns in which more or less is better.")
-        arguments: dict[str, Any] = {key: [c.name for c in own] for key, own in picked.items()}
-        for key, job in (("label", "name the rows"), ("picture", "have the pictures")):
-            if len(picked[key]) > 1:
-                raise PrefnetError(f"Only one column can {job}.")
-            arguments[key] = next(iter(arguments[key]), None)
-        arguments["levels"] = {c.name: _worst_first(c, fields) for c in picked["levels"]}
-        arguments["targets"] = {c.name: _target(c, fields) for c in picked["targets"]}
-        arguments["missing"] = "keep" if fields.get("keep") else "refuse"
-        arguments["skip_bad_rows"] = bool(fields.get("skip"))
-        arguments["decimal"] = fields.get("decimal")
-        names = next(
-            csv.reader([" ".join(fields.get("people", "").split())], skipinitialspace=True)
-        )
-        people = [name.strip() for name in names if name.strip()]
-        if len(people) == 1:
-            raise PrefnetError("Put commas between the names, or give none to decide alone.")
-        return self.begin(Problem.from_table(file, **self.given | arguments), file, people)
-
-
-def _worst_first(column: Column, fields: Fields) -> list[str]:
-    places = [fields.get(f"level-{column.place}-{i}", "") for i in range(len(column.words))]
-    wanted = [str(place) for place in range(len(places), 0, -1)]
-    if sorted(places) != sorted(wanted):
-        raise PrefnetError(f"Give each word of {quote(column.name)} a place of its own.")
-    return [column.words[places.index(place)] for place in wanted]
+    def _begin(self) -> Study | Group:
+        assert self._file is not None
+        path = self._file.path
+        source = None if isinstance(path, Upload) else source_of(path, self._file.content)
+        problem = problem_of(self._preview, self._folder, source)
+        people = _people_in(self._others["people"])
+        if self.study is None:
+            return self.begin(problem, path, people)
+        earlier = self.study.conductor
+        has_said = bool(earlier.history.events or earlier.draft)
+        if not (has_said and self._others["answers"]):
+            return self.begin(problem, path, people, previous=None)
+        if people:
+            raise PrefnetError("A group begins afresh, so untick “Keep what I have said”.")
+        earlier.commit_draft()
+        earlier.save()
+        lifted = {} if self._others["limits"] else dict.fromkeys(o.name for o in problem.objectives)
+        try:
+            return self.begin(problem, path, people, previous=self.study, limits=lifted)
+        except LimitError as error:
+            raise PrefnetError(f"{error.cause} Untick “Keep my limits” to go on.") from None
+        except PrefnetError as error:
+            raise PrefnetError(
+                f"{error.cause} Untick “Keep what I have said” to begin afresh."
+            ) from None
 
 
-def _target(column: Column, fields: Fields) -> float:
-    try:
-        return parse_amount(fields.get(f"target-{column.place}", "").strip())
-    except PrefnetError:
-        raise PrefnetError(f"Give the best value of {quote(column.name)} as a number.") from None
+def _rows_in(fields: Fields, preview: Preview) -> dict[int, bool]:
+    """Whether each row is used, by its number, where the form changes that."""
+    shown = set(fields.get("shown", "").split())
+    rows = {}
+    for position in preview.shown_positions():
+        number = preview.whole.rows[position][0]
+        is_ticked = f"use-{number}" in fields
+        if str(number) in shown and is_ticked == (position in preview.unticked):
+            rows[number] = is_ticked
+    last = preview.whole.rows[-1][0]
+    for part in filter(
+        None, re.split(r"\s*[,;]\s*|\s+(?=\d)(?<![-–] )", fields.get("without", "").strip())
+    ):
+        if not (found := re.fullmatch(r"(\d{1,9})(?: ?[-–] ?(\d{1,9}))?", part)):
+            raise PrefnetError(f"{quote(part)} is no row's number. Write them as in 7, 120-130.")
+        rows |= dict.fromkeys(range(int(found[1]), min(int(found[2] or found[1]), last) + 1), False)
+    return rows
+
+
+def _people_in(text: str) -> list[str]:
+    names = next(csv.reader([" ".join(text.split())], skipinitialspace=True))
+    people = [name.strip() for name in names if name.strip()]
+    if len(people) == 1:
+        raise PrefnetError("Put commas between the names, or give none to decide alone.")
+    return people
 
 
 def _uploaded(content_type: str, body: bytes) -> Upload:

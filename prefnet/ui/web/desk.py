@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from prefnet.study.conductor import Conductor
+from prefnet.study.study import Study
 from prefnet.ui.commands import STEERS
 from prefnet.ui.web import downloads, pages
 from prefnet.ui.web.downloads import Files
@@ -16,42 +17,61 @@ from solvers.errors import PrefnetError
 from solvers.subproblems.watch import Watch, watching
 
 PATIENCE = 0.4  # seconds to wait for a solve before showing the busy screen
-_STALE = "That question was already answered, here or in another tab. This is where you are now."
+_STALE = (
+    "That page was out of date: its question was already answered or replaced, here or in another "
+    "tab. This is where you are now."
+)
+_NOT_ENTRIES = ("turn", "skip", "index")
+
+
+class StaleError(Exception):
+    """Entries have come from a page that no longer shows the study as it is."""
 
 
 class Desk:
-    """With `leave`, the result has a button that calls it. Its addresses begin with `root`."""
+    """It changes the `study` by the calls that Python has, and looks at it through `view`.
+
+    With `leave`, the result has a button that calls it. Its addresses begin with `root`.
+    With `may_go_back`, its pages lead back to the table's columns.
+    """
 
     def __init__(
-        self, study: Conductor, leave: Callable[[], None] | None = None, root: str = ""
+        self,
+        study: Study,
+        leave: Callable[[], None] | None = None,
+        root: str = "",
+        *,
+        may_go_back: bool = False,
     ) -> None:
-        self.study, self.leave, self.root = study, leave, root
+        self.study, self.view = study, study.conductor
+        self.leave, self.root, self.may_go_back = leave, root, may_go_back
+        self.message = ""  # for the next page
+        self.watch = Watch()
         self._typed: dict[str, str] = {}  # the entries of a steer that was refused
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
-        self._failure = self._message = ""
-        self.watch = Watch()
+        self._failure = ""
         self._last_request: tuple[str, dict[str, str]] | None = None
-        self._revision: tuple[int, dict[str, str]] | None = None  # one that was refused
 
     @property
     def is_busy(self) -> bool:
         return self._worker is not None and self._worker.is_alive()
 
     def status(self) -> dict[str, Any]:
-        if not self.is_busy:
-            return {"busy": False}
-        return {"busy": True, "doing": str(self.watch), "can_hurry": self.watch.can_be_hurried}
+        if self.is_busy:
+            return {"busy": True, "doing": str(self.watch), "can_hurry": self.watch.can_be_hurried}
+        return {"busy": False, "turn": self.view.version}
 
     def files(self) -> Files:
-        return downloads.of_study(self.study)
+        return downloads.of_study(self.view)
 
     def catch_up(self, patience: float | None = 0) -> None:
         """Work out what follows from the last answer, although nobody looks at this page."""
         # A steer may hold the lock for as long as somebody else's solve takes.
         if self._lock.acquire(blocking=patience is None):
             try:
-                if self.study.history.events:
+                self._follow_file()
+                if self.view.history.events:
                     self._compute(0)
             finally:
                 self._lock.release()
@@ -60,7 +80,7 @@ class Desk:
 
     def _surroundings(self) -> dict[str, Any]:
         """What every one of its pages is told."""
-        return {"root": self.root}
+        return {"root": self.root, "may_go_back": self.may_go_back}
 
     def page(self, revising: int | None = None) -> str:
         with self._lock:
@@ -69,125 +89,127 @@ class Desk:
         surroundings = self._surroundings()
         with self._lock:
             self._compute(0)
-            study = self.study
+            view = self.view
             if self.is_busy:
-                return pages.waiting_page(study, turn=None, watch=self.watch, **surroundings)
-            values: dict[str, Any] = {
-                **surroundings,
-                "turn": self.study.version,
-                "message": self._message,
-                "typed": self._typed,
-            }
-            self._message, self._typed = "", {}
-            if study.lacking:
-                failure = "" if study.is_finished else study.lacking
-                return pages.result_page(study, failure=failure, **values)
-            if revising is not None and 0 <= revising < len(study.history) and study.is_revisable:
-                question, answer = study.history[revising]
-                refused = (
-                    self._revision if self._revision and self._revision[0] == revising else None
-                )
-                fields = refused[1] if refused else _fields_of(question, answer)
-                return pages.question_page(study, question, fields, revising=revising, **values)
-            if (asked := study.question) and not self._failure:
-                return pages.question_page(
-                    study, asked, self._fields(asked), revising=None, **values
-                )
-            return pages.result_page(
-                study, failure=self._failure, may_leave=bool(self.leave), **values
-            )
+                return pages.waiting_page(view, turn=None, watch=self.watch, **surroundings)
+            values = {"turn": view.version, "message": self.message, "typed": self._typed}
+            self.message, self._typed = "", {}
+            return self._settled_page(revising, surroundings | values)
 
-    def _fields(self, question: Question) -> Fields:
-        """The draft or, just after an undo, the answer that was taken back."""
-        draft, undone = self.study.draft, self.study.undone_answer
-        return draft if draft or undone is None else _fields_of(question, undone)
+    def _settled_page(self, revising: int | None, values: dict[str, Any]) -> str:
+        view = self.view
+        if view.lacking:
+            return pages.result_page(
+                view, failure="" if view.is_finished else view.lacking, **values
+            )
+        if revising in range(len(view.history)) and view.is_revisable:
+            assert revising is not None
+            question, answer = view.history[revising]
+            fields = view.unsaved_change(revising) or _fields_of(question, answer)
+            return pages.question_page(view, question, fields, revising=revising, **values)
+        if (asked := view.question) and not self._failure:
+            # Just after an undo, the answer that was taken back is there to be changed.
+            fields = view.draft or _fields_of(asked, view.undone_answer)
+            return pages.question_page(view, asked, fields, revising=None, **values)
+        return pages.result_page(view, failure=self._failure, may_leave=bool(self.leave), **values)
 
     def act(self, action: str, fields: dict[str, str]) -> str | None:
         """Carry out a form's request, and return the address to show next."""
-        return self.root + self._act(action, fields) if action in ACTIONS else None
+        if action not in ACTIONS or (action == "back" and not self.may_go_back):
+            return None
+        filled = {name: text for name, text in fields.items() if text or name == "draft:"}
+        return self.root + (self._act(action, filled) or "/")
 
-    def _act(self, action: str, fields: dict[str, str]) -> str:
+    def _act(self, action: str, fields: dict[str, str]) -> str | None:
         if action == "hurry":
             self.watch.is_hurried = self.is_busy
-            return "/"
+            return None
         with self._lock:
             self._follow_file()
-            is_repeat, request = self._last_request == (action, fields), (action, dict(fields))
-            if self.is_busy or fields.pop("turn", None) != self.study.version:
-                # A double click needs no comment, and neither does a draft that came late.
-                self._message = self._message if is_repeat or action == "draft" else _STALE
-                return "/"
+            if self.is_busy or fields.get("turn") != self.view.version:
+                if action == "draft":
+                    raise StaleError
+                if self._last_request != (action, fields):  # a double click needs no comment
+                    self.message = _STALE + _on_lost_entries(fields)
+                return None
             if action != "draft":
-                self._last_request, self._failure = request, ""
+                self._last_request, self._failure = (action, fields), ""
             try:
-                ACTIONS[action](self, fields)
+                self._keep_entries(action, fields)
+                return ACTIONS[action](self, fields)
             except PrefnetError as error:
-                self._message = str(error)
-                if action == "revise" and self._revision:
-                    return f"/?revise={self._revision[0]}"
-            return "/"
+                self.message = error.cause
+                return f"/?revise={self._revising(fields)}" if action == "revise" else None
 
-    def answer(self, fields: dict[str, str]) -> None:
-        if question := self.study.question:
-            try:
-                answer = question.checked(_answer_from(question, fields))
-            except PrefnetError:
-                self.study.keep_draft({n: text for n, text in fields.items() if n != "skip"})
-                raise
-            self.study.tell(answer)
+    def _revising(self, fields: Fields) -> int | None:
+        index = fields.get("index", "")
+        return int(index) if index in map(str, range(len(self.view.history))) else None
 
-    def revise(self, fields: dict[str, str]) -> None:
-        index = fields.pop("index", "")
-        if index in map(str, range(len(self.study.history))):
-            self._revision = (int(index), fields)
-            self.study.revise(int(index), _answer_from(self.study.history[int(index)][0], fields))
-            self._revision, self._message = (
-                None,
-                f"Your answer to question {int(index) + 1} is changed.",
-            )
+    def _keep_entries(self, action: str, fields: Fields) -> None:
+        """What was typed is saved first, so that none of it is lost if the request is refused."""
+        if action in ("answer", "revise", "draft"):
+            if "index" not in fields or self._revising(fields) is not None:
+                entries = {name: text for name, text in fields.items() if name not in _NOT_ENTRIES}
+                self.view.keep_draft(entries, self._revising(fields))
+        elif any(name.startswith("draft:") for name in fields):
+            self.view.keep_draft(_entries_beside(fields))
 
-    def _keep_entries(self, fields: dict[str, str]) -> None:
-        """Entries of the open question come along, so that none is lost."""
-        draft = {n.removeprefix("draft:"): t for n, t in fields.items() if n.startswith("draft:")}
-        if draft:
-            self.study.keep_draft(draft)
+    def answer(self, fields: Fields) -> None:
+        if question := self.view.question:
+            self.study.tell(_answer_from(question, fields))
 
-    def finish(self, fields: dict[str, str]) -> None:
-        self._keep_entries(fields)
-        self.study.request_stop()
+    def revise(self, fields: Fields) -> None:
+        if (index := self._revising(fields)) is not None:
+            self.study.revise(index, _answer_from(self.view.history[index][0], fields))
+            self.message = f"Your answer to question {index + 1} is changed."
 
-    def steer(self, kind: str, fields: dict[str, str]) -> None:
-        self._keep_entries(fields)
-        self._typed, answered = fields | {"steer": kind}, len(self.study.history)
+    def cancel(self, fields: Fields) -> None:
+        if (index := self._revising(fields)) is not None:
+            self.view.keep_draft({}, index)
+
+    def go_back(self, fields: Fields) -> str:
+        self.view.check_draft()
+        return "/columns"
+
+    def steer(self, kind: str, fields: Fields) -> None:
+        if kind == "accept":
+            return self.in_background(partial(steer_from, self.study, kind, fields))
+        self._typed, answered = {**fields, "steer": kind}, len(self.view.history)
         steer_from(self.study, kind, fields)
         self._typed = {}
-        if len(self.study.history) > answered:
-            self._message = "What you had entered was kept as your answer to that round."
+        if len(self.view.history) > answered:
+            self.message = "What you had entered was kept as your answer to that round."
+        return None
 
     def _follow_file(self) -> None:
         """Take up answers that were given elsewhere, such as in a terminal."""
         try:
             if not self.is_busy:
-                self.study.follow_file()
+                self.view.follow_file()
         except PrefnetError as error:
-            self._message = str(error)
+            self.message = str(error)
 
     def _compute(self, patience: float) -> None:
-        if self.study.lacking:
-            return
-        if self.is_busy or self._failure or (self.study.is_ready and not self.study.is_unsaved):
-            return
+        is_due = not self.view.is_ready or self.view.is_unsaved
+        if is_due and not (self.view.lacking or self.is_busy or self._failure):
+            self.in_background(self.study.ask, patience)
+
+    def in_background(self, call: Callable[[], object], patience: float = PATIENCE) -> None:
+        """For a call that solves."""
         self.watch = Watch()
-        worker = threading.Thread(target=self._advance, daemon=True)
+        worker = threading.Thread(target=self._run, args=(call,), daemon=True)
         worker.start()
         self._worker = worker
         worker.join(patience)
 
-    def _advance(self) -> None:
+    def _run(self, call: Callable[[], object]) -> None:
         try:
             with watching(self.watch):
-                self.study.ask()
+                call()
         except Exception as error:
+            if type(error) is PrefnetError and self.view.is_ready:  # it was only refused
+                self.message = error.cause
+                return
             self._failure = message_of(error)
             if not isinstance(error, PrefnetError):
                 raise
@@ -196,31 +218,44 @@ class Desk:
 def message_of(error: Exception) -> str:
     """What a page says of a failure in the background."""
     if isinstance(error, PrefnetError):
-        return str(error)
+        return error.cause
     return f"Something went wrong ({type(error).__name__}); the terminal has the details."
+
+
+def _entries_beside(fields: Fields) -> dict[str, str]:
+    """Those of the open question, which the page's script sends along with any other form."""
+    pairs = ((name.partition("draft:")[2], text) for name, text in fields.items())
+    return {name: text for name, text in pairs if name}
+
+
+def _on_lost_entries(fields: Fields) -> str:
+    entries = (_entries_beside(fields) or fields).items()
+    typed = ", ".join(text[:20] for name, text in entries if name.isdecimal())
+    return f" What you had entered there does not count: {typed}." * bool(typed)
 
 
 def _answer_from(question: Question, fields: Fields) -> Any:
     return SKIP if fields.get("skip") else question.form.from_fields(question, fields)
 
 
-def _fields_of(question: Question, answer: Any) -> Fields:
-    return {} if answer == SKIP else question.form.to_fields(question, answer)
+def _fields_of(question: Question, answer: Any) -> dict[str, str]:
+    return {} if answer is None or answer == SKIP else question.form.to_fields(question, answer)
 
 
-def _steering(kind: str) -> Callable[[Desk, dict[str, str]], None]:
+def _steering(kind: str) -> Callable[[Desk, Fields], None]:
     return lambda desk, fields: desk.steer(kind, fields)
 
 
-ACTIONS: dict[str, Callable[[Desk, dict[str, str]], object]] = {
+# Each gives the address to show next, unless that is the study's own.
+ACTIONS: dict[str, Callable[[Desk, Fields], str | None]] = {
     "answer": Desk.answer,
     "revise": Desk.revise,
-    "draft": lambda desk, fields: desk.study.keep_draft(fields),
+    "cancel": Desk.cancel,
+    "back": Desk.go_back,
     "undo": lambda desk, _: desk.study.undo(),
-    "finish": Desk.finish,
-    "another-round": lambda desk, _: desk.study.another_round(),
-    "retry": lambda desk, _: None,
-    "hurry": lambda desk, _: None,
-    "leave": lambda desk, _: desk.leave and desk.leave(),
+    "finish": lambda desk, _: desk.in_background(desk.study.finish),
+    "another-round": lambda desk, _: desk.in_background(desk.study.another_round),
+    "leave": lambda desk, _: desk.leave() if desk.leave else None,
+    **dict.fromkeys(("draft", "retry", "hurry"), lambda desk, _: None),
     **{kind: _steering(kind) for kind in STEERS},
 }

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from prefnet.exports import csv_text, solution_columns
 from prefnet.group.result import GroupResult
@@ -21,7 +24,7 @@ Files = Mapping[str, Callable[[], str]]  # by name, what makes each one's text
 
 def of_study(study: Conductor) -> Files:
     files = {"answers.csv": lambda: Judgments({None: study}).to_csv()}
-    if result := study.best:
+    if (result := study.best) and not study.has_ruled_out_all:
         files |= _of_result(result) | {"report.html": lambda: pages.report_page(study)}
         if standings := result.standings:
             files["rows.csv"] = lambda: _ranking_csv(standings)
@@ -40,9 +43,22 @@ def of_joint_result(result: GroupResult, study: Conductor) -> Files:
 
 def _of_result(result: Result | GroupResult) -> dict[str, Callable[[], str]]:
     return {
-        "result.json": lambda: json.dumps(result.to_dict(), indent=2),
-        "result.csv": lambda: result_csv(result),
+        "result.json": lambda: json.dumps(_tidied(result).to_dict(), indent=2),
+        "result.csv": lambda: result_csv(_tidied(result)),
     }
+
+
+def _tidied(result: Result | GroupResult) -> Result | GroupResult:
+    if result.problem.equations is None:  # no solver has touched it
+        return result
+    return replace(result, z=_without_noise(result.z), x=_without_noise(result.x))
+
+
+def _without_noise(values: Array) -> Array:
+    """A solver's 0.5000000000002 is 0.5, and what it leaves of a zero is 0."""
+    sizes = np.abs(values)
+    tidy = [value if abs(value) >= 1e9 else float(f"{value:.10g}") for value in values.tolist()]
+    return np.where(sizes <= 1e-11 * min(1.0, sizes.max()), 0, tidy).astype(values.dtype)
 
 
 def result_csv(result: Result | GroupResult) -> str:
@@ -79,7 +95,7 @@ def _rows_csv(problem: Problem, order: Array, more: Mapping[str, list[Any]]) -> 
     assert table is not None
     x = table.x[order]
     if table.details and table.details.used and len(table.details.cells) == len(x):
-        header, cells = table.details.header, list(map(table.cells, x))
+        header, cells = table.details.header, list(map(table.cells_as_seen, x))
     else:
         columns = solution_columns(problem, table.as_known(table.points[order], x), x)
         header, cells = list(columns), list(map(list, zip(*columns.values(), strict=True)))

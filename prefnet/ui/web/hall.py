@@ -79,11 +79,11 @@ class Hall:
     def _progress(self) -> dict[str, str]:
         progress = {}
         for person, desk in self.desks.items():
-            count = len(desk.study.history)
+            count = len(desk.view.history)
             said = (
                 f"has answered {count} question{'s' * (count != 1)}" if count else "has not begun"
             )
-            said = "has finished" if desk.study.is_finished else said
+            said = "has finished" if desk.view.is_finished else said
             progress[person] = said + ", and is left out" * (person in self.group.left_out)
         return progress
 
@@ -127,7 +127,7 @@ class Hall:
             desk.catch_up(None)  # whoever has given their last answer is no straggler
         with self._lock:
             desks = self.desks.items()
-            self.group.leave_out([person for person, desk in desks if not desk.study.is_finished])
+            self.group.leave_out([person for person, desk in desks if not desk.view.is_finished])
 
     def _retry(self) -> None:
         self._failure = (None, "")
@@ -137,19 +137,19 @@ class _Seat(Desk):
     """A person's own study and, once there is one, the joint result."""
 
     def __init__(self, hall: Hall, person: str) -> None:
-        super().__init__(hall.group[person].conductor, root=root_of(hall.group, person))
+        super().__init__(hall.group[person], root=root_of(hall.group, person))
         self.hall = hall
         self.person = person
 
     def _surroundings(self) -> dict[str, Any]:
         is_left_out = self.person in self.hall.group.left_out
-        if self.study.is_finished or is_left_out:
+        if self.view.is_finished or is_left_out:
             self.hall.catch_up(PATIENCE)
         about = {"person": self.person, "is_left_out": is_left_out}
         return super()._surroundings() | about | self.hall.standing()
 
     def status(self) -> dict[str, Any]:
-        if self.study.is_finished:
+        if self.view.is_finished:
             self.hall.catch_up()
         return super().status() | {"news": self.hall.standing()["news"]}
 

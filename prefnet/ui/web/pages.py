@@ -17,6 +17,7 @@ from prefnet.study.drawing import is_link
 from prefnet.study.judgments import Judgments
 from prefnet.ui import charts
 from prefnet.ui.commands import STEERS
+from prefnet.ui.web.decisions import decision_of
 from solvers import display
 from solvers.dialogue.question import Fields, Question
 from solvers.errors import PrefnetError
@@ -43,8 +44,14 @@ def static_text(name: str) -> str:
 
 
 def render(template: str, **values: Any) -> str:
-    defaults = {"events": (), "path": None, "message": "", "style": None, "turn": None}
-    defaults |= {"root": "", "person": None, "news": None}
+    defaults: dict[str, Any] = {
+        "events": (),
+        "path": None,
+        "message": "",
+        "style": None,
+        "turn": None,
+    }
+    defaults |= {"root": "", "person": None, "news": None, "may_go_back": False, "set_aside": ()}
     return _environment.get_template(f"{template}.html").render(defaults | values)
 
 
@@ -68,6 +75,8 @@ def _render(template: str, study: Conductor, **values: Any) -> str:
         "solutions": study.solutions,
         "history": study.history.answers,
         "events": study.history.events,
+        "set_aside": study.set_aside,
+        "unsaved_change": study.unsaved_change,
         "can_undo": study.history.can_undo,
         "limits": study.history.limits,
         "importances": study.history.importances,
@@ -113,22 +122,24 @@ def waiting_page(study: Conductor, **values: Any) -> str:
 
 def result_page(study: Conductor, **values: Any) -> str:
     """The result or, for a study that has none yet, the best so far."""
-    result, ranges = study.best, study.ranges
+    result, ranges = None if study.has_ruled_out_all else study.best, study.ranges
     return _render(
         "result",
         study,
         result=result,
         finished=study.is_finished,
+        has_ruled_out_all=study.has_ruled_out_all,
         scale=charts.Scale(study.problem.objectives, ranges.ideal, ranges.nadir),
         points=np.array([*study.shown, result.z]) if result else None,
         training=_training_command(lambda: Judgments({None: study})),
-        **{"may_leave": False} | values,
+        **{"may_leave": False, "decision": ()} | values,
     )
 
 
 def report_page(study: Conductor) -> str:
     """The result page with its style inside it, and nothing to click."""
-    return result_page(study, style=static_text("page.css"), turn=None, failure="")
+    about = {"style": static_text("page.css"), "turn": None, "failure": ""}
+    return result_page(study, decision=decision_of(study), **about)
 
 
 def organiser_page(group: Group, **values: Any) -> str:

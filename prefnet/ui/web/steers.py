@@ -1,14 +1,14 @@
 """Steers as the page's forms spell them. Objectives are numbered there."""
 
-from prefnet.study.conductor import Conductor
 from prefnet.study.steering import FAVOURITE, index_of
+from prefnet.study.study import Study
 from prefnet.ui.commands import NONE_CHOSEN, typed_importance
 from solvers.dialogue.question import Fields
-from solvers.dialogue.typed import parse_amount, whole_field
+from solvers.dialogue.typed import whole_field
 from solvers.errors import PrefnetError
 
 
-def steer_from(study: Conductor, kind: str, fields: Fields) -> None:
+def steer_from(study: Study, kind: str, fields: Fields) -> None:
     objectives = study.problem.objectives
     names = [objective.name for objective in objectives]
 
@@ -16,22 +16,20 @@ def steer_from(study: Conductor, kind: str, fields: Fields) -> None:
         entries = {name: fields.get(f"{prefix}{i}", "").strip() for i, name in enumerate(names)}
         return {name: text for name, text in entries.items() if text}
 
-    def amount(text: str, objective: int | str) -> float:
-        return parse_amount(text.strip(), objectives[index_of(objectives, objective)])
-
     if kind == "limit":
-        objective = whole_field(fields.get("objective"), "Say which objective to limit.")
-        value = None if fields.get("lift") else amount(fields.get("value", ""), objective)
-        study.limit(objective, value)
+        place = whole_field(fields.get("objective"), "Say which objective to limit.")
+        objective = objectives[index_of(objectives, place)]
+        value = None if fields.get("lift") else objective.parsed(fields.get("value", ""))
+        study.limit(objective.name, value)
     elif kind == "aim":
-        if not filled("aim-"):
+        if not (aims := filled("aim-")):
             raise PrefnetError("Give a value for at least one objective.")
-        study.aim({name: amount(text, name) for name, text in filled("aim-").items()})
+        study.aim({o.name: o.parsed(aims[o.name]) for o in objectives if o.name in aims})
     elif kind == "importance":
         stated = {name: typed_importance(text) for name, text in filled("importance-").items()}
-        if not (stated or study.history.importances):
+        if not (stated or study.conductor.history.importances):
             raise PrefnetError(NONE_CHOSEN)
-        study.importance(dict.fromkeys(study.history.importances) | stated)
+        study.importance(dict.fromkeys(study.conductor.history.importances) | stated)
     elif kind == "accept" and fields.get("option") == FAVOURITE:
         study.accept(FAVOURITE)
     else:

@@ -5,17 +5,51 @@ const root = document.body.dataset.root;
 const form = document.querySelector("#answer");
 
 const unsaved = document.querySelector("#unsaved");
+const stale = document.querySelector("#stale");
+const turn = document.body.dataset.turn;
 let retry = null;
+
+function sayStale() {
+  if (!document.body.classList.contains("sending")) stale.hidden = false;
+}
 
 async function saveDraft() {
   const body = new URLSearchParams(new FormData(form));
   const request = fetch(`${root}/draft`, { method: "POST", body, keepalive: true });
-  unsaved.hidden = await request.then((response) => response.ok, () => false);
+  const status = await request.then((response) => response.status, () => 500);
+  unsaved.hidden = status < 500;
+  if (status >= 400 && status < 500) sayStale();
   clearTimeout(retry);
   if (!unsaved.hidden) retry = setTimeout(saveDraft, 1000);
 }
 
-if (form?.getAttribute("action") === `${root}/answer`) {
+// The study may have moved on in another tab, or at the terminal.
+async function checkTurn() {
+  const response = await fetch(`${root}/status`).catch(() => null);
+  if (response && (!response.ok || (await response.json()).turn !== turn)) sayStale();
+}
+
+if (turn) {
+  window.addEventListener("focus", checkTurn);
+  document.addEventListener("visibilitychange", () => document.hidden || checkTurn());
+}
+
+// A steer that is typed and not yet sent outlasts a reload.
+for (const input of document.querySelectorAll("input[form]")) {
+  const isText = input.type === "text";
+  const key = [turn, input.form.id, input.name, isText ? "" : input.value].join();
+  const kept = sessionStorage.getItem(key);
+  if (kept !== null) {
+    if (isText) input.value = kept;
+    else input.checked = kept === "true";
+    if (isText ? kept : input.checked) input.closest("details").open = true;
+  }
+  const keep = () => sessionStorage.setItem(key, isText ? input.value : input.checked);
+  input.closest("details").addEventListener("input", keep);
+  input.form.addEventListener("submit", () => sessionStorage.removeItem(key));
+}
+
+if (form) {
   let timer = null;
   const flush = () => {
     if (timer === null) return;
@@ -23,12 +57,19 @@ if (form?.getAttribute("action") === `${root}/answer`) {
     timer = null;
     saveDraft();
   };
-  form.addEventListener("input", () => {
+  form.addEventListener("input", (event) => {
+    if (event.target.form !== form) return;
+    form.dataset.edited = "yes";
     clearTimeout(timer);
     timer = setTimeout(flush, 200);
   });
   form.addEventListener("change", flush);
   window.addEventListener("beforeunload", flush);
+  // Enter in a field would otherwise leave a late draft behind, even after Cancel.
+  form.addEventListener("submit", () => {
+    clearTimeout(timer);
+    timer = null;
+  });
 }
 
 for (const slider of document.querySelectorAll("input[type=range]")) {
@@ -62,10 +103,14 @@ for (const slider of document.querySelectorAll("input[type=range]")) {
   fromBox();
 }
 
-// A steer, or finishing, replaces the question, so what has been entered goes along with it.
-for (const steer of document.querySelectorAll("form.steer, form[action$='/finish']")) {
-  steer.addEventListener("formdata", (event) => {
-    for (const [name, value] of form ? new FormData(form) : []) {
+// Any other button may replace the question, so what has been entered goes along with it.
+const isOpen = form?.getAttribute("action") === `${root}/answer`;
+for (const other of isOpen ? document.querySelectorAll("form.steer, form.action") : []) {
+  other.addEventListener("formdata", (event) => {
+    // An undone answer that is only on show stays taken back.
+    if (other.matches("[action$='/undo']") && !form.dataset.edited) return;
+    event.formData.append("draft:", "");
+    for (const [name, value] of new FormData(form)) {
       if (name !== "turn") event.formData.append(`draft:${name}`, value);
     }
   });
@@ -159,4 +204,48 @@ upload?.addEventListener("change", () => {
   const isTooLarge = upload.files[0]?.size > largest;
   upload.setCustomValidity(isTooLarge ? `This file is larger than ${largest / 2 ** 20} MiB.` : "");
   upload.reportValidity();
+});
+
+// The table is shown anew after each choice. Only a new layout needs a new page.
+const picker = document.querySelector("#picker");
+const choices = () => new URLSearchParams(new FormData(picker)).toString();
+let previews = Promise.resolve();
+let awaited = 0;
+
+async function showPreview() {
+  if (document.body.classList.contains("sending")) return;
+  const body = choices();
+  const request = { method: "POST", body: new URLSearchParams(body) };
+  const response = await fetch("/preview", request).catch(() => null);
+  if (!response || document.body.classList.contains("sending")) return;
+  const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+  if (fresh.querySelector("[name=table]")?.value !== picker.elements.table.value) {
+    return (document.querySelector("#stale").hidden = false);
+  }
+  if (body !== choices()) return;
+  for (const part of picker.querySelectorAll("[data-live]")) {
+    const following = fresh.getElementById(part.id);
+    const focused = part.contains(document.activeElement) ? document.activeElement : null;
+    if (!following || following.isEqualNode(part) || (focused && focused.type !== "checkbox")) continue;
+    const { scrollTop, scrollLeft } = part.querySelector(".sheet") ?? {};
+    part.replaceWith(following);
+    following.querySelector(".sheet")?.scrollTo(scrollLeft, scrollTop);
+    if (focused) picker.elements.namedItem(focused.name)?.focus({ preventScroll: true });
+  }
+  const alert = fresh.querySelector("[role=alert]");
+  if (alert) document.querySelector("#preview").prepend(alert);
+}
+
+picker?.addEventListener("change", (event) => {
+  if (event.target.closest(".layout")) picker.requestSubmit(document.querySelector("#update"));
+  else {
+    awaited += 1;
+    previews = previews.then(showPreview).finally(() => (awaited -= 1));
+  }
+});
+// A preview that came late would bring back earlier choices.
+picker?.addEventListener("submit", (event) => {
+  if (!awaited) return;
+  event.preventDefault();
+  previews.then(() => setTimeout(() => picker.requestSubmit(event.submitter)));
 });
