@@ -4,18 +4,24 @@ import contextlib
 import re
 import sys
 import threading
+from pathlib import Path
 from types import SimpleNamespace
 
+import pytest
 import uvicorn
 
+from prefnet import Study
 from prefnet.cli import main
 from prefnet.ui.web.app import create_app
+from prefnet.ui.web.columns import ColumnPicker
 from prefnet.ui.web.guard import Guard
 from prefnet.ui.web.server import listen
 from tests.haste import hastened
 from tests.processes import FORKS, started
 
 PHONE = {"width": 375, "height": 700}
+DESKTOP = {"width": 1280, "height": 900}
+at_both_sizes = pytest.mark.parametrize("size", [DESKTOP, PHONE], ids=["desktop", "phone"])
 
 
 @contextlib.contextmanager
@@ -41,6 +47,27 @@ def press(page, name):
     with page.expect_navigation():
         page.get_by_role("button", name=name).click()
     return screen(page)
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def downloaded(page, name):
+    with page.expect_download() as download:
+        page.get_by_role("link", name=name).click()
+    return Path(download.value.path()).read_text("utf-8-sig")
+
+
+def picker_of(file=None, **given):
+    """With the list of the studies that it begins."""
+    begun = []
+
+    def begin(problem, file, people, **earlier):
+        begun.append(Study(problem, path=f"{len(begun)}.study.json", rounds=3, **earlier))
+        return begun[-1]
+
+    return ColumnPicker(file, begin, given), begun
 
 
 def _run(words, pipe):

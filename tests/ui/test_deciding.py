@@ -5,14 +5,21 @@ import io
 import re
 from pathlib import Path
 
-import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
 from tests.flats import FLATS, rows_of, write_flats
-from tests.ui.browsing import PHONE, command, press, screen
+from tests.ui.browsing import (
+    DESKTOP,
+    PHONE,
+    at_both_sizes,
+    command,
+    downloaded,
+    fits,
+    press,
+    screen,
+)
 
-DESKTOP = {"width": 1280, "height": 900}
 SHARED_FLATS = Path(__file__).parents[3] / "shared/cases/faults/studies/flats.csv"
 QUICK = ("--rounds", "2")
 
@@ -20,11 +27,16 @@ QUICK = ("--rounds", "2")
 def answer_all(page, rows, worth):
     """Rates each option by the `worth` of the row that its tag names."""
     while screen(page) == "ratings":
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert fits(page)
         for option in page.locator(".option[data-option]").all():
             label = re.search(r"Flat \d+", option.locator(".tag").inner_text())[0]
             option.get_by_label("Rating of").fill(str(round(worth(rows[label]))))
         press(page, "Continue")
+
+
+def say_what_is_unsure(page):
+    page.get_by_label("Balcony", exact=True).select_option("Yes is better")
+    page.get_by_label("Floor", exact=True).select_option("Learn which value I like")
 
 
 def thrifty(row):
@@ -35,13 +47,7 @@ def roomy(row):
     return 0.9 * float(row["Area m²"])
 
 
-def downloaded(page, name):
-    with page.expect_download() as download:
-        page.get_by_role("link", name=name).click()
-    return Path(download.value.path()).read_text("utf-8-sig")
-
-
-@pytest.mark.parametrize("size", [DESKTOP, PHONE], ids=["desktop", "phone"])
+@at_both_sizes
 def test_from_an_empty_page_to_a_report(page, size):
     file = SHARED_FLATS if size is DESKTOP and SHARED_FLATS.exists() else write_flats()
     rows = rows_of(file)
@@ -52,13 +58,14 @@ def test_from_an_empty_page_to_a_report(page, size):
         page.get_by_label("Your table").set_input_files(file)
         assert press(page, "Continue") == "columns"
         guesses = [page.get_by_label(name, exact=True).input_value() for name in FLATS]
-        assert guesses == ["label", "min", "max", "min", "category", "max", "free", "", "picture"]
+        assert guesses == ["label", "min", "max", "min", "category", "ask", "ask", "", "picture"]
+        say_what_is_unsure(page)
         assert press(page, "Begin") == "ratings"
         link = page.get_by_role("link", name="Link ↗").first
         assert link.get_attribute("href").startswith("https://flats.example/")
         answer_all(page, rows, thrifty)
         assert screen(page) == "result"
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert fits(page)
         winner = page.locator("h1").inner_text().partition(": ")[2]
         report = downloaded(page, "Download the report")
         table = list(csv.DictReader(io.StringIO(downloaded(page, "Download all rows"))))
@@ -81,6 +88,7 @@ def test_two_people_in_two_browsers_reach_a_joint_result(browser, page):
     phone = browser.new_context(viewport=PHONE).new_page()
     with command("serve", file, "--people", "north,south", *QUICK) as served:
         page.goto(served.address)
+        say_what_is_unsure(page)
         assert press(page, "Begin") == "group"
         organiser = page.url
         links = [page.get_by_label(f"The link of {n}").inner_text() for n in ("north", "south")]

@@ -9,10 +9,10 @@ from playwright.sync_api import expect
 
 from prefnet import Study
 from prefnet.ui.web.app import create_app
-from prefnet.ui.web.columns import ColumnPicker
 from prefnet.ui.web.guard import LARGEST_REQUEST, LARGEST_UPLOAD, Guard
 from tests.flats import write_flats
-from tests.ui.browsing import command, press, screen, serving
+from tests.helpers import write
+from tests.ui.browsing import command, picker_of, press, screen, serving
 
 pytestmark = pytest.mark.hasty
 
@@ -26,16 +26,6 @@ SUPPLIERS = """Id,Supplier,Price,Quality,Noise,pH,Finish
 """
 
 
-def picker_of(file=None, **given):
-    begun = []
-
-    def begin(problem, file, people):
-        begun.append(Study(problem, rounds=1))
-        return begun[-1]
-
-    return ColumnPicker(file, begin, given), begun
-
-
 def client_of(picker):
     return TestClient(create_app(picker, Guard.for_host("127.0.0.1")), "http://127.0.0.1")
 
@@ -47,12 +37,33 @@ def test_a_mended_table_keeps_its_choices_and_each_bad_cell_is_named():
     client.post("/upload", files={"file": ("s.csv", faulty)})
     choices = {"1": "label", "2": "min", "5": "target", "target-5": "7", "keep": "on"}
     refusal = client.post("/columns", data=choices).text
-    assert ("ca. 100" in refusal, "sour&#34; is not" in refusal, "row 6" in refusal) == (1, 1, 0)
+    assert "say what &#34;ca. 100&#34; (row 2) means" in refusal
+    assert "Meaning of &#34;sour&#34;" in refusal
     client.post("/discard", data=choices)
     page = client.post("/upload", files={"file": ("s.csv", SUPPLIERS)}).text
     assert ('value="target" selected' in page, 'name="target-5" value="7"' in page) == (True, True)
     client.post("/columns", data=choices)
     assert [objective.name for objective in begun[0].problem.objectives] == ["Price", "pH"]
+
+
+def test_the_form_of_the_last_release_still_leaves_faulty_rows_out():
+    picker, begun = picker_of(write("s.csv", SUPPLIERS.replace("100", "ca. 100")))
+    client_of(picker).post("/columns", data={"1": "label", "2": "min", "5": "max", "skip": "on"})
+    assert begun[0].problem.table.labels == ("Beta", "Gamma", "Delta", "Epsilon", "Zeta")
+
+
+def test_a_long_table_shows_its_doubtful_rows_and_any_row_can_be_left_out():
+    rows = [f"item {i},{'ask' if i == 150 else i},{i % 7}" for i in range(2, 301)]
+    picker, begun = picker_of(write("s.csv", "\n".join(["Name,Price,Rating", *rows])))
+    client = client_of(picker)
+    page = client.get("/").text
+    assert ("Use row 150" in page, "Use row 149" in page, "299 rows" in page) == (True, False, True)
+    roles = {"0": "label", "1": "min", "2": "max"}
+    assert "is no row" in client.post("/columns", data=roles | {"without": "7, ten"}).text
+    client.post("/columns", data=roles | {"without": "7, 100 - 199"})
+    assert begun[0].problem.table.points[:, 1].tolist() == [
+        i for i in range(2, 301) if i != 7 and not 100 <= i <= 199
+    ]
 
 
 def test_every_role_is_picked_on_the_page_and_a_refusal_loses_no_choice(page):
@@ -61,7 +72,7 @@ def test_every_role_is_picked_on_the_page_and_a_refusal_loses_no_choice(page):
     with serving(picker) as address:
         page.goto(address)
         page.get_by_label("pH", exact=True).select_option("Near a value is better")
-        page.get_by_label("Finish").select_option("Put its words in order")
+        page.get_by_label("Finish", exact=True).select_option("Put its words in order")
         page.get_by_label("satin").select_option("1")
         assert press(page, "Begin") == "columns"
         expect(page.get_by_role("alert")).to_contain_text('each word of "Finish"')
@@ -69,10 +80,6 @@ def test_every_role_is_picked_on_the_page_and_a_refusal_loses_no_choice(page):
         assert press(page, "Begin") == "columns"
         expect(page.get_by_role("alert")).to_contain_text('best value of "pH"')
         page.locator(".target:visible input").fill("7")
-        page.get_by_label("Keep blank cells").uncheck()
-        assert press(page, "Begin") == "columns"
-        expect(page.get_by_role("alert")).to_contain_text("Tick “Keep blank cells”")
-        page.get_by_label("Keep blank cells").check()
         assert press(page, "Begin") == "ratings"
     problem = begun[0].problem
     assert [(o.heading, o.sense, o.levels) for o in problem.objectives] == [

@@ -39,7 +39,7 @@ def images(page):
 def views(study):
     """The question's page, the notebook's text, and the report."""
     study.ask()
-    page = Desk(study.conductor).page()
+    page = Desk(study).page()
     notebook = "".join(getattr(part, "value", "") for part in prefnet.widget(study).children)
     study.finish()
     return page, notebook, report_page(study.conductor)
