@@ -61,7 +61,7 @@ class SetAside(Struct):
     vetoed: list[tuple[str, Solution]]  # marked as unacceptable, and not yet so by an event
 
 
-class Record(Struct):
+class Record(Struct, omit_defaults=True):
     ranges: Ranges  # as first computed; each turn has them as widened since
     turns: list[Turn]
     events: list[Entry]

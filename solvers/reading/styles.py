@@ -16,6 +16,7 @@ from solvers.reading.units import in_unit, read_amount
 
 _MOST_DECIMALS = 6
 _MOST_DIGITS = 7  # with more, the numbers come from a program, and nobody reads them all
+_FAR = 20  # times
 _CLOCK = re.compile(r"(?:\d+ days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?")
 _SEPARATOR = re.compile(r"\d([.,'’ \u00a0\u202f\u2009])\d{3}(?!\d)")
 
@@ -25,7 +26,7 @@ class NumberStyle(Struct, frozen=True, omit_defaults=True):
     thousands: str = ","
     decimals: int | None = None  # that show each of the column's values in full
     is_padded: bool = False  # whether zeros fill them up
-    is_small: bool = False  # whether its values stay below a hundred
+    sizes: tuple[float, float] | None = None  # beside decimal commas: the least and the largest
     clock: str = ""  # "h:mm", "h:mm:ss" or "m:ss", for times that are written so
     seconds: int = 1  # in the unit of such a time
 
@@ -79,13 +80,15 @@ class NumberStyle(Struct, frozen=True, omit_defaults=True):
         return converted
 
     def _reading(self, numeral: Numeral) -> float:
-        """Beside decimal commas, 7.000 is seven thousand, unless the column has no such values."""
+        """Beside decimal commas, 7.000 is seven thousand, unless only seven suits the column."""
         with_point, with_comma = numeral[:2]
         if with_point is None or with_comma is None:
             return float(with_point or with_comma or 0)
         if self.mark == ".":
             return with_point
-        return min(with_point, with_comma, key=abs) if self.is_small else with_comma
+        least, largest = self.sizes or (0, np.inf)
+        suits = [least / _FAR <= abs(value) <= largest * _FAR for value in (with_point, with_comma)]
+        return with_point if suits == [True, False] else with_comma
 
 
 PLAIN = NumberStyle()
@@ -115,9 +118,9 @@ def style_of(texts: Sequence[str], values: Array, mark: str, unit: str) -> Numbe
         decimals = max(decimals, fractions[0])
     is_padded = bool(decimals) and all(count == decimals for count in fractions if count)
     is_padded &= decimals == 2 or 0 not in fractions  # cents are written in full
-    is_small = mark == "," and bool(np.abs(values).max() < 100)
+    sizes = (float(np.abs(values).min()), float(np.abs(values).max())) if mark == "," else None
     return NumberStyle(
-        mark, next(iter(separators), usual), decimals, is_padded and bool(texts), is_small
+        mark, next(iter(separators), usual), decimals, is_padded and bool(texts), sizes
     )
 
 

@@ -25,6 +25,7 @@ from solvers.statements.table import Table, column_means
 from solvers.statements.traits import MOST_LEVELS, NO_LEVEL, Trait
 
 _MOST_CELLS = 500_000  # beyond these, a study keeps only the rows that it may show
+_MOST_DOUBTS = 8  # rows that are named
 _FAR = 20  # times
 _NO_LEVEL = set(GAPS) - {"na"}  # NA may be North America
 DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
@@ -114,7 +115,7 @@ def read_alternatives(
     k = len(wanted.criteria)
     given = list(zip(columns, wanted.criteria, strict=False))
     read, objectives = zip(*(_read(sheet, *pair) for pair in given), strict=True)
-    headings = _screen(sheet, columns[:k], np.column_stack(read), wanted.keeps_blanks)
+    doubts = _screen(sheet, columns[:k], np.column_stack(read), wanted.keeps_blanks)
     numbers = [_read_free(sheet, column) for column in columns[k : k + len(wanted.free)]]
     if not wanted.keeps_blanks:
         _mark_blanks(sheet, columns, [*read, *(values for values, _ in numbers)])
@@ -122,11 +123,11 @@ def read_alternatives(
     traits = [(values[rows], trait) for values, trait in numbers]
     traits += [_read_category(sheet, column, rows) for column in columns[k + len(numbers) :]]
     values = np.column_stack([*(own[rows] for own in read), *(own for own, _ in traits)])
-    # A heading, or a row with neither a value nor a name, is some stray line of the file.
+    # With neither a value nor a name, it is some stray line of the file.
     is_stray = np.isnan(values).all(axis=1)
-    is_stray[is_stray] = [
-        row in headings or not (labels and re.search(r"\w", labels[row])) for row in rows[is_stray]
-    ]
+    is_stray[is_stray] = [not (labels and re.search(r"\w", labels[row])) for row in rows[is_stray]]
+    for position in np.intersect1d(rows[~is_stray], list(doubts)).tolist()[:_MOST_DOUBTS]:
+        sheet.note(f"Check {sheet.line(position)}: {doubts[position]}")
     if is_stray.any() and not is_stray.all():
         sheet.note(
             counted("Rows without a value left out of the table", sheet.lines(rows[is_stray]))
@@ -169,15 +170,18 @@ def _labels(sheet: Sheet, columns: Sequence[int]) -> list[str] | None:
     ]
 
 
-def _screen(sheet: Sheet, columns: Sequence[int], values: Array, keeps_blanks: bool) -> set[int]:
-    """Mark or note the rows that may be no alternatives. It gives the headings among them."""
+def _screen(
+    sheet: Sheet, columns: Sequence[int], values: Array, keeps_blanks: bool
+) -> dict[int, str]:
+    """Mark the rows that are no alternatives, and say by position why others may be none."""
+    doubts = {}
     strays = {} if sheet.is_reviewed else stray_rows(sheet, columns, values)
     for position, (cause, kind) in strays.items():
-        if kind == "suspect":
-            sheet.note(f"Check {sheet.line(position)}: {cause}")
-        elif kind == "summary" or not keeps_blanks:
+        if kind == "summary" or (kind == "heading" and not keeps_blanks):
             sheet.mark_spare(position, cause)
-    return {position for position, stray in strays.items() if stray.kind == "heading"}
+        else:
+            doubts[position] = cause
+    return doubts
 
 
 def _details(sheet: Sheet, rows: list[int], used: list[int]) -> Details:

@@ -36,7 +36,7 @@ def read(name, *names, **options):
             "sections.csv",
             ["Price", "Weight"],
             {"missing": "keep", "label": "Product"},
-            r"without a value left out .*row 2, row 5, row 9",
+            'Check row 2: "Budget models" has no values.*row 5.*row 9',
         ),
     ],
 )
@@ -146,6 +146,7 @@ LAPTOPS = (EXAMPLES / "laptops.csv", ["Benchmark"], ["Price", "Weight kg"])
         (0, "7k", 7000, "7.000"),
         (1, "1.049,00 €", 1049, "1.049,00"),
         (1, "EUR 1200.5", 1200.5, "1.200,50"),
+        (1, "1,300", 1300, "1.300,00"),
         (2, "1,250", 1.25, "1,25"),
         (2, "1.250", 1.25, "1,25"),
         (2, "900 g", 0.9, "0,90"),

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from torch import nn
 
-from prefnet import PreferenceModel, Problem, SimulatedDM, Study, fit
-from tests.helpers import FIRST_METHODS, METHODS, ROOT, assert_efficient, run, simulated
+from prefnet import PreferenceModel, PrefnetError, Problem, SimulatedDM, Study, fit
+from tests.helpers import CASES, FIRST_METHODS, METHODS, ROOT, assert_efficient, run, simulated
 from tests.learning import saved_runs
 from tests.study import saved_cases
 
@@ -227,3 +227,27 @@ def test_a_half_finished_study_of_version_4_goes_on_from_its_particles(name):
     assert (len(study.history), study.conductor.history.importances) == (1, {"f2": 5})
     run(study, SimulatedDM(lambda z: z @ [1, 4], resolution=5))
     assert study.result.z @ [1, 4] > 0.97 * 17**0.5
+
+
+@pytest.mark.hasty
+def test_a_study_of_version_4_keeps_what_came_before_it_and_what_was_set_aside():
+    study = Study.load(shutil.copy(FIXTURES / "v4" / "carried.study.json", "s.json"))
+    history = study.conductor.history
+    assert (len(history.earlier.studies), study.limits) == (1, {"Price": 2000})
+    assert study.problem.objectives[0].text(7000) == "7.000"
+    study.ask()
+    study.tell(study.conductor.undone_answer)
+    study.ask()
+    marked = study.conductor.set_aside or study.conductor.draft
+    assert "61" in str(marked)
+    assert len(study.finish().ranking) == 14
+
+
+def test_a_workbooks_study_of_version_3_opens_with_its_problem_as_it_is_read_today():
+    """Its formats give a currency now, and its dates have no time of day."""
+    path = shutil.copy(FIXTURES / "v3" / "workbook.study.json", "s.json")
+    book = CASES / "lists" / "second-sheet.xlsx"
+    problem = Problem.from_table(book, ["Floor"], ["Rent"], "Address")
+    assert len(Study.load(path, problem=problem).history) == 1
+    with pytest.raises(PrefnetError, match="problem"):
+        Study.load(path, problem=Problem.from_table(book, ["Rent"], ["Floor"], "Address"))

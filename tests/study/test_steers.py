@@ -101,7 +101,7 @@ def test_a_limit_that_nothing_meets_changes_nothing():
     question, saved = study.ask(), Path("s.json").read_bytes()
     rows = study.problem.program.points
     cheapest = rows[rows[:, 1] >= 9000, 2].min()
-    with pytest.raises(prefnet.InfeasibleError, match=f"can be had is {cheapest:,.0f}"):
+    with pytest.raises(prefnet.InfeasibleError, match=f"had is {cheapest / 1000:.3f}"):
         study.limit("price", 500)
     assert study.ask() is question
     assert Path("s.json").read_bytes() == saved

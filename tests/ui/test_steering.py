@@ -109,7 +109,7 @@ def test_every_steer_on_the_page(page, use):
         assert (study.result.z == wanted).all()
         assert [text.split()[0] for text in events()] == [
             "limit:",
-            "A:",
+            study.history[0][0].names[0].split()[0],
             "aim:",
             "like",
             "accepted",
@@ -162,10 +162,10 @@ def test_every_steer_at_the_terminal(cli):
     for text in ("critique B improve", 'is "Price<=5"', "can be had is", "Repair score"):
         assert text in ended.out
     assert events()[:4] == [
-        "limit: Benchmark at least 3,000",
-        "limit: Price at most 1,300",
-        "A: 70, B: blank, C: blank",
-        "aim: Battery hours 12, Benchmark 7,000",
+        "limit: Benchmark at least 3.000",
+        "limit: Price at most 1.300",
+        "{}: 70, {}: blank, {}: blank".format(*Study.load("s.json").history[0][0].names),
+        "aim: Battery hours 12, Benchmark 7.000",
     ]
     assert len(events()) == 7
     assert "nadir" not in ended.out

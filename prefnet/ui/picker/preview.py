@@ -270,7 +270,11 @@ class Preview:
         is_plain = meant == seen and not (amounts.remark or amounts.doubt)
         text = pick.text_of(value)
         look = "number odd" if amounts.doubt and pick.is_compared else "number"
-        return ShownCell(text, look, "" if is_plain or text == seen else seen or "blank")
+        return ShownCell(
+            text,
+            look,
+            "" if is_plain or text.replace(" ", "") == seen.replace(" ", "") else seen or "blank",
+        )
 
 
 def on_the_page(doubt: str) -> str:

@@ -25,15 +25,15 @@ class TableSubproblems(ListedSubproblems):
         table = self.table
         positions = {int(table.positions(solution.x)) for solution in refused}
         if positions != self._refused:
-            is_out = np.zeros(len(table.points), dtype=bool)
-            for position in positions:  # with the rows that are the same in all that counts
-                is_out |= (table.filled == table.filled[position]).all(axis=1) & (
-                    table.is_blank == table.is_blank[position]
-                ).all(axis=1)
+            is_out = np.isin(np.arange(len(table.points)), list(positions))
             front = table.front(self.problem.signs, ~is_out)
             self._refused, self._left = positions, Listing(table.points[front], table.x[front])
         has_any = not self.problem.breaks(self._left.z, self._left.x, self.limits).any(axis=1).all()
         Subproblems.adopt(self, self._left if has_any else self.front)
+
+    def are_alike(self, one: Solution, other: Solution) -> bool:
+        """A row is not ruled out with its twin: it may be the same thing from another seller."""
+        return np.array_equal(one.x, other.x)
 
     def every_solution(self) -> Iterator[Listing]:
         yield Listing(self.table.points, self.table.x)
