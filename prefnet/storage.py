@@ -17,7 +17,7 @@ from filelock import FileLock
 from solvers.errors import PrefnetError, StorageError
 from solvers.reading.text import FilePath, checked_path, decode, read_bytes
 
-VERSIONS = {"study": 4, "model": 4, "group": 1}
+VERSIONS = {"study": 4, "model": 4, "group": 2}
 _LARGEST = 2**31  # a study holds its problem, so it may outgrow the limit on problem files
 _LOSSES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 _BUSY = (errno.EBUSY, errno.ETXTBSY, errno.EAGAIN)

@@ -2,43 +2,26 @@
 
 from __future__ import annotations
 
-import secrets
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from msgspec import Struct, structs
-
 from prefnet import storage
 from prefnet.group.result import GroupResult
+from prefnet.group.roll import Decision, Roll, RollFile, was_cut_short
 from prefnet.methods import name_of
 from prefnet.study.company import Company
+from prefnet.study.conductor import Conductor
 from prefnet.study.judgments import Judgments
 from prefnet.study.onlooker import MissingPartError
 from prefnet.study.study import Study
-from solvers import checks
 from solvers.errors import PrefnetError, quote, suggest
-from solvers.plain_data import from_plain, require, to_plain
 from solvers.problem import Problem
 from solvers.reading.text import FilePath
 
 if TYPE_CHECKING:
     from prefnet.data.preferences import Preferences
-
-RULES = ("worst-off", "mean")
-_MOST_PEOPLE = 500
-_TOKEN_BYTES = 24
-
-
-class Roll(Struct):
-    """What a group's own file holds. The studies are in a folder beside it."""
-
-    people: list[str]
-    rule: str
-    tokens: list[str]  # for the page: each person's, and then the organiser's
-    folder: str = ""
-    left_out: list[str] = []  # those who had not finished when the group was closed
-    has_begun: bool = False  # whether everybody's study has been made
 
 
 class Group:
@@ -70,21 +53,17 @@ class Group:
         rule: str = "worst-off",
         **study_options: Any,
     ) -> None:
-        names = checked_people(people)
+        self._file = RollFile.new(people, rule, path)
         if name_of(study_options.get("method", "ensemble")) != "ensemble":
             raise PrefnetError('A group needs the method "ensemble", which values every solution.')
         if study_options.get("previous") is not None:
             raise PrefnetError("previous is one person's study, so a group cannot begin with it.")
-        tokens = [secrets.token_urlsafe(_TOKEN_BYTES) for _ in range(len(names) + 1)]
-        self._roll = Roll(names, checks.one_of(rule, "rule", RULES), tokens)
-        self._file = None if path is None else storage.GuardedFile(path)
-        if self.path:
-            folder = storage.unused_name(storage.study_stem(self.path), ".people", self.path.parent)
-            self._roll.folder = folder.name
         logdir = study_options.pop("logdir", None)
-        self._save()  # so that a simulator's very first calls can be found again
+        self._file.save()  # so that a simulator's very first calls can be found again
         try:
-            first = Study(problem, path=self._path_of(0), logdir=_log(logdir, 0), **study_options)
+            first = Study(
+                problem, path=self._file.study_path(0), logdir=_log(logdir, 0), **study_options
+            )
         except PrefnetError:
             if self.path and not any(self.path.with_name(self._roll.folder).glob("*")):
                 self.path.unlink()
@@ -107,14 +86,16 @@ class Group:
         return cls._opened(cls.__new__(cls), path, options)
 
     def _opened(self, path: FilePath, options: dict[str, Any]) -> Group:
-        document, content = storage.read_document(path, "group")
-        with storage.reading(path, "group", PrefnetError):
-            self._roll = _checked(from_plain(document, Roll))
-        self._file = storage.GuardedFile(path, content)
+        self._file = RollFile.opened(path)
+        if was_cut_short(path):
+            raise PrefnetError(
+                f"The making of {path} was cut short before anything was saved. Make the group "
+                "again, with the same file."
+            )
         logdir = options.pop("logdir", None)
         try:
             studies = [
-                Study.load(str(self._path_of(place)), logdir=_log(logdir, place), **options)
+                Study.load(str(self._file.study_path(place)), logdir=_log(logdir, place), **options)
                 for place in range(len(self) if self._roll.has_begun else 1)
             ]
         except MissingPartError as error:
@@ -122,16 +103,12 @@ class Group:
         self._gather(studies if self._roll.has_begun else self._twins(studies[0], logdir))
         return self
 
-    def _path_of(self, place: int) -> Path | None:
-        """Files are numbered, since a name may be any text."""
-        return self.path and self.path.with_name(self._roll.folder) / f"{place + 1}.study.json"
-
     def _twins(self, first: Study, logdir: FilePath | None) -> list[Study]:
         """The problem's ranges are found only once."""
         studies = [first]
         for place in range(1, len(self.people)):
             studies.append(Study.conducted_by(first.conductor.twin(_log(logdir, place))))
-            if path := self._path_of(place):
+            if path := self._file.study_path(place):
                 path.unlink(missing_ok=True)  # from a start that was cut short; it has no answers
                 studies[-1].save(path)
         return studies
@@ -139,17 +116,42 @@ class Group:
     def _gather(self, studies: list[Study]) -> None:
         self._studies = dict(zip(self.people, studies, strict=True))
         self._company = Company([study.conductor for study in studies])
-        self._latest: tuple[object, GroupResult] | None = None
+        self._roll_lock = threading.RLock()
+        self._latest: tuple[object, GroupResult, Decision] | None = None
         for study in studies:
             study.conductor.join(self._company)
             study.conductor.pictures = studies[0].conductor.pictures
         if not self._roll.has_begun:
-            self._roll.has_begun = True
-            self._save()
+            self._file.save(has_begun=True)
+        self._closed = self._studies_as_closed()
 
-    def _save(self, roll: Roll | None = None) -> None:
-        if self._file:
-            self._file.write(storage.encode("group", to_plain(roll or self._roll)))
+    def _studies_as_closed(self) -> dict[str, Conductor] | None:
+        """Of those who count. None while the group is open."""
+        counted = {p: place for place, p in enumerate(self) if p not in self.left_out}
+        if self._roll.is_closed:
+            paths = {
+                p: self._file.study_path(place, as_closed=True) for p, place in counted.items()
+            }
+            return {p: self[p].conductor.snapshot(path) for p, path in paths.items()}
+        # Version 1 knew only who was left out.
+        if self.left_out and all(self[p].conductor.is_finished for p in counted):
+            return {p: self[p].conductor.snapshot() for p in counted}
+        return None
+
+    def follow_roll(self) -> None:
+        """Take up a closing or reopening by another handle on the group's file."""
+        with self._roll_lock:
+            if self._file.follow():
+                self._closed = self._studies_as_closed()
+
+    def _follow_files(self) -> None:
+        self.follow_roll()
+        for place, study in enumerate(self._studies.values()):
+            study.conductor.follow_file(self._file.study_path(place))
+
+    @property
+    def _roll(self) -> Roll:
+        return self._file.roll
 
     @property
     def people(self) -> tuple[str, ...]:
@@ -157,7 +159,7 @@ class Group:
 
     @property
     def path(self) -> Path | None:
-        return self._file.path if self._file else None
+        return self._file.path
 
     @property
     def problem(self) -> Problem:
@@ -167,6 +169,14 @@ class Group:
     def tokens(self) -> dict[str | None, str]:
         """Each person's key to their page. The organiser's is under None."""
         return dict(zip([*self.people, None], self._roll.tokens, strict=True))
+
+    @property
+    def rule(self) -> str:
+        return self._roll.rule
+
+    @property
+    def is_closed(self) -> bool:
+        return self._closed is not None
 
     @property
     def left_out(self) -> tuple[str, ...]:
@@ -188,13 +198,18 @@ class Group:
     @property
     def awaited(self) -> list[str]:
         """Those who count, and whose study has no result yet. It needs no solver."""
-        counted = (person for person in self if person not in self.left_out)
-        return [person for person in counted if not self[person].conductor.is_finished]
+        return [person for person, study in self.counted.items() if not study.is_finished]
+
+    @property
+    def counted(self) -> dict[str, Conductor]:
+        """The studies that the result comes from."""
+        return self._closed or {p: self[p].conductor for p in self if p not in self.left_out}
 
     @property
     def result(self) -> GroupResult | None:
         """The joint result, or None while somebody has questions left."""
-        if any(self[person].ask() is not None for person in self.awaited):
+        self._follow_files()
+        if any(self[person].conductor.ask() is not None for person in self.awaited):
             return None
         self.search()
         return self.known_result
@@ -203,11 +218,19 @@ class Group:
         """Work out the result, if nobody is awaited. It changes nobody's study."""
         with self._company.lock:
             if self.known_result is None and not self.awaited:
-                from prefnet.group.search import joint_result
+                from prefnet.group.joint import joint_result
 
-                state = self.version
-                studies = {p: self[p].conductor for p in self if p not in self.left_out}
-                self._latest = state, joint_result(studies, self._roll.rule, self.left_out)
+                with self._roll_lock:
+                    state, studies, roll = self.version, self.counted, self._roll
+                # A simulator's calls are kept in a study that has a file.
+                searching = self[next(iter(studies))].conductor.searching
+                about = (studies, roll.rule, roll.left_out, searching, roll.decision)
+                result, decision = joint_result(*about)
+                with self._roll_lock:
+                    is_final = roll.is_closed and roll is self._roll
+                    if is_final and not (roll.decision or self.problem.table):
+                        self._file.save(decision=decision)
+                    self._latest = state, result, decision
 
     @property
     def known_result(self) -> GroupResult | None:
@@ -217,10 +240,13 @@ class Group:
     @property
     def version(self) -> list[str | None]:
         """It changes with anything that bears on the result."""
-        return [None if p in self.left_out else self[p].conductor.version for p in self]
+        counted = self.counted
+        return [counted[person].version if person in counted else None for person in self]
 
     def close(self) -> GroupResult:
         """End without those who have not finished. Their answers are kept.
+
+        The result then stands, whatever anybody says later, until `reopen`.
 
         Example:
             >>> group = prefnet.Group(study.problem, ["north", "south"])
@@ -228,17 +254,31 @@ class Group:
             >>> list(group.close().shares)
             ['north']
         """
-        self.leave_out([person for person in self if self[person].ask() is not None])
+        self._follow_files()
+        if not self.is_closed:
+            self.close_without([p for p in self if self[p].conductor.ask() is not None])
         result = self.result
         assert result is not None
         return result
 
-    def leave_out(self, people: Sequence[str]) -> None:
+    def close_without(self, people: Sequence[str]) -> None:
+        """The others have finished. Their studies are kept as they are now."""
         if len(people) == len(self):
             raise PrefnetError("Nobody has finished yet, so there is nothing to close with.")
-        roll = structs.replace(self._roll, left_out=list(people))
-        self._save(roll)
-        self._roll = roll
+        with self._roll_lock:
+            closed = {p: self[p].conductor.snapshot() for p in self if p not in people}
+            for person, study in closed.items():
+                if not study.is_finished:
+                    raise PrefnetError(f"{person} has just gone back to their answers.")
+                if path := self._file.study_path(self.people.index(person), as_closed=True):
+                    storage.write_atomically(path, study.to_json().encode())
+            # What everybody has already been shown is what stands.
+            is_shown = self._latest and self.known_result and list(people) == self._roll.left_out
+            shown = (
+                self._latest[2] if self._latest and is_shown and not self.problem.table else None
+            )
+            self._file.save(left_out=list(people), is_closed=True, decision=shown)
+            self._closed = closed
 
     def reopen(self) -> None:
         """Undo `close`.
@@ -246,7 +286,10 @@ class Group:
         Example:
             >>> prefnet.Group(study.problem, ["north", "south"]).reopen()
         """
-        self.leave_out([])
+        with self._roll_lock:
+            self._file.follow()
+            self._file.save(left_out=[], is_closed=False, decision=None)
+            self._closed = None
 
     def judgments(self) -> Judgments:
         return Judgments({person: self[person].conductor for person in self})
@@ -260,36 +303,13 @@ class Group:
             >>> group.preferences().people
             ('south',)
         """
+        self._follow_files()
         return self.judgments().preferences()
 
     def __repr__(self) -> str:
+        self._follow_files()
         finished = sum(self[person].conductor.is_finished for person in self)
         return f"Group: {finished} of {len(self)} people have finished"
-
-
-def checked_people(people: Any) -> list[str]:
-    if isinstance(people, str | set) or not hasattr(people, "__len__"):
-        raise PrefnetError('people must be a list of names, such as ["north", "south"].')
-    if not 2 <= len(people) <= _MOST_PEOPLE:
-        raise PrefnetError(f"A group has 2 to {_MOST_PEOPLE} people, not {len(people)}.")
-    names = list(people)
-    for name in names:
-        if not isinstance(name, str) or not name.strip():
-            raise PrefnetError(f"A person's name must be text, and not blank: {quote(name)}.")
-        if [other.strip() for other in names if isinstance(other, str)].count(name.strip()) > 1:
-            raise PrefnetError(f"{quote(name)} is in the group twice.")
-    return list(map(str, names))
-
-
-def _checked(roll: Roll) -> Roll:
-    checked_people(roll.people)
-    require(roll.rule in RULES, "its rule is unknown")
-    require(len(set(roll.tokens)) == len(roll.tokens) == len(roll.people) + 1, "a token is missing")
-    require(min(map(len, roll.tokens)) >= _TOKEN_BYTES, "a token is too short")
-    require(set(roll.left_out) < set(roll.people), "it leaves out the wrong people")
-    is_beside = roll.folder.endswith(".people") and Path(roll.folder).name == roll.folder
-    require(is_beside, "its folder is not beside it")
-    return roll
 
 
 def _log(logdir: FilePath | None, place: int) -> Path | None:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from prefnet.group.voices import Voice
 from prefnet.study.lessons import clear_ends
 from prefnet.study.result import Result, plain_solution
 from solvers import display
 from solvers.checks import Array
+from solvers.dialogue.steers import Limit
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 
@@ -36,6 +38,11 @@ class GroupResult(display.Displayed):
     order: Array | None  # of a table: its rows' positions, best first
     row_shares: Array | None  # (people, rows)
     errors: Array | None = None  # of z, for a noisy simulator
+    voices: dict[str, Voice] = field(default_factory=dict)
+    clash: tuple[
+        tuple[str, Limit], ...
+    ] = ()  # limits that cannot hold together, and whose they are
+    at_limits: frozenset[str] = frozenset()  # those whose own best would give a limit away
 
     @property
     def label(self) -> str | None:
@@ -52,22 +59,47 @@ class GroupResult(display.Displayed):
         return None if table is None else [table.label(x) for x in table.x[self.order]]
 
     @property
+    def supported_bests(self) -> dict[str, Result]:
+        """Of those who have said enough to have one."""
+        return {p: best for p, best in self.bests.items() if self.voices[p].has_best}
+
+    def bests_seen_by(self, person: str | None) -> dict[str, Result]:
+        """Those that a member may see; for None, those that anybody may."""
+        hidden = self.at_limits - {person}
+        return {p: best for p, best in self.supported_bests.items() if p not in hidden}
+
+    def share_text(self, person: str) -> str:
+        if (share := self.known_shares[person]) is None:
+            return "not known"
+        extent = self.voices[person].extent
+        is_rough = extent == "little" or (extent == "taken" and share < 1)
+        return f"{'roughly ' * is_rough}{share:.0%}"
+
+    @property
     def principle(self) -> str:
+        bests = self.supported_bests.values()
+        if all(voice.extent == "none" for voice in self.voices.values()):
+            return "Nobody put one option above another, so nothing speaks for this one."
+        if len(bests) == len(self.bests) and all(np.array_equal(b.x, self.x) for b in bests):
+            return "This is the own best of everybody who counts."
         who = "on average" if self.rule == "mean" else "for the person who is worst off"
         return (
-            f"This is best {who}. A share of 100% is a person's own best, as far as their "
-            "answers show, and 0% their worst or one that they ruled out."
+            f"Of what the fewest people ruled out, this is best {who}. A share of 100% is a "
+            "person's own best, as far as their answers show, and 0% their worst or one that they "
+            "ruled out."
         )
 
     def concession(self, person: str) -> str:
         """What that person gives up, beside their own best."""
+        if person not in self.supported_bests:
+            return f"{person} said too little to tell what they give up."
         best = self.bests[person]
         spans = np.abs(self.ranges.ideal - self.ranges.nadir)
         losses = self.problem.signs * (best.z - self.z) / np.where(spans > 0, spans, np.inf)
         given_up = [
             f"{o.title} {o.text(self.z[i], spans[i])} in place of {o.text(best.z[i], spans[i])}"
             for i, o in enumerate(self.problem.objectives)
-            if losses[i] > _NOTABLE
+            if losses[i] > _NOTABLE or (np.isnan(self.z[i]) and not np.isnan(best.z[i]))
         ]
         if standings := best.standings:
             table = standings.table
@@ -78,10 +110,14 @@ class GroupResult(display.Displayed):
                 for trait, joint, own, effect in zip(*traits, strict=True)
                 if effect < -_NOTABLE
             ]
-        if not given_up:
-            is_own = np.array_equal(best.x, self.x)
-            return f"{person} {'gets their own best' if is_own else 'gives up next to nothing'}."
-        return f"{person} settles for {display.joined(given_up)}."
+        if given_up:
+            return f"{person} settles for {display.joined(given_up)}."
+        if np.array_equal(best.x, self.x):
+            return f"{person} gets their own best."
+        is_slight = self.shares[person] >= 1 - 2 * _NOTABLE
+        return (
+            f"{person} {'gives up next to nothing' if is_slight else 'would rather have another'}."
+        )
 
     def disagreements(self) -> list[str]:
         """Where the people differ by more than their answers leave in doubt."""
@@ -89,10 +125,17 @@ class GroupResult(display.Displayed):
         found += [self._on_trait(place) for place in range(len(self.problem.program.traits))]
         return [sentence for sentence in found if sentence]
 
+    @property
+    def without_disagreement(self) -> str:
+        """What can be said if the answers show none."""
+        if sum(voice.extent == "enough" for voice in self.voices.values()) < 2:
+            return "There are too few answers to tell whether the people differ."
+        return "The answers are too uncertain to name a difference. That need not mean agreement."
+
     def _on_objective(self, name: str) -> str:
         concerns = {
             person: share
-            for person, best in self.bests.items()
+            for person, best in self.supported_bests.items()
             for share in best.learned.get("importances", ())
             if share["objective"] == name
         }
@@ -108,7 +151,7 @@ class GroupResult(display.Displayed):
     def _on_trait(self, place: int) -> str:
         trait = self.problem.program.traits[place]
         favourites: dict[str, list[str]] = {}
-        for person, best in self.bests.items():
+        for person, best in self.supported_bests.items():
             if ends := clear_ends(
                 [t for t in best.learned.get("tastes", ()) if t["trait"] == trait.name]
             ):
@@ -132,6 +175,20 @@ class GroupResult(display.Displayed):
             "notes": list(self.notes),
         }
 
+    def as_seen_by(self, person: str | None) -> dict[str, Any]:
+        """`to_dict`, with None for each share and best that is not theirs to see, or not known."""
+        plain, seen = self.to_dict(), self.bests_seen_by(person)
+        plain["bests"] = {p: own if p in seen else None for p, own in plain["bests"].items()}
+        return plain | {"shares": self.known_shares}
+
+    @property
+    def known_shares(self) -> dict[str, float | None]:
+        """To a whole percent, as they are shown."""
+        is_blank = {
+            p for p, voice in self.voices.items() if voice.extent == "none" and self.shares[p]
+        }
+        return {p: None if p in is_blank else round(share, 2) for p, share in self.shares.items()}
+
     def summary(self) -> display.Summary:
         spans = np.abs(self.ranges.ideal - self.ranges.nadir)
 
@@ -141,9 +198,12 @@ class GroupResult(display.Displayed):
             return [*(o.text(z, span) for o, z, span in values), *facts, result.label or ""]
 
         rows = [["together", "", *texts(self)]]
-        rows += [[f"{p} alone", f"{self.shares[p]:.0%}", *texts(b)] for p, b in self.bests.items()]
+        for person, best in self.bests.items():
+            own = texts(best) if person in self.supported_bests else [""] * len(texts(best))
+            rows.append([f"{person} alone", self.share_text(person), *own])
         header = ["", "share of the joint result", *(o.heading for o in self.problem.objectives)]
         header += [*self.problem.facts_of(self.x), ""]
-        title = f"Result for {len(self.shares)} people{f': {self.label}' if self.label else ''}"
+        count = len(self.shares)
+        title = f"Result for {count} {'people' if count > 1 else 'person'}{f': {self.label}' if self.label else ''}"
         notes = [self.principle, *map(self.concession, self.bests), *self.disagreements()]
         return display.Summary(title, header, rows, [*notes, *self.notes])

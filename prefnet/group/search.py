@@ -1,20 +1,25 @@
-"""The solution that does best by a group, given what each person's study has learned."""
+"""The solution of a program or a simulator that does best by a group."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from scipy.special import logsumexp, softmax
 
-from prefnet.group.result import GroupResult
+from prefnet.group.roll import Decision
+from prefnet.group.shares import (
+    Value,
+    between,
+    clashing_limits,
+    merit,
+    nearness_to,
+    with_bests_first,
+)
+from prefnet.group.voices import Voice, allows, floors_of
 from prefnet.study.conductor import Conductor
-from prefnet.study.ranking import remark_on_blanks
-from prefnet.study.result import Result, caveats
-from prefnet.torch_state import one_thread
-from solvers import display
+from prefnet.study.result import Result
 from solvers.checks import Array
 from solvers.search.maximum import maximize
 from solvers.search.on_front import OnFront
@@ -24,128 +29,32 @@ from solvers.subproblems.base import Solution, Subproblems
 from solvers.subproblems.checking import confirm, refusal
 
 _SOFTNESS = 0.003  # of the least share, so that a search can climb along its ridges
-_TIE = 1e-3  # the weight of the mean share beside the least
 _FEW_VARIABLES = 60  # with more, no front's corners are known
 
 
-class Found(NamedTuple):
-    solution: Solution
-    shares: Array  # (people,)
-    order: Array | None = None  # of a table: its rows' positions, best first
-    row_shares: Array | None = None  # (people, rows)
+def _value_of(result: Result, voice: Voice) -> Value | None:
+    if voice.extent == "taken":
+        return nearness_to(result, result.z)
+    return result.model.as_module() if result.model and voice.has_model else None
 
 
-@one_thread()
-def joint_result(
-    studies: Mapping[str, Conductor], rule: str, left_out: Sequence[str]
-) -> GroupResult:
-    """All `studies` have finished."""
-    bests = {person: best for person, study in studies.items() if (best := study.best)}
-    first = next(iter(studies.values()))
-    problem, ranges = first.problem, first.ranges
-    for best in bests.values():
-        ranges = ranges.widened(np.array([best.ranges.ideal, best.ranges.nadir]), problem.signs)
-    doubts = []
-    if problem.table:
-        found = _best_row(list(studies.values()), list(bests.values()), rule)
-    else:
-        with first.searching() as subproblems:
-            subproblems.rescale(ranges.ideal, ranges.nadir)
-            found = _Search(subproblems, list(studies.values()), list(bests.values()), rule).run()
-        ranges = ranges.widened(found.solution.z[None], problem.signs)
-        doubts = [*caveats(problem, ranges, subproblems.cut_short), *subproblems.doubts]
-    z, x = found.solution.z, found.solution.x
-    notes = remark_on_blanks(problem, x)
-    for person, study in studies.items():
-        if not _allows(study, found.solution):
-            notes.append(f"Every solution is ruled out by somebody, and this one by {person}.")
-        if not _has_spoken(study) and (ranges.ideal != ranges.nadir).any():
-            notes.append(
-                f"{person} put no option above another, and so counts as content with any."
-            )
-    if left_out:
-        notes.append(f"The group was closed without {display.joined(left_out)}.")
-    return GroupResult(
-        problem,
-        problem.program.as_known(z.copy(), x),
-        x.copy(),
-        dict(zip(studies, found.shares.clip(0, 1).tolist(), strict=True)),
-        bests,
-        rule,
-        ranges,
-        tuple(dict.fromkeys([*notes, *problem.program.remarks, *doubts])),
-        found.order,
-        found.row_shares,
-        found.solution.errors,
-    )
-
-
-def merit(shares: Array, rule: str) -> Array:
-    """From `shares` (people, ...) to (...)."""
-    mean = shares.mean(axis=0)
-    return np.asarray(mean if rule == "mean" else shares.min(axis=0) + _TIE * mean)
-
-
-def _has_spoken(study: Conductor) -> bool:
-    """Whether the person has put anything above another. If not, their model is a guess."""
-    history = study.history
-    ratings = {value for found in history.rated for value in found.values.values()}
-    has_ordered = any(len(found.tiers) > 1 for found in history.ordered)
-    return len(ratings) > 1 or has_ordered or bool(history.importances)
-
-
-def _allows(study: Conductor, solution: Solution) -> bool:
-    problem, history = study.problem, study.history
-    if problem.breaks(solution.z, solution.x, history.floors(problem.objectives)).any():
-        return False
-    rejected = [study.solutions[i] for i in history.rejected]
-    if problem.table or solution.errors is not None:
-        return not any(np.array_equal(solution.x, other.x) for other in rejected)
-    return not any(np.array_equal(solution.z, other.z) for other in rejected)
-
-
-def _between(values: Array, low: Array, high: Array) -> Array:
-    """`values` (people, ...) as shares. To whom all is the same, everything is the best."""
-    spans = np.where(high > low, high - low, np.inf)
-    return np.asarray(1 - ((high - values.T) / spans).T)
-
-
-def _best_row(studies: list[Conductor], bests: list[Result], rule: str) -> Found:
-    standings = [best.standings for best in bests if best.standings]
-    table, signs = standings[0].table, bests[0].problem.signs
-    front = table.front(signs)
-    worths = np.ones((len(standings), len(table.points)))
-    for person, (study, own) in enumerate(zip(studies, standings, strict=True)):
-        if own.shares is not None and _has_spoken(study):
-            worths[person] = own.shares
-    is_out = np.array([own.is_ruled_out for own in standings])
-    low = worths[:, front].min(axis=1)
-    high = np.where(is_out, low[:, None], worths)[:, front].max(axis=1)
-    shares = _between(worths, low, high).clip(max=1)
-    # Where nobody has a say, the first person's order stands.
-    places = np.argsort(standings[0].order)
-    order = np.lexsort((places, -merit(shares, rule), is_out.sum(axis=0)))
-    winner = order[np.isin(order, front)][0]
-    order = np.r_[winner, order[order != winner]]
-    solution = Solution(table.points[winner], table.x[winner])
-    shares = np.where(is_out, 0, shares.clip(min=0))
-    return Found(solution, shares[:, winner], order, shares)
-
-
-class _Search:
-    """Over a program or a simulator. It is a surrogate of the group's merit."""
+class JointSearch:
+    """It is a surrogate of the group's merit."""
 
     def __init__(
-        self, subproblems: Subproblems, studies: list[Conductor], results: list[Result], rule: str
+        self,
+        subproblems: Subproblems,
+        studies: list[Conductor],
+        results: list[Result],
+        voices: list[Voice],
+        rule: str,
     ) -> None:
         self.subproblems = subproblems
         self.studies = studies
         self.rule = rule
-        self.own = [Solution(result.z, result.x) for result in results]
-        self.modules = [
-            result.model.as_module() if result.model and _has_spoken(study) else None
-            for study, result in zip(studies, results, strict=True)
-        ]
+        self.own = [Solution(result.z, result.x, result.errors) for result in results]
+        self.has_best = np.array([voice.has_best for voice in voices])
+        self.modules = list(map(_value_of, results, voices))
         self.known = [*self.own, *(solution for study in studies for solution in study.solutions)]
         self.corners = None
         is_small = len(subproblems.problem.variables) <= _FEW_VARIABLES
@@ -170,7 +79,7 @@ class _Search:
             self.subproblems, Surrogate(surrogate), OnFront([self.own[person]])
         ).solution
 
-    def _values(self, points: Array, modules: Sequence[Any] = ()) -> tuple[Array, Array]:
+    def _values(self, points: Array, modules: Sequence[Value | None] = ()) -> tuple[Array, Array]:
         """Each person's values (people, ...) and gradients (people, ..., k) at `points`."""
         subproblems = self.subproblems
         modules = modules or self.modules
@@ -203,15 +112,14 @@ class _Search:
     @property
     def _floors(self) -> Array:
         """Each person's limits, (people, k)."""
-        objectives = self.subproblems.problem.objectives
-        return np.array([study.history.floors(objectives) for study in self.studies])
+        return np.array([floors_of(study) for study in self.studies])
 
     def shares(self, points: Array) -> Array:
-        return _between(self._values(points)[0], self.low, self.high)
+        return between(self._values(points)[0], self.low, self.high)
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         values, gradients = self._values(points)
-        shares = _between(values, self.low, self.high)
+        shares = between(values, self.low, self.high)
         slopes = (gradients.T / np.where(self.high > self.low, self.high - self.low, np.inf)).T
         if self.rule == "mean":
             return shares.mean(axis=0), slopes.mean(axis=0)
@@ -219,14 +127,16 @@ class _Search:
         least = -_SOFTNESS * logsumexp(-shares / _SOFTNESS, axis=0)
         return least, (weights * slopes).sum(axis=0)
 
-    def run(self) -> Found:
+    def run(self) -> Decision:
         subproblems = self.subproblems
         subproblems.known = list(self.known)
         subproblems.limit_to(self._floors.max(axis=0))
         if subproblems.spends_calls:
             subproblems.explore(1.0, [lambda points: merit(self.shares(points), self.rule)])
-        if subproblems.maximize(np.ones(subproblems.count)) is None:
-            subproblems.limit_to(np.full(subproblems.count, -np.inf))  # they exclude each other
+        clash = clashing_limits(self.studies, self._can_be_met)
+        subproblems.limit_to(
+            np.full(subproblems.count, -np.inf) if clash else self._floors.max(axis=0)
+        )
         if subproblems.spends_calls:
             with subproblems.lifting(*range(subproblems.count)):
                 self.own = list(map(subproblems.current, self.own))
@@ -237,13 +147,27 @@ class _Search:
         if any(module is not None for module in self.modules):
             optimum = maximize(subproblems, Surrogate(self), OnFront(self.known)).solution
             candidates = [subproblems.improve(optimum), *self.known, *subproblems.known]
-        objections = [sum(not _allows(study, c) for study in self.studies) for c in candidates]
-        shares = self.shares(subproblems.points(candidates))
-        best = candidates[np.lexsort((-merit(shares, self.rule), np.array(objections)))[0]]
-        better = subproblems.undominated(subproblems.improve(best))
-        best = better if all(_allows(study, better) for study in self.studies) else best
+        objections = [sum(not allows(study, c) for study in self.studies) for c in candidates]
+        merits = merit(self._shares_of(candidates), self.rule)
+        best = candidates[np.lexsort((-merits, np.array(objections)))[0]]
+        if not self._is_best([best]).any():
+            better = subproblems.undominated(subproblems.improve(best))
+            best = better if all(allows(study, better) for study in self.studies) else best
         if row := subproblems.broken(best.x):
             raise refusal(row)
         confirm(subproblems.problem, best.z, best.x)
-        is_allowed = [_allows(study, best) for study in self.studies]
-        return Found(best, self.shares(subproblems.points([best]))[:, 0] * is_allowed)
+        is_allowed = [allows(study, best) for study in self.studies]
+        return Decision(best, self._shares_of([best])[:, 0] * is_allowed, [], clash)
+
+    def _can_be_met(self, floors: Array) -> bool:
+        self.subproblems.limit_to(floors)
+        return self.subproblems.maximize(np.ones(self.subproblems.count)) is not None
+
+    def _is_best(self, solutions: Sequence[Solution]) -> Array:
+        """For whom each is their own best, (people, solutions)."""
+        is_own = [[np.array_equal(own.z, s.z) for s in solutions] for own in self.own]
+        return np.asarray(is_own & self.has_best[:, None])
+
+    def _shares_of(self, solutions: Sequence[Solution]) -> Array:
+        shares = self.shares(self.subproblems.points(solutions))
+        return with_bests_first(shares, self._is_best(solutions), self.has_best)

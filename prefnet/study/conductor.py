@@ -55,6 +55,7 @@ class Conductor:
     ) -> None:
         self._settings, self._record, self._file = settings, record, file
         self.company: Company | None = None
+        self.has_moved_on = False  # whether another process has replaced the question last asked
         self.pictures = Pictures()
         self.log: Log | None = None
         if logdir is not None:
@@ -296,6 +297,8 @@ class Conductor:
             is_answered = any(question.id == asked for question, _ in self.history)
             cause = "has been answered already" if is_answered else "is not open"
             raise PrefnetError(f"The question {quote(asked)} {cause}, so this answer is not taken.")
+        if asked is None and self.has_moved_on:
+            raise PrefnetError("That question has been answered elsewhere. Call ask again.")
         if turn is None or turn.question is None:
             cause = "has finished" if self.is_finished else "has no open question: call ask first"
             raise PrefnetError(f"The study {cause}.")
@@ -479,13 +482,27 @@ class Conductor:
             raise PrefnetError("This study has no file yet: give save a path.")
         self.save()
 
-    def follow_file(self) -> None:
-        """Take up what another process has written to the file, unless that would lose anything."""
-        if self._file and not self.is_unsaved and self._file.guarded.changed_elsewhere():
-            own = (None, {}) if self.lacking else (self.problem, self._settings.own_parts)
-            opened = open_study(self._file.path, *own, may_only_look=True)
-            self._settings, self._record, self._file = opened
+    def follow_file(self, home: Path | None = None) -> None:
+        """Take up what another process has written to the file, unless that would lose anything.
+
+        After a conflict it is saved in a copy. Given its `home`, it then goes back there.
+        """
+        if self._file is None or self.is_unsaved:
+            return
+        if self._file.guarded.changed_elsewhere() or home not in (None, self._file.path):
+            version = self.version
+            self._settings, self._record, self._file = self._opened(home or self._file.path)
+            self.has_moved_on |= version != self.version
             vars(self).pop("_subproblems", None)
+
+    def _opened(self, path: Path) -> tuple[Settings, Record, StudyFile | None]:
+        own = (None, {}) if self.lacking else (self.problem, self._settings.own_parts)
+        return open_study(path, *own, may_only_look=True)
+
+    def snapshot(self, path: Path | None = None) -> Conductor:
+        """The study as it is now, or as it was saved at `path`. The copy has no file."""
+        record = copy.deepcopy(self._record) if path is None else self._opened(path)[1]
+        return Conductor(self._settings, record, None, None)
 
     def _ledger(self) -> Ledger:
         def note(place: int, calls: Sequence[Call]) -> None:

@@ -221,6 +221,9 @@ class Study:
             >>> study.ask() is study.ask()
             True
         """
+        if self.conductor.company:  # a group may have several handles
+            self.conductor.follow_file()
+        self.conductor.has_moved_on = False
         return self.conductor.ask()
 
     def tell(self, answer: Any, *, question: str | None = None) -> None:

@@ -146,6 +146,13 @@ def test_a_saved_group_of_version_1_goes_on():
     assert group.result.label in group.result.ranking
 
 
+def test_a_closed_group_of_version_2_has_its_result_though_a_study_has_changed():
+    shutil.copytree(FIXTURE.with_name("group-2"), "saved")
+    group = Group.load("saved/three.group.json")
+    assert (group.result.z.tolist(), group.left_out) == ([9, 1], ("south",))
+    assert group["north"].history == []
+
+
 @pytest.mark.parametrize(
     ("people", "options", "message"),
     [
