@@ -39,8 +39,8 @@ def serve(
     ] = None,
     problem: o.Again = None,
     rule: Annotated[
-        str, Option(help="A group's result is best for the worst-off, or by the mean.")
-    ] = "worst-off",
+        str | None, Option(help='A new group\'s: "worst-off", the default, or "mean".')
+    ] = None,
     port: Annotated[
         int | None, Option(min=0, max=65535, help="By default 8765, if it is free.")
     ] = None,
@@ -54,8 +54,9 @@ def serve(
         import_extra(module, "web", "prefnet serve")
     screen = Screen()
     with screen.busy("Setting up"):
-        from prefnet.group.group import RULES, Group, checked_people
-        from prefnet.ui.web.columns import ColumnPicker
+        from prefnet.group.group import Group
+        from prefnet.group.roll import RULES, checked_people, was_cut_short
+        from prefnet.ui.web.columns import ColumnPicker, on_earlier_groups
         from prefnet.ui.web.server import listen, run
         from solvers.checks import one_of
         from solvers.formats import TABLES
@@ -67,11 +68,11 @@ def serve(
             settings = (
                 new.after(start.study) if earlier and isinstance(start, ColumnPicker) else new
             )
-            if settings.study and settings.study.exists():
+            if settings.study and settings.study.exists() and not was_cut_short(settings.study):
                 screen.say(f"Continuing {settings.study}, with the settings it began with.")
-                return announced(_saved(settings.study, settings, names, stated))
+                return announced(_saved(settings.study, settings, names, stated, rule))
             if names:
-                return announced(settings.begin_group(stated, source, names, rule))
+                return announced(settings.begin_group(stated, source, names, rule or RULES[0]))
             return announced(settings.begin(stated, source, **earlier))
 
         def announced(opened: Study | Group) -> Study | Group:
@@ -83,7 +84,7 @@ def serve(
             screen.say(f"Answers are saved in {opened.path}. To continue later: {command}")
             return opened
 
-        one_of(rule, "rule", RULES)
+        one_of(rule or RULES[0], "rule", RULES)
         names = checked_people(column_list(people)) if people else []
         maximize, minimize = goals.names()
         objectives = {*maximize, *minimize, *columns.given.get("levels", ())}
@@ -94,7 +95,7 @@ def serve(
             named = (
                 None if problem is None else problem_in(problem, goals, columns, reading, trials)
             )
-            start = announced(_saved(Path(file), new, names, named))
+            start = announced(_saved(Path(file), new, names, named, rule))
         elif problem is not None:
             raise PrefnetError("--problem is for a saved study or group, whose file comes first.")
         elif file is None or (suffix_of(file) in TABLES and len(objectives) < 2):
@@ -102,6 +103,11 @@ def serve(
             start = ColumnPicker(Path(file) if file else None, begun, given, names)
         else:
             start = begun(problem_in(file, goals, columns, reading, trials), file_of(file), names)
+        is_new = file and not file.lower().endswith(".json") and not new.study
+        if is_new and (
+            remark := on_earlier_groups(file_of(file or ""), getattr(start, "path", None))
+        ):
+            screen.say(remark, "yellow")
         if not isinstance(start, Group | ColumnPicker) and _may_go_back(start):
             start = ColumnPicker.after(start, begun)
     run(start, listener, host, open_browser=browser, announce=screen.say_whole)
@@ -114,7 +120,11 @@ def _may_go_back(study: Study) -> bool:
 
 
 def _saved(
-    file: Path, new: NewStudy, people: Sequence[str] = (), problem: Problem | None = None
+    file: Path,
+    new: NewStudy,
+    people: Sequence[str] = (),
+    problem: Problem | None = None,
+    rule: str | None = None,
 ) -> Study | Group:
     from prefnet import storage
     from prefnet.group.group import Group
@@ -123,9 +133,14 @@ def _saved(
         group = Group.load(file, problem=problem, **new.reopening())
         if people and set(people) != set(group):
             raise PrefnetError(f"{file} is the group of {display.joined(group.people)}.")
+        if rule not in (None, group.rule):
+            raise PrefnetError(
+                f'{file} decides by the rule "{group.rule}". For another, begin a new group.'
+            )
         return group
-    if people:
-        raise PrefnetError(f"{file} is one person's study, so it takes no --people.")
+    if people or rule:
+        flag = "--people" if people else "--rule"
+        raise PrefnetError(f"{file} is one person's study, so it takes no {flag}.")
     return new.reopen(file, problem)
 
 
@@ -148,7 +163,7 @@ def report(
     if not isinstance(saved, Group):
         page = report_page(saved.conductor)
     elif result := saved.result:
-        page = joint_report(result, saved[saved.people[0]].conductor)
+        page = joint_report(result, saved)
     else:
         raise PrefnetError(f"The group still waits for {display.joined(saved.awaited)}.")
     storage.write_atomically(out, page.encode())

@@ -59,6 +59,32 @@ def downloaded(page, name):
     return Path(download.value.path()).read_text("utf-8-sig")
 
 
+def boxes(page):
+    return page.get_by_label("Rating of")
+
+
+def rate(page, *entries):
+    for index, entry in enumerate(entries):
+        boxes(page).nth(index).fill(str(entry))
+
+
+def entries(page):
+    return [box.input_value() for box in boxes(page).all()]
+
+
+def on_option(page, name, button):
+    page.get_by_label(f"More about {name}", exact=True).click()
+    return page.get_by_role("button", name=button)
+
+
+def set_limit(page, objective, value):
+    page.get_by_label(f"Limit on {objective}").click()
+    page.locator(".limit[open] input").fill(value)
+    with page.expect_navigation():
+        page.locator(".limit[open]").get_by_role("button", name="Set the limit").click()
+    return screen(page)
+
+
 def picker_of(file=None, **given):
     """With the list of the studies that it begins."""
     begun = []
@@ -84,14 +110,15 @@ def command(*arguments):
         process = started(_run, [*map(str, arguments), "--port", "0", "--no-browser"], pipe)
     with output, open(output.fileno(), encoding="utf-8", closefd=False) as lines:
         try:
-            links = {}
+            links, printed = {}, ""
             for line in lines:
+                printed += line
                 if found := re.match(r"(.*?):? (http://\S+)", line):
                     links[found[1]] = found[2]
                 if found and found[1] in ("Open", "The organiser's page"):
                     break
             assert links, "prefnet ended without an address"
-            yield SimpleNamespace(address=list(links.values())[-1], links=links)
+            yield SimpleNamespace(address=list(links.values())[-1], links=links, printed=printed)
         finally:
             process.kill()
             process.join()

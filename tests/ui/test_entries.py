@@ -15,11 +15,15 @@ from tests.ui.browsing import (
     at_both_sizes,
     command,
     downloaded,
+    entries,
     fits,
+    on_option,
     picker_of,
     press,
+    rate,
     screen,
     serving,
+    set_limit,
 )
 
 pytestmark = [pytest.mark.hasty, at_both_sizes]
@@ -38,32 +42,6 @@ def study(page, size):
         page.goto(address)
         assert screen(page) == "ratings"
         yield study
-
-
-def boxes(page):
-    return page.get_by_label("Rating of")
-
-
-def rate(page, *entries):
-    for index, entry in enumerate(entries):
-        boxes(page).nth(index).fill(str(entry))
-
-
-def entries(page):
-    return [box.input_value() for box in boxes(page).all()]
-
-
-def on_option(page, name, button):
-    page.get_by_label(f"More about {name}", exact=True).click()
-    return page.get_by_role("button", name=button)
-
-
-def set_limit(page, objective, value):
-    page.get_by_label(f"Limit on {objective}").click()
-    page.locator(".limit[open] input").fill(value)
-    with page.expect_navigation():
-        page.locator(".limit[open]").get_by_role("button", name="Set the limit").click()
-    return screen(page)
 
 
 def offered(page):
@@ -93,7 +71,7 @@ def test_a_slip_holds_up_a_limit_and_a_finish_and_every_entry_stays(page, study)
 @pytest.mark.parametrize("way_on", ["skip", "take"])
 def test_a_marked_option_is_out_for_good(page, study, way_on):
     names = study.ask().names
-    on_option(page, "A", f"{names[0]} is unacceptable").click()
+    on_option(page, "A", f"unacceptable ({names[0]})").click()
     if way_on == "skip":
         rate(page, "x", 55)
         press(page, "Skip")
@@ -102,7 +80,7 @@ def test_a_marked_option_is_out_for_good(page, study, way_on):
         press(page, "Finish now")
     else:
         with page.expect_navigation():
-            on_option(page, "B", f"Take {names[1]}").click()
+            on_option(page, "B", f"Take B ({names[1]})").click()
         assert screen(page) == "result"
         expect(page.locator("h1")).to_have_text(f"Your solution: {names[1]}")
     assert names[0] not in offered(page)
@@ -143,7 +121,7 @@ def test_an_option_that_was_taken_and_then_ruled_out_is_not_the_result(page, stu
     name = study.ask().names[0]
     rate(page, 90, 20, 30, 40, 50)
     with page.expect_navigation():
-        on_option(page, "A", f"Take {name}").click()
+        on_option(page, "A", f"Take A ({name})").click()
     page.get_by_role("link", name="Change answer 1").click()
     rate(page, "x")
     assert press(page, "Save the change") == "result"
@@ -183,8 +161,7 @@ def test_downloads_have_no_solvers_noise_and_the_report_begins_with_the_decision
         page.goto(address)
         table, plain = downloaded(page, "Download CSV"), downloaded(page, "Download JSON")
         report = downloaded(page, "Download the report")
-    numbers = re.findall(r"\d[\d.]*", table + json.dumps(json.loads(plain)["x"]))
-    assert max(len(number.strip("0.")) for number in numbers) <= 11
+    assert not re.search(r"0{8}|9{8}|e-\d", table + json.dumps(json.loads(plain)["x"]))
     assert list(json.loads(plain)["x"].values()) == pytest.approx(study.result.x, abs=1e-6)
     page.goto("about:blank")
     page.set_content(report)

@@ -6,6 +6,7 @@ import csv
 import email.policy
 import hashlib
 import re
+import shlex
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -137,6 +138,7 @@ class ColumnPicker:
                 preview=self._preview,
                 others=self._others,
                 table=self.version,
+                earlier_group=on_earlier_groups(self._file.path),
                 letter_of=letter_of,
                 history=self.study and self.study.conductor.history,
                 has_draft=bool(self.study and self.study.conductor.draft),
@@ -216,6 +218,21 @@ class ColumnPicker:
             raise PrefnetError(
                 f"{error.cause} Untick “Keep what I have said” to begin afresh."
             ) from None
+
+
+def on_earlier_groups(table: FilePath, own: Path | None = None) -> str:
+    """That a group was begun here from a file of that name, other than the `own` one."""
+    name = re.compile(rf"{re.escape(stem_of(table))}(-\d+)?\.group\.json")
+    found = [
+        path for path in Path().glob("*.group.json") if name.fullmatch(path.name) and path != own
+    ]
+    if not found:
+        return ""
+    latest = max(found, key=lambda path: path.stat().st_mtime)
+    return (
+        f"There is an earlier group for this file, whose links do not work here. To go on with it "
+        f"instead, run: prefnet serve {shlex.quote(latest.name)}"
+    )
 
 
 def _rows_in(fields: Fields, preview: Preview) -> dict[int, bool]:

@@ -27,11 +27,8 @@ def decision_of(study: Conductor) -> list[str]:
 
 
 def joint_decision(result: GroupResult, studies: Sequence[Conductor]) -> list[str]:
-    """Limits are private, so it says only whether there were any."""
     what = f"The decision of {display.joined(list(result.shares))} is {_described(result)}."
-    has_limits = any(study.history.limits for study in studies)
-    under = "Limits were set, whose values are private." if has_limits else "No limits were set."
-    return [what, _when(studies, is_finished=True), under]
+    return [what, _when(studies, is_finished=True), "Any limits that they set are private."]
 
 
 def _described(result: Result | GroupResult) -> str:

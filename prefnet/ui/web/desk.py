@@ -156,7 +156,7 @@ class Desk:
 
     def answer(self, fields: Fields) -> None:
         if question := self.view.question:
-            self.study.tell(_answer_from(question, fields))
+            self.study.tell(_answer_from(question, fields), question=question.id)
 
     def revise(self, fields: Fields) -> None:
         if (index := self._revising(fields)) is not None:

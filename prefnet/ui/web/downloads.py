@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from prefnet.exports import csv_text, solution_columns
+from prefnet.group.group import Group
 from prefnet.group.result import GroupResult
 from prefnet.study.conductor import Conductor
 from prefnet.study.judgments import Judgments
@@ -20,6 +21,7 @@ from solvers.checks import Array
 from solvers.problem import Problem
 
 Files = Mapping[str, Callable[[], str]]  # by name, what makes each one's text
+_Ending = TypeVar("_Ending", Result, GroupResult)
 
 
 def of_study(study: Conductor) -> Files:
@@ -31,24 +33,33 @@ def of_study(study: Conductor) -> Files:
     return files
 
 
-def of_joint_result(result: GroupResult, study: Conductor) -> Files:
-    """`study` is any of the group's, for the pictures."""
-    files = _of_result(result) | {"report.html": lambda: pages.joint_report(result, study)}
-    if (order := result.order) is not None and result.row_shares is not None:
+def of_joint_result(result: GroupResult, group: Group, person: str | None) -> Files:
+    """For a member, or for None the organiser. The report is one that anybody may see."""
+    tidied = _tidied(result)
+    files = {
+        "result.json": lambda: json.dumps(
+            tidied.as_seen_by(person) if person else tidied.to_dict(), indent=2
+        ),
+        "result.csv": lambda: result_csv(tidied),
+        "report.html": lambda: pages.joint_report(result, group),
+    }
+    if person is None and (order := result.order) is not None and result.row_shares is not None:
         shares = zip(result.shares, result.row_shares[:, order].round(3).tolist(), strict=True)
-        columns = {f"share of {person}": own for person, own in shares}
+        columns = {
+            f"share of {name}": own for name, own in shares if result.known_shares[name] is not None
+        }
         files["rows.csv"] = lambda: _rows_csv(result.problem, order, columns)
     return files
 
 
-def _of_result(result: Result | GroupResult) -> dict[str, Callable[[], str]]:
+def _of_result(result: Result) -> dict[str, Callable[[], str]]:
     return {
         "result.json": lambda: json.dumps(_tidied(result).to_dict(), indent=2),
         "result.csv": lambda: result_csv(_tidied(result)),
     }
 
 
-def _tidied(result: Result | GroupResult) -> Result | GroupResult:
+def _tidied(result: _Ending) -> _Ending:
     if result.problem.equations is None:  # no solver has touched it
         return result
     return replace(result, z=_without_noise(result.z), x=_without_noise(result.x))
@@ -56,9 +67,10 @@ def _tidied(result: Result | GroupResult) -> Result | GroupResult:
 
 def _without_noise(values: Array) -> Array:
     """A solver's 0.5000000000002 is 0.5, and what it leaves of a zero is 0."""
-    sizes = np.abs(values)
-    tidy = [value if abs(value) >= 1e9 else float(f"{value:.10g}") for value in values.tolist()]
-    return np.where(sizes <= 1e-11 * min(1.0, sizes.max()), 0, tidy).astype(values.dtype)
+    short = np.array([float(f"{value:.6g}") for value in values.tolist()])
+    for tidy in (short, values.round()):
+        values = np.where(np.abs(tidy - values) <= 1e-9 * np.abs(values), tidy, values)
+    return np.where(np.abs(values) <= 1e-11 * min(1.0, np.abs(values).max()), 0.0, values)
 
 
 def result_csv(result: Result | GroupResult) -> str:
@@ -75,7 +87,7 @@ def result_csv(result: Result | GroupResult) -> str:
         variables = problem.program.exported(problem.variables, result.x)
         rows += [("variable", name, value, "") for name, value in variables.items()]
     if isinstance(result, GroupResult):
-        rows += [("share", person, share, "") for person, share in result.shares.items()]
+        rows += [("share", person, share, "") for person, share in result.known_shares.items()]
     return csv_text(rows)
 
 

@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import hashlib
+import secrets
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
 from prefnet.group.group import Group
+from prefnet.group.voices import voice_of
 from prefnet.ui.web import downloads, pages
-from prefnet.ui.web.desk import PATIENCE, Desk, message_of
+from prefnet.ui.web.desk import ACTIONS, PATIENCE, Desk, StaleError, message_of
 from prefnet.ui.web.downloads import Files
 from solvers.errors import PrefnetError
+
+_FOLLOW_EVERY = 1.0  # seconds between looks at everybody's files
+_LEFT_OUT = "The organiser has closed this decision without you. Your answers are kept."
+_CLOSED = "The decision is closed, so your answers can change only once the organiser reopens it."
 
 
 def root_of(group: Group, person: str | None) -> str:
@@ -27,10 +34,14 @@ class Hall:
         self.leave = leave
         self.root = root_of(group, None)
         self.desks = {person: _Seat(self, person) for person in group}
+        self.message = ""  # for the organiser's next page
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
         self._failure: tuple[object, str] = (None, "")  # for which answers, and what went wrong
-        self._message = ""
+        self._confirming = ""  # the action that the next page asks about
+        self._followed = 0.0
+        self._shown: list[tuple[bytes, str | None]] = []  # the x and label of each joint result
+        self._salt = secrets.token_bytes()  # or answers could be guessed from a digest
 
     @property
     def sites(self) -> dict[str, Hall | Desk]:
@@ -43,7 +54,11 @@ class Hall:
 
     def catch_up(self, patience: float = 0) -> None:
         """Finish the studies of people who have left, and then seek the joint result."""
-        for person in self.group.awaited:
+        is_time = time.monotonic() > self._followed + _FOLLOW_EVERY
+        if is_time:
+            self._followed = time.monotonic()
+            self.group.follow_roll()
+        for person in self.group if is_time else self.group.awaited:
             self.desks[person].catch_up()
         with self._lock:
             is_due = not (self.group.awaited or self.group.known_result or self.failure)
@@ -67,14 +82,27 @@ class Hall:
         """What everybody may know of the group. Pages are loaded again when `news` changes."""
         group = self.group
         joint = group.known_result
-        state = (len(group.awaited), group.left_out, joint and group.version, self.failure)
+        state = (len(group.awaited), group.left_out, group.is_closed, joint and group.version)
         return {
             "joint": joint,
             "awaited": len(group.awaited),
             "counted": len(group) - len(group.left_out),
+            "is_closed": group.is_closed,
+            "change": self._on_change(),
             "joint_failure": self.failure,
-            "news": _digest(state),
+            "news": self._digest([state, self.failure]),
         }
+
+    def _on_change(self) -> str:
+        """That the result which people were shown no longer stands."""
+        joint = self.group.known_result
+        if joint and (not self._shown or self._shown[-1][0] != joint.x.tobytes()):
+            self._shown.append((joint.x.tobytes(), joint.label))
+        if joint and self._shown[1:]:
+            return f"The joint result has changed{_was(self._shown[-2][1])}."
+        if self._shown and self.group.awaited:
+            return f"The decision is open again, so it has no result now{_was(self._shown[-1][1])}."
+        return ""
 
     def _progress(self) -> dict[str, str]:
         progress = {}
@@ -89,7 +117,10 @@ class Hall:
 
     def _overview(self) -> dict[str, Any]:
         standing, progress = self.standing(), self._progress()
-        return standing | {"progress": progress, "news": _digest([standing["news"], progress])}
+        return standing | {"progress": progress, "news": self._digest([standing["news"], progress])}
+
+    def _digest(self, state: object) -> str:
+        return hashlib.sha256(self._salt + repr(state).encode()).hexdigest()[:16]
 
     def status(self) -> dict[str, Any]:
         self.catch_up()
@@ -97,40 +128,68 @@ class Hall:
 
     def page(self, revising: int | None = None) -> str:
         self.catch_up(PATIENCE)
-        message, self._message = self._message, ""
-        links = {person: f"{desk.root}/" for person, desk in self.desks.items()}
-        about = {"root": self.root, "links": links, "may_leave": bool(self.leave)}
-        return pages.organiser_page(self.group, message=message, **about, **self._overview())
+        about: dict[str, Any] = {"message": self.message, "confirming": self._confirming}
+        self.message = self._confirming = ""
+        about["links"] = {person: f"{desk.root}/" for person, desk in self.desks.items()}
+        about |= {
+            "root": self.root,
+            "may_leave": bool(self.leave),
+            "unfinished": self._unfinished(),
+        }
+        about["unfinished_key"] = self._digest(about["unfinished"])
+        return pages.organiser_page(self.group, **about, **self._overview())
 
-    def joint_files(self) -> Files:
+    def joint_files(self, person: str | None) -> Files:
+        """Those for a member, or for None the organiser's."""
         joint = self.group.known_result
-        study = self.group[self.group.people[0]].conductor
-        return downloads.of_joint_result(joint, study) if joint else {}
+        return downloads.of_joint_result(joint, self.group, person) if joint else {}
 
     def files(self) -> Files:
         self.catch_up(PATIENCE)
-        return {**self.joint_files(), "answers.csv": lambda: self.group.judgments().to_csv()}
+        return {**self.joint_files(None), "answers.csv": lambda: self.group.judgments().to_csv()}
 
     def act(self, action: str, fields: dict[str, str]) -> str | None:
-        actions = {"close": self._close, "reopen": self.group.reopen, "retry": self._retry}
-        actions["leave"] = self.leave or (lambda: None)
-        if action not in actions:
+        if action not in ("close", "reopen", "retry", "leave"):
             return None
         try:
-            actions[action]()
+            if action == "close":
+                self._close(fields)
+            elif action == "reopen" and "turn" in fields:
+                self._confirming = action
+            elif action == "reopen":
+                self.group.reopen()
+            elif action == "retry":
+                self._failure = (None, "")
+            elif self.leave:
+                self.leave()
         except PrefnetError as error:
-            self._message = str(error)
+            self.message = error.cause
         return f"{self.root}/"
 
-    def _close(self) -> None:
+    def _unfinished(self) -> list[str]:
+        return [person for person, desk in self.desks.items() if not desk.view.is_finished]
+
+    def _close(self, fields: dict[str, str]) -> None:
+        """The page's first button only asks. Its second says whom the organiser saw left out."""
+        self.group.follow_roll()
+        if self.group.is_closed:
+            raise PrefnetError("The decision is closed already. Reopen it to change who counts.")
         for desk in self.desks.values():
             desk.catch_up(None)  # whoever has given their last answer is no straggler
         with self._lock:
-            desks = self.desks.items()
-            self.group.leave_out([person for person, desk in desks if not desk.view.is_finished])
+            unfinished = self._unfinished()
+            is_as_seen = fields.get("without", self._digest(unfinished)) == self._digest(unfinished)
+            if (is_as_seen and "turn" not in fields) or len(unfinished) == len(self.group):
+                self.group.close_without(unfinished)
+            else:
+                self._confirming = "close"
+                self.message = "Who has finished has changed since you were asked." * (
+                    not is_as_seen
+                )
 
-    def _retry(self) -> None:
-        self._failure = (None, "")
+
+def _was(label: str | None) -> str:
+    return f". It was {label}" if label else ""
 
 
 class _Seat(Desk):
@@ -141,22 +200,43 @@ class _Seat(Desk):
         self.hall = hall
         self.person = person
 
+    @property
+    def _is_left_out(self) -> bool:
+        return self.person in self.hall.group.left_out
+
+    @property
+    def _is_bound(self) -> bool:
+        """Whether their answers are part of a closed decision."""
+        return self.hall.group.is_closed and not self._is_left_out
+
     def _surroundings(self) -> dict[str, Any]:
-        is_left_out = self.person in self.hall.group.left_out
-        if self.view.is_finished or is_left_out:
+        if self.view.is_finished or self._is_left_out:
             self.hall.catch_up(PATIENCE)
-        about = {"person": self.person, "is_left_out": is_left_out}
+        about: dict[str, Any] = {"person": self.person, "notice": _LEFT_OUT * self._is_left_out}
+        if self.view.is_finished:
+            about["voice"] = voice_of(self.view)
+        if self._is_bound:
+            about |= {"can_act": False, "steers": []}
         return super()._surroundings() | about | self.hall.standing()
+
+    def page(self, revising: int | None = None) -> str:
+        return super().page(None if self._is_bound else revising)
+
+    def act(self, action: str, fields: dict[str, str]) -> str | None:
+        self.hall.group.follow_roll()
+        if not self._is_bound or action not in ACTIONS:
+            return super().act(action, fields)
+        if action == "draft":
+            raise StaleError
+        self.message = _CLOSED
+        return f"{self.root}/"
 
     def status(self) -> dict[str, Any]:
         if self.view.is_finished:
             self.hall.catch_up()
-        return super().status() | {"news": self.hall.standing()["news"]}
+        news = {"news": self.hall.standing()["news"]} if self.view.is_finished else {}
+        return super().status() | news | {"notice": _LEFT_OUT * self._is_left_out}
 
     def files(self) -> Files:
-        joint = {f"joint-{name}": make for name, make in self.hall.joint_files().items()}
+        joint = {f"joint-{name}": make for name, make in self.hall.joint_files(self.person).items()}
         return {**super().files(), **joint}
-
-
-def _digest(state: object) -> str:
-    return hashlib.sha256(repr(state).encode()).hexdigest()[:16]

@@ -17,7 +17,7 @@ from prefnet.study.drawing import is_link
 from prefnet.study.judgments import Judgments
 from prefnet.ui import charts
 from prefnet.ui.commands import STEERS
-from prefnet.ui.web.decisions import decision_of
+from prefnet.ui.web.decisions import decision_of, joint_decision
 from solvers import display
 from solvers.dialogue.question import Fields, Question
 from solvers.errors import PrefnetError
@@ -51,7 +51,16 @@ def render(template: str, **values: Any) -> str:
         "style": None,
         "turn": None,
     }
-    defaults |= {"root": "", "person": None, "news": None, "may_go_back": False, "set_aside": ()}
+    defaults |= {
+        "root": "",
+        "person": None,
+        "news": None,
+        "may_go_back": False,
+        "set_aside": (),
+        "voice": None,
+        "is_organiser": False,
+        "is_closed": False,
+    }
     return _environment.get_template(f"{template}.html").render(defaults | values)
 
 
@@ -122,7 +131,8 @@ def waiting_page(study: Conductor, **values: Any) -> str:
 
 def result_page(study: Conductor, **values: Any) -> str:
     """The result or, for a study that has none yet, the best so far."""
-    result, ranges = None if study.has_ruled_out_all else study.best, study.ranges
+    is_silent = (voice := values.get("voice")) and voice.extent == "none"
+    result, ranges = None if study.has_ruled_out_all or is_silent else study.best, study.ranges
     return _render(
         "result",
         study,
@@ -145,13 +155,15 @@ def report_page(study: Conductor) -> str:
 def organiser_page(group: Group, **values: Any) -> str:
     about = _about_problem(group[group.people[0]].conductor)
     training = _training_command(group.judgments)
-    return render("organiser", group=group, training=training, **about, **values)
+    return render("organiser", group=group, is_organiser=True, training=training, **about, **values)
 
 
-def joint_report(joint: GroupResult, study: Conductor) -> str:
-    """`study` is any of the group's. Nobody's answers or links are in it."""
+def joint_report(joint: GroupResult, group: Group) -> str:
+    """It holds only what every member may see."""
+    about = _about_problem(group[group.people[0]].conductor)
+    decision = joint_decision(joint, list(group.counted.values()))
     return render(
-        "joint-report", joint=joint, style=static_text("page.css"), **_about_problem(study)
+        "joint-report", joint=joint, decision=decision, style=static_text("page.css"), **about
     )
 
 

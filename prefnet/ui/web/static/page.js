@@ -9,6 +9,8 @@ const stale = document.querySelector("#stale");
 const turn = document.body.dataset.turn;
 let retry = null;
 
+stale?.querySelector("button").addEventListener("click", () => location.assign(`${root}/`));
+
 function sayStale() {
   if (!document.body.classList.contains("sending")) stale.hidden = false;
 }
@@ -196,6 +198,16 @@ async function awaitNews(known) {
 const news = document.querySelector("[data-news]")?.dataset.news;
 if (news) setTimeout(awaitNews, 500, news);
 
+// Somebody who is still answering keeps their page, and only gets word.
+async function awaitNotice(notice) {
+  const status = await fetch(`${root}/status`).then((response) => response.json()).catch(() => null);
+  if (status) Object.assign(notice, { textContent: status.notice, hidden: !status.notice });
+  setTimeout(awaitNotice, 1500, notice);
+}
+
+const notice = document.querySelector("#notice");
+if (notice) setTimeout(awaitNotice, 500, notice);
+
 for (const link of document.querySelectorAll("a.own")) link.textContent = link.href;
 
 const upload = document.querySelector("input[type=file]");
@@ -220,7 +232,7 @@ async function showPreview() {
   if (!response || document.body.classList.contains("sending")) return;
   const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
   if (fresh.querySelector("[name=table]")?.value !== picker.elements.table.value) {
-    return (document.querySelector("#stale").hidden = false);
+    return sayStale();
   }
   if (body !== choices()) return;
   for (const part of picker.querySelectorAll("[data-live]")) {
