@@ -204,6 +204,7 @@ class GroupResult(display.Displayed):
         header = ["", "share of the joint result", *(o.heading for o in self.problem.objectives)]
         header += [*self.problem.facts_of(self.x), ""]
         count = len(self.shares)
-        title = f"Result for {count} {'people' if count > 1 else 'person'}{f': {self.label}' if self.label else ''}"
+        title = f"Result for {count} {'people' if count > 1 else 'person'}"
+        title += f": {self.label}" if self.label else ""
         notes = [self.principle, *map(self.concession, self.bests), *self.disagreements()]
         return display.Summary(title, header, rows, [*notes, *self.notes])
