@@ -102,7 +102,7 @@ def measured(own: Run) -> dict[str, float]:
     result = group.result
     assert result is not None
     # The ballot has every solution that anybody saw, and each votes by their true value.
-    ballot = np.unique(np.vstack([group[name].conductor.shown for name in _NAMES]), axis=0)
+    ballot = np.unique(np.vstack([group[name].controller.shown for name in _NAMES]), axis=0)
     points = rankdata(shares(ballot), axis=1)
     firsts = np.bincount(points.argmax(axis=1), minlength=len(ballot))
     chosen = [

@@ -44,7 +44,7 @@ def _weighted_sum_seconds(problem: Problem, span: Array, count: int) -> float:
 
 def _optimum(problem: Problem, study: Study, seed: int) -> Array:
     """The simulated person's optimum, from exact solves with the tangents of their own value."""
-    ranges, k = study.conductor.first_ranges, len(problem.objectives)
+    ranges, k = study.controller.first_ranges, len(problem.objectives)
     subproblems, value = (
         subproblems_for(problem),
         value_over(VALUES[seed % 3], ranges, "random", seed),
@@ -68,7 +68,7 @@ def timed_study(task: tuple[str, int]) -> dict[str, Any]:
     Study(benchmark.paper_example(), rounds=1).ask()  # so that no import is timed
     start, waits = time.process_time(), []
     study = Study(problem, seed=seed)
-    ranges = study.conductor.first_ranges
+    ranges = study.controller.first_ranges
     value = value_over(VALUES[seed % 3], ranges, "random", seed)
     while (question := study.ask()) is not None:
         waits.append(time.process_time() - start)

@@ -20,11 +20,11 @@ from experiments.human_quality import with_error
 from experiments.learner_trials import architecture
 from experiments.surveys import EVERY_SET
 from prefnet import Preferences, Problem, fit
-from prefnet.likelihoods.rounds import Rounds
+from prefnet.likelihoods.rounds import RatingRounds
 from prefnet.methods.belief import Belief
 from prefnet.methods.ensemble import Ensemble
 from prefnet.methods.training_data import LAPSE, rounds_of
-from prefnet.models.link import Discerning
+from prefnet.models.link import StudyLogitScale
 from prefnet.torch_state import one_thread
 from solvers.checks import Array
 from solvers.dialogue.history import Event, History
@@ -100,7 +100,7 @@ def _context(problem: Problem, own: Any, count: int) -> Context:
 
 
 def _choice_loss(belief: Belief, inputs: Array, held: Any) -> float:
-    link = Discerning()
+    link = StudyLogitScale()
     sharpness = belief.link_weights[:, :1]
     if not belief.link.gives_odds:  # before any answer
         mean, spread = link.prior()
@@ -117,7 +117,7 @@ def _rating_loss(belief: Belief, context: Context, inputs: Array, held: Any) -> 
     predicted = belief.reports(inputs)
     if context.history:
         rounds = rounds_of(context, belief.weights).likelihood
-        assert isinstance(rounds, Rounds)
+        assert isinstance(rounds, RatingRounds)
         known = belief.reports(context.inputs(context.history.shown))
         found = rounds.residuals(known[:, None], belief.link_weights)
         level = (rounds.targets - found.gains * found.errors).mean(dim=2)

@@ -25,10 +25,10 @@ from prefnet.methods.sampled import PARTICLES
 from prefnet.methods.training_data import LAPSE
 from prefnet.models import ConcaveNetwork
 from prefnet.models.flexible import FlexibleNetwork
-from prefnet.models.informed import Informed
-from prefnet.models.link import CHOICE_NOISE, Discerning
+from prefnet.models.link import CHOICE_NOISE, StudyLogitScale
 from prefnet.models.network import Network
-from prefnet.models.uneven import Uneven
+from prefnet.models.population_prior import PopulationPrior
+from prefnet.models.uneven import UnevenWeightPrior
 from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.methods.base import Context
@@ -61,18 +61,18 @@ def _informed_by(people: list[Array]) -> Network:
     ranges = prefnet.ranges(problem)
     context = Context(subproblems_for(problem), ranges, np.random.default_rng(0), History(), [])
     found = prior_factor(opinions_of(model, problem, ranges), ConcaveNetwork(3), context)
-    return Informed(FlexibleNetwork(3), found.centre, found.factor)
+    return PopulationPrior(FlexibleNetwork(3), found.centre, found.factor)
 
 
 def _drawn(network: Network, pairs: Array) -> tuple[Array, Array, Array]:
     """For each draw: the values (m, n, 2), each answer's log-probability (m, n), and the noise."""
-    mean, spread = normal_prior(network, [Discerning()])
+    mean, spread = normal_prior(network, [StudyLogitScale()])
     normals = np.random.default_rng(0).normal(size=(_DRAWS, len(mean)))
     weights, link = (mean + spread * torch.tensor(normals)).tensor_split([network.size], dim=1)
     points = torch.tensor(pairs).reshape(1, -1, 3).expand(_DRAWS, -1, -1)
     values = network.evaluate(weights, points).reshape(_DRAWS, -1, 2)
     places = torch.tensor([0.0, 1.0]).double().expand(1, len(pairs), 2)
-    log_probs = Choices.of(Discerning(), places, False, LAPSE).log_prob_of(values, link)
+    log_probs = Choices.of(StudyLogitScale(), places, False, LAPSE).log_prob_of(values, link)
     return values.numpy(), log_probs.numpy(), CHOICE_NOISE / link[:, 0].exp().numpy()
 
 
@@ -109,7 +109,7 @@ def fold_scores(task: tuple[Path, int, bool]) -> list[Any]:
     path, fold, has_prior = task
     people = list(enumerate(pairs_by_person(path)))
     others = [pairs for number, pairs in people if number % _FOLDS != fold]
-    network = _informed_by(others) if has_prior else Uneven(FlexibleNetwork(3))
+    network = _informed_by(others) if has_prior else UnevenWeightPrior(FlexibleNetwork(3))
     return [_scores(network, pairs, n) for n, pairs in people[fold::_FOLDS] if len(pairs) > _POOL]
 
 

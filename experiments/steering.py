@@ -13,7 +13,7 @@ from experiments.human_trials import DISTANCES, setting
 from prefnet import Problem, SimulatedDM, Study, benchmark, ranges
 from prefnet.study.study import take_turn
 from solvers.search.vertices import extreme_points
-from solvers.statements.program import Linear
+from solvers.statements.program import LinearProgram
 from solvers.subproblems import subproblems_for
 
 ROUNDS = 5
@@ -63,7 +63,7 @@ def limited(task: tuple[str, int]) -> dict[str, Any]:
     least = favourite[index] + (found.ideal[index] - favourite[index]) / 3
     region = linear.region.with_rows(linear.costs[[index]], np.r_[least], np.r_[np.inf], ["limit"])
     within = Problem(
-        problem.objectives, problem.variables, Linear(linear.costs, linear.constants, region)
+        problem.objectives, problem.variables, LinearProgram(linear.costs, linear.constants, region)
     )
     best, worst = benchmark.Quality(within, value, concave=True).best, value(corners).min()
     limits = {problem.objectives[index].name: float(least)}

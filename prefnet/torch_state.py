@@ -10,11 +10,11 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from solvers.global_state import Shared
+from solvers.global_state import SharedContext
 
 # Held while torch's generator or switches are prefnet's, or a module has other weights in it.
 lock = threading.RLock()
-_usual_threads = Shared(lambda: contextlib.nullcontext(torch.get_num_threads()))
+_usual_threads = SharedContext(lambda: contextlib.nullcontext(torch.get_num_threads()))
 
 
 class _Loans(threading.local):

@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 Value = TypeVar("Value")
 
 
-class Shared(Generic[Value]):
+class SharedContext(Generic[Value]):
     """One context for all threads: the first to come enters it, and the last to go leaves it.
 
     Contexts of their own would each put back what they had found, which may be another's change.
@@ -70,7 +70,7 @@ def _diverting() -> Iterator[None]:
         yield
 
 
-_diversion = Shared(_diverting)
+_diversion = SharedContext(_diverting)
 
 
 @contextlib.contextmanager
@@ -100,4 +100,4 @@ def _libraries() -> Any:
 
 
 # Small matrices are not worth sharing out, and threads would make rounding vary.
-one_blas_thread = Shared(lambda: _libraries().limit(limits=1, user_api="blas"))
+one_blas_thread = SharedContext(lambda: _libraries().limit(limits=1, user_api="blas"))

@@ -18,7 +18,7 @@ from solvers.formulas.program import Formulas
 from solvers.reading.text import Upload, source_of, stem_of
 from solvers.statements.calls import as_texts
 from solvers.statements.objective import Objective, signs_of
-from solvers.statements.program import Linear, Program
+from solvers.statements.program import LinearProgram, Program
 from solvers.statements.region import Region, checked_matrix, count_of
 from solvers.statements.simulator import Simulator
 from solvers.statements.statement import Statement
@@ -90,7 +90,7 @@ class Problem(display.Displayed):
         return cls(
             Objective.several(count, sense, names, units),
             checks.names(variables, size, "variables", "x"),
-            Linear(costs, np.zeros(count), region),
+            LinearProgram(costs, np.zeros(count), region),
             name,
         )
 
@@ -309,9 +309,9 @@ class Problem(display.Displayed):
         """
         from solvers.reading.frames import Frame, is_frame, labelled
         from solvers.reading.sheet import Sheet, column_name, column_names
-        from solvers.statements.alternatives import Wanted, criteria, read_alternatives
+        from solvers.statements.alternatives import ColumnRoles, criteria, read_alternatives
 
-        wanted = Wanted(
+        wanted = ColumnRoles(
             criteria(maximize, minimize, levels, targets),
             column_names(label if isinstance(label, list) else column_name(label)),
             column_names(free),
@@ -446,7 +446,7 @@ class Problem(display.Displayed):
         return self.table is not None and bool(self.table.traits or len(self.table.gapped))
 
     @property
-    def matrices(self) -> Linear | None:
+    def matrices(self) -> LinearProgram | None:
         """The problem as matrices, if it is linear."""
         return None if self.equations is None else self.equations.linear
 
@@ -544,7 +544,7 @@ def _program(problem: StoredProblem) -> Statement:
         case StoredTable() as table:
             return Table.restored(table)
         case StoredLinear(costs, constants, region):
-            return Linear(costs.restored(), constants.astype(float), region.restored())
+            return LinearProgram(costs.restored(), constants.astype(float), region.restored())
         case StoredFormulas(box, objectives, constraints, definitions):
             parts = problem.variables, box.restored(), dict(objectives), dict(constraints)
             return Formulas(*parts, definitions=dict(definitions))

@@ -26,14 +26,14 @@ Tasks = Mapping[int, Callable[[], Any]]
 Results = Iterator[tuple[int, Any]]
 
 
-class Lost(NamedTuple):
+class LostTask(NamedTuple):
     """In place of a result. Without an `error`, the task took its process down."""
 
     error: Exception | None = None
 
 
 class Pool(NamedTuple):
-    """`run` takes tasks by number, and gives each number and its result or `Lost` as they end."""
+    """`run` takes tasks by number, and yields each number with its result or a `LostTask`."""
 
     run: Callable[[Tasks], Results]
     size: int  # how many tasks can run at once
@@ -99,7 +99,7 @@ def _on_executor(executor: Any, tasks: Tasks, cancels: bool = True) -> Results:
             try:
                 futures[number] = executor.submit(partial(_alone, task, uuid.uuid4().hex))
             except (PicklingError, TypeError) as error:
-                yield number, Lost(error)
+                yield number, LostTask(error)
             except BrokenProcessPool:
                 raise
             except RuntimeError as error:
@@ -121,7 +121,7 @@ def _result(future: Any) -> Any:
         raise
     except Exception as error:
         has_died = type(error).__name__ == "KilledWorker"  # Dask has tried it on several
-        return Lost(None if has_died else error)
+        return LostTask(None if has_died else error)
 
 
 class _Processes:
@@ -154,7 +154,10 @@ class _Processes:
                 if suspects:
                     del waiting[first]
                     is_unknown = "un-serialize" in str(error)
-                    yield first, Lost(ImportError("they cannot import it") if is_unknown else None)
+                    yield (
+                        first,
+                        LostTask(ImportError("they cannot import it") if is_unknown else None),
+                    )
                 suspects = 0 if suspects else self.count + 1
 
     def close(self) -> None:

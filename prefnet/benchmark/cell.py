@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from prefnet.benchmark.comparison import Comparison
+from prefnet.benchmark.comparison import ModelComparison
 from prefnet.benchmark.grid import SETTINGS, Cell, key_of
 from prefnet.benchmark.problems import random_problem
 from prefnet.benchmark.trials import run_trial
@@ -47,7 +47,7 @@ def _cross_validation(cell: Cell, folder: Path | None) -> dict[str, Any]:
     common = {name: resolved(cell[name], name) for name in _OF_FITS if cell[name] is not None}
     name = name_of(own.get("model", "auto"))
     data = read_entry(cell["data"])
-    comparison = Comparison(data, {name: own}, cell["folds"], cell["by"], 1, common)
+    comparison = ModelComparison(data, {name: own}, cell["folds"], cell["by"], 1, common)
     (row,) = comparison.rows_here(folder)
     loss = main_loss(row)
     return {

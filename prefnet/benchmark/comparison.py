@@ -19,14 +19,14 @@ import numpy as np
 import torch
 
 from prefnet import storage
-from prefnet.benchmark.cross_validation import Pair, Run, Task, folds_of, run_task, runs_of
+from prefnet.benchmark.cross_validation import FoldRun, Pair, Task, folds_of, run_task, runs_of
 from prefnet.benchmark.workers import Failure, run_all
 from prefnet.data.preferences import Preferences
 from prefnet.data.splits import UNITS
 from prefnet.fitted.scores import Score, main_loss
 from prefnet.learning import fitting
 from prefnet.learning.fingerprint import data_digest, digest_of, fingerprint
-from prefnet.learning.settings import Settings
+from prefnet.learning.settings import FitSettings
 from prefnet.models.spec import resolve
 from prefnet.user_code import name_of, source_of
 from solvers import checks
@@ -34,7 +34,7 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, quote, suggest
 from solvers.reading.text import FilePath, checked_path
 
-_OPTIONS = [*(field.name for field in fields(Settings) if field.name != "effort"), "set_loss"]
+_OPTIONS = [*(field.name for field in fields(FitSettings) if field.name != "effort"), "set_loss"]
 _LEAST_BATCHED = 3  # fits; with fewer, the batching costs more than it saves
 
 
@@ -78,7 +78,7 @@ def compare(
         >>> min(rows, key=lambda row: row["loss"])["model"]
         'concave'
     """
-    comparison = Comparison(data, models, folds, by, seeds, options)
+    comparison = ModelComparison(data, models, folds, by, seeds, options)
     processes = checks.whole(workers, "workers")
     runs = comparison.run(0 if processes == 1 else processes, scheduler, logdir, checkpoint)
     with contextlib.closing(runs):
@@ -89,7 +89,7 @@ def compare(
     return comparison.rows()
 
 
-class Comparison:
+class ModelComparison:
     def __init__(
         self,
         data: Any,
@@ -127,7 +127,7 @@ class Comparison:
         data = self.folds[0][0]
         spec = resolve(model, len(data.attributes))
         unused = fitting.unused_options(spec)
-        settings = Settings.of(**{o: v for o, v in common.items() if o not in unused} | own)
+        settings = FitSettings.of(**{o: v for o, v in common.items() if o not in unused} | own)
         fitting.check_options(data, spec, settings)
         network = fitting.own_network(data, spec)
         limit = fitting.batch_limit(data, spec, settings)
@@ -241,7 +241,7 @@ class Comparison:
         return rows
 
 
-def _batches(runs: list[Run], limit: int) -> list[list[Run]]:
+def _batches(runs: list[FoldRun], limit: int) -> list[list[FoldRun]]:
     size = limit if min(limit, len(runs)) >= _LEAST_BATCHED else 1
     places = np.array_split(range(len(runs)), math.ceil(len(runs) / size))
     return [[runs[place] for place in own] for own in places]

@@ -14,8 +14,8 @@ from prefnet.data.preferences import Preferences
 from prefnet.fitted.model import PreferenceModel
 from prefnet.learning.checkpoint import Checkpoint
 from prefnet.learning.fitting import fit_together, with_none_recognised
-from prefnet.learning.monitor import Fit, Monitor
-from prefnet.learning.settings import Settings
+from prefnet.learning.monitor import FitTask, Monitor
+from prefnet.learning.settings import FitSettings
 from prefnet.models.personal import Personal
 from prefnet.models.spec import Spec
 from solvers.errors import PrefnetError
@@ -24,7 +24,7 @@ from solvers.global_state import caught_warnings, user_warnings
 Pair = tuple[Preferences, Preferences]  # training data and held-out data
 
 
-class Run(NamedTuple):
+class FoldRun(NamedTuple):
     fold: int  # from 1
     seed: int
     parts: dict[str, Preferences]  # "training", and any "validation"
@@ -41,7 +41,7 @@ def folds_of(data: Preferences, folds: Any, seed: int, by: str) -> list[Pair]:
     return list(folds)
 
 
-def runs_of(folds: list[Pair], seeds: range, by: str, is_validated: bool) -> list[Run]:
+def runs_of(folds: list[Pair], seeds: range, by: str, is_validated: bool) -> list[FoldRun]:
     """What says when to stop comes out of the training data, never out of what is scored."""
     runs = []
     for number, (training, held_out) in enumerate(folds, 1):
@@ -50,7 +50,7 @@ def runs_of(folds: list[Pair], seeds: range, by: str, is_validated: bool) -> lis
             if is_validated:
                 is_held = splits.for_stopping(training.person, seed, by)
                 parts = {"training": training.only(~is_held), "validation": training.only(is_held)}
-            runs.append(Run(number, seed, parts, held_out))
+            runs.append(FoldRun(number, seed, parts, held_out))
     return runs
 
 
@@ -60,8 +60,8 @@ class Task:
 
     name: str
     spec: Spec
-    settings: Settings
-    runs: list[Run]
+    settings: FitSettings
+    runs: list[FoldRun]
     key: str  # a digest of all that the result depends on
     logdir: Path | None = None
     checkpoint: Path | None = None
@@ -90,11 +90,11 @@ def run_task(task: Task) -> dict[str, Any]:
     }
 
 
-def _fit_of(task: Task, run: Run) -> Fit:
+def _fit_of(task: Task, run: FoldRun) -> FitTask:
     if task.logdir is None:
-        return Fit(run.parts, run.seed)
+        return FitTask(run.parts, run.seed)
     logdir = task.logdir / f"fold{run.fold}-seed{run.seed}"
-    return Fit(run.parts | {"held_out": run.held_out}, run.seed, logdir, task.name)
+    return FitTask(run.parts | {"held_out": run.held_out}, run.seed, logdir, task.name)
 
 
 def _weights(model: PreferenceModel) -> int:

@@ -18,7 +18,7 @@ from solvers.search.on_front import OnFront
 from solvers.search.ranges import survey
 from solvers.search.sampling import dispersed
 from solvers.search.surrogate import Surrogate
-from solvers.statements.calls import Costly
+from solvers.statements.calls import BlackBox
 from solvers.subproblems import subproblems_for
 
 
@@ -49,7 +49,7 @@ class Quality:
             values = value(checks.numbers(front, "front", ndim=2))
             self.worst, self.best = float(np.min(values)), float(np.max(values))
             return
-        if isinstance(problem.program, Costly) and not problem.program.is_exhaustible:
+        if isinstance(problem.program, BlackBox) and not problem.program.is_exhaustible:
             raise PrefnetError(
                 "A simulator's optimum is unknown, so quality needs its true front: "
                 "Quality(problem, value, front), which run_trial takes as quality=."

@@ -33,7 +33,7 @@ class Steering:
     def take_turn(
         self, study: Study, question: Question, answer: Callable[[Question], Any]
     ) -> None:
-        habits, takes = self.habits, study.conductor.takes
+        habits, takes = self.habits, study.controller.takes
         broken = breaches(question, question.options, self.limits)
         if broken.any() and takes("limit") and self.rng.random() < habits.states_limits:
             for name, value in self.limits.items():

@@ -71,17 +71,17 @@ def run_trial(
         value = ignoring(value, ignored, ranges(problem).ideal)
     measure, person = quality or Quality(problem, value), person or simulated
     study = Study(problem, method, seed, **options)
-    qualities, shown, efforts, log = list[float](), [], [0], study.conductor.log
+    qualities, shown, efforts, log = list[float](), [], [0], study.controller.log
     question = study.ask()
     while question is not None:
         take_turn(study, person, question)
-        if len(study.conductor.history) == len(qualities):  # they steered instead
+        if len(study.controller.history) == len(qualities):  # they steered instead
             question = study.ask()
             continue
         efforts.append(efforts[-1] + question.form.effort(question))
         question, best = study.ask(), study.best
         qualities.append(np.nan if best is None else measure(best.z))
-        shown.append(len(study.conductor.history.shown))
+        shown.append(len(study.controller.history.shown))
         if log:
             log.scalar("study/quality", qualities[-1], len(qualities))
     result = study.finish()

@@ -14,7 +14,7 @@ import loky
 from prefnet.learning.progress import is_hidden, new_progress
 from solvers.errors import PrefnetError
 from solvers.global_state import one_blas_thread
-from solvers.workers import Lost, pool
+from solvers.workers import LostTask, pool
 
 # torch's thread count and default generator belong to the whole process.
 _one_at_a_time = threading.RLock()
@@ -52,7 +52,7 @@ def run_all(
     bar = progress.add_task("Running", total=len(tasks))
     with pool(scheduler or count, "--scheduler") as opened, progress:
         for done, (index, result) in enumerate(opened.run(bound), 1):
-            yield index, Failure.of(result.error) if isinstance(result, Lost) else result
+            yield index, Failure.of(result.error) if isinstance(result, LostTask) else result
             progress.advance(bar)
             if progress.disable and done % max(1, len(tasks) // 20) == 0:
                 progress.console.print(f"{done} of {len(tasks)} done")

@@ -128,11 +128,11 @@ class NewStudy:
         fresh = dataclasses.replace(self, study=None, limit=None, previous=None)
         if earlier is None:
             return fresh
-        method = earlier.conductor.method
+        method = earlier.controller.method
         asking: dict[str, Any] = {
             name: getattr(method, name, None) for name in ("feedback", "rounds", "candidates")
         }
-        return dataclasses.replace(fresh, method=earlier.conductor.method_name, **asking)
+        return dataclasses.replace(fresh, method=earlier.controller.method_name, **asking)
 
     def begin_group(
         self, problem: Problem, file: FilePath, people: Sequence[str], rule: str

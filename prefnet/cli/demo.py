@@ -28,7 +28,7 @@ def demo(method: o.Method = "ensemble", seed: o.Seed = 0, logdir: o.Logdir = Non
         if len(study.history) == 1:
             screen.question(question)
             screen.say()
-        said = study.conductor.history.answers[-1].described
+        said = study.controller.history.answers[-1].described
         screen.say(f"Answer {len(study.history)}: {said}")
     result = study.finish()
     screen.say()

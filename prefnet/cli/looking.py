@@ -11,7 +11,7 @@ import typer
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, Reading
-from prefnet.cli.sources import Columns, file_of, problem_in
+from prefnet.cli.sources import ColumnFlags, file_of, problem_in
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers import display
@@ -21,7 +21,7 @@ from solvers.errors import plain
 def inspect(
     file: o.ProblemFile,
     goals: Goals,
-    columns: Columns,
+    columns: ColumnFlags,
     reading: Reading,
     trials: Trials,
     time_limit: o.TimeLimit = None,
@@ -37,12 +37,12 @@ def inspect(
         from prefnet.methods import methods_for
         from prefnet.study.result import caveats
         from solvers.search.ranges import ranges
-        from solvers.statements.calls import Costly
+        from solvers.statements.calls import BlackBox
 
         problem = problem_in(file, goals, columns, reading, trials)
         methods = methods_for(problem)
     fitting = f"Methods that fit: {', '.join(methods)}."
-    if isinstance(problem.program, Costly) and sys.stdin.isatty() and not as_json:
+    if isinstance(problem.program, BlackBox) and sys.stdin.isatty() and not as_json:
         offer = "Its ranges take 40% of its calls or more, which are not saved. Find them? [y/N] "
         if not screen.ask(offer).lower().startswith("y"):
             screen.summary(problem.summary()._replace(notes=[fitting]))
@@ -73,7 +73,7 @@ def inspect(
 def front(
     file: o.ProblemFile,
     goals: Goals,
-    columns: Columns,
+    columns: ColumnFlags,
     reading: Reading,
     trials: Trials,
     out: Annotated[

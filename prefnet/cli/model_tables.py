@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.data.layout import Layout
+from prefnet.data.layout import SurveyLayout
 from prefnet.data.options import options_in
 from prefnet.data.preferences import Preferences
 from prefnet.data.roles import Roles
@@ -133,7 +133,7 @@ def _show_estimates(screen: Screen, title: str, entries: list[tuple[str, dict[st
 
 
 def with_predictions(
-    layout: Layout, model: PreferenceModel, roles: Roles, spread: bool, skip_bad_rows: bool
+    layout: SurveyLayout, model: PreferenceModel, roles: Roles, spread: bool, skip_bad_rows: bool
 ) -> list[list[Any]]:
     """The table's header and rows, with each option's prediction and, with sets, its chance."""
     sheet = layout.sheet

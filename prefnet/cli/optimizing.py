@@ -10,7 +10,7 @@ from typer import Option
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, Reading, saved_model
-from prefnet.cli.sources import Columns, problem_in
+from prefnet.cli.sources import ColumnFlags, problem_in
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers import display
@@ -26,7 +26,7 @@ def optimize(
     file: o.ProblemFile,
     model: Annotated[Path, Option(help="A saved model.")],
     goals: Goals,
-    columns: Columns,
+    columns: ColumnFlags,
     reading: Reading,
     trials: Trials,
     person: Annotated[

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, column_list
-from prefnet.cli.sources import Columns, file_of, flags_to_reopen, named_again, problem_in
+from prefnet.cli.sources import ColumnFlags, file_of, flags_to_reopen, named_again, problem_in
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers import display
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 def serve(
     new: NewStudy,
     goals: Goals,
-    columns: Columns,
+    columns: ColumnFlags,
     reading: Reading,
     trials: Trials,
     file: Annotated[
@@ -54,8 +54,8 @@ def serve(
         import_extra(module, "web", "prefnet serve")
     screen = Screen()
     with screen.busy("Setting up"):
+        from prefnet.group.file import RULES, checked_people, was_cut_short
         from prefnet.group.group import Group
-        from prefnet.group.roll import RULES, checked_people, was_cut_short
         from prefnet.ui.web.columns import ColumnPicker, on_earlier_groups
         from prefnet.ui.web.server import listen, run
         from solvers.checks import one_of
@@ -116,7 +116,7 @@ def serve(
 def _may_go_back(study: Study) -> bool:
     """Whether it is about a table, in whose place the page can put another."""
     is_table = study.problem.table is not None and study.problem.variables == ("row",)
-    return is_table and not study.conductor.lacking
+    return is_table and not study.controller.lacking
 
 
 def _saved(
@@ -156,12 +156,14 @@ def report(
     from prefnet.group.group import Group
     from prefnet.ui.web.pages import joint_report, report_page
 
-    named = None if problem is None else problem_in(problem, Goals(), Columns(), Reading(), trials)
+    named = (
+        None if problem is None else problem_in(problem, Goals(), ColumnFlags(), Reading(), trials)
+    )
     saved = _saved(file, NewStudy(architecture=architecture), problem=named)
     out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
     storage.check_output(out, file)
     if not isinstance(saved, Group):
-        page = report_page(saved.conductor)
+        page = report_page(saved.controller)
     elif result := saved.result:
         page = joint_report(result, saved)
     else:

@@ -10,7 +10,7 @@ import typer
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, Simulation
-from prefnet.cli.sources import Columns, file_of, flags_to_reopen, named_again, problem_in
+from prefnet.cli.sources import ColumnFlags, file_of, flags_to_reopen, named_again, problem_in
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers.errors import PrefnetError, SolverError
@@ -24,7 +24,7 @@ def solve(
     file: o.ProblemFile,
     new: NewStudy,
     goals: Goals,
-    columns: Columns,
+    columns: ColumnFlags,
     reading: Reading,
     trials: Trials,
     simulation: Simulation,
@@ -46,7 +46,7 @@ def resume(
     file: o.StudyFile,
     simulation: Simulation,
     goals: Goals,
-    columns: Columns,
+    columns: ColumnFlags,
     trials: Trials,
     problem: o.Again = None,
     architecture: o.Architecture = None,
@@ -62,9 +62,9 @@ def resume(
         named = None if problem is None else problem_in(problem, goals, columns, Reading(), trials)
         settings = NewStudy(architecture=architecture, time_limit=time_limit, logdir=logdir)
         study = settings.reopen(file, named)
-    if study.conductor.lacking and not study.conductor.is_finished:
+    if study.controller.lacking and not study.controller.is_finished:
         _show_best(study, screen)
-        raise PrefnetError(f"{study.conductor.lacking} Then prefnet.serve(study) shows the page.")
+        raise PrefnetError(f"{study.controller.lacking} Then prefnet.serve(study) shows the page.")
     _conduct(study, screen, simulation, as_json, named_again(problem, trials), architecture)
 
 
@@ -87,7 +87,7 @@ def _conduct(
     from prefnet.ui.terminal import Terminal
 
     again = flags_to_reopen(study, problem, architecture)
-    for remark in study.conductor.remarks:
+    for remark in study.controller.remarks:
         screen.say(remark, "yellow")
     if study.path:
         screen.say(f"Answers are saved in {study.path}.")
@@ -111,7 +111,7 @@ def _conduct(
     result = study.finish()
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))
-    elif study.conductor.has_ruled_out_all:
+    elif study.controller.has_ruled_out_all:
         screen.say("You have ruled out every option, so there is no result.")
     else:
         screen.result(result)
@@ -128,7 +128,7 @@ def _simulate(study: Study, screen: Screen, simulation: Simulation) -> None:
     from prefnet.benchmark.values import value_over
 
     person = SimulatedDM(
-        value_over(simulation.simulate or "", study.conductor.first_ranges),
+        value_over(simulation.simulate or "", study.controller.first_ranges),
         habits=simulation.habits,
     )
     while True:
@@ -139,11 +139,11 @@ def _simulate(study: Study, screen: Screen, simulation: Simulation) -> None:
 
 
 def _way_back(study: Study, again: str) -> str:
-    if study.conductor.is_unsaved and study.path:
+    if study.controller.is_unsaved and study.path:
         try:
             study.save()
         except PrefnetError:
-            answers = "; ".join(event.described for event in study.conductor.history.answers)
+            answers = "; ".join(event.described for event in study.controller.history.answers)
             return f"The study could not be saved. Your answers were: {answers}"
     file = shlex.quote(str(study.path))
     return f"To continue: prefnet resume {file}{again}" if study.path else ""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Columns:
+class ColumnFlags:
     """What a table's columns mean, beyond more or less being better."""
 
     label: o.Label = None
@@ -63,7 +63,7 @@ def _pairs(given: list[str] | None, flag: str) -> list[tuple[str, str]]:
 
 
 def problem_in(
-    source: str, goals: Goals, columns: Columns, reading: Reading, trials: Trials
+    source: str, goals: Goals, columns: ColumnFlags, reading: Reading, trials: Trials
 ) -> Problem:
     from solvers.formats import READERS, load_problem
     from solvers.problem import Problem
@@ -106,7 +106,7 @@ def named_again(source: str | None, trials: Trials) -> str:
 
 def flags_to_reopen(study: Study, problem: str, architecture: str | None) -> str:
     """For the Python objects that its file cannot hold. `problem` is as it was `named_again`."""
-    flags = f" --problem {problem}" if problem and not study.conductor.holds_problem else ""
+    flags = f" --problem {problem}" if problem and not study.controller.holds_problem else ""
     return flags + (f" --architecture {shlex.quote(architecture)}" if architecture else "")
 
 

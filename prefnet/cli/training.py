@@ -25,7 +25,7 @@ Table = Annotated[
 
 
 @dataclass
-class Judgments:
+class JudgmentFlags:
     """What the columns of a table of judgments are, beside its goals."""
 
     rating: Annotated[str | None, Option(help="The column of ratings.")] = None
@@ -60,11 +60,11 @@ class Judgments:
     def read(self, file: Path, goals: Goals, reading: Reading, screen: Screen) -> Preferences:
         with screen.busy("Reading"):
             from prefnet.data.answers import option_codes
-            from prefnet.data.columns import Columns
+            from prefnet.data.columns import SurveyColumns
             from prefnet.data.preferences import Preferences
             from prefnet.data.tables import read_table
 
-            columns = Columns(
+            columns = SurveyColumns(
                 *goals.names(),
                 rating=self.rating,
                 choice=self.choice,
@@ -92,7 +92,7 @@ class Judgments:
 
 
 @dataclass
-class Training:
+class TrainingFlags:
     hidden: Annotated[str | None, Option(metavar="6,3", help="The hidden layers of ffann.")] = None
     trainer: Annotated[
         str | None,
@@ -131,8 +131,8 @@ def train(
     file: Table,
     goals: Goals,
     reading: Reading,
-    judgments: Judgments,
-    training: Training,
+    judgments: JudgmentFlags,
+    training: TrainingFlags,
     model: Annotated[str, Option(help=f"{_MODELS}.")] = "auto",
     price: Annotated[str | None, Option(help="Show willingness to pay in this column.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the part-worths in this image.")] = None,
@@ -195,8 +195,8 @@ def compare(
     file: Table,
     goals: Goals,
     reading: Reading,
-    judgments: Judgments,
-    training: Training,
+    judgments: JudgmentFlags,
+    training: TrainingFlags,
     models: Annotated[
         list[str] | None,
         Option(metavar="A,B", help=f"Any of {_MODELS}; by default logit, tastes and mlp."),
@@ -227,14 +227,14 @@ def compare(
     for output in (out, plot):
         storage.check_output(output, file)
     data = judgments.read(file, goals, reading, screen)
-    from prefnet.benchmark.comparison import Comparison
+    from prefnet.benchmark.comparison import ModelComparison
     from prefnet.cli.model_tables import plotted, show_comparison
     from prefnet.exports import csv_text
     from prefnet.ui import plots
 
     names = column_list(models) or ["logit", "tastes", "mlp"]
     named = {name: resolved(name, "architecture") for name in names}
-    comparison = Comparison(data, named, folds, by, seeds, training.options())
+    comparison = ModelComparison(data, named, folds, by, seeds, training.options())
     screen.say(f"{folds * seeds} fits of each model, on {folds} folds by {comparison.by}.")
     try:
         kept = checkpoint or out.with_suffix(".fits")

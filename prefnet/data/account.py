@@ -5,13 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from prefnet.data.labels import twins
-from prefnet.data.layout import Described, Layout
+from prefnet.data.layout import OptionAttributes, SurveyLayout
 from prefnet.data.sets import Sets
 from solvers.errors import listing, quote
 
 
 def account_of(
-    layout: Layout, described: Described, sets: Sets, labels: list[Any] | None, order: str | None
+    layout: SurveyLayout,
+    described: OptionAttributes,
+    sets: Sets,
+    labels: list[Any] | None,
+    order: str | None,
 ) -> list[str]:
     sizes = sets.available[~sets.is_rating].sum(axis=1)
     parts = []
@@ -31,7 +35,9 @@ def account_of(
     return account
 
 
-def assumptions_of(layout: Layout, described: Described, people: list[Any]) -> list[str]:
+def assumptions_of(
+    layout: SurveyLayout, described: OptionAttributes, people: list[Any]
+) -> list[str]:
     notes = [
         f"The {lack.category} {quote(lack.level)} has no {quote(lack.attribute)}; it counts as 0."
         for lack in described.lacks

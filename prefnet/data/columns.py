@@ -17,7 +17,7 @@ _LISTS = ("maximize", "minimize", "set", "free", "categories", "covariates")
 
 
 @dataclass(frozen=True)
-class Columns:
+class SurveyColumns:
     """The columns' names. Each of `rating`, `choice` and `rank` may hold judgments."""
 
     maximize: Sequence[str]
@@ -36,7 +36,7 @@ class Columns:
     layout: str | None = None
 
     @classmethod
-    def of(cls, **given: Any) -> Columns:
+    def of(cls, **given: Any) -> SurveyColumns:
         """From arguments as a user gives them, where one name may stand for a list."""
         readers: dict[str, Any] = dict.fromkeys(_LISTS, column_names) | {"options": option_codes}
         readers["rank"] = _one_or_listed

@@ -15,9 +15,9 @@ from prefnet.data.answers import (
     read_marks,
     read_picks,
 )
-from prefnet.data.columns import Columns
+from prefnet.data.columns import SurveyColumns
 from prefnet.data.labels import twins
-from prefnet.data.layout import Layout
+from prefnet.data.layout import SurveyLayout
 from prefnet.data.sets import USUAL_NONE, Sets, gathered
 from solvers.checks import Array
 from solvers.errors import PrefnetError, counted, quote
@@ -27,7 +27,9 @@ from solvers.reading.cells import folded
 class Comparisons:
     """The choices and rankings. Making it marks the faulty rows."""
 
-    def __init__(self, layout: Layout, columns: Columns, offered: Array, people: list[Any]) -> None:
+    def __init__(
+        self, layout: SurveyLayout, columns: SurveyColumns, offered: Array, people: list[Any]
+    ) -> None:
         self.layout, self.columns, self.offered, self.people = layout, columns, offered, people
         sheet, is_mixed = layout.sheet, len(columns.judgments) > 1
         if not layout.is_wide and not columns.set:

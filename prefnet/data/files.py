@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-from prefnet.data.columns import Columns
+from prefnet.data.columns import SurveyColumns
 from prefnet.data.preferences import Preferences
 from prefnet.data.tables import read_table
 from solvers.errors import PrefnetError, quote, suggest
@@ -15,7 +15,7 @@ _OF_READING = ("decimal", "encoding", "sheet")
 
 
 def check_entry(entry: Any) -> None:
-    keys = ["path", *(field.name for field in fields(Columns)), *_OF_READING, "skip_bad_rows"]
+    keys = ["path", *(field.name for field in fields(SurveyColumns)), *_OF_READING, "skip_bad_rows"]
     if not (isinstance(entry, dict) and isinstance(entry.get("path"), str)):
         raise PrefnetError(
             'data takes tables such as { path = "survey.csv", choice = "chosen", set = "task", '
@@ -28,7 +28,9 @@ def check_entry(entry: Any) -> None:
 
 def read_entry(entry: dict[str, Any]) -> Preferences:
     """`entry` has a "path", the arguments of `from_frame`, and how to read the file."""
-    columns = Columns.of(**{field.name: entry.get(field.name) for field in fields(Columns)})
+    columns = SurveyColumns.of(
+        **{field.name: entry.get(field.name) for field in fields(SurveyColumns)}
+    )
     reading: dict[str, Any] = {key: entry.get(key) for key in _OF_READING}
     sheet = Sheet(entry["path"], columns.wanted, **reading)
     return Preferences.of_table(read_table(sheet, columns, bool(entry.get("skip_bad_rows"))))

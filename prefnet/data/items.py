@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from prefnet.data.columns import Columns
+from prefnet.data.columns import SurveyColumns
 from solvers.errors import PrefnetError, quote
 from solvers.reading.cells import folded
 from solvers.reading.sheet import Sheet
@@ -23,7 +23,7 @@ _AS_LONG = (
 )
 
 
-def one_item_a_row(sheet: Sheet, columns: Columns) -> tuple[Sheet, Columns]:
+def one_item_a_row(sheet: Sheet, columns: SurveyColumns) -> tuple[Sheet, SurveyColumns]:
     """As a long table, if `rank` lists several of its columns; and else both as they are."""
     if _PREFLIB.search(getattr(sheet, "content", b"")[:4096]):
         raise PrefnetError(

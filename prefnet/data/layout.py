@@ -11,7 +11,7 @@ from prefnet.data.attributes import Attribute
 from prefnet.data.availability import read_offered
 from prefnet.data.headings import OPTION, Headings
 from prefnet.data.labels import level_key, unified
-from prefnet.data.roles import Lack
+from prefnet.data.roles import MissingAttribute
 from prefnet.data.sets import consecutive, gathered
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
@@ -23,15 +23,15 @@ _LEAST_LACKING = 10  # options of one kind, all blank in an attribute, for that 
 _LACKED = "(none)"  # the level of a category that an option lacks
 
 
-class Described(NamedTuple):
+class OptionAttributes(NamedTuple):
     attributes: list[Attribute]  # with the levels and units found
     points: Array  # (rows, options, k)
     offered: Array  # (rows, options)
-    lacks: list[Lack]
+    lacks: list[MissingAttribute]
     flags: list[int]  # the columns that said what was on offer
 
 
-class Layout(Headings):
+class SurveyLayout(Headings):
     """Arrays are (rows, options, ...). A long table has one option a row, whose name is ""."""
 
     def numbers(self, name: str) -> tuple[Array, str]:
@@ -77,8 +77,11 @@ class Layout(Headings):
         return np.tile(np.arange(len(self.options), dtype=float), (len(self.sheet), 1))
 
     def describe(
-        self, wanted: Sequence[Attribute], flags: list[int | None], lacks: Sequence[Lack] | None
-    ) -> Described:
+        self,
+        wanted: Sequence[Attribute],
+        flags: list[int | None],
+        lacks: Sequence[MissingAttribute] | None,
+    ) -> OptionAttributes:
         """The options. Gaps mark their rows as bad, unless they are among the `lacks`.
 
         With None for those, they are looked for. An option without numbers is "none of these".
@@ -102,7 +105,9 @@ class Layout(Headings):
             if column is None:
                 column = self.sheet.column(self.title(name, self.options[option]))
             self.sheet.mark_bad(row, column, "the cell is empty.")
-        return Described(attributes, points, offered, found, [c for c in flags if c is not None])
+        return OptionAttributes(
+            attributes, points, offered, found, [c for c in flags if c is not None]
+        )
 
     def _fill(
         self,
@@ -110,15 +115,15 @@ class Layout(Headings):
         values: Array,
         is_real: Array,
         kinds: list[tuple[Attribute, Array]],
-        known: Sequence[Lack] | None,
-    ) -> list[Lack]:
+        known: Sequence[MissingAttribute] | None,
+    ) -> list[MissingAttribute]:
         """Put 0 in `values` for each kind of option that has no such number."""
         found = []
         absent = [o for o, c in zip(self.options, self.columns(name), strict=True) if c is None]
         for category, codes in kinds:
             gaps = np.isnan(values) & is_real & np.isfinite(codes)
             for code in np.unique(codes[gaps]).astype(int).tolist():
-                lack = Lack(name, category.name, level_key(category.levels[code]))
+                lack = MissingAttribute(name, category.name, level_key(category.levels[code]))
                 is_such = is_real & (codes == code)
                 has_no_column = category.name == OPTION and lack.level in absent
                 is_evident = is_such.sum() >= _LEAST_LACKING and gaps[is_such].all()

@@ -12,7 +12,7 @@ from prefnet.data.answers import stated_options
 from prefnet.data.attributes import Attribute, aligned
 from prefnet.data.availability import flag_columns, flags_named
 from prefnet.data.headings import OPTION
-from prefnet.data.layout import Layout, categorised
+from prefnet.data.layout import SurveyLayout, categorised
 from prefnet.data.roles import Roles
 from prefnet.data.tasks import one_task_a_row
 from prefnet.data.zeros import without_zeros
@@ -79,17 +79,17 @@ def options_of(
 
 def layout_for(
     sheet: Sheet, attributes: Sequence[Attribute], covariates: Sequence[Attribute], roles: Roles
-) -> Layout:
+) -> SurveyLayout:
     """Of a table like the one that was fitted."""
     names = [attribute.name for attribute in attributes]
     others = [*(covariate.name for covariate in covariates), roles.available]
     sheet = one_task_a_row(sheet, [*names, *filter(None, others)], roles.layout)
-    layout = Layout(sheet, names, stated_options(roles.options))
-    return layout if layout.is_wide else Layout(sheet, names)
+    layout = SurveyLayout(sheet, names, stated_options(roles.options))
+    return layout if layout.is_wide else SurveyLayout(sheet, names)
 
 
 def options_in(
-    layout: Layout,
+    layout: SurveyLayout,
     attributes: Sequence[Attribute],
     covariates: Sequence[Attribute],
     roles: Roles,
@@ -131,7 +131,7 @@ def options_in(
     )
 
 
-def _in_position(sets: Array, layout: Layout, attributes: Sequence[Attribute]) -> Array:
+def _in_position(sets: Array, layout: SurveyLayout, attributes: Sequence[Attribute]) -> Array:
     """Where a wide table lacks some of the options fitted, the others keep their positions."""
     levels = next((a.levels for a in attributes if folded(a.name) == OPTION), ())
     if not (layout.is_wide and set(layout.options) < set(levels)):
@@ -141,7 +141,7 @@ def _in_position(sets: Array, layout: Layout, attributes: Sequence[Attribute]) -
     return placed
 
 
-def _background(layout: Layout, covariate: Attribute) -> Array:
+def _background(layout: SurveyLayout, covariate: Attribute) -> Array:
     sheet = layout.sheet
     if not layout.has(covariate.name):
         return np.full(len(sheet), np.nan)

@@ -12,11 +12,11 @@ import numpy as np
 
 from prefnet.data import splits
 from prefnet.data.attributes import Attribute
-from prefnet.data.columns import Columns
+from prefnet.data.columns import SurveyColumns
 from prefnet.data.labels import unified
 from prefnet.data.roles import Roles
 from prefnet.data.sets import Sets, consecutive, gathered
-from prefnet.data.tables import Table, read_table
+from prefnet.data.tables import SurveyTable, read_table
 from solvers import checks
 from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError, quote
@@ -92,7 +92,7 @@ class Preferences:
         """
         from solvers.reading.frames import Frame
 
-        columns = Columns.of(
+        columns = SurveyColumns.of(
             maximize=maximize,
             minimize=minimize,
             rating=rating,
@@ -114,7 +114,7 @@ class Preferences:
         return cls.of_table(table)
 
     @classmethod
-    def of_table(cls, table: Table) -> Preferences:
+    def of_table(cls, table: SurveyTable) -> Preferences:
         labels = table.labels or [None] * len(table.sets.places)
         index = {label: place for place, label in enumerate(dict.fromkeys(labels))}
         person = np.array([index[label] for label in labels])
@@ -128,7 +128,7 @@ class Preferences:
         named = zip(checks.names(names, count, "names", "f"), kinds, strict=True)
         attributes = tuple(Attribute(name, kind) for name, kind in named)  # type: ignore[arg-type]
         labels = None if group is None else unified(person_labels(group, len(sets.places)))
-        return cls.of_table(Table(attributes, (), sets, labels, Roles()))
+        return cls.of_table(SurveyTable(attributes, (), sets, labels, Roles()))
 
     @classmethod
     def ratings(

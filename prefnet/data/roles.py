@@ -9,7 +9,7 @@ from msgspec import Struct, field, structs
 from solvers.reading.sheet import column_names
 
 
-class Lack(NamedTuple):
+class MissingAttribute(NamedTuple):
     """The options at one `level` of a `category` have no such `attribute`."""
 
     attribute: str
@@ -25,7 +25,7 @@ class Roles(Struct, frozen=True):
     available: str | None = None
     # Of a wide table, by name and by code, where the headings alone do not show them.
     options: dict[str, str] = field(default_factory=dict)
-    lacks: tuple[Lack, ...] = ()
+    lacks: tuple[MissingAttribute, ...] = ()
     layout: str | None = None  # of the headings, if a row held several tasks
     zeros_are_none: bool = False  # whether an option whose numbers are all 0 is "none of these"
 

@@ -12,10 +12,10 @@ from prefnet.data.answers import names_in, stated_options
 from prefnet.data.attributes import Attribute, is_outside
 from prefnet.data.availability import flag_columns
 from prefnet.data.chosen import on_unused_counts
-from prefnet.data.columns import Columns
+from prefnet.data.columns import SurveyColumns
 from prefnet.data.comparisons import Comparisons
 from prefnet.data.items import one_item_a_row
-from prefnet.data.layout import Described, Layout
+from prefnet.data.layout import OptionAttributes, SurveyLayout
 from prefnet.data.roles import Roles
 from prefnet.data.sets import Sets
 from prefnet.data.tasks import layout_of, layout_of_ranks, one_task_a_row
@@ -27,7 +27,7 @@ from solvers.reading.sheet import Sheet
 _MANY_SETS = 10
 
 
-class Table(NamedTuple):
+class SurveyTable(NamedTuple):
     """What a table says."""
 
     attributes: tuple[Attribute, ...]
@@ -39,7 +39,7 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()  # on what was assumed, and which rows were left out
 
 
-def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> Table:
+def read_table(sheet: Sheet, columns: SurveyColumns, skip_bad_rows: bool = False) -> SurveyTable:
     sheet, columns = one_item_a_row(sheet, columns)
     names = [attribute.name for attribute in columns.attributes]
     order = None
@@ -79,7 +79,7 @@ def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> T
         raise PrefnetError(f"{sheet.path} has no judgment that can be used.")
     labels = [people[row] for row in raters] if columns.group else None
     is_evident = not (columns.options or lacks or layout.left_out)
-    is_evident &= Layout(sheet, names).options == layout.options
+    is_evident &= SurveyLayout(sheet, names).options == layout.options
     options = {own: own for own in layout.options} | dict(columns.options)
     options = {} if is_evident or not layout.is_wide else options
     roles = Roles(
@@ -90,7 +90,7 @@ def read_table(sheet: Sheet, columns: Columns, skip_bad_rows: bool = False) -> T
     notes += on_unused_counts(sheet, columns.wanted, layout.is_wide)
     if sets and not layout.is_wide:
         notes += _on_merged_sets(compared)
-    return Table(tuple(attributes), covariates, judged, labels, roles, account, notes)
+    return SurveyTable(tuple(attributes), covariates, judged, labels, roles, account, notes)
 
 
 def _on_merged_sets(sets: Sets) -> list[str]:
@@ -105,13 +105,13 @@ def _on_merged_sets(sets: Sets) -> list[str]:
     ]
 
 
-def _layout(sheet: Sheet, names: list[str], columns: Columns) -> Layout:
+def _layout(sheet: Sheet, names: list[str], columns: SurveyColumns) -> SurveyLayout:
     stated = stated_options(columns.options)
     picked: set[str] = set()
     if columns.choice is not None and folded(columns.choice) in map(folded, sheet.header):
         texts = set(sheet.texts(sheet.column(columns.choice)))
         picked = {name for text in texts for name in names_in(folded(text))}
-    layout = Layout(sheet, names, stated, picked)
+    layout = SurveyLayout(sheet, names, stated, picked)
     if missing := [option for option in stated if option not in layout.options]:
         unknown = [option for option in missing if option not in layout.candidates] or missing
         raise PrefnetError(
@@ -121,12 +121,14 @@ def _layout(sheet: Sheet, names: list[str], columns: Columns) -> Layout:
     return layout
 
 
-def _first_columns(layout: Layout, columns: Columns) -> list[int | None]:
+def _first_columns(layout: SurveyLayout, columns: SurveyColumns) -> list[int | None]:
     """Where to point when an option has no numbers at all."""
     return layout.columns(columns.attributes[0].name)
 
 
-def _ratings(layout: Layout, columns: Columns, offered: Array, is_empty: Array) -> Array:
+def _ratings(
+    layout: SurveyLayout, columns: SurveyColumns, offered: Array, is_empty: Array
+) -> Array:
     if columns.rating is None:
         return np.full(offered.shape, np.nan)
     own = layout.complete_columns(columns.rating)
@@ -140,7 +142,7 @@ def _ratings(layout: Layout, columns: Columns, offered: Array, is_empty: Array) 
     return ratings
 
 
-def _drops_a_level(described: Described, lost: list[int]) -> bool:
+def _drops_a_level(described: OptionAttributes, lost: list[int]) -> bool:
     """Whether some option, or a level that is more than a misprint, is offered only in `lost`."""
     is_lost = np.isin(np.arange(len(described.offered)), lost)[:, None]
     kinds = [described.points[..., i] for i, a in enumerate(described.attributes) if a.levels]

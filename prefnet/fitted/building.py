@@ -17,7 +17,7 @@ from solvers.checks import Array
 from solvers.statements.objective import Objective
 
 
-class Source(NamedTuple):
+class DataSummary(NamedTuple):
     """What a model keeps about the judgments that it was fitted to."""
 
     objectives: tuple[Objective, ...]
@@ -39,7 +39,7 @@ class RatingScale(NamedTuple):
 
 
 def fitted_model(
-    source: Source,
+    source: DataSummary,
     posterior: Posterior,
     diagnostics: dict[str, Any],
     scale: RatingScale | None = None,

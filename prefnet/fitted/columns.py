@@ -20,7 +20,7 @@ from solvers.subproblems.base import Listing
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnMatch:
     """Attribute `places[i]` of the model is column `sources[i]` of the problem's criteria."""
 
     problem: Problem
@@ -31,7 +31,7 @@ class Columns:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def in_order(cls, problem: Problem) -> Columns:
+    def in_order(cls, problem: Problem) -> ColumnMatch:
         """For a module, which takes the objectives as they are."""
         order = list(range(len(problem.objectives)))
         attributes = tuple(map(Attribute.of, problem.objectives))
@@ -39,7 +39,7 @@ class Columns:
         return cls(problem, attributes, order, order, np.zeros(len(order)), notes)
 
     @classmethod
-    def by_name(cls, problem: Problem, model: PreferenceModel) -> Columns:
+    def by_name(cls, problem: Problem, model: PreferenceModel) -> ColumnMatch:
         described = {objective.name: objective for objective in model.objectives}
         attributes = model.attributes
         found, notes = _sources(problem, attributes)

@@ -19,7 +19,7 @@ from torch import Tensor
 
 from prefnet.data.sets import Sets
 from prefnet.data.splits import sample_of
-from prefnet.fitted.posterior import Offer, Posterior
+from prefnet.fitted.posterior import ChoiceSets, Posterior
 from prefnet.fitted.predictor import Predictor
 from prefnet.inference.clusters import differ_clearly
 from prefnet.inference.hmc import state_at
@@ -40,20 +40,20 @@ _FLATTEST = 0.6  # that one network for all is, beside a typical person's
 _LEAST_CLUSTERS = 3
 
 
-class Errors(NamedTuple):
+class LaplaceErrors(NamedTuple):
     factor: Array  # (n, r): the errors at n options are this times r standard normals
     people_differ: bool = False  # by more than a model that they all share allows
 
 
-class Judged(NamedTuple):
+class JudgedSets(NamedTuple):
     """Sets of one kind, as the model is offered them, and who judged each."""
 
-    offer: Offer
+    offer: ChoiceSets
     sets: Sets
     person: Array
 
 
-class _Sums(NamedTuple):
+class _NormalEquations(NamedTuple):
     """Of the linear model over D directions, for judgments of one kind."""
 
     information: Array  # (D, D)
@@ -66,7 +66,7 @@ class Linearised:
     """Of the last part of `predictor`, at the options of `profile`. It waits until it is asked."""
 
     def __init__(
-        self, predictor: Predictor, judged: list[Judged], profile: Offer, places: Array
+        self, predictor: Predictor, judged: list[JudgedSets], profile: ChoiceSets, places: Array
     ) -> None:
         """`places` (n,) says in which attribute each option of the profile is varied."""
         self.judged, self.profile, self.places = judged, profile, places
@@ -82,7 +82,7 @@ class Linearised:
     @cached_property
     @torch.inference_mode(False)
     @torch.no_grad()
-    def errors(self) -> Errors | None:
+    def errors(self) -> LaplaceErrors | None:
         """None if the network's values are flat, or not finite near its weights."""
         moved = self._with_weights(self._first + _STEP * self._spread * self._directions())
         parts = [self._sums(moved, own) for own in self.judged]
@@ -107,11 +107,11 @@ class Linearised:
         if len(self._first) > DIRECTIONS:
             factor = np.c_[factor, self._among_the_data() - estimate]
         if self.sampled is None:
-            return Errors(_compressed(np.c_[factor, centre - estimate]), people_differ)
+            return LaplaceErrors(_compressed(np.c_[factor, centre - estimate]), people_differ)
         # One network for all is flatter than a typical person's, which is no error.
         flatness = np.clip(centre @ estimate / (estimate @ estimate), _FLATTEST, 1)
         factor = np.c_[factor, centre / flatness - estimate]
-        return Errors(_compressed(_beyond(factor, _draws(self.sampled, self.profile))))
+        return LaplaceErrors(_compressed(_beyond(factor, _draws(self.sampled, self.profile))))
 
     def _among_the_data(self) -> Array:
         """Mean values (n,) if the other attributes are those of judged options, and not typical.
@@ -150,7 +150,7 @@ class Linearised:
             return torch.eye(len(first) + 1, device=first.device)[:, 1:].to(first)
         generator, gradients = torch.Generator().manual_seed(0), []
         offers = [
-            Offer(*(t[sample_of(len(t), _SKETCHED)] for t in own.offer)) for own in self.judged
+            ChoiceSets(*(t[sample_of(len(t), _SKETCHED)] for t in own.offer)) for own in self.judged
         ]
         for turn in range(_TURNS):
 
@@ -174,11 +174,11 @@ class Linearised:
         has_own = any(p.typical is not None and p.latent.shape[1] > 1 for p in self.predictor.parts)
         return not has_own and _LEAST_CLUSTERS <= len(np.unique(person)) < len(person)
 
-    def _sums(self, moved: Predictor, judged: Judged) -> _Sums:
+    def _sums(self, moved: Predictor, judged: JudgedSets) -> _NormalEquations:
         found = []
         for start in range(0, len(judged.person), _SETS_AT_ONCE):
             rows = slice(start, start + _SETS_AT_ONCE)
-            offer = Offer(*(tensor[rows] for tensor in judged.offer))
+            offer = ChoiceSets(*(tensor[rows] for tensor in judged.offer))
             values = moved.in_blocks(lambda own: moved.values(own).draws.movedim(0, 2), offer)
             whole, own = (_centres(predictor, offer) for predictor in (self.predictor, self._own))
             slopes = (values[..., 1:] - values[..., :1]) / _STEP
@@ -187,11 +187,11 @@ class Linearised:
             scores = np.einsum("sj,sjd->sd", gradient, slopes)
             pull = (root @ own[..., None]).ravel() @ weighted + scores.sum(axis=0)
             squares = np.square(gradient + own).sum() if judged.sets.is_rating.all() else np.nan
-            found.append(_Sums(weighted.T @ weighted, pull, scores, squares))
+            found.append(_NormalEquations(weighted.T @ weighted, pull, scores, squares))
         return _added(found)
 
     def _derivatives(
-        self, sets: Sets, rows: slice, offer: Offer, values: Array
+        self, sets: Sets, rows: slice, offer: ChoiceSets, values: Array
     ) -> tuple[Array, Array]:
         """By `values` (s, j): a root (s, r, j) of each answer's information, and its gradient."""
         predictor = self.predictor
@@ -206,11 +206,11 @@ class Linearised:
         return choices.exact_fisher_root(reports)[0].numpy(), state.gradient[0].numpy()
 
 
-def _draws(predictor: Predictor, offer: Offer) -> Array:
+def _draws(predictor: Predictor, offer: ChoiceSets) -> Array:
     return predictor.in_blocks(lambda own: predictor.predictions(own).draws[..., 0].T, offer)
 
 
-def _estimates(predictor: Predictor, offer: Offer) -> Array:
+def _estimates(predictor: Predictor, offer: ChoiceSets) -> Array:
     return predictor.in_blocks(lambda own: predictor.predictions(own).estimate[:, 0], offer)
 
 
@@ -221,7 +221,7 @@ def _beyond(factor: Array, draws: Array) -> Array:
     return np.asarray(axes * np.sqrt(strengths.clip(min=0)))
 
 
-def _centres(predictor: Predictor, offer: Offer) -> Array:
+def _centres(predictor: Predictor, offer: ChoiceSets) -> Array:
     return predictor.in_blocks(lambda own: predictor.values(own).centre, offer)
 
 
@@ -237,12 +237,14 @@ def _first_member(part: Posterior) -> tuple[Tensor, Tensor]:
     return first, spread.to(first)
 
 
-def _added(parts: list[_Sums]) -> _Sums:
+def _added(parts: list[_NormalEquations]) -> _NormalEquations:
     information, pull, scores, squares = zip(*parts, strict=True)
-    return _Sums(np.sum(information, 0), np.sum(pull, 0), np.concatenate(scores), sum(squares))
+    return _NormalEquations(
+        np.sum(information, 0), np.sum(pull, 0), np.concatenate(scores), sum(squares)
+    )
 
 
-def _weighed(parts: list[_Sums]) -> _Sums:
+def _weighed(parts: list[_NormalEquations]) -> _NormalEquations:
     """All kinds together, with the ratings weighed by the noise that the evidence favours."""
     weighed = []
     for part in parts:
@@ -257,11 +259,11 @@ def _weighed(parts: list[_Sums]) -> _Sums:
         evidence = -len(part.scores) * np.log(variances) - np.log(gains).sum(axis=1)
         variance = variances[evidence.argmax()]
         information, pull, scores = (own / variance for own in part[:3])
-        weighed.append(_Sums(information, pull, scores, np.nan))
+        weighed.append(_NormalEquations(information, pull, scores, np.nan))
     return _added(weighed)
 
 
-def _posterior_covariance(sums: _Sums) -> Array:
+def _posterior_covariance(sums: _NormalEquations) -> Array:
     """Under the widest prior that the evidence allows, since the best one is itself uncertain."""
     strengths, axes = np.linalg.eigh(sums.information)
     precisions = strengths.clip(min=0) + _SCALES[:, None] ** -2

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from prefnet.data.preferences import Preferences
 from prefnet.fitted.model import PreferenceModel
-from prefnet.fitted.posterior import Offer
+from prefnet.fitted.posterior import ChoiceSets
 from prefnet.fitted.predictor import Predictor
 from prefnet.likelihoods.base import Likelihood
 from prefnet.likelihoods.own_loss import OwnLoss, checked_losses
@@ -41,7 +41,7 @@ class Scorer:
         losses = [self._losses(model.predictor, part, offer) for part, offer in self.parts]
         return float(np.concatenate(losses).mean())
 
-    def _losses(self, predictor: Predictor, part: Preferences, offer: Offer) -> Array:
+    def _losses(self, predictor: Predictor, part: Preferences, offer: ChoiceSets) -> Array:
         if not part.is_rated:
             assert self.likelihood
             numbers = torch.arange(len(offer.person), device=offer.person.device)
@@ -56,7 +56,7 @@ class Scorer:
             return np.asarray(np.square(predicted - ratings) / unit)
 
     def _of_comparisons(
-        self, predictor: Predictor, likelihood: Likelihood, offer: Offer, sets: Tensor
+        self, predictor: Predictor, likelihood: Likelihood, offer: ChoiceSets, sets: Tensor
     ) -> Tensor:
         values, logits = predictor.values_and_logits(offer)
         logits = logits if self.loss is None else values[None]

@@ -21,10 +21,10 @@ from prefnet.data.sets import gathered
 from prefnet.data.zeros import without_zeros
 from prefnet.fitted import migrations, ranges, scores, worths
 from prefnet.fitted.file import StoredModel
-from prefnet.fitted.laplace import Errors, Linearised
+from prefnet.fitted.laplace import LaplaceErrors, Linearised
 from prefnet.fitted.module import FittedModule
 from prefnet.fitted.own_module import inputs_of, module_of
-from prefnet.fitted.posterior import Offer, checked_device
+from prefnet.fitted.posterior import ChoiceSets, checked_device
 from prefnet.fitted.predictor import Predictor
 from prefnet.fitted.profile import Profile
 from prefnet.fitted.stored import Packed, StoredPosterior, own_module_of
@@ -61,7 +61,7 @@ class PreferenceModel:
     diagnostics: dict[str, Any]
     predictor: Predictor
     few_values: Sequence[Sequence[float]] = ()  # of each attribute, if the data have only a few
-    ranges: Linearised | Errors | None = None  # for the worths of a trained network
+    ranges: Linearised | LaplaceErrors | None = None  # for the worths of a trained network
 
     @property
     def network(self) -> Network:
@@ -127,13 +127,15 @@ class PreferenceModel:
         values, spreads = map(options.shaped, found.T)
         return (values, spreads) if spread else values
 
-    def _offer(self, options: Array, available: Array, covariates: Array, person: Array) -> Offer:
+    def _offer(
+        self, options: Array, available: Array, covariates: Array, person: Array
+    ) -> ChoiceSets:
         knows_none = self.predictor.parts[0].encoding.has_none
         if not knows_none and is_outside(options[available], self.attributes).any():
             raise PrefnetError('An option has no numbers, but the model knows no "none" option.')
         return self.predictor.offer(options, available, covariates, person)
 
-    def _alone(self, points: Array, person: Array, covariates: Array | None = None) -> Offer:
+    def _alone(self, points: Array, person: Array, covariates: Array | None = None) -> ChoiceSets:
         if covariates is None:
             covariates = np.full((len(points), len(self.covariates)), np.nan)
         return self._offer(points[:, None], np.ones((len(points), 1), bool), covariates, person)
@@ -224,7 +226,7 @@ class PreferenceModel:
         found, *of_ratings = (self._score(part, for_errors) for part in data.parts)
         return found | {f"rating_{key}": own[key] for own in of_ratings for key in own}
 
-    def offer_of(self, data: Preferences) -> Offer:
+    def offer_of(self, data: Preferences) -> ChoiceSets:
         """The sets of `data`, with this model's columns and people."""
         labels = data.people if self.people is not None else None
         person = self.rows_for(labels, len(data.people or [None]))[data.person]
@@ -295,7 +297,7 @@ class PreferenceModel:
         few_values = self.few_values or [()] * len(self.attributes)
         return Profile(self.attributes, self.quantiles, few_values)
 
-    def typical_offer(self) -> Offer:
+    def typical_offer(self) -> ChoiceSets:
         """The profile's points, for the population or else the first person."""
         points = self.profile().points()
         row = len(self.people or ()) if self.has_population else 0
@@ -515,7 +517,7 @@ class PreferenceModel:
             diagnostics = dict(stored.diagnostics)
             restored = cls(*about, stored.quantiles, diagnostics, predictor, stored.few_values)
             if stored.errors is not None:
-                errors = Errors(stored.errors.tensor(torch.device("cpu")).numpy())
+                errors = LaplaceErrors(stored.errors.tensor(torch.device("cpu")).numpy())
                 require(
                     errors.factor.shape[:-1] == restored.profile().points().shape[:1],
                     "its ranges do not fit it",

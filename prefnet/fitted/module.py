@@ -9,18 +9,18 @@ import torch
 from torch import Tensor, nn
 
 from prefnet.data.encoding import Encoding
-from prefnet.fitted.posterior import Offer, Posterior
+from prefnet.fitted.posterior import ChoiceSets, Posterior
 from prefnet.fitted.predictor import Predictor
 from prefnet.models.calling import copy_of
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import DTYPE, Network
 from prefnet.models.personal import Personal
-from prefnet.models.spec import Trained
+from prefnet.models.spec import TrainedModule
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 
 
-class FittedModule(Trained):
+class FittedModule(TrainedModule):
     """Maps options (..., k), in the user's units, to predictions (...).
 
     A category is given as its place among the levels. The parameter `weights` (draws, d) holds the
@@ -50,7 +50,7 @@ class FittedModule(Trained):
         options = z.reshape(-1, 1, size).to(DTYPE)
         available = options.new_ones(len(options), 1, dtype=torch.bool)
         unknown = options.new_full((len(options), len(encoding.covariates.attributes)), torch.nan)
-        offer = Offer(
+        offer = ChoiceSets(
             options, available, unknown, options.new_zeros(len(options), dtype=torch.long)
         )
         found = replace(self.predictor, parts=tuple(parts)).predictions(offer).estimate

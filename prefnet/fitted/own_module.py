@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from prefnet.data.batch import Batch
-from prefnet.fitted.posterior import Offer, Posterior
+from prefnet.fitted.posterior import ChoiceSets, Posterior
 from prefnet.models.additive import Additive
 from prefnet.models.alone import UtilityAlone
 from prefnet.models.calling import copy_of
@@ -56,7 +56,7 @@ def _latent_of(posterior: Posterior, person: int) -> Tensor:
 
 
 @torch.no_grad()
-def inputs_of(posterior: Posterior, offer: Offer) -> Tensor | Batch:
+def inputs_of(posterior: Posterior, offer: ChoiceSets) -> Tensor | Batch:
     """A batch for a `Utility`, and otherwise rows (s, j, inputs)."""
     network = _core(posterior)
     batch = posterior.encoding.batch(*offer)

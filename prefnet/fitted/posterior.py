@@ -14,7 +14,7 @@ from prefnet.models.network import Network
 from solvers.errors import PrefnetError, quote
 
 
-class Offer(NamedTuple):
+class ChoiceSets(NamedTuple):
     """Sets of options in the user's units, and whose values are wanted."""
 
     options: Tensor  # (s, j, k)
@@ -57,7 +57,7 @@ class Posterior:
         weights = self.weights if self.typical_weights is None else self.typical_weights
         return replace(self, weights=weights, latent=self.typical[:, None], effects=None)
 
-    def values(self, offer: Offer) -> Values:
+    def values(self, offer: ChoiceSets) -> Values:
         like = self.network.mean
         batch = self.encoding.batch(*offer).to(like).map(lambda tensor: tensor[None])
         is_one_person = self.latent.shape[1] == 1 or bool((offer.person == offer.person[0]).all())

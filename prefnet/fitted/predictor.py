@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from prefnet.data.encoding import rows_of
-from prefnet.fitted.posterior import Offer, Posterior, Values
+from prefnet.fitted.posterior import ChoiceSets, Posterior, Values
 from prefnet.likelihoods.choices import Choices
 from prefnet.models.link import CHOICE_NOISE, Link, Odds
 from prefnet.models.personal import Personal
@@ -41,11 +41,13 @@ class Predictor:
         """For the device and the precision of predictions."""
         return self.parts[0].network.mean[:0].double()
 
-    def offer(self, options: Array, available: Array, covariates: Array, person: Array) -> Offer:
+    def offer(
+        self, options: Array, available: Array, covariates: Array, person: Array
+    ) -> ChoiceSets:
         parts = (options, available, covariates, person)
-        return Offer(*(torch.tensor(part, device=self.like.device) for part in parts))
+        return ChoiceSets(*(torch.tensor(part, device=self.like.device) for part in parts))
 
-    def values(self, offer: Offer) -> Values:
+    def values(self, offer: ChoiceSets) -> Values:
         width = offer.available.shape[1]
         if self.rivals is not None and (added := len(self.rivals) - width) > 0:
             # A network may count on the width of the sets that it was trained on.
@@ -58,7 +60,7 @@ class Predictor:
         sums = (sum(terms[1:], terms[0]) for terms in zip(*found, strict=True))
         return Values(*(total[..., :width] for total in sums))
 
-    def values_alone(self, offer: Offer) -> Values:
+    def values_alone(self, offer: ChoiceSets) -> Values:
         """Of sets of one. Where rivals count, each option joins the typical set.
 
         There it replaces the first option of its categories. Only differences within a set mean
@@ -85,17 +87,17 @@ class Predictor:
         height = rows_of(self.like.new_tensor(self.height), person[:, None])
         return Values(*(low + height * part for part in values))
 
-    def predictions(self, offer: Offer) -> Values:
+    def predictions(self, offer: ChoiceSets) -> Values:
         """Of sets of one."""
         return self._scaled(self.values_alone(offer), offer.person)
 
-    def estimates_and_spreads(self, offer: Offer) -> Tensor:
+    def estimates_and_spreads(self, offer: ChoiceSets) -> Tensor:
         """(s, 2), of sets of one."""
         draws, estimate, centre = self.predictions(offer)
         variances = (draws - centre).square().sum(dim=0) / max(1, len(draws) - 1)
         return torch.cat([estimate, variances.sqrt()], dim=1)
 
-    def values_and_logits(self, offer: Offer) -> tuple[Tensor, Tensor]:
+    def values_and_logits(self, offer: ChoiceSets) -> tuple[Tensor, Tensor]:
         """(s, j) and (draws, s, j). From ratings, a choice is as noisy as a rating."""
         is_rated = not self.gives_odds and offer.available.shape[1] > 1
         values = self._each_alone(offer) if is_rated else self.values(offer)
@@ -105,7 +107,7 @@ class Predictor:
         logits = values.draws * rows_of(sharpness, offer.person[:, None])
         return self._scaled(values, offer.person).estimate, logits
 
-    def estimates_and_probabilities(self, offer: Offer) -> Tensor:
+    def estimates_and_probabilities(self, offer: ChoiceSets) -> Tensor:
         """(s, j, 2), of whole sets."""
         estimates, logits = self.values_and_logits(offer)
         places = logits.new_zeros(offer.available.shape).where(offer.available, torch.nan)
@@ -113,17 +115,17 @@ class Predictor:
         probabilities = choices.probabilities(logits)[:, :, 0].mean(dim=0) * offer.available
         return torch.stack([estimates, probabilities], dim=2)
 
-    def _each_alone(self, offer: Offer) -> Values:
+    def _each_alone(self, offer: ChoiceSets) -> Values:
         """A model of ratings has only ever seen sets of one."""
         count, width = offer.available.shape
         options = offer.options.flatten(0, 1)[:, None]
         available = offer.available.new_ones(count * width, 1)
         about = (tensor.repeat_interleave(width, dim=0) for tensor in offer[2:])
-        found = self.values(Offer(options, available, *about))
+        found = self.values(ChoiceSets(options, available, *about))
         return Values(*(part.reshape(*part.shape[:-2], count, width) for part in found))
 
     @torch.no_grad()
-    def in_blocks(self, compute: Callable[..., Tensor], offer: Offer, *more: Tensor) -> Array:
+    def in_blocks(self, compute: Callable[..., Tensor], offer: ChoiceSets, *more: Tensor) -> Array:
         """`compute(offer, *more)` (s, ...) for any number of sets, in bounded memory."""
         width = max(offer.available.shape[1], 0 if self.rivals is None else len(self.rivals))
         each = max(len(p.latent) * (_HIDDEN * width + p.network.latent) for p in self.parts)
@@ -131,7 +133,9 @@ class Predictor:
         found = []
         for start in range(0, len(offer.person), size):
             rows = slice(start, start + size)
-            found.append(compute(Offer(*(t[rows] for t in offer)), *(t[rows] for t in more)).cpu())
+            found.append(
+                compute(ChoiceSets(*(t[rows] for t in offer)), *(t[rows] for t in more)).cpu()
+            )
         return torch.cat(found).numpy()
 
     def without_link(self) -> Predictor:

@@ -12,7 +12,7 @@ from msgspec import Struct
 from scipy import stats
 from torch import Tensor, nn
 
-from prefnet.fitted.posterior import Offer, Posterior
+from prefnet.fitted.posterior import ChoiceSets, Posterior
 from prefnet.fitted.predictor import Predictor
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
@@ -31,7 +31,7 @@ _MATERIAL = 0.3  # the share of their own network from which a person counts as 
 _RARE = 0.002  # and so does one who lies farther out than all but this share of the population
 
 
-class Source(Struct):
+class AttributeMap(Struct):
     """An attribute is `offset` plus the study's inputs times `slopes`.
 
     For a category that is a place among the problem's levels, and `codes` has the model's for each.
@@ -57,7 +57,7 @@ class Pretrained(Network):
         self,
         parts: tuple[Posterior, ...],
         rivals: Tensor | None,
-        sources: list[Source],
+        sources: list[AttributeMap],
         probes: Array,
         own: Network,
         known: list[int],
@@ -151,7 +151,7 @@ class Pretrained(Network):
         alone = options.flatten(0, 1)[:, None]
         unknown = alone.new_full((len(alone), len(part.encoding.covariates.attributes)), torch.nan)
         available = alone.new_ones(len(alone), 1, dtype=torch.bool)
-        offer = Offer(alone, available, unknown, rows.repeat_interleave(width))
+        offer = ChoiceSets(alone, available, unknown, rows.repeat_interleave(width))
         one = np.ones(1)
         found = Predictor((part,), 0 * one, one, one, False, 0.0, self.rivals).values_alone(offer)
         return (found.draws if latent.shape[1] else found.centre).reshape(-1, width)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from prefnet.fitted.laplace import Errors, Linearised
-from prefnet.fitted.posterior import Offer
+from prefnet.fitted.laplace import LaplaceErrors, Linearised
+from prefnet.fitted.posterior import ChoiceSets
 from prefnet.fitted.predictor import Predictor
 from prefnet.fitted.worths import Worths
 from prefnet.inference.diagnostics import USABLE, meets
@@ -40,13 +40,16 @@ def _is_sampled(predictor: Predictor, diagnostics: dict[str, Any]) -> bool:
 
 
 def is_trained(predictor: Predictor, diagnostics: dict[str, Any]) -> bool:
-    """Whether the last part has weights that were trained, and so need `Errors` for a range."""
+    """Whether the last part's weights were trained, and so need `LaplaceErrors` for a range."""
     is_all_sampled = len(predictor.parts) == 1 and _is_sampled(predictor, diagnostics)
     return not is_all_sampled or diagnostics["engine"] == "trainer and hmc"
 
 
 def _typical_values(
-    predictor: Predictor, diagnostics: dict[str, Any], errors: Errors | None, offer: Offer
+    predictor: Predictor,
+    diagnostics: dict[str, Any],
+    errors: LaplaceErrors | None,
+    offer: ChoiceSets,
 ) -> Array:
     """Draws (n, draws) for sets of one, up to a common shift."""
     total = np.zeros((len(offer.person), 1))
@@ -62,30 +65,30 @@ def _typical_values(
     return np.asarray(total[:, np.arange(_DRAWS) % total.shape[1]] + noise)
 
 
-def _values(predictor: Predictor, offer: Offer, has_draws: bool) -> Any:
+def _values(predictor: Predictor, offer: ChoiceSets, has_draws: bool) -> Any:
     found = predictor.predictions(offer)
     return found.draws[..., 0].T if has_draws else found.estimate
 
 
-def doubts_about(diagnostics: dict[str, Any]) -> list[str]:
+def diagnostic_warnings(diagnostics: dict[str, Any]) -> list[str]:
     """Why the ranges of sampled weights are not to be trusted, if they are not."""
-    doubts = [_PEOPLE_DIFFER] * bool(diagnostics.get("people_differ"))
+    messages = [_PEOPLE_DIFFER] * bool(diagnostics.get("people_differ"))
     if diagnostics["engine"] in ("hmc", "trainer and hmc") and not meets(diagnostics, USABLE):
         if diagnostics["r_hat"] is None:
-            return [*doubts, "No attribute varies in these data, so nothing has been learned."]
+            return [*messages, "No attribute varies in these data, so nothing has been learned."]
         sweeps = diagnostics.get("sweeps", 400)
         # R-hat asks for longer chains than the effective sample size alone would.
         wanted = sweeps * np.clip(2 * USABLE[0] / diagnostics["ess"], 2.5, 10)
         advice = int(float(f"{max(wanted, 400):.0e}"))
-        doubts.append(
+        messages.append(
             f"Sampling has not settled (effective sample size {diagnostics['ess']}, R-hat "
             f"{diagnostics['r_hat']}), so ranges are not to be trusted, and differ with the seed. "
             f"Fit again with max_iter={advice}."
         )
-    return doubts
+    return messages
 
 
-def errors_of(model: PreferenceModel) -> Errors | None:
+def errors_of(model: PreferenceModel) -> LaplaceErrors | None:
     return model.ranges.errors if isinstance(model.ranges, Linearised) else model.ranges
 
 
@@ -134,10 +137,10 @@ def _why_none(model: PreferenceModel) -> str | None:
 def warn_of(model: PreferenceModel) -> None:
     """Why its ranges are missing or not to be trusted, at the line that asked for them."""
     if reason := _why_none(model):
-        doubts = [f"This model gives no ranges. {reason}"]
+        messages = [f"This model gives no ranges. {reason}"]
     elif model.diagnostics["engine"] is None:
-        doubts = ["This model's ranges are from before they were checked. Fit it again."]
+        messages = ["This model's ranges are from before they were checked. Fit it again."]
     else:
-        doubts = doubts_about(diagnostics_of(model))
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
+        messages = diagnostic_warnings(diagnostics_of(model))
+    for message in messages:
+        warnings.warn(message, stacklevel=3)

@@ -14,9 +14,9 @@ from torch import Tensor
 
 from prefnet.data.encoding import Encoding
 from prefnet.fitted.posterior import Posterior
-from prefnet.fitted.pretrained import Pretrained, Source
+from prefnet.fitted.pretrained import AttributeMap, Pretrained
 from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork
-from prefnet.models.additive import Additive, Form
+from prefnet.models.additive import Additive, AdditiveForm
 from prefnet.models.alone import StudyInputs, UtilityNetwork
 from prefnet.models.flexible import UNSTATED_EDGE, FlexibleNetwork
 from prefnet.models.linear import Linear, LinearForm
@@ -103,7 +103,7 @@ class StoredPretrained(Struct):
     name: str
     parts: list[StoredPosterior]
     rivals: Packed | None
-    sources: list[Source]
+    sources: list[AttributeMap]
     probes: Array
     own: dict[str, Any]
     known: list[int]
@@ -161,11 +161,11 @@ def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | N
     if described["name"] == Pretrained.name:
         return from_plain(described, StoredPretrained).restored(inputs, model)
     if described["name"] == WithTraits.name:
-        form = from_plain(described["form"], Form)
+        form = from_plain(described["form"], AdditiveForm)
         objectives = inputs - len(form.curves) - len(form.levels)
         return WithTraits(restore_network(described["base"], objectives, model), form)
     if described["name"] == Additive.name:
-        additive = Additive(from_plain(described["form"], Form))
+        additive = Additive(from_plain(described["form"], AdditiveForm))
         additive.scatter.copy_(
             additive.mean.new_tensor(described["scatter"]).view_as(additive.scatter)
         )

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from prefnet import storage
+from prefnet.group.file import Decision, GroupFile, GroupRecord, was_cut_short
 from prefnet.group.result import GroupResult
-from prefnet.group.roll import Decision, Roll, RollFile, was_cut_short
 from prefnet.methods import name_of
-from prefnet.study.company import Company
-from prefnet.study.conductor import Conductor
-from prefnet.study.judgments import Judgments
-from prefnet.study.onlooker import MissingPartError
+from prefnet.study.controller import StudyController
+from prefnet.study.judgments import JudgmentTable
+from prefnet.study.read_only import MissingPartError
+from prefnet.study.shared_budget import SharedBudget
 from prefnet.study.study import Study
 from solvers.errors import PrefnetError, quote, suggest
 from solvers.problem import Problem
@@ -53,7 +53,7 @@ class Group:
         rule: str = "worst-off",
         **study_options: Any,
     ) -> None:
-        self._file = RollFile.new(people, rule, path)
+        self._file = GroupFile.new(people, rule, path)
         if name_of(study_options.get("method", "ensemble")) != "ensemble":
             raise PrefnetError('A group needs the method "ensemble", which values every solution.')
         if study_options.get("previous") is not None:
@@ -65,7 +65,7 @@ class Group:
                 problem, path=self._file.study_path(0), logdir=_log(logdir, 0), **study_options
             )
         except PrefnetError:
-            if self.path and not any(self.path.with_name(self._roll.folder).glob("*")):
+            if self.path and not any(self.path.with_name(self._record.folder).glob("*")):
                 self.path.unlink()
             raise
         self._gather(self._twins(first, logdir))
@@ -86,7 +86,7 @@ class Group:
         return cls._opened(cls.__new__(cls), path, options)
 
     def _opened(self, path: FilePath, options: dict[str, Any]) -> Group:
-        self._file = RollFile.opened(path)
+        self._file = GroupFile.opened(path)
         if was_cut_short(path):
             raise PrefnetError(
                 f"The making of {path} was cut short before anything was saved. Make the group "
@@ -96,18 +96,18 @@ class Group:
         try:
             studies = [
                 Study.load(str(self._file.study_path(place)), logdir=_log(logdir, place), **options)
-                for place in range(len(self) if self._roll.has_begun else 1)
+                for place in range(len(self) if self._record.has_begun else 1)
             ]
         except MissingPartError as error:
             raise MissingPartError(str(error).replace("Study.load", "Group.load")) from None
-        self._gather(studies if self._roll.has_begun else self._twins(studies[0], logdir))
+        self._gather(studies if self._record.has_begun else self._twins(studies[0], logdir))
         return self
 
     def _twins(self, first: Study, logdir: FilePath | None) -> list[Study]:
         """The problem's ranges are found only once."""
         studies = [first]
         for place in range(1, len(self.people)):
-            studies.append(Study.conducted_by(first.conductor.twin(_log(logdir, place))))
+            studies.append(Study.controlled_by(first.controller.twin(_log(logdir, place))))
             if path := self._file.study_path(place):
                 path.unlink(missing_ok=True)  # from a start that was cut short; it has no answers
                 studies[-1].save(path)
@@ -115,47 +115,47 @@ class Group:
 
     def _gather(self, studies: list[Study]) -> None:
         self._studies = dict(zip(self.people, studies, strict=True))
-        self._company = Company([study.conductor for study in studies])
-        self._roll_lock = threading.RLock()
+        self._shared_budget = SharedBudget([study.controller for study in studies])
+        self._record_lock = threading.RLock()
         self._latest: tuple[object, GroupResult, Decision] | None = None
         for study in studies:
-            study.conductor.join(self._company)
-            study.conductor.pictures = studies[0].conductor.pictures
-        if not self._roll.has_begun:
+            study.controller.join(self._shared_budget)
+            study.controller.pictures = studies[0].controller.pictures
+        if not self._record.has_begun:
             self._file.save(has_begun=True)
         self._closed = self._studies_as_closed()
 
-    def _studies_as_closed(self) -> dict[str, Conductor] | None:
+    def _studies_as_closed(self) -> dict[str, StudyController] | None:
         """Of those who count. None while the group is open."""
         counted = {p: place for place, p in enumerate(self) if p not in self.left_out}
-        if self._roll.is_closed:
+        if self._record.is_closed:
             paths = {
                 p: self._file.study_path(place, as_closed=True) for p, place in counted.items()
             }
-            return {p: self[p].conductor.snapshot(path) for p, path in paths.items()}
+            return {p: self[p].controller.snapshot(path) for p, path in paths.items()}
         # Version 1 knew only who was left out.
-        if self.left_out and all(self[p].conductor.is_finished for p in counted):
-            return {p: self[p].conductor.snapshot() for p in counted}
+        if self.left_out and all(self[p].controller.is_finished for p in counted):
+            return {p: self[p].controller.snapshot() for p in counted}
         return None
 
-    def follow_roll(self) -> None:
+    def follow_file(self) -> None:
         """Take up a closing or reopening by another handle on the group's file."""
-        with self._roll_lock:
+        with self._record_lock:
             if self._file.follow():
                 self._closed = self._studies_as_closed()
 
     def _follow_files(self) -> None:
-        self.follow_roll()
+        self.follow_file()
         for place, study in enumerate(self._studies.values()):
-            study.conductor.follow_file(self._file.study_path(place))
+            study.controller.follow_file(self._file.study_path(place))
 
     @property
-    def _roll(self) -> Roll:
-        return self._file.roll
+    def _record(self) -> GroupRecord:
+        return self._file.record
 
     @property
     def people(self) -> tuple[str, ...]:
-        return tuple(self._roll.people)
+        return tuple(self._record.people)
 
     @property
     def path(self) -> Path | None:
@@ -168,11 +168,11 @@ class Group:
     @property
     def tokens(self) -> dict[str | None, str]:
         """Each person's key to their page. The organiser's is under None."""
-        return dict(zip([*self.people, None], self._roll.tokens, strict=True))
+        return dict(zip([*self.people, None], self._record.tokens, strict=True))
 
     @property
     def rule(self) -> str:
-        return self._roll.rule
+        return self._record.rule
 
     @property
     def is_closed(self) -> bool:
@@ -180,7 +180,7 @@ class Group:
 
     @property
     def left_out(self) -> tuple[str, ...]:
-        return tuple(self._roll.left_out)
+        return tuple(self._record.left_out)
 
     def __getitem__(self, person: str) -> Study:
         if person not in self.people:
@@ -201,34 +201,34 @@ class Group:
         return [person for person, study in self.counted.items() if not study.is_finished]
 
     @property
-    def counted(self) -> dict[str, Conductor]:
+    def counted(self) -> dict[str, StudyController]:
         """The studies that the result comes from."""
-        return self._closed or {p: self[p].conductor for p in self if p not in self.left_out}
+        return self._closed or {p: self[p].controller for p in self if p not in self.left_out}
 
     @property
     def result(self) -> GroupResult | None:
         """The joint result, or None while somebody has questions left."""
         self._follow_files()
-        if any(self[person].conductor.ask() is not None for person in self.awaited):
+        if any(self[person].controller.ask() is not None for person in self.awaited):
             return None
         self.search()
         return self.known_result
 
     def search(self) -> None:
         """Work out the result, if nobody is awaited. It changes nobody's study."""
-        with self._company.lock:
+        with self._shared_budget.lock:
             if self.known_result is None and not self.awaited:
                 from prefnet.group.joint import joint_result
 
-                with self._roll_lock:
-                    state, studies, roll = self.version, self.counted, self._roll
+                with self._record_lock:
+                    state, studies, record = self.version, self.counted, self._record
                 # A simulator's calls are kept in a study that has a file.
-                searching = self[next(iter(studies))].conductor.searching
-                about = (studies, roll.rule, roll.left_out, searching, roll.decision)
+                searching = self[next(iter(studies))].controller.searching
+                about = (studies, record.rule, record.left_out, searching, record.decision)
                 result, decision = joint_result(*about)
-                with self._roll_lock:
-                    is_final = roll.is_closed and roll is self._roll
-                    if is_final and not (roll.decision or self.problem.table):
+                with self._record_lock:
+                    is_final = record.is_closed and record is self._record
+                    if is_final and not (record.decision or self.problem.table):
                         self._file.save(decision=decision)
                     self._latest = state, result, decision
 
@@ -256,7 +256,7 @@ class Group:
         """
         self._follow_files()
         if not self.is_closed:
-            self.close_without([p for p in self if self[p].conductor.ask() is not None])
+            self.close_without([p for p in self if self[p].controller.ask() is not None])
         result = self.result
         assert result is not None
         return result
@@ -265,15 +265,15 @@ class Group:
         """The others have finished. Their studies are kept as they are now."""
         if len(people) == len(self):
             raise PrefnetError("Nobody has finished yet, so there is nothing to close with.")
-        with self._roll_lock:
-            closed = {p: self[p].conductor.snapshot() for p in self if p not in people}
+        with self._record_lock:
+            closed = {p: self[p].controller.snapshot() for p in self if p not in people}
             for person, study in closed.items():
                 if not study.is_finished:
                     raise PrefnetError(f"{person} has just gone back to their answers.")
                 if path := self._file.study_path(self.people.index(person), as_closed=True):
                     storage.write_atomically(path, study.to_json().encode())
             # What everybody has already been shown is what stands.
-            is_shown = self._latest and self.known_result and list(people) == self._roll.left_out
+            is_shown = self._latest and self.known_result and list(people) == self._record.left_out
             shown = (
                 self._latest[2] if self._latest and is_shown and not self.problem.table else None
             )
@@ -286,13 +286,13 @@ class Group:
         Example:
             >>> prefnet.Group(study.problem, ["north", "south"]).reopen()
         """
-        with self._roll_lock:
+        with self._record_lock:
             self._file.follow()
             self._file.save(left_out=[], is_closed=False, decision=None)
             self._closed = None
 
-    def judgments(self) -> Judgments:
-        return Judgments({person: self[person].conductor for person in self})
+    def judgments(self) -> JudgmentTable:
+        return JudgmentTable({person: self[person].controller for person in self})
 
     def preferences(self) -> Preferences:
         """Everybody's answers so far, by person, for `fit`.
@@ -308,7 +308,7 @@ class Group:
 
     def __repr__(self) -> str:
         self._follow_files()
-        finished = sum(self[person].conductor.is_finished for person in self)
+        finished = sum(self[person].controller.is_finished for person in self)
         return f"Group: {finished} of {len(self)} people have finished"
 
 

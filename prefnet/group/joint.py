@@ -8,12 +8,12 @@ from contextlib import AbstractContextManager
 import numpy as np
 import torch
 
+from prefnet.group.file import Decision
+from prefnet.group.participation import Participation, allows, floors_of, participation_of
 from prefnet.group.result import GroupResult
-from prefnet.group.roll import Decision
 from prefnet.group.search import JointSearch
 from prefnet.group.shares import between, clashing_limits, merit, nearness_to, with_bests_first
-from prefnet.group.voices import Voice, allows, floors_of, voice_of
-from prefnet.study.conductor import Conductor
+from prefnet.study.controller import StudyController
 from prefnet.study.ranking import remark_on_blanks
 from prefnet.study.result import Result, caveats
 from prefnet.torch_state import one_thread
@@ -26,7 +26,7 @@ _AT_A_LIMIT = 0.01  # of a range
 
 @one_thread()
 def joint_result(
-    studies: Mapping[str, Conductor],
+    studies: Mapping[str, StudyController],
     rule: str,
     left_out: Sequence[str],
     searching: Callable[[], AbstractContextManager[Subproblems]],
@@ -34,12 +34,12 @@ def joint_result(
 ) -> tuple[GroupResult, Decision]:
     """All `studies` have finished. With a `decision` from before, nothing is searched."""
     bests = {person: best for person, study in studies.items() if (best := study.best)}
-    voices = {person: voice_of(study) for person, study in studies.items()}
+    participation = {person: participation_of(study) for person, study in studies.items()}
     first = next(iter(studies.values()))
     problem, ranges = first.problem, first.ranges
     for best in bests.values():
         ranges = ranges.widened(np.array([best.ranges.ideal, best.ranges.nadir]), problem.signs)
-    people = list(studies.values()), list(bests.values()), list(voices.values())
+    people = list(studies.values()), list(bests.values()), list(participation.values())
     order = row_shares = None
     if problem.table:
         decision, order, row_shares = _best_row(*people, rule)
@@ -47,7 +47,10 @@ def joint_result(
         with searching() as subproblems:
             subproblems.rescale(ranges.ideal, ranges.nadir)
             decision = JointSearch(subproblems, *people, rule).run()
-        decision.doubts = [*caveats(problem, ranges, subproblems.cut_short), *subproblems.doubts]
+        decision.diagnostics = [
+            *caveats(problem, ranges, subproblems.cut_short),
+            *subproblems.diagnostics,
+        ]
     z, x = decision.solution.z, decision.solution.x
     names = list(studies)
     clash = [
@@ -58,7 +61,7 @@ def joint_result(
     if clash:
         limits = display.joined([f"{name}’s limit on {limit.objective}" for name, limit in clash])
         notes.append(f"No solution{' found' * (not problem.table)} meets {limits} together.")
-    notes += [f"{person} {voice.remark}" for person, voice in voices.items() if voice.remark]
+    notes += [f"{person} {part.remark}" for person, part in participation.items() if part.remark]
     if left_out:
         notes.append(f"The group was closed without {display.joined(left_out)}.")
     result = GroupResult(
@@ -69,25 +72,25 @@ def joint_result(
         bests,
         rule,
         ranges if problem.table else ranges.widened(z[None], problem.signs),
-        tuple(dict.fromkeys([*notes, *problem.program.remarks, *decision.doubts])),
+        tuple(dict.fromkeys([*notes, *problem.program.remarks, *decision.diagnostics])),
         order,
         row_shares,
         decision.solution.errors,
-        voices,
+        participation,
         tuple(clash),
         frozenset(p for p, study in studies.items() if _is_at_a_limit(study, bests[p])),
     )
     return result, decision
 
 
-def _on_objections(studies: Mapping[str, Conductor], solution: Solution) -> list[str]:
+def _on_objections(studies: Mapping[str, StudyController], solution: Solution) -> list[str]:
     objectors = [person for person, study in studies.items() if not allows(study, solution)]
     every = "Every solution" if next(iter(studies.values())).problem.table else "Every one found"
     sentence = f"{every} is ruled out by somebody, and this one by {display.joined(objectors)}."
     return [sentence] if objectors else []
 
 
-def _is_at_a_limit(study: Conductor, best: Result) -> bool:
+def _is_at_a_limit(study: StudyController, best: Result) -> bool:
     """A model's optimum often lies right on a limit. A table's row does so only by chance."""
     room = best.problem.signs * best.z - floors_of(study)
     spans = np.abs(best.ranges.ideal - best.ranges.nadir)
@@ -95,7 +98,10 @@ def _is_at_a_limit(study: Conductor, best: Result) -> bool:
 
 
 def _best_row(
-    studies: list[Conductor], bests: list[Result], voices: list[Voice], rule: str
+    studies: list[StudyController],
+    bests: list[Result],
+    participation: list[Participation],
+    rule: str,
 ) -> tuple[Decision, Array, Array]:
     """With the rows' positions, best first, and everybody's shares (people, rows)."""
     standings = [best.standings for best in bests if best.standings]
@@ -104,13 +110,13 @@ def _best_row(
     worths, is_best = np.ones(is_out.shape), np.zeros_like(is_out)
     low, high = np.ones((2, len(studies)))
     front = table.front(problem.signs)
-    for person, (own, voice) in enumerate(zip(standings, voices, strict=True)):
-        if voice.extent == "taken":
+    for person, (own, part) in enumerate(zip(standings, participation, strict=True)):
+        if part.extent == "taken":
             value = nearness_to(bests[person], table.points[own.winner])
             worths[person] = value(torch.tensor(table.points)).numpy()
-        elif voice.has_model and own.shares is not None:
+        elif part.has_model and own.shares is not None:
             worths[person] = own.shares
-        is_best[person, own.winner] = voice.has_best and not is_out[person, own.winner]
+        is_best[person, own.winner] = part.has_best and not is_out[person, own.winner]
         theirs = table.front(problem.signs, ~is_out[person]) if is_out[person].any() else front
         low[person] = worths[person, np.r_[front, theirs]].min()
         high[person] = worths[person, theirs].max(initial=low[person])

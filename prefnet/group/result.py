@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.group.voices import Voice
+from prefnet.group.participation import Participation
 from prefnet.study.lessons import clear_ends
 from prefnet.study.result import Result, plain_solution
 from solvers import display
@@ -38,7 +38,7 @@ class GroupResult(display.Displayed):
     order: Array | None  # of a table: its rows' positions, best first
     row_shares: Array | None  # (people, rows)
     errors: Array | None = None  # of z, for a noisy simulator
-    voices: dict[str, Voice] = field(default_factory=dict)
+    participation: dict[str, Participation] = field(default_factory=dict)
     clash: tuple[
         tuple[str, Limit], ...
     ] = ()  # limits that cannot hold together, and whose they are
@@ -61,7 +61,7 @@ class GroupResult(display.Displayed):
     @property
     def supported_bests(self) -> dict[str, Result]:
         """Of those who have said enough to have one."""
-        return {p: best for p, best in self.bests.items() if self.voices[p].has_best}
+        return {p: best for p, best in self.bests.items() if self.participation[p].has_best}
 
     def bests_seen_by(self, person: str | None) -> dict[str, Result]:
         """Those that a member may see; for None, those that anybody may."""
@@ -71,14 +71,14 @@ class GroupResult(display.Displayed):
     def share_text(self, person: str) -> str:
         if (share := self.known_shares[person]) is None:
             return "not known"
-        extent = self.voices[person].extent
+        extent = self.participation[person].extent
         is_rough = extent == "little" or (extent == "taken" and share < 1)
         return f"{'roughly ' * is_rough}{share:.0%}"
 
     @property
     def principle(self) -> str:
         bests = self.supported_bests.values()
-        if all(voice.extent == "none" for voice in self.voices.values()):
+        if all(part.extent == "none" for part in self.participation.values()):
             return "Nobody put one option above another, so nothing speaks for this one."
         if len(bests) == len(self.bests) and all(np.array_equal(b.x, self.x) for b in bests):
             return "This is the own best of everybody who counts."
@@ -128,7 +128,7 @@ class GroupResult(display.Displayed):
     @property
     def without_disagreement(self) -> str:
         """What can be said if the answers show none."""
-        if sum(voice.extent == "enough" for voice in self.voices.values()) < 2:
+        if sum(part.extent == "enough" for part in self.participation.values()) < 2:
             return "There are too few answers to tell whether the people differ."
         return "The answers are too uncertain to name a difference. That need not mean agreement."
 
@@ -185,7 +185,7 @@ class GroupResult(display.Displayed):
     def known_shares(self) -> dict[str, float | None]:
         """To a whole percent, as they are shown."""
         is_blank = {
-            p for p, voice in self.voices.items() if voice.extent == "none" and self.shares[p]
+            p for p, part in self.participation.items() if part.extent == "none" and self.shares[p]
         }
         return {p: None if p in is_blank else round(share, 2) for p, share in self.shares.items()}
 

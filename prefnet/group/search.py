@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from scipy.special import logsumexp, softmax
 
-from prefnet.group.roll import Decision
+from prefnet.group.file import Decision
+from prefnet.group.participation import Participation, allows, floors_of
 from prefnet.group.shares import (
     Value,
     between,
@@ -17,8 +18,7 @@ from prefnet.group.shares import (
     nearness_to,
     with_bests_first,
 )
-from prefnet.group.voices import Voice, allows, floors_of
-from prefnet.study.conductor import Conductor
+from prefnet.study.controller import StudyController
 from prefnet.study.result import Result
 from solvers.checks import Array
 from solvers.search.maximum import maximize
@@ -32,10 +32,10 @@ _SOFTNESS = 0.003  # of the least share, so that a search can climb along its ri
 _FEW_VARIABLES = 60  # with more, no front's corners are known
 
 
-def _value_of(result: Result, voice: Voice) -> Value | None:
-    if voice.extent == "taken":
+def _value_of(result: Result, part: Participation) -> Value | None:
+    if part.extent == "taken":
         return nearness_to(result, result.z)
-    return result.model.as_module() if result.model and voice.has_model else None
+    return result.model.as_module() if result.model and part.has_model else None
 
 
 class JointSearch:
@@ -44,17 +44,17 @@ class JointSearch:
     def __init__(
         self,
         subproblems: Subproblems,
-        studies: list[Conductor],
+        studies: list[StudyController],
         results: list[Result],
-        voices: list[Voice],
+        participation: list[Participation],
         rule: str,
     ) -> None:
         self.subproblems = subproblems
         self.studies = studies
         self.rule = rule
         self.own = [Solution(result.z, result.x, result.errors) for result in results]
-        self.has_best = np.array([voice.has_best for voice in voices])
-        self.modules = list(map(_value_of, results, voices))
+        self.has_best = np.array([part.has_best for part in participation])
+        self.modules = list(map(_value_of, results, participation))
         self.known = [*self.own, *(solution for study in studies for solution in study.solutions)]
         self.corners = None
         is_small = len(subproblems.problem.variables) <= _FEW_VARIABLES

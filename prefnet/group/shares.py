@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import torch
 
-from prefnet.group.voices import floors_of
-from prefnet.study.conductor import Conductor
+from prefnet.group.participation import floors_of
+from prefnet.study.controller import StudyController
 from prefnet.study.result import Result
 from solvers.checks import Array
 from solvers.subproblems.conflicts import shrunk
@@ -49,7 +49,7 @@ def nearness_to(taken: Result, z: Array) -> Value:
 
 
 def clashing_limits(
-    studies: Sequence[Conductor], can_be_met: Callable[[Array], bool]
+    studies: Sequence[StudyController], can_be_met: Callable[[Array], bool]
 ) -> list[tuple[int, int]]:
     """The person and the objective of some limits that cannot hold together; none if all can."""
     floors = np.array([floors_of(study) for study in studies])

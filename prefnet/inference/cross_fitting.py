@@ -13,7 +13,7 @@ from torch import Tensor
 from prefnet.inference.loss import Loss
 from prefnet.inference.panels import Panel
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer, divergence
-from prefnet.inference.training import SharedTraining, Trained
+from prefnet.inference.training import SharedTraining, TrainedMembers
 from prefnet.likelihoods.base import Term
 from prefnet.models.network import Network
 from solvers.effort import Effort
@@ -99,7 +99,7 @@ class CrossFitting(SharedTraining):
         self.last_gain_step = self.last_gain_step.masked_fill(has_gained, self.steps)
         self.has_stopped = self.has_stopped | (self.steps - self.last_gain_step >= self.patience)
 
-    def trained(self) -> list[Trained]:
+    def trained(self) -> list[TrainedMembers]:
         if self.steps < self.interval:
             self._check()
         if not self.highest.isfinite().all():
@@ -107,7 +107,7 @@ class CrossFitting(SharedTraining):
         loss = Loss(self.network, self._held_out_terms())
         values = [loss.values(term, self.best.flatten(0, 1)) for term in loss.terms]
         return [
-            Trained(
+            TrainedMembers(
                 weights,
                 self.scales[self.best_scale[fit]],
                 bool(self.has_stopped[fit]),

@@ -19,7 +19,7 @@ from torch import Tensor
 from prefnet.inference.evidence import likely_noise, log_evidence
 from prefnet.inference.loss import Loss, normal_prior
 from prefnet.inference.runs import Driver, unwatched
-from prefnet.inference.trainers import Training
+from prefnet.inference.trainers import TrainerSpec
 from prefnet.likelihoods.base import Term
 from prefnet.models.link import Link
 from prefnet.models.network import Network, opposed_draws
@@ -54,7 +54,7 @@ class Learner:
 
     network: Network
     links: Sequence[Link]
-    training: Training
+    training: TrainerSpec
     seed: int
 
     def prior(self, members: int) -> Prior:

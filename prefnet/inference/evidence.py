@@ -8,7 +8,7 @@ from torch import Tensor
 from prefnet.inference.loss import Loss
 from prefnet.inference.trainers.levenberg_marquardt import smaller_gram
 from prefnet.likelihoods.base import Term
-from prefnet.likelihoods.ratings import Ratings
+from prefnet.likelihoods.ratings import RatingLikelihood
 from prefnet.models.network import DTYPE
 
 NOISE_LEVELS = torch.logspace(-3, -0.3, 28, dtype=DTYPE)  # as shares of the rating scale
@@ -38,7 +38,7 @@ def _rating_evidence(
     """Log evidence (m, levels) of ratings, which `term` weighs for a noise of `level` (m, 1)."""
     ratings = term.likelihood
     assert loss.spread is not None
-    assert isinstance(ratings, Ratings)
+    assert isinstance(ratings, RatingLikelihood)
     outputs, jacobian = (part[:, :, 0] for part in loss.linearised(term, weights))
     root = ratings.fisher_root(outputs)[..., 0, 0] * level
     rows = jacobian * root[..., None] * loss.spread

@@ -25,7 +25,7 @@ from prefnet.models.network import Network
 _RECENT_DRAWS = 8  # of people's numbers, by which the model is scored as it trains
 
 
-class Trained(NamedTuple):
+class TrainedMembers(NamedTuple):
     """The members of one fit."""
 
     weights: Tensor  # (members, p)
@@ -83,10 +83,12 @@ class SharedTraining(Run):
             self.move_people()
         return is_finished
 
-    def trained(self) -> list[Trained]:
+    def trained(self) -> list[TrainedMembers]:
         self.trainer.warn_if_diverged()
         has_converged = self.has_converged and not self.trainer.has_diverged.any()
-        return [Trained(own, 1.0, has_converged, [], []) for own in self.result.chunk(self.fits)]
+        return [
+            TrainedMembers(own, 1.0, has_converged, [], []) for own in self.result.chunk(self.fits)
+        ]
 
     def move_people(self) -> None:
         """Sample their numbers into the trainer's batches."""

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from prefnet.data.preferences import Preferences
 from prefnet.inference.trainers.optimizers import tried
-from prefnet.learning.settings import Settings
+from prefnet.learning.settings import FitSettings
 from prefnet.likelihoods.own_loss import sample_losses
 from prefnet.models.module import Wrapper
 from prefnet.models.network import GOLDEN, Network, tensors_of
@@ -26,7 +26,7 @@ _SCHEDULED_STEPS = 1000
 
 
 def fingerprint(
-    parts: list[Preferences], model: Any, network: Network | None, settings: Settings
+    parts: list[Preferences], model: Any, network: Network | None, settings: FitSettings
 ) -> Fingerprint:
     """`network` is that of a `model` which is not a name."""
     found: Fingerprint = {"other data": data_digest(parts)}

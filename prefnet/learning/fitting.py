@@ -20,17 +20,17 @@ from prefnet.data.zeros import (
     without_level_for_none,
 )
 from prefnet.fitted.model import PreferenceModel
-from prefnet.fitted.ranges import doubts_about
+from prefnet.fitted.ranges import diagnostic_warnings
 from prefnet.inference.trainers.optimizers import OptimizerFactory
-from prefnet.learning import doubts, forms, interactions
+from prefnet.learning import fit_warnings, forms, interactions
 from prefnet.learning.checkpoint import Checkpoint
 from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.fingerprint import fingerprint
 from prefnet.learning.linearising import with_ranges
-from prefnet.learning.monitor import Fit, Monitor
+from prefnet.learning.monitor import FitTask, Monitor
 from prefnet.learning.personal import EnsembleEngine
 from prefnet.learning.sampling import ChainEngine
-from prefnet.learning.settings import OF_TRAINING, Settings, Step
+from prefnet.learning.settings import OF_TRAINING, FitSettings, Step
 from prefnet.learning.shared import TrainerEngine
 from prefnet.learning.survey import Survey
 from prefnet.likelihoods.own_loss import Answers, Elementwise, SetLoss
@@ -116,7 +116,7 @@ def fit(
             raise PrefnetError(
                 f"{name} must come from Preferences, such as Preferences.ratings or .from_frame."
             )
-    settings = Settings.of(
+    settings = FitSettings.of(
         seed=seed,
         hidden=hidden,
         trainer=trainer,
@@ -144,7 +144,7 @@ def fit(
         network = own_network(parts["training"], spec)
         known = fingerprint(list(parts.values()), model, network, settings)
         saved = Checkpoint(checkpoint, known, settings.device)
-    (fitted,) = fit_together(spec, Monitor(settings, [Fit(parts, seed, logdir)], saved))
+    (fitted,) = fit_together(spec, Monitor(settings, [FitTask(parts, seed, logdir)], saved))
     return with_ranges(fitted, parts["training"], settings.loss is not None)
 
 
@@ -159,16 +159,16 @@ def with_none_recognised(parts: dict[str, Preferences], spec: Spec) -> dict[str,
     if not codes_none_as_zeros(data):
         return parts
     if not (spec.is_own or data.is_plain):
-        doubts.warn('The option whose numbers are all 0 was taken to be "none of these".')
+        fit_warnings.warn('The option whose numbers are all 0 was taken to be "none of these".')
         return {name: with_zeros_as_none(part) for name, part in parts.items()}
-    doubts.warn(
+    fit_warnings.warn(
         'Many sets have an option whose numbers are all 0. If that is "none of these", leave its '
         "cells blank, or part-worths and willingness to pay will be wrong."
     )
     return parts
 
 
-def check_options(data: Preferences, spec: Spec, settings: Settings) -> None:
+def check_options(data: Preferences, spec: Spec, settings: FitSettings) -> None:
     forms.check_width(data, _is_sampled(spec, settings))
     if settings.start == "given" and not spec.is_own:
         raise PrefnetError('start="given" needs a module as model, and this one is a name.')
@@ -186,7 +186,7 @@ def unused_options(spec: Spec) -> tuple[str, ...]:
     return (*unused, *([] if spec.is_own else ["start"]))
 
 
-def _is_sampled(spec: Spec, settings: Settings) -> bool:
+def _is_sampled(spec: Spec, settings: FitSettings) -> bool:
     """Whether a chain fits it. So far, "auto" stands for "tastes"."""
     is_untrained_logit = spec.name == "logit" and not settings.given(*OF_TRAINING, "members")
     return spec.name in ("auto", "tastes") or is_untrained_logit
@@ -201,13 +201,13 @@ def _survey_of(data: Preferences, spec: Spec, monitor: Monitor) -> Survey:
     return Survey(data, monitor, usual if settings.lapse is None else settings.lapse, only_coded)
 
 
-def engine_for(spec: Spec, data: Preferences, settings: Settings) -> SurveyEngine:
+def engine_for(spec: Spec, data: Preferences, settings: FitSettings) -> SurveyEngine:
     if spec.name != "auto" and _is_sampled(spec, settings):
         return ChainEngine(spec)
     return TrainerEngine(spec) if spec.shares_weights(data.is_plain) else EnsembleEngine(spec)
 
 
-def batch_limit(data: Preferences, spec: Spec, settings: Settings) -> int:
+def batch_limit(data: Preferences, spec: Spec, settings: FitSettings) -> int:
     """How many fits to such `data` should train as one batch."""
     survey = _survey_of(data, spec, Monitor(settings, [], None))
     return engine_for(spec, data, settings).fits_at_once(survey)
@@ -227,7 +227,7 @@ def own_network(data: Preferences, spec: Spec) -> Network | None:
     """The network that `fit` makes of the user's own model; None for a name."""
     if not spec.is_own:
         return None
-    survey = Survey(data, Monitor(Settings(), [], None))
+    survey = Survey(data, Monitor(FitSettings(), [], None))
     return engine_for(spec, data, survey.settings).network([survey])
 
 
@@ -240,11 +240,11 @@ def fit_together(spec: Spec, monitor: Monitor) -> list[PreferenceModel]:
         models = _inferred(spec, surveys)
         if spec.is_own:
             for survey, fitted in zip(surveys, models, strict=True):
-                doubts.refuse_unless_finite(survey, fitted)
+                fit_warnings.refuse_unless_finite(survey, fitted)
         # A brief chain was never meant for ranges, and those say so when they are read.
         is_silent = models[0].is_unpooled or models[0].diagnostics.get("brief")
-        for doubt in () if is_silent else doubts_about(models[0].diagnostics):
-            doubts.warn(doubt)
+        for message in () if is_silent else diagnostic_warnings(models[0].diagnostics):
+            fit_warnings.warn(message)
         monitor.finish(models)
     return models
 
@@ -266,7 +266,7 @@ def _inferred(asked: Spec, surveys: list[Survey]) -> list[PreferenceModel]:
             "each person's data alone, or give a Utility `latent` numbers."
         )
     is_free = isinstance(engine, EnsembleEngine) and not network.is_increasing
-    has_signal = is_free or doubts.check_directions(survey)
+    has_signal = is_free or fit_warnings.check_directions(survey)
     models = engine.infer(network, surveys)
     if is_shared:
         return models
@@ -285,7 +285,7 @@ def _completed(
     if adds_network:
         fitted = interactions.with_interactions(survey, fitted, panels)
     if not (interactions.beats_chance(panels) if is_additive else has_signal):
-        doubts.warn_of_chance(survey, fitted)
+        fit_warnings.warn_of_chance(survey, fitted)
     return fitted
 
 
@@ -297,7 +297,7 @@ def _default(survey: Survey) -> str:
     if data.is_plain and (data.is_rated or not (survey.is_pooled or is_large)):
         return "concave"
     if data.is_plain and (option := survey.settings.given(*OF_TRAINING)):
-        doubts.warn(
+        fit_warnings.warn(
             f'The default for these data is "tastes", which takes no {option}, so "concave" is '
             'fitted instead. Pass model="concave" to ask for that.'
         )

@@ -6,10 +6,10 @@ import numpy as np
 
 from prefnet.data.attributes import Attribute
 from prefnet.data.preferences import Preferences
-from prefnet.learning.doubts import warn
+from prefnet.learning.fit_warnings import warn
 from prefnet.learning.survey import Survey
-from prefnet.models.additive import Additive, Curve, Form
-from prefnet.models.linear import Group, Linear, LinearForm
+from prefnet.models.additive import Additive, AdditiveForm, Curve
+from prefnet.models.linear import CoefficientGroup, Linear, LinearForm
 from prefnet.models.network import Network
 from solvers.errors import PrefnetError, listing, quote
 
@@ -60,11 +60,13 @@ def logit_for(survey: Survey) -> Linear:
     numbers = [place for place, own in enumerate(data.attributes) if not own.levels]
     blocks = [numbers, *([i] for i, own in enumerate(data.attributes) if own.levels)]
     groups = [_group(survey, block) for block in blocks if block]
-    groups += [Group([survey.sample.features.shape[2] - 1])] * encoding.has_none
+    groups += [CoefficientGroup([survey.sample.features.shape[2] - 1])] * encoding.has_none
     return Linear(_linear_form(survey, groups, survey.has_ratings)).to(survey.like.device)
 
 
-def _linear_form(survey: Survey, groups: list[Group], has_constant: bool = False) -> LinearForm:
+def _linear_form(
+    survey: Survey, groups: list[CoefficientGroup], has_constant: bool = False
+) -> LinearForm:
     """With each covariate's effect on each of the groups' features."""
     covariates = survey.sample.covariates.shape[1]
     count = sum(own.levels + len(own.features) * (1 + covariates) for own in groups)
@@ -98,7 +100,7 @@ def tastes_for(survey: Survey) -> Network:
     own.sort(key=kinds.__getitem__)
     attributes, columns = [data.attributes[place] for place in own], encoding.columns
     numbers = [(a, columns[i][0]) for a, i in zip(attributes, own, strict=True) if not a.levels]
-    form = Form(
+    form = AdditiveForm(
         [Curve.of(features[:, column], attribute.is_signed) for attribute, column in numbers],
         sum(attribute.is_signed for attribute in attributes),
         [len(attribute.levels) for attribute in attributes if attribute.levels],
@@ -171,12 +173,14 @@ def _shared_blocks(survey: Survey) -> list[list[int]]:
     return shared
 
 
-def _group(survey: Survey, block: list[int]) -> Group:
+def _group(survey: Survey, block: list[int]) -> CoefficientGroup:
     """Of the numbers or the one category at those places."""
     attributes, columns = survey.data.attributes, survey.encoding.columns
     first, unit = block[0], 0.5 if survey.data.is_rated else 1.0
     levels = len(attributes[first].levels)
     usual = unit / len(block) ** 0.5 if max(levels, len(block)) > _FEW else None
     if first not in survey.encoding.only_coded:
-        return Group([column for place in block for column in columns[place]], usual_scale=usual)
-    return Group([], sum(bool(own.levels) for own in attributes[:first]), levels, usual)
+        return CoefficientGroup(
+            [column for place in block for column in columns[place]], usual_scale=usual
+        )
+    return CoefficientGroup([], sum(bool(own.levels) for own in attributes[:first]), levels, usual)

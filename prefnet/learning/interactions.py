@@ -11,7 +11,7 @@ from torch import Tensor
 
 from prefnet.data.encoding import rows_of
 from prefnet.fitted.model import PreferenceModel
-from prefnet.fitted.posterior import Offer, Posterior
+from prefnet.fitted.posterior import ChoiceSets, Posterior
 from prefnet.inference.cross_fitting import SCALES
 from prefnet.inference.panels import Panel
 from prefnet.learning.shared import train, training_of
@@ -52,7 +52,7 @@ def left_out_panels(survey: Survey, model: PreferenceModel) -> list[Panel]:
             term = term.changed(variances=own.contiguous())
 
         def left_out(
-            offer: Offer, sets: Tensor, likelihood: Likelihood = term.likelihood
+            offer: ChoiceSets, sets: Tensor, likelihood: Likelihood = term.likelihood
         ) -> Tensor:
             return _left_out(predictor.values(offer).draws, likelihood.map(lambda t: t[:, sets]))
 

@@ -9,7 +9,7 @@ import torch
 
 from prefnet.data.preferences import Preferences
 from prefnet.data.splits import sample_of
-from prefnet.fitted.laplace import DIRECTIONS, Judged, Linearised
+from prefnet.fitted.laplace import DIRECTIONS, JudgedSets, Linearised
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.ranges import is_trained
 from prefnet.models.personal import Personal
@@ -45,7 +45,7 @@ def with_ranges(model: PreferenceModel, data: Preferences, has_own_loss: bool) -
             last = model.predictor.parts[0].latent.shape[1] - 1
             offer = offer._replace(person=torch.full_like(offer.person, last))
         labels = model.rows_for(part.people, len(part.people or [None]))
-        judged.append(Judged(offer, part.sets, labels[part.person]))
+        judged.append(JudgedSets(offer, part.sets, labels[part.person]))
     places = np.arange(len(steps)).repeat(steps)
     return replace(model, ranges=Linearised(model.predictor, judged, model.typical_offer(), places))
 

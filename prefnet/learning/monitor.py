@@ -19,7 +19,7 @@ from prefnet.fitted.losses import Scorer
 from prefnet.fitted.model import PreferenceModel
 from prefnet.inference.runs import Driver, Run, State
 from prefnet.learning.checkpoint import Checkpoint
-from prefnet.learning.settings import Settings, Step
+from prefnet.learning.settings import FitSettings, Step
 from prefnet.torch_state import handed_back, keeping_random_state, random_state, resume_random_state
 from solvers.reading.text import FilePath
 
@@ -31,7 +31,7 @@ _SCORED_SETS = 5000  # of the training data
 ModelsAt = Callable[[Tensor], list[PreferenceModel]]  # from a run's weights, a model for each fit
 
 
-class Fit(NamedTuple):
+class FitTask(NamedTuple):
     """One of the fits that train as a batch. `fit` itself has just one."""
 
     parts: dict[str, Preferences]  # "training", and any "validation" or "held_out"
@@ -65,8 +65,8 @@ class Monitor:
     the later ones make no more passes than it did, and are neither reported nor saved.
     """
 
-    settings: Settings
-    fits: Sequence[Fit]
+    settings: FitSettings
+    fits: Sequence[FitTask]
     checkpoint: Checkpoint | None
 
     def __post_init__(self) -> None:
@@ -192,7 +192,7 @@ class Monitor:
             if self.checkpoint:
                 log.flush()  # so that no kill leaves a gap before the checkpoint
 
-    def _scorers_of(self, fit: Fit, model: PreferenceModel) -> dict[str, Scorer]:
+    def _scorers_of(self, fit: FitTask, model: PreferenceModel) -> dict[str, Scorer]:
         parts = fit.parts
         if not (self.logs or self.settings.callback):
             parts = {"validation": parts["validation"]}

@@ -21,16 +21,16 @@ from prefnet.inference.ensemble import Learner, Members, Prior
 from prefnet.inference.pooling import population_prior
 from prefnet.inference.runs import Run
 from prefnet.inference.trainers import full_batch_trainer, training_for
-from prefnet.learning import doubts
+from prefnet.learning import fit_warnings
 from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.progress import progress_bar
-from prefnet.learning.settings import Settings
+from prefnet.learning.settings import FitSettings
 from prefnet.learning.survey import Survey
 from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.terms import likelihood_of
 from prefnet.models import FFANN
 from prefnet.models.checking import check_training
-from prefnet.models.link import Bent, Link, Odds, Sharpened
+from prefnet.models.link import Link, LogitScale, Odds, RatingWarp
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import Network
 from prefnet.models.personal import Personal
@@ -74,7 +74,9 @@ class EnsembleEngine(SurveyEngine):
     def infer(self, network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
         earlier = self.spec.source if isinstance(self.spec.source, FittedModule) else None
         if earlier and len(earlier.predictor.parts) > 1:
-            doubts.warn("Only the concave part of this model is fitted again, and not its network.")
+            fit_warnings.warn(
+                "Only the concave part of this model is fitted again, and not its network."
+            )
         return [_PersonalFit(survey, network, earlier).run() for survey in surveys]
 
 
@@ -169,7 +171,7 @@ class _PersonalFit:
 
     def _alone(self, terms: list[Term], prior: Prior, rows: Array) -> Members:
         starts = prior.centres.clone()
-        if isinstance(self.link, Sharpened) and self.start is None:
+        if isinstance(self.link, LogitScale) and self.start is None:
             # A sharp start would write off as lapses the choices that it gets wrong.
             starts[:, -1] = math.log(_FIRST_SHARPNESS)
         if self.has_prior:
@@ -259,11 +261,11 @@ class _PersonalFit:
         return bool(np.isin(person.cpu().numpy(), rows).any())
 
 
-def _uses_torch(settings: Settings) -> bool:
+def _uses_torch(settings: FitSettings) -> bool:
     return callable(settings.trainer) or settings.batch_size is not None
 
 
-def _is_own_training(settings: Settings) -> bool:
+def _is_own_training(settings: FitSettings) -> bool:
     return callable(settings.trainer) or bool(settings.given("batch_size", "loss"))
 
 
@@ -298,11 +300,11 @@ def _learner(
 def _link(survey: Survey, network: Network, is_bare: bool) -> Link:
     """With `is_bare`, a module's output is the log-odds themselves, as torch users expect."""
     if not survey.data.is_rated:
-        return Odds() if is_bare and isinstance(network, ModuleNetwork) else Sharpened()
+        return Odds() if is_bare and isinstance(network, ModuleNetwork) else LogitScale()
     # Earlier versions bent a module's ratings too, and their checkpoints go on as they began.
     stages = survey.monitor.checkpoint.stages if survey.monitor.checkpoint else []
     was_bent = bool(stages) and stages[0]["stage"]["best"].shape[1] > network.size
-    return Bent() if isinstance(network, SoftMinimum) or was_bent else Link()
+    return RatingWarp() if isinstance(network, SoftMinimum) or was_bent else Link()
 
 
 def _ordinary(data: Preferences) -> Array:

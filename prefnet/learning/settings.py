@@ -25,7 +25,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Settings:
+class FitSettings:
     seed: int = 0
     hidden: Sequence[int] | None = None
     members: int | None = None
@@ -42,7 +42,7 @@ class Settings:
     effort: Effort = field(default_factory=default_effort)
 
     @classmethod
-    def of(cls, loss: Any = None, set_loss: Any = None, **options: Any) -> Settings:
+    def of(cls, loss: Any = None, set_loss: Any = None, **options: Any) -> FitSettings:
         """From the arguments of `fit`."""
         if loss is not None and not callable(loss):
             raise PrefnetError("loss must be a function of the predictions and the targets.")

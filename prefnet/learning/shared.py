@@ -19,12 +19,12 @@ from prefnet.inference.trainers import PolakRibiere, warn_of_unused_modes
 from prefnet.inference.trainers.adam import QuickAdamW, adam_for
 from prefnet.inference.trainers.optimizers import OptimizerFactory
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
-from prefnet.inference.training import SharedTraining, Trained
+from prefnet.inference.training import SharedTraining, TrainedMembers
 from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.monitor import ModelsAt
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.sampling import fit_by_chain
-from prefnet.learning.settings import Settings
+from prefnet.learning.settings import FitSettings
 from prefnet.learning.survey import Survey
 from prefnet.likelihoods.base import Term
 from prefnet.models.checking import check_training
@@ -77,7 +77,7 @@ class TrainerEngine(SurveyEngine):
         return max(1, min(by_work, by_memory))
 
 
-def _trains_modes(settings: Settings) -> bool:
+def _trains_modes(settings: FitSettings) -> bool:
     """A named trainer on all the data at once keeps Dropout and BatchNorm in evaluation mode."""
     is_mini_batch_adam = settings.trainer == "adam" and settings.batch_size is not None
     return is_mini_batch_adam or not isinstance(settings.trainer, str)
@@ -168,7 +168,7 @@ def train(
     training: SharedTraining,
     passes: int | None,
     models_at: ModelsAt,
-) -> list[Trained]:
+) -> list[TrainedMembers]:
     is_cross_fitted = isinstance(training, CrossFitting)
     passes = passes or (_PATIENT_PASSES if survey.settings.patience else _PASSES)
     training.trainer.plan(passes)
@@ -179,13 +179,13 @@ def train(
         return training.trained()
 
 
-def _members(settings: Settings, network: Network, sets: int, is_cross_fitted: bool) -> int:
+def _members(settings: FitSettings, network: Network, sets: int, is_cross_fitted: bool) -> int:
     # With few data, one member's held-out sets would say at random when to stop.
     needed = math.ceil(_HELD_OUT * FOLDS / sets) if is_cross_fitted and not network.latent else 1
     return settings.members or (FOLDS if network.name in UTILITIES else min(FOLDS, needed))
 
 
-def _optimizer(settings: Settings, network: Network, sets: int) -> tuple[OptimizerFactory, int]:
+def _optimizer(settings: FitSettings, network: Network, sets: int) -> tuple[OptimizerFactory, int]:
     """With the size of a batch."""
     if settings.trainer is None:
         decay = _WEIGHT_DECAY if network.name in UTILITIES else 0.01

@@ -15,15 +15,15 @@ from prefnet.data.encoding import Encoding, few_values_of, knots_for, quantiles_
 from prefnet.data.preferences import Preferences
 from prefnet.data.splits import sample_of
 from prefnet.data.zeros import without_structural_zeros
-from prefnet.fitted.building import RatingScale, Source, fitted_model
+from prefnet.fitted.building import DataSummary, RatingScale, fitted_model
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
 from prefnet.inference.panels import Panel
 from prefnet.learning.monitor import Monitor
 from prefnet.likelihoods.base import Term
-from prefnet.likelihoods.ratings import Ratings
+from prefnet.likelihoods.ratings import RatingLikelihood
 from prefnet.likelihoods.terms import LAPSE, likelihood_of
-from prefnet.models.link import Link, Noisy, Odds, Rescaled
+from prefnet.models.link import Link, Odds, RatingNoise, RatingScaleAndNoise
 from prefnet.models.shared import SharedNetwork
 from prefnet.models.spec import Spec
 from prefnet.models.utility import Sizes
@@ -73,9 +73,9 @@ class Survey:
         batch = self.encoding.batch(*(torch.as_tensor(p, device=self.like.device) for p in parts))
         return batch.to(self.like)
 
-    def rating_link(self) -> Noisy:
+    def rating_link(self) -> RatingNoise:
         """One that learns the noise and, beside comparisons, the ratings' unit."""
-        return Rescaled() if len(self.kinds) > 1 else Noisy()
+        return RatingScaleAndNoise() if len(self.kinds) > 1 else RatingNoise()
 
     def panels(
         self, rating_link: Link, *, has_effects: bool = False, scale: Any = None
@@ -88,7 +88,7 @@ class Survey:
             likelihood = likelihood_of(
                 sets, link, scale or self.scale, self.like, self.settings.loss, self.lapse
             )
-            if isinstance(likelihood, Ratings):
+            if isinstance(likelihood, RatingLikelihood):
                 likelihood = replace(likelihood, least_noise=self.least_noise)
             batch = self.batch(index)
             person = torch.as_tensor(self.data.person[index], device=self.like.device)
@@ -110,10 +110,10 @@ class Survey:
         widths = [self.data.sets.only(index).places.shape[1] for index in self.kinds]
         return spec.build_shared(sizes, widths).to(self.like.device)
 
-    def source_with(self, points: Array) -> Source:
+    def source_with(self, points: Array) -> DataSummary:
         """For a model that takes these options (n, k) as the usual ones."""
         data = self.data
-        return Source(
+        return DataSummary(
             data.objectives,
             quantiles_of(points),
             not data.is_rated,
@@ -125,7 +125,7 @@ class Survey:
         )
 
     @cached_property
-    def _source(self) -> Source:
+    def _source(self) -> DataSummary:
         points = self.data.only(self.sampled).points
         return self.source_with(without_structural_zeros(points, self.data.attributes))
 

@@ -27,8 +27,8 @@ from solvers.reading.text import FilePath
 if TYPE_CHECKING:
     from prefnet.data.preferences import Preferences
     from prefnet.fitted.model import PreferenceModel
-    from prefnet.learning.monitor import Fit
-    from prefnet.learning.settings import Settings
+    from prefnet.learning.monitor import FitTask
+    from prefnet.learning.settings import FitSettings
 
 _WILD = 1e19  # TensorBoard's histograms have no bin beyond this
 _LOSSES = ["training/loss", "validation/loss", "held_out/loss"]
@@ -140,7 +140,9 @@ class Log:
 class FitLog(Log):
     """A step is a pass. The one after the last holds the figures of the model that is returned."""
 
-    def __init__(self, fit: Fit, model: Any, settings: Settings, first_step: int | None) -> None:
+    def __init__(
+        self, fit: FitTask, model: Any, settings: FitSettings, first_step: int | None
+    ) -> None:
         assert fit.logdir is not None
         super().__init__(fit.logdir, first_step)
         self._fit = fit

@@ -20,7 +20,7 @@ ENDS = 4  # points that follow each set: its scale's worst and best, and then to
 
 
 @dataclass(frozen=True)
-class Drifting(Link):
+class DriftLink(Link):
     """The weights of `inner`; then for each study a size and k steps; then the `dropped` ones'."""
 
     inner: Link
@@ -35,7 +35,7 @@ class Drifting(Link):
 
 @dataclass(frozen=True)
 class EarlierAnswers(Likelihood):
-    """`inner`, of the values that the person had then. `link` is a `Drifting` one.
+    """`inner`, of the values that the person had then. `link` is a `DriftLink` one.
 
     Those are today's, from 0 to 1 between the ends that they saw, plus a linear term for their
     drift since, and one for each objective that has been dropped.
@@ -52,7 +52,7 @@ class EarlierAnswers(Likelihood):
 
     def reports(self, values: Tensor, parameters: Tensor) -> Tensor:
         link = self.link
-        assert isinstance(link, Drifting)
+        assert isinstance(link, DriftLink)
         sizes = [link.inner.size, link.studies * (1 + link.objectives), link.dropped]
         own, steps, dropped = torch.split(parameters, sizes, dim=1)
         values, worst, best, low, high = torch.split(values, [self.shares.shape[1], *[1] * ENDS], 2)

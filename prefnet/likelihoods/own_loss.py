@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from prefnet.likelihoods.choices import Choices
-from prefnet.likelihoods.ratings import Ratings
+from prefnet.likelihoods.ratings import RatingLikelihood
 from solvers.errors import PrefnetError
 
 Elementwise = Callable[[Tensor, Tensor], Tensor]
@@ -38,14 +38,16 @@ _TYPICAL_ERROR = 0.1
 
 
 @dataclass(frozen=True)
-class RatingsWithLoss(Ratings):
+class RatingsWithLoss(RatingLikelihood):
     """The loss sees ratings on the user's scale: `units` (m, s, 3) are low, height and a factor."""
 
     loss: Elementwise = field(kw_only=True)
     units: Tensor = field(kw_only=True)
 
     @classmethod
-    def replacing(cls, data: Ratings, loss: Elementwise, low: Tensor, height: Tensor) -> Ratings:
+    def replacing(
+        cls, data: RatingLikelihood, loss: Elementwise, low: Tensor, height: Tensor
+    ) -> RatingLikelihood:
         """Ratings are `low` + `height` (m, s) times the targets."""
         units = torch.stack([low, height, torch.ones_like(low)], dim=2)
         own = cls(**vars(data), loss=loss, units=units)

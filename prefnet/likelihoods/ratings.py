@@ -13,7 +13,7 @@ from prefnet.models.link import Link
 
 
 @dataclass(frozen=True)
-class Ratings(Likelihood):
+class RatingLikelihood(Likelihood):
     """A rating is about a set of one. Its error has the variance `variances`, times the link's."""
 
     targets: Tensor  # (m, s)

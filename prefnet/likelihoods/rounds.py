@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from prefnet.likelihoods.base import Likelihood
-from prefnet.models.link import LIKING, Bent
+from prefnet.models.link import LIKING, RatingWarp
 
 # Each habit's prior. Those that must be positive are logarithms. All are shares of the scale.
 _HABITS = {
@@ -35,7 +35,7 @@ _PEAK = math.gamma(_TAILS / 2 + 0.5) / math.gamma(_TAILS / 2) / math.sqrt(_TAILS
 
 
 @dataclass(frozen=True)
-class Habits(Bent):
+class ResponseStyle(RatingWarp):
     """The person's fixed scale, then their habits, then how far each of `rounds` is stretched."""
 
     rounds: int
@@ -73,7 +73,7 @@ class Residuals(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Rounds(Likelihood):
+class RatingRounds(Likelihood):
     """Each set is a round on a scale of its own, and now and then a rating is uniform noise."""
 
     targets: Tensor  # (1, s, j), from 0 to 1
@@ -111,7 +111,7 @@ class Rounds(Likelihood):
         return (_total(self.present * found.densities.log()) + found.level_log_prob)[..., 0]
 
     def residuals(self, reports: Tensor, parameters: Tensor) -> Residuals:
-        sizes = [Bent().size, 1, 1, 7, 1, self.targets.shape[1]]
+        sizes = [RatingWarp().size, 1, 1, 7, 1, self.targets.shape[1]]
         _, relative, middle, logs, slips, stretches = parameters[..., None].split(sizes, dim=1)  # type: ignore[no-untyped-call]
         width, shift, stretch, noise, liking, roughness, doubt = logs.exp().split(1, dim=1)
         relative = relative.clamp(0, 1)

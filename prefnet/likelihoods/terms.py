@@ -17,7 +17,7 @@ from prefnet.likelihoods.own_loss import (
     SetLoss,
     SetsWithLoss,
 )
-from prefnet.likelihoods.ratings import Ratings
+from prefnet.likelihoods.ratings import RatingLikelihood
 from prefnet.models.link import Link
 
 LAPSE = 0.005  # the probability that a pick in a survey is random, unless `fit` is told otherwise
@@ -35,7 +35,7 @@ def likelihood_of(
     if sets.is_rating.all():
         assert not isinstance(loss, SetLoss)
         low, height = (like.new_tensor(part).expand(sets.ratings.shape) for part in scale)
-        ratings = Ratings.of(link, like.new_tensor((sets.ratings - scale[0]) / scale[1]))
+        ratings = RatingLikelihood.of(link, like.new_tensor((sets.ratings - scale[0]) / scale[1]))
         return RatingsWithLoss.replacing(ratings, loss, low, height) if loss else ratings
     is_ranking = like.new_tensor(sets.is_ranking, dtype=torch.bool)
     are_favourites = not sets.is_ranking.any() and (sets.firsts.sum(axis=-1) == 1).all()

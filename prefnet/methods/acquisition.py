@@ -28,7 +28,7 @@ class Rule(Protocol):
 
 
 @dataclass(frozen=True)
-class ExpectedBest:
+class QEUBO:
     """The expected value of the question's best option: qEUBO (Astudillo et al., 2023).
 
     It is smoothed by the members' spread, so that near misses count when no member sees a gain.

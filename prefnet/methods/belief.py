@@ -11,7 +11,7 @@ from torch import Tensor
 
 from prefnet.data.attributes import Attribute
 from prefnet.data.encoding import Encoding, Scaler, quantiles_between, quantiles_of
-from prefnet.fitted.building import RatingScale, Source, fitted_model
+from prefnet.fitted.building import DataSummary, RatingScale, fitted_model
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
 from prefnet.methods.training_data import LAPSE
@@ -147,7 +147,7 @@ class Belief:
         latent = self.weights[:, None, : network.latent]
         part = Posterior(network, Encoding(scaler), latent.new_zeros(1, 0), latent)
         scale = None if link.gives_odds else RatingScale(0, 100, 100 * self.noise)
-        source = Source(objectives, quantiles, link.gives_odds, LAPSE)
+        source = DataSummary(objectives, quantiles, link.gives_odds, LAPSE)
         return fitted_model(source, part, self.diagnostics, scale)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.cluster.vq import kmeans
 
 from prefnet.methods.acquisition import Rule
-from prefnet.methods.memory import Memory
-from prefnet.methods.peaks import VISIBLE, Peaks
+from prefnet.methods.posterior_optima import VISIBLE, PosteriorOptima
 from prefnet.methods.short_fronts import scarce_solutions
+from prefnet.methods.state import EnsembleState
 from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.search.sampling import dispersed, spread_out
@@ -31,7 +31,7 @@ class Candidates:
     target by more than `reach`, since a person may pick any of them by a slip.
     """
 
-    def __init__(self, peaks: Peaks, gap: float, reach: float) -> None:
+    def __init__(self, peaks: PosteriorOptima, gap: float, reach: float) -> None:
         self.state = peaks.state
         self.context, self.belief, self.gap = peaks.context, peaks.belief, gap
         self.seen = self.context.subproblems.inputs(self.context.seen)
@@ -91,7 +91,7 @@ class Candidates:
         is_new = _clear(
             self.targets, self.seen, _NEW if repeats or not subproblems.is_convex_set else self.gap
         )
-        for _ in range((2 if subproblems.haste else 3) * count):
+        for _ in range((2 if subproblems.emphasis else 3) * count):
             together = subproblems.inputs(chosen)
             must_be_new = not repeats or not any(map(self.is_new, chosen))
             allowed = np.flatnonzero(
@@ -119,14 +119,14 @@ class Candidates:
         return chosen
 
 
-def _best_rows(peaks: Peaks) -> tuple[Array, Array]:
+def _best_rows(peaks: PosteriorOptima) -> tuple[Array, Array]:
     """The inputs of each member's best row and of the best on average, and the members' values."""
     listed = peaks.listed
     rows = np.unique(np.r_[listed.argmax(axis=1), np.argsort(-listed.mean(axis=0))[:_ROWS]])
     return peaks.context.subproblems.listed_inputs()[rows], listed[:, rows]
 
 
-def _targets(peaks: Peaks, gap: float) -> Array:
+def _targets(peaks: PosteriorOptima, gap: float) -> Array:
     """The peaks and their surroundings."""
     subproblems, rng, belief = peaks.context.subproblems, peaks.context.rng, peaks.belief
     tops = peaks.points
@@ -142,7 +142,7 @@ def _targets(peaks: Peaks, gap: float) -> Array:
     )
 
 
-def opening(context: Context, state: Memory, count: int) -> list[Solution]:
+def opening(context: Context, state: EnsembleState, count: int) -> list[Solution]:
     """Solutions to show before anything is known: typical compromises, rather than extremes."""
     subproblems, rng = context.subproblems, context.rng
     if context.problem.program.traits:
@@ -171,13 +171,13 @@ def _varied_rows(context: Context, count: int) -> list[Solution]:
 
 
 def _topped_up(
-    context: Context, state: Memory, chosen: list[Solution], count: int
+    context: Context, state: EnsembleState, chosen: list[Solution], count: int
 ) -> list[Solution]:
     if len(chosen) == count:
         return chosen
     subproblems = context.subproblems
     # The solutions met on the way cost nothing, and weighted sums little.
-    for sums in (0, count) if subproblems.haste and not subproblems.listing else ():
+    for sums in (0, count) if subproblems.emphasis and not subproblems.listing else ():
         for weights in context.rng.dirichlet(np.ones(subproblems.count), sums):
             subproblems.weighted_sum(weights)
         met = [s for s in subproblems.known if context.allows(s)]

@@ -12,10 +12,10 @@ from torch import Tensor
 
 from prefnet.data.batch import Batch
 from prefnet.likelihoods.base import Likelihood, Term
-from prefnet.likelihoods.earlier import Drifting, EarlierAnswers
-from prefnet.likelihoods.rounds import Rounds
+from prefnet.likelihoods.earlier import DriftLink, EarlierAnswers
+from prefnet.likelihoods.rounds import RatingRounds
 from prefnet.methods.training_data import COMPROMISE, picks_of, points_of, ratings_by_round
-from prefnet.models.link import Discerning
+from prefnet.models.link import StudyLogitScale
 from solvers.checks import Array
 from solvers.dialogue.earlier import Restated
 from solvers.dialogue.evidence import Evidence, Ordered, Rated
@@ -41,7 +41,7 @@ def earlier_terms(context: Context, like: Tensor) -> list[Term]:
     evidence = [
         _renumbered(e, s) for own, s in zip(studies, starts, strict=False) for e in own.evidence
     ]
-    picks = picks_of([e for e in evidence if isinstance(e, Ordered)], Discerning(), like)
+    picks = picks_of([e for e in evidence if isinstance(e, Ordered)], StudyLogitScale(), like)
     rated = [e for e in evidence if isinstance(e, Rated)]
     parts = [ratings_by_round(rated, context, like), *picks] if rated else picks
     k, points, scales = context.subproblems.count, np.vstack(inputs), np.array(ends)
@@ -55,7 +55,7 @@ def earlier_terms(context: Context, like: Tensor) -> list[Term]:
         todays = np.tile(points_of(context)[-2:], (len(sets), 1, 1))
         options = like.new_tensor(np.concatenate([points[sets], scales[own], todays], axis=1))
         tensors = (shares[sets] - 0.5, dropped[sets], had[own], own[:, None] <= range(len(studies)))
-        link = Drifting(inner.link, len(studies), k, dropped.shape[1])
+        link = DriftLink(inner.link, len(studies), k, dropped.shape[1])
         inner = replace(inner, identities=torch.as_tensor(sets, device=like.device)[None])
         answers = EarlierAnswers(link, inner.weights, inner, *map(like.new_tensor, tensors))
         return Term(Batch.of(options[None]), answers)
@@ -69,7 +69,7 @@ def noise_in(term: Term, values: Tensor, parameters: Tensor) -> float:
     assert isinstance(answers, EarlierAnswers)
     inner, reports = answers.inner, answers.reports(values, parameters)
     own = parameters[:, : inner.link.size]
-    if isinstance(inner, Rounds):
+    if isinstance(inner, RatingRounds):
         return float(inner.deviation(inner.residuals(reports, own)).median())
     return float(inner.noise(reports, own).median())
 

@@ -15,7 +15,7 @@ from msgspec import structs
 from prefnet.fitted.model import PreferenceModel
 from prefnet.methods import remarks, standings
 from prefnet.methods.acquisition import (
-    ExpectedBest,
+    QEUBO,
     KnowledgeGradient,
     OwnRule,
     Rule,
@@ -27,12 +27,12 @@ from prefnet.methods.candidates import Candidates, opening
 from prefnet.methods.earlier import beyond_what_was_judged
 from prefnet.methods.inference import Inference
 from prefnet.methods.insight import Learned, cut_offs, importances_and_rates, left_to_gain, tastes
-from prefnet.methods.memory import Memory
-from prefnet.methods.peaks import VISIBLE, Peaks
+from prefnet.methods.posterior_optima import VISIBLE, PosteriorOptima
 from prefnet.methods.pretraining import notes_on_model
 from prefnet.methods.rows import Rows
 from prefnet.methods.short_fronts import recall_front
 from prefnet.methods.standings import LITTLE_LEFT
+from prefnet.methods.state import EnsembleState
 from prefnet.torch_state import one_thread
 from solvers import display
 from solvers.dialogue.history import History
@@ -69,10 +69,10 @@ class Ensemble(Inference):
             raise PrefnetError(f"strict must be true or false, not {quote(self.strict)}.")
 
     @property
-    def is_hasty(self) -> bool:
+    def skips_proofs(self) -> bool:
         return not self.strict
 
-    def step(self, context: Context, state: Memory) -> Question | Outcome:
+    def step(self, context: Context, state: EnsembleState) -> Question | Outcome:
         recall_front(context, state)
         return super().step(context, state)
 
@@ -88,7 +88,7 @@ class Ensemble(Inference):
         if not (context.history.evidence or self.has_prior(context)):
             super().explore(context)
 
-    def propose(self, context: Context, state: Memory, count: int) -> Proposal:
+    def propose(self, context: Context, state: EnsembleState, count: int) -> Proposal:
         history = context.history
         if not (history.evidence or self.has_prior(context)):
             return Proposal(opening(context, state, count))
@@ -98,7 +98,7 @@ class Ensemble(Inference):
         watch.current().begin("Learning from your answers")
         belief = self.belief(context, state)
         context.subproblems.explore(self.share_of_calls(len(history)), belief.guides())
-        peaks = Peaks(context, belief, state)
+        peaks = PosteriorOptima(context, belief, state)
         if not history.evidence:
             return self._first_proposal(peaks, count)
         state.best = next(
@@ -118,7 +118,7 @@ class Ensemble(Inference):
             )
         return Proposal(options, notes, may_stop, is_complete=True)
 
-    def _first_proposal(self, peaks: Peaks, count: int) -> Proposal:
+    def _first_proposal(self, peaks: PosteriorOptima, count: int) -> Proposal:
         """By what is known beforehand. After a previous study, that may be enough."""
         options = self._options(peaks, count, None)
         if not (options and self.earlier_studies(peaks.context)):
@@ -138,7 +138,7 @@ class Ensemble(Inference):
             return True, "A round is probably worth it, though your earlier answers say much."
         return False, "A round would probably gain little, so you could stop."
 
-    def _options(self, peaks: Peaks, count: int, best: Solution | None) -> list[Solution]:
+    def _options(self, peaks: PosteriorOptima, count: int, best: Solution | None) -> list[Solution]:
         """The best so far, which ties the rounds together; the mean's optimum; then the rule's."""
         context, belief = peaks.context, peaks.belief
         later = max(0, self.questions_due(context.history) - len(context.history) - 1)
@@ -171,7 +171,7 @@ class Ensemble(Inference):
             rows = np.linspace(0, len(belief.weights) - 1, self.members).round().astype(int)
             return OwnRule(self.acquisition, candidates.reached, rows)
         if not belief.is_sampled:
-            return ExpectedBest(candidates.reached)
+            return QEUBO(candidates.reached)
         # The result is a solution that was shown, so the last round must hold those that may win.
         finalists = candidates.shown if is_last else candidates.values[:, candidates.finalists]
         if self.feedback in ("choice", "pairs", "best-worst"):
@@ -194,11 +194,11 @@ class Ensemble(Inference):
         is_free = self.feedback == "ratings" and self.is_sampled(context.problem)
         return [] if is_free else super().reminders(context)
 
-    def best(self, history: History, state: Memory) -> int | None:
+    def best(self, history: History, state: EnsembleState) -> int | None:
         return history.best_unless_stale(state.best, state.answers, state.digest)
 
     @one_thread()
-    def stop(self, context: Context, state: Memory) -> Outcome:
+    def stop(self, context: Context, state: EnsembleState) -> Outcome:
         recall_front(context, state)
         watch.current().begin("Learning from your answers")
         history = context.history
@@ -210,7 +210,7 @@ class Ensemble(Inference):
         has_prior = self.has_prior(context)
         ranking = standings.best_first(history, belief, has_prior) if history.evidence else []
         if not ranking:
-            optimum = Peaks(context, belief, state).of_mean()
+            optimum = PosteriorOptima(context, belief, state).of_mean()
             if not context.allows(optimum) and context.subproblems.listing:
                 optimum = _best_listed(context, belief)
             if not context.allows(optimum):
@@ -227,7 +227,7 @@ class Ensemble(Inference):
         return self._outcome(context, belief, state, context.solutions[best], favourite)
 
     def _unasked_outcome(
-        self, context: Context, belief: Belief, state: Memory, optimum: Solution
+        self, context: Context, belief: Belief, state: EnsembleState, optimum: Solution
     ) -> Outcome:
         """Stated importances give a model of this person, which a group needs."""
         if self.earlier_studies(context):
@@ -257,7 +257,9 @@ class Ensemble(Inference):
     def _on_model(self, context: Context, solution: Solution) -> list[str]:
         return notes_on_model(self.model, context, solution) if self.is_pretrained else []
 
-    def _by_latest_estimates(self, context: Context, belief: Belief, state: Memory) -> Outcome:
+    def _by_latest_estimates(
+        self, context: Context, belief: Belief, state: EnsembleState
+    ) -> Outcome:
         """Of all calls: what was shown is out of date, and lucky estimates were liked best."""
         best = _best_listed(context, belief)
         outcome = self._outcome(context, belief, state, best)
@@ -269,7 +271,7 @@ class Ensemble(Inference):
         return replace(outcome, notes=notes, contenders=contenders)
 
     @one_thread()
-    def accept(self, context: Context, state: Memory, solution: int) -> Outcome:
+    def accept(self, context: Context, state: EnsembleState, solution: int) -> Outcome:
         if not context.history.evidence:
             return super().accept(context, state, solution)
         belief = self.belief(context, state, is_final=True)
@@ -279,7 +281,7 @@ class Ensemble(Inference):
         self,
         context: Context,
         belief: Belief,
-        state: Memory,
+        state: EnsembleState,
         solution: Solution,
         favourite: int | None = None,
     ) -> Outcome:
@@ -331,7 +333,12 @@ class Ensemble(Inference):
         return not context.history.importances or self.is_sampled(context.problem)
 
     def _gains(
-        self, context: Context, belief: Belief, state: Memory, solution: Solution, rows: Rows | None
+        self,
+        context: Context,
+        belief: Belief,
+        state: EnsembleState,
+        solution: Solution,
+        rows: Rows | None,
     ) -> tuple[float | None, float]:
         """What any number of further questions are expected to gain, and what one round is."""
         history, listing = context.history, context.subproblems.listing
@@ -340,7 +347,7 @@ class Ensemble(Inference):
         if history and is_all_shown and history.judged >= set(history.eligible):
             return 0.0, 0.0  # there is nothing more to ask about
         try:
-            peaks = Peaks(context, belief, state, thorough=True)
+            peaks = PosteriorOptima(context, belief, state, thorough=True)
         except SolverError:
             return None, 0.0  # the result itself needs no solver
         left = left_to_gain(belief, rows.gains() if rows else peaks.gains_over(solution))
@@ -363,7 +370,7 @@ def _limit_costs(context: Context, belief: Belief, chosen: Solution) -> list[str
     for objective in np.flatnonzero(np.isfinite(subproblems.limits)).tolist():
         with contextlib.suppress(SolverError):  # the result stands without the note
             with subproblems.lifting(objective):
-                freer = Peaks(context, belief, Memory()).of_mean()
+                freer = PosteriorOptima(context, belief, EnsembleState()).of_mean()
             gain = np.diff(belief.values(subproblems.inputs([chosen, freer])).mean(axis=0))[0]
             notes.append(limit_note(context, objective, chosen, freer if gain > 0 else None))
     return notes

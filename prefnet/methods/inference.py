@@ -17,16 +17,22 @@ from prefnet.fitted.stored import stored_network
 from prefnet.methods.base import LearningMethod
 from prefnet.methods.belief import Belief
 from prefnet.methods.earlier import restated
-from prefnet.methods.memory import Answers, Memory
 from prefnet.methods.networks import StudyNetworks
-from prefnet.methods.prior import Opinions, PriorFactor, checked_prior, opinions_of, prior_factor
+from prefnet.methods.prior import (
+    PriorFactor,
+    PriorSamples,
+    checked_prior,
+    opinions_of,
+    prior_factor,
+)
 from prefnet.methods.sampled import PARTICLES, SmcEngine, effort_for
+from prefnet.methods.state import EnsembleState, StudyEvidence
 from prefnet.methods.trained import RandomisedMapEngine, trained_members
 from prefnet.methods.training_data import rounding_of
 from prefnet.models.checking import check_training
-from prefnet.models.link import USUAL_NOISE, Bent, Discerning, Link
+from prefnet.models.link import USUAL_NOISE, Link, RatingWarp, StudyLogitScale
 from prefnet.models.module import ModuleNetwork
-from prefnet.models.spec import PERSONAL, Trained, resolve
+from prefnet.models.spec import PERSONAL, TrainedModule, resolve
 from prefnet.torch_state import one_thread
 from solvers import checks
 from solvers.dialogue.earlier import Restated
@@ -47,7 +53,7 @@ _NO_MODES = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Inference(LearningMethod[Memory]):
+class Inference(LearningMethod[EnsembleState]):
     """By default the network is sampled, together with the person's habits.
 
     Ratings that turn out to be precise go to a trainer instead, and so does everything if the user
@@ -60,9 +66,9 @@ class Inference(LearningMethod[Memory]):
     trainer: Any = None
     engine: str = "auto"
     start: str = "reset"
-    prior: Any = None  # a `PreferenceModel`, until the study has taken its `Opinions`
+    prior: Any = None  # a `PreferenceModel`, until the study has taken its `PriorSamples`
 
-    state_type: ClassVar[Any] = Memory
+    state_type: ClassVar[Any] = EnsembleState
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,8 +81,8 @@ class Inference(LearningMethod[Memory]):
                 object.__setattr__(self, "model", for_newcomer(self.model))
         checks.whole(self.members, "members", 2, 1000)
         if isinstance(self.prior, dict):
-            object.__setattr__(self, "prior", from_plain(self.prior, Opinions))
-        if not isinstance(self.prior, PreferenceModel | Opinions | None):
+            object.__setattr__(self, "prior", from_plain(self.prior, PriorSamples))
+        if not isinstance(self.prior, PreferenceModel | PriorSamples | None):
             raise PrefnetError(
                 f"prior must be a model from fit or from a result, not {type(self.prior).__name__}."
             )
@@ -91,7 +97,7 @@ class Inference(LearningMethod[Memory]):
                 raise PrefnetError('Give prior or start="given": each says where learning starts.')
         # A study that was saved with such a module comes with a network, and still opens.
         is_new = isinstance(self.model, nn.Module) and not isinstance(self.model, ModuleNetwork)
-        if is_new and any(isinstance(layer, Trained) for layer in self.model.modules()):
+        if is_new and any(isinstance(layer, TrainedModule) for layer in self.model.modules()):
             raise PrefnetError(
                 "A module from as_module takes your own units, and a study's model inputs from 0 "
                 "to 1. Give the fitted model itself to the study, or to optimize."
@@ -163,7 +169,7 @@ class Inference(LearningMethod[Memory]):
         return super().stored_options(problem) | {"model": model}
 
     @one_thread()
-    def check_state(self, state: Memory, problem: Problem, solutions: int) -> None:
+    def check_state(self, state: EnsembleState, problem: Problem, solutions: int) -> None:
         require_stored([state.best, *(state.front or ())], solutions)
         require_rows(state.extreme_points, len(problem.objectives))
         require((state.population is not None) == self._has_prior_factor, "the prior is missing")
@@ -183,18 +189,18 @@ class Inference(LearningMethod[Memory]):
             require(fit.weights.shape == shape, "the members' weights do not fit their network")
 
     @one_thread()
-    def begin(self, context: Context) -> Memory:
+    def begin(self, context: Context) -> EnsembleState:
         networks = self._networks(context.problem)
         check_training(networks.plain[0], has_modes=networks.tracks)
         if networks.plain[0].has_modes and context.problem.has_features:
             warnings.warn(_NO_MODES, stacklevel=2)
         if not self._has_prior_factor:
-            return Memory()
+            return EnsembleState()
         core = networks.core()
         if self.prior is not None:
-            return Memory(population=prior_factor(self.prior, core, context))
+            return EnsembleState(population=prior_factor(self.prior, core, context))
         given = core.weights.detach()[0, : core.size - core.tracked].cpu().numpy()
-        return Memory(population=PriorFactor(given, np.zeros((1, len(given)))))
+        return EnsembleState(population=PriorFactor(given, np.zeros((1, len(given)))))
 
     @one_thread()
     def is_sampled(self, problem: Problem) -> bool:
@@ -208,9 +214,9 @@ class Inference(LearningMethod[Memory]):
             return self.trainer is None
         return networks.plain[0].size <= _MOST_SAMPLED_WEIGHTS and networks.plain[0].is_batched
 
-    def belief(self, context: Context, state: Memory, *, is_final: bool = False) -> Belief:
+    def belief(self, context: Context, state: EnsembleState, *, is_final: bool = False) -> Belief:
         networks = self._networks(context.problem, context.ranges)
-        answers = Answers(context, state, is_final)
+        answers = StudyEvidence(context, state, is_final)
         # Each trained member keeps its own draw from the prior through all rounds.
         drawn = int(context.rng.integers(2**31))
         state.seed = drawn if state.seed is None else state.seed
@@ -229,7 +235,7 @@ class Inference(LearningMethod[Memory]):
         sampler = SmcEngine(networks, self.members, self.max_iter)
         return sampler.infer(sampler.network(answers), answers)
 
-    def _may_be_precise(self, context: Context, state: Memory) -> bool:
+    def _may_be_precise(self, context: Context, state: EnsembleState) -> bool:
         """Not in round numbers, nor once two rounds have shown ratings to be far from precise."""
         if context.problem.has_features or self.engine == "smc" or self.is_pretrained:
             return False
@@ -243,7 +249,7 @@ class Inference(LearningMethod[Memory]):
 
     @property
     def _link(self) -> Link:
-        return Bent() if self.form.is_cardinal else Discerning()
+        return RatingWarp() if self.form.is_cardinal else StudyLogitScale()
 
     def _networks(self, problem: Problem, ranges: Ranges | None = None) -> StudyNetworks:
         spec = resolve(self.model, len(problem.objectives))
@@ -252,7 +258,7 @@ class Inference(LearningMethod[Memory]):
             problem, spec, self.hidden, self.device, callable(self.trainer), is_given, ranges
         )
 
-    def _unanswered(self, networks: StudyNetworks, answers: Answers) -> Belief:
+    def _unanswered(self, networks: StudyNetworks, answers: StudyEvidence) -> Belief:
         """Draws from the prior."""
         state = answers.state
         network = networks.completed(networks.core(), state.population)

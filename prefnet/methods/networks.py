@@ -17,12 +17,12 @@ from prefnet.methods.prior import PriorFactor
 from prefnet.models import ConcaveNetwork
 from prefnet.models.alone import StudyInputs
 from prefnet.models.flexible import FlexibleNetwork
-from prefnet.models.informed import Informed
 from prefnet.models.module import ModuleNetwork
 from prefnet.models.network import Network
+from prefnet.models.population_prior import PopulationPrior
 from prefnet.models.spec import Spec, resolve
 from prefnet.models.traits import WithTraits
-from prefnet.models.uneven import Uneven
+from prefnet.models.uneven import UnevenWeightPrior
 from solvers.errors import PrefnetError
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
@@ -84,14 +84,14 @@ class StudyNetworks:
             return self.completed(self.plain[0], prior)
         flexible = FlexibleNetwork(len(self.problem.objectives))
         network = self.completed(flexible.keep_off(*_RULED_OUT[self.spec.name]), prior)
-        return Uneven(network).to(self.device) if prior is None else network
+        return UnevenWeightPrior(network).to(self.device) if prior is None else network
 
     def completed(self, network: Network, prior: PriorFactor | None) -> Network:
         """With terms for a table's traits and blanks, and under any `prior`."""
         if self.problem.table and self.problem.has_features:
             network = WithTraits.for_table(network, self.problem.table)
         if prior is not None:
-            network = Informed(network, prior.centre, prior.factor)
+            network = PopulationPrior(network, prior.centre, prior.factor)
         return network.to(self.device)
 
 

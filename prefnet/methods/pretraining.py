@@ -6,11 +6,11 @@ import copy
 
 import numpy as np
 
-from prefnet.fitted.columns import Columns
+from prefnet.fitted.columns import ColumnMatch
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.newcomer import in_units_of, is_of_shares, may_be_of_shares
 from prefnet.fitted.notes import on_extrapolation
-from prefnet.fitted.pretrained import Pretrained, Source
+from prefnet.fitted.pretrained import AttributeMap, Pretrained
 from prefnet.models import ConcaveNetwork
 from prefnet.models.flexible import FlexibleNetwork
 from prefnet.models.network import Network
@@ -35,7 +35,7 @@ def pretrained(model: PreferenceModel, problem: Problem, ranges: Ranges | None) 
     """`model` is one `for_newcomer`. Without `ranges`, it is good only for checks."""
     if is_of_shares(model) or (ranges is None and may_be_of_shares(model, None)):
         model = in_units_of(model, problem, ranges)
-    columns = Columns.by_name(problem, model)
+    columns = ColumnMatch.by_name(problem, model)
     _check_objectives(columns)
     own, k = _own_network(problem), len(problem.objectives)
     sources = _sources(columns, *_criteria_of_inputs(problem, ranges, own.inputs))
@@ -48,13 +48,13 @@ def notes_on_model(model: PreferenceModel, context: Context, solution: Solution)
     """How its columns were matched, and whether `solution` lies outside what it was trained on."""
     if is_of_shares(model):
         return [_ASSUMED] if model.diagnostics.get("shares_assumed") else []
-    columns = Columns.by_name(context.problem, model)
+    columns = ColumnMatch.by_name(context.problem, model)
     (option,) = columns.of_listing(Listing(solution.z[None], solution.x[None]))
     option = np.where(np.isnan(option), model.profile().reference, option)
     return [*columns.notes, *on_extrapolation(model, option)]
 
 
-def _check_objectives(columns: Columns) -> None:
+def _check_objectives(columns: ColumnMatch) -> None:
     objectives = columns.problem.objectives
     if unknown := [
         own.name for place, own in enumerate(objectives) if place not in columns.sources
@@ -104,22 +104,22 @@ def _criteria_of_inputs(
     return offsets, slopes
 
 
-def _sources(columns: Columns, offsets: Array, slopes: Array) -> list[Source]:
+def _sources(columns: ColumnMatch, offsets: Array, slopes: Array) -> list[AttributeMap]:
     criteria = columns.problem.criteria
-    sources = [Source(held, [0.0] * slopes.shape[1]) for held in columns.held.tolist()]
+    sources = [AttributeMap(held, [0.0] * slopes.shape[1]) for held in columns.held.tolist()]
     for place, source in zip(columns.places, columns.sources, strict=True):
         if columns.attributes[place].levels:
             levels = np.arange(len(criteria[source].levels) or 1)
             codes = columns.column(place, levels).astype(int).tolist()
-            sources[place] = Source(float(offsets[source]), slopes[source].tolist(), codes)
+            sources[place] = AttributeMap(float(offsets[source]), slopes[source].tolist(), codes)
         else:
             factor = float(columns.column(place, np.ones(1))[0])  # between the two units
             offset = factor * float(offsets[source])
-            sources[place] = Source(offset, (factor * slopes[source]).tolist())
+            sources[place] = AttributeMap(offset, (factor * slopes[source]).tolist())
     return sources
 
 
-def _probes(columns: Columns, own: Network) -> Array:
+def _probes(columns: ColumnMatch, own: Network) -> Array:
     """Inputs (n, inputs) that hold about the worst and the best value, for anybody."""
     problem, k = columns.problem, len(columns.problem.objectives)
     # A value that is not increasing may be much the same at both ends.

@@ -15,9 +15,9 @@ from prefnet.data.attributes import is_unnamed
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.newcomer import in_units_of, is_of_shares
 from prefnet.inference.ensemble import Learner, Prior
-from prefnet.inference.trainers import TRAINERS, Training, full_batch_trainer
+from prefnet.inference.trainers import TRAINERS, TrainerSpec, full_batch_trainer
 from prefnet.methods.training_data import rated
-from prefnet.models.link import Bent
+from prefnet.models.link import RatingWarp
 from prefnet.models.network import Network
 from solvers.checks import Array
 from solvers.errors import PrefnetError, listing, quote
@@ -27,11 +27,11 @@ from solvers.search.ranges import Ranges
 
 _DRAWS = 48
 _POINTS_AN_OBJECTIVE = 12
-_DIRECTIONS = 12  # in which the fits differ most; the rest is left to each person's strangeness
+_DIRECTIONS = 12  # in which the fits differ most; the rest is left to each person's deviation
 _MISFIT = 0.01  # of the scale, allowed in copying a draw
 
 
-class Opinions(Struct):
+class PriorSamples(Struct):
     """What a fitted model's people think of `points` (n, k): `values` (draws, n), from 0 to 1."""
 
     points: Array
@@ -78,7 +78,7 @@ def _columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
     return columns
 
 
-def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> Opinions:
+def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> PriorSamples:
     model, k = checked_prior(model, problem, ranges), len(problem.objectives)
     # The root leans towards the ideal, as the solutions worth showing do.
     shares = qmc.Halton(k, rng=0).random(_POINTS_AN_OBJECTIVE * k) ** 0.7
@@ -95,16 +95,18 @@ def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> Opi
         raise PrefnetError("The prior has no finite values over this problem's ranges.")
     spans = np.ptp(values, axis=1, keepdims=True)
     values = (values - values.min(axis=1, keepdims=True)) / np.where(spans > 0, spans, 1)
-    return Opinions(points, values.round(5))
+    return PriorSamples(points, values.round(5))
 
 
-def prior_factor(opinions: Opinions, network: Network, context: Context) -> PriorFactor:
+def prior_factor(opinions: PriorSamples, network: Network, context: Context) -> PriorFactor:
     trainer = TRAINERS[full_batch_trainer(network)]
-    learner = Learner(network, [Bent()], Training(trainer, trainer.default_iterations), seed=0)
+    learner = Learner(
+        network, [RatingWarp()], TrainerSpec(trainer, trainer.default_iterations), seed=0
+    )
     prior = learner.prior(1)
     points = context.subproblems.normalize(opinions.points)
     points = context.subproblems.with_usual_features(points)[:, : network.inputs]
-    data = rated(points, opinions.values, Bent(), network.mean)
+    data = rated(points, opinions.values, RatingWarp(), network.mean)
     # All fits start from one place, so that they differ only where the opinions do.
     start = prior.mean if network.is_increasing else prior.centres[0]
     fitted = learner.sample([data], Prior(start, prior.spread, start[None]), noise=_MISFIT)

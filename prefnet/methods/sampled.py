@@ -15,11 +15,11 @@ from prefnet.inference.smc import SMC, Particles
 from prefnet.inference.trainers import warn_of_unused_modes
 from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.choices import Choices
-from prefnet.likelihoods.rounds import Rounds
+from prefnet.likelihoods.rounds import RatingRounds
 from prefnet.methods.belief import Belief, Slip
 from prefnet.methods.earlier import earlier_terms, noise_in
-from prefnet.methods.memory import Answers
 from prefnet.methods.networks import StudyNetworks
+from prefnet.methods.state import StudyEvidence
 from prefnet.methods.training_data import (
     choices_of,
     hints_of,
@@ -31,7 +31,7 @@ from prefnet.methods.training_data import (
     watcher_for,
 )
 from prefnet.models.flexible import FlexibleNetwork
-from prefnet.models.link import USUAL_NOISE, Fond, Link
+from prefnet.models.link import USUAL_NOISE, ItemEffects, Link
 from prefnet.models.network import Network
 from solvers.effort import Effort
 from solvers.methods.base import Context
@@ -43,17 +43,17 @@ _END_NOISE = 0.1  # of the nadir's 0 and the ideal's 1, for a network that does 
 
 
 @dataclass(frozen=True)
-class SmcEngine(Engine[Answers, Belief]):
+class SmcEngine(Engine[StudyEvidence, Belief]):
     networks: StudyNetworks
     members: int
     most_stages: int | None
 
-    def network(self, answers: Answers) -> Network:
+    def network(self, answers: StudyEvidence) -> Network:
         if self.networks.spec.is_own:
             warn_of_unused_modes(self.networks.plain[0], "the sampler")
         return self.networks.sampled(answers.state.population)
 
-    def infer(self, network: Network, answers: Answers) -> Belief:
+    def infer(self, network: Network, answers: StudyEvidence) -> Belief:
         context, state, is_final = answers
         full = context.subproblems.effort
         full = full.at_most(stages=self.most_stages or full.stages)
@@ -96,7 +96,7 @@ def _is_pretrained(network: Network) -> bool:
 
 
 def _sampled_belief(
-    answers: Answers, network: Network, count: int, effort: Effort, earlier: Particles | None
+    answers: StudyEvidence, network: Network, count: int, effort: Effort, earlier: Particles | None
 ) -> Belief:
     """With `count` members. The answers are of one kind."""
     context, state, is_final = answers
@@ -108,7 +108,7 @@ def _sampled_belief(
     if history.rated:
         answered = [rounds_of(context, like)]
     elif history.evidence:
-        answered = choices_of(context, Fond(len(points_of(context))), like)
+        answered = choices_of(context, ItemEffects(len(points_of(context))), like)
     # What is there from the start comes first, so that each term keeps its place over the rounds.
     carried = earlier_terms(context, like)
     terms = [*carried, *importances_of(context, like)]
@@ -183,7 +183,7 @@ def _with_picks(belief: Belief, context: Context) -> Belief:
 
 def _with_ratings(belief: Belief, context: Context) -> Belief:
     rounds = rounds_of(context, belief.weights).likelihood
-    assert isinstance(rounds, Rounds)
+    assert isinstance(rounds, RatingRounds)
     assert rounds.identities is not None
     solutions = rounds.identities[0]
     is_present = rounds.present[0] > 0

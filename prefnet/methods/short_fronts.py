@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from prefnet.methods.memory import Memory
-from prefnet.methods.peaks import VISIBLE
+from prefnet.methods.posterior_optima import VISIBLE
+from prefnet.methods.state import EnsembleState
 from solvers.methods.base import Context
 from solvers.search.enumeration import rest_of_front
 from solvers.statements.dominance import nondominated
@@ -14,7 +14,7 @@ from solvers.subproblems.base import Listing, Solution
 _MOST_SOLVES = 40
 
 
-def recall_front(context: Context, state: Memory) -> None:
+def recall_front(context: Context, state: EnsembleState) -> None:
     if state.front:
         solutions = [context.solutions[i] for i in state.front]
         context.subproblems.adopt(
@@ -23,7 +23,7 @@ def recall_front(context: Context, state: Memory) -> None:
 
 
 def scarce_solutions(
-    context: Context, state: Memory, known: list[Solution], wanted: int
+    context: Context, state: EnsembleState, known: list[Solution], wanted: int
 ) -> list[Solution]:
     """Up to `wanted` more. If none is left after them, the front is scanned from now on."""
     subproblems, problem = context.subproblems, context.problem

@@ -14,10 +14,10 @@ from prefnet.inference.ensemble import Learner, Members
 from prefnet.inference.runs import watched_by
 from prefnet.inference.trainers import full_batch_trainer, training_for
 from prefnet.likelihoods.base import Term
-from prefnet.likelihoods.ratings import Ratings
+from prefnet.likelihoods.ratings import RatingLikelihood
 from prefnet.methods.belief import Belief
-from prefnet.methods.memory import Answers, Fit, Memory
 from prefnet.methods.networks import StudyNetworks
+from prefnet.methods.state import EnsembleState, StudyEvidence, WarmStart
 from prefnet.methods.training_data import choices_of, points_of, ratings_of, watcher_for
 from prefnet.models.link import Link
 from prefnet.models.network import Network
@@ -43,17 +43,17 @@ def trained_members(members: int) -> int:
 
 
 @dataclass(frozen=True)
-class RandomisedMapEngine(Engine[Answers, Belief]):
+class RandomisedMapEngine(Engine[StudyEvidence, Belief]):
     networks: StudyNetworks
     members: int
     link: Link
     trainer: Any
     max_iter: int | None
 
-    def network(self, answers: Answers) -> Network:
+    def network(self, answers: StudyEvidence) -> Network:
         return self.networks.trained(answers.state.population)[0]
 
-    def infer(self, network: Network, answers: Answers) -> Belief:
+    def infer(self, network: Network, answers: StudyEvidence) -> Belief:
         context, state, _ = answers
         # Telling an S from a concave curve takes a few ratings for each objective.
         is_informed = len(context.history.ratings) > 2 * context.subproblems.count
@@ -68,7 +68,7 @@ class RandomisedMapEngine(Engine[Answers, Belief]):
 
 
 def _trained_belief(
-    context: Context, state: Memory, learners: Sequence[Learner], members: int
+    context: Context, state: EnsembleState, learners: Sequence[Learner], members: int
 ) -> Belief:
     """Fit each learner, and keep the one that the answers support. Earlier ones are preferred."""
     fits = [_fit(context, state, learner, members) for learner in learners]
@@ -83,7 +83,7 @@ def _trained_belief(
     return replace(belief, worths=worths, diagnostics=diagnostics)
 
 
-def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Members:
+def _fit(context: Context, state: EnsembleState, learner: Learner, members: int) -> Members:
     """`state` carries the weights to the next round, which then needs fewer iterations."""
     prior, name = learner.prior(trained_members(members)), learner.network.name
     warm, data = None, _judgments(context, learner)
@@ -99,7 +99,7 @@ def _fit(context: Context, state: Memory, learner: Learner, members: int) -> Mem
     kept, dropped = evidence[0].argsort(descending=True, stable=True).tensor_split([members])
     restarts = weights[0].clone()
     restarts[dropped] = restarts[kept[: len(dropped)]]
-    state.fits[name] = Fit(restarts.cpu().numpy().round(4), float(noise))
+    state.fits[name] = WarmStart(restarts.cpu().numpy().round(4), float(noise))
     return Members(weights[:, kept], noise, evidence[:, kept], has_converged)
 
 
@@ -110,7 +110,7 @@ def _judgments(context: Context, learner: Learner) -> Sequence[Term]:
         obvious = [] if learner.network.is_increasing else [Ordered([[nadir + 1], [nadir]])]
         return choices_of(context, link, learner.network.mean, *obvious)
     term = ratings_of(context, link, learner.network)
-    assert isinstance(term.likelihood, Ratings)
+    assert isinstance(term.likelihood, RatingLikelihood)
     targets = term.likelihood.targets
     leeway = _LEEWAY * (targets - targets[0, :-2].max()).abs()
     leeway[:, -2:] += _TRAITS_LEEWAY if context.problem.program.traits else _END_LEEWAY

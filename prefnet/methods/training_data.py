@@ -14,9 +14,9 @@ from prefnet.data.batch import Batch
 from prefnet.likelihoods.base import Likelihood, Term
 from prefnet.likelihoods.choices import Choices, Rankings, WorstChoices
 from prefnet.likelihoods.importances import StatedImportances
-from prefnet.likelihoods.ratings import Ratings
-from prefnet.likelihoods.rounds import Habits, Rounds
-from prefnet.models.link import Link, Tempered
+from prefnet.likelihoods.ratings import RatingLikelihood
+from prefnet.likelihoods.rounds import RatingRounds, ResponseStyle
+from prefnet.models.link import Link, Temperature
 from prefnet.models.network import Network
 from solvers.checks import Array
 from solvers.dialogue.evidence import Ordered, Rated
@@ -37,7 +37,7 @@ def rated(points: Array, ratings: Any, link: Link, like: Tensor, noise: float = 
     """`ratings` (m, n) of `points` (n, k), with the precision and device of `like`."""
     targets = like.new_tensor(np.asarray(ratings))
     options = like.new_tensor(points[:, None]).expand(len(targets), -1, -1, -1)
-    return Term(Batch.of(options), Ratings.of(link, targets, noise))
+    return Term(Batch.of(options), RatingLikelihood.of(link, targets, noise))
 
 
 def ratings_of(context: Context, link: Link, network: Network) -> Term:
@@ -57,12 +57,12 @@ def rounds_of(context: Context, like: Tensor) -> Term:
 
 def ratings_by_round(
     rated: Sequence[Rated], context: Context, like: Tensor
-) -> tuple[Array, Rounds]:
+) -> tuple[Array, RatingRounds]:
     """The solutions (s, j) of each round, and the likelihood of their ratings."""
     rounds = [found.values for found in rated]
     ratings = like.new_tensor(_padded([list(own.values()) for own in rounds], np.nan))[None]
-    likelihood = Rounds(
-        Habits(len(rounds), is_adrift=bool(context.problem.program.traits)),
+    likelihood = RatingRounds(
+        ResponseStyle(len(rounds), is_adrift=bool(context.problem.program.traits)),
         torch.ones_like(ratings[..., 0]),
         ratings.nan_to_num(),
         ratings.isfinite().to(like),
@@ -150,7 +150,7 @@ def importances_of(context: Context, like: Tensor) -> list[Term]:
 
 def _first_picked(points: Array, temperature: float, like: Tensor) -> Term:
     places = like.new_tensor(np.arange(len(points)))[None, None]
-    likelihood = Choices.of(Tempered(temperature), places, False, _HINT_LAPSE)
+    likelihood = Choices.of(Temperature(temperature), places, False, _HINT_LAPSE)
     return Term(_sets(points[None], like), likelihood)
 
 

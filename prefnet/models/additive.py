@@ -58,7 +58,7 @@ class Curve(Struct):
         return torch.cat([pieces, constant + held * (linear + held * square)], dim=-1)
 
 
-class Form(Struct):
+class AdditiveForm(Struct):
     curves: list[Curve]  # of the numbers, those of known direction first
     signed: int  # how many those are
     levels: list[int]  # of each category
@@ -86,7 +86,7 @@ class Additive(Network):
     owners: Tensor
     scatter: Tensor
 
-    def __init__(self, form: Form, prior: tuple[float, float] = (2.0, 1.0)) -> None:
+    def __init__(self, form: AdditiveForm, prior: tuple[float, float] = (2.0, 1.0)) -> None:
         sums, owners = [np.zeros((0, 0))], []
         for curve in form.curves:
             pieces = len(curve.knots) - 1

@@ -44,7 +44,7 @@ def converted(module: nn.Module, dtype: torch.dtype) -> nn.Module:
 def captured_parameter(original: nn.Module, copied: nn.Module, probe: Any) -> str | None:
     """One of the original's that the copy still uses, since a copy shares stored functions."""
     names = {id(parameter): name for name, parameter in original.named_parameters()}
-    with Caller(copied, []).mode(training=False), seeded(0):
+    with FunctionalModule(copied, []).mode(training=False), seeded(0):
         waiting = [copied(probe).grad_fn]
     seen = set()
     while waiting:
@@ -64,7 +64,7 @@ def hooked_parameter(module: nn.Module) -> str | None:
     return next((name for name, p in named if any(getattr(p, own, None) for own in hooks)), None)
 
 
-class Caller:
+class FunctionalModule:
     """Calls `module` with some of its tensors replaced, by their names in `replaced`."""
 
     def __init__(self, module: nn.Module, replaced: list[str]) -> None:

@@ -20,7 +20,7 @@ _FIXED_EFFECT = 0.5  # the scale of a covariate's effect on such a coefficient
 _LOG_SCALE_SPREAD = 1.5
 
 
-class Group(Struct):
+class CoefficientGroup(Struct):
     """Coefficients with one prior scale: of some `features`, or of a category's `levels`."""
 
     features: list[int] = []
@@ -34,7 +34,7 @@ class Group(Struct):
 
 
 class LinearForm(Struct):
-    groups: list[Group]
+    groups: list[CoefficientGroup]
     covariates: int = 0  # which shift the features' coefficients, and the constant
     has_constant: bool = False
 
@@ -65,7 +65,7 @@ class Linear(Network):
         }
         super().__init__(max(1, len(self.columns)), prior)
         # Each coefficient's place among the learned scales, which the fixed one follows.
-        constant = Group([0] * form.has_constant)
+        constant = CoefficientGroup([0] * form.has_constant)
         places = [
             learned.index(own) if own.usual_scale else len(learned)
             for own in (*plain, constant, *self.coded)

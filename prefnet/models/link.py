@@ -62,7 +62,7 @@ class Odds(Link):
     gives_odds = True
 
 
-class Sharpened(Link):
+class LogitScale(Link):
     """Stretches values that run from 0 to 1, so that their differences are log-odds."""
 
     name = "logit"
@@ -75,7 +75,7 @@ class Sharpened(Link):
         return values * _each(weights, values)[0].clamp(max=20).exp()
 
 
-class Discerning(Sharpened):
+class StudyLogitScale(LogitScale):
     """For the solutions of a study."""
 
     def priors(self) -> list[tuple[float, float]]:
@@ -83,7 +83,7 @@ class Discerning(Sharpened):
 
 
 @dataclass(frozen=True)
-class Fond(Discerning):
+class ItemEffects(StudyLogitScale):
     """Also has the spread of the person's likings, and a standard normal for each of `options`."""
 
     options: int
@@ -96,7 +96,7 @@ class Fond(Discerning):
 
 
 @dataclass(frozen=True)
-class Tempered(Link):
+class Temperature(Link):
     """Divides values by a fixed temperature, to give log-odds."""
 
     temperature: float
@@ -105,7 +105,7 @@ class Tempered(Link):
         return values / self.temperature
 
 
-class Noisy(Link):
+class RatingNoise(Link):
     """For standardised ratings whose noise is learned."""
 
     def priors(self) -> list[tuple[float, float]]:
@@ -115,7 +115,7 @@ class Noisy(Link):
         return 0.01 + weights[:, :1].exp()  # exact ratings would leave no room to sample
 
 
-class Rescaled(Noisy):
+class RatingScaleAndNoise(RatingNoise):
     """Also learns how many units of a rating a unit of log-odds is, where choices fix those."""
 
     def priors(self) -> list[tuple[float, float]]:
@@ -125,7 +125,7 @@ class Rescaled(Noisy):
         return values * _each(weights, values)[1].exp()
 
 
-class Bent(Link):
+class RatingWarp(Link):
     """Shifts, stretches and bends values into ratings."""
 
     name = "rating"
@@ -150,4 +150,4 @@ def _each(weights: Tensor, values: Tensor) -> tuple[Tensor, ...]:
     return weights.reshape(*weights.shape, *[1] * (values.ndim - 1)).unbind(1)
 
 
-LINKS = {link.name: link for link in (Link(), Odds(), Sharpened(), Bent())}
+LINKS = {link.name: link for link in (Link(), Odds(), LogitScale(), RatingWarp())}

@@ -12,7 +12,7 @@ from torch.func import vmap
 
 from prefnet.data.batch import Batch
 from prefnet.models.calling import (
-    Caller,
+    FunctionalModule,
     captured_parameter,
     converted,
     copy_of,
@@ -72,7 +72,7 @@ class Wrapper(Network):
         self.has_modes = has_modes
         self.statistics = [name for name in blocks if name not in trainable]
         self.tracked = sum(blocks[name].numel() for name in self.statistics)
-        self._call = Caller(module, list(blocks))
+        self._call = FunctionalModule(module, list(blocks))
 
     def _first_values(self, batch: Batch, weights: Tensor, trains: bool) -> Tensor:
         """`values` of one model, once it is known that they are not random, and how to batch."""

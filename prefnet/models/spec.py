@@ -31,7 +31,7 @@ UTILITIES: dict[str, type[Utility]] = {"logit": Logit, "mlp": MLP, "attention": 
 NAMES = ("auto", "tastes", *PERSONAL, *UTILITIES)
 
 
-class Trained(nn.Module):
+class TrainedModule(nn.Module):
     """A fitted model as a module. Unlike an architecture, it takes the user's units."""
 
 
@@ -49,7 +49,7 @@ class Spec:
 
     def shares_weights(self, is_plain: bool) -> bool:
         """Whether everybody has the same trained weights, on data that are plain or are not."""
-        is_module = self.is_own and not isinstance(self.source, Trained)
+        is_module = self.is_own and not isinstance(self.source, TrainedModule)
         return self.is_utility or (is_module and not is_plain)
 
     def build(

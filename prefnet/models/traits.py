@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from prefnet.data.batch import Batch
-from prefnet.models.additive import Additive, Curve, Form
+from prefnet.models.additive import Additive, AdditiveForm, Curve
 from prefnet.models.network import Network
 from solvers.plain_data import to_plain
 from solvers.statements.table import Table
@@ -33,7 +33,7 @@ class WithTraits(Network):
     probes: Tensor
     owners: Tensor
 
-    def __init__(self, base: Network, form: Form, flags: int = 0) -> None:
+    def __init__(self, base: Network, form: AdditiveForm, flags: int = 0) -> None:
         additive = Additive(form)
         counts = [1 + bool(curve.quadratic) for curve in form.curves]
         counts += [levels - 1 for levels in form.levels]
@@ -60,12 +60,12 @@ class WithTraits(Network):
     @classmethod
     def for_table(cls, base: Network, table: Table) -> WithTraits:
         if base.inputs > table.points.shape[1]:  # it takes the traits itself
-            return cls(base, Form([], 0, [], False, False, False), len(table.gapped))
+            return cls(base, AdditiveForm([], 0, [], False, False, False), len(table.gapped))
         coded = table.coding(table.known(slice(None))[:, base.inputs :])
         numbers = sum(not trait.levels for trait in table.traits)
         curves = [Curve.of(own[np.isfinite(own)], is_signed=False) for own in coded.T[:numbers]]
         levels = [len(trait.levels) for trait in table.traits[numbers:]]
-        return cls(base, Form(curves, 0, levels, False, False, False), len(table.gapped))
+        return cls(base, AdditiveForm(curves, 0, levels, False, False, False), len(table.gapped))
 
     def draw(self, count: int, generator: torch.Generator) -> Tensor:
         drawn = super().draw(count, generator)
@@ -112,7 +112,7 @@ class WithTraits(Network):
         return {"name": self.name, "form": to_plain(self.additive.form)}
 
 
-def _probes(form: Form) -> Tensor:
+def _probes(form: AdditiveForm) -> Tensor:
     """For each trait, coded options (traits, steps, f) that run through it and no other."""
     steps = max(_STEPS, *form.levels, 0)
     runs = [np.linspace(c.knots[0], c.knots[-1], steps)[:, None] for c in form.curves]

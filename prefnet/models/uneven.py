@@ -23,7 +23,7 @@ _OF_A_SPLIT = 0.7
 _TEMPERATURE, _WARMING = (-2.5, 2.3), 2.0
 
 
-class Uneven(Reparameterised):
+class UnevenWeightPrior(Reparameterised):
     """`base` begins with the weights of a `FlexibleNetwork`."""
 
     def __init__(self, base: Network) -> None:

@@ -24,7 +24,7 @@ from solvers.search.each import maximize_each
 from solvers.search.ranges import check_problem, ranges
 from solvers.search.surrogate import Maximum
 from solvers.simulation.ledger import Ledger, usage
-from solvers.statements.calls import Costly
+from solvers.statements.calls import BlackBox
 from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import Listing, Subproblems
 from solvers.subproblems.checking import confirm, refusal
@@ -143,7 +143,7 @@ def _in_units(
     if not is_of_shares(model):
         return model
     in_units_of(model, problem, None)  # which refuses a misfit before any solve
-    if isinstance(problem.program, Costly):
+    if isinstance(problem.program, BlackBox):
         raise PrefnetError(
             "This model counts from a nadir to an ideal, and a simulator's are not known in "
             "advance. Give it to a Study as model=, and finish that."
@@ -200,7 +200,7 @@ def _in_time(maxima: Iterator[Maximum], seconds: float | None) -> Iterator[Maxim
 
 
 def _on_search(subproblems: Subproblems, maximum: Maximum) -> list[str]:
-    said = [*subproblems.warnings(), *subproblems.doubts]
+    said = [*subproblems.warnings(), *subproblems.diagnostics]
     if subproblems.cut_short:
         return [OUT_OF_TIME, *said]
     if maximum.bound == np.inf and not any(ENDLESS in note for note in said):

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from prefnet.fitted.columns import Columns
+from prefnet.fitted.columns import ColumnMatch
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.notes import on_context, on_extrapolation
-from prefnet.fitted.posterior import Offer
+from prefnet.fitted.posterior import ChoiceSets
 from prefnet.fitted.predictor import Predictor
 from prefnet.models.additive import Additive
 from prefnet.models.calling import converted, refusing
@@ -40,7 +40,7 @@ _STEP = 1e-4  # of a difference quotient, as a share of each objective's range
 class Valuation(ABC):
     """The search maximises `merits`, of which a prediction is an increasing function."""
 
-    columns: Columns
+    columns: ColumnMatch
     like: Tensor  # for the device, in float64
     people = 1
     is_increasing = False
@@ -128,7 +128,7 @@ class ModelValuation(Valuation):
     ) -> None:
         self.model = model
         self.label = label
-        self.columns = Columns.by_name(problem, model)
+        self.columns = ColumnMatch.by_name(problem, model)
         self.people = len(rows)
         self.predictor = predictor = _without_doubt(model.predictor)
         self.like = predictor.like
@@ -173,7 +173,7 @@ class ModelValuation(Valuation):
             options, person = options.flatten(0, 1)[:, None], person.repeat_interleave(width)
         available = options.new_ones(options.shape[:2], dtype=torch.bool)
         unknown = options.new_full((len(options), self.covariates), torch.nan)
-        offer = Offer(options, available, unknown, person)
+        offer = ChoiceSets(options, available, unknown, person)
         return self.searched.predictions(offer).estimate.reshape(count, width)
 
     def prediction(self, merit: float, person: int) -> float:
@@ -217,7 +217,7 @@ class ModuleValuation(Valuation):
                 "A Utility takes encoded sets, and not objective values. Give the model that fit "
                 "made of it."
             )
-        self.columns = Columns.in_order(problem)
+        self.columns = ColumnMatch.in_order(problem)
         self.like = torch.zeros(0, dtype=torch.float64, device="cpu")
         # The user's own arithmetic may be coarser than the copy's.
         self.rounding = min(_rounding(module), torch.finfo(torch.float32).eps)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from prefnet.study.onlooker import Outline
+from prefnet.study.read_only import Outline
 from prefnet.study.record import Record
-from prefnet.study.settings import Settings, StoredSettings
+from prefnet.study.settings import StoredSettings, StudySettings
 from solvers.adapters.optuna_trials import VARIABLES
 from solvers.errors import PrefnetError, quote
 from solvers.plain_data import from_plain
@@ -29,7 +29,7 @@ def has_all_trials(given: object, stored: StoredSettings) -> bool:
     return np.array_equal(new.points[np.isin(new.x[:, 0], old.rows)], old.points)
 
 
-def take_in(problem: Problem, settings: Settings, record: Record) -> None:
+def take_in(problem: Problem, settings: StudySettings, record: Record) -> None:
     """The answers stay. With more trials to choose from, any result is worked out anew."""
     if problem.size != settings.problem.size:
         if not settings.method.revisable:

@@ -15,9 +15,9 @@ from prefnet.study.changed_problem import (
 )
 from prefnet.study.journal import Journal
 from prefnet.study.migrations import current
-from prefnet.study.onlooker import MissingPartError
+from prefnet.study.read_only import MissingPartError
 from prefnet.study.record import Record
-from prefnet.study.settings import Settings, StoredSettings
+from prefnet.study.settings import StoredSettings, StudySettings
 from solvers.adapters.optuna_tuning import Tuning
 from solvers.errors import PrefnetError
 from solvers.plain_data import from_plain, to_plain
@@ -37,7 +37,7 @@ class StudyFile:
     def __post_init__(self) -> None:
         self.journal = Journal(self.path)
 
-    def save(self, settings: Settings, record: Record) -> None:
+    def save(self, settings: StudySettings, record: Record) -> None:
         """If another process has taken the file over, move to a copy and say so."""
         self.is_behind = True
         content = content_of(settings, record)
@@ -56,7 +56,7 @@ class StudyFile:
         self.journal.clear()
 
 
-def content_of(settings: Settings, record: Record) -> bytes:
+def content_of(settings: StudySettings, record: Record) -> bytes:
     return storage.encode("study", settings.stored | to_plain(record))
 
 
@@ -68,7 +68,7 @@ def open_study(
     device: Any = None,
     *,
     may_only_look: bool = False,
-) -> tuple[Settings, Record, StudyFile | None]:
+) -> tuple[StudySettings, Record, StudyFile | None]:
     """A saved study, checked throughout. `parts` are the user's own, by their options' names.
 
     With `may_only_look`, one that lacks such a part or its problem opens too, but cannot go on.
@@ -81,11 +81,11 @@ def open_study(
         is_later = has_all_trials(problem, stored)
         given = None if is_later else problem
         try:
-            settings = Settings.restored(path, stored, given, parts, time_limit, device)
+            settings = StudySettings.restored(path, stored, given, parts, time_limit, device)
         except MissingPartError as error:
             if not may_only_look:
                 raise
-            settings = Settings.for_looking(document, stored, str(error))
+            settings = StudySettings.for_looking(document, stored, str(error))
     # Nothing that the user passed is at fault from here on, so any refusal means damage.
     with storage.reading(path, "study", PrefnetError):
         record = from_plain(current(document, settings.problem), Record)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from prefnet.exports import csv_text
-from prefnet.study.conductor import Conductor
+from prefnet.study.controller import StudyController
 from solvers.dialogue.evidence import Evidence, Rated
 from solvers.errors import PrefnetError
 from solvers.problem import Problem
@@ -22,13 +22,13 @@ _ROLES = {"group": "person", "set": "question"} | {
 }
 
 
-class Judgments:
+class JudgmentTable:
     """A row for each option of each answer. A lone study's person is None.
 
     A blank number stands there as its column's mean, and "unknown" names those columns.
     """
 
-    def __init__(self, studies: Mapping[str | None, Conductor]) -> None:
+    def __init__(self, studies: Mapping[str | None, StudyController]) -> None:
         self.problem: Problem = next(iter(studies.values())).problem
         self.rows: list[tuple[dict[str, Any], list[Any]]] = []
         for person, study in studies.items():

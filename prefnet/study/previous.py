@@ -8,16 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.study.conductor import Conductor
+from prefnet.study.controller import StudyController
 from prefnet.study.record import Record
-from prefnet.study.settings import Settings
+from prefnet.study.settings import StudySettings
 from prefnet.study.steering import first_limits, index_of
 from solvers import display
 from solvers.checks import Array
-from solvers.dialogue.earlier import MOST_STUDIES, Carrying, Column, Earlier, EarlierStudy, Judgment
+from solvers.dialogue.earlier import (
+    MOST_STUDIES,
+    Earlier,
+    EarlierColumn,
+    EarlierInput,
+    EarlierStudy,
+    Judgment,
+)
 from solvers.dialogue.evidence import Evidence, Rated
 from solvers.dialogue.history import History
-from solvers.dialogue.steers import Importances, Limit, Weighing
+from solvers.dialogue.steers import Importances, Limit, StatingImportance
 from solvers.errors import PrefnetError, listing, quote
 from solvers.plain_data import to_plain
 from solvers.problem import Problem
@@ -26,7 +33,7 @@ from solvers.statements.objective import Objective
 from solvers.subproblems.base import Solution
 
 
-def record_after(previous: Conductor, settings: Settings, limits: Any) -> Record:
+def record_after(previous: StudyController, settings: StudySettings, limits: Any) -> Record:
     """A new study's record. Its own `limits` replace the earlier ones, and None lifts one."""
     problem = settings.problem
     own = first_limits(problem.objectives, limits)
@@ -36,15 +43,15 @@ def record_after(previous: Conductor, settings: Settings, limits: Any) -> Record
     kept = {name: value for name, value in transfer.limits().items() if name not in given}
     importances = transfer.importances(settings.method.takes("importance", History()))
     record = Record.blank(problem, kept | own)
-    record.add(Carrying.name, to_plain(Earlier(studies, transfer.refused(), transfer.notes)))
+    record.add(EarlierInput.name, to_plain(Earlier(studies, transfer.refused(), transfer.notes)))
     if importances:
-        record.add(Weighing.name, to_plain(Importances(dict(importances))))
+        record.add(StatingImportance.name, to_plain(Importances(dict(importances))))
     return record
 
 
 @dataclass
 class _Transfer:
-    previous: Conductor
+    previous: StudyController
     problem: Problem
     notes: list[str] = field(default_factory=list)
 
@@ -59,7 +66,11 @@ class _Transfer:
                 "names, so that they can be matched."
             )
         before, now = (
-            {name for own in criteria for name in (folded(own.name), Column.of(own).spoken[0])}
+            {
+                name
+                for own in criteria
+                for name in (folded(own.name), EarlierColumn.of(own).spoken[0])
+            }
             for criteria in (self.previous.problem.objectives, self.problem.criteria)
         )
         if not before & now:
@@ -77,10 +88,10 @@ class _Transfer:
             [scale.worst, scale.ideal] if scale else [previous.ranges.nadir, previous.ranges.ideal]
         )
         options = _rows_of(previous.problem, [previous.solutions[i] for i in solutions])
-        columns = list(map(Column.of, previous.problem.criteria))
+        columns = list(map(EarlierColumn.of, previous.problem.criteria))
         return EarlierStudy(columns, options, np.array(ends), judgments)
 
-    def studies(self, settings: Settings) -> list[EarlierStudy]:
+    def studies(self, settings: StudySettings) -> list[EarlierStudy]:
         """Those that the previous one had taken over, and then itself."""
         history, judged = self.history, sorted(self.history.judged)
         rows = {solution: row for row, solution in enumerate(judged)}
@@ -124,7 +135,11 @@ class _Transfer:
     def _successor(self, name: str) -> tuple[Objective, Objective | None]:
         """An earlier objective, and today's one for the same quantity."""
         (old,) = (own for own in self.previous.problem.objectives if own.name == name)
-        alike = (o for o in self.problem.objectives if Column.of(old).factor_to(Column.of(o)))
+        alike = (
+            o
+            for o in self.problem.objectives
+            if EarlierColumn.of(old).factor_to(EarlierColumn.of(o))
+        )
         return old, next(alike, None)
 
     def limits(self) -> dict[str, float]:
@@ -134,7 +149,7 @@ class _Transfer:
             if new and (converted := _converted_limit(old, new, value)) is not None:
                 kept[new.name] = converted
                 continue
-            limit = self.history.limits.get(name) or Limit(name, Column.of(old).sense, value)  # type: ignore[arg-type]
+            limit = self.history.limits.get(name) or Limit(name, EarlierColumn.of(old).sense, value)  # type: ignore[arg-type]
             cause = (
                 "has changed its direction or its words"
                 if new
@@ -203,7 +218,7 @@ def _judgment(evidence: Evidence, rows: Mapping[int, int]) -> Judgment:
 def _converted_limit(old: Objective, new: Objective, value: float) -> float | None:
     """None if it would no longer rule out the same things."""
     if not old.levels:
-        (converted,) = Column.of(old).converted(np.array([value]), Column.of(new))
+        (converted,) = EarlierColumn.of(old).converted(np.array([value]), EarlierColumn.of(new))
         return float(f"{converted:.12g}") if old.sense == new.sense else None
     words = list(map(folded, new.levels))
     if folded(old.text(value)) not in words:

@@ -30,7 +30,7 @@ class Place(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Ranking:
+class RowRanking:
     """`rows` is a method's `RowWorths` as plain data.
 
     Without it, the rows that the person liked come first, and then those nearest to the result.

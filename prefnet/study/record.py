@@ -6,9 +6,9 @@ import datetime
 from typing import Any
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
-from solvers.dialogue.earlier import Carrying
+from solvers.dialogue.earlier import EarlierInput
 from solvers.dialogue.finish import Finish
 from solvers.dialogue.history import Event, History
 from solvers.dialogue.question import INPUTS, KINDS, Question
@@ -32,7 +32,7 @@ class Turn(Struct):
     question: Question | None
     outcome: Outcome | None
     draft: dict[str, str]  # what was typed of an unfinished answer
-    doubts: tuple[str, ...]  # what was not exact, besides a time limit
+    diagnostics: tuple[str, ...] = field(name="doubts")  # what was not exact, besides a time limit
 
 
 class Entry(Struct):
@@ -94,7 +94,7 @@ class Record(Struct, omit_defaults=True):
     @property
     def is_carried(self) -> bool:
         """Whether its first event holds what a previous study was told."""
-        return bool(self.events) and self.events[0].kind == Carrying.name
+        return bool(self.events) and self.events[0].kind == EarlierInput.name
 
     @property
     def _refused(self) -> list[Solution]:
@@ -172,10 +172,10 @@ class Record(Struct, omit_defaults=True):
     def check(self, problem: Problem, method: Method[Any]) -> None:
         """Raise a `ValueError` if a record from a file does not fit its study."""
         require(
-            all(e.kind != Carrying.name for e in self.events[1:]), "its events are out of order"
+            all(e.kind != EarlierInput.name for e in self.events[1:]), "its events are out of order"
         )
         if self.is_carried:
-            Carrying().content(self.events[0].answer).check(
+            EarlierInput().content(self.events[0].answer).check(
                 problem.objectives, len(problem.variables)
             )
         stored = self._refused

@@ -12,7 +12,7 @@ import numpy as np
 
 from prefnet.exports import as_frame, solution_columns
 from prefnet.study.lessons import lessons_of
-from prefnet.study.ranking import Ranking
+from prefnet.study.ranking import RowRanking
 from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
@@ -54,7 +54,7 @@ class Result(display.Displayed):
     _model: dict[str, Any] | None = None
     _architecture: Any = None
     alternatives: tuple[Result, ...] = ()
-    standings: Ranking | None = None
+    standings: RowRanking | None = None
     errors: Array | None = None
 
     def with_runners_up(

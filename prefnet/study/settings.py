@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct
 
 from prefnet.methods import NAMES, build_method, name_of
-from prefnet.study.onlooker import MissingPartError, Onlooker, Outline
+from prefnet.study.read_only import MissingPartError, Outline, ReadOnlyMethod
 from solvers import checks
 from solvers.adapters.optuna_tuning import Tuning
 from solvers.errors import PrefnetError, quote
@@ -41,7 +41,7 @@ class StoredSettings(Struct, omit_defaults=True):
     solver: str | None = None
 
 
-class Settings:
+class StudySettings:
     lacking: str | None = None  # why the study can only be looked at
     solver: str | None = None
 
@@ -64,7 +64,7 @@ class Settings:
         bounds = self.problem.signs * [limits.get(o.name, np.nan) for o in self.problem.objectives]
         if limits:
             subproblems.seek(np.where(np.isnan(bounds), -np.inf, bounds))
-        subproblems.hasten("limited" if self.method.is_hasty else None)
+        subproblems.set_emphasis("limited" if self.method.skips_proofs else None)
         found = ranges_by(subproblems)
         return replace(found, nadir=subproblems.ordinary(found.nadir))
 
@@ -100,13 +100,13 @@ class Settings:
     @classmethod
     def for_looking(
         cls, document: dict[str, Any], stored: StoredSettings, lacking: str
-    ) -> Settings:
+    ) -> StudySettings:
         if stored.problem is None:
             calls = from_plain(document.get("calls", []), list[Call])
             problem = (stored.outline or Outline.of_version_1(document)).problem(calls)
         else:
             problem = _restored_problem("", stored, None)
-        settings = cls(problem, Onlooker(), stored.seed, {}, stored.time_limit)
+        settings = cls(problem, ReadOnlyMethod(), stored.seed, {}, stored.time_limit)
         settings.method_name, settings.lacking = stored.method, lacking
         return settings
 
@@ -119,7 +119,7 @@ class Settings:
         parts: dict[str, Any],
         time_limit: float | None,
         device: Any,
-    ) -> Settings:
+    ) -> StudySettings:
         """The settings in the file at `path`, with the user's `problem` and `parts` put back."""
         if isinstance(problem, Problem) and stored.outline:
             problem.expect_objectives(len(stored.outline.objectives))

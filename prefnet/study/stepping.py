@@ -24,7 +24,7 @@ def context_of(
 ) -> Context:
     """Where the study stands. Whatever `subproblems` did before has no effect."""
     subproblems.begin(record.solutions)
-    subproblems.hasten("limited" if method.is_hasty else None)
+    subproblems.set_emphasis("limited" if method.skips_proofs else None)
     rng = np.random.default_rng([seed, len(record.answers)])
     return Context(
         subproblems, record.latest_ranges, rng, record.history, record.solutions, monitor
@@ -35,10 +35,10 @@ def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
     """The turn that follows `record`, which is left as it is."""
     subproblems, known = context.subproblems, list(context.solutions)
     solves = subproblems.solves
-    is_mixing = subproblems.mixes and subproblems.haste
+    is_mixing = subproblems.mixes and subproblems.emphasis
     if is_mixing and not known:
         subproblems.corners = list(payoff_of(subproblems))
-    subproblems.hasten(subproblems.haste and "quick")
+    subproblems.set_emphasis(subproblems.emphasis and "quick")
     subproblems.keep_feasible()
     state, following = _step(method, record, context)
     earlier = context.history.earlier
@@ -51,12 +51,12 @@ def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
         for corner in subproblems.corners:
             context.keep(corner)
     if watch.current().is_hurried:
-        subproblems.doubt("You cut a search short, so better solutions may exist.")
+        subproblems.note_inexact("You cut a search short, so better solutions may exist.")
     question = following if isinstance(following, Question) else None
     outcome = following if isinstance(following, Outcome) else None
     found, solves = context.solutions[len(known) :], subproblems.solves - solves
-    cut_short, doubts = subproblems.cut_short, tuple(subproblems.doubts)
-    turn = Turn(state, context.ranges, found, solves, cut_short, question, outcome, {}, doubts)
+    cut_short, diagnostics = subproblems.cut_short, tuple(subproblems.diagnostics)
+    turn = Turn(state, context.ranges, found, solves, cut_short, question, outcome, {}, diagnostics)
     try:
         # What is kept is what a file would give back, so a study that runs can also be opened.
         turn = from_plain(to_plain(turn), Turn)
@@ -85,7 +85,7 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
         outcome = _up_to_date(outcome, context)
     subproblems, better, notes = context.subproblems, outcome.solution, list[str]()
     is_kept = context.history.accepted is not None or outcome.is_liked_as_it_is
-    if subproblems.haste and not subproblems.listing:
+    if subproblems.emphasis and not subproblems.listing:
         better, notes = _proved(outcome.solution, subproblems)
     better = subproblems.undominated(better)
     better = better if context.allows(better) else outcome.solution

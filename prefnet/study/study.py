@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from prefnet import storage
-from prefnet.study.conductor import Conductor
+from prefnet.study.controller import StudyController
 from prefnet.study.drawing import Pictures
 from prefnet.study.file import open_study
-from prefnet.study.judgments import Judgments
+from prefnet.study.judgments import JudgmentTable
 from prefnet.study.previous import record_after
 from prefnet.study.record import Record
 from prefnet.study.result import Result
-from prefnet.study.settings import Settings
+from prefnet.study.settings import StudySettings
 from prefnet.study.steering import first_limits
 from solvers.dialogue.question import Question
 from solvers.errors import LimitError, PrefnetError
@@ -25,7 +25,7 @@ from solvers.methods.base import Method
 from solvers.problem import Problem
 from solvers.reading.text import FilePath, Upload
 from solvers.search.ranges import Ranges
-from solvers.statements.calls import Call, Costly
+from solvers.statements.calls import BlackBox, Call
 from solvers.subproblems.engines.other_solvers import checked_solver
 
 if TYPE_CHECKING:
@@ -87,24 +87,24 @@ class Study:
     ) -> None:
         if path is not None:
             storage.GuardedFile(path)  # refuses an existing file before the ranges are sought
-        settings = Settings(problem, method, seed, options, time_limit)
+        settings = StudySettings(problem, method, seed, options, time_limit)
         settings.solver = checked_solver(solver)
         if previous is None:
             record = Record.blank(problem, first_limits(problem.objectives, limits))
         else:
-            record = record_after(_opened(previous).conductor, settings, limits)
-        self.conductor: Conductor = Conductor(settings, record, None, logdir)
-        self.conductor.pictures = Pictures(show)
-        if path is not None and isinstance(problem.program, Costly):
-            self.conductor.save_as(path)  # so that its very first calls are kept
+            record = record_after(_opened(previous).controller, settings, limits)
+        self.controller: StudyController = StudyController(settings, record, None, logdir)
+        self.controller.pictures = Pictures(show)
+        if path is not None and isinstance(problem.program, BlackBox):
+            self.controller.save_as(path)  # so that its very first calls are kept
         try:
-            self.conductor.open()
+            self.controller.open()
         except LimitError as error:
             if previous is None:
                 raise
             raise error.advising(_ON_CARRIED_LIMITS) from None
         if path is not None:
-            self.conductor.save_as(path)
+            self.controller.save_as(path)
 
     @classmethod
     def load(
@@ -137,10 +137,10 @@ class Study:
             Study: ensemble, 0 answers, open
         """
         opened = open_study(path, problem, parts | {"model": model}, time_limit, device)
-        study = cls.conducted_by(Conductor(*opened, logdir))
-        study.conductor.pictures = Pictures(show)
-        study.conductor.open()
-        for remark in study.conductor.on_edits if problem is None else ():
+        study = cls.controlled_by(StudyController(*opened, logdir))
+        study.controller.pictures = Pictures(show)
+        study.controller.open()
+        for remark in study.controller.on_edits if problem is None else ():
             warnings.warn(remark, stacklevel=2)
         return study
 
@@ -168,41 +168,41 @@ class Study:
             >>> study.to_json()[:27]
             '{"format": "prefnet-study",'
         """
-        return self.conductor.to_json()
+        return self.controller.to_json()
 
     @classmethod
-    def conducted_by(cls, conductor: Conductor) -> Study:
+    def controlled_by(cls, controller: StudyController) -> Study:
         study = cls.__new__(cls)
-        study.conductor = conductor
+        study.controller = controller
         return study
 
     @property
     def problem(self) -> Problem:
-        return self.conductor.problem
+        return self.controller.problem
 
     @property
     def path(self) -> Path | None:
-        return self.conductor.path
+        return self.controller.path
 
     @property
     def ranges(self) -> Ranges:
         """The ideal and the nadir; an estimated nadir widens as worse solutions turn up."""
-        return self.conductor.ranges
+        return self.controller.ranges
 
     @property
     def history(self) -> list[tuple[Question, Any]]:
         """Each question answered so far, with its answer."""
-        return [(question, copy.deepcopy(answer)) for question, answer in self.conductor.history]
+        return [(question, copy.deepcopy(answer)) for question, answer in self.controller.history]
 
     @property
     def calls(self) -> list[Call]:
         """A simulator's calls so far: each has `x`, and `z` and `g` or else an `error`."""
-        return copy.deepcopy(self.conductor.calls)
+        return copy.deepcopy(self.controller.calls)
 
     @property
     def limits(self) -> dict[str, float]:
         """The limits in force, by objective."""
-        return self.conductor.limits
+        return self.controller.limits
 
     @property
     def result(self) -> Result | None:
@@ -212,7 +212,7 @@ class Study:
     @property
     def best(self) -> Result | None:
         """The best solution so far, if there is one yet. It needs no solver."""
-        return self.conductor.best
+        return self.controller.best
 
     def ask(self) -> Question | None:
         """The open question, worked out if need be; None once the study has a result.
@@ -221,10 +221,10 @@ class Study:
             >>> study.ask() is study.ask()
             True
         """
-        if self.conductor.company:  # a group may have several handles
-            self.conductor.follow_file()
-        self.conductor.has_moved_on = False
-        return self.conductor.ask()
+        if self.controller.shared_budget:  # a group may have several handles
+            self.controller.follow_file()
+        self.controller.has_moved_on = False
+        return self.controller.ask()
 
     def tell(self, answer: Any, *, question: str | None = None) -> None:
         """Answer the open question. The answer is saved before anything is computed from it.
@@ -240,7 +240,7 @@ class Study:
             'ratings'
             >>> study.tell([70, 40, None])
         """
-        self.conductor.tell(answer, question.id if isinstance(question, Question) else question)
+        self.controller.tell(answer, question.id if isinstance(question, Question) else question)
 
     def limit(self, objective: str, value: float | None) -> None:
         """Allow nothing worse than `value`. Like every steer, it replaces the open question.
@@ -254,7 +254,7 @@ class Study:
             >>> bool(study.ask().options[:, 0].min() >= study.limits["f1"])
             True
         """
-        self.conductor.limit(objective, value)
+        self.controller.limit(objective, value)
 
     def aim(self, point: Mapping[str, float]) -> None:
         """Have the next round hold the solution nearest to `point`, and say if that reaches it.
@@ -267,7 +267,7 @@ class Study:
             >>> study.ask().notes[0]
             'Your aim cannot be reached.'
         """
-        self.conductor.aim(point)
+        self.controller.aim(point)
 
     def importance(self, stated: Mapping[str, float | None]) -> None:
         """Say roughly what matters. It is evidence and no rule, so later answers can outweigh it.
@@ -279,7 +279,7 @@ class Study:
         Example:
             >>> study.importance({"f1": 5, "f2": 2})
         """
-        self.conductor.importance(stated)
+        self.controller.importance(stated)
 
     def critique(
         self, option: int | str, improve: Sequence[str], relax: Sequence[str] = ()
@@ -294,7 +294,7 @@ class Study:
         Example:
             >>> study.critique(study.ask().options[:, 0].argmin(), ["f1"], relax=["f2"])
         """
-        self.conductor.critique(option, improve, relax)
+        self.controller.critique(option, improve, relax)
 
     def reject(self, option: int | str) -> None:
         """Call an option unacceptable, so that it is neither shown again nor the result.
@@ -305,7 +305,7 @@ class Study:
         Example:
             >>> study.reject("A")
         """
-        self.conductor.reject(option)
+        self.controller.reject(option)
 
     def accept(self, option: int | str) -> Result:
         """End with one of the options. `undo` reopens the question.
@@ -319,8 +319,8 @@ class Study:
             >>> bool((study.accept("B").z == wanted).all())
             True
         """
-        self.conductor.accept(option)
-        return self.conductor.finish()
+        self.controller.accept(option)
+        return self.controller.finish()
 
     def another_round(self) -> None:
         """Reopen a study that has ended. Its result's `learned["another_round"]` says if that pays.
@@ -332,7 +332,7 @@ class Study:
             >>> study.ask().progress
             'Round 2 of 2'
         """
-        self.conductor.another_round()
+        self.controller.another_round()
         if self.ask() is None:
             self.undo()
             self.ask()  # so that its file has the result again
@@ -347,7 +347,7 @@ class Study:
             >>> study.ask().round
             1
         """
-        self.conductor.undo()
+        self.controller.undo()
 
     def revise(self, index: int, answer: Any) -> None:
         """Replace an answer, and keep all later ones.
@@ -359,7 +359,7 @@ class Study:
         Example:
             >>> study.revise(0, [10, 90, 50])
         """
-        self.conductor.revise(index, answer)
+        self.controller.revise(index, answer)
 
     def finish(self) -> Result:
         """Stop now, with the best solution that the answers so far support.
@@ -368,7 +368,7 @@ class Study:
             >>> study.finish().z.shape
             (2,)
         """
-        return self.conductor.finish()
+        return self.controller.finish()
 
     def preferences(self) -> Preferences:
         """The answers so far, for `fit`. A blank is its column's mean, or the level "unknown".
@@ -377,7 +377,7 @@ class Study:
             >>> study.preferences().is_rated
             True
         """
-        return Judgments({None: self.conductor}).preferences()
+        return JudgmentTable({None: self.controller}).preferences()
 
     def save(self, path: FilePath | None = None) -> None:
         """Save now.
@@ -388,11 +388,11 @@ class Study:
         Example:
             >>> study.save("kept.study.json")
         """
-        self.conductor.save_as(path)
+        self.controller.save_as(path)
 
     def __repr__(self) -> str:
-        status = "finished" if self.conductor.is_finished else "open"
-        return f"Study: {self.conductor.method_name}, {len(self.history)} answers, {status}"
+        status = "finished" if self.controller.is_finished else "open"
+        return f"Study: {self.controller.method_name}, {len(self.history)} answers, {status}"
 
 
 def load_or_look(
@@ -400,7 +400,7 @@ def load_or_look(
 ) -> Study:
     """A saved study. One that is built on Python objects can only be looked at."""
     opened = open_study(path, None, {}, time_limit, may_only_look=True)
-    return Study.conducted_by(Conductor(*opened, logdir))
+    return Study.controlled_by(StudyController(*opened, logdir))
 
 
 def _opened(previous: Study | FilePath) -> Study:

@@ -137,7 +137,7 @@ def front(
     first = found.survey.ranges
     exact = Ranges(first.ideal, first.nadir, True, first.ideal_is_exact, first.notes)
     notes = [*subproblems.warnings(), *found.notes, *caveats(problem, exact, subproblems.cut_short)]
-    notes += subproblems.doubts
+    notes += subproblems.diagnostics
     notes += [usage(ledger.calls)] if ledger.calls else []
     z = problem.program.as_known(z, x)
     are_estimates = found.solutions[0].errors is not None

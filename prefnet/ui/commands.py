@@ -39,7 +39,7 @@ def examples(study: Study) -> dict[str, tuple[str, str]]:
         "reject": ("reject B", "never offer B again"),
         "importance": (f"importance {first.name} 5, {second.name} 2", f"what matters, {SCALE}"),
     }
-    return {steer: all_of_them[steer] for steer in STEERS if study.conductor.takes(steer)}
+    return {steer: all_of_them[steer] for steer in STEERS if study.controller.takes(steer)}
 
 
 def obey(study: Study, steer: str, text: str) -> None:

@@ -26,11 +26,11 @@ _IMAGE = '<img src="{}" alt="Picture of {}" referrerpolicy="no-referrer" style="
 _LINK = '<a href="{}" target="_blank" rel="noopener noreferrer">{}</a>'
 
 
-class Panel:
+class NotebookView:
     """Entries are typed as at the terminal, so every kind of question works here."""
 
     def __init__(self, study: Study) -> None:
-        self.study, self.view, self.box = study, study.conductor, widgets.VBox()
+        self.study, self.view, self.box = study, study.controller, widgets.VBox()
         self.message, self.version = widgets.HTML(), ""
         self._act(lambda: None)
 

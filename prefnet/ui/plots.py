@@ -81,7 +81,7 @@ def progress(study: Study, ax: Any = None) -> Figure:
         >>> prefnet.plots.progress(study).savefig("progress.png")
     """
     figure, ax = _axes(ax)
-    history = study.conductor.history
+    history = study.controller.history
     if history.ratings:
         rounds = [[100 * r for r in History([event]).ratings.values()] for event in history.answers]
         for number, ratings in enumerate(rounds, 1):
@@ -92,7 +92,7 @@ def progress(study: Study, ax: Any = None) -> Figure:
     else:
         scale = Scale(study.problem.objectives, study.ranges.ideal, study.ranges.nadir)
         for objective, shares, colour in zip(
-            scale.objectives, scale.shares(study.conductor.trail).T, itertools.cycle(COLOURS)
+            scale.objectives, scale.shares(study.controller.trail).T, itertools.cycle(COLOURS)
         ):
             ax.plot(
                 range(1, len(shares) + 1),
@@ -161,7 +161,7 @@ def front(study: Study | Front, ax: Any = None) -> Figure:
         raise PrefnetError(
             f"front needs two objectives, not {len(problem.objectives)}; try progress."
         )
-    subproblems = subproblems_for(problem, ledger=Ledger(study.conductor.calls))
+    subproblems = subproblems_for(problem, ledger=Ledger(study.controller.calls))
     subproblems.rescale(ranges.ideal, ranges.nadir)
     if subproblems.listing:
         points = subproblems.listing.z
@@ -171,9 +171,9 @@ def front(study: Study | Front, ax: Any = None) -> Figure:
         )
     figure, ax = _axes(ax)
     ax.plot(*points.T, ".", color="#8b94a1", label="front")
-    if len(shown := study.conductor.shown):
+    if len(shown := study.controller.shown):
         ax.plot(*shown.T, "o", color=COLOURS[4], fillstyle="none", label="shown")
-    ax.plot(*study.conductor.trail.T, "o--", color=COLOURS[0], markersize=4, label="path")
+    ax.plot(*study.controller.trail.T, "o--", color=COLOURS[0], markersize=4, label="path")
     if best := study.best:
         ax.plot(*best.z, "*", color=COLOURS[5], markersize=16, label="best")
     label_axes(ax, *problem.objectives)

@@ -52,10 +52,10 @@ def widget(study: Study) -> Any:
         >>> shown = prefnet.widget(study)  # as a cell's last line, it appears below the cell
     """
     import_extra("ipywidgets", "notebook", "Answering in a notebook")
-    from prefnet.ui.notebook import Panel
+    from prefnet.ui.notebook import NotebookView
 
     _check(study)
-    return Panel(study).box
+    return NotebookView(study).box
 
 
 def _check(study: object) -> None:

@@ -37,7 +37,7 @@ class Terminal:
     """It changes the `study` by the calls that Python has, and looks at it through `view`."""
 
     def __init__(self, study: Study, screen: Screen) -> None:
-        self.study, self.view, self.screen = study, study.conductor, screen
+        self.study, self.view, self.screen = study, study.controller, screen
 
     def run(self) -> bool:
         """Ask until the study ends, which gives True, or until the person quits."""

@@ -27,7 +27,7 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.statements.conic_form import ConicForm
 from solvers.statements.lowering import affine_map, box_of, dense, is_linear, value_of
-from solvers.statements.program import Linear, Program
+from solvers.statements.program import LinearProgram, Program
 from solvers.statements.region import Region
 from solvers.statements.stored import Sampled, StoredProgram, StoredRegion
 
@@ -79,14 +79,14 @@ class CvxpyModel(Program):
         self.nonlinear_equalities = tuple(isinstance(others[n], Equality) for n in self._owners)
 
     @cached_property
-    def linear(self) -> Linear | None:
+    def linear(self) -> LinearProgram | None:
         if self.others or not self.has_plain_variables:
             return None
         if not all(map(is_linear, self.objectives)):
             return None
-        return Linear(*affine_map(self.objectives, self.variables), self.region)
+        return LinearProgram(*affine_map(self.objectives, self.variables), self.region)
 
-    def piecewise_linear(self, signs: Array) -> Linear | None:
+    def piecewise_linear(self, signs: Array) -> LinearProgram | None:
         return self.linear or super().piecewise_linear(signs)
 
     @property

@@ -12,7 +12,7 @@ from solvers.adapters.optuna_space import dimension_of, fixed_by
 from solvers.statements.space import Space
 
 
-class Told(BaseSampler):
+class FixedSampler(BaseSampler):
     """Each of the `numbers` that is in the range asked for; any other parameter at random."""
 
     def __init__(self, numbers: Mapping[str, float], rng: np.random.Generator, usual: Any) -> None:

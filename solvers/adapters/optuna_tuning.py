@@ -11,13 +11,13 @@ import numpy as np
 from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
-from solvers.statements.calls import Call, Costly, as_data, as_texts, checked_noisy
+from solvers.statements.calls import BlackBox, Call, as_data, as_texts, checked_noisy
 from solvers.statements.region import Region
 from solvers.statements.stored import Sampled, StoredRegion
 
 
 @dataclass(frozen=True, eq=False)
-class Tuning(Costly):
+class Tuning(BlackBox):
     study: Any
     objective: Callable[[Any], Any]
     budget: int

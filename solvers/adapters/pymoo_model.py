@@ -12,7 +12,7 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, import_extra, quote
 from solvers.statements.objective import Objective
 from solvers.statements.region import Region
-from solvers.statements.simulator import Model, Simulator
+from solvers.statements.simulator import Simulator, SimulatorFunctions
 from solvers.statements.space import Dimension, Space
 
 _EQUAL = 1e-4  # how far pymoo lets an equality miss
@@ -43,7 +43,7 @@ def read_pymoo(
         region = _box(problem)
         names = tuple(f"x[{i}]" for i in range(problem.n_var))
     constraints = problem.n_ieq_constr + 2 * problem.n_eq_constr
-    model = Model(_Evaluation(problem), {}, constraints, named=named)
+    model = SimulatorFunctions(_Evaluation(problem), {}, constraints, named=named)
     simulator = Simulator(model, region, budget, workers)
     title = problem.name() if callable(problem.name) else problem.name
     return Objective.several(problem.n_obj, "min"), names, simulator, str(title or "")

@@ -20,7 +20,7 @@ _LARGEST_REPEATED = 12  # nodes; a shared part that is larger is read once
 _DEEPEST = 20  # well within the nesting that formulas allow
 
 
-class Form(NamedTuple):
+class AffineForm(NamedTuple):
     """`constant` + `linear` + `rest`. In `linear`, definitions are numbered after the variables."""
 
     constant: float
@@ -36,7 +36,7 @@ class Forms:
     ) -> None:
         self.size = len(variables)
         self.names = [variable.name for variable in variables]
-        self.definitions: list[tuple[str, Form]] = []  # each with its owner
+        self.definitions: list[tuple[str, AffineForm]] = []  # each with its owner
         self._places = {id(variable): place for place, variable in enumerate(variables)}
         self._prefix = "#"
         while any(name.startswith(self._prefix) for name in self.names):
@@ -75,13 +75,13 @@ class Forms:
         self.definitions.append((owner, form))
         return stand_in
 
-    def form(self, name: str, slot: int) -> Form:
+    def form(self, name: str, slot: int) -> AffineForm:
         return self._read(name, self._pieces[slot])
 
-    def is_linear(self, form: Form) -> bool:
+    def is_linear(self, form: AffineForm) -> bool:
         return form.rest is None and all(place < self.size for place in form.linear)
 
-    def _read(self, name: str, expression: Any) -> Form:
+    def _read(self, name: str, expression: Any) -> AffineForm:
         """With parameters, fixed variables and linear definitions filled in."""
         try:
             read = generate_standard_repn(expression, quadratic=False)
@@ -98,16 +98,16 @@ class Forms:
                 entries = inner.linear
             for column, entry in entries.items():
                 linear[column] = linear.get(column, 0.0) + weight * entry
-        return Form(constant, linear, read.nonlinear_expr)
+        return AffineForm(constant, linear, read.nonlinear_expr)
 
-    def _definition(self, place: int) -> Form:
+    def _definition(self, place: int) -> AffineForm:
         return self.definitions[place - self.size][1]
 
     def definition_texts(self) -> dict[str, str]:
         texts = (self.text(owner, form) for owner, form in self.definitions)
         return dict(zip(self.names[self.size :], texts, strict=True))
 
-    def text(self, name: str, form: Form) -> str:
+    def text(self, name: str, form: AffineForm) -> str:
         terms = [f"{weight!r}*{in_formula(self.names[i])}" for i, weight in form.linear.items()]
         rest = [] if form.rest is None else [self._formula(name, form.rest)]
         return " + ".join([repr(form.constant), *terms, *rest])

@@ -17,7 +17,7 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 
 
-class Step(NamedTuple):
+class GraphNode(NamedTuple):
     """One of Pyomo's operations. Its arguments and its result are slots of the graph."""
 
     operation: Any
@@ -32,7 +32,7 @@ class Graph:
         self.nodes: list[Any] = []
         self.constants: list[Any] = []  # for each slot; parameters count as they are now
         self.variables: list[int] = []
-        self.steps: list[Step] = []
+        self.steps: list[GraphNode] = []
         self._slots: dict[int, int] = {}
 
     def add(self, root: Any) -> int:
@@ -45,7 +45,7 @@ class Graph:
                 continue
             if arguments is not None:
                 slots = [self._slots[id(argument)] for argument in arguments]
-                self.steps.append(Step(node, slots, self._fill(node)))
+                self.steps.append(GraphNode(node, slots, self._fill(node)))
             elif not hasattr(node, "is_expression_type"):
                 self._fill(node, node)
             elif node.is_expression_type():

@@ -14,7 +14,7 @@ from solvers.errors import InfeasibleError, PrefnetError, import_extra, quote, s
 from solvers.formulas.program import Formulas
 from solvers.reading.sheet import column_names
 from solvers.statements.objective import Objective
-from solvers.statements.program import Linear, Program
+from solvers.statements.program import LinearProgram, Program
 from solvers.statements.region import Region, matrix_from_rows
 
 if TYPE_CHECKING:
@@ -139,7 +139,7 @@ def _translated(
     )
     if all(map(forms.is_linear, read)):
         costs = matrix_from_rows([form.linear for form in objectives], forms.size)
-        return Linear(costs, np.array([form.constant for form in objectives]), region)
+        return LinearProgram(costs, np.array([form.constant for form in objectives]), region)
     curved = {
         row.name: _relation(row.lower, forms.text(row.name, form), row.upper)
         for row, form in bodies

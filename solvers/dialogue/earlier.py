@@ -24,14 +24,14 @@ MOST_STUDIES = 8  # that are learned from; older ones stay in the file
 _NARROWEST = 0.4  # of an earlier scale
 
 
-class Column(Struct, frozen=True):
+class EarlierColumn(Struct, frozen=True):
     name: str
     sense: Literal["max", "min", "free"]
     unit: str
     levels: tuple[str, ...]
 
     @classmethod
-    def of(cls, criterion: Objective | Trait) -> Column:
+    def of(cls, criterion: Objective | Trait) -> EarlierColumn:
         sense: Any = getattr(criterion, "sense", "free")
         return cls(criterion.name, sense, criterion.unit, criterion.levels)
 
@@ -41,7 +41,7 @@ class Column(Struct, frozen=True):
         name, unit = Objective(self.name, unit=self.unit).spoken
         return folded(name), sign_of(unit)
 
-    def factor_to(self, other: Column) -> float | None:
+    def factor_to(self, other: EarlierColumn) -> float | None:
         """What turns its numbers into the `other`'s; None if that is not the same quantity."""
         (name, unit), (other_name, other_unit) = self.spoken, other.spoken
         if folded(self.name) != folded(other.name) and (
@@ -57,7 +57,7 @@ class Column(Struct, frozen=True):
             return 1.0 if unit == other_unit else factor_between(unit, other_unit)
         return None if "%" in (unit, other_unit) else 1.0
 
-    def converted(self, values: Array, other: Column) -> Array:
+    def converted(self, values: Array, other: EarlierColumn) -> Array:
         """Words go by their spelling. One that the `other` lacks is between its neighbours."""
         if not self.levels:
             return values * (self.factor_to(other) or 1.0)
@@ -93,7 +93,7 @@ class Restated(NamedTuple):
 
 
 class EarlierStudy(Struct):
-    columns: list[Column]  # its objectives, and then its traits
+    columns: list[EarlierColumn]  # its objectives, and then its traits
     options: Array  # (n, columns)
     ends: Array  # (2, objectives): those of the scale that was shown, the worse first
     judgments: list[Judgment]
@@ -104,7 +104,7 @@ class EarlierStudy(Struct):
             place: source
             for place, criterion in enumerate(problem.criteria)
             for source, column in enumerate(self.columns)
-            if column.factor_to(Column.of(criterion)) is not None
+            if column.factor_to(EarlierColumn.of(criterion)) is not None
         }
 
     def _ends_in(self, problem: Problem) -> Array:
@@ -115,7 +115,7 @@ class EarlierStudy(Struct):
                 is_scaled = source < self.ends.shape[1]
                 own = self.ends[:, source] if is_scaled else np.median(self.options[:, [source]], 0)
                 ends[:, place] = self.columns[source].converted(
-                    own, Column.of(problem.criteria[place])
+                    own, EarlierColumn.of(problem.criteria[place])
                 )
         return ends
 
@@ -127,7 +127,7 @@ class EarlierStudy(Struct):
     def options_in(self, problem: Problem) -> Array:
         options = np.full((len(self.options), len(problem.criteria)), np.nan)
         for place, source in self.sources(problem).items():
-            column = Column.of(problem.criteria[place])
+            column = EarlierColumn.of(problem.criteria[place])
             options[:, place] = self.columns[source].converted(self.options[:, source], column)
         return options
 
@@ -191,7 +191,7 @@ class Earlier(Struct):
         require(shapes <= {((len(objectives),), (variables,))}, "a solution has the wrong size")
 
 
-class Carrying(Input):
+class EarlierInput(Input):
     """The first event of a study that began with `previous`."""
 
     name = "earlier"

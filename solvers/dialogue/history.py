@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.checks import Array
-from solvers.dialogue.earlier import Carrying, Earlier
+from solvers.dialogue.earlier import Earlier, EarlierInput
 from solvers.dialogue.evidence import Comparison, Evidence, Ordered, Rated
 from solvers.dialogue.finish import AnotherRound
 from solvers.dialogue.question import SKIP, Input, Question
@@ -22,8 +22,8 @@ from solvers.dialogue.steers import (
     Critiquing,
     Limit,
     Limiting,
+    StatingImportance,
     Steer,
-    Weighing,
 )
 from solvers.statements.objective import Objective, signs_of
 
@@ -118,21 +118,21 @@ class History:
     @cached_property
     def importances(self) -> dict[str, float]:
         """What the person last said that each objective matters, by name."""
-        statements = _contents(self.events, Weighing)
+        statements = _contents(self.events, StatingImportance)
         latest = {name: value for own in statements for name, value in own.stated.items()}
         return {name: value for name, value in latest.items() if value is not None}
 
     @property
     def can_undo(self) -> bool:
         """What was taken over from a previous study is no step of this one."""
-        return any(not isinstance(event.input, Carrying) for event in self.events)
+        return any(not isinstance(event.input, EarlierInput) for event in self.events)
 
     @cached_property
     def earlier(self) -> Earlier | None:
         """What the study took over from a previous one."""
         first = self.events[0] if self.events else None
-        is_carried = first and isinstance(first.input, Carrying)
-        return Carrying().content(first.answer) if first and is_carried else None
+        is_carried = first and isinstance(first.input, EarlierInput)
+        return EarlierInput().content(first.answer) if first and is_carried else None
 
     @property
     def wishes(self) -> list[Aim | Critique]:

@@ -25,7 +25,7 @@ def under_ray(winners: Array, losers: Array, points: Array) -> Array:
     return np.asarray(is_behind & (height <= _ROUNDING * np.abs(away).sum(axis=-1)))
 
 
-class Knowledge:
+class PreferenceGraph:
     """The comparisons among `points` (n, 2), with all that follows from them by transitivity."""
 
     def __init__(self, points: Array, comparisons: Sequence[Comparison]) -> None:

@@ -110,7 +110,7 @@ class Critiquing(Steer[Critique]):
         return f"like {given.option}, but better in {better}, giving way in {worse}"
 
 
-class Weighing(Steer[Importances]):
+class StatingImportance(Steer[Importances]):
     name, content_type = "importance", Importances
 
     def check(self, content: Importances, objectives: Sequence[Objective], solutions: int) -> None:

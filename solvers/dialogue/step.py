@@ -9,7 +9,7 @@ from solvers.dialogue.picks import PickKind, checked_index
 from solvers.dialogue.question import Judge, Question
 
 
-class Step(PickKind):
+class StepLength(PickKind):
     name = "step"
     prompt = "How far would you go? Pick the point you like best."
     hint = "Type its letter."

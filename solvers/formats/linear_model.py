@@ -10,14 +10,14 @@ from solvers import checks
 from solvers.errors import InfeasibleError, PrefnetError, listing, quote, suggest
 from solvers.problem import Problem
 from solvers.statements.objective import Objective
-from solvers.statements.program import Linear
+from solvers.statements.program import LinearProgram
 
 
 @dataclass(frozen=True)
 class LinearModel:
     objectives: tuple[Objective, ...]
     variables: tuple[str, ...]
-    program: Linear
+    program: LinearProgram
     name: str = ""
 
     def problem(self, maximize: Sequence[str] = (), minimize: Sequence[str] = ()) -> Problem:
@@ -41,7 +41,9 @@ class LinearModel:
         places = [_place(name, names) for name in wanted]
         everything = [self.program.costs, region.matrix, sparse.eye_array(len(self.variables))]
         constants = np.pad(self.program.constants, (0, len(names) - len(own)))
-        program = Linear(sparse.vstack(everything, format="csr")[places], constants[places], region)
+        program = LinearProgram(
+            sparse.vstack(everything, format="csr")[places], constants[places], region
+        )
         senses = ["max"] * len(maximize) + ["min"] * len(minimize)
         return Problem(tuple(map(Objective, wanted, senses)), self.variables, program, self.name)
 

@@ -25,7 +25,7 @@ from solvers.formats.lines import (
 )
 from solvers.formats.lp_names import names_with_signs
 from solvers.statements.objective import Objective
-from solvers.statements.program import Linear
+from solvers.statements.program import LinearProgram
 from solvers.statements.region import Region, matrix_from_rows
 
 _HEADINGS = {
@@ -58,14 +58,14 @@ _TRAILING_SIGN = re.compile(r"(?<=\S)([-+])(?=\s+[^\s:+\-<>=≤≥])")
 _SETTINGS = ("priority", "weight", "abstol", "reltol")
 
 
-class _Token(NamedTuple):
+class _LpToken(NamedTuple):
     kind: str
     text: str
     line: int
 
 
 def read_lp(text: str) -> LinearModel:
-    model = _Model()
+    model = _LpModel()
     sections = _sections(text)
     names = names_with_signs(
         [
@@ -109,27 +109,27 @@ def _sections(text: str) -> list[tuple[str, str, list[tuple[int, str]]]]:
     raise cut_short("End")
 
 
-def _tokens(number: int, line: str, names_with_signs: set[str]) -> Iterator[_Token]:
+def _tokens(number: int, line: str, names_with_signs: set[str]) -> Iterator[_LpToken]:
     position = 0
     while match := _TOKEN.search(line, position):
         kind = match.lastgroup or ""
         word = _WORD.match(line, match.start()) if names_with_signs and kind == "name" else None
         if word and word[0] in names_with_signs:
-            yield _Token(kind, word[0], number)
+            yield _LpToken(kind, word[0], number)
             position = word.end()
         else:
-            yield _Token(kind, match[kind], number)
+            yield _LpToken(kind, match[kind], number)
             position = match.end()
 
 
 class _Stream:
-    def __init__(self, tokens: list[_Token]) -> None:
+    def __init__(self, tokens: list[_LpToken]) -> None:
         self.tokens, self.position = tokens, 0
 
-    def peek(self, ahead: int = 0) -> _Token:
+    def peek(self, ahead: int = 0) -> _LpToken:
         if self.position + ahead < len(self.tokens):
             return self.tokens[self.position + ahead]
-        return _Token("end", "", self.tokens[-1].line if self.tokens else 0)
+        return _LpToken("end", "", self.tokens[-1].line if self.tokens else 0)
 
     def accept(self, kind: str) -> str | None:
         token = self.peek()
@@ -176,7 +176,7 @@ class _Stream:
         return "<" if set(text) & set("<≤") else ">" if set(text) & set(">≥") else "="
 
 
-class _Model:
+class _LpModel:
     def __init__(self) -> None:
         self.variables: dict[str, int] = {}
         self.objectives: list[tuple[Objective, dict[int, float], float]] = []
@@ -282,7 +282,9 @@ class _Model:
         checks.names([o.name for o in objectives], len(objectives), "the list of objectives", "")
         costs = matrix_from_rows([row for _, row, _ in self.objectives], size)
         constants = np.array([constant for _, _, constant in self.objectives])
-        return LinearModel(objectives, tuple(self.variables), Linear(costs, constants, region))
+        return LinearModel(
+            objectives, tuple(self.variables), LinearProgram(costs, constants, region)
+        )
 
 
 def _restrict(limits: list[float], relation: str, value: float) -> None:

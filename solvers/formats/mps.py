@@ -23,7 +23,7 @@ from solvers.formats.lines import (
     unsupported,
 )
 from solvers.statements.objective import Objective
-from solvers.statements.program import Linear
+from solvers.statements.program import LinearProgram
 from solvers.statements.region import Region, matrix_from_rows
 
 _SECTIONS = (
@@ -51,7 +51,7 @@ _SENSE_BY_PULP = re.compile(r"\s*\*\s*SENSE\s*:\s*(max|min)", re.IGNORECASE)
 
 
 def read_mps(text: str) -> LinearModel:
-    model, section = _Model(), ""
+    model, section = _MpsModel(), ""
     for number, line in numbered_lines(text):
         words = line.split()
         if not words or words[0].startswith("*"):
@@ -75,7 +75,7 @@ def read_mps(text: str) -> LinearModel:
     raise cut_short("ENDATA")
 
 
-class _Model:
+class _MpsModel:
     def __init__(self) -> None:
         self.name, self.sense, self.is_integer = "", "", False
         self.first_objective = ""  # which changes nothing, since every N row counts
@@ -201,7 +201,7 @@ class _Model:
         )
         # The right-hand side of an N row is minus its constant.
         costs = region.only_rows(goals)
-        program = Linear(costs.matrix, 0.0 - costs.row_lower, region.only_rows(others))
+        program = LinearProgram(costs.matrix, 0.0 - costs.row_lower, region.only_rows(others))
         return LinearModel(objectives, tuple(self.columns), program, self.name)
 
 

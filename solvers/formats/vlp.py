@@ -19,7 +19,7 @@ from solvers.formats.lines import (
 )
 from solvers.problem import Problem
 from solvers.statements.objective import Objective
-from solvers.statements.program import Linear
+from solvers.statements.program import LinearProgram
 from solvers.statements.region import Region
 
 _HEADER = "p vlp min|max rows columns nonzeros objectives nonzeros"
@@ -29,14 +29,14 @@ _VALUES_BY_BOUND = {"f": 0, "l": 1, "u": 1, "d": 2, "s": 1}
 
 
 def read_vlp(text: str) -> Problem:
-    model: _Model | None = None
+    model: _VlpModel | None = None
     for number, line in numbered_lines(text):
         words = line.lower().split()
         if not words or words[0].startswith("c"):
             continue
         with on_line(number):
             if model is None:
-                model = _Model(words)
+                model = _VlpModel(words)
             elif words[0] != "e":
                 model.add(words)
             else:
@@ -46,7 +46,7 @@ def read_vlp(text: str) -> Problem:
     )
 
 
-class _Model:
+class _VlpModel:
     def __init__(self, words: list[str]) -> None:
         if words[:2] != ["p", "vlp"] or len(words) < 8 or words[2] not in ("min", "max"):
             raise PrefnetError(f"expected {quote(_HEADER)}.")
@@ -107,7 +107,7 @@ class _Model:
         return LinearModel(
             Objective.several(count, self.sense, None, None),
             tuple(f"x{j + 1}" for j in columns),
-            Linear(costs[:, columns], np.zeros(count), region),
+            LinearProgram(costs[:, columns], np.zeros(count), region),
         ).problem()
 
     def kept(self, declared: int, mentioned: Iterable[int]) -> list[int]:

@@ -15,7 +15,7 @@ from solvers.formulas.expression import Expression
 from solvers.formulas.parser import Relation, parse_expression, parse_relations
 from solvers.formulas.tape import Tape
 from solvers.statements.conic_form import ConicForm
-from solvers.statements.program import Linear, Program
+from solvers.statements.program import LinearProgram, Program
 from solvers.statements.region import Region, matrix_from_rows
 from solvers.statements.stored import StoredFormulas, StoredRegion
 
@@ -70,11 +70,11 @@ class Formulas(Program):
         self.nonlinear_equalities = tuple(relation.is_equality for _, relation in others)
 
     @cached_property
-    def linear(self) -> Linear | None:
+    def linear(self) -> LinearProgram | None:
         if self.nonlinear or not all(map(self.definitions.is_linear, self.objectives)):
             return None
         costs = matrix_from_rows([f.linear for f in self.objectives], len(self.region.lower))
-        return Linear(costs, np.array([f.constant for f in self.objectives]), self.region)
+        return LinearProgram(costs, np.array([f.constant for f in self.objectives]), self.region)
 
     @property
     def is_smooth(self) -> bool:

@@ -19,7 +19,7 @@ from solvers.checks import Array
 from solvers.dialogue.pair import TIE
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Outcome
-from solvers.methods.bicriterion import Contest, PairwiseMethod, front_ends, proven_best
+from solvers.methods.bicriterion import PairwiseMethod, PairwiseState, front_ends, proven_best
 from solvers.plain_data import require_rows, require_stored
 from solvers.problem import Problem
 
@@ -27,7 +27,7 @@ _SIDES = ("right", "left")  # a side's index is that of the objective which gain
 _ON_THE_LINE = 1e-10  # rounding error in a normalised height
 
 
-class Cuts(Contest):
+class Cuts(PairwiseState):
     limits: list[int | None]  # for each objective, the solution that the best must strictly exceed
     empty: list[tuple[float, float]]  # normalised points with no solution beyond them
 

@@ -20,14 +20,14 @@ import numpy as np
 from solvers import checks
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Outcome
-from solvers.methods.bicriterion import Contest, PairwiseMethod, front_ends, proven_best
+from solvers.methods.bicriterion import PairwiseMethod, PairwiseState, front_ends, proven_best
 from solvers.plain_data import require_rows, require_stored
 from solvers.problem import Problem
 
 _CORNER = "not attainable: the best that this part of the front could offer"
 
 
-class Boxes(Contest):
+class Boxes(PairwiseState):
     challengers: list[int]  # solutions that have yet to meet the incumbent
     boxes: list[list[int]]  # the solutions at each open box's left and right end
 

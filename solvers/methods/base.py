@@ -165,7 +165,7 @@ class Method(ABC, Generic[State]):
         return None
 
     @property
-    def is_hasty(self) -> bool:
+    def skips_proofs(self) -> bool:
         """Whether, on an integer model, its options need no proof that nothing dominates them."""
         return False
 

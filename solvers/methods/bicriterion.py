@@ -17,13 +17,13 @@ from solvers.subproblems import subproblems_for
 from solvers.subproblems.base import STRICT
 
 
-class Contest(Struct):
+class PairwiseState(Struct):
     """The least that the state of a `PairwiseMethod` holds."""
 
     incumbent: int
 
 
-ContestState = TypeVar("ContestState", bound=Contest)
+ContestState = TypeVar("ContestState", bound=PairwiseState)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,10 +20,10 @@ from msgspec import Struct
 from solvers.checks import Array
 from solvers.dialogue.evidence import Comparison
 from solvers.dialogue.history import History
-from solvers.dialogue.implications import Knowledge, under_ray
+from solvers.dialogue.implications import PreferenceGraph, under_ray
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Outcome
-from solvers.methods.bicriterion import Contest, PairwiseMethod, front_ends, proven_best
+from solvers.methods.bicriterion import PairwiseMethod, PairwiseState, front_ends, proven_best
 from solvers.plain_data import require_rows, require_stored
 from solvers.problem import Problem
 
@@ -40,7 +40,7 @@ class Gap(Struct):
     lines: list[list[float]]  # two weights and a level, above which the gap is empty
 
 
-class Gaps(Contest):
+class Gaps(PairwiseState):
     gaps: list[Gap]
 
 
@@ -74,7 +74,7 @@ class Cones(PairwiseMethod[Gaps]):
         else:
             _search_gaps(context, state, comparisons)
             points = subproblems.points(context.solutions)
-        knowledge = Knowledge(points, comparisons)
+        knowledge = PreferenceGraph(points, comparisons)
         alive = knowledge.alive()
         voters = _voters(points, comparisons, context.rng)
         leader = _leader(knowledge, alive, voters)
@@ -97,7 +97,7 @@ def _search_gaps(context: Context, state: Gaps, comparisons: Sequence[Comparison
     margins = subproblems.strict_margins()
     while True:
         points = subproblems.points(context.solutions)
-        knowledge = Knowledge(points, comparisons)
+        knowledge = PreferenceGraph(points, comparisons)
         outlines = [_outline(points, gap, margins) for gap in state.gaps]
         state.gaps = [
             gap
@@ -163,7 +163,7 @@ def _values(voters: Array, points: Array) -> Array:
     )
 
 
-def _leader(knowledge: Knowledge, alive: Array, voters: Array) -> int:
+def _leader(knowledge: PreferenceGraph, alive: Array, voters: Array) -> int:
     """The likeliest best of the points shown. After contradictions, none may be alive."""
     shown = knowledge.shown
     if not len(shown):
@@ -173,7 +173,7 @@ def _leader(knowledge: Knowledge, alive: Array, voters: Array) -> int:
     return int(leaders[_values(voters, knowledge.points[leaders]).mean(axis=0).argmax()])
 
 
-def _best_pair(knowledge: Knowledge, alive: Array, voters: Array) -> tuple[int, int] | None:
+def _best_pair(knowledge: PreferenceGraph, alive: Array, voters: Array) -> tuple[int, int] | None:
     """The open comparison after which the fewest points are expected to be alive."""
     points = knowledge.points
 

@@ -20,7 +20,7 @@ _MODEST_GIVE = 0.12  # of a range: what a critique's second, more cautious solut
 _SLACKS = (0.1, 0.3, 1.0)  # how far past a limit to look for what it costs, as shares of a range
 
 
-class Offer(NamedTuple):
+class SteeredSolution(NamedTuple):
     solution: Solution
     tag: str
 
@@ -40,20 +40,24 @@ def answer_to(context: Context, critique: Critique, give: float = np.inf) -> Sol
     return critiqued(context.subproblems, context.points([critique.solution])[0], *masks, give)
 
 
-def offers(context: Context) -> tuple[list[Offer], list[str]]:
+def offers(context: Context) -> tuple[list[SteeredSolution], list[str]]:
     """The solutions that the latest aims and critiques lead to, and notes on them."""
-    first, second, notes = list[Offer](), list[Offer](), list[str]()
+    first, second, notes = list[SteeredSolution](), list[SteeredSolution](), list[str]()
     for wish in context.history.open_wishes:
         if isinstance(wish, Aim):
             target = target_of(context, wish.point)
             solution = aimed(context.subproblems, target)
             is_reached = reaches(context.subproblems, solution, target)
-            first.append(Offer(solution, "meets your aim" if is_reached else "nearest to your aim"))
+            first.append(
+                SteeredSolution(solution, "meets your aim" if is_reached else "nearest to your aim")
+            )
             notes.append(f"Your aim {'can' if is_reached else 'cannot'} be reached.")
         elif full := answer_to(context, wish):
             tag = f"from your critique of {wish.option}"
-            first.append(Offer(full, tag))
-            second += [Offer(s, tag) for s in [answer_to(context, wish, _MODEST_GIVE)] if s]
+            first.append(SteeredSolution(full, tag))
+            second += [
+                SteeredSolution(s, tag) for s in [answer_to(context, wish, _MODEST_GIVE)] if s
+            ]
         else:
             notes.append(f"Within your limits, {wish.option} cannot be improved as you asked.")
     return first + second, notes

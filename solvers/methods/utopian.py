@@ -54,20 +54,20 @@ def longest_safe_step(gradients: Array, losses: Array) -> float:
     return float(1 / (lengths[moving] * sines.max(axis=1) / losses[moving]).max())
 
 
-class Place(Struct):
+class WalkState(Struct):
     x: Array  # (n,): where the walk stands
     landed: bool  # whether it has reached the feasible set
     climbs: int  # answers since then
 
 
 @dataclass(frozen=True, kw_only=True)
-class UtopianWalk(Method[Place]):
+class UtopianWalk(Method[WalkState]):
     losses: Sequence[float] | Mapping[str, float] | None = None
     penalties: Sequence[float] | Mapping[str, float] | None = None
     bound_penalty: float = 1000.0
     step_length: float | None = None
 
-    state_type: ClassVar[Any] = Place
+    state_type: ClassVar[Any] = WalkState
 
     def __post_init__(self) -> None:
         checks.positive(self.bound_penalty, "bound_penalty")
@@ -108,13 +108,13 @@ class UtopianWalk(Method[Place]):
             context, programs, min(delta, self.step_length or delta), losses / subproblems.span
         )
 
-    def check_state(self, state: Place, problem: Problem, solutions: int) -> None:
+    def check_state(self, state: WalkState, problem: Problem, solutions: int) -> None:
         require(state.x.shape == (len(problem.variables),), "the walk's point has the wrong size")
 
-    def begin(self, context: Context) -> Place:
-        return Place(self._walk(context).programs.utopian_point(), landed=False, climbs=0)
+    def begin(self, context: Context) -> WalkState:
+        return WalkState(self._walk(context).programs.utopian_point(), landed=False, climbs=0)
 
-    def step(self, context: Context, state: Place) -> Question | Outcome:
+    def step(self, context: Context, state: WalkState) -> Question | Outcome:
         walk = self._walk(context)
         if state.landed:
             state.x, state.climbs = walk.climb(state.x, **context.answer), state.climbs + 1
@@ -126,10 +126,10 @@ class UtopianWalk(Method[Place]):
         question = walk.improve_question(state.x, state.climbs)
         return question or self.stop(context, state)
 
-    def best(self, history: History, state: Place) -> int | None:
+    def best(self, history: History, state: WalkState) -> int | None:
         return None
 
-    def stop(self, context: Context, state: Place) -> Outcome:
+    def stop(self, context: Context, state: WalkState) -> Outcome:
         subproblems, linear = context.subproblems, context.problem.matrices
         assert linear is not None
         point = subproblems.normalize(linear.objective_values(state.x))

@@ -31,7 +31,7 @@ ONE_UNIT = " Give the column one unit."
 _SAMPLE = 200  # cells, that show a column's style
 
 
-class Source(Protocol):
+class CellSource(Protocol):
     header: list[str]
     decimal: str | None
     delimiter: str
@@ -56,7 +56,7 @@ class Amounts(NamedTuple):
     doubt: str = ""  # on its decimal mark, if nothing proves that
 
 
-def read_amounts(sheet: Source, column: int, may_be_empty: bool) -> Amounts:
+def read_amounts(sheet: CellSource, column: int, may_be_empty: bool) -> Amounts:
     cells = sheet.cells(column)
     if (plain := _plain_numbers(cells, sheet.decimal, may_be_empty)) is not None:
         return Amounts(plain, _style(sheet, cells, plain, None, ""))
@@ -108,7 +108,7 @@ def _plain_numbers(cells: list[Cell], decimal: str | None, may_be_empty: bool) -
 
 
 def _style(
-    sheet: Source, cells: list[Cell], values: Array, mark: str | None, unit: str
+    sheet: CellSource, cells: list[Cell], values: Array, mark: str | None, unit: str
 ) -> NumberStyle:
     """Without a `mark` of its own, a column has that of the rest of the file."""
     known = np.flatnonzero(np.isfinite(values))
@@ -124,7 +124,7 @@ def _style(
 
 
 def _decimal_mark(
-    sheet: Source, column: int, cells: list[Cell], numerals: list[Numeral]
+    sheet: CellSource, column: int, cells: list[Cell], numerals: list[Numeral]
 ) -> tuple[str | None, str]:
     """None if it makes no difference. With it comes a doubt, if it is only assumed."""
     marks = [numeral.mark for numeral in numerals if numeral.mark]
@@ -160,7 +160,7 @@ def _decimal_mark(
 
 
 def _into_one_unit(
-    sheet: Source, column: int, cells: list[Cell], amounts: list[Amount], values: Array
+    sheet: CellSource, column: int, cells: list[Cell], amounts: list[Amount], values: Array
 ) -> tuple[str, str]:
     """Convert the `values`, and give their unit and a remark on that.
 
@@ -218,7 +218,7 @@ def _conversion(amounts: list[Amount], heading: str) -> Conversion:
 
 
 def _one_currency(
-    sheet: Source,
+    sheet: CellSource,
     column: int,
     cells: list[Cell],
     amounts: list[Amount],
@@ -240,7 +240,7 @@ def _one_currency(
     return currency
 
 
-def _unlike(sheet: Source, cells: list[Cell], position: int, other: int) -> str:
+def _unlike(sheet: CellSource, cells: list[Cell], position: int, other: int) -> str:
     return (
         f"{quote(as_seen(cells[position]))} is not in the same unit as "
         f"{quote(as_seen(cells[other]))} in {sheet.line(other)}."

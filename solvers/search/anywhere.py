@@ -14,7 +14,7 @@ from solvers.search.local import climb_in_variables, climb_in_whole_numbers
 from solvers.search.surrogate import Maximum, Surrogate, best_of, resolution_at
 from solvers.search.tangents import CERTIFIED_GAP, tangents_at
 from solvers.subproblems.base import SAME, Listing, Solution, Subproblems
-from solvers.subproblems.matrix.big_m import Ends
+from solvers.subproblems.matrix.big_m import ActivationBounds
 from solvers.subproblems.matrix.linear import LinearSubproblems
 from solvers.subproblems.matrix.relu import ReluNetwork
 
@@ -61,7 +61,7 @@ class Anywhere:
         if best.value == -np.inf:
             raise PrefnetError(NO_VALUE)
         if _dominating(subproblems, best.solution) is not None:
-            subproblems.doubt(DOMINATED)
+            subproblems.note_inexact(DOMINATED)
         is_proved = subproblems.estimated_ends() is None and not subproblems.is_noisy
         bound = best.value + 4 * surrogate.rounding * abs(best.value)
         return replace(best, bound=bound if is_proved else np.inf)
@@ -113,7 +113,7 @@ class Anywhere:
         with subproblems.lifting(*cut_off):
             floors = subproblems.normalize(subproblems.problem.signs * subproblems.limits)
             wide = np.full(network.units, np.inf)
-            ends = Ends(floors, np.full(subproblems.count, np.inf), -wide, wide)
+            ends = ActivationBounds(floors, np.full(subproblems.count, np.inf), -wide, wide)
             solution, bound = subproblems.maximize_network(network, ends)
         return Maximum(solution or known, -np.inf, bound)
 
@@ -146,7 +146,7 @@ class Anywhere:
             if better.value >= found.value - resolution_at(found.value) - 10 * subproblems.slack:
                 found = replace(better, bound=max(found.bound, better.value))
             elif gains.max() > 100 * SAME:
-                subproblems.doubt(DOMINATED)
+                subproblems.note_inexact(DOMINATED)
         if is_whole or self.attainable is None or not self.attainable.cut_off.any():
             return found
         for place in np.flatnonzero(self.attainable.cut_off).tolist():
@@ -168,7 +168,7 @@ def _report_cut_off(
             f"The model's value is still rising where {quote(objective.name)} reaches {farthest}, "
             f"and that {ENDLESS}. Give it a limit."
         )
-    subproblems.doubt(
+    subproblems.note_inexact(
         f"{objective.title} {ENDLESS}, and was searched as far as {farthest}. A proof needs a "
         "limit on it."
     )
@@ -214,7 +214,7 @@ def _dominating(subproblems: Subproblems, solution: Solution) -> Solution | None
     elif isinstance(subproblems, LinearSubproblems) and subproblems.most_gain_over(point) <= SAME:
         better = solution
     else:
-        with subproblems.hastened():
+        with subproblems.with_node_limit():
             better = subproblems.improve(solution)
     subproblems.cut_short = was_cut_short
     return None if np.allclose(better.z, solution.z, 1e-12, 0) else better

@@ -32,14 +32,16 @@ def maximize_each(
     """Anywhere within the signed `limits` (k,). The time limit is for each surrogate's search.
 
     `together` gives some of the surrogates as one batch. While a maximum is being yielded, the
-    `doubts` and `cut_short` of `subproblems` are about that one.
+    `diagnostics` and `cut_short` of `subproblems` are about that one.
     """
     began = time.monotonic()
     seconds = subproblems.time_limit or np.inf
     _prepare(subproblems, surrogates, limits, began + seconds)
     # Only a simulator's doubts are about more than the scale.
     shared = (
-        (subproblems.doubts, subproblems.cut_short) if subproblems.spends_calls else ([], False)
+        (subproblems.diagnostics, subproblems.cut_short)
+        if subproblems.spends_calls
+        else ([], False)
     )
     has_corners = subproblems.every_solution() is None and not subproblems.is_local
     is_increasing = all(surrogate.is_increasing for surrogate in surrogates)
@@ -50,7 +52,7 @@ def maximize_each(
         scopes = _scopes(subproblems, attainable, surrogates[rows], together(rows))
         for surrogate, scope in zip(surrogates[rows], scopes, strict=True):
             subproblems.deadline = began + seconds
-            subproblems.doubts, subproblems.cut_short = list(shared[0]), shared[1]
+            subproblems.diagnostics, subproblems.cut_short = list(shared[0]), shared[1]
             yield maximize(subproblems, surrogate, scope)
             began = time.monotonic()
 

@@ -16,7 +16,7 @@ from solvers.checks import Array
 from solvers.errors import SolverError, TimeLimitError
 from solvers.search.surrogate import Maximum, resolution_at
 from solvers.subproblems.base import Solution
-from solvers.subproblems.matrix.big_m import Ends
+from solvers.subproblems.matrix.big_m import ActivationBounds
 from solvers.subproblems.matrix.linear import LinearSubproblems
 from solvers.subproblems.matrix.relu import ReluNetwork, highest
 
@@ -51,7 +51,7 @@ def maximize_exactly(
         except TimeLimitError:
             pass
         except SolverError:
-            subproblems.doubt("The solver failed on the network's mixed-integer program.")
+            subproblems.note_inexact("The solver failed on the network's mixed-integer program.")
     if found is not None:
         boxes.offer(found)
     bound = max(min(bound, float(boxes.tops.max())), boxes.dropped, boxes.value)
@@ -160,7 +160,7 @@ class _Boxes:
         if solution := subproblems.mixture([Solution(x[:0], x)], np.ones(1)):
             self.offer(solution)
 
-    def ends(self) -> Ends:
+    def ends(self) -> ActivationBounds:
         """Over all the boxes, with two more solves for each unit that may be on or off."""
         lower, upper = self.lower.min(axis=0), self.upper.max(axis=0)
         bounds = self.network.bounds(lower[None], upper[None])
@@ -174,4 +174,4 @@ class _Boxes:
             if low <= high:
                 room = _ROOM * (most[unit] - least[unit])
                 least[unit], most[unit] = max(least[unit], low - room), min(most[unit], high + room)
-        return Ends(lower, upper, least, most)
+        return ActivationBounds(lower, upper, least, most)

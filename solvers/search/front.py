@@ -10,7 +10,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from solvers.search.enumeration import rest_of_front
-from solvers.search.ranges import Survey, survey
+from solvers.search.ranges import FrontSurvey, survey
 from solvers.search.sampling import spread_out
 from solvers.search.vertices import extreme_points_and_weights
 from solvers.statements.dominance import nondominated
@@ -23,46 +23,46 @@ _MOST_POINTS = 10_000
 _MOST_OBJECTIVES_FOR_CORNERS = 10  # beyond it, one call to Qhull can take hours
 
 
-class Found(NamedTuple):
+class FrontPoints(NamedTuple):
     solutions: list[Solution]
     is_complete: bool
     notes: list[str]
-    survey: Survey
+    survey: FrontSurvey
 
 
-def find_front(subproblems: Subproblems, count: int, seconds: float) -> Found:
+def find_front(subproblems: Subproblems, count: int, seconds: float) -> FrontPoints:
     """A sample has up to `count` solutions, unless `seconds` of enumerating have found more."""
     deadline, problem = time.monotonic() + seconds, subproblems.problem
     subproblems.explore(1.0)
-    subproblems.hasten("limited")
+    subproblems.set_emphasis("limited")
     surveyed = survey(subproblems)
     ranges, known = surveyed.ranges, list(surveyed.payoff)
     if listing := subproblems.listing:
         every = [listing.solution(i) for i in range(len(listing.z))]
-        return Found(every, ranges.ideal_is_exact, [], surveyed)
+        return FrontPoints(every, ranges.ideal_is_exact, [], surveyed)
     subproblems.rescale(ranges.ideal, ranges.nadir)
     if (ranges.ideal == ranges.nadir).all():
-        return Found(known[:1], ranges.ideal_is_exact, [], surveyed)
+        return FrontPoints(known[:1], ranges.ideal_is_exact, [], surveyed)
     if ranges.ideal_is_exact and problem.is_discrete:
         rest, is_whole = rest_of_front(
             subproblems, known, _MOST_POINTS, 10 * _MOST_POINTS, deadline
         )
         found = _undominated(subproblems, known + rest, 0)
         if is_whole and subproblems.is_curved:
-            return Found(found, False, [_NO_OTHER], surveyed)
+            return FrontPoints(found, False, [_NO_OTHER], surveyed)
         late = f"Listing all of it would take more than the {seconds:g} seconds allowed."
         notes = [] if is_whole else [_sample_note(found), *[late] * (time.monotonic() > deadline)]
-        return Found(found, is_whole, notes, surveyed)
+        return FrontPoints(found, is_whole, notes, surveyed)
     is_linear = problem.matrices is not None and not problem.has_integers
     if is_linear and ranges.ideal_is_exact and subproblems.count <= _MOST_OBJECTIVES_FOR_CORNERS:
         watch.current().begin("Looking for the corners of the front")
         start = np.array([s.z for s in known]) if surveyed.corners is None else surveyed.corners
         if corners := extreme_points_and_weights(subproblems, start, deadline):
-            return Found(
+            return FrontPoints(
                 [subproblems.weighted_sum(w) for w in corners[1]], True, [CORNERS], surveyed
             )
     found = _sample(subproblems, known, count, deadline)
-    return Found(found, False, [_sample_note(found)], surveyed)
+    return FrontPoints(found, False, [_sample_note(found)], surveyed)
 
 
 def _sample_note(found: Sequence[Solution]) -> str:
@@ -90,7 +90,7 @@ def _sample(
         watch.current().begin("Sampling the front", done, len(targets))
         found.append(subproblems.project(target))
         if subproblems.gap:
-            subproblems.doubt("Not all of these solutions are proved to be on the front.")
+            subproblems.note_inexact("Not all of these solutions are proved to be on the front.")
     found = _undominated(subproblems, [subproblems.undominated(s) for s in found], SAME)
     return [found[i] for i in spread_out(subproblems.points(found), count)]
 

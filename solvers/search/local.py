@@ -35,7 +35,7 @@ def climb_in_variables(
     local = subproblems
     if not subproblems.is_local:
         if len(program.region.lower) > _MOST_VARIABLES or not program.has_gradients:
-            subproblems.doubt(ONLY_NEAR_THE_FRONT)
+            subproblems.note_inexact(ONLY_NEAR_THE_FRONT)
             return best_of(subproblems, surrogate, starts)
         local = local_subproblems_for(subproblems.problem, program, subproblems.time_limit)
         local.rescale(subproblems.ideal, subproblems.denormalize(np.zeros(subproblems.count)))
@@ -95,7 +95,7 @@ def climb_in_whole_numbers(
         ) and best_known().value < height - resolution_at(height):
             if subproblems.is_late or not len(cuts):
                 break
-            with subproblems.hastened():
+            with subproblems.with_node_limit():
                 point = subproblems.normalize(subproblems.weighted_sum(0 * peak, cuts).z)
             if any(np.array_equal(point, other) for other in tried):
                 break

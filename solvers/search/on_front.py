@@ -77,7 +77,7 @@ class OnFront:
 
     def settled(self, subproblems: Subproblems, surrogate: Surrogate, found: Maximum) -> Maximum:
         """Cuts leave a solution that may be dominated in a direction that hardly counts."""
-        is_cut = surrogate.is_concave and not subproblems.haste
+        is_cut = surrogate.is_concave and not subproblems.emphasis
         return _improved(subproblems, found) if is_cut else found
 
 

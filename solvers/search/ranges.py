@@ -64,13 +64,13 @@ class Ranges:
         return replace(self, nadir=nadir, notes=(*self.notes, note))
 
 
-class Survey(NamedTuple):
+class FrontSurvey(NamedTuple):
     ranges: Ranges
     corners: Array | None  # z (n, k) of all nondominated rows or extreme points, if known
     payoff: list[Solution]  # each objective's lexicographic optimum; empty for a table
 
 
-_known: WeakKeyDictionary[Problem, dict[tuple[str | None, str | None], Survey]] = (
+_known: WeakKeyDictionary[Problem, dict[tuple[str | None, str | None], FrontSurvey]] = (
     WeakKeyDictionary()
 )
 
@@ -106,12 +106,12 @@ def check_problem(problem: object) -> None:
         raise PrefnetError(f"Expected a Problem, not {type(problem).__name__}; see load_problem.")
 
 
-def survey(subproblems: Subproblems) -> Survey:
+def survey(subproblems: Subproblems) -> FrontSurvey:
     """The ranges and what was found on the way to them, computed once for each problem."""
     if subproblems.spends_calls:
         return _survey(subproblems)
     known = _known.setdefault(subproblems.problem, {})
-    way = (subproblems.haste, subproblems.solver_name)
+    way = (subproblems.emphasis, subproblems.solver_name)
     result = known.get(way) or _survey(subproblems)
     if not (subproblems.cut_short or watch.current().is_hurried):
         known[way] = result
@@ -121,23 +121,23 @@ def survey(subproblems: Subproblems) -> Survey:
 def payoff_of(subproblems: Subproblems) -> list[Solution]:
     """The survey's payoff table, whatever has been done with `subproblems` since."""
     problem = subproblems.problem
-    if known := _known.get(problem, {}).get((subproblems.haste, subproblems.solver_name)):
+    if known := _known.get(problem, {}).get((subproblems.emphasis, subproblems.solver_name)):
         return known.payoff
     fresh = subproblems_for(problem, subproblems.time_limit, subproblems.solver_name)
-    fresh.hasten(subproblems.haste)
+    fresh.set_emphasis(subproblems.emphasis)
     return survey(fresh).payoff
 
 
-def _survey(subproblems: Subproblems) -> Survey:
+def _survey(subproblems: Subproblems) -> FrontSurvey:
     subproblems.check_feasible()
     if ends := subproblems.estimated_ends():
-        return Survey(Ranges(*ends, nadir_is_exact=False, ideal_is_exact=False), None, [])
+        return FrontSurvey(Ranges(*ends, nadir_is_exact=False, ideal_is_exact=False), None, [])
     if subproblems.listing:
         front = subproblems.listing.z
         for best in (subproblems.problem.signs * front).argmax(axis=0):
             confirm(subproblems.problem, front[best], subproblems.listing.x[best])
         ends = _extent(subproblems, subproblems.listed_extremes())
-        return Survey(Ranges(*ends, nadir_is_exact=True), front, [])
+        return FrontSurvey(Ranges(*ends, nadir_is_exact=True), front, [])
     k = subproblems.count
     optima, gaps = [], []
     for objective in range(k):
@@ -155,9 +155,9 @@ def _survey(subproblems: Subproblems) -> Survey:
     ideal = _extent(subproblems, np.r_[payoff, [optimum.z for optimum in optima]])[0]
     nadir = _extent(subproblems, np.r_[payoff, [ideal]])[1]
     is_stopped = subproblems.cut_short or watch.current().is_hurried
-    if subproblems.haste and (ideal == nadir).all() and not (is_proved or is_stopped):
+    if subproblems.emphasis and (ideal == nadir).all() and not (is_proved or is_stopped):
         # A study would end on this one solution, so it is worth the wait for a proof.
-        subproblems.doubts = [note for note in subproblems.doubts if UNPROVED not in note]
+        subproblems.diagnostics = [note for note in subproblems.diagnostics if UNPROVED not in note]
         with subproblems.slowed(None):
             return _survey(subproblems)
     is_global = is_proved and not (subproblems.is_local or subproblems.cut_short)
@@ -167,18 +167,18 @@ def _survey(subproblems: Subproblems) -> Survey:
     if vertices is not None:
         nadir = _extent(subproblems, np.r_[vertices, payoff, [ideal]])[1]
     if subproblems.cut_short and not is_proved:
-        subproblems.doubt(OUT_OF_TIME)
+        subproblems.note_inexact(OUT_OF_TIME)
     is_exact = is_global and (
         (k == 2 and not any(gaps)) or vertices is not None or bool((ideal == nadir).all())
     )
-    return Survey(
-        Ranges(ideal, nadir, is_exact, is_global, tuple(subproblems.doubts)), vertices, rows
+    return FrontSurvey(
+        Ranges(ideal, nadir, is_exact, is_global, tuple(subproblems.diagnostics)), vertices, rows
     )
 
 
 def scale_roughly(subproblems: Subproblems) -> None:
     """Normalise by one solve for each objective, for a search that shows no ranges."""
-    with subproblems.hastened():
+    with subproblems.with_node_limit():
         optima = [_optimum(subproblems, objective).z for objective in range(subproblems.count)]
     subproblems.rescale(*_extent(subproblems, np.array(optima)))
 
@@ -198,13 +198,13 @@ def _optimum(subproblems: Subproblems, index: int) -> Solution:
         gap = subproblems.gap * subproblems.span[index]
         share = f" ({gap / abs(found.z[index]):.2%})" if found.z[index] else ""
         size = f": the gap is {display.rough(gap)}{share}" if np.isfinite(gap) else ""
-        subproblems.doubt(f"The best value of {objective.name} is {UNPROVED}{size}.")
+        subproblems.note_inexact(f"The best value of {objective.name} is {UNPROVED}{size}.")
     return found
 
 
 def _payoff_row(subproblems: Subproblems, first: int, optimum: Solution) -> Solution:
     """The lexicographic optimum that puts objective `first` first, and then the next ones."""
-    if subproblems.haste and subproblems.count > 2:
+    if subproblems.emphasis and subproblems.count > 2:
         # The nadir is an estimate anyway, and this is as easy as the optimum was.
         return subproblems.weighted_sum(np.where(np.arange(subproblems.count) == first, 1, _TIE))
     order = np.roll(np.arange(subproblems.count), -first).tolist()

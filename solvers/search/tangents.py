@@ -55,7 +55,7 @@ def maximize_concave(
     best: Maximum | None = None
     bound = np.inf
     has_deadline = subproblems.deadline < np.inf
-    for _ in range(_QUICK_PASSES if subproblems.haste else _MOST_PASSES):
+    for _ in range(_QUICK_PASSES if subproblems.emphasis else _MOST_PASSES):
         solution = subproblems.weighted_sum(np.zeros(subproblems.count), cuts)
         point = subproblems.normalize(solution.z)
         heights = cuts @ np.r_[point, 1]
@@ -75,12 +75,12 @@ def maximize_concave(
         slack = np.minimum(heights - heights.min(), cuts @ np.r_[leader, 1] - best.value)
         cuts = np.r_[cuts[np.argsort(slack)[: _MOST_CUTS - _CUTS_A_PASS]], fresh]
     else:
-        if not subproblems.haste:
-            subproblems.doubt(UNFINISHED)
+        if not subproblems.emphasis:
+            subproblems.note_inexact(UNFINISHED)
     assert best is not None
     # Under a deadline, the gap of a solve that was cut short is part of the bound.
     is_loose = subproblems.cut_short and not has_deadline
-    is_proven = not (subproblems.is_local or is_loose or subproblems.haste)
+    is_proven = not (subproblems.is_local or is_loose or subproblems.emphasis)
     return Maximum(
         best.solution, best.value, float(max(bound, best.value) if is_proven else np.inf)
     )

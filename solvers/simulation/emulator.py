@@ -17,7 +17,7 @@ _REWEIGHTINGS = 3
 _LEAST_STRETCH = 0.02
 
 
-class Scale:
+class OutputScaler:
     """Objectives and constraints (..., k + q) in units of their usual spread."""
 
     def __init__(self, known: Evaluated, values: Array) -> None:
@@ -42,7 +42,7 @@ class Emulator:
     def __init__(self, known: Evaluated, chosen: Array) -> None:
         self.count = known.z.shape[1]
         self.space = known.space
-        self.scale = Scale(known, known.values[chosen])
+        self.scale = OutputScaler(known, known.values[chosen])
         # A choice's columns add up to a constant, which would leave the linear tail undetermined.
         variables = self.space.coded_variables
         is_first = np.diff(variables, prepend=-1) != 0

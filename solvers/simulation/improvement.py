@@ -16,7 +16,7 @@ from solvers.checks import Array
 from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.merits import Merit, beside
 from solvers.simulation.moves import Clearance, stepped
-from solvers.simulation.process import Process
+from solvers.simulation.process import GaussianProcess
 from solvers.statements.space import Space
 
 _DRAWS = 16  # of the objectives at each point
@@ -31,7 +31,7 @@ _REPEAT = 0.03  # a noisy call this near to an earlier one repeats it
 
 def most_promising(
     known: Evaluated,
-    process: Process,
+    process: GaussianProcess,
     merits: Sequence[Merit],
     radii: Sequence[float],
     rng: np.random.Generator,
@@ -59,7 +59,7 @@ def most_promising(
     return np.array(points)
 
 
-def _open_places(known: Evaluated, process: Process, rng: np.random.Generator) -> Array:
+def _open_places(known: Evaluated, process: GaussianProcess, rng: np.random.Generator) -> Array:
     """Random shares (j, n) where a call is likely to work, and may well meet the constraints.
 
     Limits are left out, since they are on the objectives, which may be better than they seem.
@@ -72,7 +72,7 @@ def _open_places(known: Evaluated, process: Process, rng: np.random.Generator) -
 
 
 def _log_chance_allowed(
-    known: Evaluated, process: Process, means: Array, deviations: Array
+    known: Evaluated, process: GaussianProcess, means: Array, deviations: Array
 ) -> Array:
     directions = np.r_[known.signs, -np.ones(known.g.shape[1])]
     bounds = np.r_[known.limits, np.zeros(known.g.shape[1])]
@@ -97,7 +97,7 @@ class _Improvement:
     def __init__(
         self,
         known: Evaluated,
-        process: Process,
+        process: GaussianProcess,
         merit: Merit,
         planned: Array,
         rng: np.random.Generator,

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from solvers import display
 from solvers.checks import Array
 from solvers.simulation.evaluated import Evaluated
-from solvers.simulation.process import Process
+from solvers.simulation.process import GaussianProcess
 from solvers.simulation.repeats import Repeats
 from solvers.statements.objective import Objective
 
@@ -20,7 +20,7 @@ _NUDGE = 1e-9  # of a variable's range: too little to change a value that has no
 _SHOWS = 1e-3  # of an objective's range
 
 
-def estimated(measured: Evaluated, process: Process) -> Evaluated:
+def estimated(measured: Evaluated, process: GaussianProcess) -> Evaluated:
     """One row for each point that was called, with the process's estimates and their errors."""
     repeats = Repeats(measured.points, measured.values)
     firsts = repeats.firsts
@@ -43,7 +43,7 @@ def estimated(measured: Evaluated, process: Process) -> Evaluated:
     )
 
 
-def _shrunk(repeats: Repeats, process: Process, shares: Array) -> tuple[Array, Array]:
+def _shrunk(repeats: Repeats, process: GaussianProcess, shares: Array) -> tuple[Array, Array]:
     """The posterior means (p, k + q) and their errors, kept near what was measured.
 
     A process smooths over a step or a narrow peak as if it were noise. So it may move a value only

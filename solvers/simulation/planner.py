@@ -48,8 +48,8 @@ class Planner:
             return noise.estimated(self.measured, self._process)
 
     @cached_property
-    def _process(self) -> process.Process:
-        return process.Process(self.measured, self.is_noisy, self.effort.process_iterations)
+    def _process(self) -> process.GaussianProcess:
+        return process.GaussianProcess(self.measured, self.is_noisy, self.effort.process_iterations)
 
     @property
     def suits_a_process(self) -> bool:

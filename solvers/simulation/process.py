@@ -14,7 +14,7 @@ from scipy.special import log_ndtr
 
 from solvers.checks import Array
 from solvers.global_state import caught_warnings
-from solvers.simulation.emulator import Scale
+from solvers.simulation.emulator import OutputScaler
 from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.repeats import Repeats
 
@@ -66,7 +66,7 @@ class Warp(NamedTuple):
         return self.offset * (gaps - logs) if np.isfinite(self.offset) else 0 * gaps
 
 
-class Process:
+class GaussianProcess:
     """An independent process for each of the k + q columns, in *warped* units."""
 
     def __init__(self, known: Evaluated, is_noisy: bool, iterations: int) -> None:
@@ -74,7 +74,7 @@ class Process:
         self.iterations = iterations  # of each search for hyperparameters
         self.is_noisy = is_noisy
         self.inputs = known.space.coded(known.shares)
-        self.scale = Scale(known, known.values)
+        self.scale = OutputScaler(known, known.values)
         values = self.scale.squeezed(known.values)
         self.is_varied = np.ptp(values, axis=0) > 0
         self.warps = [Warp(0.0, np.inf, first) for first in values[0]]
@@ -137,7 +137,7 @@ class Process:
                 return False
         return True
 
-    def expecting(self, shares: Array) -> Process:
+    def expecting(self, shares: Array) -> GaussianProcess:
         """As it would be if a call at `shares` (n,) gave the mean: the kriging believer."""
         later = copy.copy(self)
         later.inputs = np.r_[self.inputs, self.space.coded(shares[None])]

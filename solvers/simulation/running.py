@@ -15,7 +15,7 @@ from solvers.simulation.ledger import Ledger
 from solvers.statements.calls import Call, keyed
 from solvers.statements.returned import MisreadError
 from solvers.statements.simulator import Simulator
-from solvers.workers import Lost, Pool, pool
+from solvers.workers import LostTask, Pool, pool
 
 
 class FunctionCaller(Caller):
@@ -62,7 +62,7 @@ class FunctionCaller(Caller):
         failure = None
         tasks = {place: partial(self.simulator.model, x) for place, x in points.items()}
         for place, call in workers.run(tasks):
-            if not isinstance(call, Lost):
+            if not isinstance(call, LostTask):
                 yield place, call
             elif call.error is None:
                 yield place, Call(points[place], error="its process died")

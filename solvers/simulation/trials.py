@@ -128,11 +128,11 @@ class TrialCaller(Caller):
 
     @contextlib.contextmanager
     def _sampled_as(self, numbers: dict[str, float]) -> Iterator[None]:
-        from solvers.adapters.optuna_sampler import Told
+        from solvers.adapters.optuna_sampler import FixedSampler
 
         study = self.tuning.study
         usual = study.sampler
-        study.sampler = Told(numbers, self.ledger.generator(), usual)
+        study.sampler = FixedSampler(numbers, self.ledger.generator(), usual)
         try:
             yield
         finally:

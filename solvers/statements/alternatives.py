@@ -20,7 +20,7 @@ from solvers.reading.strays import stray_rows
 from solvers.reading.units import read_amount
 from solvers.statements.extremes import ordinary_mean
 from solvers.statements.objective import Objective, signs_of
-from solvers.statements.stored import Details, Pictures
+from solvers.statements.stored import Details, PictureColumn
 from solvers.statements.table import Table, column_means
 from solvers.statements.traits import MOST_LEVELS, NO_LEVEL, Trait
 
@@ -83,7 +83,7 @@ def _checked_levels(name: Any, given: Any) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ColumnRoles:
     """What the user says of a table's columns."""
 
     criteria: Sequence[Criterion]
@@ -100,7 +100,7 @@ class Wanted:
 
 
 def read_alternatives(
-    sheet: Sheet, wanted: Wanted, skip_bad_rows: bool, folder: str | None
+    sheet: Sheet, wanted: ColumnRoles, skip_bad_rows: bool, folder: str | None
 ) -> tuple[tuple[Objective, ...], Table]:
     """`folder` holds the pictures."""
     columns = [sheet.column(name) for name in wanted.compared]
@@ -146,7 +146,9 @@ def read_alternatives(
         traits=tuple(trait for _, trait in traits),
         trait_values=values[:, k:] if traits else None,
         blanks=blanks if len(blanks) else None,
-        pictures=None if wanted.picture is None else Pictures(sheet.column(wanted.picture), folder),
+        pictures=None
+        if wanted.picture is None
+        else PictureColumn(sheet.column(wanted.picture), folder),
         lines=np.array([sheet.rows[row][0] for row in rows]) if is_numbered else None,
     )
     # A distance from a target does not say on which side the value lies, so that is still shown.

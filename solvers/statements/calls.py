@@ -39,7 +39,7 @@ class Call(Struct, omit_defaults=True):
         return self.z is not None or self.error is not None
 
 
-class Costly(Statement):
+class BlackBox(Statement):
     budget: int
     is_noisy: bool
 

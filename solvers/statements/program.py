@@ -48,7 +48,7 @@ class Program(Statement):
         return f"{'integer' if self.region.is_discrete.all() else 'mixed-integer'} {shape}"
 
     @property
-    def linear(self) -> Linear | None:
+    def linear(self) -> LinearProgram | None:
         """The same program as matrices, if it is linear."""
         return None
 
@@ -71,13 +71,15 @@ class Program(Statement):
         """The program that maximises `signs` times the objectives, if cvxpy finds it convex."""
         return None
 
-    def piecewise_linear(self, signs: Array) -> Linear | None:
+    def piecewise_linear(self, signs: Array) -> LinearProgram | None:
         """A convex program as matrices over x and further variables, if it has no curves."""
         from solvers.statements.lowering import lowered
 
         form = self.conic(signs)
         parts = form and lowered(form, self.region, self.nonlinear_names)
-        return Linear(parts[0] * signs[:, None], signs * parts[1], parts[2]) if parts else None
+        return (
+            LinearProgram(parts[0] * signs[:, None], signs * parts[1], parts[2]) if parts else None
+        )
 
     def objective_variables(self) -> Array:
         """Which variables (n,) the objectives may depend on."""
@@ -109,7 +111,7 @@ class Program(Statement):
         """Gradients (k + q, n) of the objectives and then of g."""
 
 
-class Linear(Program):
+class LinearProgram(Program):
     """The objectives are `costs` x + `constants`, with `costs` sparse (k, n)."""
 
     def __init__(self, costs: Any, constants: Array, region: Region) -> None:
@@ -118,10 +120,10 @@ class Linear(Program):
         self.region = region
 
     @property
-    def linear(self) -> Linear:
+    def linear(self) -> LinearProgram:
         return self
 
-    def piecewise_linear(self, signs: Array) -> Linear:
+    def piecewise_linear(self, signs: Array) -> LinearProgram:
         return self
 
     def objective_variables(self) -> Array:

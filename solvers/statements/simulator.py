@@ -14,8 +14,8 @@ from solvers import checks
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.statements.calls import (
+    BlackBox,
     Call,
-    Costly,
     Key,
     as_data,
     as_texts,
@@ -33,7 +33,7 @@ _MOST_PROBES = 20
 
 
 @dataclass(frozen=True)
-class Model:
+class SimulatorFunctions:
     """All that a worker needs. The last `trailing` of the function's values are constraints."""
 
     function: Callable[[Any], Any]
@@ -65,10 +65,10 @@ class Model:
 
 
 @dataclass(frozen=True, eq=False)
-class Simulator(Costly):
+class Simulator(BlackBox):
     """`workers` is a number of processes, a Dask scheduler's address, or an executor."""
 
-    model: Model
+    model: SimulatorFunctions
     region: Region
     budget: int
     workers: Any = 1
@@ -109,10 +109,14 @@ class Simulator(Costly):
             region = Region.from_scipy(count_of(bounds), None, None, None, None, bounds, integer)
         keys = tuple(map(str, names)) if isinstance(names, Collection) else None
         if checks.is_whole(constraints):
-            model = Model(function, {}, checks.whole(constraints, "constraints", 0), keys, named)
+            model = SimulatorFunctions(
+                function, {}, checks.whole(constraints, "constraints", 0), keys, named
+            )
         else:
             several = [constraints] if callable(constraints) else constraints
-            model = Model(function, checks.by_name(several, "constraints"), 0, keys, named)
+            model = SimulatorFunctions(
+                function, checks.by_name(several, "constraints"), 0, keys, named
+            )
         return cls(model, region, budget, workers, checked_noisy(noisy), named is not None)
 
     @cached_property

@@ -84,7 +84,7 @@ class Details(Struct, omit_defaults=True):
     meanings: dict[str, dict[str, str]] = {}  # what a person said that cells mean, by column
 
 
-class Pictures(Struct):
+class PictureColumn(Struct):
     column: int  # of the details
     folder: str | None  # the only one from which files are shown
 
@@ -100,7 +100,7 @@ class StoredTable(Struct, tag="table", omit_defaults=True):
     traits: tuple[Trait, ...] = ()
     trait_values: Array | None = None
     blanks: Array | None = None
-    pictures: Pictures | None = None
+    pictures: PictureColumn | None = None
     lines: Array | None = None
 
 

@@ -17,7 +17,7 @@ from solvers.plain_data import require
 from solvers.statements.dominance import nondominated_among_alike
 from solvers.statements.objective import Objective
 from solvers.statements.statement import Statement
-from solvers.statements.stored import Details, Pictures, StoredProgram, StoredTable
+from solvers.statements.stored import Details, PictureColumn, StoredProgram, StoredTable
 from solvers.statements.traits import NO_LEVEL, Coding, Trait
 
 
@@ -39,7 +39,7 @@ class Table(Statement):
     traits: tuple[Trait, ...] = ()  # the numbers first
     trait_values: Array | None = None  # (rows, t)
     blanks: Array | None = None  # (n, 2): the position and the column of each
-    pictures: Pictures | None = None
+    pictures: PictureColumn | None = None
     lines: Array | None = None  # each row's number in its file, if any row has no label
 
     @property

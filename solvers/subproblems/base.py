@@ -36,7 +36,7 @@ _MOST_KNOWN_NUMBERS = 20_000_000
 
 # "quick" solves prove nothing, "careful" ones add a short search of the whole model, and "limited"
 # ones give up on a proof that takes too long.
-Haste = Literal["quick", "careful", "limited"] | None
+Emphasis = Literal["quick", "careful", "limited"] | None
 Guide = Callable[[Array], Array]  # how much a person may like normalised points (j, k), as (j,)
 
 
@@ -74,7 +74,7 @@ class Subproblems(ABC):
     is_convex_set = False  # whether mixtures of feasible points are feasible
     has_cheap_relaxation = False  # whether a `relaxed_optimum` takes no time to speak of
     is_local = False  # whether optima are only local
-    can_hasten = False  # whether it heeds `haste`
+    has_emphasis = False  # whether it heeds `emphasis`
     is_curved = False  # whether a solver's tolerances decide which points differ
     spends_calls = False  # whether its listing is only what `explore` has found so far
     is_noisy = False  # whether objective values are estimates, which later calls change
@@ -87,14 +87,14 @@ class Subproblems(ABC):
     ) -> None:
         self.problem, self.time_limit, self.solver_name = problem, time_limit, solver
         self.effort = default_effort()
-        self.haste: Haste = None
+        self.emphasis: Emphasis = None
         self.deadline = np.inf  # by the monotonic clock; it shortens the time limit of each solve
         self.gap = 0.0  # by how much the last solve's goal may yet be beaten, unless it was quick
         self._unlimited: Listing | None = None
         self.count = len(problem.objectives)
         self.solves = 0
         self.cut_short = False  # whether a time limit has ended a solve early
-        self.doubts: list[str] = []  # what else was not exact, in sentences
+        self.diagnostics: list[str] = []  # what else was not exact, in sentences
         self.known: list[Solution] = []  # the feasible solutions met so far
         self.corners: list[Solution] = []  # if it `mixes`: solutions too costly to find again
         self.is_bounded = False  # whether every objective's optimum has been found
@@ -137,7 +137,7 @@ class Subproblems(ABC):
 
     def begin(self, known: Sequence[Solution]) -> None:
         """Forget all but `known`, so that what follows depends on nothing else."""
-        self.cut_short, self.doubts, self.haste = False, [], None
+        self.cut_short, self.diagnostics, self.emphasis = False, [], None
         self.effort = default_effort()
         self.adopt(None)
         self.known = [solution for solution in known if not self.broken(solution.x)]
@@ -189,28 +189,28 @@ class Subproblems(ABC):
         """The ideal and nadir (k,) so far, if the listing may not be the whole front."""
         return None
 
-    def hasten(self, haste: Haste) -> None:
-        self.haste = haste if self.can_hasten else None
+    def set_emphasis(self, emphasis: Emphasis) -> None:
+        self.emphasis = emphasis if self.has_emphasis else None
 
     @contextmanager
-    def slowed(self, to: Haste = "limited") -> Iterator[None]:
+    def slowed(self, to: Emphasis = "limited") -> Iterator[None]:
         """For a while, quick solves give way to slower ones, which by default try for a proof."""
-        haste = self.haste
-        self.haste = haste and to
+        emphasis = self.emphasis
+        self.emphasis = emphasis and to
         try:
             yield
         finally:
-            self.haste = haste
+            self.emphasis = emphasis
 
     @contextmanager
-    def hastened(self) -> Iterator[None]:
+    def with_node_limit(self) -> Iterator[None]:
         """For a while, solves give up on a proof that takes too long."""
-        haste = self.haste
-        self.hasten("limited")
+        emphasis = self.emphasis
+        self.set_emphasis("limited")
         try:
             yield
         finally:
-            self.haste = haste
+            self.emphasis = emphasis
 
     @contextmanager
     def lifting(self, *objectives: int) -> Iterator[None]:
@@ -230,9 +230,9 @@ class Subproblems(ABC):
         """Whether it is known to be within the limits."""
         return not self.problem.breaks(solution.z, solution.x, self.limits).any()
 
-    def doubt(self, note: str) -> None:
+    def note_inexact(self, note: str) -> None:
         """Have the result's notes say what was not exact."""
-        self.doubts += [note] * (note not in self.doubts)
+        self.diagnostics += [note] * (note not in self.diagnostics)
 
     def rescale(self, ideal: Array, nadir: Array) -> None:
         """Set the normalisation. An objective with no range keeps its default unit."""

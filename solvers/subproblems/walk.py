@@ -12,7 +12,7 @@ import numpy as np
 from solvers.checks import Array
 from solvers.errors import SolverError
 from solvers.statements.conic_form import conic_rows
-from solvers.statements.program import Linear
+from solvers.statements.program import LinearProgram
 from solvers.subproblems.base import Subproblems
 from solvers.subproblems.engines import engine
 from solvers.subproblems.status import INACCURATE
@@ -21,7 +21,7 @@ from solvers.subproblems.status import INACCURATE
 class WalkPrograms:
     """`penalties` (m + n,) price a unit of deviation from each row, then each variable's bounds."""
 
-    def __init__(self, subproblems: Subproblems, linear: Linear, penalties: Array) -> None:
+    def __init__(self, subproblems: Subproblems, linear: LinearProgram, penalties: Array) -> None:
         self.subproblems, self.linear, self.penalties = subproblems, linear, penalties
         self.matrix, self.lower, self.upper = linear.region.limits_with_bounds()
         size, k = self.matrix.shape[1], subproblems.count
@@ -109,7 +109,7 @@ class WalkPrograms:
         self.subproblems.solves += 1
         status = engine.run(program, linear=linear, time_limit=self.subproblems.time_limit)
         if status == "inaccurate":
-            self.subproblems.doubt(INACCURATE)
+            self.subproblems.note_inexact(INACCURATE)
         return np.array(self.x.value) if status in ("optimal", "inaccurate") else None
 
 

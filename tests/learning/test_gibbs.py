@@ -13,7 +13,7 @@ from prefnet.inference.gibbs import Gibbs
 from prefnet.inference.panels import Panel
 from prefnet.inference.population import CORRELATION_PRIOR, Population
 from prefnet.likelihoods.base import Term
-from prefnet.likelihoods.ratings import Ratings
+from prefnet.likelihoods.ratings import RatingLikelihood
 from prefnet.models.link import Link
 from prefnet.models.network import Network
 
@@ -42,7 +42,7 @@ def test_a_hierarchical_posterior_equals_the_one_by_quadrature():
     network, ones = Intercepts(), torch.ones(2 * people, 1, dtype=torch.float64)
     term = Term(
         Batch.of(torch.tensor(x).reshape(1, -1, 1, 1)),
-        Ratings.of(Link(), torch.tensor(y).reshape(1, -1), noise),
+        RatingLikelihood.of(Link(), torch.tensor(y).reshape(1, -1), noise),
     )
     panel = Panel(term, torch.arange(people).repeat_interleave(2), ones)
     prior = network.latent_prior()
@@ -72,7 +72,7 @@ def test_without_answers_the_chains_keep_the_prior_of_a_covariance():
     """Huang and Wand show that its deviations are half-t, and its correlations a stretched beta."""
     rng, network, ones = np.random.default_rng(0), Intercepts(), torch.ones(3, 1).double()
     network.latent, network.values = 3, lambda weights, batch: 0 * batch.latent[..., :1]
-    term = Term(Batch.of(ones.view(1, 3, 1, 1)), Ratings.of(Link(), ones.T))
+    term = Term(Batch.of(ones.view(1, 3, 1, 1)), RatingLikelihood.of(Link(), ones.T))
     prior = network.latent_prior()
     population = Population(ones, prior, is_learned=True, rng=rng, chains=50)
     panels = [Panel(term, torch.arange(3), ones)]

@@ -13,12 +13,12 @@ from prefnet.inference.smc import SMC
 from prefnet.inference.trainers import TRAINERS
 from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.choices import Choices, Rankings
-from prefnet.likelihoods.ratings import Ratings
-from prefnet.likelihoods.rounds import Habits, Rounds
+from prefnet.likelihoods.ratings import RatingLikelihood
+from prefnet.likelihoods.rounds import RatingRounds, ResponseStyle
 from prefnet.methods.training_data import LAPSE, rated
 from prefnet.models import ConcaveNetwork
 from prefnet.models.flexible import FlexibleNetwork
-from prefnet.models.link import Bent, Link, Odds
+from prefnet.models.link import Link, Odds, RatingWarp
 from prefnet.models.spec import resolve
 from solvers.effort import Effort
 
@@ -43,11 +43,13 @@ def test_the_flexible_network_is_increasing_and_with_all_off_is_the_concave_one(
 
 def test_a_round_of_ratings_may_shift_as_a_whole_and_hold_a_slip():
     values = tensor([[random(7)]])
-    mean = Habits(1).prior()[0][None]
+    mean = ResponseStyle(1).prior()[0][None]
 
     def log_prob(targets):
         present, options = torch.ones_like(targets), torch.arange(7)[None, None]
-        rounds = Rounds(Habits(1), values[..., 0], targets, present, 0.05, identities=options)
+        rounds = RatingRounds(
+            ResponseStyle(1), values[..., 0], targets, present, 0.05, identities=options
+        )
         return rounds.log_prob(values, mean).item()
 
     assert log_prob(values + 0.03) > log_prob(values + 0.03 * tensor([1, -1, 1, -1, 1, -1, 1]))
@@ -59,7 +61,7 @@ def test_a_round_of_ratings_may_shift_as_a_whole_and_hold_a_slip():
 
 def test_the_ratings_fixed_scale_is_the_link_that_a_model_is_saved_with():
     weights, values = tensor([[0.1, -0.2, 0.7, 0, *random(11)]]), tensor([random(12)])
-    assert torch.allclose(Habits(2)(weights, values), Bent()(weights, values))
+    assert torch.allclose(ResponseStyle(2)(weights, values), RatingWarp()(weights, values))
 
 
 def chance(cls, tiers, logits):
@@ -109,7 +111,7 @@ def test_one_fit_takes_ratings_pairs_and_choices_together():
         return Term(Batch.of(options), Choices.of(Odds(), places, False, lapse))
 
     terms = [
-        Term(Batch.of(points[None, :1, None]), Ratings.of(Link(), tensor([[0.7]]))),
+        Term(Batch.of(points[None, :1, None]), RatingLikelihood.of(Link(), tensor([[0.7]]))),
         picks([1, 3], 4, 1, 1e-9),
         picks([2, 3], 3, 2, LAPSE),
     ]

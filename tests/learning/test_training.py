@@ -12,9 +12,9 @@ from prefnet.inference.runs import watched_by
 from prefnet.inference.trainers import TRAINERS
 from prefnet.inference.trainers.line_search import line_search
 from prefnet.likelihoods.base import Term
-from prefnet.likelihoods.ratings import Ratings
+from prefnet.likelihoods.ratings import RatingLikelihood
 from prefnet.models import FFANN, ConcaveNetwork, MonotoneNetwork
-from prefnet.models.link import Bent, Link
+from prefnet.models.link import Link, RatingWarp
 from prefnet.models.spec import resolve
 
 
@@ -24,7 +24,7 @@ def random(*shape, seed=0):
 
 def rating_loss(network, models=3, count=12):
     points, targets = random(models, count, network.inputs), random(models, count, seed=1)
-    return Loss(network, [Term(Batch.of(points[:, :, None]), Ratings.of(Link(), targets))])
+    return Loss(network, [Term(Batch.of(points[:, :, None]), RatingLikelihood.of(Link(), targets))])
 
 
 def points_of(loss):
@@ -150,7 +150,7 @@ def test_shapes_hold_for_any_weights(architecture):
 
 
 def test_the_rating_link_is_increasing():
-    reports = Bent()(6 * random(100, 4) - 3, torch.linspace(-0.5, 1.5, 200).expand(100, -1))
+    reports = RatingWarp()(6 * random(100, 4) - 3, torch.linspace(-0.5, 1.5, 200).expand(100, -1))
     assert (reports.diff(dim=1) > 0).all()
 
 

@@ -175,16 +175,16 @@ def test_another_round_brings_back_a_draft_and_is_refused_on_a_table_shown_whole
     study = Study(TABLE, "tchebycheff", feedback="ratings")
     run(study, SimulatedDM(VALUE), 1)
     study.ask()
-    study.conductor.keep_draft({"0": "8o"})
+    study.controller.keep_draft({"0": "8o"})
     study.finish()
     study.another_round()
-    assert study.conductor.draft == {"0": "8o"}
+    assert study.controller.draft == {"0": "8o"}
     study = Study(Problem.from_points(ROWS[:3]), "tchebycheff", path="s.json")
     run(study, SimulatedDM(VALUE))
     with pytest.raises(PrefnetError, match="no new solution"):
         study.another_round()
-    assert len(study.conductor.history.events) == 1
-    assert Study.load("s.json").conductor.is_finished
+    assert len(study.controller.history.events) == 1
+    assert Study.load("s.json").controller.is_finished
 
 
 @pytest.mark.hasty

@@ -23,7 +23,7 @@ TABLE_2 = """56.74 28.29 -0.17,
 def where(study):
     """The walk's x, and the penalty D that the person is told."""
     penalty = re.search(r"not feasible.*penalty ([\d.]+)", study.ask().notes[0])[1]
-    return study.conductor._record.turns[-1].state["x"], float(penalty)
+    return study.controller._record.turns[-1].state["x"], float(penalty)
 
 
 def test_step_lengths():

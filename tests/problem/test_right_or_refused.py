@@ -22,7 +22,7 @@ from experiments.other_libraries import verdict_on
 from prefnet import PrefnetError, Problem, SolverError, Study
 from prefnet.ui.web.downloads import result_csv
 from solvers.adapters import cvxpy_constraints, pyomo_forms
-from solvers.statements.program import Linear
+from solvers.statements.program import LinearProgram
 from solvers.statements.region import Region
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvxpy.utilities.warn.CvxpyDeprecationWarning")
@@ -233,7 +233,7 @@ def test_shared_parts_leave_a_model_linear_or_convex():
         level = 0.25 * level + model.x[step] + level / 4
     model.c = pyo.Constraint(expr=level <= 1)
     problem = Problem.from_pyomo(model)
-    assert isinstance(problem.program, Linear)
+    assert isinstance(problem.program, LinearProgram)
     assert problem.matrices.region.matrix.toarray()[0, :60] == pytest.approx(0.5 ** np.r_[59:-1:-1])
     model.risk = pyo.Expression(expr=sum(x**2 for x in model.x.values()))
     model.limits = pyo.Constraint(range(2), rule=lambda m, i: m.risk + m.x[i] <= 1)

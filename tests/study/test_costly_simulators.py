@@ -97,14 +97,14 @@ def test_a_noisy_study_ends_with_the_latest_estimates(method):
         assert [solution.z.tolist()] == latest.z[(latest.x == solution.x).all(axis=1)].tolist()
     assert (np.abs(result.z - true(result.x)) < 3 * result.errors).all()
     assert (result.errors < NOISE).all()
-    favourite = study.conductor.solutions[study.conductor.history.favourite]
+    favourite = study.controller.solutions[study.controller.history.favourite]
     listed = [solution.x.tolist() for solution in (result, *result.alternatives)]
     assert favourite.x.tolist() in listed or method != "ensemble"
     assert len({call.x.tobytes() for call in study.calls}) < len(study.calls) == 50
     assert all(len(np.unique(q.x, axis=0)) == len(q.x) for q in questions)
     assert "±" in repr(questions[0])
     assert "±" in repr(result)
-    assert "±" in pages.report_page(study.conductor)
+    assert "±" in pages.report_page(study.controller)
     assert "standard error,f1" in downloads.result_csv(result)
     assert result.to_frame()["f2 error"][0] == result.to_dict()["errors"]["f2"] == result.errors[1]
     assert Study.load("s.json", problem=problem).result.to_dict() == result.to_dict()

@@ -39,7 +39,7 @@ def break_solver(patch, after=0):
 
     def maximize(*arguments, **options):
         if next(calls, None) is None:
-            return highs.Answer("failed", cause="Out of order")
+            return highs.HighsResult("failed", cause="Out of order")
         return real(*arguments, **options)
 
     patch.setattr(highs, "maximize", maximize)

@@ -224,7 +224,7 @@ def test_a_first_checkpoint_goes_on_from_where_it_was(name):
 def test_a_half_finished_study_of_version_4_goes_on_from_its_particles(name):
     path = shutil.copy(FIXTURES / "v4" / f"{name}.study.json", "s.json")
     study = Study.load(path, model=saved_cases.OwnUtility if name == "pretrained" else None)
-    assert (len(study.history), study.conductor.history.importances) == (1, {"f2": 5})
+    assert (len(study.history), study.controller.history.importances) == (1, {"f2": 5})
     run(study, SimulatedDM(lambda z: z @ [1, 4], resolution=5))
     assert study.result.z @ [1, 4] > 0.97 * 17**0.5
 
@@ -232,13 +232,13 @@ def test_a_half_finished_study_of_version_4_goes_on_from_its_particles(name):
 @pytest.mark.hasty
 def test_a_study_of_version_4_keeps_what_came_before_it_and_what_was_set_aside():
     study = Study.load(shutil.copy(FIXTURES / "v4" / "carried.study.json", "s.json"))
-    history = study.conductor.history
+    history = study.controller.history
     assert (len(history.earlier.studies), study.limits) == (1, {"Price": 2000})
     assert study.problem.objectives[0].text(7000) == "7.000"
     study.ask()
-    study.tell(study.conductor.undone_answer)
+    study.tell(study.controller.undone_answer)
     study.ask()
-    marked = study.conductor.set_aside or study.conductor.draft
+    marked = study.controller.set_aside or study.controller.draft
     assert "61" in str(marked)
     assert len(study.finish().ranking) == 14
 

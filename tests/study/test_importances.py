@@ -12,7 +12,7 @@ from prefnet import Group, PrefnetError, Problem, SimulatedDM, Study
 from prefnet.benchmark import Quality
 from prefnet.likelihoods import importances
 from prefnet.models.link import Link
-from prefnet.ui.notebook import Panel
+from prefnet.ui.notebook import NotebookView
 from prefnet.ui.screen import Screen
 from prefnet.ui.terminal import Terminal
 from tests.helpers import run
@@ -83,7 +83,7 @@ def test_statements_add_up_are_saved_and_can_be_taken_back():
     first = study.ask().options
     study.importance({"F1": 5, "f2": 2.5})
     study.importance({"f3": 1, "f1": None})
-    assert Study.load("s.json").conductor.history.importances == {"f2": 2.5, "f3": 1}
+    assert Study.load("s.json").controller.history.importances == {"f2": 2.5, "f3": 1}
     assert not np.array_equal(study.ask().options, first)
     study.undo()
     study.undo()
@@ -108,7 +108,7 @@ def test_a_bad_statement_changes_nothing(given, options, message):
     study = Study(TABLE, **options)
     with pytest.raises(PrefnetError, match=message):
         study.importance(given)
-    assert not study.conductor.history.events
+    assert not study.controller.history.events
 
 
 @pytest.mark.hasty
@@ -125,17 +125,17 @@ def test_the_terminal_offers_it_first(lines, expected, monkeypatch, capsys):
     study = Study(TABLE)
     monkeypatch.setattr(sys, "stdin", lines)
     assert not Terminal(study, Screen()).run()
-    assert study.conductor.history.importances == expected
+    assert study.controller.history.importances == expected
     assert "say first what matters" in capsys.readouterr().out
 
 
 @pytest.mark.hasty
 def test_the_notebook_offers_it_first_beyond_six_objectives():
-    assert not Study(Problem.from_points(ROWS[:, :6])).conductor.offers_importance
+    assert not Study(Problem.from_points(ROWS[:, :6])).controller.offers_importance
     study = Study(TABLE)
-    panel = Panel(study)
+    panel = NotebookView(study)
     _, *menus, buttons = panel.box.children[0].children
     menus[1].value = 4
     buttons.children[0].click()
-    assert study.conductor.history.importances == {"f2": 4}
+    assert study.controller.history.importances == {"f2": 4}
     assert "Round 1" in panel.box.children[0].value

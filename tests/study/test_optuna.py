@@ -51,7 +51,7 @@ def test_further_trials_go_where_the_answers_point():
     assert result.z == pytest.approx([0.2, 0.8], abs=0.08)
     assert result.label == f"trial {chosen.number}"
     assert result.to_dict()["user_attrs"] == chosen.user_attrs
-    assert load_or_look("s.json").conductor.best.to_dict()["user_attrs"] == chosen.user_attrs
+    assert load_or_look("s.json").controller.best.to_dict()["user_attrs"] == chosen.user_attrs
     assert result.to_frame()["user_attrs_loss"][0] == chosen.user_attrs["loss"]
     assert "called 30 times, beside 20 other trials." in " ".join(result.notes)
     assert len({repr(trial.params) for trial in theirs.trials}) == 50

@@ -132,7 +132,7 @@ def test_limits_importances_and_vetoes_carry_over_in_the_new_units():
     later = offers("g", 1000, [*"EDCBA"], (100, 150, 190, 260, 300))
     study = Study(later, previous=earlier, limits={"price": None})
     assert study.limits == {"weight": 1600, "grade": 2}
-    assert study.conductor.history.importances == {"price": 5}
+    assert study.controller.history.importances == {"price": 5}
     # The third row has a new price, and so a new chance.
     assert sorted(study.ask().x[:, 0]) == [2, 3, 4]
     assert set(study.finish().ranking[-2:]) == {"a", "b"}

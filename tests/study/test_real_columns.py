@@ -11,7 +11,7 @@ import pytest
 
 import prefnet
 from prefnet import PreferenceModel, PrefnetError, Problem, SimulatedDM, Study
-from prefnet.study.judgments import Judgments
+from prefnet.study.judgments import JudgmentTable
 from prefnet.ui.web import downloads
 from solvers.reading.units import split_heading
 from solvers.statements import alternatives
@@ -223,7 +223,7 @@ def test_answers_go_into_fit_and_into_train(feedback, size, cli):
     assert [a.kind for a in data.attributes] == ["max", "max", "min", "min", "free", "category"]
     assert sorted(data.points[:, :4].tolist()) == sorted(question.options.tolist())
     assert prefnet.fit(data, "logit", max_iter=5).score(data)["loss"] >= 0
-    judgments = Judgments({None: study.conductor})
+    judgments = JudgmentTable({None: study.controller})
     Path("answers.csv").write_text(judgments.to_csv(), "utf-8")
     ended = cli(*shlex.split(judgments.command("answers.csv"))[1:], "--model", "logit")
     assert (ended.code, repr(data) in ended.out) == (0, True), ended.err
@@ -280,5 +280,5 @@ def test_cells_that_a_large_table_did_not_keep_are_not_passed_off_as_blank(monke
     monkeypatch.setattr(alternatives, "_MOST_CELLS", 5)
     study = Study(Problem.from_table({"a": [2, 1], "b": [2, 1], "c": ["x", "y"]}, ["a", "b"]))
     study.finish()
-    rows = downloads.of_study(study.conductor)["rows.csv"]().splitlines()
+    rows = downloads.of_study(study.controller)["rows.csv"]().splitlines()
     assert [row.split(",")[4] for row in rows] == ["c", "x", "(not kept)"]

@@ -128,9 +128,9 @@ def test_zeros_given_for_a_limit_are_no_evidence_once_it_is_stated():
     prices = study.ask().options[:, 2]
     study.tell(np.where(prices > 1200, 0, 100 - prices / 20))
     study.limit("Price", 1200)
-    assert len(study.conductor.history.ratings) == (prices <= 1200).sum() < len(prices)
+    assert len(study.controller.history.ratings) == (prices <= 1200).sum() < len(prices)
     study.limit("Price", None)
-    assert len(study.conductor.history.ratings) == len(prices)
+    assert len(study.controller.history.ratings) == len(prices)
 
 
 def most_of_the_least(problem, slopes, target, floors):
@@ -185,7 +185,7 @@ def test_wishes_teach_the_model():
         options = study.ask().options
         study.tell({"A": 50})
         study.critique(options[:, improve].argmin(), [improve], [relax, 2])
-        assert len(hints_of(study.conductor._context(), torch.zeros(0))) == 1
+        assert len(hints_of(study.controller._context(), torch.zeros(0))) == 1
         return study.finish().learned["importances"][0]["value"]
 
     assert share_of_f1(0, 1) > share_of_f1(1, 0) + 0.05
@@ -296,5 +296,5 @@ def test_a_simulated_person_uses_every_steer():
         study, person = Study(problem, rounds=4), simulated(problem, habits=habits, limits=limits)
         while (question := study.ask()) is not None:
             person.steer_or_answer(study, question)
-        kinds |= {event.input.name for event in study.conductor.history.events}
+        kinds |= {event.input.name for event in study.controller.history.events}
     assert kinds == {"ratings", "limit", "aim", "critique", "accept"}

@@ -57,7 +57,7 @@ def test_a_flow_that_really_is_huge():
 
 def test_a_solution_that_cannot_be_repaired_is_refused_by_its_row(monkeypatch):
     def cheat(costs, region, **options):
-        return highs.Answer("optimal", np.r_[3.0, 2, 4, 1, np.zeros(len(costs) - 4)])
+        return highs.HighsResult("optimal", np.r_[3.0, 2, 4, 1, np.zeros(len(costs) - 4)])
 
     monkeypatch.setattr(highs, "maximize", cheat)
     with pytest.raises(prefnet.SolverError, match='breaks the constraint "switch"'):

@@ -32,7 +32,7 @@ def test_a_false_status_gets_a_second_opinion(status, monkeypatch):
 
     def lying(costs, region, start=None, **options):
         is_first = options == {"presolve": "off"} and len(costs) < 20
-        return highs.Answer(status) if is_first else real(costs, region, start, **options)
+        return highs.HighsResult(status) if is_first else real(costs, region, start, **options)
 
     monkeypatch.setattr(highs, "maximize", lying)
     linear = paper_example().matrices
@@ -46,7 +46,9 @@ def test_a_failure_is_not_called_a_time_out(is_linear, monkeypatch):
         raise cp.SolverError("Out of order")
 
     monkeypatch.setattr(cp.Problem, "solve", fail)
-    monkeypatch.setattr(highs, "maximize", lambda *_, **__: highs.Answer("failed", None, "broken"))
+    monkeypatch.setattr(
+        highs, "maximize", lambda *_, **__: highs.HighsResult("failed", None, "broken")
+    )
     problem = Problem.linear(np.eye(2), [[1, 1]], [1]) if is_linear else disc()
     with pytest.raises(prefnet.SolverError, match="failed") as raised:
         prefnet.ranges(problem, time_limit=60)

@@ -181,8 +181,8 @@ def test_a_double_click_and_a_stale_tab_answer_once(page):
 
 def test_the_page_is_busy_while_a_solve_runs(page, monkeypatch):
     study, release = Study(problem(), "tchebycheff"), threading.Event()
-    advance = study.conductor._advance
-    monkeypatch.setattr(study.conductor, "_advance", lambda: release.wait(60) and advance())
+    advance = study.controller._advance
+    monkeypatch.setattr(study.controller, "_advance", lambda: release.wait(60) and advance())
     with serving(study) as address:
         page.goto(address)
         expect(page.get_by_role("status")).to_contain_text("Looking for solutions")

@@ -207,7 +207,7 @@ def test_back_to_the_columns_with_answers_limits_and_vetoes_and_a_stale_tab(page
     assert (len(old.history), new.limits, len(new.problem.objectives)) == (2, {"Price": 2000}, 4)
     last = new.result.standings.order[new.result.standings.is_ruled_out[new.result.standings.order]]
     assert old.problem.table.labels.index(vetoed) in last
-    assert fresh.conductor.history.events == ()
+    assert fresh.controller.history.events == ()
 
 
 def test_a_study_that_is_served_again_leads_back_to_its_columns(page, size):

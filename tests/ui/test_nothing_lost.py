@@ -71,7 +71,7 @@ class Visitor:
         self.vetoes = [own for own in self.vetoes if own != row]
 
     def act(self, action):
-        events = Study.load("s.json").conductor.history.events
+        events = Study.load("s.json").controller.history.events
         if action == "restart":
             self.restart()
         elif action == "undo" and events:
@@ -88,7 +88,7 @@ class Visitor:
 
     def undo(self, event):
         """What the last input said is taken back, and nothing else."""
-        solutions = Study.load("s.json").conductor.solutions
+        solutions = Study.load("s.json").controller.solutions
         for solution in event.rejected:
             self.take_back(TABLE.label_of(solutions[solution].x))
         if event.question and event.answer != "skip":
@@ -111,7 +111,7 @@ class Visitor:
             self.beside("aim", **{"aim-0": self.rng.integers(10, 130)})
         elif action != "undo" and action != "change":
             self.beside(action, option=option)
-            if action == "reject" and len(Study.load("s.json").conductor.history.events) > events:
+            if action == "reject" and len(Study.load("s.json").controller.history.events) > events:
                 self.vetoes.append(row)
 
     def check(self):

@@ -17,8 +17,8 @@ import prefnet
 from prefnet import Problem, Study
 from prefnet.ui.charts import Scale
 from prefnet.ui.web import downloads
-from prefnet.ui.web.desk import Desk
 from prefnet.ui.web.pages import report_page
+from prefnet.ui.web.study_site import StudySite
 from solvers.statements.objective import Objective
 
 pytestmark = pytest.mark.hasty
@@ -39,10 +39,10 @@ def images(page):
 def views(study):
     """The question's page, the notebook's text, and the report."""
     study.ask()
-    page = Desk(study).page()
+    page = StudySite(study).page()
     notebook = "".join(getattr(part, "value", "") for part in prefnet.widget(study).children)
     study.finish()
-    return page, notebook, report_page(study.conductor)
+    return page, notebook, report_page(study.controller)
 
 
 def table_with(cells, **roles):
@@ -134,7 +134,7 @@ def test_markup_and_formulas_in_cells_stay_text():
     study.undo()
     study.tell([10, 40, 60, 90])
     study.finish()
-    files = {name: make() for name, make in downloads.of_study(study.conductor).items()}
+    files = {name: make() for name, make in downloads.of_study(study.controller).items()}
     for text in (*shown, files["report.html"]):
         assert "&lt;img src=x" in text
         assert not re.search("<img|<i>|<u>", text)

@@ -33,7 +33,7 @@ def laptops(**options):
 
 
 def events():
-    return [event.described for event in Study.load("s.json").conductor.history.events]
+    return [event.described for event in Study.load("s.json").controller.history.events]
 
 
 def tab_to(page, name):

@@ -201,7 +201,7 @@ def test_a_closed_decision_stays_and_a_change_is_confirmed_and_announced(page, s
         expect(south.get_by_label("Rating of A")).to_have_value("40")
         take(south, "B")
         press(stale, "Go on answering")
-        assert group["north"].conductor.is_finished
+        assert group["north"].controller.is_finished
         stale.close()
         for tab in (north, south, organiser):
             assert joint(tab).startswith(f"The joint result: {names[0]}")

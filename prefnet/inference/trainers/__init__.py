@@ -29,7 +29,7 @@ TRAINERS: dict[str, type[Trainer]] = {
 }
 
 
-class Training(NamedTuple):
+class TrainerSpec(NamedTuple):
     """How to start a trainer on a loss and weights, and for how many iterations it may run."""
 
     start: Callable[[Loss, torch.Tensor], Trainer | OptimizerTrainer]
@@ -59,7 +59,7 @@ def training_for(
     batch_size: int | None = None,
     *,
     has_patience: bool = False,
-) -> Training:
+) -> TrainerSpec:
     """`trainer` is a name, or a function from parameters to a torch optimiser."""
     check_trainer(trainer)
     if batch_size is not None:
@@ -76,9 +76,9 @@ def training_for(
     if callable(trainer):
         start = partial(OptimizerTrainer, factory=trainer, batch_size=batch_size, seed=seed)
         stops_early = max_iter is None and not has_patience
-        return Training(partial(start, stops_early=stops_early), iterations)
+        return TrainerSpec(partial(start, stops_early=stops_early), iterations)
     warn_of_unused_modes(network, quote(trainer))
-    return Training(TRAINERS[trainer], iterations)
+    return TrainerSpec(TRAINERS[trainer], iterations)
 
 
 def warn_of_unused_modes(network: Network, trainer: str) -> None:

@@ -18,7 +18,7 @@ from prefnet.inference.runs import Driver, Progress, Run, State, unwatched
 from prefnet.inference.trainers.optimizers import OptimizerFactory, Scheduled, optimizers_for
 from prefnet.inference.trainers.trainer import is_flat
 from prefnet.likelihoods.base import Term
-from prefnet.models.resident import Resident
+from prefnet.models.direct_module import DirectModule
 from prefnet.torch_state import seeded
 from solvers.errors import PrefnetError
 
@@ -77,7 +77,7 @@ class OptimizerTrainer(Run):
         self.optimizers = optimizers_for(factory, network, self.weights, self.gradient, apart)
         self.plan(self.default_iterations)
         is_bare = weights.shape[1] == network.size and loss.centre is None
-        self.resident = Resident.of(network, self.weights) if is_bare else None
+        self.resident = DirectModule.of(network, self.weights) if is_bare else None
 
     def plan(self, passes: int) -> None:
         self.schedules_batches = self.optimizers[0].follows_batches(passes)
@@ -164,7 +164,7 @@ class OptimizerTrainer(Run):
         torch.mul(gradient, self.shares[rows, None], out=self.gradient[rows])
         return losses * self.shares[rows]
 
-    def _evaluate_resident(self, resident: Resident, terms: Sequence[Term]) -> Tensor:
+    def _evaluate_resident(self, resident: DirectModule, terms: Sequence[Term]) -> Tensor:
         """A step of a small network is mostly overhead, so the graph is kept as short as can be."""
         is_spare = self.steps_a_pass > 1 and self.optimizers[0].evaluates_once
         with torch.enable_grad():

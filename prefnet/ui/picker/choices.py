@@ -31,7 +31,7 @@ class Control(NamedTuple):
 
 
 @dataclass
-class Choices:
+class PickerChoices:
     """They go by headings, so they hold for a mended file too, and its guesses are made afresh."""
 
     said: dict[Key, str] = field(default_factory=dict)

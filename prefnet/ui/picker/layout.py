@@ -41,7 +41,7 @@ _ENCODINGS = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class SheetLayout:
     """As the page's form has it. What is "" is worked out from the file."""
 
     sheet: str = ""
@@ -52,7 +52,7 @@ class Layout:
     depth: str = ""  # how many rows it takes
     decimal: str = ""
 
-    def changed(self, shown: Layout, fields: Mapping[str, str]) -> Layout:
+    def changed(self, shown: SheetLayout, fields: Mapping[str, str]) -> SheetLayout:
         """With those `fields` that differ from what the page has `shown`."""
         new = {
             key: fields[key] for key, old in asdict(shown).items() if fields.get(key, old) != old
@@ -67,7 +67,7 @@ class Layout:
 @dataclass(frozen=True)
 class Located:
     sheet: Sheet  # with a heading of its own for each column
-    layout: Layout  # as it was worked out
+    layout: SheetLayout  # as it was worked out
     options: dict[str, dict[str, str]]  # for each part of that, what the page offers
 
 
@@ -79,7 +79,7 @@ class TableFile:
         self.content = read_bytes(path)
         self._grids: dict[tuple[str, str, str], Grid] = {}
 
-    def located(self, layout: Layout) -> Located:
+    def located(self, layout: SheetLayout) -> Located:
         upright = self._grid(layout)
         is_turned = layout.turned == "yes" if layout.turned else self._looks_turned(upright)
         grid = turned(upright) if is_turned else upright
@@ -98,7 +98,7 @@ class TableFile:
         )
         return Located(sheet, found, _options(grid, found, header))
 
-    def _grid(self, layout: Layout) -> Grid:
+    def _grid(self, layout: SheetLayout) -> Grid:
         """The sheet that was open, or else the first that holds a table."""
         key = layout.sheet, layout.encoding, layout.delimiter
         if key not in self._grids:
@@ -138,7 +138,7 @@ class TableFile:
         down = {folded(cells[0]) for cells in rows if sense_of(cells[0])}
         return len(down) > 1 and not any(sense_of(text) for row in rows for text in row[1:])
 
-    def _header(self, grid: Grid, layout: Layout) -> Header:
+    def _header(self, grid: Grid, layout: SheetLayout) -> Header:
         numbers = [str(number) for number, _ in grid.rows[:200]]
         if layout.header in numbers:
             depth = int(layout.depth) if layout.depth in ("2", "3") else 1
@@ -189,7 +189,7 @@ def _distinct(headings: list[str]) -> list[str]:
     ]
 
 
-def _options(grid: Grid, layout: Layout, header: Header) -> dict[str, dict[str, str]]:
+def _options(grid: Grid, layout: SheetLayout, header: Header) -> dict[str, dict[str, str]]:
     line = "Column" if grid.is_turned else "Row"
     rows = {
         str(number): f"{line} {number}: {' · '.join(filter(None, map(as_seen, cells[:9])))[:40]}"

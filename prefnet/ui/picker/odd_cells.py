@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from prefnet.ui.picker.choices import Choices, Control, tag_of
+from prefnet.ui.picker.choices import Control, PickerChoices, tag_of
 from prefnet.ui.picker.guesses import ASK, NO_COST, TICKS, UNKNOWN_WORDS, Column
 from solvers.errors import abridged, quote
 from solvers.reading.cells import folded
@@ -60,7 +60,11 @@ class OddCells:
 
 
 def odd_cells(
-    sheet: Sheet, column: Column, heading: str, texts: Mapping[str, list[int]], choices: Choices
+    sheet: Sheet,
+    column: Column,
+    heading: str,
+    texts: Mapping[str, list[int]],
+    choices: PickerChoices,
 ) -> list[OddCells]:
     """`texts` has the positions of the column's odd cells, and `heading` is that in the file."""
     ordered = sorted(texts, key=lambda text: (not text, -len(texts[text])))
@@ -90,7 +94,7 @@ def odd_cells(
     return found
 
 
-def _offered_way(column: Column, text: str, choices: Choices) -> str:
+def _offered_way(column: Column, text: str, choices: PickerChoices) -> str:
     """Only where the text leaves no doubt."""
     if not text:
         is_ticked = column.kind == "yes-no" and len(column.words) == 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from prefnet.ui.picker.choices import Choices, Control, tag_of
+from prefnet.ui.picker.choices import Control, PickerChoices, tag_of
 from prefnet.ui.picker.guesses import (
     ASK,
     OF_NUMBERS,
@@ -108,7 +108,7 @@ class ShownRow(NamedTuple):
 class Preview:
     """`used` is the sheet that a problem is made of. Positions are those in the `whole` one."""
 
-    def __init__(self, sheet: Sheet, choices: Choices) -> None:
+    def __init__(self, sheet: Sheet, choices: PickerChoices) -> None:
         choices.withdraw_controls()
         self.choices = choices
         self.keys = sheet.header

@@ -6,9 +6,9 @@ import csv
 import io
 from collections import Counter
 
-from prefnet.ui.picker.choices import Choices
+from prefnet.ui.picker.choices import PickerChoices
 from prefnet.ui.picker.guesses import ASK
-from prefnet.ui.picker.layout import Layout
+from prefnet.ui.picker.layout import SheetLayout
 from prefnet.ui.picker.odd_cells import UNKNOWN, VALUE
 from prefnet.ui.picker.preview import Pick, Preview, on_the_page
 from solvers.errors import PrefnetError, counted, listing, quote
@@ -16,7 +16,7 @@ from solvers.problem import Problem
 from solvers.reading.cells import folded
 from solvers.reading.text import Upload, stem_of
 from solvers.reading.units import read_amount
-from solvers.statements.alternatives import Criterion, Wanted, on_far_target, read_alternatives
+from solvers.statements.alternatives import ColumnRoles, Criterion, on_far_target, read_alternatives
 from solvers.statements.objective import Objective
 from solvers.statements.table import Table
 
@@ -36,7 +36,7 @@ def problem_of(preview: Preview, folder: str | None, source: tuple[str, str] | N
     if len(named("picture")) > 1:
         raise PrefnetError("Only one column can have the pictures.")
     picture = next(iter(named("picture")), None)
-    wanted = Wanted(criteria, named("label"), named("free"), named("category"), picture, True)
+    wanted = ColumnRoles(criteria, named("label"), named("free"), named("category"), picture, True)
     sheet = preview.used.without(())
     sheet.is_reviewed = True
     if preview.left_out:
@@ -98,7 +98,7 @@ def _target(pick: Pick) -> float:
     return target
 
 
-def as_picked(problem: Problem) -> tuple[Upload, Layout, Choices] | None:
+def as_picked(problem: Problem) -> tuple[Upload, SheetLayout, PickerChoices] | None:
     """A file and choices that give the `problem` again; None if it has not kept all its cells."""
     table = problem.table
     if not (table and table.details and problem.variables == ("row",)):
@@ -110,7 +110,7 @@ def as_picked(problem: Problem) -> tuple[Upload, Layout, Choices] | None:
     roles = {header[place]: "label" for place in table.details.used}
     roles |= {trait.name: "category" if trait.levels else "free" for trait in table.traits}
     roles |= {header[table.pictures.column]: "picture"} if table.pictures else {}
-    choices = Choices(trusts_rows=True)
+    choices = PickerChoices(trusts_rows=True)
     for objective in problem.objectives:
         roles[objective.name] = "target" if objective.target else objective.sense
         if objective.target:
@@ -127,7 +127,7 @@ def as_picked(problem: Problem) -> tuple[Upload, Layout, Choices] | None:
             choices.said |= {("odd", *about): way, ("value", *about): meaning}
     styles = [criterion.style for criterion in problem.criteria]
     decimal = "," if any(style.mark == "," for style in styles) else "."
-    layout = Layout(encoding="utf-8", delimiter=",", turned="no", header="1", decimal=decimal)
+    layout = SheetLayout(encoding="utf-8", delimiter=",", turned="no", header="1", decimal=decimal)
     return Upload(f"{problem.name or 'table'}.csv", _as_csv(table)), layout, choices
 
 

@@ -13,11 +13,11 @@ from prefnet.group.group import Group
 from prefnet.study.study import Study
 from prefnet.ui.web import pages
 from prefnet.ui.web.columns import ColumnPicker
-from prefnet.ui.web.desk import Desk, StaleError
 from prefnet.ui.web.downloads import Files
+from prefnet.ui.web.group_site import GroupSite, root_of
 from prefnet.ui.web.guard import HEADERS, Guard, largest_for, too_large
-from prefnet.ui.web.hall import Hall, root_of
-from prefnet.ui.web.home import Home
+from prefnet.ui.web.picker_site import PickerSite
+from prefnet.ui.web.study_site import StaleError, StudySite
 from solvers.errors import PrefnetError
 
 _STATIC = {"page.css": "text/css", "page.js": "text/javascript"}
@@ -51,15 +51,15 @@ class _Sites:
         self.on_group = on_group
         self.by_root: dict[str, Site] = {}
         if isinstance(start, ColumnPicker):
-            self.by_root[""] = Home(start, self.open)
+            self.by_root[""] = PickerSite(start, self.open)
         elif isinstance(start, Study):
-            self.by_root[""] = Desk(start, leave)
+            self.by_root[""] = StudySite(start, leave)
         else:
             self.open(start)
 
     def open(self, group: Group) -> str:
         """Returns the organiser's address."""
-        self.by_root = dict(Hall(group, self.leave).sites)
+        self.by_root = dict(GroupSite(group, self.leave).sites)
         self.on_group(group)
         return f"{root_of(group, None)}/"
 
@@ -111,7 +111,7 @@ def create_app(
             return PlainTextResponse(_NO_LINK, 401)
         if not name:
             return HTMLResponse(site.page(revise))
-        if isinstance(site, Home) and name in site.other_pages():
+        if isinstance(site, PickerSite) and name in site.other_pages():
             return HTMLResponse(site.other_pages()[name]())
         return JSONResponse(site.status()) if name == "status" else _download(site, name)
 
@@ -125,7 +125,7 @@ def create_app(
                 return PlainTextResponse(too_large(request), 413)
         if site is None:
             return PlainTextResponse(_NO_LINK, 401)
-        if action == "upload" and isinstance(site, Home):
+        if action == "upload" and isinstance(site, PickerSite):
             form = request.headers.get("content-type", "")
             return RedirectResponse(await run_in_threadpool(site.upload, form, bytes(body)), 303)
         fields = dict(parse_qsl(body.decode(errors="replace"), keep_blank_values=True))

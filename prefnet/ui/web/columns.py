@@ -16,9 +16,9 @@ from typing import Any
 from prefnet.exports import csv_text
 from prefnet.group.group import Group
 from prefnet.study.study import Study
-from prefnet.ui.picker.choices import ARGUMENTS, Choices
+from prefnet.ui.picker.choices import ARGUMENTS, PickerChoices
 from prefnet.ui.picker.guesses import ASK, columns_of
-from prefnet.ui.picker.layout import Layout, Located, TableFile, letter_of
+from prefnet.ui.picker.layout import Located, SheetLayout, TableFile, letter_of
 from prefnet.ui.picker.preview import Preview
 from prefnet.ui.picker.stating import as_picked, problem_of
 from prefnet.ui.web import pages
@@ -38,7 +38,7 @@ class ColumnPicker:
     """Without a `file`, it asks for one first. `given` are arguments of `Problem.from_table`."""
 
     # Once it has a file:
-    _layout: Layout  # as far as the person has chosen it
+    _layout: SheetLayout  # as far as the person has chosen it
     _located: Located
     _preview: Preview
 
@@ -56,7 +56,7 @@ class ColumnPicker:
         self._others = {"people": csv_text([people]).strip(), "answers": "on", "limits": "on"}
         self._file: TableFile | None = None
         self._folder: str | None = None  # of the pictures
-        self._choices = Choices()
+        self._choices = PickerChoices()
         self._begun = 0
         self._lock = threading.Lock()
         if file is not None:
@@ -75,11 +75,11 @@ class ColumnPicker:
         wanted = [name for argument in ARGUMENTS for name in column_names(given.get(argument))]
         file = TableFile(path, wanted)
         reading = {key: given.get(key) or "" for key in ("sheet", "encoding", "decimal")}
-        self._show(file, Layout(**reading), given)
+        self._show(file, SheetLayout(**reading), given)
         self._folder = None if isinstance(path, Upload) else str(Path(path).absolute().parent)
 
     def _show(
-        self, file: TableFile, layout: Layout, given: Mapping[str, Any] | None = None
+        self, file: TableFile, layout: SheetLayout, given: Mapping[str, Any] | None = None
     ) -> None:
         """If the file cannot be read in that way, everything stays as it was."""
         located = file.located(layout)
@@ -140,8 +140,8 @@ class ColumnPicker:
                 table=self.version,
                 earlier_group=on_earlier_groups(self._file.path),
                 letter_of=letter_of,
-                history=self.study and self.study.conductor.history,
-                has_draft=bool(self.study and self.study.conductor.draft),
+                history=self.study and self.study.controller.history,
+                has_draft=bool(self.study and self.study.controller.draft),
             )
 
     def update(self, fields: Fields) -> bool:
@@ -201,7 +201,7 @@ class ColumnPicker:
         people = _people_in(self._others["people"])
         if self.study is None:
             return self.begin(problem, path, people)
-        earlier = self.study.conductor
+        earlier = self.study.controller
         has_said = bool(earlier.history.events or earlier.draft)
         if not (has_said and self._others["answers"]):
             return self.begin(problem, path, people, previous=None)

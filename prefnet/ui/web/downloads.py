@@ -12,9 +12,9 @@ import numpy as np
 from prefnet.exports import csv_text, solution_columns
 from prefnet.group.group import Group
 from prefnet.group.result import GroupResult
-from prefnet.study.conductor import Conductor
-from prefnet.study.judgments import Judgments
-from prefnet.study.ranking import Ranking
+from prefnet.study.controller import StudyController
+from prefnet.study.judgments import JudgmentTable
+from prefnet.study.ranking import RowRanking
 from prefnet.study.result import Result, named_values
 from prefnet.ui.web import pages
 from solvers.checks import Array
@@ -24,8 +24,8 @@ Files = Mapping[str, Callable[[], str]]  # by name, what makes each one's text
 _Ending = TypeVar("_Ending", Result, GroupResult)
 
 
-def of_study(study: Conductor) -> Files:
-    files = {"answers.csv": lambda: Judgments({None: study}).to_csv()}
+def of_study(study: StudyController) -> Files:
+    files = {"answers.csv": lambda: JudgmentTable({None: study}).to_csv()}
     if (result := study.best) and not study.has_ruled_out_all:
         files |= _of_result(result) | {"report.html": lambda: pages.report_page(study)}
         if standings := result.standings:
@@ -91,7 +91,7 @@ def result_csv(result: Result | GroupResult) -> str:
     return csv_text(rows)
 
 
-def _ranking_csv(standings: Ranking) -> str:
+def _ranking_csv(standings: RowRanking) -> str:
     places = list(standings.places())
     columns: dict[str, list[Any]] = {
         "score": [place.score for place in places],

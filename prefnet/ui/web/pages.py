@@ -12,9 +12,9 @@ import numpy as np
 
 from prefnet.group.group import Group
 from prefnet.group.result import GroupResult
-from prefnet.study.conductor import Conductor
+from prefnet.study.controller import StudyController
 from prefnet.study.drawing import is_link
-from prefnet.study.judgments import Judgments
+from prefnet.study.judgments import JudgmentTable
 from prefnet.ui import charts
 from prefnet.ui.commands import STEERS
 from prefnet.ui.web.decisions import decision_of, joint_decision
@@ -57,14 +57,14 @@ def render(template: str, **values: Any) -> str:
         "news": None,
         "may_go_back": False,
         "set_aside": (),
-        "voice": None,
+        "part": None,
         "is_organiser": False,
         "is_closed": False,
     }
     return _environment.get_template(f"{template}.html").render(defaults | values)
 
 
-def _about_problem(study: Conductor) -> dict[str, Any]:
+def _about_problem(study: StudyController) -> dict[str, Any]:
     faults: dict[str, None] = {}
 
     def picture(solution: Any) -> str:
@@ -76,7 +76,7 @@ def _about_problem(study: Conductor) -> dict[str, Any]:
     return {"title": title, "problem": study.problem, "picture": picture, "picture_faults": faults}
 
 
-def _render(template: str, study: Conductor, **values: Any) -> str:
+def _render(template: str, study: StudyController, **values: Any) -> str:
     can_act = bool(values.get("turn")) and not study.lacking
     best = study.best if study.is_finished else None
     about = {
@@ -102,7 +102,7 @@ def _render(template: str, study: Conductor, **values: Any) -> str:
     return render(template, **about | values)
 
 
-def question_page(study: Conductor, question: Question, fields: Fields, **values: Any) -> str:
+def question_page(study: StudyController, question: Question, fields: Fields, **values: Any) -> str:
     scale = charts.Scale(question.objectives, question.ideal, question.worst)
     is_open = values["revising"] is None
     best = study.best if is_open and study.history and question.form.compares_solutions else None
@@ -125,13 +125,13 @@ def question_page(study: Conductor, question: Question, fields: Fields, **values
     )
 
 
-def waiting_page(study: Conductor, **values: Any) -> str:
+def waiting_page(study: StudyController, **values: Any) -> str:
     return _render("waiting", study, **values)
 
 
-def result_page(study: Conductor, **values: Any) -> str:
+def result_page(study: StudyController, **values: Any) -> str:
     """The result or, for a study that has none yet, the best so far."""
-    is_silent = (voice := values.get("voice")) and voice.extent == "none"
+    is_silent = (part := values.get("part")) and part.extent == "none"
     result, ranges = None if study.has_ruled_out_all or is_silent else study.best, study.ranges
     return _render(
         "result",
@@ -141,33 +141,33 @@ def result_page(study: Conductor, **values: Any) -> str:
         has_ruled_out_all=study.has_ruled_out_all,
         scale=charts.Scale(study.problem.objectives, ranges.ideal, ranges.nadir),
         points=np.array([*study.shown, result.z]) if result else None,
-        training=_training_command(lambda: Judgments({None: study})),
+        training=_training_command(lambda: JudgmentTable({None: study})),
         **{"may_leave": False, "decision": ()} | values,
     )
 
 
-def report_page(study: Conductor) -> str:
+def report_page(study: StudyController) -> str:
     """The result page with its style inside it, and nothing to click."""
     about = {"style": static_text("page.css"), "turn": None, "failure": ""}
     return result_page(study, decision=decision_of(study), **about)
 
 
 def organiser_page(group: Group, **values: Any) -> str:
-    about = _about_problem(group[group.people[0]].conductor)
+    about = _about_problem(group[group.people[0]].controller)
     training = _training_command(group.judgments)
     return render("organiser", group=group, is_organiser=True, training=training, **about, **values)
 
 
 def joint_report(joint: GroupResult, group: Group) -> str:
     """It holds only what every member may see."""
-    about = _about_problem(group[group.people[0]].conductor)
+    about = _about_problem(group[group.people[0]].controller)
     decision = joint_decision(joint, list(group.counted.values()))
     return render(
         "joint-report", joint=joint, decision=decision, style=static_text("page.css"), **about
     )
 
 
-def _training_command(judgments: Callable[[], Judgments]) -> str:
+def _training_command(judgments: Callable[[], JudgmentTable]) -> str:
     try:
         return judgments().command("answers.csv")
     except PrefnetError:

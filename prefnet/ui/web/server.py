@@ -12,8 +12,8 @@ from prefnet.group.group import Group
 from prefnet.study.study import Study
 from prefnet.ui.web.app import create_app
 from prefnet.ui.web.columns import ColumnPicker
+from prefnet.ui.web.group_site import root_of
 from prefnet.ui.web.guard import Guard
-from prefnet.ui.web.hall import root_of
 from solvers.errors import PrefnetError, plain
 
 DEFAULT_PORT = 8765

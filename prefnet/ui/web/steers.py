@@ -27,9 +27,9 @@ def steer_from(study: Study, kind: str, fields: Fields) -> None:
         study.aim({o.name: o.parsed(aims[o.name]) for o in objectives if o.name in aims})
     elif kind == "importance":
         stated = {name: typed_importance(text) for name, text in filled("importance-").items()}
-        if not (stated or study.conductor.history.importances):
+        if not (stated or study.controller.history.importances):
             raise PrefnetError(NONE_CHOSEN)
-        study.importance(dict.fromkeys(study.conductor.history.importances) | stated)
+        study.importance(dict.fromkeys(study.controller.history.importances) | stated)
     elif kind == "accept" and fields.get("option") == FAVOURITE:
         study.accept(FAVOURITE)
     else:

@@ -90,7 +90,7 @@ class ConicSubproblems(Subproblems):
             solution = self._repaired(program, goal, solution, row)
         # Floors at a curved optimum leave no interior. The point that set them is then kept.
         if status == "inaccurate" and near is None:
-            self.doubt(INACCURATE)
+            self.note_inexact(INACCURATE)
         if may_run_away and np.count_nonzero(weights) == 1 and weights.max() > 0:
             self.gap = self._gap_to_its_own_optimum(int(weights.argmax()), solution)
         return solution

@@ -20,10 +20,10 @@ class Highs(HIGHS):  # type: ignore[misc]
 
     def solve_via_data(
         self, data: dict[str, Any], warm_start: bool, verbose: bool, options: Any, cache: Any = None
-    ) -> highs.Answer:
+    ) -> highs.HighsResult:
         return highs.maximize(-data["c"], region_of(data), **options)
 
-    def invert(self, answer: highs.Answer, inverse_data: Any) -> Any:
+    def invert(self, answer: highs.HighsResult, inverse_data: Any) -> Any:
         about = {cp.settings.EXTRA_STATS: answer}
         if answer.x is None:
             return failure_solution(cp.INFEASIBLE, about)

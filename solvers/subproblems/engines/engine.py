@@ -12,12 +12,12 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, TimeLimitError, import_extra, listing
-from solvers.global_state import Shared, caught_warnings
+from solvers.global_state import SharedContext, caught_warnings
 from solvers.statements.conic_form import conic_rows, conic_variable
 from solvers.statements.region import Region
 from solvers.subproblems import watch
 from solvers.subproblems.engines.cvxpy_highs import Highs
-from solvers.subproblems.engines.highs import Answer
+from solvers.subproblems.engines.highs import HighsResult
 from solvers.subproblems.engines.other_solvers import options_for
 from solvers.subproblems.status import Status, failure, timeout
 
@@ -42,7 +42,7 @@ _STATUSES: dict[str, Status] = {
     cp.UNBOUNDED_INACCURATE: "unbounded",
     "infeasible_or_unbounded": "infeasible or unbounded",
 }
-_unbounding: dict[str, Shared[None]] = {}  # by solver
+_unbounding: dict[str, SharedContext[None]] = {}  # by solver
 
 
 def run(
@@ -105,7 +105,7 @@ def solve(program: Any, solver: Any, **options: Any) -> None:
 def _for_compiling(name: str, linear: bool) -> AbstractContextManager[None]:
     if linear:
         return nullcontext()
-    return _unbounding.setdefault(name, Shared(partial(_without_derived_bounds, name)))
+    return _unbounding.setdefault(name, SharedContext(partial(_without_derived_bounds, name)))
 
 
 @contextmanager
@@ -137,14 +137,14 @@ def _unfit(name: str, program: Any) -> PrefnetError:
     )
 
 
-def maximize(solver: str, costs: Array, region: Region, **options: Any) -> Answer:
+def maximize(solver: str, costs: Array, region: Region, **options: Any) -> HighsResult:
     """As `highs.maximize`, through cvxpy. Of the options, other solvers heed only the limits."""
     x = conic_variable(region)
     program = cp.Problem(cp.Maximize(costs @ x), conic_rows(region, x))
     if solver.upper() == cp.HIGHS:
         solve(program, Highs(), **options)
-        answer: Answer = program.solver_stats.extra_stats
-        return Answer(answer.status, x.value, answer.cause, answer.gap)
+        answer: HighsResult = program.solver_stats.extra_stats
+        return HighsResult(answer.status, x.value, answer.cause, answer.gap)
     nodes = options.get("mip_max_nodes") if region.integer.any() else None
     watch.current().solves += bool(region.integer.any())
     try:
@@ -152,9 +152,11 @@ def maximize(solver: str, costs: Array, region: Region, **options: Any) -> Answe
             program, linear=True, time_limit=options.get("time_limit"), solver=solver, nodes=nodes
         )
     except TimeLimitError:
-        return Answer("cut short")
+        return HighsResult("cut short")
     found = None if "infeasible" in status or "unbounded" in status else x.value
-    return Answer(status, None if found is None else np.array(found), gap=gap_of(program, status))
+    return HighsResult(
+        status, None if found is None else np.array(found), gap=gap_of(program, status)
+    )
 
 
 def gap_of(program: Any, status: Status) -> float:

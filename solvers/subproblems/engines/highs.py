@@ -45,7 +45,7 @@ _STATUSES: dict[str, Status] = {
 _FEASIBLE = 2  # kSolutionStatusFeasible
 
 
-class Answer(NamedTuple):
+class HighsResult(NamedTuple):
     status: Status
     x: Array | None = None
     cause: str = ""  # of a failure
@@ -55,11 +55,13 @@ class Answer(NamedTuple):
     reduced_costs: Array | None = None
 
 
-def maximize(costs: Array, region: Region, start: Array | None = None, **options: Any) -> Answer:
+def maximize(
+    costs: Array, region: Region, start: Array | None = None, **options: Any
+) -> HighsResult:
     """What HiGHS says of `costs` (n,) over `region`. Nothing carries over from earlier solves."""
     highs, has_integers = _loaded(costs, region, options), region.integer.any()
     if highs is None:
-        return Answer("failed", cause="it cannot hold the model's numbers")
+        return HighsResult("failed", cause="it cannot hold the model's numbers")
     if has_integers and start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     with _reporting(watch.current(), highs) if has_integers else contextlib.nullcontext():
@@ -68,14 +70,18 @@ def maximize(costs: Array, region: Region, start: Array | None = None, **options
     status = _STATUSES.get(reported.name, "failed")
     is_early = status in ("cut short", "unproved")
     if status != "optimal" and not (is_early and info.primal_solution_status == _FEASIBLE):
-        return Answer(status, cause=f"its status is {highs.modelStatusToString(reported).lower()}")
+        return HighsResult(
+            status, cause=f"its status is {highs.modelStatusToString(reported).lower()}"
+        )
     solution = highs.getSolution()
     x = np.array(solution.col_value)
     if not has_integers:
         duals = np.array(solution.row_dual)
-        return Answer(status, x, duals=duals, reduced_costs=np.array(solution.col_dual))
+        return HighsResult(status, x, duals=duals, reduced_costs=np.array(solution.col_dual))
     others = [np.array(saved.col_value) for saved in highs.getSavedMipSolutions()]
-    return Answer(status, x, "", abs(info.mip_dual_bound - costs @ x) if is_early else 0.0, others)
+    return HighsResult(
+        status, x, "", abs(info.mip_dual_bound - costs @ x) if is_early else 0.0, others
+    )
 
 
 def _loaded(costs: Array, region: Region, options: dict[str, Any]) -> Any:
@@ -100,10 +106,12 @@ class WarmSolver:
         self._highs = _loaded(np.zeros(size), region, {"presolve": "off"})
         self._columns = np.arange(size - count, size, dtype=np.int32)
 
-    def maximize(self, costs: Array, lower: Array, upper: Array, seconds: float | None) -> Answer:
+    def maximize(
+        self, costs: Array, lower: Array, upper: Array, seconds: float | None
+    ) -> HighsResult:
         highs, columns = self._highs, self._columns
         if highs is None:
-            return Answer("failed", cause="it cannot hold the model's numbers")
+            return HighsResult("failed", cause="it cannot hold the model's numbers")
         if seconds is not None:  # HiGHS counts the time of all its solves
             highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         highs.changeColsCost(len(columns), columns, costs)
@@ -111,10 +119,10 @@ class WarmSolver:
         highs.run()
         status = _STATUSES.get(highs.getModelStatus().name, "failed")
         if status == "optimal":
-            return Answer(status, np.array(highs.getSolution().col_value))
+            return HighsResult(status, np.array(highs.getSolution().col_value))
         if status != "infeasible":
             highs.clearSolver()
-        return Answer(status, cause="a relaxation had no optimum")
+        return HighsResult(status, cause="a relaxation had no optimum")
 
 
 @contextlib.contextmanager

@@ -15,7 +15,7 @@ from solvers.simulation import noise, process
 from solvers.simulation.caller import Caller, Line
 from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.planner import Planner
-from solvers.statements.calls import Costly, failed
+from solvers.statements.calls import BlackBox, failed
 from solvers.subproblems import watch
 from solvers.subproblems.base import OPENING, Guide, Listing, Solution
 from solvers.subproblems.listed.listed import ListedSubproblems
@@ -32,7 +32,7 @@ _FURTHER = 0.1  # the share of the budget that is spent at a time, while the fro
 class SimulatedSubproblems(ListedSubproblems):
     spends_calls = True
 
-    def __init__(self, problem: Problem, simulator: Costly, caller: Caller) -> None:
+    def __init__(self, problem: Problem, simulator: BlackBox, caller: Caller) -> None:
         super().__init__(problem)
         self.budget = simulator.budget
         self.is_noisy = simulator.is_noisy
@@ -226,7 +226,7 @@ class SimulatedSubproblems(ListedSubproblems):
         if self.caller.is_exhaustible:
             return self.planner.rest_of_grid(most, rng)
         if self.planner.suits_a_process and not process.is_installed():
-            self.doubt('With the extra "gp" installed, so few calls would find more.')
+            self.note_inexact('With the extra "gp" installed, so few calls would find more.')
         merits = [partial(self._guided, guide) for guide in self.guides]
         return self.planner.next_points(most, workers, merits, self.limits, rng)
 

@@ -14,11 +14,11 @@ from scipy import sparse
 
 from solvers.checks import Array
 from solvers.statements.region import Region
-from solvers.subproblems.matrix.matrix_solver import Frame
+from solvers.subproblems.matrix.matrix_solver import Normalization
 from solvers.subproblems.matrix.relu import ReluNetwork
 
 
-class Ends(NamedTuple):
+class ActivationBounds(NamedTuple):
     """Bounds on a network's inputs (k,), and on its units' sums (n,)."""
 
     lower: Array
@@ -28,7 +28,11 @@ class Ends(NamedTuple):
 
 
 def with_network(
-    region: Region, costs: sparse.csr_array, frame: Frame, network: ReluNetwork, ends: Ends
+    region: Region,
+    costs: sparse.csr_array,
+    frame: Normalization,
+    network: ReluNetwork,
+    ends: ActivationBounds,
 ) -> tuple[Region, sparse.csr_array]:
     """The region over x, u, the units and their binaries; and the output's row, less its bias."""
     size, k, n = len(region.lower), network.inputs, network.units
@@ -66,7 +70,7 @@ def with_network(
     return wider, sparse.csr_array(output[None])
 
 
-def added_sizes(network: ReluNetwork, ends: Ends, steps: Array) -> Array:
+def added_sizes(network: ReluNetwork, ends: ActivationBounds, steps: Array) -> Array:
     """A unit for each variable that `with_network` adds, as a power of two.
 
     `steps` (k,) is how far one variable of the program moves each input. Where ranges are huge,

@@ -15,14 +15,14 @@ from scipy.cluster.vq import kmeans
 from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.statements.dominance import nondominated
-from solvers.statements.program import Linear, Program
+from solvers.statements.program import LinearProgram, Program
 from solvers.statements.region import Region
 from solvers.subproblems import watch
 from solvers.subproblems.base import Guide, Solution
-from solvers.subproblems.engines.highs import Answer
+from solvers.subproblems.engines.highs import HighsResult
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.matrix.linear import LinearSubproblems
-from solvers.subproblems.matrix.matrix_solver import Frame, MatrixSolver
+from solvers.subproblems.matrix.matrix_solver import MatrixSolver, Normalization
 
 _MANY_ROWS = 3000  # from here on, one solve takes a good share of a second
 _FIRST_CORNERS, _LATER_CORNERS = 3, 2  # sought for a question, for each objective beyond the first
@@ -30,7 +30,7 @@ _TRIED_POINTS = 60  # of the mixtures' front, among which the guides choose
 _LEAST_WEIGHT = 1e-4
 
 
-def is_large(linear: Linear) -> bool:
+def is_large(linear: LinearProgram) -> bool:
     return len(linear.region.row_names) >= _MANY_ROWS and not linear.region.integer.any()
 
 
@@ -41,14 +41,14 @@ class LargeSubproblems(LinearSubproblems):
         self,
         problem: Problem,
         program: Program,
-        linear: Linear,
+        linear: LinearProgram,
         time_limit: float | None,
         solver: str | None,
     ) -> None:
         super().__init__(problem, program, linear, time_limit, solver)
-        self.can_hasten = True
+        self.has_emphasis = True
         self.batches_sums = False
-        self._optima: dict[int, Answer] = {}  # by objective
+        self._optima: dict[int, HighsResult] = {}  # by objective
 
     def begin(self, known: Sequence[Solution]) -> None:
         super().begin(known)
@@ -56,13 +56,13 @@ class LargeSubproblems(LinearSubproblems):
         self._optima = {}
 
     def _solve(self, goal: Goal, near: Solution | None) -> Solution | None:
-        if self.haste in ("quick", "careful") and (mixed := self._mixed(goal)):
+        if self.emphasis in ("quick", "careful") and (mixed := self._mixed(goal)):
             return mixed[0]
         found = super()._solve(goal, near)
         self.corners = [*self.corners, *([found] if found else [])]
         return found
 
-    def _answer(self, goal: Goal, frame: Frame) -> Answer:
+    def _answer(self, goal: Goal, frame: Normalization) -> HighsResult:
         """A floor at an objective's optimum is a long row, and costs several times a plain sum."""
         floored = [] if goal.floors is None else np.flatnonzero(np.isfinite(goal.floors)).tolist()
         optimum = self._optima.get(floored[0]) if len(floored) == 1 else None
@@ -83,7 +83,7 @@ class LargeSubproblems(LinearSubproblems):
         simplex = simplex.with_rows(np.ones((1, count)), np.ones(1), np.ones(1), ["shares"])
         # Lifted by 1, so that no coefficient is a speck of round-off.
         solver = MatrixSolver(simplex, sparse.csr_array(1 + self.points(corners).T))
-        found = solver.relaxed(goal, Frame(np.ones(self.count), -np.ones(self.count)))
+        found = solver.relaxed(goal, Normalization(np.ones(self.count), -np.ones(self.count)))
         if found is None:
             return None
         shares, weights = found
@@ -95,7 +95,7 @@ class LargeSubproblems(LinearSubproblems):
         return Solution(self.program.objective_values(x) + 0.0, x), weights
 
     def explore(self, share: float, guides: Sequence[Guide] = ()) -> None:
-        if not self.haste:
+        if not self.emphasis:
             return
         count = (_LATER_CORNERS if guides else _FIRST_CORNERS) * (self.count - 1)
         targets = self._peaks(guides, count) if guides else self._spread(count)

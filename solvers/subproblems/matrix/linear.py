@@ -9,18 +9,18 @@ from scipy import sparse
 from solvers.checks import Array
 from solvers.errors import SolverError, UnboundedError
 from solvers.problem import Problem
-from solvers.statements.program import Linear, Program
+from solvers.statements.program import LinearProgram, Program
 from solvers.statements.region import Region
 from solvers.subproblems import watch
 from solvers.subproblems.base import Listing, Solution, Subproblems
 from solvers.subproblems.conflicts import smallest_conflict
 from solvers.subproblems.engines import highs
-from solvers.subproblems.engines.highs import Answer
+from solvers.subproblems.engines.highs import HighsResult
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.grid import feasible_grid
-from solvers.subproblems.matrix.big_m import Ends, added_sizes, with_network
+from solvers.subproblems.matrix.big_m import ActivationBounds, added_sizes, with_network
 from solvers.subproblems.matrix.diagnosis import check_rows
-from solvers.subproblems.matrix.matrix_solver import Branching, Frame, MatrixSolver
+from solvers.subproblems.matrix.matrix_solver import Branching, MatrixSolver, Normalization
 from solvers.subproblems.matrix.quick import QuickSearch
 from solvers.subproblems.matrix.relaxation import Relaxation
 from solvers.subproblems.matrix.relu import ReluNetwork
@@ -40,7 +40,7 @@ class LinearSubproblems(Subproblems):
         self,
         problem: Problem,
         program: Program,
-        linear: Linear,
+        linear: LinearProgram,
         time_limit: float | None,
         solver: str | None,
     ) -> None:
@@ -52,7 +52,7 @@ class LinearSubproblems(Subproblems):
         self.is_convex_set = not problem.has_integers
         self.batches_sums = self.is_convex_set and problem.matrices is not None and solver is None
         whole = linear.region.integer & (linear.region.lower < linear.region.upper)
-        self.can_hasten = whole.sum() > _FEW_INTEGERS and not self.solver.is_delicate
+        self.has_emphasis = whole.sum() > _FEW_INTEGERS and not self.solver.is_delicate
         self._full: dict[bytes, Array] = {}  # for each known x, it and the variables after it
         self.quick = QuickSearch(self.solver, self._pool, self._keep)
 
@@ -64,14 +64,14 @@ class LinearSubproblems(Subproblems):
         return form is not None and bool(form.objectives.is_affine())
 
     @property
-    def frame(self) -> Frame:
-        return Frame(self.problem.signs / self.span, self.normalize(self.linear.constants))
+    def frame(self) -> Normalization:
+        return Normalization(self.problem.signs / self.span, self.normalize(self.linear.constants))
 
     @cached_property
     def _relaxation(self) -> Relaxation:
         return Relaxation(self.solver)
 
-    def relaxed_within(self, weights: Array, lower: Array, upper: Array) -> Answer:
+    def relaxed_within(self, weights: Array, lower: Array, upper: Array) -> HighsResult:
         """As `Relaxation.maximize`, in the time that is left."""
         return self._relaxation.maximize(weights, lower, upper, self.frame, self.seconds_left())
 
@@ -98,7 +98,9 @@ class LinearSubproblems(Subproblems):
         answer = self.relaxed_within(ones, point, np.inf * ones)
         return np.inf if answer.x is None else float((answer.x[-self.count :] - point).sum())
 
-    def maximize_network(self, network: ReluNetwork, ends: Ends) -> tuple[Solution | None, float]:
+    def maximize_network(
+        self, network: ReluNetwork, ends: ActivationBounds
+    ) -> tuple[Solution | None, float]:
         """The best solution within those `ends` by a `network` of u, and a bound on its value."""
         region, output = with_network(
             self.linear.region, self.linear.costs, self.frame, network, ends
@@ -112,7 +114,9 @@ class LinearSubproblems(Subproblems):
         seconds, name = self.seconds_left(), self.solver_name
         solver = MatrixSolver(region, output, seconds, name, sizes=sizes, through_cvxpy=True)
         self.solves += 1
-        answer = solver.maximize(Goal(np.ones(1)), Frame(np.ones(1), np.zeros(1)), Branching())
+        answer = solver.maximize(
+            Goal(np.ones(1)), Normalization(np.ones(1), np.zeros(1)), Branching()
+        )
         if answer.status == "unbounded":
             raise UnboundedError("The model's value grows without limit over this problem.")
         self.cut_short |= answer.status in ("cut short", "unproved")
@@ -171,11 +175,11 @@ class LinearSubproblems(Subproblems):
         frame = self.frame
         if (seconds := self.seconds_left()) is not None:
             self.solver.limits["time_limit"] = seconds
-        if self.haste in ("quick", "careful") and self.is_bounded and not self.mixes:
+        if self.emphasis in ("quick", "careful") and self.is_bounded and not self.mixes:
             if not self.quick.search(goal, frame):
                 return None
             # With flows, recombining finds as much, and each node costs far more.
-            if self.haste == "careful" and not self.quick.is_mixed:
+            if self.emphasis == "careful" and not self.quick.is_mixed:
                 self.quick.solve(goal, frame, Branching(_NODES))
             if found := self.best_known(goal.loosened(self.resolution)):
                 return found
@@ -192,10 +196,10 @@ class LinearSubproblems(Subproblems):
             return None
         return self._solution(answer.x)
 
-    def _answer(self, goal: Goal, frame: Frame) -> Answer:
-        if not self.can_hasten:
+    def _answer(self, goal: Goal, frame: Normalization) -> HighsResult:
+        if not self.has_emphasis:
             return self.solver.maximize(goal, frame)
-        if self.haste is None:
+        if self.emphasis is None:
             # A start is something to go on with, should the person stop waiting.
             start = self.quick.start_for(goal)
             return self.solver.maximize(goal, frame, Branching(start=start, is_light=False))

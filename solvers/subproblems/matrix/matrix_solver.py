@@ -14,7 +14,7 @@ from solvers.checks import Array
 from solvers.statements.region import Region
 from solvers.subproblems.checking import RowCheck, refusal
 from solvers.subproblems.engines import highs
-from solvers.subproblems.engines.highs import Answer
+from solvers.subproblems.engines.highs import HighsResult
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.numerics.ladders import laddered, leverage
 from solvers.subproblems.numerics.scaling import column_sizes, extremes, in_units, row_units
@@ -34,7 +34,7 @@ _LEAST_DUAL = 1e-6  # ten times HiGHS's tolerance
 _STRICT = {"primal_feasibility_tolerance": 1e-10, "mip_feasibility_tolerance": 1e-10}
 
 
-class Frame(NamedTuple):
+class Normalization(NamedTuple):
     """Points u = `slopes` * (costs x) + `shifts`."""
 
     slopes: Array
@@ -117,14 +117,18 @@ class MatrixSolver:
 
     def is_feasible(self) -> bool:
         nothing = np.zeros(self.costs.shape[0])
-        return self.maximize(Goal(nothing), Frame(1 / self.cost_units, nothing)).x is not None
+        return (
+            self.maximize(Goal(nothing), Normalization(1 / self.cost_units, nothing)).x is not None
+        )
 
-    def maximize(self, goal: Goal, frame: Frame, branching: Branching | None = None) -> Answer:
+    def maximize(
+        self, goal: Goal, frame: Normalization, branching: Branching | None = None
+    ) -> HighsResult:
         """A checked solution, or a confirmed "infeasible" or "unbounded"; else a `SolverError`.
 
         With `branching` it may also be "unproved", with or without a solution.
         """
-        found: list[tuple[float, Answer]] = []
+        found: list[tuple[float, HighsResult]] = []
         denials, error = 0, failure(self.name, "its answers contradict each other")
         # A floor that is out of reach is no surprise, and proving it twice would double the wait.
         opinions = 2 if self.is_delicate else 1
@@ -150,7 +154,7 @@ class MatrixSolver:
                 error = timeout(self.name, self.limits["time_limit"])
                 break
             elif "unbounded" in answer.status and self._has_ray(goal, frame):
-                return Answer("unbounded")
+                return HighsResult("unbounded")
             elif "infeasible" in answer.status:
                 denials += 1
             else:
@@ -160,10 +164,10 @@ class MatrixSolver:
         if found:
             return max(found, key=lambda pair: pair[0])[1]
         if denials >= denials_needed:
-            return Answer("infeasible")
+            return HighsResult("infeasible")
         raise error
 
-    def relaxed(self, goal: Goal, frame: Frame) -> tuple[Array, Array] | None:
+    def relaxed(self, goal: Goal, frame: Normalization) -> tuple[Array, Array] | None:
         """Without integrality: the best x, and weights (k,) for which it is best too."""
         region = replace(self.form.region, integer=np.zeros_like(self.region.integer))
         floors = np.full(len(goal.weights), -np.inf) if goal.floors is None else goal.floors
@@ -178,7 +182,9 @@ class MatrixSolver:
         weights = np.abs(answer.duals[len(region.row_names) :][: len(floors)])
         return self.sizes * answer.x[: len(self.sizes)], weights / (weights.sum() or 1.0)
 
-    def among_ties(self, optimum: Answer, goal: Goal, frame: Frame) -> Answer | None:
+    def among_ties(
+        self, optimum: HighsResult, goal: Goal, frame: Normalization
+    ) -> HighsResult | None:
         """`goal`, if its one floor leaves only the solutions that tie with `optimum`; else None.
 
         Those are the ones that keep every row and bound with a dual value tight.
@@ -206,16 +212,16 @@ class MatrixSolver:
             return None
         x, fault = self._checked(answer.x, goal, frame)
         is_tied = goal.shortfall(self._point(x, frame)) <= _TIED
-        return Answer("optimal", x) if fault is None and is_tied else None
+        return HighsResult("optimal", x) if fault is None and is_tied else None
 
     def _solve(
         self,
         form: _Form,
         goal: Goal,
-        frame: Frame,
+        frame: Normalization,
         branching: Branching | None,
         options: dict[str, Any],
-    ) -> Answer:
+    ) -> HighsResult:
         """Its gap is in units of the goal."""
         start, options = None, options | self.limits
         if branching is not None:
@@ -240,7 +246,7 @@ class MatrixSolver:
             answer = engine.maximize(self.name, costs, region, **options)
         return answer._replace(gap=answer.gap / scale)
 
-    def _in_units(self, answer: Answer, x: Array) -> Answer:
+    def _in_units(self, answer: HighsResult, x: Array) -> HighsResult:
         met = (
             self.region.tidy(self.sizes * y[: len(x)])
             for y in answer.others[-_MOST_OTHERS:]
@@ -274,15 +280,15 @@ class MatrixSolver:
         part = restricted(region, _MODEST * row_units(region.matrix, region.integer))
         return None if part is None else _Form(part, self.form.costs, is_part=True)
 
-    def _is_modest(self, answer: Answer) -> bool:
+    def _is_modest(self, answer: HighsResult) -> bool:
         """Whether an answer is a solution far within what a smaller M allows."""
         size = len(self.sizes)
         return answer.x is not None and bool(np.abs(answer.x[:size]).max() < _MODEST / 100)
 
-    def _point(self, x: Array, frame: Frame) -> Array:
+    def _point(self, x: Array, frame: Normalization) -> Array:
         return np.asarray(frame.slopes * (self.costs @ x) + frame.shifts)
 
-    def _checked(self, y: Array, goal: Goal, frame: Frame) -> tuple[Array, str | None]:
+    def _checked(self, y: Array, goal: Goal, frame: Normalization) -> tuple[Array, str | None]:
         """The solver's `y` as a rounded x, and its fault: a row's name, "" for a loss, or None."""
         raw = self.sizes * y[: len(self.sizes)]
         promised, x = goal.value(self._point(raw, frame)), self.region.tidy(raw)
@@ -304,7 +310,7 @@ class MatrixSolver:
         x = self.region.tidy(np.where(self.region.integer, x, self.sizes * polished[: len(x)]))
         return x, None if fault_of(x) is None else fault
 
-    def _has_ray(self, goal: Goal, frame: Frame) -> bool:
+    def _has_ray(self, goal: Goal, frame: Normalization) -> bool:
         """Whether some direction keeps every row and gains for ever. Sizes cannot mislead here."""
         region = self.form.region
 
@@ -337,7 +343,9 @@ def _holding(form: _Form, values: Array) -> _Form:
     )
 
 
-def _program(form: _Form, goal: Goal, frame: Frame, units: Array) -> tuple[Array, Region, float]:
+def _program(
+    form: _Form, goal: Goal, frame: Normalization, units: Array
+) -> tuple[Array, Region, float]:
     """The costs, region and goal's scale. With cuts, gain * u and the least cut follow x.
 
     Solvers' tolerances are absolute, so rows are scaled to have coefficients near 1 or more.

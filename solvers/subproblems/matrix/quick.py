@@ -13,9 +13,9 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.subproblems import watch
-from solvers.subproblems.engines.highs import Answer
+from solvers.subproblems.engines.highs import HighsResult
 from solvers.subproblems.goal import Goal
-from solvers.subproblems.matrix.matrix_solver import Branching, Frame, MatrixSolver
+from solvers.subproblems.matrix.matrix_solver import Branching, MatrixSolver, Normalization
 
 _SUM_NODES, _RECOMBINING_NODES = 60, 60
 _PARENTS = 6  # known solutions that are recombined
@@ -37,7 +37,7 @@ class QuickSearch:
         self.tried: list[Array] = []
         self.is_mixed = not solver.region.is_discrete.all()
 
-    def search(self, goal: Goal, frame: Frame) -> bool:
+    def search(self, goal: Goal, frame: Normalization) -> bool:
         """Add good solutions to the pool. It returns False if the floors are out of all reach."""
         if goal.is_plain:
             self._explore(goal.weights / (goal.weights.sum() or 1.0), frame, _ALIKE / 10)
@@ -50,7 +50,7 @@ class QuickSearch:
         self._recombine(goal, frame, relaxed[0])
         return True
 
-    def solve(self, goal: Goal, frame: Frame, branching: Branching) -> Answer:
+    def solve(self, goal: Goal, frame: Normalization, branching: Branching) -> HighsResult:
         """One solve from the best known start. Its limit rises until there is a solution."""
         branching = branching._replace(start=self.start_for(goal))
         answer = self._kept(self.solver.maximize(goal, frame, branching))
@@ -65,18 +65,18 @@ class QuickSearch:
         scores = np.where(goal.shortfall(u) > 0, -np.inf, goal.value(u))
         return x[scores.argmax()] if scores.max(initial=-np.inf) > -np.inf else None
 
-    def _kept(self, answer: Answer) -> Answer:
+    def _kept(self, answer: HighsResult) -> HighsResult:
         for x in (*answer.others, *([] if answer.x is None else [answer.x])):
             self.keep(x)
         return answer
 
-    def _explore(self, weights: Array, frame: Frame, alike: float) -> None:
+    def _explore(self, weights: Array, frame: Normalization, alike: float) -> None:
         if any(np.abs(weights - other).sum() < alike for other in self.tried):
             return
         self.tried.append(weights)
         self.solve(Goal(weights), frame, Branching(_SUM_NODES))
 
-    def _recombine(self, goal: Goal, frame: Frame, relaxed: Array) -> None:
+    def _recombine(self, goal: Goal, frame: Normalization, relaxed: Array) -> None:
         """Leave open only the integers on which good solutions, and the relaxation, disagree."""
         (x, u), integer = self.pool(), self.solver.region.integer
         ranked = np.argsort(10 * goal.shortfall(u) - goal.value(u), kind="stable")

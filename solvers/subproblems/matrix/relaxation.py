@@ -9,8 +9,8 @@ from scipy import sparse
 
 from solvers.checks import Array
 from solvers.statements.region import Region
-from solvers.subproblems.engines.highs import Answer, WarmSolver
-from solvers.subproblems.matrix.matrix_solver import Frame, MatrixSolver
+from solvers.subproblems.engines.highs import HighsResult, WarmSolver
+from solvers.subproblems.matrix.matrix_solver import MatrixSolver, Normalization
 
 
 def with_objectives(region: Region, costs: sparse.csr_array) -> Region:
@@ -32,8 +32,13 @@ class Relaxation:
         self._solver = WarmSolver(region, len(self.units))
 
     def maximize(
-        self, weights: Array, lower: Array, upper: Array, frame: Frame, seconds: float | None
-    ) -> Answer:
+        self,
+        weights: Array,
+        lower: Array,
+        upper: Array,
+        frame: Normalization,
+        seconds: float | None,
+    ) -> HighsResult:
         """`weights` · u, for u from `lower` to `upper` (k,). A solution's x is followed by u."""
         slopes = frame.slopes * self.units
         ends = (lower - frame.shifts) / slopes, (upper - frame.shifts) / slopes
@@ -43,4 +48,4 @@ class Relaxation:
         if answer.x is None:
             return answer
         x, y = answer.x[: len(self.sizes)], answer.x[len(self.sizes) :]
-        return Answer("optimal", np.concatenate([self.sizes * x, slopes * y + frame.shifts]))
+        return HighsResult("optimal", np.concatenate([self.sizes * x, slopes * y + frame.shifts]))

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from prefnet.study.conductor import Conductor
+from prefnet.study.controller import StudyController
 from solvers.checks import Array
 from solvers.dialogue.evidence import Evidence, Ordered, Rated
 from solvers.methods.rounds import RoundMethod
@@ -16,7 +16,7 @@ from solvers.subproblems.base import Solution
 _FEWEST_ROUNDS = 2  # the first is the same for everybody, and knows nothing of the person
 
 
-class Voice(NamedTuple):
+class Participation(NamedTuple):
     # "taken": they took an option, and put nothing else above anything.
     extent: Literal["none", "little", "taken", "enough"]
     remark: str = ""  # which follows their name, unless they have said enough
@@ -31,33 +31,35 @@ class Voice(NamedTuple):
         return self.extent in ("taken", "enough")
 
 
-def voice_of(study: Conductor) -> Voice:
+def participation_of(study: StudyController) -> Participation:
     history, ranges = study.history, study.ranges
     has_spoken = _are_telling(history.evidence) or bool(history.importances)
     if history.accepted is not None:
         if has_spoken and (best := study.best) and best.learned:
-            return Voice("enough")
-        return Voice(
+            return Participation("enough")
+        return Participation(
             "taken",
             "took an option and compared no others, so their share only says how near the result "
             "comes to it.",
         )
     if not has_spoken:
         if not (history or (ranges.ideal != ranges.nadir).any()):
-            return Voice("enough")  # there was nothing to ask
+            return Participation("enough")  # there was nothing to ask
         # What they put last may all lie beyond their limits, and then teaches nothing.
         has_tried = _are_telling([event.evidence for event in history.events if event.evidence])
         said = (
             "said too little to order the options" if has_tried else "put no option above another"
         )
-        return Voice(
+        return Participation(
             "none", f"{said}, and so counts as content with any that they did not rule out."
         )
     if not _has_said_little(study):
-        return Voice("enough")
+        return Participation("enough")
     count = len(history.evidence)
     said = f"answered only {count} question{'s' * (count != 1)}" if count else "judged no option"
-    return Voice("little", f"{said}, so their share is rough, and their own best is not known.")
+    return Participation(
+        "little", f"{said}, so their share is rough, and their own best is not known."
+    )
 
 
 def _are_telling(evidence: Sequence[Evidence]) -> bool:
@@ -66,7 +68,7 @@ def _are_telling(evidence: Sequence[Evidence]) -> bool:
     return len(ratings) > 1 or any(isinstance(e, Ordered) and len(e.tiers) > 1 for e in evidence)
 
 
-def _has_said_little(study: Conductor) -> bool:
+def _has_said_little(study: StudyController) -> bool:
     history, method, table = study.history, study.method, study.problem.table
     assert isinstance(method, RoundMethod)
     if table is not None:
@@ -79,11 +81,11 @@ def _has_said_little(study: Conductor) -> bool:
     return len(history.evidence) < due or len(history.judged) <= len(study.problem.objectives)
 
 
-def floors_of(study: Conductor) -> Array:
+def floors_of(study: StudyController) -> Array:
     return study.history.floors(study.problem.objectives)
 
 
-def allows(study: Conductor, solution: Solution) -> bool:
+def allows(study: StudyController, solution: Solution) -> bool:
     """Whether it is within their limits, and none that they turned down."""
     problem = study.problem
     if problem.breaks(solution.z, solution.x, floors_of(study)).any():

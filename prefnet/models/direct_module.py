@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from prefnet.data.batch import Batch
-from prefnet.models.calling import Caller, copy_of
+from prefnet.models.calling import FunctionalModule, copy_of
 from prefnet.models.module import Wrapper, cast
 from prefnet.models.network import Network, tensors_of
 
 
-class Resident:
+class DirectModule:
     """A copy of the network's module that shares its memory with `weights` (1, p)."""
 
     def __init__(self, network: Wrapper, weights: Tensor) -> None:
@@ -25,10 +25,10 @@ class Resident:
             parameter.data = block[0].view(parameter.shape)
         for name, tensor in network.fixed_tensors().items():
             tensors[name].data = tensor.data
-        self._caller = Caller(self.module, [])
+        self._caller = FunctionalModule(self.module, [])
 
     @classmethod
-    def of(cls, network: Network, weights: Tensor) -> Resident | None:
+    def of(cls, network: Network, weights: Tensor) -> DirectModule | None:
         """None for several models, and for a module that needs more than a plain call."""
         if not isinstance(network, Wrapper) or len(weights) > 1:
             return None

@@ -27,11 +27,11 @@ class Decision(Struct):
 
     solution: Solution
     shares: Array  # of those who count, (people,)
-    doubts: list[str]
+    diagnostics: list[str]
     clash: list[tuple[int, int]]  # the person and the objective of each limit that cannot hold
 
 
-class Roll(Struct):
+class GroupRecord(Struct):
     """The studies are in a folder beside it."""
 
     people: list[str]
@@ -44,29 +44,29 @@ class Roll(Struct):
     decision: Decision | None = None  # of a closed group, unless its problem is a table
 
 
-class RollFile:
-    """Without a `path`, the roll is only in memory."""
+class GroupFile:
+    """Without a `path`, the record is only in memory."""
 
-    def __init__(self, roll: Roll, file: storage.GuardedFile | None) -> None:
-        self.roll, self._file = roll, file
+    def __init__(self, record: GroupRecord, file: storage.GuardedFile | None) -> None:
+        self.record, self._file = record, file
 
     @classmethod
-    def new(cls, people: Any, rule: str, path: FilePath | None) -> RollFile:
+    def new(cls, people: Any, rule: str, path: FilePath | None) -> GroupFile:
         """It takes the place of a group whose making was cut short."""
         names = checked_people(people)
         tokens = [secrets.token_urlsafe(_TOKEN_BYTES) for _ in range(len(names) + 1)]
-        roll = Roll(names, checks.one_of(rule, "rule", RULES), tokens)
+        record = GroupRecord(names, checks.one_of(rule, "rule", RULES), tokens)
         if path is None:
-            return cls(roll, None)
+            return cls(record, None)
         file = storage.GuardedFile(path, _read(path)[1] if was_cut_short(path) else None)
         stem = storage.study_stem(file.path)
-        roll.folder = storage.unused_name(stem, ".people", file.path.parent).name
-        return cls(roll, file)
+        record.folder = storage.unused_name(stem, ".people", file.path.parent).name
+        return cls(record, file)
 
     @classmethod
-    def opened(cls, path: FilePath) -> RollFile:
-        roll, content = _read(path)
-        return cls(roll, storage.GuardedFile(path, content))
+    def opened(cls, path: FilePath) -> GroupFile:
+        record, content = _read(path)
+        return cls(record, storage.GuardedFile(path, content))
 
     @property
     def path(self) -> Path | None:
@@ -75,47 +75,47 @@ class RollFile:
     def study_path(self, place: int, *, as_closed: bool = False) -> Path | None:
         """Files are numbered, since a name may be any text."""
         name = f"{place + 1}{'.closed' * as_closed}.study.json"
-        return self.path and self.path.with_name(self.roll.folder) / name
+        return self.path and self.path.with_name(self.record.folder) / name
 
     def save(self, **changes: Any) -> None:
-        roll = structs.replace(self.roll, **changes)
+        record = structs.replace(self.record, **changes)
         if self._file:
-            self._file.write(storage.encode("group", to_plain(roll)))
-        self.roll = roll
+            self._file.write(storage.encode("group", to_plain(record)))
+        self.record = record
 
     def follow(self) -> bool:
         """Take up what another process has written, and say whether there was anything."""
         if not (self._file and self._file.changed_elsewhere()):
             return False
-        roll, content = _read(self._file.path)
-        if roll.tokens != self.roll.tokens:
+        record, content = _read(self._file.path)
+        if record.tokens != self.record.tokens:
             raise storage.ConflictError(f"{self.path} has been replaced by another group.")
-        self.roll, self._file = roll, storage.GuardedFile(self._file.path, content)
+        self.record, self._file = record, storage.GuardedFile(self._file.path, content)
         return True
 
 
 def was_cut_short(path: FilePath) -> bool:
     """Whether the file is that of a group whose making ended before any study was saved."""
     with contextlib.suppress(PrefnetError):
-        file = RollFile.opened(path)
+        file = GroupFile.opened(path)
         first = file.study_path(0)
-        return not (file.roll.has_begun or (first and first.exists()))
+        return not (file.record.has_begun or (first and first.exists()))
     return False
 
 
-def _read(path: FilePath) -> tuple[Roll, bytes]:
+def _read(path: FilePath) -> tuple[GroupRecord, bytes]:
     document, content = storage.read_document(path, "group")
     with storage.reading(path, "group", PrefnetError):
-        roll = from_plain(document, Roll)
-        checked_people(roll.people)
-        require(roll.rule in RULES, "its rule is unknown")
-        count = len(roll.people) + 1
-        require(len(set(roll.tokens)) == len(roll.tokens) == count, "a token is missing")
-        require(min(map(len, roll.tokens)) >= _TOKEN_BYTES, "a token is too short")
-        require(set(roll.left_out) < set(roll.people), "it leaves out the wrong people")
-        is_beside = roll.folder.endswith(".people") and Path(roll.folder).name == roll.folder
+        record = from_plain(document, GroupRecord)
+        checked_people(record.people)
+        require(record.rule in RULES, "its rule is unknown")
+        count = len(record.people) + 1
+        require(len(set(record.tokens)) == len(record.tokens) == count, "a token is missing")
+        require(min(map(len, record.tokens)) >= _TOKEN_BYTES, "a token is too short")
+        require(set(record.left_out) < set(record.people), "it leaves out the wrong people")
+        is_beside = record.folder.endswith(".people") and Path(record.folder).name == record.folder
         require(is_beside, "its folder is not beside it")
-    return roll, content
+    return record, content
 
 
 def checked_people(people: Any) -> list[str]:

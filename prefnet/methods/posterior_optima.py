@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from prefnet.methods.belief import Belief
-from prefnet.methods.memory import Memory
+from prefnet.methods.state import EnsembleState
 from prefnet.methods.training_data import points_of
 from prefnet.models.surrogate import each_member, mean_of
 from solvers.checks import Array
@@ -23,14 +23,14 @@ VISIBLE = 0.02  # the least difference, as a share of an objective's range, that
 _KEPT_POINTS = 60  # extreme points carried to the next round
 
 
-class Peaks:
+class PosteriorOptima:
     """`points` (n, k) holds each member's optimum, and `known` the solutions met on the way.
 
     Where solutions are listed, `listed` (members, rows) has their values.
     """
 
     def __init__(
-        self, context: Context, belief: Belief, state: Memory, *, thorough: bool = False
+        self, context: Context, belief: Belief, state: EnsembleState, *, thorough: bool = False
     ) -> None:
         self.context, self.belief, self.state = context, belief, state
         self.effort = belief.effort or context.subproblems.effort
@@ -64,7 +64,7 @@ class Peaks:
         state.extreme_points = subproblems.denormalize(in_use[-_KEPT_POINTS:]).tolist()
         if not subproblems.is_convex_set:
             distinct = self.points[
-                spread_out(self.points, 4 if subproblems.haste else 8, gap=VISIBLE)
+                spread_out(self.points, 4 if subproblems.emphasis else 8, gap=VISIBLE)
             ]
             self.known += [subproblems.project(peak) for peak in distinct]
             self.points = subproblems.points(self.known)

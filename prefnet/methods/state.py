@@ -10,16 +10,16 @@ from solvers.checks import Array
 from solvers.methods.base import Context
 
 
-class Fit(Struct):
+class WarmStart(Struct):
     """One architecture's members, from which the next round's training starts."""
 
     weights: Array  # (members, p)
     noise: float
 
 
-class Memory(Struct):
+class EnsembleState(Struct):
     seed: int | None = None  # of the members' draws from the prior, which they keep throughout
-    fits: dict[str, Fit] = field(default_factory=dict)
+    fits: dict[str, WarmStart] = field(default_factory=dict)
     extreme_points: list[list[float]] = field(default_factory=list)  # z, for the next search
     best: int | None = None  # the stored solution recommended
     answers: int = 0  # when this many answers had been given
@@ -29,9 +29,9 @@ class Memory(Struct):
     particles: Particles | None = None  # from which the next round's sampler goes on
 
 
-class Answers(NamedTuple):
+class StudyEvidence(NamedTuple):
     """The evidence of a study's engines."""
 
     context: Context
-    state: Memory
+    state: EnsembleState
     is_final: bool  # whether the belief is for the result

@@ -17,13 +17,13 @@ import numpy as np
 
 from prefnet import storage
 from prefnet.study import drafts, steering
-from prefnet.study.company import Company
 from prefnet.study.drawing import Pictures
 from prefnet.study.file import StudyFile, content_of, open_study
-from prefnet.study.ranking import Ranking, remark_on_blanks
+from prefnet.study.ranking import RowRanking, remark_on_blanks
 from prefnet.study.record import Record, Turn
 from prefnet.study.result import Result, caveats
-from prefnet.study.settings import Settings
+from prefnet.study.settings import StudySettings
+from prefnet.study.shared_budget import SharedBudget
 from prefnet.study.stepping import context_of, next_turn
 from solvers import checks
 from solvers.checks import Array
@@ -38,7 +38,7 @@ from solvers.problem import Problem
 from solvers.reading.text import FilePath, has_changed
 from solvers.search.ranges import Ranges
 from solvers.simulation.ledger import Ledger, usage
-from solvers.statements.calls import Call, Costly
+from solvers.statements.calls import BlackBox, Call
 from solvers.subproblems.base import Solution, Subproblems
 
 if TYPE_CHECKING:
@@ -47,14 +47,18 @@ if TYPE_CHECKING:
 _FEW_OBJECTIVES = 6
 
 
-class Conductor:
+class StudyController:
     """Only `ask` and `finish` solve anything. Every change is saved at once, if there is a file."""
 
     def __init__(
-        self, settings: Settings, record: Record, file: StudyFile | None, logdir: FilePath | None
+        self,
+        settings: StudySettings,
+        record: Record,
+        file: StudyFile | None,
+        logdir: FilePath | None,
     ) -> None:
         self._settings, self._record, self._file = settings, record, file
-        self.company: Company | None = None
+        self.shared_budget: SharedBudget | None = None
         self.has_moved_on = False  # whether another process has replaced the question last asked
         self.pictures = Pictures()
         self.log: Log | None = None
@@ -101,9 +105,9 @@ class Conductor:
     def calls_left(self) -> int:
         """Of a simulator's budget, as far as another round could use them."""
         program = self.problem.program
-        if not (isinstance(program, Costly) and isinstance(self._settings.method, RoundMethod)):
+        if not (isinstance(program, BlackBox) and isinstance(self._settings.method, RoundMethod)):
             return 0
-        if program.is_exhaustible or self.company or self._ledger().is_stopped:
+        if program.is_exhaustible or self.shared_budget or self._ledger().is_stopped:
             return 0
         return max(0, program.budget - self._ledger().spent)
 
@@ -495,36 +499,36 @@ class Conductor:
             self.has_moved_on |= version != self.version
             vars(self).pop("_subproblems", None)
 
-    def _opened(self, path: Path) -> tuple[Settings, Record, StudyFile | None]:
+    def _opened(self, path: Path) -> tuple[StudySettings, Record, StudyFile | None]:
         own = (None, {}) if self.lacking else (self.problem, self._settings.own_parts)
         return open_study(path, *own, may_only_look=True)
 
-    def snapshot(self, path: Path | None = None) -> Conductor:
+    def snapshot(self, path: Path | None = None) -> StudyController:
         """The study as it is now, or as it was saved at `path`. The copy has no file."""
         record = copy.deepcopy(self._record) if path is None else self._opened(path)[1]
-        return Conductor(self._settings, record, None, None)
+        return StudyController(self._settings, record, None, None)
 
     def _ledger(self) -> Ledger:
         def note(place: int, calls: Sequence[Call]) -> None:
             if self._file is not None:
                 self._file.journal.append(place, calls)
 
-        pace = self.company.pace if self.company else None
+        pace = self.shared_budget.pace if self.shared_budget else None
         return Ledger(self._record.calls, self._settings.seed, note, pace)
 
-    def join(self, company: Company) -> None:
-        self.company = company
+    def join(self, shared_budget: SharedBudget) -> None:
+        self.shared_budget = shared_budget
         vars(self).pop("_subproblems", None)
 
-    def twin(self, logdir: FilePath | None) -> Conductor:
+    def twin(self, logdir: FilePath | None) -> StudyController:
         """Another person's study, from one that has asked nothing yet."""
-        return Conductor(self._settings, copy.deepcopy(self._record), None, logdir)
+        return StudyController(self._settings, copy.deepcopy(self._record), None, logdir)
 
     @contextlib.contextmanager
     def _in_turn(self) -> Iterator[None]:
-        """Wait for the company's other solves, and take up its calls."""
-        with self.company.lock if self.company else contextlib.nullcontext():
-            if self.company and self._ledger().adopt(self.company.calls()):
+        """Wait for the other members' other solves, and take up its calls."""
+        with self.shared_budget.lock if self.shared_budget else contextlib.nullcontext():
+            if self.shared_budget and self._ledger().adopt(self.shared_budget.calls()):
                 vars(self).pop("_subproblems", None)
             yield
 
@@ -535,7 +539,7 @@ class Conductor:
             vars(self).pop("_subproblems", None)
             subproblems = self._settings.subproblems(replace(self._ledger(), shared_pace=None))
             subproblems.begin([])
-            subproblems.hasten("limited" if self._settings.method.is_hasty else None)
+            subproblems.set_emphasis("limited" if self._settings.method.skips_proofs else None)
             yield subproblems
 
     @cached_property
@@ -569,14 +573,14 @@ class Conductor:
         standings = None
         if self.problem.table:
             about = (learned, rows, self.history, solutions)
-            standings = Ranking(self.problem, ranges, solution, *about)
+            standings = RowRanking(self.problem, ranges, solution, *about)
         notes = [*remark_on_blanks(self.problem, solution.x), *outcome.notes]
         notes = [*earlier.notes, *notes] if (earlier := self.history.earlier) else notes
         inexact = caveats(self.problem, ranges, any(turn.cut_short for turn in turns))
-        doubts = [doubt for turn in turns for doubt in turn.doubts]
-        doubts += [usage(self.calls)] if self.calls else []
+        diagnostics = [note for turn in turns for note in turn.diagnostics]
+        diagnostics += [usage(self.calls)] if self.calls else []
         if self.is_finished and (left := self.calls_left):
-            doubts.append(f"The budget has room for {left:,} more, in another round.")
+            diagnostics.append(f"The budget has room for {left:,} more, in another round.")
         result = Result(
             self.problem,
             self.method_name,
@@ -585,7 +589,7 @@ class Conductor:
             len(self.history),
             sum(turn.solves for turn in turns),
             ranges,
-            tuple(dict.fromkeys([*notes, *inexact, *doubts])),
+            tuple(dict.fromkeys([*notes, *inexact, *diagnostics])),
             copy.deepcopy(learned),
             model,
             self._settings.model,

@@ -28,7 +28,7 @@ class StaleError(Exception):
     """Entries have come from a page that no longer shows the study as it is."""
 
 
-class Desk:
+class StudySite:
     """It changes the `study` by the calls that Python has, and looks at it through `view`.
 
     With `leave`, the result has a button that calls it. Its addresses begin with `root`.
@@ -43,7 +43,7 @@ class Desk:
         *,
         may_go_back: bool = False,
     ) -> None:
-        self.study, self.view = study, study.conductor
+        self.study, self.view = study, study.controller
         self.leave, self.root, self.may_go_back = leave, root, may_go_back
         self.message = ""  # for the next page
         self.watch = Watch()
@@ -242,20 +242,20 @@ def _fields_of(question: Question, answer: Any) -> dict[str, str]:
     return {} if answer is None or answer == SKIP else question.form.to_fields(question, answer)
 
 
-def _steering(kind: str) -> Callable[[Desk, Fields], None]:
-    return lambda desk, fields: desk.steer(kind, fields)
+def _steering(kind: str) -> Callable[[StudySite, Fields], None]:
+    return lambda site, fields: site.steer(kind, fields)
 
 
 # Each gives the address to show next, unless that is the study's own.
-ACTIONS: dict[str, Callable[[Desk, Fields], str | None]] = {
-    "answer": Desk.answer,
-    "revise": Desk.revise,
-    "cancel": Desk.cancel,
-    "back": Desk.go_back,
-    "undo": lambda desk, _: desk.study.undo(),
-    "finish": lambda desk, _: desk.in_background(desk.study.finish),
-    "another-round": lambda desk, _: desk.in_background(desk.study.another_round),
-    "leave": lambda desk, _: desk.leave() if desk.leave else None,
-    **dict.fromkeys(("draft", "retry", "hurry"), lambda desk, _: None),
+ACTIONS: dict[str, Callable[[StudySite, Fields], str | None]] = {
+    "answer": StudySite.answer,
+    "revise": StudySite.revise,
+    "cancel": StudySite.cancel,
+    "back": StudySite.go_back,
+    "undo": lambda site, _: site.study.undo(),
+    "finish": lambda site, _: site.in_background(site.study.finish),
+    "another-round": lambda site, _: site.in_background(site.study.another_round),
+    "leave": lambda site, _: site.leave() if site.leave else None,
+    **dict.fromkeys(("draft", "retry", "hurry"), lambda site, _: None),
     **{kind: _steering(kind) for kind in STEERS},
 }

@@ -1,4 +1,4 @@
-"""A group as the page drives it: a desk for each person, and the organiser's overview."""
+"""A group as the page drives it: a site for each person, and the organiser's overview."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from collections.abc import Callable
 from typing import Any
 
 from prefnet.group.group import Group
-from prefnet.group.voices import voice_of
+from prefnet.group.participation import participation_of
 from prefnet.ui.web import downloads, pages
-from prefnet.ui.web.desk import ACTIONS, PATIENCE, Desk, StaleError, message_of
 from prefnet.ui.web.downloads import Files
+from prefnet.ui.web.study_site import ACTIONS, PATIENCE, StaleError, StudySite, message_of
 from solvers.errors import PrefnetError
 
 _FOLLOW_EVERY = 1.0  # seconds between looks at everybody's files
@@ -26,14 +26,14 @@ def root_of(group: Group, person: str | None) -> str:
     return f"/p/{group.tokens[person]}"
 
 
-class Hall:
+class GroupSite:
     """The organiser's site. With `leave`, the joint result has a button that calls it."""
 
     def __init__(self, group: Group, leave: Callable[[], None] | None = None) -> None:
         self.group = group
         self.leave = leave
         self.root = root_of(group, None)
-        self.desks = {person: _Seat(self, person) for person in group}
+        self.members = {person: _MemberSite(self, person) for person in group}
         self.message = ""  # for the organiser's next page
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
@@ -44,8 +44,8 @@ class Hall:
         self._salt = secrets.token_bytes()  # or answers could be guessed from a digest
 
     @property
-    def sites(self) -> dict[str, Hall | Desk]:
-        return {self.root: self} | {desk.root: desk for desk in self.desks.values()}
+    def sites(self) -> dict[str, GroupSite | StudySite]:
+        return {self.root: self} | {site.root: site for site in self.members.values()}
 
     @property
     def failure(self) -> str:
@@ -57,9 +57,9 @@ class Hall:
         is_time = time.monotonic() > self._followed + _FOLLOW_EVERY
         if is_time:
             self._followed = time.monotonic()
-            self.group.follow_roll()
+            self.group.follow_file()
         for person in self.group if is_time else self.group.awaited:
-            self.desks[person].catch_up()
+            self.members[person].catch_up()
         with self._lock:
             is_due = not (self.group.awaited or self.group.known_result or self.failure)
             if is_due and not (self._worker and self._worker.is_alive()):
@@ -106,12 +106,12 @@ class Hall:
 
     def _progress(self) -> dict[str, str]:
         progress = {}
-        for person, desk in self.desks.items():
-            count = len(desk.view.history)
+        for person, site in self.members.items():
+            count = len(site.view.history)
             said = (
                 f"has answered {count} question{'s' * (count != 1)}" if count else "has not begun"
             )
-            said = "has finished" if desk.view.is_finished else said
+            said = "has finished" if site.view.is_finished else said
             progress[person] = said + ", and is left out" * (person in self.group.left_out)
         return progress
 
@@ -130,7 +130,7 @@ class Hall:
         self.catch_up(PATIENCE)
         about: dict[str, Any] = {"message": self.message, "confirming": self._confirming}
         self.message = self._confirming = ""
-        about["links"] = {person: f"{desk.root}/" for person, desk in self.desks.items()}
+        about["links"] = {person: f"{site.root}/" for person, site in self.members.items()}
         about |= {
             "root": self.root,
             "may_leave": bool(self.leave),
@@ -167,15 +167,15 @@ class Hall:
         return f"{self.root}/"
 
     def _unfinished(self) -> list[str]:
-        return [person for person, desk in self.desks.items() if not desk.view.is_finished]
+        return [person for person, site in self.members.items() if not site.view.is_finished]
 
     def _close(self, fields: dict[str, str]) -> None:
         """The page's first button only asks. Its second says whom the organiser saw left out."""
-        self.group.follow_roll()
+        self.group.follow_file()
         if self.group.is_closed:
             raise PrefnetError("The decision is closed already. Reopen it to change who counts.")
-        for desk in self.desks.values():
-            desk.catch_up(None)  # whoever has given their last answer is no straggler
+        for site in self.members.values():
+            site.catch_up(None)  # whoever has given their last answer is no straggler
         with self._lock:
             unfinished = self._unfinished()
             is_as_seen = fields.get("without", self._digest(unfinished)) == self._digest(unfinished)
@@ -192,38 +192,38 @@ def _was(label: str | None) -> str:
     return f". It was {label}" if label else ""
 
 
-class _Seat(Desk):
+class _MemberSite(StudySite):
     """A person's own study and, once there is one, the joint result."""
 
-    def __init__(self, hall: Hall, person: str) -> None:
-        super().__init__(hall.group[person], root=root_of(hall.group, person))
-        self.hall = hall
+    def __init__(self, group_site: GroupSite, person: str) -> None:
+        super().__init__(group_site.group[person], root=root_of(group_site.group, person))
+        self.group_site = group_site
         self.person = person
 
     @property
     def _is_left_out(self) -> bool:
-        return self.person in self.hall.group.left_out
+        return self.person in self.group_site.group.left_out
 
     @property
     def _is_bound(self) -> bool:
         """Whether their answers are part of a closed decision."""
-        return self.hall.group.is_closed and not self._is_left_out
+        return self.group_site.group.is_closed and not self._is_left_out
 
     def _surroundings(self) -> dict[str, Any]:
         if self.view.is_finished or self._is_left_out:
-            self.hall.catch_up(PATIENCE)
+            self.group_site.catch_up(PATIENCE)
         about: dict[str, Any] = {"person": self.person, "notice": _LEFT_OUT * self._is_left_out}
         if self.view.is_finished:
-            about["voice"] = voice_of(self.view)
+            about["part"] = participation_of(self.view)
         if self._is_bound:
             about |= {"can_act": False, "steers": []}
-        return super()._surroundings() | about | self.hall.standing()
+        return super()._surroundings() | about | self.group_site.standing()
 
     def page(self, revising: int | None = None) -> str:
         return super().page(None if self._is_bound else revising)
 
     def act(self, action: str, fields: dict[str, str]) -> str | None:
-        self.hall.group.follow_roll()
+        self.group_site.group.follow_file()
         if not self._is_bound or action not in ACTIONS:
             return super().act(action, fields)
         if action == "draft":
@@ -233,10 +233,12 @@ class _Seat(Desk):
 
     def status(self) -> dict[str, Any]:
         if self.view.is_finished:
-            self.hall.catch_up()
-        news = {"news": self.hall.standing()["news"]} if self.view.is_finished else {}
+            self.group_site.catch_up()
+        news = {"news": self.group_site.standing()["news"]} if self.view.is_finished else {}
         return super().status() | news | {"notice": _LEFT_OUT * self._is_left_out}
 
     def files(self) -> Files:
-        joint = {f"joint-{name}": make for name, make in self.hall.joint_files(self.person).items()}
+        joint = {
+            f"joint-{name}": make for name, make in self.group_site.joint_files(self.person).items()
+        }
         return {**super().files(), **joint}

@@ -11,28 +11,28 @@ from solvers.checks import Array
 
 # How far a person strays from the population, as a share of the architecture's own spread. It is
 # log-normal: usually a tenth, but now and then so much that the population no longer matters.
-_STRANGENESS = (-2.3, 1.2)
+_DEVIATION_SCALE = (-2.3, 1.2)
 
 
-class Informed(Reparameterised):
+class PopulationPrior(Reparameterised):
     """`base`, with its first c weights around `centre` (c,), and correlated by `factor` (r, c).
 
-    Its own weights are r for the factor, and the person's strangeness.
+    Its own weights are r for the factor, and the person's deviation.
     """
 
     def __init__(self, base: Network, centre: Array, factor: Array) -> None:
         own = {
             "prior factor": (torch.zeros(len(factor)), 1.0),
-            "prior strangeness": (torch.tensor(_STRANGENESS[:1]), _STRANGENESS[1]),
+            "prior strangeness": (torch.tensor(_DEVIATION_SCALE[:1]), _DEVIATION_SCALE[1]),
         }
         super().__init__(base, own)
         self.centre, self.factor = centre, factor
 
     def of_base(self, weights: Tensor) -> Tensor:
         first, informed = self.first, slice(self.first, self.first + len(self.centre))
-        strangeness = weights[:, first - 1, None].clamp(max=0.3).exp()
+        deviation = weights[:, first - 1, None].clamp(max=0.3).exp()
         centre, factor = weights.new_tensor(self.centre), weights.new_tensor(self.factor)
-        strays = strangeness * (weights[:, informed] - self.mean[informed].to(weights))
+        strays = deviation * (weights[:, informed] - self.mean[informed].to(weights))
         return torch.cat(
             [centre + weights[:, : first - 1] @ factor + strays, weights[:, informed.stop :]], dim=1
         )

@@ -14,7 +14,7 @@ from solvers.dialogue.history import History
 from solvers.errors import PrefnetError
 from solvers.methods.base import Context, Method, Outcome
 from solvers.problem import Problem
-from solvers.statements.calls import Call, Costly, as_texts
+from solvers.statements.calls import BlackBox, Call, as_texts
 from solvers.statements.objective import Objective
 from solvers.statements.statement import Statement
 from solvers.statements.stored import StoredProgram
@@ -35,7 +35,7 @@ class Outline(Struct, omit_defaults=True):
 
     @classmethod
     def of(cls, problem: Problem) -> Outline:
-        is_noisy = isinstance(problem.program, Costly) and problem.program.is_noisy
+        is_noisy = isinstance(problem.program, BlackBox) and problem.program.is_noisy
         return cls(problem.name, problem.objectives, problem.variables, problem.kind, is_noisy)
 
     @property
@@ -96,7 +96,7 @@ class _Absent(Statement):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Onlooker(Method[Any]):
+class ReadOnlyMethod(Method[Any]):
     """It can say what is best so far, and no more."""
 
     def takes(self, steer: str, history: History) -> bool:

@@ -18,7 +18,7 @@ class Member(Protocol):
     def share_of_calls(self) -> float: ...
 
 
-class Company:
+class SharedBudget:
     def __init__(self, members: Sequence[Member]) -> None:
         self.members = members
         self.lock = threading.RLock()  # a user's model need not be safe in threads
