@@ -31,7 +31,7 @@ from solvers.dialogue.history import Event, History
 from solvers.methods.base import Context
 from solvers.search.ranges import Ranges
 from solvers.subproblems import subproblems_for
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 # A study needs two objectives, so tea's price and aroma are numbers here, for every learner.
 COLUMNS: dict[str, dict[str, list[str]]] = {

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import threading
 import time
 from collections.abc import Iterator
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -84,9 +86,20 @@ def handed_back() -> Iterator[None]:
             _set_random_state(own)
 
 
+@functools.cache
+def warm_the_heap() -> None:
+    """Allocate and free one large block, when an engine first runs.
+
+    Until that has happened, glibc hands freed memory back to the system, and page faults on the
+    engines' temporary tensors take up to a third of their time.
+    """
+    np.empty(31 * 2**20, dtype=np.uint8)
+
+
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
     """Small tensors are not worth sharing out, and threads would make rounding vary."""
+    warm_the_heap()
     is_nested, _loans.is_on_one_thread = _loans.is_on_one_thread, True
     with _usual_threads as usual:
         torch.get_num_threads()  # a new thread takes its count now, and not later from another

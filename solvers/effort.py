@@ -35,6 +35,14 @@ class Effort:
     quick_steps: int = 12  # the same for sampled members, of whom some always have a kink
     peak_passes: int = 4  # rounds of solves in the search for each member's optimum
     local_starts: int = 3  # of each solve of a nonconvex program
+    tangent_passes: int = 60  # solves in the search for a concave surrogate's certified optimum
+    proof_nodes: int = 1000  # of branch and bound, for each of two tries at a proof
+    large_rows: int = 3000  # from here on, one solve takes a good share of a second
+
+    # Comparisons and checkpoints.
+    least_batched: int = 3  # fits; with fewer, the batching costs more than it saves
+    quick_write: float = 0.02  # seconds; a checkpoint that is so quick is written after every pass
+    write_pause: float = 20  # times as long as a slower write took must pass before the next
 
     # Where a simulator is called.
     emulator_generations: int = 6

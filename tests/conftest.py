@@ -3,6 +3,7 @@ import gc
 import io
 import os
 import sys
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import loky  # noqa: E402
 import pytest  # noqa: E402
 
 from prefnet.cli import main  # noqa: E402
+from solvers.effort import default_effort, using  # noqa: E402
 from solvers.workers import pool  # noqa: E402
 from tests.haste import hastened  # noqa: E402
 from tests.processes import FORKS  # noqa: E402
@@ -80,3 +82,10 @@ def cli(monkeypatch, capsys):
         return Run(stopped.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def set_effort():
+    """Changes some budgets for the rest of the test."""
+    with contextlib.ExitStack() as stack:
+        yield lambda **budgets: stack.enter_context(using(replace(default_effort(), **budgets)))

@@ -31,11 +31,11 @@ from prefnet.models.spec import resolve
 from prefnet.user_code import name_of, source_of
 from solvers import checks
 from solvers.checks import Array
+from solvers.effort import default_effort
 from solvers.errors import PrefnetError, quote, suggest
 from solvers.reading.text import FilePath, checked_path
 
 _OPTIONS = [*(field.name for field in fields(FitSettings) if field.name != "effort"), "set_loss"]
-_LEAST_BATCHED = 3  # fits; with fewer, the batching costs more than it saves
 
 
 @torch.inference_mode(False)
@@ -242,7 +242,7 @@ class ModelComparison:
 
 
 def _batches(runs: list[FoldRun], limit: int) -> list[list[FoldRun]]:
-    size = limit if min(limit, len(runs)) >= _LEAST_BATCHED else 1
+    size = limit if min(limit, len(runs)) >= default_effort().least_batched else 1
     places = np.array_split(range(len(runs)), math.ceil(len(runs) / size))
     return [[runs[place] for place in own] for own in places]
 

@@ -16,7 +16,7 @@ from solvers.errors import PrefnetError, listing, quote, suggest
 from solvers.problem import Problem
 from solvers.statements.objective import Objective
 from solvers.statements.traits import Trait
-from solvers.subproblems.base import Listing
+from solvers.subproblems.solutions import Listing
 
 
 @dataclass(frozen=True)

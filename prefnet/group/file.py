@@ -15,7 +15,7 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.plain_data import from_plain, require, to_plain
 from solvers.reading.text import FilePath
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 RULES = ("worst-off", "mean")
 _MOST_PEOPLE = 500

@@ -13,20 +13,21 @@ from prefnet.group.participation import Participation, allows, floors_of, partic
 from prefnet.group.result import GroupResult
 from prefnet.group.search import JointSearch
 from prefnet.group.shares import between, clashing_limits, merit, nearness_to, with_bests_first
-from prefnet.study.controller import StudyController
 from prefnet.study.ranking import remark_on_blanks
 from prefnet.study.result import Result, caveats
+from prefnet.study.view import StudyView
 from prefnet.torch_state import one_thread
 from solvers import display
 from solvers.checks import Array
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
+from solvers.subproblems.solutions import Solution
 
 _AT_A_LIMIT = 0.01  # of a range
 
 
 @one_thread()
 def joint_result(
-    studies: Mapping[str, StudyController],
+    studies: Mapping[str, StudyView],
     rule: str,
     left_out: Sequence[str],
     searching: Callable[[], AbstractContextManager[Subproblems]],
@@ -83,14 +84,14 @@ def joint_result(
     return result, decision
 
 
-def _on_objections(studies: Mapping[str, StudyController], solution: Solution) -> list[str]:
+def _on_objections(studies: Mapping[str, StudyView], solution: Solution) -> list[str]:
     objectors = [person for person, study in studies.items() if not allows(study, solution)]
     every = "Every solution" if next(iter(studies.values())).problem.table else "Every one found"
     sentence = f"{every} is ruled out by somebody, and this one by {display.joined(objectors)}."
     return [sentence] if objectors else []
 
 
-def _is_at_a_limit(study: StudyController, best: Result) -> bool:
+def _is_at_a_limit(study: StudyView, best: Result) -> bool:
     """A model's optimum often lies right on a limit. A table's row does so only by chance."""
     room = best.problem.signs * best.z - floors_of(study)
     spans = np.abs(best.ranges.ideal - best.ranges.nadir)
@@ -98,7 +99,7 @@ def _is_at_a_limit(study: StudyController, best: Result) -> bool:
 
 
 def _best_row(
-    studies: list[StudyController],
+    studies: list[StudyView],
     bests: list[Result],
     participation: list[Participation],
     rule: str,

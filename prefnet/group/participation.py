@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from prefnet.study.controller import StudyController
+from prefnet.study.view import StudyView
 from solvers.checks import Array
 from solvers.dialogue.evidence import Evidence, Ordered, Rated
 from solvers.methods.rounds import RoundMethod
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 _FEWEST_ROUNDS = 2  # the first is the same for everybody, and knows nothing of the person
 
@@ -31,7 +31,7 @@ class Participation(NamedTuple):
         return self.extent in ("taken", "enough")
 
 
-def participation_of(study: StudyController) -> Participation:
+def participation_of(study: StudyView) -> Participation:
     history, ranges = study.history, study.ranges
     has_spoken = _are_telling(history.evidence) or bool(history.importances)
     if history.accepted is not None:
@@ -68,7 +68,7 @@ def _are_telling(evidence: Sequence[Evidence]) -> bool:
     return len(ratings) > 1 or any(isinstance(e, Ordered) and len(e.tiers) > 1 for e in evidence)
 
 
-def _has_said_little(study: StudyController) -> bool:
+def _has_said_little(study: StudyView) -> bool:
     history, method, table = study.history, study.method, study.problem.table
     assert isinstance(method, RoundMethod)
     if table is not None:
@@ -81,11 +81,11 @@ def _has_said_little(study: StudyController) -> bool:
     return len(history.evidence) < due or len(history.judged) <= len(study.problem.objectives)
 
 
-def floors_of(study: StudyController) -> Array:
+def floors_of(study: StudyView) -> Array:
     return study.history.floors(study.problem.objectives)
 
 
-def allows(study: StudyController, solution: Solution) -> bool:
+def allows(study: StudyView, solution: Solution) -> bool:
     """Whether it is within their limits, and none that they turned down."""
     problem = study.problem
     if problem.breaks(solution.z, solution.x, floors_of(study)).any():

@@ -18,15 +18,16 @@ from prefnet.group.shares import (
     nearness_to,
     with_bests_first,
 )
-from prefnet.study.controller import StudyController
 from prefnet.study.result import Result
+from prefnet.study.view import StudyView
 from solvers.checks import Array
 from solvers.search.maximum import maximize
 from solvers.search.on_front import OnFront
 from solvers.search.ranges import survey
 from solvers.search.surrogate import Surrogate
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.checking import confirm, refusal
+from solvers.subproblems.solutions import Solution
 
 _SOFTNESS = 0.003  # of the least share, so that a search can climb along its ridges
 _FEW_VARIABLES = 60  # with more, no front's corners are known
@@ -44,7 +45,7 @@ class JointSearch:
     def __init__(
         self,
         subproblems: Subproblems,
-        studies: list[StudyController],
+        studies: list[StudyView],
         results: list[Result],
         participation: list[Participation],
         rule: str,

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from prefnet.group.participation import floors_of
-from prefnet.study.controller import StudyController
 from prefnet.study.result import Result
+from prefnet.study.view import StudyView
 from solvers.checks import Array
 from solvers.subproblems.conflicts import shrunk
 
@@ -49,7 +49,7 @@ def nearness_to(taken: Result, z: Array) -> Value:
 
 
 def clashing_limits(
-    studies: Sequence[StudyController], can_be_met: Callable[[Array], bool]
+    studies: Sequence[StudyView], can_be_met: Callable[[Array], bool]
 ) -> list[tuple[int, int]]:
     """The person and the objective of some limits that cannot hold together; none if all can."""
     floors = np.array([floors_of(study) for study in studies])

@@ -17,13 +17,12 @@ from prefnet import storage
 from prefnet.inference.runs import State
 from prefnet.learning import legacy
 from prefnet.learning.fingerprint import Fingerprint, difference
+from solvers.effort import default_effort
 from solvers.errors import PrefnetError, StorageError
 from solvers.reading.text import FilePath, checked_path
 
 _FORMAT = "prefnet-checkpoint"
 _VERSION = 2
-_QUICK = 0.02  # seconds; a file that is written as quickly is written after every pass
-_SPARING = 20  # times as long as a slower write took must pass before the next
 
 
 class Checkpoint:
@@ -37,7 +36,7 @@ class Checkpoint:
         self._began = time.monotonic()
         self.first_version = _VERSION  # in which the fit began
         self.stages: list[State] = self._read(device) if self.path.exists() else []
-        self._free_seconds = _QUICK if is_eager else 0.0
+        self._free_seconds = default_effort().quick_write if is_eager else 0.0
         self._due = 0.0
         self._is_stale = False
         if not self.stages:
@@ -102,7 +101,7 @@ class Checkpoint:
         storage.write_atomically(self.path, content.getvalue())
         self._is_stale = False
         end = time.monotonic()
-        self._due = end + _SPARING * (end - start - self._free_seconds)
+        self._due = end + default_effort().write_pause * (end - start - self._free_seconds)
 
 
 def _copied(value: Any) -> Any:

@@ -7,43 +7,31 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from prefnet.data.preferences import Preferences
-from prefnet.data.splits import sample_of
 from prefnet.fitted.losses import Scorer
 from prefnet.fitted.model import PreferenceModel
 from prefnet.inference.runs import Driver, Run, State
 from prefnet.learning.checkpoint import Checkpoint
 from prefnet.learning.settings import FitSettings, Step
-from prefnet.torch_state import handed_back, keeping_random_state, random_state, resume_random_state
-from solvers.reading.text import FilePath
+from prefnet.learning.task import FitTask
+from prefnet.torch_state import (
+    handed_back,
+    keeping_random_state,
+    random_state,
+    resume_random_state,
+    warm_the_heap,
+)
 
 if TYPE_CHECKING:
     from prefnet.learning.tensorboard import FitLog
 
-_SCORED_SETS = 5000  # of the training data
 
 ModelsAt = Callable[[Tensor], list[PreferenceModel]]  # from a run's weights, a model for each fit
-
-
-class FitTask(NamedTuple):
-    """One of the fits that train as a batch. `fit` itself has just one."""
-
-    parts: dict[str, Preferences]  # "training", and any "validation" or "held_out"
-    seed: int
-    logdir: FilePath | None = None
-    name: str | None = None  # for the log
-
-    def scored_parts(self) -> dict[str, Preferences]:
-        """After each pass, a sample stands for large training data."""
-        training = self.parts["training"]
-        sample = sample_of(len(training.person), _SCORED_SETS)
-        return self.parts | {"training": training.only(sample)}
 
 
 @dataclass
@@ -87,6 +75,7 @@ class Monitor:
     @contextlib.contextmanager
     def opened(self, model: Any) -> Iterator[None]:
         """Opens the logs. What they hold beyond the checkpoint's epoch is about to be redone."""
+        warm_the_heap()
         stages = self.checkpoint.stages if self.checkpoint else []
         first_step = stages[-1]["epoch"] + 1 if stages else None
         with contextlib.ExitStack() as stack:

@@ -27,7 +27,7 @@ from solvers.checks import Array
 from solvers.effort import Effort
 from solvers.methods.base import Context
 from solvers.statements.traits import Coding
-from solvers.subproblems.base import Guide
+from solvers.subproblems.exploration import Guide
 
 _NOTABLE_LIKING = 0.08  # less than this may be a shape of value that the network lacks
 

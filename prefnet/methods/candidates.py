@@ -16,7 +16,7 @@ from solvers.methods.base import Context
 from solvers.search.sampling import dispersed, spread_out
 from solvers.statements.dominance import nondominated
 from solvers.subproblems import watch
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 # A solution counts as new this far from all earlier ones: a precise person can still tell.
 _NEW = 0.001

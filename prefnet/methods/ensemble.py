@@ -44,7 +44,7 @@ from solvers.methods.steered import limit_note
 from solvers.plain_data import from_plain, require_rows, to_plain
 from solvers.problem import Problem
 from solvers.subproblems import watch
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 # How much worse than the best an option may be expected to be; half of it in the last round.
 # Options that hardly differ tell a noisy person nothing, so theirs reach further.

@@ -14,7 +14,7 @@ from prefnet.models.surrogate import each_member
 from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.reading.units import is_money
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 # A rate whose range spans more than this factor says nothing that a person could use.
 _WIDEST_RATE = 25.0

@@ -17,7 +17,7 @@ from solvers.search.maximum import maximize
 from solvers.search.on_front import OnFront
 from solvers.search.sampling import spread_out
 from solvers.subproblems import watch
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 VISIBLE = 0.02  # the least difference, as a share of an objective's range, that a person notices
 _KEPT_POINTS = 60  # extreme points carried to the next round

@@ -21,7 +21,7 @@ from solvers.methods.base import Context
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 from solvers.search.sampling import spread_out
-from solvers.subproblems.base import Listing, Solution
+from solvers.subproblems.solutions import Listing, Solution
 
 _UNEVENNESS = 1.2  # of log-importances, as in real people
 _KINDS = 6  # of rows with unlike traits, over which a person's scale is measured

@@ -13,7 +13,7 @@ from solvers.checks import Array
 from solvers.methods.base import Context
 from solvers.statements.table import Table
 from solvers.statements.traits import MOST_LEVELS
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 _MOST_VALUES = 4_000_000  # rows times members; a long table is valued by fewer of them
 _FEWEST_MEMBERS = 4

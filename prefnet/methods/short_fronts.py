@@ -9,7 +9,7 @@ from prefnet.methods.state import EnsembleState
 from solvers.methods.base import Context
 from solvers.search.enumeration import rest_of_front
 from solvers.statements.dominance import nondominated
-from solvers.subproblems.base import Listing, Solution
+from solvers.subproblems.solutions import Listing, Solution
 
 _MOST_SOLVES = 40
 

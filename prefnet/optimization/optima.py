@@ -26,9 +26,10 @@ from solvers.search.surrogate import Maximum
 from solvers.simulation.ledger import Ledger, usage
 from solvers.statements.calls import BlackBox
 from solvers.subproblems import subproblems_for
-from solvers.subproblems.base import Listing, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.checking import confirm, refusal
 from solvers.subproblems.engines.other_solvers import checked_solver
+from solvers.subproblems.solutions import Listing
 
 LOCAL = "This is the best that a local search found, so better solutions may exist."
 OUT_OF_TIME = "The search hit the time limit, so better solutions may exist."

@@ -29,8 +29,9 @@ from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.problem import Problem
 from solvers.search.surrogate import Surrogate
-from solvers.subproblems.base import Listing, Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.matrix.relu import ReluNetwork
+from solvers.subproblems.solutions import Listing, Solution
 
 _BLOCK = 1024  # options valued at once
 _PEOPLE = 50  # valued at once

@@ -15,7 +15,7 @@ from solvers.dialogue.steers import Rejecting, Verdict
 from solvers.dialogue.typed import BLANK
 from solvers.errors import PrefnetError
 from solvers.plain_data import to_plain
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 
 def answer_in(turn: Turn | None) -> Any:

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from prefnet.exports import csv_text
-from prefnet.study.controller import StudyController
+from prefnet.study.view import StudyView
 from solvers.dialogue.evidence import Evidence, Rated
 from solvers.errors import PrefnetError
 from solvers.problem import Problem
 from solvers.reading.cells import folded
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 if TYPE_CHECKING:
     from prefnet.data.preferences import Preferences
@@ -28,7 +28,7 @@ class JudgmentTable:
     A blank number stands there as its column's mean, and "unknown" names those columns.
     """
 
-    def __init__(self, studies: Mapping[str | None, StudyController]) -> None:
+    def __init__(self, studies: Mapping[str | None, StudyView]) -> None:
         self.problem: Problem = next(iter(studies.values())).problem
         self.rows: list[tuple[dict[str, Any], list[Any]]] = []
         for person, study in studies.items():

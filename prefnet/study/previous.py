@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from prefnet.study.controller import StudyController
 from prefnet.study.record import Record
 from prefnet.study.settings import StudySettings
 from prefnet.study.steering import first_limits, index_of
+from prefnet.study.view import StudyView
 from solvers import display
 from solvers.checks import Array
 from solvers.dialogue.earlier import (
@@ -30,10 +30,10 @@ from solvers.plain_data import to_plain
 from solvers.problem import Problem
 from solvers.reading.cells import folded
 from solvers.statements.objective import Objective
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 
-def record_after(previous: StudyController, settings: StudySettings, limits: Any) -> Record:
+def record_after(previous: StudyView, settings: StudySettings, limits: Any) -> Record:
     """A new study's record. Its own `limits` replace the earlier ones, and None lifts one."""
     problem = settings.problem
     own = first_limits(problem.objectives, limits)
@@ -51,7 +51,7 @@ def record_after(previous: StudyController, settings: StudySettings, limits: Any
 
 @dataclass
 class _Transfer:
-    previous: StudyController
+    previous: StudyView
     problem: Problem
     notes: list[str] = field(default_factory=list)
 

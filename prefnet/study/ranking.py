@@ -15,7 +15,7 @@ from solvers.dialogue.history import History
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 from solvers.statements.table import Table
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 _NAMED = 2  # columns on either side of a reason
 _SURE = 0.95  # a sample of members cannot show a chance beyond this

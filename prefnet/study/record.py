@@ -18,7 +18,7 @@ from solvers.plain_data import from_plain, require, require_rows, require_stored
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 from solvers.statements.calls import Call
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 
 class Turn(Struct):
@@ -92,15 +92,10 @@ class Record(Struct, omit_defaults=True):
         return bool(self.events) and INPUTS[self.events[-1].kind].ends_study
 
     @property
-    def is_carried(self) -> bool:
-        """Whether its first event holds what a previous study was told."""
-        return bool(self.events) and self.events[0].kind == EarlierInput.name
-
-    @property
     def _refused(self) -> list[Solution]:
-        return (
-            from_plain(self.events[0].answer["refused"], list[Solution]) if self.is_carried else []
-        )
+        """The rows that a previous study ruled out, which are this one's first solutions."""
+        is_carried = self.events and self.events[0].kind == EarlierInput.name
+        return from_plain(self.events[0].answer["refused"], list[Solution]) if is_carried else []
 
     @property
     def solutions(self) -> list[Solution]:
@@ -174,10 +169,9 @@ class Record(Struct, omit_defaults=True):
         require(
             all(e.kind != EarlierInput.name for e in self.events[1:]), "its events are out of order"
         )
-        if self.is_carried:
-            EarlierInput().content(self.events[0].answer).check(
-                problem.objectives, len(problem.variables)
-            )
+        if self.events and self.events[0].kind == EarlierInput.name:
+            earlier = EarlierInput().content(self.events[0].answer)
+            earlier.check(problem.objectives, len(problem.variables))
         stored = self._refused
         for place, turn in enumerate(self.turns, 1):
             stored += turn.found

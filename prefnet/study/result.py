@@ -18,7 +18,7 @@ from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.search.ranges import OUT_OF_TIME, UNPROVED, Ranges
 from solvers.statements.objective import Objective
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 if TYPE_CHECKING:
     from prefnet.fitted.model import PreferenceModel

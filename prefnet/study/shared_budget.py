@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from solvers.statements.calls import Call, keyed
-from solvers.subproblems.base import OPENING
+from solvers.subproblems.exploration import OPENING
 
 
 class Member(Protocol):

@@ -15,8 +15,10 @@ from solvers.methods.steered import limit_costs
 from solvers.plain_data import from_plain, to_plain
 from solvers.search.ranges import UNPROVED, payoff_of
 from solvers.subproblems import watch
-from solvers.subproblems.base import SAME, Solution, Subproblems
+from solvers.subproblems.backend import SAME
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.checking import confirm, refusal
+from solvers.subproblems.solutions import Solution
 
 
 def context_of(

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from prefnet import storage
+from prefnet.study import steering
 from prefnet.study.controller import StudyController
 from prefnet.study.drawing import Pictures
 from prefnet.study.file import open_study
@@ -18,7 +19,6 @@ from prefnet.study.previous import record_after
 from prefnet.study.record import Record
 from prefnet.study.result import Result
 from prefnet.study.settings import StudySettings
-from prefnet.study.steering import first_limits
 from solvers.dialogue.question import Question
 from solvers.errors import LimitError, PrefnetError
 from solvers.methods.base import Method
@@ -90,7 +90,7 @@ class Study:
         settings = StudySettings(problem, method, seed, options, time_limit)
         settings.solver = checked_solver(solver)
         if previous is None:
-            record = Record.blank(problem, first_limits(problem.objectives, limits))
+            record = Record.blank(problem, steering.first_limits(problem.objectives, limits))
         else:
             record = record_after(_opened(previous).controller, settings, limits)
         self.controller: StudyController = StudyController(settings, record, None, logdir)
@@ -254,7 +254,7 @@ class Study:
             >>> bool(study.ask().options[:, 0].min() >= study.limits["f1"])
             True
         """
-        self.controller.limit(objective, value)
+        self.controller.steer("limit", lambda context: steering.limit_of(context, objective, value))
 
     def aim(self, point: Mapping[str, float]) -> None:
         """Have the next round hold the solution nearest to `point`, and say if that reaches it.
@@ -267,7 +267,8 @@ class Study:
             >>> study.ask().notes[0]
             'Your aim cannot be reached.'
         """
-        self.controller.aim(point)
+        start = self.controller.best_point
+        self.controller.steer("aim", lambda context: steering.aim_of(context, point, start))
 
     def importance(self, stated: Mapping[str, float | None]) -> None:
         """Say roughly what matters. It is evidence and no rule, so later answers can outweigh it.
@@ -279,7 +280,9 @@ class Study:
         Example:
             >>> study.importance({"f1": 5, "f2": 2})
         """
-        self.controller.importance(stated)
+        self.controller.steer(
+            "importance", lambda context: steering.importances_of(context, stated)
+        )
 
     def critique(
         self, option: int | str, improve: Sequence[str], relax: Sequence[str] = ()
@@ -294,7 +297,8 @@ class Study:
         Example:
             >>> study.critique(study.ask().options[:, 0].argmin(), ["f1"], relax=["f2"])
         """
-        self.controller.critique(option, improve, relax)
+        about = (self.controller.last_question(), option, improve, relax)
+        self.controller.steer("critique", lambda context: steering.critique_of(context, *about))
 
     def reject(self, option: int | str) -> None:
         """Call an option unacceptable, so that it is neither shown again nor the result.
@@ -305,7 +309,8 @@ class Study:
         Example:
             >>> study.reject("A")
         """
-        self.controller.reject(option)
+        about = (self.controller.last_question(), option)
+        self.controller.steer("reject", lambda context: steering.verdict_on(context, *about))
 
     def accept(self, option: int | str) -> Result:
         """End with one of the options. `undo` reopens the question.
@@ -319,8 +324,13 @@ class Study:
             >>> bool((study.accept("B").z == wanted).all())
             True
         """
-        self.controller.accept(option)
-        return self.controller.finish()
+        controller = self.controller
+        if isinstance(option, str) and option == steering.FAVOURITE:
+            controller.steer("accept", lambda _: steering.favourite_of(controller.outcome))
+        else:
+            about = (controller.last_question(), option, controller.marked)
+            controller.steer("accept", lambda context: steering.acceptance_of(context, *about))
+        return controller.finish()
 
     def another_round(self) -> None:
         """Reopen a study that has ended. Its result's `learned["another_round"]` says if that pays.

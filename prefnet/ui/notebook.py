@@ -17,7 +17,7 @@ from solvers import display
 from solvers.dialogue.lists import ListKind
 from solvers.dialogue.question import SKIP, Question
 from solvers.errors import PrefnetError
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 _FIGURE = (
     '<figure style="display: inline-block; margin: 4px">{}<figcaption>{}</figcaption></figure>'

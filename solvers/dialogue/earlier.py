@@ -18,7 +18,7 @@ from solvers.reading.cells import folded
 from solvers.reading.units import factor_between, sign_of
 from solvers.statements.objective import Objective
 from solvers.statements.traits import NO_LEVEL, Trait
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 MOST_STUDIES = 8  # that are learned from; older ones stay in the file
 _NARROWEST = 0.4  # of an earlier scale

@@ -16,7 +16,8 @@ from solvers.dialogue.question import KINDS, Question
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
 from solvers.search.sampling import dispersed
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
+from solvers.subproblems.solutions import Solution
 
 State = TypeVar("State")
 

@@ -16,7 +16,8 @@ from solvers.dialogue.wishes import FREE, IMPROVE, Classes
 from solvers.methods.base import Context
 from solvers.methods.wishing import WishingMethod
 from solvers.search.steering import towards
-from solvers.subproblems.base import UTOPIA, Solution
+from solvers.subproblems.base import UTOPIA
+from solvers.subproblems.solutions import Solution
 
 _LEAST = 1e-3  # keeps a weight finite where the reference point lies at an end of the range
 

@@ -27,7 +27,7 @@ from solvers.methods.base import Context, Method, Outcome
 from solvers.plain_data import require_rows, require_stored
 from solvers.problem import Problem
 from solvers.search.standard_form import StandardForm
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 from solvers.subproblems.weights import WeightPrograms
 
 STEPS = np.r_[0, 0.01, 0.03, np.linspace(0.1, 1, 10)]

@@ -14,7 +14,7 @@ import numpy as np
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context
 from solvers.methods.wishing import WishingMethod
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,7 +20,8 @@ from solvers.methods.base import Context, Method, Outcome, State
 from solvers.methods.steered import offers
 from solvers.search.sampling import dispersed
 from solvers.simulation.merits import nearness
-from solvers.subproblems.base import OPENING, Solution
+from solvers.subproblems.exploration import OPENING
+from solvers.subproblems.solutions import Solution
 
 FEEDBACK = ("ratings", "ahp", "ranking", "choice", "pairs", "best-worst")
 _TOP_UPS = 3

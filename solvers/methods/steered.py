@@ -14,7 +14,7 @@ from solvers.dialogue.steers import Aim, Critique
 from solvers.errors import SolverError
 from solvers.methods.base import Context
 from solvers.search.steering import aimed, critiqued, reaches
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 _MODEST_GIVE = 0.12  # of a range: what a critique's second, more cautious solution gives up
 _SLACKS = (0.1, 0.3, 1.0)  # how far past a limit to look for what it costs, as shares of a range

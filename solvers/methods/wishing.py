@@ -13,7 +13,7 @@ from solvers.dialogue.history import History
 from solvers.dialogue.question import Question
 from solvers.methods.base import Context, Method, Outcome
 from solvers.search.sampling import spread_out
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,10 +13,12 @@ from solvers.search.exact import maximize_exactly
 from solvers.search.local import climb_in_variables, climb_in_whole_numbers
 from solvers.search.surrogate import Maximum, Surrogate, best_of, resolution_at
 from solvers.search.tangents import CERTIFIED_GAP, tangents_at
-from solvers.subproblems.base import SAME, Listing, Solution, Subproblems
+from solvers.subproblems.backend import SAME
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.matrix.big_m import ActivationBounds
 from solvers.subproblems.matrix.linear import LinearSubproblems
 from solvers.subproblems.matrix.relu import ReluNetwork
+from solvers.subproblems.solutions import Listing, Solution
 
 DOMINATED = (
     "Another solution is as good in every objective and better in one, but the model likes it less."

@@ -4,8 +4,9 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.search.sampling import spread_out
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.goal import Differentiable
+from solvers.subproblems.solutions import Solution
 
 
 class Hull:

@@ -14,8 +14,9 @@ from solvers.errors import UnboundedError
 from solvers.search.ascent import Hull
 from solvers.search.sampling import spread_out
 from solvers.search.surrogate import Surrogate, resolution_at, scale_of
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.goal import Differentiable
+from solvers.subproblems.solutions import Solution
 
 _FAR = 10.0  # ranges beyond the nadir, at which an objective with no worst value is cut off
 _DIRECTIONS = 12  # for each objective, in which the first extreme points are sought

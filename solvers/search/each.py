@@ -14,7 +14,8 @@ from solvers.search.attainable import Attainable
 from solvers.search.maximum import maximize
 from solvers.search.ranges import scale_roughly
 from solvers.search.surrogate import Maximum, Surrogate, scale_of
-from solvers.subproblems.base import OPENING, Subproblems
+from solvers.subproblems.base import Subproblems
+from solvers.subproblems.exploration import OPENING
 from solvers.subproblems.goal import Differentiable
 from solvers.subproblems.matrix.linear import LinearSubproblems
 

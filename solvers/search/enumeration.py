@@ -15,7 +15,8 @@ import numpy as np
 from solvers.checks import Array
 from solvers.statements.dominance import nondominated
 from solvers.subproblems import watch
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
+from solvers.subproblems.solutions import Solution
 
 
 def rest_of_front(

@@ -15,10 +15,10 @@ import numpy as np
 from solvers.checks import Array
 from solvers.errors import SolverError, TimeLimitError
 from solvers.search.surrogate import Maximum, resolution_at
-from solvers.subproblems.base import Solution
 from solvers.subproblems.matrix.big_m import ActivationBounds
 from solvers.subproblems.matrix.linear import LinearSubproblems
 from solvers.subproblems.matrix.relu import ReluNetwork, highest
+from solvers.subproblems.solutions import Solution
 
 _NARROW = 1e-9  # a box over which the network varies less, as a share of its scale, is not split
 _ROOM = 1e-7  # by which bounds are widened, since they come from a solver

@@ -15,7 +15,9 @@ from solvers.search.sampling import spread_out
 from solvers.search.vertices import extreme_points_and_weights
 from solvers.statements.dominance import nondominated
 from solvers.subproblems import watch
-from solvers.subproblems.base import SAME, Solution, Subproblems
+from solvers.subproblems.backend import SAME
+from solvers.subproblems.base import Subproblems
+from solvers.subproblems.solutions import Solution
 
 CORNERS = "These are all the corners of the front, which also holds edges and faces between them."
 _NO_OTHER = "No other solution was found, but the solver's tolerances may hide some."

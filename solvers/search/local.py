@@ -13,7 +13,8 @@ from solvers.search.sampling import spread_out
 from solvers.search.surrogate import Maximum, Surrogate, best_of, resolution_at
 from solvers.search.tangents import scattered, tangents_at
 from solvers.subproblems import local_subproblems_for
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
+from solvers.subproblems.solutions import Solution
 
 ONLY_NEAR_THE_FRONT = (
     "Only nondominated solutions and their mixtures were searched: the program is too large, or "

@@ -11,7 +11,8 @@ from solvers.checks import Array
 from solvers.search.ascent import Hull
 from solvers.search.sampling import spread_out
 from solvers.search.surrogate import Maximum, Surrogate, best_of
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
+from solvers.subproblems.solutions import Solution
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ from solvers.checks import Array, positive
 from solvers.errors import PrefnetError, SolverError, UnboundedError, quote
 from solvers.problem import Problem
 from solvers.subproblems import subproblems_for, watch
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.checking import confirm
 from solvers.subproblems.engines.other_solvers import checked_solver
+from solvers.subproblems.solutions import Solution
 
 # For each number of objectives, the most variables at which extreme points are enumerated.
 _ENUMERABLE_VARIABLES = {3: 60, 4: 30, 5: 25, 6: 12, 7: 8}

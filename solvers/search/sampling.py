@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.checks import Array
-from solvers.subproblems.base import SAME, Solution, Subproblems
+from solvers.subproblems.backend import SAME
+from solvers.subproblems.base import Subproblems
+from solvers.subproblems.solutions import Solution
 
 
 def spread_out(

@@ -3,7 +3,8 @@
 import numpy as np
 
 from solvers.checks import Array
-from solvers.subproblems.base import AUGMENTATION, UTOPIA, Solution, Subproblems
+from solvers.subproblems.base import AUGMENTATION, UTOPIA, Subproblems
+from solvers.subproblems.solutions import Solution
 
 
 def towards(

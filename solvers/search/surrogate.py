@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.checks import Array
-from solvers.subproblems.base import Listing, Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.goal import Differentiable
 from solvers.subproblems.matrix.relu import ReluNetwork
+from solvers.subproblems.solutions import Listing, Solution
 
 _BLOCK = 2048  # points valued at once
 

@@ -11,12 +11,12 @@ from solvers.subproblems.base import Subproblems
 
 CERTIFIED_GAP = 1e-5  # as a share of the surrogate's scale; far below what a person can tell
 # A cut costs little and a solve much, so each pass lays many. Slack ones make room for them.
-_CUTS_A_PASS, _MOST_CUTS, _MOST_PASSES = 48, 192, 60
+_CUTS_A_PASS, _MOST_CUTS = 48, 192
 # Far below its data an exponential curve is too steep for a solver, and a cut retreats from there.
 _STEEPEST, _RETREATS = 1e7, 20
 _QUICK_PASSES = 3  # where solves prove nothing, more would certify nothing either
 UNFINISHED = (
-    f"The search for the learned preference's optimum stopped after {_MOST_PASSES} solves, "
+    "The search for the learned preference's optimum stopped at its limit of solves, "
     "so slightly better solutions may exist."
 )
 
@@ -55,7 +55,7 @@ def maximize_concave(
     best: Maximum | None = None
     bound = np.inf
     has_deadline = subproblems.deadline < np.inf
-    for _ in range(_QUICK_PASSES if subproblems.emphasis else _MOST_PASSES):
+    for _ in range(_QUICK_PASSES if subproblems.emphasis else subproblems.effort.tangent_passes):
         solution = subproblems.weighted_sum(np.zeros(subproblems.count), cuts)
         point = subproblems.normalize(solution.z)
         heights = cuts @ np.r_[point, 1]

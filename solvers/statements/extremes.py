@@ -36,7 +36,9 @@ def ordinary_mean(values: Array) -> float:
 
 def are_penalties(gains: Array) -> Array:
     """Which of the calls' `gains` (n, k) stand for a failure, (n, k)."""
-    is_on_front = np.isin(np.arange(len(gains)), nondominated(gains) if len(gains) else ())
+    if not any(list(_gaps(column, _PENALTY_GAP)) for column in gains.T):  # spares the front
+        return np.zeros(gains.shape, dtype=bool)
+    is_on_front = np.isin(np.arange(len(gains)), nondominated(gains))
     return np.column_stack([_are_penalties(column, is_on_front) for column in gains.T])
 
 

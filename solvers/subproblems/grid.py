@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.statements.program import Program
-from solvers.subproblems.base import Listing
+from solvers.subproblems.solutions import Listing
 
 _BLOCK = 2**16  # points
 _ROUNDING = 1e-12  # of a constraint, as a share of its usual size

@@ -14,9 +14,8 @@ from scipy import stats
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from prefnet import Preferences, PrefnetError, compare, fit
-from prefnet.benchmark import comparison, cross_validation
+from prefnet.benchmark import cross_validation
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
-from prefnet.learning import checkpoint
 from tests.helpers import EXAMPLES, ROOT, write
 from tests.learning.training_cases import Net, Noisy, adam, choices
 
@@ -49,8 +48,8 @@ def batches(monkeypatch):
     return sizes
 
 
-def test_scores_and_errors_are_those_of_a_loop_over_the_folds(monkeypatch):
-    monkeypatch.setattr(comparison, "_LEAST_BATCHED", 99)
+def test_scores_and_errors_are_those_of_a_loop_over_the_folds(set_effort):
+    set_effort(least_batched=99)
     models = {"sighted": Net, "blind": Blind}
     folds = PANEL.folds(3, by="people")
     rows = compare(PANEL, models, 3, "people", **QUICK)
@@ -98,9 +97,9 @@ def test_a_batch_of_folds_never_sees_what_it_holds_out(options, batches):
 
 
 @pytest.mark.parametrize("options", [QUICK, {"patience": 4}, {"members": 2, "batch_size": 128}])
-def test_a_batch_does_as_well_as_single_fits(options, batches, monkeypatch):
+def test_a_batch_does_as_well_as_single_fits(options, batches, set_effort):
     (together,) = compare(PANEL, [Net], 4, "people", seeds=2, **options)
-    monkeypatch.setattr(comparison, "_LEAST_BATCHED", 99)
+    set_effort(least_batched=99)
     (apart,) = compare(PANEL, [Net], PANEL.folds(4, by="people"), seeds=2, **options)
     assert batches == [8] + [1] * 8
     assert together["set_log_loss"] == pytest.approx(apart["set_log_loss"], abs=0.025)
@@ -143,7 +142,9 @@ def test_a_comparison_goes_on_and_reruns_only_what_has_changed(batches):
 
 @pytest.mark.parametrize("options", [{"max_iter": 9}, {"patience": 3}, {"members": 2}])
 @pytest.mark.hasty
-def test_a_batch_goes_on_from_the_pass_at_which_it_was_interrupted(options, monkeypatch):
+def test_a_batch_goes_on_from_the_pass_at_which_it_was_interrupted(
+    options, monkeypatch, set_effort
+):
     call = {"data": PANEL, "models": [Noisy], "folds": 5, "batch_size": 128, **options}
     passes = []
 
@@ -155,7 +156,7 @@ def test_a_batch_goes_on_from_the_pass_at_which_it_was_interrupted(options, monk
 
     expected = untimed(compare(**call))
     monkeypatch.setattr(OptimizerTrainer, "updates", updates)
-    monkeypatch.setattr(checkpoint, "_SPARING", 0)
+    set_effort(write_pause=0)
     with pytest.raises(KeyboardInterrupt):
         compare(**call, checkpoint="kept")
     assert untimed(compare(**call, checkpoint="kept")) == expected

@@ -12,7 +12,6 @@ from torch import nn
 from torch.optim import lr_scheduler
 
 from prefnet import PreferenceModel, Preferences, PrefnetError, fit
-from prefnet.learning import checkpoint
 from tests.learning.training_cases import Net, Noisy, Personal, adam, choices, plain
 from tests.processes import FORKS, started
 
@@ -56,8 +55,8 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_an_interrupted_fit_ends_as_an_unbroken_one(name, monkeypatch):
-    monkeypatch.setattr(checkpoint, "_QUICK", 0)  # as on a slow disk
+def test_an_interrupted_fit_ends_as_an_unbroken_one(name, set_effort):
+    set_effort(quick_write=0)  # as on a slow disk
     data, model, options = CALLS[name]
     unbroken = []
     expected = fit(data, model, callback=unbroken.append, **options).to_data()

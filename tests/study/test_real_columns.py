@@ -14,7 +14,6 @@ from prefnet import PreferenceModel, PrefnetError, Problem, SimulatedDM, Study
 from prefnet.study.judgments import JudgmentTable
 from prefnet.ui.web import downloads
 from solvers.reading.units import split_heading
-from solvers.statements import alternatives
 from tests.flats import ROLES, write_flats
 
 
@@ -276,9 +275,10 @@ def test_one_dreadful_row_does_not_set_the_scale_of_the_scores():
     assert list(result.standings.places())[1].reason.startswith("It scores higher, but you chose")
 
 
-def test_cells_that_a_large_table_did_not_keep_are_not_passed_off_as_blank(monkeypatch):
-    monkeypatch.setattr(alternatives, "_MOST_CELLS", 5)
-    study = Study(Problem.from_table({"a": [2, 1], "b": [2, 1], "c": ["x", "y"]}, ["a", "b"]))
+def test_cells_that_a_large_table_did_not_keep_are_not_passed_off_as_blank():
+    columns = {name: np.arange(1001, 0, -1) for name in ("a", "b")}
+    columns |= {f"c{i}": ["x"] * 1001 for i in range(500)}
+    study = Study(Problem.from_table(columns, ["a", "b"]))
     study.finish()
     rows = downloads.of_study(study.controller)["rows.csv"]().splitlines()
-    assert [row.split(",")[4] for row in rows] == ["c", "x", "(not kept)"]
+    assert [row.split(",")[4] for row in rows[:3]] == ["c0", "x", "(not kept)"]

@@ -16,7 +16,6 @@ from prefnet.benchmark import Quality, value_function
 from solvers.search.enumeration import rest_of_front
 from solvers.statements.dominance import nondominated
 from solvers.subproblems import subproblems_for
-from solvers.subproblems.matrix import linear
 from solvers.subproblems.watch import Watch, watching
 from tests.helpers import (
     QUICK,
@@ -104,8 +103,8 @@ def test_once_a_front_is_shown_whole_nothing_more_is_solved():
 
 
 @pytest.mark.hasty
-def test_a_model_too_hard_to_prove_still_gives_a_question_and_its_gap(monkeypatch):
-    monkeypatch.setattr(linear, "_NODES", 5)
+def test_a_model_too_hard_to_prove_still_gives_a_question_and_its_gap(set_effort):
+    set_effort(proof_nodes=5)
     problem = hard(rows=5, items=60)
     study = Study(problem, **QUICK["ensemble"] | {"rounds": 1})
     assert len(run(study, simulated_on(study))[0].options) == 4

@@ -7,7 +7,6 @@ import prefnet
 from experiments.large_models import hourly_plan, weighted_sum
 from prefnet import Problem, Study
 from solvers.subproblems.engines import highs
-from solvers.subproblems.matrix import large
 from tests.helpers import assert_efficient, assert_feasible, run, simulated
 
 pytestmark = pytest.mark.hasty
@@ -16,8 +15,8 @@ PLAN = hourly_plan(96)
 
 
 @pytest.fixture
-def problem(monkeypatch):
-    monkeypatch.setattr(large, "_MANY_ROWS", 100)
+def problem(set_effort):
+    set_effort(large_rows=100)
     return Problem.linear(**PLAN, sense="min")
 
 

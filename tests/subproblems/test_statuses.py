@@ -65,9 +65,8 @@ def test_reduced_accuracy_reaches_the_notes(in_ranges, monkeypatch):
     assert sum("accuracy" in n for n in Study.load("s.json", problem=problem).result.notes) == 1
 
 
-def test_an_unfinished_search_reaches_the_notes(monkeypatch):
-    monkeypatch.setattr(tangents, "CERTIFIED_GAP", -1.0)
-    monkeypatch.setattr(tangents, "_MOST_PASSES", 2)
+def test_an_unfinished_search_reaches_the_notes(set_effort):
+    set_effort(tangent_passes=1)
     problem = paper_example()
     options = QUICK["ensemble"] | {"model": "concave", "trainer": "levenberg-marquardt"}
     assert tangents.UNFINISHED in prefnet.solve(problem, simulated(problem), **options).notes

@@ -10,7 +10,7 @@ from prefnet.benchmark import random_problem
 from solvers.search.ranges import survey
 from solvers.statements.dominance import nondominated
 from solvers.subproblems import subproblems_for
-from solvers.subproblems.base import Solution
+from solvers.subproblems.solutions import Solution
 from tests.helpers import (
     METHODS,
     QUICK,

@@ -6,13 +6,13 @@ import datetime
 from collections.abc import Sequence
 
 from prefnet.group.result import GroupResult
-from prefnet.study.controller import StudyController
 from prefnet.study.result import Result
+from prefnet.study.view import StudyView
 from solvers import display
 from solvers.reading.units import with_unit
 
 
-def decision_of(study: StudyController) -> list[str]:
+def decision_of(study: StudyView) -> list[str]:
     result, count = study.best, len(study.history)
     asked = f"after {count} question{'s' * (count != 1)}"
     if study.has_ruled_out_all:
@@ -26,7 +26,7 @@ def decision_of(study: StudyController) -> list[str]:
     return [what, _when([study], study.is_finished), under]
 
 
-def joint_decision(result: GroupResult, studies: Sequence[StudyController]) -> list[str]:
+def joint_decision(result: GroupResult, studies: Sequence[StudyView]) -> list[str]:
     what = f"The decision of {display.joined(list(result.shares))} is {_described(result)}."
     return [what, _when(studies, is_finished=True), "Any limits that they set are private."]
 
@@ -40,7 +40,7 @@ def _described(result: Result | GroupResult) -> str:
     return f"{f'{result.label},' if result.label else 'the plan'} with {display.joined(values)}"
 
 
-def _when(studies: Sequence[StudyController], is_finished: bool) -> str:
+def _when(studies: Sequence[StudyView], is_finished: bool) -> str:
     days = [day for study in studies if (day := study.answered_on)]
     day = max(days, default=datetime.date.today())
     if not days:

@@ -12,10 +12,10 @@ import numpy as np
 from prefnet.exports import csv_text, solution_columns
 from prefnet.group.group import Group
 from prefnet.group.result import GroupResult
-from prefnet.study.controller import StudyController
 from prefnet.study.judgments import JudgmentTable
 from prefnet.study.ranking import RowRanking
 from prefnet.study.result import Result, named_values
+from prefnet.study.saving import SavedStudy
 from prefnet.ui.web import pages
 from solvers.checks import Array
 from solvers.problem import Problem
@@ -24,7 +24,7 @@ Files = Mapping[str, Callable[[], str]]  # by name, what makes each one's text
 _Ending = TypeVar("_Ending", Result, GroupResult)
 
 
-def of_study(study: StudyController) -> Files:
+def of_study(study: SavedStudy) -> Files:
     files = {"answers.csv": lambda: JudgmentTable({None: study}).to_csv()}
     if (result := study.best) and not study.has_ruled_out_all:
         files |= _of_result(result) | {"report.html": lambda: pages.report_page(study)}

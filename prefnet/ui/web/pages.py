@@ -12,9 +12,9 @@ import numpy as np
 
 from prefnet.group.group import Group
 from prefnet.group.result import GroupResult
-from prefnet.study.controller import StudyController
 from prefnet.study.drawing import is_link
 from prefnet.study.judgments import JudgmentTable
+from prefnet.study.saving import SavedStudy
 from prefnet.ui import charts
 from prefnet.ui.commands import STEERS
 from prefnet.ui.web.decisions import decision_of, joint_decision
@@ -64,7 +64,7 @@ def render(template: str, **values: Any) -> str:
     return _environment.get_template(f"{template}.html").render(defaults | values)
 
 
-def _about_problem(study: StudyController) -> dict[str, Any]:
+def _about_problem(study: SavedStudy) -> dict[str, Any]:
     faults: dict[str, None] = {}
 
     def picture(solution: Any) -> str:
@@ -76,7 +76,7 @@ def _about_problem(study: StudyController) -> dict[str, Any]:
     return {"title": title, "problem": study.problem, "picture": picture, "picture_faults": faults}
 
 
-def _render(template: str, study: StudyController, **values: Any) -> str:
+def _render(template: str, study: SavedStudy, **values: Any) -> str:
     can_act = bool(values.get("turn")) and not study.lacking
     best = study.best if study.is_finished else None
     about = {
@@ -102,7 +102,7 @@ def _render(template: str, study: StudyController, **values: Any) -> str:
     return render(template, **about | values)
 
 
-def question_page(study: StudyController, question: Question, fields: Fields, **values: Any) -> str:
+def question_page(study: SavedStudy, question: Question, fields: Fields, **values: Any) -> str:
     scale = charts.Scale(question.objectives, question.ideal, question.worst)
     is_open = values["revising"] is None
     best = study.best if is_open and study.history and question.form.compares_solutions else None
@@ -125,11 +125,11 @@ def question_page(study: StudyController, question: Question, fields: Fields, **
     )
 
 
-def waiting_page(study: StudyController, **values: Any) -> str:
+def waiting_page(study: SavedStudy, **values: Any) -> str:
     return _render("waiting", study, **values)
 
 
-def result_page(study: StudyController, **values: Any) -> str:
+def result_page(study: SavedStudy, **values: Any) -> str:
     """The result or, for a study that has none yet, the best so far."""
     is_silent = (part := values.get("part")) and part.extent == "none"
     result, ranges = None if study.has_ruled_out_all or is_silent else study.best, study.ranges
@@ -146,7 +146,7 @@ def result_page(study: StudyController, **values: Any) -> str:
     )
 
 
-def report_page(study: StudyController) -> str:
+def report_page(study: SavedStudy) -> str:
     """The result page with its style inside it, and nothing to click."""
     about = {"style": static_text("page.css"), "turn": None, "failure": ""}
     return result_page(study, decision=decision_of(study), **about)

@@ -12,13 +12,14 @@ from solvers.errors import SolverError
 from solvers.problem import Problem
 from solvers.statements.conic_form import conic_rows
 from solvers.statements.program import Program
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.checking import refusal
 from solvers.subproblems.conflicts import smallest_conflict
 from solvers.subproblems.convex.conditioning import SHARPNESS, ballast, conditioned
 from solvers.subproblems.engines import engine
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.matrix.diagnosis import check_constraints, conic_test
+from solvers.subproblems.solutions import Solution
 from solvers.subproblems.status import INACCURATE, Status
 
 _CUT_BLOCK = 96  # cuts are padded to a multiple of this, so that few programs are compiled

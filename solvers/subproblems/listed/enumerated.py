@@ -9,10 +9,10 @@ from solvers.errors import InfeasibleError, listing
 from solvers.problem import Problem
 from solvers.statements.dominance import nondominated
 from solvers.statements.program import Program
-from solvers.subproblems.base import Listing
 from solvers.subproblems.grid import feasible_grid
 from solvers.subproblems.listed.listed import ListedSubproblems
 from solvers.subproblems.matrix.diagnosis import check_rows
+from solvers.subproblems.solutions import Listing
 
 _DIGITS = 12  # to which two values must agree to be the same, since 0.1 + 0.2 is not 0.3
 

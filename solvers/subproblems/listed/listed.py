@@ -11,8 +11,9 @@ from solvers import display
 from solvers.checks import Array
 from solvers.errors import abridged
 from solvers.statements.extremes import fence
-from solvers.subproblems.base import Listing, Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.goal import Goal
+from solvers.subproblems.solutions import Listing, Solution
 
 
 class ListedSubproblems(Subproblems):

@@ -17,8 +17,9 @@ from solvers.simulation.evaluated import Evaluated
 from solvers.simulation.planner import Planner
 from solvers.statements.calls import BlackBox, failed
 from solvers.subproblems import watch
-from solvers.subproblems.base import OPENING, Guide, Listing, Solution
+from solvers.subproblems.exploration import OPENING, Guide
 from solvers.subproblems.listed.listed import ListedSubproblems
+from solvers.subproblems.solutions import Listing, Solution
 
 _HOPELESS = 30  # failures in a row, after which the rest of the budget is spared
 _UNLIKELY = 1e-5  # unless the rate of failures so far gives such a run more than this chance

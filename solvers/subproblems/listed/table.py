@@ -7,8 +7,9 @@ import numpy as np
 from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.statements.table import Table
-from solvers.subproblems.base import Listing, Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.listed.listed import ListedSubproblems
+from solvers.subproblems.solutions import Listing, Solution
 
 
 class TableSubproblems(ListedSubproblems):

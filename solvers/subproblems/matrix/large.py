@@ -13,25 +13,29 @@ from scipy import sparse
 from scipy.cluster.vq import kmeans
 
 from solvers.checks import Array
+from solvers.effort import default_effort
 from solvers.problem import Problem
 from solvers.statements.dominance import nondominated
 from solvers.statements.program import LinearProgram, Program
 from solvers.statements.region import Region
 from solvers.subproblems import watch
-from solvers.subproblems.base import Guide, Solution
 from solvers.subproblems.engines.highs import HighsResult
+from solvers.subproblems.exploration import Guide
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.matrix.linear import LinearSubproblems
 from solvers.subproblems.matrix.matrix_solver import MatrixSolver, Normalization
+from solvers.subproblems.solutions import Solution
 
-_MANY_ROWS = 3000  # from here on, one solve takes a good share of a second
 _FIRST_CORNERS, _LATER_CORNERS = 3, 2  # sought for a question, for each objective beyond the first
 _TRIED_POINTS = 60  # of the mixtures' front, among which the guides choose
 _LEAST_WEIGHT = 1e-4
 
 
 def is_large(linear: LinearProgram) -> bool:
-    return len(linear.region.row_names) >= _MANY_ROWS and not linear.region.integer.any()
+    return (
+        len(linear.region.row_names) >= default_effort().large_rows
+        and not linear.region.integer.any()
+    )
 
 
 class LargeSubproblems(LinearSubproblems):

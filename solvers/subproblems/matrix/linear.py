@@ -12,7 +12,7 @@ from solvers.problem import Problem
 from solvers.statements.program import LinearProgram, Program
 from solvers.statements.region import Region
 from solvers.subproblems import watch
-from solvers.subproblems.base import Listing, Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.conflicts import smallest_conflict
 from solvers.subproblems.engines import highs
 from solvers.subproblems.engines.highs import HighsResult
@@ -25,12 +25,12 @@ from solvers.subproblems.matrix.quick import QuickSearch
 from solvers.subproblems.matrix.relaxation import Relaxation
 from solvers.subproblems.matrix.relu import ReluNetwork
 from solvers.subproblems.numerics.tightening import implied_bounds
+from solvers.subproblems.solutions import Listing, Solution
 
 _COPIES = 64  # weighted sums solved side by side in one linear program
 _FEW_INTEGERS = 12  # so few are solved exactly in no time
 _FEW_ENTRIES = 20_000  # of a matrix, with which a solve from the last basis takes no time
 _SECONDS_FOR_A_CONFLICT = 10.0  # for each solve that only helps to word a refusal
-_NODES = 1000  # for each of two tries at a proof
 
 
 class LinearSubproblems(Subproblems):
@@ -180,7 +180,7 @@ class LinearSubproblems(Subproblems):
                 return None
             # With flows, recombining finds as much, and each node costs far more.
             if self.emphasis == "careful" and not self.quick.is_mixed:
-                self.quick.solve(goal, frame, Branching(_NODES))
+                self.quick.solve(goal, frame, Branching(self.effort.proof_nodes))
             if found := self.best_known(goal.loosened(self.resolution)):
                 return found
         answer = self._answer(goal, frame)
@@ -203,9 +203,9 @@ class LinearSubproblems(Subproblems):
             # A start is something to go on with, should the person stop waiting.
             start = self.quick.start_for(goal)
             return self.solver.maximize(goal, frame, Branching(start=start, is_light=False))
-        answer = self.quick.solve(goal, frame, Branching(_NODES))
+        answer = self.quick.solve(goal, frame, Branching(self.effort.proof_nodes))
         if answer.status == "unproved" and not watch.current().is_hurried:
-            return self.quick.solve(goal, frame, Branching(_NODES, is_light=False))
+            return self.quick.solve(goal, frame, Branching(self.effort.proof_nodes, is_light=False))
         return answer
 
     def weighted_sums(self, weights: Array) -> Array:

@@ -18,9 +18,10 @@ from solvers.global_state import caught_warnings
 from solvers.problem import Problem
 from solvers.statements.program import Program
 from solvers.statements.region import Region
-from solvers.subproblems.base import Solution, Subproblems
+from solvers.subproblems.base import Subproblems
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.matrix.diagnosis import check_rows
+from solvers.subproblems.solutions import Solution
 
 _CLOUD = 512
 _STARTS_FOR_ONE_OBJECTIVE = 10  # these solves set the ideal, on which all else rests

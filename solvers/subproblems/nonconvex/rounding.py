@@ -13,9 +13,9 @@ import numpy as np
 
 from solvers.checks import Array
 from solvers.statements.region import Region
-from solvers.subproblems.base import Solution
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.nonconvex.local import LocalSubproblems
+from solvers.subproblems.solutions import Solution
 
 _STAGES = 3  # in which the fractional variables are rounded, the clearest first
 _MOST_STEPS, _MOST_NEIGHBOURS = 30, 400
