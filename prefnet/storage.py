@@ -56,7 +56,10 @@ def sync(descriptor: int) -> None:
 
 
 def _replace(draft: Path, target: Path) -> None:
-    """On Windows, a virus scanner or a sync client may hold the target for a moment."""
+    """Replace the `target`, trying several times.
+
+    On Windows, a virus scanner or a sync client may hold the target for a moment.
+    """
     for pause in _PAUSES:
         try:
             return os.replace(draft, target)
@@ -124,7 +127,10 @@ def study_stem(path: FilePath) -> str:
 
 
 def check_writable(path: FilePath) -> None:
-    """Before the work whose result is to go there. It leaves nothing behind."""
+    """Refuse a path that cannot be written, before the work whose result is to go there.
+
+    It leaves nothing behind.
+    """
     try:
         target = checked_path(path).resolve()
         if target.exists() and not target.is_file():
@@ -136,7 +142,9 @@ def check_writable(path: FilePath) -> None:
 
 
 def check_output(out: Path, *inputs: Path) -> None:
-    """It must be writable, and neither one of the command's inputs nor a study."""
+    """Refuse an output path that cannot be written, or that is a study or one of the command's
+    inputs.
+    """
     check_writable(out)
     if out.exists() and (
         out.name.endswith((".study.json", ".group.json"))

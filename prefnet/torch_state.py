@@ -67,7 +67,10 @@ def seeded(seed: int) -> Iterator[None]:
 
 @contextlib.contextmanager
 def handed_back() -> Iterator[None]:
-    """In the midst of `seeded` work, the user's code and other threads get the generator."""
+    """Hand torch's generator back for a while.
+
+    In the midst of `seeded` work, the user's code and other threads get the generator.
+    """
     states, own = _loans.states, random_state()
     _loans.states = []
     if states:

@@ -38,12 +38,12 @@ def resolved(name: Any, what: str) -> Any:
 
 
 def name_of(part: Any) -> str:
-    """Of a name, a class, a function or an instance."""
+    """The name of a name, a class, a function or an instance."""
     return part if isinstance(part, str) else getattr(part, "__name__", type(part).__name__)
 
 
 def source_of(part: Any) -> str:
-    """Of a function, or of a class and its bases, as far as Python can find it."""
+    """The source code of a function, or of a class and its bases, as far as Python can find it."""
     part = getattr(part, "func", None) or getattr(part, "function", part)  # a partial, or a loss
     kind = part if inspect.isclass(part) else type(part)
     sources = []

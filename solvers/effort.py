@@ -51,7 +51,7 @@ class Effort:
     process_radii: tuple[float, ...] = (0.3, 0.3, 0.2, 0.1, 0.05, 0.02)  # as shares of the bounds
 
     def at_most(self, **budgets: int) -> Effort:
-        """With those `budgets` lowered, if they are higher."""
+        """The effort with those `budgets` lowered, if they are higher."""
         lowered: dict[str, Any] = {key: min(getattr(self, key), budgets[key]) for key in budgets}
         return replace(self, **lowered)
 

@@ -24,7 +24,9 @@ def from_plain(data: Any, kind: type[Value]) -> Value:
 
 
 def require(condition: Any, fault: str) -> None:
-    """For what types cannot say of stored data, such as the length of a list."""
+    """Raise a `ValueError` unless stored data meet a `condition` that types cannot state, such as a
+    list's length.
+    """
     if not condition:
         raise ValueError(fault)
 

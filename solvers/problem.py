@@ -61,6 +61,12 @@ class Problem(Formulation):
             variables: The variables' names.
             name: The problem's title.
 
+        Returns:
+            A linear `Problem`.
+
+        Raises:
+            PrefnetError: If the shapes do not agree, or a number is not finite.
+
         Example:
             >>> problem = prefnet.Problem.linear([[3, 1], [1, 2]], A_ub=[[1, 1]], b_ub=[10])
             >>> prefnet.ranges(problem).ideal
@@ -85,7 +91,9 @@ class Problem(Formulation):
         units: Names = None,
         name: str = "",
     ) -> Problem:
-        """From a cvxpy model. A solution's x has its variables as created, flattened by rows.
+        """State a problem from a cvxpy model.
+
+        A solution's x has its variables as created, flattened by rows.
 
         Parameters count with the values that they have now.
 
@@ -94,6 +102,13 @@ class Problem(Formulation):
             constraints: A list, or a dict by name.
             units: Of the objectives.
             name: The problem's title.
+
+        Returns:
+            A `Problem` whose x has all the variables' entries.
+
+        Raises:
+            PrefnetError: If a parameter has no value, or a constraint's
+                class is unknown.
 
         Example:
             >>> import cvxpy as cp
@@ -129,7 +144,7 @@ class Problem(Formulation):
         variables: Names = None,
         name: str = "",
     ) -> Problem:
-        """From torch functions. Solutions are local optima.
+        """State a problem from torch functions. Solutions are local optima.
 
         Args:
             objectives: Functions from a tensor x (n,) to a number: a list, or a dict by name.
@@ -141,6 +156,12 @@ class Problem(Formulation):
             units: Of the objectives.
             variables: The variables' names.
             name: The problem's title.
+
+        Returns:
+            A nonconvex `Problem`.
+
+        Raises:
+            PrefnetError: If the bounds or the linear constraints are not valid.
 
         Example:
             >>> goals = {"sine": lambda x: x[0].sin(), "cosine": lambda x: x[0].cos()}
@@ -173,7 +194,9 @@ class Problem(Formulation):
         variables: Names = None,
         name: str = "",
     ) -> Problem:
-        """From a plain function, without gradients. Solutions are the best of the points called.
+        """State a problem from a plain function, without gradients.
+
+        Solutions are the best of the points called.
 
         A call that raises or returns NaN is recorded as failed, and the study goes on.
 
@@ -193,6 +216,12 @@ class Problem(Formulation):
             names, units: Of the objectives.
             variables: The variables' names.
             name: The problem's title.
+
+        Returns:
+            A `Problem` of the kind "simulator".
+
+        Raises:
+            PrefnetError: If a bound is not finite, or another argument is not valid.
 
         Example:
             >>> def beam(x):
@@ -226,7 +255,7 @@ class Problem(Formulation):
         labels: Names = None,
         name: str = "",
     ) -> Problem:
-        """From a list of alternatives. A solution's x is its row's index.
+        """State a problem from a list of alternatives. A solution's x is its row's index.
 
         Args:
             Z: Their objective values (rows, k).
@@ -234,6 +263,12 @@ class Problem(Formulation):
             names, units: Of the objectives.
             labels: Of the rows.
             name: The problem's title.
+
+        Returns:
+            A `Problem` of the kind "table".
+
+        Raises:
+            PrefnetError: If `Z` is empty or not finite, or the names or labels do not fit it.
 
         Example:
             >>> problem = prefnet.Problem.from_points([[900, 8], [1400, 15]], ["min", "max"])
@@ -267,7 +302,7 @@ class Problem(Formulation):
         missing: str = "refuse",
         picture: str | None = None,
     ) -> Problem:
-        """From the columns of a table. Yes and no count as 1 and 0.
+        """State a problem from the columns of a table. Yes and no count as 1 and 0.
 
         Args:
             path: A CSV, TSV, text, Markdown or xlsx file, or a pandas or polars frame.
@@ -284,6 +319,13 @@ class Problem(Formulation):
             missing: With "keep", a blank cell counts as unknown, and is no fault.
             picture: The column of each row's image: a file in the table's folder (for a frame, the
                 working directory), or an https address.
+
+        Returns:
+            A `Problem` of the kind "table". Doubts about how it was read reach a result's notes.
+
+        Raises:
+            PrefnetError: If a column is missing, or a cell cannot be read. The message names the
+                row and the column.
 
         Example:
             >>> prefnet.Problem.from_table("examples/laptops.csv", ["Benchmark"], ["Price"]).kind
@@ -322,12 +364,20 @@ class Problem(Formulation):
     def from_pyomo(
         cls, model: Any, maximize: Sequence[str] = (), minimize: Sequence[str] = ()
     ) -> Problem:
-        """From a concrete Pyomo model, with the values that its parameters have now.
+        """State a problem from a concrete Pyomo model, with the values that its parameters have
+        now.
 
         Args:
             model: Its objectives all count, whether they are active or not.
             maximize, minimize: Names of objectives, expressions, constraints or variables, to use
                 in place of those.
+
+        Returns:
+            A linear, convex or nonconvex `Problem`, as the model is.
+
+        Raises:
+            PrefnetError: If a name is unknown, or a component cannot be represented. The message
+                names it.
 
         Example:
             >>> import pyomo.environ as pyo
@@ -344,11 +394,17 @@ class Problem(Formulation):
 
     @classmethod
     def from_pymoo(cls, problem: Any, budget: int = 3000, *, workers: Any = 1) -> Problem:
-        """From a pymoo problem, which is treated as a simulator.
+        """State a problem from a pymoo problem, which is treated as a simulator.
 
         Args:
             problem: With bounds, or with mixed `vars`.
             budget, workers: As for `from_simulator`.
+
+        Returns:
+            A `Problem` of the kind "simulator".
+
+        Raises:
+            PrefnetError: If the "pymoo" extra is missing, or the problem has no bounds.
 
         Example:
             >>> from pymoo.problems import get_problem
@@ -368,7 +424,8 @@ class Problem(Formulation):
         *,
         noisy: bool = False,
     ) -> Problem:
-        """From an Optuna study: its complete and feasible trials as a table, or with further ones.
+        """State a problem from an Optuna study: its complete and feasible trials as a table, or
+        with further ones.
 
         A solution's x is its trial's number, and its `variables` are that trial's parameters.
 
@@ -378,6 +435,12 @@ class Problem(Formulation):
                 where the person's answers point.
             budget: The most further trials.
             noisy: As for `from_simulator`.
+
+        Returns:
+            A table of trials or, with an `objective`, a simulator.
+
+        Raises:
+            PrefnetError: If the study has one direction, or no complete trial and no `objective`.
 
         Example:
             >>> import optuna

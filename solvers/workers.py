@@ -27,7 +27,7 @@ Results = Iterator[tuple[int, Any]]
 
 
 class LostTask(NamedTuple):
-    """In place of a result. Without an `error`, the task took its process down."""
+    """What stands in place of a result. Without an `error`, the task took its process down."""
 
     error: Exception | None = None
 

@@ -21,11 +21,18 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import prefnet
 from prefnet.benchmark.grid import cells_of
+from prefnet.optimization.optimum import Optimum
 from prefnet.ui.web import server
+from solvers.dialogue.history import History
+from solvers.methods.base import Context
+from solvers.subproblems import subproblems_for
+from solvers.subproblems.base import Subproblems
 from tests.helpers import EXAMPLES, ROOT, assert_learned, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+RAISE_NOTHING = {"Result.to_dict", "Question.to_dict", "Optimum.to_dict", "benchmark.paper_example"}
+RAISE_NOTHING |= {"PreferenceModel.part_worths", "Context.keep", "Context.points"}
 
 
 def write_rail_survey():
@@ -156,8 +163,17 @@ def test_an_example_of_an_own_part_is_short_public_and_works(part):
 
 
 def public_callables():
-    parts = [prefnet, prefnet.benchmark, prefnet.models, prefnet.plots]
-    found = {name: getattr(part, name) for part in parts for name in part.__all__}
+    found = {name: getattr(prefnet, name) for name in prefnet.__all__}
+    for part in ("benchmark", "models", "plots"):
+        module = getattr(prefnet, part)
+        found |= {f"{part}.{name}": getattr(module, name) for name in module.__all__}
+    others = {prefnet.Front: "to_frame to_csv", prefnet.Question: "to_dict", Optimum: "to_dict"}
+    others |= {
+        Context: "keep points question_about",
+        Subproblems: "weighted_sum tchebycheff project",
+    }
+    for owner, names in others.items():
+        found |= {f"{owner.__name__}.{name}": getattr(owner, name) for name in names.split()}
     owners = {
         "study": "Study",
         "model": "PreferenceModel",
@@ -177,11 +193,15 @@ def public_callables():
 
 @pytest.mark.parametrize("name", public_callables())
 @pytest.mark.hasty
-def test_a_public_docstring_names_its_arguments_and_its_example_runs(name):
+def test_a_public_docstring_says_what_goes_in_and_out_and_its_example_runs(name):
     part = public_callables()[name]
     text, is_made_for_you = inspect.getdoc(part), inspect.isclass(part) and is_dataclass(part)
     for argument in () if is_made_for_you else inspect.signature(part).parameters:
         assert argument == "self" or re.search(rf"\b{argument}\b[\w, ]*:", text), argument
+    if not inspect.isclass(part):
+        gives_nothing = inspect.signature(part).return_annotation in (None, "None")
+        assert ("Returns:" in text) != gives_nothing
+        assert ("Raises:" in text) != (name in RAISE_NOTHING)
     names = {"prefnet": prefnet, "np": np, "torch": torch}
     shutil.copytree(EXAMPLES, "examples")
     if re.search(r"\bstudy\b[.,)]", text):  # examples may assume a study with one answer
@@ -195,6 +215,10 @@ def test_a_public_docstring_names_its_arguments_and_its_example_runs(name):
         points = np.random.default_rng(0).random((30, 2))
         data = names["data"] = prefnet.Preferences.ratings(points, points @ [1, 3])
         names["model"] = prefnet.fit(data, members=2)
+    if ">>> context." in text:  # or the context of a method's first step
+        problem = prefnet.Problem.linear(np.eye(2), [[1, 1]], [1])
+        ranges, rng = prefnet.ranges(problem), np.random.default_rng(0)
+        names["context"] = Context(subproblems_for(problem), ranges, rng, History(), [])
     example = doctest.DocTestParser().get_doctest(text, names, name, None, None)
     failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     plt.close("all")

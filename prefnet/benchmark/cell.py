@@ -109,7 +109,10 @@ def problem_of(cell: Cell) -> Problem:
 
 
 def _run_name(cell: Cell, code: str) -> str:
-    """For TensorBoard. The digest at its end keeps apart cells that differ in anything else."""
+    """The run's name for TensorBoard.
+
+    The digest at its end keeps apart cells that differ in anything else.
+    """
     architecture = cell["architecture"] or cell["method"] or "auto"
     words = architecture.values() if isinstance(architecture, dict) else [architecture]
     subject = Path(cell["data"]["path"]).stem if cell["data"] else cell["value_function"]

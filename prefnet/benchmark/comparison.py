@@ -73,6 +73,13 @@ def compare(
         options: Arguments of `fit`, for each model that has a use for them. `seed` deals the
             folds, and is the first of the seeds. `patience` holds out part of each training fold.
 
+    Returns:
+        A dict for each model, with its name as "model", its held-out "loss" and other scores, and
+        their errors.
+
+    Raises:
+        PrefnetError: If an argument is not valid, or the data are too few for that many folds.
+
     Example:
         >>> rows = prefnet.compare(data, ["concave", "mlp"], folds=3, max_iter=20)
         >>> min(rows, key=lambda row: row["loss"])["model"]
@@ -179,7 +186,9 @@ class ModelComparison:
                 (folder / f"{task.key}.ckpt").unlink(missing_ok=True)
 
     def rows_here(self, logdir: Path | None) -> list[dict[str, Any]]:
-        """For a caller that is itself a worker, with its own progress and its own record."""
+        """The comparison's rows, worked out in this process for a caller that is itself a worker,
+        with its own progress and its own record.
+        """
         for task in itertools.chain(*self.tasks.values()):
             self.results[task.key] = run_task(replace(task, logdir=logdir))
         return self.rows()
@@ -202,7 +211,7 @@ class ModelComparison:
         return list(found.values())
 
     def scores(self, name: str) -> dict[str, Score]:
-        """Of all held-out sets, fold after fold, as the mean over the seeds."""
+        """A model's scores of all held-out sets, fold after fold, as the mean over the seeds."""
         by_fold: dict[int, list[Any]] = {number: [] for number, _ in enumerate(self.folds, 1)}
         for task in self.tasks[name]:
             for run, own in zip(task.runs, self.results[task.key]["scores"], strict=True):
@@ -248,7 +257,9 @@ def _batches(runs: list[FoldRun], limit: int) -> list[list[FoldRun]]:
 
 
 def standard_error(influences: Array, units: Array) -> float:
-    """Of a score, whose `influences` (s,) are independent only between `units` (s,)."""
+    """The standard error of a score, whose `influences` (s,) are independent only between `units`
+    (s,).
+    """
     totals = np.bincount(units, influences)
     return float(np.sqrt(totals @ totals * len(totals) / max(1, len(totals) - 1)))
 

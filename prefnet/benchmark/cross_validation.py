@@ -99,7 +99,9 @@ def _fit_of(task: Task, run: FoldRun) -> FitTask:
 
 
 def _weights(model: PreferenceModel) -> int:
-    """Of one member: those that everybody shares, and one person's own numbers."""
+    """The number of weights of one member: those that everybody shares, and one person's own
+    numbers.
+    """
     networks = [part.network for part in model.predictor.parts]
     networks = [own.base if isinstance(own, Personal) else own for own in networks]
     return sum(own.size - own.tracked + own.latent for own in networks)

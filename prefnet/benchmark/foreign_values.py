@@ -28,7 +28,10 @@ def cut_off(weights: Array, rng: Generator) -> Value:
 
 
 def either_or(weights: Array, rng: Generator) -> Value:
-    """Only the better of two halves of the objectives counts."""
+    """A value with two alternative ways to be good.
+
+    Only the better of two halves of the objectives counts.
+    """
     first = rng.permutation(len(weights)) % 2 == 0
     return lambda u: np.maximum(_nearness(u, weights * first), _nearness(u, weights * ~first))
 

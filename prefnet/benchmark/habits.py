@@ -47,7 +47,7 @@ class Habits:
 
     @classmethod
     def of(cls, given: Any, **defaults: float) -> Habits:
-        """From None, a dict, or text such as "typical" or "rounding=5, slips=0.05"."""
+        """Habits from None, a dict, or text such as "typical" or "rounding=5, slips=0.05"."""
         if isinstance(given, str):
             entries = [_parsed(entry) for entry in given.split(",")]
             if defaults.get("noise"):  # the caller's own is not overruled by a preset's

@@ -38,6 +38,9 @@ class SimulatedDM:
             such as "rounding=5, slips=0.05". They steer only in `solve` and `run_trial`.
         limits: By objective, the worst value that they can live with.
 
+    Raises:
+        PrefnetError: If a habit is unknown, or a number is out of its range.
+
     Example:
         >>> person = prefnet.SimulatedDM(lambda z: z.sum(axis=-1), habits="rounding=10")
         >>> {rating % 10 for rating in person.answer(study.ask())}

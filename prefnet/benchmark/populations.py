@@ -40,6 +40,9 @@ def population(
     Returns:
         The ratings, with the people numbered from 0.
 
+    Raises:
+        PrefnetError: If a count is out of its range, or a value's name is unknown.
+
     Example:
         >>> len(prefnet.benchmark.population(3, people=10, values=["l1", "ruling"]))
         320
@@ -72,7 +75,10 @@ def families(values: str | Sequence[str] | None) -> list[str]:
 
 
 def _options(people: int, k: int, rng: np.random.Generator) -> Array:
-    """(people, ratings, k). A front may lie near the nadir or near the ideal, and has corners."""
+    """Options to rate, (people, ratings, k).
+
+    A front may lie near the nadir or near the ideal, and has corners.
+    """
     leanings = rng.lognormal(-0.1, 0.6, (people, _RATINGS, 1))
     options = (1.1 * rng.random((people, _RATINGS, k)) ** leanings - 0.05).clip(0, 1)
     options[:, :2] = [[0], [1]]  # by which a study scales each person's value

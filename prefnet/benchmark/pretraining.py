@@ -47,7 +47,10 @@ class Recipe(NamedTuple):
 def pretrained_models(
     cells: Sequence[Cell], folder: Path, logdir: Path | None, **pool: Any
 ) -> list[ModelData | Failure | None]:
-    """For each cell that needs one. They are kept in `folder`, so that a sweep can be continued."""
+    """A pretrained model for each cell that needs one.
+
+    They are kept in `folder`, so that a sweep can be continued.
+    """
     recipes = [_recipe_of(cell) if cell["pretrain"] else None for cell in cells]
     needed = {own.name: own for own in recipes if isinstance(own, Recipe)}
     paths = {name: folder / f"{name}.model.json" for name in needed}

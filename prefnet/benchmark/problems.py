@@ -11,6 +11,9 @@ from solvers.problem import Problem
 def paper_example() -> Problem:
     """The three-objective example in section 5 of Sun, Stam and Steuer (1996).
 
+    Returns:
+        A linear `Problem` with three objectives to maximise.
+
     Example:
         >>> prefnet.benchmark.paper_example().size
         {'objectives': 3, 'variables': 6, 'constraints': 5}
@@ -39,6 +42,12 @@ def random_problem(
         objectives, constraints, variables: How many of each.
         seed: Of the coefficients.
         density: The share of nonzeros in the constraints.
+
+    Returns:
+        A linear `Problem` whose objectives are all maximised.
+
+    Raises:
+        PrefnetError: If a count is out of its range.
 
     Example:
         >>> prefnet.benchmark.random_problem(4, 6, 10, seed=1).name

@@ -33,6 +33,9 @@ class Quality:
         front: All nondominated points (n, k), if you know them. A simulator needs them.
         concave: Whether `value` is concave, which spares a local search.
 
+    Raises:
+        PrefnetError: If the problem is a simulator, and no `front` is given.
+
     Example:
         >>> problem = prefnet.Problem.from_points([[0, 4], [3, 3], [4, 0]])
         >>> value = prefnet.benchmark.value_function("l2", problem)

@@ -60,6 +60,12 @@ def run_trial(
         person: Your own, with `answer(question)`, in place of a `SimulatedDM`.
         **options: As for `Study`.
 
+    Returns:
+        A `Trial`, with the result's quality and that after each question.
+
+    Raises:
+        PrefnetError: As for `Study` and `SimulatedDM`.
+
     Example:
         >>> problem = prefnet.Problem.from_points([[0, 4], [3, 3], [4, 0]])
         >>> value = prefnet.benchmark.value_function("l2", problem)

@@ -33,6 +33,12 @@ def value_function(
             as real people's are.
         seed: Of random weights, and of any shape that the function draws.
 
+    Returns:
+        A function from objective values (..., k) to values (...), of which higher is better.
+
+    Raises:
+        PrefnetError: If the name is unknown, or the weights do not fit the problem.
+
     Example:
         >>> problem = prefnet.Problem.from_points([[0, 4], [3, 3], [4, 0]])
         >>> value = prefnet.benchmark.value_function("l2", problem)

@@ -60,7 +60,7 @@ def run_all(
 
 @contextlib.contextmanager
 def _one_thread() -> Iterator[None]:
-    """So that neither speed nor rounding depends on the machine's cores."""
+    """Keep to one thread, so that neither speed nor rounding depends on the machine's cores."""
     from threadpoolctl import threadpool_limits
 
     from prefnet.torch_state import one_thread

@@ -124,7 +124,9 @@ class NewStudy:
         return Study(problem, self.method, self.seed, path, **self._options(problem) | options)
 
     def after(self, earlier: Study | None) -> NewStudy:
-        """For a study that takes the place of an `earlier` one, and asks as that did."""
+        """The settings for a study that takes the place of an `earlier` one, and asks
+        as that did.
+        """
         fresh = dataclasses.replace(self, study=None, limit=None, previous=None)
         if earlier is None:
             return fresh
@@ -144,7 +146,10 @@ class NewStudy:
         return Group(problem, people, self._path(file, ".group.json"), **options)
 
     def reopen(self, file: Path, problem: Problem | None) -> Study:
-        """Without the Python objects that it is built on, it can only be looked at."""
+        """Open a saved study.
+
+        Without the Python objects that it is built on, it can only be looked at.
+        """
         from prefnet.study.study import Study, load_or_look
 
         if problem is None and self.architecture is None:
@@ -180,7 +185,7 @@ class NewStudy:
         return resolved(self.architecture, "architecture")
 
     def reopening(self) -> dict[str, Any]:
-        """As arguments of `Study.load`."""
+        """The settings that apply to a saved study, as arguments of `Study.load`."""
         return {"model": self.own_module(), "time_limit": self.time_limit, "logdir": self.logdir}
 
 

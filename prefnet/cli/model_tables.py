@@ -44,7 +44,7 @@ def show_scores(screen: Screen, model: PreferenceModel, parts: dict[str, Prefere
 
 
 def show_comparison(screen: Screen, rows: list[dict[str, Any]]) -> None:
-    """Best first. A lead within two standard errors is a tie."""
+    """Print a comparison, best first. A lead within two standard errors is a tie."""
     loss = main_loss(rows[0])
     other = "hit_rate" if loss == "set_log_loss" else "rank_correlation"
 

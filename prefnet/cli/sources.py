@@ -43,7 +43,7 @@ class ColumnFlags:
 
     @property
     def given(self) -> dict[str, Any]:
-        """As arguments of `Problem.from_table`."""
+        """The flags as arguments of `Problem.from_table`."""
         levels = {name: column_list([words]) for name, words in _pairs(self.levels, "--levels")}
         targets = dict(_pairs(self.target, "--target"))
         every: dict[str, Any] = {"label": self.label, "levels": levels, "targets": targets}
@@ -90,7 +90,10 @@ def problem_in(
 
 
 def file_of(source: str) -> Path:
-    """Without the name of an object in it. Of a URL, the database."""
+    """The file that a command's source names, without the name of an object in it.
+
+    Of a URL, the database.
+    """
     if is_storage(source) and "://" in source:
         return Path(urlsplit(without_password(source)).path[1:] or "trials")
     named = python_file(source)
@@ -105,7 +108,10 @@ def named_again(source: str | None, trials: Trials) -> str:
 
 
 def flags_to_reopen(study: Study, problem: str, architecture: str | None) -> str:
-    """For the Python objects that its file cannot hold. `problem` is as it was `named_again`."""
+    """The flags that a later command needs for the Python objects that its file cannot hold.
+
+    `problem` is as it was `named_again`.
+    """
     flags = f" --problem {problem}" if problem and not study.controller.holds_problem else ""
     return flags + (f" --architecture {shlex.quote(architecture)}" if architecture else "")
 

@@ -43,7 +43,7 @@ class Trials:
 
     @property
     def flags(self) -> list[str]:
-        """As they were given."""
+        """The Optuna flags that were given."""
         flags = []
         for name, value in vars(self).items():
             if value is not None and value is not False:
@@ -83,7 +83,7 @@ class Trials:
 
 
 def _opened(optuna: Any, source: str) -> Any:
-    """Without making a database, or tables in somebody else's."""
+    """The Optuna storage, opened without making a database, or tables in somebody else's."""
     import sqlalchemy
 
     shown = without_password(source)

@@ -39,7 +39,7 @@ def flag_columns(
 
 
 def flags_named(headings: Headings, name: str, codes: Mapping[str, str]) -> list[int | None]:
-    """The same, or [] if there is no such column."""
+    """The columns of availability flags with that name, or [] if there are none."""
     if not headings.is_wide:
         return [headings.sheet.column(name)] if headings.has(name) else []
     columns = headings.either_way(headings.stem_of(name), codes)
@@ -47,7 +47,10 @@ def flags_named(headings: Headings, name: str, codes: Mapping[str, str]) -> list
 
 
 def read_offered(sheet: Sheet, columns: Sequence[int | None], is_blank: Array) -> Array:
-    """(rows, options). An option that `is_blank` throughout needs no flag to be absent."""
+    """Which options were on offer, (rows, options).
+
+    An option that `is_blank` throughout needs no flag to be absent.
+    """
     offered = np.ones((len(sheet), len(columns)), dtype=bool)
     for option, column in enumerate(columns):
         if column is None:

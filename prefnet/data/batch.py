@@ -26,7 +26,7 @@ class Batch(NamedTuple):
         return cls(features, features[..., :0].long(), available, nothing, nothing)
 
     def to(self, like: Tensor) -> Batch:
-        """With its real numbers in the precision of `like`."""
+        """The batch with its real numbers in the precision of `like`."""
         return self.map(lambda tensor: tensor.to(like) if tensor.is_floating_point() else tensor)
 
     def map(self, change: Callable[[Tensor], Tensor]) -> Batch:

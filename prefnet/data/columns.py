@@ -37,7 +37,7 @@ class SurveyColumns:
 
     @classmethod
     def of(cls, **given: Any) -> SurveyColumns:
-        """From arguments as a user gives them, where one name may stand for a list."""
+        """The columns, from arguments as a user gives them, where one name may stand for a list."""
         readers: dict[str, Any] = dict.fromkeys(_LISTS, column_names) | {"options": option_codes}
         readers["rank"] = _one_or_listed
         return cls(**{key: readers.get(key, column_name)(value) for key, value in given.items()})

@@ -120,7 +120,7 @@ class Comparisons:
         return np.asarray((gathered(by_row, members) > 0).any(axis=1))
 
     def _members(self, is_mixed: bool) -> Array:
-        """Beside choices, a row that is only rated needs no set."""
+        """The rows of each set. Beside choices, a row that is only rated needs no set."""
         sheet = self.layout.sheet
         before = set(sheet.bad_rows)
         members = self.layout.sets(self.people, self.columns.set)
@@ -159,7 +159,7 @@ class Comparisons:
                 )
 
     def rows_at_stake(self) -> list[int]:
-        """Those of the sets that have a bad row."""
+        """The rows of the sets that have a bad row."""
         rows = self.members[np.isin(self.members, list(self.layout.sheet.bad_rows)).any(axis=1)]
         return list(rows[rows >= 0].tolist())
 

@@ -46,7 +46,9 @@ class Scaler(Struct):
         return [len(attribute.levels) or 1 for attribute in self.attributes]
 
     def __call__(self, values: Tensor, person: Tensor, skipped: Container[int] = ()) -> Tensor:
-        """(..., k) to (..., sum of widths). `person` broadcasts over the first axes.
+        """Scale values (..., k) to features (..., sum of widths).
+
+        `person` broadcasts over the first axes.
 
         The categories at the `skipped` places get no columns.
         """
@@ -112,7 +114,9 @@ class Encoding(Struct):
     def batch(
         self, options: Tensor, available: Tensor, covariates: Tensor, person: Tensor
     ) -> Batch:
-        """Of `options` (..., s, j, k) and `covariates` (..., s, c), for each set's `person`."""
+        """The batch of `options` (..., s, j, k) and `covariates` (..., s, c), for each set's
+        `person`.
+        """
         attributes = self.features.attributes
         is_number = options.new_tensor([not a.levels for a in attributes], dtype=torch.bool)
         features = self.features(options, person[..., None], self.only_coded).nan_to_num()
@@ -149,7 +153,9 @@ def few_values_of(values: Array) -> list[list[float]]:
 
 
 def quantiles_between(one: Array, other: Array) -> Array:
-    """In place of `quantiles_of`, where only the ends (k,) are known: the quartiles are those."""
+    """Quantiles in place of `quantiles_of`, where only the ends (k,) are known: the quartiles are
+    those.
+    """
     low, high = np.sort([one, other], axis=0)
     # Undoing a scaling leaves round-off where the data had 0.
     ends = np.array([low, low, (low + high) / 2, high, high])

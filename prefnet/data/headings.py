@@ -118,7 +118,9 @@ class Headings:
         )
 
     def either_way(self, name: str, codes: Mapping[str, str]) -> list[int | None]:
-        """As `columns`, with the option or its code on any side of `name`; all may be None."""
+        """Find the columns as `columns` does, with the option or its code on any side of `name`;
+        all may be None.
+        """
         found = []
         stem = re.escape(folded(name))
         for option in self.options:

@@ -9,7 +9,9 @@ from typing import Any
 
 
 def spelling(label: Any) -> str:
-    """The same for 1, 1.0 and "1.0", for both Unicode forms of an accent, and for any spaces."""
+    """A label's normal form, the same for 1, 1.0 and "1.0", for both Unicode forms of an accent,
+    and for any spaces.
+    """
     text = unicodedata.normalize("NFC", " ".join(str(label).split()))
     whole = re.fullmatch(r"(-?(?:0|[1-9][0-9]*))[.,]0{1,2}", text)
     return whole[1] if whole else text

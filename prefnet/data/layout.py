@@ -58,7 +58,7 @@ class SurveyLayout(Headings):
         return values, common
 
     def complete_columns(self, name: str) -> list[int]:
-        """For what no option may lack."""
+        """The columns for what no option may lack."""
         pairs = zip(self.options, self.columns(name), strict=True)
         return [self.sheet.column(self.title(name, o)) if c is None else c for o, c in pairs]
 

@@ -80,7 +80,7 @@ def options_of(
 def layout_for(
     sheet: Sheet, attributes: Sequence[Attribute], covariates: Sequence[Attribute], roles: Roles
 ) -> SurveyLayout:
-    """Of a table like the one that was fitted."""
+    """The layout of a table like the one that was fitted."""
     names = [attribute.name for attribute in attributes]
     others = [*(covariate.name for covariate in covariates), roles.available]
     sheet = one_task_a_row(sheet, [*names, *filter(None, others)], roles.layout)
@@ -97,7 +97,10 @@ def options_in(
     with_sets: bool = False,
     skip_bad_rows: bool = False,
 ) -> Options:
-    """Of the `roles` and `covariates`, only the sets' columns are needed, and only for sets."""
+    """The options that a table holds.
+
+    Of the `roles` and `covariates`, only the sets' columns are needed, and only for sets.
+    """
     names = [attribute.name for attribute in attributes]
     sheet = layout.sheet
     if layout.left_out:

@@ -64,7 +64,7 @@ class Preferences:
         options: Sequence[str] | Mapping[Any, str] | None = None,
         layout: str | None = None,
     ) -> Preferences:
-        """From the named columns of a pandas or polars frame.
+        """Judgments from the named columns of a pandas or polars frame.
 
         Args:
             frame: One option a row, or wide (price1, price_bus or BUS_PRICE). An option without any
@@ -82,6 +82,13 @@ class Preferences:
             options: Of a wide table: a list, for choices coded from 1, or a dict by code.
             layout: With several tasks in a row, "task_option" or "option_task": the order of the
                 two numbers in cost_1_2.
+
+        Returns:
+            `Preferences`. What was assumed in reading them comes as a warning.
+
+        Raises:
+            PrefnetError: If a column is missing, or a cell or a set cannot be read. The message
+                names the place.
 
         Example:
             >>> frame = {"task": [1, 1], "brand": ["a", "b"], "price": [9, 7], "chosen": [1, 0]}
@@ -143,6 +150,12 @@ class Preferences:
             group: The person behind each rating.
             names: Of the objectives.
 
+        Returns:
+            `Preferences` with a judgment for each option.
+
+        Raises:
+            PrefnetError: If the shapes do not agree, or a number is not finite.
+
         Example:
             >>> len(prefnet.Preferences.ratings([[900, 8], [1400, 15]], [4, 3], ["min", "max"]))
             2
@@ -172,6 +185,12 @@ class Preferences:
             group: The person behind each pair.
             names: Of the objectives.
             ties: (n,), true where neither was preferred.
+
+        Returns:
+            `Preferences` with a judgment for each pair.
+
+        Raises:
+            PrefnetError: If the shapes do not agree, or a number is not finite.
 
         Example:
             >>> len(prefnet.Preferences.pairs([[900, 8]], [[1400, 15]], ["min", "max"]))
@@ -207,6 +226,12 @@ class Preferences:
             names: Of the objectives.
             ranks: The places of each set's options: lower is better, and equal places tie.
 
+        Returns:
+            `Preferences` with a judgment for each set.
+
+        Raises:
+            PrefnetError: If the shapes do not agree, or a number is not finite.
+
         Example:
             >>> prefnet.Preferences.rankings([[[3, 3], [1, 4], [2, 1]]])
             Preferences: 3 comparisons in 1 set, on 2 objectives
@@ -233,6 +258,12 @@ class Preferences:
             sense: "max", "min", "free" for no known direction, or a list with one for each column.
             group: The person behind each set.
             names: Of the objectives.
+
+        Returns:
+            `Preferences` with a judgment for each set.
+
+        Raises:
+            PrefnetError: If the shapes do not agree, or an index is outside its set.
 
         Example:
             >>> prefnet.Preferences.choices([[[3, 3], [1, 4], [2, 1]]], [0])
@@ -285,6 +316,12 @@ class Preferences:
             by: With "judgments", everybody keeps their first one for training. With "people", that
                 share of them is held out whole, which tests predictions for new people.
 
+        Returns:
+            The training data and the held-out data.
+
+        Raises:
+            PrefnetError: If an argument is not valid, or the data are too few to split.
+
         Example:
             >>> training, held_out = data.split(0.25)
             >>> len(training) + len(held_out) == len(data)
@@ -303,6 +340,12 @@ class Preferences:
             seed: Of the random choice.
             by: "judgments" spreads each person's evenly over the folds. "people" keeps them in one.
 
+        Returns:
+            A list of (training, held-out) pairs.
+
+        Raises:
+            PrefnetError: If an argument is not valid, or the data are too few for that many folds.
+
         Example:
             >>> [len(held_out) for training, held_out in data.folds(3)]
             [10, 10, 10]
@@ -317,7 +360,7 @@ class Preferences:
         return replace(self, sets=self.sets.only(index), people=people, person=person)
 
     def with_columns(self, names: Sequence[str]) -> Preferences:
-        """With its attributes in that order."""
+        """The data with its attributes in that order."""
         own = [folded(attribute.name) for attribute in self.attributes]
         order = [own.index(folded(name)) for name in names]
         sets = self.sets._replace(options=self.sets.options[..., order])

@@ -40,7 +40,7 @@ class Sets(NamedTuple):
         return cls(*map(np.concatenate, zip(*(part.widened(width) for part in parts), strict=True)))
 
     def widened(self, width: int) -> Sets:
-        """With at least `width` positions, the further ones not on offer."""
+        """The sets with at least `width` positions, the further ones not on offer."""
         added = (0, max(0, width - self.places.shape[1]))
         options = np.pad(self.options, ((0, 0), added, (0, 0)), constant_values=np.nan)
         places = np.pad(self.places, ((0, 0), added), constant_values=np.nan)
@@ -72,7 +72,9 @@ class Sets(NamedTuple):
         return np.asarray(self.places == np.fmin.reduce(self.places, axis=-1, keepdims=True))
 
     def pair_targets(self) -> Array:
-        """(s, j, j): 1 where one option beat another, 0.5 for one side of a tie, and else 0."""
+        """The outcome of each pair, (s, j, j): 1 where one option beat another, 0.5 for one side of
+        a tie, and else 0.
+        """
         upper = self.places[..., None]
         lower = self.places[..., None, :]
         is_judged = self.firsts | (self.is_ranking[..., None] & np.isfinite(self.places))

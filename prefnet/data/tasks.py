@@ -22,7 +22,7 @@ def _indices(heading: str, name: str) -> list[str]:
 
 
 def _task(index: str) -> str:
-    """ "task2" and "q02" are both task 2."""
+    """A task's number: "task2" and "q02" are both task 2."""
     number = re.fullmatch(r"\D*0*(\d+)", index)
     return number[1] if number else index
 
@@ -92,7 +92,10 @@ def one_task_a_row(sheet: Sheet, names: Sequence[str], layout: str | None) -> Sh
 
 
 class _Stacked(Sheet):
-    """Of the `names`, the columns are each task's own. All others are repeated."""
+    """A sheet with a row for each task.
+
+    Of the `names`, the columns are each task's own. All others are repeated.
+    """
 
     def __init__(self, sheet: Sheet, names: Sequence[str], task_place: int) -> None:
         self._begin(sheet.decimal)

@@ -45,7 +45,10 @@ def fitted_model(
     scale: RatingScale | None = None,
     rivals: Tensor | None = None,
 ) -> PreferenceModel:
-    """Without ratings there is no `scale`. `rivals` (j, k) are a typical set, if they count."""
+    """Build the model of a posterior.
+
+    Without ratings there is no `scale`. `rivals` (j, k) are a typical set, if they count.
+    """
     scale = scale or RatingScale(0.0, 1.0, CHOICE_NOISE)
     low, height, noise = (np.array(part, dtype=float, ndmin=1) for part in scale)
     predictor = Predictor(

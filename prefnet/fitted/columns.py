@@ -32,7 +32,7 @@ class ColumnMatch:
 
     @classmethod
     def in_order(cls, problem: Problem) -> ColumnMatch:
-        """For a module, which takes the objectives as they are."""
+        """The match for a module, which takes the objectives as they are."""
         order = list(range(len(problem.objectives)))
         attributes = tuple(map(Attribute.of, problem.objectives))
         notes = _on_unused(problem, order)
@@ -88,7 +88,7 @@ class ColumnMatch:
         return aligned(values[:, None] * 1.0, [_as_attribute(criterion, wanted)], [wanted])[:, 0]
 
     def of_listing(self, listed: Listing) -> Array:
-        """With NaN for a table's blanks."""
+        """A listing's attributes, with NaN for a table's blanks."""
         table = self.problem.table
         return self.options(listed.z if table is None else table.known(table.positions(listed.x)))
 
@@ -150,7 +150,9 @@ def _as_attribute(criterion: Objective | Trait, like: Attribute) -> Attribute:
 def _completed(
     attribute: Attribute, own: Objective | None, criterion: Objective | Trait
 ) -> Attribute:
-    """With the unit and the ordered words that a study's model keeps in its `own` objective."""
+    """The attribute with the unit and the ordered words that a study's model keeps in its `own`
+    objective.
+    """
     if own is None:
         return attribute
     levels = own.levels if criterion.levels else ()

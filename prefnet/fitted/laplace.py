@@ -54,7 +54,7 @@ class JudgedSets(NamedTuple):
 
 
 class _NormalEquations(NamedTuple):
-    """Of the linear model over D directions, for judgments of one kind."""
+    """The normal equations of the linear model over D directions, for judgments of one kind."""
 
     information: Array  # (D, D)
     pull: Array  # (D,): the log-likelihood's gradient where the network would be all zeros
@@ -63,7 +63,10 @@ class _NormalEquations(NamedTuple):
 
 
 class Linearised:
-    """Of the last part of `predictor`, at the options of `profile`. It waits until it is asked."""
+    """The Laplace approximation of the last part of `predictor`, at the options of `profile`.
+
+    It waits until it is asked.
+    """
 
     def __init__(
         self, predictor: Predictor, judged: list[JudgedSets], profile: ChoiceSets, places: Array
@@ -83,7 +86,9 @@ class Linearised:
     @torch.inference_mode(False)
     @torch.no_grad()
     def errors(self) -> LaplaceErrors | None:
-        """None if the network's values are flat, or not finite near its weights."""
+        """The errors of the worths; None if the network's values are flat, or not finite near its
+        weights.
+        """
         moved = self._with_weights(self._first + _STEP * self._spread * self._directions())
         parts = [self._sums(moved, own) for own in self.judged]
         values = _draws(moved, self.profile)
@@ -193,7 +198,9 @@ class Linearised:
     def _derivatives(
         self, sets: Sets, rows: slice, offer: ChoiceSets, values: Array
     ) -> tuple[Array, Array]:
-        """By `values` (s, j): a root (s, r, j) of each answer's information, and its gradient."""
+        """The derivatives by `values` (s, j): a root (s, r, j) of each answer's information, and
+        its gradient.
+        """
         predictor = self.predictor
         if sets.is_rating.all():
             row = offer.person.cpu().numpy().clip(max=len(predictor.low) - 1)
@@ -226,7 +233,9 @@ def _centres(predictor: Predictor, offer: ChoiceSets) -> Array:
 
 
 def _first_member(part: Posterior) -> tuple[Tensor, Tensor]:
-    """Its weights (p,), and their prior's spread, which is 0 for running statistics."""
+    """The first member's weights (p,), and their prior's spread, which is 0 for running
+    statistics.
+    """
     network = part.network
     if isinstance(network, Personal):
         first, base = part.latent[0, -1], network.base
@@ -274,7 +283,9 @@ def _posterior_covariance(sums: _NormalEquations) -> Array:
 
 
 def _clustered(covariance: Array, scores: Array, person: Array) -> Array:
-    """With what each person's answers have in common, as in a sandwich (Liang and Zeger, 1986)."""
+    """The covariance with what each person's answers have in common, as in a sandwich (Liang and
+    Zeger, 1986).
+    """
     person = np.unique(person, return_inverse=True)[1]
     centred, people = scores - scores.mean(axis=0), person.max() + 1
     totals = np.zeros((people, scores.shape[1]))
@@ -285,6 +296,6 @@ def _clustered(covariance: Array, scores: Array, person: Array) -> Array:
 
 
 def _compressed(factor: Array) -> Array:
-    """With the same covariance, and no more columns than that needs."""
+    """A factor with the same covariance, and no more columns than that needs."""
     axes, sizes, _ = np.linalg.svd(factor, full_matrices=False)
     return np.asarray((axes * sizes)[:, sizes >= 1e-5 * sizes.max()], dtype=np.float32)

@@ -28,7 +28,10 @@ def current(document: Document) -> StoredModel:
 
 
 def _from_networks(old: Document) -> StoredModel:
-    """Those versions predicted with no lapse, and so do their files still."""
+    """Convert a model of version 1 or 2.
+
+    Those versions predicted with no lapse, and so do their files still.
+    """
     objectives = from_plain(old["objectives"], tuple[Objective, ...])
     people = from_plain(old["people"], tuple[Any, ...] | None)  # type: ignore[arg-type]
     best, span, low, height = (_array(old["scaling"][n]) for n in ("best", "span", "low", "height"))

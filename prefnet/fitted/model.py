@@ -67,6 +67,13 @@ class PreferenceModel(ModelCore):
                 answers for the population where it is absent or new.
             spread: Also return each value's standard deviation.
 
+        Returns:
+            The values (...), or with `spread` a pair of those and their standard deviations (...).
+
+        Raises:
+            PrefnetError: If the columns do not fit, the group is unknown, or a spread is asked of
+                one member.
+
         Example:
             >>> model.predict([[0.5, 0.5], [0.2, 0.6]]).round(1)
             array([2., 2.])
@@ -83,6 +90,12 @@ class PreferenceModel(ModelCore):
                 or, if it is wide, (rows, options). Or sets as an array (..., options, k).
             group: As for `predict`.
             set: The column or columns that name the sets, if not those that were fitted.
+
+        Returns:
+            The chances, which sum to 1 over each set.
+
+        Raises:
+            PrefnetError: If the columns do not fit, or the group is unknown.
 
         Example:
             >>> model.probabilities([[0.9, 0.9], [0.1, 0.1]]).round(1)
@@ -103,6 +116,12 @@ class PreferenceModel(ModelCore):
         Args:
             data: Judgments about the same objectives.
 
+        Returns:
+            Those scores, by name.
+
+        Raises:
+            PrefnetError: If `data` is no `Preferences`, or its attributes do not fit the model.
+
         Example:
             >>> model.score(data)["rank_correlation"] > 0.9
             True
@@ -120,6 +139,9 @@ class PreferenceModel(ModelCore):
         with average covariates, and the other attributes as in "at". A range that cannot be given
         is NaN. A warning says why, or why a range is not to be trusted.
 
+        Returns:
+            A dict for each level of each attribute.
+
         Example:
             >>> round(model.part_worths()[-1]["value"])
             3
@@ -136,6 +158,12 @@ class PreferenceModel(ModelCore):
 
         Args:
             price: The attribute that is money.
+
+        Returns:
+            A dict for each other number, and for each level of a category.
+
+        Raises:
+            PrefnetError: If `price` is none of the model's numbers.
 
         Example:
             >>> round(model.willingness_to_pay("f1")[0]["value"])
@@ -177,6 +205,12 @@ class PreferenceModel(ModelCore):
             Z: The options (..., k).
             group: Whose model.
 
+        Returns:
+            The values (...).
+
+        Raises:
+            PrefnetError: As for `predict`.
+
         Example:
             >>> model.value([[0.5, 0.5]]).round(1)
             array([0.5])
@@ -194,6 +228,12 @@ class PreferenceModel(ModelCore):
 
         Args:
             group: Whose model; by default the population's, or the only one.
+
+        Returns:
+            A torch module of options in the user's units.
+
+        Raises:
+            PrefnetError: If the group is unknown, or is needed and not given.
 
         Example:
             >>> z = torch.tensor([0.5, 0.5], requires_grad=True)
@@ -214,6 +254,13 @@ class PreferenceModel(ModelCore):
             group: Whose weights, where each person has their own.
             member: Which network of the ensemble, from 0.
 
+        Returns:
+            A module of the class that you gave to `fit`.
+
+        Raises:
+            PrefnetError: If the model has no module of yours, or the group or the member is
+                unknown.
+
         Example:
             >>> linear = prefnet.fit(data, torch.nn.Linear(2, 1))
             >>> linear.trained_module()
@@ -229,6 +276,12 @@ class PreferenceModel(ModelCore):
 
         Args:
             Z, group: As for `predict`.
+
+        Returns:
+            A tensor, or a batch.
+
+        Raises:
+            PrefnetError: If the model has no module of yours, or the columns do not fit.
 
         Example:
             >>> linear = prefnet.fit(data, torch.nn.Linear(2, 1))
@@ -256,6 +309,12 @@ class PreferenceModel(ModelCore):
                 minimised convex.
             group: Whose model.
 
+        Returns:
+            A concave scalar expression.
+
+        Raises:
+            PrefnetError: If the model has no concave form, or `z` has the wrong size.
+
         Example:
             >>> import cvxpy as cp
             >>> model.to_cvxpy(cp.Variable(2)).is_concave()
@@ -281,6 +340,9 @@ class PreferenceModel(ModelCore):
         Args:
             path: The file, which is replaced if it exists.
 
+        Raises:
+            StorageError: If the file cannot be written.
+
         Example:
             >>> model.save("mine.model.json")
         """
@@ -296,6 +358,13 @@ class PreferenceModel(ModelCore):
             path: The file.
             model: Your own module, if the model has one.
             device: A torch device.
+
+        Returns:
+            The `PreferenceModel`, which predicts as it did.
+
+        Raises:
+            StorageError: If the file is damaged.
+            PrefnetError: If it cannot be read, or your module is missing or differs.
 
         Example:
             >>> model.save("mine.model.json")

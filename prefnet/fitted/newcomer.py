@@ -85,7 +85,7 @@ def _central_weights(model: PreferenceModel, part: Posterior) -> Tensor:
 
 
 def _sigma_points(draws: Tensor) -> Tensor:
-    """(2r, d), from `draws` (n, d). The second half mirrors the first."""
+    """Sigma points (2r, d) of `draws` (n, d). The second half mirrors the first."""
     count, size = draws.shape
     kept = draws[sample_of(count, min(_DRAWS, max(_FULL_RANK, _MOST_NUMBERS // size)))].double()
     centre = kept.mean(dim=0)
@@ -111,7 +111,9 @@ def may_be_of_shares(model: PreferenceModel, ranges: Ranges | None) -> bool:
 
 
 def as_of_shares(model: PreferenceModel) -> PreferenceModel:
-    """With its attributes marked as shares, and its diagnostics saying that this is assumed."""
+    """The model with its attributes marked as shares, and its diagnostics saying that this is
+    assumed.
+    """
     shares = tuple(structs.replace(own, unit=SHARE_OF_RANGE) for own in model.attributes)
 
     def marked(part: Posterior) -> Posterior:

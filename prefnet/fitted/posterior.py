@@ -45,13 +45,13 @@ class Posterior:
     typical_weights: Tensor | None = None  # one row for each of `typical`, if those are more draws
 
     def thinned(self, count: int) -> Posterior:
-        """With about so many of its draws, each of which has its own weights."""
+        """The posterior with about so many of its draws, each of which has its own weights."""
         rows = slice(None, None, max(1, len(self.latent) // count) | 1)  # odd, to meet every chain
         effects = None if self.effects is None else self.effects[rows]
         return replace(self, weights=self.weights[rows], latent=self.latent[rows], effects=effects)
 
     def of_typical_person(self) -> Posterior:
-        """At everybody's average covariates."""
+        """The typical person's posterior, at everybody's average covariates."""
         if self.typical is None:
             return self
         weights = self.weights if self.typical_weights is None else self.typical_weights
@@ -76,7 +76,7 @@ class Posterior:
         return Values(draws, centre * self.network.attenuation(latent)[:, None], centre)
 
     def of_person(self, person: int) -> Posterior:
-        """With only what that person's estimate needs, at their usual covariates."""
+        """The posterior with only what that person's estimate needs, at their usual covariates."""
 
         def row(table: Any) -> Any:
             return table[min(person, len(table) - 1), None]
@@ -89,7 +89,9 @@ class Posterior:
         return Posterior(self.network, encoding, self.weights, latent, scale=self.scale)
 
     def to_cvxpy(self, z: Any) -> Any:
-        """For a posterior of one person, and without the `scale`."""
+        """The value as a cvxpy expression, for a posterior of one person, and without
+        the `scale`.
+        """
         import cvxpy as cp
 
         scaler = self.encoding.features

@@ -38,7 +38,7 @@ class Predictor:
 
     @property
     def like(self) -> Tensor:
-        """For the device and the precision of predictions."""
+        """A tensor with the device and the precision of predictions."""
         return self.parts[0].network.mean[:0].double()
 
     def offer(
@@ -61,7 +61,9 @@ class Predictor:
         return Values(*(total[..., :width] for total in sums))
 
     def values_alone(self, offer: ChoiceSets) -> Values:
-        """Of sets of one. Where rivals count, each option joins the typical set.
+        """The values of options that each stand alone.
+
+        Where rivals count, each option joins the typical set.
 
         There it replaces the first option of its categories. Only differences within a set mean
         anything, so its value is its lead over the others, plus theirs in the unchanged set.
@@ -88,17 +90,20 @@ class Predictor:
         return Values(*(low + height * part for part in values))
 
     def predictions(self, offer: ChoiceSets) -> Values:
-        """Of sets of one."""
+        """The predictions for options that each stand alone."""
         return self._scaled(self.values_alone(offer), offer.person)
 
     def estimates_and_spreads(self, offer: ChoiceSets) -> Tensor:
-        """(s, 2), of sets of one."""
+        """The estimate and its spread (s, 2) for options that each stand alone."""
         draws, estimate, centre = self.predictions(offer)
         variances = (draws - centre).square().sum(dim=0) / max(1, len(draws) - 1)
         return torch.cat([estimate, variances.sqrt()], dim=1)
 
     def values_and_logits(self, offer: ChoiceSets) -> tuple[Tensor, Tensor]:
-        """(s, j) and (draws, s, j). From ratings, a choice is as noisy as a rating."""
+        """The mean values (s, j), and each draw's logits (draws, s, j).
+
+        From ratings, a choice is as noisy as a rating.
+        """
         is_rated = not self.gives_odds and offer.available.shape[1] > 1
         values = self._each_alone(offer) if is_rated else self.values(offer)
         if self.gives_odds:
@@ -108,7 +113,7 @@ class Predictor:
         return self._scaled(values, offer.person).estimate, logits
 
     def estimates_and_probabilities(self, offer: ChoiceSets) -> Tensor:
-        """(s, j, 2), of whole sets."""
+        """Each option's estimate and its chance of being chosen from its set, (s, j, 2)."""
         estimates, logits = self.values_and_logits(offer)
         places = logits.new_zeros(offer.available.shape).where(offer.available, torch.nan)
         choices = Choices.of(Odds(), places[None], False, self.lapse)
@@ -139,7 +144,9 @@ class Predictor:
         return torch.cat(found).numpy()
 
     def without_link(self) -> Predictor:
-        """Of a network for each person: its own values, before any map to ratings or log-odds."""
+        """The predictor of each person's network's own values, before any map to ratings or log-
+        odds.
+        """
         first = self.parts[0]
         assert isinstance(first.network, Personal)
         bare = Personal(first.network.base, Link())

@@ -127,7 +127,7 @@ class Pretrained(Network):
         return ((values - low) / (high - low).clamp(min=1e-9)).expand(len(latent), -1)
 
     def _options(self, points: Tensor) -> Tensor:
-        """In the model's units, (m, n, attributes)."""
+        """The points as options in the model's units, (m, n, attributes)."""
         options = self.offsets.to(points.device) + points.double() @ self.slopes.to(points.device)
         for place, source in enumerate(self.sources):
             if source.codes:
@@ -136,7 +136,7 @@ class Pretrained(Network):
         return options
 
     def _values(self, part: Posterior, latent: Tensor, options: Tensor) -> Tensor:
-        """(m, n), for `latent` (m, d) and `options` (m or 1, n, attributes)."""
+        """The values (m, n) for `latent` (m, d) and `options` (m or 1, n, attributes)."""
         width = options.shape[1]
         if not latent.shape[1]:
             rows = options.new_zeros(len(options), dtype=torch.long)

@@ -117,7 +117,7 @@ def _shared_attributes(model: PreferenceModel) -> set[int]:
 
 
 def diagnostics_of(model: PreferenceModel) -> dict[str, Any]:
-    """With what working out the ranges has shown."""
+    """The model's diagnostics, with what working out the ranges has shown."""
     errors = errors_of(model)
     if errors is None and model.ranges is not None:
         return model.diagnostics | {"no_range": _NOT_LINEAR}

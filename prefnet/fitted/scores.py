@@ -57,7 +57,9 @@ def _shares_of_tau(predicted: Array, ratings: Array) -> Array:
 
 
 def of_pairs(values: Array, sets: Sets) -> dict[str, Score]:
-    """Over the pairs that `sets` imply, where differences of `values` (s, j) are log-odds."""
+    """Scores over the pairs that `sets` imply, where differences of `values` (s, j) are
+    log-odds.
+    """
     sums = []
     for block in sets.blocks():
         part = sets.only(block)
@@ -79,7 +81,10 @@ def of_pairs(values: Array, sets: Sets) -> dict[str, Score]:
 
 
 def of_sets(chances: Array, firsts: Array) -> dict[str, Score]:
-    """From each option's chance (s, j), and whether it came first. Those that tie share a hit."""
+    """Scores of whole sets, from each option's chance (s, j), and whether it came first.
+
+    Those that tie share a hit.
+    """
     likeliest = chances >= chances.max(axis=1, keepdims=True) - 1e-12
     losses = -(firsts * np.log(chances.clip(1e-300))).sum(axis=1) / firsts.sum(axis=1)
     hits = (likeliest & firsts).sum(axis=1) / likeliest.sum(axis=1) / firsts.sum(axis=1)

@@ -45,14 +45,14 @@ class GroupRecord(Struct):
 
 
 class GroupFile:
-    """Without a `path`, the record is only in memory."""
+    """A group's record and its file. Without a `path`, the record is only in memory."""
 
     def __init__(self, record: GroupRecord, file: storage.GuardedFile | None) -> None:
         self.record, self._file = record, file
 
     @classmethod
     def new(cls, people: Any, rule: str, path: FilePath | None) -> GroupFile:
-        """It takes the place of a group whose making was cut short."""
+        """The file of a new group. It takes the place of a group whose making was cut short."""
         names = checked_people(people)
         tokens = [secrets.token_urlsafe(_TOKEN_BYTES) for _ in range(len(names) + 1)]
         record = GroupRecord(names, checks.one_of(rule, "rule", RULES), tokens)

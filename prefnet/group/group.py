@@ -34,6 +34,9 @@ class Group:
         rule: "worst-off" does best by the person with the least share, and "mean" on average.
         **study_options: As for `Study`. A simulator's budget is for all of them together.
 
+    Raises:
+        PrefnetError: If the people, the rule or an option is not valid, or `path` exists already.
+
     Example:
         >>> problem = prefnet.Problem.from_points([[9, 1], [7, 7], [1, 9]])
         >>> group = prefnet.Group(problem, ["north", "south"])
@@ -77,6 +80,13 @@ class Group:
         Args:
             path: The group's file.
             **options: As for `Study.load`, such as `problem` and `show`.
+
+        Returns:
+            The `Group`, with everybody's study.
+
+        Raises:
+            StorageError: If a file is damaged.
+            PrefnetError: As for `Study.load`, or if the group's making was cut short.
 
         Example:
             >>> _ = prefnet.Group(study.problem, ["north", "south"], "both.group.json")
@@ -126,7 +136,7 @@ class Group:
         self._closed = self._studies_as_closed()
 
     def _studies_as_closed(self) -> dict[str, StudyController] | None:
-        """Of those who count. None while the group is open."""
+        """The studies of those who count, as they were at closing. None while the group is open."""
         counted = {p: place for place, p in enumerate(self) if p not in self.left_out}
         if self._record.is_closed:
             paths = {
@@ -197,7 +207,7 @@ class Group:
 
     @property
     def awaited(self) -> list[str]:
-        """Those who count, and whose study has no result yet. It needs no solver."""
+        """The people who count, and whose study has no result yet. It needs no solver."""
         return [person for person, study in self.counted.items() if not study.is_finished]
 
     @property
@@ -239,7 +249,7 @@ class Group:
 
     @property
     def version(self) -> list[str | None]:
-        """It changes with anything that bears on the result."""
+        """A value that changes with anything that bears on the result."""
         counted = self.counted
         return [counted[person].version if person in counted else None for person in self]
 
@@ -247,6 +257,12 @@ class Group:
         """End without those who have not finished. Their answers are kept.
 
         The result then stands, whatever anybody says later, until `reopen`.
+
+        Returns:
+            The joint result of those who have finished.
+
+        Raises:
+            PrefnetError: If nobody has finished.
 
         Example:
             >>> group = prefnet.Group(study.problem, ["north", "south"])
@@ -283,6 +299,9 @@ class Group:
     def reopen(self) -> None:
         """Undo `close`.
 
+        Raises:
+            StorageError: If the group's file cannot be written.
+
         Example:
             >>> prefnet.Group(study.problem, ["north", "south"]).reopen()
         """
@@ -296,6 +315,12 @@ class Group:
 
     def preferences(self) -> Preferences:
         """Everybody's answers so far, by person, for `fit`.
+
+        Returns:
+            `Preferences` whose people are those who have answered.
+
+        Raises:
+            PrefnetError: If nobody has rated or compared an option yet.
 
         Example:
             >>> group = prefnet.Group(study.problem, ["north", "south"])

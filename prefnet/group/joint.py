@@ -104,7 +104,9 @@ def _best_row(
     participation: list[Participation],
     rule: str,
 ) -> tuple[Decision, Array, Array]:
-    """With the rows' positions, best first, and everybody's shares (people, rows)."""
+    """The group's decision on a table, with the rows' positions, best first, and everybody's shares
+    (people, rows).
+    """
     standings = [best.standings for best in bests if best.standings]
     table, problem = standings[0].table, bests[0].problem
     is_out = np.array([own.is_ruled_out for own in standings])

@@ -60,11 +60,11 @@ class GroupResult(display.Displayed):
 
     @property
     def supported_bests(self) -> dict[str, Result]:
-        """Of those who have said enough to have one."""
+        """The own bests of those who have said enough to have one."""
         return {p: best for p, best in self.bests.items() if self.participation[p].has_best}
 
     def bests_seen_by(self, person: str | None) -> dict[str, Result]:
-        """Those that a member may see; for None, those that anybody may."""
+        """The own bests that a member may see; for None, those that anybody may."""
         hidden = self.at_limits - {person}
         return {p: best for p, best in self.supported_bests.items() if p not in hidden}
 
@@ -183,7 +183,7 @@ class GroupResult(display.Displayed):
 
     @property
     def known_shares(self) -> dict[str, float | None]:
-        """To a whole percent, as they are shown."""
+        """The shares, where they are known, to a whole percent, as they are shown."""
         is_blank = {
             p for p, part in self.participation.items() if part.extent == "none" and self.shares[p]
         }

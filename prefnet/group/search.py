@@ -40,7 +40,7 @@ def _value_of(result: Result, part: Participation) -> Value | None:
 
 
 class JointSearch:
-    """It is a surrogate of the group's merit."""
+    """The search for a joint result, which is also a surrogate of the group's merit."""
 
     def __init__(
         self,
@@ -69,7 +69,10 @@ class JointSearch:
         self._find_ends()
 
     def _optimum_of(self, person: int) -> Solution:
-        """Their own result is one that they were shown, and may fall short of this."""
+        """A person's optimum by their model.
+
+        Their own result is one that they were shown, and may fall short of this.
+        """
 
         def surrogate(points: Array) -> tuple[Array, Array]:
             values, gradients = self._values(points, [self.modules[person]])

@@ -20,7 +20,7 @@ Value = Callable[[torch.Tensor], torch.Tensor]  # from z (..., k) to points out 
 
 
 def merit(shares: Array, rule: str) -> Array:
-    """From `shares` (people, ...) to (...)."""
+    """The group's merit (...) of `shares` (people, ...)."""
     mean = shares.mean(axis=0)
     return np.asarray(mean if rule == "mean" else shares.min(axis=0) + _TIE * mean)
 

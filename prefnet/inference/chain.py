@@ -50,7 +50,9 @@ class _Thinned:
 
 
 class Chain(Run):
-    """After `sweeps`, it goes on for as long as it is driven, until its typical draws `suffice`.
+    """A run of the Gibbs sampler.
+
+    After `sweeps`, it goes on for as long as it is driven, until its typical draws `suffice`.
 
     Of everybody's numbers it keeps about `draws`. Each kept sweep gives `newcomers` of them, which
     differ in the new person alone.

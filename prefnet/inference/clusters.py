@@ -11,7 +11,8 @@ _NOTABLE = 0.15  # the share by which variances are understated, below which ran
 
 
 def differ_clearly(scores: Array, person: Array, covariance: Array) -> bool:
-    """By a score test: under the model, the gradients of one person's answers are uncorrelated.
+    """Whether people differ, by a score test: under the model, the gradients of one person's
+    answers are uncorrelated.
 
     `scores` (s, p) are those gradients by the weights, whose `covariance` is (p, p).
     """

@@ -140,7 +140,7 @@ def _held_out(term: Term, members: int, rng: np.random.Generator) -> Tensor:
 
 
 def _log_probs(loss: Loss, values: list[Tensor], weights: Tensor, scale: float) -> Tensor:
-    """Of each answer (members, n), whatever its weight in training."""
+    """The log-probability of each answer (members, n), whatever its weight in training."""
     parts = [
         term.likelihood.log_prob_of(scale * own, loss.parameters(term, weights))
         for term, own in zip(loss.terms, values, strict=True)

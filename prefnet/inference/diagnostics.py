@@ -37,7 +37,8 @@ def diagnose(draws: Array) -> dict[str, Any]:
 
 
 def diagnose_particles(draws: Array, most_ess: float) -> dict[str, Any]:
-    """Of a hundred or so particles (n, q) in the order of their ancestry, too few to show tails.
+    """Diagnostics of a hundred or so particles (n, q) in the order of their ancestry, too few to
+    show tails.
 
     `most_ess` is what resampling has left, which copies of one particle would not show.
     """
@@ -58,7 +59,7 @@ def _verdict(ess: float, r_hat: float, rule: tuple[float, float]) -> dict[str, A
 
 
 def _varying(draws: Array) -> Array:
-    """(q, chains, n), of the quantities that vary, if there are enough draws to tell."""
+    """The draws (q, chains, n) of the quantities that vary, if there are enough to tell."""
     chains = np.moveaxis(draws if draws.ndim == 3 else draws[None], 2, 0)
     return np.asarray(chains[(np.ptp(chains, axis=(1, 2)) > 0) & (chains.shape[2] >= _LEAST_DRAWS)])
 
@@ -76,7 +77,7 @@ def _normal_scores(chains: Array) -> Array:
 
 
 def _variances(chains: Array) -> tuple[Array, Array]:
-    """Within the chains (q,), and in all."""
+    """The variances within the chains (q,), and in all."""
     length = chains.shape[2]
     within = chains.var(axis=2, ddof=1).mean(axis=1) + 1e-12
     return within, (length - 1) / length * within + chains.mean(axis=2).var(axis=1, ddof=1)

@@ -67,7 +67,7 @@ class Learner:
         return Prior(mean, spread, centres)
 
     def shortened(self, share: float) -> Learner:
-        """The same, with a `share` of the iterations, for a start near the answer."""
+        """The learner with a `share` of the iterations, for a start near the answer."""
         iterations = max(1, round(self.training.iterations * share))
         return replace(self, training=self.training._replace(iterations=iterations))
 

@@ -106,7 +106,7 @@ class Gibbs:
             self._move_jointly(rate)
 
     def recall_stragglers(self) -> None:
-        """For warm-up: a chain that lies far below the best goes on from where that one is.
+        """During warm-up, move a chain that lies far below the best to where that one is.
 
         The mass matrices suit the others by then, and would let it catch up only very slowly.
         """
@@ -143,7 +143,7 @@ class Gibbs:
         return (steps * steps.new_tensor(jitter)).flatten(0, -2)
 
     def _scores(self, block: Block, fixed: int) -> tuple[Tensor, Tensor, int]:
-        """As `Block.scores`, in one chain, whose number follows."""
+        """The `Block.scores` of one chain, followed by that chain's number."""
         chain = int(self.population.rng.integers(len(self.weights)))
         latent = block.latent(self.population.effects[[chain]], self.deviations[[chain]])
         return *block.scores(self.weights[chain], latent[0], fixed), chain

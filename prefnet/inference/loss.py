@@ -117,7 +117,7 @@ class Loss:
         )
 
     def gauss_newton(self, weights: Tensor) -> tuple[Tensor, Tensor]:
-        """Without the prior: the gradient (m, p), and a root (m, r, p) of the Fisher matrix."""
+        """The likelihood's gradient (m, p), and a root (m, r, p) of its Fisher matrix."""
         gradient = torch.zeros_like(weights)
         roots = []
         for term in self.terms:

@@ -66,7 +66,9 @@ class Block:
         return (own + (effects if effects.shape[2] == 1 else effects @ self._designs)).mT
 
     def log_probs(self, weights: Tensor, latent: Tensor) -> Tensor:
-        """Of each answer (m, s), for `weights` (m, p) and the contexts' `latent` (m, n, d)."""
+        """The log-probability of each answer (m, s), for `weights` (m, p) and the contexts'
+        `latent` (m, n, d).
+        """
         values = self._values(weights[:, : self.network.size], latent)
         noise = self.network.log_noise(latent)
         noise = None if noise is None else noise[:, self.context]

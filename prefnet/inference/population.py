@@ -47,7 +47,9 @@ class Population:
         self.precision, self.typicality = self.precision[chains], self.typicality[chains]
 
     def covariance_factor(self) -> tuple[Tensor, Tensor]:
-        """Its Cholesky factor as log-scales (m, d) of the rows of a unit triangle (m, d, d)."""
+        """The covariance's Cholesky factor, as log-scales (m, d) of the rows of a unit triangle (m,
+        d, d).
+        """
         lower = covariance_root(self.precision.flip(1, 2)).flip(1, 2)
         diagonal = lower.diagonal(dim1=1, dim2=2)
         return diagonal.log(), lower / diagonal[..., None]
@@ -57,7 +59,9 @@ class Population:
         self.precision = inverse.mT @ inverse
 
     def log_prior(self, effects: Tensor, log_scales: Tensor, triangle: Tensor) -> Tensor:
-        """Of other `effects` and another covariance, as a density (m,) in those coordinates."""
+        """The log-prior of other `effects` and another covariance, as a density (m,) in those
+        coordinates.
+        """
         of_effects = (effects / self.effect_scales).square().sum(dim=(1, 2)) / -2
         if not self.is_learned:
             return of_effects

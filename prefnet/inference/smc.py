@@ -128,7 +128,7 @@ class SMC(Run):
         self.parts = torch.stack([seen, 1 - seen], dim=1)
 
     def particles(self) -> Particles:
-        """Once it has run."""
+        """The particles, once the sampler has run."""
         rounded = self.position.half()
         with torch.no_grad():
             log_likelihoods = self._log_likelihoods(rounded.to(self.position)).sum(dim=1)
@@ -181,7 +181,9 @@ class SMC(Run):
         }
 
     def _log_likelihoods(self, position: Tensor) -> Tensor:
-        """Of the answers that the first particles had seen, and of the rest, (m, 2)."""
+        """The log-likelihoods of the answers that the first particles had seen, and of the rest,
+        (m, 2).
+        """
         weights = torch.addcmul(self.mean, self.spread, position)
         points = self.points.expand(len(weights), -1, -1)
         values = self.network.evaluate(weights[:, : self.network.size], points)
@@ -278,7 +280,9 @@ class SMC(Run):
 
 
 def _root_of_inverse_mass(gradients: Tensor, held: list[int]) -> Tensor:
-    """(p, p), from the likelihood's `gradients` (m, p). Coordinates that are `held` get no step.
+    """A root (p, p) of the inverse mass matrix, from the likelihood's `gradients` (m, p).
+
+    Coordinates that are `held` get no step.
 
     The gradients' scatter estimates the curvature, once outliers are cut. Precise answers pin down
     sums of many weights, and with a diagonal mass the particles could hardly move along those.

@@ -107,7 +107,10 @@ class SharedTraining(Run):
             term.batch.latent.copy_(self.recent[0][:, panel.person])
 
     def _chain(self, member: int, people: int, rng: np.random.Generator) -> Gibbs:
-        """Its population stays a standard normal, since the network can scale the numbers."""
+        """The chain over people's numbers for one member.
+
+        Its population stays a standard normal, since the network can scale the numbers.
+        """
         network = self.network
         weights = self.trainer.weights[member, None]
         design = weights.new_ones(people, 1, dtype=torch.float64)

@@ -105,7 +105,10 @@ class Checkpoint:
 
 
 def _copied(value: Any) -> Any:
-    """With only such types as load without code. A scheduler's functions are the user's to give."""
+    """A copy with only such types as load without code.
+
+    A scheduler's functions are the user's to give.
+    """
     if isinstance(value, Tensor):
         return value.detach().clone()
     if isinstance(value, np.generic):

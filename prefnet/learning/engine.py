@@ -9,7 +9,9 @@ from prefnet.models.spec import Spec
 
 
 class SurveyEngine(Engine[list[Survey], list[PreferenceModel]]):
-    """It finds a model of each of at most `fits_at_once` surveys, which have the same columns."""
+    """An engine of `fit`, which finds a model of each of at most `fits_at_once` surveys with the
+    same columns.
+    """
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec

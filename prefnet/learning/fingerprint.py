@@ -82,7 +82,9 @@ def _about(network: Network) -> str:
 
 @torch.no_grad()
 def _samples(network: Network) -> list[float]:
-    """In both modes, at weights that do not depend on those that it happened to be made with."""
+    """The network's values in both modes, at weights that do not depend on those that it happened
+    to be made with.
+    """
     trained = network.size - network.tracked
     steps = torch.arange(1, trained + 1, dtype=torch.float64, device="cpu")
     weights = network.mean.clone()

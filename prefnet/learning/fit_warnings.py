@@ -23,14 +23,16 @@ _ENOUGH = 30  # judgments, below which no better than chance is to be expected
 
 
 def warn(message: str) -> None:
-    """At the line that called `fit`."""
+    """Warn at the line that called `fit`."""
     callers = traceback.walk_stack(inspect.currentframe())
     depth = sum(frame.f_globals.get("__package__") == __package__ for frame, _ in callers)
     warnings.warn(message, stacklevel=depth + 1)
 
 
 def warn_of_chance(survey: Survey, model: PreferenceModel) -> None:
-    """Unless a network has found what the additive or concave part could not."""
+    """Warn of a model that predicts no better than chance, unless a network has found what the
+    additive or concave part could not.
+    """
     if len(survey.data) >= _ENOUGH and len(model.predictor.parts) == 1:
         warn(
             "The model predicts these judgments no better than chance. Are the columns and their "
@@ -92,7 +94,9 @@ class _Regression(NamedTuple):
 
 
 def _regression(table: Array, blocks: Array) -> _Regression | None:
-    """Of the last column on the others, within `blocks`; None if there are too few rows."""
+    """The regression of the last column on the others, within `blocks`; None if there are too few
+    rows.
+    """
     blocks = np.unique(blocks, return_inverse=True)[1]
     table = _within(table, blocks)
     features, outcomes = table[:, :-1], table[:, -1]

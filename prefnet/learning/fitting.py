@@ -106,6 +106,14 @@ def fit(
         checkpoint: A file from which the same call goes on after an interruption.
         lapse: The probability that a pick is random: by default 0 for "logit", and else 0.005.
 
+    Returns:
+        A `PreferenceModel`, whose `diagnostics` say whether it converged.
+
+    Raises:
+        PrefnetError: If the model or an option does not fit the data, or your own module cannot be
+            trained.
+        StorageError: If the checkpoint is damaged.
+
     Example:
         >>> Z = np.random.default_rng(0).random((30, 2))
         >>> model = prefnet.fit(prefnet.Preferences.ratings(Z, Z @ [1, 3]))
@@ -180,7 +188,7 @@ def check_options(data: Preferences, spec: Spec, settings: FitSettings) -> None:
 
 
 def unused_options(spec: Spec) -> tuple[str, ...]:
-    """Those that the model has no use for, and that a comparison therefore keeps from it."""
+    """The options that the model has no use for, and that a comparison therefore keeps from it."""
     unused = [] if spec.name == "ffann" else ["hidden"]
     if spec.name in ("auto", "tastes"):
         unused += [*OF_TRAINING, "set_loss", *(["members"] if spec.name == "tastes" else [])]
@@ -277,7 +285,9 @@ def _inferred(asked: Spec, surveys: list[Survey]) -> list[PreferenceModel]:
 def _completed(
     survey: Survey, fitted: PreferenceModel, has_signal: bool, is_default: bool
 ) -> PreferenceModel:
-    """With the default's network for interactions, and with a warning if it has learned nothing."""
+    """The model with the default's network for interactions, and with a warning if it has learned
+    nothing.
+    """
     is_additive = isinstance(fitted.network, Additive | Linear)
     # The concave network has interactions of its own, and a rating has no context.
     may_gain = is_additive or not (survey.data.is_rated or survey.settings.given(*OF_TRAINING))

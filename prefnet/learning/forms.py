@@ -67,7 +67,7 @@ def logit_for(survey: Survey) -> Linear:
 def _linear_form(
     survey: Survey, groups: list[CoefficientGroup], has_constant: bool = False
 ) -> LinearForm:
-    """With each covariate's effect on each of the groups' features."""
+    """The linear model's form, with each covariate's effect on each of the groups' features."""
     covariates = survey.sample.covariates.shape[1]
     count = sum(own.levels + len(own.features) * (1 + covariates) for own in groups)
     if count > _MOST_SHARED:
@@ -174,7 +174,7 @@ def _shared_blocks(survey: Survey) -> list[list[int]]:
 
 
 def _group(survey: Survey, block: list[int]) -> CoefficientGroup:
-    """Of the numbers or the one category at those places."""
+    """The coefficient group of the numbers or the one category at those places."""
     attributes, columns = survey.data.attributes, survey.encoding.columns
     first, unit = block[0], 0.5 if survey.data.is_rated else 1.0
     levels = len(attributes[first].levels)

@@ -13,7 +13,10 @@ _OF_POPULATION = ("effects", "effect_scales", "precision", "typicality")
 
 
 def migrated(stages: list[State]) -> list[State]:
-    """That version began again if a chain had not settled, and only its last chains counted."""
+    """Convert the stages of a checkpoint of version 1.
+
+    That version began again if a chain had not settled, and only its last chains counted.
+    """
     longest = max((stage["run"].get("planned", 0) for stage in stages), default=0)
     stages = [stage for stage in stages if stage["run"].get("planned", longest) == longest]
     return list(map(_stage, stages))

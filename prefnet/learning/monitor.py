@@ -102,7 +102,9 @@ class Monitor:
         fallback: Tensor | None = None,
         tell: Callable[[float], None] = lambda passes: None,
     ) -> Driver:
-        """Without `models_at`, the run is saved but not reported. `tell` hears of finished passes.
+        """The function that drives a run under this monitor.
+
+        Without `models_at`, the run is saved but not reported. `tell` hears of finished passes.
 
         With patience, a run that never beats those before it ends with the weights `fallback`.
         """
@@ -203,7 +205,10 @@ class Monitor:
         stage.is_finished |= bool((stage.waited >= patience).all())
 
     def _says_stop(self, step: Step) -> bool:
-        """Only True does, so that a callback may end in a call such as `file.write`."""
+        """Whether the callback ends the fit.
+
+        Only True does, so that a callback may end in a call such as `file.write`.
+        """
         if self.settings.callback is None:
             return False
         with handed_back(), torch.enable_grad():

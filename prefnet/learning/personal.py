@@ -272,7 +272,9 @@ def _is_own_training(settings: FitSettings) -> bool:
 def _learner(
     survey: Survey, network: Network, earlier: FittedModule | None
 ) -> tuple[Learner, Tensor | None]:
-    """With the weights (p,) to start from, if they are given."""
+    """The learner of each person's network, with the weights (p,) to start from, if
+    they are given.
+    """
     settings = survey.settings
     is_given = settings.start == "given"
     is_torch = _uses_torch(settings)
@@ -298,7 +300,10 @@ def _learner(
 
 
 def _link(survey: Survey, network: Network, is_bare: bool) -> Link:
-    """With `is_bare`, a module's output is the log-odds themselves, as torch users expect."""
+    """The link from a network's values to the survey's answers.
+
+    With `is_bare`, a module's output is the log-odds themselves, as torch users expect.
+    """
     if not survey.data.is_rated:
         return Odds() if is_bare and isinstance(network, ModuleNetwork) else LogitScale()
     # Earlier versions bent a module's ratings too, and their checkpoints go on as they began.

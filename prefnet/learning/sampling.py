@@ -128,7 +128,7 @@ class _ChainFit:
         self.gibbs = Gibbs(copy.deepcopy(network).float(), start.float(), fixed, panels, population)
 
     def run(self, draws: int, may_be_brief: bool) -> Chain:
-        """It keeps at most about so many `draws` of everybody's numbers."""
+        """Run the chain. It keeps at most about so many `draws` of everybody's numbers."""
         survey, settings, gibbs = self.survey, self.survey.settings, self.gibbs
         has_population = gibbs.population.is_learned
         # Without a population, a sweep costs the less, the fewer numbers there are.
@@ -163,7 +163,10 @@ class _ChainFit:
         return chain
 
     def model(self, everybody: list[Draws], typical: list[Draws] | None = None) -> PreferenceModel:
-        """From the draws of each member. Those of a trained network keep its weights."""
+        """The fitted model, from the draws of each member.
+
+        Those of a trained network keep its weights.
+        """
         survey, network = self.survey, self.network
         weights, latent, effects = _in_turns(everybody)
         shared = weights[: len(everybody) if self.is_trained else None, : network.size]
@@ -189,7 +192,9 @@ class _ChainFit:
         return survey.model(part, diagnostics, float(gains.mean()), noise.mean(dim=0).cpu().numpy())
 
     def diagnostics(self, typical: Draws) -> dict[str, Any]:
-        """Of what is reported: a typical person's part-worths, and the slopes of numbers."""
+        """Diagnostics of what is reported: a typical person's part-worths, and the slopes of
+        numbers.
+        """
         model = self.model([typical], [typical])
         profile = model.profile()
         places = sample_of(len(model.attributes), _WATCHED_ATTRIBUTES).tolist()
@@ -199,21 +204,23 @@ class _ChainFit:
 
 
 def _in_turns(members: list[Draws]) -> Draws:
-    """As many of each member's as the shortest has."""
+    """The members' draws in turn, as many of each member's as the shortest has."""
     count = min(len(own.weights) for own in members)
     parts = ([own[-count:] for own in part] for part in zip(*members, strict=True))
     return Draws(*(torch.stack(part, dim=1).flatten(0, 1) for part in parts))
 
 
 def _rounded(latent: Tensor) -> Tensor:
-    """To under a sixteenth of each number's own spread, which halves a saved file."""
+    """The numbers, rounded to under a sixteenth of each number's own spread, which halves a saved
+    file.
+    """
     spread = latent.std(dim=0, correction=0).clamp(min=1e-6)
     step = (spread / 16).log2().floor().exp2()
     return latent.div_(step).round_().mul_(step)
 
 
 def _people_differ(gibbs: Gibbs, typical: Draws) -> bool:
-    """In the linear terms that they share."""
+    """Whether people differ in the linear terms that they share."""
     network, centre = gibbs.network, typical.weights.mean(dim=0)
     shared = slice(len(network.sums) if isinstance(network, Additive) else 0, network.size)
     blocks = gibbs.blocks[: 1 + _MANY_SETS // len(gibbs.blocks[0].person)]

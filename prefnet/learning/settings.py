@@ -43,7 +43,7 @@ class FitSettings:
 
     @classmethod
     def of(cls, loss: Any = None, set_loss: Any = None, **options: Any) -> FitSettings:
-        """From the arguments of `fit`."""
+        """The settings, from the arguments of `fit`."""
         if loss is not None and not callable(loss):
             raise PrefnetError("loss must be a function of the predictions and the targets.")
         if set_loss is not None and not callable(set_loss):

@@ -132,7 +132,9 @@ def training_of(
     passes: int | None,
     members: int | None = None,
 ) -> SharedTraining:
-    """Without `passes` or patience, each member holds out judgments that say when to stop.
+    """The run that trains a shared network.
+
+    Without `passes` or patience, each member holds out judgments that say when to stop.
 
     The user's number of members goes before `members`.
     """
@@ -186,7 +188,7 @@ def _members(settings: FitSettings, network: Network, sets: int, is_cross_fitted
 
 
 def _optimizer(settings: FitSettings, network: Network, sets: int) -> tuple[OptimizerFactory, int]:
-    """With the size of a batch."""
+    """The optimiser's factory, with the size of a batch."""
     if settings.trainer is None:
         decay = _WEIGHT_DECAY if network.name in UTILITIES else 0.01
         usual = int(np.clip(sets // _STEPS_A_PASS, *_BATCH_SIZES))

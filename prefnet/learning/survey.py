@@ -80,7 +80,10 @@ class Survey:
     def panels(
         self, rating_link: Link, *, has_effects: bool = False, scale: Any = None
     ) -> list[Panel]:
-        """With `has_effects`, covariates shift people's numbers. `scale` replaces the ratings'."""
+        """The survey's answers, as a panel for each kind.
+
+        With `has_effects`, covariates shift people's numbers. `scale` replaces the ratings'.
+        """
         panels = []
         for index in self.kinds:
             sets = self.data.sets.only(index[None])
@@ -111,7 +114,7 @@ class Survey:
         return spec.build_shared(sizes, widths).to(self.like.device)
 
     def source_with(self, points: Array) -> DataSummary:
-        """For a model that takes these options (n, k) as the usual ones."""
+        """The summary of the data for a model that takes these options (n, k) as the usual ones."""
         data = self.data
         return DataSummary(
             data.objectives,

@@ -20,7 +20,10 @@ class FitTask(NamedTuple):
     name: str | None = None  # for the log
 
     def scored_parts(self) -> dict[str, Preferences]:
-        """After each pass, a sample stands for large training data."""
+        """The data that are scored during the fit.
+
+        After each pass, a sample stands for large training data.
+        """
         training = self.parts["training"]
         sample = sample_of(len(training.person), _SCORED_SETS)
         return self.parts | {"training": training.only(sample)}

@@ -93,7 +93,7 @@ class Log:
         return watch
 
     def model(self, model: PreferenceModel, step: int = 0) -> None:
-        """Its diagnostics and weights, and pictures of what it values."""
+        """Log a model's diagnostics and weights, and pictures of what it values."""
         for name in ("ess", "r_hat", "network_weight"):
             if model.diagnostics.get(name) is not None:
                 self.scalar(f"diagnostics/{name}", model.diagnostics[name], step)

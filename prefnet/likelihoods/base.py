@@ -32,10 +32,10 @@ class Likelihood(ABC):
 
     @abstractmethod
     def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
-        """Of each answer (m, s), up to a constant, from `reports` (m, s, j)."""
+        """The log-probability of each answer (m, s), up to a constant, from `reports` (m, s, j)."""
 
     def log_prob_of(self, values: Tensor, parameters: Tensor) -> Tensor:
-        """Of each answer (m, s), from a model's `values` (m, s, j)."""
+        """The log-probability of each answer (m, s), from a model's `values` (m, s, j)."""
         return self.log_prob(self.reports(values, parameters), parameters)
 
     def reports(self, values: Tensor, parameters: Tensor) -> Tensor:
@@ -58,11 +58,15 @@ class Likelihood(ABC):
         return replace(self, **tensors)  # type: ignore[arg-type]
 
     def at_noise(self, level: Tensor, shocks: Tensor | None = None) -> Self:
-        """With a noise of `level` (m, 1), and that much of `shocks` (m, s) added to the answers."""
+        """The likelihood with a noise of `level` (m, 1), and that much of `shocks` (m, s) added to
+        the answers.
+        """
         return self
 
     def of_people(self, log_noise: Tensor | None) -> Self:
-        """With each answer's noise (m, s) so much above the usual, if people differ in that."""
+        """The likelihood with each answer's noise (m, s) so much above the usual, if people differ
+        in that.
+        """
         return self
 
     def noise(self, reports: Tensor, parameters: Tensor) -> Tensor:
@@ -97,7 +101,7 @@ class Term(NamedTuple):
         return Term(batch, terms[0].likelihood).changed(**joined)
 
     def changed(self, **fields: Tensor | None) -> Term:
-        """With other values in those fields of the likelihood."""
+        """The term with other values in those fields of the likelihood."""
         return Term(self.batch, replace(self.likelihood, **fields))  # type: ignore[arg-type]
 
     def at_noise(self, level: Tensor, shocks: Tensor | None = None) -> Term:

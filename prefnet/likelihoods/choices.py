@@ -28,7 +28,8 @@ class Choices(Likelihood):
 
     @classmethod
     def of(cls, link: Link, places: Tensor, is_ranking: Tensor | bool, lapse: float) -> Self:
-        """From `places` (m, s, j): lower is better, inf is unranked, and NaN is not on offer.
+        """The likelihood, from `places` (m, s, j): lower is better, inf is unranked, and NaN is not
+        on offer.
 
         Unless a set `is_ranking` (m, s), only its first place is known.
         """
@@ -49,14 +50,16 @@ class Choices(Likelihood):
         return cls(link, torch.ones_like(places[..., 0]), picked, masks, guesses, lapse)
 
     def _logits(self, reports: Tensor) -> Tensor:
-        """(m, r, j, s), since torch's softmax is several times slower over a short last axis."""
+        """The logits as (m, r, j, s), since torch's softmax is several times slower over a short
+        last axis.
+        """
         return (reports[:, :, None] + self.masks).movedim(1, 3)
 
     def _softmax(self, reports: Tensor) -> Tensor:
         return self._logits(reports).softmax(dim=2).movedim(3, 1)
 
     def probabilities(self, reports: Tensor) -> Tensor:
-        """Of each option (m, s, r, j) being picked, if it is on offer."""
+        """The probability of each option (m, s, r, j) being picked, if it is on offer."""
         return torch.add(self.guesses, self._softmax(reports), alpha=1 - self.lapse)
 
     def log_prob(self, reports: Tensor, parameters: Tensor) -> Tensor:
@@ -71,14 +74,17 @@ class Choices(Likelihood):
         return (self.picked * self.guesses / self.probabilities(reports)).sum(dim=2)
 
     def fisher_root(self, reports: Tensor) -> Tensor:
-        """That of the softmax without lapses. It has rank j - 1, so the last row is dropped."""
+        """A root of the Fisher matrix of the softmax without lapses.
+
+        It has rank j - 1, so the last row is dropped.
+        """
         chances = self._softmax(reports).nan_to_num(0.0)
         weighted = self.weights[..., None, None] * self.picked.sum(dim=3, keepdim=True) * chances
         information = torch.diag_embed(weighted.sum(dim=2) + 1e-12) - weighted.mT @ chances
         return _root(information)
 
     def exact_fisher_root(self, reports: Tensor) -> Tensor:
-        """As `fisher_root`, but less by what lapses hide."""
+        """The `fisher_root`, less what lapses hide."""
         chances = self._softmax(reports).nan_to_num(0.0)
         ratios = ((1 - self.lapse) * chances).square() / self.probabilities(reports)
         weighted = self.weights[..., None, None] * self.picked.sum(dim=3, keepdim=True)

@@ -67,7 +67,10 @@ class RatingsWithLoss(RatingLikelihood):
 
 @dataclass(frozen=True)
 class PairsWithLoss(Choices):
-    """For each pair that a set implies, the loss sees the log-odds, and 1, or 0.5 for a tie."""
+    """Comparisons under the user's own loss.
+
+    For each pair that a set implies, the loss sees the log-odds, and 1, or 0.5 for a tie.
+    """
 
     loss: Elementwise
     pair_targets: Tensor  # (m, s, j, j): of one option over another, or 0 where it is not implied

@@ -31,7 +31,10 @@ def likelihood_of(
     loss: OwnLoss | None,
     lapse: float,
 ) -> Likelihood:
-    """Of `sets` (m, s, ...) of one kind. A rating is `scale[0]` + `scale[1]` times a report."""
+    """The likelihood of `sets` (m, s, ...) of one kind.
+
+    A rating is `scale[0]` + `scale[1]` times a report.
+    """
     if sets.is_rating.all():
         assert not isinstance(loss, SetLoss)
         low, height = (like.new_tensor(part).expand(sets.ratings.shape) for part in scale)

@@ -111,7 +111,8 @@ class KnowledgeGradient:
 
 @dataclass(frozen=True)
 class VarianceReduction:
-    """By how much noisy ratings would shrink the variance of the differences between contenders.
+    """The rule that scores a question by how much noisy ratings would shrink the variance of the
+    differences between contenders.
 
     A transductive design (Yu, Bi and Tresp, 2006), with the members' covariance. Unlike the
     knowledge gradient, it values what pays only together with later rounds. `contenders`

@@ -58,7 +58,10 @@ class Belief:
 
     @classmethod
     def of(cls, network: Network, link: Link, weights: Tensor, noise: float) -> Belief:
-        """Once the weights are drawn, their prior has done its work."""
+        """The belief that these drawn `weights` make.
+
+        Once the weights are drawn, their prior has done its work.
+        """
         if isinstance(network, Reparameterised):
             return cls(network.base, link, network.of_base(weights), noise)
         return cls(network, link, weights, noise)
@@ -108,7 +111,7 @@ class Belief:
         return replace(self, weights=self.weights[rows])
 
     def without_flags(self) -> Belief:
-        """For options that have no blank."""
+        """The belief for options that have no blank."""
         if not isinstance(self.network, WithTraits):
             return self
         network = self.network.without_flags().to(self.weights.device)
@@ -116,7 +119,9 @@ class Belief:
         return replace(self, network=network, weights=weights)
 
     def simplified(self) -> Belief:
-        """With the concave network, unless most members agree on a shape that it lacks."""
+        """The belief with the concave network, unless most members agree on a shape
+        that it lacks.
+        """
         network = self.network
         if not isinstance(network, FlexibleNetwork):
             return self
@@ -133,7 +138,10 @@ class Belief:
         )
 
     def as_model(self, context: Context) -> PreferenceModel:
-        """In the user's units. It predicts ratings from 0 to 100, or log-odds."""
+        """The belief as a fitted model in the user's units.
+
+        It predicts ratings from 0 to 100, or log-odds.
+        """
         objectives = context.problem.objectives
         link = LINKS[self.link.name]
         network = Personal(self.network, link)

@@ -107,7 +107,10 @@ class Candidates:
         return self._filled(chosen[: count - (not any(map(self.is_new, chosen)))], count)
 
     def _filled(self, chosen: list[Solution], count: int) -> list[Solution]:
-        """On a short front, what is left of it, and then the best of those shown before."""
+        """The `chosen` options, filled up to `count`.
+
+        On a short front, what is left of it, and then the best of those shown before.
+        """
         context = self.context
         chosen = _topped_up(context, self.state, chosen, count)
         if not any(map(self.is_new, chosen)):
@@ -159,7 +162,7 @@ def opening(context: Context, state: EnsembleState, count: int) -> list[Solution
 
 
 def _varied_rows(context: Context, count: int) -> list[Solution]:
-    """Of a table with traits: rows from the better half, which differ in those too."""
+    """Rows from the better half of a table with traits, which differ in those too."""
     subproblems = context.subproblems
     assert subproblems.listing is not None
     inputs = subproblems.listed_inputs()

@@ -64,7 +64,7 @@ def earlier_terms(context: Context, like: Tensor) -> list[Term]:
 
 
 def noise_in(term: Term, values: Tensor, parameters: Tensor) -> float:
-    """Of one of those terms' judgments, as a share of the scale."""
+    """The noise of one of those terms' judgments, as a share of the scale."""
     answers = term.likelihood
     assert isinstance(answers, EarlierAnswers)
     inner, reports = answers.inner, answers.reports(values, parameters)
@@ -81,7 +81,10 @@ def _renumbered(evidence: Evidence, start: int) -> Evidence:
 
 
 def _inputs(context: Context, study: Restated) -> tuple[Array, Array]:
-    """Of its options (n, inputs) and of its scale's ends (2, inputs). What is new stands still."""
+    """The inputs of an earlier study's options (n, inputs), and of its scale's ends (2, inputs).
+
+    What is new stands still.
+    """
     subproblems, table = context.subproblems, context.problem.table
     z = np.r_[study.ends, study.options[:, : subproblems.count]]
     points = np.nan_to_num(subproblems.normalize(z), nan=COMPROMISE)

@@ -119,7 +119,10 @@ class Ensemble(Inference):
         return Proposal(options, notes, may_stop, is_complete=True)
 
     def _first_proposal(self, peaks: PosteriorOptima, count: int) -> Proposal:
-        """By what is known beforehand. After a previous study, that may be enough."""
+        """The first round's options, by what is known beforehand.
+
+        After a previous study, that may be enough.
+        """
         options = self._options(peaks, count, None)
         if not (options and self.earlier_studies(peaks.context)):
             return Proposal(options, is_complete=True)
@@ -260,7 +263,9 @@ class Ensemble(Inference):
     def _by_latest_estimates(
         self, context: Context, belief: Belief, state: EnsembleState
     ) -> Outcome:
-        """Of all calls: what was shown is out of date, and lucky estimates were liked best."""
+        """The outcome, chosen by the estimates of all calls: what was shown is out of date, and
+        lucky estimates were liked best.
+        """
         best = _best_listed(context, belief)
         outcome = self._outcome(context, belief, state, best)
         notes = outcome.notes

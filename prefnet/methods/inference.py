@@ -54,7 +54,9 @@ _NO_MODES = (
 
 @dataclass(frozen=True, kw_only=True)
 class Inference(LearningMethod[EnsembleState]):
-    """By default the network is sampled, together with the person's habits.
+    """How a study's answers become a belief.
+
+    By default the network is sampled, together with the person's habits.
 
     Ratings that turn out to be precise go to a trainer instead, and so does everything if the user
     names a `trainer`, or gives a `model` that is too large to sample. An `engine` overrules that.
@@ -133,7 +135,7 @@ class Inference(LearningMethod[EnsembleState]):
         return bool(context.history.importances or self.earlier_studies(context))
 
     def earlier_studies(self, context: Context) -> list[Restated]:
-        """Those that it learns from."""
+        """The earlier studies that it learns from."""
         studies = restated(context)
         return studies if studies and self.is_sampled(context.problem) else []
 
@@ -236,7 +238,9 @@ class Inference(LearningMethod[EnsembleState]):
         return sampler.infer(sampler.network(answers), answers)
 
     def _may_be_precise(self, context: Context, state: EnsembleState) -> bool:
-        """Not in round numbers, nor once two rounds have shown ratings to be far from precise."""
+        """Whether the ratings may be precise: not if they are round numbers, nor once two rounds
+        have shown otherwise.
+        """
         if context.problem.has_features or self.engine == "smc" or self.is_pretrained:
             return False
         if restated(context):  # which no trainer would heed

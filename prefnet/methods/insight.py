@@ -108,7 +108,8 @@ def _discrepancy(context: Context, varying: Array) -> float:
 
 
 def left_to_gain(belief: Belief, gains: Array) -> float:
-    """From what each member (members,) expects its own optimum to gain over the result.
+    """The gain that further questions may bring, from what each member (members,) expects its own
+    optimum to gain over the result.
 
     The few that expect most have shapes that people seldom do, and would double the mean. But
     particles that have not settled spread too little as it is.

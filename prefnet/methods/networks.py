@@ -37,7 +37,10 @@ _RULED_OUT = {
 
 @dataclass(frozen=True)
 class StudyNetworks:
-    """They are built anew for each step, so that nothing carries over but the saved state."""
+    """The networks that a study may use.
+
+    They are built anew for each step, so that nothing carries over but the saved state.
+    """
 
     problem: Problem
     spec: Spec
@@ -54,7 +57,10 @@ class StudyNetworks:
 
     @cached_property
     def plain(self) -> list[Network]:
-        """Those that a trainer may fit, without a table's traits. The preferred one is first."""
+        """The networks that a trainer may fit, without a table's traits.
+
+        The preferred one is first.
+        """
         if isinstance(self.spec.source, PreferenceModel):
             return [pretrained(self.spec.source, self.problem, self.ranges).to(self.device)]
         k, traits = len(self.problem.objectives), self.problem.program.traits
@@ -87,7 +93,7 @@ class StudyNetworks:
         return UnevenWeightPrior(network).to(self.device) if prior is None else network
 
     def completed(self, network: Network, prior: PriorFactor | None) -> Network:
-        """With terms for a table's traits and blanks, and under any `prior`."""
+        """The network with terms for a table's traits and blanks, and under any `prior`."""
         if self.problem.table and self.problem.has_features:
             network = WithTraits.for_table(network, self.problem.table)
         if prior is not None:
@@ -106,6 +112,8 @@ def restored_model(stored: dict[str, Any], problem: Problem, given: Any) -> Any:
 
 
 def _are_alike(one: PreferenceModel, other: PreferenceModel) -> bool:
-    """By their populations' centres, up to another machine's rounding."""
+    """Whether two models are the same, judged by their populations' centres, up to another
+    machine's rounding.
+    """
     first, second = (own.predictor.parts[0].latent.mean(dim=0).cpu() for own in (one, other))
     return first.shape == second.shape and torch.allclose(first, second.to(first), 1e-3, 1e-3)

@@ -71,7 +71,10 @@ def _check_objectives(columns: ColumnMatch) -> None:
 
 
 def _own_network(problem: Problem) -> Network:
-    """For a person whom the population does not explain. Its priors are the sampler's wide ones."""
+    """The network for a person whom the population does not explain.
+
+    Its priors are the sampler's wide ones.
+    """
     k = len(problem.objectives)
     network = ConcaveNetwork(k)
     wide = FlexibleNetwork(k)

@@ -48,7 +48,7 @@ class PriorFactor(Struct):
 def checked_prior(
     model: PreferenceModel, problem: Problem, ranges: Ranges | None
 ) -> PreferenceModel:
-    """In the problem's units, if it is a model of shares."""
+    """The model as a study's prior, in the problem's units, if it is a model of shares."""
     model = in_units_of(model, problem, ranges) if is_of_shares(model) else model
     _columns_for(model, problem)
     return model

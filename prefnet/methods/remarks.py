@@ -92,7 +92,7 @@ def name_of(context: Context, solution: int) -> str:
 
 
 def on_favourite(name: str | None) -> list[str]:
-    """That the result goes against the person's favourite, if one is named."""
+    """A note that the result goes against the person's favourite, if one is named."""
     if name is None:
         return []
     return [

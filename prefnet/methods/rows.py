@@ -76,7 +76,7 @@ class Rows:
         return self.table.positions(x)
 
     def _inputs(self, rows: Array) -> Array:
-        """Of `rows` (n, k + t) that have no blank."""
+        """The network's inputs of `rows` (n, k + t) that have no blank."""
         k = self.context.subproblems.count
         flags = np.zeros((len(rows), len(self.table.gapped)))
         points = self.context.subproblems.normalize(rows[:, :k])
@@ -142,7 +142,9 @@ class Rows:
         return values, worths + self.likings[row] > bar
 
     def _would_win(self, rival: int, row: int, column: int, values: Array, wins: Array) -> str:
-        """That `rival` wins if the blank of `row` is among the `values` for which `wins`."""
+        """The sentence that `rival` wins if the blank of `row` is among the `values` for which
+        `wins`.
+        """
         described = self.context.problem.criteria[column]
         texts = [described.text(value) for value in values[wins]]
         first, second = (self.table.label(self.table.x[i]) for i in (rival, row))

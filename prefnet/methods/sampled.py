@@ -98,7 +98,7 @@ def _is_pretrained(network: Network) -> bool:
 def _sampled_belief(
     answers: StudyEvidence, network: Network, count: int, effort: Effort, earlier: Particles | None
 ) -> Belief:
-    """With `count` members. The answers are of one kind."""
+    """The posterior, with `count` members. The answers are of one kind."""
     context, state, is_final = answers
     # The built-in network is sampled in float32, at half the cost. A user's may need float64.
     is_built_in = any(isinstance(part, FlexibleNetwork | Pretrained) for part in network.modules())

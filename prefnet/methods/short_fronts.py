@@ -25,7 +25,7 @@ def recall_front(context: Context, state: EnsembleState) -> None:
 def scarce_solutions(
     context: Context, state: EnsembleState, known: list[Solution], wanted: int
 ) -> list[Solution]:
-    """Up to `wanted` more. If none is left after them, the front is scanned from now on."""
+    """Find up to `wanted` more. If none is left after them, the front is scanned from now on."""
     subproblems, problem = context.subproblems, context.problem
     if subproblems.listing or subproblems.is_local or not problem.has_integers:
         return []

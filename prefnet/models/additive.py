@@ -47,7 +47,9 @@ class Curve(Struct):
         return cls(knots, (np.r_[-line, 1] / (2 * rest.std() or 1.0)).tolist())
 
     def basis(self, values: Tensor) -> Tensor:
-        """(..., 1) to how far each piece has been crossed from 0, and then the quadratic."""
+        """Expand values (..., 1) into how far each piece has been crossed from 0, and then the
+        quadratic.
+        """
         lower = values.new_tensor([-math.inf, *self.knots[1:-1]])
         upper = values.new_tensor([*self.knots[1:-1], math.inf])
         pieces = values.clamp(lower, upper) - torch.zeros_like(lower).clamp(lower, upper)
@@ -124,7 +126,10 @@ class Additive(Network):
         return latent[..., -1] if self.form.last == "noise" else None
 
     def prepared(self, batch: Batch) -> Batch:
-        """With the basis as features, and then the shared ones. In memory the sets run fastest."""
+        """The batch with the basis as features, and then the shared ones.
+
+        In memory the sets run fastest.
+        """
         columns = self.form.columns
         features = batch.features if columns is None else batch.features[..., columns]
         is_real = 1 - features[..., -1:] if self.form.has_none else 1
@@ -139,7 +144,7 @@ class Additive(Network):
         return batch._replace(features=basis)
 
     def _tastes(self, latent: Tensor) -> Tensor:
-        """From `latent` (m, s, d) to (m, t, s)."""
+        """The tastes (m, t, s) that `latent` (m, s, d) stands for."""
         form, count = self.form, len(self.owners)
         signed, free, last = torch.tensor_split(latent.mT, [form.signed, count], dim=1)
         tastes = torch.cat([functional.softplus(signed.contiguous(), form.sharpness), free], dim=1)
@@ -185,7 +190,9 @@ class Additive(Network):
         return values
 
     def measure_scatter(self, batch: Batch) -> None:
-        """From the sets (s, j) of `batch`, with straight curves."""
+        """Measure how far the features scatter, from the sets (s, j) of `batch`, with straight
+        curves.
+        """
         basis = self.prepared(batch.to(self.mean).map(lambda tensor: tensor[None])).features[0]
         by_taste = basis[..., : self.owners.shape[1]] @ self.owners.T
         shares = batch.available / batch.available.sum(dim=1, keepdim=True)

@@ -43,7 +43,10 @@ class StudyInputs(Struct, frozen=True):
 
 
 class UtilityAlone(nn.Module):
-    """From rows (n, inputs) to (n,). Any `latent` numbers are further weights."""
+    """A `Utility` as a module from rows (n, inputs) to values (n,).
+
+    Any `latent` numbers are further weights.
+    """
 
     def __init__(self, utility: Utility, inputs: StudyInputs) -> None:
         super().__init__()
@@ -53,7 +56,7 @@ class UtilityAlone(nn.Module):
         self.latent = nn.Parameter(torch.zeros(count)) if count else None
 
     def batch_of(self, rows: Tensor, latent: Tensor) -> Batch:
-        """Of sets (s, j, inputs), with numbers standardised as `fit` has them."""
+        """The batch of sets (s, j, inputs), with numbers standardised as `fit` has them."""
         own = self.inputs
         objectives, free, *categories = torch.split(
             rows, [own.objectives, own.free, *own.levels], 2
@@ -98,7 +101,10 @@ class UtilityNetwork(ModuleNetwork):
 
 @torch.no_grad()
 def _check_needs_no_rivals(module: UtilityAlone) -> None:
-    """Only differences within a set count, so those must be the same as between options alone."""
+    """Refuse a module that heeds an option's rivals.
+
+    Only differences within a set count, so those must be the same as between options alone.
+    """
     reason = "A study values each option alone, as a set of one"
     with seeded(0):
         copied: Any = converted(module, torch.float32)

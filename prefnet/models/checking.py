@@ -25,7 +25,10 @@ _FOR_SETS = "To let options see their rivals, subclass prefnet.Utility, which ge
 
 @torch.enable_grad()
 def check_training(network: Network, *, has_modes: bool) -> None:
-    """With `has_modes`, the module will be trained in training mode, and so is checked in that."""
+    """Refuse a module that cannot be trained.
+
+    With `has_modes`, the module will be trained in training mode, and so is checked in that.
+    """
     if not isinstance(network, Wrapper):
         return
     if network.captured:
@@ -93,7 +96,10 @@ class _Trial(NamedTuple):
 
 @torch.no_grad()
 def _check_memory(trial: _Trial, weights: Tensor) -> None:
-    """Only a buffer of real numbers is each member's own from step to step."""
+    """Refuse a module that keeps state elsewhere than in buffers.
+
+    Only a buffer of real numbers is each member's own from step to step.
+    """
     module = trial.module_with(weights)
 
     def numbers() -> dict[str, float]:

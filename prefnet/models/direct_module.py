@@ -29,7 +29,9 @@ class DirectModule:
 
     @classmethod
     def of(cls, network: Network, weights: Tensor) -> DirectModule | None:
-        """None for several models, and for a module that needs more than a plain call."""
+        """The direct module; or None for several models, and for a module that needs more than a
+        plain call.
+        """
         if not isinstance(network, Wrapper) or len(weights) > 1:
             return None
         is_plain = network.dtype == weights.dtype and not (network.tracked or network.mixes_rows)

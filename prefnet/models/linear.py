@@ -74,7 +74,10 @@ class Linear(Network):
         self.register_buffer("group", torch.tensor(places, device="cpu"))
 
     def prepared(self, batch: Batch) -> Batch:
-        """With its own features alone. In memory the sets run fastest, which vectorises well."""
+        """The batch with its own features alone.
+
+        In memory the sets run fastest, which vectorises well.
+        """
         features = batch.features[..., self.columns]
         features = functional.pad(features, (0, int(self.form.has_constant)), value=1)
         return batch._replace(features=features.transpose(1, 3).contiguous().transpose(1, 3))
@@ -101,7 +104,10 @@ class Linear(Network):
         return values.mT
 
     def by_context(self, batch: Batch, context: Tensor) -> Callable[[Tensor, Tensor], Tensor]:
-        """Only leads over a set's first option count, which halves the work for pairs."""
+        """The values as a function of each context's coefficients.
+
+        Only leads over a set's first option count, which halves the work for pairs.
+        """
         if batch.available.shape[2] == 1 or self.coded:
             return lambda weights, latent: self.values(weights, batch)
         features = batch.features.transpose(1, 3)

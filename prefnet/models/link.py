@@ -56,7 +56,7 @@ class Link:
 
 
 class Odds(Link):
-    """For a network whose values are log-odds as they stand."""
+    """The link for a network whose values are log-odds as they stand."""
 
     name = "odds"
     gives_odds = True
@@ -76,7 +76,7 @@ class LogitScale(Link):
 
 
 class StudyLogitScale(LogitScale):
-    """For the solutions of a study."""
+    """The logit scale for the solutions of a study."""
 
     def priors(self) -> list[tuple[float, float]]:
         return [(math.log(CHOICE_NOISE) - JUDGMENT_NOISE[0], JUDGMENT_NOISE[1])]
@@ -84,7 +84,9 @@ class StudyLogitScale(LogitScale):
 
 @dataclass(frozen=True)
 class ItemEffects(StudyLogitScale):
-    """Also has the spread of the person's likings, and a standard normal for each of `options`."""
+    """A logit scale, with the spread of the person's likings and a standard normal for each of
+    `options`.
+    """
 
     options: int
 
@@ -106,7 +108,7 @@ class Temperature(Link):
 
 
 class RatingNoise(Link):
-    """For standardised ratings whose noise is learned."""
+    """The link for standardised ratings whose noise is learned."""
 
     def priors(self) -> list[tuple[float, float]]:
         return [(math.log(0.6), 2.0)]
@@ -116,7 +118,9 @@ class RatingNoise(Link):
 
 
 class RatingScaleAndNoise(RatingNoise):
-    """Also learns how many units of a rating a unit of log-odds is, where choices fix those."""
+    """Learns the ratings' noise, and how many units of a rating a unit of log-odds is, where
+    choices fix those.
+    """
 
     def priors(self) -> list[tuple[float, float]]:
         return [*super().priors(), (math.log(0.5), 1.0)]

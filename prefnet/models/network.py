@@ -135,7 +135,9 @@ class Network(nn.Module):
         )
 
     def concave_expression(self, weights: Tensor, latent: Tensor, point: Any) -> Any:
-        """For cvxpy: the mean value over draws of `weights` and one person's `latent` (m, 1, d)."""
+        """The mean value as a cvxpy expression, over draws of `weights` and one person's `latent`
+        (m, 1, d).
+        """
         raise PrefnetError(
             'Only "concave" and "tastes" can be written for cvxpy, and only for one kind of '
             "judgment of plain numbers with known directions. prefnet.optimize takes any model."

@@ -36,5 +36,5 @@ class Personal(Network):
         return cp.sum(cp.hstack(members)) / len(members)
 
     def blocks(self, weights: Tensor) -> dict[str, Tensor]:
-        """Of everybody's numbers (m, latent), since there are no other weights."""
+        """The blocks of everybody's numbers (m, latent), since there are no other weights."""
         return self.base.blocks(weights[:, : self.base.size])

@@ -12,7 +12,10 @@ from prefnet.models.network import Network
 
 
 class Reparameterised(Network):
-    """Its weights are the `own` ones, and then those of `base`. `of_base` combines them."""
+    """A network under another prior.
+
+    Its weights are the `own` ones, and then those of `base`. `of_base` combines them.
+    """
 
     def __init__(self, base: Network, own: Mapping[str, tuple[Tensor, float]]) -> None:
         blocks = base.blocks(base.mean.cpu()[None])

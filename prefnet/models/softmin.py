@@ -92,7 +92,9 @@ class SoftMinimum(Network):
 
 
 def soft_minimum(weights: Tensor, biases: Tensor, curves: Tensor) -> Tensor:
-    """Of the units (m, n) over `curves` (m, k, 2 + n), whose first two points become 0 and 1."""
+    """The soft minimum of the units (m, n) over `curves` (m, k, 2 + n), whose first two points
+    become 0 and 1.
+    """
     negated = torch.baddbmm(biases, weights, curves, beta=-1, alpha=-1)
     # logsumexp would compute the exponentials again for its gradient.
     largest = negated.detach().amax(dim=1)

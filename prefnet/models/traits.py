@@ -73,11 +73,11 @@ class WithTraits(Network):
         return drawn
 
     def without_flags(self) -> Network:
-        """For options that have no blank. Its weights are the first of this one's."""
+        """The network for options that have no blank. Its weights are the first of this one's."""
         return WithTraits(self.base, self.additive.form) if len(self.probes) else self.base
 
     def _basis(self, traits: Tensor) -> Tensor:
-        """From coded traits (m, n, f) to the additive model's basis (m, n, b)."""
+        """Expand coded traits (m, n, f) into the additive model's basis (m, n, b)."""
         return self.additive.prepared(Batch.of(traits[:, :, None])).features[:, :, 0]
 
     def evaluate(self, weights: Tensor, points: Tensor) -> Tensor:

@@ -37,7 +37,9 @@ _NORMS = {"native_batch_norm": 5, "cudnn_batch_norm": 5, "_native_batch_norm_leg
 
 
 def is_affine(name: str, args: Sequence[Any], kwargs: dict[str, Any], varying: list[int]) -> bool:
-    """In the arguments whose places are `varying`, and in any tensors of a list."""
+    """Whether an operation is affine in the arguments whose places are `varying`, and in any
+    tensors of a list.
+    """
     if name in _PRODUCTS:
         return not set(_PRODUCTS[name]) <= set(varying)
     if name == "div":
@@ -106,7 +108,7 @@ def _randomly_leaky(
 def _greatest(
     relu: Relu, x: Tensor, dim: Any = (), keepdim: bool = False, *, sign: float
 ) -> Tensor:
-    """By a knock-out, so that few units depend on each other."""
+    """The maximum along `dim`, found by a knock-out, so that few units depend on each other."""
     dims = [dim] if isinstance(dim, int) else list(dim) or range(x.ndim - 1)
     dims = [1 + own % (x.ndim - 1) for own in dims]
     left = sign * x.movedim(dims, list(range(-len(dims), 0))).flatten(-len(dims))

@@ -35,11 +35,23 @@ class Optimum(display.Displayed):
 
     @property
     def variables(self) -> dict[str, Any]:
-        """By name: a number, an array or a dict by index. For a table, the rest of the row."""
+        """The variables by name, each a number, an array or a dict by index.
+
+        For a table, the rest of the row.
+        """
         return self.problem.program.values(self.problem.variables, self.x)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `prefnet optimize --json` prints it."""
+        """Plain data, as `prefnet optimize --json` prints it.
+
+        Returns:
+            A dict with "z" and "x" by name, the "label", the "value", the "bound" and the "notes".
+
+        Example:
+            >>> problem = prefnet.Problem.from_points([[1, 0], [0, 1]])
+            >>> prefnet.optimize(problem, model).to_dict()["z"]
+            {'f1': 0.0, 'f2': 1.0}
+        """
         about = {"value": self.value, "bound": self.bound, "notes": list(self.notes)}
         return plain_solution(self.problem, self.z, self.x, self.errors) | about
 

@@ -169,12 +169,12 @@ class _Tracer(TorchDispatchMode):
             raise NotPiecewiseLinearError
 
     def _padded(self, stack: Tensor) -> Tensor:
-        """With a row for each unit that was added since, on which it cannot depend."""
+        """The stack with a row for each unit that was added since, on which it cannot depend."""
         missing = self.rows - len(stack)
         return torch.cat([stack, stack[:1].expand(missing, *stack.shape[1:])]) if missing else stack
 
     def _varying(self, tensor: Tensor) -> Tensor | None:
-        """Its stack (rows, *shape), unless it is the same for all inputs."""
+        """A tensor's stack (rows, *shape); None if it is the same for all inputs."""
         if _address(tensor) not in self.stacks:
             return None
         whole = self.stacks[_address(tensor)]
@@ -225,7 +225,7 @@ def _moves(stack: Tensor) -> Tensor:
 
 
 def _coefficients(flat: Tensor) -> Tensor:
-    """From a stack (rows, n) to each entry's constant, and then its slopes."""
+    """Split a stack (rows, n) into each entry's constant, and then its slopes."""
     slopes = flat[1:] - flat[0]
     is_real = slopes.abs() > _ROUND_OFF * flat.abs().amax(dim=0)
     return torch.cat([flat[:1], slopes.where(is_real | ~slopes.isfinite(), 0.0)])

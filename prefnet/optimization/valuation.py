@@ -51,7 +51,9 @@ class Valuation(ABC):
 
     @abstractmethod
     def merits(self, options: Tensor, people: slice) -> Tensor:
-        """(b, j), of `options` (b, j, attributes) to b of the people, or to one for any b."""
+        """The merits (b, j) of `options` (b, j, attributes) to b of the people, or to one for any
+        b.
+        """
 
     def prediction(self, merit: float, person: int) -> float:
         return merit
@@ -61,7 +63,10 @@ class Valuation(ABC):
         return list(self.columns.notes)
 
     def surrogates(self, subproblems: Subproblems) -> list[Surrogate]:
-        """They follow the scale of `subproblems`, which must be final before `pieces` is called."""
+        """A surrogate for each person.
+
+        They follow the scale of `subproblems`, which must be final before `pieces` is called.
+        """
         return [
             Surrogate(
                 partial(self.with_gradients, subproblems, own),
@@ -100,7 +105,9 @@ class Valuation(ABC):
 
     @torch.no_grad()
     def _differences(self, subproblems: Subproblems, people: slice, points: Tensor) -> Tensor:
-        """For a module that leaves autograd, such as one that calls NumPy."""
+        """Gradients by finite differences, for a module that leaves autograd, such as one that
+        calls NumPy.
+        """
         steps = _STEP * points.new_ones(points.shape[-1]).diag()
         at = partial(self._at, subproblems, people)
         return torch.stack([at(points + s) - at(points - s) for s in steps], dim=-1) / (2 * _STEP)
@@ -122,7 +129,10 @@ class Valuation(ABC):
 
 
 class ModelValuation(Valuation):
-    """For the people in those `rows` of the model. One may have been asked for by a `label`."""
+    """A fitted model's values for the people in those `rows` of the model.
+
+    One may have been asked for by a `label`.
+    """
 
     def __init__(
         self, problem: Problem, model: PreferenceModel, rows: Array, label: Any = None
@@ -152,7 +162,9 @@ class ModelValuation(Valuation):
 
     @torch.no_grad()
     def _ranges_in_training(self) -> list[tuple[float, float]]:
-        """Over the corners at which all or all but one of the attributes are good, or bad."""
+        """The range of values over the corners at which all or all but one of the attributes are
+        good, or bad.
+        """
         low, high = self.model.quantiles[[0, -1]]
         is_least_best = np.array([own.kind == "min" for own in self.model.attributes])
         flips = np.eye(len(low) + 1, len(low), dtype=bool) ^ is_least_best
@@ -199,7 +211,7 @@ class ModelValuation(Valuation):
 
 
 def _without_doubt(predictor: Predictor) -> Predictor:
-    """Without the members that only give the spread."""
+    """The predictor without the members that only give the spread."""
     parts = (replace(p, latent=p.latent[:1]) if p.first_leads else p for p in predictor.parts)
     return replace(predictor, parts=tuple(parts))
 
@@ -210,7 +222,9 @@ def _rounding(module: nn.Module) -> float:
 
 
 class ModuleValuation(Valuation):
-    """Of a copy in evaluation mode, on the CPU, and in float64 if it allows."""
+    """A plain module's values, those of a copy in evaluation mode, on the CPU, and in float64 if it
+    allows.
+    """
 
     def __init__(self, problem: Problem, module: nn.Module) -> None:
         if isinstance(module, Utility):

@@ -78,7 +78,7 @@ class StudyController(SavedStudy):
         return self.question
 
     def tell(self, answer: Any, asked: str | None = None) -> None:
-        """With the id of the question that was `asked`, no other is answered."""
+        """Record an answer. With the id of the question that was `asked`, no other is answered."""
         turn = self._record.pending
         if asked is not None and (self.question is None or self.question.id != asked):
             is_answered = any(question.id == asked for question, _ in self.history)
@@ -158,7 +158,9 @@ class StudyController(SavedStudy):
             turn.draft = {}
 
     def keep_draft(self, entries: Fields, revising: int | None = None) -> None:
-        """For the open question, or in place of the answer at the index `revising`."""
+        """Save typed entries for the open question, or in place of the answer at the index
+        `revising`.
+        """
         turn = self._record.pending if revising is None else self._turn_of(revising)
         filled = {name: text for name, text in entries.items() if text.strip()}
         if turn and filled != turn.draft:
@@ -235,7 +237,10 @@ class StudyController(SavedStudy):
 
     @contextlib.contextmanager
     def searching(self) -> Iterator[Subproblems]:
-        """For a search that is no step of this study. It may spend all calls, which are kept."""
+        """Lend the subproblems for a search that is no step of this study.
+
+        It may spend all calls, which are kept.
+        """
         with self._in_turn():
             self._forget_solvers()
             subproblems = self._settings.subproblems(replace(self._ledger(), shared_pace=None))

@@ -66,7 +66,7 @@ def set_aside(record: Record, *, with_vetoes: bool = True) -> None:
 
 
 def _described(question: Question, draft: Fields) -> str:
-    """But for vetoes, which go on to count."""
+    """A draft's entries in words, but for vetoes, which go on to count."""
     form, said = question.form, ""
     if isinstance(form, ListKind):
         entries = ((name, draft.get(str(i), BLANK)) for i, name in enumerate(form.names(question)))

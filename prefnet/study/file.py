@@ -38,7 +38,10 @@ class StudyFile:
         self.journal = Journal(self.path)
 
     def save(self, settings: StudySettings, record: Record) -> None:
-        """If another process has taken the file over, move to a copy and say so."""
+        """Write the study.
+
+        If another process has taken the file over, move to a copy and say so.
+        """
         self.is_behind = True
         content = content_of(settings, record)
         try:

@@ -86,7 +86,10 @@ class JudgmentTable:
         return {role: given for role, given in roles.items() if given}
 
     def preferences(self) -> Preferences:
-        """Its attributes are in the problem's order, so that a model takes a solution's z."""
+        """The judgments as `Preferences`.
+
+        Its attributes are in the problem's order, so that a model takes a solution's z.
+        """
         from prefnet.data.preferences import Preferences
 
         data = Preferences.from_frame(self.columns, **self.roles)

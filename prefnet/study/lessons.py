@@ -53,7 +53,7 @@ def _on_rate(
 
 
 def _gain(objective: Objective, amount: str) -> str:
-    """Such as "1 minute less of Commute"."""
+    """A gain in words, such as "1 minute less of Commute"."""
     name, unit = objective.spoken
     unit = "steps" if objective.levels else f"{_IN_WORDS[unit]}s" if unit in _IN_WORDS else unit
     if amount == "1" and re.fullmatch(r"[a-z]{2,}[^si]s", unit):

@@ -24,7 +24,10 @@ def current(document: Document, problem: Problem) -> Document:
 
 
 def _with_particles(document: Document) -> Document:
-    """Before version 4 the sampler kept none, so its next round starts from the prior."""
+    """Give each state its particles, as None.
+
+    Before version 4 the sampler kept none, so its next round starts from the prior.
+    """
 
     def completed(turn: Document) -> Document:
         return turn | {"state": turn["state"] and turn["state"] | {"particles": None}}

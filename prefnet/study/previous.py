@@ -92,7 +92,7 @@ class _Transfer:
         return EarlierStudy(columns, options, np.array(ends), judgments)
 
     def studies(self, settings: StudySettings) -> list[EarlierStudy]:
-        """Those that the previous one had taken over, and then itself."""
+        """The studies that the previous one had taken over, and then itself."""
         history, judged = self.history, sorted(self.history.judged)
         rows = {solution: row for row, solution in enumerate(judged)}
         studies = list(history.earlier.studies) if history.earlier else []
@@ -203,7 +203,7 @@ def _is_unnamed(names: list[str]) -> bool:
 
 
 def _rows_of(problem: Problem, solutions: list[Solution]) -> Array:
-    """Their objectives and then their traits, (n, k + t)."""
+    """The solutions' objectives and then their traits, (n, k + t)."""
     table = problem.table
     rows = [s.z if table is None else table.filled[table.positions(s.x)] for s in solutions]
     return np.reshape(rows, (len(rows), len(problem.criteria))).astype(float)
@@ -216,7 +216,7 @@ def _judgment(evidence: Evidence, rows: Mapping[int, int]) -> Judgment:
 
 
 def _converted_limit(old: Objective, new: Objective, value: float) -> float | None:
-    """None if it would no longer rule out the same things."""
+    """An earlier limit in today's units; None if it would no longer rule out the same things."""
     if not old.levels:
         (converted,) = EarlierColumn.of(old).converted(np.array([value]), EarlierColumn.of(new))
         return float(f"{converted:.12g}") if old.sense == new.sense else None

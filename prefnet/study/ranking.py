@@ -213,7 +213,7 @@ def _percent(chance: float) -> str:
 
 
 def remark_on_blanks(problem: Problem, x: Array) -> list[str]:
-    """That the chosen row has blanks, if it has."""
+    """A note that the chosen row has blanks, if it has."""
     table = problem.table
     if table is None:
         return []

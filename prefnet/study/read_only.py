@@ -44,7 +44,10 @@ class Outline(Struct, omit_defaults=True):
 
     @classmethod
     def of_version_1(cls, document: dict[str, Any]) -> Outline:
-        """That version kept no names, so they are numbered."""
+        """The outline of a problem in a study of version 1.
+
+        That version kept no names, so they are numbered.
+        """
         ends = zip(document["ranges"]["ideal"], document["ranges"]["nadir"], strict=True)
         objectives = [
             Objective(f"f{i}", "min" if a < b else "max") for i, (a, b) in enumerate(ends, 1)
@@ -97,7 +100,10 @@ class _Absent(Statement):
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOnlyMethod(Method[Any]):
-    """It can say what is best so far, and no more."""
+    """Stands in for a method that cannot be rebuilt.
+
+    It can say what is best so far, and no more.
+    """
 
     def takes(self, steer: str, history: History) -> bool:
         return False

@@ -60,7 +60,9 @@ class Result(display.Displayed):
     def with_runners_up(
         self, own: Solution, ranked: Sequence[Solution], contenders: Sequence[Solution] = ()
     ) -> Result:
-        """With `contenders`, then the best of `ranked` that clearly differ from all before."""
+        """The result with runners-up: the `contenders`, then the best of `ranked` that clearly
+        differ from all before.
+        """
         program = self.problem.program
         span = np.abs(self.ranges.ideal - self.ranges.nadir)
         span = np.where(span > 0, span, np.inf)
@@ -97,7 +99,10 @@ class Result(display.Displayed):
 
     @property
     def variables(self) -> dict[str, Any]:
-        """By name: a number, an array or a dict by index. For a table, the rest of the row."""
+        """The variables by name, each a number, an array or a dict by index.
+
+        For a table, the rest of the row.
+        """
         return self.problem.program.values(self.problem.variables, self.x)
 
     def to_frame(self, library: str = "pandas") -> Any:
@@ -105,6 +110,12 @@ class Result(display.Displayed):
 
         Args:
             library: "pandas" or "polars".
+
+        Returns:
+            A frame of that library.
+
+        Raises:
+            PrefnetError: If the library is unknown or not installed.
 
         Example:
             >>> study.finish().to_frame().columns[:2].tolist()
@@ -131,6 +142,10 @@ class Result(display.Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `prefnet solve --json` prints it.
+
+        Returns:
+            A dict with "z" and "x" by name, the "label", the "notes", what was "learned", and the
+            "alternatives".
 
         Example:
             >>> list(study.finish().to_dict()["z"])
@@ -180,7 +195,7 @@ class Result(display.Displayed):
 
 
 def named_values(problem: Problem, z: Array) -> dict[str, float | None]:
-    """By objective, with None for a blank."""
+    """The values by objective, with None for a blank."""
     pairs = zip(problem.objectives, z.tolist(), strict=True)
     return {objective.name: None if np.isnan(value) else value for objective, value in pairs}
 

@@ -69,7 +69,9 @@ class StudySettings:
         return replace(found, nadir=subproblems.ordinary(found.nadir))
 
     def prepare(self, ranges: Ranges) -> None:
-        """For a new study, once its ranges are known."""
+        """Work out the options that depend on the ranges, for a new study, once its ranges are
+        known.
+        """
         if (method := self.method.prepared(self.problem, ranges)) is not self.method:
             self.method, self.options = method, _stored_options(method, self.problem)
             vars(self).pop("stored", None)

@@ -114,7 +114,7 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
 
 
 def _up_to_date(outcome: Outcome, context: Context) -> Outcome:
-    """With the latest estimates for its solution and its runners-up."""
+    """The outcome with the latest estimates for its solution and its runners-up."""
 
     def renewed(stored: Sequence[int]) -> tuple[int, ...]:
         solutions = (context.subproblems.current(context.solutions[i]) for i in stored)

@@ -62,6 +62,11 @@ class Study:
         **options: The method's, such as `rounds`, `feedback`, `model`, `acquisition` or `prior`.
             A `model` from `fit` keeps its shared weights, and learns this person's own numbers.
 
+    Raises:
+        PrefnetError: If the method or an option does not fit the problem, or `path` exists already.
+        InfeasibleError: If no solution meets the constraints and the `limits`.
+        UnboundedError: If an objective can be improved without limit.
+
     Example:
         >>> study = prefnet.Study(prefnet.benchmark.paper_example(), "tchebycheff", rounds=2)
         >>> while (question := study.ask()) is not None:
@@ -131,6 +136,13 @@ class Study:
             show: As for a new study.
             **parts: Your own `method`, `trainer` or `acquisition`, if the study used one.
 
+        Returns:
+            The `Study`, just as it was saved.
+
+        Raises:
+            StorageError: If the file is damaged.
+            PrefnetError: If it cannot be read, or a part that it needs is missing or differs.
+
         Example:
             >>> _ = prefnet.Study(prefnet.benchmark.paper_example(), path="first.study.json")
             >>> prefnet.Study.load("first.study.json")
@@ -152,6 +164,12 @@ class Study:
             text: The JSON.
             **parts: As for `load`, such as the `problem` or the `model`, if they are code.
 
+        Returns:
+            The `Study`, just as it was written.
+
+        Raises:
+            PrefnetError: As for `load`.
+
         Example:
             >>> prefnet.Study.from_json(prefnet.Study(study.problem).to_json())
             Study: ensemble, 0 answers, open
@@ -163,6 +181,12 @@ class Study:
 
     def to_json(self) -> str:
         """What its file would hold, for a program that keeps studies in a store of its own.
+
+        Returns:
+            The JSON text.
+
+        Raises:
+            PrefnetError: If the study was opened only to be looked at.
 
         Example:
             >>> study.to_json()[:27]
@@ -217,6 +241,13 @@ class Study:
     def ask(self) -> Question | None:
         """The open question, worked out if need be; None once the study has a result.
 
+        Returns:
+            The same `Question` until it is answered, or None at the end.
+
+        Raises:
+            SolverError: If a solve fails. The study is as it was, and `ask` may be called again.
+            StorageError: If it cannot be saved.
+
         Example:
             >>> study.ask() is study.ask()
             True
@@ -235,6 +266,10 @@ class Study:
             question: The "id" from `question.to_dict()`. If that question is no longer open, the
                 answer is refused, so that one which arrives twice counts once.
 
+        Raises:
+            PrefnetError: If the answer does not fit the question, or that is not open.
+            StorageError: If it cannot be saved. The answer is then still in memory.
+
         Example:
             >>> study.ask().kind
             'ratings'
@@ -249,6 +284,11 @@ class Study:
             objective: Its name.
             value: In its own units; None lifts the limit. One that nothing meets is refused.
 
+        Raises:
+            InfeasibleError: If no solution meets it. The message gives the best value that can be
+                had.
+            PrefnetError: If the objective is unknown, or the method takes no limit now.
+
         Example:
             >>> study.limit("f1", study.ask().options[0, 0])
             >>> bool(study.ask().options[:, 0].min() >= study.limits["f1"])
@@ -261,6 +301,10 @@ class Study:
 
         Args:
             point: The values that you would like, by objective. Some may be left out.
+
+        Raises:
+            PrefnetError: If an objective is unknown, a value is far beyond its range, or the method
+                takes no aim.
 
         Example:
             >>> study.aim({"f1": 1000, "f2": 1000})
@@ -276,6 +320,10 @@ class Study:
         Args:
             stated: By objective, from 1 (hardly matters) to 5 (matters most). Any may be left
                 out, and keeps what was said of it before. None takes that back.
+
+        Raises:
+            PrefnetError: If an objective is unknown, a number is off the scale, or the method does
+                not learn from it.
 
         Example:
             >>> study.importance({"f1": 5, "f2": 2})
@@ -294,6 +342,10 @@ class Study:
             improve: The objectives that must get better.
             relax: Those that may get worse. The others get no worse.
 
+        Raises:
+            InfeasibleError: If no such solution exists.
+            PrefnetError: If the option or an objective is unknown, or the method takes no critique.
+
         Example:
             >>> study.critique(study.ask().options[:, 0].argmin(), ["f1"], relax=["f2"])
         """
@@ -305,6 +357,9 @@ class Study:
 
         Args:
             option: Its index, letter or name in the table, in the question that you saw last.
+
+        Raises:
+            PrefnetError: If the option is unknown, or the method cannot rule options out.
 
         Example:
             >>> study.reject("A")
@@ -318,6 +373,12 @@ class Study:
         Args:
             option: Its index or label, in the question that you saw last; or "favourite" for the
                 solution that a result's `learned["favourite"]` names.
+
+        Returns:
+            The `Result`, which is that option.
+
+        Raises:
+            PrefnetError: If the option is unknown, breaks a limit, or has been ruled out.
 
         Example:
             >>> wanted = study.ask().options[1]
@@ -334,6 +395,10 @@ class Study:
 
     def another_round(self) -> None:
         """Reopen a study that has ended. Its result's `learned["another_round"]` says if that pays.
+
+        Raises:
+            PrefnetError: If the study has not ended, its method has no rounds, or nothing new is
+                left to ask about.
 
         Example:
             >>> study = prefnet.Study(prefnet.benchmark.paper_example(), "tchebycheff", rounds=1)
@@ -352,6 +417,9 @@ class Study:
     def undo(self) -> None:
         """Take back the latest answer, steer or decision to finish, and reopen that question.
 
+        Raises:
+            PrefnetError: If there is nothing to take back.
+
         Example:
             >>> study.undo()
             >>> study.ask().round
@@ -366,6 +434,10 @@ class Study:
             index: Its place in `history`.
             answer: The new answer to that question.
 
+        Raises:
+            PrefnetError: If the index or the answer is not valid, or the method's answers cannot be
+                revised.
+
         Example:
             >>> study.revise(0, [10, 90, 50])
         """
@@ -373,6 +445,13 @@ class Study:
 
     def finish(self) -> Result:
         """Stop now, with the best solution that the answers so far support.
+
+        Returns:
+            The `Result`.
+
+        Raises:
+            PrefnetError: If entries typed on the page have a slip.
+            SolverError: If a solve fails.
 
         Example:
             >>> study.finish().z.shape
@@ -382,6 +461,12 @@ class Study:
 
     def preferences(self) -> Preferences:
         """The answers so far, for `fit`. A blank is its column's mean, or the level "unknown".
+
+        Returns:
+            `Preferences` whose attributes are the objectives, and then a table's traits.
+
+        Raises:
+            PrefnetError: If no option has been rated or compared yet.
 
         Example:
             >>> study.preferences().is_rated
@@ -394,6 +479,10 @@ class Study:
 
         Args:
             path: A new file, to which the study moves.
+
+        Raises:
+            PrefnetError: If the study has no file and no `path` is given, or `path` exists already.
+            StorageError: If it cannot be written.
 
         Example:
             >>> study.save("kept.study.json")
@@ -436,6 +525,12 @@ def solve(
         method: A method's name, or your own `Method`.
         seed: The same seed and answers give the same result.
         **options: As for `Study`.
+
+    Returns:
+        The study's `Result`.
+
+    Raises:
+        PrefnetError: As for `Study`, or if the person gives an answer that is not valid.
 
     Example:
         >>> person = prefnet.SimulatedDM(lambda z: z.sum(axis=-1))

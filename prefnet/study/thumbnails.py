@@ -15,7 +15,7 @@ _MOST_FRAMES = 100
 
 
 def thumbnail(content: bytes, edge: int) -> bytes:
-    """As WebP, with no side longer than `edge` pixels."""
+    """The picture as WebP, with no side longer than `edge` pixels."""
     formats = ("PNG", "JPEG", "GIF", "WEBP")
     with caught_warnings(), Image.open(io.BytesIO(content), formats=formats) as image:
         image.draft(None, (2 * edge, 2 * edge))

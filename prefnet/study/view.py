@@ -199,7 +199,7 @@ class StudyView:
 
     @property
     def opening_limits(self) -> dict[str, float]:
-        """Those that it was to begin with, if it has not got that far."""
+        """The limits that it was to begin with, if it has not got that far."""
         return dict(self._record.opening or {})
 
     def takes(self, steer: str) -> bool:
@@ -215,7 +215,7 @@ class StudyView:
 
     @property
     def calls_left(self) -> int:
-        """Of a simulator's budget, as far as another round could use them."""
+        """The calls that remain of a simulator's budget, as far as another round could use them."""
         program = self.problem.program
         if not (isinstance(program, BlackBox) and isinstance(self._settings.method, RoundMethod)):
             return 0

@@ -63,6 +63,12 @@ class Front(display.Displayed):
         Args:
             library: "pandas" or "polars".
 
+        Returns:
+            A frame of that library.
+
+        Raises:
+            PrefnetError: If the library is unknown or not installed.
+
         Example:
             >>> prefnet.front(prefnet.Problem.from_points([[1, 2], [2, 1]])).to_frame().shape
             (2, 3)
@@ -70,10 +76,16 @@ class Front(display.Displayed):
         return as_frame(solution_columns(self.problem, self.z, self.x, self.errors), library)
 
     def to_csv(self, path: FilePath | None = None) -> str:
-        """The same rows as CSV.
+        """Write the rows of `to_frame` as CSV.
 
         Args:
             path: A file to write them to as well.
+
+        Returns:
+            The CSV text.
+
+        Raises:
+            StorageError: If the file cannot be written.
 
         Example:
             >>> prefnet.front(prefnet.Problem.from_points([[1, 2]])).to_csv().splitlines()
@@ -116,6 +128,13 @@ def front(
         points: The size of a sample.
         seconds: After these, it makes do with the solutions found so far.
         time_limit, solver: As for `Study`.
+
+    Returns:
+        A `Front`, whose `is_complete` says whether it is whole.
+
+    Raises:
+        InfeasibleError: If the problem has no solution.
+        UnboundedError: If an objective can be improved without limit.
 
     Example:
         >>> problem = prefnet.Problem.linear(np.eye(2), [[1, 2], [2, 1]], [6, 6])

@@ -58,7 +58,11 @@ class Scale:
 
     @cached_property
     def column_width(self) -> int:
-        """In letters, so that no word of a heading and no value is broken. It is even."""
+        """The least width of a column in letters, so that no word of a heading and no value is
+        broken.
+
+        It is even.
+        """
         words = [word for objective in self.objectives for word in objective.title.split()]
         values = [*self.texts(self.whole.ideal), *self.texts(self.whole.nadir)]
         longest = max(len(word) for text in (*words, *values) for word in text.split())
@@ -83,7 +87,10 @@ class Scale:
         )
 
     def bars(self, z: Array, beside: Array | None = None, errors: Array | None = None) -> list[Bar]:
-        """With `beside` (k,), each also says how far it is from that."""
+        """A bar for each of the values `z` (k,).
+
+        With `beside` (k,), each also says how far it is from that.
+        """
         lengths = np.nan_to_num(100 * self.shares(z).clip(0, 1)).round(1)
         changes = np.zeros(len(z)) if beside is None else np.nan_to_num(z - beside)
         changes *= [not objective.levels for objective in self.objectives]

@@ -90,7 +90,7 @@ def typed_limit(objectives: Sequence[Objective], text: str) -> tuple[str, Any]:
 
 
 def typed_importance(text: str) -> float | None:
-    """None for a blank, or for a word that takes it back."""
+    """The importance that was typed; or None for a blank, or for a word that takes it back."""
     text = text.strip()
     if not text or text.lower() in _NO_LIMIT:
         return None
@@ -118,7 +118,7 @@ def _names(objectives: Sequence[Objective], text: str) -> list[str]:
 def _typed_values(
     objectives: Sequence[Objective], text: str, misread: PrefnetError
 ) -> list[tuple[Objective, str]]:
-    """Of "price 5, weight 2": each objective, and the word after it."""
+    """Read a text such as "price 5, weight 2" as each objective and the word after it."""
     typed: list[tuple[Objective, str]] = []
     while text:
         name, rest = _leading_name(objectives, text)

@@ -35,7 +35,10 @@ class NotebookView:
         self._act(lambda: None)
 
     def _act(self, action: Callable[[], object]) -> None:
-        """If it is refused, the entries stay as they are."""
+        """Carry out an action, and show what follows.
+
+        If it is refused, the entries stay as they are.
+        """
         self.message.value = "Working…"
         try:
             if self.version not in ("", self.view.version):
@@ -74,7 +77,7 @@ class NotebookView:
         return parts
 
     def _gallery(self, solutions: Mapping[str, Solution]) -> list[Any]:
-        """Their pictures and links, by name, if they have any."""
+        """The solutions' pictures and links, by name, if they have any."""
         figures, faults = [], []
         problem = self.study.problem
         for name, solution in solutions.items():

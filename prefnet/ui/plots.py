@@ -50,6 +50,12 @@ def candidates(question: Question, ax: Any = None) -> Figure:
         question: Any question.
         ax: Matplotlib axes to draw on; by default a new figure's.
 
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        PrefnetError: If the "plots" extra is missing.
+
     Example:
         >>> prefnet.plots.candidates(study.ask()).savefig("options.png")
     """
@@ -76,6 +82,12 @@ def progress(study: Study, ax: Any = None) -> Figure:
     Args:
         study: Finished or not.
         ax: Matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        PrefnetError: If the "plots" extra is missing.
 
     Example:
         >>> prefnet.plots.progress(study).savefig("progress.png")
@@ -123,6 +135,13 @@ def value_surface(
         group: Whose model.
         ax: Matplotlib axes to draw on; by default a new figure's.
 
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        PrefnetError: If the "plots" extra is missing, the result has no model, or an objective is
+            unknown.
+
     Example:
         >>> prefnet.plots.value_surface(model).savefig("value.png")
     """
@@ -150,6 +169,12 @@ def front(study: Study | Front, ax: Any = None) -> Figure:
     Args:
         study: A `Front`, or a study that is finished or not.
         ax: Matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        PrefnetError: If the "plots" extra is missing, or a study has more than two objectives.
 
     Example:
         >>> prefnet.plots.front(study).savefig("front.png")
@@ -221,6 +246,12 @@ def part_worths(model: PreferenceModel) -> Figure:
     Args:
         model: Any fitted model.
 
+    Returns:
+        The Matplotlib figure, with a panel for each attribute.
+
+    Raises:
+        PrefnetError: If the "plots" extra is missing.
+
     Example:
         >>> prefnet.plots.part_worths(model).savefig("worths.png")
     """
@@ -236,6 +267,12 @@ def comparison(rows: Sequence[Mapping[str, Any]], ax: Any = None) -> Figure:
     Args:
         rows: What `prefnet.compare` returned.
         ax: Matplotlib axes to draw on; by default a new figure's.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        PrefnetError: If the "plots" extra is missing.
 
     Example:
         >>> rows = prefnet.compare(data, ["attention", "mlp"], folds=2, max_iter=20)
@@ -278,7 +315,7 @@ def quality_by_round(curves: Mapping[str, Array]) -> Figure:
 
 
 def check_format(path: Path) -> None:
-    """Before the work that is to be drawn there."""
+    """Refuse an unknown picture format, before the work that is to be drawn there."""
     canvas = import_extra("matplotlib.backend_bases", "plots", "--plot").FigureCanvasBase
     if (path.suffix[1:].lower() or "png") not in canvas.get_supported_filetypes():
         raise PrefnetError(f"Cannot draw {path}: its name must end in .png, .svg or .pdf.")

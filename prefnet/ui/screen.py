@@ -67,7 +67,7 @@ class Screen:
         self.console.print(Text(plain(text), style), soft_wrap=not self.console.is_terminal)
 
     def say_whole(self, text: str) -> None:
-        """With no line break put in, since it holds an address to be copied."""
+        """Print a text with no line break put in, since it holds an address to be copied."""
         self.console.print(Text(plain(text)), soft_wrap=True)
 
     def ask(self, prompt: str) -> str:

@@ -25,7 +25,11 @@ def serve(
         host: Any address but loopback makes the page need a token.
         browser: Whether to open the page in a browser.
 
-    Returns the result, or else the best solution so far, if there is one.
+    Returns:
+        The result, or else the best solution so far, or None if there is none.
+
+    Raises:
+        PrefnetError: If the "web" extra is missing, or the port cannot be opened.
 
     Example:
         >>> result = prefnet.serve(study)  # doctest: +SKIP
@@ -47,6 +51,12 @@ def widget(study: Study) -> Any:
 
     Args:
         study: Any study.
+
+    Returns:
+        An ipywidgets box.
+
+    Raises:
+        PrefnetError: If the "notebook" extra is missing, or `study` is no `Study`.
 
     Example:
         >>> shown = prefnet.widget(study)  # as a cell's last line, it appears below the cell

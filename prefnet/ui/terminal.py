@@ -34,7 +34,10 @@ class _Command(Exception):
 
 
 class Terminal:
-    """It changes the `study` by the calls that Python has, and looks at it through `view`."""
+    """A study at the terminal.
+
+    It changes the `study` by the calls that Python has, and looks at it through `view`.
+    """
 
     def __init__(self, study: Study, screen: Screen) -> None:
         self.study, self.view, self.screen = study, study.controller, screen

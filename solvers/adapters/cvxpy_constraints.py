@@ -91,7 +91,7 @@ def compares(constraint: Any) -> bool:
 
 
 def excess(constraint: Any) -> Array:
-    """At the variables' values; it holds where all entries are ≤ 0."""
+    """A constraint's excess at the variables' values; it holds where all entries are ≤ 0."""
     with np.errstate(all="ignore"):
         values = [value_of(argument) for argument in constraint.args]
         return np.asarray(TAKEN[type(constraint).__name__](constraint, *values))
@@ -106,7 +106,9 @@ def infinite_limit(constraint: Any) -> Any:
 
 
 def finite_part(name: str, constraint: Any) -> Any:
-    """Without the entries that an infinite limit leaves free; None if no other is left."""
+    """The constraint without the entries that an infinite limit leaves free; None if no other is
+    left.
+    """
     limit = infinite_limit(constraint)
     if limit is None:
         return constraint
@@ -120,7 +122,7 @@ def finite_part(name: str, constraint: Any) -> Any:
 
 
 def for_solvers(constraint: Any) -> Any:
-    """The same as one constraint of a class that every back end knows."""
+    """Restate a constraint as one of a class that every back end knows."""
     if not isinstance(constraint, cp.FiniteSet):
         return constraint
     values, allowed = constraint.args

@@ -180,7 +180,7 @@ class CvxpyModel(Program):
             return np.concatenate([[], *(np.ravel(e.value, order="F") for e in expressions)])
 
     def _slopes(self, expression: Any, x: Array) -> Array:
-        """(entries, n). cvxpy has no gradient at the edge of a domain, nor for every atom."""
+        """An expression's Jacobian, (entries, n)."""
         with holding(self.variables, x), suppress(NotImplementedError, TypeError):
             gradient = expression.grad
             if all(block is not None for block in gradient.values()):

@@ -108,7 +108,7 @@ def _variable(variable: Any) -> Any:
 
 
 def _sum_largest(values: Any, count: float, *others: Any) -> Any:
-    """As `cvar` uses it. cvxpy fails on a fractional count once the variables hold values."""
+    """The sum of the `count` largest values, as `cvar` uses it."""
     whole, rest = divmod(count, 1)
     shares = {int(whole): 1 - rest, int(whole) + 1: rest}
     return sum(s * cp.sum_largest(values, n, *others) for n, s in shares.items() if n and s)

@@ -42,7 +42,9 @@ class FixedSampler(BaseSampler):
         return value if dimension.options else min(max(value, dimension.low), dimension.high)
 
     def after_trial(self, study: Any, trial: Any, state: Any, values: Any) -> None:
-        """Here the study's usual sampler runs its `constraints_func`."""
+        """Pass the trial on to the study's usual sampler, which runs its
+        `constraints_func` here.
+        """
         # These two would tick off a point that they never proposed.
         if not isinstance(self.usual, GridSampler | BruteForceSampler):
             self.usual.after_trial(study, trial, state, values)

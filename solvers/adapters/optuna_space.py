@@ -92,7 +92,9 @@ def _lately(dimension: Dimension, bounds: Array) -> Dimension:
 
 
 def _conditions(space: Space, child: int, entries: Array, is_absent: Array) -> list[Condition]:
-    """From the first discrete parameter whose value tells each trial's bounds for the `child`."""
+    """A parameter's conditions, from the first discrete parameter whose value tells each trial's
+    bounds for the `child`.
+    """
     bounds, kinds = np.unique(entries[:, child, 1:], axis=0, return_inverse=True)
     if len(bounds) < 2:
         return []

@@ -81,6 +81,6 @@ class Tuning(BlackBox):
         return as_texts(self.exported(variables, x))
 
     def stored(self) -> Sampled:
-        """Its trials tell it from another; see `take_over`."""
+        """What a study file keeps of it. Its trials tell it from another; see `take_over`."""
         numbers = Region.box(np.zeros(1), np.full(1, np.inf), np.ones(1, dtype=bool))
         return Sampled(StoredRegion.of(numbers), ["optuna"])

@@ -82,7 +82,9 @@ class Forms:
         return form.rest is None and all(place < self.size for place in form.linear)
 
     def _read(self, name: str, expression: Any) -> AffineForm:
-        """With parameters, fixed variables and linear definitions filled in."""
+        """An expression's form, with parameters, fixed variables and linear definitions
+        filled in.
+        """
         try:
             read = generate_standard_repn(expression, quadratic=False)
             constant = float(read.constant)

@@ -37,7 +37,7 @@ class EarlierColumn(Struct, frozen=True):
 
     @property
     def spoken(self) -> tuple[str, str]:
-        """Its folded name and its unit, which may have been part of the name."""
+        """The column's folded name and its unit, which may have been part of the name."""
         name, unit = Objective(self.name, unit=self.unit).spoken
         return folded(name), sign_of(unit)
 
@@ -132,7 +132,7 @@ class EarlierStudy(Struct):
         return options
 
     def restated(self, problem: Problem) -> Restated | None:
-        """None if it shows no trade-off among the problem's criteria."""
+        """The study in the problem's columns; None if it shows no trade-off among those."""
         sources = self.sources(problem)
         if len(sources) < 2 or min(sources) >= len(problem.objectives):
             return None
@@ -179,7 +179,10 @@ class Earlier(Struct):
         ]
 
     def least_spans(self, problem: Problem) -> Array:
-        """For today's scale, (k,). From a narrower one, a network could not reach the answers."""
+        """The least spans (k,) for today's scale.
+
+        From a narrower one, a network could not reach the answers.
+        """
         spans = [np.ptp(study.ends, axis=0) for study in self.restated(problem)]
         return np.asarray(_NARROWEST * np.fmax.reduce([np.zeros(len(problem.objectives)), *spans]))
 

@@ -24,7 +24,9 @@ class Rated:
     values: dict[int, float]
 
     def without_refusals(self, barred: Set[int]) -> "Rated | None":
-        """Without the `barred` solutions that came last: that was for the limit that they break."""
+        """The ratings without the `barred` solutions that came last: that was for the limit that
+        they break.
+        """
         least = min((v for i, v in self.values.items() if i not in barred), default=_REFUSAL)
         kept = {i: v for i, v in self.values.items() if i not in barred or v > max(least, _REFUSAL)}
         return Rated(kept) if kept else None
@@ -45,7 +47,7 @@ class Ordered:
         return not self.is_ranking and len(self.tiers) == 3
 
     def without_refusals(self, barred: Set[int]) -> "Ordered | None":
-        """Without the `barred` solutions, except those put above one that is not."""
+        """The order without the `barred` solutions, except those put above one that is not."""
         last = max((n for n, tier in enumerate(self.tiers) if set(tier) - barred), default=0)
         tiers = [[i for i in t if n < last or i not in barred] for n, t in enumerate(self.tiers)]
         tiers = [tier for tier in tiers if tier]

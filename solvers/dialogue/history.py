@@ -111,7 +111,7 @@ class History:
 
     @cached_property
     def limits(self) -> dict[str, Limit]:
-        """Those in force, by their objectives' names."""
+        """The limits in force, by their objectives' names."""
         latest = {limit.objective: limit for limit in _contents(self.events, Limiting)}
         return {name: limit for name, limit in latest.items() if limit.value is not None}
 
@@ -216,7 +216,7 @@ class History:
 
     @property
     def digest(self) -> int:
-        """Of what the answers say, which shows if one has been revised."""
+        """A checksum of what the answers say, which shows if one has been revised."""
         return zlib.crc32(repr(self.evidence).encode())
 
     def best_unless_stale(

@@ -14,7 +14,10 @@ from solvers.errors import PrefnetError, quote
 
 
 class PickKind(Kind):
-    """By default, the form has one field, "pick", with an option's index."""
+    """A kind of question that is answered by naming options.
+
+    By default, the form has one field, "pick", with an option's index.
+    """
 
     def from_fields(self, question: Question, fields: Fields) -> Any:
         return whole_field(fields.get("pick"), "Pick one of the options.")

@@ -102,6 +102,9 @@ class Question(display.Displayed):
 
         A table's blank is None in "known", and so are the variables of what is no solution.
 
+        Returns:
+            A dict of numbers, texts, lists and None.
+
         Example:
             >>> asked = study.ask().to_dict()
             >>> study.tell([70, 40, 55], question=asked["id"])

@@ -47,6 +47,13 @@ def load_problem(
         maximize, minimize: For an LP or MPS file, names of objectives, rows or variables that
             replace its own objectives. A row also stays a constraint.
 
+    Returns:
+        The `Problem`, named after its file unless it has a name.
+
+    Raises:
+        PrefnetError: If the file cannot be read or is a table. The message names the place of a
+            fault.
+
     Example:
         >>> prefnet.load_problem("examples/river.toml").kind
         'nonconvex'

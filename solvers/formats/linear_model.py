@@ -21,7 +21,9 @@ class LinearModel:
     name: str = ""
 
     def problem(self, maximize: Sequence[str] = (), minimize: Sequence[str] = ()) -> Problem:
-        """With its own objectives, or else with the named objectives, rows or variables."""
+        """The problem with its own objectives, or else with the named objectives, rows or
+        variables.
+        """
         region = self.program.region
         for row in np.flatnonzero(np.isposinf(region.row_lower) | np.isneginf(region.row_upper)):
             raise InfeasibleError(

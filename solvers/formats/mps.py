@@ -160,7 +160,7 @@ class _MpsModel:
         given[kind] = value
 
     def column_limits(self, column: int) -> tuple[float, float, bool]:
-        """Its lower and upper bound, and whether it is an integer."""
+        """A column's lower and upper bound, and whether it is an integer."""
         given, lower, upper = self.bounds.get(column, {}), None, math.inf
         for kind, value in given.items():
             if kind in ("LO", "LI", "FX", "FR", "MI"):

@@ -51,7 +51,9 @@ class _Sum(NamedTuple):
 
 
 class _Sums:
-    """As a sparse matrix, so that an infinite slot spoils only those that use it."""
+    """A layer's weighted sums, as a sparse matrix, so that an infinite slot spoils only those that
+    use it.
+    """
 
     def __init__(self, sums: Sequence[_Sum]) -> None:
         slots = np.array([slot for own in sums for slot in own.weights], dtype=int)
@@ -116,7 +118,7 @@ class Tape:
         return len(self._depths) - 1
 
     def values(self, points: Array) -> Array:
-        """From `points` (j, n) to (j, formulas)."""
+        """The formulas' values (j, formulas) at `points` (j, n)."""
         width = max(1, _MOST_NUMBERS // len(self._depths))
         blocks = [points[start : start + width] for start in range(0, len(points) or 1, width)]
         with np.errstate(all="ignore"):
@@ -132,7 +134,7 @@ class Tape:
         return values, met
 
     def jacobian(self, x: Array) -> Array:
-        """(formulas, n), at `x` (n,)."""
+        """The Jacobian (formulas, n) at `x` (n,)."""
         adjoints = np.zeros((len(self._depths), len(self.outputs.constants)))
         adjoints[self.outputs.slots] = self.outputs.transposed.toarray()
         with np.errstate(all="ignore"):

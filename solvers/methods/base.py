@@ -82,7 +82,18 @@ class Context:
         )
 
     def keep(self, solution: Solution) -> int:
-        """Store a solution, and return the number by which a state can refer to it."""
+        """Store a solution, so that a state or a question can refer to it.
+
+        Args:
+            solution: One that `subproblems` found.
+
+        Returns:
+            Its number, which is its place in `solutions`. One that is there already keeps its own.
+
+        Example:
+            >>> context.keep(context.subproblems.weighted_sum([1, 0]))
+            0
+        """
         for index, kept in enumerate(self.solutions):
             if self.subproblems.are_alike(kept, solution):
                 return index
@@ -90,11 +101,22 @@ class Context:
         return len(self.solutions) - 1
 
     def points(self, ids: Sequence[int]) -> Array:
-        """The normalised objective values (n, k) of stored solutions."""
+        """Normalise stored solutions.
+
+        Args:
+            ids: Their numbers.
+
+        Returns:
+            Their objective values (n, k), from 0 at the nadir to 1 at the ideal.
+
+        Example:
+            >>> context.points([context.keep(context.subproblems.weighted_sum([1, 0]))])
+            array([[1., 0.]])
+        """
         return self.subproblems.points([self.solutions[i] for i in ids])
 
     def inputs(self, ids: Sequence[int]) -> Array:
-        """Their `points`, followed by a table's features."""
+        """The `points` of stored solutions, followed by a table's features."""
         return self.subproblems.inputs([self.solutions[i] for i in ids])
 
     def widen(self, nondominated: Sequence[Solution]) -> None:
@@ -129,7 +151,25 @@ class Context:
     def question_about(
         self, kind: str, ids: Sequence[int], incumbent: int | None = None, **details: Any
     ) -> Question:
-        """A question about stored solutions, tagged with their table rows and the `incumbent`."""
+        """Make a question about stored solutions.
+
+        Args:
+            kind: Such as "ratings" or "choice".
+            ids: The solutions' numbers.
+            incumbent: The number of the one to tag as the best so far.
+            details: Further fields of the question, such as `notes`.
+
+        Returns:
+            The `Question`, for `step` to return.
+
+        Raises:
+            PrefnetError: If the kind is unknown.
+
+        Example:
+            >>> ends = [context.subproblems.weighted_sum(row) for row in np.eye(2)]
+            >>> context.question_about("choice", [context.keep(end) for end in ends]).labels
+            ['A', 'B']
+        """
         tags = tuple(self.tag(i, incumbent) for i in ids)
         options = np.array([self.solutions[i].z for i in ids])
         return self.question(kind, options, **{"ids": tuple(ids), "tags": tags} | details)

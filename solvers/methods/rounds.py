@@ -94,7 +94,10 @@ class RoundMethod(Method[State]):
 
     @abstractmethod
     def propose(self, context: Context, state: State, count: int) -> Proposal | Sequence[Solution]:
-        """Up to `count` nondominated solutions that have not been shown. May change `state`."""
+        """Propose up to `count` nondominated solutions that have not been shown.
+
+        May change `state`.
+        """
 
     def takes(self, steer: str, history: History) -> bool:
         return steer != "importance"
@@ -134,7 +137,9 @@ class RoundMethod(Method[State]):
         return replace(outcome, notes=(*notes, *outcome.notes))
 
     def _question(self, context: Context, state: State) -> tuple[Question | None, list[str]]:
-        """None if there is nothing new to ask about; and notes on the person's steers."""
+        """The next question, or None if nothing new is left to ask about; and notes on the person's
+        steers.
+        """
         history = context.history
         count = self.candidates
         if self.feedback == "pairs":
@@ -202,7 +207,10 @@ def _has_found_more(context: Context) -> bool:
 
 
 def _owes_a_round(history: History) -> bool:
-    """After the last round, a steer still gets one, unless it rules nothing in or out."""
+    """Whether a steer is still due a round.
+
+    After the last round, a steer still gets one, unless it rules nothing in or out.
+    """
     if not history.unanswered:
         return False
     before = History(history.events[: -len(history.unanswered)])

@@ -84,7 +84,10 @@ def limit_note(context: Context, objective: int, chosen: Solution, freer: Soluti
 
 
 def limit_costs(context: Context, chosen: Solution) -> list[str]:
-    """Without a model of the person: a limit binds if it alone stops a gain in all the others."""
+    """Notes on what each limit costs.
+
+    With no model of the person, a limit binds if it alone stops a gain in all the others.
+    """
     notes = []
     for objective in np.flatnonzero(np.isfinite(context.subproblems.limits)).tolist():
         with contextlib.suppress(SolverError):  # the result stands without the note

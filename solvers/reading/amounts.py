@@ -110,7 +110,7 @@ def _plain_numbers(cells: list[Cell], decimal: str | None, may_be_empty: bool) -
 def _style(
     sheet: CellSource, cells: list[Cell], values: Array, mark: str | None, unit: str
 ) -> NumberStyle:
-    """Without a `mark` of its own, a column has that of the rest of the file."""
+    """A column's style. Without a `mark` of its own, a column has that of the rest of the file."""
     known = np.flatnonzero(np.isfinite(values))
     sample = [*known[:_SAMPLE], known[np.abs(values[known]).argmax()]] if len(known) else []
     own = [cells[position] for position in sample if not isinstance(cells[position], Stated)]
@@ -126,7 +126,10 @@ def _style(
 def _decimal_mark(
     sheet: CellSource, column: int, cells: list[Cell], numerals: list[Numeral]
 ) -> tuple[str | None, str]:
-    """None if it makes no difference. With it comes a doubt, if it is only assumed."""
+    """A column's decimal mark, or None if it makes no difference.
+
+    With it comes a doubt, if it is only assumed.
+    """
     marks = [numeral.mark for numeral in numerals if numeral.mark]
     is_twofold = (not n.mark and n.with_point != n.with_comma for n in numerals)
     doubtful = next((position for position, is_so in enumerate(is_twofold) if is_so), None)

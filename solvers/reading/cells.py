@@ -48,7 +48,7 @@ def as_text(cell: Cell) -> str:
 
 
 def as_seen(cell: Cell) -> str:
-    """With the unit that a workbook's format adds."""
+    """A cell's text, with the unit that a workbook's format adds."""
     return cell.text if isinstance(cell, Formatted) else as_text(cell)
 
 
@@ -58,14 +58,17 @@ def folded(name: Cell) -> str:
 
 
 def as_plain(value: Any) -> Plain:
-    """In its own type if a saved study can hold that, and otherwise as text."""
+    """A value in its own type if a saved study can hold that, and otherwise as text."""
     value = value.item() if isinstance(value, np.number | np.bool_) else value
     is_number = isinstance(value, int) or (isinstance(value, float) and np.isfinite(value))
     return value if is_number or value is None else str(value)
 
 
 def turned(grid: Grid) -> Grid:
-    """With rows and columns exchanged. A title, which is a row of one cell, is left out."""
+    """The grid with rows and columns exchanged.
+
+    A title, which is a row of one cell, is left out.
+    """
     rows = [cells for _, cells in grid.rows if sum(cell != "" for cell in cells) > 1]
     columns = zip_longest(*rows, fillvalue="")
     return grid._replace(
@@ -123,7 +126,10 @@ def _grids_in(text: str, path: FilePath, name: str | None, delimiter: str | None
 
 
 def _check_length(text: str) -> None:
-    """Before any row is read, since that takes long. A line end within quotes ends no row."""
+    """Refuse too long a table before any row is read, since that takes long.
+
+    A line end within quotes ends no row.
+    """
     if text.count("\n") <= limits.DIMENSION:
         return
     rows = quotes = 0

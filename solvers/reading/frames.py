@@ -73,7 +73,7 @@ class Frame(Sheet):
         return [_cell(value) for value in self.values(column)]
 
     def values(self, column: int) -> list[Any]:
-        """As the frame holds them, with None for a gap."""
+        """A column's values as the frame holds them, with None for a gap."""
         found = list(self._columns.values())[column]
         if isinstance(found, nw.Series):
             gaps = found.is_null().to_list()

@@ -36,7 +36,7 @@ class Formatted(float):
 
     @property
     def text(self) -> str:
-        """As the spreadsheet shows it, but with no digit rounded away."""
+        """The number as the spreadsheet shows it, but with no digit rounded away."""
         own, grouping = self.format, "," * self.format.is_grouped
         digits = f"{self:{grouping}.{own.decimals}f}"
         if float(digits.replace(",", "")) != float(f"{self:.15g}"):

@@ -8,7 +8,7 @@ _FIRST_LINES = 200
 
 
 def ruled_rows(text: str) -> list[tuple[int, list[str]]]:
-    """Its rows with their line numbers; none if the text is no such table."""
+    """The rows of a ruled table, with their line numbers; none if the text is no such table."""
     if not any(map(_RULE.fullmatch, text.split("\n", _FIRST_LINES)[:_FIRST_LINES])):
         return []
     rows = []

@@ -276,7 +276,10 @@ class Sheet:
     def mark_bad(
         self, position: int, column: int | None, cause: str, *, is_advised: bool = True
     ) -> None:
-        """Without `is_advised`, the row is sound and only misread, so skipping it is no remedy."""
+        """Mark a row as faulty.
+
+        Without `is_advised`, the row is sound and only misread, so skipping it is no remedy.
+        """
         self.bad_rows.setdefault(position, f"{self.place(position, column)}: {cause}")
         self.causes.setdefault(position, cause)
         if not is_advised:

@@ -30,7 +30,10 @@ class Stray(NamedTuple):
 
 
 def stray_rows(sheet: Sheet, columns: Sequence[int], values: Array) -> dict[int, Stray]:
-    """By position. `values` (rows, k) are those of the `columns` that hold numbers."""
+    """The rows that may be no alternatives, by position.
+
+    `values` (rows, k) are those of the `columns` that hold numbers.
+    """
     count = len(sheet)
     ends = sorted({*range(min(_TOP, count)), *range(max(0, count - FOOTER), count)})
     found = _headings(sheet, values) | _subtotals(sheet, columns)
@@ -76,7 +79,9 @@ def _subtotals(sheet: Sheet, columns: Sequence[int]) -> dict[int, Stray]:
 def _summary(
     sheet: Sheet, position: int, columns: Sequence[int], values: Array, is_data: Array
 ) -> Stray | None:
-    """If each of its values is the least, the most, the mean, the median or the sum of the rest."""
+    """The row as a stray one, if each of its values is the least, the most, the mean, the median or
+    the sum of the rest.
+    """
     is_named = not is_data[position]
     is_apart = sheet.is_set_apart(position)
     own = values[position]

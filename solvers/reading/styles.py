@@ -35,7 +35,9 @@ class NumberStyle(Struct, frozen=True, omit_defaults=True):
         return text.translate({ord("."): self.mark, ord(","): self.thousands})
 
     def text(self, value: float, span: float | None = None) -> str:
-        """With the column's decimals or, between its values, with those that suit the `span`."""
+        """A value as text, with the column's decimals or, between its values, with those that suit
+        the `span`.
+        """
         return self._as_written(value) or self.marked(display.number(value, span))
 
     def exact(self, value: float) -> str:
@@ -80,7 +82,10 @@ class NumberStyle(Struct, frozen=True, omit_defaults=True):
         return converted
 
     def _reading(self, numeral: Numeral) -> float:
-        """Beside decimal commas, 7.000 is seven thousand, unless only seven suits the column."""
+        """Choose between a numeral's two readings.
+
+        Beside decimal commas, 7.000 is seven thousand, unless only seven suits the column.
+        """
         with_point, with_comma = numeral[:2]
         if with_point is None or with_comma is None:
             return float(with_point or with_comma or 0)
@@ -95,7 +100,10 @@ PLAIN = NumberStyle()
 
 
 def style_of(texts: Sequence[str], values: Array, mark: str, unit: str) -> NumberStyle:
-    """Of a column with those `values` (n,). `texts` are some of its cells, the largest included."""
+    """The style of a column with those `values` (n,).
+
+    `texts` are some of its cells, the largest included.
+    """
     values = values[np.isfinite(values)]
     if not len(values):
         return PLAIN

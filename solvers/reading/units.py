@@ -106,14 +106,14 @@ def read_amount(text: str) -> Amount:
 
 
 def _singular(unit: str) -> str:
-    """In the spelling of `_FAMILIES`, if it is one of theirs. Case tells mW from MW."""
+    """A unit in the spelling of `_FAMILIES`, if it is one of theirs. Case tells mW from MW."""
     word = unit.lower().replace("inches", "inch").removesuffix("s")
     is_known = any(word in sizes for sizes in _FAMILIES.values())
     return word if word in _IN_ANY_CASE or (is_known and word.isalpha() and word[3:]) else unit
 
 
 def _stem(unit: str) -> str:
-    """The same for "Stars" and "star", but not for "Mbps" and "MBps"."""
+    """A unit's stem, the same for "Stars" and "star", but not for "Mbps" and "MBps"."""
     unit = unicodedata.normalize("NFKC", unit)
     is_word = unit[1:].islower() and unit.isalpha() and len(unit) > 3 and "ps" not in unit
     return unit.lower().removesuffix("s") if is_word else unit
@@ -181,7 +181,10 @@ def _are_counts(amounts: Sequence[Amount]) -> bool:
 
 
 def _of_clocks(counts: Counter[str], heading: str) -> Conversion:
-    """ "1:30" is in minutes and seconds beside "1:02:15", or where the heading says so."""
+    """The conversion of a column of clock readings.
+
+    "1:30" is in minutes and seconds beside "1:02:15", or where the heading says so.
+    """
     if re.search(r"\bh+:m+\b(?!:)", heading, re.IGNORECASE):
         return Conversion("min", {"m:s": 1.0})
     if "s" in counts or re.search(r"\bm+:s+\b", heading, re.IGNORECASE):
@@ -212,13 +215,13 @@ def as_shown(currency: str, unit: str) -> str:
 
 
 def with_unit(digits: str, unit: str) -> str:
-    """Such as "1 day" and "4.5/5"."""
+    """Join a number and its unit, as in "1 day" and "4.5/5"."""
     unit = unit[:-1] if digits == "1" and unit[:-1] in _WORDS else unit
     return f"{digits}{unit}" if unit.startswith("/") else f"{digits} {unit}".rstrip()
 
 
 def sign_of(currency: str) -> str:
-    """The same for a currency's code and its sign."""
+    """A currency's sign, which is the same for its code."""
     return _SIGNS.get(currency.upper(), currency)
 
 

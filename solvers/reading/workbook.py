@@ -182,6 +182,9 @@ def _as_text(value: Any) -> str:
 
 
 def _percent(value: float) -> str:
-    """In a text, "1.234" might be taken for a thousand, which "1.2340" cannot."""
+    """A percentage as text.
+
+    In a text, "1.234" might be taken for a thousand, which "1.2340" cannot.
+    """
     text = f"{value:.15g}"
     return f"{text}0%" if re.search(r"\.[0-9]{3}$", text) else f"{text}%"

@@ -138,7 +138,9 @@ class Anywhere:
         return climb_in_variables(subproblems, surrogate, found)
 
     def settled(self, subproblems: Subproblems, surrogate: Surrogate, found: Maximum) -> Maximum:
-        """With a solution that dominates it, if that is worth as much, and with its doubts."""
+        """The maximum with a solution that dominates it, if that is worth as much, and with its
+        doubts.
+        """
         if found.value == -np.inf:
             raise PrefnetError(NO_VALUE)
         is_whole = found.bound < np.inf and not surrogate.is_concave
@@ -177,7 +179,9 @@ def _report_cut_off(
 
 
 def checked_pieces(attainable: Attainable, surrogate: Surrogate) -> ReluNetwork | None:
-    """Its pieces, if they give its own values at extreme points and all over their box."""
+    """A surrogate's pieces, if they give its own values at extreme points and all over
+    their box.
+    """
     network = surrogate.pieces()
     inside = np.random.default_rng(0).random((64, attainable.subproblems.count))
     points = np.r_[attainable.points[:64], inside]
@@ -191,7 +195,7 @@ def _agree(surrogate: Surrogate, network: ReluNetwork, points: Array) -> bool:
 
 
 def _best_listed(subproblems: Subproblems, surrogate: Surrogate, block: Listing) -> Maximum | None:
-    """Of equal ones, one that none of the others dominates."""
+    """The best listed solution; of equal ones, one that none of the others dominates."""
     assert surrogate.of_listing is not None
     block = _within_limits(subproblems, block)
     if not len(block.z):

@@ -29,7 +29,7 @@ def rest_of_front(
     gap: float = 0.0,
     top: float = 1.0,
 ) -> tuple[list[Solution], bool]:
-    """Up to `wanted` solutions that none `known` dominates, and whether no other is left.
+    """Find up to `wanted` solutions that none `known` dominates, and whether no other is left.
 
     The `deadline` is on the clock of `time.monotonic`, and a person in a hurry brings it forward.
     Without one, the solutions are needed for a question. Each beats all before it by `gap` in

@@ -60,7 +60,9 @@ def maximize_exactly(
 
 
 class _Boxes:
-    """Those from `lower` to `upper` (b, k) that may hold a better solution, up to their `tops`."""
+    """The boxes from `lower` to `upper` (b, k) that may hold a better solution, up to
+    their `tops`.
+    """
 
     def __init__(
         self, subproblems: LinearSubproblems, network: ReluNetwork, known: Solution
@@ -145,7 +147,9 @@ class _Boxes:
         )
 
     def _highest(self, function: Array, lower: Array, upper: Array) -> tuple[float, Array | None]:
-        """Of a linear `function` (k + 1,) over the feasible part of a box, with its x and u."""
+        """The maximum of a linear `function` (k + 1,) over the feasible part of a box, with its x
+        and u.
+        """
         answer = self.subproblems.relaxed_within(function[:-1], lower, upper)
         if answer.x is None:
             return -np.inf if answer.status == "infeasible" else np.inf, None
@@ -161,7 +165,9 @@ class _Boxes:
             self.offer(solution)
 
     def ends(self) -> ActivationBounds:
-        """Over all the boxes, with two more solves for each unit that may be on or off."""
+        """Bounds on the units over all the boxes, with two more solves for each unit that may be on
+        or off.
+        """
         lower, upper = self.lower.min(axis=0), self.upper.max(axis=0)
         bounds = self.network.bounds(lower[None], upper[None])
         least, most = self.least.copy(), self.most.copy()

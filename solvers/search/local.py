@@ -30,7 +30,9 @@ _APART = 0.05
 def climb_in_variables(
     subproblems: Subproblems, surrogate: Surrogate, starts: Sequence[Solution]
 ) -> Maximum:
-    """By the surrogate's gradient through the objectives, from `starts` and from many others."""
+    """Climb by the surrogate's gradient through the objectives, from `starts` and from
+    many others.
+    """
     program = subproblems.problem.equations
     assert program is not None
     local = subproblems

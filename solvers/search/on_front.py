@@ -42,7 +42,7 @@ class OnFront:
         return Maximum(subproblems.listing.solution(int(values.argmax())), best, best)
 
     def proved_guess(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum | None:
-        """Its guesses are points, and no solutions."""
+        """Give None, since this scope's guesses are points, and no solutions."""
         return None
 
     def search(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum:

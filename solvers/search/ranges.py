@@ -55,7 +55,7 @@ class Ranges:
         )
 
     def spanning(self, least: Array, problem: Problem) -> Ranges:
-        """With the nadir moved out wherever a range is narrower than `least` (k,)."""
+        """The ranges with the nadir moved out wherever a range is narrower than `least` (k,)."""
         spans = np.abs(self.ideal - self.nadir)
         names = [problem.objectives[i].name for i in np.flatnonzero(spans < least)]
         if not (names and spans.any()):
@@ -85,6 +85,13 @@ def ranges(
         problem: Any problem.
         time_limit: The seconds that each solve may take.
         solver: An installed cvxpy solver, such as "GUROBI", in place of the built-in ones.
+
+    Returns:
+        An object with `ideal` (k,), `nadir` (k,), whether each is exact, and `notes`.
+
+    Raises:
+        InfeasibleError: If the problem has no solution.
+        UnboundedError: If an objective can be improved without limit.
 
     Example:
         >>> found = prefnet.ranges(prefnet.Problem.from_points([[1, 5], [3, 2], [0, 0]]))

@@ -47,7 +47,7 @@ def dispersed(
     seen: Sequence[Solution] = (),
     gap: float = SAME,
 ) -> list[Solution]:
-    """Up to `count` nondominated solutions, far from each other and from those `seen`."""
+    """Find up to `count` nondominated solutions, far from each other and from those `seen`."""
     k, taken = subproblems.count, subproblems.inputs(seen)
     found: list[Solution] = []
     chosen: list[int] = []

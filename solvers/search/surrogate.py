@@ -30,13 +30,15 @@ class Surrogate:
     rounding: float = 0.0  # the relative error of its arithmetic
 
     def values(self, points: Array) -> Array:
-        """(n,) at `points` (n, k), with -inf where it is undefined."""
+        """The values (n,) at `points` (n, k), with -inf where it is undefined."""
         blocks = (points[None, start : start + _BLOCK] for start in range(0, len(points), _BLOCK))
         values = np.concatenate([self.with_gradients(block)[0][0] for block in blocks])
         return np.where(np.isfinite(values), values, -np.inf)
 
     def over(self, scale: float) -> Surrogate:
-        """With its values divided by `scale`, since a search's tolerances are absolute."""
+        """The surrogate with its values divided by `scale`, since a search's tolerances are
+        absolute.
+        """
 
         def with_gradients(points: Array) -> tuple[Array, Array]:
             values, gradients = self.with_gradients(points)

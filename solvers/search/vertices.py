@@ -26,7 +26,7 @@ def extreme_points(subproblems: Subproblems, known: Array) -> Array | None:
 def extreme_points_and_weights(
     subproblems: Subproblems, known: Array, deadline: float = np.inf
 ) -> tuple[Array, Array] | None:
-    """Also, for each point, weights (n, k) for which it alone is best."""
+    """The front's extreme points, and for each the weights (n, k) for which it alone is best."""
     points = _distinct(subproblems.normalize(known))
     settled: set[bytes] = set()
     while True:

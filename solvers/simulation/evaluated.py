@@ -43,7 +43,7 @@ class Evaluated:
 
     @classmethod
     def of(cls, calls: Sequence[Call], points: Array, space: Space, signs: Array) -> Evaluated:
-        """From finished `calls` at `points` (len(calls), n)."""
+        """What is known from finished `calls` at `points` (len(calls), n)."""
         has_worked = np.array([call.z is not None for call in calls], dtype=bool)
         places = np.flatnonzero(has_worked)
         gains = signs * np.reshape([c.z for c in calls if c.z is not None], (-1, len(signs)))

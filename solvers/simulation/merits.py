@@ -44,5 +44,7 @@ def extreme(known: Evaluated, objective: int) -> Merit:
 
 
 def nearness(u: Array, target: Array) -> Array:
-    """Of normalised points: greatest where the diagonal through `target` meets the front."""
+    """The merit of normalised points: greatest where the diagonal through `target`
+    meets the front.
+    """
     return np.asarray((u - target).min(axis=-1) + 0.05 * (u - target).mean(axis=-1))

@@ -41,7 +41,10 @@ class Planner:
 
     @cached_property
     def known(self) -> Evaluated:
-        """With noise, estimates stand in for the measured values."""
+        """What the calls so far have shown.
+
+        With noise, estimates stand in for the measured values.
+        """
         if not (self.is_noisy and self.measured.points.size):
             return self.measured
         with one_blas_thread:
@@ -69,7 +72,7 @@ class Planner:
         limits: Array,
         rng: np.random.Generator,
     ) -> Array:
-        """Up to `most` points (j, n); none if no new one is left."""
+        """Choose up to `most` points (j, n); none if no new one is left."""
         space = self.space
         if not space.size:
             return np.empty((1, 0))  # the first call shows which variables there are

@@ -35,7 +35,7 @@ def is_installed() -> bool:
 
 
 class Warp(NamedTuple):
-    """To mean 0 and variance 1, after a logarithm of each value's gap to the `best`.
+    """A transform to mean 0 and variance 1, after a logarithm of each value's gap to the `best`.
 
     A few very bad values, such as those of a network that did not train, then blur no good ones.
     """
@@ -94,7 +94,10 @@ class GaussianProcess:
         self.working = self._fit_to_failures() if len(self.failed) else None
 
     def _fit_to_failures(self) -> tuple[Warp, Any]:
-        """To 1 for each call that worked, and -1 for the others. Any may fail by chance."""
+        """Fit a process to 1 for each call that worked, and -1 for the others.
+
+        Any may fail by chance.
+        """
         labels = np.repeat([1.0, -1.0], [len(self.inputs), len(self.failed)])
         warp = Warp(0.0, np.inf).fitted(labels)
         return _fitted(
@@ -110,7 +113,7 @@ class GaussianProcess:
         return np.asarray(log_ndtr((means - warp(np.zeros(1))) / scatter))
 
     def warped(self, values: Array) -> Array:
-        """From the user's units, (..., k + q)."""
+        """Values in warped units, from the user's units, (..., k + q)."""
         columns = np.moveaxis(self.scale.squeezed(values), -1, 0)
         return np.stack([warp(c) for warp, c in zip(self.warps, columns, strict=True)], axis=-1)
 
@@ -138,7 +141,9 @@ class GaussianProcess:
         return True
 
     def expecting(self, shares: Array) -> GaussianProcess:
-        """As it would be if a call at `shares` (n,) gave the mean: the kriging believer."""
+        """The process as it would be if a call at `shares` (n,) gave the mean: the kriging
+        believer.
+        """
         later = copy.copy(self)
         later.inputs = np.r_[self.inputs, self.space.coded(shares[None])]
         later.targets = np.r_[self.targets, self(shares[None])[0]]
@@ -150,7 +155,7 @@ class GaussianProcess:
 
 
 def _warps(values: Array, sign: float | None) -> list[Warp]:
-    """Those that a column may have. A constraint has no `sign`, and is only standardised."""
+    """The warps that a column may have. A constraint has no `sign`, and is only standardised."""
     warps = [Warp(0.0, np.inf)]
     if sign is not None:
         best = sign * (sign * values).max()

@@ -27,7 +27,7 @@ class Repeats:
 
     @cached_property
     def averages(self) -> Array:
-        """At each point, (p, c). Values that never differ are not rounded by averaging."""
+        """The mean at each point, (p, c). Values that never differ are not rounded by averaging."""
         averages = np.zeros((len(self.firsts), self.values.shape[1]))
         np.add.at(averages, self.groups, self.values / self.counts[self.groups, None])
         return np.where(self.differs, averages, self.values[self.firsts])

@@ -139,7 +139,9 @@ class TrialCaller(Caller):
             study.sampler = usual
 
     def _run(self, numbers: dict[str, float]) -> None:
-        """Through `optimize`, which runs enqueued trials first, and keeps up any heartbeat."""
+        """Run trials through `optimize`, which runs enqueued trials first, and keeps up any
+        heartbeat.
+        """
         study, place = self.tuning.study, len(self.ledger.calls)
         try:
             with self._sampled_as(numbers), contextlib.ExitStack() as until_stored:

@@ -160,7 +160,7 @@ def read_alternatives(
 
 
 def _labels(sheet: Sheet, columns: Sequence[int]) -> list[str] | None:
-    """On the page, rows of one name are told apart by their numbers."""
+    """The rows' labels. On the page, rows of one name are told apart by their numbers."""
     if not columns:
         return None
     parts = zip(*map(sheet.texts, columns), strict=True)
@@ -220,7 +220,7 @@ def _mark_blanks(sheet: Sheet, columns: Sequence[int], numbers: Sequence[Array])
 
 
 def _filled(sheet: Sheet, columns: Sequence[int], values: Array, numbers: int) -> Array:
-    """With a stand-in for each blank. The first `numbers` columns are no categories."""
+    """The values with a stand-in for each blank. The first `numbers` columns are no categories."""
     is_blank = np.isnan(values)
     for place in np.flatnonzero(is_blank.all(axis=0)).tolist():
         raise PrefnetError(f"{sheet.path}: {quote(sheet.header[columns[place]])} has no values.")
@@ -264,7 +264,7 @@ def _read_category(sheet: Sheet, column: int, rows: Array) -> tuple[Array, Trait
 
 
 def _read(sheet: Sheet, column: int, criterion: Criterion) -> tuple[Array, Objective]:
-    """With NaN for a blank, and in the rows that it marks as bad."""
+    """An objective and its values, with NaN for a blank, and in the rows that it marks as bad."""
     name, target = sheet.header[column], criterion.target
     levels = criterion.levels or sheet.levels(column)
     # A frame's own categories may differ in nothing but case, so exact spellings come first.
@@ -307,7 +307,9 @@ def _read(sheet: Sheet, column: int, criterion: Criterion) -> tuple[Array, Objec
 
 
 def on_far_target(objective: Objective, values: Array, target: float) -> str:
-    """That it is so far from all `values` (rows,) that it was probably meant in another unit."""
+    """A note on a target: that it is so far from all `values` (rows,) that it was probably meant in
+    another unit.
+    """
     sizes = np.abs(values[~np.isnan(values)])
     if not (target and sizes.any()) or sizes.min() / _FAR <= abs(target) <= _FAR * sizes.max():
         return ""
@@ -323,7 +325,9 @@ def _words(sheet: Sheet, column: int) -> list[str]:
 
 
 def is_yes_or_no(sheet: Sheet, column: int) -> bool:
-    """By its first cells, most of them, so that a stray word is reported and not misread."""
+    """Whether a column holds yes and no, judged by its first cells, most of them, so that a stray
+    word is reported and not misread.
+    """
     cells = [sheet.row(position, [column])[0] for position in range(min(len(sheet), 200))]
     texts = map(folded, sheet.as_meant(column, cells))
     known = [text in NO_YES for text in texts if text not in GAPS]

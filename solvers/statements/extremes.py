@@ -29,7 +29,7 @@ def fence(gains: Array, on_front: Array) -> float:
 
 
 def ordinary_mean(values: Array) -> float:
-    """Of those `values` (n,) that are not extreme on either side."""
+    """The mean of those `values` (n,) that are not extreme on either side."""
     is_ordinary = (values >= fence(values, values)) & (-values >= fence(-values, -values))
     return float(values[is_ordinary].mean())
 

@@ -86,7 +86,7 @@ class Formulation(display.Displayed):
 
     @property
     def kind(self) -> str:
-        """For example "table", "linear", "mixed-integer convex" or "nonconvex"."""
+        """The kind of problem, such as "table", "linear", "mixed-integer convex" or "nonconvex"."""
         return self.program.kind(self.is_convex)
 
     @property

@@ -37,7 +37,7 @@ def dense(value: Any) -> Array:
 
 
 def value_of(expression: Any) -> Array:
-    """In the expression's own shape, which the values of some atoms lack."""
+    """An expression's value in the expression's own shape, which the values of some atoms lack."""
     value = dense(expression.value)
     return value.reshape(expression.shape, order="F") if value.size == expression.size else value
 

@@ -54,7 +54,9 @@ class Objective:
 
     @property
     def title(self) -> str:
-        """Its name beside a value, which must not pass for the column's own if it is a distance."""
+        """The objective's name beside a value, which must not pass for the column's own if it is a
+        distance.
+        """
         return f"distance of {self.name} from {self.target_text}" if self.target else self.name
 
     @property
@@ -99,12 +101,12 @@ class Objective:
 
     @property
     def spoken(self) -> tuple[str, str]:
-        """Its name and unit in a sentence. The unit may have been part of the name."""
+        """The objective's name and unit in a sentence. The unit may have been part of the name."""
         return (self.title, self.plain_unit) if self.unit else split_heading(self.name)
 
     @property
     def shown_unit(self) -> str:
-        """Beside its name, unless the name has it already."""
+        """The unit to show beside the name, unless the name has it already."""
         if self.style.clock:
             return "" if self.style.clock in self.name else self.style.clock
         is_in_name = sign_of(split_heading(self.name)[1]) == sign_of(self.plain_unit)

@@ -35,7 +35,7 @@ class Region:
     def from_scipy(
         cls, size: int, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any, integer: Any
     ) -> Region:
-        """From the arguments of `scipy.optimize.linprog`."""
+        """The region, from the arguments of `scipy.optimize.linprog`."""
         region = cls.box(*_bounds(bounds, size), integer_mask(integer, size))
         for kind, matrix, limits in (("ub", A_ub, b_ub), ("eq", A_eq, b_eq)):
             if (matrix is None) != (limits is None):
@@ -67,7 +67,7 @@ class Region:
         )
 
     def with_columns(self, lower: Array, upper: Array) -> Region:
-        """With further continuous variables, which no row holds yet."""
+        """The region with further continuous variables, which no row holds yet."""
         matrix, shape = self.matrix, (self.matrix.shape[0], len(self.lower) + len(lower))
         return replace(
             self,
@@ -107,7 +107,9 @@ class Region:
             return float(np.prod(upper - lower + 1)) if self.is_discrete.all() else np.inf
 
     def grid(self, start: int = 0, stop: int | None = None) -> Array:
-        """Those points (j, n), or the ones numbered from `start` to before `stop`."""
+        """The region's integer points (j, n), or the ones numbered from `start` to
+        before `stop`.
+        """
         lower, upper = self.rounded_bounds()
         counts = (upper - lower + 1).astype(np.int64)
         numbers = np.arange(start, min(stop or np.inf, self.grid_size), dtype=np.int64)

@@ -100,7 +100,7 @@ class Simulator(BlackBox):
         noisy: Any,
         names: Any,
     ) -> Simulator:
-        """From the arguments of `Problem.from_simulator`."""
+        """The simulator, from the arguments of `Problem.from_simulator`."""
         named = None
         if isinstance(bounds, Mapping):
             named = dimensions_of(bounds, integer)
@@ -157,7 +157,7 @@ class Simulator(BlackBox):
         return as_texts(self.exported(variables, x))
 
     def count_objectives(self) -> int:
-        """By a call, which is the first of any study of it."""
+        """Count the objectives by a call, which is the first of any study of it."""
         rng = np.random.default_rng(0)
         while not (self.probes and self.probes[-1].z is not None):
             if len(self.probes) >= min(_MOST_PROBES, self.budget):
@@ -167,7 +167,9 @@ class Simulator(BlackBox):
         return len(self.probes[-1].z)
 
     def stored(self) -> Sampled:
-        """No values tell it from another, since they would cost calls.
+        """What a study file keeps of it.
+
+        No values tell it from another, since they would cost calls.
 
         The budget may change, and noise may be declared later.
         """

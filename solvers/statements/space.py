@@ -40,7 +40,7 @@ class Dimension:
         return len(set(np.sign(np.diff(np.array(self.options, float))))) > 1
 
     def value(self, number: float) -> Any:
-        """In the user's own type."""
+        """A coordinate's value in the user's own type."""
         if self.options:
             return self.options[int(number)]
         if self.step and self.kind is float:

@@ -48,7 +48,7 @@ class Statement(ABC):
 
     @abstractmethod
     def kind(self, is_convex: bool) -> str:
-        """For example "table" or "mixed-integer convex"."""
+        """The kind of problem, such as "table" or "mixed-integer convex"."""
 
     def label(self, x: Array) -> str | None:
         """The name of the solution `x`, if solutions have names."""
@@ -83,7 +83,7 @@ class Statement(ABC):
         return dict(zip(variables, x.tolist(), strict=True))
 
     def values(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
-        """The same, with indexed variables in their own shapes."""
+        """The solution `x` by name, with indexed variables in their own shapes."""
         return shaped(self.entries(variables, x))
 
     def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:

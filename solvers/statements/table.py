@@ -59,11 +59,11 @@ class Table(Statement):
 
     @cached_property
     def x(self) -> Array:
-        """Of every row, (rows, 1)."""
+        """The x of every row, (rows, 1)."""
         return (np.arange(len(self.points)) if self.rows is None else self.rows)[:, None]
 
     def positions(self, x: Array) -> Array:
-        """(..., 1) to (...)."""
+        """The positions (...) of the rows whose x is (..., 1)."""
         return np.asarray(self.x[:, 0].searchsorted(x[..., 0]))
 
     @cached_property
@@ -75,7 +75,7 @@ class Table(Statement):
 
     @cached_property
     def is_blank(self) -> Array:
-        """(rows, k + t)."""
+        """Which cells are blank, (rows, k + t)."""
         is_blank = np.zeros(self.filled.shape, dtype=bool)
         if self.blanks is not None:
             is_blank[self.blanks[:, 0], self.blanks[:, 1]] = True
@@ -86,11 +86,11 @@ class Table(Statement):
         return np.where(self.is_blank[positions], np.nan, self.filled[positions])
 
     def values_in(self, column: int) -> Array:
-        """Those that are not blank."""
+        """A column's values that are not blank."""
         return np.asarray(self.filled[~self.is_blank[:, column], column])
 
     def some_values_in(self, column: int, most: int) -> Array:
-        """Its different values in rising order, or `most` that are spread over them."""
+        """A column's different values in rising order, or `most` that are spread over them."""
         values = np.unique(self.values_in(column))
         if len(values) > most:
             values = np.quantile(values, np.linspace(0, 1, most), method="nearest")
@@ -138,7 +138,7 @@ class Table(Statement):
         return list(map(Trait.text, self.traits, values))
 
     def facts(self, objectives: Sequence[Objective], x: Array) -> dict[str, str]:
-        """Its traits, and the values whose distance from a target is an objective."""
+        """A row's traits, and the values whose distance from a target is an objective."""
         facts = dict(zip((trait.name for trait in self.traits), self.trait_texts(x), strict=True))
         targeted = [objective.name for objective in objectives if objective.target]
         cells = dict(self.plan((), x)) if targeted else {}
@@ -163,7 +163,7 @@ class Table(Statement):
         return self.details.cells.get(str(int(x[0])), []) if self.details else []
 
     def cells_as_seen(self, x: Array) -> list[Any]:
-        """With the units that a workbook's formats add."""
+        """A row's cells, with the units that a workbook's formats add."""
         formatted = self.details.formatted.get(str(int(x[0])), {}) if self.details else {}
         return [formatted.get(str(column), cell) for column, cell in enumerate(self.cells(x))]
 
@@ -233,7 +233,7 @@ def _typed(text: str) -> Any:
 
 
 def column_means(values: Array) -> Array:
-    """Of `values` (n, columns), without their blanks."""
+    """The column means of `values` (n, columns), without their blanks."""
     # Rounding can put the mean of equal numbers beyond them.
     least, most = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
     return np.asarray(np.nanmean(values, axis=0).clip(least, most))

@@ -49,12 +49,12 @@ class Coding(NamedTuple):
 
     @classmethod
     def of(cls, traits: tuple[Trait, ...], values: Array) -> Coding:
-        """For a table with these `values` (rows, t)."""
+        """The coding for a table with these `values` (rows, t)."""
         spans = np.ptp(values, axis=0)
         return cls(traits, np.median(values, axis=0), np.where(spans > 0, spans, 1.0))
 
     def __call__(self, values: Array) -> Array:
-        """(n, t) to (n, features)."""
+        """Code traits (n, t) as features (n, features)."""
         scaled = (values - self.centres) / self.spans
         columns = [scaled[:, :0]]
         for place, trait in enumerate(self.traits):

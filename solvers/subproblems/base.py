@@ -25,7 +25,22 @@ class Subproblems(Backend, Exploration):
     """Weighted sums, Tchebycheff programs and lexicographic optima of one problem."""
 
     def weighted_sum(self, weights: Array, cuts: Array | None = None) -> Solution:
-        """`maximize` without floors, which always has a solution."""
+        """Maximise a weighted sum of the normalised objectives.
+
+        Args:
+            weights: (k,), none of them negative.
+            cuts: Linear functions (j, k + 1), whose least is added.
+
+        Returns:
+            A solution, with `z` (k,) in the user's units and `x` (n,).
+
+        Raises:
+            SolverError: If the solver fails.
+
+        Example:
+            >>> context.subproblems.weighted_sum([2, 1]).z
+            array([1., 0.])
+        """
         solution = self.maximize(np.asarray(weights, dtype=float), cuts=cuts)
         if solution is None:
             raise SolverError("The solver found no solution, although the problem has one.")
@@ -40,13 +55,42 @@ class Subproblems(Backend, Exploration):
         return self.weighted_sum(weights)
 
     def tchebycheff(self, weights: Array, reference: Array | float = UTOPIA) -> Solution:
-        """The nondominated point whose largest weighted shortfall from `reference` is least."""
+        """Find the nondominated point whose largest weighted shortfall is least.
+
+        Args:
+            weights: Of the shortfalls, (k,).
+            reference: The normalised point from which they count.
+
+        Returns:
+            A solution, with `z` (k,) in the user's units and `x` (n,).
+
+        Raises:
+            SolverError: If the solver fails.
+
+        Example:
+            >>> context.subproblems.tchebycheff([1, 1]).z.round(2)
+            array([0.5, 0.5])
+        """
         weights = np.asarray(weights) / np.max(weights)
         cuts = np.c_[np.diag(weights), -weights * reference]
         return self.weighted_sum(np.full(self.count, AUGMENTATION / self.count), cuts)
 
     def project(self, target: Array) -> Solution:
-        """The nondominated point that best matches `target` (k,), which need not be feasible."""
+        """Find the nondominated point that best matches a target.
+
+        Args:
+            target: A normalised point (k,), which need not be feasible.
+
+        Returns:
+            A solution, with `z` (k,) in the user's units and `x` (n,).
+
+        Raises:
+            SolverError: If the solver fails.
+
+        Example:
+            >>> context.subproblems.project(np.array([0.9, 0.5])).z.round(2)
+            array([0.7, 0.3])
+        """
         return self.tchebycheff(np.ones(self.count), target)
 
     def lexicographic(self, order: Sequence[int], floors: Array | None = None) -> Solution | None:

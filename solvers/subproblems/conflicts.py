@@ -37,7 +37,8 @@ def shrunk(
 def smallest_conflict(
     names: Sequence[str], is_feasible: Callable[[Collection[str]], bool]
 ) -> list[str] | None:
-    """Of constraints with those `names`, or None if they can all hold or it takes too long.
+    """A smallest conflict of constraints with those `names`, or None if they can all hold or it
+    takes too long.
 
     `labour` stands for all of `labour[mon]`, `labour[tue]` and so on, unless few of those will do.
     """

@@ -39,7 +39,7 @@ _current: ContextVar[Watch | None] = ContextVar("watch", default=None)
 
 
 def current() -> Watch:
-    """If nobody is watching, one that nobody reads."""
+    """The watch on this thread's solves or, if nobody is watching, one that nobody reads."""
     return _current.get() or Watch()
 
 

@@ -61,7 +61,10 @@ def smaller_gram(rows: Tensor) -> Tensor:
 
 
 def _solve(rows: Tensor, gram: Tensor, shift: Tensor, right: Tensor) -> Tensor:
-    """(Rᵀ R + shift I)⁻¹ right, (m, p). A failed factorisation gives a step that is rejected."""
+    """Solve for (Rᵀ R + shift I)⁻¹ right, (m, p).
+
+    A failed factorisation gives a step that is rejected.
+    """
     shifted = gram.clone()
     shifted.diagonal(dim1=1, dim2=2).add_(shift[:, None])
     factor = torch.linalg.cholesky_ex(shifted).L

@@ -65,7 +65,7 @@ class Scheduled:
 
     @property
     def options(self) -> list[Any]:
-        """Of each group: whether it has any parameter, and what it does with those."""
+        """The options of each group: whether it has any parameter, and what it does with those."""
         groups = self.optimizer.param_groups
         return [repr(group | {"params": bool(group["params"])}) for group in groups]
 

@@ -32,7 +32,10 @@ class Control(NamedTuple):
 
 @dataclass
 class PickerChoices:
-    """They go by headings, so they hold for a mended file too, and its guesses are made afresh."""
+    """What the person has chosen in the picker.
+
+    They go by headings, so they hold for a mended file too, and its guesses are made afresh.
+    """
 
     said: dict[Key, str] = field(default_factory=dict)
     orders: dict[str, list[str]] = field(default_factory=dict)  # given words, best first
@@ -58,7 +61,7 @@ class PickerChoices:
                 self.said.pop(key, None)
 
     def take_arguments(self, given: Mapping[str, Any], sheet: Sheet, columns: list[Column]) -> None:
-        """Those of `Problem.from_table`, as a command's flags give them."""
+        """Take the arguments of `Problem.from_table`, as a command's flags give them."""
         self.skips_bad_rows = bool(given.get("skip_bad_rows"))
         self.refuses_blanks = given.get("missing") == "refuse"
         less = [sheet.column(name) for name in column_names(given.get("minimize"))]

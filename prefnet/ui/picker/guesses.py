@@ -72,7 +72,7 @@ class Column:
 
 
 def own_cells(sheet: Sheet, place: int) -> list[Cell]:
-    """As they stand in the file, whatever a person has said of them."""
+    """A column's cells as they stand in the file, whatever a person has said of them."""
     return [cells[place] if place < len(cells) else "" for _, cells in sheet.rows]
 
 
@@ -90,7 +90,7 @@ def holds_numbers(sheet: Sheet, place: int) -> bool:
 
 
 def columns_of(sheet: Sheet) -> list[Column]:
-    """Those that have an entry."""
+    """The sheet's columns that have an entry, each with its guess."""
     columns = [column for i in range(len(sheet.header)) if (column := _column(sheet, i))]
     for column in [column for column in columns if column.guess == "picture"][1:]:
         column.guess, column.reason = "", "another column has the pictures"
@@ -176,7 +176,7 @@ def _of_words(place: int, texts: list[str], words: list[str], sense: str) -> Col
 
 
 def sense_of(heading: str) -> str:
-    """ "max" or "min" if that is beyond doubt, and otherwise ""."""
+    """A heading's direction, "max" or "min", if that is beyond doubt, and otherwise ""."""
     name = split_heading(re.sub(r" \(column [A-Z]+\)$", "", heading))[0]
     words = re.findall(r"[^\W_]+", folded(name).partition(" per ")[0])
     senses = {_SENSES.get(word, "") for word in words if word not in _FILLERS}

@@ -42,7 +42,7 @@ _ENCODINGS = {
 
 @dataclass(frozen=True)
 class SheetLayout:
-    """As the page's form has it. What is "" is worked out from the file."""
+    """The reading of a file, as the page's form has it. What is "" is worked out from the file."""
 
     sheet: str = ""
     encoding: str = ""
@@ -53,7 +53,7 @@ class SheetLayout:
     decimal: str = ""
 
     def changed(self, shown: SheetLayout, fields: Mapping[str, str]) -> SheetLayout:
-        """With those `fields` that differ from what the page has `shown`."""
+        """The layout with those `fields` that differ from what the page has `shown`."""
         new = {
             key: fields[key] for key, old in asdict(shown).items() if fields.get(key, old) != old
         }
@@ -159,7 +159,10 @@ def _is_data(header: Header) -> bool:
 
 
 def _widened(header: Header) -> Header:
-    """With a place for columns beyond it. In a text, a few longer rows are faulty instead."""
+    """The header with a place for columns beyond it.
+
+    In a text, a few longer rows are faulty instead.
+    """
     grid = header.grid
     widths = sorted(len(cells) for _, cells in grid.rows[header.rows.stop :][:1000])
     width = widths[len(widths) // 2 if grid.delimiter and header.rows else -1] if widths else 0
@@ -167,7 +170,9 @@ def _widened(header: Header) -> Header:
 
 
 def _in_full(names: list[str]) -> str:
-    """With the heading that it shares with its neighbours, or with a unit from a second row."""
+    """A column's heading, with the heading that it shares with its neighbours, or with a unit from
+    a second row.
+    """
     first, second = (*names, "")[:2]
     if second.endswith(f" {first}"):
         return second
@@ -175,7 +180,7 @@ def _in_full(names: list[str]) -> str:
 
 
 def letter_of(place: int) -> str:
-    """As a spreadsheet names a column."""
+    """A column's letter, as a spreadsheet names a column."""
     return (letter_of(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
 
 

@@ -19,7 +19,9 @@ _DIGITS = re.compile(r"[-−]?\d(?:[\d.,']*\d)?")
 
 @dataclass(frozen=True)
 class OddCells:
-    """Those of one column that have the same text or, beyond the first few texts, all the rest."""
+    """The odd cells of one column that have the same text or, beyond the first few texts, all the
+    rest.
+    """
 
     texts: Mapping[str, list[int]]  # the positions of each; "" stands for any blank
     lines: str  # where they are
@@ -47,7 +49,7 @@ class OddCells:
 
     @property
     def meanings(self) -> dict[str, str]:
-        """By text, what is read in its place."""
+        """What is read in place of each text."""
         way = self.way.value
         if self.is_open or way == LEFT_OUT:
             return {}
@@ -95,7 +97,7 @@ def odd_cells(
 
 
 def _offered_way(column: Column, text: str, choices: PickerChoices) -> str:
-    """Only where the text leaves no doubt."""
+    """The meaning that is offered for an odd cell, only where the text leaves no doubt."""
     if not text:
         is_ticked = column.kind == "yes-no" and len(column.words) == 1
         if choices.refuses_blanks:
@@ -109,6 +111,6 @@ def _offered_way(column: Column, text: str, choices: PickerChoices) -> str:
 
 
 def _number_in(text: str) -> str:
-    """If it has just one."""
+    """The number in a text, if it has just one."""
     numbers = _DIGITS.findall(text)
     return numbers[0] if len(numbers) == 1 else ""

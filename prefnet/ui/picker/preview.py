@@ -73,7 +73,7 @@ class Pick:
         return {role: self.column.name_of(role) for role in ROLES if role in offered}
 
     def text_of(self, value: float) -> str:
-        """Without thousands separators, so that a misread one shows."""
+        """A value as text, without thousands separators, so that a misread one shows."""
         assert self.numbers is not None
         assert self.numbers.amounts is not None
         style, unit = self.numbers.amounts[1:3]
@@ -82,7 +82,7 @@ class Pick:
 
     @property
     def extent(self) -> str:
-        """Of its numbers."""
+        """The range of the column's numbers, in words."""
         amounts = self.numbers and self.numbers.amounts
         if not amounts or np.isnan(amounts.values).all():
             return ""
@@ -204,7 +204,7 @@ class Preview:
 
     @property
     def notes(self) -> list[str]:
-        """On how the table was read."""
+        """Notes on how the table was read."""
         amounts = [p.numbers.amounts for p in self.picks if p.numbers and p.numbers.amounts]
         return [*self.whole.notes(), *(own.remark for own in amounts if own.remark)]
 

@@ -39,7 +39,9 @@ class Site(Protocol):
 
 
 class _Sites:
-    """By their roots: "" for the picker or a lone study, and one with a token for each member."""
+    """The sites by their roots: "" for the picker or a lone study, and one with a token for each
+    member.
+    """
 
     def __init__(
         self,

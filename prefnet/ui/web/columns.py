@@ -35,7 +35,10 @@ _STALE = "That page was out of date: the table has changed since. This is how it
 
 
 class ColumnPicker:
-    """Without a `file`, it asks for one first. `given` are arguments of `Problem.from_table`."""
+    """The picker's state, and its pages.
+
+    Without a `file`, it asks for one first. `given` are arguments of `Problem.from_table`.
+    """
 
     # Once it has a file:
     _layout: SheetLayout  # as far as the person has chosen it
@@ -64,7 +67,10 @@ class ColumnPicker:
 
     @classmethod
     def after(cls, study: Study, begin: Begin) -> ColumnPicker:
-        """For a study that began elsewhere. Its table is read when somebody goes back to it."""
+        """The picker for a study that began elsewhere.
+
+        Its table is read when somebody goes back to it.
+        """
         picker = cls(None, begin)
         picker.study = study
         return picker
@@ -81,7 +87,10 @@ class ColumnPicker:
     def _show(
         self, file: TableFile, layout: SheetLayout, given: Mapping[str, Any] | None = None
     ) -> None:
-        """If the file cannot be read in that way, everything stays as it was."""
+        """Read the file by that `layout`, and preview it.
+
+        If the file cannot be read in that way, everything stays as it was.
+        """
         located = file.located(layout)
         if given:
             self._choices.take_arguments(given, located.sheet, columns_of(located.sheet))
@@ -103,7 +112,7 @@ class ColumnPicker:
 
     @property
     def version(self) -> str:
-        """It changes whenever a form's fields come to mean something else."""
+        """A digest that changes whenever a form's fields come to mean something else."""
         content = self._file.content if self._file else b""
         state = (self._begun, self._file and replace(self._located.layout, decimal=""))
         return hashlib.sha256(content + repr(state).encode()).hexdigest()[:16]
@@ -221,7 +230,7 @@ class ColumnPicker:
 
 
 def on_earlier_groups(table: FilePath, own: Path | None = None) -> str:
-    """That a group was begun here from a file of that name, other than the `own` one."""
+    """A note that a group was begun here from a file of that name, other than the `own` one."""
     name = re.compile(rf"{re.escape(stem_of(table))}(-\d+)?\.group\.json")
     found = [
         path for path in Path().glob("*.group.json") if name.fullmatch(path.name) and path != own

@@ -34,7 +34,10 @@ def of_study(study: SavedStudy) -> Files:
 
 
 def of_joint_result(result: GroupResult, group: Group, person: str | None) -> Files:
-    """For a member, or for None the organiser. The report is one that anybody may see."""
+    """A joint result's files for a member, or for None the organiser.
+
+    The report is one that anybody may see.
+    """
     tidied = _tidied(result)
     files = {
         "result.json": lambda: json.dumps(

@@ -94,7 +94,7 @@ class GroupSite:
         }
 
     def _on_change(self) -> str:
-        """That the result which people were shown no longer stands."""
+        """A note that the result which people were shown no longer stands."""
         joint = self.group.known_result
         if joint and (not self._shown or self._shown[-1][0] != joint.x.tobytes()):
             self._shown.append((joint.x.tobytes(), joint.label))
@@ -140,7 +140,7 @@ class GroupSite:
         return pages.organiser_page(self.group, **about, **self._overview())
 
     def joint_files(self, person: str | None) -> Files:
-        """Those for a member, or for None the organiser's."""
+        """The joint result's files for a member, or for None the organiser's."""
         joint = self.group.known_result
         return downloads.of_joint_result(joint, self.group, person) if joint else {}
 

@@ -159,7 +159,7 @@ def organiser_page(group: Group, **values: Any) -> str:
 
 
 def joint_report(joint: GroupResult, group: Group) -> str:
-    """It holds only what every member may see."""
+    """The group's report, which holds only what every member may see."""
     about = _about_problem(group[group.people[0]].controller)
     decision = joint_decision(joint, list(group.counted.values()))
     return render(

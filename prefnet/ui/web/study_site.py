@@ -29,7 +29,9 @@ class StaleError(Exception):
 
 
 class StudySite:
-    """It changes the `study` by the calls that Python has, and looks at it through `view`.
+    """One study's pages and forms.
+
+    It changes the `study` by the calls that Python has, and looks at it through `view`.
 
     With `leave`, the result has a button that calls it. Its addresses begin with `root`.
     With `may_go_back`, its pages lead back to the table's columns.
@@ -195,7 +197,7 @@ class StudySite:
             self.in_background(self.study.ask, patience)
 
     def in_background(self, call: Callable[[], object], patience: float = PATIENCE) -> None:
-        """For a call that solves."""
+        """Make a call that solves in a thread, and wait for it only briefly."""
         self.watch = Watch()
         worker = threading.Thread(target=self._run, args=(call,), daemon=True)
         worker.start()
@@ -223,7 +225,7 @@ def message_of(error: Exception) -> str:
 
 
 def _entries_beside(fields: Fields) -> dict[str, str]:
-    """Those of the open question, which the page's script sends along with any other form."""
+    """The open question's entries, which the page's script sends along with any other form."""
     pairs = ((name.partition("draft:")[2], text) for name, text in fields.items())
     return {name: text for name, text in pairs if name}
 

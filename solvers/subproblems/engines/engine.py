@@ -138,7 +138,10 @@ def _unfit(name: str, program: Any) -> PrefnetError:
 
 
 def maximize(solver: str, costs: Array, region: Region, **options: Any) -> HighsResult:
-    """As `highs.maximize`, through cvxpy. Of the options, other solvers heed only the limits."""
+    """Maximise as `highs.maximize` does, through cvxpy.
+
+    Of the options, other solvers heed only the limits.
+    """
     x = conic_variable(region)
     program = cp.Problem(cp.Maximize(costs @ x), conic_rows(region, x))
     if solver.upper() == cp.HIGHS:

@@ -18,7 +18,7 @@ def checked_solver(name: Any) -> str | None:
 
 
 def options_for(name: str, seconds: float | None, nodes: int | None = None) -> dict[str, Any]:
-    """No gap, and those limits, in the solver's own words."""
+    """Options for no gap and for those limits, in the solver's own words."""
 
     def named(gap: str, time: str, size: str) -> dict[str, Any]:
         values = {gap: 0.0, time: seconds, size: nodes}

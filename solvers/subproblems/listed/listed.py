@@ -17,7 +17,7 @@ from solvers.subproblems.solutions import Listing, Solution
 
 
 class ListedSubproblems(Subproblems):
-    """They give their front to `scan`.
+    """A back end that lists its solutions, and gives their front to `scan`.
 
     Where the scale leaves extreme values out, those are squeezed into one more range. They keep
     their order, and a person can still prefer them.
@@ -32,14 +32,17 @@ class ListedSubproblems(Subproblems):
         super().adopt(front)
 
     def adopt(self, front: Listing | None) -> None:
-        """Its front is always its own."""
+        """Do nothing, since a list's front is always its own."""
 
     def values_in(self, objective: int) -> Array:
-        """Those (n,) among which an extreme is sought, dominated ones too. A formula has none."""
+        """The values (n,) among which an extreme is sought, dominated ones too.
+
+        A formula has none.
+        """
         return np.empty(0)
 
     def name_of(self, x: Array) -> str:
-        """Of a listed solution, for a note."""
+        """The name of a listed solution, for a note."""
         return self.problem.label_of(x) or "one solution"
 
     @cached_property

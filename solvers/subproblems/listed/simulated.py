@@ -64,7 +64,7 @@ class SimulatedSubproblems(ListedSubproblems):
         return None if is_whole else self.evaluated.ends
 
     def every_solution(self) -> Iterator[Listing]:
-        """Of the calls made so far."""
+        """The solutions of the calls made so far."""
         known = self.evaluated
         yield Listing(known.z, known.x, known.errors).only(
             np.flatnonzero((known.g <= 0).all(axis=1))
@@ -210,7 +210,10 @@ class SimulatedSubproblems(ListedSubproblems):
                 self._call(line, points, wanted)
 
     def _repeat_failures(self, line: Line) -> None:
-        """If one of them works now, the fault was not in the points, and the others are due too."""
+        """Make failed calls again.
+
+        If one of them works now, the fault was not in the points, and the others are due too.
+        """
         ledger, self.was_broken = self.ledger, False
         places = ledger.failing
         if not places:
@@ -249,7 +252,10 @@ class SimulatedSubproblems(ListedSubproblems):
             self._take_stock()
 
     def _is_broken(self) -> bool:
-        """As when a licence has run out. After a resume, it tries as many again."""
+        """Whether the simulator has stopped working, as when a licence has run out.
+
+        After a resume, it tries as many again.
+        """
         run = len(self.ledger.failing)
         worked = [call for call in self.ledger.calls if call.z is not None]
         is_unlike_others = bool(worked) and all(call.is_outside for call in worked)

@@ -22,7 +22,10 @@ class TableSubproblems(ListedSubproblems):
         self._left = self.front
 
     def rule_out(self, refused: Sequence[Solution]) -> None:
-        """If nothing within the limits would be left, the whole front stays."""
+        """Scan the front of the rows that are not `refused`.
+
+        If nothing within the limits would be left, the whole front stays.
+        """
         table = self.table
         positions = {int(table.positions(solution.x)) for solution in refused}
         if positions != self._refused:

@@ -24,7 +24,7 @@ def check_rows(region: Region, time_limit: float | None = None) -> None:
 
 
 def check_constraints(program: Program, form: ConicForm, run: Callable[[Any], str]) -> None:
-    """The same for the rows and the nonlinear constraints of a convex program."""
+    """Name the rows and nonlinear constraints of a convex program that cannot hold together."""
     _report(program.region.row_names + program.nonlinear_names, conic_test(program, form, run))
 
 

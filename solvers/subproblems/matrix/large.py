@@ -115,7 +115,9 @@ class LargeSubproblems(LinearSubproblems):
                 self.weighted_sum(weights)
 
     def _towards(self, target: Array) -> Goal:
-        """Within the limits, the point that beats `target` (k,) by most in all objectives."""
+        """The goal of the point within the limits that beats `target` (k,) by most in all
+        objectives.
+        """
         floors = self.normalize(self.problem.signs * self.limits)
         return Goal(np.full(self.count, _LEAST_WEIGHT), floors, np.c_[np.eye(self.count), -target])
 

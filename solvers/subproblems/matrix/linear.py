@@ -72,7 +72,7 @@ class LinearSubproblems(Subproblems):
         return Relaxation(self.solver)
 
     def relaxed_within(self, weights: Array, lower: Array, upper: Array) -> HighsResult:
-        """As `Relaxation.maximize`, in the time that is left."""
+        """Solve as `Relaxation.maximize` does, in the time that is left."""
         return self._relaxation.maximize(weights, lower, upper, self.frame, self.seconds_left())
 
     def every_solution(self) -> Iterator[Listing] | None:

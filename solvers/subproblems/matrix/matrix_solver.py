@@ -168,7 +168,7 @@ class MatrixSolver:
         raise error
 
     def relaxed(self, goal: Goal, frame: Normalization) -> tuple[Array, Array] | None:
-        """Without integrality: the best x, and weights (k,) for which it is best too."""
+        """The best x without integrality, and weights (k,) for which it is best too."""
         region = replace(self.form.region, integer=np.zeros_like(self.region.integer))
         floors = np.full(len(goal.weights), -np.inf) if goal.floors is None else goal.floors
         # With a cut, each objective has a row, whose dual is its weight.
@@ -222,7 +222,7 @@ class MatrixSolver:
         branching: Branching | None,
         options: dict[str, Any],
     ) -> HighsResult:
-        """Its gap is in units of the goal."""
+        """Solve one form of the program. The result's gap is in units of the goal."""
         start, options = None, options | self.limits
         if branching is not None:
             options |= highs.LIGHT if branching.is_light else {}
@@ -335,7 +335,7 @@ class MatrixSolver:
 
 
 def _holding(form: _Form, values: Array) -> _Form:
-    """With integers fixed at `values` (n,), except where those are NaN."""
+    """The form with integers fixed at `values` (n,), except where those are NaN."""
     region, is_free = form.region, np.isnan(values)
     lower, upper = (np.where(is_free, end, values) for end in (region.lower, region.upper))
     return form._replace(

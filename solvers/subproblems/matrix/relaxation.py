@@ -14,7 +14,7 @@ from solvers.subproblems.matrix.matrix_solver import MatrixSolver, Normalization
 
 
 def with_objectives(region: Region, costs: sparse.csr_array) -> Region:
-    """With k further variables, which equal `costs` (k, n) x."""
+    """The region with k further variables, which equal `costs` (k, n) x."""
     k = costs.shape[0]
     wider = region.with_columns(np.full(k, -np.inf), np.full(k, np.inf))
     links = sparse.hstack([costs, -sparse.eye_array(k)], format="csr")

@@ -61,7 +61,7 @@ class ReluNetwork:
         return np.asarray(known @ self.weights[-1] + self.biases[-1])
 
     def over(self, scale: float) -> ReluNetwork:
-        """With its output divided by `scale`."""
+        """The network with its output divided by `scale`."""
         factors = np.r_[np.ones(self.units), 1 / scale]
         return ReluNetwork(self.weights * factors[:, None], self.biases * factors)
 
@@ -103,7 +103,7 @@ class ReluNetwork:
         return ReluNetwork(weights[np.ix_(rows, columns)], biases[rows]), kept
 
     def bounds(self, lower: Array, upper: Array) -> LinearBounds:
-        """Over the boxes from `lower` to `upper` (b, k)."""
+        """Linear bounds on the output over the boxes from `lower` to `upper` (b, k)."""
         k, shape = self.inputs, (self.units, len(lower), self.inputs + 1)
         # Each input and unit lies within `radii` of `centres`, which are both linear functions.
         centres, radii = np.zeros((2, k + self.units, *shape[1:]))
@@ -145,7 +145,10 @@ def highest(functions: Array, lower: Array, upper: Array) -> Array:
 
 
 def _relaxed(least: Array, most: Array) -> tuple[Array, Array, Array]:
-    """Between those ends, `under` × sum ≤ max(0, sum) ≤ `over` × sum + `lift`."""
+    """Linear bounds on a ReLU.
+
+    Between those ends, `under` × sum ≤ max(0, sum) ≤ `over` × sum + `lift`.
+    """
     rise, fall = most.clip(min=0), (-least).clip(min=0)
     over = rise / np.maximum(rise + fall, 1e-300)
     return 1.0 * (rise > fall), over, over * fall

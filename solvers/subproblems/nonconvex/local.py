@@ -159,7 +159,10 @@ class LocalSubproblems(Subproblems):
         return self._refined(goal, best)
 
     def _somewhere_feasible(self, goal: Goal) -> list[Solution]:
-        """From the point that `check_feasible` found. With no goal, a thin region is easier hit."""
+        """Feasible solutions, sought from the point that `check_feasible` found.
+
+        With no goal, a thin region is easier hit.
+        """
         start = self._solve(Goal(np.zeros(self.count)), None)
         return (
             self._feasible(goal, self._search(start.x, goal, self.width), start.x) if start else []

@@ -68,7 +68,10 @@ class _OneSided:
         )
 
     def cut(self, is_cut: Array, sizes: Array) -> Region:
-        """With those entries of their row's size. At their ends, the rows are as they were."""
+        """The rows with those entries of their row's size.
+
+        At their ends, the rows are as they were.
+        """
         region, values = self.region, self.values.copy()
         values[is_cut] = np.sign(values[is_cut]) * sizes[self.rows[is_cut]]
         ends = np.where(is_cut, self.ends, 0.0)
