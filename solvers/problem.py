@@ -107,8 +107,7 @@ class Problem(Formulation):
             A `Problem` whose x has all the variables' entries.
 
         Raises:
-            PrefnetError: If a parameter has no value, or a constraint's
-                class is unknown.
+            PrefnetError: If a parameter has no value, or a constraint's class is unknown.
 
         Example:
             >>> import cvxpy as cp

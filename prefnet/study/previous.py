@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from prefnet.study.record import Record
+from prefnet.study.rereading import Rereading
 from prefnet.study.settings import StudySettings
 from prefnet.study.steering import first_limits, index_of
 from prefnet.study.view import StudyView
@@ -49,6 +50,15 @@ def record_after(previous: StudyView, settings: StudySettings, limits: Any) -> R
     return record
 
 
+def limits_after(previous: StudyView, problem: Problem) -> dict[str, float]:
+    """The earlier limits alone, in today's units. It refuses if one cannot be kept."""
+    transfer = _Transfer(previous, problem)
+    limits = transfer.limits()
+    if transfer.notes:
+        raise PrefnetError(" ".join(transfer.notes).replace("was not kept", "cannot be kept"))
+    return limits
+
+
 @dataclass
 class _Transfer:
     previous: StudyView
@@ -65,13 +75,13 @@ class _Transfer:
                 f"The earlier study has {len(old)} objectives and this one {len(new)}. Give them "
                 "names, so that they can be matched."
             )
+        self.reread = Rereading(self.previous.problem, self.problem)
         before, now = (
-            {
-                name
-                for own in criteria
-                for name in (folded(own.name), EarlierColumn.of(own).spoken[0])
-            }
-            for criteria in (self.previous.problem.objectives, self.problem.criteria)
+            {name for own in columns for name in (folded(own.name), own.spoken[0])}
+            for columns in (
+                map(self.reread.column, self.previous.problem.objectives),
+                map(EarlierColumn.of, self.problem.criteria),
+            )
         )
         if not before & now:
             raise PrefnetError(
@@ -89,13 +99,13 @@ class _Transfer:
         )
         options = _rows_of(previous.problem, [previous.solutions[i] for i in solutions])
         columns = list(map(EarlierColumn.of, previous.problem.criteria))
-        return EarlierStudy(columns, options, np.array(ends), judgments)
+        return self.reread.study(EarlierStudy(columns, options, np.array(ends), judgments))
 
     def studies(self, settings: StudySettings) -> list[EarlierStudy]:
         """The studies that the previous one had taken over, and then itself."""
         history, judged = self.history, sorted(self.history.judged)
         rows = {solution: row for row, solution in enumerate(judged)}
-        studies = list(history.earlier.studies) if history.earlier else []
+        studies = list(map(self.reread.study, history.earlier.studies if history.earlier else ()))
         if judged:
             studies.append(self._as_study(judged, [_judgment(e, rows) for e in history.evidence]))
         if len(history.wishes):
@@ -135,18 +145,15 @@ class _Transfer:
     def _successor(self, name: str) -> tuple[Objective, Objective | None]:
         """An earlier objective, and today's one for the same quantity."""
         (old,) = (own for own in self.previous.problem.objectives if own.name == name)
-        alike = (
-            o
-            for o in self.problem.objectives
-            if EarlierColumn.of(old).factor_to(EarlierColumn.of(o))
-        )
+        column = self.reread.column(old)
+        alike = (o for o in self.problem.objectives if column.factor_to(EarlierColumn.of(o)))
         return old, next(alike, None)
 
     def limits(self) -> dict[str, float]:
         kept = {}
         for name, value in (self.previous.opening_limits | self.previous.limits).items():
             old, new = self._successor(name)
-            if new and (converted := _converted_limit(old, new, value)) is not None:
+            if new and (converted := self._converted_limit(old, new, value)) is not None:
                 kept[new.name] = converted
                 continue
             limit = self.history.limits.get(name) or Limit(name, EarlierColumn.of(old).sense, value)  # type: ignore[arg-type]
@@ -157,6 +164,14 @@ class _Transfer:
             )
             self.notes.append(f"Your limit of {limit} was not kept, since {quote(name)} {cause}.")
         return kept
+
+    def _converted_limit(self, old: Objective, new: Objective, value: float) -> float | None:
+        """An earlier limit in today's units; None if it would now rule out other things."""
+        if old.levels:
+            return _converted_level(old, new, value)
+        values = np.array([value * self.reread.factor(old.name)])
+        (converted,) = self.reread.column(old).converted(values, EarlierColumn.of(new))
+        return float(f"{converted:.12g}") if old.sense == new.sense else None
 
     def importances(self, are_taken: bool) -> Mapping[str, float]:
         stated = self.history.importances
@@ -171,6 +186,7 @@ class _Transfer:
         """A row stays unacceptable for as long as it has its name and its values."""
         rejected, table = sorted(self.history.rejected), self.problem.table
         found: dict[int, Solution] = {}
+        lost = []
         options = self._as_study(rejected, []).options_in(self.problem)
         is_named = bool(
             table and table.labels and getattr(self.previous.problem.table, "labels", 0)
@@ -181,21 +197,16 @@ class _Transfer:
             is_same = np.isnan(option) | np.isclose(table.filled, option, 1e-9, 0) | table.is_blank
             rows = np.flatnonzero(is_same.all(axis=1)).tolist()
             rows = [row for row in rows if not is_named or table.label(table.x[row]) == label]
-            for row in rows or self._with_the_same_cells(solution):
-                found[row] = Solution(table.points[row], table.x[row])
-        if len(found) < len(rejected):
+            rows = rows or self.reread.rows_like(self.previous.solutions[solution].x)
+            found |= {row: Solution(table.points[row], table.x[row]) for row in rows}
+            lost += [label or ""] * (not rows)
+        if lost or (rejected and not table):
+            named = display.joined(lost) if lost and all(lost) else ""
             self.notes.append(
                 "Options that you ruled out stay so only if they are unchanged rows of a table."
+                + f" That does not hold for {named}." * bool(named)
             )
         return list(found.values())
-
-    def _with_the_same_cells(self, solution: int) -> list[int]:
-        """The very same row may have been read in another way, or named by another column."""
-        old, new = self.previous.problem.table, self.problem.table
-        cells = old.cells_as_seen(self.previous.solutions[solution].x) if old else []
-        if not (new and cells):
-            return []
-        return [row for row, x in enumerate(new.x) if new.cells_as_seen(x)[: len(cells)] == cells]
 
 
 def _is_unnamed(names: list[str]) -> bool:
@@ -215,11 +226,7 @@ def _judgment(evidence: Evidence, rows: Mapping[int, int]) -> Judgment:
     return Judgment([[rows[i] for i in tier] for tier in evidence.tiers], [], evidence.is_ranking)
 
 
-def _converted_limit(old: Objective, new: Objective, value: float) -> float | None:
-    """An earlier limit in today's units; None if it would no longer rule out the same things."""
-    if not old.levels:
-        (converted,) = EarlierColumn.of(old).converted(np.array([value]), EarlierColumn.of(new))
-        return float(f"{converted:.12g}") if old.sense == new.sense else None
+def _converted_level(old: Objective, new: Objective, value: float) -> float | None:
     words = list(map(folded, new.levels))
     if folded(old.text(value)) not in words:
         return None

@@ -155,7 +155,10 @@ def _decimal_mark(
         ).advising('Say which it is: --decimal "." or --decimal ",".')
     largest = max(abs(n.with_point or 0) for n in numerals)
     is_usual = abs(chosen) > abs(other) and (is_price or mark == "," or largest >= 10_000)
-    if is_dwarfed or (is_assumed and not is_usual):
+    # A point in another column proves little where 42.500 stands beside 38.900.
+    is_round = all(f"{n.with_point or 0:.3f}".endswith("0") for n in numerals)
+    is_suspect = abs(chosen) < abs(other) and mark == "." and (sheet.delimiter == ";" or is_round)
+    if is_dwarfed or is_suspect or (is_assumed and not is_usual):
         taken, spurned = (f"{'about ' * (value % 1 > 0)}{value:.0f}" for value in (chosen, other))
         heading = quote(sheet.header[column])
         return mark, f"In {heading}, {quote(text)} was read as {taken}, and not as {spurned}."
@@ -204,7 +207,8 @@ def _without_need_of_a_unit(
 ) -> set[int]:
     """Bare numbers that a person has stated, or that only lack their column's one format."""
     bare = [i for i in counted if not (amounts[i].unit or amounts[i].numeral.unit)]
-    if len(bare) == len(counted):
+    is_clock = any(":" in as_text(cells[i]) for i in counted[:_SAMPLE])  # 13 could be hours
+    if len(bare) == len(counted) or is_clock:
         return set()
     formats = {amounts[i].unit for i in counted if isinstance(cells[i], Formatted)} - {""}
     kinds = (Stated, float) if len(formats) == 1 else Stated

@@ -44,7 +44,7 @@ def stray_rows(sheet: Sheet, columns: Sequence[int], values: Array) -> dict[int,
     for position in ends:
         if position not in found and (stray := _summary(sheet, position, columns, values, is_data)):
             found[position] = stray
-    return found | _about_criteria(sheet, ends, columns, values)
+    return _swallowing(sheet) | found | _about_criteria(sheet, ends, columns, values)
 
 
 def _texts(sheet: Sheet, position: int) -> list[str]:
@@ -73,6 +73,18 @@ def _subtotals(sheet: Sheet, columns: Sequence[int]) -> dict[int, Stray]:
         position: Stray(f"{quote(first.strip())} looks like a summary row.", "summary")
         for position, first in enumerate(firsts if 0 not in columns else ())
         if isinstance(first, str) and first.strip(" :").lower() in _SUBTOTALS
+    }
+
+
+def _swallowing(sheet: Sheet) -> dict[int, Stray]:
+    """Rows with a cell that seems to hold further rows, as after a quote that was not closed."""
+    delimiter, least = sheet.delimiter, max(2, len(sheet.header) - 1)
+    cause = "a cell holds what look like further rows. A quotation mark may not be closed."
+    return {
+        position: Stray(cause, "suspect")
+        for position, (_, cells) in enumerate(sheet.rows if delimiter else ())
+        for cell in cells
+        if isinstance(cell, str) and "\n" in cell and cell.count(delimiter) >= least
     }
 
 

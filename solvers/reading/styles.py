@@ -26,7 +26,7 @@ class NumberStyle(Struct, frozen=True, omit_defaults=True):
     thousands: str = ","
     decimals: int | None = None  # that show each of the column's values in full
     is_padded: bool = False  # whether zeros fill them up
-    sizes: tuple[float, float] | None = None  # beside decimal commas: the least and the largest
+    sizes: tuple[float, float] | None = None  # the least and the largest, where needed
     clock: str = ""  # "h:mm", "h:mm:ss" or "m:ss", for times that are written so
     seconds: int = 1  # in the unit of such a time
 
@@ -74,8 +74,9 @@ class NumberStyle(Struct, frozen=True, omit_defaults=True):
         value, given = self._reading(amount.numeral), amount.unit
         if given == "m:s" and self.clock:
             given = "s" if self.clock == "m:ss" else "min"
-        if (self.clock, unit, given) == ("h:mm", "s", "") and 0 < value < 600:  # hardly seconds
-            raise PrefnetError(f"Give {quote(text)} as hours and minutes, such as 1:30.")
+        if self.clock and not given and 0 < value < (self.sizes or (2400,))[0] / 4:
+            # Beside 11:40, nobody means twelve minutes by 12.
+            raise PrefnetError(f"Give {quote(text)} as {self.clock}, like the column's own times.")
         if (converted := in_unit(value, amount.numeral.unit, given, unit)) is None:
             wanted = f"an amount in {unit}" if unit else "a plain number"
             raise PrefnetError(f"{quote(text)} is not {wanted}.")
@@ -112,7 +113,8 @@ def style_of(texts: Sequence[str], values: Array, mark: str, unit: str) -> Numbe
         seconds = 60 if unit == "min" else 1
         has_hours = unit == "min" or any(clock and clock[3] for clock in clocks)
         pattern = "h:mm:ss" if (values * seconds % 60).any() else "h:mm"
-        return NumberStyle(mark, clock=pattern if has_hours else "m:ss", seconds=seconds)
+        clock = pattern if has_hours else "m:ss"
+        return NumberStyle(mark, sizes=_sizes(values[values != 0]), clock=clock, seconds=seconds)
     wholes, fractions = [], []
     for text in texts:
         whole, _, rest = text.partition(mark)
@@ -126,10 +128,14 @@ def style_of(texts: Sequence[str], values: Array, mark: str, unit: str) -> Numbe
         decimals = max(decimals, fractions[0])
     is_padded = bool(decimals) and all(count == decimals for count in fractions if count)
     is_padded &= decimals == 2 or 0 not in fractions  # cents are written in full
-    sizes = (float(np.abs(values).min()), float(np.abs(values).max())) if mark == "," else None
+    sizes = _sizes(values) if mark == "," else None
     return NumberStyle(
         mark, next(iter(separators), usual), decimals, is_padded and bool(texts), sizes
     )
+
+
+def _sizes(values: Array) -> tuple[float, float] | None:
+    return (float(np.abs(values).min()), float(np.abs(values).max())) if len(values) else None
 
 
 def _decimals(values: Array) -> int | None:

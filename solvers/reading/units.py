@@ -115,7 +115,7 @@ def _singular(unit: str) -> str:
 def _stem(unit: str) -> str:
     """A unit's stem, the same for "Stars" and "star", but not for "Mbps" and "MBps"."""
     unit = unicodedata.normalize("NFKC", unit)
-    is_word = unit[1:].islower() and unit.isalpha() and len(unit) > 3 and "ps" not in unit
+    is_word = unit[1:].islower() and unit.isalpha() and len(unit) > 3 and "bps" not in unit
     return unit.lower().removesuffix("s") if is_word else unit
 
 

@@ -171,5 +171,41 @@ def test_a_frames_cents_and_a_limit_in_hours(cli):
     flags = ("--minimize", "Price", "--maximize", "Battery", "--label", "Product")
     typed = ["limit Battery 27", "limit Battery 27:00", "history", "finish"]
     out = cli("solve", LISTS / "times.xlsx", *flags, "--method", "tchebycheff", typed=typed).out
-    assert "as hours and minutes" in out
+    assert 'Give "27" as h:mm' in out
     assert "after 0 questions: Cirrus" in out
+
+
+def test_a_bare_number_is_no_time_of_a_clock():
+    path = write("t.csv", "Flight,Price,Time (h:mm)\na,500,11:40\nb,400,14:05\nc,450,12:30\n")
+    time = Problem.from_table(path, minimize=["Price", "Time (h:mm)"]).objectives[1]
+    assert time.exact(time.parsed("12 h")) == "12:00"
+    with pytest.raises(PrefnetError, match='Give "12" as h:mm'):
+        time.parsed("12")
+
+
+def test_a_point_elsewhere_leaves_round_thousands_in_doubt():
+    path = write("t.csv", "Car,Price,Engine\na,42.500,1.6\nb,38.900,1.4\nc,51.000,2.0\n")
+    remarks = Problem.from_table(path, ["Engine"], ["Price"]).program.remarks
+    assert "and not as 42500" in " ".join(remarks)
+
+
+def test_rows_that_an_open_quote_has_swallowed_are_told_of():
+    path = write("t.csv", 'Name,Price,Size\na,1,5\n"b,2,6\nc,3,7\nd",4,8\ne,5,9\n')
+    remarks = Problem.from_table(path, ["Size"], ["Price"]).program.remarks
+    assert "quotation mark" in " ".join(remarks)
+
+
+@pytest.mark.hasty
+def test_limits_and_answers_follow_cells_that_are_renamed_and_read_anew():
+    rows = "".join(f"c{i};{30 + i}.500;{100 + i * i}\n" for i in range(9))
+    old, new = (
+        Problem.from_table(write("t.csv", f"Car;{name};Power\n{rows}"), "Power", name, decimal=mark)
+        for name, mark in (("Price", "."), ("Cost", ","))
+    )
+    earlier = Study(old, limits={"Price": 36.5}, candidates=3)
+    earlier.ask()
+    earlier.tell([10, 50, 90])
+    study = Study(new, previous=earlier)
+    assert study.limits == {"Cost": 36_500}
+    (restated,) = study.controller.history.earlier.restated(new)
+    assert set(restated.options[:, 1]) <= set(new.table.points[:, 1])

@@ -77,7 +77,8 @@ class Pick:
         assert self.numbers is not None
         assert self.numbers.amounts is not None
         style, unit = self.numbers.amounts[1:3]
-        digits = structs.replace(style, thousands="").text(value)
+        is_padded = style.is_padded and style.decimals != 3  # 42.500 would look like thousands
+        digits = structs.replace(style, thousands="", is_padded=is_padded).text(value)
         return with_unit(digits, style.clock or unit)
 
     @property
