@@ -202,6 +202,7 @@ def test_back_to_the_columns_with_answers_limits_and_vetoes_and_a_stale_tab(page
         assert press(page, "Begin") == "columns"
         expect(page.get_by_role("alert")).to_contain_text("none in common")
         page.get_by_label("Keep what I have said").uncheck()
+        page.get_by_label("Keep my limits").uncheck()
         assert press(page, "Begin") == "ratings"
     old, new, fresh = (Study.load(f"{number}.study.json") for number in range(3))
     assert (len(old.history), new.limits, len(new.problem.objectives)) == (2, {"Price": 2000}, 4)
@@ -231,3 +232,56 @@ def test_a_study_that_is_served_again_leads_back_to_its_columns(page, size):
     old, new = Study.load("odd.study.json").problem, Study.load("odd-2.study.json").problem
     assert (new.objectives, new.table.labels) == (old.objectives, old.table.labels)
     assert new.table.points.tolist() == old.table.points.tolist()
+
+
+def test_a_change_that_is_not_saved_stands_in_the_way_of_the_result(page, study):
+    name = study.ask().names[0]
+    rate(page, 90, 20, 30, 40, 50)
+    press(page, "Continue")
+    press(page, "Finish now")
+    address = page.url
+    page.get_by_role("link", name="Change answer 1").click()
+    with page.expect_response("**/draft"):
+        rate(page, "x")
+    page.goto(address)
+    assert (screen(page), entries(page)[0]) == ("ratings", "x")
+    assert press(page, "Save the change") == "result"
+    assert name not in offered(page)
+
+
+def test_typed_importances_hold_up_the_round_until_they_are_sent(page, study):
+    if not page.locator(".importance[open]").count():
+        page.locator(".importance summary").click()
+    page.locator("[name=importance-0][value='5']").check()
+    rate(page, 10, 20, 30, 40, 50)
+    page.get_by_role("button", name="Continue").click()
+    expect(page.get_by_role("alert")).to_contain_text("Use these")
+    assert (len(study.history), fits(page)) == (0, True)
+    press(page, "Use these")
+    assert list(study.controller.history.importances.values()) == [5]
+
+
+def test_a_second_tab_does_not_overwrite_what_the_first_has_typed(page, study):
+    other = page.context.new_page()
+    other.goto(page.url)
+    with page.expect_response("**/draft"):
+        rate(page, "x")
+    rate(other, "", 33)
+    expect(other.get_by_text("This page is out of date")).to_be_visible()
+    press(other, "Continue")
+    expect(other.get_by_role("alert")).to_contain_text("does not count: 33")
+    assert (entries(other)[:2], len(study.history)) == (["x", ""], 0)
+
+
+def test_limits_alone_can_be_kept(page, size):
+    page.set_viewport_size(size)
+    picker, begun = picker_of(LAPTOPS, **GOALS)
+    with serving(picker) as address:
+        page.goto(address)
+        press(page, "Begin")
+        set_limit(page, "Price", "2000")
+        rate(page, 10, 20, 30, 40, 50)
+        press(page, "Change the columns")
+        page.get_by_label("Keep what I have said").uncheck()
+        assert press(page, "Begin") == "ratings"
+    assert (begun[1].limits, begun[1].controller.history.earlier) == ({"Price": 2000}, None)

@@ -406,7 +406,7 @@ def brought_to_a_question(page, file, case):
             step(page)
             assert not re.search(r"--[a-z]|\w=[\"T)]", page.inner_text("main"))
         assert fits(page)
-        assert press(page, "Begin") == "ratings"
+        assert press(page, "Begin") == "ratings", page.get_by_role("alert").all_inner_texts()
         assert fits(page)
         question = page.inner_text("main")
     problem = begun[0].problem

@@ -143,3 +143,20 @@ def test_an_upload_arrives_whole_and_names_no_file_of_the_server(encoding):
     client.post("/columns", data={"0": "min", "1": "max", "2": "label"})
     assert (begun[0].problem.name, begun[0].problem.source) == ("own", None)
     assert sorted(begun[0].finish().ranking) == ["Café", "Über"]
+
+
+def test_a_row_that_was_left_out_stays_out_of_a_mended_file():
+    picker, begun = picker_of(write("s.csv", SUPPLIERS))
+    client = client_of(picker)
+    client.post("/discard", data={"without": "3"})
+    mended = SUPPLIERS.replace("1,Alpha", "0,Eta,70,good,low,6.2,matt\n1,Alpha")
+    client.post("/upload", files={"file": ("s.csv", mended)})
+    client.post("/columns", data={"1": "label", "2": "min", "5": "max"})
+    assert {"Eta", "Alpha", "Beta"} & set(begun[0].problem.table.labels) == {"Eta", "Alpha"}
+
+
+def test_a_new_name_does_not_turn_a_column_round():
+    picker, begun = picker_of(write("s.csv", "Name,Price,Rating\na,1,2\nb,2,3\nc,3,5\n"))
+    form = {"0": "label", "1": "min", "heading-1": "Score", "2": "max"}
+    client_of(picker).post("/columns", data=form)
+    assert [(o.name, o.sense) for o in begun[0].problem.objectives][1] == ("Score", "min")

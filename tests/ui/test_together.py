@@ -46,7 +46,9 @@ def all_that_north_can_fetch(group):
     fetched = {"": page} | {name: client.get(root + name).text for name in names}
     fetched["status"] = repr(client.get(f"{root}status").json().keys())
     return {
-        name: re.sub(r'data-news="\w+"', "", html.unescape(text).replace(root[:-1], ""))
+        name: re.sub(
+            r'(data-news|"opened" value)="\w+"', "", html.unescape(text).replace(root[:-1], "")
+        )
         for name, text in fetched.items()
     }
 

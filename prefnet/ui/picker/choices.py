@@ -54,11 +54,25 @@ class PickerChoices:
         self._offered = {}
 
     def take(self, fields: Mapping[str, str]) -> None:
+        # A new name brings a new guess, which must not replace the role that is on the page.
+        renamed = {
+            ("role", key[1])
+            for name, (key, _) in self._offered.items()
+            if key[0] == "heading" and fields.get(name, key[1]) != key[1]
+        }
         for name, (key, offered) in self._offered.items():
-            if fields.get(name, offered) != offered:
+            if name in fields and (fields[name] != offered or key in renamed):
                 self.said[key] = fields[name]
             elif name in fields:
                 self.said.pop(key, None)
+
+    def move_rows(self, old: Sheet | None, new: Sheet) -> None:
+        """A row that was ticked or unticked stays so wherever the `new` sheet has its cells."""
+        rows = old.rows if old and self.rows else ()
+        used = {tuple(cells): self.rows[number] for number, cells in rows if number in self.rows}
+        found = ((number, tuple(cells)) for number, cells in (new.rows if used else ()))
+        self.rows = {number: used[cells] for number, cells in found if cells in used}
+        self.trusts_rows = False
 
     def take_arguments(self, given: Mapping[str, Any], sheet: Sheet, columns: list[Column]) -> None:
         """Take the arguments of `Problem.from_table`, as a command's flags give them."""

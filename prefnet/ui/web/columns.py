@@ -15,6 +15,7 @@ from typing import Any
 
 from prefnet.exports import csv_text
 from prefnet.group.group import Group
+from prefnet.study.previous import limits_after
 from prefnet.study.study import Study
 from prefnet.ui.picker.choices import ARGUMENTS, PickerChoices
 from prefnet.ui.picker.guesses import ASK, columns_of
@@ -32,6 +33,8 @@ from solvers.reading.text import FilePath, Upload, read_bytes, source_of, stem_o
 # It gets the problem, its file and the people; after a first study, also `previous` and `limits`.
 Begin = Callable[..., Study | Group]
 _STALE = "That page was out of date: the table has changed since. This is how it is now."
+
+_KEEP_ANSWERS, _KEEP_LIMITS = "“Keep what I have said”", "“Keep my limits”"
 
 
 class ColumnPicker:
@@ -96,7 +99,7 @@ class ColumnPicker:
             self._choices.take_arguments(given, located.sheet, columns_of(located.sheet))
         old = self._located.layout if self._file is file else None
         if old is None or (old.sheet, old.turned) != (located.layout.sheet, located.layout.turned):
-            self._choices.rows, self._choices.trusts_rows = {}, False
+            self._choices.move_rows(self._located.sheet if self._file else None, located.sheet)
         self._file, self._layout, self._located = file, layout, located
         self._preview = Preview(located.sheet, self._choices)
 
@@ -211,22 +214,26 @@ class ColumnPicker:
         if self.study is None:
             return self.begin(problem, path, people)
         earlier = self.study.controller
-        has_said = bool(earlier.history.events or earlier.draft)
-        if not (has_said and self._others["answers"]):
+        keeps_answers = bool((earlier.history.events or earlier.draft) and self._others["answers"])
+        keeps_limits = bool(earlier.history.limits and self._others["limits"])
+        boxes = [_KEEP_ANSWERS] * keeps_answers + [_KEEP_LIMITS] * keeps_limits
+        if not boxes:
             return self.begin(problem, path, people, previous=None)
         if people:
-            raise PrefnetError("A group begins afresh, so untick “Keep what I have said”.")
-        earlier.commit_draft()
-        earlier.save()
-        lifted = {} if self._others["limits"] else dict.fromkeys(o.name for o in problem.objectives)
+            raise PrefnetError(f"A group begins afresh, so untick {' and '.join(boxes)}.")
+        if keeps_answers:
+            earlier.commit_draft()
+            earlier.save()
         try:
+            if not keeps_answers:
+                limits = limits_after(earlier, problem)
+                return self.begin(problem, path, people, previous=None, limits=limits)
+            lifted = {} if keeps_limits else dict.fromkeys(o.name for o in problem.objectives)
             return self.begin(problem, path, people, previous=self.study, limits=lifted)
         except LimitError as error:
-            raise PrefnetError(f"{error.cause} Untick “Keep my limits” to go on.") from None
+            raise PrefnetError(f"{error.cause} Untick {_KEEP_LIMITS} to go on.") from None
         except PrefnetError as error:
-            raise PrefnetError(
-                f"{error.cause} Untick “Keep what I have said” to begin afresh."
-            ) from None
+            raise PrefnetError(f"{error.cause} Untick {' and '.join(boxes)} to go on.") from None
 
 
 def on_earlier_groups(table: FilePath, own: Path | None = None) -> str:

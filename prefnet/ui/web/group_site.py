@@ -111,6 +111,7 @@ class GroupSite:
             said = (
                 f"has answered {count} question{'s' * (count != 1)}" if count else "has not begun"
             )
+            said = "has begun" if site.view.draft and not count else said
             said = "has finished" if site.view.is_finished else said
             progress[person] = said + ", and is left out" * (person in self.group.left_out)
         return progress

@@ -85,7 +85,6 @@ def _render(template: str, study: SavedStudy, **values: Any) -> str:
         "history": study.history.answers,
         "events": study.history.events,
         "set_aside": study.set_aside,
-        "unsaved_change": study.unsaved_change,
         "can_undo": study.history.can_undo,
         "limits": study.history.limits,
         "importances": study.history.importances,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -18,10 +19,10 @@ from solvers.subproblems.watch import Watch, watching
 
 PATIENCE = 0.4  # seconds to wait for a solve before showing the busy screen
 _STALE = (
-    "That page was out of date: its question was already answered or replaced, here or in another "
-    "tab. This is where you are now."
+    "That page was out of date: its question was already answered, begun or replaced, here or in "
+    "another tab. This is where you are now."
 )
-_NOT_ENTRIES = ("turn", "skip", "index")
+_NOT_ENTRIES = ("turn", "opened", "skip", "index")
 
 
 class StaleError(Exception):
@@ -53,6 +54,7 @@ class StudySite:
         self._lock = threading.Lock()
         self._worker: threading.Thread | None = None
         self._failure = ""
+        self._last_typed = (0, 0)  # when the page that last changed a draft was opened, and did so
         self._last_request: tuple[str, dict[str, str]] | None = None
 
     @property
@@ -96,7 +98,7 @@ class StudySite:
                 return pages.waiting_page(view, turn=None, watch=self.watch, **surroundings)
             values = {"turn": view.version, "message": self.message, "typed": self._typed}
             self.message, self._typed = "", {}
-            return self._settled_page(revising, surroundings | values)
+            return self._settled_page(revising, surroundings | values | {"opened": time.time_ns()})
 
     def _settled_page(self, revising: int | None, values: dict[str, Any]) -> str:
         view = self.view
@@ -104,6 +106,8 @@ class StudySite:
             return pages.result_page(
                 view, failure="" if view.is_finished else view.lacking, **values
             )
+        if revising is None and (revising := self._being_changed()) is not None:
+            values["message"] = values["message"] or "Save this change, or cancel it."
         if revising in range(len(view.history)) and view.is_revisable:
             assert revising is not None
             question, answer = view.history[revising]
@@ -114,6 +118,14 @@ class StudySite:
             fields = view.draft or _fields_of(asked, view.undone_answer)
             return pages.question_page(view, asked, fields, revising=None, **values)
         return pages.result_page(view, failure=self._failure, may_leave=bool(self.leave), **values)
+
+    def _being_changed(self) -> int | None:
+        """An answer whose change is typed and not saved. No result is shown in spite of that."""
+        for index, (question, answer) in enumerate(self.view.history):
+            saved = {name: text for name, text in _fields_of(question, answer).items() if text}
+            if self.view.unsaved_change(index) not in ({}, saved):
+                return index
+        return None
 
     def act(self, action: str, fields: dict[str, str]) -> str | None:
         """Carry out a form's request, and return the address to show next."""
@@ -128,7 +140,7 @@ class StudySite:
             return None
         with self._lock:
             self._follow_file()
-            if self.is_busy or fields.get("turn") != self.view.version:
+            if self.is_busy or fields.get("turn") != self.view.version or self._is_behind(fields):
                 if action == "draft":
                     raise StaleError
                 if self._last_request != (action, fields):  # a double click needs no comment
@@ -147,14 +159,24 @@ class StudySite:
         index = fields.get("index", "")
         return int(index) if index in map(str, range(len(self.view.history))) else None
 
+    def _is_behind(self, fields: Fields) -> bool:
+        """Whether something was typed in another tab after this one's page was opened."""
+        typist, when = self._last_typed
+        return 0 < (opened := _opened(fields)) < when and opened != typist
+
     def _keep_entries(self, action: str, fields: Fields) -> None:
         """What was typed is saved first, so that none of it is lost if the request is refused."""
-        if action in ("answer", "revise", "draft"):
-            if "index" not in fields or self._revising(fields) is not None:
-                entries = {name: text for name, text in fields.items() if name not in _NOT_ENTRIES}
-                self.view.keep_draft(entries, self._revising(fields))
-        elif any(name.startswith("draft:") for name in fields):
-            self.view.keep_draft(_entries_beside(fields))
+        revising, entries = self._revising(fields), fields
+        if action not in ("answer", "revise", "draft"):
+            if not any(name.startswith("draft:") for name in fields):
+                return
+            entries = _entries_beside(fields)
+        elif "index" in fields and revising is None:
+            return
+        entries = {name: text for name, text in entries.items() if name not in _NOT_ENTRIES}
+        if entries != (self.view.draft if revising is None else self.view.unsaved_change(revising)):
+            self._last_typed = _opened(fields), time.time_ns()
+        self.view.keep_draft(entries, revising)
 
     def answer(self, fields: Fields) -> None:
         if question := self.view.question:
@@ -228,6 +250,11 @@ def _entries_beside(fields: Fields) -> dict[str, str]:
     """The open question's entries, which the page's script sends along with any other form."""
     pairs = ((name.partition("draft:")[2], text) for name, text in fields.items())
     return {name: text for name, text in pairs if name}
+
+
+def _opened(fields: Fields) -> int:
+    text = fields.get("opened") or fields.get("draft:opened", "")
+    return int(text) if text.isdecimal() and len(text) < 30 else 0
 
 
 def _on_lost_entries(fields: Fields) -> str:

@@ -51,6 +51,25 @@ for (const input of document.querySelectorAll("input[form]")) {
   input.form.addEventListener("submit", () => sessionStorage.removeItem(key));
 }
 
+// Another button would drop it, so the person sends it or closes it first.
+function holdUpForSteer(event) {
+  const isChanged = (input) =>
+    input.type === "text" ? input.value !== input.defaultValue : input.checked !== input.defaultChecked;
+  const unsent = [...document.querySelectorAll("details[open] input[form]")].find(
+    (input) => !event.target.matches(".steer") && input.checkVisibility() && isChanged(input),
+  );
+  if (!unsent) return;
+  event.preventDefault();
+  event.stopPropagation();
+  const button = document.querySelector(`button[form=${unsent.form.id}]`);
+  const alert = document.querySelector("#unsent") ?? document.createElement("p");
+  const textContent = `This is not sent yet. Press “${button.textContent}”, or close it.`;
+  button.before(Object.assign(alert, { id: "unsent", className: "alert", role: "alert", textContent }));
+  button.focus();
+}
+
+document.addEventListener("submit", holdUpForSteer, { capture: true });
+
 if (form) {
   let timer = null;
   const flush = () => {
