@@ -258,8 +258,8 @@ class PreferenceModel(ModelCore):
             A module of the class that you gave to `fit`.
 
         Raises:
-            PrefnetError: If the model has no module of yours, or the group or the member is
-                unknown.
+            PrefnetError: If its network is no module with trained weights, or the group or the
+                member is unknown.
 
         Example:
             >>> linear = prefnet.fit(data, torch.nn.Linear(2, 1))
@@ -281,7 +281,8 @@ class PreferenceModel(ModelCore):
             A tensor, or a batch.
 
         Raises:
-            PrefnetError: If the model has no module of yours, or the columns do not fit.
+            PrefnetError: If its network is no module with trained weights, or the columns do not
+                fit.
 
         Example:
             >>> linear = prefnet.fit(data, torch.nn.Linear(2, 1))

@@ -81,9 +81,10 @@ def test_a_slip_is_pointed_to_and_not_followed():
     run(study, person, 2)
     ratings = person.answer(study.ask())
     worst = int(np.argmin(ratings))
+    name = study.ask().names[worst]
     study.tell([*ratings[:worst], 100, *ratings[worst + 1 :]])
     asked = study.ask()
-    assert f"You gave 100 to {'ABCDEFG'[worst]} in round 3" in asked.notes[0]
+    assert f"You gave 100 to {name} in round 3" in asked.notes[0]
     assert study.history[2][0].ids[worst] in asked.ids[1:]  # shown again, in case it was meant
     run(study, person)
     assert_learned(TABLE, QUALITY, QUALITY(study.result.z), 98)

@@ -171,13 +171,13 @@ def test_another_round_of_pairs_is_as_long_as_a_round():
         Study(TABLE, "nimbus").another_round()
 
 
-def test_another_round_brings_back_a_draft_and_is_refused_on_a_table_shown_whole():
+def test_a_slip_holds_up_the_finish_and_a_table_shown_whole_has_no_further_round():
     study = Study(TABLE, "tchebycheff", feedback="ratings")
     run(study, SimulatedDM(VALUE), 1)
     study.ask()
     study.controller.keep_draft({"0": "8o"})
-    study.finish()
-    study.another_round()
+    with pytest.raises(PrefnetError, match='"8o" is not a number'):
+        study.finish()
     assert study.controller.draft == {"0": "8o"}
     study = Study(Problem.from_points(ROWS[:3]), "tchebycheff", path="s.json")
     run(study, SimulatedDM(VALUE))

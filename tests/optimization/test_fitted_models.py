@@ -246,12 +246,12 @@ def test_the_command(cli):
     values = {person: fitted("concave").predict(POINTS[::50], person) for person in PEOPLE}
     one = json.loads(cli(*command, "--person", "oak", "--json").out)
     assert (one["label"], one["value"]) == (
-        f"row {values['oak'].argmax() + 1}",
+        f"row {values['oak'].argmax() + 2}",  # as a spreadsheet counts, with the header
         pytest.approx(values["oak"].max()),
     )
     everybody = json.loads(cli(*command, "--all", "--json").out)
     assert (list(everybody), everybody["oak"]) == (PEOPLE, one)
-    assert all(f"row {own.argmax() + 1}" in cli(*command, "--all").out for own in values.values())
+    assert all(f"row {own.argmax() + 2}" in cli(*command, "--all").out for own in values.values())
     assert json.loads(cli(*command, "--limit", "gain>=20", "--json").out)["z"]["gain"] >= 20
     assert "not both" in cli(*command, "--all", "--person", "oak").err
 
