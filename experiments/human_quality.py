@@ -84,20 +84,10 @@ def habits(arguments: Namespace) -> None:
         )
         print_table(f"{title}: mean quality ± standard error", ("simulated person", *header), rows)
     rows = [
-        [
-            name,
-            *(f"{q:.1f}" for q in _by_round(column(person, "by round"))),
-            *_honesty(results, _runs(person, "ensemble", arguments)),
-        ]
+        [name, *_honesty(results, _runs(person, "ensemble", arguments))]
         for name, person in people.items()
     ]
-    print_table(
-        "Ensemble after each round, and its claims", ("simulated person", *"12345", *_HONESTY), rows
-    )
-
-
-def _by_round(runs: list[list[float]]) -> list[float]:
-    return [float(np.mean([rounds[:n][-1] for rounds in runs])) for n in range(1, 6)]
+    print_table("What ensemble claims", ("simulated person", *_HONESTY), rows)
 
 
 def _honesty(results: dict[Run, Any], tasks: list[Run]) -> list[str]:

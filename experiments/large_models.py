@@ -1,4 +1,4 @@
-"""Waits on large models: a year of hourly supply, and a Pyomo model whose steps share parts."""
+"""Waits on large models: a year of hourly supply, and a network as equations in Pyomo."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from experiments.common import command_line, print_table, run
-from prefnet import Problem, SimulatedDM, Study, ranges
+from prefnet import Problem, SimulatedDM, Study
 from solvers.checks import Array
 
 _FRONT_POINTS = 12  # weighted sums by SciPy, between which the true optimum is sought
@@ -95,33 +95,6 @@ def hourly_waits(task: tuple[int, int]) -> dict[str, Any]:
     return {"solve": solve, "waits": waits, "quality": quality, "short": short.clip(0).tolist()}
 
 
-def pond(seasons: int) -> Any:
-    """A pond's stock, in which each season's expression uses the last one three times."""
-    import pyomo.environ as pyo
-
-    model = pyo.ConcreteModel()
-    model.share = pyo.Var(bounds=(0, 0.4))
-    model.stock = pyo.Expression(range(seasons + 1))
-    model.stock[0] = 0.5
-    for season in range(seasons):
-        stock = model.stock[season]
-        model.stock[season + 1] = (1 - model.share) * stock + 0.5 * stock * (1 - stock)
-    catch = model.share * sum(model.stock[season] for season in range(seasons))
-    model.taken = pyo.Objective(expr=catch, sense=pyo.maximize)
-    model.left = pyo.Objective(expr=model.stock[seasons], sense=pyo.maximize)
-    return model
-
-
-def pond_times(seasons: int) -> list[float]:
-    ranges(Problem.from_pyomo(pond(2)))  # so that imports are not timed
-    model = pond(seasons)
-    start = time.process_time()
-    problem = Problem.from_pyomo(model)
-    read = time.process_time() - start
-    ranges(problem)
-    return [read, time.process_time() - start]
-
-
 def neuron_times(seed: int) -> list[float]:
     """The CPU seconds to a first question: of a network in torch, and with an equation a neuron."""
     import pyomo.environ as pyo
@@ -154,8 +127,8 @@ def neuron_times(seed: int) -> list[float]:
         "output": lambda x: network(x)[0] + x[0] / 4,
         "fuel": lambda x: network(x)[1] + (1 + x[0]) ** 2 / 4,
     }
-    Study(Problem.from_pyomo(pond(2))).ask()  # so that imports are not timed
     twins = Problem.from_functions(goals, [(-1, 1)] * 2, ["max", "min"]), Problem.from_pyomo(model)
+    Study(Problem.from_functions(goals, [(0, 1)] * 2, ["max", "min"])).ask()  # imports, untimed
     times = []
     for problem in twins:
         start = time.process_time()
@@ -165,7 +138,7 @@ def neuron_times(seed: int) -> list[float]:
 
 
 if __name__ == "__main__":
-    parser = command_line(__doc__, ["hourly", "steps", "neurons"])
+    parser = command_line(__doc__, ["hourly", "neurons"])
     parser.add_argument("--hours", type=int, nargs="+", default=[2190, 8760])
     parser.add_argument("--seeds", type=int, default=2)
     arguments = parser.parse_args()
@@ -186,12 +159,6 @@ if __name__ == "__main__":
             for task, found in run(hourly_waits, tasks, arguments).items()
         ]
         print_table("Waits, in SciPy's solves", (*header, "off the front (most)", "quality"), rows)
-    if "steps" in arguments.parts:
-        times = run(pond_times, [8, 32, 128, 512], arguments)
-        rows = [
-            [n, f"{read:.3f}", whole, whole / times[8][1]] for n, (read, whole) in times.items()
-        ]
-        print_table("Shared expressions", ("steps", "reading, s", "with ranges, s", "ratio"), rows)
     if "neurons" in arguments.parts:
         twins = run(neuron_times, range(1, 5), arguments)
         rows = [[seed, plain, own, own / plain] for seed, (plain, own) in twins.items()]

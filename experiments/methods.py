@@ -5,7 +5,6 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,8 @@ import numpy as np
 from experiments.common import command_line, print_table, run
 from experiments.steering import limits, steers
 from experiments.trials import Task, run_task
-from prefnet import Problem, benchmark, load_problem
+from prefnet import Problem, benchmark
 from prefnet.methods import methods_for
-from solvers.formulas.expression import evaluate
-from solvers.formulas.program import Formulas
-from solvers.statements.dominance import nondominated
 
 BUDGETS = (5, 10, 20, 35)
 VALUES = ("l2", "l4")
@@ -110,30 +106,7 @@ def tables(arguments: Namespace) -> None:
     )
 
 
-def river_quality(task: tuple[str, int]) -> float:
-    problem = load_problem(Path(__file__).resolve().parents[1] / "examples" / "river.toml")
-    assert isinstance(problem.program, Formulas)
-    grid = np.stack(np.meshgrid(*[np.linspace(0.3, 1, 400)] * 2), axis=-1).reshape(-1, 2)
-    points = np.column_stack(
-        [evaluate(objective, grid) for objective in problem.program.objectives]
-    )
-    value = benchmark.value_function(task[0], problem, "random" if task[1] else "equal", task[1])
-    quality = benchmark.Quality(problem, value, points[nondominated(points)])
-    return benchmark.run_trial(problem, value, "ensemble", task[1], quality=quality).quality
-
-
-def river(arguments: Namespace) -> None:
-    names = ("l1", "l2", "l4", "linf")
-    results = run(river_quality, [(name, seed) for name in names for seed in range(2)], arguments)
-    rows = [(name, results[name, 0], results[name, 1]) for name in names]
-    print_table(
-        "ensemble on the river problem, against a 400×400 grid",
-        ("value", "equal weights", "random weights"),
-        rows,
-    )
-
-
-PARTS = {"linear": linear, "tables": tables, "river": river, "steers": steers, "limits": limits}
+PARTS = {"linear": linear, "tables": tables, "steers": steers, "limits": limits}
 
 if __name__ == "__main__":
     parser = command_line(__doc__, list(PARTS), problems=10)

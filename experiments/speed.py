@@ -152,19 +152,6 @@ def equal_error(arguments: Namespace) -> None:
     print_table(title, ("trainer", "iterations", "mean loss", "seconds", "ratio"), rows)
 
 
-def many_times(count: int) -> list[float]:
-    data = rated_people(count)
-    return [timed(lambda: _fit_ffann(data))[1]]
-
-
-def many(arguments: Namespace) -> None:
-    found = {count: measure(arguments, many_times, count) for count in (1000, 10_000)}
-    rows = [
-        (count, seconds, seconds / found[1000][0], peak) for count, (seconds, peak) in found.items()
-    ]
-    print_table("Many networks", ("models", "seconds", "ratio", "peak GB"), rows)
-
-
 def gp_comparison(name: str, count: int, seeds: int, seconds: float) -> list[float]:
     figures = []
     baselines.pairwise_gp(*np.random.default_rng(0).random((2, 5, 5)))
@@ -342,7 +329,6 @@ def files(arguments: Namespace) -> None:
 
 PARTS = {
     "batch": batch,
-    "many": many,
     "gp": gaussian_process,
     "equal-error": equal_error,
     "waits": waits,

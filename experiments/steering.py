@@ -85,17 +85,13 @@ def steers(arguments: Namespace) -> None:
     rows = [
         [
             way,
-            *map(with_error, curve.T[1:]),
+            *map(with_error, curve.T[[2, ROUNDS]]),
             "–" if curve is alone else with_error((curve - alone)[:, 2]),
         ]
         for way, curve in curves.items()
     ]
-    rows.append(["no questions", *[with_error(alone[:, 0])] * ROUNDS, "–"])
-    header = [
-        "method",
-        *(f"round {n + 1}" for n in range(ROUNDS)),
-        "lead over ratings alone in round 2",
-    ]
+    rows.append(["no questions", *[with_error(alone[:, 0])] * 2, "–"])
+    header = ["method", "round 2", f"round {ROUNDS}", "lead over ratings alone in round 2"]
     print_table("Aims and critiques: mean quality ± standard error", header, rows)
 
 

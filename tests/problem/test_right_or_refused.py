@@ -17,7 +17,6 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 
 import prefnet
 from experiments import random_cvxpy
-from experiments.large_models import pond
 from experiments.other_libraries import verdict_on
 from prefnet import PrefnetError, Problem, SolverError, Study
 from prefnet.ui.web.downloads import result_csv
@@ -207,6 +206,21 @@ def test_a_faulty_pyomo_part_is_named(part, message, caplog):
     with pytest.raises(PrefnetError, match=message):
         Problem.from_pyomo(model)
     assert not caplog.records
+
+
+def pond(seasons):
+    """A pond's stock, in which each season's expression uses the last one three times."""
+    model = pyo.ConcreteModel()
+    model.share = pyo.Var(bounds=(0, 0.4))
+    model.stock = pyo.Expression(range(seasons + 1))
+    model.stock[0] = 0.5
+    for season in range(seasons):
+        stock = model.stock[season]
+        model.stock[season + 1] = (1 - model.share) * stock + 0.5 * stock * (1 - stock)
+    catch = model.share * sum(model.stock[season] for season in range(seasons))
+    model.taken = pyo.Objective(expr=catch, sense=pyo.maximize)
+    model.left = pyo.Objective(expr=model.stock[seasons], sense=pyo.maximize)
+    return model
 
 
 def test_shared_steps_are_read_once_and_keep_their_values_and_gradients():
