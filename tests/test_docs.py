@@ -35,18 +35,6 @@ RAISE_NOTHING = {"Result.to_dict", "Question.to_dict", "Optimum.to_dict", "bench
 RAISE_NOTHING |= {"PreferenceModel.part_worths", "Context.keep", "Context.points"}
 
 
-def write_rail_survey():
-    """The README's public survey or, where that is absent, simulated choices in its layout."""
-    if (public := ROOT.parent / "shared/data/choices/train.csv").exists():
-        shutil.copyfile(public, "train.csv")
-        return
-    costs = np.random.default_rng(0).random((300, 8))
-    names = [name + side for side in "12" for name in ("price", "time", "change", "comfort")]
-    is_first = costs[:, :4].sum(axis=1) < costs[:, 4:].sum(axis=1)
-    survey = pd.DataFrame(costs, columns=names)
-    survey.assign(choice=np.where(is_first, "choice1", "choice2")).to_csv("train.csv", index=False)
-
-
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
@@ -54,7 +42,6 @@ def write_rail_survey():
 @pytest.mark.usefixtures("no_workers", "no_pictures")
 def test_the_code_on_a_page_runs(page, cli, monkeypatch):
     shutil.copytree(EXAMPLES, "examples")
-    write_rail_survey()
     monkeypatch.setattr(server, "run", lambda study, listener, *_, **__: listener.close())
     names = {}
     for language, code in BLOCK.findall(page.read_text()):
