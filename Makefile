@@ -33,7 +33,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.base: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) ".[web,xlsx]"
+	$(INSTALL) ".[frames,web,xlsx]"
 	touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
