@@ -48,6 +48,8 @@ def read_table(sheet: Sheet, columns: SurveyColumns, skip_bad_rows: bool = False
     elif columns.rank is not None:
         order = layout_of_ranks(sheet, columns.rank, columns.layout)
     sheet = one_task_a_row(sheet, columns.wanted, order)
+    if not len(sheet):
+        raise PrefnetError(f"{sheet.path} has no judgment that can be used: every task is blank.")
     layout = _layout(sheet, names, columns)
     flags = flag_columns(layout, columns.available, columns.wanted, columns.options)
     described = layout.describe(columns.attributes, flags, None)
