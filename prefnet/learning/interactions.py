@@ -18,6 +18,7 @@ from prefnet.learning.shared import train, training_of
 from prefnet.learning.survey import Survey
 from prefnet.likelihoods.base import Likelihood
 from prefnet.likelihoods.choices import Choices
+from prefnet.likelihoods.ratings import RatingLikelihood
 from prefnet.models.link import Link
 from prefnet.models.spec import resolve
 
@@ -49,7 +50,7 @@ def left_out_panels(survey: Survey, model: PreferenceModel) -> list[Panel]:
     panels = []
     for index, panel in zip(survey.kinds, survey.panels(Link(), scale=scale), strict=True):
         term = panel.term
-        if not isinstance(term.likelihood, Choices):
+        if isinstance(term.likelihood, RatingLikelihood):
             own = rows_of(variances, panel.person).expand_as(term.likelihood.weights)
             term = term.changed(variances=own.contiguous())
 
