@@ -15,8 +15,7 @@ from prefnet.fitted.model import PreferenceModel
 from prefnet.learning.checkpoint import Checkpoint
 from prefnet.learning.fitting import fit_together, with_none_recognised
 from prefnet.learning.monitor import Monitor
-from prefnet.learning.settings import FitSettings
-from prefnet.learning.task import FitTask
+from prefnet.learning.settings import FitSettings, FitTask
 from prefnet.models.personal import Personal
 from prefnet.models.spec import Spec
 from solvers.errors import PrefnetError

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from itertools import combinations
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
-from prefnet.benchmark.foreign_values import FOREIGN
 from prefnet.benchmark.people import ValueFunction
 from solvers import checks
 from solvers.checks import Array
@@ -14,11 +16,68 @@ from solvers.problem import Problem
 from solvers.search.ranges import Ranges, ranges
 
 _POWERS = {"l1": 1.0, "l2": 2.0, "l4": 4.0, "linf": np.inf}
-VALUE_FUNCTIONS = (*_POWERS, "cobb-douglas", "exponential", "s-shaped", "bent", *FOREIGN)
 # The log-normal distribution of a Dirichlet's parameter over people, as it is over seven public
 # surveys; see `experiments.real_weights`.
 _CONCENTRATION = (np.log(0.6), 0.6)
 _LEAST_WEIGHT = 1e-3
+
+
+def _nearness(u: Array, weights: Array) -> Array:
+    """1 minus the weighted L2 distance to the ideal, which is 0 at the nadir."""
+    distance = np.linalg.norm(weights * np.maximum(1 - u, 0), axis=-1)
+    return np.asarray(1 - distance / np.linalg.norm(weights))
+
+
+def cut_off(weights: Array, rng: Generator) -> ValueFunction:
+    """Anything below some level of one objective is worth nothing."""
+    objective, level = rng.integers(len(weights)), rng.uniform(0.35, 0.65)
+    return lambda u: np.where(u[..., objective] >= level, np.maximum(_nearness(u, weights), 0), 0.0)
+
+
+def either_or(weights: Array, rng: Generator) -> ValueFunction:
+    """A value with two alternative ways to be good.
+
+    Only the better of two halves of the objectives counts.
+    """
+    first = rng.permutation(len(weights)) % 2 == 0
+    return lambda u: np.maximum(_nearness(u, weights * first), _nearness(u, weights * ~first))
+
+
+def ruling(weights: Array, rng: Generator) -> ValueFunction:
+    """One objective decides up to a level that is enough; the others only break near-ties."""
+    objective, enough = weights.argmax(), rng.uniform(0.7, 1)
+    return lambda u: 0.85 * np.minimum(u[..., objective] / enough, 1) + 0.15 * (u @ weights)
+
+
+def loss_averse(weights: Array, rng: Generator) -> ValueFunction:
+    """Prospect theory around a reference point, with Tversky and Kahneman's 1992 estimates."""
+    reference = rng.uniform(0.3, 0.7, len(weights))
+    return lambda u: (np.where(u < reference, -2.25, 1) * np.abs(u - reference) ** 0.88) @ weights
+
+
+def choquet(weights: Array, rng: Generator) -> ValueFunction:
+    """A 2-additive Choquet integral, in which each pair are complements or substitutes."""
+    pairs = np.array(list(combinations(range(len(weights)), 2)))
+    strengths, complements = rng.dirichlet(np.full(len(pairs), 0.5)), rng.random(len(pairs)) < 0.6
+
+    def value(u: Array) -> Array:
+        both = u[..., pairs]
+        joint = np.where(complements, both.min(axis=-1), both.max(axis=-1)) @ strengths
+        return np.asarray(0.4 * (u @ weights) + 0.6 * joint)
+
+    return value
+
+
+# The value functions that the concave network was not shaped on. Each is made from weights (k,)
+# that sum to 1, and maps u (..., k), which is 0 at the nadir and 1 at the ideal, to (...).
+_FOREIGN: dict[str, Callable[[Array, Generator], ValueFunction]] = {
+    "cut-off": cut_off,
+    "either-or": either_or,
+    "ruling": ruling,
+    "loss-averse": loss_averse,
+    "choquet": choquet,
+}
+VALUE_FUNCTIONS = (*_POWERS, "cobb-douglas", "exponential", "s-shaped", "bent", *_FOREIGN)
 
 
 def value_function(
@@ -74,7 +133,7 @@ def value_over(name: str, found: Ranges, weights: Any = "equal", seed: int = 0) 
     checks.texts(shares, k, "weights")
     shares /= shares.sum()
     span = np.where(found.ideal == found.nadir, np.inf, found.ideal - found.nadir)
-    foreign = FOREIGN[name](shares, rng) if name in FOREIGN else None
+    foreign = _FOREIGN[name](shares, rng) if name in _FOREIGN else None
 
     def distance(u: Array, power: float) -> Array:
         return np.asarray(np.linalg.norm(shares * np.maximum(1 - u, 0), power, axis=-1))

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prefnet.data.account import account_of, assumptions_of
 from prefnet.data.answers import names_in, stated_options
 from prefnet.data.attributes import Attribute, is_outside
 from prefnet.data.availability import flag_columns
@@ -15,12 +14,13 @@ from prefnet.data.chosen import on_unused_counts
 from prefnet.data.columns import SurveyColumns
 from prefnet.data.comparisons import Comparisons
 from prefnet.data.items import one_item_a_row
+from prefnet.data.labels import twins
 from prefnet.data.layout import OptionAttributes, SurveyLayout
 from prefnet.data.roles import Roles
 from prefnet.data.sets import Sets
 from prefnet.data.tasks import layout_of, layout_of_ranks, one_task_a_row
 from solvers.checks import Array
-from solvers.errors import PrefnetError, quote
+from solvers.errors import PrefnetError, listing, quote
 from solvers.reading.cells import folded
 from solvers.reading.sheet import Sheet
 
@@ -87,12 +87,53 @@ def read_table(sheet: Sheet, columns: SurveyColumns, skip_bad_rows: bool = False
     roles = Roles(
         tuple(columns.set), columns.group, columns.available, options, tuple(lacks), order
     )
-    account = account_of(layout, described, judged, labels, order)
-    notes = [*assumptions_of(layout, described, people), *sheet.notes()]
+    account = _account(layout, described, judged, labels, order)
+    notes = [*_assumptions(layout, described, people), *sheet.notes()]
     notes += on_unused_counts(sheet, columns.wanted, layout.is_wide)
     if sets and not layout.is_wide:
         notes += _on_merged_sets(compared)
     return SurveyTable(tuple(attributes), covariates, judged, labels, roles, account, notes)
+
+
+def _account(
+    layout: SurveyLayout,
+    described: OptionAttributes,
+    sets: Sets,
+    labels: list[Any] | None,
+    order: str | None,
+) -> list[str]:
+    """How the table was read, in sentences for the person who gave it."""
+    sizes = sets.available[~sets.is_rating].sum(axis=1)
+    parts = []
+    if len(sizes):
+        span = " to ".join(map(str, sorted({sizes.min(), sizes.max()})))
+        parts.append(f"{len(sizes):,} sets of {span} options")
+    if sets.is_rating.any():
+        parts.append(f"{sets.is_rating.sum():,} ratings")
+    whose = f"{len(set(labels)):,} people" if labels else "people who are not told apart"
+    shape = "several sets" if order else "one set" if layout.is_wide else "one option"
+    account = [f"Read {' and '.join(parts)}, by {whose}, with {shape} a row."]
+    if layout.is_wide:
+        account.append(f"The options are {listing(layout.options)}.")
+    if described.flags:
+        flags = listing(layout.sheet.header[column] for column in described.flags)
+        account.append(f"What was on offer comes from {flags}.")
+    return account
+
+
+def _assumptions(layout: SurveyLayout, described: OptionAttributes, people: list[Any]) -> list[str]:
+    notes = [
+        f"The {lack.category} {quote(lack.level)} has no {quote(lack.attribute)}; it counts as 0."
+        for lack in described.lacks
+    ]
+    if layout.left_out:
+        notes.append(
+            f"The columns of {listing(layout.left_out)} were left out, since nobody chose such an "
+            "option. If it was one, name them all with --options (options=)."
+        )
+    for one, other in list(twins(people).items())[:1]:
+        notes.append(f"{quote(other)} and {quote(one)} were taken to be different people.")
+    return notes
 
 
 def _on_merged_sets(sets: Sets) -> list[str]:

@@ -24,16 +24,14 @@ from prefnet.fitted.ranges import diagnostic_warnings
 from prefnet.inference.trainers.optimizers import OptimizerFactory
 from prefnet.learning import fit_warnings, forms, interactions
 from prefnet.learning.checkpoint import Checkpoint
-from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.fingerprint import fingerprint
 from prefnet.learning.linearising import with_ranges
 from prefnet.learning.monitor import Monitor
 from prefnet.learning.personal import EnsembleEngine
 from prefnet.learning.sampling import ChainEngine
-from prefnet.learning.settings import OF_TRAINING, FitSettings, Step
+from prefnet.learning.settings import OF_TRAINING, FitSettings, FitTask, Step
 from prefnet.learning.shared import TrainerEngine
-from prefnet.learning.survey import Survey
-from prefnet.learning.task import FitTask
+from prefnet.learning.survey import Survey, SurveyEngine
 from prefnet.likelihoods.own_loss import Answers, Elementwise, SetLoss
 from prefnet.likelihoods.terms import LAPSE
 from prefnet.models.additive import Additive

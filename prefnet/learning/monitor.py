@@ -17,8 +17,7 @@ from prefnet.fitted.losses import Scorer
 from prefnet.fitted.model import PreferenceModel
 from prefnet.inference.runs import Driver, Run, State
 from prefnet.learning.checkpoint import Checkpoint
-from prefnet.learning.settings import FitSettings, Step
-from prefnet.learning.task import FitTask
+from prefnet.learning.settings import FitSettings, FitTask, Step
 from prefnet.torch_state import (
     handed_back,
     keeping_random_state,

@@ -22,10 +22,9 @@ from prefnet.inference.pooling import population_prior
 from prefnet.inference.runs import Run
 from prefnet.inference.trainers import full_batch_trainer, training_for
 from prefnet.learning import fit_warnings
-from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.settings import FitSettings
-from prefnet.learning.survey import Survey
+from prefnet.learning.survey import Survey, SurveyEngine
 from prefnet.likelihoods.base import Term
 from prefnet.likelihoods.terms import likelihood_of
 from prefnet.models import FFANN

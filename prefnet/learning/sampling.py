@@ -21,9 +21,8 @@ from prefnet.inference.loss import normal_prior
 from prefnet.inference.panels import Panel
 from prefnet.inference.population import Population
 from prefnet.learning import forms
-from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.progress import progress_bar
-from prefnet.learning.survey import Survey
+from prefnet.learning.survey import Survey, SurveyEngine
 from prefnet.models.additive import Additive
 from prefnet.models.network import Network
 from prefnet.torch_state import one_thread

@@ -1,4 +1,4 @@
-"""The options of one call of `fit`, checked."""
+"""What one call of `fit` is given: its data, and its checked options."""
 
 from __future__ import annotations
 
@@ -6,14 +6,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from prefnet.data.preferences import Preferences
+from prefnet.data.splits import sample_of
 from prefnet.fitted.posterior import checked_device
 from prefnet.inference.trainers import check_trainer
 from prefnet.likelihoods.own_loss import OwnLoss, SetLoss
 from solvers import checks
 from solvers.effort import Effort, default_effort
 from solvers.errors import PrefnetError, quote
+from solvers.reading.text import FilePath
 
 OF_TRAINING = ("trainer", "batch_size", "loss", "patience")  # which a sampler has no use for
+_SCORED_SETS = 5000  # of the training data
 
 
 class Step(NamedTuple):
@@ -22,6 +26,24 @@ class Step(NamedTuple):
     epoch: int  # from 1
     loss: float
     validation_loss: float | None
+
+
+class FitTask(NamedTuple):
+    """One of the fits that train as a batch. `fit` itself has just one."""
+
+    parts: dict[str, Preferences]  # "training", and any "validation" or "held_out"
+    seed: int
+    logdir: FilePath | None = None
+    name: str | None = None  # for the log
+
+    def scored_parts(self) -> dict[str, Preferences]:
+        """The data that are scored during the fit.
+
+        After each pass, a sample stands for large training data.
+        """
+        training = self.parts["training"]
+        sample = sample_of(len(training.person), _SCORED_SETS)
+        return self.parts | {"training": training.only(sample)}
 
 
 @dataclass(frozen=True)

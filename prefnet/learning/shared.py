@@ -20,12 +20,11 @@ from prefnet.inference.trainers.adam import QuickAdamW, adam_for
 from prefnet.inference.trainers.optimizers import OptimizerFactory
 from prefnet.inference.trainers.torch_optimizer import OptimizerTrainer
 from prefnet.inference.training import SharedTraining, TrainedMembers
-from prefnet.learning.engine import SurveyEngine
 from prefnet.learning.monitor import ModelsAt
 from prefnet.learning.progress import progress_bar
 from prefnet.learning.sampling import fit_by_chain
 from prefnet.learning.settings import FitSettings
-from prefnet.learning.survey import Survey
+from prefnet.learning.survey import Survey, SurveyEngine
 from prefnet.likelihoods.base import Term
 from prefnet.models.checking import check_training
 from prefnet.models.link import Link

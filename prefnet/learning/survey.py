@@ -1,4 +1,4 @@
-"""Everybody's judgments as tensors, for the models whose weights everybody shares."""
+"""Everybody's judgments as tensors, and the base class of the engines that learn from them."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from prefnet.data.zeros import without_structural_zeros
 from prefnet.fitted.building import DataSummary, RatingScale, fitted_model
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import Posterior
+from prefnet.inference.engine import Engine
 from prefnet.inference.panels import Panel
 from prefnet.learning.monitor import Monitor
 from prefnet.likelihoods.base import Term
@@ -159,3 +160,14 @@ class Survey:
         scale = RatingScale(low, height * gain, height * noise) if self.has_ratings else None
         rivals = self.rivals if part.network.sees_sets else None
         return fitted_model(self._source, part, diagnostics, scale, rivals)
+
+
+class SurveyEngine(Engine[list[Survey], list[PreferenceModel]]):
+    """An engine of `fit`. It fits up to `fits_at_once` surveys with the same columns together."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+
+    def fits_at_once(self, survey: Survey) -> int:
+        """How many fits to data like these are quicker as one batch than one by one."""
+        return 1

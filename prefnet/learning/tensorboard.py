@@ -27,8 +27,7 @@ from solvers.reading.text import FilePath
 if TYPE_CHECKING:
     from prefnet.data.preferences import Preferences
     from prefnet.fitted.model import PreferenceModel
-    from prefnet.learning.settings import FitSettings
-    from prefnet.learning.task import FitTask
+    from prefnet.learning.settings import FitSettings, FitTask
 
 _WILD = 1e19  # TensorBoard's histograms have no bin beyond this
 _LOSSES = ["training/loss", "validation/loss", "held_out/loss"]
