@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,12 +10,13 @@ import numpy as np
 from scipy.stats import rankdata
 
 from prefnet.benchmark.habits import Habits
-from prefnet.benchmark.steering import Steering, breaches
+from prefnet.study.steering import index_of
 from prefnet.study.study import Study
 from solvers import checks
 from solvers.checks import Array
 from solvers.dialogue.question import Question
-from solvers.errors import PrefnetError
+from solvers.dialogue.ratings import UNACCEPTABLE
+from solvers.errors import InfeasibleError, PrefnetError
 
 ValueFunction = Callable[[Array], Any]
 
@@ -61,8 +63,9 @@ class SimulatedDM:
             raise PrefnetError("value must be a function of the objective values.")
         rounding = checks.positive(resolution, "resolution", or_zero=True)
         self.habits = Habits.of(habits, noise=noise, rounding=rounding)
-        self._judge = _Judge(value, self.habits, checks.whole(seed, "seed", 0), limits or {})
-        self._steering = Steering(self._judge, self.habits, limits or {}, seed)
+        self._limits = limits or {}
+        self._judge = _Judge(value, self.habits, checks.whole(seed, "seed", 0), self._limits)
+        self._rng = np.random.default_rng([seed, 2])  # for steering
 
     def answer(self, question: Question) -> Any:
         """An answer to `question`, in the form that `Study.tell` takes."""
@@ -70,7 +73,47 @@ class SimulatedDM:
 
     def steer_or_answer(self, study: Study, question: Question) -> None:
         """Answer the open `question` of `study`, and steer it as their habits have them do."""
-        self._steering.take_turn(study, question, self.answer)
+        habits, takes = self.habits, study.controller.takes
+        broken = _breaches(question, question.options, self._limits)
+        if broken.any() and takes("limit") and self._rng.random() < habits.states_limits:
+            for name, value in self._limits.items():
+                if broken[:, index_of(question.objectives, name)].any():
+                    study.limit(name, value)
+            return
+        if question.may_stop and self._rng.random() < habits.accepts:
+            study.accept(self._judge.favourites(question)[0])
+            return
+        given = self.answer(question)
+        if question.kind == "ratings" and broken.any():
+            given = [UNACCEPTABLE if b.any() else r for b, r in zip(broken, given, strict=True)]
+        study.tell(given)
+        draw = self._rng.random()
+        is_last = question.round == question.rounds
+        if draw < habits.aims + habits.critiques and takes("aim") and not is_last:
+            self._wish(study, question, is_aim=draw < habits.aims)
+
+    def _wish(self, study: Study, question: Question, *, is_aim: bool) -> None:
+        option = self._judge.favourites(question)[0]
+        point, names = question.options[option], [o.name for o in question.objectives]
+        wish = self._judge.wish(question, point)
+        if is_aim:
+            study.aim(dict(zip(names, wish.tolist(), strict=True)))
+            return
+        span = question.ideal - question.nadir
+        order = np.argsort((wish - point) / np.where(span != 0, span, np.inf))
+        # If one objective cannot pay for the gain, they offer the next as well.
+        for count in range(1, len(names)):
+            with contextlib.suppress(InfeasibleError):
+                study.critique(option, [names[order[-1]]], [names[i] for i in order[:count]])
+                return
+
+
+def _breaches(question: Question, z: Array, limits: Mapping[str, float]) -> Array:
+    """Which objectives of the points `z` (n, k) are worse than their `limits`, (n, k)."""
+    worst = np.full(len(question.objectives), np.nan)
+    for name, value in limits.items():
+        worst[index_of(question.objectives, name)] = value
+    return np.asarray(question.signs * (z - worst) < 0)
 
 
 def ignoring(value: ValueFunction, objective: int | None, ideal: Array) -> ValueFunction:
@@ -118,7 +161,7 @@ class _Judge:
     def _judged(self, question: Question, z: Array) -> Array:
         values = self._felt(question, z)
         if self.limits:
-            is_out = breaches(question, z, self.limits).any(axis=1)
+            is_out = _breaches(question, z, self.limits).any(axis=1)
             values = np.where(is_out, self._ends(question)[0], values)
         return values + self.errors(question, len(z)) if self.habits.noise else values
 
