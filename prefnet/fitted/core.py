@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import torch
 
 from prefnet.data.attributes import Attribute, aligned, is_outside
 from prefnet.data.labels import spelling
@@ -98,7 +99,8 @@ class ModelCore:
         knows_none = self.predictor.parts[0].encoding.has_none
         if not knows_none and is_outside(options[available], self.attributes).any():
             raise PrefnetError('An option has no numbers, but the model knows no "none" option.')
-        return self.predictor.offer(options, available, covariates, person)
+        parts, device = (options, available, covariates, person), self.predictor.like.device
+        return ChoiceSets(*(torch.tensor(part, device=device) for part in parts))
 
     def _alone(self, points: Array, person: Array, covariates: Array | None = None) -> ChoiceSets:
         if covariates is None:
@@ -176,8 +178,7 @@ class ModelCore:
     def _draws(self, predictor: Predictor, points: Array, people: Array) -> Array:
         """The predictions (people, n, draws) of `points` (n, k)."""
         offer = self._alone(np.tile(points, (len(people), 1)), people.repeat(len(points)))
-        found = predictor.in_blocks(lambda own: predictor.predictions(own).draws[..., 0].T, offer)
-        return found.reshape(len(people), len(points), -1)
+        return predictor.draws(offer).reshape(len(people), len(points), -1)
 
     def typical_draws(self, points: Array) -> Array:
         """A typical person's predictions (n, draws): the population's, or people's median."""

@@ -91,14 +91,14 @@ class Linearised:
         """
         moved = self._with_weights(self._first + _STEP * self._spread * self._directions())
         parts = [self._sums(moved, own) for own in self.judged]
-        values = _draws(moved, self.profile)
+        values = moved.draws(self.profile)
         slopes = (values[:, 1:] - values[:, :1]) / _STEP
         if not all(np.isfinite(own).all() for own in (slopes, *(p.information for p in parts))):
             return None
         total = _weighed(parts)
         covariance = _posterior_covariance(total)
         centre = slopes @ covariance @ total.pull
-        estimate = _estimates(self._own, self.profile)
+        estimate = self._own.estimates(self.profile)
         person = np.concatenate([own.person for own in self.judged])
         people_differ = False
         if self._has_clusters(person):
@@ -116,7 +116,7 @@ class Linearised:
         # One network for all is flatter than a typical person's, which is no error.
         flatness = np.clip(centre @ estimate / (estimate @ estimate), _FLATTEST, 1)
         factor = np.c_[factor, centre / flatness - estimate]
-        return LaplaceErrors(_compressed(_beyond(factor, _draws(self.sampled, self.profile))))
+        return LaplaceErrors(_compressed(_beyond(factor, self.sampled.draws(self.profile))))
 
     def _among_the_data(self) -> Array:
         """Mean values (n,) if the other attributes are those of judged options, and not typical.
@@ -132,7 +132,7 @@ class Linearised:
         found = []
         for others in options[sample_of(len(options), _BACKGROUNDS)]:
             own = self.profile.options.where(is_varied[:, None], others)
-            found.append(_estimates(self._own, self.profile._replace(options=own)))
+            found.append(self._own.estimates(self.profile._replace(options=own)))
         return np.asarray(np.mean(found, axis=0))
 
     def _with_weights(self, rows: Tensor) -> Predictor:
@@ -154,9 +154,7 @@ class Linearised:
         if len(first) <= DIRECTIONS:
             return torch.eye(len(first) + 1, device=first.device)[:, 1:].to(first)
         generator, gradients = torch.Generator().manual_seed(0), []
-        offers = [
-            ChoiceSets(*(t[sample_of(len(t), _SKETCHED)] for t in own.offer)) for own in self.judged
-        ]
+        offers = [own.offer.only(sample_of(len(own.person), _SKETCHED)) for own in self.judged]
         for turn in range(_TURNS):
 
             def random_sums(rows: Tensor, is_reported: bool = turn % 2 == 0) -> Iterator[Tensor]:
@@ -183,7 +181,7 @@ class Linearised:
         found = []
         for start in range(0, len(judged.person), _SETS_AT_ONCE):
             rows = slice(start, start + _SETS_AT_ONCE)
-            offer = ChoiceSets(*(tensor[rows] for tensor in judged.offer))
+            offer = judged.offer.only(rows)
             values = moved.in_blocks(lambda own: moved.values(own).draws.movedim(0, 2), offer)
             whole, own = (_centres(predictor, offer) for predictor in (self.predictor, self._own))
             slopes = (values[..., 1:] - values[..., :1]) / _STEP
@@ -211,14 +209,6 @@ class Linearised:
         choices = Choices.of(Odds(), places, is_ranking, predictor.lapse)
         state = state_at(lambda own: [choices.log_prob(own, own[:, 0, :0]).sum(dim=1)], reports)
         return choices.exact_fisher_root(reports)[0].numpy(), state.gradient[0].numpy()
-
-
-def _draws(predictor: Predictor, offer: ChoiceSets) -> Array:
-    return predictor.in_blocks(lambda own: predictor.predictions(own).draws[..., 0].T, offer)
-
-
-def _estimates(predictor: Predictor, offer: ChoiceSets) -> Array:
-    return predictor.in_blocks(lambda own: predictor.predictions(own).estimate[:, 0], offer)
 
 
 def _beyond(factor: Array, draws: Array) -> Array:

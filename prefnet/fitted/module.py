@@ -48,11 +48,8 @@ class FittedModule(TrainedModule):
                 replace(part, network=part.network.to(z.device), weights=weights, latent=latent)
             )
         options = z.reshape(-1, 1, size).to(DTYPE)
-        available = options.new_ones(len(options), 1, dtype=torch.bool)
-        unknown = options.new_full((len(options), len(encoding.covariates.attributes)), torch.nan)
-        offer = ChoiceSets(
-            options, available, unknown, options.new_zeros(len(options), dtype=torch.long)
-        )
+        person = options.new_zeros(len(options), dtype=torch.long)
+        offer = ChoiceSets.of(options, len(encoding.covariates.attributes), person)
         found = replace(self.predictor, parts=tuple(parts)).predictions(offer).estimate
         return found.reshape(z.shape[:-1]).to(z.dtype if z.is_floating_point() else DTYPE)
 

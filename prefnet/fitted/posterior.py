@@ -22,6 +22,16 @@ class ChoiceSets(NamedTuple):
     covariates: Tensor  # (s, c), NaN where unknown
     person: Tensor  # (s,): a place among the model's people, or the next for a new person
 
+    @classmethod
+    def of(cls, options: Tensor, covariates: int, person: Tensor) -> ChoiceSets:
+        """Sets whose options are all on offer, with so many `covariates`, which are unknown."""
+        available = options.new_ones(options.shape[:2], dtype=torch.bool)
+        unknown = options.new_full((len(options), covariates), torch.nan)
+        return cls(options, available, unknown, person)
+
+    def only(self, sets: Any) -> ChoiceSets:
+        return ChoiceSets(*(tensor[sets] for tensor in self))
+
 
 class Values(NamedTuple):
     draws: Tensor  # (draws, s, j)

@@ -41,12 +41,6 @@ class Predictor:
         """A tensor with the device and the precision of predictions."""
         return self.parts[0].network.mean[:0].double()
 
-    def offer(
-        self, options: Array, available: Array, covariates: Array, person: Array
-    ) -> ChoiceSets:
-        parts = (options, available, covariates, person)
-        return ChoiceSets(*(torch.tensor(part, device=self.like.device) for part in parts))
-
     def values(self, offer: ChoiceSets) -> Values:
         width = offer.available.shape[1]
         if self.rivals is not None and (added := len(self.rivals) - width) > 0:
@@ -138,10 +132,16 @@ class Predictor:
         found = []
         for start in range(0, len(offer.person), size):
             rows = slice(start, start + size)
-            found.append(
-                compute(ChoiceSets(*(t[rows] for t in offer)), *(t[rows] for t in more)).cpu()
-            )
+            found.append(compute(offer.only(rows), *(t[rows] for t in more)).cpu())
         return torch.cat(found).numpy()
+
+    def draws(self, offer: ChoiceSets) -> Array:
+        """Each draw's predictions (s, draws) for options that each stand alone."""
+        return self.in_blocks(lambda own: self.predictions(own).draws[..., 0].T, offer)
+
+    def estimates(self, offer: ChoiceSets) -> Array:
+        """The estimates (s,) for options that each stand alone."""
+        return self.in_blocks(lambda own: self.predictions(own).estimate[:, 0], offer)
 
     def without_link(self) -> Predictor:
         """The predictor of each person's network's own values, before any map to ratings or log-

@@ -148,10 +148,8 @@ class Pretrained(Network):
             part = replace(part, latent=latent[None])
             options = options.expand(len(latent), -1, -1)
             rows = torch.arange(len(latent), device=options.device)
-        alone = options.flatten(0, 1)[:, None]
-        unknown = alone.new_full((len(alone), len(part.encoding.covariates.attributes)), torch.nan)
-        available = alone.new_ones(len(alone), 1, dtype=torch.bool)
-        offer = ChoiceSets(alone, available, unknown, rows.repeat_interleave(width))
+        alone, person = options.flatten(0, 1)[:, None], rows.repeat_interleave(width)
+        offer = ChoiceSets.of(alone, len(part.encoding.covariates.attributes), person)
         one = np.ones(1)
         found = Predictor((part,), 0 * one, one, one, False, 0.0, self.rivals).values_alone(offer)
         return (found.draws if latent.shape[1] else found.centre).reshape(-1, width)

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from prefnet.fitted.laplace import LaplaceErrors, Linearised
-from prefnet.fitted.posterior import ChoiceSets
-from prefnet.fitted.predictor import Predictor
 from prefnet.fitted.worths import Worths
 from prefnet.inference.diagnostics import USABLE, meets
 from prefnet.models.additive import Additive
@@ -33,41 +31,32 @@ _PEOPLE_DIFFER = (
 )
 
 
-def _is_sampled(predictor: Predictor, diagnostics: dict[str, Any]) -> bool:
+def _is_sampled(model: PreferenceModel) -> bool:
     """Whether the first part holds draws from a posterior."""
-    is_additive = isinstance(predictor.parts[0].network, Additive)
-    return is_additive or diagnostics["engine"] in ("hmc", "trainer and hmc")
+    is_additive = isinstance(model.network, Additive)
+    return is_additive or model.diagnostics["engine"] in ("hmc", "trainer and hmc")
 
 
-def is_trained(predictor: Predictor, diagnostics: dict[str, Any]) -> bool:
+def is_trained(model: PreferenceModel) -> bool:
     """Whether the last part's weights were trained, and so need `LaplaceErrors` for a range."""
-    is_all_sampled = len(predictor.parts) == 1 and _is_sampled(predictor, diagnostics)
-    return not is_all_sampled or diagnostics["engine"] == "trainer and hmc"
+    is_all_sampled = len(model.predictor.parts) == 1 and _is_sampled(model)
+    return not is_all_sampled or model.diagnostics["engine"] == "trainer and hmc"
 
 
-def _typical_values(
-    predictor: Predictor,
-    diagnostics: dict[str, Any],
-    errors: LaplaceErrors | None,
-    offer: ChoiceSets,
-) -> Array:
-    """Draws (n, draws) for sets of one, up to a common shift."""
+def _typical_values(model: PreferenceModel) -> Array:
+    """A typical person's draws (n, draws) at the profile's points, up to a common shift."""
+    offer, errors = model.typical_offer(), errors_of(model)
     total = np.zeros((len(offer.person), 1))
-    for place, part in enumerate(predictor.for_typical_person().parts):
-        own = replace(predictor, parts=(part,))
-        has_draws = place == 0 and _is_sampled(predictor, diagnostics)
-        total = total + own.in_blocks(lambda o, p=own, d=has_draws: _values(p, o, d), offer)
+    for place, part in enumerate(model.predictor.for_typical_person().parts):
+        own = replace(model.predictor, parts=(part,))
+        has_draws = place == 0 and _is_sampled(model)
+        total = total + (own.draws(offer) if has_draws else own.estimates(offer)[:, None])
     if errors is None:
         return total
     # Opposite pairs keep the median at the network's own value.
     half = np.random.default_rng(0).standard_normal((errors.factor.shape[1], _DRAWS // 2))
     noise = errors.factor @ np.c_[half, -half]
     return np.asarray(total[:, np.arange(_DRAWS) % total.shape[1]] + noise)
-
-
-def _values(predictor: Predictor, offer: ChoiceSets, has_draws: bool) -> Any:
-    found = predictor.predictions(offer)
-    return found.draws[..., 0].T if has_draws else found.estimate
 
 
 def diagnostic_warnings(diagnostics: dict[str, Any]) -> list[str]:
@@ -93,17 +82,14 @@ def errors_of(model: PreferenceModel) -> LaplaceErrors | None:
 
 
 def worths_of(model: PreferenceModel) -> Worths:
-    profile, errors = model.profile(), errors_of(model)
+    profile = model.profile()
     points = profile.points()
+    has_range = not _why_none(model)
     people = expected = np.empty((len(points), 0))
     if len(model.people or ()) > 1 and model.network.latent:
         # Draws, since estimates are pulled together and would hide how people differ.
         people, expected = (own.T for own in model.draws_and_means(points, _SAMPLED_PEOPLE))
-    has_range = not _why_none(model)
-    if has_range:
-        typical = _typical_values(model.predictor, model.diagnostics, errors, model.typical_offer())
-    else:
-        typical = model.typical_draws(points)
+    typical = _typical_values(model) if has_range else model.typical_draws(points)
     return Worths(profile, typical, people, expected, has_range, _shared_attributes(model))
 
 
@@ -129,7 +115,7 @@ def diagnostics_of(model: PreferenceModel) -> dict[str, Any]:
 def _why_none(model: PreferenceModel) -> str | None:
     if model.is_unpooled:
         return "People were fitted apart, so there is no population."
-    if errors_of(model) is None and is_trained(model.predictor, model.diagnostics):
+    if errors_of(model) is None and is_trained(model):
         return str(diagnostics_of(model).get("no_range", _NO_DATA))
     return None
 

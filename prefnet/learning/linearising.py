@@ -20,7 +20,7 @@ _MOST_WORK = 5e10  # options × directions × weights, which takes a few seconds
 
 def with_ranges(model: PreferenceModel, data: Preferences, has_own_loss: bool) -> PreferenceModel:
     """`model` was fitted to `data`. Of large data a sample counts, which widens the ranges."""
-    if model.is_unpooled or not is_trained(model.predictor, model.diagnostics):
+    if model.is_unpooled or not is_trained(model):
         return model
     network = model.predictor.parts[-1].network
     is_personal = isinstance(network, Personal)

@@ -144,7 +144,6 @@ class ModelValuation(Valuation):
         self.predictor = predictor = _without_doubt(model.predictor)
         self.like = predictor.like
         self.rows = torch.as_tensor(rows, device=self.like.device)
-        self.covariates = len(model.covariates)
         network, is_single = model.network, len(predictor.parts) == 1
         self.link: Link | None = None  # if it is left out of the merits
         if isinstance(network, Personal) and is_single:
@@ -184,9 +183,7 @@ class ModelValuation(Valuation):
         # Unless rivals count, a person's options are one set, whose weights are read once.
         if any(part.network.sees_sets for part in self.searched.parts):
             options, person = options.flatten(0, 1)[:, None], person.repeat_interleave(width)
-        available = options.new_ones(options.shape[:2], dtype=torch.bool)
-        unknown = options.new_full((len(options), self.covariates), torch.nan)
-        offer = ChoiceSets(options, available, unknown, person)
+        offer = ChoiceSets.of(options, len(self.model.covariates), person)
         return self.searched.predictions(offer).estimate.reshape(count, width)
 
     def prediction(self, merit: float, person: int) -> float:
