@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from prefnet.data.columns import SurveyColumns
+from prefnet.data.tasks import Reshaped
 from solvers.errors import PrefnetError, quote
 from solvers.reading.cells import folded
 from solvers.reading.sheet import Sheet
@@ -53,30 +54,18 @@ def one_item_a_row(sheet: Sheet, columns: SurveyColumns) -> tuple[Sheet, SurveyC
     return _Melted(sheet, places, names[0]), replace(columns, rank=_RANK, set=[_RANKING])
 
 
-class _Melted(Sheet):
+class _Melted(Reshaped):
     """A row for each of the `items`' columns, whose headings go in the column `category`."""
 
     def __init__(self, sheet: Sheet, items: Sequence[int], category: str) -> None:
-        self._begin(sheet.decimal)
-        self.whole, self.items = sheet, items
-        self.path, self.delimiter, self.can_skip = sheet.path, sheet.delimiter, sheet.can_skip
-        self.hidden, self.remarks = sheet.hidden, sheet.remarks
-        self.others = [i for i in range(len(sheet.header)) if i not in items]
-        self.header = [*(sheet.header[i] for i in self.others), category, _RANKING, _RANK]
+        super().__init__(sheet, [i for i in range(len(sheet.header)) if i not in items])
+        self.items = items
+        self.header = [*(sheet.header[i] for i in self.shared), category, _RANKING, _RANK]
         cells = [sheet.cells(column) for column in range(len(sheet.header))]
-        self.rows = []
         for row in range(len(sheet)):
-            shared = [cells[i][row] for i in self.others]
+            shared = [cells[i][row] for i in self.shared]
             for item in items:
-                if row in sheet.bad_rows:
-                    self.bad_rows[len(self.rows)] = sheet.bad_rows[row]
-                self.rows.append((row, [*shared, sheet.header[item], str(row), cells[item][row]]))
-
-    def keys(self, column: int) -> list[str]:
-        keys = super().keys(column)
-        if column >= len(self.others):
-            return keys
-        return [key for key in self.whole.keys(self.others[column]) for _ in self.items]
+                self._add(row, [*shared, sheet.header[item], str(row), cells[item][row]])
 
     def line(self, position: int) -> str:
         return self.whole.line(position // len(self.items))
@@ -84,5 +73,5 @@ class _Melted(Sheet):
     def place(self, position: int, column: int | None) -> str:
         row, item = divmod(position, len(self.items))
         if column is not None:
-            column = self.others[column] if column < len(self.others) else self.items[item]
+            column = self.shared[column] if column < len(self.shared) else self.items[item]
         return self.whole.place(row, column)

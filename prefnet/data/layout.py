@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prefnet.data.attributes import Attribute
+from prefnet.data.attributes import Attribute, is_outside
 from prefnet.data.availability import read_offered
 from prefnet.data.headings import OPTION, Headings
 from prefnet.data.labels import level_key, unified
@@ -89,25 +89,24 @@ class SurveyLayout(Headings):
         read = [self._attribute(attribute) for attribute in wanted]
         attributes = [attribute for attribute, _ in read]
         points = np.stack([values for _, values in read], axis=-1)
-        is_number = np.array([a.kind != "category" for a in wanted])
-        is_blank = np.isnan(points[..., is_number | ~is_number.any()]).all(axis=-1)
+        is_blank = is_outside(points, attributes)
         offered = read_offered(self.sheet, flags, is_blank & self.is_wide)
         is_real = offered & ~is_blank
         kinds = [own for own in read if own[0].levels]
         if self.is_wide:
             kinds.insert(0, (Attribute(OPTION, "category", tuple(self.options)), self._positions()))
         found = []
-        for place in np.flatnonzero(is_number).tolist():
-            found += self._fill(wanted[place].name, points[..., place], is_real, kinds, lacks)
+        for place, attribute in enumerate(attributes):
+            if not attribute.levels:
+                found += self._fill(attribute.name, points[..., place], is_real, kinds, lacks)
         for row, option, place in np.argwhere(np.isnan(points) & is_real[..., None]).tolist():
             name = wanted[place].name
             column = self.columns(name)[option]
             if column is None:
                 column = self.sheet.column(self.title(name, self.options[option]))
             self.sheet.mark_bad(row, column, "the cell is empty.")
-        return OptionAttributes(
-            attributes, points, offered, found, [c for c in flags if c is not None]
-        )
+        flagged = [column for column in flags if column is not None]
+        return OptionAttributes(attributes, points, offered, found, flagged)
 
     def _fill(
         self,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prefnet.data.answers import stated_options
-from prefnet.data.attributes import Attribute, aligned
+from prefnet.data.attributes import Attribute, aligned, is_unnamed
 from prefnet.data.availability import flag_columns, flags_named
 from prefnet.data.headings import OPTION
 from prefnet.data.layout import SurveyLayout, categorised
@@ -56,10 +56,9 @@ def options_of(
     if is_frame(given):
         frame, names = Frame(given), [attribute.name for attribute in attributes]
         layout = layout_for(frame, attributes, covariates, roles)
-        is_unnamed = names == [f"f{i + 1}" for i in range(len(names))]
         is_bare = not any(isinstance(name, str) for name in getattr(given, "columns", "?"))
         # Where either side has no names, columns can only be matched by place.
-        if not (is_bare or is_unnamed) or layout.is_wide or any(map(layout.has, names)):
+        if not (is_bare or is_unnamed(names)) or layout.is_wide or any(map(layout.has, names)):
             options = options_in(layout, attributes, covariates, roles, with_sets=with_sets)
             for remark in layout.sheet.remarks:
                 warnings.warn(remark, stacklevel=3)

@@ -91,63 +91,63 @@ def one_task_a_row(sheet: Sheet, names: Sequence[str], layout: str | None) -> Sh
     return _Stacked(sheet, [*names, *USUAL_NAMES], LAYOUTS.index(layout))
 
 
-class _Stacked(Sheet):
+class Reshaped(Sheet):
+    """A sheet with several rows for each row of the `whole`, whose `shared` columns come first."""
+
+    def __init__(self, whole: Sheet, shared: list[int]) -> None:
+        self._begin(whole.decimal)
+        self.whole, self.shared, self.rows = whole, shared, []
+        self.path, self.delimiter, self.can_skip = whole.path, whole.delimiter, whole.can_skip
+        self.hidden, self.remarks = whole.hidden, whole.remarks
+
+    def _add(self, source: int, cells: list[Cell]) -> None:
+        """Add a row that comes from the row at position `source` of the whole."""
+        if source in self.whole.bad_rows:
+            self.bad_rows[len(self.rows)] = self.whole.bad_rows[source]
+        self.rows.append((source, cells))
+
+    def keys(self, column: int) -> list[str]:
+        keys = super().keys(column)
+        if column >= len(self.shared):
+            return keys
+        typed = self.whole.keys(self.shared[column])
+        return [typed[source] for source, _ in self.rows]
+
+
+class _Stacked(Reshaped):
     """A sheet with a row for each task.
 
     Of the `names`, the columns are each task's own. All others are repeated.
     """
 
     def __init__(self, sheet: Sheet, names: Sequence[str], task_place: int) -> None:
-        self._begin(sheet.decimal)
-        self.whole = sheet
-        self.path = sheet.path
-        self.delimiter = sheet.delimiter
-        self.can_skip = sheet.can_skip
-        self.hidden = sheet.hidden
-        self.remarks = sheet.remarks
         asked = {_task(pair[task_place]) for pair in _of_options(sheet, names)}
         shared: dict[str, int] = {}
-        self._tasks: dict[str, dict[str, int]] = {}
+        tasks: dict[str, dict[str, int]] = {}
         for column, heading in enumerate(sheet.header):
             found = ((name, _indices(heading, name)) for name in sorted(names, key=len)[::-1])
             name, indices = next(((n, own) for n, own in found if 0 < len(own) < 3), ("", []))
             task = _task(indices.pop(task_place if len(indices) == 2 else 0)) if indices else ""
             if task in asked and folded(heading) not in map(folded, names):
-                self._tasks.setdefault(task, {})["_".join([name, *indices])] = column
+                tasks.setdefault(task, {})["_".join([name, *indices])] = column
             else:
                 shared[heading] = column
-        self.header = list(dict.fromkeys([*shared, *(h for t in self._tasks.values() for h in t)]))
-        self._shared = shared
-        self._sources: list[tuple[int, str]] = []
-        self.rows = []
+        super().__init__(sheet, list(shared.values()))
+        self.header = list(dict.fromkeys([*shared, *(h for own in tasks.values() for h in own)]))
+        self._columns = {task: shared | own for task, own in tasks.items()}
+        self._tasks: list[str] = []  # of each row
         cells = [sheet.cells(column) for column in range(len(sheet.header))]
-        for position in range(len(sheet)):
-            for task, own in self._tasks.items():
-                if any(as_text(cells[column][position]) for column in own.values()):
-                    self._add(position, task, cells)
-
-    def _add(self, position: int, task: str, cells: list[list[Cell]]) -> None:
-        columns = self._shared | self._tasks[task]
-        row = [cells[columns[h]][position] if h in columns else "" for h in self.header]
-        if position in self.whole.bad_rows:
-            self.bad_rows[len(self.rows)] = self.whole.bad_rows[position]
-        self.rows.append((position, row))
-        self._sources.append((position, task))
-
-    def keys(self, column: int) -> list[str]:
-        keys = super().keys(column)
-        if self.header[column] not in self._shared:
-            return keys
-        typed = self.whole.keys(self._shared[self.header[column]])
-        return [typed[position] for position, _ in self._sources]
+        for row in range(len(sheet)):
+            for task, own in self._columns.items():
+                if any(as_text(cells[column][row]) for column in tasks[task].values()):
+                    self._add(row, [cells[own[h]][row] if h in own else "" for h in self.header])
+                    self._tasks.append(task)
 
     def line(self, position: int) -> str:
-        row, task = self._sources[position]
-        return f"{self.whole.line(row)} task {task}"
+        return f"{self.whole.line(self.rows[position][0])} task {self._tasks[position]}"
 
     def place(self, position: int, column: int | None) -> str:
-        row, task = self._sources[position]
-        source = (self._shared | self._tasks[task]).get(self.header[column or 0])
+        source = self._columns[self._tasks[position]].get(self.header[column or 0])
         if column is None or source is None:
             return super().place(position, column)
-        return self.whole.place(row, source)
+        return self.whole.place(self.rows[position][0], source)
