@@ -156,14 +156,11 @@ class ModelCore:
         return found | {f"rating_{key}": own[key] for own in of_ratings for key in own}
 
     def _score(self, data: Preferences, for_errors: bool) -> dict[str, scores.Score]:
-        predictor = self.predictor
+        predictor, offer, sets = self.predictor, self.offer_of(data), data.sets
         if data.is_rated:
-            found = predictor.in_blocks(predictor.estimates_and_spreads, self.offer_of(data))
-            return scores.of_ratings(found[:, 0], data.sets.ratings, for_errors)
-        found = predictor.in_blocks(predictor.estimates_and_probabilities, self.offer_of(data))
-        return scores.of_pairs(found[..., 0], data.sets) | scores.of_sets(
-            found[..., 1], data.sets.firsts
-        )
+            return scores.of_ratings(predictor.estimates(offer), sets.ratings, for_errors)
+        found = predictor.in_blocks(predictor.estimates_and_probabilities, offer)
+        return scores.of_pairs(found[..., 0], sets) | scores.of_sets(found[..., 1], sets.firsts)
 
     def profile(self) -> Profile:
         few_values = self.few_values or [()] * len(self.attributes)

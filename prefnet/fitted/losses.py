@@ -13,7 +13,6 @@ from prefnet.data.preferences import Preferences
 from prefnet.fitted.model import PreferenceModel
 from prefnet.fitted.posterior import ChoiceSets
 from prefnet.fitted.predictor import Predictor
-from prefnet.likelihoods.base import Likelihood
 from prefnet.likelihoods.own_loss import OwnLoss, checked_losses
 from prefnet.likelihoods.terms import likelihood_of
 from prefnet.models.link import Odds
@@ -43,23 +42,19 @@ class Scorer:
 
     def _losses(self, predictor: Predictor, part: Preferences, offer: ChoiceSets) -> Array:
         if not part.is_rated:
-            assert self.likelihood
             numbers = torch.arange(len(offer.person), device=offer.person.device)
-            compute = partial(self._of_comparisons, predictor, self.likelihood)
-            return predictor.in_blocks(compute, offer, numbers)
-        predicted = predictor.in_blocks(predictor.estimates_and_spreads, offer)[:, 0]
-        ratings = part.sets.ratings
+            return predictor.in_blocks(partial(self._of_comparisons, predictor), offer, numbers)
+        predicted, ratings = predictor.estimates(offer), part.sets.ratings
         if callable(self.loss):
             return checked_losses(self.loss, torch.tensor(predicted), torch.tensor(ratings)).numpy()
         unit = (ratings.var() or 1.0) if len(self.parts) > 1 else 1.0
         with np.errstate(over="ignore"):
             return np.asarray(np.square(predicted - ratings) / unit)
 
-    def _of_comparisons(
-        self, predictor: Predictor, likelihood: Likelihood, offer: ChoiceSets, sets: Tensor
-    ) -> Tensor:
+    def _of_comparisons(self, predictor: Predictor, offer: ChoiceSets, sets: Tensor) -> Tensor:
+        assert self.likelihood
         values, logits = predictor.values_and_logits(offer)
         logits = logits if self.loss is None else values[None]
-        own = likelihood.map(lambda tensor: tensor[:, sets])
+        own = self.likelihood.map(lambda tensor: tensor[:, sets])
         log_probs = own.log_prob(logits, logits[:, 0, :0])
         return math.log(len(logits)) - log_probs.logsumexp(dim=0)

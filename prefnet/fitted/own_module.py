@@ -37,8 +37,9 @@ def _core(posterior: Posterior) -> Network:
 @torch.no_grad()
 def module_of(posterior: Posterior, person: int, member: int) -> nn.Module:
     network = _core(posterior)
-    is_personal = isinstance(posterior.network, Personal)
-    rows = _latent_of(posterior, person) if is_personal else posterior.weights
+    rows = posterior.weights
+    if isinstance(posterior.network, Personal):
+        rows = posterior.latent[:, min(person, posterior.latent.shape[1] - 1)]
     weights = rows[checks.whole(member, "member", 0, len(rows) - 1), None, : network.size]
     if not isinstance(network, Wrapper):
         built_in = copy_of(network)
@@ -51,10 +52,6 @@ def module_of(posterior: Posterior, person: int, member: int) -> nn.Module:
     if isinstance(module, UtilityAlone):
         return module.utility
     return module.module if isinstance(module, OptionByOption) else module
-
-
-def _latent_of(posterior: Posterior, person: int) -> Tensor:
-    return posterior.latent[:, min(person, posterior.latent.shape[1] - 1)]
 
 
 @torch.no_grad()

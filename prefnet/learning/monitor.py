@@ -89,11 +89,10 @@ class Monitor:
             yield
 
     def finish(self, models: list[PreferenceModel]) -> None:
+        loss = self.settings.loss
         for log, fit, model in zip(self.logs, self.fits, models, strict=False):
-            scorers = {
-                name: Scorer(model, data, self.settings.loss) for name, data in fit.parts.items()
-            }
-            log.finish(self.epoch + 1, {name: own(model) for name, own in scorers.items()}, model)
+            losses = {name: Scorer(model, data, loss)(model) for name, data in fit.parts.items()}
+            log.finish(self.epoch + 1, losses, model)
 
     def driver(
         self,
@@ -129,7 +128,9 @@ class Monitor:
             stage = self._restored(run, checkpoint.stages[number], passes)
         tell(stage.passes)
         state = partial(self._state, run, stage)
-        while stage.passes < passes and not stage.is_finished and not self._ends(models_at):
+        while (
+            stage.passes < passes and not stage.is_finished and not (self.is_stopped and models_at)
+        ):
             stage.is_finished = run.advance()
             stage.passes += 1
             with handed_back():
@@ -154,9 +155,6 @@ class Monitor:
                 run.result = stage.best
                 run.has_converged |= bool((stage.waited >= self.settings.patience).all())
 
-    def _ends(self, models_at: ModelsAt | None) -> bool:
-        return self.is_stopped and models_at is not None
-
     def _report(self, run: Run, stage: _Stage, models_at: ModelsAt) -> None:
         self.epoch += 1
         is_validated = "validation" in self.fits[0].parts
@@ -170,9 +168,8 @@ class Monitor:
             for scorers, model in zip(self._scorers, models, strict=True)
         ]
         if is_validated:
-            self._validate(
-                run, stage, self.lowest.new_tensor([own["validation"] for own in losses])
-            )
+            held_out = self.lowest.new_tensor([own["validation"] for own in losses])
+            self._validate(run, stage, held_out)
         if self.settings.callback:
             stage.step = Step(self.epoch, losses[0]["training"], losses[0].get("validation"))
         progress = run.progress() if self.logs else {}
@@ -183,11 +180,8 @@ class Monitor:
                 log.flush()  # so that no kill leaves a gap before the checkpoint
 
     def _scorers_of(self, fit: FitTask, model: PreferenceModel) -> dict[str, Scorer]:
-        parts = fit.parts
-        if not (self.logs or self.settings.callback):
-            parts = {"validation": parts["validation"]}
-        else:
-            parts = fit.scored_parts()
+        is_watched = self.logs or self.settings.callback
+        parts = fit.scored_parts() if is_watched else {"validation": fit.parts["validation"]}
         return {name: Scorer(model, data, self.settings.loss) for name, data in parts.items()}
 
     def _validate(self, run: Run, stage: _Stage, losses: Tensor) -> None:

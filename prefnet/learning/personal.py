@@ -51,7 +51,13 @@ class EnsembleEngine(SurveyEngine):
         survey = surveys[0]
         settings = survey.settings
         if not survey.data.is_plain:
-            raise self._refusal()
+            if self.spec.is_own:
+                raise PrefnetError("A model from as_module can go on only with plain numbers.")
+            raise PrefnetError(
+                f"{quote(self.spec.name)} takes one kind of judgment, of numbers with known "
+                'directions. For categories, free attributes, covariates or a "none" option, use '
+                '"tastes" or "mlp".'
+            )
         inputs = len(survey.data.objectives)
         spec = self.spec
         if isinstance(spec.source, FittedModule):
@@ -60,15 +66,6 @@ class EnsembleEngine(SurveyEngine):
         if isinstance(network, SoftMinimum):
             network.lean_additive()
         return network
-
-    def _refusal(self) -> PrefnetError:
-        if self.spec.is_own:
-            return PrefnetError("A model from as_module can go on only with plain numbers.")
-        return PrefnetError(
-            f"{quote(self.spec.name)} takes one kind of judgment, of numbers with known "
-            'directions. For categories, free attributes, covariates or a "none" option, use '
-            '"tastes" or "mlp".'
-        )
 
     def infer(self, network: Network, surveys: list[Survey]) -> list[PreferenceModel]:
         earlier = self.spec.source if isinstance(self.spec.source, FittedModule) else None
@@ -173,11 +170,10 @@ class _PersonalFit:
         if isinstance(self.link, LogitScale) and self.start is None:
             # A sharp start would write off as lapses the choices that it gets wrong.
             starts[:, -1] = math.log(_FIRST_SHARPNESS)
+        drive = partial(self._drive, rows)
         if self.has_prior:
-            return self.learner.sample(
-                terms, prior, starts=starts, drive=partial(self._drive, rows)
-            )
-        return self.learner.train(terms, starts, partial(self._drive, rows))
+            return self.learner.sample(terms, prior, starts=starts, drive=drive)
+        return self.learner.train(terms, starts, drive)
 
     def _learn_population(self, prior: Prior) -> tuple[Prior, float | None]:
         """Fit one model to everybody, and return the prior and noise for each person."""
