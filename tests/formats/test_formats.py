@@ -286,10 +286,18 @@ def test_a_problem_file_from_a_word_processor(encoding):
     assert (problem.objectives[0].unit, prefnet.ranges(problem).ideal.tolist()) == ("€", [8, -1])
 
 
-def test_the_size_limit_holds_after_unpacking(monkeypatch):
-    monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
-    with pytest.raises(PrefnetError, match="larger than the limit"):
-        load_problem(write("m.lp.gz", gzip.compress(b" " * 2**21)))
+def test_a_file_one_byte_over_the_size_limit_is_refused():
+    with open("m.lp", "wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)  # sparse, so it takes no room
+    with pytest.raises(PrefnetError, match="larger than the limit of 256 MiB"):
+        load_problem("m.lp")
+
+
+def test_the_size_limit_holds_after_unpacking():
+    # The members of a gzip file unpack one after another.
+    packed = gzip.compress(b" " * 2**20) * (limits.FILE_BYTES // 2**20) + gzip.compress(b" ")
+    with pytest.raises(PrefnetError, match="larger than the limit of 256 MiB"):
+        load_problem(write("m.lp.gz", packed))
     with pytest.raises(PrefnetError, match="incomplete gzip"):
         load_problem(write("m.toml.gz", gzip.compress((CASES / "river.toml").read_bytes())[:99]))
 
