@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain
 from typing import Any, Literal, NamedTuple
 
@@ -168,15 +169,21 @@ def _as_order(evidence: Evidence) -> Evidence | None:
     return Ordered(tiers, is_ranking=True) if len(tiers) > 1 else None
 
 
-class Earlier(Struct):
+class Earlier(Struct, dict=True):
     studies: list[EarlierStudy]  # the latest last
     refused: list[Solution]  # today's rows that were unacceptable; the study's first solutions
     notes: list[str]  # on what was kept, and what was not
 
+    @cached_property
+    def _restated(self) -> dict[Problem, list[Restated]]:
+        return {}
+
     def restated(self, problem: Problem) -> list[Restated]:
-        return list(filter(None, (study.restated(problem) for study in self.studies)))[
-            -MOST_STUDIES:
-        ]
+        """The studies to learn from. A step asks often, so they are worked out once."""
+        if problem not in self._restated:
+            usable = filter(None, (study.restated(problem) for study in self.studies))
+            self._restated[problem] = list(usable)[-MOST_STUDIES:]
+        return self._restated[problem]
 
     def least_spans(self, problem: Problem) -> Array:
         """The least spans (k,) for today's scale.
