@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -26,26 +26,12 @@ from solvers.reading.units import (
     split_heading,
 )
 
+if TYPE_CHECKING:
+    from solvers.reading.sheet import Sheet
+
 MARK_NAMES = {".": "point", ",": "comma"}
 ONE_UNIT = " Give the column one unit."
 _SAMPLE = 200  # cells, that show a column's style
-
-
-class CellSource(Protocol):
-    header: list[str]
-    decimal: str | None
-    delimiter: str
-    is_typed: bool
-
-    @property
-    def marks_in_file(self) -> set[str]: ...
-    def cells(self, column: int) -> list[Cell]: ...
-    def amounts_in(self, cells: Sequence[Cell]) -> list[Amount]: ...
-    def line(self, position: int) -> str: ...
-    def place(self, position: int, column: int | None) -> str: ...
-    def mark_bad(
-        self, position: int, column: int, cause: str, *, is_advised: bool = ...
-    ) -> Any: ...
 
 
 class Amounts(NamedTuple):
@@ -56,7 +42,7 @@ class Amounts(NamedTuple):
     doubt: str = ""  # on its decimal mark, if nothing proves that
 
 
-def read_amounts(sheet: CellSource, column: int, may_be_empty: bool) -> Amounts:
+def read_amounts(sheet: Sheet, column: int, may_be_empty: bool) -> Amounts:
     cells = sheet.cells(column)
     if (plain := _plain_numbers(cells, sheet.decimal, may_be_empty)) is not None:
         return Amounts(plain, _style(sheet, cells, plain, None, ""))
@@ -108,7 +94,7 @@ def _plain_numbers(cells: list[Cell], decimal: str | None, may_be_empty: bool) -
 
 
 def _style(
-    sheet: CellSource, cells: list[Cell], values: Array, mark: str | None, unit: str
+    sheet: Sheet, cells: list[Cell], values: Array, mark: str | None, unit: str
 ) -> NumberStyle:
     """A column's style. Without a `mark` of its own, a column has that of the rest of the file."""
     known = np.flatnonzero(np.isfinite(values))
@@ -124,7 +110,7 @@ def _style(
 
 
 def _decimal_mark(
-    sheet: CellSource, column: int, cells: list[Cell], numerals: list[Numeral]
+    sheet: Sheet, column: int, cells: list[Cell], numerals: list[Numeral]
 ) -> tuple[str | None, str]:
     """A column's decimal mark, or None if it makes no difference.
 
@@ -166,7 +152,7 @@ def _decimal_mark(
 
 
 def _into_one_unit(
-    sheet: CellSource, column: int, cells: list[Cell], amounts: list[Amount], values: Array
+    sheet: Sheet, column: int, cells: list[Cell], amounts: list[Amount], values: Array
 ) -> tuple[str, str]:
     """Convert the `values`, and give their unit and a remark on that.
 
@@ -225,7 +211,7 @@ def _conversion(amounts: list[Amount], heading: str) -> Conversion:
 
 
 def _one_currency(
-    sheet: CellSource,
+    sheet: Sheet,
     column: int,
     cells: list[Cell],
     amounts: list[Amount],
@@ -247,7 +233,7 @@ def _one_currency(
     return currency
 
 
-def _unlike(sheet: CellSource, cells: list[Cell], position: int, other: int) -> str:
+def _unlike(sheet: Sheet, cells: list[Cell], position: int, other: int) -> str:
     return (
         f"{quote(as_seen(cells[position]))} is not in the same unit as "
         f"{quote(as_seen(cells[other]))} in {sheet.line(other)}."

@@ -54,11 +54,12 @@ class Frame(Sheet):
         if not is_frame(frame):
             raise PrefnetError(f"Expected a data frame, not {type(frame).__name__}.")
         try:
-            self._columns = _columns_of(frame)
-            sizes = {len(column) for column in self._columns.values()}
+            by_name = _columns_of(frame)
+            sizes = {len(column) for column in by_name.values()}
         except (TypeError, ValueError) as error:
             raise PrefnetError(f"The frame cannot be read: {error}.") from None
-        self.header = [" ".join(str(name).split()) for name in self._columns]
+        self.header = [" ".join(str(name).split()) for name in by_name]
+        self._columns = list(by_name.values())
         self.path = "The frame"
         self.delimiter = ","
         self.rows = []
@@ -74,12 +75,10 @@ class Frame(Sheet):
 
     def values(self, column: int) -> list[Any]:
         """A column's values as the frame holds them, with None for a gap."""
-        found = list(self._columns.values())[column]
+        found = self._columns[column]
         if isinstance(found, nw.Series):
-            gaps = found.is_null().to_list()
-            return [
-                None if gap else value for value, gap in zip(found.to_list(), gaps, strict=True)
-            ]
+            pairs = zip(found.to_list(), found.is_null().to_list(), strict=True)
+            return [None if is_gap else value for value, is_gap in pairs]
         return list(found.tolist() if hasattr(found, "tolist") else found)
 
     def keys(self, column: int) -> list[Any]:
@@ -89,7 +88,7 @@ class Frame(Sheet):
         return [value if isinstance(value, int | float) and text else text for value, text in pairs]
 
     def levels(self, column: int) -> list[str] | None:
-        found = list(self._columns.values())[column]
+        found = self._columns[column]
         if isinstance(found, nw.Series) and nw.is_ordered_categorical(found):
             kinds = found.dtype.categories if isinstance(found.dtype, nw.Enum) else None
             return [as_text(_cell(kind)) for kind in kinds] if kinds else None
@@ -99,8 +98,7 @@ class Frame(Sheet):
         return f"row {position}"
 
     def row(self, position: int, columns: Sequence[int]) -> list[Cell]:
-        found = list(self._columns.values())
-        return [_cell(_at(found[column], position)) for column in columns]
+        return [_cell(_at(self._columns[column], position)) for column in columns]
 
     def own_rows(self, positions: Sequence[int]) -> list[list[Plain]]:
         columns = [self.values(column) for column in range(len(self.header))]

@@ -65,22 +65,6 @@ class Sheet:
             header = find_header(read_grids(self.content, path, encoding, sheet), wanted, may_turn)
         if header is None:
             raise PrefnetError(f"{path} is empty.")
-        self._take(path, header, is_sheet_named=is_sheet_named)
-
-    def _begin(self, decimal: str | None) -> None:
-        self.decimal = decimal and checks.one_of(decimal, "decimal mark", MARK_NAMES)
-        self.meanings: Mapping[int, Mapping[str, str]] = {}  # by column and text; "" is any gap
-        self.remarks: list[str] = []
-        self._amounts: dict[str, Amount] = {}
-        self.forget_faults()
-
-    def forget_faults(self) -> None:
-        self.bad_rows: dict[int, str] = {}  # by position in `rows`: what is wrong there, and where
-        self.causes: dict[int, str] = {}  # the same, without the place
-        self.spare_rows: set[int] = set()  # bad rows that are no data at all
-        self._precious: set[int] = set()  # and those which it would be bad advice to leave out
-
-    def _take(self, path: FilePath, header: Header, *, is_sheet_named: bool) -> None:
         grid = header.grid
         self.path = path
         self.delimiter = grid.delimiter
@@ -98,6 +82,19 @@ class Sheet:
         if not self.rows:
             raise PrefnetError(f"{path} has no rows below its header.{self._on_other_sheets()}")
         self._check_shape()
+
+    def _begin(self, decimal: str | None) -> None:
+        self.decimal = decimal and checks.one_of(decimal, "decimal mark", MARK_NAMES)
+        self.meanings: Mapping[int, Mapping[str, str]] = {}  # by column and text; "" is any gap
+        self.remarks: list[str] = []
+        self._amounts: dict[str, Amount] = {}
+        self.forget_faults()
+
+    def forget_faults(self) -> None:
+        self.bad_rows: dict[int, str] = {}  # by position in `rows`: what is wrong there, and where
+        self.causes: dict[int, str] = {}  # the same, without the place
+        self.spare_rows: set[int] = set()  # bad rows that are no data at all
+        self._precious: set[int] = set()  # and those which it would be bad advice to leave out
 
     def _on_layout(self, header: Header) -> list[str]:
         grid = header.grid

@@ -2,19 +2,31 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from solvers import display
 from solvers.checks import Array
 from solvers.statements.objective import Objective
-from solvers.statements.original import Original
 from solvers.statements.shapes import shaped
 from solvers.statements.stored import StoredProgram
 from solvers.statements.traits import Trait
 
 _SHORT_PLAN = 20
+
+
+class Original(Protocol):
+    """A model as its own library holds it. Solutions of our translation are checked against it."""
+
+    @property
+    def library(self) -> str: ...
+
+    @property
+    def constraint_names(self) -> Sequence[str]: ...
+
+    def values(self, x: Array) -> tuple[Array, Array]:
+        """The objectives (k,) at `x` (n,), and the constraints' excess (q,), which must be ≤ 0."""
 
 
 class Statement(ABC):
