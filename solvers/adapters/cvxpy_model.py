@@ -86,9 +86,6 @@ class CvxpyModel(Program):
             return None
         return LinearProgram(*affine_map(self.objectives, self.variables), self.region)
 
-    def piecewise_linear(self, signs: Array) -> LinearProgram | None:
-        return self.linear or super().piecewise_linear(signs)
-
     @property
     def has_integers(self) -> bool:
         return super().has_integers or any(isinstance(g, cp.FiniteSet) for g in self.others)

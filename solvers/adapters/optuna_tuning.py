@@ -59,23 +59,17 @@ class Tuning(BlackBox):
             if trial.state.is_finished() or number in given_up:
                 self.finished[number] = trial
 
-    def _trial(self, x: Array) -> Any:
-        return self.finished[int(x[0])]
-
     def label(self, x: Array) -> str:
         return f"trial {int(x[0])}"
 
     def entries(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
-        return dict(self._trial(x).params)
+        return dict(self.finished[int(x[0])].params)
 
     def values(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         return self.entries(variables, x)
 
-    def exported(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
-        return dict(as_data(self._trial(x).params))
-
     def attributes(self, x: Array) -> dict[str, Any]:
-        return dict(as_data(self._trial(x).user_attrs))
+        return dict(as_data(self.finished[int(x[0])].user_attrs))
 
     def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
         return as_texts(self.exported(variables, x))

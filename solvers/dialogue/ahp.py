@@ -14,25 +14,8 @@ from solvers.checks import Array
 from solvers.dialogue.question import Question
 
 ACCEPTABLE = 0.1
-# Saaty's mean consistency index of random matrices, by size.
-_RANDOM_INDEX = (
-    0,
-    0,
-    0,
-    0.58,
-    0.90,
-    1.12,
-    1.24,
-    1.32,
-    1.41,
-    1.45,
-    1.49,
-    1.51,
-    1.48,
-    1.56,
-    1.57,
-    1.59,
-)
+# Saaty's mean consistency index of random matrices, for the sizes 3 to 15.
+_RANDOM_INDEX = (0.58, 0.90, 1.12, 1.24, 1.32, 1.41, 1.45, 1.49, 1.51, 1.48, 1.56, 1.57, 1.59)
 
 
 class Priorities(NamedTuple):
@@ -69,7 +52,7 @@ def priorities(question: Question, ratios: Sequence[float | None]) -> Priorities
     count = len(matrix)
     if count < 3:
         return Priorities(values, 0.0)
-    random_index = _RANDOM_INDEX[min(count, len(_RANDOM_INDEX) - 1)]
+    random_index = _RANDOM_INDEX[min(count - 3, len(_RANDOM_INDEX) - 1)]
     return Priorities(values, max(0.0, (eigenvalue - count) / (count - 1) / random_index))
 
 

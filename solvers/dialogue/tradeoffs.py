@@ -36,9 +36,6 @@ class Tradeoffs(ListKind):
             raise PrefnetError(f"{quote(text)} is not an answer; type y, n or ? for don't know.")
         return _TYPED[text.lower()]
 
-    def entry_text(self, entry: Any) -> str:
-        return str(entry)
-
     def rows(self, question: Question) -> list[Row]:
         changes = (question.formatted(change, change=True) for change in question.options)
         trades = zip(question.labels, changes, question.tags, strict=True)

@@ -51,6 +51,9 @@ class BlackBox(Statement):
     def kind(self, is_convex: bool) -> str:
         return "simulator"
 
+    def exported(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
+        return dict(as_data(self.entries(variables, x)))
+
 
 def checked_noisy(noisy: Any) -> bool:
     if not isinstance(noisy, bool | np.bool_):

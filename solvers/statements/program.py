@@ -73,13 +73,15 @@ class Program(Statement):
 
     def piecewise_linear(self, signs: Array) -> LinearProgram | None:
         """A convex program as matrices over x and further variables, if it has no curves."""
+        if self.linear:
+            return self.linear
         from solvers.statements.lowering import lowered
 
         form = self.conic(signs)
-        parts = form and lowered(form, self.region, self.nonlinear_names)
-        return (
-            LinearProgram(parts[0] * signs[:, None], signs * parts[1], parts[2]) if parts else None
-        )
+        if not (parts := form and lowered(form, self.region, self.nonlinear_names)):
+            return None
+        costs, constants, region = parts
+        return LinearProgram(costs * signs[:, None], signs * constants, region)
 
     def objective_variables(self) -> Array:
         """Which variables (n,) the objectives may depend on."""
@@ -121,9 +123,6 @@ class LinearProgram(Program):
 
     @property
     def linear(self) -> LinearProgram:
-        return self
-
-    def piecewise_linear(self, signs: Array) -> LinearProgram:
         return self
 
     def objective_variables(self) -> Array:

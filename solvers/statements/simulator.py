@@ -148,9 +148,6 @@ class Simulator(BlackBox):
     def values(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
         return self.entries(variables, x) if self.has_named_bounds else super().values(variables, x)
 
-    def exported(self, variables: Sequence[str], x: Array) -> dict[str, Any]:
-        return dict(as_data(self.entries(variables, x)))
-
     def plan(self, variables: Sequence[str], x: Array) -> list[tuple[str, str]]:
         if self.model.named is None:
             return super().plan(variables, x)

@@ -74,10 +74,6 @@ class Statement(ABC):
         """The objective values `z` (n, k) of the solutions `x`, with NaN for any that is blank."""
         return z
 
-    def trait_texts(self, x: Array) -> list[str]:
-        """The traits of the solution `x`, as a person reads them."""
-        return []
-
     def facts(self, objectives: Sequence[Objective], x: Array) -> dict[str, str]:
         """What is shown of the solution `x` beside its objective values, as text by name."""
         return {}

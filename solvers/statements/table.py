@@ -134,6 +134,7 @@ class Table(Statement):
         return np.where(self.is_blank[self.positions(x), : z.shape[-1]], np.nan, z)
 
     def trait_texts(self, x: Array) -> list[str]:
+        """The traits of the solution `x`, as a person reads them."""
         values = self.known(self.positions(x))[self.points.shape[1] :]
         return list(map(Trait.text, self.traits, values))
 
