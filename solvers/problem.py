@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers import checks
 from solvers.checks import Names, Sense
-from solvers.errors import PrefnetError
+from solvers.errors import PrefnetError, import_extra
 from solvers.formulas.program import Formulas
 from solvers.reading.text import Upload, source_of, stem_of
 from solvers.statements.formulation import Formulation
@@ -387,6 +387,7 @@ class Problem(Formulation):
             >>> prefnet.ranges(problem).nadir
             array([3., 3.])
         """
+        import_extra("pyomo.environ", "pyomo", "from_pyomo")
         from solvers.adapters.pyomo_model import read_pyomo
 
         return cls(*read_pyomo(model, maximize, minimize))

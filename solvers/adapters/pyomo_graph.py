@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
 
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
@@ -98,9 +99,7 @@ class PyomoOriginal:
 
 
 def value_of(parameter: Any) -> Any:
-    from pyomo.core.expr import value
-
-    found = value(parameter, exception=False)
+    found = pyo.value(parameter, exception=False)
     if found is None:
         raise ValueError(f"{quote(parameter)} has no value.")
     return found

@@ -1,36 +1,34 @@
-"""A Pyomo model: as matrices if it is linear, and else as formulas."""
+"""A Pyomo model: as matrices if it is linear, and else as formulas. Importing this needs Pyomo."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
 
 from solvers.adapters.pyomo_components import check_components
+from solvers.adapters.pyomo_forms import Forms, unreadable
 from solvers.adapters.pyomo_graph import Graph, PyomoOriginal, value_of
-from solvers.errors import InfeasibleError, PrefnetError, import_extra, quote, suggest
+from solvers.errors import InfeasibleError, PrefnetError, quote, suggest
 from solvers.formulas.program import Formulas
 from solvers.reading.sheet import column_names
 from solvers.statements.objective import Objective
 from solvers.statements.program import LinearProgram, Program
 from solvers.statements.region import Region, matrix_from_rows
 
-if TYPE_CHECKING:
-    from solvers.adapters.pyomo_forms import Forms
-
 
 def read_pyomo(
     model: Any, maximize: Sequence[str], minimize: Sequence[str]
 ) -> tuple[tuple[Objective, ...], tuple[str, ...], Program, str]:
-    pyo = import_extra("pyomo.environ", "pyomo", "from_pyomo")
     if not isinstance(model, pyo.Model):
         raise PrefnetError(f"Expected a Pyomo model, not {type(model).__name__}.")
     if not model.is_constructed():
         raise PrefnetError("The Pyomo model is abstract; give prefnet its create_instance(data).")
     check_components(model)
-    objectives, goals = _objectives(pyo, model, column_names(maximize), column_names(minimize))
+    objectives, goals = _objectives(model, column_names(maximize), column_names(minimize))
     rows = [_row(row) for row in model.component_data_objects(pyo.Constraint, active=True)]
     declared = model.component_data_objects(pyo.Var, active=True)
     named = {objective.name: goal for objective, goal in zip(objectives, goals, strict=True)}
@@ -46,8 +44,6 @@ class _Row(NamedTuple):
 
 
 def _row(constraint: Any) -> _Row:
-    from solvers.adapters.pyomo_forms import unreadable
-
     try:
         lower, upper = _ends(constraint.lower, constraint.upper)
         row = _Row(constraint.name, lower, constraint.body, upper)
@@ -59,7 +55,7 @@ def _row(constraint: Any) -> _Row:
 
 
 def _objectives(
-    pyo: Any, model: Any, maximize: list[str], minimize: list[str]
+    model: Any, maximize: list[str], minimize: list[str]
 ) -> tuple[tuple[Objective, ...], list[Any]]:
     def all_of(*types: Any) -> list[Any]:
         # People switch objectives off in turn, since a solver takes only one.
@@ -88,8 +84,6 @@ def _objectives(
 def _program(
     declared: Iterable[Any], goals: dict[str, Any], rows: list[_Row]
 ) -> tuple[tuple[str, ...], Program]:
-    from solvers.adapters.pyomo_forms import Forms, unreadable
-
     graph = Graph()
     expressions = [*goals.items(), *((row.name, row.body) for row in rows)]
     roots: list[int] = []
