@@ -100,13 +100,17 @@ def names(given: Sequence[str] | None, count: int, what: str, prefix: str) -> tu
     """`count` distinct names: the given ones, or `prefix` and a number."""
     if given is None:
         return tuple(f"{prefix}{i + 1}" for i in range(count))
-    result = texts(given, count, what)
+    return distinct(texts(given, count, what), what)
+
+
+def distinct(given: Sequence[str], what: str) -> tuple[str, ...]:
+    """The `given` names, none of which may come twice."""
     seen: set[str] = set()
-    for name in result:
+    for name in given:
         if name in seen:
             raise PrefnetError(f"{what} has {quote(name)} twice.")
         seen.add(name)
-    return result
+    return tuple(given)
 
 
 def texts(given: Any, count: int, what: str) -> tuple[str, ...]:

@@ -26,7 +26,7 @@ from solvers.adapters.cvxpy_snapshot import Snapshot
 from solvers.checks import Array
 from solvers.errors import PrefnetError, quote
 from solvers.statements.conic_form import ConicForm
-from solvers.statements.lowering import affine_map, box_of, dense, is_linear, value_of
+from solvers.statements.lowering import affine_map, box_of, dense, is_linear, row_by_row, value_of
 from solvers.statements.program import LinearProgram, Program
 from solvers.statements.region import Region
 from solvers.statements.stored import Sampled, StoredProgram, StoredRegion
@@ -198,9 +198,7 @@ class CvxpyModel(Program):
             block, shape = gradient.get(variable), (variable.size, expression.size)
             if not sparse.issparse(block):
                 block = shape if block is None else np.reshape(block, shape)
-            # cvxpy flattens column by column.
-            order = np.arange(variable.size).reshape(variable.shape, order="F").ravel()
-            blocks.append(sparse.csr_array(block, dtype=float)[order].T)
+            blocks.append(sparse.csr_array(block, dtype=float)[row_by_row(variable)].T)
         return sparse.hstack(blocks)
 
 

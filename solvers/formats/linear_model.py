@@ -38,7 +38,7 @@ class LinearModel:
                     "Name its objective, rows or variables with --maximize and --minimize."
                 )
             return Problem(self.objectives, self.variables, self.program, self.name)
-        wanted = checks.names([*maximize, *minimize], len(maximize) + len(minimize), "The list", "")
+        wanted = checks.distinct([*maximize, *minimize], "The list")
         names = [*own, *region.row_names, *self.variables]
         places = [_place(name, names) for name in wanted]
         everything = [self.program.costs, region.matrix, sparse.eye_array(len(self.variables))]

@@ -279,7 +279,7 @@ class _LpModel:
             matrix, row_lower, row_upper, names
         )
         objectives = tuple(objective for objective, _, _ in self.objectives)
-        checks.names([o.name for o in objectives], len(objectives), "the list of objectives", "")
+        checks.distinct([objective.name for objective in objectives], "the list of objectives")
         costs = matrix_from_rows([row for _, row, _ in self.objectives], size)
         constants = np.array([constant for _, _, constant in self.objectives])
         return LinearModel(

@@ -26,17 +26,8 @@ from solvers.statements.objective import Objective
 from solvers.statements.program import LinearProgram
 from solvers.statements.region import Region, matrix_from_rows
 
-_SECTIONS = (
-    "NAME",
-    "OBJSENSE",
-    "OBJNAME",
-    "ROWS",
-    "LAZYCONS",
-    "COLUMNS",
-    "RHS",
-    "RANGES",
-    "BOUNDS",
-)
+_PREAMBLE = ("NAME", "OBJSENSE", "OBJNAME")
+_SECTIONS = (*_PREAMBLE, "ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
 _REFUSED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic sections"),
     **dict.fromkeys(("SOS", "SETS"), "SOS sets"),
@@ -46,7 +37,6 @@ _REFUSED = {
     "PWLOBJ": "piecewise-linear objectives",
 }
 _BOUNDS_WITH_VALUE, _BOUNDS_WITHOUT = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
-_PREAMBLE = ("NAME", "OBJSENSE", "OBJNAME")
 _SENSE_BY_PULP = re.compile(r"\s*\*\s*SENSE\s*:\s*(max|min)", re.IGNORECASE)
 
 

@@ -131,11 +131,12 @@ def _continues(grid: Grid, upper: list[str], position: int) -> bool:
         return False
     lower = _texts(grid, position)
     cells = list(zip_longest(upper, lower, fillvalue=""))
-    if any(_spans(upper, lower)):
-        others = [pair for pair, span in zip(cells, _spans(upper, lower), strict=True) if not span]
+    spans = _spans(upper, lower)
+    if any(spans):
+        others = [pair for pair, span in zip(cells, spans, strict=True) if not span]
         if others and all(below in ("", above) for above, below in others):
             return True
-        spanned = [below for below, span in zip(lower, _spans(upper, lower), strict=False) if span]
+        spanned = [below for below, span in zip(lower, spans, strict=False) if span]
         if all(_YEAR.fullmatch(below) for below in spanned):
             return True
     if upper[0] == "" and lower[0] and not any(lower[1:]) and position > 1:
@@ -146,7 +147,7 @@ def _continues(grid: Grid, upper: list[str], position: int) -> bool:
     is_numeric = [2 * sum(map(_is_number, column)) > len(column) for column in columns]
     over_numbers = [below for (_, below), is_so in zip(cells, is_numeric, strict=False) if is_so]
     words = [word for word in over_numbers if word.casefold() not in GAPS]
-    if any(_spans(upper, lower)) or cells[0][1] in ("", cells[0][0]):
+    if any(spans) or cells[0][1] in ("", cells[0][0]):
         return bool(words)
     # A first row of data may lack some numbers, but hardly with another word for each.
     return len(set(words)) == len(over_numbers) > 2

@@ -76,9 +76,7 @@ def _checked_levels(name: Any, given: Any) -> list[str]:
     if isinstance(given, str | set | Mapping) or not hasattr(given, "__len__") or len(given) < 2:
         raise PrefnetError(f"{what} must be a list of two or more words, from least to most.")
     words = [as_text(word if isinstance(word, float) else str(word)) for word in given]
-    checks.names(
-        [folded(word) for word in words], len(words), f"The list of levels of {quote(name)}", ""
-    )
+    checks.distinct([folded(word) for word in words], f"The list of levels of {quote(name)}")
     return words
 
 

@@ -42,6 +42,11 @@ def value_of(expression: Any) -> Array:
     return value.reshape(expression.shape, order="F") if value.size == expression.size else value
 
 
+def row_by_row(variable: Any) -> Array:
+    """Where each entry, taken row by row, stands once cvxpy has flattened column by column."""
+    return np.arange(variable.size).reshape(variable.shape, order="F").ravel()
+
+
 def is_linear(expression: Any) -> bool:
     """cvxpy also calls `a | b` affine, although no matrix gives it."""
     is_logical = (atom.__name__ in ("And", "Or", "Xor") for atom in expression.atoms())
@@ -110,8 +115,7 @@ def box_of(variable: Any) -> tuple[Array, Array, Array]:
     lower, upper = np.full(variable.shape, -np.inf), np.full(variable.shape, np.inf)
     for limit, given in zip((lower, upper), attributes.get("bounds") or (), strict=False):
         if given is not None:
-            given = getattr(given, "value", given)
-            limit[...] = given.toarray() if sparse.issparse(given) else given
+            limit[...] = dense(getattr(given, "value", given))
     masks = {}
     for name in ("boolean", "integer"):
         masks[name] = np.full(variable.shape, attributes[name] is True)
@@ -154,11 +158,6 @@ def _coefficients(expressions: Sequence[Any], variables: Sequence[Any]) -> tuple
     entries = sparse.coo_array(extractor.affine(list(expressions)))
     columns, rows = np.divmod(entries.row, height)
     matrix = sparse.csc_array((entries.data, (rows, columns)), shape=(height, size + 1))
-    order = np.concatenate(
-        [
-            layout.var_offsets[v.id] + np.arange(v.size).reshape(v.shape, order="F").ravel()
-            for v in variables
-        ]
-    )
+    order = np.concatenate([layout.var_offsets[v.id] + row_by_row(v) for v in variables])
     matrix.eliminate_zeros()
     return sparse.csr_array(matrix[:, order]), matrix[:, [size]].toarray().ravel()

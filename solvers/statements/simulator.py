@@ -109,14 +109,11 @@ class Simulator(BlackBox):
             region = Region.from_scipy(count_of(bounds), None, None, None, None, bounds, integer)
         keys = tuple(map(str, names)) if isinstance(names, Collection) else None
         if checks.is_whole(constraints):
-            model = SimulatorFunctions(
-                function, {}, checks.whole(constraints, "constraints", 0), keys, named
-            )
+            limits, trailing = {}, checks.whole(constraints, "constraints", 0)
         else:
             several = [constraints] if callable(constraints) else constraints
-            model = SimulatorFunctions(
-                function, checks.by_name(several, "constraints"), 0, keys, named
-            )
+            limits, trailing = checks.by_name(several, "constraints"), 0
+        model = SimulatorFunctions(function, limits, trailing, keys, named)
         return cls(model, region, budget, workers, checked_noisy(noisy), named is not None)
 
     @cached_property
