@@ -277,9 +277,8 @@ class Problem(Formulation):
         points = checks.numbers(Z, "Z", ndim=2)
         if not len(points):
             raise PrefnetError("Z has no rows.")
-        table = Table(
-            points, None if labels is None else checks.texts(labels, len(points), "labels")
-        )
+        named = None if labels is None else checks.texts(labels, len(points), "labels")
+        table = Table(points, named)
         return cls(Objective.several(points.shape[1], sense, names, units), ("row",), table, name)
 
     @classmethod

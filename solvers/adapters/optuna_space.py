@@ -47,9 +47,8 @@ class Parameters:
         dimensions = [_covering(latest[n], entries[:, i, 1:]) for i, n in enumerate(self.names)]
         whole = Space(dimensions)
         is_absent = np.isnan(entries[..., 0])
-        entries = np.where(
-            is_absent[..., None], whole.at(np.full(whole.size, 0.5))[:, None], entries
-        )
+        middle = whole.at(np.full(whole.size, 0.5))
+        entries = np.where(is_absent[..., None], middle[:, None], entries)
         self.points = entries[..., 0]
         # Any other trial may have ended before it asked for all of its parameters.
         is_complete = np.array([trial.state.name == "COMPLETE" for trial in trials], dtype=bool)

@@ -45,9 +45,8 @@ class EarlierColumn(Struct, frozen=True):
     def factor_to(self, other: EarlierColumn) -> float | None:
         """What turns its numbers into the `other`'s; None if that is not the same quantity."""
         (name, unit), (other_name, other_unit) = self.spoken, other.spoken
-        if folded(self.name) != folded(other.name) and (
-            name != other_name or not (unit and other_unit)
-        ):
+        is_same_but_for_unit = name == other_name and unit and other_unit
+        if folded(self.name) != folded(other.name) and not is_same_but_for_unit:
             return None
         if self.levels or other.levels:
             common = set(map(folded, self.levels)) & set(map(folded, other.levels))
@@ -115,9 +114,8 @@ class EarlierStudy(Struct):
             if place < k:
                 is_scaled = source < self.ends.shape[1]
                 own = self.ends[:, source] if is_scaled else np.median(self.options[:, [source]], 0)
-                ends[:, place] = self.columns[source].converted(
-                    own, EarlierColumn.of(problem.criteria[place])
-                )
+                column = EarlierColumn.of(problem.criteria[place])
+                ends[:, place] = self.columns[source].converted(own, column)
         return ends
 
     def turned(self, problem: Problem) -> list[str]:
@@ -154,10 +152,8 @@ class EarlierStudy(Struct):
             is_coded = np.isin(values.round(), range(NO_LEVEL, len(column.levels))).all()
             require(is_coded or not column.levels, "an earlier option has an unknown level")
         for judgment in self.judgments:
-            rows = list(chain(*judgment.tiers))
-            require(
-                rows and set(rows) <= set(range(len(self.options))), "an earlier answer is lost"
-            )
+            rows = set(chain(*judgment.tiers))
+            require(rows and rows <= set(range(len(self.options))), "an earlier answer is lost")
             require(len(judgment.ratings) in (0, len(judgment.tiers[0])), "a rating is missing")
 
 

@@ -41,26 +41,25 @@ class Event(NamedTuple):
 
     @property
     def described(self) -> str:
-        return "skipped" if self.answer == SKIP else self.input.described(*self[1:])
+        return (
+            "skipped" if self.answer == SKIP else self.input.described(self.question, self.answer)
+        )
 
     @property
     def evidence(self) -> Evidence | None:
-        return None if self.answer == SKIP else self.input.evidence(*self[1:])
+        return None if self.answer == SKIP else self.input.evidence(self.question, self.answer)
 
     @property
     def rejected(self) -> list[int]:
-        return [] if self.answer == SKIP else self.input.rejected(*self[1:])
+        return [] if self.answer == SKIP else self.input.rejected(self.question, self.answer)
 
     @property
     def remarks(self) -> list[str]:
         """What was said of each option of its question."""
-        question = self.question
-        found = (
-            []
-            if not question or self.answer == SKIP
-            else question.form.remarks(question, self.answer)
-        )
-        return found or [""] * (len(question.options) if question else 0)
+        if (question := self.question) is None:
+            return []
+        found = [] if self.answer == SKIP else question.form.remarks(question, self.answer)
+        return found or [""] * len(question.options)
 
     @property
     def winners(self) -> list[int]:
@@ -130,9 +129,7 @@ class History:
     @cached_property
     def earlier(self) -> Earlier | None:
         """What the study took over from a previous one."""
-        first = self.events[0] if self.events else None
-        is_carried = first and isinstance(first.input, EarlierInput)
-        return EarlierInput().content(first.answer) if first and is_carried else None
+        return next(iter(_contents(self.events[:1], EarlierInput)), None)
 
     @property
     def wishes(self) -> list[Aim | Critique]:
@@ -251,5 +248,5 @@ class History:
         return [solution for solution in dict.fromkeys(order) if solution in eligible]
 
 
-def _contents(events: Iterable[Event], *kinds: type[Steer[Any]]) -> list[Any]:
+def _contents(events: Iterable[Event], *kinds: type[Steer[Any] | EarlierInput]) -> list[Any]:
     return [e.input.content(e.answer) for e in events if isinstance(e.input, kinds)]

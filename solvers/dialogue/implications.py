@@ -51,12 +51,8 @@ class PreferenceGraph:
 
     def alive(self) -> Array:
         """Which points (n,) could still be better than all the others that are left."""
-        alive = np.concatenate(
-            [
-                ~self._rays(block).any(axis=0)
-                for block in np.array_split(self.points, 1 + len(self.points) // 5000)
-            ]
-        )
+        blocks = np.array_split(self.points, 1 + len(self.points) // 5000)
+        alive = np.concatenate([~self._rays(block).any(axis=0) for block in blocks])
         # A tie's rays must not rule out the points that tie, or the best could vanish entirely.
         by_beaten = self._rays(self.points[self.shown])[self.is_beaten[self._losers]].any(axis=0)
         has_earlier_equal = np.triu(self.at_least, 1).any(axis=0)

@@ -240,12 +240,8 @@ class Question(display.Displayed):
             array.flags.writeable = False
 
     def summary(self) -> display.Summary:
-        header = [
-            "",
-            *(f"{o.heading} {'↑' if o.sense == 'max' else '↓'}" for o in self.objectives),
-            *self.traits,
-            "",
-        ]
+        headings = [f"{o.heading} {'↑' if o.sense == 'max' else '↓'}" for o in self.objectives]
+        header = ["", *headings, *self.traits, ""]
         rows = [[name, *values, remark] for name, values, remark in self.rows()]
         return display.Summary(f"{self.progress}: {self.prompt}", header, rows, self.notes)
 

@@ -1,6 +1,5 @@
 """What the person would like of each objective, given the one solution shown."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,7 @@ class Reference(ListKind):
         entries = checked_list(self.listed(question, answer), len(names), "entries")
         for name, entry in zip(names, entries, strict=True):
             is_word = entry is None or (isinstance(entry, str) and entry in self.words)
-            if not (is_word or (is_number(entry) and math.isfinite(entry))):
+            if not (is_word or is_number(entry)):
                 others = f" or one of {listing(self.words)}" * bool(self.words)
                 raise PrefnetError(f"For {quote(name)}, give a number{others}, not {quote(entry)}.")
         return [float(entry) if is_number(entry) else entry for entry in entries]
@@ -84,7 +83,6 @@ class Classes(Reference):
         order = np.argsort(question.signs * (answer - now) / np.where(span > 0, span, np.inf))
         for place, direction in ((order[0], -1), (order[-1], 1)):
             if self.directions(question, answer)[place] != direction:
-                answer[place] = float(
-                    now[place] + direction * question.signs[place] * (0.05 * span[place] or 1)
-                )
+                step = 0.05 * span[place] or 1
+                answer[place] = float(now[place] + direction * question.signs[place] * step)
         return answer

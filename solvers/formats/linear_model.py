@@ -43,9 +43,8 @@ class LinearModel:
         places = [_place(name, names) for name in wanted]
         everything = [self.program.costs, region.matrix, sparse.eye_array(len(self.variables))]
         constants = np.pad(self.program.constants, (0, len(names) - len(own)))
-        program = LinearProgram(
-            sparse.vstack(everything, format="csr")[places], constants[places], region
-        )
+        costs = sparse.vstack(everything, format="csr")
+        program = LinearProgram(costs[places], constants[places], region)
         senses = ["max"] * len(maximize) + ["min"] * len(minimize)
         return Problem(tuple(map(Objective, wanted, senses)), self.variables, program, self.name)
 

@@ -40,12 +40,8 @@ _HEADINGS = {
     "piecewise-linear objectives": r"pwlobj",
     "end": r"end",
 }
-_HEADING = re.compile(
-    r"\s*(?:"
-    + "|".join(f"({pattern})" for pattern in _HEADINGS.values())
-    + r")(?!\S)(?!\s*[:<>=])",
-    re.IGNORECASE,
-)
+_ANY_HEADING = "|".join(f"({pattern})" for pattern in _HEADINGS.values())
+_HEADING = re.compile(rf"\s*(?:{_ANY_HEADING})(?!\S)(?!\s*[:<>=])", re.IGNORECASE)
 _TOKEN = re.compile(
     r"(?P<label>(?<!\S)[^\s:<>=≤≥]{1,255}|[^\s:+\-<>=]{1,255})\s*:"
     rf"|(?P<number>{NUMBER})|(?P<arrow>->)|(?P<relation><=?|>=?|=[<>=]?|[≤≥])|(?P<sign>[-+])"
@@ -67,13 +63,12 @@ class _LpToken(NamedTuple):
 def read_lp(text: str) -> LinearModel:
     model = _LpModel()
     sections = _sections(text)
-    names = names_with_signs(
-        [
-            (number, line, section not in ("objectives", "constraints"))
-            for section, _, lines in sections
-            for number, line in lines
-        ]
-    )
+    every_line = [
+        (number, line, section not in ("objectives", "constraints"))
+        for section, _, lines in sections
+        for number, line in lines
+    ]
+    names = names_with_signs(every_line)
     for section, heading, lines in sections:
         stream = _Stream([token for line in lines for token in _tokens(*line, names)])
         while stream.peek().kind != "end":
@@ -159,9 +154,8 @@ class _Stream:
 
     def limit(self) -> float:
         sign = self.sign()
-        return sign * limit(
-            self.expect("name" if self.is_at_limit() and self.peek().kind == "name" else "number")
-        )
+        is_spelled = self.is_at_limit() and self.peek().kind == "name"
+        return sign * limit(self.expect("name" if is_spelled else "number"))
 
     def leading_limit(self) -> tuple[str, float] | None:
         """The "2 <=" of "2 <= x", as the relation and limit that x is subject to."""
@@ -228,21 +222,14 @@ class _LpModel:
 
     def constraint(self, stream: _Stream) -> None:
         name = stream.accept("label") or f"constraint {len(self.rows) + 1}"
-        sides = (
-            [leading]
-            if (leading := stream.leading_limit()) and stream.peek().kind != "label"
-            else []
-        )
+        leading = stream.leading_limit()
+        sides = [leading] if leading and stream.peek().kind != "label" else []
         is_empty = stream.peek().kind == "relation"
         coefficients, constant = ({}, 0.0) if is_empty else self.terms(stream)
         if not sides or stream.peek().kind == "relation":
             sides.append((stream.relation(), stream.limit()))
         following = stream.peek()
-        is_same_line = following.line == stream.peek(-1).line and following.kind not in (
-            "label",
-            "end",
-        )
-        if is_same_line:
+        if following.line == stream.peek(-1).line and following.kind not in ("label", "end"):
             stream.expect("new line after the right-hand side")
         limits = [-math.inf, math.inf]
         for relation, value in sides:
@@ -262,29 +249,23 @@ class _LpModel:
 
     def built(self) -> LinearModel:
         size = len(self.variables)
-        lower, upper = np.reshape(
-            [self.bounds.get(i, (0.0, math.inf)) for i in range(size)], (-1, 2)
-        ).T
-        binary, general = (
-            np.isin(np.arange(size), self.types[kind]) for kind in ("binaries", "integers")
-        )
-        lower, upper = (
-            np.where(binary, lower.clip(0), lower),
-            np.where(binary, upper.clip(max=1), upper),
-        )
+        bounds = [self.bounds.get(i, (0.0, math.inf)) for i in range(size)]
+        lower, upper = np.reshape(bounds, (-1, 2)).T
+        binary = np.isin(np.arange(size), self.types["binaries"])
+        general = np.isin(np.arange(size), self.types["integers"])
+        lower = np.where(binary, lower.clip(0), lower)
+        upper = np.where(binary, upper.clip(max=1), upper)
         row_lower, row_upper = np.reshape([limits for _, _, limits in self.rows], (-1, 2)).T
         matrix = matrix_from_rows([row for _, row, _ in self.rows], size)
         names = [name for name, _, _ in self.rows]
-        region = Region.box(lower, upper, binary | general).with_rows(
-            matrix, row_lower, row_upper, names
-        )
+        box = Region.box(lower, upper, binary | general)
+        region = box.with_rows(matrix, row_lower, row_upper, names)
         objectives = tuple(objective for objective, _, _ in self.objectives)
         checks.distinct([objective.name for objective in objectives], "the list of objectives")
         costs = matrix_from_rows([row for _, row, _ in self.objectives], size)
         constants = np.array([constant for _, _, constant in self.objectives])
-        return LinearModel(
-            objectives, tuple(self.variables), LinearProgram(costs, constants, region)
-        )
+        program = LinearProgram(costs, constants, region)
+        return LinearModel(objectives, tuple(self.variables), program)
 
 
 def _restrict(limits: list[float], relation: str, value: float) -> None:

@@ -178,16 +178,13 @@ class _MpsModel:
         matrix.eliminate_zeros()
         lower, upper, integer = np.array([self.column_limits(i) for i in self.entries]).T
         row_lower, row_upper = np.array([self.row_limits(i) for i in range(len(names))]).T
-        region = Region.box(lower, upper, integer > 0).with_rows(
-            matrix, row_lower, row_upper, names
-        )
+        box = Region.box(lower, upper, integer > 0)
+        region = box.with_rows(matrix, row_lower, row_upper, names)
         goals = [i for i, kind in enumerate(self.kinds) if kind == "N"]
         others = [i for i, kind in enumerate(self.kinds) if kind != "N"]
+        sense, opposite = ("max", "min") if self.sense == "max" else ("min", "max")
         objectives = tuple(
-            Objective(
-                names[i], "max" if (self.sense == "max") != (names[i] in self.reversed) else "min"
-            )
-            for i in goals
+            Objective(names[i], opposite if names[i] in self.reversed else sense) for i in goals
         )
         # The right-hand side of an N row is minus its constant.
         costs = region.only_rows(goals)

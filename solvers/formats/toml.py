@@ -89,16 +89,14 @@ class _Reader:
             if not document.get(section):
                 raise PrefnetError(f"the [{section}] section is missing or empty.")
         variables = tuple(document["variables"])
-        columns = zip(
-            *(self.variable(*item) for item in document["variables"].items()), strict=True
-        )
+        bounds = [self.variable(*item) for item in document["variables"].items()]
         objectives = dict(self.objective(*item) for item in document["objectives"].items())
         constraints = document.get("constraints", {})
         for name, text in constraints.items():
             if not isinstance(text, str):
                 raise self.error("constraints", name, 'expected text such as "x + y <= 4".')
         formulas = {objective.name: text for objective, text in objectives.items()}
-        box = Region.box(*map(np.array, columns))
+        box = Region.box(*map(np.array, zip(*bounds, strict=True)))
         program = Formulas(variables, box, formulas, constraints, self.locate)
         return Problem(tuple(objectives), variables, program, document.get("name", ""))
 

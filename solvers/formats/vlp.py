@@ -41,9 +41,9 @@ def read_vlp(text: str) -> Problem:
                 model.add(words)
             else:
                 return model.problem()
-    raise (
-        PrefnetError(f"the line {quote(_HEADER)} is missing.") if model is None else cut_short("e")
-    )
+    if model is None:
+        raise PrefnetError(f"the line {quote(_HEADER)} is missing.")
+    raise cut_short("e")
 
 
 class _VlpModel:
@@ -69,11 +69,7 @@ class _VlpModel:
             value = coefficient(words[3])
             if self.entries[kind].setdefault(place, value) != value:
                 raise PrefnetError("this coefficient was given before, with another value.")
-        elif (
-            kind in self.bounds
-            and len(words) > 2
-            and _VALUES_BY_BOUND.get(words[2]) == len(words) - 3
-        ):
+        elif kind in self.bounds and words[2:] and _VALUES_BY_BOUND.get(words[2]) == len(words[3:]):
             values = [limit(word) for word in words[3:]]
             size = self.columns if kind == "j" else self.heights["a"]
             self.bounds[kind][_index(words[1], size)] = (
@@ -105,7 +101,7 @@ class _VlpModel:
         )
         count = costs.shape[0]
         return LinearModel(
-            Objective.several(count, self.sense, None, None),
+            Objective.several(count, self.sense),
             tuple(f"x{j + 1}" for j in columns),
             LinearProgram(costs[:, columns], np.zeros(count), region),
         ).problem()

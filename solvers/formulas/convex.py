@@ -40,9 +40,7 @@ class _Translator:
 
     def scalar(self, expression: Expression) -> Any:
         # cvxpy compiles one vector atom far faster than thousands of scalar ones.
-        alike: dict[tuple[str, float, bool, int], list[tuple[float, Expression]]] = defaultdict(
-            list
-        )
+        alike = defaultdict[tuple[str, float, bool, int], list[tuple[float, Expression]]](list)
         parts = [
             self.affine([expression])[0] if expression.linear else cp.Constant(expression.constant)
         ]

@@ -135,9 +135,8 @@ class _Parser:
             start = self.token
             factor = self.signed()
             if not factor.is_constant:
-                factors.append(
-                    self.apply("^", [factor, Expression(-1.0)], start) if dividing else factor
-                )
+                factor = self.apply("^", [factor, Expression(-1.0)], start) if dividing else factor
+                factors.append(factor)
             elif dividing and factor.constant == 0:
                 raise self.error("division by zero", start)
             else:
@@ -157,9 +156,8 @@ class _Parser:
 
     def product_is_implied(self) -> bool:
         """True between the 2 and the x of `2x`, and in `2(x + y)`."""
-        return self.previous.kind == "number" and (
-            self.token.kind == "name" or self.token.text == "("
-        )
+        opens_factor = self.token.kind == "name" or self.token.text == "("
+        return self.previous.kind == "number" and opens_factor
 
     def signed(self) -> Expression:
         self.depth += 1
@@ -211,11 +209,8 @@ class _Parser:
             return Expression(linear={self.variables[token.text]: 1.0})
         if token.text in _CONSTANTS:
             return Expression(_CONSTANTS[token.text])
-        what, known = (
-            ("function", [*FUNCTIONS, *_LOGARITHMS])
-            if self.token.text == "("
-            else ("name", self.variables)
-        )
+        what = "function" if self.token.text == "(" else "name"
+        known = [*FUNCTIONS, *_LOGARITHMS] if what == "function" else self.variables
         raise self.error(f"unknown {what} {quote(token.text)}", token, suggest(token.text, known))
 
     def bracketed(self, several: bool) -> list[Expression]:

@@ -70,10 +70,8 @@ def turned(grid: Grid) -> Grid:
     A title, which is a row of one cell, is left out.
     """
     rows = [cells for _, cells in grid.rows if sum(cell != "" for cell in cells) > 1]
-    columns = zip_longest(*rows, fillvalue="")
-    return grid._replace(
-        rows=_filled(map(list, columns)), is_turned=True, hidden_columns=frozenset()
-    )
+    columns = map(list, zip_longest(*rows, fillvalue=""))
+    return grid._replace(rows=_filled(columns), is_turned=True, hidden_columns=frozenset())
 
 
 def read_grids(
@@ -155,10 +153,9 @@ def _delimited(text: str, path: FilePath, given: str | None) -> Grid:
 
     def regularity(delimiter: str, text: str = text) -> int:
         """How many of the first rows have the commonest number of cells, if that is several."""
+        first_rows = islice(reader(text[: 2**20], delimiter), 200)
         try:
-            widths = Counter(
-                len(row) for row in islice(reader(text[: 2**20], delimiter), 200) if len(row) > 1
-            )
+            widths = Counter(len(row) for row in first_rows if len(row) > 1)
         except csv.Error:
             return 0
         return max(widths.values(), default=0)

@@ -39,12 +39,10 @@ class Numeral(NamedTuple):
 
 def read_numeral(text: str) -> Numeral:
     match = _NUMERAL.fullmatch(text.translate(_PLAIN_SYMBOLS).strip().removeprefix("'"))
-    signs = (
-        [match[part] for part in ("open", "sign", "inner", "trailing") if match[part]]
-        if match
-        else []
-    )
-    if match is None or len(signs) > 1:
+    if match is None:
+        return Numeral(None, None)
+    signs = [match[part] for part in ("open", "sign", "inner", "trailing") if match[part]]
+    if len(signs) > 1:
         return Numeral(None, None)
     sign = "-" if signs and signs[0] != "+" else ""
     values = (_value(sign, match["digits"], mark, match["exponent"] or "") for mark in ".,")

@@ -147,9 +147,7 @@ class Sheet:
         """Whether empty rows part it, and few others, from the rest."""
         numbers = [number for number, _ in self.rows[max(0, position - 3) : position + 1]]
         is_near_the_end = bool(numbers) and position >= max(3, len(self) - 3)
-        return (
-            is_near_the_end and np.diff(numbers).max() > np.diff([n for n, _ in self.rows[:2]])[0]
-        )
+        return is_near_the_end and np.diff(numbers).max() > self.rows[1][0] - self.rows[0][0]
 
     def column(self, name: str) -> int:
         found = [i for i, heading in enumerate(self.header) if folded(heading) == folded(name)]
@@ -222,9 +220,8 @@ class Sheet:
     def amounts_in(self, cells: Sequence[Cell]) -> list[Amount]:
         """Each text is read once, for this sheet and its copies."""
         known = self._amounts
-        known |= {
-            text: read_amount(text) for text in set(cells) - known.keys() if isinstance(text, str)
-        }
+        unread = set(cells) - known.keys()
+        known |= {text: read_amount(text) for text in unread if isinstance(text, str)}
         return [known[cell] if isinstance(cell, str) else amount_of(cell) for cell in cells]
 
     @cached_property

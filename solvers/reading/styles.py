@@ -129,9 +129,8 @@ def style_of(texts: Sequence[str], values: Array, mark: str, unit: str) -> Numbe
     is_padded = bool(decimals) and all(count == decimals for count in fractions if count)
     is_padded &= decimals == 2 or 0 not in fractions  # cents are written in full
     sizes = _sizes(values) if mark == "," else None
-    return NumberStyle(
-        mark, next(iter(separators), usual), decimals, is_padded and bool(texts), sizes
-    )
+    thousands = separators[0] if separators else usual
+    return NumberStyle(mark, thousands, decimals, is_padded and bool(texts), sizes)
 
 
 def _sizes(values: Array) -> tuple[float, float] | None:

@@ -117,10 +117,8 @@ def source_of(path: FilePath, content: bytes) -> tuple[str, str]:
 
 def has_changed(source: tuple[str, str]) -> bool:
     """Whether the file is still there, with other content."""
+    path, digest = source
     try:
-        return (
-            Path(source[0]).is_file()
-            and source_of(source[0], read_bytes(source[0]))[1] != source[1]
-        )
+        return Path(path).is_file() and source_of(path, read_bytes(path))[1] != digest
     except (PrefnetError, OSError):
         return False

@@ -122,9 +122,7 @@ def _stem(unit: str) -> str:
 def _duration(text: str) -> Amount | None:
     """A clock's reading, or several units in a row."""
     if clock := _CLOCK.fullmatch(text):
-        days, hours, minutes, seconds = (
-            float((p or "0").replace(",", ".")) for p in clock.groups()
-        )
+        days, hours, minutes, seconds = (float(p.replace(",", ".")) for p in clock.groups("0"))
         total = _DAY * days + 3600 * hours + 60 * minutes + seconds
         is_clear = clock[2] is not None or not clock[4].isdigit()
         return Amount(Numeral(total, total), "s" if is_clear else "m:s")

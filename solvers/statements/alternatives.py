@@ -54,9 +54,8 @@ def criteria(maximize: Any, minimize: Any, levels: Any, targets: Any) -> list[Cr
     words = {folded(name): _checked_levels(name, given) for name, given in levels.items()}
     aims = {folded(name): target for name, target in targets.items()}
     for name, target in targets.items():
-        if not (
-            read_amount(target).is_number if isinstance(target, str) else checks.is_number(target)
-        ):
+        is_written = isinstance(target, str) and read_amount(target).is_number
+        if not (is_written or checks.is_number(target)):
             raise PrefnetError(
                 f"The target for {quote(name)} must be a number, not {quote(target)}."
             )
@@ -127,13 +126,13 @@ def read_alternatives(
     for position in np.intersect1d(rows[~is_stray], list(doubts)).tolist()[:_MOST_DOUBTS]:
         sheet.note(f"Check {sheet.line(position)}: {doubts[position]}")
     if is_stray.any() and not is_stray.all():
-        sheet.note(
-            counted("Rows without a value left out of the table", sheet.lines(rows[is_stray]))
-        )
+        lines = sheet.lines(rows[is_stray])
+        sheet.note(counted("Rows without a value left out of the table", lines))
         rows, values = rows[~is_stray], values[~is_stray]
     blanks = np.argwhere(np.isnan(values))
     values = _filled(sheet, columns, values, k + len(numbers))
     is_numbered = sheet.rows and not (labels and all(labels))
+    picture = None if wanted.picture is None else sheet.column(wanted.picture)
     table = Table(
         values[:, :k],
         None if labels is None else tuple(labels[row] for row in rows),
@@ -144,9 +143,7 @@ def read_alternatives(
         traits=tuple(trait for _, trait in traits),
         trait_values=values[:, k:] if traits else None,
         blanks=blanks if len(blanks) else None,
-        pictures=None
-        if wanted.picture is None
-        else PictureColumn(sheet.column(wanted.picture), folder),
+        pictures=None if picture is None else PictureColumn(picture, folder),
         lines=np.array([sheet.rows[row][0] for row in rows]) if is_numbered else None,
     )
     # A distance from a target does not say on which side the value lies, so that is still shown.
@@ -202,16 +199,14 @@ def _mark_blanks(sheet: Sheet, columns: Sequence[int], numbers: Sequence[Array])
     """The first `columns` have been read as `numbers`, and the others are categories."""
     for place, column in enumerate(columns):
         if place < len(numbers):
+            what = "number"
             is_blank = np.isnan(numbers[place])
         else:
+            what = "kind"
             is_blank = np.array([folded(text) in _NO_LEVEL for text in sheet.texts(column)])
         for position in np.flatnonzero(is_blank).tolist():
             text = as_text(sheet.row(position, [column])[0])
-            cause = (
-                f"{quote(text)} is not a {'number' if place < len(numbers) else 'kind'}."
-                if text
-                else "the cell is empty."
-            )
+            cause = f"{quote(text)} is not a {what}." if text else "the cell is empty."
             if position not in sheet.bad_rows:
                 sheet.mark_bad(position, column, cause)
                 sheet.remedy = 'Use --missing keep (missing="keep") to count blanks as unknown.'

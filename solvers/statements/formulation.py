@@ -96,9 +96,8 @@ class Formulation(display.Displayed):
 
     def breaks(self, z: Array, x: Array, floors: Array) -> Array:
         """Which of the signed `floors` (k,) solutions miss, (..., k). A blank cannot meet any."""
-        return np.asarray(
-            ~(self.signs * self.program.as_known(z, x) >= floors) & (floors > -np.inf)
-        )
+        meets = self.signs * self.program.as_known(z, x) >= floors
+        return np.asarray(~meets & (floors > -np.inf))
 
     def label_of(self, x: Array) -> str | None:
         """The name of the table row that `x` stands for; None for other problems."""

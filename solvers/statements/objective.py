@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from solvers import checks, display
-from solvers.checks import Array, Sense
+from solvers.checks import Array, Names, Sense
 from solvers.errors import PrefnetError, listing, quote
 from solvers.reading.styles import PLAIN, NumberStyle
 from solvers.reading.units import sign_of, split_heading
@@ -28,20 +28,12 @@ class Objective:
 
     @classmethod
     def several(
-        cls,
-        count: int,
-        sense: Sense,
-        names: Sequence[str] | None = None,
-        units: Sequence[str] | None = None,
+        cls, count: int, sense: Sense, names: Names = None, units: Names = None
     ) -> tuple[Objective, ...]:
-        return tuple(
-            map(
-                cls,
-                checks.names(names, count, "names", "f"),
-                checks.senses(sense, count),
-                ("",) * count if units is None else checks.texts(units, count, "units"),
-            )
-        )
+        names = checks.names(names, count, "names", "f")
+        senses = checks.senses(sense, count)
+        units = ("",) * count if units is None else checks.texts(units, count, "units")
+        return tuple(map(cls, names, senses, units))
 
     @classmethod
     def distance(cls, name: str, unit: str, target: float, style: NumberStyle) -> Objective:

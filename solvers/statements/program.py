@@ -154,6 +154,5 @@ class LinearProgram(Program):
         return steps
 
     def stored(self) -> StoredLinear:
-        return StoredLinear(
-            StoredMatrix.of(self.costs), self.constants, StoredRegion.of(self.region)
-        )
+        costs = StoredMatrix.of(self.costs)
+        return StoredLinear(costs, self.constants, StoredRegion.of(self.region))

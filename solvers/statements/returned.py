@@ -38,11 +38,11 @@ def _in_order(returned: Any, names: Sequence[str] | None, trailing: int) -> Any:
     """Values that come with names are matched by them. A named tuple may also go by place."""
     if names and set(names) <= set(getattr(returned, "_fields", ())):
         returned = returned._asdict()
-    if not hasattr(returned, "keys") or list(returned.keys()) == list(range(len(returned))):
-        return (
-            [returned[i] for i in range(len(returned))] if hasattr(returned, "keys") else returned
-        )
+    if not hasattr(returned, "keys"):
+        return returned
     keys = list(returned.keys())
+    if keys == list(range(len(returned))):
+        return [returned[i] for i in range(len(returned))]
     given = f"The simulator returned values named {listing(map(str, keys))}"
     if not names:
         raise MisreadError(f"{given}. Say which are the objectives, with names=.")

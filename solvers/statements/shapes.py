@@ -45,10 +45,8 @@ def _label(text: str) -> Any:
 def _as_array(entries: dict[Any, float]) -> Any:
     indices = [index if isinstance(index, tuple) else (index,) for index in entries]
     is_counted = all(isinstance(i, int) and i >= 0 for index in indices for i in index)
-    if (
-        not (is_counted and all(isinstance(value, float) for value in entries.values()))
-        or len(set(map(len, indices))) > 1
-    ):
+    are_floats = all(isinstance(value, float) for value in entries.values())
+    if not (is_counted and are_floats) or len(set(map(len, indices))) > 1:
         return entries
     places: Array = np.array(indices)
     if np.prod(places.max(axis=0) + 1.0) != len(entries):

@@ -57,9 +57,8 @@ class StoredRegion(Struct):
         def limits(values: Limits, missing: float) -> Array:
             return np.array([missing if value is None else value for value in values], float)
 
-        require(
-            self.matrix.shape == (len(self.row_names), len(self.lower)), "a matrix is misshapen"
-        )
+        shape = (len(self.row_names), len(self.lower))
+        require(self.matrix.shape == shape, "a matrix is misshapen")
         return Region(
             self.matrix.restored(),
             limits(self.row_lower, -np.inf),

@@ -33,11 +33,11 @@ class Trait(Struct, frozen=True, omit_defaults=True):
             return display.UNKNOWN
         if self.levels:
             return self.levels[int(value)]
-        is_as_written = self.style.decimals is not None or self.style.clock
-        digits = (
-            self.style.text(value) if is_as_written else self.style.marked(f"{value + 0.0:.12g}")
-        )
-        return digits if self.style.clock else with_unit(digits, self.unit)
+        if self.style.clock:
+            return self.style.text(value)
+        if self.style.decimals is None:
+            return with_unit(self.style.marked(f"{value + 0.0:.12g}"), self.unit)
+        return with_unit(self.style.text(value), self.unit)
 
 
 class Coding(NamedTuple):
