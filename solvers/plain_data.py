@@ -24,9 +24,7 @@ def from_plain(data: Any, kind: type[Value]) -> Value:
 
 
 def require(condition: Any, fault: str) -> None:
-    """Raise a `ValueError` unless stored data meet a `condition` that types cannot state, such as a
-    list's length.
-    """
+    """Raise a `ValueError` unless stored data meet a `condition` that types cannot state."""
     if not condition:
         raise ValueError(fault)
 

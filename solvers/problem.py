@@ -362,8 +362,7 @@ class Problem(Formulation):
     def from_pyomo(
         cls, model: Any, maximize: Sequence[str] = (), minimize: Sequence[str] = ()
     ) -> Problem:
-        """State a problem from a concrete Pyomo model, with the values that its parameters have
-        now.
+        """State a problem from a concrete Pyomo model, with its parameters' present values.
 
         Args:
             model: Its objectives all count, whether they are active or not.
@@ -423,8 +422,7 @@ class Problem(Formulation):
         *,
         noisy: bool = False,
     ) -> Problem:
-        """State a problem from an Optuna study: its complete and feasible trials as a table, or
-        with further ones.
+        """State a problem from an Optuna study's complete, feasible trials, and any further ones.
 
         A solution's x is its trial's number, and its `variables` are that trial's parameters.
 

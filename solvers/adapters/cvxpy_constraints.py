@@ -106,9 +106,7 @@ def infinite_limit(constraint: Any) -> Any:
 
 
 def finite_part(name: str, constraint: Any) -> Any:
-    """The constraint without the entries that an infinite limit leaves free; None if no other is
-    left.
-    """
+    """Drop the entries that an infinite limit leaves free; None if no others are left."""
     limit = infinite_limit(constraint)
     if limit is None:
         return constraint

@@ -13,7 +13,7 @@ from solvers.statements.space import Space
 
 
 class FixedSampler(BaseSampler):
-    """Each of the `numbers` that is in the range asked for; any other parameter at random."""
+    """It gives each of the `numbers` that is in range, and draws the others at random."""
 
     def __init__(self, numbers: Mapping[str, float], rng: np.random.Generator, usual: Any) -> None:
         self.numbers = numbers
@@ -42,9 +42,7 @@ class FixedSampler(BaseSampler):
         return value if dimension.options else min(max(value, dimension.low), dimension.high)
 
     def after_trial(self, study: Any, trial: Any, state: Any, values: Any) -> None:
-        """Pass the trial on to the study's usual sampler, which runs its
-        `constraints_func` here.
-        """
+        """Pass the trial on to the usual sampler, which runs its `constraints_func` here."""
         # These two would tick off a point that they never proposed.
         if not isinstance(self.usual, GridSampler | BruteForceSampler):
             self.usual.after_trial(study, trial, state, values)

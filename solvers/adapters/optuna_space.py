@@ -83,7 +83,7 @@ def _covering(latest: Any, bounds: Array) -> Dimension:
 
 
 def _lately(dimension: Dimension, bounds: Array) -> Dimension:
-    """Narrowed, if the latest of the `bounds` (trials, 2) show that the user has narrowed it."""
+    """Narrow a dimension if the latest `bounds` (trials, 2) show that the user has done so."""
     latest = bounds[-_AGREEING:]
     if dimension.options or len(latest) < _AGREEING or (latest != latest[-1]).any():
         return dimension
@@ -91,9 +91,7 @@ def _lately(dimension: Dimension, bounds: Array) -> Dimension:
 
 
 def _conditions(space: Space, child: int, entries: Array, is_absent: Array) -> list[Condition]:
-    """A parameter's conditions, from the first discrete parameter whose value tells each trial's
-    bounds for the `child`.
-    """
+    """Condition the `child` on the first discrete parameter whose value tells its bounds."""
     bounds, kinds = np.unique(entries[:, child, 1:], axis=0, return_inverse=True)
     if len(bounds) < 2:
         return []

@@ -82,9 +82,7 @@ class Forms:
         return form.rest is None and all(place < self.size for place in form.linear)
 
     def _read(self, name: str, expression: Any) -> AffineForm:
-        """An expression's form, with parameters, fixed variables and linear definitions
-        filled in.
-        """
+        """Read an expression, filling in parameters, fixed variables and linear definitions."""
         try:
             read = generate_standard_repn(expression, quadratic=False)
             constant = float(read.constant)

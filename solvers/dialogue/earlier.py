@@ -58,7 +58,7 @@ class EarlierColumn(Struct, frozen=True):
         return None if "%" in (unit, other_unit) else 1.0
 
     def converted(self, values: Array, other: EarlierColumn) -> Array:
-        """Words go by their spelling. One that the `other` lacks is between its neighbours."""
+        """Convert to the `other` column. A word that it lacks falls between its neighbours."""
         if not self.levels:
             return values * (self.factor_to(other) or 1.0)
         places = {folded(word): place for place, word in enumerate(other.levels)}

@@ -24,9 +24,7 @@ class Rated:
     values: dict[int, float]
 
     def without_refusals(self, barred: Set[int]) -> "Rated | None":
-        """The ratings without the `barred` solutions that came last: that was for the limit that
-        they break.
-        """
+        """Drop the `barred` solutions that came last, since they were rated on their breach."""
         least = min((v for i, v in self.values.items() if i not in barred), default=_REFUSAL)
         kept = {i: v for i, v in self.values.items() if i not in barred or v > max(least, _REFUSAL)}
         return Rated(kept) if kept else None

@@ -1,4 +1,4 @@
-"""What the kinds share whose answer has one entry for each item."""
+"""The base of the kinds whose answer has an entry for each item."""
 
 from abc import abstractmethod
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""What the kinds share whose answer names options."""
+"""The bases of kinds whose answer names options."""
 
 import re
 from abc import abstractmethod

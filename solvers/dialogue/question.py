@@ -56,7 +56,7 @@ class Question(display.Displayed):
 
     @property
     def form(self) -> Kind:
-        """What its kind knows: how answers are checked, typed and read."""
+        """Its `Kind`, which checks, parses and describes the answers."""
         return KINDS[self.kind]
 
     @property
@@ -93,7 +93,7 @@ class Question(display.Displayed):
 
     @property
     def id(self) -> str:
-        """What tells it from the study's other questions."""
+        """A digest that no other question has."""
         parts = [self.kind, self.round, self.ids, self.options.tolist(), _plain(self.current)]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
@@ -175,7 +175,7 @@ class Question(display.Displayed):
 
     @property
     def labels(self) -> list[str]:
-        """What people call each option: 1, 2, … would be mistaken for ratings, so A, B, …"""
+        """The options are called A, B, …, since 1, 2, … would be mistaken for ratings."""
         letters = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
         return [
             letters[i % 26] + (str(i // 26 + 1) if i >= 26 else "")

@@ -21,9 +21,7 @@ class LinearModel:
     name: str = ""
 
     def problem(self, maximize: Sequence[str] = (), minimize: Sequence[str] = ()) -> Problem:
-        """The problem with its own objectives, or else with the named objectives, rows or
-        variables.
-        """
+        """Build the problem, with any named objectives, rows or variables in place of its own."""
         region = self.program.region
         for row in np.flatnonzero(np.isposinf(region.row_lower) | np.isneginf(region.row_upper)):
             raise InfeasibleError(

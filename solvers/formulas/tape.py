@@ -51,9 +51,7 @@ class _Sum(NamedTuple):
 
 
 class _Sums:
-    """A layer's weighted sums, as a sparse matrix, so that an infinite slot spoils only those that
-    use it.
-    """
+    """A layer's weighted sums. They are sparse, so an infinite slot spoils only its users."""
 
     def __init__(self, sums: Sequence[_Sum]) -> None:
         slots = np.array([slot for own in sums for slot in own.weights], dtype=int)
@@ -147,5 +145,5 @@ class Tape:
 
 
 def _times(factors: Array, others: Array) -> Array:
-    """0 wherever `factors` are, even beside infinity."""
+    """Multiply, with 0 times infinity giving 0."""
     return np.where(factors == 0, 0.0, factors * others)

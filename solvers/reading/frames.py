@@ -115,7 +115,7 @@ def _columns_of(frame: Any) -> dict[Any, Any]:
 
 
 def _aligned(columns: Mapping[Any, Any]) -> dict[Any, Any]:
-    """`to_dict` gives each column as a dict by row."""
+    """Line up columns that are dicts by row."""
     for name, column in columns.items():
         if isinstance(column, str | bytes | set):
             raise TypeError(f"the column {quote(name)} is not a list of values")

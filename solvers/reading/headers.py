@@ -50,7 +50,7 @@ def find_header(grids: Iterable[Grid], wanted: Iterable[str], may_turn: bool) ->
 
 
 def header_at(grid: Grid, position: int, depth: int) -> Header:
-    """One that a person has pointed out, of `depth` rows. With none, the columns have no names."""
+    """Take `depth` rows at `position` as the header. With none, the columns have no names."""
     texts = [_texts(grid, row) for row in range(position, min(position + depth, len(grid.rows)))]
     names = [[heading] for heading in texts[0]] if texts else []
     if len(texts) > 1:

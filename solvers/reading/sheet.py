@@ -340,5 +340,5 @@ def column_names(given: str | Iterable[str] | None) -> list[str]:
 
 
 def column_name(given: object) -> str | None:
-    """A frame's columns may be numbered."""
+    """Turn a column's number into text."""
     return None if given is None else str(given)

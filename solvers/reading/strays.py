@@ -91,9 +91,7 @@ def _swallowing(sheet: Sheet) -> dict[int, Stray]:
 def _summary(
     sheet: Sheet, position: int, columns: Sequence[int], values: Array, is_data: Array
 ) -> Stray | None:
-    """The row as a stray one, if each of its values is the least, the most, the mean, the median or
-    the sum of the rest.
-    """
+    """Flag a row whose every value is the least, most, mean, median or sum of the rest."""
     is_named = not is_data[position]
     is_apart = sheet.is_set_apart(position)
     own = values[position]

@@ -35,9 +35,7 @@ class NumberStyle(Struct, frozen=True, omit_defaults=True):
         return text.translate({ord("."): self.mark, ord(","): self.thousands})
 
     def text(self, value: float, span: float | None = None) -> str:
-        """A value as text, with the column's decimals or, between its values, with those that suit
-        the `span`.
-        """
+        """Write a value with the column's decimals or, if it needs more, to suit the `span`."""
         return self._as_written(value) or self.marked(display.number(value, span))
 
     def exact(self, value: float) -> str:

@@ -300,9 +300,7 @@ def _read(sheet: Sheet, column: int, criterion: Criterion) -> tuple[Array, Objec
 
 
 def on_far_target(objective: Objective, values: Array, target: float) -> str:
-    """A note on a target: that it is so far from all `values` (rows,) that it was probably meant in
-    another unit.
-    """
+    """Warn of a target so far from all `values` (rows,) that it may be in another unit."""
     sizes = np.abs(values[~np.isnan(values)])
     if not (target and sizes.any()) or sizes.min() / _FAR <= abs(target) <= _FAR * sizes.max():
         return ""
@@ -318,9 +316,7 @@ def _words(sheet: Sheet, column: int) -> list[str]:
 
 
 def is_yes_or_no(sheet: Sheet, column: int) -> bool:
-    """Whether a column holds yes and no, judged by its first cells, most of them, so that a stray
-    word is reported and not misread.
-    """
+    """Whether most of a column's first cells are yes or no. Any other word is then a fault."""
     cells = [sheet.row(position, [column])[0] for position in range(min(len(sheet), 200))]
     texts = map(folded, sheet.as_meant(column, cells))
     known = [text in NO_YES for text in texts if text not in GAPS]

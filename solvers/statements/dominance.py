@@ -16,9 +16,7 @@ def nondominated(points: Array) -> Array:
 
 
 def nondominated_among_alike(points: Array, kinds: Array) -> Array:
-    """The rows that no other beats, where a row can only be beaten by one with the same row of
-    `kinds` (n, t).
-    """
+    """Indices of the rows that are beaten by no other with the same row of `kinds` (n, t)."""
     if not kinds.shape[1]:
         return nondominated(points)
     _, kind, counts = np.unique(kinds, axis=0, return_inverse=True, return_counts=True)

@@ -46,9 +46,7 @@ class Objective:
 
     @property
     def title(self) -> str:
-        """The objective's name beside a value, which must not pass for the column's own if it is a
-        distance.
-        """
+        """The name to show beside a value. A distance must not pass for the column itself."""
         return f"distance of {self.name} from {self.target_text}" if self.target else self.name
 
     @property

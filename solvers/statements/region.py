@@ -107,9 +107,7 @@ class Region:
             return float(np.prod(upper - lower + 1)) if self.is_discrete.all() else np.inf
 
     def grid(self, start: int = 0, stop: int | None = None) -> Array:
-        """The region's integer points (j, n), or the ones numbered from `start` to
-        before `stop`.
-        """
+        """The region's integer points (j, n), or the slice `start:stop` of them."""
         lower, upper = self.rounded_bounds()
         counts = (upper - lower + 1).astype(np.int64)
         numbers = np.arange(start, min(stop or np.inf, self.grid_size), dtype=np.int64)

@@ -161,11 +161,9 @@ class Simulator(BlackBox):
         return len(self.probes[-1].z)
 
     def stored(self) -> Sampled:
-        """What a study file keeps of it.
+        """Keep only the bounds and the choices, since sample values would cost calls.
 
-        No values tell it from another, since they would cost calls.
-
-        The budget may change, and noise may be declared later.
+        The budget and the noise may change later.
         """
         dimensions = self.space.dimensions if self.has_named_bounds else ()
         meanings = [json.dumps([d.step, as_data(d.options)]) for d in dimensions]
