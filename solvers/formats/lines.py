@@ -21,7 +21,7 @@ def on_line(number: int) -> Iterator[None]:
     try:
         yield
     except PrefnetError as error:
-        raise PrefnetError(f"line {number}: {error}") from None
+        raise type(error)(f"line {number}: {error}") from None
 
 
 def limit(word: str) -> float:

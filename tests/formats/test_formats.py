@@ -286,6 +286,18 @@ def test_a_problem_file_from_a_word_processor(encoding):
     assert (problem.objectives[0].unit, prefnet.ranges(problem).ideal.tolist()) == ("€", [8, -1])
 
 
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("m.vlp", "p vlp min 1 2 1 2 2\na 1 1 1\no 1 1 1\no 2 2 1\ni 1 l inf\ne"),
+        ("m.lp", "Minimize multi-objectives\n a: x\n b: y\nSubject To\n r: x >= inf\nEnd"),
+    ],
+)
+def test_a_row_that_asks_for_infinity_is_infeasible(name, text):
+    with pytest.raises(prefnet.InfeasibleError, match="asks for an infinite value"):
+        load_problem(write(name, text))
+
+
 def test_a_file_one_byte_over_the_size_limit_is_refused():
     with open("m.lp", "wb") as file:
         file.truncate(limits.FILE_BYTES + 1)  # sparse, so it takes no room
