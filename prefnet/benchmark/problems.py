@@ -53,15 +53,10 @@ def random_problem(
         >>> prefnet.benchmark.random_problem(4, 6, 10, seed=1).name
         '4x6x10'
     """
-    sizes = {
-        "objectives": objectives,
-        "constraints": constraints,
-        "variables": variables,
-        "seed": seed,
-    }
-    rng = np.random.default_rng(
-        [checks.whole(n, what, what != "seed") for what, n in sizes.items()]
-    )
+    checks.whole(objectives, "objectives")
+    checks.whole(constraints, "constraints")
+    checks.whole(variables, "variables")
+    rng = np.random.default_rng([objectives, constraints, variables, checks.whole(seed, "seed", 0)])
     shape = (constraints, variables)
     present = rng.random(shape) < checks.positive(density, "density")
     empty = np.flatnonzero(~present.any(axis=0))
