@@ -86,9 +86,8 @@ def _study(cell: Cell, folder: Path | None, pretrained: Any) -> dict[str, Any]:
         from prefnet.learning.tensorboard import Log
 
         log = Log(folder)
-        log.sweep_cell(
-            {n: text for n, text in zip(SETTINGS, key_of(cell), strict=True) if text}, scores
-        )
+        settings = {n: text for n, text in zip(SETTINGS, key_of(cell), strict=True) if text}
+        log.sweep_cell(settings, scores)
         log.close()
     by_round = " ".join(f"{quality:.4f}" for quality in trial.qualities)
     return scores | {"quality_by_round": by_round}
@@ -116,12 +115,7 @@ def _run_name(cell: Cell, code: str) -> str:
     architecture = cell["architecture"] or cell["method"] or "auto"
     words = architecture.values() if isinstance(architecture, dict) else [architecture]
     subject = Path(cell["data"]["path"]).stem if cell["data"] else cell["value_function"]
-    about = [
-        *words,
-        "pretrained" * bool(cell["pretrain"]),
-        subject,
-        cell["size"] or "",
-        f"seed{cell['seed']}",
-    ]
+    pretrained = "pretrained" if cell["pretrain"] else ""
+    about = [*words, pretrained, subject, cell["size"] or "", f"seed{cell['seed']}"]
     digest = hashlib.sha256(repr((key_of(cell), code)).encode()).hexdigest()[:8]
     return "-".join([*re.findall(r"\w+", " ".join(map(str, about))), digest])

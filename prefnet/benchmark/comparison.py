@@ -144,9 +144,8 @@ class ModelComparison:
         about = (self._data_digest, sources, settings.max_iter, self.by)
         kinds = defaultdict(list)
         for run in runs_of(self.folds, self.seeds, self.by, settings.patience is not None):
-            kinds[fitting.batch_kind(run.parts["training"], spec) if limit > 1 else None].append(
-                run
-            )
+            kind = fitting.batch_kind(run.parts["training"], spec) if limit > 1 else None
+            kinds[kind].append(run)
         for runs in kinds.values():
             for batch in _batches(runs, limit):
                 key = digest_of(known, about, [(run.fold, run.seed) for run in batch])
@@ -219,14 +218,11 @@ class ModelComparison:
         names = list(by_fold[1][0])
         if any(list(runs[0]) != names for runs in by_fold.values()):
             raise PrefnetError("Some folds hold no ratings, or no comparisons. Use fewer folds.")
-        return {
-            score: Score(
-                *np.hstack(
-                    [np.mean([run[score] for run in runs], axis=0) for runs in by_fold.values()]
-                )
-            )
-            for score in names
-        }
+        scores = {}
+        for score in names:
+            means = [np.mean([run[score] for run in runs], axis=0) for runs in by_fold.values()]
+            scores[score] = Score(*np.hstack(means))
+        return scores
 
     def rows(self) -> list[dict[str, Any]]:
         finished = self._finished()
@@ -242,9 +238,8 @@ class ModelComparison:
             paired = losses[name].influences - best.influences
             row["behind"] = losses[name].value - best.value
             row["behind_error"] = standard_error(paired, _units(self.folds, 0))
-            row["seconds"] = (
-                sum(own["seconds"] for own in results) / len(self.folds) / len(self.seeds)
-            )
+            seconds = sum(own["seconds"] for own in results)
+            row["seconds"] = seconds / len(self.folds) / len(self.seeds)
             row["weights"] = round(np.mean([own["weights"] for own in results]))
             rows.append(row)
         return rows
@@ -274,9 +269,8 @@ def _units(folds: list[Pair], kind: int) -> Array:
 
 def _named(models: Any) -> dict[str, Any]:
     if isinstance(models, list | tuple):
-        names = [
-            name_of(own.get("model", "auto") if isinstance(own, Mapping) else own) for own in models
-        ]
+        given = [own.get("model", "auto") if isinstance(own, Mapping) else own for own in models]
+        names = list(map(name_of, given))
         if len(set(names)) < len(names):
             raise PrefnetError(
                 "Two of the models have the same name, so give them in a dict by name."

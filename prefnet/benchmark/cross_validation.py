@@ -79,9 +79,8 @@ def run_task(task: Task) -> dict[str, Any]:
         fits = [fit._replace(parts=with_none_recognised(fit.parts, task.spec)) for fit in fits]
         models = fit_together(task.spec, Monitor(settings, fits, saved))
     seconds = saved.seconds if saved else time.perf_counter() - start
-    scores = [
-        model.scores_by_set(run.held_out) for model, run in zip(models, task.runs, strict=True)
-    ]
+    pairs = zip(models, task.runs, strict=True)
+    scores = [model.scores_by_set(run.held_out) for model, run in pairs]
     return {
         "scores": [{name: np.array(own[name]).tolist() for name in own} for own in scores],
         "seconds": seconds,

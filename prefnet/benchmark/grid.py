@@ -139,11 +139,10 @@ def _with_pretraining(cell: Cell) -> Cell:
 
 
 def _size(size: Any) -> str:
-    text = (
-        "x".join(map(str, size))
-        if isinstance(size, list)
-        else re.sub(r"\s*[xX×]\s*", "x", str(size))
-    )
+    if isinstance(size, list):
+        text = "x".join(map(str, size))
+    else:
+        text = re.sub(r"\s*[xX×]\s*", "x", str(size))
     if not re.fullmatch(r"[0-9]+x[0-9]+x[0-9]+", text):
         raise PrefnetError(
             f'a size is objectives x constraints x variables, such as "3x5x6", not {quote(text)}.'

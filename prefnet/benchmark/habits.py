@@ -50,10 +50,8 @@ class Habits:
         """Habits from None, a dict, or text such as "typical" or "rounding=5, slips=0.05"."""
         if isinstance(given, str):
             entries = [_parsed(entry) for entry in given.split(",")]
-            if defaults.get("noise"):  # the caller's own is not overruled by a preset's
-                entries = [
-                    {**e, "noise": defaults["noise"]} if e is TYPICAL else e for e in entries
-                ]
+            if noise := defaults.get("noise"):  # the caller's own is not overruled by a preset's
+                entries = [{**own, "noise": noise} if own is TYPICAL else own for own in entries]
             given = {name: value for entry in entries for name, value in entry.items()}
         if given is not None and not isinstance(given, Mapping):
             raise PrefnetError(f"habits must be a dict or text, not {type(given).__name__}.")

@@ -215,17 +215,14 @@ class _Judge:
 
     def slopes(self, question: Question, point: Array, share: float) -> Array:
         span = np.abs(question.ideal - question.nadir)
-        values = self._felt(
-            question, np.r_[[point], point - np.diag(question.signs * span * share)]
-        )
+        worse = point - np.diag(question.signs * span * share)
+        values = self._felt(question, np.r_[[point], worse])
         return np.asarray((values[0] - values[1:]) / share)
 
     def wish(self, question: Question, point: Array) -> Array:
         """More of what would help most, and less of the rest. They do not know the front."""
-        span, rng = (
-            question.ideal - question.nadir,
-            np.random.default_rng([self.seed, 3, question.round]),
-        )
+        span = question.ideal - question.nadir
+        rng = np.random.default_rng([self.seed, 3, question.round])
         slopes = self.slopes(question, point, 0.1) * rng.lognormal(0, _VAGUE, len(point))
         leaning = (slopes - slopes.mean()) / (np.ptp(slopes) or 1.0)
         stride = _STRIDE * _SETTLING ** (question.round - 1)

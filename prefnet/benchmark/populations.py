@@ -59,9 +59,8 @@ def population(
         low, high = value(np.array([unit.nadir, unit.ideal]))
         ratings[person] += (value(options[person]) - low) / (high - low)
     group = np.arange(count).repeat(_RATINGS)
-    data = Preferences.ratings(
-        options.reshape(-1, k), 100 * ratings.ravel().clip(0, 1), group=group
-    )
+    percents = 100 * ratings.ravel().clip(0, 1)
+    data = Preferences.ratings(options.reshape(-1, k), percents, group=group)
     shares = (structs.replace(own, unit=SHARE_OF_RANGE) for own in data.attributes)
     return replace(data, attributes=tuple(shares))
 

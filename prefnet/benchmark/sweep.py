@@ -43,9 +43,7 @@ class Sweep:
         except PrefnetError as error:
             raise PrefnetError(f"{grid}: {error}") from None
         self.out, self.rows = out, _earlier_rows(out)
-        self._codes = {
-            key_of(cell): code for cell, code in zip(self.cells, code_of(self.cells), strict=True)
-        }
+        self._codes = dict(zip(map(key_of, self.cells), code_of(self.cells), strict=True))
 
     def pending(self) -> list[Cell]:
         """The cells that have not run, have failed, or whose own code has been edited since."""

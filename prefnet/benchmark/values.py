@@ -118,18 +118,15 @@ def value_over(name: str, found: Ranges, weights: Any = "equal", seed: int = 0) 
     k = len(found.ideal)
     rng = np.random.default_rng([checks.whole(seed, "seed", 0), k])
     drawn = rng.dirichlet(np.full(k, 2.0))
-    rates, targets, steepness = (
-        rng.uniform(1, 5, k),
-        rng.uniform(0.3, 0.7, k),
-        rng.uniform(6, 12, k),
-    )
+    rates = rng.uniform(1, 5, k)
+    targets = rng.uniform(0.3, 0.7, k)
+    steepness = rng.uniform(6, 12, k)
     if isinstance(weights, str):
         kind = checks.one_of(weights, "weights", ("equal", "random", "uneven"))
         weights = drawn if kind == "random" else np.ones(k)
         weights = uneven_weights(k, seed) if kind == "uneven" else weights
-    shares = np.array(
-        [checks.positive(w, "A weight") for w in checks.numbers(weights, "weights", 1)]
-    )
+    given = checks.numbers(weights, "weights", 1)
+    shares = np.array([checks.positive(weight, "A weight") for weight in given])
     checks.texts(shares, k, "weights")
     shares /= shares.sum()
     span = np.where(found.ideal == found.nadir, np.inf, found.ideal - found.nadir)

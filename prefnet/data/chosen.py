@@ -61,9 +61,8 @@ def picks_by_set(sheet: Sheet, column: int, members: Array) -> Array | None:
         keys = _keys(sheet, other)
         bare = {key: match[1] if (match := _NUMBERED.fullmatch(key)) else key for key in set(keys)}
         numbered = np.array([bare[key] for key in keys], dtype=object)
-        readings[quote(sheet.header[other])] = (keys[members] == answers) | (
-            numbered[members] == answers
-        )
+        is_named = (keys[members] == answers) | (numbered[members] == answers)
+        readings[quote(sheet.header[other])] = is_named
     fitting = {}
     for name, picks in readings.items():
         is_single = is_answered & ((picks & is_member).sum(axis=1) == 1)

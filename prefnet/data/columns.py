@@ -72,22 +72,14 @@ class SurveyColumns:
 
     @property
     def wanted(self) -> list[str]:
-        others = (
-            *self.judgments,
-            self.worst,
-            *self.set,
-            self.group,
-            *self.covariates,
-            self.available,
-        )
-        return [attribute.name for attribute in self.attributes] + [n for n in others if n]
+        names = [attribute.name for attribute in self.attributes]
+        others = [*self.judgments, self.worst, *self.set, self.group, *self.covariates]
+        return names + [name for name in (*others, self.available) if name]
 
 
 def _one_or_listed(given: Any) -> str | None:
     """Several names become one text, as a flag would have them."""
     names = column_names(given)
-    return (
-        ",".join('"' + n.replace('"', '""') + '"' for n in names)
-        if names[1:]
-        else next(iter(names), None)
-    )
+    if len(names) < 2:
+        return next(iter(names), None)
+    return ",".join('"' + name.replace('"', '""') + '"' for name in names)

@@ -138,20 +138,14 @@ class Comparisons:
         has_several = (gathered(is_first, self.members) > 0).sum(axis=1) > 1
         if self.layout.is_wide or 2 * has_several.sum() <= len(self.members):
             return
-        members = [rows[rows >= 0].tolist() for rows in self.members]
+        members = [(n, row) for n, rows in enumerate(self.members) for row in rows[rows >= 0]]
         named = {folded(name) for name in self.columns.wanted}
         for column, heading in enumerate(sheet.header):
             texts = sheet.texts(column)
-            parts = [
-                (number, texts[row], row) for number, rows in enumerate(members) for row in rows
-            ]
-            sizes, firsts = (
-                Counter(p[:2] for p in parts),
-                Counter(p[:2] for p in parts if is_first[p[2]]),
-            )
-            if folded(heading) not in named and all(
-                n > 1 and firsts[p] == 1 for p, n in sizes.items()
-            ):
+            sizes = Counter((number, texts[row]) for number, row in members)
+            firsts = Counter((number, texts[row]) for number, row in members if is_first[row])
+            parts_them = all(size > 1 and firsts[part] == 1 for part, size in sizes.items())
+            if parts_them and folded(heading) not in named:
                 both = ",".join([heading, *self.columns.set])
                 raise PrefnetError(
                     f"{sheet.path}: most sets have several chosen options, but just one for each "

@@ -102,9 +102,8 @@ class Encoding(Struct):
     def columns(self) -> list[list[int]]:
         """Which of the features each attribute has."""
         widths = [0 if i in self.only_coded else own for i, own in enumerate(self.features.widths)]
-        return [
-            list(range(end - own, end)) for own, end in zip(widths, accumulate(widths), strict=True)
-        ]
+        ends = accumulate(widths)
+        return [list(range(end - own, end)) for own, end in zip(widths, ends, strict=True)]
 
     @property
     def levels(self) -> tuple[int, ...]:
@@ -164,12 +163,11 @@ def quantiles_between(one: Array, other: Array) -> Array:
 
 def knots_for(values: Array, pieces: int) -> list[float]:
     """The ends of up to `pieces` intervals, each with about as many of the `values` (n,)."""
-    distinct = np.unique(_known(values))
-    if len(distinct) > pieces + 1:
-        distinct = np.unique(
-            np.quantile(_known(values), np.linspace(0, 1, pieces + 1), method="nearest")
-        )
-    return list(distinct.tolist() if len(distinct) > 1 else (distinct[0] + np.arange(2)).tolist())
+    known = _known(values)
+    knots = np.unique(known)
+    if len(knots) > pieces + 1:
+        knots = np.unique(np.quantile(known, np.linspace(0, 1, pieces + 1), method="nearest"))
+    return list((knots if len(knots) > 1 else knots[0] + np.arange(2)).tolist())
 
 
 def _known(values: Array) -> Array:

@@ -28,9 +28,8 @@ def check_entry(entry: Any) -> None:
 
 def read_entry(entry: dict[str, Any]) -> Preferences:
     """`entry` has a "path", the arguments of `from_frame`, and how to read the file."""
-    columns = SurveyColumns.of(
-        **{field.name: entry.get(field.name) for field in fields(SurveyColumns)}
-    )
+    given = {field.name: entry.get(field.name) for field in fields(SurveyColumns)}
+    columns = SurveyColumns.of(**given)
     reading: dict[str, Any] = {key: entry.get(key) for key in _OF_READING}
     sheet = Sheet(entry["path"], columns.wanted, **reading)
     return Preferences.of_table(read_table(sheet, columns, bool(entry.get("skip_bad_rows"))))

@@ -65,9 +65,9 @@ def read_table(sheet: Sheet, columns: SurveyColumns, skip_bad_rows: bool = False
     if sets and is_empty.any():
         sets.refuse_rare_gaps(is_empty, _first_columns(layout, columns))
     lost = sets.rows_at_stake() if sets else list(sheet.bad_rows)
-    rows = sheet.good_rows(
-        skip_bad_rows, range(len(sheet)) if _drops_a_level(described, lost) else lost
-    )
+    if _drops_a_level(described, lost):
+        lost = list(range(len(sheet)))
+    rows = sheet.good_rows(skip_bad_rows, lost)
     is_rated = np.isfinite(ratings) & offered & np.isin(np.arange(len(sheet)), rows)[:, None]
     raters = np.nonzero(is_rated)[0]
     judged = Sets.rated(points[is_rated], ratings[is_rated])._replace(covariates=known[raters])

@@ -142,9 +142,8 @@ def _check_lacking(problem: Problem, lacking: Sequence[Attribute], has_others: b
 def _as_attribute(criterion: Objective | Trait, like: Attribute) -> Attribute:
     """Words with an order are a category to a model that has them as one, and otherwise numbers."""
     levels = criterion.levels if like.levels or isinstance(criterion, Trait) else ()
-    return structs.replace(
-        like, levels=levels, unit=getattr(criterion, "plain_unit", criterion.unit)
-    )
+    unit = getattr(criterion, "plain_unit", criterion.unit)
+    return structs.replace(like, levels=levels, unit=unit)
 
 
 def _completed(

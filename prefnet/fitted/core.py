@@ -143,9 +143,8 @@ class ModelCore:
         assert sets is not None
         some = sets.max(axis=1)
         person = self._whose(options, group)[some]
-        offer = self._offer(
-            gathered(options.points, sets), sets >= 0, options.covariates[some], person
-        )
+        points = gathered(options.points, sets)
+        offer = self._offer(points, sets >= 0, options.covariates[some], person)
         by_set = self.predictor.in_blocks(self.predictor.estimates_and_probabilities, offer)
         found = np.zeros(len(options.points))
         found[sets[sets >= 0]] = by_set[sets >= 0, 1]
@@ -198,8 +197,7 @@ class ModelCore:
         drawn, means = np.empty((2, count, len(points)))
         for place in range(len(people)):
             (own,) = self._draws(self.predictor, points, people[place, None])
-            drawn[owners == place], means[owners == place] = (
-                own.T[picked[owners == place]],
-                own.mean(axis=1),
-            )
+            is_theirs = owners == place
+            drawn[is_theirs] = own.T[picked[is_theirs]]
+            means[is_theirs] = own.mean(axis=1)
         return drawn, means

@@ -78,9 +78,8 @@ class PreferenceModel(ModelCore):
             >>> model.predict([[0.5, 0.5], [0.2, 0.6]]).round(1)
             array([2., 2.])
         """
-        return self.predict_options(
-            options_of(Z, self.attributes, self.covariates, self.roles), group, spread
-        )
+        options = options_of(Z, self.attributes, self.covariates, self.roles)
+        return self.predict_options(options, group, spread)
 
     def probabilities(self, frame: Any, group: Any = None, *, set: Any = None) -> Array:
         """Each option's chance of being chosen from its set, allowing for all doubt about tastes.
@@ -403,10 +402,8 @@ class PreferenceModel(ModelCore):
             restored = cls(*about, stored.quantiles, diagnostics, predictor, stored.few_values)
             if stored.errors is not None:
                 errors = LaplaceErrors(stored.errors.tensor(torch.device("cpu")).numpy())
-                require(
-                    errors.factor.shape[:-1] == restored.profile().points().shape[:1],
-                    "its ranges do not fit it",
-                )
+                shape = restored.profile().points().shape[:1]
+                require(errors.factor.shape[:-1] == shape, "its ranges do not fit it")
                 restored = replace(restored, ranges=errors)
             # Any arrays that do not fit each other show now, and not in some later prediction.
             restored.typical_draws(restored.profile().reference[None])
@@ -417,10 +414,8 @@ class PreferenceModel(ModelCore):
     def __repr__(self) -> str:
         parts = self.predictor.parts
         what = "objectives" if isinstance(self.network, Personal) else "attributes"
-        about = [
-            " with ".join(part.network.name for part in parts),
-            f"{len(self.attributes)} {what}",
-        ]
+        names = " with ".join(part.network.name for part in parts)
+        about = [names, f"{len(self.attributes)} {what}"]
         if isinstance(self.network, Personal):
             about.append(f"{len(parts[0].latent)} members")
         if self.people:

@@ -44,9 +44,8 @@ class FittedModule(TrainedModule):
         parts: list[Posterior] = []
         for part, weights in zip(self.predictor.parts, self.shared, strict=True):
             latent = part.latent.to(z.device) if parts else self.weights[:, None]
-            parts.append(
-                replace(part, network=part.network.to(z.device), weights=weights, latent=latent)
-            )
+            network = part.network.to(z.device)
+            parts.append(replace(part, network=network, weights=weights, latent=latent))
         options = z.reshape(-1, 1, size).to(DTYPE)
         person = options.new_zeros(len(options), dtype=torch.long)
         offer = ChoiceSets.of(options, len(encoding.covariates.attributes), person)

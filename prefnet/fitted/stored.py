@@ -72,14 +72,12 @@ class StoredPosterior(Struct):
 
     @classmethod
     def of(cls, part: Posterior) -> StoredPosterior:
-        network = part.network.base if isinstance(part.network, Personal) else part.network
-        link = part.network.link.name if isinstance(part.network, Personal) else None
-        tensors: Any = {
-            name: Packed.of(t) for name, t in vars(part).items() if isinstance(t, Tensor)
-        }
-        return cls(
-            stored_network(network), link, part.encoding, tensors, part.first_leads, part.scale
-        )
+        network, link = part.network, None
+        if isinstance(part.network, Personal):
+            network, link = part.network.base, part.network.link.name
+        packed: Any = {n: Packed.of(t) for n, t in vars(part).items() if isinstance(t, Tensor)}
+        described = stored_network(network)
+        return cls(described, link, part.encoding, packed, part.first_leads, part.scale)
 
     def restored(self, model: Any, device: torch.device) -> Posterior:
         network = restore_network(self.network, len(self.encoding.features.attributes), model)
@@ -90,13 +88,8 @@ class StoredPosterior(Struct):
         require(("effects" in tensors) == ("varies" in tensors), MISFIT)
         fits = tensors["weights"].shape[1:] == (network.size,)
         require(fits and tensors["latent"].shape[2:] == (network.latent,), MISFIT)
-        return Posterior(
-            network.to(device),
-            self.encoding,
-            first_leads=self.first_leads,
-            scale=self.scale,
-            **tensors,
-        )
+        fields = tensors | {"first_leads": self.first_leads, "scale": self.scale}
+        return Posterior(network.to(device), self.encoding, **fields)
 
 
 class StoredPretrained(Struct):
@@ -166,9 +159,8 @@ def restore_network(stored: dict[str, Any], inputs: int, model: Architecture | N
         return WithTraits(restore_network(described["base"], objectives, model), form)
     if described["name"] == Additive.name:
         additive = Additive(from_plain(described["form"], AdditiveForm))
-        additive.scatter.copy_(
-            additive.mean.new_tensor(described["scatter"]).view_as(additive.scatter)
-        )
+        scatter = additive.mean.new_tensor(described["scatter"])
+        additive.scatter.copy_(scatter.view_as(additive.scatter))
         return additive
     if described["name"] == Linear.name and "form" in described:
         return Linear(from_plain(described["form"], LinearForm))

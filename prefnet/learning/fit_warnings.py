@@ -61,11 +61,9 @@ def check_directions(survey: Survey) -> bool:
     sets = data.sets
     is_used = sets.available & (sets.is_rating == data.is_rated)[:, None]
     owners = np.nonzero(is_used)[0]
-    outcomes = (
-        sets.ratings[:, None]
-        if data.is_rated
-        else -stats.rankdata(sets.places, axis=1, nan_policy="omit")
-    )
+    outcomes = sets.ratings[:, None]
+    if not data.is_rated:
+        outcomes = -stats.rankdata(sets.places, axis=1, nan_policy="omit")
     features = survey.sample.features.double().cpu().numpy()[is_used].clip(-10, 10)
     blocks = data.person[owners] if data.is_rated else owners
     table = np.c_[features, outcomes[is_used]]

@@ -151,17 +151,13 @@ def _shared_blocks(survey: Survey) -> list[list[int]]:
 
     def tastes(block: list[int]) -> int:
         """A free number with more than two values also has a peak or a trough."""
-        levels = [len(attributes[i].levels) for i in block]
-        curved = [len(np.unique(points[:, i])) > 2 for i in block]
-        return sum(
-            n - 1 if n else 1 + is_curved for n, is_curved in zip(levels, curved, strict=True)
-        )
+        own = [(len(attributes[i].levels), len(np.unique(points[:, i])) > 2) for i in block]
+        return sum(levels - 1 if levels else 1 + is_curved for levels, is_curved in own)
 
     free = [place for place, own in enumerate(attributes) if own.kind == "free"]
     blocks = sorted([free, *([i] for i, a in enumerate(attributes) if a.levels)], key=tastes)
-    others = (
-        sum(own.is_signed for own in attributes) + survey.encoding.has_none + survey.has_ratings
-    )
+    signed = sum(own.is_signed for own in attributes)
+    others = signed + survey.encoding.has_none + survey.has_ratings
 
     def is_many(block: list[int]) -> bool:
         return sum(len(attributes[place].levels) or 1 for place in block) > _FEW
@@ -180,7 +176,6 @@ def _group(survey: Survey, block: list[int]) -> CoefficientGroup:
     levels = len(attributes[first].levels)
     usual = unit / len(block) ** 0.5 if max(levels, len(block)) > _FEW else None
     if first not in survey.encoding.only_coded:
-        return CoefficientGroup(
-            [column for place in block for column in columns[place]], usual_scale=usual
-        )
+        features = [column for place in block for column in columns[place]]
+        return CoefficientGroup(features, usual_scale=usual)
     return CoefficientGroup([], sum(bool(own.levels) for own in attributes[:first]), levels, usual)

@@ -189,9 +189,8 @@ class _PersonalFit:
         self._store(rows, common._replace(has_converged=True))
         usable = np.array([is_ordinary[group].all() for group in self.groups])
         sample = rng.permutation(np.flatnonzero(usable | ~usable.any()))[:_POPULATION_PEOPLE]
-        batches = [
-            self.terms([self.groups[p] for p in own], own) for own in self._batches(sample, 1)
-        ]
+        parts = self._batches(sample, 1)
+        batches = [self.terms([self.groups[person] for person in own], own) for own in parts]
         noise = max(float(common.noise), 1e-3) if self.data.is_rated else None
         first = common.weights[0, 0]
         drive = self.monitor.driver()
@@ -218,17 +217,15 @@ class _PersonalFit:
         # Padding repeats a person's own sets and options, so that batch statistics hold.
         sets = self.data.sets.only(np.array([np.resize(group, sizes.max()) for group in groups]))
         options = np.where(sets.available[..., None], sets.options, np.nan)
-        options = np.where(
-            np.isnan(options), np.fmax.reduce(options, axis=2, keepdims=True), options
-        )
+        padding = np.fmax.reduce(options, axis=2, keepdims=True)
+        options = np.where(np.isnan(options), padding, options)
         points = (options - self.worst[rows, None, None]) / self.span[rows, None, None]
         scale = (self.low[rows, None], self.height[rows, None])
         loss, lapse = self.settings.loss, self.source.lapse
         likelihood = likelihood_of(sets, self.link, scale, self.weights, loss, lapse)
         present = self.weights.new_tensor(np.arange(sizes.max()) < sizes[:, None])
-        return [
-            Term(Batch.of(self.weights.new_tensor(points)), likelihood).changed(weights=present)
-        ]
+        term = Term(Batch.of(self.weights.new_tensor(points)), likelihood)
+        return [term.changed(weights=present)]
 
     def _store(self, rows: Array, fitted: Members) -> None:
         self.weights[rows] = fitted.weights
@@ -286,11 +283,8 @@ def _learner(
         start = torch.cat([network.weights.detach()[0], link.prior()[0].to(network.mean)])
     default = "lbfgs" if settings.loss else full_batch_trainer(network)
     default = "adam" if is_torch else "polak-ribiere" if isinstance(network, FFANN) else default
-    options = (settings.max_iter, settings.seed, settings.batch_size)
-    has_patience = settings.patience is not None
-    training = training_for(
-        network, settings.trainer or default, *options, has_patience=has_patience
-    )
+    options = (settings.trainer or default, settings.max_iter, settings.seed, settings.batch_size)
+    training = training_for(network, *options, has_patience=settings.patience is not None)
     return Learner(network, [link], training, settings.seed), start
 
 

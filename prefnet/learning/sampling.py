@@ -115,9 +115,8 @@ class _ChainFit:
         prior = network.latent_prior()
         population = Population(design, prior, is_learned=is_learned, rng=survey.rng, chains=chains)
         mean, spread = normal_prior(network, [panel.term.likelihood.link for panel in panels])
-        start = mean + _SCATTER * spread * mean.new_tensor(
-            survey.rng.normal(size=(chains, len(mean)))
-        )
+        scatter = mean.new_tensor(survey.rng.normal(size=(chains, len(mean))))
+        start = mean + _SCATTER * spread * scatter
         if trained is not None:
             start = trained.repeat(chains, 1)
         elif is_learned or survey.people == 1:
@@ -169,17 +168,15 @@ class _ChainFit:
         survey, network = self.survey, self.network
         weights, latent, effects = _in_turns(everybody)
         shared = weights[: len(everybody) if self.is_trained else None, : network.size]
-        part = Posterior(
-            network, survey.encoding, shared, _rounded(latent) if network.latent else latent[:, :1]
-        )
+        people = _rounded(latent) if network.latent else latent[:, :1]
+        part = Posterior(network, survey.encoding, shared, people)
         if typical is not None:
             more, centres, _ = _in_turns(typical)
             more_weights = None if self.is_trained else more[:, : network.size]
             part = replace(part, typical=centres[:, 0], typical_weights=more_weights)
         if effects.shape[1] > 1:
-            part = replace(
-                part, effects=effects[:, 1:], varies=(~self.gibbs.is_personal[1:]).float()
-            )
+            varies = (~self.gibbs.is_personal[1:]).float()
+            part = replace(part, effects=effects[:, 1:], varies=varies)
         diagnostics = {"engine": "trainer and hmc" if self.is_trained else "hmc"}
         if not survey.has_ratings:
             return survey.model(part, diagnostics)

@@ -165,10 +165,7 @@ def training_of(
 
 @torch.no_grad()
 def train(
-    survey: Survey,
-    training: SharedTraining,
-    passes: int | None,
-    models_at: ModelsAt,
+    survey: Survey, training: SharedTraining, passes: int | None, models_at: ModelsAt
 ) -> list[TrainedMembers]:
     is_cross_fitted = isinstance(training, CrossFitting)
     passes = passes or (_PATIENT_PASSES if survey.settings.patience else _PASSES)

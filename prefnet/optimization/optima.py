@@ -172,19 +172,13 @@ def _optima(
         if row := subproblems.broken(x):
             raise refusal(row)
         # A value that a solver leaves a hair beyond its limit is given as the limit.
-        confirm(
-            problem, problem.equations.objective_values(x) if named and problem.equations else z, x
-        )
+        unrounded = problem.equations.objective_values(x) if named and problem.equations else z
+        confirm(problem, unrounded, x)
         value = valuation.prediction(float(maximum.value), person)
-        is_proved = maximum.bound < np.inf and not blanks
-        bound = (
-            max(value, valuation.prediction(float(maximum.bound), person)) if is_proved else None
-        )
-        said = [
-            *_on_search(subproblems, maximum),
-            *blanks,
-            *valuation.notes(person, maximum.solution),
-        ]
+        bound = None
+        if maximum.bound < np.inf and not blanks:
+            bound = max(value, valuation.prediction(float(maximum.bound), person))
+        said = _on_search(subproblems, maximum) + blanks + valuation.notes(person, maximum.solution)
         said += [*problem.program.remarks, *([usage(ledger.calls)] if ledger.calls else [])]
         known = problem.program.as_known(z.copy(), x)
         yield Optimum(problem, known, x.copy(), value, bound, tuple(said), maximum.solution.errors)

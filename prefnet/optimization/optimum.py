@@ -9,6 +9,7 @@ from prefnet.study.result import plain_solution
 from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
+from solvers.statements.objective import Objective
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,20 +58,15 @@ class Optimum(display.Displayed):
 
     def texts(self) -> list[str]:
         """The objective values, as a person reads them."""
-        texts = [
-            own.text(value) for own, value in zip(self.problem.objectives, self.z, strict=True)
-        ]
+        texts = list(map(Objective.text, self.problem.objectives, self.z))
         return display.with_errors(texts, self.z, self.errors)
 
     def summary(self) -> display.Summary:
-        objectives = self.problem.objectives
-        rows = [
-            [o.heading, o.sense, text] for o, text in zip(objectives, self.texts(), strict=True)
-        ]
+        pairs = zip(self.problem.objectives, self.texts(), strict=True)
+        rows = [[objective.heading, objective.sense, text] for objective, text in pairs]
         worth = f"The model's value is {display.number(self.value)}"
         if self.bound is not None:
             worth += f", and no solution has more than {display.number(self.bound)}"
         title = "The model's optimum" + (f": {self.label}" if self.label else "")
-        return display.Summary(
-            title, ("objective", "sense", "value"), rows, [f"{worth}.", *self.notes]
-        )
+        header = ("objective", "sense", "value")
+        return display.Summary(title, header, rows, [f"{worth}.", *self.notes])

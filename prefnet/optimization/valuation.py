@@ -201,9 +201,8 @@ class ModelValuation(Valuation):
         option = self.columns.of_listing(Listing(solution.z[None], solution.x[None]))[0]
         said = [*on_extrapolation(model, option), *self.columns.notes, *on_context(model, row)]
         if self.label is not None and row == len(model.people or ()):
-            said.insert(
-                0, f"The model has not seen {quote(self.label)}, so this is for a new person."
-            )
+            unseen = f"The model has not seen {quote(self.label)}, so this is for a new person."
+            said.insert(0, unseen)
         return said
 
 
@@ -233,14 +232,10 @@ class ModuleValuation(Valuation):
         self.like = torch.zeros(0, dtype=torch.float64, device="cpu")
         # The user's own arithmetic may be coarser than the copy's.
         self.rounding = min(_rounding(module), torch.finfo(torch.float32).eps)
-        rows = 0.1 + 0.8 * torch.rand(
-            5, len(problem.objectives), generator=torch.Generator().manual_seed(0)
-        )
-        with (
-            seeded(0),
-            torch.no_grad(),
-            refusing(f"failed on an input of shape {tuple(rows.shape)}"),
-        ):
+        generator = torch.Generator().manual_seed(0)
+        rows = 0.1 + 0.8 * torch.rand(5, len(problem.objectives), generator=generator)
+        failure = f"failed on an input of shape {tuple(rows.shape)}"
+        with seeded(0), torch.no_grad(), refusing(failure):
             try:
                 shape = self._adopt(module, torch.float64, rows)
             except RuntimeError:
@@ -263,9 +258,8 @@ class ModuleValuation(Valuation):
     def _check_rows(self, options: Tensor) -> None:
         with seeded(0):
             first, again = (self.merits(options, slice(1)) for _ in range(2))
-            apart = torch.cat(
-                [self.merits(own, slice(1)) for own in options.chunk(5, dim=1)], dim=1
-            )
+            singles = options.chunk(5, dim=1)
+            apart = torch.cat([self.merits(own, slice(1)) for own in singles], dim=1)
         if not torch.allclose(first, again, equal_nan=True):
             raise PrefnetError("The model gives random values, even in evaluation mode.")
         if not torch.allclose(first, apart, 1e-4, 1e-5, equal_nan=True):
