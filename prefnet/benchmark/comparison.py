@@ -185,9 +185,7 @@ class ModelComparison:
                 (folder / f"{task.key}.ckpt").unlink(missing_ok=True)
 
     def rows_here(self, logdir: Path | None) -> list[dict[str, Any]]:
-        """The comparison's rows, worked out in this process for a caller that is itself a worker,
-        with its own progress and its own record.
-        """
+        """Work out the rows in this process, for a worker with its own progress and record."""
         for task in itertools.chain(*self.tasks.values()):
             self.results[task.key] = run_task(replace(task, logdir=logdir))
         return self.rows()
@@ -200,7 +198,7 @@ class ModelComparison:
         }
 
     def warnings(self) -> list[str]:
-        """One of each kind for each model, though its figures differ from fold to fold."""
+        """Each model's warnings, one of each kind, though their figures differ between folds."""
         found = {
             (name, re.sub(r"[\d.]+", "", message)): f"{quote(name)}: {message}"
             for name, results in self._finished().items()
@@ -252,9 +250,7 @@ def _batches(runs: list[FoldRun], limit: int) -> list[list[FoldRun]]:
 
 
 def standard_error(influences: Array, units: Array) -> float:
-    """The standard error of a score, whose `influences` (s,) are independent only between `units`
-    (s,).
-    """
+    """A score's standard error, if its `influences` (s,) are independent between `units` (s,)."""
     totals = np.bincount(units, influences)
     return float(np.sqrt(totals @ totals * len(totals) / max(1, len(totals) - 1)))
 

@@ -42,7 +42,7 @@ def folds_of(data: Preferences, folds: Any, seed: int, by: str) -> list[Pair]:
 
 
 def runs_of(folds: list[Pair], seeds: range, by: str, is_validated: bool) -> list[FoldRun]:
-    """What says when to stop comes out of the training data, never out of what is scored."""
+    """A run for each fold and seed. Validation data come out of the training data only."""
     runs = []
     for number, (training, held_out) in enumerate(folds, 1):
         for seed in seeds:
@@ -97,9 +97,7 @@ def _fit_of(task: Task, run: FoldRun) -> FitTask:
 
 
 def _weights(model: PreferenceModel) -> int:
-    """The number of weights of one member: those that everybody shares, and one person's own
-    numbers.
-    """
+    """Count one member's weights: those that everybody shares, and one person's own numbers."""
     networks = [part.network for part in model.predictor.parts]
     networks = [own.base if isinstance(own, Personal) else own for own in networks]
     return sum(own.size - own.tracked + own.latent for own in networks)

@@ -100,9 +100,7 @@ class Sweep:
         return sorted(seen)
 
     def _write(self) -> None:
-        """Write the rows in the grid's order, whatever order the cells finished in; rows of other
-        grids stay.
-        """
+        """Write the rows in the grid's order, followed by any rows of other grids."""
         keys = dict.fromkeys([*map(key_of, self.cells), *self.rows])
         rows = [[self.rows[key].get(c, "") for c in _COLUMNS] for key in keys if key in self.rows]
         storage.write_atomically(self.out, csv_text([_COLUMNS, *rows]).encode())

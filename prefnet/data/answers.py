@@ -56,9 +56,7 @@ def names_in(text: str) -> list[str]:
 
 
 def read_marks(sheet: Sheet, column: int, members: Array) -> Array:
-    """The choice marks of a long table with sets of `members`, (rows, 1): 1 if chosen, -1 if worst,
-    and else 0.
-    """
+    """Read a long table's choices as marks (rows, 1): 1 if chosen, -1 if worst, and else 0."""
     texts = list(map(folded, sheet.texts(column)))
     if unread := [text for text in texts if text not in _MARKS]:
         if (marks := picks_by_set(sheet, column, members)) is not None:
@@ -74,9 +72,7 @@ def read_marks(sheet: Sheet, column: int, members: Array) -> Array:
 def read_picks(
     headings: Headings, column: int, codes: Mapping[str, str], may_be_blank: bool
 ) -> tuple[Array, Array]:
-    """The picks of a wide table: 1 for the options chosen (rows, options), and who chose none
-    (rows,).
-    """
+    """Read a wide table's picks (rows, options), 1 where chosen, and who chose none (rows,)."""
     sheet = headings.sheet
     options = headings.options
     texts = list(map(folded, sheet.texts(column)))
@@ -127,9 +123,7 @@ def _no_choice(text: str, headings: Headings, codes: Mapping[str, str], counts_f
 
 
 def best_worst_places(marks: Array) -> Array:
-    """Places in a ranking, from 1 for the best, -1 for the worst and 0 for the others, which tie in
-    between.
-    """
+    """Turn marks into places: the best (1) is first, the worst (-1) last, and the others tie."""
     return np.asarray(2 - marks)
 
 

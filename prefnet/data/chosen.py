@@ -25,9 +25,7 @@ _ONE_A_SET = "Each set must be one choice, with a row of its own or, in a long t
 
 
 def picks_by_content(headings: Headings, column: int, asked: Array) -> Array | None:
-    """The picks of a wide table whose `asked` rows (rows,) name a cell: 1 for its options (rows,
-    options).
-    """
+    """Read picks (rows, options) from a wide table whose `asked` rows (rows,) quote a cell."""
     sheet = headings.sheet
     answers = _keys(sheet, column)[:, None]
     given = set(answers[asked, 0])
@@ -44,8 +42,7 @@ def picks_by_content(headings: Headings, column: int, asked: Array) -> Array | N
 
 
 def picks_by_set(sheet: Sheet, column: int, members: Array) -> Array | None:
-    """The picks of a long table that has one answer for each set of `members`: 1 for its row,
-    (rows, 1).
+    """Read picks (rows, 1) from a long table that has one answer for each set of `members`.
 
     The answer stands in the set's first row or in all, and is the option's number or its name.
     """
@@ -89,9 +86,7 @@ def _keys(sheet: Sheet, column: int) -> Array:
 
 
 def refuse_totals(sheet: Sheet, column: int, unread: Sequence[str], most_codes: int) -> None:
-    """Refuse a column of totals: if the `unread` answers are shares, or more different numbers than
-    codes could be.
-    """
+    """Refuse `unread` answers that are shares, or more different numbers than codes could be."""
     numerals = [read_numeral(text) for text in unread]
     values = [n.with_comma if n.with_point is None else n.with_point for n in numerals]
     numbers = [value for value in values if value is not None]

@@ -78,7 +78,7 @@ class SurveyColumns:
 
 
 def _one_or_listed(given: Any) -> str | None:
-    """Several names become one text, as a flag would have them."""
+    """Join several names into one text, as they stand on the command line."""
     names = column_names(given)
     if len(names) < 2:
         return next(iter(names), None)

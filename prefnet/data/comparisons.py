@@ -132,7 +132,7 @@ class Comparisons:
         return np.asarray(members[:, : (members >= 0).sum(axis=1).max(initial=1)])
 
     def _refuse_merged_sets(self) -> None:
-        """Several firsts in most sets are no ties if another column parts them into single ones."""
+        """Refuse sets with several firsts, if another column parts them into sets with one."""
         sheet = self.layout.sheet
         is_first = ((self.picks > 0) | (self.ranks == 1))[:, 0]
         has_several = (gathered(is_first, self.members) > 0).sum(axis=1) > 1
@@ -158,7 +158,7 @@ class Comparisons:
         return list(rows[rows >= 0].tolist())
 
     def usable(self, points: Array) -> tuple[Sets, Array]:
-        """The sets, and their rows. One with a faulty option goes, or its choice would be false."""
+        """The usable sets, and their rows. A set with a faulty option is left out whole."""
         ranks = self._of_sets(np.where(self.offered, self.ranks, np.nan))
         # A choice beside a ranking of the same set says nothing more.
         is_ranking = np.asarray(np.isfinite(ranks).any(axis=1))

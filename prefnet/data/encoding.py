@@ -113,9 +113,7 @@ class Encoding(Struct):
     def batch(
         self, options: Tensor, available: Tensor, covariates: Tensor, person: Tensor
     ) -> Batch:
-        """The batch of `options` (..., s, j, k) and `covariates` (..., s, c), for each set's
-        `person`.
-        """
+        """Encode `options` (..., s, j, k) and `covariates` (..., s, c), for each set's `person`."""
         attributes = self.features.attributes
         is_number = options.new_tensor([not a.levels for a in attributes], dtype=torch.bool)
         features = self.features(options, person[..., None], self.only_coded).nan_to_num()
@@ -152,9 +150,7 @@ def few_values_of(values: Array) -> list[list[float]]:
 
 
 def quantiles_between(one: Array, other: Array) -> Array:
-    """Quantiles in place of `quantiles_of`, where only the ends (k,) are known: the quartiles are
-    those.
-    """
+    """Stand in for `quantiles_of` where only the ends (k,) are known, which serve as quartiles."""
     low, high = np.sort([one, other], axis=0)
     # Undoing a scaling leaves round-off where the data had 0.
     ends = np.array([low, low, (low + high) / 2, high, high])

@@ -118,9 +118,7 @@ class Headings:
         )
 
     def either_way(self, name: str, codes: Mapping[str, str]) -> list[int | None]:
-        """Find the columns as `columns` does, with the option or its code on any side of `name`;
-        all may be None.
-        """
+        """Each option's column or None, with the option or its code on either side of `name`."""
         found = []
         stem = re.escape(folded(name))
         for option in self.options:

@@ -25,9 +25,7 @@ _AS_LONG = (
 
 
 def one_item_a_row(sheet: Sheet, columns: SurveyColumns) -> tuple[Sheet, SurveyColumns]:
-    """The sheet and its columns as a long table, if `rank` lists several of its columns; and else
-    both as they are.
-    """
+    """Reshape the sheet and its columns to a long table, if `rank` lists several columns."""
     if _PREFLIB.search(getattr(sheet, "content", b"")[:4096]):
         raise PrefnetError(
             f"{sheet.path} is a PrefLib file: each line has a count, and then items from best to "

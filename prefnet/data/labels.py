@@ -18,7 +18,7 @@ def spelling(label: Any) -> str:
 
 
 def level_key(level: str) -> str:
-    """Letter case makes no new level either."""
+    """A level's normal form: its `spelling`, in which letter case does not count."""
     return spelling(level).casefold()
 
 

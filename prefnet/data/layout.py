@@ -35,7 +35,7 @@ class SurveyLayout(Headings):
     """Arrays are (rows, options, ...). A long table has one option a row, whose name is ""."""
 
     def numbers(self, name: str) -> tuple[Array, str]:
-        """NaN where a cell is empty or an option has no column; and their one unit."""
+        """The values, NaN where a cell is empty or an option has no column, and their unit."""
         values = np.full((len(self.sheet), len(self.options)), np.nan)
         units: dict[int, str] = {}
         for option, column in enumerate(self.columns(name)):
@@ -58,7 +58,7 @@ class SurveyLayout(Headings):
         return values, common
 
     def complete_columns(self, name: str) -> list[int]:
-        """The columns for what no option may lack."""
+        """Each option's column for `name`. An option that has none is an error."""
         pairs = zip(self.options, self.columns(name), strict=True)
         return [self.sheet.column(self.title(name, o)) if c is None else c for o, c in pairs]
 

@@ -95,6 +95,6 @@ def gathered(values: Array, index: Array) -> Array:
 
 
 def consecutive(sizes: Sequence[int]) -> Array:
-    """Rows (s, longest) that count on from each other, filled up with -1."""
+    """Number the items of groups of those `sizes` in turn, as rows (s, longest) padded with -1."""
     is_there = np.arange(max(sizes, default=1)) < np.array(sizes, dtype=int)[:, None]
     return np.where(is_there, is_there.cumsum().reshape(is_there.shape) - 1, -1)

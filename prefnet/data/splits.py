@@ -35,7 +35,7 @@ def held_out(person: Array, share: float, seed: int, by: str) -> Array:
 
 
 def for_stopping(person: Array, seed: int, by: str = "judgments") -> Array:
-    """An eighth (s,), by which to stop early; of the people where most have only one judgment."""
+    """Mark an eighth of the sets (s,) for early stopping; by person, where most have only one."""
     person = np.unique(person, return_inverse=True)[1]
     if by == "people" or len(person) < 2 * (person.max() + 1):
         by = "people" if person.max() else "judgments"

@@ -136,7 +136,7 @@ def _assumptions(layout: SurveyLayout, described: OptionAttributes, people: list
 
 
 def _on_merged_sets(sets: Sets) -> list[str]:
-    """People tie now and then. A tie in nearly every set is more likely a number used twice."""
+    """Note ties in most sets, which more likely mean that a set's number was used twice."""
     is_tied = sets.firsts.sum(axis=1) > 1
     if len(is_tied) < _MANY_SETS or is_tied.mean() < 0.5:
         return []

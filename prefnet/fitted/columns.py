@@ -125,7 +125,7 @@ def _sources(
 
 
 def _check_lacking(problem: Problem, lacking: Sequence[Attribute], has_others: bool) -> None:
-    """A program has only objectives, so its solutions all get the same category or free number."""
+    """Refuse attributes that the problem lacks, except a program's categories and free numbers."""
     names = [criterion.name for criterion in problem.criteria]
     for attribute in lacking:
         flag = {"category": "categories", "free": "free"}.get(attribute.kind)
@@ -149,9 +149,7 @@ def _as_attribute(criterion: Objective | Trait, like: Attribute) -> Attribute:
 def _completed(
     attribute: Attribute, own: Objective | None, criterion: Objective | Trait
 ) -> Attribute:
-    """The attribute with the unit and the ordered words that a study's model keeps in its `own`
-    objective.
-    """
+    """Give the attribute the unit and ordered words of a study's model's `own` objective."""
     if own is None:
         return attribute
     levels = own.levels if criterion.levels else ()

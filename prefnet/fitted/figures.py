@@ -67,7 +67,7 @@ def draw_part_worths(figure: Any, model: PreferenceModel) -> None:
 
 
 def pictures(model: PreferenceModel) -> dict[str, Array]:
-    """Each as colours (height, width, 3)."""
+    """Pictures of the model by tag, each as colours (height, width, 3)."""
     worths = blank_figure("A picture")
     draw_part_worths(worths, model)
     figures = {"part_worths": worths}
@@ -81,12 +81,12 @@ def pictures(model: PreferenceModel) -> dict[str, Array]:
 
 
 def blank_figure(purpose: str, size: tuple[float, float] | None = None) -> Any:
-    """One that pyplot does not know of, and so never shows."""
+    """A figure that pyplot does not know of, and so never shows."""
     return import_extra("matplotlib.figure", "plots", purpose).Figure(size, layout="constrained")
 
 
 def label_axes(ax: Any, across: Any, up: Any) -> None:
-    """Better is to the right and upwards."""
+    """Label the axes, and turn them so that better is to the right and upwards."""
     for axis, objective in ((ax.xaxis, across), (ax.yaxis, up)):
         axis.set_label_text(f"{literal(objective.heading)}, better →")
         axis.set_inverted(objective.sense == "min")

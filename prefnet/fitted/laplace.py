@@ -86,9 +86,7 @@ class Linearised:
     @torch.inference_mode(False)
     @torch.no_grad()
     def errors(self) -> LaplaceErrors | None:
-        """The errors of the worths; None if the network's values are flat, or not finite near its
-        weights.
-        """
+        """The worths' errors; None if the values are flat, or not finite near the weights."""
         moved = self._with_weights(self._first + _STEP * self._spread * self._directions())
         parts = [self._sums(moved, own) for own in self.judged]
         values = moved.draws(self.profile)
@@ -196,9 +194,7 @@ class Linearised:
     def _derivatives(
         self, sets: Sets, rows: slice, offer: ChoiceSets, values: Array
     ) -> tuple[Array, Array]:
-        """The derivatives by `values` (s, j): a root (s, r, j) of each answer's information, and
-        its gradient.
-        """
+        """Each answer's information root (s, r, j) and gradient, by the `values` (s, j)."""
         predictor = self.predictor
         if sets.is_rating.all():
             row = offer.person.cpu().numpy().clip(max=len(predictor.low) - 1)
@@ -223,9 +219,7 @@ def _centres(predictor: Predictor, offer: ChoiceSets) -> Array:
 
 
 def _first_member(part: Posterior) -> tuple[Tensor, Tensor]:
-    """The first member's weights (p,), and their prior's spread, which is 0 for running
-    statistics.
-    """
+    """The first member's weights (p,), and their prior's spread: 0 for running statistics."""
     network = part.network
     if isinstance(network, Personal):
         first, base = part.latent[0, -1], network.base
@@ -263,7 +257,7 @@ def _weighed(parts: list[_NormalEquations]) -> _NormalEquations:
 
 
 def _posterior_covariance(sums: _NormalEquations) -> Array:
-    """Under the widest prior that the evidence allows, since the best one is itself uncertain."""
+    """The covariance under the widest prior that the evidence allows, as the best is uncertain."""
     strengths, axes = np.linalg.eigh(sums.information)
     precisions = strengths.clip(min=0) + _SCALES[:, None] ** -2
     fits = np.square(sums.pull @ axes) / precisions
@@ -273,9 +267,7 @@ def _posterior_covariance(sums: _NormalEquations) -> Array:
 
 
 def _clustered(covariance: Array, scores: Array, person: Array) -> Array:
-    """The covariance with what each person's answers have in common, as in a sandwich (Liang and
-    Zeger, 1986).
-    """
+    """Add what each person's answers have in common, by a sandwich (Liang and Zeger, 1986)."""
     person = np.unique(person, return_inverse=True)[1]
     centred, people = scores - scores.mean(axis=0), person.max() + 1
     totals = np.zeros((people, scores.shape[1]))

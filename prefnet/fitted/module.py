@@ -87,9 +87,7 @@ class FittedModule(TrainedModule):
 
 
 def _check_codes(z: Tensor, encoding: Encoding) -> None:
-    """Refuse unknown codes: those of a wide category index a table, so a wrong one would get
-    another level's worth.
-    """
+    """Refuse a wide category's unknown codes, which would look up another level's worth."""
     for place in encoding.only_coded:
         attribute, codes = encoding.features.attributes[place], z[..., place].detach()
         is_known = torch.isin(codes, codes.new_tensor(range(len(attribute.levels))))

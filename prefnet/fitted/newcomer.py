@@ -111,9 +111,7 @@ def may_be_of_shares(model: PreferenceModel, ranges: Ranges | None) -> bool:
 
 
 def as_of_shares(model: PreferenceModel) -> PreferenceModel:
-    """The model with its attributes marked as shares, and its diagnostics saying that this is
-    assumed.
-    """
+    """Mark the model's attributes as shares, and say in its diagnostics that this is assumed."""
     shares = tuple(structs.replace(own, unit=SHARE_OF_RANGE) for own in model.attributes)
 
     def marked(part: Posterior) -> Posterior:

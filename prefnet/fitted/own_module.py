@@ -21,9 +21,7 @@ from solvers.errors import PrefnetError
 
 
 def _core(posterior: Posterior) -> Network:
-    """The user's network, without what prefnet has added to it, whose weights come
-    after its own.
-    """
+    """The user's network without prefnet's additions, whose weights come after its own."""
     network = posterior.network
     if isinstance(network, Additive | Linear):
         raise PrefnetError(

@@ -99,9 +99,7 @@ class Posterior:
         return Posterior(self.network, encoding, self.weights, latent, scale=self.scale)
 
     def to_cvxpy(self, z: Any) -> Any:
-        """The value as a cvxpy expression, for a posterior of one person, and without
-        the `scale`.
-        """
+        """The value of one person's posterior as a cvxpy expression, without the `scale`."""
         import cvxpy as cp
 
         scaler = self.encoding.features

@@ -115,7 +115,7 @@ class Predictor:
         return torch.stack([estimates, probabilities], dim=2)
 
     def _each_alone(self, offer: ChoiceSets) -> Values:
-        """A model of ratings has only ever seen sets of one."""
+        """Value each option as a set of one, which is all that a model of ratings has seen."""
         count, width = offer.available.shape
         options = offer.options.flatten(0, 1)[:, None]
         available = offer.available.new_ones(count * width, 1)
@@ -144,9 +144,7 @@ class Predictor:
         return self.in_blocks(lambda own: self.predictions(own).estimate[:, 0], offer)
 
     def without_link(self) -> Predictor:
-        """The predictor of each person's network's own values, before any map to ratings or log-
-        odds.
-        """
+        """The predictor of each person's bare network, before any map to ratings or log-odds."""
         first = self.parts[0]
         assert isinstance(first.network, Personal)
         bare = Personal(first.network.base, Link())

@@ -121,7 +121,7 @@ def _why_none(model: PreferenceModel) -> str | None:
 
 
 def warn_of(model: PreferenceModel) -> None:
-    """Why its ranges are missing or not to be trusted, at the line that asked for them."""
+    """Warn, at the line that asked for them, if the ranges are missing or not to be trusted."""
     if reason := _why_none(model):
         messages = [f"This model gives no ranges. {reason}"]
     elif model.diagnostics["engine"] is None:

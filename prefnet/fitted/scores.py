@@ -12,7 +12,7 @@ _RIVALS = 500  # ratings, against which each one's part in the rank correlation 
 
 
 class Score(NamedTuple):
-    """What each set (s,) adds above the line, and below it."""
+    """A ratio of two totals, with what each set (s,) adds to each."""
 
     sums: Array
     counts: Array
@@ -57,9 +57,7 @@ def _shares_of_tau(predicted: Array, ratings: Array) -> Array:
 
 
 def of_pairs(values: Array, sets: Sets) -> dict[str, Score]:
-    """Scores over the pairs that `sets` imply, where differences of `values` (s, j) are
-    log-odds.
-    """
+    """Score the pairs that `sets` imply. Differences of `values` (s, j) are log-odds."""
     sums = []
     for block in sets.blocks():
         part = sets.only(block)

@@ -70,7 +70,7 @@ def willingness_to_pay(worths: Worths, price: str) -> tuple[list[dict[str, Any]]
 
 
 def _entries(worths: Worths, place: int, typical: Array, people: Array) -> list[dict[str, Any]]:
-    """An attribute's: one for each row of `typical` (n, draws) and of `people` (n, people)."""
+    """An attribute's entries, one for each row of `typical` (n, draws) and `people` (n, people)."""
     middles = np.percentile(typical, [50, 10, 90], axis=1).T
     if not worths.has_range:
         middles[:, 1:] = np.nan

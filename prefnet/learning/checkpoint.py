@@ -80,7 +80,7 @@ class Checkpoint:
         )
 
     def save(self, stage: int, state: Callable[[], State], *, is_last: bool) -> None:
-        """Any later stages followed from an older state, and are dropped."""
+        """Keep the `stage`'s state, and drop later stages, which followed from an older one."""
         is_due = time.monotonic() >= self._due
         if is_due or is_last:
             self.stages[stage:] = [_copied(state())]

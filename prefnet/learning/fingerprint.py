@@ -28,7 +28,7 @@ _SCHEDULED_STEPS = 1000
 def fingerprint(
     parts: list[Preferences], model: Any, network: Network | None, settings: FitSettings
 ) -> Fingerprint:
-    """`network` is that of a `model` which is not a name."""
+    """Describe a call of `fit`. `network` is needed for a `model` that is not a name."""
     found: Fingerprint = {"other data": data_digest(parts)}
     found["another model"] = model if network is None else _digest(_about(network))
     found["a model that computes other values"] = [] if network is None else _samples(network)
@@ -82,9 +82,7 @@ def _about(network: Network) -> str:
 
 @torch.no_grad()
 def _samples(network: Network) -> list[float]:
-    """The network's values in both modes, at weights that do not depend on those that it happened
-    to be made with.
-    """
+    """The network's values in both modes, at fixed weights in place of those it was made with."""
     trained = network.size - network.tracked
     steps = torch.arange(1, trained + 1, dtype=torch.float64, device="cpu")
     weights = network.mean.clone()

@@ -30,9 +30,7 @@ def warn(message: str) -> None:
 
 
 def warn_of_chance(survey: Survey, model: PreferenceModel) -> None:
-    """Warn of a model that predicts no better than chance, unless a network has found what the
-    additive or concave part could not.
-    """
+    """Warn of a model that is no better than chance, unless an added network has found more."""
     if len(survey.data) >= _ENOUGH and len(model.predictor.parts) == 1:
         warn(
             "The model predicts these judgments no better than chance. Are the columns and their "
@@ -92,9 +90,7 @@ class _Regression(NamedTuple):
 
 
 def _regression(table: Array, blocks: Array) -> _Regression | None:
-    """The regression of the last column on the others, within `blocks`; None if there are too few
-    rows.
-    """
+    """Regress the last column on the others, within `blocks`; None if the rows are too few."""
     blocks = np.unique(blocks, return_inverse=True)[1]
     table = _within(table, blocks)
     features, outcomes = table[:, :-1], table[:, -1]

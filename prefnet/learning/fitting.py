@@ -283,9 +283,7 @@ def _inferred(asked: Spec, surveys: list[Survey]) -> list[PreferenceModel]:
 def _completed(
     survey: Survey, fitted: PreferenceModel, has_signal: bool, is_default: bool
 ) -> PreferenceModel:
-    """The model with the default's network for interactions, and with a warning if it has learned
-    nothing.
-    """
+    """Add the default's network for interactions, and warn if the model has learned nothing."""
     is_additive = isinstance(fitted.network, Additive | Linear)
     # The concave network has interactions of its own, and a rating has no context.
     may_gain = is_additive or not (survey.data.is_rated or survey.settings.given(*OF_TRAINING))

@@ -21,7 +21,7 @@ _OF_RATINGS = (1.0, 0.5)  # prior scales of a population's tastes, as ratings ar
 
 
 def wide_categories(data: Preferences) -> tuple[int, ...]:
-    """The places of those that the sampled models read as codes, and never as one-hot columns."""
+    """The places of the categories that sampled models read as codes, and never as one-hot."""
     return tuple(i for i, own in enumerate(data.attributes) if len(own.levels) > MOST_TASTES + 1)
 
 

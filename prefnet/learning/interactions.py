@@ -38,9 +38,7 @@ def can_be_learned(survey: Survey) -> bool:
 
 
 def left_out_panels(survey: Survey, model: PreferenceModel) -> list[Panel]:
-    """The survey's panels with offsets: what `model` would say of each set if it had not seen that
-    set's answer.
-    """
+    """The survey's panels, offset by what `model` would say of each set without its answer."""
     predictor = model.predictor
     if survey.people == 1 and can_be_learned(survey) and model.diagnostics["engine"] == "hmc":
         # No one answer sways a posterior that has seen them all, so a few draws are enough.
@@ -126,9 +124,7 @@ def with_interactions(
 def _log_probs(
     likelihoods: list[Likelihood], values: list[Tensor], of_offsets: float, of_values: float
 ) -> Tensor:
-    """The log-probabilities of all the answers (n,), with the offsets and the `values` scaled by
-    those factors.
-    """
+    """Each answer's log-probability (n,), with the offsets and `values` scaled by those factors."""
     parts = []
     for likelihood, own in zip(likelihoods, values, strict=True):
         assert likelihood.offsets is not None

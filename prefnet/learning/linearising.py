@@ -51,7 +51,7 @@ def with_ranges(model: PreferenceModel, data: Preferences, has_own_loss: bool) -
 
 
 def _sample(data: Preferences, most: int) -> Preferences:
-    """Whole people's sets if there are many people, since their answers are not independent."""
+    """Sample sets, by whole people if there are many, since their answers are not independent."""
     people, count = len(data.people or [None]), len(data.person)
     if count <= most:
         return data

@@ -264,9 +264,7 @@ def _is_own_training(settings: FitSettings) -> bool:
 def _learner(
     survey: Survey, network: Network, earlier: FittedModule | None
 ) -> tuple[Learner, Tensor | None]:
-    """The learner of each person's network, with the weights (p,) to start from, if
-    they are given.
-    """
+    """The learner of each person's network, and any given weights (p,) to start from."""
     settings = survey.settings
     is_given = settings.start == "given"
     is_torch = _uses_torch(settings)

@@ -188,9 +188,7 @@ class _ChainFit:
         return survey.model(part, diagnostics, float(gains.mean()), noise.mean(dim=0).cpu().numpy())
 
     def diagnostics(self, typical: Draws) -> dict[str, Any]:
-        """Diagnostics of what is reported: a typical person's part-worths, and the slopes of
-        numbers.
-        """
+        """Diagnose what is reported: a typical person's part-worths, and numbers' slopes."""
         model = self.model([typical], [typical])
         profile = model.profile()
         places = sample_of(len(model.attributes), _WATCHED_ATTRIBUTES).tolist()
@@ -207,9 +205,7 @@ def _in_turns(members: list[Draws]) -> Draws:
 
 
 def _rounded(latent: Tensor) -> Tensor:
-    """The numbers, rounded to under a sixteenth of each number's own spread, which halves a saved
-    file.
-    """
+    """Round each number to under a sixteenth of its own spread, which halves a saved file."""
     spread = latent.std(dim=0, correction=0).clamp(min=1e-6)
     step = (spread / 16).log2().floor().exp2()
     return latent.div_(step).round_().mul_(step)

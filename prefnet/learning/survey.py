@@ -75,7 +75,7 @@ class Survey:
         return batch.to(self.like)
 
     def rating_link(self) -> RatingNoise:
-        """One that learns the noise and, beside comparisons, the ratings' unit."""
+        """The link that learns the noise and, beside comparisons, the ratings' unit."""
         return RatingScaleAndNoise() if len(self.kinds) > 1 else RatingNoise()
 
     def panels(

@@ -37,9 +37,7 @@ _NORMS = {"native_batch_norm": 5, "cudnn_batch_norm": 5, "_native_batch_norm_leg
 
 
 def is_affine(name: str, args: Sequence[Any], kwargs: dict[str, Any], varying: list[int]) -> bool:
-    """Whether an operation is affine in the arguments whose places are `varying`, and in any
-    tensors of a list.
-    """
+    """Whether an operation is affine in its `varying` arguments, and in any tensors of a list."""
     if name in _PRODUCTS:
         return not set(_PRODUCTS[name]) <= set(varying)
     if name == "div":

@@ -185,7 +185,7 @@ def _optima(
 
 
 def _in_time(maxima: Iterator[Maximum], seconds: float | None) -> Iterator[Maximum]:
-    """A single solve knows only its own part of the time limit."""
+    """Report a time-out with the whole limit, since a single solve knows only its own part."""
     try:
         yield from maxima
     except TimeLimitError:

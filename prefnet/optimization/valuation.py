@@ -51,9 +51,7 @@ class Valuation(ABC):
 
     @abstractmethod
     def merits(self, options: Tensor, people: slice) -> Tensor:
-        """The merits (b, j) of `options` (b, j, attributes) to b of the people, or to one for any
-        b.
-        """
+        """The merits (b, j) of `options` (b, j, attributes), to b `people` or all to one."""
 
     def prediction(self, merit: float, person: int) -> float:
         return merit
@@ -105,9 +103,7 @@ class Valuation(ABC):
 
     @torch.no_grad()
     def _differences(self, subproblems: Subproblems, people: slice, points: Tensor) -> Tensor:
-        """Gradients by finite differences, for a module that leaves autograd, such as one that
-        calls NumPy.
-        """
+        """Gradients by finite differences, for a module that leaves autograd, as for NumPy."""
         steps = _STEP * points.new_ones(points.shape[-1]).diag()
         at = partial(self._at, subproblems, people)
         return torch.stack([at(points + s) - at(points - s) for s in steps], dim=-1) / (2 * _STEP)
@@ -161,9 +157,7 @@ class ModelValuation(Valuation):
 
     @torch.no_grad()
     def _ranges_in_training(self) -> list[tuple[float, float]]:
-        """The range of values over the corners at which all or all but one of the attributes are
-        good, or bad.
-        """
+        """The range of merits at corners with all attributes, or all but one, good or bad."""
         low, high = self.model.quantiles[[0, -1]]
         is_least_best = np.array([own.kind == "min" for own in self.model.attributes])
         flips = np.eye(len(low) + 1, len(low), dtype=bool) ^ is_least_best
@@ -218,9 +212,7 @@ def _rounding(module: nn.Module) -> float:
 
 
 class ModuleValuation(Valuation):
-    """A plain module's values, those of a copy in evaluation mode, on the CPU, and in float64 if it
-    allows.
-    """
+    """Values from a module's copy, in evaluation mode, on the CPU, and in float64 if it allows."""
 
     def __init__(self, problem: Problem, module: nn.Module) -> None:
         if isinstance(module, Utility):
