@@ -25,8 +25,10 @@ _ENOUGH = 30  # judgments, below which no better than chance is to be expected
 def warn(message: str) -> None:
     """Warn at the line that called `fit`."""
     callers = traceback.walk_stack(inspect.currentframe())
-    depth = sum(frame.f_globals.get("__package__") == __package__ for frame, _ in callers)
-    warnings.warn(message, stacklevel=depth + 1)
+    packages = [frame.f_globals.get("__package__") for frame, _ in callers]
+    outermost = max(level for level, name in enumerate(packages, 1) if name == __package__)
+    is_decorated = packages[outermost : outermost + 1] == ["torch.utils"]  # by inference_mode
+    warnings.warn(message, stacklevel=outermost + 1 + is_decorated)
 
 
 def warn_of_chance(survey: Survey, model: PreferenceModel) -> None:
