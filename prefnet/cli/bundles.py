@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import csv
-import dataclasses
 import functools
 import inspect
 import tomllib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,29 +28,32 @@ if TYPE_CHECKING:
 
 def unbundled(command: Callable[..., None]) -> Callable[..., None]:
     """`command` as Typer needs it: with each dataclass parameter replaced by its fields."""
-    bundles: dict[str, Any] = {}
-    parameters: list[inspect.Parameter] = []
-    for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
-        if dataclasses.is_dataclass(parameter.annotation):
-            bundles[name] = parameter.annotation
-            parameters += inspect.signature(bundles[name], eval_str=True).parameters.values()
-        else:
-            parameters.append(parameter)
 
     @functools.wraps(command)
     def flat(**values: Any) -> None:
-        built = {
-            name: bundle(
-                **{field.name: values.pop(field.name) for field in dataclasses.fields(bundle)}
-            )
-            for name, bundle in bundles.items()
-        }
-        command(**values, **built)
+        _called(command, values)
 
-    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])
-    vars(flat)["__signature__"] = signature
-    flat.__annotations__ = {p.name: p.annotation for p in parameters}
+    flags = list(_flags_of(command))
+    vars(flat)["__signature__"] = inspect.Signature(flags)
+    flat.__annotations__ = {flag.name: flag.annotation for flag in flags}
     return flat
+
+
+def _flags_of(target: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    for parameter in inspect.signature(target, eval_str=True).parameters.values():
+        if is_dataclass(parameter.annotation):
+            yield from _flags_of(parameter.annotation)
+        else:
+            yield parameter.replace(kind=parameter.KEYWORD_ONLY)
+
+
+def _called(target: Callable[..., Any], values: dict[str, Any]) -> Any:
+    """Call a command or a bundle's class with the flags' `values`, bundled as it takes them."""
+    arguments = {
+        name: _called(p.annotation, values) if is_dataclass(p.annotation) else values[name]
+        for name, p in inspect.signature(target, eval_str=True).parameters.items()
+    }
+    return target(**arguments)
 
 
 @dataclass
@@ -127,14 +129,14 @@ class NewStudy:
         """The settings for a study that takes the place of an `earlier` one, and asks
         as that did.
         """
-        fresh = dataclasses.replace(self, study=None, limit=None, previous=None)
+        fresh = replace(self, study=None, limit=None, previous=None)
         if earlier is None:
             return fresh
         method = earlier.controller.method
         asking: dict[str, Any] = {
             name: getattr(method, name, None) for name in ("feedback", "rounds", "candidates")
         }
-        return dataclasses.replace(fresh, method=earlier.controller.method_name, **asking)
+        return replace(fresh, method=earlier.controller.method_name, **asking)
 
     def begin_group(
         self, problem: Problem, file: FilePath, people: Sequence[str], rule: str

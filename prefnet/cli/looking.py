@@ -10,9 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from prefnet.cli import options as o
-from prefnet.cli.bundles import Goals, Reading
-from prefnet.cli.sources import ColumnFlags, file_of, problem_in
-from prefnet.cli.tuning import Trials
+from prefnet.cli.sources import ProblemFlags, file_of, problem_in
 from prefnet.ui.screen import Screen
 from solvers import display
 from solvers.errors import plain
@@ -20,10 +18,7 @@ from solvers.errors import plain
 
 def inspect(
     file: o.ProblemFile,
-    goals: Goals,
-    columns: ColumnFlags,
-    reading: Reading,
-    trials: Trials,
+    flags: ProblemFlags,
     time_limit: o.TimeLimit = None,
     solver: o.Solver = None,
     as_json: o.Json = False,
@@ -39,7 +34,7 @@ def inspect(
         from solvers.search.ranges import ranges
         from solvers.statements.calls import BlackBox
 
-        problem = problem_in(file, goals, columns, reading, trials)
+        problem = problem_in(file, flags)
         methods = methods_for(problem)
     fitting = f"Methods that fit: {', '.join(methods)}."
     if isinstance(problem.program, BlackBox) and sys.stdin.isatty() and not as_json:
@@ -72,10 +67,7 @@ def inspect(
 
 def front(
     file: o.ProblemFile,
-    goals: Goals,
-    columns: ColumnFlags,
-    reading: Reading,
-    trials: Trials,
+    flags: ProblemFlags,
     out: Annotated[
         Path | None, typer.Option(*o.OUT, help="The CSV file; by default standard output.")
     ] = None,
@@ -97,7 +89,7 @@ def front(
             from prefnet.ui import plots
 
             plots.check_format(plot)
-        problem = problem_in(file, goals, columns, reading, trials)
+        problem = problem_in(file, flags)
         found = whole_front.front(
             problem, points=points, seconds=seconds, time_limit=time_limit, solver=solver
         )

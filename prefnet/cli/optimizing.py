@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from prefnet.cli import options as o
-from prefnet.cli.bundles import Goals, Reading, saved_model
-from prefnet.cli.sources import ColumnFlags, problem_in
-from prefnet.cli.tuning import Trials
+from prefnet.cli.bundles import saved_model
+from prefnet.cli.sources import ProblemFlags, problem_in
 from prefnet.ui.screen import Screen
 from solvers import display
 from solvers.errors import PrefnetError, abridged
@@ -25,10 +24,7 @@ _SHOWN_VARIABLES = 40
 def optimize(
     file: o.ProblemFile,
     model: Annotated[Path, Option(help="A saved model.")],
-    goals: Goals,
-    columns: ColumnFlags,
-    reading: Reading,
-    trials: Trials,
+    flags: ProblemFlags,
     person: Annotated[
         str | None, Option(help="Whose optimum; by default the population's.")
     ] = None,
@@ -51,7 +47,7 @@ def optimize(
         from prefnet.ui.commands import typed_limit
 
         fitted = saved_model(model, architecture)
-        problem = problem_in(file, goals, columns, reading, trials)
+        problem = problem_in(file, flags)
     _check_people(fitted, person, everybody)
     limits = dict(typed_limit(problem.objectives, text) for text in limit or ())
     options: dict[str, Any] = {"limits": limits, "time_limit": time_limit, "solver": solver}

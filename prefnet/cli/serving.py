@@ -11,7 +11,14 @@ from typer import Argument, Option
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, column_list
-from prefnet.cli.sources import ColumnFlags, file_of, flags_to_reopen, named_again, problem_in
+from prefnet.cli.sources import (
+    ColumnFlags,
+    ProblemFlags,
+    file_of,
+    flags_to_reopen,
+    named_again,
+    problem_in,
+)
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers import display
@@ -26,10 +33,7 @@ if TYPE_CHECKING:
 
 def serve(
     new: NewStudy,
-    goals: Goals,
-    columns: ColumnFlags,
-    reading: Reading,
-    trials: Trials,
+    flags: ProblemFlags,
     file: Annotated[
         str | None,
         Argument(help="A problem, a table, or a saved study or group. Without it, the page asks."),
@@ -65,9 +69,9 @@ def serve(
         def begun(
             stated: Problem, source: FilePath, names: Sequence[str], **earlier: Any
         ) -> Study | Group:
-            settings = (
-                new.after(start.study) if earlier and isinstance(start, ColumnPicker) else new
-            )
+            settings = new
+            if earlier and isinstance(start, ColumnPicker):
+                settings = new.after(start.study)
             if settings.study and settings.study.exists() and not was_cut_short(settings.study):
                 screen.say(f"Continuing {settings.study}, with the settings it began with.")
                 return announced(_saved(settings.study, settings, names, stated, rule))
@@ -78,35 +82,31 @@ def serve(
         def announced(opened: Study | Group) -> Study | Group:
             study = opened[opened.people[0]] if isinstance(opened, Group) else opened
             command = f"prefnet serve {shlex.quote(str(opened.path))}"
-            command += flags_to_reopen(
-                study, named_again(problem or file, trials), new.architecture
-            )
+            again = named_again(problem or file, flags.trials)
+            command += flags_to_reopen(study, again, new.architecture)
             screen.say(f"Answers are saved in {opened.path}. To continue later: {command}")
             return opened
 
         one_of(rule or RULES[0], "rule", RULES)
         names = checked_people(column_list(people)) if people else []
-        maximize, minimize = goals.names()
-        objectives = {*maximize, *minimize, *columns.given.get("levels", ())}
-        objectives |= {*columns.given.get("targets", ())}
+        maximize, minimize = flags.goals.names()
+        given: dict[str, Any] = {"maximize": maximize, "minimize": minimize, **flags.columns.given}
+        objectives = {*maximize, *minimize, *given.get("levels", ()), *given.get("targets", ())}
+        is_saved = (file or "").lower().endswith(".json")
         listener = listen(host, port)
         start: Study | Group | ColumnPicker
-        if file and file.lower().endswith(".json"):
-            named = (
-                None if problem is None else problem_in(problem, goals, columns, reading, trials)
-            )
+        if file and is_saved:
+            named = None if problem is None else problem_in(problem, flags)
             start = announced(_saved(Path(file), new, names, named, rule))
         elif problem is not None:
             raise PrefnetError("--problem is for a saved study or group, whose file comes first.")
         elif file is None or (suffix_of(file) in TABLES and len(objectives) < 2):
-            given = {"maximize": maximize, "minimize": minimize, **columns.given, **vars(reading)}
+            given |= vars(flags.reading)
             start = ColumnPicker(Path(file) if file else None, begun, given, names)
         else:
-            start = begun(problem_in(file, goals, columns, reading, trials), file_of(file), names)
-        is_new = file and not file.lower().endswith(".json") and not new.study
-        if is_new and (
-            remark := on_earlier_groups(file_of(file or ""), getattr(start, "path", None))
-        ):
+            start = begun(problem_in(file, flags), file_of(file), names)
+        is_new, own = not (is_saved or new.study), getattr(start, "path", None)
+        if file and is_new and (remark := on_earlier_groups(file_of(file), own)):
             screen.say(remark, "yellow")
         if not isinstance(start, Group | ColumnPicker) and _may_go_back(start):
             start = ColumnPicker.after(start, begun)
@@ -156,9 +156,8 @@ def report(
     from prefnet.group.group import Group
     from prefnet.ui.web.pages import joint_report, report_page
 
-    named = (
-        None if problem is None else problem_in(problem, Goals(), ColumnFlags(), Reading(), trials)
-    )
+    flags = ProblemFlags(Goals(), ColumnFlags(), Reading(), trials)
+    named = None if problem is None else problem_in(problem, flags)
     saved = _saved(file, NewStudy(architecture=architecture), problem=named)
     out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
     storage.check_output(out, file)

@@ -10,36 +10,40 @@ import typer
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, Simulation
-from prefnet.cli.sources import ColumnFlags, file_of, flags_to_reopen, named_again, problem_in
+from prefnet.cli.sources import (
+    ColumnFlags,
+    ProblemFlags,
+    file_of,
+    flags_to_reopen,
+    named_again,
+    problem_in,
+)
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers.errors import PrefnetError, SolverError
 
 if TYPE_CHECKING:
     from prefnet.study.study import Study
-    from solvers.problem import Problem
 
 
 def solve(
     file: o.ProblemFile,
     new: NewStudy,
-    goals: Goals,
-    columns: ColumnFlags,
-    reading: Reading,
-    trials: Trials,
+    flags: ProblemFlags,
     simulation: Simulation,
     as_json: o.Json = False,
 ) -> None:
     """Answer questions in the terminal, and get the solution you like best."""
-    screen = Screen(stderr=as_json)
+    screen, again = Screen(stderr=as_json), named_again(file, flags.trials)
     with screen.busy("Reading the problem and finding its ranges"):
-        problem = problem_in(file, goals, columns, reading, trials)
-        if named_again(file, trials) and new.study and new.study.exists():
-            study = _continued(problem, new, screen)
+        problem = problem_in(file, flags)
+        if again and new.study and new.study.exists():
+            study = new.reopen(new.study, problem)
+            screen.say(f"Continuing {new.study}, with the settings it began with.")
         else:
             study = new.begin(problem, file_of(file), is_saved=not simulation.simulate)
     screen.say(study.problem.summary().title)
-    _conduct(study, screen, simulation, as_json, named_again(file, trials), new.architecture)
+    _conduct(study, screen, simulation, as_json, again, new.architecture)
 
 
 def resume(
@@ -59,20 +63,14 @@ def resume(
     with screen.busy("Opening the study"):
         if problem is None and trials.flags:
             raise PrefnetError(f"{trials.flags[0]} needs the Optuna storage too, as --problem.")
-        named = None if problem is None else problem_in(problem, goals, columns, Reading(), trials)
+        flags = ProblemFlags(goals, columns, Reading(), trials)
+        named = None if problem is None else problem_in(problem, flags)
         settings = NewStudy(architecture=architecture, time_limit=time_limit, logdir=logdir)
         study = settings.reopen(file, named)
     if study.controller.lacking and not study.controller.is_finished:
         _show_best(study, screen)
         raise PrefnetError(f"{study.controller.lacking} Then prefnet.serve(study) shows the page.")
     _conduct(study, screen, simulation, as_json, named_again(problem, trials), architecture)
-
-
-def _continued(problem: Problem, new: NewStudy, screen: Screen) -> Study:
-    assert new.study is not None
-    study = new.reopen(new.study, problem)
-    screen.say(f"Continuing {new.study}, with the settings it began with.")
-    return study
 
 
 def _conduct(

@@ -62,14 +62,23 @@ def _pairs(given: list[str] | None, flag: str) -> list[tuple[str, str]]:
     return pairs
 
 
-def problem_in(
-    source: str, goals: Goals, columns: ColumnFlags, reading: Reading, trials: Trials
-) -> Problem:
+@dataclass
+class ProblemFlags:
+    """All the flags that say how to make a problem of what a command names."""
+
+    goals: Goals
+    columns: ColumnFlags
+    reading: Reading
+    trials: Trials
+
+
+def problem_in(source: str, flags: ProblemFlags) -> Problem:
     from solvers.formats import READERS, load_problem
     from solvers.problem import Problem
     from solvers.reading.text import read_bytes, source_of, suffix_of
 
-    (maximize, minimize), given = goals.names(), columns.given
+    maximize, minimize = flags.goals.names()
+    given, reading, trials = flags.columns.given, flags.reading, flags.trials
     if is_storage(source):
         if maximize or minimize or given:
             raise PrefnetError(
@@ -80,7 +89,7 @@ def problem_in(
     if trials.flags:
         raise PrefnetError(f"{trials.flags[0]} is for an Optuna storage; {file} is none.")
     if named := python_file(file):
-        problem = _adapted(defined_in(*named), file, maximize, minimize, given, reading)
+        problem = _adapted(defined_in(*named), file, flags)
         return problem.read_from(source_of(named[0], read_bytes(named[0])), named[0].stem)
     if given and suffix_of(file) in READERS:
         raise _only_for_tables(file, given)
@@ -121,20 +130,14 @@ def _only_for_tables(file: Path, given: dict[str, Any]) -> PrefnetError:
     return PrefnetError(f"--{flag} is for tables; {file} is a model.")
 
 
-def _adapted(
-    found: Any,
-    file: Path,
-    maximize: list[str],
-    minimize: list[str],
-    given: dict[str, Any],
-    reading: Reading,
-) -> Problem:
+def _adapted(found: Any, file: Path, flags: ProblemFlags) -> Problem:
     from solvers.problem import Problem
     from solvers.reading.frames import is_frame
 
+    (maximize, minimize), given = flags.goals.names(), flags.columns.given
     libraries = {kind.__module__.partition(".")[0] for kind in type(found).__mro__}
     if "pyomo" not in libraries and is_frame(found):
-        return Problem.from_table(found, maximize, minimize, **given, **vars(reading))
+        return Problem.from_table(found, maximize, minimize, **given, **vars(flags.reading))
     if given:
         raise _only_for_tables(file, given)
     if "pyomo" in libraries:
