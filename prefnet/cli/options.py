@@ -5,11 +5,14 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from prefnet.methods import NAMES
+from solvers.formats import READERS
+
 OUT = ("--out", "--output", "-o")
-_METHODS = (
-    "ensemble, ffann, tchebycheff, reference-point, nimbus, acp, aksoy, cones, reduced-gradient "
-    "or utopian."
-)
+
+
+def _any_of(*names: str) -> str:
+    return f"{', '.join(names[:-1])} or {names[-1]}"
 
 
 def for_tables(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -19,12 +22,12 @@ def for_tables(text: str, *names: str, metavar: str | None = None) -> Any:
 ProblemFile = Annotated[
     str,
     Argument(
-        help="A .toml, .vlp, .mop, .mps or .lp problem, a table, model.py:NAME, "
+        help=f"A {_any_of(*READERS)} problem, a table, model.py:NAME, "
         "or an Optuna .db file or storage URL."
     ),
 ]
 StudyFile = Annotated[Path, Argument(help="A saved study.")]
-Method = Annotated[str, Option(help=_METHODS)]
+Method = Annotated[str, Option(help=f"{_any_of(*NAMES)}.")]
 Seed = Annotated[int, Option(help="The same seed and answers give the same results.")]
 Simulate = Annotated[
     str | None,

@@ -13,10 +13,13 @@ from prefnet.cli.bundles import Goals, Reading, column_list
 from prefnet.cli.tuning import Trials, is_storage, without_password
 from prefnet.user_code import defined_in, python_file
 from solvers.errors import PrefnetError, quote
+from solvers.formats import READERS, load_problem
+from solvers.problem import Problem
+from solvers.reading.frames import is_frame
+from solvers.reading.text import read_bytes, source_of, suffix_of
 
 if TYPE_CHECKING:
     from prefnet.study.study import Study
-    from solvers.problem import Problem
 
 
 @dataclass
@@ -73,9 +76,6 @@ class ProblemFlags:
 
 
 def problem_in(source: str, flags: ProblemFlags) -> Problem:
-    from solvers.formats import READERS, load_problem
-    from solvers.problem import Problem
-    from solvers.reading.text import read_bytes, source_of, suffix_of
 
     maximize, minimize = flags.goals.names()
     given, reading, trials = flags.columns.given, flags.reading, flags.trials
@@ -131,8 +131,6 @@ def _only_for_tables(file: Path, given: dict[str, Any]) -> PrefnetError:
 
 
 def _adapted(found: Any, file: Path, flags: ProblemFlags) -> Problem:
-    from solvers.problem import Problem
-    from solvers.reading.frames import is_frame
 
     (maximize, minimize), given = flags.goals.names(), flags.columns.given
     libraries = {kind.__module__.partition(".")[0] for kind in type(found).__mro__}

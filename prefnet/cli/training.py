@@ -18,6 +18,7 @@ from solvers.global_state import caught_warnings, user_warnings
 if TYPE_CHECKING:
     from prefnet.data.preferences import Preferences
 
+# These are the names in models/spec.py, which --help must not import, since it loads torch.
 _MODELS = "auto, tastes, logit, mlp, attention, concave, monotone, ffann or module:name"
 Table = Annotated[
     Path, Argument(help="A table with one option a row, or wide (price1, price2, …).")
