@@ -38,8 +38,8 @@ def inspect(
         methods = methods_for(problem)
     fitting = f"Methods that fit: {', '.join(methods)}."
     if isinstance(problem.program, BlackBox) and sys.stdin.isatty() and not as_json:
-        offer = "Its ranges take 40% of its calls or more, which are not saved. Find them? [y/N] "
-        if not screen.ask(offer).lower().startswith("y"):
+        offer = "Its ranges take 40% of its calls or more, which are not saved. Find them?"
+        if not screen.agrees(offer):
             screen.summary(problem.summary()._replace(notes=[fitting]))
             return
     with screen.busy("Finding its ranges"):

@@ -76,6 +76,9 @@ class Screen:
             self.say()
         return line.strip().lstrip("\ufeff")
 
+    def agrees(self, question: str) -> bool:
+        return self.ask(f"{question} [y/N] ").lower().startswith("y")
+
     @contextlib.contextmanager
     def busy(self, text: str) -> Iterator[None]:
         """Shows what the solves are at. A first Ctrl-C only hurries those that can be."""

@@ -111,7 +111,7 @@ class Terminal:
             self.screen.summary(result.summary()._replace(title="The result so far", notes=()))
         for offer, action in offers.items():
             with contextlib.suppress(EOFError):
-                if self.screen.ask(f"{offer} [y/N] ").lower().startswith("y"):
+                if self.screen.agrees(offer):
                     with self._saying_refusals():
                         self._saving(action)
                     return True
@@ -230,8 +230,7 @@ class Terminal:
         self.screen.say(remark, "red" if is_fault else "" if item is None else "yellow")
         if item is None or is_fault:
             return item
-        is_wanted = self.screen.ask("Change that judgment? [y/N] ").lower().startswith("y")
-        return item if is_wanted else None
+        return item if self.screen.agrees("Change that judgment?") else None
 
     def _read(self, question: Question, prompt: str, parse: Callable[[str], Any]) -> Any:
         while True:
