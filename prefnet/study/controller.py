@@ -6,9 +6,11 @@ import contextlib
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from prefnet.study import drafts, steering
 from prefnet.study.file import StudyFile
@@ -17,7 +19,7 @@ from prefnet.study.result import Result
 from prefnet.study.saving import SavedStudy
 from prefnet.study.settings import StudySettings
 from prefnet.study.shared_budget import SharedBudget
-from prefnet.study.stepping import context_of, next_turn
+from prefnet.study.stepping import next_turn
 from solvers import checks
 from solvers.dialogue.finish import AnotherRound, Finish
 from solvers.dialogue.history import History
@@ -66,7 +68,7 @@ class StudyController(SavedStudy):
         limits, record.opening = record.opening, None
         self.save()
         for objective, value in limits.items():
-            self.steer("limit", partial(steering.limit_of, objective=objective, value=value))
+            self.steer("limit", steering.limit_of, objective, value)
 
     def ask(self) -> Question | None:
         if self.lacking and not self.is_finished:
@@ -120,8 +122,8 @@ class StudyController(SavedStudy):
             return question
         raise PrefnetError("This study has had no options to choose from.")
 
-    def steer(self, kind: str, checked: Callable[[Context], Any]) -> None:
-        """Record the steer that `checked` makes. One that is refused changes nothing."""
+    def steer(self, kind: str, check: Callable[..., Any], *given: Any) -> None:
+        """Record the steer that `check(context, *given)` returns. A refusal changes nothing."""
         if not self.takes(kind):
             if kind == "importance":
                 raise PrefnetError(
@@ -136,7 +138,7 @@ class StudyController(SavedStudy):
             )
         self.check_draft()
         with self._in_turn():
-            content = to_plain(checked(self._context()))
+            content = to_plain(check(self._context(), *given))
         self.commit_draft()
         self._record.steer(kind, content)
         self.save()
@@ -245,7 +247,7 @@ class StudyController(SavedStudy):
             self._forget_solvers()
             subproblems = self._settings.subproblems(replace(self._ledger(), shared_pace=None))
             subproblems.begin([])
-            subproblems.set_emphasis("limited" if self._settings.method.skips_proofs else None)
+            subproblems.set_emphasis(self._settings.emphasis)
             yield subproblems
 
     def _forget_solvers(self) -> None:
@@ -256,8 +258,13 @@ class StudyController(SavedStudy):
         return self._settings.subproblems(self._ledger())
 
     def _context(self) -> Context:
-        settings = self._settings
-        return context_of(settings.method, self._record, self._subproblems, settings.seed, self.log)
+        """Where the study stands. Whatever the subproblems did before has no effect."""
+        record, subproblems = self._record, self._subproblems
+        subproblems.begin(record.solutions)
+        subproblems.set_emphasis(self._settings.emphasis)
+        rng = np.random.default_rng([self._settings.seed, len(record.answers)])
+        ranges = record.latest_ranges
+        return Context(subproblems, ranges, rng, record.history, record.solutions, self.log)
 
     def _advance(self) -> None:
         """Run the method's next step. If it fails, the record is as it was."""

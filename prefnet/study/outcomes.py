@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +14,6 @@ from solvers.checks import Array
 from solvers.dialogue.history import History
 from solvers.methods.base import Outcome
 from solvers.simulation.ledger import usage
-
-if TYPE_CHECKING:
-    pass
 
 
 def best_outcome(settings: StudySettings, record: Record) -> Outcome | None:

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from prefnet import storage
 from prefnet.study.file import StudyFile, content_of, open_study
 from prefnet.study.record import Record
 from prefnet.study.settings import StudySettings
+from prefnet.study.view import StudyView
 from solvers.errors import PrefnetError
 from solvers.reading.text import FilePath
-
-if TYPE_CHECKING:
-    pass
-from prefnet.study.view import StudyView
 
 
 class SavedStudy(StudyView):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, get_type_hints
+from typing import Any, Literal, get_type_hints
 
 import numpy as np
 from msgspec import Struct
@@ -58,13 +58,17 @@ class StudySettings:
     def subproblems(self, ledger: Ledger) -> Subproblems:
         return subproblems_for(self.problem, self.time_limit, checked_solver(self.solver), ledger)
 
+    @property
+    def emphasis(self) -> Literal["limited"] | None:
+        return "limited" if self.method.skips_proofs else None
+
     def first_ranges(self, ledger: Ledger, limits: dict[str, float]) -> Ranges:
         subproblems = self.subproblems(ledger)
         subproblems.explore(self.method.share_of_calls(0))
         bounds = self.problem.signs * [limits.get(o.name, np.nan) for o in self.problem.objectives]
         if limits:
             subproblems.seek(np.where(np.isnan(bounds), -np.inf, bounds))
-        subproblems.set_emphasis("limited" if self.method.skips_proofs else None)
+        subproblems.set_emphasis(self.emphasis)
         found = ranges_by(subproblems)
         return replace(found, nadir=subproblems.ordinary(found.nadir))
 

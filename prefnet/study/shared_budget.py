@@ -4,22 +4,17 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from solvers.statements.calls import Call, keyed
 from solvers.subproblems.exploration import OPENING
 
-
-class Member(Protocol):
-    @property
-    def calls(self) -> list[Call]: ...
-
-    @property
-    def share_of_calls(self) -> float: ...
+if TYPE_CHECKING:
+    from prefnet.study.view import StudyView
 
 
 class SharedBudget:
-    def __init__(self, members: Sequence[Member]) -> None:
+    def __init__(self, members: Sequence[StudyView]) -> None:
         self.members = members
         self.lock = threading.RLock()  # a user's model need not be safe in threads
 

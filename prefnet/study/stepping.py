@@ -21,18 +21,6 @@ from solvers.subproblems.checking import confirm, refusal
 from solvers.subproblems.solutions import Solution
 
 
-def context_of(
-    method: Method[Any], record: Record, subproblems: Subproblems, seed: int, monitor: Any = None
-) -> Context:
-    """Where the study stands. Whatever `subproblems` did before has no effect."""
-    subproblems.begin(record.solutions)
-    subproblems.set_emphasis("limited" if method.skips_proofs else None)
-    rng = np.random.default_rng([seed, len(record.answers)])
-    return Context(
-        subproblems, record.latest_ranges, rng, record.history, record.solutions, monitor
-    )
-
-
 def next_turn(method: Method[Any], record: Record, context: Context) -> Turn:
     """The turn that follows `record`, which is left as it is."""
     subproblems, known = context.subproblems, list(context.solutions)

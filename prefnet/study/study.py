@@ -294,7 +294,7 @@ class Study:
             >>> bool(study.ask().options[:, 0].min() >= study.limits["f1"])
             True
         """
-        self.controller.steer("limit", lambda context: steering.limit_of(context, objective, value))
+        self.controller.steer("limit", steering.limit_of, objective, value)
 
     def aim(self, point: Mapping[str, float]) -> None:
         """Have the next round hold the solution nearest to `point`, and say if that reaches it.
@@ -311,8 +311,7 @@ class Study:
             >>> study.ask().notes[0]
             'Your aim cannot be reached.'
         """
-        start = self.controller.best_point
-        self.controller.steer("aim", lambda context: steering.aim_of(context, point, start))
+        self.controller.steer("aim", steering.aim_of, point, self.controller.best_point)
 
     def importance(self, stated: Mapping[str, float | None]) -> None:
         """Say roughly what matters. It is evidence and no rule, so later answers can outweigh it.
@@ -328,9 +327,7 @@ class Study:
         Example:
             >>> study.importance({"f1": 5, "f2": 2})
         """
-        self.controller.steer(
-            "importance", lambda context: steering.importances_of(context, stated)
-        )
+        self.controller.steer("importance", steering.importances_of, stated)
 
     def critique(
         self, option: int | str, improve: Sequence[str], relax: Sequence[str] = ()
@@ -349,8 +346,8 @@ class Study:
         Example:
             >>> study.critique(study.ask().options[:, 0].argmin(), ["f1"], relax=["f2"])
         """
-        about = (self.controller.last_question(), option, improve, relax)
-        self.controller.steer("critique", lambda context: steering.critique_of(context, *about))
+        question = self.controller.last_question()
+        self.controller.steer("critique", steering.critique_of, question, option, improve, relax)
 
     def reject(self, option: int | str) -> None:
         """Call an option unacceptable, so that it is neither shown again nor the result.
@@ -364,8 +361,9 @@ class Study:
         Example:
             >>> study.reject("A")
         """
-        about = (self.controller.last_question(), option)
-        self.controller.steer("reject", lambda context: steering.verdict_on(context, *about))
+        self.controller.steer(
+            "reject", steering.verdict_on, self.controller.last_question(), option
+        )
 
     def accept(self, option: int | str) -> Result:
         """End with one of the options. `undo` reopens the question.
@@ -389,8 +387,8 @@ class Study:
         if isinstance(option, str) and option == steering.FAVOURITE:
             controller.steer("accept", lambda _: steering.favourite_of(controller.outcome))
         else:
-            about = (controller.last_question(), option, controller.marked)
-            controller.steer("accept", lambda context: steering.acceptance_of(context, *about))
+            question = controller.last_question()
+            controller.steer("accept", steering.acceptance_of, question, option, controller.marked)
         return controller.finish()
 
     def another_round(self) -> None:

@@ -6,11 +6,11 @@ import copy
 import datetime
 import hashlib
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from prefnet.study import drafts
+from prefnet.study import drafts, outcomes
 from prefnet.study.drawing import Pictures
 from prefnet.study.record import Record, Turn
 from prefnet.study.result import Result, caveats
@@ -27,10 +27,6 @@ from solvers.search.ranges import Ranges
 from solvers.simulation.ledger import Ledger
 from solvers.statements.calls import BlackBox, Call
 from solvers.subproblems.solutions import Solution
-
-if TYPE_CHECKING:
-    pass
-from prefnet.study import outcomes
 
 _FEW_OBJECTIVES = 6
 
