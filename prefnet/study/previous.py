@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -53,9 +53,9 @@ def record_after(previous: StudyView, settings: StudySettings, limits: Any) -> R
 def limits_after(previous: StudyView, problem: Problem) -> dict[str, float]:
     """The earlier limits alone, in today's units. It refuses if one cannot be kept."""
     transfer = _Transfer(previous, problem)
-    limits = transfer.limits()
+    limits = transfer.limits(loss="cannot be kept")
     if transfer.notes:
-        raise PrefnetError(" ".join(transfer.notes).replace("was not kept", "cannot be kept"))
+        raise PrefnetError(" ".join(transfer.notes))
     return limits
 
 
@@ -66,24 +66,16 @@ class _Transfer:
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        old, new = (
-            [objective.name for objective in own.objectives]
-            for own in (self.previous.problem, self.problem)
-        )
+        old = [objective.name for objective in self.previous.problem.objectives]
+        new = [objective.name for objective in self.problem.objectives]
         if len(old) != len(new) and all(map(_is_unnamed, (old, new))):
             raise PrefnetError(
                 f"The earlier study has {len(old)} objectives and this one {len(new)}. Give them "
                 "names, so that they can be matched."
             )
         self.reread = Rereading(self.previous.problem, self.problem)
-        before, now = (
-            {name for own in columns for name in (folded(own.name), own.spoken[0])}
-            for columns in (
-                map(self.reread.column, self.previous.problem.objectives),
-                map(EarlierColumn.of, self.problem.criteria),
-            )
-        )
-        if not before & now:
+        before = _names_of(map(self.reread.column, self.previous.problem.objectives))
+        if not before & _names_of(map(EarlierColumn.of, self.problem.criteria)):
             raise PrefnetError(
                 f"The earlier study is about {listing(old)}, and this one about {listing(new)}. "
                 "Answers carry over by the objectives' names, and these have none in common."
@@ -91,12 +83,10 @@ class _Transfer:
         self.history = self.previous.history
 
     def _as_study(self, solutions: list[int], judgments: list[Judgment]) -> EarlierStudy:
-        previous = self.previous
+        previous, ranges = self.previous, self.previous.ranges
         anchored = (question for question, _ in self.history if question.anchor is not None)
         scale = next(anchored, None)
-        ends = (
-            [scale.worst, scale.ideal] if scale else [previous.ranges.nadir, previous.ranges.ideal]
-        )
+        ends = [scale.worst, scale.ideal] if scale else [ranges.nadir, ranges.ideal]
         options = _rows_of(previous.problem, [previous.solutions[i] for i in solutions])
         columns = list(map(EarlierColumn.of, previous.problem.criteria))
         return self.reread.study(EarlierStudy(columns, options, np.array(ends), judgments))
@@ -133,12 +123,11 @@ class _Transfer:
         sources = study.sources(self.problem)
         gone = [own.name for i, own in enumerate(study.columns) if i not in sources.values()]
         added = [own.name for i, own in enumerate(self.problem.criteria) if i not in sources]
+        turned = study.turned(self.problem)
         sentences = {
             "What they said of {} was not kept.": gone,
             "They say nothing of {} as it is now.": added,
-            "The direction of {} has changed, so only their order counts.": study.turned(
-                self.problem
-            ),
+            "The direction of {} has changed, so only their order counts.": turned,
         }
         self.notes += [text.format(display.joined(own)) for text, own in sentences.items() if own]
 
@@ -149,20 +138,20 @@ class _Transfer:
         alike = (o for o in self.problem.objectives if column.factor_to(EarlierColumn.of(o)))
         return old, next(alike, None)
 
-    def limits(self) -> dict[str, float]:
+    def limits(self, loss: str = "was not kept") -> dict[str, float]:
+        """The limits that carry over. Each other one gets a note, in the words of `loss`."""
         kept = {}
         for name, value in (self.previous.opening_limits | self.previous.limits).items():
             old, new = self._successor(name)
             if new and (converted := self._converted_limit(old, new, value)) is not None:
                 kept[new.name] = converted
                 continue
-            limit = self.history.limits.get(name) or Limit(name, EarlierColumn.of(old).sense, value)  # type: ignore[arg-type]
-            cause = (
-                "has changed its direction or its words"
-                if new
-                else "is gone, or measured otherwise"
-            )
-            self.notes.append(f"Your limit of {limit} was not kept, since {quote(name)} {cause}.")
+            sense: Any = old.sense
+            limit = self.history.limits.get(name) or Limit(name, sense, value)
+            cause = "is gone, or measured otherwise"
+            if new:
+                cause = "has changed its direction or its words"
+            self.notes.append(f"Your limit of {limit} {loss}, since {quote(name)} {cause}.")
         return kept
 
     def _converted_limit(self, old: Objective, new: Objective, value: float) -> float | None:
@@ -188,16 +177,16 @@ class _Transfer:
         found: dict[int, Solution] = {}
         lost = []
         options = self._as_study(rejected, []).options_in(self.problem)
-        is_named = bool(
-            table and table.labels and getattr(self.previous.problem.table, "labels", 0)
-        )
+        earlier = self.previous.problem
+        is_named = table and table.labels and earlier.table and earlier.table.labels
         for solution, option in zip(rejected, options, strict=True) if table else ():
             assert table is not None
-            label = self.previous.problem.label_of(self.previous.solutions[solution].x)
+            x = self.previous.solutions[solution].x
+            label = earlier.label_of(x)
             is_same = np.isnan(option) | np.isclose(table.filled, option, 1e-9, 0) | table.is_blank
             rows = np.flatnonzero(is_same.all(axis=1)).tolist()
             rows = [row for row in rows if not is_named or table.label(table.x[row]) == label]
-            rows = rows or self.reread.rows_like(self.previous.solutions[solution].x)
+            rows = rows or self.reread.rows_like(x)
             found |= {row: Solution(table.points[row], table.x[row]) for row in rows}
             lost += [label or ""] * (not rows)
         if lost or (rejected and not table):
@@ -207,6 +196,10 @@ class _Transfer:
                 + f" That does not hold for {named}." * bool(named)
             )
         return list(found.values())
+
+
+def _names_of(columns: Iterable[EarlierColumn]) -> set[str]:
+    return {name for column in columns for name in (folded(column.name), column.spoken[0])}
 
 
 def _is_unnamed(names: list[str]) -> bool:
