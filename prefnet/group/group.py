@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from prefnet import storage
-from prefnet.group.file import Decision, GroupFile, GroupRecord, was_cut_short
+from prefnet.group.file import GroupFile, GroupRecord, was_cut_short
 from prefnet.group.result import GroupResult
 from prefnet.methods import name_of
 from prefnet.study.controller import StudyController
@@ -127,7 +127,7 @@ class Group:
         self._studies = dict(zip(self.people, studies, strict=True))
         self._shared_budget = SharedBudget([study.controller for study in studies])
         self._record_lock = threading.RLock()
-        self._latest: tuple[object, GroupResult, Decision] | None = None
+        self._latest: tuple[object, GroupResult | None] = None, None  # a version, and its result
         for study in studies:
             study.controller.join(self._shared_budget)
             study.controller.pictures = studies[0].controller.pictures
@@ -137,16 +137,16 @@ class Group:
 
     def _studies_as_closed(self) -> dict[str, StudyController] | None:
         """The studies of those who count, as they were at closing. None while the group is open."""
-        counted = {p: place for place, p in enumerate(self) if p not in self.left_out}
+        counted = {p: self[p].controller for p in self if p not in self.left_out}
         if self._record.is_closed:
-            paths = {
-                p: self._file.study_path(place, as_closed=True) for p, place in counted.items()
-            }
-            return {p: self[p].controller.snapshot(path) for p, path in paths.items()}
+            return {p: study.snapshot(self._closed_path(p)) for p, study in counted.items()}
         # Version 1 knew only who was left out.
-        if self.left_out and all(self[p].controller.is_finished for p in counted):
-            return {p: self[p].controller.snapshot() for p in counted}
+        if self.left_out and all(study.is_finished for study in counted.values()):
+            return {p: study.snapshot() for p, study in counted.items()}
         return None
+
+    def _closed_path(self, person: str) -> Path | None:
+        return self._file.study_path(self.people.index(person), as_closed=True)
 
     def follow_file(self) -> None:
         """Take up a closing or reopening by another handle on the group's file."""
@@ -231,21 +231,21 @@ class Group:
                 from prefnet.group.joint import joint_result
 
                 with self._record_lock:
-                    state, studies, record = self.version, self.counted, self._record
+                    version, studies, record = self.version, self.counted, self._record
                 # A simulator's calls are kept in a study that has a file.
                 searching = self[next(iter(studies))].controller.searching
-                about = (studies, record.rule, record.left_out, searching, record.decision)
-                result, decision = joint_result(*about)
+                result = joint_result(studies, record, searching)
                 with self._record_lock:
                     is_final = record.is_closed and record is self._record
                     if is_final and not (record.decision or self.problem.table):
-                        self._file.save(decision=decision)
-                    self._latest = state, result, decision
+                        self._file.save(decision=result.decision)
+                    self._latest = version, result
 
     @property
     def known_result(self) -> GroupResult | None:
         """The result, if it has been worked out for the answers as they are now."""
-        return self._latest[1] if self._latest and self._latest[0] == self.version else None
+        version, result = self._latest
+        return result if result and version == self.version else None
 
     @property
     def version(self) -> list[str | None]:
@@ -286,14 +286,12 @@ class Group:
             for person, study in closed.items():
                 if not study.is_finished:
                     raise PrefnetError(f"{person} has just gone back to their answers.")
-                if path := self._file.study_path(self.people.index(person), as_closed=True):
+                if path := self._closed_path(person):
                     storage.write_atomically(path, study.to_json().encode())
             # What everybody has already been shown is what stands.
-            is_shown = self._latest and self.known_result and list(people) == self._record.left_out
-            shown = (
-                self._latest[2] if self._latest and is_shown and not self.problem.table else None
-            )
-            self._file.save(left_out=list(people), is_closed=True, decision=shown)
+            shown = self.known_result if list(people) == self._record.left_out else None
+            decision = shown.decision if shown and not self.problem.table else None
+            self._file.save(left_out=list(people), is_closed=True, decision=decision)
             self._closed = closed
 
     def reopen(self) -> None:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 
 import numpy as np
 import torch
 
-from prefnet.group.file import Decision
+from prefnet.group.file import Decision, GroupRecord
 from prefnet.group.participation import Participation, allows, floors_of, participation_of
 from prefnet.group.result import GroupResult
 from prefnet.group.search import JointSearch
@@ -28,12 +28,11 @@ _AT_A_LIMIT = 0.01  # of a range
 @one_thread()
 def joint_result(
     studies: Mapping[str, StudyView],
-    rule: str,
-    left_out: Sequence[str],
+    record: GroupRecord,
     searching: Callable[[], AbstractContextManager[Subproblems]],
-    decision: Decision | None = None,
-) -> tuple[GroupResult, Decision]:
-    """All `studies` have finished. With a `decision` from before, nothing is searched."""
+) -> GroupResult:
+    """The result of finished `studies`. If the `record` has a decision, nothing is searched."""
+    rule, decision = record.rule, record.decision
     bests = {person: best for person, study in studies.items() if (best := study.best)}
     participation = {person: participation_of(study) for person, study in studies.items()}
     first = next(iter(studies.values()))
@@ -55,7 +54,7 @@ def joint_result(
     z, x = decision.solution.z, decision.solution.x
     names = list(studies)
     clash = [
-        (names[person], people[0][person].history.limits[problem.objectives[objective].name])
+        (names[person], studies[names[person]].history.limits[problem.objectives[objective].name])
         for person, objective in decision.clash
     ]
     notes = [*remark_on_blanks(problem, x), *_on_objections(studies, decision.solution)]
@@ -63,9 +62,9 @@ def joint_result(
         limits = display.joined([f"{name}’s limit on {limit.objective}" for name, limit in clash])
         notes.append(f"No solution{' found' * (not problem.table)} meets {limits} together.")
     notes += [f"{person} {part.remark}" for person, part in participation.items() if part.remark]
-    if left_out:
-        notes.append(f"The group was closed without {display.joined(left_out)}.")
-    result = GroupResult(
+    if record.left_out:
+        notes.append(f"The group was closed without {display.joined(record.left_out)}.")
+    return GroupResult(
         problem,
         problem.program.as_known(z.copy(), x),
         x.copy(),
@@ -80,8 +79,8 @@ def joint_result(
         participation,
         tuple(clash),
         frozenset(p for p, study in studies.items() if _is_at_a_limit(study, bests[p])),
+        decision,
     )
-    return result, decision
 
 
 def _on_objections(studies: Mapping[str, StudyView], solution: Solution) -> list[str]:

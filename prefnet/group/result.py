@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from prefnet.group.file import Decision
 from prefnet.group.participation import Participation
 from prefnet.study.lessons import clear_ends
 from prefnet.study.result import Result, plain_solution
@@ -37,12 +38,11 @@ class GroupResult(display.Displayed):
     notes: tuple[str, ...]
     order: Array | None  # of a table: its rows' positions, best first
     row_shares: Array | None  # (people, rows)
-    errors: Array | None = None  # of z, for a noisy simulator
-    participation: dict[str, Participation] = field(default_factory=dict)
-    clash: tuple[
-        tuple[str, Limit], ...
-    ] = ()  # limits that cannot hold together, and whose they are
-    at_limits: frozenset[str] = frozenset()  # those whose own best would give a limit away
+    errors: Array | None  # of z, for a noisy simulator
+    participation: dict[str, Participation]
+    clash: tuple[tuple[str, Limit], ...]  # limits that cannot all hold, and whose they are
+    at_limits: frozenset[str]  # those whose own best would give a limit away
+    decision: Decision  # what a closed group's file keeps of it
 
     @property
     def label(self) -> str | None:
