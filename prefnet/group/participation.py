@@ -90,7 +90,6 @@ def allows(study: StudyView, solution: Solution) -> bool:
     problem = study.problem
     if problem.breaks(solution.z, solution.x, floors_of(study)).any():
         return False
-    rejected = [study.solutions[i] for i in study.history.rejected]
-    if problem.table or solution.errors is not None:
-        return not any(np.array_equal(solution.x, other.x) for other in rejected)
-    return not any(np.array_equal(solution.z, other.z) for other in rejected)
+    if problem.table or solution.errors is not None:  # rows may tie in z, and estimates move
+        return not any(np.array_equal(solution.x, other.x) for other in study.rejected)
+    return not any(np.array_equal(solution.z, other.z) for other in study.rejected)

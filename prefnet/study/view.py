@@ -120,11 +120,16 @@ class StudyView:
         return datetime.date.fromisoformat(day) if day else None
 
     @property
+    def rejected(self) -> list[Solution]:
+        """The solutions that the person has ruled out."""
+        solutions = self._record.solutions
+        return [solutions[i] for i in self.history.rejected]
+
+    @property
     def has_ruled_out_all(self) -> bool:
         """Whether it has ended with a solution that was ruled out, for want of any other."""
-        outcome, solutions = self._record.outcome, self._record.solutions
-        refused = (solutions[i] for i in self.history.rejected)
-        return bool(outcome and any(np.array_equal(outcome.solution.x, s.x) for s in refused))
+        outcome = self._record.outcome
+        return bool(outcome and any(np.array_equal(outcome.solution.x, s.x) for s in self.rejected))
 
     @property
     def undone_answer(self) -> Any:
