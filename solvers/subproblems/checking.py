@@ -1,7 +1,6 @@
 """Whether a solution holds in the user's own model, whatever a solver says of it."""
 
 import numpy as np
-from scipy import sparse
 
 from solvers.checks import Array
 from solvers.errors import SolverError, quote
@@ -22,9 +21,8 @@ class RowCheck:
 
     def __init__(self, region: Region, sizes: Array, tolerance: float = 1e-6) -> None:
         self.region, self.tolerance, self.magnitudes = region, tolerance, abs(region.matrix)
-        on_continuous = region.matrix @ sparse.diags_array(np.where(region.integer, 0.0, sizes))
-        self.units = extremes(on_continuous)[1]
-        self.steps = extremes(region.matrix @ sparse.diags_array(1.0 * region.integer))[0]
+        self.units = extremes(region.matrix, np.where(region.integer, 0.0, sizes))[1]
+        self.steps = extremes(region.matrix, region.integer)[0]
 
     def broken(self, x: Array) -> str | None:
         """The name of a row that `x` (n,) breaks, if there is one."""

@@ -96,8 +96,7 @@ class MatrixSolver:
 
         It is lowered where a huge penalty would push the ordinary ones below a solver's tolerance.
         """
-        movable = sparse.diags_array(1.0 * (self.region.lower < self.region.upper))
-        smallest, largest = extremes(self.form.costs @ movable)
+        smallest, largest = extremes(self.form.costs, self.region.lower < self.region.upper)
         return np.where(largest > 0, np.clip(1e3 * smallest, largest / 1e7, largest), 1.0)
 
     def switched_off(self, x: Array) -> Array:

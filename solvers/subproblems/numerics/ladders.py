@@ -12,7 +12,7 @@ from scipy import sparse
 
 from solvers.checks import Array
 from solvers.statements.region import Region
-from solvers.subproblems.numerics.scaling import row_units
+from solvers.subproblems.numerics.scaling import extremes, row_units
 
 STEP = 1024.0
 _WIDEST = 2.0**24  # HiGHS can loop for ever on an integer whose range nears 2³¹
@@ -20,15 +20,13 @@ _WIDEST = 2.0**24  # HiGHS can loop for ever on an integer whose range nears 2³
 
 def leverage(matrix: Any, integer: Array) -> Array:
     """For each row (rows,), its largest coefficient on an integer as a multiple of its unit."""
-    entries, largest = sparse.coo_array(matrix), np.zeros(matrix.shape[0])
-    np.maximum.at(largest, entries.row, np.abs(entries.data) * integer[entries.col])
-    return largest / row_units(matrix, integer)
+    return extremes(matrix, integer)[1] / row_units(matrix, integer)
 
 
 def laddered(region: Region) -> Region:
     """The same region, with further integers after its own variables."""
     size, entries = len(region.lower), region.matrix.tocoo()
-    ratios = np.abs(entries.data) / row_units(entries, region.integer)[entries.row]
+    ratios = np.abs(entries.data) / row_units(region.matrix, region.integer)[entries.row]
     rungs = (np.log(ratios.clip(1)) // np.log(STEP)).astype(int) * region.integer[entries.col]
     reach = np.maximum(np.abs(region.lower), np.abs(region.upper)).clip(1, _WIDEST / STEP)
     rungs = np.minimum(

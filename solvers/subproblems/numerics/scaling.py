@@ -93,11 +93,16 @@ def _is_ordinary(region: Region, costs: Any) -> bool:
     )
 
 
-def extremes(matrix: Any) -> tuple[Array, Array]:
-    """The smallest and the largest size (rows,) of each row's nonzeros: inf and 0 without any."""
-    entries = sparse.coo_array(matrix)
-    rows, sizes = entries.row[entries.data != 0], np.abs(entries.data[entries.data != 0])
-    smallest, largest = np.full(entries.shape[0], np.inf), np.zeros(entries.shape[0])
+def extremes(matrix: Any, factors: Array | None = None) -> tuple[Array, Array]:
+    """The smallest and the largest size (rows,) of each row's nonzeros: inf and 0 without any.
+
+    Each column is first multiplied by its one of the `factors` (n,).
+    """
+    matrix, height = matrix.tocsr(), matrix.shape[0]
+    values = matrix.data if factors is None else matrix.data * factors[matrix.indices]
+    rows = np.repeat(np.arange(height), np.diff(matrix.indptr))
+    rows, sizes = rows[values != 0], np.abs(values[values != 0])
+    smallest, largest = np.full(height, np.inf), np.zeros(height)
     np.minimum.at(smallest, rows, sizes)
     np.maximum.at(largest, rows, sizes)
     return smallest, largest
@@ -106,7 +111,7 @@ def extremes(matrix: Any) -> tuple[Array, Array]:
 def row_units(matrix: Any, integer: Array) -> Array:
     """A middling size (rows,) of each row's entries. Large ones on integers do not count."""
     smallest, largest = extremes(matrix)
-    continuous = extremes(matrix @ sparse.diags_array((~integer).astype(float)))[1]
+    continuous = extremes(matrix, ~integer)[1]
     smallest = np.maximum(smallest, _JUNK * np.where(continuous > 0, continuous, largest))
     smallest = np.where(largest > 0, smallest, 1.0)
     return np.asarray(np.sqrt(smallest) * np.sqrt(np.maximum(smallest, continuous)))
