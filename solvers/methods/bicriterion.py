@@ -12,8 +12,7 @@ from solvers.dialogue.history import History
 from solvers.dialogue.pair import TIE
 from solvers.methods.base import Context, Method, Outcome
 from solvers.problem import Problem
-from solvers.search.ranges import survey
-from solvers.subproblems import subproblems_for
+from solvers.search.ranges import payoff_of
 from solvers.subproblems.base import STRICT
 
 
@@ -67,9 +66,7 @@ def front_ends(context: Context) -> tuple[int, int]:
             for order in ((0, 1), (1, 0))
         )
     else:
-        right, left = survey(
-            subproblems_for(context.problem, subproblems.time_limit, subproblems.solver_name)
-        ).payoff
+        right, left = payoff_of(subproblems)
     return context.keep(left), context.keep(right)
 
 

@@ -113,9 +113,10 @@ class Anywhere:
             return replace(maximize_exactly(subproblems, network, known), bound=np.inf)
         # A concave network has no binaries, and so needs no bounds.
         with subproblems.lifting(*cut_off):
-            floors = subproblems.normalize(subproblems.problem.signs * subproblems.limits)
             wide = np.full(network.units, np.inf)
-            ends = ActivationBounds(floors, np.full(subproblems.count, np.inf), -wide, wide)
+            ends = ActivationBounds(
+                subproblems.floors, np.full(subproblems.count, np.inf), -wide, wide
+            )
             solution, bound = subproblems.maximize_network(network, ends)
         return Maximum(solution or known, -np.inf, bound)
 
@@ -197,18 +198,13 @@ def _agree(surrogate: Surrogate, network: ReluNetwork, points: Array) -> bool:
 def _best_listed(subproblems: Subproblems, surrogate: Surrogate, block: Listing) -> Maximum | None:
     """The best listed solution; of equal ones, one that none of the others dominates."""
     assert surrogate.of_listing is not None
-    block = _within_limits(subproblems, block)
+    block = subproblems.admitted(block)
     if not len(block.z):
         return None
     values = surrogate.of_listing(block)
     values = np.where(np.isfinite(values), values, -np.inf)
     best = np.lexsort((-subproblems.normalize(block.z).sum(axis=1), -values))[0]
     return Maximum(block.solution(int(best)), float(values[best]))
-
-
-def _within_limits(subproblems: Subproblems, block: Listing) -> Listing:
-    is_out = subproblems.problem.breaks(block.z, block.x, subproblems.limits).any(axis=1)
-    return block.only(np.flatnonzero(~is_out))
 
 
 def _dominating(subproblems: Subproblems, solution: Solution) -> Solution | None:

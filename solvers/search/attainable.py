@@ -45,7 +45,7 @@ class Attainable(Hull):
             self._find_ends()
         self.has_true_ends = self.is_signed and not subproblems.cut_short
         super().__init__(subproblems, subproblems.points(self.corners))
-        self._add([s for s in subproblems.known if subproblems.obeys(s.z)])
+        self._add(subproblems.known_within_limits())
         self.rng = np.random.default_rng(0)
         k = subproblems.count
         directions = self.rng.normal(size=((_DIRECTIONS if self.is_cheap else 2) * k, k))
@@ -61,7 +61,7 @@ class Attainable(Hull):
                 subproblems.relaxed_optimum(-axis)
             except UnboundedError:
                 self.cut_off[objective] = True
-        known = subproblems.points([s for s in subproblems.known if subproblems.obeys(s.z)])
+        known = subproblems.points(subproblems.known_within_limits())
         far = signs * subproblems.denormalize(np.minimum(known.min(axis=0), 0) - _FAR)
         subproblems.limit_to(np.where(self.cut_off, far, subproblems.limits))
         self.corners = [subproblems.relaxed_optimum(axis) for axis in np.r_[axes, -axes]]

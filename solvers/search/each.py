@@ -82,7 +82,7 @@ def _prepare(
     scale_roughly(subproblems)
     subproblems.limit_to(limits)
     subproblems.deadline = deadline
-    is_met = any(subproblems.obeys(solution.z) for solution in subproblems.known)
+    is_met = bool(subproblems.known_within_limits())
     if not is_met and subproblems.maximize(np.zeros(subproblems.count)) is None:
         what = "A local search found no solution" if subproblems.is_local else "No solution is"
         raise InfeasibleError(f"{what} within the limits.")

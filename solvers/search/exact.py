@@ -72,8 +72,7 @@ class _Boxes:
         self.best, self.value = known, -np.inf
         self.offer(known)
         self.dropped = self.value  # a bound on all that lies outside the boxes
-        floors = subproblems.normalize(subproblems.problem.signs * subproblems.limits)
-        self.lower = np.maximum(floors, -_ROOM)[None]
+        self.lower = np.maximum(subproblems.floors, -_ROOM)[None]
         self.upper = np.full_like(self.lower, 1 + _ROOM)
         self.tops = np.array([np.inf])
         self._bound(np.inf)

@@ -44,7 +44,7 @@ def climb_in_variables(
         local.rescale(subproblems.ideal, subproblems.denormalize(np.zeros(subproblems.count)))
         local.limit_to(subproblems.limits)
         local.deadline = subproblems.deadline
-    known = [*starts, *(s for s in subproblems.known if subproblems.obeys(s.z))]
+    known = [*starts, *subproblems.known_within_limits()]
     points = subproblems.points(known)
     order = np.argsort(-surrogate.values(points))
     nears = [known[order[i]] for i in spread_out(points[order], _PEAKS, gap=_APART)]
@@ -74,8 +74,7 @@ def climb_in_whole_numbers(
     """
 
     def best_known() -> Maximum:
-        known = [s for s in subproblems.known if subproblems.obeys(s.z)]
-        return best_of(subproblems, surrogate, known)
+        return best_of(subproblems, surrogate, subproblems.known_within_limits())
 
     def cuts_around(centre: Array, radius: float, peak: Array, height: float) -> Array:
         cuts = tangents_at(surrogate, scattered(centre[None], _CUTS, radius, rng))

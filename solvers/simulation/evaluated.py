@@ -69,10 +69,14 @@ class Evaluated:
         """The objectives and then the constraints, (j, k + q)."""
         return np.hstack([self.z, self.g])
 
+    @property
+    def is_feasible(self) -> Array:
+        return np.asarray((self.g <= 0).all(axis=1))
+
     @cached_property
     def front(self) -> Array:
         """The places of the feasible points that no other beats."""
-        feasible = np.flatnonzero((self.g <= 0).all(axis=1))
+        feasible = np.flatnonzero(self.is_feasible)
         return feasible[nondominated(self.signs * self.z[feasible])] if len(feasible) else feasible
 
     @cached_property

@@ -172,9 +172,10 @@ class Backend(ObjectiveSpace, ABC):
         goal = Goal(weights, floors, cuts, curve)
         self.gap = 0.0
         if self.listing:
-            return _scanned(self.listing, self.normalize(self.listing.z), goal)
+            best = goal.best_among(self.normalize(self.listing.z))
+            return None if best is None else self.listing.solution(best)
         if np.isfinite(self.limits).any():
-            least = self.normalize(self.problem.signs * self.limits)
+            least = self.floors
             goal = goal._replace(floors=least if floors is None else np.maximum(floors, least))
         rival = self.best_known(goal)
         try:
@@ -198,6 +199,9 @@ class Backend(ObjectiveSpace, ABC):
         ours, theirs = goal.value(self.points([found, rival]))
         return rival if theirs - ours > 10 * self.resolution * max(1, abs(ours)) else found
 
+    def known_within_limits(self) -> list[Solution]:
+        return [solution for solution in self.known if self.obeys(solution.z)]
+
     def remember(self, solution: Solution) -> None:
         room = min(_MOST_KNOWN, 1 + _MOST_KNOWN_NUMBERS // len(solution.x))
         if not any(known is solution for known in self.known[-room:]):
@@ -215,17 +219,11 @@ class Backend(ObjectiveSpace, ABC):
 
     def best_known(self, goal: Goal) -> Solution | None:
         """The best for `goal` of the solutions met so far, if any reaches its floors."""
-        points = self.points(self.known)
-        scores = np.where(goal.shortfall(points) > 0, -np.inf, goal.value(points))
-        return self.known[int(scores.argmax())] if scores.max(initial=-np.inf) > -np.inf else None
+        best = goal.best_among(self.points(self.known))
+        return None if best is None else self.known[best]
 
     def undominated(self, solution: Solution) -> Solution:
         """`solution`, or the best of those met so far that are no worse and clearly better."""
         gains = self.points(self.known) - self.normalize(solution.z)
         totals = np.where((gains >= 0).all(axis=1), gains.sum(axis=1), 0.0)
         return self.known[int(totals.argmax())] if totals.max(initial=0) > SAME else solution
-
-
-def _scanned(listing: Listing, points: Array, goal: Goal) -> Solution | None:
-    scores = np.where(goal.shortfall(points) > 0, -np.inf, goal.value(points))
-    return listing.solution(int(scores.argmax())) if scores.max(initial=-np.inf) > -np.inf else None

@@ -49,3 +49,8 @@ class Goal(NamedTuple):
         """How far points (..., k) are below the floors, or 0."""
         floors = -np.inf if self.floors is None else self.floors
         return np.asarray((floors - u).max(axis=-1, initial=0))
+
+    def best_among(self, u: Array) -> int | None:
+        """The place of the best of the points (n, k) that reach the floors, if any does."""
+        scores = np.where(self.shortfall(u) > 0, -np.inf, self.value(u))
+        return int(scores.argmax()) if scores.max(initial=-np.inf) > -np.inf else None

@@ -85,10 +85,13 @@ class ObjectiveSpace:
 
     def limit_to(self, limits: Array) -> None:
         """Have every later solution obey these `limits` (k,)."""
-        self.limits, self.listing = limits, self._unlimited
-        if whole := self._unlimited:
-            is_within = ~self.problem.breaks(whole.z, whole.x, limits).any(axis=1)
-            self.listing = whole.only(np.flatnonzero(is_within))
+        self.limits = limits
+        self.listing = self._unlimited and self.admitted(self._unlimited)
+
+    @property
+    def floors(self) -> Array:
+        """The limits (k,) in normalised units."""
+        return self.normalize(self.problem.signs * self.limits)
 
     @contextmanager
     def lifting(self, *objectives: int) -> Iterator[None]:
@@ -116,3 +119,8 @@ class ObjectiveSpace:
     def admits(self, solution: Solution) -> bool:
         """Whether it is known to be within the limits."""
         return not self.problem.breaks(solution.z, solution.x, self.limits).any()
+
+    def admitted(self, listing: Listing) -> Listing:
+        """The part of `listing` that is known to be within the limits."""
+        is_out = self.problem.breaks(listing.z, listing.x, self.limits).any(axis=1)
+        return listing.only(np.flatnonzero(~is_out))

@@ -66,12 +66,10 @@ class SimulatedSubproblems(ListedSubproblems):
     def every_solution(self) -> Iterator[Listing]:
         """The solutions of the calls made so far."""
         known = self.evaluated
-        yield Listing(known.z, known.x, known.errors).only(
-            np.flatnonzero((known.g <= 0).all(axis=1))
-        )
+        yield Listing(known.z, known.x, known.errors).only(known.is_feasible)
 
     def values_in(self, objective: int) -> Array:
-        return np.asarray(self.evaluated.z[(self.evaluated.g <= 0).all(axis=1), objective])
+        return np.asarray(self.evaluated.z[self.evaluated.is_feasible, objective])
 
     @cached_property
     def fences(self) -> Array:
@@ -102,7 +100,7 @@ class SimulatedSubproblems(ListedSubproblems):
 
     def broken(self, x: Array) -> str | None:
         known = self.evaluated
-        is_feasible = (known.g[(known.x == x).all(axis=1)] <= 0).all(axis=1).any()
+        is_feasible = known.is_feasible[(known.x == x).all(axis=1)].any()
         # It may have been shown before there were enough calls to tell a penalty.
         is_feasible |= any(np.array_equal(call.x, x) for call in known.penalised)
         return None if is_feasible else "the simulator has been called there, and allows it"

@@ -32,7 +32,7 @@ class TableSubproblems(ListedSubproblems):
             is_out = np.isin(np.arange(len(table.points)), list(positions))
             front = table.front(self.problem.signs, ~is_out)
             self._refused, self._left = positions, Listing(table.points[front], table.x[front])
-        has_any = not self.problem.breaks(self._left.z, self._left.x, self.limits).any(axis=1).all()
+        has_any = len(self.admitted(self._left).z) > 0
         Subproblems.adopt(self, self._left if has_any else self.front)
 
     def are_alike(self, one: Solution, other: Solution) -> bool:

@@ -115,11 +115,9 @@ class LargeSubproblems(LinearSubproblems):
                 self.weighted_sum(weights)
 
     def _towards(self, target: Array) -> Goal:
-        """The goal of the point within the limits that beats `target` (k,) by most in all
-        objectives.
-        """
-        floors = self.normalize(self.problem.signs * self.limits)
-        return Goal(np.full(self.count, _LEAST_WEIGHT), floors, np.c_[np.eye(self.count), -target])
+        """The goal of beating `target` (k,) by most in all objectives, within the limits."""
+        cuts = np.c_[np.eye(self.count), -target]
+        return Goal(np.full(self.count, _LEAST_WEIGHT), self.floors, cuts)
 
     def _spread(self, count: int) -> Array:
         """Targets (count, k): the middle, and then points around it."""

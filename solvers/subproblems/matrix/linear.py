@@ -83,8 +83,7 @@ class LinearSubproblems(Subproblems):
         return feasible_grid(self.linear) if is_listed else None
 
     def relaxed_optimum(self, weights: Array) -> Solution:
-        floors = self.normalize(self.problem.signs * self.limits)
-        answer = self.relaxed_within(weights, floors, np.full(self.count, np.inf))
+        answer = self.relaxed_within(weights, self.floors, np.full(self.count, np.inf))
         if "unbounded" in answer.status:
             raise UnboundedError("An objective can be changed without limit.")
         if answer.x is None:

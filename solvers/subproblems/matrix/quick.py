@@ -62,8 +62,8 @@ class QuickSearch:
     def start_for(self, goal: Goal) -> Array | None:
         """The best known x that reaches the floors."""
         x, u = self.pool()
-        scores = np.where(goal.shortfall(u) > 0, -np.inf, goal.value(u))
-        return x[scores.argmax()] if scores.max(initial=-np.inf) > -np.inf else None
+        best = goal.best_among(u)
+        return None if best is None else np.asarray(x[best])
 
     def _kept(self, answer: HighsResult) -> HighsResult:
         for x in (*answer.others, *([] if answer.x is None else [answer.x])):
