@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from solvers.errors import InfeasibleError, listing
+
 Member = TypeVar("Member")
+Test = Callable[[list[int]], bool]  # whether the constraints with those numbers can all hold
 
 _MOST_SOLVES = 200  # past this the conflict is reported as it stands, not yet minimal
 _MOST_SOLVES_FOR_ROWS = 60
@@ -34,15 +37,36 @@ def shrunk(
     return conflict, True
 
 
-def smallest_conflict(
-    names: Sequence[str], is_feasible: Callable[[Collection[str]], bool]
-) -> list[str] | None:
-    """A smallest conflict of constraints with those `names`, or None if they can all hold or it
-    takes too long.
+def check_conflict(names: Sequence[str], is_feasible: Test) -> None:
+    """Raise `InfeasibleError` with a smallest set of constraints that cannot all hold, if any."""
+    everything = list(range(len(names)))
+    if is_feasible(everything):
+        return
+    rows = shrunk(everything, is_feasible)[0]
+    conflict = list(dict.fromkeys(names[i] for i in rows if names[i]))
+    if not conflict:
+        raise InfeasibleError(
+            "The problem is infeasible: the objectives are undefined within the variables' bounds."
+        )
+    subject = f"the constraints {listing(conflict)} cannot all hold"
+    if len(conflict) == 1:
+        subject = f"the constraint {listing(conflict)} cannot hold"
+    raise InfeasibleError(
+        f"The problem is infeasible: {subject}, given the variables' bounds and types."
+    )
+
+
+def smallest_conflict(names: Sequence[str], is_feasible: Test) -> list[str] | None:
+    """The `names` in a smallest conflict; None if they can all hold, or it takes too long.
 
     `labour` stands for all of `labour[mon]`, `labour[tue]` and so on, unless few of those will do.
     """
-    if is_feasible({*names}):
+
+    def can_hold(chosen: Sequence[str]) -> bool:
+        held = {"", *chosen}  # a constraint without a name always holds
+        return is_feasible([i for i, name in enumerate(names) if name in held])
+
+    if can_hold(names):
         return None
     families: dict[str, list[str]] = {}
     for name in dict.fromkeys(filter(None, names)):
@@ -51,12 +75,10 @@ def smallest_conflict(
     def members(chosen: list[str]) -> list[str]:
         return [name for family in chosen for name in families[family]]
 
-    conflict, is_least = shrunk([*families], lambda own: is_feasible({*members(own)}))
+    conflict, is_least = shrunk([*families], lambda own: can_hold(members(own)))
     if not is_least or len(members(conflict)) == len(conflict):
         return members(conflict) if is_least else None
-    rows, is_least = shrunk(
-        members(conflict), lambda own: is_feasible({*own}), _MOST_SOLVES_FOR_ROWS
-    )
+    rows, is_least = shrunk(members(conflict), can_hold, _MOST_SOLVES_FOR_ROWS)
     if is_least and len(rows) <= _FEW_ROWS:
         return rows
     return [family if families[family][1:] else families[family][0] for family in conflict]

@@ -1,7 +1,8 @@
 """Subproblems of convex programs, with or without integers, through cvxpy."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -14,11 +15,10 @@ from solvers.statements.conic_form import conic_rows
 from solvers.statements.program import Program
 from solvers.subproblems.base import Subproblems
 from solvers.subproblems.checking import refusal
-from solvers.subproblems.conflicts import smallest_conflict
+from solvers.subproblems.conflicts import check_conflict, smallest_conflict
 from solvers.subproblems.convex.conditioning import SHARPNESS, ballast, conditioned
 from solvers.subproblems.engines import engine
 from solvers.subproblems.goal import Goal
-from solvers.subproblems.matrix.diagnosis import check_constraints, conic_test
 from solvers.subproblems.solutions import Solution
 from solvers.subproblems.status import INACCURATE, Status
 
@@ -41,6 +41,7 @@ class ConicSubproblems(Subproblems):
         assert form is not None
         self.program, self.given = program, form
         form = replace(form, constraints=conic_rows(program.region, form.x) + form.constraints)
+        self._names = program.region.row_names + program.nonlinear_names
         self.is_convex_set = not problem.has_integers
         self.form, self.default_span, self.visited, self.sizes = conditioned(form, self._run)
         self.span = self.default_span
@@ -58,17 +59,22 @@ class ConicSubproblems(Subproblems):
     def check_feasible(self) -> None:
         anywhere = cp.Problem(cp.Maximize(0 * cp.sum(self.form.x)), self.form.constraints)
         if "infeasible" in self._run(anywhere):
-            check_constraints(self.program, self.given, self._run)
+            check_conflict(self._names, self._can_hold)
 
     def blocking(self, limits: Array) -> list[str] | None:
-        form, names = self.given, self.program.region.row_names + self.program.nonlinear_names
-        floors = [form.objectives[i] >= limits[i] for i in np.flatnonzero(np.isfinite(limits))]
-        test = conic_test(self.program, form, self._run, floors)
+        held = np.flatnonzero(np.isfinite(limits))
+        floors = [self.given.objectives[i] >= limits[i] for i in held]
+        return smallest_conflict(self._names, partial(self._can_hold, always=floors))
 
-        def is_feasible(chosen: Collection[str]) -> bool:
-            return test([i for i, name in enumerate(names) if not name or name in chosen])
-
-        return smallest_conflict(names, is_feasible)
+    def _can_hold(self, chosen: list[int], always: Sequence[Any] = ()) -> bool:
+        """Whether those rows and nonlinear constraints can hold, with those that `always` do."""
+        form, region = self.given, self.program.region
+        rows = len(region.row_names)
+        constraints = conic_rows(region.only_rows([i for i in chosen if i < rows]), form.x)
+        constraints += [form.constraints[i - rows] for i in chosen if i >= rows]
+        constraints += [*always, *(edge for edge in form.objectives.domain if edge.is_dcp())]
+        test = cp.Problem(cp.Maximize(0 * cp.sum(form.x)), constraints)
+        return "infeasible" not in self._run(test)
 
     def broken(self, x: Array) -> str | None:
         return self.broken_in(self.program, x, self.sizes, _TOLERANCE)

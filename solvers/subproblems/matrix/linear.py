@@ -1,7 +1,7 @@
 """Subproblems of linear and piecewise-linear programs, with or without integers."""
 
-from collections.abc import Collection, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +19,7 @@ from solvers.subproblems.engines.highs import HighsResult
 from solvers.subproblems.goal import Goal
 from solvers.subproblems.grid import feasible_grid
 from solvers.subproblems.matrix.big_m import ActivationBounds, added_sizes, with_network
-from solvers.subproblems.matrix.diagnosis import check_rows
+from solvers.subproblems.matrix.diagnosis import can_hold, check_rows
 from solvers.subproblems.matrix.matrix_solver import Branching, MatrixSolver, Normalization
 from solvers.subproblems.matrix.quick import QuickSearch
 from solvers.subproblems.matrix.relaxation import Relaxation
@@ -153,17 +153,10 @@ class LinearSubproblems(Subproblems):
         linear, signs, held = self.linear, self.problem.signs, np.flatnonzero(np.isfinite(limits))
         gains = sparse.csr_array(sparse.diags_array(signs) @ linear.costs)[held]
         floors = (limits - signs * linear.constants)[held]
-        region = linear.region.with_rows(
-            gains, floors, np.full(len(held), np.inf), [""] * len(held)
-        )
-        no_costs = sparse.csr_array((1, len(region.lower)))
-
-        def is_feasible(chosen: Collection[str]) -> bool:
-            rows = [i for i, name in enumerate(region.row_names) if not name or name in chosen]
-            seconds = self.time_limit or _SECONDS_FOR_A_CONFLICT
-            return MatrixSolver(region.only_rows(rows), no_costs, seconds).is_feasible()
-
-        return smallest_conflict(region.row_names, is_feasible)
+        ceilings = np.full(len(held), np.inf)
+        region = linear.region.with_rows(gains, floors, ceilings, [""] * len(held))
+        seconds = self.time_limit or _SECONDS_FOR_A_CONFLICT
+        return smallest_conflict(region.row_names, partial(can_hold, region, seconds))
 
     def broken(self, x: Array) -> str | None:
         if self.linear is self.program.linear:
