@@ -154,10 +154,8 @@ class _Processes:
                 if suspects:
                     del waiting[first]
                     is_unknown = "un-serialize" in str(error)
-                    yield (
-                        first,
-                        LostTask(ImportError("they cannot import it") if is_unknown else None),
-                    )
+                    cause = ImportError("they cannot import it") if is_unknown else None
+                    yield first, LostTask(cause)
                 suspects = 0 if suspects else self.count + 1
 
     def close(self) -> None:
@@ -167,13 +165,7 @@ class _Processes:
 
 
 def _prepare_worker(setup: Callable[[], Any] | None) -> None:
-    _follow_parent()
-    if setup:
-        setup()
-
-
-def _follow_parent() -> None:
-    """In a worker: leave Ctrl-C to the parent process, and end with it even if it is killed."""
+    """Leave Ctrl-C to the parent process, and end with it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     first = os.getppid()
 
@@ -188,3 +180,5 @@ def _follow_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=wait, daemon=True).start()
+    if setup:
+        setup()

@@ -46,9 +46,8 @@ class Attainable(Hull):
         self.has_true_ends = self.is_signed and not subproblems.cut_short
         super().__init__(subproblems, subproblems.points(self.corners))
         self._add(subproblems.known_within_limits())
-        self.rng = np.random.default_rng(0)
-        k = subproblems.count
-        directions = self.rng.normal(size=((_DIRECTIONS if self.is_cheap else 2) * k, k))
+        k, rng = subproblems.count, np.random.default_rng(0)
+        directions = rng.normal(size=((_DIRECTIONS if self.is_cheap else 2) * k, k))
         directions = directions if self.is_signed else np.square(directions)
         self._add([self._farthest(own) for own in directions if not subproblems.is_late])
 

@@ -67,11 +67,13 @@ class Warp(NamedTuple):
 
 
 class GaussianProcess:
-    """An independent process for each of the k + q columns, in *warped* units."""
+    """An independent process for each of the k + q columns, in *warped* units.
+
+    Each search for hyperparameters takes up to that many `iterations`.
+    """
 
     def __init__(self, known: Evaluated, is_noisy: bool, iterations: int) -> None:
         self.space = known.space
-        self.iterations = iterations  # of each search for hyperparameters
         self.is_noisy = is_noisy
         self.inputs = known.space.coded(known.shares)
         self.scale = OutputScaler(known, known.values)
@@ -82,27 +84,19 @@ class GaussianProcess:
         most_noise = Repeats(known.points, values).most_noise
         for column in np.flatnonzero(self.is_varied).tolist():
             sign = known.signs[column] if column < len(known.signs) else None
-            fits = [
-                _fitted(
-                    self.inputs, values[:, column], warp, iterations, is_noisy, most_noise[column]
-                )
-                for warp in _warps(values[:, column], sign)
-            ]
+            own, most = values[:, column], most_noise[column]
+            warps = _warps(own, sign)
+            fits = [_fitted(self.inputs, own, warp, iterations, is_noisy, most) for warp in warps]
             _, self.warps[column], self.regressors[column] = max(fits, key=lambda fit: fit[0])
         self.targets = self.warped(known.values)
         self.failed = known.space.coded(known.space.shares_of(known.failed))
-        self.working = self._fit_to_failures() if len(self.failed) else None
+        self.working = self._fit_to_failures(iterations) if len(self.failed) else None
 
-    def _fit_to_failures(self) -> tuple[Warp, Any]:
-        """Fit a process to 1 for each call that worked, and -1 for the others.
-
-        Any may fail by chance.
-        """
+    def _fit_to_failures(self, iterations: int) -> tuple[Warp, Any]:
+        """Fit a process to 1 for calls that worked, and -1 for the rest. Any may fail by chance."""
         labels = np.repeat([1.0, -1.0], [len(self.inputs), len(self.failed)])
         warp = Warp(0.0, np.inf).fitted(labels)
-        return _fitted(
-            np.r_[self.inputs, self.failed], labels, warp, self.iterations, is_noisy=True
-        )[1:]
+        return _fitted(np.r_[self.inputs, self.failed], labels, warp, iterations, is_noisy=True)[1:]
 
     def log_chance_of_working(self, shares: Array) -> Array:
         if self.working is None:

@@ -7,6 +7,7 @@ emulator picks among the moves (Regis and Shoemaker 2013).
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -55,22 +56,17 @@ def _around(shares: Array, starts: Sequence[int], rng: np.random.Generator) -> A
     return np.asarray(np.r_[near, rng.permutation(others)[:_FAR]])
 
 
+@dataclass
 class _Search:
-    def __init__(
-        self,
-        known: Evaluated,
-        emulator: Emulator,
-        good: Array,
-        generations: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self.known = known
-        self.space = known.space
-        self.emulator = emulator
-        self.good = good
-        self.generations = generations
-        self.rng = rng
-        self.clearance = Clearance(known)
+    known: Evaluated
+    emulator: Emulator
+    good: Array  # the shares (j, n) of the best calls
+    generations: int
+    rng: np.random.Generator
+
+    def __post_init__(self) -> None:
+        self.space = self.known.space
+        self.clearance = Clearance(self.known)
 
     def run(self, start: Array, merit: Merit) -> Array:
         """A new point (n,) near `start` (n,), both as shares of the bounds."""
@@ -107,10 +103,8 @@ class _Search:
                 moved[:5] = self._snapped(origin + lengths * joint, start, radius)
             origin = best
             z, g = self.emulator(moved)
-            points, values = (
-                np.r_[points, moved],
-                np.r_[values, np.nan_to_num(merit(z), nan=-np.inf)],
-            )
+            points = np.r_[points, moved]
+            values = np.r_[values, np.nan_to_num(merit(z), nan=-np.inf)]
             excess = np.r_[excess, self.known.excess(z, g + margin)]
             best = points[_best(values, excess)]
         return np.asarray(points[np.lexsort((-values, excess))])

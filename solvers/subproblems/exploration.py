@@ -20,7 +20,6 @@ class Exploration:
 
         A simulator is called until that `share` of its budget is spent.
         """
-        return
 
     def explore_further(self) -> bool:
         """Make some calls ahead of their time, as the last `explore` did; whether any were left."""
@@ -32,11 +31,9 @@ class Exploration:
 
     def keep_feasible(self) -> None:
         """If the latest estimates rule out every solution, find another or refuse."""
-        return
 
     def seek(self, limits: Array) -> None:
         """Call a simulator until a point meets these `limits` (k,), or little budget is left."""
-        return
 
     def estimated_ends(self) -> tuple[Array, Array] | None:
         """The ideal and nadir (k,) so far, if the listing may not be the whole front."""

@@ -110,7 +110,6 @@ class ObjectiveSpace:
 
     def rule_out(self, refused: Sequence[Solution]) -> None:
         """Where all solutions are known, bring back those that only the `refused` ones beat."""
-        return
 
     def obeys(self, z: Array) -> Array:
         """Whether the points (..., k) are within the limits."""

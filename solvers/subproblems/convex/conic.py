@@ -151,7 +151,10 @@ class ConicSubproblems(Subproblems):
             padding = 0 if len(cuts) == self.count else -len(cuts) % _CUT_BLOCK
             cuts = np.pad(cuts, ((0, padding), (0, 0)), mode="edge")
             values["slopes"], values["intercepts"] = cuts[:, :-1], cuts[:, -1]
-        program = self._program(goal.has_floors, 0 if cuts is None else len(cuts))
+        shape = (goal.has_floors, 0 if cuts is None else len(cuts))
+        if shape not in self._compiled:
+            self._compiled[shape] = self._build(*shape)
+        program = self._compiled[shape]
         for name, parameter in program.param_dict.items():
             if name.startswith("prefnet_"):
                 parameter.save_value(np.asarray(values[name.removeprefix("prefnet_")]))
@@ -188,11 +191,6 @@ class ConicSubproblems(Subproblems):
             "An objective is undefined or infinite at an optimum of another. "
             "Give the variables bounds that keep them inside every objective's domain."
         )
-
-    def _program(self, has_floors: bool, cut_count: int) -> Any:
-        if (has_floors, cut_count) not in self._compiled:
-            self._compiled[has_floors, cut_count] = self._build(has_floors, cut_count)
-        return self._compiled[has_floors, cut_count]
 
     def _build(self, has_floors: bool, cut_count: int) -> Any:
         def parameter(name: str, shape: Any = self.count, **attributes: bool) -> Any:

@@ -32,8 +32,6 @@ def options_for(name: str, seconds: float | None, nodes: int | None = None) -> d
         return {"cplex_params": named("mip.tolerances.mipgap", "timelimit", "mip.limits.nodes")}
     if name == "HIGHS":
         return named("mip_rel_gap", "time_limit", "mip_max_nodes")
-    if name == "CLARABEL":
-        return {} if seconds is None else {"time_limit": seconds}
     if seconds is not None:
         raise PrefnetError(f"prefnet does not know how to give {quote(name)} a time limit.")
     return {}

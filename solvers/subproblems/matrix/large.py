@@ -7,6 +7,7 @@ quick solves only mix, and `explore` adds corners where they are wanted: column 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,9 +15,8 @@ from scipy.cluster.vq import kmeans
 
 from solvers.checks import Array
 from solvers.effort import default_effort
-from solvers.problem import Problem
 from solvers.statements.dominance import nondominated
-from solvers.statements.program import LinearProgram, Program
+from solvers.statements.program import LinearProgram
 from solvers.statements.region import Region
 from solvers.subproblems import watch
 from solvers.subproblems.engines.highs import HighsResult
@@ -32,24 +32,15 @@ _LEAST_WEIGHT = 1e-4
 
 
 def is_large(linear: LinearProgram) -> bool:
-    return (
-        len(linear.region.row_names) >= default_effort().large_rows
-        and not linear.region.integer.any()
-    )
+    region = linear.region
+    return len(region.row_names) >= default_effort().large_rows and not region.integer.any()
 
 
 class LargeSubproblems(LinearSubproblems):
     mixes = True
 
-    def __init__(
-        self,
-        problem: Problem,
-        program: Program,
-        linear: LinearProgram,
-        time_limit: float | None,
-        solver: str | None,
-    ) -> None:
-        super().__init__(problem, program, linear, time_limit, solver)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self.has_emphasis = True
         self.batches_sums = False
         self._optima: dict[int, HighsResult] = {}  # by objective
@@ -63,7 +54,8 @@ class LargeSubproblems(LinearSubproblems):
         if self.emphasis in ("quick", "careful") and (mixed := self._mixed(goal)):
             return mixed[0]
         found = super()._solve(goal, near)
-        self.corners = [*self.corners, *([found] if found else [])]
+        if found:
+            self.corners = [*self.corners, found]
         return found
 
     def _answer(self, goal: Goal, frame: Normalization) -> HighsResult:

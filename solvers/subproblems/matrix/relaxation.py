@@ -8,17 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from solvers.checks import Array
-from solvers.statements.region import Region
 from solvers.subproblems.engines.highs import HighsResult, WarmSolver
 from solvers.subproblems.matrix.matrix_solver import MatrixSolver, Normalization
-
-
-def with_objectives(region: Region, costs: sparse.csr_array) -> Region:
-    """The region with k further variables, which equal `costs` (k, n) x."""
-    k = costs.shape[0]
-    wider = region.with_columns(np.full(k, -np.inf), np.full(k, np.inf))
-    links = sparse.hstack([costs, -sparse.eye_array(k)], format="csr")
-    return wider.with_rows(links, np.zeros(k), np.zeros(k), [""] * k)
 
 
 class Relaxation:
@@ -28,8 +19,11 @@ class Relaxation:
         self.sizes, self.units = solver.sizes, solver.cost_units
         region, costs, _ = solver.form
         region = replace(region, integer=np.zeros_like(region.integer))
-        region = with_objectives(region, sparse.diags_array(1 / self.units) @ costs)
-        self._solver = WarmSolver(region, len(self.units))
+        # Each objective gets a variable of its own, so that a box is only bounds.
+        k, costs = len(self.units), sparse.diags_array(1 / self.units) @ costs
+        region = region.with_columns(np.full(k, -np.inf), np.full(k, np.inf))
+        links = sparse.hstack([costs, -sparse.eye_array(k)], format="csr")
+        self._solver = WarmSolver(region.with_rows(links, np.zeros(k), np.zeros(k), [""] * k), k)
 
     def maximize(
         self,

@@ -44,23 +44,15 @@ class LocalSubproblems(Subproblems):
         lower = np.where(np.isfinite(region.lower), region.lower, np.minimum(region.upper, 10) - 20)
         upper = np.where(np.isfinite(region.upper), region.upper, np.maximum(lower, 0) + 10)
         self.origin, self.width = lower, np.where(upper > lower, upper - lower, 1.0)
-        self.rows = region.matrix.toarray()
-        self.row_sizes = np.maximum(np.abs(self.rows * self.width).max(axis=1, initial=0), 1e-12)
-        self.has_upper = np.isfinite(region.row_upper)
-        self.has_lower = np.isfinite(region.row_lower) & (region.row_lower < region.row_upper)
+        rows = region.matrix.toarray()
+        sizes = np.maximum(np.abs(rows * self.width).max(axis=1, initial=0), 1e-12)
+        rows, floors, ceilings = rows / sizes[:, None], region.row_lower, region.row_upper
+        has_upper, has_lower = np.isfinite(ceilings), np.isfinite(floors) & (floors < ceilings)
         self.is_equality = np.r_[
-            program.nonlinear_equalities,
-            (region.row_lower == region.row_upper)[self.has_upper],
-            np.zeros(self.has_lower.sum()),
+            program.nonlinear_equalities, (floors == ceilings)[has_upper], np.zeros(has_lower.sum())
         ].astype(bool)
-        self.row_slopes = np.r_[
-            (self.rows / self.row_sizes[:, None])[self.has_upper],
-            -(self.rows / self.row_sizes[:, None])[self.has_lower],
-        ]
-        self.row_limits = np.r_[
-            (region.row_upper / self.row_sizes)[self.has_upper],
-            -(region.row_lower / self.row_sizes)[self.has_lower],
-        ]
+        self.row_slopes = np.r_[rows[has_upper], -rows[has_lower]]
+        self.row_limits = np.r_[(ceilings / sizes)[has_upper], -(floors / sizes)[has_lower]]
 
     def _excess(self, x: Array) -> Array:
         """All constraints at `x`, as values that must be ≤ 0 or, by `is_equality`, = 0."""
