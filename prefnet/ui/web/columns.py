@@ -64,7 +64,7 @@ class ColumnPicker:
         self._folder: str | None = None  # of the pictures
         self._choices = PickerChoices()
         self._begun = 0
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         if file is not None:
             self._take(file)
 
@@ -159,38 +159,35 @@ class ColumnPicker:
     def update(self, fields: Fields) -> bool:
         """Take the form's choices. It is False if the page should not go on as if they held."""
         with self._lock:
-            return self._update(fields)
-
-    def _update(self, fields: Fields) -> bool:
-        if self._file is None or fields.get("table", self.version) != self.version:
-            self.message = _STALE * bool(self._file)
-            return False
-        choices, preview = self._choices, self._preview
-        choices.take(fields)
-        choices.skips_bad_rows |= bool(fields.get("skip"))
-        if "table" in fields:  # a box that is not ticked sends nothing
-            offered = fields.get("boxes", "").split()
-            self._others |= {key: fields.get(key, "") for key in offered if key in self._others}
-        self._others["people"] = fields.get("people", self._others["people"])
-        for pick in preview.picks:
-            if fields.get("rest") and fields.get(pick.role.name) == ASK:
-                choices.said["role", pick.key] = ""
-        layout = self._layout.changed(self._located.layout, fields)
-        try:
-            choices.rows |= _rows_in(fields, preview)
-            self._show(self._file, layout)
-        except PrefnetError as error:
-            self.message = error.cause
-            self._preview = Preview(self._located.sheet, choices)
-            return False
-        return True
+            if self._file is None or fields.get("table", self.version) != self.version:
+                self.message = _STALE * bool(self._file)
+                return False
+            choices, preview = self._choices, self._preview
+            choices.take(fields)
+            choices.skips_bad_rows |= bool(fields.get("skip"))
+            if "table" in fields:  # a box that is not ticked sends nothing
+                offered = fields.get("boxes", "").split()
+                self._others |= {key: fields.get(key, "") for key in offered if key in self._others}
+            self._others["people"] = fields.get("people", self._others["people"])
+            for pick in preview.picks:
+                if fields.get("rest") and fields.get(pick.role.name) == ASK:
+                    choices.said["role", pick.key] = ""
+            layout = self._layout.changed(self._located.layout, fields)
+            try:
+                choices.rows |= _rows_in(fields, preview)
+                self._show(self._file, layout)
+            except PrefnetError as error:
+                self.message = error.cause
+                self._preview = Preview(self._located.sheet, choices)
+                return False
+            return True
 
     def submit(self, fields: Fields) -> Study | Group | None:
         """Begin, or keep the choices and say what is wrong with them."""
         with self._lock:
             roles = {pick.role.name: "" for pick in self._preview.picks} if self._file else {}
             version = self.version
-            if not self._update({**roles, **fields}):
+            if not self.update({**roles, **fields}):
                 return None
             if self.version != version:
                 self.message = "The table is read in another way now. Check it, and begin again."

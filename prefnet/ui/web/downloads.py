@@ -27,7 +27,9 @@ _Ending = TypeVar("_Ending", Result, GroupResult)
 def of_study(study: SavedStudy) -> Files:
     files = {"answers.csv": lambda: JudgmentTable({None: study}).to_csv()}
     if (result := study.best) and not study.has_ruled_out_all:
-        files |= _of_result(result) | {"report.html": lambda: pages.report_page(study)}
+        files["result.json"] = lambda: json.dumps(_tidied(result).to_dict(), indent=2)
+        files["result.csv"] = lambda: result_csv(_tidied(result))
+        files["report.html"] = lambda: pages.report_page(study)
         if standings := result.standings:
             files["rows.csv"] = lambda: _ranking_csv(standings)
     return files
@@ -53,13 +55,6 @@ def of_joint_result(result: GroupResult, group: Group, person: str | None) -> Fi
         }
         files["rows.csv"] = lambda: _rows_csv(result.problem, order, columns)
     return files
-
-
-def _of_result(result: Result) -> dict[str, Callable[[], str]]:
-    return {
-        "result.json": lambda: json.dumps(_tidied(result).to_dict(), indent=2),
-        "result.csv": lambda: result_csv(_tidied(result)),
-    }
 
 
 def _tidied(result: _Ending) -> _Ending:

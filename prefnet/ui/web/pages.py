@@ -37,6 +37,12 @@ _environment.globals.update(
     isnan=np.isnan,
     Scale=charts.Scale,
 )
+_DEFAULTS: dict[str, Any] = {  # for what a page does not give
+    **dict.fromkeys(("path", "style", "turn", "person", "news", "part")),
+    **dict.fromkeys(("may_go_back", "is_organiser", "is_closed"), False),
+    **dict.fromkeys(("events", "set_aside"), ()),
+    **dict.fromkeys(("message", "root"), ""),
+}
 
 
 def static_text(name: str) -> str:
@@ -44,24 +50,7 @@ def static_text(name: str) -> str:
 
 
 def render(template: str, **values: Any) -> str:
-    defaults: dict[str, Any] = {
-        "events": (),
-        "path": None,
-        "message": "",
-        "style": None,
-        "turn": None,
-    }
-    defaults |= {
-        "root": "",
-        "person": None,
-        "news": None,
-        "may_go_back": False,
-        "set_aside": (),
-        "part": None,
-        "is_organiser": False,
-        "is_closed": False,
-    }
-    return _environment.get_template(f"{template}.html").render(defaults | values)
+    return _environment.get_template(f"{template}.html").render(_DEFAULTS | values)
 
 
 def _about_problem(study: SavedStudy) -> dict[str, Any]:
@@ -76,7 +65,7 @@ def _about_problem(study: SavedStudy) -> dict[str, Any]:
     return {"title": title, "problem": study.problem, "picture": picture, "picture_faults": faults}
 
 
-def _render(template: str, study: SavedStudy, **values: Any) -> str:
+def study_page(template: str, study: SavedStudy, **values: Any) -> str:
     can_act = bool(values.get("turn")) and not study.lacking
     best = study.best if study.is_finished else None
     about = {
@@ -111,7 +100,7 @@ def question_page(study: SavedStudy, question: Question, fields: Fields, **value
     pinned = [i for i, own in enumerate(x) if best and (own == best.x).all()]
     if best and pinned and question.errors is not None:
         best = replace(best, z=question.options[pinned[0]])  # its estimates may have changed
-    return _render(
+    return study_page(
         f"kinds/{question.kind}",
         study,
         question=question,
@@ -124,15 +113,11 @@ def question_page(study: SavedStudy, question: Question, fields: Fields, **value
     )
 
 
-def waiting_page(study: SavedStudy, **values: Any) -> str:
-    return _render("waiting", study, **values)
-
-
 def result_page(study: SavedStudy, **values: Any) -> str:
     """The result or, for a study that has none yet, the best so far."""
     is_silent = (part := values.get("part")) and part.extent == "none"
     result, ranges = None if study.has_ruled_out_all or is_silent else study.best, study.ranges
-    return _render(
+    return study_page(
         "result",
         study,
         result=result,

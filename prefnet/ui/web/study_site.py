@@ -8,12 +8,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from prefnet.study.steering import FAVOURITE, index_of
 from prefnet.study.study import Study
-from prefnet.ui.commands import STEERS
+from prefnet.ui.commands import NONE_CHOSEN, STEERS, typed_importance
 from prefnet.ui.web import downloads, pages
 from prefnet.ui.web.downloads import Files
-from prefnet.ui.web.steers import steer_from
 from solvers.dialogue.question import SKIP, Fields, Question
+from solvers.dialogue.typed import whole_field
 from solvers.errors import PrefnetError
 from solvers.subproblems.watch import Watch, watching
 
@@ -95,7 +96,9 @@ class StudySite:
             self._compute(0)
             view = self.view
             if self.is_busy:
-                return pages.waiting_page(view, turn=None, watch=self.watch, **surroundings)
+                return pages.study_page(
+                    "waiting", view, turn=None, watch=self.watch, **surroundings
+                )
             values = {"turn": view.version, "message": self.message, "typed": self._typed}
             self.message, self._typed = "", {}
             return self._settled_page(revising, surroundings | values | {"opened": time.time_ns()})
@@ -140,7 +143,7 @@ class StudySite:
             return None
         with self._lock:
             self._follow_file()
-            if self.is_busy or fields.get("turn") != self.view.version or self._is_behind(fields):
+            if self._is_stale(fields):
                 if action == "draft":
                     raise StaleError
                 if self._last_request != (action, fields):  # a double click needs no comment
@@ -159,8 +162,10 @@ class StudySite:
         index = fields.get("index", "")
         return int(index) if index in map(str, range(len(self.view.history))) else None
 
-    def _is_behind(self, fields: Fields) -> bool:
-        """Whether something was typed in another tab after this one's page was opened."""
+    def _is_stale(self, fields: Fields) -> bool:
+        """Whether the study has moved on, or another tab has typed, since the form was shown."""
+        if self.is_busy or fields.get("turn") != self.view.version:
+            return True
         typist, when = self._last_typed
         return 0 < (opened := _opened(fields)) < when and opened != typist
 
@@ -197,9 +202,9 @@ class StudySite:
 
     def steer(self, kind: str, fields: Fields) -> None:
         if kind == "accept":
-            return self.in_background(partial(steer_from, self.study, kind, fields))
+            return self.in_background(partial(_steer_from, self.study, kind, fields))
         self._typed, answered = {**fields, "steer": kind}, len(self.view.history)
-        steer_from(self.study, kind, fields)
+        _steer_from(self.study, kind, fields)
         self._typed = {}
         if len(self.view.history) > answered:
             self.message = "What you had entered was kept as your answer to that round."
@@ -265,6 +270,39 @@ def _on_lost_entries(fields: Fields) -> str:
 
 def _answer_from(question: Question, fields: Fields) -> Any:
     return SKIP if fields.get("skip") else question.form.from_fields(question, fields)
+
+
+def _steer_from(study: Study, kind: str, fields: Fields) -> None:
+    """Carry out a steer as the page's forms spell it. Objectives are numbered there."""
+    objectives = study.problem.objectives
+    names = [objective.name for objective in objectives]
+
+    def filled(prefix: str) -> dict[str, str]:
+        entries = {name: fields.get(f"{prefix}{i}", "").strip() for i, name in enumerate(names)}
+        return {name: text for name, text in entries.items() if text}
+
+    if kind == "limit":
+        place = whole_field(fields.get("objective"), "Say which objective to limit.")
+        objective = objectives[index_of(objectives, place)]
+        value = None if fields.get("lift") else objective.parsed(fields.get("value", ""))
+        study.limit(objective.name, value)
+    elif kind == "aim":
+        if not (aims := filled("aim-")):
+            raise PrefnetError("Give a value for at least one objective.")
+        study.aim({o.name: o.parsed(aims[o.name]) for o in objectives if o.name in aims})
+    elif kind == "importance":
+        stated = {name: typed_importance(text) for name, text in filled("importance-").items()}
+        if not (stated or study.controller.history.importances):
+            raise PrefnetError(NONE_CHOSEN)
+        study.importance(dict.fromkeys(study.controller.history.importances) | stated)
+    elif kind == "accept" and fields.get("option") == FAVOURITE:
+        study.accept(FAVOURITE)
+    else:
+        option = whole_field(fields.get("option"), "Say which option you mean.")
+        if kind == "critique":
+            study.critique(option, list(filled("improve-")), list(filled("relax-")))
+        else:
+            (study.accept if kind == "accept" else study.reject)(option)
 
 
 def _fields_of(question: Question, answer: Any) -> dict[str, str]:
