@@ -61,10 +61,8 @@ def candidates(question: Question, ax: Any = None) -> Figure:
     """
     figure, ax = _axes(ax)
     scale = Scale(question.objectives, question.ideal, question.nadir)
-    options = question.form.points(question)
-    for label, shares, colour in zip(
-        question.labels, scale.shares(options), itertools.cycle(COLOURS)
-    ):
+    options = scale.shares(question.form.points(question))
+    for label, shares, colour in zip(question.labels, options, itertools.cycle(COLOURS)):
         ax.plot(shares, "o-", color=colour, label=label)
     ends = zip(question.objectives, scale.texts(scale.nadir), scale.texts(scale.ideal), strict=True)
     names = [literal(f"{o.heading}\n{worst} to {best}") for o, worst, best in ends]
@@ -103,16 +101,10 @@ def progress(study: Study, ax: Any = None) -> Figure:
         ax.set(xlabel="round", ylabel="rating")
     else:
         scale = Scale(study.problem.objectives, study.ranges.ideal, study.ranges.nadir)
-        for objective, shares, colour in zip(
-            scale.objectives, scale.shares(study.controller.trail).T, itertools.cycle(COLOURS)
-        ):
-            ax.plot(
-                range(1, len(shares) + 1),
-                shares,
-                "o-",
-                color=colour,
-                label=literal(objective.name),
-            )
+        trails = scale.shares(study.controller.trail).T
+        for objective, shares, colour in zip(scale.objectives, trails, itertools.cycle(COLOURS)):
+            numbers = range(1, len(shares) + 1)
+            ax.plot(numbers, shares, "o-", color=colour, label=literal(objective.name))
         ax.set_yticks([0, 1], ["nadir", "ideal"])
         ax.set_xlabel("question")
     ax.locator_params(axis="x", integer=True)
@@ -191,9 +183,8 @@ def front(study: Study | Front, ax: Any = None) -> Figure:
     if subproblems.listing:
         points = subproblems.listing.z
     else:
-        points = np.array(
-            [subproblems.tchebycheff(np.array([w, 1 - w])).z for w in np.linspace(0, 1, 41)]
-        )
+        weights = [np.array([w, 1 - w]) for w in np.linspace(0, 1, 41)]
+        points = np.array([subproblems.tchebycheff(own).z for own in weights])
     figure, ax = _axes(ax)
     ax.plot(*points.T, ".", color="#8b94a1", label="front")
     if len(shown := study.controller.shown):
@@ -213,25 +204,19 @@ def _whole_front(found: Front, ax: Any) -> Figure:
         ax.plot(*found.z.T, "o-" if CORNERS in found.notes else "o", color=COLOURS[0], markersize=4)
         label_axes(ax, *objectives)
     else:
-        gains = found.problem.signs * found.z
-        spans = np.nanmax(gains, axis=0) - np.nanmin(gains, axis=0)
-        shares = 1 + (gains - np.nanmax(gains, axis=0)) / np.where(spans > 0, spans, 1)
+        signs = found.problem.signs
+        gains = signs * found.z
+        ideal, nadir = signs * np.nanmax(gains, axis=0), signs * np.nanmin(gains, axis=0)
+        scale = Scale(objectives, ideal, nadir)
         colours = importlib.import_module("matplotlib").colormaps["viridis"]
-        for row in shares[::-1]:
-            ax.plot(
-                row,
-                color=colours(0.9 * np.nan_to_num(row[0])),
-                alpha=min(1, 6 / len(shares) ** 0.5),
-                lw=1,
-            )
-        for place, objective in enumerate(objectives):
+        alpha = min(1, 6 / len(found) ** 0.5)
+        for row in scale.shares(found.z)[::-1]:
+            ax.plot(row, color=colours(0.9 * np.nan_to_num(row[0])), alpha=alpha, lw=1)
+        bests, worsts = scale.texts(ideal), scale.texts(nadir)
+        for place in range(len(objectives)):
             ax.axvline(place, color="#8b94a1", lw=0.8, ymin=0.08, ymax=0.92)
-            for height, row in (
-                (1.03, np.nanargmax(gains[:, place])),
-                (-0.06, np.nanargmin(gains[:, place])),
-            ):
-                text = objective.text(found.z[row, place], spans[place])
-                ax.text(place, height, literal(text), ha="center", fontsize="small")
+            ax.text(place, 1.03, literal(bests[place]), ha="center", fontsize="small")
+            ax.text(place, -0.06, literal(worsts[place]), ha="center", fontsize="small")
         ax.set_xticks(range(len(objectives)), [literal(o.heading) for o in objectives])
         ax.set(ylim=(-0.1, 1.1), yticks=[], ylabel="better →", frame_on=False)
     ax.set_title(found.title)
