@@ -146,10 +146,8 @@ def check_output(out: Path, *inputs: Path) -> None:
     inputs.
     """
     check_writable(out)
-    if out.exists() and (
-        out.name.endswith((".study.json", ".group.json"))
-        or any(p.exists() and out.samefile(p) for p in inputs)
-    ):
+    is_study = out.name.endswith((".study.json", ".group.json"))
+    if out.exists() and (is_study or any(p.exists() and out.samefile(p) for p in inputs)):
         raise PrefnetError(f"Writing to {out} would destroy it. Choose another --out.")
 
 
@@ -184,9 +182,8 @@ class GuardedFile:
         with contextlib.ExitStack() as stack:
             # Without a lock, the check below still holds.
             with contextlib.suppress(OSError, NotImplementedError):
-                stack.enter_context(
-                    FileLock(Path(tempfile.gettempdir(), f"prefnet-{name[:24]}.lock"), 30)
-                )
+                lock = Path(tempfile.gettempdir(), f"prefnet-{name[:24]}.lock")
+                stack.enter_context(FileLock(lock, 30))
             if self.changed_elsewhere():
                 raise ConflictError(f"{self.path} has been changed by another process.")
             write_atomically(self._absolute, content)

@@ -168,9 +168,8 @@ class NewStudy:
         from prefnet.ui.commands import typed_limit
 
         shared = ("feedback", "rounds", "candidates", "time_limit", "solver", "logdir")
-        options = {name: getattr(self, name) for name in shared} | dict(
-            map(_setting, self.option or [])
-        )
+        options = {name: getattr(self, name) for name in shared}
+        options.update(map(_setting, self.option or []))
         if self.previous:
             options["previous"] = self.previous
         if self.limit:
@@ -215,9 +214,8 @@ def saved_model(path: Path, architecture: str | None) -> PreferenceModel:
     try:
         return PreferenceModel.load(path, model=resolved(architecture, "architecture"))
     except PrefnetError as error:
-        raise PrefnetError(
-            str(error).replace("given as model=", "given as --architecture")
-        ) from None
+        message = str(error).replace("given as model=", "given as --architecture")
+        raise PrefnetError(message) from None
 
 
 def column_list(given: list[str] | None) -> list[str]:

@@ -53,12 +53,8 @@ def inspect(
         print(json.dumps(about | {"methods": methods, "notes": notes}, indent=2))
         return
     rows = [
-        (
-            objective.heading,
-            objective.sense,
-            *(objective.text(end, best - worst) for end in (best, worst)),
-        )
-        for objective, best, worst in zip(problem.objectives, found.ideal, found.nadir, strict=True)
+        (own.heading, own.sense, own.text(best, best - worst), own.text(worst, best - worst))
+        for own, best, worst in zip(problem.objectives, found.ideal, found.nadir, strict=True)
     ]
     header = ("objective", "sense", "ideal", "nadir")
     notes.append(fitting)

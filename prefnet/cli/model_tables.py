@@ -59,20 +59,12 @@ def show_comparison(screen: Screen, rows: list[dict[str, Any]]) -> None:
         return cell(row, "behind") + tie if row["behind"] else "best"
 
     heading = "log-loss" if loss == "set_log_loss" else "squared error"
-    screen.table(
-        ("model", heading, "behind, paired", other.replace("_", " "), "weights", "s a fit"),
-        [
-            (
-                r["model"],
-                cell(r, loss),
-                behind(r),
-                f"{r[other]:.3f}",
-                f"{r['weights']:,}",
-                rough(r["seconds"], 2),
-            )
-            for r in sorted(rows, key=lambda row: row[loss])
-        ],
-    )
+    header = ("model", heading, "behind, paired", other.replace("_", " "), "weights", "s a fit")
+    lines = []
+    for row in sorted(rows, key=lambda row: row[loss]):
+        scores = cell(row, loss), behind(row), f"{row[other]:.3f}"
+        lines.append((row["model"], *scores, f"{row['weights']:,}", rough(row["seconds"], 2)))
+    screen.table(header, lines)
 
 
 def plotted(draw: Callable[[], Any], path: Path) -> str:
@@ -147,10 +139,8 @@ def with_predictions(
         skip_bad_rows=skip_bad_rows,
     )
     predicted = model.predict_options(options, None, spread)
-    by_option = dict(
-        zip(("prediction", "spread"), predicted if spread else [predicted], strict=False)
-    )
-    parts = {name: values.reshape(len(sheet), -1) for name, values in by_option.items()}
+    named = zip(("prediction", "spread"), predicted if spread else [predicted], strict=False)
+    parts = {name: values.reshape(len(sheet), -1) for name, values in named}
     added = {
         layout.title(name, option): part[:, i]
         for i, option in enumerate(layout.options)
@@ -158,9 +148,8 @@ def with_predictions(
     }
     if has_sets:
         chances = model.probabilities_of(options, None).reshape(len(sheet), -1)
-        added |= {
-            layout.title("probability", o): chances[:, i] for i, o in enumerate(layout.options)
-        }
+        for i, option in enumerate(layout.options):
+            added[layout.title("probability", option)] = chances[:, i]
     given = np.array([sheet.texts(column) for column in range(len(sheet.header))], dtype=object).T
     values = np.column_stack(list(added.values())).tolist()
     rows = (

@@ -125,10 +125,8 @@ def _simulate(study: Study, screen: Screen, simulation: Simulation) -> None:
     from prefnet.benchmark.people import SimulatedDM
     from prefnet.benchmark.values import value_over
 
-    person = SimulatedDM(
-        value_over(simulation.simulate or "", study.controller.first_ranges),
-        habits=simulation.habits,
-    )
+    value = value_over(simulation.simulate or "", study.controller.first_ranges)
+    person = SimulatedDM(value, habits=simulation.habits)
     while True:
         with screen.busy(f"Simulating question {len(study.history) + 1}"):
             if (question := study.ask()) is None:

@@ -118,10 +118,10 @@ class TrainingFlags:
 
 
 def _widths(hidden: str | None) -> list[int] | None:
+    if hidden is None:
+        return None
     try:
-        return (
-            None if hidden is None else [int(width) for width in hidden.split(",") if width.strip()]
-        )
+        return [int(width) for width in hidden.split(",") if width.strip()]
     except ValueError:
         raise PrefnetError(
             f"--hidden takes widths such as 6 or 6,3, not {quote(hidden)}."

@@ -6,14 +6,13 @@ import re
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+from prefnet.user_code import defined_in, python_file
 from solvers.errors import PrefnetError, import_extra, listing, plain, quote
-
-if TYPE_CHECKING:
-    from solvers.problem import Problem
+from solvers.problem import Problem
 
 _FILES = (".db", ".sqlite", ".sqlite3")
 _URL = re.compile(r"[A-Za-z][\w+]+://")
@@ -54,9 +53,6 @@ class Trials:
         return shlex.join([without_password(storage), *self.flags])
 
     def problem(self, storage: str) -> Problem:
-        from prefnet.user_code import defined_in, python_file
-        from solvers.problem import Problem
-
         if (self.objective is None) != (self.budget is None) or (self.noisy and not self.objective):
             raise PrefnetError("Further trials need both --objective and --budget.")
         study = self._study(storage)
@@ -88,12 +84,10 @@ def _opened(optuna: Any, source: str) -> Any:
 
     shown = without_password(source)
     try:
-        is_url = _URL.match(source)
-        url = (
-            sqlalchemy.make_url(source)
-            if is_url
-            else sqlalchemy.URL.create("sqlite", database=source)
-        )
+        if _URL.match(source):
+            url = sqlalchemy.make_url(source)
+        else:
+            url = sqlalchemy.URL.create("sqlite", database=source)
         is_file = url.get_backend_name() == "sqlite" and "uri" not in url.query
         if is_file and not Path(url.database or "").is_file():
             raise PrefnetError(f"There is no file {url.database or shown}.")

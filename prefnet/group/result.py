@@ -115,9 +115,8 @@ class GroupResult(display.Displayed):
         if np.array_equal(best.x, self.x):
             return f"{person} gets their own best."
         is_slight = self.shares[person] >= 1 - 2 * _NOTABLE
-        return (
-            f"{person} {'gives up next to nothing' if is_slight else 'would rather have another'}."
-        )
+        loss = "gives up next to nothing" if is_slight else "would rather have another"
+        return f"{person} {loss}."
 
     def disagreements(self) -> list[str]:
         """Where the people differ by more than their answers leave in doubt."""
@@ -152,13 +151,10 @@ class GroupResult(display.Displayed):
         trait = self.problem.program.traits[place]
         favourites: dict[str, list[str]] = {}
         for person, best in self.supported_bests.items():
-            if ends := clear_ends(
-                [t for t in best.learned.get("tastes", ()) if t["trait"] == trait.name]
-            ):
-                level = ends[1]["level"]
-                favourites.setdefault(level if trait.levels else trait.text(level), []).append(
-                    person
-                )
+            tastes = [t for t in best.learned.get("tastes", ()) if t["trait"] == trait.name]
+            if ends := clear_ends(tastes):
+                level = ends[1]["level"] if trait.levels else trait.text(ends[1]["level"])
+                favourites.setdefault(level, []).append(person)
         if len(favourites) < 2:
             return ""
         sides = (f"{level} for {display.joined(people)}" for level, people in favourites.items())
@@ -166,12 +162,11 @@ class GroupResult(display.Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data. It holds nobody's answers."""
+        bests = {p: plain_solution(self.problem, b.z, b.x, b.errors) for p, b in self.bests.items()}
         return plain_solution(self.problem, self.z, self.x, self.errors) | {
             "rule": self.rule,
             "shares": dict(self.shares),
-            "bests": {
-                p: plain_solution(self.problem, b.z, b.x, b.errors) for p, b in self.bests.items()
-            },
+            "bests": bests,
             "notes": list(self.notes),
         }
 

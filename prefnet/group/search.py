@@ -79,9 +79,8 @@ class JointSearch:
             return values[0] / 100, gradients[0] / 100  # from points to shares
 
         self.subproblems.limit_to(self._floors[person])
-        return maximize(
-            self.subproblems, Surrogate(surrogate), OnFront([self.own[person]])
-        ).solution
+        scope = OnFront([self.own[person]])
+        return maximize(self.subproblems, Surrogate(surrogate), scope).solution
 
     def _values(self, points: Array, modules: Sequence[Value | None] = ()) -> tuple[Array, Array]:
         """Each person's values (people, ...) and gradients (people, ..., k) at `points`."""
@@ -138,9 +137,8 @@ class JointSearch:
         if subproblems.spends_calls:
             subproblems.explore(1.0, [lambda points: merit(self.shares(points), self.rule)])
         clash = clashing_limits(self.studies, self._can_be_met)
-        subproblems.limit_to(
-            np.full(subproblems.count, -np.inf) if clash else self._floors.max(axis=0)
-        )
+        floors = np.full(subproblems.count, -np.inf) if clash else self._floors.max(axis=0)
+        subproblems.limit_to(floors)
         if subproblems.spends_calls:
             with subproblems.lifting(*range(subproblems.count)):
                 self.own = list(map(subproblems.current, self.own))

@@ -60,9 +60,8 @@ class StudyController(SavedStudy):
         if record.opening is None:
             return
         record.ranges = settings.first_ranges(self._ledger(), record.opening)
-        if (earlier := self.history.earlier) and settings.method.heeds_earlier_answers(
-            self.problem
-        ):
+        earlier = self.history.earlier
+        if earlier and settings.method.heeds_earlier_answers(self.problem):
             record.ranges = record.ranges.spanning(earlier.least_spans(self.problem), self.problem)
         settings.prepare(record.ranges)
         limits, record.opening = record.opening, None

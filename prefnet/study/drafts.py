@@ -57,11 +57,9 @@ def set_aside(record: Record, *, with_vetoes: bool = True) -> None:
     if turn and turn.question and turn.draft:
         names = marked(turn) if with_vetoes else {}
         vetoed = [(name, record.solutions[i]) for i, name in names.items()]
-        question, place = turn.question, len(record.turns) - 1
-        described = _described(question, turn.draft)
-        record.set_aside.append(
-            SetAside(place, question.options.tolist(), turn.draft, described, vetoed)
-        )
+        place, options = len(record.turns) - 1, turn.question.options.tolist()
+        described = _described(turn.question, turn.draft)
+        record.set_aside.append(SetAside(place, options, turn.draft, described, vetoed))
         turn.draft = {}
 
 
@@ -89,8 +87,9 @@ def bring_back(record: Record) -> None:
     turn, place = record.pending, len(record.turns) - 1
     if turn is None:
         return
-    for aside in record.set_aside[::-1]:
-        turn.draft = aside.draft | turn.draft if _is_for(aside, place, turn) else turn.draft
+    for aside in reversed(record.set_aside):
+        if _is_for(aside, place, turn):
+            turn.draft = aside.draft | turn.draft
     record.set_aside = [aside for aside in record.set_aside if not _is_for(aside, place, turn)]
 
 

@@ -17,9 +17,8 @@ from solvers.subproblems.solutions import Solution
 if TYPE_CHECKING:
     from prefnet.data.preferences import Preferences
 
-_ROLES = {"group": "person", "set": "question"} | {
-    r: r for r in ("rating", "rank", "choice", "worst")
-}
+_JUDGMENTS = ("rating", "rank", "choice", "worst")
+_ROLES = {"group": "person", "set": "question"} | {role: role for role in _JUDGMENTS}
 
 
 class JudgmentTable:

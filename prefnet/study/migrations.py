@@ -39,11 +39,9 @@ def _with_particles(document: Document) -> Document:
 
 def _from_version_1(document: Document, problem: Problem) -> Document:
     """Answers and the decision to finish become events, and states get all their parts."""
-    turns, events = [], []
+    turns, events, objectives = [], [], to_plain(problem.objectives)
     for number, turn in enumerate(document["turns"], 1):
-        question = turn["question"] and turn["question"] | {
-            "objectives": to_plain(problem.objectives)
-        }
+        question = turn["question"] and turn["question"] | {"objectives": objectives}
         if turn["answer"] is not None:
             events.append({"kind": question["kind"], "after": number, "answer": turn["answer"]})
         state = _STATE_DEFAULTS.get(document["method"], {}) | turn["state"]

@@ -130,9 +130,8 @@ class RowRanking:
 
     def _precedence(self, row: int) -> str:
         """Why the result stands above this row, if that has the higher score."""
-        if self.shares is None or round(100 * self.shares[row]) <= round(
-            100 * self.shares[self.winner]
-        ):
+        shares = self.shares
+        if shares is None or round(100 * shares[row]) <= round(100 * shares[self.winner]):
             return ""
         label = self.table.label(self.result.x)
         if self.history.accepted is not None:
@@ -156,21 +155,18 @@ class RowRanking:
                 named.append(f"{described[i].title} ({mine} against {theirs})")
             return display.joined(named)
 
+        unknown = [described[i].name for i in np.flatnonzero(np.isnan(own - winner))]
         parts = {
             "Behind in": compared(order[effects[order] < 0]),
             "Ahead in": compared(order[effects[order] > 0][::-1]),
-            "Unknown:": display.joined(
-                [described[i].name for i in np.flatnonzero(np.isnan(own - winner))]
-            ),
+            "Unknown:": display.joined(unknown),
         }
         return " ".join(f"{start} {columns}." for start, columns in parts.items() if columns)
 
     @cached_property
     def _weights(self) -> Array:
         """What each objective's range is worth near the result (k,), as a share of the scale."""
-        shares = {
-            found["objective"]: found["value"] for found in self.learned.get("importances", ())
-        }
+        shares = {own["objective"]: own["value"] for own in self.learned.get("importances", ())}
         weights = np.array([shares.get(o.name, 0.0) + 1e-6 for o in self.problem.objectives])
         return np.asarray(weights / (1 + sum(np.ptp(worths) for _, worths in self._tastes)))
 
@@ -217,8 +213,7 @@ def remark_on_blanks(problem: Problem, x: Array) -> list[str]:
     table = problem.table
     if table is None:
         return []
-    described = problem.criteria
-    names = [described[i].name for i in table.blanks_of(int(table.positions(x)))]
+    names = [problem.criteria[i].name for i in table.blanks_of(int(table.positions(x)))]
     if not names:
         return []
     return [

@@ -108,9 +108,8 @@ class Record(Struct, omit_defaults=True):
             entry.after == len(self.turns) and not INPUTS[entry.kind].ends_study
             for entry in self.events
         )
-        return (
-            self.turns[-1] if self.turns and self.turns[-1].question and not is_answered else None
-        )
+        is_asked = self.turns and self.turns[-1].question
+        return self.turns[-1] if is_asked and not is_answered else None
 
     @property
     def outcome(self) -> Outcome | None:
@@ -160,15 +159,13 @@ class Record(Struct, omit_defaults=True):
 
     def _keep_withdrawn(self, entry: Entry) -> None:
         if question := self.question_of(entry):
-            self.withdrawn.append(
-                Withdrawn(entry.after - 1, question.options.tolist(), entry.answer)
-            )
+            options = question.options.tolist()
+            self.withdrawn.append(Withdrawn(entry.after - 1, options, entry.answer))
 
     def check(self, problem: Problem, method: Method[Any]) -> None:
         """Raise a `ValueError` if a record from a file does not fit its study."""
-        require(
-            all(e.kind != EarlierInput.name for e in self.events[1:]), "its events are out of order"
-        )
+        disorder = "its events are out of order"
+        require(all(e.kind != EarlierInput.name for e in self.events[1:]), disorder)
         if self.events and self.events[0].kind == EarlierInput.name:
             earlier = EarlierInput().content(self.events[0].answer)
             earlier.check(problem.objectives, len(problem.variables))
@@ -188,10 +185,8 @@ class Record(Struct, omit_defaults=True):
         require_rows([c.z for c in self.calls if c.z is not None], len(problem.objectives))
         require(len({len(c.g) for c in self.calls if c.g is not None}) <= 1, "calls differ in size")
         places = [entry.after for entry in self.events]
-        require(
-            places == sorted(places) and set(places) <= set(range(len(self.turns) + 1)),
-            "its events are out of order",
-        )
+        require(places == sorted(places), disorder)
+        require(set(places) <= set(range(len(self.turns) + 1)), disorder)
         answered = [entry.after for entry in self.answers]
         require(len(set(answered)) == len(answered), "a question is answered twice")
         for entry in self.events:

@@ -124,11 +124,9 @@ class Result(display.Displayed):
         rows = (self, *self.alternatives)
         z = np.array([row.z for row in rows])
         x = np.array([row.x for row in rows])
-        errors = (
-            None
-            if self.errors is None
-            else np.array([0 * row.z if row.errors is None else row.errors for row in rows])
-        )
+        errors = None
+        if self.errors is not None:
+            errors = np.array([0 * row.z if row.errors is None else row.errors for row in rows])
         return as_frame(solution_columns(self.problem, z, x, errors), library)
 
     @cached_property
@@ -201,10 +199,9 @@ def named_values(problem: Problem, z: Array) -> dict[str, float | None]:
 
 
 def plain_solution(problem: Problem, z: Array, x: Array, errors: Array | None) -> dict[str, Any]:
-    variables = problem.program.exported(problem.variables, x)
     plain: dict[str, Any] = {
         "z": named_values(problem, z),
-        "x": variables,
+        "x": problem.program.exported(problem.variables, x),
         "label": problem.label_of(x),
     }
     if attributes := problem.program.attributes(x):

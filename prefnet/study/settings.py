@@ -148,9 +148,8 @@ class StudySettings:
             # The file's options count, but where they agree the instance keeps its own types.
             plain = _plain_options(options).items()
             changed = {n: value for n, value in plain if _stored(getattr(method, n, None)) != value}
-            settings = cls(
-                problem, method, stored.seed, _typed(changed, type(method)) | parts, limit
-            )
+            options = _typed(changed, type(method)) | parts
+            settings = cls(problem, method, stored.seed, options, limit)
         settings.source, settings.solver = stored.source, stored.solver
         return settings
 
@@ -172,10 +171,7 @@ def _own_options(options: dict[str, Any]) -> list[str]:
     return [
         name
         for name, value in options.items()
-        if isinstance(value, dict)
-        and "own" in value
-        and len(value) == 1
-        and isinstance(value["own"], str)
+        if isinstance(value, dict) and value.keys() == {"own"} and isinstance(value["own"], str)
     ]
 
 

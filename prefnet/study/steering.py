@@ -47,9 +47,12 @@ def _by_name(
     named = {}
     for key, value in given.items():
         objective = objectives[index_of(objectives, key)]
-        named[objective.name] = _amount(
-            objective.value_of(value), f"{what} {quote(objective.name)}"
-        )
+        amount = objective.value_of(value)
+        if not checks.is_number(amount) or not math.isfinite(amount):
+            raise PrefnetError(
+                f"{what} {quote(objective.name)} must be a number, not {quote(amount)}."
+            )
+        named[objective.name] = float(amount)
     return named
 
 
@@ -60,13 +63,13 @@ def _no_solution(context: Context) -> str:
 def limit_of(context: Context, objective: Any, value: Any) -> Limit:
     subproblems = context.subproblems
     index = index_of(context.problem.objectives, objective)
-    name, sense = context.problem.objectives[index].name, context.problem.objectives[index].sense
-    limit = Limit(name, "max" if sense == "max" else "min", None)
+    described, sign = context.problem.objectives[index], context.problem.signs[index]
+    name = described.name
+    limit = Limit(name, "max" if described.sense == "max" else "min", None)
     if value is None:
         if name not in context.history.limits:
             raise PrefnetError(f"There is no limit on {quote(name)} to lift.")
         return limit
-    described, sign = context.problem.objectives[index], context.problem.signs[index]
     limit.value = _by_name([described], {name: value}, "A limit on")[name]
     if described.target:
         limit.word = f"{described.exact(limit.value)} away from {described.target_text}"
@@ -208,12 +211,6 @@ def critique_of(
 
 def _several(names: Any) -> list[Any]:
     return [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
-
-
-def _amount(value: Any, what: str) -> float:
-    if not checks.is_number(value) or not math.isfinite(value):
-        raise PrefnetError(f"{what} must be a number, not {quote(value)}.")
-    return float(value)
 
 
 def _attainable(best: float, sign: float, span: float) -> float:

@@ -81,21 +81,14 @@ def _settled(outcome: Outcome, context: Context) -> Outcome:
     better = better if context.allows(better) else outcome.solution
     gains = np.diff(subproblems.points([outcome.solution, better]), axis=0)
     if gains.sum() > SAME and is_kept:
-        values = ", ".join(
-            f"{o.title} {o.text(z, span)}"
-            for o, z, span in zip(
-                context.problem.objectives,
-                context.problem.program.as_known(better.z, better.x),
-                subproblems.span,
-                strict=True,
-            )
-        )
+        z = context.problem.program.as_known(better.z, better.x)
+        described = zip(context.problem.objectives, z, subproblems.span, strict=True)
+        values = ", ".join(f"{o.title} {o.text(value, span)}" for o, value, span in described)
         notes = [f"Another solution is no worse in any objective, and better in some: {values}."]
     elif gains.sum() > SAME:
         outcome = replace(outcome, solution=better)
-        beaten = (
-            "one that you saw" if (outcome.learned or {}).get("favourite") else "your favourite"
-        )
+        is_overruled = (outcome.learned or {}).get("favourite")
+        beaten = "one that you saw" if is_overruled else "your favourite"
         notes.append(f"This improves on {beaten}, and is no worse in any objective.")
     costs = limit_costs(context, outcome.solution) if outcome.learned is None else []
     return replace(outcome, notes=(*costs, *outcome.notes, *notes))

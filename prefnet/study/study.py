@@ -387,8 +387,8 @@ class Study:
         if isinstance(option, str) and option == steering.FAVOURITE:
             controller.steer("accept", lambda _: steering.favourite_of(controller.outcome))
         else:
-            question = controller.last_question()
-            controller.steer("accept", steering.acceptance_of, question, option, controller.marked)
+            question, marked = controller.last_question(), controller.marked
+            controller.steer("accept", steering.acceptance_of, question, option, marked)
         return controller.finish()
 
     def another_round(self) -> None:

@@ -173,18 +173,14 @@ class StudyView:
 
     @property
     def on_edits(self) -> list[str]:
-        remarks = []
-        if (source := self._settings.source) and has_changed(source):
-            effect = (
-                "The calls made so far are kept as they were"
-                if self.calls
-                else "The study goes on with the problem as it was"
-            )
-            remarks.append(
-                f"{source[0]} has changed since this study began. {effect}; "
-                "start a new study to use the changes."
-            )
-        return remarks
+        source = self._settings.source
+        if not (source and has_changed(source)):
+            return []
+        effect = "The study goes on with the problem as it was"
+        if self.calls:
+            effect = "The calls made so far are kept as they were"
+        advice = "start a new study to use the changes"
+        return [f"{source[0]} has changed since this study began. {effect}; {advice}."]
 
     @property
     def shown(self) -> Array:

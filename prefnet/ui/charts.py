@@ -82,9 +82,8 @@ class Scale:
 
     def shares(self, z: Array) -> Array:
         """0 at the nadir and 1 at the ideal, (..., k)."""
-        return np.asarray(
-            1 + self.signs * (z - self.ideal) / np.where(self.span > 0, self.span, np.inf)
-        )
+        span = np.where(self.span > 0, self.span, np.inf)
+        return np.asarray(1 + self.signs * (z - self.ideal) / span)
 
     def bars(self, z: Array, beside: Array | None = None, errors: Array | None = None) -> list[Bar]:
         """A bar for each of the values `z` (k,).
@@ -94,16 +93,12 @@ class Scale:
         lengths = np.nan_to_num(100 * self.shares(z).clip(0, 1)).round(1)
         changes = np.zeros(len(z)) if beside is None else np.nan_to_num(z - beside)
         changes *= [not objective.levels for objective in self.objectives]
+        texts = display.with_errors(self.texts(z), z, errors)
+        sizes = map(Objective.size_of, self.objectives, changes, self.whole.span)
+        parts = zip(texts, lengths, changes, sizes, self.signs, strict=True)
         return [
             Bar(text, 0, length, change=_signed(change, size), is_worse=bool(sign * change < 0))
-            for text, length, change, size, sign in zip(
-                display.with_errors(self.texts(z), z, errors),
-                lengths,
-                changes,
-                map(Objective.size_of, self.objectives, changes, self.whole.span),
-                self.signs,
-                strict=True,
-            )
+            for text, length, change, size, sign in parts
         ]
 
     def change_bars(self, change: Array, texts: Sequence[str]) -> list[Bar]:

@@ -122,16 +122,16 @@ class NotebookView:
         def fields() -> dict[str, str]:
             return {str(i): entry.value for i, entry in enumerate(entries) if entry.value}
 
-        def answer() -> None:
-            if isinstance(form, ListKind):
-                self.view.keep_draft(fields())
-                self.study.tell(form.from_fields(question, fields()))
-            else:
-                self.study.tell(form.parse(question, entries[0].value.strip()))
-
         def keep_entries() -> None:
             if isinstance(form, ListKind):
                 self.view.keep_draft(fields())
+
+        def answer() -> None:
+            keep_entries()
+            if isinstance(form, ListKind):
+                self.study.tell(form.from_fields(question, fields()))
+            else:
+                self.study.tell(form.parse(question, entries[0].value.strip()))
 
         def steer() -> None:
             keep_entries()

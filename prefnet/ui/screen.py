@@ -152,10 +152,8 @@ class Screen:
         if result.alternatives:
             problem, rows = result.problem, []
             for place, other in enumerate(result.alternatives, 2):
-                facts = problem.facts_of(other.x).values()
-                rows.append(
-                    [other.label or str(place), *result.texts(other.z, other.errors), *facts]
-                )
+                texts, facts = result.texts(other.z, other.errors), problem.facts_of(other.x)
+                rows.append([other.label or str(place), *texts, *facts.values()])
             headings = [*(o.heading for o in problem.objectives), *problem.facts_of(result.x)]
             self.say()
             self.table(["runners-up", *headings], rows)

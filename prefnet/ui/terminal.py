@@ -57,9 +57,8 @@ class Terminal:
                     continue
                 return True
             try:
-                self._saving(
-                    partial(study.tell, self._answer(question, self.view.draft, self._keep))
-                )
+                answer = self._answer(question, self.view.draft, self._keep)
+                self._saving(partial(study.tell, answer))
             except _Command as command:
                 if command.word == "quit":
                     return False
@@ -192,9 +191,8 @@ class Terminal:
         names = form.items(question)
         draft = {key: text for key, text in draft.items() if self._is_valid(question, key, text)}
         if draft:
-            self.screen.say(
-                "So far: " + ", ".join(f"{names[int(k)]}: {t}" for k, t in draft.items())
-            )
+            typed = ", ".join(f"{names[int(key)]}: {text}" for key, text in draft.items())
+            self.screen.say(f"So far: {typed}")
         while True:
             while missing := [str(i) for i in range(len(names)) if str(i) not in draft]:
                 parse = partial(_entries, form, question, missing)

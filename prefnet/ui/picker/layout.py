@@ -208,9 +208,7 @@ def _options(grid: Grid, layout: SheetLayout, header: Header) -> dict[str, dict[
         "decimal": _MARKS,
     }
     if grid.delimiter:
-        seen = (
-            f"as it seems: {grid.code_page or 'Unicode'}" if not layout.encoding else "as it seems"
-        )
+        seen = "as it seems" if layout.encoding else f"as it seems: {grid.code_page or 'Unicode'}"
         given = {layout.encoding: layout.encoding}
         options["encoding"] = given | {"": seen} | _ENCODINGS
         options["delimiter"] = {} if grid.name else _DELIMITERS

@@ -156,9 +156,8 @@ class Preview:
             word: control(f"level-{place}-{index}", ("level", key, tag_of(word)), str(index + 1))
             for index, word in enumerate(words)
         }
-        return Pick(
-            column, key, heading, role, control(f"target-{place}", ("target", key), ""), places
-        )
+        target = control(f"target-{place}", ("target", key), "")
+        return Pick(column, key, heading, role, target, places)
 
     def _unticked(self) -> set[int]:
         said = self.choices.rows
@@ -213,15 +212,13 @@ class Preview:
     def warnings(self) -> list[str]:
         """What the person should look at, but for odd cells, which stand with their columns."""
         said = []
-        for pick in (pick for pick in self.picks if pick.numbers and pick.is_compared):
-            assert pick.numbers is not None
-            doubt = pick.numbers.amounts.doubt if pick.numbers.amounts else pick.numbers.fault
+        for numbers in (pick.numbers for pick in self.picks if pick.numbers and pick.is_compared):
+            doubt = numbers.amounts.doubt if numbers.amounts else numbers.fault
             said += [on_the_page(doubt)] * bool(doubt)
         for position in sorted(self.doubts)[:_FIRST]:
             state = "is left out" if position in self.left_out else "is used"
-            said.append(
-                f"{self.whole.line(position).capitalize()} {state}: {self.doubts[position]}"
-            )
+            line = self.whole.line(position).capitalize()
+            said.append(f"{line} {state}: {self.doubts[position]}")
         if len(self.doubts) > _FIRST:
             said.append(f"There are {len(self.doubts) - _FIRST:,} more such rows.")
         return said
@@ -238,16 +235,11 @@ class Preview:
     def rows(self) -> list[ShownRow]:
         gone, rows, last = np.array(sorted(self.left_out)), [], -1
         for position in self.shown_positions():
-            among_used = (
-                None if position in self.left_out else position - int(gone.searchsorted(position))
-            )
+            is_ticked, is_used = position not in self.unticked, position not in self.left_out
+            among_used = position - int(gone.searchsorted(position)) if is_used else None
             cells = [self._cell(pick, position, among_used) for pick in self.picks]
-            about = (
-                position not in self.unticked,
-                among_used is not None,
-                self.doubts.get(position, ""),
-            )
-            rows.append(ShownRow(self.whole.rows[position][0], *about, cells, position > last + 1))
+            number, doubt = self.whole.rows[position][0], self.doubts.get(position, "")
+            rows.append(ShownRow(number, is_ticked, is_used, doubt, cells, position > last + 1))
             last = position
         return rows
 
@@ -271,11 +263,8 @@ class Preview:
         is_plain = meant == seen and not (amounts.remark or amounts.doubt)
         text = pick.text_of(value)
         look = "number odd" if amounts.doubt and pick.is_compared else "number"
-        return ShownCell(
-            text,
-            look,
-            "" if is_plain or text.replace(" ", "") == seen.replace(" ", "") else seen or "blank",
-        )
+        is_alike = text.replace(" ", "") == seen.replace(" ", "")
+        return ShownCell(text, look, "" if is_plain or is_alike else seen or "blank")
 
 
 def on_the_page(doubt: str) -> str:

@@ -75,11 +75,9 @@ def _criterion(pick: Pick) -> Criterion:
         if len(places) < 2 or places.keys() != set(worst_first):
             raise PrefnetError(f"Give each word of {quote(pick.name)} a place of its own.")
         return Criterion(pick.name, "max", [places[place] for place in worst_first])
-    return (
-        Criterion(pick.name, "min", None, _target(pick))
-        if role == "target"
-        else Criterion(pick.name, role)
-    )
+    if role == "target":
+        return Criterion(pick.name, "min", None, _target(pick))
+    return Criterion(pick.name, role)
 
 
 def _target(pick: Pick) -> float:

@@ -258,9 +258,8 @@ def _rows_in(fields: Fields, preview: Preview) -> dict[int, bool]:
         if str(number) in shown and is_ticked == (position in preview.unticked):
             rows[number] = is_ticked
     last = preview.whole.rows[-1][0]
-    for part in filter(
-        None, re.split(r"\s*[,;]\s*|\s+(?=\d)(?<![-–] )", fields.get("without", "").strip())
-    ):
+    without = re.split(r"\s*[,;]\s*|\s+(?=\d)(?<![-–] )", fields.get("without", "").strip())
+    for part in filter(None, without):
         if not (found := re.fullmatch(r"(\d{1,9})(?: ?[-–] ?(\d{1,9}))?", part)):
             raise PrefnetError(f"{quote(part)} is no row's number. Write them as in 7, 120-130.")
         rows |= dict.fromkeys(range(int(found[1]), min(int(found[2] or found[1]), last) + 1), False)

@@ -108,11 +108,12 @@ class GroupSite:
         progress = {}
         for person, site in self.members.items():
             count = len(site.view.history)
-            said = (
-                f"has answered {count} question{'s' * (count != 1)}" if count else "has not begun"
-            )
-            said = "has begun" if site.view.draft and not count else said
-            said = "has finished" if site.view.is_finished else said
+            if site.view.is_finished:
+                said = "has finished"
+            elif count:
+                said = f"has answered {count} question{'s' * (count != 1)}"
+            else:
+                said = "has begun" if site.view.draft else "has not begun"
             progress[person] = said + ", and is left out" * (person in self.group.left_out)
         return progress
 
@@ -132,12 +133,9 @@ class GroupSite:
         about: dict[str, Any] = {"message": self.message, "confirming": self._confirming}
         self.message = self._confirming = ""
         about["links"] = {person: f"{site.root}/" for person, site in self.members.items()}
-        about |= {
-            "root": self.root,
-            "may_leave": bool(self.leave),
-            "unfinished": self._unfinished(),
-        }
-        about["unfinished_key"] = self._digest(about["unfinished"])
+        unfinished = self._unfinished()
+        about |= {"unfinished": unfinished, "unfinished_key": self._digest(unfinished)}
+        about |= {"root": self.root, "may_leave": bool(self.leave)}
         return pages.organiser_page(self.group, **about, **self._overview())
 
     def joint_files(self, person: str | None) -> Files:
@@ -184,9 +182,8 @@ class GroupSite:
                 self.group.close_without(unfinished)
             else:
                 self._confirming = "close"
-                self.message = "Who has finished has changed since you were asked." * (
-                    not is_as_seen
-                )
+                changed = "Who has finished has changed since you were asked."
+                self.message = "" if is_as_seen else changed
 
 
 def _was(label: str | None) -> str:
@@ -239,7 +236,5 @@ class _MemberSite(StudySite):
         return super().status() | news | {"notice": _LEFT_OUT * self._is_left_out}
 
     def files(self) -> Files:
-        joint = {
-            f"joint-{name}": make for name, make in self.group_site.joint_files(self.person).items()
-        }
-        return {**super().files(), **joint}
+        joint = self.group_site.joint_files(self.person)
+        return {**super().files(), **{f"joint-{name}": make for name, make in joint.items()}}

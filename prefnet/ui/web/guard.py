@@ -72,9 +72,8 @@ class Guard:
         if request.method != "GET" and site not in ("same-origin", "none"):
             return 403, "Requests from other sites are refused."
         given = request.query_params.get("token") or request.cookies.get(self.cookie, "")
-        if self._needs_token(request) and not secrets.compare_digest(
-            given.encode(), (self.token or "").encode()
-        ):
+        token = (self.token or "").encode()
+        if self._needs_token(request) and not secrets.compare_digest(given.encode(), token):
             return 401, "Open the full address that prefnet printed, with its token."
         length = request.headers.get("content-length", "0")
         if not length.isdecimal() or len(length) > 9 or int(length) > largest_for(request):

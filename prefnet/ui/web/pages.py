@@ -146,9 +146,8 @@ def joint_report(joint: GroupResult, group: Group) -> str:
     """The group's report, which holds only what every member may see."""
     about = _about_problem(group[group.people[0]].controller)
     decision = joint_decision(joint, list(group.counted.values()))
-    return render(
-        "joint-report", joint=joint, decision=decision, style=static_text("page.css"), **about
-    )
+    style = static_text("page.css")
+    return render("joint-report", joint=joint, decision=decision, style=style, **about)
 
 
 def _training_command(judgments: Callable[[], JudgmentTable]) -> str:

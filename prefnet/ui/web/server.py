@@ -44,18 +44,12 @@ def run(
 ) -> None:
     """Serve until Ctrl-C or, with `may_leave`, until the person says that they are done."""
     guard = Guard.for_host(host)
-    name = (
-        socket.gethostname()
-        if host in ("0.0.0.0", "::", "")
-        else f"[{host}]"
-        if ":" in host
-        else host
-    )
+    name = f"[{host}]" if ":" in host else host
+    if host in ("0.0.0.0", "::", ""):
+        name = socket.gethostname()
     query = f"?token={guard.token}" if guard.token else ""
     origin = f"http://{name}:{listener.getsockname()[1]}"
-    address = (
-        f"{origin}{root_of(start, None)}/" if isinstance(start, Group) else f"{origin}/{query}"
-    )
+    address = origin + (f"{root_of(start, None)}/" if isinstance(start, Group) else f"/{query}")
 
     def announce_links(group: Group) -> None:
         for person in group:

@@ -106,9 +106,8 @@ class StudySite:
     def _settled_page(self, revising: int | None, values: dict[str, Any]) -> str:
         view = self.view
         if view.lacking:
-            return pages.result_page(
-                view, failure="" if view.is_finished else view.lacking, **values
-            )
+            failure = "" if view.is_finished else view.lacking
+            return pages.result_page(view, failure=failure, **values)
         if revising is None and (revising := self._being_changed()) is not None:
             values["message"] = values["message"] or "Save this change, or cancel it."
         if revising in range(len(view.history)) and view.is_revisable:
