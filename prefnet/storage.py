@@ -47,7 +47,7 @@ def write_atomically(path: FilePath, content: bytes) -> None:
 
 
 def sync(descriptor: int) -> None:
-    """Some network and shared file systems cannot sync. Only a loss of data is a failure."""
+    """Sync a file. Some file systems cannot, so only a loss of data is a failure."""
     try:
         os.fsync(descriptor)
     except OSError as error:
@@ -142,9 +142,7 @@ def check_writable(path: FilePath) -> None:
 
 
 def check_output(out: Path, *inputs: Path) -> None:
-    """Refuse an output path that cannot be written, or that is a study or one of the command's
-    inputs.
-    """
+    """Refuse an output path that cannot be written, or that is a study or one of the `inputs`."""
     check_writable(out)
     is_study = out.name.endswith((".study.json", ".group.json"))
     if out.exists() and (is_study or any(p.exists() and out.samefile(p) for p in inputs)):

@@ -126,9 +126,7 @@ class NewStudy:
         return Study(problem, self.method, self.seed, path, **self._options(problem) | options)
 
     def after(self, earlier: Study | None) -> NewStudy:
-        """The settings for a study that takes the place of an `earlier` one, and asks
-        as that did.
-        """
+        """The settings for a study that replaces an `earlier` one, and asks as that did."""
         fresh = replace(self, study=None, limit=None, previous=None)
         if earlier is None:
             return fresh

@@ -79,7 +79,7 @@ def plotted(draw: Callable[[], Any], path: Path) -> str:
 
 
 def show_worths(screen: Screen, model: PreferenceModel, price: str | None) -> None:
-    """A number is shown by what its whole range is worth."""
+    """Print the part-worths. A number is shown by what its whole range is worth."""
     entries, rows = model.part_worths(), []
     for attribute in model.attributes:
         own = [entry for entry in entries if entry["attribute"] == attribute.name]

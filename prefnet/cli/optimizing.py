@@ -79,7 +79,7 @@ def _check_people(fitted: Any, person: str | None, everybody: bool) -> None:
 
 
 def _summary_of_all(each: dict[Any, Optimum]) -> display.Summary:
-    """Each note stands once, with the people whom it is about."""
+    """A table of everybody's optimum. Each note stands once, with the people it is about."""
     problem = next(iter(each.values())).problem
     has_labels = problem.table is not None
     rows = [

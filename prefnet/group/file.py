@@ -23,7 +23,7 @@ _TOKEN_BYTES = 24
 
 
 class Decision(Struct):
-    """The end of a search, which need not end there a second time."""
+    """Where a search ended. It is saved, since a second search may end elsewhere."""
 
     solution: Solution
     shares: Array  # of those who count, (people,)
@@ -32,7 +32,7 @@ class Decision(Struct):
 
 
 class GroupRecord(Struct):
-    """The studies are in a folder beside it."""
+    """What a group's file holds. The studies are in a folder beside it."""
 
     people: list[str]
     rule: str
@@ -73,7 +73,7 @@ class GroupFile:
         return self._file.path if self._file else None
 
     def study_path(self, place: int, *, as_closed: bool = False) -> Path | None:
-        """Files are numbered, since a name may be any text."""
+        """The path of a person's study. It is numbered, since a name may be any text."""
         name = f"{place + 1}{'.closed' * as_closed}.study.json"
         return self.path and self.path.with_name(self.record.folder) / name
 

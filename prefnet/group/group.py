@@ -114,7 +114,7 @@ class Group:
         return self
 
     def _twins(self, first: Study, logdir: FilePath | None) -> list[Study]:
-        """The problem's ranges are found only once."""
+        """Everybody's study, copied from the `first`, so that the ranges are found only once."""
         studies = [first]
         for place in range(1, len(self.people)):
             studies.append(Study.controlled_by(first.controller.twin(_log(logdir, place))))
@@ -278,7 +278,7 @@ class Group:
         return result
 
     def close_without(self, people: Sequence[str]) -> None:
-        """The others have finished. Their studies are kept as they are now."""
+        """Close without those `people`. The others' finished studies are kept as they are now."""
         if len(people) == len(self):
             raise PrefnetError("Nobody has finished yet, so there is nothing to close with.")
         with self._record_lock:

@@ -91,7 +91,7 @@ def _on_objections(studies: Mapping[str, StudyView], solution: Solution) -> list
 
 
 def _is_at_a_limit(study: StudyView, best: Result) -> bool:
-    """A model's optimum often lies right on a limit. A table's row does so only by chance."""
+    """Whether their best lies on a limit. A table's row does so only by chance, so never counts."""
     room = best.problem.signs * best.z - floors_of(study)
     spans = np.abs(best.ranges.ideal - best.ranges.nadir)
     return best.problem.table is None and bool((room <= _AT_A_LIMIT * spans).any())
@@ -103,9 +103,7 @@ def _best_row(
     participation: list[Participation],
     rule: str,
 ) -> tuple[Decision, Array, Array]:
-    """The group's decision on a table, with the rows' positions, best first, and everybody's shares
-    (people, rows).
-    """
+    """The decision on a table, the rows' positions, best first, and the shares (people, rows)."""
     standings = [best.standings for best in bests if best.standings]
     table, problem = standings[0].table, bests[0].problem
     is_out = np.array([own.is_ruled_out for own in standings])

@@ -41,7 +41,7 @@ def with_bests_first(shares: Array, is_best: Array, has_best: Array) -> Array:
 
 
 def nearness_to(taken: Result, z: Array) -> Value:
-    """The value of somebody of whom only the option that they took is known, whose `z` that is."""
+    """The value function of somebody who only took an option: the nearer to its `z` the better."""
     spans = np.abs(taken.ranges.ideal - taken.ranges.nadir)
     slopes = torch.tensor(taken.problem.signs / np.where(spans > 0, spans, np.inf))
     own = torch.tensor(z)

@@ -30,7 +30,7 @@ def has_all_trials(given: object, stored: StoredSettings) -> bool:
 
 
 def take_in(problem: Problem, settings: StudySettings, record: Record) -> None:
-    """The answers stay. With more trials to choose from, any result is worked out anew."""
+    """Switch to a problem with more trials. The answers stay, and any result is sought anew."""
     if problem.size != settings.problem.size:
         if not settings.method.revisable:
             raise PrefnetError(
@@ -54,7 +54,7 @@ def is_newly_noisy(given: Problem, stored: StoredSettings, path: FilePath) -> bo
 
 
 def forget_lucky_values(record: Record) -> None:
-    """The result is worked out anew, and so is a question to which nothing was said or typed."""
+    """Drop the result, and a question to which nothing was said or typed, to seek them anew."""
     record.reopen()
     is_untouched = all(entry.after < len(record.turns) for entry in record.events)
     if record.pending and not record.pending.draft and is_untouched:

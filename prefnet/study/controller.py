@@ -148,7 +148,7 @@ class StudyController(SavedStudy):
             drafts.answer_in(self._record.pending)
 
     def commit_draft(self) -> None:
-        """The question is about to go, so what was typed for it becomes its answer."""
+        """Make what was typed the open question's answer, since that question is about to go."""
         turn = self._record.pending
         if not self.is_revisable:  # an answer would move it on, so the steer would come too late
             drafts.set_aside(self._record)
@@ -159,9 +159,7 @@ class StudyController(SavedStudy):
             turn.draft = {}
 
     def keep_draft(self, entries: Fields, revising: int | None = None) -> None:
-        """Save typed entries for the open question, or in place of the answer at the index
-        `revising`.
-        """
+        """Save typed entries for the open question, or for the answer at the index `revising`."""
         turn = self._record.pending if revising is None else self._turn_of(revising)
         filled = {name: text for name, text in entries.items() if text.strip()}
         if turn and filled != turn.draft:
@@ -230,7 +228,7 @@ class StudyController(SavedStudy):
 
     @contextlib.contextmanager
     def _in_turn(self) -> Iterator[None]:
-        """Wait for the other members' other solves, and take up its calls."""
+        """Wait for the solves of the group's other studies, and take up their calls."""
         with self.shared_budget.lock if self.shared_budget else contextlib.nullcontext():
             if self.shared_budget and self._ledger().adopt(self.shared_budget.calls()):
                 self._forget_solvers()

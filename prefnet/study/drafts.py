@@ -19,7 +19,7 @@ from solvers.subproblems.solutions import Solution
 
 
 def answer_in(turn: Turn | None) -> Any:
-    """The answer that its draft spells; None if nothing was typed."""
+    """The answer that the turn's draft spells; None if nothing was typed."""
     if not (turn and turn.question and set(turn.draft.values()) - {BLANK}):
         return None
     try:
@@ -83,7 +83,7 @@ def _is_for(aside: SetAside, place: int, turn: Turn) -> bool:
 
 
 def bring_back(record: Record) -> None:
-    """What was set aside for the open question is its draft again."""
+    """Make what was set aside for the open question its draft again."""
     turn, place = record.pending, len(record.turns) - 1
     if turn is None:
         return

@@ -61,7 +61,7 @@ class Pictures:
         self._made: dict[bytes, Picture] = {}
 
     def of(self, problem: Problem, z: Array, x: Array) -> Picture:
-        """A picture that fails never stops a study."""
+        """A solution's picture, or why it has none. A failure never stops a study."""
         key = x.astype(float).tobytes()
         if key not in self._made:
             try:

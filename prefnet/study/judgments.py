@@ -71,7 +71,7 @@ class JudgmentTable:
 
     @property
     def roles(self) -> dict[str, Any]:
-        """The arguments that read it."""
+        """The arguments with which `Preferences.from_frame` reads the table."""
         objectives, traits = self.problem.objectives, self.problem.program.traits
         roles: dict[str, Any] = {
             role: self.headings[key] for role, key in _ROLES.items() if key in self.headings
@@ -98,7 +98,7 @@ class JudgmentTable:
         return csv_text([list(self.columns), *zip(*self.columns.values(), strict=True)])
 
     def command(self, file: str) -> str:
-        """The one that trains a model on the CSV."""
+        """The shell command that trains a model on the CSV."""
         words = ["prefnet", "train", file]
         for role, given in self.roles.items():
             words += [f"--{role}", csv_text([given]).strip() if isinstance(given, list) else given]

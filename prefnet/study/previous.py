@@ -172,7 +172,7 @@ class _Transfer:
         return {new.name: stated[name] for name, new in successors.items() if new}
 
     def refused(self) -> list[Solution]:
-        """A row stays unacceptable for as long as it has its name and its values."""
+        """Today's rows that stay unacceptable, since they have kept their names and values."""
         rejected, table = sorted(self.history.rejected), self.problem.table
         found: dict[int, Solution] = {}
         lost = []

@@ -63,7 +63,7 @@ class Outline(Struct, omit_defaults=True):
 
 
 class _Absent(Statement):
-    """Named variables are known from a simulator's `calls`."""
+    """Stands in for a missing program. It knows named variables from a simulator's `calls`."""
 
     def __init__(self, outline: Outline, calls: Sequence[Call]) -> None:
         self.outline = outline

@@ -60,9 +60,7 @@ class Result(display.Displayed):
     def with_runners_up(
         self, own: Solution, ranked: Sequence[Solution], contenders: Sequence[Solution] = ()
     ) -> Result:
-        """The result with runners-up: the `contenders`, then the best of `ranked` that clearly
-        differ from all before.
-        """
+        """The result with runners-up: `contenders`, then the best clearly different `ranked`."""
         program = self.problem.program
         span = np.abs(self.ranges.ideal - self.ranges.nadir)
         span = np.where(span > 0, span, np.inf)

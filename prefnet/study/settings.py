@@ -73,9 +73,7 @@ class StudySettings:
         return replace(found, nadir=subproblems.ordinary(found.nadir))
 
     def prepare(self, ranges: Ranges) -> None:
-        """Work out the options that depend on the ranges, for a new study, once its ranges are
-        known.
-        """
+        """Work out those options of a new study that depend on its ranges."""
         if (method := self.method.prepared(self.problem, ranges)) is not self.method:
             self.method, self.options = method, _stored_options(method, self.problem)
             vars(self).pop("stored", None)

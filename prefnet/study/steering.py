@@ -167,7 +167,7 @@ def verdict_on(context: Context, question: Question, option: Any) -> Verdict:
 
 
 def acceptance_of(context: Context, question: Question, option: Any, marked: Set[int]) -> Verdict:
-    """`marked` are the solutions that entries not yet sent call unacceptable."""
+    """Check an option to end with. Entries not yet sent call those `marked` unacceptable."""
     verdict = verdict_on(context, question, option)
     if verdict.solution in marked:
         raise PrefnetError(f"You have marked {verdict.option} as unacceptable. Clear that first.")

@@ -546,7 +546,7 @@ def solve(
 
 
 def take_turn(study: Study, person: Person, question: Question) -> None:
-    """A simulated person may steer as well as answer."""
+    """Have the person answer or, if they are a simulated one, perhaps steer."""
     if hasattr(person, "steer_or_answer"):
         person.steer_or_answer(study, question)
     else:

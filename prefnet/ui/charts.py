@@ -58,11 +58,7 @@ class Scale:
 
     @cached_property
     def column_width(self) -> int:
-        """The least width of a column in letters, so that no word of a heading and no value is
-        broken.
-
-        It is even.
-        """
+        """The least even width of a column, in letters, that breaks no word and no value."""
         words = [word for objective in self.objectives for word in objective.title.split()]
         values = [*self.texts(self.whole.ideal), *self.texts(self.whole.nadir)]
         longest = max(len(word) for text in (*words, *values) for word in text.split())

@@ -27,7 +27,7 @@ _LINK = '<a href="{}" target="_blank" rel="noopener noreferrer">{}</a>'
 
 
 class NotebookView:
-    """Entries are typed as at the terminal, so every kind of question works here."""
+    """A study as widgets. Entries are typed as at the terminal, so every kind of question works."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.view, self.box = study, study.controller, widgets.VBox()

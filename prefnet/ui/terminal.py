@@ -65,7 +65,7 @@ class Terminal:
                 self._obey(command)
 
     def _offer_importance(self) -> None:
-        """Answers from a file or a pipe were written without it, so those only hear of it."""
+        """Ask what matters. Answers from a file or a pipe cannot say, so they only get a hint."""
         study, screen = self.study, self.screen
         screen.say(f"With so many objectives, it helps to say first what matters, {SCALE}.")
         if not sys.stdin.isatty():
@@ -207,7 +207,7 @@ class Terminal:
             del draft[str(redo)]
 
     def _is_valid(self, question: Question, key: str, text: str) -> bool:
-        """A draft from the page may hold mistakes, which are asked again."""
+        """Whether a draft's entry is valid. One from the page may not be, and is asked again."""
         form = question.form
         assert isinstance(form, ListKind)
         names = dict(enumerate(form.names(question)))

@@ -72,7 +72,7 @@ class Located:
 
 
 class TableFile:
-    """`wanted` are headings that it is known to have."""
+    """A file that holds a table. `wanted` are headings that it is known to have."""
 
     def __init__(self, path: FilePath, wanted: Sequence[str] = ()) -> None:
         self.path, self.wanted = path, wanted
@@ -170,9 +170,7 @@ def _widened(header: Header) -> Header:
 
 
 def _in_full(names: list[str]) -> str:
-    """A column's heading, with the heading that it shares with its neighbours, or with a unit from
-    a second row.
-    """
+    """A column's heading, with one that it shares with its neighbours, or a second row's unit."""
     first, second = (*names, "")[:2]
     if second.endswith(f" {first}"):
         return second

@@ -19,9 +19,7 @@ _DIGITS = re.compile(r"[-−]?\d(?:[\d.,']*\d)?")
 
 @dataclass(frozen=True)
 class OddCells:
-    """The odd cells of one column that have the same text or, beyond the first few texts, all the
-    rest.
-    """
+    """A column's odd cells that have the same text or, beyond the first few texts, all the rest."""
 
     texts: Mapping[str, list[int]]  # the positions of each; "" stands for any blank
     lines: str  # where they are
@@ -68,7 +66,7 @@ def odd_cells(
     texts: Mapping[str, list[int]],
     choices: PickerChoices,
 ) -> list[OddCells]:
-    """`texts` has the positions of the column's odd cells, and `heading` is that in the file."""
+    """Group a column's odd cells. `texts` has their positions, and `heading` is the file's."""
     ordered = sorted(texts, key=lambda text: (not text, -len(texts[text])))
     singly = {*ordered[:_SINGLY], ""} if len(ordered) > _SINGLY + 2 else set(ordered)
     singly |= {text for text in ordered if ("odd", heading, text) in choices.said}

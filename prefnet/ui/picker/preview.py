@@ -107,7 +107,7 @@ class ShownRow(NamedTuple):
 
 
 class Preview:
-    """`used` is the sheet that a problem is made of. Positions are those in the `whole` one."""
+    """A table as it is read. A problem is made of `used`; positions are those in `whole`."""
 
     def __init__(self, sheet: Sheet, choices: PickerChoices) -> None:
         choices.withdraw_controls()

@@ -24,7 +24,7 @@ _IN_ORDER = ("max", "levels", "min", "target")  # as `Problem.from_table` has it
 
 
 def problem_of(preview: Preview, folder: str | None, source: tuple[str, str] | None) -> Problem:
-    """`folder` holds the pictures."""
+    """The problem that a preview states. `folder` holds the pictures."""
     _check(preview)
 
     def named(role: str) -> list[str]:

@@ -39,9 +39,7 @@ class Site(Protocol):
 
 
 class _Sites:
-    """The sites by their roots: "" for the picker or a lone study, and one with a token for each
-    member.
-    """
+    """The sites by their roots: "" for the picker or a lone study, and a token for each member."""
 
     def __init__(
         self,
@@ -60,7 +58,7 @@ class _Sites:
             self.open(start)
 
     def open(self, group: Group) -> str:
-        """Returns the organiser's address."""
+        """Serve a group in place of all else, and return the organiser's address."""
         self.by_root = dict(GroupSite(group, self.leave).sites)
         self.on_group(group)
         return f"{root_of(group, None)}/"
@@ -80,7 +78,7 @@ def create_app(
     leave: Callable[[], None] | None = None,
     on_group: Callable[[Group], None] = lambda group: None,
 ) -> FastAPI:
-    """`on_group` is told of a group once its links work."""
+    """The web application. `on_group` is told of a group once its links work."""
     app = FastAPI(openapi_url=None)
     sites = _Sites(start, leave, on_group)
 

@@ -79,7 +79,7 @@ class ColumnPicker:
         return picker
 
     def _take(self, path: FilePath) -> None:
-        """Flags describe the first file, and a mended one keeps the person's choices."""
+        """Take a file. Flags describe the first one, and a mended one keeps the choices made."""
         given = self.given if self._file is None else {}
         wanted = [name for argument in ARGUMENTS for name in column_names(given.get(argument))]
         file = TableFile(path, wanted)

@@ -169,7 +169,7 @@ class GroupSite:
         return [person for person, site in self.members.items() if not site.view.is_finished]
 
     def _close(self, fields: dict[str, str]) -> None:
-        """The page's first button only asks. Its second says whom the organiser saw left out."""
+        """Ask the organiser to confirm, or close if they saw who would now be left out."""
         self.group.follow_file()
         if self.group.is_closed:
             raise PrefnetError("The decision is closed already. Reopen it to change who counts.")

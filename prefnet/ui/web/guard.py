@@ -47,7 +47,7 @@ def is_loopback(host: str) -> bool:
 
 @dataclass(frozen=True)
 class Guard:
-    """`token` is None on loopback, and is otherwise needed in the address or in a cookie."""
+    """Checks requests. Unless on loopback, they need the `token` in the address or a cookie."""
 
     host: str
     token: str | None
@@ -89,7 +89,7 @@ class Guard:
         return self._needs_token(request) and "token" in request.query_params
 
     def _is_ours(self, authority: str) -> bool:
-        """A name that someone else controls could be pointed at this server; an address cannot."""
+        """Whether the host is this server. Others could point a name here, but not an address."""
         try:
             name = urlsplit(f"//{authority}").hostname or ""
         except ValueError:

@@ -169,7 +169,7 @@ class StudySite:
         return 0 < (opened := _opened(fields)) < when and opened != typist
 
     def _keep_entries(self, action: str, fields: Fields) -> None:
-        """What was typed is saved first, so that none of it is lost if the request is refused."""
+        """Save what was typed first, so that none of it is lost if the request is refused."""
         revising, entries = self._revising(fields), fields
         if action not in ("answer", "revise", "draft"):
             if not any(name.startswith("draft:") for name in fields):
