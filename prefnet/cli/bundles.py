@@ -39,7 +39,7 @@ def unbundled(command: Callable[..., None]) -> Callable[..., None]:
     return flat
 
 
-def _flags_of(target: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+def _flags_of(target: Any) -> Iterator[inspect.Parameter]:
     for parameter in inspect.signature(target, eval_str=True).parameters.values():
         if is_dataclass(parameter.annotation):
             yield from _flags_of(parameter.annotation)
@@ -47,7 +47,7 @@ def _flags_of(target: Callable[..., Any]) -> Iterator[inspect.Parameter]:
             yield parameter.replace(kind=parameter.KEYWORD_ONLY)
 
 
-def _called(target: Callable[..., Any], values: dict[str, Any]) -> Any:
+def _called(target: Any, values: dict[str, Any]) -> Any:
     """Call a command or a bundle's class with the flags' `values`, bundled as it takes them."""
     arguments = {
         name: _called(p.annotation, values) if is_dataclass(p.annotation) else values[name]

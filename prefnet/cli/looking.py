@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from prefnet.cli import options as o
-from prefnet.cli.sources import ProblemFlags, file_of, problem_in
+from prefnet.cli.sources import ProblemFlags, file_of
 from prefnet.ui.screen import Screen
 from solvers import display
 from solvers.errors import plain
@@ -34,7 +34,7 @@ def inspect(
         from solvers.search.ranges import ranges
         from solvers.statements.calls import BlackBox
 
-        problem = problem_in(file, flags)
+        problem = flags.problem_in(file)
         methods = methods_for(problem)
     fitting = f"Methods that fit: {', '.join(methods)}."
     if isinstance(problem.program, BlackBox) and sys.stdin.isatty() and not as_json:
@@ -85,7 +85,7 @@ def front(
             from prefnet.ui import plots
 
             plots.check_format(plot)
-        problem = problem_in(file, flags)
+        problem = flags.problem_in(file)
         found = whole_front.front(
             problem, points=points, seconds=seconds, time_limit=time_limit, solver=solver
         )

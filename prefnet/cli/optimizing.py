@@ -10,7 +10,7 @@ from typer import Option
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import saved_model
-from prefnet.cli.sources import ProblemFlags, problem_in
+from prefnet.cli.sources import ProblemFlags
 from prefnet.ui.screen import Screen
 from solvers import display
 from solvers.errors import PrefnetError, abridged
@@ -47,7 +47,7 @@ def optimize(
         from prefnet.ui.commands import typed_limit
 
         fitted = saved_model(model, architecture)
-        problem = problem_in(file, flags)
+        problem = flags.problem_in(file)
     _check_people(fitted, person, everybody)
     limits = dict(typed_limit(problem.objectives, text) for text in limit or ())
     options: dict[str, Any] = {"limits": limits, "time_limit": time_limit, "solver": solver}

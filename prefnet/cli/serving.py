@@ -11,14 +11,7 @@ from typer import Argument, Option
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, column_list
-from prefnet.cli.sources import (
-    ColumnFlags,
-    ProblemFlags,
-    file_of,
-    flags_to_reopen,
-    named_again,
-    problem_in,
-)
+from prefnet.cli.sources import ColumnFlags, ProblemFlags, file_of, flags_to_reopen, named_again
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers import display
@@ -96,7 +89,7 @@ def serve(
         listener = listen(host, port)
         start: Study | Group | ColumnPicker
         if file and is_saved:
-            named = None if problem is None else problem_in(problem, flags)
+            named = None if problem is None else flags.problem_in(problem)
             start = announced(_saved(Path(file), new, names, named, rule))
         elif problem is not None:
             raise PrefnetError("--problem is for a saved study or group, whose file comes first.")
@@ -104,7 +97,7 @@ def serve(
             given |= vars(flags.reading)
             start = ColumnPicker(Path(file) if file else None, begun, given, names)
         else:
-            start = begun(problem_in(file, flags), file_of(file), names)
+            start = begun(flags.problem_in(file), file_of(file), names)
         is_new, own = not (is_saved or new.study), getattr(start, "path", None)
         if file and is_new and (remark := on_earlier_groups(file_of(file), own)):
             screen.say(remark, "yellow")
@@ -157,7 +150,7 @@ def report(
     from prefnet.ui.web.pages import joint_report, report_page
 
     flags = ProblemFlags(Goals(), ColumnFlags(), Reading(), trials)
-    named = None if problem is None else problem_in(problem, flags)
+    named = None if problem is None else flags.problem_in(problem)
     saved = _saved(file, NewStudy(architecture=architecture), problem=named)
     out = out or storage.unused_name(storage.study_stem(file), ".html", file.parent)
     storage.check_output(out, file)

@@ -10,14 +10,7 @@ import typer
 
 from prefnet.cli import options as o
 from prefnet.cli.bundles import Goals, NewStudy, Reading, Simulation
-from prefnet.cli.sources import (
-    ColumnFlags,
-    ProblemFlags,
-    file_of,
-    flags_to_reopen,
-    named_again,
-    problem_in,
-)
+from prefnet.cli.sources import ColumnFlags, ProblemFlags, file_of, flags_to_reopen, named_again
 from prefnet.cli.tuning import Trials
 from prefnet.ui.screen import Screen
 from solvers.errors import PrefnetError, SolverError
@@ -36,7 +29,7 @@ def solve(
     """Answer questions in the terminal, and get the solution you like best."""
     screen, again = Screen(stderr=as_json), named_again(file, flags.trials)
     with screen.busy("Reading the problem and finding its ranges"):
-        problem = problem_in(file, flags)
+        problem = flags.problem_in(file)
         if again and new.study and new.study.exists():
             study = new.reopen(new.study, problem)
             screen.say(f"Continuing {new.study}, with the settings it began with.")
@@ -64,7 +57,7 @@ def resume(
         if problem is None and trials.flags:
             raise PrefnetError(f"{trials.flags[0]} needs the Optuna storage too, as --problem.")
         flags = ProblemFlags(goals, columns, Reading(), trials)
-        named = None if problem is None else problem_in(problem, flags)
+        named = None if problem is None else flags.problem_in(problem)
         settings = NewStudy(architecture=architecture, time_limit=time_limit, logdir=logdir)
         study = settings.reopen(file, named)
     if study.controller.lacking and not study.controller.is_finished:

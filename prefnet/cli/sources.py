@@ -74,28 +74,50 @@ class ProblemFlags:
     reading: Reading
     trials: Trials
 
-
-def problem_in(source: str, flags: ProblemFlags) -> Problem:
-
-    maximize, minimize = flags.goals.names()
-    given, reading, trials = flags.columns.given, flags.reading, flags.trials
-    if is_storage(source):
-        if maximize or minimize or given:
-            raise PrefnetError(
-                "An Optuna study has its own objectives, and takes no table's flags."
-            )
-        return trials.problem(source)
-    file = Path(source)
-    if trials.flags:
-        raise PrefnetError(f"{trials.flags[0]} is for an Optuna storage; {file} is none.")
-    if named := python_file(file):
-        problem = _adapted(defined_in(*named), file, flags)
-        return problem.read_from(source_of(named[0], read_bytes(named[0])), named[0].stem)
-    if given and suffix_of(file) in READERS:
-        raise _only_for_tables(file, given)
-    if suffix_of(file) in READERS or not (maximize or minimize or given):
+    def problem_in(self, source: str) -> Problem:
+        maximize, minimize = self.goals.names()
+        given, reading, trials = self.columns.given, self.reading, self.trials
+        if is_storage(source):
+            if maximize or minimize or given:
+                raise PrefnetError(
+                    "An Optuna study has its own objectives, and takes no table's flags."
+                )
+            return trials.problem(source)
+        file = Path(source)
+        if trials.flags:
+            raise PrefnetError(f"{trials.flags[0]} is for an Optuna storage; {file} is none.")
+        if named := python_file(file):
+            problem = self._adapted(defined_in(*named), file)
+            return problem.read_from(source_of(named[0], read_bytes(named[0])), named[0].stem)
+        if given and suffix_of(file) in READERS:
+            raise _only_for_tables(file, given)
+        if suffix_of(file) not in READERS and (maximize or minimize or given):
+            return Problem.from_table(file, maximize, minimize, **given, **vars(reading))
         return load_problem(file, encoding=reading.encoding, maximize=maximize, minimize=minimize)
-    return Problem.from_table(file, maximize, minimize, **given, **vars(reading))
+
+    def _adapted(self, found: Any, file: Path) -> Problem:
+        (maximize, minimize), given = self.goals.names(), self.columns.given
+        libraries = {kind.__module__.partition(".")[0] for kind in type(found).__mro__}
+        if "pyomo" not in libraries and is_frame(found):
+            return Problem.from_table(found, maximize, minimize, **given, **vars(self.reading))
+        if given:
+            raise _only_for_tables(file, given)
+        if "pyomo" in libraries:
+            return Problem.from_pyomo(found, maximize, minimize)
+        if maximize or minimize:
+            raise PrefnetError(
+                f"{file} has its own objectives, so it takes no --maximize or --minimize."
+            )
+        if isinstance(found, Problem):
+            return found
+        if "pymoo" in libraries:
+            return Problem.from_pymoo(found)
+        if "optuna" in libraries:
+            return Problem.from_optuna(found)
+        raise PrefnetError(
+            f"{file} is of type {type(found).__name__}. It must be a Problem, a Pyomo model, a "
+            "pymoo problem, an Optuna study or a data frame, or a function that gives one."
+        )
 
 
 def file_of(source: str) -> Path:
@@ -128,29 +150,3 @@ def flags_to_reopen(study: Study, problem: str, architecture: str | None) -> str
 def _only_for_tables(file: Path, given: dict[str, Any]) -> PrefnetError:
     flag = next(iter(given)).replace("targets", "target")
     return PrefnetError(f"--{flag} is for tables; {file} is a model.")
-
-
-def _adapted(found: Any, file: Path, flags: ProblemFlags) -> Problem:
-
-    (maximize, minimize), given = flags.goals.names(), flags.columns.given
-    libraries = {kind.__module__.partition(".")[0] for kind in type(found).__mro__}
-    if "pyomo" not in libraries and is_frame(found):
-        return Problem.from_table(found, maximize, minimize, **given, **vars(flags.reading))
-    if given:
-        raise _only_for_tables(file, given)
-    if "pyomo" in libraries:
-        return Problem.from_pyomo(found, maximize, minimize)
-    if maximize or minimize:
-        raise PrefnetError(
-            f"{file} has its own objectives, so it takes no --maximize or --minimize."
-        )
-    if isinstance(found, Problem):
-        return found
-    if "pymoo" in libraries:
-        return Problem.from_pymoo(found)
-    if "optuna" in libraries:
-        return Problem.from_optuna(found)
-    raise PrefnetError(
-        f"{file} is of type {type(found).__name__}. It must be a Problem, a Pyomo model, a "
-        "pymoo problem, an Optuna study or a data frame, or a function that gives one."
-    )
