@@ -257,12 +257,10 @@ class Method(ABC, Generic[State]):
         if allowed := next(filter(context.allows, context.solutions), None):
             return Outcome(allowed)
         balanced = context.subproblems.tchebycheff(np.ones(context.subproblems.count))
-        others = (
-            ()
-            if context.allows(balanced)
-            else dispersed(context.subproblems, 3, context.rng, context.seen)
-        )
-        if allowed := next(filter(context.allows, [balanced, *others]), None):
+        if context.allows(balanced):
+            return Outcome(balanced)
+        others = dispersed(context.subproblems, 3, context.rng, context.seen)
+        if allowed := next(filter(context.allows, others), None):
             return Outcome(allowed)
         return Outcome(balanced, ("You turned down every solution that was found, this one too.",))
 

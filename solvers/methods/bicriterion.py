@@ -38,10 +38,7 @@ class PairwiseMethod(Method[ContestState]):
         return None
 
     def takes(self, steer: str, history: History) -> bool:
-        """Whether it takes that steer now.
-
-        Its proof rests on every answer, so a limit must come before the first.
-        """
+        """Its proof rests on every answer, so it takes a limit only before the first."""
         return steer == "accept" or (steer == "limit" and not history)
 
     def best(self, history: History, state: ContestState) -> int | None:

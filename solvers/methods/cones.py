@@ -67,9 +67,8 @@ class Cones(PairwiseMethod[Gaps]):
         points, unstored = subproblems.points(context.solutions), np.empty(0, dtype=int)
         if listing := subproblems.listing:
             state.gaps = []
-            unstored = np.flatnonzero(
-                ~np.isin(listing.z[:, 0], [s.z[0] for s in context.solutions])
-            )
+            is_stored = np.isin(listing.z[:, 0], [s.z[0] for s in context.solutions])
+            unstored = np.flatnonzero(~is_stored)
             points = np.r_[points, subproblems.normalize(listing.z[unstored])]
         else:
             _search_gaps(context, state, comparisons)
@@ -140,9 +139,8 @@ def _outline(points: Array, gap: Gap, margins: Array) -> Array:
 
 def _voters(points: Array, comparisons: Sequence[Comparison], rng: np.random.Generator) -> Array:
     """Weights and powers (voters, 2) of distances to the ideal that fit the answers best."""
-    population = np.c_[
-        rng.beta(1.5, 1.5, _POPULATION), 2 ** rng.uniform(-1, 3, _POPULATION).clip(0)
-    ]
+    shares = rng.beta(1.5, 1.5, _POPULATION)
+    population = np.c_[shares, 2 ** rng.uniform(-1, 3, _POPULATION).clip(0)]
     mistakes = np.zeros(_POPULATION)
     for better, worse, is_tie, _ in comparisons:
         values = _values(population, points[[better, worse]])
@@ -155,12 +153,8 @@ def _values(voters: Array, points: Array) -> Array:
     """Each voter's value (voters, n) of `points` (n, 2)."""
     share, power = voters[:, :1], voters[:, 1:]
     shortfall = np.maximum(1 - points, 0)
-    return np.asarray(
-        -(
-            ((share * shortfall[:, 0]) ** power + ((1 - share) * shortfall[:, 1]) ** power)
-            ** (1 / power)
-        )
-    )
+    total = (share * shortfall[:, 0]) ** power + ((1 - share) * shortfall[:, 1]) ** power
+    return np.asarray(-(total ** (1 / power)))
 
 
 def _leader(knowledge: PreferenceGraph, alive: Array, voters: Array) -> int:
@@ -179,21 +173,15 @@ def _best_pair(knowledge: PreferenceGraph, alive: Array, voters: Array) -> tuple
 
     def thinned(mask: Array) -> Array:
         ordered = np.flatnonzero(mask)[np.argsort(points[mask, 0])]
-        return np.asarray(
-            ordered[
-                np.unique(
-                    np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_SCORED)).astype(int)
-                )
-            ]
-        )
+        places = np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_SCORED))
+        return np.asarray(ordered[np.unique(places.astype(int))])
 
     targets = thinned(alive)
     scored = np.unique(np.r_[targets, thinned(~alive), knowledge.shown]).astype(int)
     options, known = points[scored], knowledge.relation(scored)
     # removed[a, b, t]: a beating b rules out t, also through a's betters and b's inferiors.
-    removed = under_ray(options[:, None, None], options[None, :, None], points[targets]).astype(
-        np.float32
-    )
+    removed = under_ray(options[:, None, None], options[None, :, None], points[targets])
+    removed = removed.astype(np.float32)
     removed[np.diag_indices(len(scored))] = 0
     links = known.astype(np.float32)
     removed = links @ np.tensordot(links.T, removed, axes=1)

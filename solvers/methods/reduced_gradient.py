@@ -48,9 +48,8 @@ class Position:
         jacobian = np.nan_to_num(self.program.jacobian(x)).clip(-1e12, 1e12)
         self.gradients = problem.signs[:, None] * jacobian
         trades = self.moves @ self.gradients.T
-        noise = 1e-10 * np.outer(
-            np.abs(self.moves).max(axis=1, initial=0), np.abs(jacobian).max(axis=1)
-        )
+        lengths = np.abs(self.moves).max(axis=1, initial=0)
+        noise = 1e-10 * np.outer(lengths, np.abs(jacobian).max(axis=1))
         self.trades = np.where(np.abs(trades) > noise, trades, 0.0)
         self.can_fall = np.r_[self.form.slacks(x), 1.0][self.nonbasic] > 0
 
@@ -142,14 +141,13 @@ class ReducedGradient(Method[Ascent]):
         if not wishes.any():
             return
         rule = _one_at_a_time if self.rule == "improved" else _all_at_once
-        programs, restrictions = WeightPrograms(context.subproblems), state.restrictions
-        # A nonlinear value function outdates old answers, until no weights fit them all.
-        while (
-            changes := rule(
-                position, wishes, np.reshape(restrictions, (-1, trades.shape[1])), programs
-            )
-        ) is None:
-            del restrictions[0]
+        programs = WeightPrograms(context.subproblems)
+        while True:
+            restrictions = np.reshape(state.restrictions, (-1, trades.shape[1]))
+            if (changes := rule(position, wishes, restrictions, programs)) is not None:
+                break
+            # A nonlinear value function outdates old answers, until no weights fit them all.
+            del state.restrictions[0]
         blocked = None
         for change in changes:
             direction = change @ position.moves

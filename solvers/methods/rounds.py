@@ -94,18 +94,14 @@ class RoundMethod(Method[State]):
 
     @abstractmethod
     def propose(self, context: Context, state: State, count: int) -> Proposal | Sequence[Solution]:
-        """Propose up to `count` nondominated solutions that have not been shown.
-
-        May change `state`.
-        """
+        """Propose up to `count` nondominated solutions not yet shown. It may change `state`."""
 
     def takes(self, steer: str, history: History) -> bool:
         return steer != "importance"
 
     def share_of_calls(self, answered: int) -> float:
-        return OPENING + (1 - OPENING) * (
-            answered / (self.questions - 1) if self.questions > 1 else 1
-        )
+        progress = answered / (self.questions - 1) if self.questions > 1 else 1
+        return OPENING + (1 - OPENING) * progress
 
     def explore(self, context: Context) -> None:
         """Spend this round's costly calls or solves, around the favourite if there is one."""
@@ -137,9 +133,7 @@ class RoundMethod(Method[State]):
         return replace(outcome, notes=(*notes, *outcome.notes))
 
     def _question(self, context: Context, state: State) -> tuple[Question | None, list[str]]:
-        """The next question, or None if nothing new is left to ask about; and notes on the person's
-        steers.
-        """
+        """The next question, or None if nothing new is left; and notes on the person's steers."""
         history = context.history
         count = self.candidates
         if self.feedback == "pairs":
@@ -165,12 +159,11 @@ class RoundMethod(Method[State]):
             ids = list(dict.fromkeys([*(i for i in ids if i == incumbent), *reasons, *ids]))[:size]
         if not (solutions or reasons) or (len(ids) < 2 and not (is_cardinal and history)):
             return None, notes
+        tags = [", ".join(filter(None, (context.tag(i, incumbent), reasons.get(i)))) for i in ids]
         question = context.question_about(
             self.form.name,
             ids,
-            tags=tuple(
-                ", ".join(filter(None, (context.tag(i, incumbent), reasons.get(i)))) for i in ids
-            ),
+            tags=tuple(tags),
             rounds=max(self.questions_due(history), len(history) + 1),
             notes=(*dict.fromkeys(notes), *self.reminders(context), *proposal.notes),
             may_stop=proposal.may_stop,
@@ -207,10 +200,7 @@ def _has_found_more(context: Context) -> bool:
 
 
 def _owes_a_round(history: History) -> bool:
-    """Whether a steer is still due a round.
-
-    After the last round, a steer still gets one, unless it rules nothing in or out.
-    """
+    """Whether a steer after the last round gets another, since it rules something in or out."""
     if not history.unanswered:
         return False
     before = History(history.events[: -len(history.unanswered)])

@@ -48,16 +48,14 @@ def offers(context: Context) -> tuple[list[SteeredSolution], list[str]]:
             target = target_of(context, wish.point)
             solution = aimed(context.subproblems, target)
             is_reached = reaches(context.subproblems, solution, target)
-            first.append(
-                SteeredSolution(solution, "meets your aim" if is_reached else "nearest to your aim")
-            )
+            tag = "meets your aim" if is_reached else "nearest to your aim"
+            first.append(SteeredSolution(solution, tag))
             notes.append(f"Your aim {'can' if is_reached else 'cannot'} be reached.")
         elif full := answer_to(context, wish):
             tag = f"from your critique of {wish.option}"
             first.append(SteeredSolution(full, tag))
-            second += [
-                SteeredSolution(s, tag) for s in [answer_to(context, wish, _MODEST_GIVE)] if s
-            ]
+            if modest := answer_to(context, wish, _MODEST_GIVE):
+                second.append(SteeredSolution(modest, tag))
         else:
             notes.append(f"Within your limits, {wish.option} cannot be improved as you asked.")
     return first + second, notes
@@ -91,9 +89,8 @@ def limit_costs(context: Context, chosen: Solution) -> list[str]:
     notes = []
     for objective in np.flatnonzero(np.isfinite(context.subproblems.limits)).tolist():
         with contextlib.suppress(SolverError):  # the result stands without the note
-            notes.append(
-                limit_note(context, objective, chosen, _beyond(context, objective, chosen))
-            )
+            freer = _beyond(context, objective, chosen)
+            notes.append(limit_note(context, objective, chosen, freer))
     return notes
 
 

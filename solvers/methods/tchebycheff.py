@@ -7,7 +7,7 @@ lead to the person's favourite. `reduction` is the factor by which its sides shr
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -25,13 +25,7 @@ class Tchebycheff(RoundMethod[Any]):
     feedback: str = "choice"
     reduction: float = 0.5
 
-    accepted_feedback: ClassVar[tuple[str, ...]] = (
-        "choice",
-        "best-worst",
-        "ranking",
-        "ratings",
-        "ahp",
-    )
+    accepted_feedback = ("choice", "best-worst", "ranking", "ratings", "ahp")
 
     def __post_init__(self) -> None:
         super().__post_init__()

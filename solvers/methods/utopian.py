@@ -17,8 +17,9 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -93,9 +94,8 @@ class UtopianWalk(Method[WalkState]):
         assert problem.matrices is not None
         region = problem.matrices.region
         lengths = sparse_norm(region.matrix, axis=1)
-        rows = _with_defaults(
-            self.penalties, 1 / np.where(lengths > 0, lengths, 1), region.row_names, "penalties"
-        )
+        distances = 1 / np.where(lengths > 0, lengths, 1)
+        rows = _with_defaults(self.penalties, distances, region.row_names, "penalties")
         return np.asarray(np.r_[rows, np.full(len(region.lower), self.bound_penalty)])
 
     def _walk(self, context: Context) -> _Walk:
@@ -104,9 +104,8 @@ class UtopianWalk(Method[WalkState]):
         losses = self._losses(context.problem, subproblems.span)
         delta = longest_safe_step(linear.costs.toarray() * context.problem.signs[:, None], losses)
         programs = WalkPrograms(subproblems, linear, self._penalties(context.problem))
-        return _Walk(
-            context, programs, min(delta, self.step_length or delta), losses / subproblems.span
-        )
+        delta = min(delta, self.step_length or delta)
+        return _Walk(context, programs, delta, losses / subproblems.span)
 
     def check_state(self, state: WalkState, problem: Problem, solutions: int) -> None:
         require(state.x.shape == (len(problem.variables),), "the walk's point has the wrong size")
@@ -168,26 +167,25 @@ class _Walk:
                 floors = np.maximum(floors, point - stride * self.losses)
             following = self.programs.step(x, stride * self.delta, floors)
             if self.is_feasible(following):
-                return _or_else(
-                    following, self.programs.nearest_feasible, x, self.point(following)
-                ), True
+                nearest = partial(self.programs.nearest_feasible, x)
+                return _or_else(following, nearest, self.point(following)), True
             if self.programs.penalty(following) >= (1 - 1e-12) * self.programs.penalty(x):
                 return self.context.subproblems.project(np.minimum(point, 1)).x, True
             x = following
         return x, False
 
     def climb(self, x: Array, objective: int, steps: int) -> Array:
-        """Step 9."""
-        return _or_else(x, self.programs.climb, x, steps * self.delta, objective, self.point(x))
+        """Step 9: raise one objective at no loss in the others."""
+        highest = partial(self.programs.climb, x, steps * self.delta, objective)
+        return _or_else(x, highest, self.point(x))
 
     def hold_question(self, x: Array) -> Question:
         allowed, asked = self.holdable(x), len(self.context.history)
         nearest = self.programs.nearest_feasible(x, np.full(len(self.losses), -np.inf))
         left = 1 if nearest is None else math.ceil(np.linalg.norm(nearest - x) / self.delta)
         # The walk is longer than the straight line, so late answers cover ever more steps.
-        steps = math.ceil(
-            left / max(_WALK_QUESTIONS - asked, 3) * 1.3 ** max(0, asked - _WALK_QUESTIONS - 5)
-        )
+        haste = 1.3 ** max(0, asked - _WALK_QUESTIONS - 5)
+        steps = math.ceil(left / max(_WALK_QUESTIONS - asked, 3) * haste)
         notes = [
             f"This point is not feasible yet: at least {left:,} more "
             f"step{'s' * (left != 1)} to go (penalty {self.programs.penalty(x):.5g})."
@@ -228,12 +226,12 @@ class _Walk:
         )
 
 
-def _or_else(fallback: Array, program: Any, *arguments: Any) -> Array:
-    """Solve a program whose last argument is floors that leave it almost no room."""
+def _or_else(fallback: Array, solve: Callable[[Array], Array | None], floors: Array) -> Array:
+    """Solve a program whose `floors` leave it almost no room."""
     for slack in (0.0, 1e-7):
         with contextlib.suppress(SolverError):
-            if (x := program(*arguments[:-1], arguments[-1] - slack)) is not None:
-                return np.asarray(x)
+            if (x := solve(floors - slack)) is not None:
+                return x
     return fallback
 
 

@@ -43,20 +43,18 @@ class WishingMethod(Method[Any]):
         current = self.best(history, state)
         if current is None:
             current = context.keep(subproblems.project(np.full(subproblems.count, 0.5)))
-        if history and history[-1][0].kind == self.kind:
+        has_wished = bool(history) and history[-1][0].kind == self.kind
+        if has_wished:
             found = [subproblems.undominated(s) for s in self.solutions_for(context, *history[-1])]
             context.widen(found)
-            distinct = sorted(
-                spread_out(subproblems.points(found), len(found), context.points([current]))
-            )
-            if ids := [context.keep(found[i]) for i in distinct]:
+            distinct = spread_out(subproblems.points(found), len(found), context.points([current]))
+            if ids := [context.keep(found[i]) for i in sorted(distinct)]:
                 return context.question_about(
                     "choice", [current, *ids], current, round=done, rounds=self.rounds
                 )
         if done >= self.rounds:
             return Outcome(context.solutions[current])
-        is_repeat = bool(history) and history[-1][0].kind == self.kind
-        notes = ("That wish leads back to the same solution.",) * is_repeat
+        notes = ("That wish leads back to the same solution.",) * has_wished
         return context.question_about(
             self.kind, [current], round=done + 1, rounds=self.rounds, notes=notes
         )

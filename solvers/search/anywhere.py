@@ -84,9 +84,8 @@ class Anywhere:
         if subproblems.cut_short:
             return None
         value, bound = (float(cut @ np.r_[own, 1]) for own in (point, farthest))
-        return (
-            Maximum(solution, value, max(value, bound)) if bound - value <= CERTIFIED_GAP else None
-        )
+        is_proved = bound - value <= CERTIFIED_GAP
+        return Maximum(solution, value, max(value, bound)) if is_proved else None
 
     def search(self, subproblems: Subproblems, surrogate: Surrogate) -> Maximum:
         if self.attainable is None:
@@ -139,9 +138,7 @@ class Anywhere:
         return climb_in_variables(subproblems, surrogate, found)
 
     def settled(self, subproblems: Subproblems, surrogate: Surrogate, found: Maximum) -> Maximum:
-        """The maximum with a solution that dominates it, if that is worth as much, and with its
-        doubts.
-        """
+        """Take a solution that dominates the maximum, if it is worth as much; note any doubts."""
         if found.value == -np.inf:
             raise PrefnetError(NO_VALUE)
         is_whole = found.bound < np.inf and not surrogate.is_concave
@@ -166,9 +163,8 @@ def _report_cut_off(
     farthest = objective.text(subproblems.problem.signs[place] * subproblems.limits[place])
     point = subproblems.normalize(found.solution.z)
     nearer = point + 0.01 * (np.arange(len(point)) == place)
-    if point[place] < 1e-3 and surrogate.values(nearer[None])[0] < found.value - resolution_at(
-        found.value
-    ):
+    clearly_less = found.value - resolution_at(found.value)
+    if point[place] < 1e-3 and surrogate.values(nearer[None])[0] < clearly_less:
         raise UnboundedError(
             f"The model's value is still rising where {quote(objective.name)} reaches {farthest}, "
             f"and that {ENDLESS}. Give it a limit."
@@ -180,9 +176,7 @@ def _report_cut_off(
 
 
 def checked_pieces(attainable: Attainable, surrogate: Surrogate) -> ReluNetwork | None:
-    """A surrogate's pieces, if they give its own values at extreme points and all over
-    their box.
-    """
+    """A surrogate's pieces, if they match its values at extreme points and across their box."""
     network = surrogate.pieces()
     inside = np.random.default_rng(0).random((64, attainable.subproblems.count))
     points = np.r_[attainable.points[:64], inside]

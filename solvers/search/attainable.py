@@ -123,9 +123,8 @@ class Attainable(Hull):
         mix = starts.reshape(count * each, -1)
         mix = np.pad(mix, ((0, 0), (0, len(self.points) - mix.shape[1])))
         width = len(mix) if self.is_cheap else 2 + count
-        tops = (
-            self.climb(by_start, mix, _PASSES, width, 1e-7, _STEPS)[1].reshape(count, each).max(1)
-        )
+        values = self.climb(by_start, mix, _PASSES, width, 1e-7, _STEPS)[1]
+        tops = values.reshape(count, each).max(axis=1)
         # Nothing certifies or finishes these climbs, so they go on while any still gains.
         for _ in range(_FURTHER_CLIMBS if is_last else 0):
             if self.subproblems.is_late:

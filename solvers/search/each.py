@@ -39,11 +39,8 @@ def maximize_each(
     seconds = subproblems.time_limit or np.inf
     _prepare(subproblems, surrogates, limits, began + seconds)
     # Only a simulator's doubts are about more than the scale.
-    shared = (
-        (subproblems.diagnostics, subproblems.cut_short)
-        if subproblems.spends_calls
-        else ([], False)
-    )
+    notes = subproblems.diagnostics if subproblems.spends_calls else []
+    was_cut_short = subproblems.spends_calls and subproblems.cut_short
     has_corners = subproblems.every_solution() is None and not subproblems.is_local
     is_increasing = all(surrogate.is_increasing for surrogate in surrogates)
     attainable = Attainable(subproblems, is_increasing) if has_corners else None
@@ -53,7 +50,7 @@ def maximize_each(
         scopes = _scopes(subproblems, attainable, surrogates[rows], together(rows))
         for surrogate, scope in zip(surrogates[rows], scopes, strict=True):
             subproblems.deadline = began + seconds
-            subproblems.diagnostics, subproblems.cut_short = list(shared[0]), shared[1]
+            subproblems.diagnostics, subproblems.cut_short = list(notes), was_cut_short
             yield maximize(subproblems, surrogate, scope)
             began = time.monotonic()
 

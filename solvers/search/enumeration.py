@@ -46,9 +46,8 @@ def rest_of_front(
         is_late = is_hurried or time.monotonic() > deadline
         if not untried or len(found) == wanted or solves == most_solves or is_late:
             break
-        watch.current().begin(
-            f"Looking for solutions that are left, after {len(known) + len(found):,}"
-        )
+        count = len(known) + len(found)
+        watch.current().begin(f"Looking for solutions that are left, after {count:,}")
         corner = max(untried, key=lambda c: np.prod(1 - c.clip(0, 1)))
         solution = subproblems.beyond(corner, np.ones(k))
         is_proved &= solution is not None or not (subproblems.gap or subproblems.cut_short)

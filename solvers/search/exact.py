@@ -60,9 +60,7 @@ def maximize_exactly(
 
 
 class _Boxes:
-    """The boxes from `lower` to `upper` (b, k) that may hold a better solution, up to
-    their `tops`.
-    """
+    """Boxes from `lower` to `upper` (b, k) that may hold a better value, up to their `tops`."""
 
     def __init__(
         self, subproblems: LinearSubproblems, network: ReluNetwork, known: Solution
@@ -134,21 +132,15 @@ class _Boxes:
                     met += [] if x is None else [x]
             self._offer_relaxed(met)
             is_kept[rows] = tops > self.worthwhile
-            self.least = np.minimum(
-                self.least, bounds.least[:, is_kept[rows]].min(1, initial=np.inf)
-            )
-            self.most = np.maximum(self.most, bounds.most[:, is_kept[rows]].max(1, initial=-np.inf))
+            least, most = bounds.least[:, is_kept[rows]], bounds.most[:, is_kept[rows]]
+            self.least = np.minimum(self.least, least.min(axis=1, initial=np.inf))
+            self.most = np.maximum(self.most, most.max(axis=1, initial=-np.inf))
         self.dropped = max(self.dropped, self.value, self.tops[~is_kept].max(initial=-np.inf))
-        self.lower, self.upper, self.tops = (
-            self.lower[is_kept],
-            self.upper[is_kept],
-            self.tops[is_kept],
-        )
+        self.lower, self.upper = self.lower[is_kept], self.upper[is_kept]
+        self.tops = self.tops[is_kept]
 
     def _highest(self, function: Array, lower: Array, upper: Array) -> tuple[float, Array | None]:
-        """The maximum of a linear `function` (k + 1,) over the feasible part of a box, with its x
-        and u.
-        """
+        """The most of a linear `function` (k + 1,) in a box's feasible part, and its x and u."""
         answer = self.subproblems.relaxed_within(function[:-1], lower, upper)
         if answer.x is None:
             return -np.inf if answer.status == "infeasible" else np.inf, None
@@ -164,9 +156,7 @@ class _Boxes:
             self.offer(solution)
 
     def ends(self) -> ActivationBounds:
-        """Bounds on the units over all the boxes, with two more solves for each unit that may be on
-        or off.
-        """
+        """Bound the units over all the boxes. Each that may be on or off takes two more solves."""
         lower, upper = self.lower.min(axis=0), self.upper.max(axis=0)
         bounds = self.network.bounds(lower[None], upper[None])
         least, most = self.least.copy(), self.most.copy()

@@ -21,7 +21,7 @@ from solvers.subproblems.solutions import Solution
 
 CORNERS = "These are all the corners of the front, which also holds edges and faces between them."
 _NO_OTHER = "No other solution was found, but the solver's tolerances may hide some."
-_MOST_POINTS = 10_000
+_MOST_POINTS, _MOST_SOLVES = 10_000, 100_000
 _MOST_OBJECTIVES_FOR_CORNERS = 10  # beyond it, one call to Qhull can take hours
 
 
@@ -46,9 +46,7 @@ def find_front(subproblems: Subproblems, count: int, seconds: float) -> FrontPoi
     if (ranges.ideal == ranges.nadir).all():
         return FrontPoints(known[:1], ranges.ideal_is_exact, [], surveyed)
     if ranges.ideal_is_exact and problem.is_discrete:
-        rest, is_whole = rest_of_front(
-            subproblems, known, _MOST_POINTS, 10 * _MOST_POINTS, deadline
-        )
+        rest, is_whole = rest_of_front(subproblems, known, _MOST_POINTS, _MOST_SOLVES, deadline)
         found = _undominated(subproblems, known + rest, 0)
         if is_whole and subproblems.is_curved:
             return FrontPoints(found, False, [_NO_OTHER], surveyed)
@@ -60,9 +58,8 @@ def find_front(subproblems: Subproblems, count: int, seconds: float) -> FrontPoi
         watch.current().begin("Looking for the corners of the front")
         start = np.array([s.z for s in known]) if surveyed.corners is None else surveyed.corners
         if corners := extreme_points_and_weights(subproblems, start, deadline):
-            return FrontPoints(
-                [subproblems.weighted_sum(w) for w in corners[1]], True, [CORNERS], surveyed
-            )
+            found = [subproblems.weighted_sum(weights) for weights in corners[1]]
+            return FrontPoints(found, True, [CORNERS], surveyed)
     found = _sample(subproblems, known, count, deadline)
     return FrontPoints(found, False, [_sample_note(found)], surveyed)
 

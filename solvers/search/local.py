@@ -20,9 +20,7 @@ ONLY_NEAR_THE_FRONT = (
     "Only nondominated solutions and their mixtures were searched: the program is too large, or "
     "has cones, for a search of the rest."
 )
-_MOST_VARIABLES = (
-    200  # of a convex program that is also searched by SLSQP, whose matrices are dense
-)
+_MOST_VARIABLES = 200  # of a convex program that SLSQP, whose matrices are dense, also searches
 _PEAKS, _ROUNDS, _CUTS = 4, 5, 24
 _APART = 0.05
 
@@ -30,9 +28,7 @@ _APART = 0.05
 def climb_in_variables(
     subproblems: Subproblems, surrogate: Surrogate, starts: Sequence[Solution]
 ) -> Maximum:
-    """Climb by the surrogate's gradient through the objectives, from `starts` and from
-    many others.
-    """
+    """Climb the surrogate's gradient through the objectives, from `starts` and many others."""
     program = subproblems.problem.equations
     assert program is not None
     local = subproblems
@@ -92,20 +88,17 @@ def climb_in_whole_numbers(
         peak, height = peaks[place], float(heights[place])
         cuts = cuts_around(peak, 0.15, peak, height)
         tried: list[Array] = []
-        while len(tried) < (
-            _ROUNDS if is_thorough else 1
-        ) and best_known().value < height - resolution_at(height):
-            if subproblems.is_late or not len(cuts):
+        for _ in range(_ROUNDS if is_thorough else 1):
+            may_gain = best_known().value < height - resolution_at(height)
+            if not may_gain or subproblems.is_late or not len(cuts):
                 break
             with subproblems.with_node_limit():
                 point = subproblems.normalize(subproblems.weighted_sum(0 * peak, cuts).z)
             if any(np.array_equal(point, other) for other in tried):
                 break
             tried.append(point)
-            cuts = np.r_[
-                cuts, cuts_around((peak + point) / 2, np.abs(point - peak).max(), peak, height)
-            ]
-            cuts = np.r_[cuts, _chord(surrogate, peak, height, point, subproblems)]
+            between = cuts_around((peak + point) / 2, np.abs(point - peak).max(), peak, height)
+            cuts = np.r_[cuts, between, _chord(surrogate, peak, height, point, subproblems)]
     return best_known().solution
 
 
@@ -115,10 +108,8 @@ def _chord(
     """A cut (≤ 1, k + 1) through the surrogate at `peak` and at `point`, as no tangent may be."""
     values, gradients = surrogate.with_gradients(np.array([[peak, point]]))
     step = point - peak
-    slopes = gradients[0, 0] + step * (values[0, 1] - height - gradients[0, 0] @ step) / max(
-        step @ step, 1e-12
-    )
-    is_usable = np.isfinite(slopes).all() and (
-        subproblems.has_linear_objectives or (slopes >= 0).all()
-    )
+    miss = values[0, 1] - height - gradients[0, 0] @ step
+    slopes = gradients[0, 0] + step * miss / max(step @ step, 1e-12)
+    takes_slopes = subproblems.has_linear_objectives or (slopes >= 0).all()
+    is_usable = np.isfinite(slopes).all() and takes_slopes
     return np.array([np.r_[slopes, height - slopes @ peak]])[: int(is_usable)]

@@ -6,8 +6,6 @@ study wants a nondominated solution soon, and `optimize` the best of all.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from solvers.search.anywhere import Anywhere
 from solvers.search.on_front import OnFront
 from solvers.search.surrogate import Maximum, Surrogate, resolution_at
@@ -28,6 +26,4 @@ def maximize(subproblems: Subproblems, surrogate: Surrogate, scope: OnFront | An
         found = scope.search(subproblems, scaled)
     found = scope.settled(subproblems, scaled, found)
     margin = 1e-11 + resolution_at(found.value) + 4 * surrogate.rounding * abs(found.value)
-    return replace(
-        found, value=scope.scale * found.value, bound=scope.scale * (found.bound + margin)
-    )
+    return Maximum(found.solution, scope.scale * found.value, scope.scale * (found.bound + margin))

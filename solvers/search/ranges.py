@@ -71,9 +71,8 @@ class FrontSurvey(NamedTuple):
     payoff: list[Solution]  # each objective's lexicographic optimum; empty for a table
 
 
-_known: WeakKeyDictionary[Problem, dict[tuple[str | None, str | None], FrontSurvey]] = (
-    WeakKeyDictionary()
-)
+_Way = tuple[str | None, str | None]  # an emphasis and a solver's name
+_known: WeakKeyDictionary[Problem, dict[_Way, FrontSurvey]] = WeakKeyDictionary()
 
 
 def ranges(
@@ -176,12 +175,9 @@ def _survey(subproblems: Subproblems) -> FrontSurvey:
         nadir = _extent(subproblems, np.r_[vertices, payoff, [ideal]])[1]
     if subproblems.cut_short and not is_proved:
         subproblems.note_inexact(OUT_OF_TIME)
-    is_exact = is_global and (
-        (k == 2 and not any(gaps)) or vertices is not None or bool((ideal == nadir).all())
-    )
-    return FrontSurvey(
-        Ranges(ideal, nadir, is_exact, is_global, tuple(subproblems.diagnostics)), vertices, rows
-    )
+    is_exact = (k == 2 and not any(gaps)) or vertices is not None or bool((ideal == nadir).all())
+    found = Ranges(ideal, nadir, is_global and is_exact, is_global, tuple(subproblems.diagnostics))
+    return FrontSurvey(found, vertices, rows)
 
 
 def scale_roughly(subproblems: Subproblems) -> None:

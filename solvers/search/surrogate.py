@@ -36,9 +36,7 @@ class Surrogate:
         return np.where(np.isfinite(values), values, -np.inf)
 
     def over(self, scale: float) -> Surrogate:
-        """The surrogate with its values divided by `scale`, since a search's tolerances are
-        absolute.
-        """
+        """Divide its values by `scale`, since a search's tolerances are absolute."""
 
         def with_gradients(points: Array) -> tuple[Array, Array]:
             values, gradients = self.with_gradients(points)

@@ -81,6 +81,5 @@ def maximize_concave(
     # Under a deadline, the gap of a solve that was cut short is part of the bound.
     is_loose = subproblems.cut_short and not has_deadline
     is_proven = not (subproblems.is_local or is_loose or subproblems.emphasis)
-    return Maximum(
-        best.solution, best.value, float(max(bound, best.value) if is_proven else np.inf)
-    )
+    bound = max(bound, best.value) if is_proven else np.inf
+    return Maximum(best.solution, best.value, float(bound))

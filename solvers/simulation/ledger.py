@@ -62,9 +62,7 @@ class Ledger:
         return sorted(i for i, c in since if c.error not in (None, PRUNED) and not c.is_outside)
 
     def generator(self) -> np.random.Generator:
-        """A random generator that is the same after a resume, so a stopped study goes on as it
-        would have.
-        """
+        """A random generator that is the same after a resume, so the study goes on unchanged."""
         return np.random.default_rng([self.seed, len(self.calls)])
 
 

@@ -44,7 +44,5 @@ def extreme(known: Evaluated, objective: int) -> Merit:
 
 
 def nearness(u: Array, target: Array) -> Array:
-    """The merit of normalised points: greatest where the diagonal through `target`
-    meets the front.
-    """
+    """A merit of normalised points that peaks where the diagonal via `target` meets the front."""
     return np.asarray((u - target).min(axis=-1) + 0.05 * (u - target).mean(axis=-1))

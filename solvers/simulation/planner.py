@@ -41,10 +41,7 @@ class Planner:
 
     @cached_property
     def known(self) -> Evaluated:
-        """What the calls so far have shown.
-
-        With noise, estimates stand in for the measured values.
-        """
+        """What the calls have shown. With noise, estimates stand in for the measured values."""
         if not (self.is_noisy and self.measured.points.size):
             return self.measured
         with one_blas_thread:
@@ -81,9 +78,8 @@ class Planner:
         distinct = len(np.unique(self.measured.points, axis=0))
         if self.made < design or distinct < _FEWEST_FOR_EMULATOR:
             count = min(design - self.made % design, most)
-            return self._new(
-                space.at(qmc.LatinHypercube(space.size, rng=rng).random(count)), most, rng
-            )
+            shares = qmc.LatinHypercube(space.size, rng=rng).random(count)
+            return self._new(space.at(shares), most, rng)
         tests = self._tests_of_noise(rng)
         by_process = self.suits_a_process and process.is_installed()
         batches = self.effort.process_batches if by_process else _BATCHES

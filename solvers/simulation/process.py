@@ -135,9 +135,7 @@ class GaussianProcess:
         return True
 
     def expecting(self, shares: Array) -> GaussianProcess:
-        """The process as it would be if a call at `shares` (n,) gave the mean: the kriging
-        believer.
-        """
+        """The process if a call at `shares` (n,) gave the mean, known as the kriging believer."""
         later = copy.copy(self)
         later.inputs = np.r_[self.inputs, self.space.coded(shares[None])]
         later.targets = np.r_[self.targets, self(shares[None])[0]]
@@ -179,9 +177,8 @@ def _fitted(
     # With no ceiling, a function that is hard to follow would pass for noise.
     ceiling = np.clip((most_noise / warp.spread) ** 2, 1e-6, 2)
     kernel = signal + kernels.WhiteKernel(min(start[-1], ceiling), (1e-7, ceiling))
-    regressor = GaussianProcessRegressor(
-        kernel, optimizer=partial(_mode, means, deviations, iterations)
-    )
+    optimizer = partial(_mode, means, deviations, iterations)
+    regressor = GaussianProcessRegressor(kernel, optimizer=optimizer)
     rows = np.unique(np.linspace(0, len(inputs) - 1, _MOST_FOR_KERNEL).round().astype(int))
     with caught_warnings():  # of hyperparameters at their bounds
         kernel = regressor.fit(inputs[rows], warp(values[rows])).kernel_

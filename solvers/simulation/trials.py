@@ -139,9 +139,7 @@ class TrialCaller(Caller):
             study.sampler = usual
 
     def _run(self, numbers: dict[str, float]) -> None:
-        """Run trials through `optimize`, which runs enqueued trials first, and keeps up any
-        heartbeat.
-        """
+        """Run a trial by `optimize`, which takes enqueued ones first and keeps up any heartbeat."""
         study, place = self.tuning.study, len(self.ledger.calls)
         try:
             with self._sampled_as(numbers), contextlib.ExitStack() as until_stored:

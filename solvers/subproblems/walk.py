@@ -39,7 +39,7 @@ class WalkPrograms:
         return np.asarray(np.maximum(0, np.maximum(values - self.upper, self.lower - values)))
 
     def penalty(self, x: Array) -> float:
-        """The paper's D."""
+        """The priced sum of the deviations, which the paper calls D."""
         return float(self.penalties @ self.deviations(x))
 
     def utopian_point(self) -> Array:
@@ -59,7 +59,7 @@ class WalkPrograms:
         return _found(self._solve(self._step, floors))
 
     def nearest_feasible(self, centre: Array, floors: Array) -> Array | None:
-        """Program 10."""
+        """Program 10: the feasible x nearest to `centre`."""
         self.centre.value = centre
         return self._solve(self._nearest, floors)
 
@@ -74,9 +74,8 @@ class WalkPrograms:
         total = cp.Constant(0)
         for sign, limits in ((1, self.upper), (-1, self.lower)):
             if (rows := np.isfinite(limits)).any():
-                total += self.penalties[rows] @ cp.pos(
-                    sign * (self.matrix[rows] @ self.x - limits[rows])
-                )
+                excess = sign * (self.matrix[rows] @ self.x - limits[rows])
+                total += self.penalties[rows] @ cp.pos(excess)
         return total
 
     @cached_property
@@ -84,10 +83,8 @@ class WalkPrograms:
         region = self.linear.region
         names = [""] * len(region.lower)
         bounds = self.matrix[len(region.row_names) :]
-        return [
-            *conic_rows(region.with_rows(bounds, region.lower, region.upper, names), self.x),
-            self.reached,
-        ]
+        region = region.with_rows(bounds, region.lower, region.upper, names)
+        return [*conic_rows(region, self.x), self.reached]
 
     @cached_property
     def _step(self) -> Any:
@@ -99,9 +96,8 @@ class WalkPrograms:
 
     @cached_property
     def _climb(self) -> Any:
-        return cp.Problem(
-            cp.Maximize(self.goal @ self.u), [*self._feasible, self.distance <= self.radius]
-        )
+        constraints = [*self._feasible, self.distance <= self.radius]
+        return cp.Problem(cp.Maximize(self.goal @ self.u), constraints)
 
     def _solve(self, program: Any, floors: Array, *, linear: bool = False) -> Array | None:
         self.floored.value = np.isfinite(floors).astype(float)

@@ -30,11 +30,9 @@ class WeightPrograms:
     def most_interior(self, restrictions: Array) -> Array | None:
         """The weights with the largest common margin on restrictions and weights."""
         weights = self._solve(restrictions, None, 0.0)
-        return (
-            None
-            if weights is None or np.r_[weights, restrictions @ weights].min() <= 0
-            else weights
-        )
+        if weights is None or np.r_[weights, restrictions @ weights].min() <= 0:
+            return None
+        return weights
 
     def _solve(self, restrictions: Array, goal: Array | None, margin: float) -> Array | None:
         k = self.subproblems.count

@@ -59,10 +59,8 @@ def conditioned(form: ConicForm, run: Callable[[Any], Status]) -> Conditioned:
         previous, found = units, units.optima(form, run)
         visited += found
         units = _Units(variables, found) if len(found) >= len(units.samples) else units
-        if all(
-            np.allclose(np.log10(units.sizes[i] / previous.sizes[i]), 0, atol=0.5)
-            for i in units.sizes
-        ):
+        changes = (np.log10(units.sizes[i] / previous.sizes[i]) for i in units.sizes)
+        if all(np.allclose(change, 0, atol=0.5) for change in changes):
             break
     points = _Units(variables, visited).values(form.x)
     sizes = _Units(variables, [units.sizes]).values(form.x)[0]
@@ -109,11 +107,8 @@ class _Units:
         return np.asarray(np.where(spread > 1e-6 * size + 1e-8, spread, size.clip(1)))
 
     def restate(self, form: ConicForm) -> ConicForm:
-        return ConicForm(
-            self._node(form.x),
-            self._node(form.objectives),
-            [self._constraint(c) for c in form.constraints],
-        )
+        x, objectives = self._node(form.x), self._node(form.objectives)
+        return ConicForm(x, objectives, [self._constraint(c) for c in form.constraints])
 
     def values(self, expression: Any) -> Array:
         """The values (samples, ...) of `expression`; 0 where it has none."""

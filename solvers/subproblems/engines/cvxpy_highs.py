@@ -13,7 +13,7 @@ from solvers.subproblems.engines import highs
 
 
 class Highs(HIGHS):  # type: ignore[misc]
-    """A solved problem's `solver_stats.extra_stats` is the `Answer`."""
+    """A solved problem's `solver_stats.extra_stats` is the `HighsResult`."""
 
     def name(self) -> str:
         return "HiGHS that can be interrupted"
@@ -38,10 +38,8 @@ def region_of(data: dict[str, Any]) -> Region:
         np.full(size, end) if data[name] is None else data[name]
         for name, end in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
     )
-    lower, upper = (
-        np.where(binary, lower.clip(0), lower),
-        np.where(binary, upper.clip(max=1), upper),
-    )
+    lower = np.where(binary, lower.clip(0), lower)
+    upper = np.where(binary, upper.clip(max=1), upper)
     count = cones.zero + cones.nonneg
     limits = data["b"][:count]
     floors = np.where(np.arange(count) < cones.zero, limits, -np.inf)

@@ -156,10 +156,8 @@ def maximize(solver: str, costs: Array, region: Region, **options: Any) -> Highs
         )
     except TimeLimitError:
         return HighsResult("cut short")
-    found = None if "infeasible" in status or "unbounded" in status else x.value
-    return HighsResult(
-        status, None if found is None else np.array(found), gap=gap_of(program, status)
-    )
+    has_none = "infeasible" in status or "unbounded" in status or x.value is None
+    return HighsResult(status, None if has_none else np.array(x.value), gap=gap_of(program, status))
 
 
 def gap_of(program: Any, status: Status) -> float:

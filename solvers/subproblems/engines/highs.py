@@ -70,18 +70,16 @@ def maximize(
     status = _STATUSES.get(reported.name, "failed")
     is_early = status in ("cut short", "unproved")
     if status != "optimal" and not (is_early and info.primal_solution_status == _FEASIBLE):
-        return HighsResult(
-            status, cause=f"its status is {highs.modelStatusToString(reported).lower()}"
-        )
+        cause = f"its status is {highs.modelStatusToString(reported).lower()}"
+        return HighsResult(status, cause=cause)
     solution = highs.getSolution()
     x = np.array(solution.col_value)
     if not has_integers:
         duals = np.array(solution.row_dual)
         return HighsResult(status, x, duals=duals, reduced_costs=np.array(solution.col_dual))
     others = [np.array(saved.col_value) for saved in highs.getSavedMipSolutions()]
-    return HighsResult(
-        status, x, "", abs(info.mip_dual_bound - costs @ x) if is_early else 0.0, others
-    )
+    gap = abs(info.mip_dual_bound - costs @ x) if is_early else 0.0
+    return HighsResult(status, x, gap=gap, others=others)
 
 
 def _loaded(costs: Array, region: Region, options: dict[str, Any]) -> Any:

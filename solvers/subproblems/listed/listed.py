@@ -1,4 +1,4 @@
-"""What the back ends with a list of solutions share: the scan, and a scale that extremes spare."""
+"""What the back ends with a list of solutions share: the scan, and a scale without extremes."""
 
 from __future__ import annotations
 
@@ -35,10 +35,7 @@ class ListedSubproblems(Subproblems):
         """Do nothing, since a list's front is always its own."""
 
     def values_in(self, objective: int) -> Array:
-        """The values (n,) among which an extreme is sought, dominated ones too.
-
-        A formula has none.
-        """
+        """The values (n,) among which an extreme is sought, dominated too; none for a formula."""
         return np.empty(0)
 
     def name_of(self, x: Array) -> str:
@@ -86,15 +83,9 @@ class ListedSubproblems(Subproblems):
     def warnings(self) -> list[str]:
         signs = self.problem.signs
         fences = np.where(np.isinf(self._squeezed_from()), -np.inf, self._beyond_gaps(signs))
-        return [
-            *self._on_extremes(signs, fences, "worse", "The scale leaves such values out."),
-            *self._on_extremes(
-                -signs,
-                self._beyond_gaps(-signs),
-                "better",
-                "Other differences look small beside such values, so check that they are right.",
-            ),
-        ]
+        worse = self._on_extremes(signs, fences, "worse", "The scale leaves such values out.")
+        advice = "Other differences look small beside such values, so check that they are right."
+        return worse + self._on_extremes(-signs, self._beyond_gaps(-signs), "better", advice)
 
     def _on_extremes(self, signs: Array, fences: Array, side: str, effect: str) -> list[str]:
         notes, front = [], self.front

@@ -92,9 +92,8 @@ class SimulatedSubproblems(ListedSubproblems):
             return []
         assert calls[0].z is not None
         usual = np.abs(self.evaluated.z).max(axis=0, initial=1e-300)
-        value = display.rough(
-            calls[0].z[np.argmax(np.log(np.abs(calls[0].z) + usual) - np.log(usual))]
-        )
+        oddness = np.log(np.abs(calls[0].z) + usual) - np.log(usual)
+        value = display.rough(calls[0].z[oddness.argmax()])
         what = f"Calls that count as failed, since values such as {value} look like penalties"
         return [counted(what, [self.name_of(call.x) for call in calls])]
 
@@ -267,8 +266,7 @@ class SimulatedSubproblems(ListedSubproblems):
             self.was_broken = True
             run = [self.ledger.calls[place] for place in self.ledger.failing]
             is_all = len(run) == sum(call.is_finished for call in self.ledger.calls)
-            kept = (
-                "they are repeated" if self.caller.can_repeat else "the rest of the budget is kept"
-            )
+            can_repeat = self.caller.can_repeat
+            kept = "they are repeated" if can_repeat else "the rest of the budget is kept"
             advice = f"Mend it, and then go on: {kept}."
             raise failed(run, "All" if is_all else "The last", advice)

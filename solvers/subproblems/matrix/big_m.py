@@ -77,9 +77,8 @@ def added_sizes(network: ReluNetwork, ends: ActivationBounds, steps: Array) -> A
     such a step must stay above the solver's tolerances.
     """
     k = network.inputs
-    sizes = np.r_[
-        np.minimum(steps, (ends.upper - ends.lower).clip(1e-12, 1)), np.zeros(network.units)
-    ]
+    widths = (ends.upper - ends.lower).clip(1e-12, 1)
+    sizes = np.r_[np.minimum(steps, widths), np.zeros(network.units)]
     for layer in network.layers:
         reach = np.abs(network.weights[layer] * sizes).max(axis=1)
         sizes[k + layer] = np.where(reach > 0, np.minimum(reach, ends.most[layer]), 1.0)

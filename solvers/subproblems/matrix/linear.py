@@ -76,11 +76,10 @@ class LinearSubproblems(Subproblems):
         return self._relaxation.maximize(weights, lower, upper, self.frame, self.seconds_left())
 
     def every_solution(self) -> Iterator[Listing] | None:
-        is_small = (
-            self.problem.has_integers and self.linear.region.grid_size <= self.linear.enumerable
-        )
+        linear = self.linear
+        is_small = self.problem.has_integers and linear.region.grid_size <= linear.enumerable
         is_listed = is_small and self.problem.matrices is not None and self.solver_name is None
-        return feasible_grid(self.linear) if is_listed else None
+        return feasible_grid(linear) if is_listed else None
 
     def relaxed_optimum(self, weights: Array) -> Solution:
         answer = self.relaxed_within(weights, self.floors, np.full(self.count, np.inf))
@@ -101,9 +100,8 @@ class LinearSubproblems(Subproblems):
         self, network: ReluNetwork, ends: ActivationBounds
     ) -> tuple[Solution | None, float]:
         """The best solution within those `ends` by a `network` of u, and a bound on its value."""
-        region, output = with_network(
-            self.linear.region, self.linear.costs, self.frame, network, ends
-        )
+        linear = self.linear
+        region, output = with_network(linear.region, linear.costs, self.frame, network, ends)
         steps = self.solver.cost_units / self.span
         sizes = np.r_[self.solver.sizes, added_sizes(network, ends, steps)]
         # A big M may have made a variable seem far larger than it can be within the ends.
@@ -113,9 +111,8 @@ class LinearSubproblems(Subproblems):
         seconds, name = self.seconds_left(), self.solver_name
         solver = MatrixSolver(region, output, seconds, name, sizes=sizes, through_cvxpy=True)
         self.solves += 1
-        answer = solver.maximize(
-            Goal(np.ones(1)), Normalization(np.ones(1), np.zeros(1)), Branching()
-        )
+        unscaled = Normalization(np.ones(1), np.zeros(1))
+        answer = solver.maximize(Goal(np.ones(1)), unscaled, Branching())
         if answer.status == "unbounded":
             raise UnboundedError("The model's value grows without limit over this problem.")
         self.cut_short |= answer.status in ("cut short", "unproved")
@@ -123,7 +120,7 @@ class LinearSubproblems(Subproblems):
             return None, -np.inf if answer.status == "infeasible" else np.inf
         gap = 0.0 if answer.status == "optimal" else answer.gap or np.inf
         bound = float((output @ answer.x)[0] + network.biases[-1] + gap)
-        return self._within_limits(self._solution(answer.x[: len(self.linear.region.lower)])), bound
+        return self._within_limits(self._solution(answer.x[: len(linear.region.lower)])), bound
 
     def begin(self, known: Sequence[Solution]) -> None:
         super().begin(known)
@@ -179,14 +176,11 @@ class LinearSubproblems(Subproblems):
         if answer.status == "unbounded":
             raise self.unbounded()
         self.cut_short |= answer.status == "cut short"
-        self.gap = answer.gap or (
-            np.inf if answer.status == "unproved" and answer.x is None else 0.0
-        )
         if answer.x is None and answer.status == "unproved":
+            self.gap = answer.gap or np.inf
             return self.best_known(goal.loosened(self.resolution))
-        if answer.x is None:
-            return None
-        return self._solution(answer.x)
+        self.gap = answer.gap
+        return None if answer.x is None else self._solution(answer.x)
 
     def _answer(self, goal: Goal, frame: Normalization) -> HighsResult:
         if not self.has_emphasis:

@@ -116,9 +116,8 @@ class MatrixSolver:
 
     def is_feasible(self) -> bool:
         nothing = np.zeros(self.costs.shape[0])
-        return (
-            self.maximize(Goal(nothing), Normalization(1 / self.cost_units, nothing)).x is not None
-        )
+        frame = Normalization(1 / self.cost_units, nothing)
+        return self.maximize(Goal(nothing), frame).x is not None
 
     def maximize(
         self, goal: Goal, frame: Normalization, branching: Branching | None = None
@@ -143,9 +142,8 @@ class MatrixSolver:
                 elif answer.status == "cut short":
                     return self._in_units(answer, x)
                 else:
-                    found.append(
-                        (float(goal.value(self._point(x, frame))), self._in_units(answer, x))
-                    )
+                    value = float(goal.value(self._point(x, frame)))
+                    found.append((value, self._in_units(answer, x)))
             elif answer.status == "unproved":
                 if not found:
                     return answer
@@ -169,16 +167,14 @@ class MatrixSolver:
     def relaxed(self, goal: Goal, frame: Normalization) -> tuple[Array, Array] | None:
         """The best x without integrality, and weights (k,) for which it is best too."""
         region = replace(self.form.region, integer=np.zeros_like(self.region.integer))
-        floors = np.full(len(goal.weights), -np.inf) if goal.floors is None else goal.floors
+        k = len(goal.weights)
         # With a cut, each objective has a row, whose dual is its weight.
-        posed = Goal(
-            goal.weights, floors, np.zeros((1, len(floors) + 1)) if goal.cuts is None else goal.cuts
-        )
+        posed = goal._replace(cuts=np.zeros((1, k + 1))) if goal.cuts is None else goal
         program = _program(_Form(region, self.form.costs), posed, frame, self.cost_units)
         answer = highs.maximize(*program[:2], presolve="off", **self.limits)
         if answer.x is None or answer.duals is None:
             return None
-        weights = np.abs(answer.duals[len(region.row_names) :][: len(floors)])
+        weights = np.abs(answer.duals[len(region.row_names) :][:k])
         return self.sizes * answer.x[: len(self.sizes)], weights / (weights.sum() or 1.0)
 
     def among_ties(
@@ -236,9 +232,8 @@ class MatrixSolver:
             u = self._point(start * self.sizes, frame)
             start = np.r_[start, scale / _BOOST * np.r_[u, goal.value(u) - goal.weights @ u]]
         if self.name.upper() == "HIGHS" and not self.through_cvxpy:
-            answer = highs.maximize(
-                costs, region, **options | ({} if start is None else {"start": start})
-            )
+            options |= {} if start is None else {"start": start}
+            answer = highs.maximize(costs, region, **options)
         else:
             from solvers.subproblems.engines import engine
 
@@ -337,9 +332,8 @@ def _holding(form: _Form, values: Array) -> _Form:
     """The form with integers fixed at `values` (n,), except where those are NaN."""
     region, is_free = form.region, np.isnan(values)
     lower, upper = (np.where(is_free, end, values) for end in (region.lower, region.upper))
-    return form._replace(
-        region=replace(region, lower=lower, upper=upper, integer=region.integer & is_free)
-    )
+    region = replace(region, lower=lower, upper=upper, integer=region.integer & is_free)
+    return form._replace(region=region)
 
 
 def _program(
@@ -364,11 +358,8 @@ def _program(
         region = region.with_rows(rows, limits[held], np.full(count, np.inf), [""] * count)
         return costs, region, _BOOST * gain
     gain = max(1.0, min(float(np.median(reach)), _MOST_GAIN), reach.max() / _MOST_GAIN**1.5)
-    gains, floors, shifts = (
-        _times(form.costs, gain * frame.slopes),
-        gain * floors,
-        gain * frame.shifts,
-    )
+    gains = _times(form.costs, gain * frame.slopes)
+    floors, shifts = gain * floors, gain * frame.shifts
     count, size = len(goal.cuts), len(region.lower)
     region = region.with_columns(np.r_[floors, -np.inf], np.full(k + 1, np.inf))
     on_u = np.r_[-np.eye(k, k + 1), np.c_[goal.cuts[:, :-1], -np.ones(count)]]

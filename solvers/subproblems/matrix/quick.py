@@ -87,11 +87,8 @@ class QuickSearch:
         is_for_an_option = goal.cuts is not None and len(goal.cuts) <= len(goal.weights)
         if self.is_mixed and is_for_an_option and goal.shortfall(u[ranked[0]]) == 0:
             for parent in parents:
-                self._kept(
-                    self.solver.maximize(
-                        goal, frame, Branching(held=np.where(integer, x[parent], np.nan))
-                    )
-                )
+                held = np.where(integer, x[parent], np.nan)
+                self._kept(self.solver.maximize(goal, frame, Branching(held=held)))
             return
         differences = [integer & (x[i] != best) for i in parents[1:]]
         differences.insert(1, integer & (np.abs(relaxed - best) > 1e-6))

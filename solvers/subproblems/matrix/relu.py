@@ -145,10 +145,7 @@ def highest(functions: Array, lower: Array, upper: Array) -> Array:
 
 
 def _relaxed(least: Array, most: Array) -> tuple[Array, Array, Array]:
-    """Linear bounds on a ReLU.
-
-    Between those ends, `under` × sum ≤ max(0, sum) ≤ `over` × sum + `lift`.
-    """
+    """Between those ends, a ReLU lies from `under` × its sum to `over` × its sum + `lift`."""
     rise, fall = most.clip(min=0), (-least).clip(min=0)
     over = rise / np.maximum(rise + fall, 1e-300)
     return 1.0 * (rise > fall), over, over * fall

@@ -56,12 +56,8 @@ class LocalSubproblems(Subproblems):
 
     def _excess(self, x: Array) -> Array:
         """All constraints at `x`, as values that must be ≤ 0 or, by `is_equality`, = 0."""
-        return np.asarray(
-            np.r_[
-                self.program.constraint_values(x) / self._constraint_sizes,
-                self.row_slopes @ x - self.row_limits,
-            ]
-        )
+        nonlinear = self.program.constraint_values(x) / self._constraint_sizes
+        return np.concatenate([nonlinear, self.row_slopes @ x - self.row_limits])
 
     def _violation(self, x: Array) -> float:
         excess = self._excess(x)
@@ -132,9 +128,8 @@ class LocalSubproblems(Subproblems):
         starts = ([known.x] if known else []) + self._apart(points[np.argsort(-merit)], wanted)
         deadline = time.monotonic() + (self.seconds_left() or np.inf)
         found: list[Solution] = []
-        for tried, start in enumerate(
-            [*starts, *([] if near else points[:_STARTS_FOR_ONE_OBJECTIVE])]
-        ):
+        spares = points[: 0 if near else _STARTS_FOR_ONE_OBJECTIVE]
+        for tried, start in enumerate([*starts, *spares]):
             if tried >= len(starts) and found:
                 break
             if found and time.monotonic() > deadline:
@@ -156,9 +151,9 @@ class LocalSubproblems(Subproblems):
         With no goal, a thin region is easier hit.
         """
         start = self._solve(Goal(np.zeros(self.count)), None)
-        return (
-            self._feasible(goal, self._search(start.x, goal, self.width), start.x) if start else []
-        )
+        if start is None:
+            return []
+        return self._feasible(goal, self._search(start.x, goal, self.width), start.x)
 
     def _refined(self, goal: Goal, best: Solution) -> Solution:
         """Steps as wide as the bounds are too coarse for a variable that turns out far smaller."""
@@ -208,6 +203,7 @@ class LocalSubproblems(Subproblems):
         on_u = np.r_[-weights[None], -cuts[:, :-1], -np.eye(k)[floored]]
         on_least = np.r_[-1.0, np.ones(len(cuts)), np.zeros(floored.sum())]
         offsets = np.r_[0.0, -cuts[:, -1], floors[floored]]
+        last_column = np.pad(on_least, (0, len(self.is_equality)))
         equal = np.r_[np.zeros(len(on_u), dtype=bool), self.is_equality]
         unequal = ~equal
         unequal[0] = False
@@ -219,29 +215,21 @@ class LocalSubproblems(Subproblems):
         def values(y: Array) -> Array:
             x = point(y)
             u = self.normalize(self.program.objective_values(x))
-            rows = np.r_[on_u @ u + on_least * y[-1] + offsets, self._excess(x)]
+            rows = np.concatenate([on_u @ u + on_least * y[-1] + offsets, self._excess(x)])
             if goal.curve is not None:
                 rows[0] -= goal.curve(u[None, None])[0][0, 0]
-            if np.isfinite(rows).all():
-                return np.asarray(rows)
-            return np.full(len(rows), _UNDEFINED)
+            return rows if np.isfinite(rows).all() else np.full(len(rows), _UNDEFINED)
 
         @_remember_last
         def slopes(y: Array) -> Array:
             jacobian = np.clip(np.nan_to_num(self.program.jacobian(point(y))), -1e100, 1e100)
             u_slopes = jacobian[:k] * (self.problem.signs / self.span)[:, None]
-            on_x = (
-                np.r_[
-                    on_u @ u_slopes, jacobian[k:] / self._constraint_sizes[:, None], self.row_slopes
-                ]
-                * width
-            )
+            g_slopes = jacobian[k:] / self._constraint_sizes[:, None]
+            on_x = np.concatenate([on_u @ u_slopes, g_slopes, self.row_slopes]) * width
             if goal.curve is not None:
                 u = self.normalize(self.program.objective_values(point(y)))
                 on_x[0] -= np.nan_to_num(goal.curve(u[None, None])[1][0, 0]) @ u_slopes * width
-            return np.asarray(
-                np.c_[np.clip(on_x, -1e6, 1e6), np.pad(on_least, (0, len(self.is_equality)))]
-            )
+            return np.column_stack([np.clip(on_x, -1e6, 1e6), last_column])
 
         def constraint(kind: str, rows: Array) -> dict[str, Any]:
             return {
@@ -263,6 +251,9 @@ class LocalSubproblems(Subproblems):
             if self.is_late:
                 raise StopIteration
 
+        constraints = [constraint("ineq", unequal)]
+        if equal.any():
+            constraints.append(constraint("eq", equal))
         with caught_warnings(), np.errstate(all="ignore"):
             result = optimize.minimize(
                 lambda y: values(y)[0],
@@ -270,10 +261,7 @@ class LocalSubproblems(Subproblems):
                 jac=lambda y: slopes(y)[0].copy(),
                 method="SLSQP",
                 bounds=optimize.Bounds(scaled(region.lower, -np.inf), scaled(region.upper, np.inf)),
-                constraints=[
-                    constraint("ineq", unequal),
-                    *([constraint("eq", equal)] * int(equal.any())),
-                ],
+                constraints=constraints,
                 callback=after_step,
                 options={"maxiter": 100, "ftol": 1e-10},
             )

@@ -32,9 +32,8 @@ class RoundingSubproblems(LocalSubproblems):
             doubts = np.where(whole & ~is_held, np.abs(x - x.round()), np.inf)
             if not np.isfinite(doubts).any():
                 break
-            is_held = is_held | (
-                doubts <= max(1e-6, np.quantile(doubts[np.isfinite(doubts)], 1 / left))
-            )
+            most_doubt = max(1e-6, np.quantile(doubts[np.isfinite(doubts)], 1 / left))
+            is_held = is_held | (doubts <= most_doubt)
             x = self._completed(x, is_held, goal, width)
         found = np.array([self.program.region.tidy(x), self._completed(start, whole, goal, width)])
         return np.asarray(found[self._ranked(goal, found)[0]])
@@ -64,9 +63,8 @@ class RoundingSubproblems(LocalSubproblems):
     def _refined(self, goal: Goal, best: Solution) -> Solution:
         whole = self.program.region.integer
         for step in range(_MOST_STEPS):
-            near = self._neighbours(
-                best.x, is_wide=step == 0 and np.count_nonzero(goal.weights) == 1
-            )
+            is_wide = step == 0 and np.count_nonzero(goal.weights) == 1
+            near = self._neighbours(best.x, is_wide)
             if self.program.region.is_discrete.all():
                 tried = list(near[self._ranked(goal, near)[:1]])
             else:
@@ -81,17 +79,12 @@ class RoundingSubproblems(LocalSubproblems):
 
     def _neighbours(self, x: Array, is_wide: bool) -> Array:
         region = self.program.region
-        patterns = replace(
-            region,
-            lower=np.where(region.integer, region.lower, x),
-            upper=np.where(region.integer, region.upper, x),
-        )
+        lower, upper = (np.where(region.integer, end, x) for end in (region.lower, region.upper))
+        patterns = replace(region, lower=lower, upper=upper)
         if is_wide and patterns.grid_size <= _MOST_PATTERNS:
             return patterns.grid()
         moves = [(i, step) for i in np.flatnonzero(region.integer) for step in (-1, 1)]
-        moves = [
-            (i, step) for i, step in moves if region.lower[i] <= x[i] + step <= region.upper[i]
-        ]
+        moves = [(i, step) for i, step in moves if lower[i] <= x[i] + step <= upper[i]]
         singles = np.zeros((len(moves) + 1, len(x)))
         for row, (i, step) in enumerate(moves):
             singles[row, i] = step

@@ -29,9 +29,8 @@ def laddered(region: Region) -> Region:
     ratios = np.abs(entries.data) / row_units(region.matrix, region.integer)[entries.row]
     rungs = (np.log(ratios.clip(1)) // np.log(STEP)).astype(int) * region.integer[entries.col]
     reach = np.maximum(np.abs(region.lower), np.abs(region.upper)).clip(1, _WIDEST / STEP)
-    rungs = np.minimum(
-        rungs, (np.log(_WIDEST / reach) / np.log(STEP) + 1e-9).astype(int)[entries.col]
-    )
+    most_rungs = (np.log(_WIDEST / reach) / np.log(STEP) + 1e-9).astype(int)
+    rungs = np.minimum(rungs, most_rungs[entries.col])
     heights = np.zeros(size, dtype=int)
     np.maximum.at(heights, entries.col, rungs)
     starts, count = size + np.cumsum(heights) - heights, int(heights.sum())

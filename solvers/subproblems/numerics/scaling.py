@@ -38,13 +38,9 @@ def column_sizes(region: Region, costs: Any) -> Array:
     rows, columns, values, say = _equations(region, costs)
     is_anchor, count = columns < 0, len(values)
     equations = np.arange(count)
-    system = sparse.csr_array(
-        (
-            np.ones(2 * count - is_anchor.sum()),
-            (np.r_[equations, equations[~is_anchor]], np.r_[size + rows, columns[~is_anchor]]),
-        ),
-        shape=(count, size + rows.max(initial=0) + 1),
-    )
+    places = np.r_[equations, equations[~is_anchor]], np.r_[size + rows, columns[~is_anchor]]
+    shape = (count, size + rows.max(initial=0) + 1)
+    system = sparse.csr_array((np.ones(len(places[0])), places), shape=shape)
     targets = np.where(is_anchor, np.log2(_TYPICAL_VALUE), 0.0) - np.log2(values)
     weights, logs = say, np.zeros(system.shape[1])
     for _ in range(_REWEIGHTINGS):
@@ -52,9 +48,8 @@ def column_sizes(region: Region, costs: Any) -> Array:
         weighted = sparse.diags_array(roots) @ system
         logs += lsmr(weighted, roots * (targets - system @ logs), atol=1e-5, maxiter=200)[0]
         misses = system @ logs - targets
-        weights = (
-            say * np.where(is_anchor & (misses > 0), _SAY_IF_LARGE, 1) / np.abs(misses).clip(1)
-        )
+        discounts = np.where(is_anchor & (misses > 0), _SAY_IF_LARGE, 1)
+        weights = say * discounts / np.abs(misses).clip(1)
     logs = logs[:size].round()
     return np.where(region.integer | (np.abs(logs) <= _HARMLESS), 1.0, 2.0**logs)
 
@@ -65,9 +60,7 @@ def _equations(region: Region, costs: Any) -> tuple[Array, Array, Array, Array]:
     entries = sparse.coo_array(sparse.vstack([region.matrix, costs, sparse.eye_array(size)]))
     is_integer = region.integer[entries.col]
     has_integers = np.bincount(entries.row, is_integer, entries.shape[0]) > 0
-    say = np.r_[
-        np.ones(height), np.full(costs.shape[0], _SAY_OF_COSTS), np.full(size, _SAY_OF_BOUNDS)
-    ]
+    say = np.repeat([1.0, _SAY_OF_COSTS, _SAY_OF_BOUNDS], [height, costs.shape[0], size])
     anchors_say = say * np.where(has_integers, _SAY_OF_SWITCHES, 1)
     none, every = np.zeros(costs.shape[0]), np.arange(entries.shape[0])
     rows = np.r_[entries.row, every, every]

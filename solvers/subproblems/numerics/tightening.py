@@ -63,15 +63,11 @@ class _OneSided:
     def larger_than(self, sizes: Array) -> Array:
         """Which entries are on integers, and exceed their row's one of `sizes`."""
         is_switch = self.region.integer[self.columns] & np.isfinite(self.ends)
-        return np.asarray(
-            self.is_open[self.rows] & is_switch & (np.abs(self.values) > sizes[self.rows])
-        )
+        is_large = np.abs(self.values) > sizes[self.rows]
+        return np.asarray(self.is_open[self.rows] & is_switch & is_large)
 
     def cut(self, is_cut: Array, sizes: Array) -> Region:
-        """The rows with those entries of their row's size.
-
-        At their ends, the rows are as they were.
-        """
+        """Cut those entries to their row's size. At the entries' ends, the rows are as before."""
         region, values = self.region, self.values.copy()
         values[is_cut] = np.sign(values[is_cut]) * sizes[self.rows[is_cut]]
         ends = np.where(is_cut, self.ends, 0.0)
