@@ -20,6 +20,13 @@ DEFAULT_PORT = 8765
 
 
 def listen(host: str, port: int | None) -> socket.socket:
+    listener = _bound(host, port)
+    # asyncio does this only for its own sockets. Without it, a reply's body waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+    return listener
+
+
+def _bound(host: str, port: int | None) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     if port is None:
         with contextlib.suppress(OSError):
