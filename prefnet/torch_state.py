@@ -78,7 +78,8 @@ def handed_back() -> Iterator[None]:
     for _ in states:
         lock.release()
     try:
-        time.sleep(0)  # so that a waiting thread gets its turn
+        if states:
+            time.sleep(0)  # so that a waiting thread gets its turn
         yield
     finally:
         for _ in states:
