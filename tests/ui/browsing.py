@@ -4,6 +4,7 @@ import contextlib
 import re
 import sys
 import threading
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -39,6 +40,14 @@ def serving(study, port=0):
         thread.join()
 
 
+def settled(client, link):
+    pause = 0.05
+    while re.search('data-screen="busy"|Looking for the joint', page := client.get(link).text):
+        time.sleep(pause)
+        pause = min(1.5 * pause, 2)  # or a crowd's polls would starve its solves
+    return page
+
+
 def screen(page):
     return page.locator("main:not([data-screen=busy])").get_attribute("data-screen")
 
@@ -50,7 +59,12 @@ def press(page, name):
 
 
 def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    """Whether the page needs no scrolling sideways, on a phone and on a desktop."""
+    own, overflows = page.viewport_size, []
+    for size in (PHONE if own["width"] > PHONE["width"] else DESKTOP, own):
+        page.set_viewport_size(size)
+        overflows.append(page.evaluate("document.documentElement.scrollWidth > innerWidth"))
+    return not any(overflows)
 
 
 def downloaded(page, name):

@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 from prefnet import Problem, Study, load_problem
 from tests.helpers import CASES, EXAMPLES
 from tests.ui.browsing import (
+    PHONE,
     at_both_sizes,
     command,
     downloaded,
@@ -26,10 +27,15 @@ from tests.ui.browsing import (
     set_limit,
 )
 
-pytestmark = [pytest.mark.hasty, at_both_sizes]
+pytestmark = pytest.mark.hasty
 
 LAPTOPS = EXAMPLES / "laptops.csv"
 GOALS = {"maximize": ["Battery hours", "Benchmark", "Repair score"], "label": "Model"}
+
+
+@pytest.fixture
+def size():
+    return PHONE
 
 
 @pytest.fixture
@@ -128,6 +134,7 @@ def test_an_option_that_was_taken_and_then_ruled_out_is_not_the_result(page, stu
     assert name not in offered(page)
 
 
+@at_both_sizes
 def test_words_are_whole_and_bars_in_line(page, study):
     rate(page, 90, 20, 30, 40, 50)
     press(page, "Continue")

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -15,20 +14,12 @@ from fastapi.testclient import TestClient
 from prefnet import Group, Problem
 from prefnet.ui.web.app import create_app
 from prefnet.ui.web.guard import Guard
-from tests.ui.browsing import command
+from tests.ui.browsing import command, settled
 
 pytestmark = pytest.mark.hasty
 
 POINTS = [[9, 1], [7, 7], [1, 9]]
 NAMES = ["<b>north</b>", "=south", "west"]
-
-
-def settled(client, link):
-    pause = 0.05
-    while re.search('data-screen="busy"|Looking for the joint', page := client.get(link).text):
-        time.sleep(pause)
-        pause = min(1.5 * pause, 2)  # or a crowd's polls would starve its solves
-    return page
 
 
 def rate(client, link, rating):

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.helpers import CASES, write
-from tests.ui.browsing import at_both_sizes, fits, picker_of, press, screen, serving
+from tests.ui.browsing import PHONE, fits, picker_of, press, screen, serving
 
 pytestmark = pytest.mark.hasty
 
@@ -422,10 +422,9 @@ def brought_to_a_question(page, file, case):
     assert "00:00:00" not in repr(table.details)
 
 
-@at_both_sizes
 @pytest.mark.parametrize("name", GIVEN)
-def test_a_given_list(page, name, size):
-    page.set_viewport_size(size)
+def test_a_given_list(page, name):
+    page.set_viewport_size(PHONE)
     brought_to_a_question(page, LISTS / name, GIVEN[name])
 
 
@@ -437,9 +436,8 @@ def test_a_further_list(page, name):
     )
 
 
-@at_both_sizes
-def test_another_sheet_is_chosen_and_a_mended_file_is_guessed_afresh(page, size):
-    page.set_viewport_size(size)
+def test_another_sheet_is_chosen_and_a_mended_file_is_guessed_afresh(page):
+    page.set_viewport_size(PHONE)
     picker, begun = picker_of(LISTS / "same-layout-sheets.xlsx")
     unreadable = (LISTS / "mend-before.csv").read_text().replace("/month", " or so, monthly")
     with serving(picker) as address:

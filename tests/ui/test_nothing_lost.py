@@ -10,6 +10,7 @@ from fastapi.testclient import TestClient
 from prefnet import Problem, Study
 from prefnet.ui.web.app import create_app
 from prefnet.ui.web.guard import Guard
+from tests.ui.browsing import settled
 
 pytestmark = pytest.mark.hasty
 
@@ -41,8 +42,7 @@ class Visitor:
         self.reload()
 
     def reload(self, address="/"):
-        while 'data-screen="busy"' in (page := self.client.get(address).text):
-            pass
+        page = settled(self.client, address)
         self.page = html.unescape(page)
         self.turn = re.search(r'data-turn="(\w+)"', page)[1]
         self.boxes = dict(re.findall(r'name="(\d+)" value="([^"]*)" size', self.page))

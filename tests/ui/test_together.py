@@ -14,7 +14,7 @@ from prefnet.ui.web.app import create_app
 from prefnet.ui.web.guard import Guard
 from tests.helpers import EXAMPLES, write
 from tests.ui.browsing import (
-    at_both_sizes,
+    PHONE,
     command,
     fits,
     on_option,
@@ -23,8 +23,8 @@ from tests.ui.browsing import (
     screen,
     serving,
     set_limit,
+    settled,
 )
-from tests.ui.test_groups import settled
 
 pytestmark = pytest.mark.hasty
 
@@ -89,13 +89,13 @@ def test_a_best_that_lies_on_a_limit_is_not_shown_to_others():
 
 
 @contextlib.contextmanager
-def seated(page, size, problem, people=("north", "south"), **options):
+def seated(page, problem, people=("north", "south"), **options):
     """The group, each person's tab, and the organiser's."""
     group = Group(problem, people, "g.json", **{"rounds": 3, "candidates": 4} | options)
     with serving(group) as address:
         tabs = [page.context.new_page() for _ in group.tokens]
         for tab, token in zip(tabs, group.tokens.values(), strict=True):
-            tab.set_viewport_size(size)
+            tab.set_viewport_size(PHONE)
             tab.goto(f"{address}p/{token}/")
             screen(tab)
         yield group, *tabs
@@ -115,9 +115,8 @@ def take(tab, letter):
     assert screen(tab) == "result"
 
 
-@at_both_sizes
-def test_people_are_told_who_sees_what_and_a_taken_option_is_their_best(page, size):
-    with seated(page, size, LAPTOPS) as (group, north, south, organiser):
+def test_people_are_told_who_sees_what_and_a_taken_option_is_their_best(page):
+    with seated(page, LAPTOPS) as (group, north, south, organiser):
         expect(north.get_by_text("They do not see your ratings")).to_be_visible()
         names = group["north"].ask().names
         rate(north, 90, 10, 50, 60)
@@ -131,9 +130,8 @@ def test_people_are_told_who_sees_what_and_a_taken_option_is_their_best(page, si
         assert ("ranking" in shown, "whole ranking" in joint(organiser)) == (False, True)
 
 
-@at_both_sizes
-def test_an_option_that_both_take_in_round_two_is_the_result(page, size):
-    with seated(page, size, LAPTOPS) as (group, north, south, _):
+def test_an_option_that_both_take_in_round_two_is_the_result(page):
+    with seated(page, LAPTOPS) as (group, north, south, _):
         for tab in (north, south):
             rate(tab, 90, 10, 50, 60)
             press(tab, "Continue")
@@ -143,9 +141,8 @@ def test_an_option_that_both_take_in_round_two_is_the_result(page, size):
         assert joint(north).startswith(f"The joint result: {name}")
 
 
-@at_both_sizes
-def test_a_row_that_only_a_vetoed_one_beats_suits_both(page, size):
-    with seated(page, size, HOTELS) as (group, north, south, _):
+def test_a_row_that_only_a_vetoed_one_beats_suits_both(page):
+    with seated(page, HOTELS) as (group, north, south, _):
         for person, tab, out in (("north", north, {"Brio", "Duna"}), ("south", south, {"Alba"})):
             rate(tab, *("x" if name in out else 60 for name in group[person].ask().names))
             if press(tab, "Continue") == "ratings":
@@ -154,9 +151,8 @@ def test_a_row_that_only_a_vetoed_one_beats_suits_both(page, size):
         assert (shown.startswith("The joint result: Coro"), "by somebody" in shown) == (True, False)
 
 
-@at_both_sizes
-def test_limits_that_clash_are_named_and_silence_is_shown_as_such(page, size):
-    with seated(page, size, LAPTOPS) as (_, north, south, organiser):
+def test_limits_that_clash_are_named_and_silence_is_shown_as_such(page):
+    with seated(page, LAPTOPS) as (_, north, south, organiser):
         set_limit(north, "Price", "905")
         set_limit(south, "Benchmark", "12.005")
         press(north, "Skip")
@@ -172,9 +168,8 @@ def test_limits_that_clash_are_named_and_silence_is_shown_as_such(page, size):
         expect(north.get_by_text("you have no best of your own")).to_be_visible()
 
 
-@at_both_sizes
-def test_one_round_is_shown_as_little_and_as_no_agreement(page, size):
-    with seated(page, size, LAPTOPS) as (_, north, south, organiser):
+def test_one_round_is_shown_as_little_and_as_no_agreement(page):
+    with seated(page, LAPTOPS) as (_, north, south, organiser):
         for tab in (north, south):
             rate(tab, 90, 10, 50, 60)
             press(tab, "Continue")
@@ -185,9 +180,8 @@ def test_one_round_is_shown_as_little_and_as_no_agreement(page, size):
         assert not re.search("Best for|settles for", overview)
 
 
-@at_both_sizes
-def test_a_closed_decision_stays_and_a_change_is_confirmed_and_announced(page, size):
-    with seated(page, size, LAPTOPS) as (group, north, south, organiser):
+def test_a_closed_decision_stays_and_a_change_is_confirmed_and_announced(page):
+    with seated(page, LAPTOPS) as (group, north, south, organiser):
         names = group["north"].ask().names
         take(north, "A")
         stale = page.context.new_page()
