@@ -302,6 +302,7 @@ def test_errors():
         Study(Problem.from_points(ARC), path=write("file", "") / "s.json")
 
 
+@pytest.mark.hasty
 def test_commands(cli):
     example, quick = CASES / "constant-term.toml", ("--method", "tchebycheff", "--rounds", 1)
     assert "Quality" in cli("demo", "--method", "tchebycheff").out

@@ -86,6 +86,7 @@ def test_the_error_of_a_rank_correlation_is_its_scatter_over_samples():
 
 
 @pytest.mark.parametrize("options", [{"max_iter": 60}, {"patience": 10}, {}])
+@pytest.mark.hasty
 def test_a_batch_of_folds_never_sees_what_it_holds_out(options, batches):
     """The answers are random, so a network can only learn them by heart."""
     rng = np.random.default_rng(0)
@@ -97,6 +98,7 @@ def test_a_batch_of_folds_never_sees_what_it_holds_out(options, batches):
 
 
 @pytest.mark.parametrize("options", [QUICK, {"patience": 4}, {"members": 2, "batch_size": 128}])
+@pytest.mark.hasty
 def test_a_batch_does_as_well_as_single_fits(options, batches, set_effort):
     (together,) = compare(PANEL, [Net], 4, "people", seeds=2, **options)
     set_effort(least_batched=99)
@@ -164,6 +166,7 @@ def test_a_batch_goes_on_from_the_pass_at_which_it_was_interrupted(
 
 
 @pytest.mark.usefixtures("forked_workers")
+@pytest.mark.hasty
 def test_processes_and_a_cluster_give_the_same_results(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     call = {"data": PANEL, "models": [Noisy, "logit"], "folds": 3, **QUICK}

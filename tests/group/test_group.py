@@ -137,6 +137,7 @@ def test_closing_leaves_out_a_straggler_and_keeps_their_answers():
     assert group.result is None
 
 
+@pytest.mark.hasty
 def test_a_saved_group_of_version_1_goes_on():
     shutil.copytree(FIXTURE, "saved")
     group = Group.load("saved/flats.group.json")
@@ -181,6 +182,7 @@ def test_a_damaged_group_is_refused(damage):
         Group.load("g.json")
 
 
+@pytest.mark.hasty
 def test_report_takes_a_group(cli):
     group = Group(Problem.from_points(ARC), ["north", "south"], "g.group.json", rounds=1)
     assert "still waits for north and south" in cli("report", "g.group.json").err
@@ -189,6 +191,7 @@ def test_report_takes_a_group(cli):
     assert f"The joint result: {label}" in Path("g.html").read_text("utf-8")
 
 
+@pytest.mark.hasty
 def test_the_result_follows_any_change_of_anybodys_answers():
     group = answer_all(Group(Problem.from_points(ARC), ["north", "south"], rounds=2), ["south"])
     north = answer_all(group, ["north"], most=1)["north"]
@@ -200,6 +203,7 @@ def test_the_result_follows_any_change_of_anybodys_answers():
         north.undo()
 
 
+@pytest.mark.hasty
 def test_somebody_who_rates_all_alike_holds_nobody_back():
     group = answer_all(Group(Problem.from_points(ARC), ["north", "south"], rounds=1), ["north"])
     group["south"].tell([50] * len(group["south"].ask().options))

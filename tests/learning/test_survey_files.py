@@ -289,6 +289,7 @@ def test_worths_keep_to_the_values_and_levels_that_real_options_have(name):
     assert model.probabilities(frame)[is_none].mean() == pytest.approx(share, abs=0.02)
 
 
+@pytest.mark.hasty
 def test_none_coded_as_zeros():
     roles = {"choice": "chosen", "set": "task", "group": "person", "minimize": ["price"]}
     data = case("none-as-zeros.csv", **roles, categories=["finish"])

@@ -242,6 +242,7 @@ def test_a_utility_trains_as_it_does_by_hand():
     assert model.probabilities([[1], [-1]])[0] == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.hasty
 def test_a_utility_logs_and_serves_as_a_prior():
     rng = np.random.default_rng(0)
     sets = rng.random((500, 3, 2))

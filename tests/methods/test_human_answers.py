@@ -68,9 +68,10 @@ def test_either_this_or_that():
     assert result.model.network.name == "flexible"
 
 
+@pytest.mark.hasty
 def test_a_concave_person_gets_a_model_for_cvxpy_and_no_remarks():
     person = SimulatedDM(VALUE, resolution=5)
-    result = result_of_hasty_rounds(Study(TABLE, rounds=3), person.answer, 3)
+    result = prefnet.solve(TABLE, person, rounds=3)
     assert (result.model.network.name, result.learned["cut_offs"]) == ("concave", [])
     assert not any("slip" in note or "fit" in note for note in result.notes)
     assert all(rate["high"] < 25 * rate["low"] for rate in result.learned["tradeoffs"])
@@ -184,6 +185,7 @@ def population(model="concave", order=(0, 1, 2), sense="max"):
 
 
 @pytest.mark.parametrize(("model", "order"), [("concave", (2, 0, 1)), ("ffann", (0, 1, 2))])
+@pytest.mark.hasty
 def test_a_prior_gives_a_head_start_and_is_saved_with_the_study(model, order):
     Study(TABLE, path="s.json", prior=population(model, order))
     study = Study.load("s.json")
@@ -194,11 +196,12 @@ def test_a_prior_gives_a_head_start_and_is_saved_with_the_study(model, order):
 
 
 @pytest.mark.parametrize("resolution", [0, 5])
+@pytest.mark.hasty
 def test_answers_overrule_a_wrong_prior(resolution):
     value = value_function("l2", TABLE, [6, 1, 1])
     quality = Quality(TABLE, value)
-    study = Study(TABLE, prior=population(), rounds=4)
-    result = result_of_hasty_rounds(study, SimulatedDM(value, resolution=resolution).answer, 4)
+    person = SimulatedDM(value, resolution=resolution)
+    result = prefnet.solve(TABLE, person, prior=population(), rounds=4)
     assert_learned(TABLE, quality, quality(result.z), 97)
 
 

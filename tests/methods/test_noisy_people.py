@@ -76,6 +76,7 @@ def test_the_chances_of_all_bests_and_worsts_add_up_and_favour_the_right_ones():
     assert max(chances, key=chances.get) == (1, 2)
 
 
+@pytest.mark.hasty
 def test_the_worst_pick_is_learned_from():
     """The best is always the most balanced option, so only the worst can tell two people apart."""
 

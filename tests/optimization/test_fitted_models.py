@@ -96,6 +96,7 @@ def test_the_optimum_is_that_of_predict(name):
 
 @pytest.mark.parametrize("name", ["concave", "tastes", "ReLU for each person", "tanh"])
 @pytest.mark.parametrize("integer", [True, False])
+@pytest.mark.hasty
 def test_everybody_gets_what_a_call_of_their_own_gives(name, integer):
     model = fitted(name)
     each = optimize_all(plan(integer), model, limits={"gain": 3})
@@ -152,9 +153,9 @@ def catalogue(**options):
 
 
 @pytest.mark.parametrize("name", ["tastes", "logit", "mlp"])
+@pytest.mark.hasty
 def test_a_table_with_categories_and_covariates(name):
-    with hastened():
-        model = fit(SURVEY, name)
+    model = fit(SURVEY, name)
     found = optimize(catalogue(minimize=["cost", "weight"]), model, "ash")
     assert (found.label, found.bound) == ("b", None)
     assert found.value == pytest.approx(model.predict(CATALOGUE[1:2], "ash")[0], abs=1e-5)

@@ -28,6 +28,7 @@ def regret(z):
 @pytest.mark.parametrize(
     ("losses", "feedback"), [([5200], "ranking"), ([900, 1e12], "choice"), ([1e300], "ratings")]
 )
+@pytest.mark.hasty
 def test_diverged_runs_leave_the_scale_alone_and_are_named(losses, feedback):
     problem = with_runs(*((f"bad-{i}", loss, 3.8 - i) for i, loss in enumerate(losses)))
     result = prefnet.solve(problem, PERSON, feedback=feedback)
@@ -39,6 +40,7 @@ def test_diverged_runs_leave_the_scale_alone_and_are_named(losses, feedback):
 
 
 @pytest.mark.parametrize("method", ["ensemble", "tchebycheff"])
+@pytest.mark.hasty
 def test_a_person_can_still_prefer_the_extreme_row(method):
     problem = with_runs(("instant", 5200, 0.01))
     study = Study(problem, method, feedback="choice", rounds=8)

@@ -22,6 +22,7 @@ SURVEY = {"person": [1, 1], "task": [0, 0], "brand": ["ash", "elm"], "price": [2
 
 
 @pytest.mark.parametrize("method", FIRST_METHODS)
+@pytest.mark.hasty
 def test_a_saved_study_opens_whole_and_continues(method):
     path = shutil.copy(FIXTURES / "v1" / f"{method}.study.json", "s.json")
     with open(path) as file:
@@ -79,6 +80,7 @@ def expected_of_version_2(name):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.hasty
 def test_a_study_of_version_2_opens_whole_and_continues(method):
     saved = json.loads((SECOND / f"{method}.study.json").read_text())
     study = Study.load(shutil.copy(SECOND / f"{method}.study.json", "s.json"))

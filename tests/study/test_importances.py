@@ -15,7 +15,7 @@ from prefnet.models.link import Link
 from prefnet.ui.notebook import NotebookView
 from prefnet.ui.screen import Screen
 from prefnet.ui.terminal import Terminal
-from tests.helpers import run
+from tests.haste import result_of_hasty_rounds
 from tests.ui.test_terminal import Keyboard
 
 WEIGHTS = np.array([0.5, 0.3, 0.04, 0.04, 0.04, 0.04, 0.04])
@@ -61,11 +61,12 @@ def test_importances_alone_lead_near_the_optimum():
 def test_answers_outweigh_importances_that_are_upside_down():
     study = Study(TABLE)
     study.importance(stated([1, 1, 5, 4, 5, 4, 5]))
-    run(study, SimulatedDM(lambda z: z @ WEIGHTS, 0.02, habits="rounding=5"))
-    assert QUALITY(study.result.z) > 95
+    person = SimulatedDM(lambda z: z @ WEIGHTS, 0.02, habits="rounding=5")
+    assert QUALITY(result_of_hasty_rounds(study, person.answer, 5).z) > 95
 
 
 @pytest.mark.parametrize("is_table", [True, False])
+@pytest.mark.hasty
 def test_in_a_group_importances_alone_count(is_table):
     corners = Problem.from_points([[9, 0], [0, 9], [6, 6]])
     problem = corners if is_table else Problem.linear(np.eye(2), [[1, 2], [2, 1]], [18, 18])

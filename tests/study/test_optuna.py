@@ -286,6 +286,7 @@ def test_a_repeated_point_goes_by_a_trial_that_met_the_constraints():
     assert sorted(found.x[:, 0]) == [3, 4, 5]
 
 
+@pytest.mark.hasty
 def test_a_group_takes_in_more_trials_together():
     theirs = tuned(20)
     group = prefnet.Group(Problem.from_optuna(theirs), ["a", "b"], "g.json", rounds=1, max_iter=2)

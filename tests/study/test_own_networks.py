@@ -46,6 +46,7 @@ class Coded(prefnet.Utility):
 
 
 @pytest.mark.parametrize(("model", "engine"), [(Net, "smc"), (Net, "ensemble"), (Personal, "auto")])
+@pytest.mark.hasty
 def test_a_utility_learns_a_person_and_is_saved(model, engine):
     person = SimulatedDM(lambda z: z @ WEIGHTS, resolution=5)
     run(Study(TABLE, path="s.json", model=model, engine=engine, rounds=2), person, answers=1)
@@ -121,6 +122,7 @@ def given(weights):
 
 
 @pytest.mark.parametrize("engine", ["smc", "ensemble"])
+@pytest.mark.hasty
 def test_given_weights_decide_until_the_answers_overrule_them(engine):
     options = {"model": given([1.0, 0.2]), "start": "given", "engine": engine, "rounds": 3}
     assert Study(TABLE, **options).finish().x[0] == (POINTS @ [1, 0.2]).argmax()

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from prefnet import Group, InfeasibleError, PrefnetError, Problem, SimulatedDM, StorageError, Study
-from tests.haste import hastened
+from tests.haste import hastened, result_of_hasty_rounds
 from tests.helpers import run
 
 NAMES = ["speed", "room", "price"]
@@ -63,20 +63,21 @@ def test_other_rows_need_no_new_question(feedback):
     assert result.model.predict(problem.table.points).shape == (120,)
 
 
+@pytest.mark.hasty
 def test_it_saves_whole_and_can_be_taken_over_in_turn():
     Study.from_json(first().to_json()).save("1.json")
     second = Study(table(frame(2)), path="2.json", previous="1.json")
     os.remove("1.json")
     with pytest.raises(PrefnetError, match="no answer to undo"):
         second.undo()
-    with hastened():
-        again = Study.from_json(Path("2.json").read_text())
-        assert again.ask().options.tolist() == second.ask().options.tolist()
+    again = Study.from_json(Path("2.json").read_text())
+    assert again.ask().options.tolist() == second.ask().options.tolist()
     problem = table(frame(3))
     assert share(problem, Study(problem, previous="2.json").finish()) > 0.95
 
 
 @pytest.mark.parametrize("names", [NAMES[1:], [*NAMES, "noise"]])
+@pytest.mark.hasty
 def test_objectives_may_be_dropped_or_added(names):
     problem = table(frame(2), names)
     result = Study(problem, previous=first()).finish()
@@ -86,6 +87,7 @@ def test_objectives_may_be_dropped_or_added(names):
     assert result.learned["another_round"] or len(names) == 2
 
 
+@pytest.mark.hasty
 def test_a_direction_may_be_corrected():
     rows = frame(1).assign(price=lambda f: np.random.default_rng(0).permutation(f["price"]))
     wrong = Problem.from_table(rows, NAMES, label="name")
@@ -102,8 +104,8 @@ def test_new_answers_outweigh_old_ones():
     problem, changed = table(frame(2)), WEIGHTS | {"speed": 1.0, "room": 0.1}
     assert share(problem, Study(problem, previous=first()).finish(), changed) < 0.5
     study = Study(problem, previous=first(), rounds=3)
-    run(study, SimulatedDM(lambda z: worths(problem, z, changed), resolution=5))
-    assert share(problem, study.result, changed) > 0.93
+    person = SimulatedDM(lambda z: worths(problem, z, changed), resolution=5)
+    assert share(problem, result_of_hasty_rounds(study, person.answer, 3), changed) > 0.93
 
 
 @pytest.mark.hasty
@@ -180,6 +182,7 @@ def test_damage_to_what_was_taken_over_is_found(part):
         Study.from_json(json.dumps(document))
 
 
+@pytest.mark.hasty
 def test_on_the_command_line(cli):
     Study.from_json(first().to_json()).save("1.json")
     frame(2).to_csv("t.csv", index=False)

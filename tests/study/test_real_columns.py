@@ -15,6 +15,7 @@ from prefnet.study.judgments import JudgmentTable
 from prefnet.ui.web import downloads
 from solvers.reading.units import split_heading
 from tests.flats import ROLES, write_flats
+from tests.haste import result_of_hasty_rounds
 
 
 def worths_of(frame):
@@ -24,11 +25,9 @@ def worths_of(frame):
     return (worths + frame["District"].map({"Harbour": 0, "Old town": 500, "Suburb": -300})).values
 
 
-def rate_rows(study, worths):
-    ratings = 100 * (worths - worths.min()) / np.ptp(worths)
-    while (question := study.ask()) is not None:
-        study.tell(ratings[question.x[:, 0]].round())
-    return study.result
+def rate_rows(study, worths, rounds=5):
+    ratings = (100 * (worths - worths.min()) / np.ptp(worths)).round()
+    return result_of_hasty_rounds(study, lambda question: ratings[question.x[:, 0]], rounds)
 
 
 def test_a_category_and_a_middle_value_are_learned():
@@ -163,12 +162,12 @@ def test_each_row_says_why_it_lost_and_those_ruled_out_come_last():
 def test_steers_and_a_prior_work_beside_traits():
     frame = pd.read_csv(write_flats())
     problem = Problem.from_table(frame, **ROLES)
-    first = rate_rows(Study(problem, rounds=1), worths_of(frame))
+    first = rate_rows(Study(problem, rounds=1), worths_of(frame), 1)
     study = Study(problem, rounds=2, prior=first.model, limits={"Rent (€)": 1300})
     study.tell([50] * len(study.ask().options))
     study.aim({"Area m²": 80})
     study.critique(study.ask().options[:, 0].argmin(), ["Area m²"], ["Rent (€)", "Commute (min)"])
-    assert rate_rows(study, worths_of(frame)).z[2] <= 1300
+    assert rate_rows(study, worths_of(frame), 1).z[2] <= 1300
 
 
 @pytest.mark.parametrize(
