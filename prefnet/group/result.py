@@ -16,12 +16,13 @@ from solvers.checks import Array
 from solvers.dialogue.steers import Limit
 from solvers.problem import Problem
 from solvers.search.ranges import Ranges
+from solvers.subproblems.solutions import NamedSolution
 
 _NOTABLE = 0.02  # of an objective's range, or of a person's scale
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GroupResult(display.Displayed):
+class GroupResult(NamedSolution):
     """The solution `z` (k,) and `x` (n,) for a group.
 
     By person, `shares` has how good it is from their worst solution (0) to their best (1), as far
@@ -43,14 +44,6 @@ class GroupResult(display.Displayed):
     clash: tuple[tuple[str, Limit], ...]  # limits that cannot all hold, and whose they are
     at_limits: frozenset[str]  # those whose own best would give a limit away
     decision: Decision  # what a closed group's file keeps of it
-
-    @property
-    def label(self) -> str | None:
-        return self.problem.label_of(self.x)
-
-    @property
-    def variables(self) -> dict[str, Any]:
-        return self.problem.program.values(self.problem.variables, self.x)
 
     @property
     def ranking(self) -> list[str] | None:

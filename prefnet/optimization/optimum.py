@@ -10,10 +10,11 @@ from solvers import display
 from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.statements.objective import Objective
+from solvers.subproblems.solutions import NamedSolution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Optimum(display.Displayed):
+class Optimum(NamedSolution):
     """The solution that a model likes best: objective values `z` (k,) and variables `x` (n,).
 
     `value` is the model's prediction there. No feasible solution has more than `bound`, which is
@@ -28,19 +29,6 @@ class Optimum(display.Displayed):
     bound: float | None
     notes: tuple[str, ...] = ()
     errors: Array | None = None
-
-    @property
-    def label(self) -> str | None:
-        """The name of the chosen row, if the problem is a table."""
-        return self.problem.label_of(self.x)
-
-    @property
-    def variables(self) -> dict[str, Any]:
-        """The variables by name, each a number, an array or a dict by index.
-
-        For a table, the rest of the row.
-        """
-        return self.problem.program.values(self.problem.variables, self.x)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `prefnet optimize --json` prints it.

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from prefnet.data.attributes import is_unnamed
 from prefnet.study.record import Record
 from prefnet.study.rereading import Rereading
 from prefnet.study.settings import StudySettings
@@ -68,7 +69,7 @@ class _Transfer:
     def __post_init__(self) -> None:
         old = [objective.name for objective in self.previous.problem.objectives]
         new = [objective.name for objective in self.problem.objectives]
-        if len(old) != len(new) and all(map(_is_unnamed, (old, new))):
+        if len(old) != len(new) and all(map(is_unnamed, (old, new))):
             raise PrefnetError(
                 f"The earlier study has {len(old)} objectives and this one {len(new)}. Give them "
                 "names, so that they can be matched."
@@ -200,10 +201,6 @@ class _Transfer:
 
 def _names_of(columns: Iterable[EarlierColumn]) -> set[str]:
     return {name for column in columns for name in (folded(column.name), column.spoken[0])}
-
-
-def _is_unnamed(names: list[str]) -> bool:
-    return names == [f"f{i + 1}" for i in range(len(names))]
 
 
 def _rows_of(problem: Problem, solutions: list[Solution]) -> Array:

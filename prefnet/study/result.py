@@ -18,7 +18,7 @@ from solvers.checks import Array
 from solvers.problem import Problem
 from solvers.search.ranges import OUT_OF_TIME, UNPROVED, Ranges
 from solvers.statements.objective import Objective
-from solvers.subproblems.solutions import Solution
+from solvers.subproblems.solutions import NamedSolution, Solution
 
 if TYPE_CHECKING:
     from prefnet.fitted.model import PreferenceModel
@@ -28,7 +28,7 @@ _DISTINCT = (0.1, 0.02)  # in some objective, as a share of its range; the secon
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(display.Displayed):
+class Result(NamedSolution):
     """A feasible, nondominated solution: objective values `z` (k,) and variables `x` (n,).
 
     Where a table has a blank, `z` has NaN. For a noisy simulator `z` is an estimate, and `errors`
@@ -89,19 +89,6 @@ class Result(display.Displayed):
     def ranking(self) -> list[str] | None:
         """The labels of all rows, best first, if the problem is a table."""
         return self.standings.labels if self.standings else None
-
-    @property
-    def label(self) -> str | None:
-        """The name of the chosen row, if the problem is a table."""
-        return self.problem.label_of(self.x)
-
-    @property
-    def variables(self) -> dict[str, Any]:
-        """The variables by name, each a number, an array or a dict by index.
-
-        For a table, the rest of the row.
-        """
-        return self.problem.program.values(self.problem.variables, self.x)
 
     def to_frame(self, library: str = "pandas") -> Any:
         """A row for the result and one for each runner-up, with objectives and variables.

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from solvers.checks import Array
+from solvers.display import Displayed
+from solvers.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,3 +34,23 @@ class Listing:
     def only(self, rows: Array) -> Listing:
         errors = None if self.errors is None else self.errors[rows]
         return Listing(self.z[rows], self.x[rows], errors)
+
+
+class NamedSolution(Displayed):
+    """The base of the results that users get: a solution `x` (n,), in the names of a `problem`."""
+
+    problem: Problem
+    x: Array
+
+    @property
+    def label(self) -> str | None:
+        """The name of the chosen row, if the problem is a table."""
+        return self.problem.label_of(self.x)
+
+    @property
+    def variables(self) -> dict[str, Any]:
+        """The variables by name, each a number, an array or a dict by index.
+
+        For a table, the rest of the row.
+        """
+        return self.problem.program.values(self.problem.variables, self.x)
