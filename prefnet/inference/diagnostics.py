@@ -71,9 +71,8 @@ def _halves(chains: Array) -> Array:
 
 def _normal_scores(chains: Array) -> Array:
     ranks = stats.rankdata(chains.reshape(len(chains), -1), axis=1)
-    return np.asarray(special.ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4))).reshape(
-        chains.shape
-    )
+    shares = (ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)
+    return np.asarray(special.ndtri(shares)).reshape(chains.shape)
 
 
 def _variances(chains: Array) -> tuple[Array, Array]:

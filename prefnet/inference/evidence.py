@@ -22,9 +22,8 @@ def log_evidence(loss: Loss, weights: Tensor, mean: Tensor, level: Tensor) -> Te
     """
     if loss.terms[0].likelihood.has_noise_level:
         return _rating_evidence(loss, loss.terms[0].at_noise(level), weights, mean, level)
-    return -Loss(loss.network, loss.terms, mean[None], loss.spread)(weights)[:, None].nan_to_num(
-        1e12
-    )
+    losses = Loss(loss.network, loss.terms, mean[None], loss.spread)(weights)
+    return -losses[:, None].nan_to_num(1e12)
 
 
 def likely_noise(evidence: Tensor) -> Tensor:
@@ -54,10 +53,7 @@ def _rating_evidence(
         explained = ((errors[:, None] @ rows @ axes).square() / (strengths + variances)).sum(dim=2)
         misfit = (errors.square().sum(dim=1, keepdim=True) - explained).clamp(min=0) / variances.T
     present = root > 0
-    volume = (
-        torch.log1p(strengths / variances).sum(dim=2)
-        + present.sum(1, keepdim=True) * variances.log().T
-    )
-    return torch.as_tensor(
-        torch.where(present, root.log(), 0.0).sum(dim=1, keepdim=True) - (misfit + volume) / 2
-    )
+    volume = torch.log1p(strengths / variances).sum(dim=2)
+    volume = volume + present.sum(1, keepdim=True) * variances.log().T
+    log_roots = torch.where(present, root.log(), 0.0).sum(dim=1, keepdim=True)
+    return torch.as_tensor(log_roots - (misfit + volume) / 2)

@@ -188,9 +188,8 @@ class Gibbs:
         moves[0] = population.is_learned or len(population.design) == 1
         of_effects = (population.effect_scales * moves[:, None]).flatten(1)
         of_scales = torch.full_like(population.scales, 0.5)
-        of_triangle = (
-            self._below * (size <= _MOST_CORRELATED) / (CORRELATION_PRIOR + size / 2) ** 0.5
-        )
+        is_correlated = self._below * (size <= _MOST_CORRELATED)
+        of_triangle = is_correlated / (CORRELATION_PRIOR + size / 2) ** 0.5
         of_covariance = population.is_learned * torch.cat([of_scales, of_triangle.flatten()])
         shared = torch.cat([of_covariance, self.prior_spread]).expand(len(of_effects), -1)
         return torch.cat([of_effects, shared], dim=1)

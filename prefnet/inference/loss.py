@@ -112,9 +112,8 @@ class Loss:
             leads = reports if width == 1 else reports[:, :-1] - reports[:, -1:]
             rows = [torch.autograd.grad(t, copies, retain_graph=True)[0] for t in leads.sum(dim=0)]
         jacobian = torch.stack(rows, dim=1).nan_to_num_(0.0, 0.0, 0.0)
-        return reports.detach().view(models, sets, width), jacobian.view(
-            models, sets, len(rows), -1
-        )
+        reports = reports.detach().view(models, sets, width)
+        return reports, jacobian.view(models, sets, len(rows), -1)
 
     def gauss_newton(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         """The likelihood's gradient (m, p), and a root (m, r, p) of its Fisher matrix."""
@@ -122,11 +121,9 @@ class Loss:
         roots = []
         for term in self.terms:
             reports, jacobian = self.linearised(term, weights)
-            likelihood = term.likelihood
+            likelihood, parameters = term.likelihood, self.parameters(term, weights)
             with torch.enable_grad():
-                log_probs = likelihood.log_prob(
-                    reports.requires_grad_(), self.parameters(term, weights)
-                )
+                log_probs = likelihood.log_prob(reports.requires_grad_(), parameters)
                 scores = torch.autograd.grad((likelihood.weights * log_probs).sum(), reports)[0]
             rank = jacobian.shape[2]
             gradient -= (scores[..., :rank].flatten(1)[:, None] @ jacobian.flatten(1, 2))[:, 0]

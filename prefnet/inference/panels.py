@@ -72,9 +72,8 @@ class Block:
         values = self._values(weights[:, : self.network.size], latent)
         noise = self.network.log_noise(latent)
         noise = None if noise is None else noise[:, self.context]
-        return self.term.likelihood.of_people(noise).weighted_log_prob(
-            values, weights[:, self.link]
-        )
+        likelihood = self.term.likelihood.of_people(noise)
+        return likelihood.weighted_log_prob(values, weights[:, self.link])
 
     def scores(self, weights: Tensor, latent: Tensor, fixed: int) -> tuple[Tensor, Tensor]:
         """Each answer's gradient by its person's numbers (s, d) and by the weights (s, p − fixed).

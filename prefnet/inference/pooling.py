@@ -49,9 +49,8 @@ def population_prior(
         everyone, shares = torch.cat(weights), torch.cat(informed).sum(dim=0)
         centre = everyone.mean(dim=0)
         # MacKay's update: a person counts for a weight as far as their data determines it.
-        squares = (everyone - centre).square().sum(
-            dim=0
-        ) + _FIRST_SPREAD_WORTH * first_spread.square()
+        squares = (everyone - centre).square().sum(dim=0)
+        squares = squares + _FIRST_SPREAD_WORTH * first_spread.square()
         spread = (squares / (shares + _FIRST_SPREAD_WORTH)).sqrt().minimum(4 * first_spread)
         if noise is not None:
             noise = float(likely_noise(torch.cat(evidence).sum(dim=0)))

@@ -47,9 +47,7 @@ class Population:
         self.precision, self.typicality = self.precision[chains], self.typicality[chains]
 
     def covariance_factor(self) -> tuple[Tensor, Tensor]:
-        """The covariance's Cholesky factor, as log-scales (m, d) of the rows of a unit triangle (m,
-        d, d).
-        """
+        """The covariance's Cholesky factor: log-scales (m, d) times a unit triangle (m, d, d)."""
         lower = covariance_root(self.precision.flip(1, 2)).flip(1, 2)
         diagonal = lower.diagonal(dim1=1, dim2=2)
         return diagonal.log(), lower / diagonal[..., None]
@@ -59,9 +57,7 @@ class Population:
         self.precision = inverse.mT @ inverse
 
     def log_prior(self, effects: Tensor, log_scales: Tensor, triangle: Tensor) -> Tensor:
-        """The log-prior of other `effects` and another covariance, as a density (m,) in those
-        coordinates.
-        """
+        """The prior's log-density (m,) at other `effects` and another `covariance_factor`."""
         of_effects = (effects / self.effect_scales).square().sum(dim=(1, 2)) / -2
         if not self.is_learned:
             return of_effects

@@ -181,9 +181,7 @@ class SMC(Run):
         }
 
     def _log_likelihoods(self, position: Tensor) -> Tensor:
-        """The log-likelihoods of the answers that the first particles had seen, and of the rest,
-        (m, 2).
-        """
+        """The log-likelihoods (m, 2) of the answers seen already, and of those being tempered."""
         weights = torch.addcmul(self.mean, self.spread, position)
         points = self.points.expand(len(weights), -1, -1)
         values = self.network.evaluate(weights[:, : self.network.size], points)
@@ -219,9 +217,8 @@ class SMC(Run):
         # Step sizes vary, since particles in narrow places need short ones.
         jitter = self.rng.lognormal(0, 0.7, (len(position), 1)).clip(max=2)
         scale = self.step_size * position.new_tensor(jitter)
-        state, acceptance = hmc_step(
-            self._log_density, start, scale, self.effort.leapfrogs, self.rng, root[None]
-        )
+        move = (scale, self.effort.leapfrogs, self.rng, root[None])
+        state, acceptance = hmc_step(self._log_density, start, *move)
         self.step_size = min(0.6, self.step_size * 3 ** (float(acceptance.mean()) - _ACCEPTED))
         return state
 
@@ -293,9 +290,8 @@ def _root_of_inverse_mass(gradients: Tensor, held: list[int]) -> Tensor:
     scatter = gradients.T @ gradients / len(gradients)
     identity = torch.eye(len(scatter)).to(scatter)
     mass = identity + scatter.lerp(identity * scatter, _SHRINKAGE)
-    root: Tensor = torch.linalg.solve_triangular(
-        torch.linalg.cholesky(mass).T, identity, upper=True
-    )
+    upper = torch.linalg.cholesky(mass).T
+    root: Tensor = torch.linalg.solve_triangular(upper, identity, upper=True)
     root[held] = 0
     return root.to(norms)
 

@@ -6,7 +6,6 @@ With such numbers this is stochastic EM: gradient steps alternate with steps of 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,9 +57,8 @@ class SharedTraining(Run):
             batch, likelihood = panel.term.for_members(members)
             counted = self.counted(number, likelihood.weights)
             latent = counted.new_zeros(*counted.shape, network.latent)
-            self.terms.append(
-                Term(batch._replace(latent=latent), replace(likelihood, weights=counted))
-            )
+            term = Term(batch._replace(latent=latent), likelihood)
+            self.terms.append(term.changed(weights=counted))
         self.trainer = start(Loss(network, self.terms), weights)
         self.result = self.trainer.result
         people = 1 + max(int(panel.person.max()) for panel in panels)

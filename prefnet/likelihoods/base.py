@@ -51,22 +51,18 @@ class Likelihood(ABC):
 
     def fisher_root(self, reports: Tensor) -> Tensor:
         """R (m, s, r, j), such that Rᵀ R is each answer's Fisher information about its reports."""
-        raise NotImplementedError
+        raise NotImplementedError(f"Gauss-Newton steps need {type(self).__name__}.fisher_root.")
 
     def map(self, change: Callable[[Tensor], Tensor]) -> Self:
         tensors = {name: change(t) for name, t in vars(self).items() if isinstance(t, Tensor)}
         return replace(self, **tensors)  # type: ignore[arg-type]
 
     def at_noise(self, level: Tensor, shocks: Tensor | None = None) -> Self:
-        """The likelihood with a noise of `level` (m, 1), and that much of `shocks` (m, s) added to
-        the answers.
-        """
+        """The likelihood at a noise of `level` (m, 1), whose answers get `shocks` (m, s) of it."""
         return self
 
     def of_people(self, log_noise: Tensor | None) -> Self:
-        """The likelihood with each answer's noise (m, s) so much above the usual, if people differ
-        in that.
-        """
+        """The likelihood for people whose ratings (m, s) are noisier than usual by `log_noise`."""
         return self
 
     def noise(self, reports: Tensor, parameters: Tensor) -> Tensor:

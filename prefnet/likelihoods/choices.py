@@ -28,8 +28,7 @@ class Choices(Likelihood):
 
     @classmethod
     def of(cls, link: Link, places: Tensor, is_ranking: Tensor | bool, lapse: float) -> Self:
-        """The likelihood, from `places` (m, s, j): lower is better, inf is unranked, and NaN is not
-        on offer.
+        """The likelihood of `places` (m, s, j): lower is better, inf unranked, NaN not on offer.
 
         Unless a set `is_ranking` (m, s), only its first place is known.
         """
@@ -50,9 +49,7 @@ class Choices(Likelihood):
         return cls(link, torch.ones_like(places[..., 0]), picked, masks, guesses, lapse)
 
     def _logits(self, reports: Tensor) -> Tensor:
-        """The logits as (m, r, j, s), since torch's softmax is several times slower over a short
-        last axis.
-        """
+        """The logits (m, r, j, s). Over a short last axis, softmax is several times slower."""
         return (reports[:, :, None] + self.masks).movedim(1, 3)
 
     def _softmax(self, reports: Tensor) -> Tensor:

@@ -138,11 +138,11 @@ class RatingRounds(Likelihood):
         vagueness = (noise_variance + liking_variance) / shift_variance
         unshifted = excess - _total(inliers * excess) / (_total(inliers) + vagueness)
         precisions = inliers / noise_variance
-        likings, doubts = _normal_update(
+        likings, unresolved = _normal_update(
             liking_variance, precisions, unshifted.clamp(*self._error_limits), self._earlier
         )
         excess = excess - likings
-        variances = noise_variance + doubts
+        variances = noise_variance + unresolved
 
         # So is each round's shift, under Student's t with 4 degrees of freedom.
         sampling = 1 / _total(inliers / variances)

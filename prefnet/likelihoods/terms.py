@@ -42,9 +42,8 @@ def likelihood_of(
         return RatingsWithLoss.replacing(ratings, loss, low, height) if loss else ratings
     is_ranking = like.new_tensor(sets.is_ranking, dtype=torch.bool)
     are_favourites = not sets.is_ranking.any() and (sets.firsts.sum(axis=-1) == 1).all()
-    choices = (Favourites if are_favourites else Choices).of(
-        link, like.new_tensor(sets.places), is_ranking, lapse
-    )
+    kind = Favourites if are_favourites else Choices
+    choices = kind.of(link, like.new_tensor(sets.places), is_ranking, lapse)
     if loss is None:
         return choices
     if isinstance(loss, SetLoss):

@@ -44,9 +44,8 @@ class LBFGSTrainer(Trainer):
     def _direction(self) -> Tensor:
         curvatures = dot(self.moves, self.changes)
         inverse = torch.where(curvatures > 0, 1 / curvatures, 0.0)
-        pairs = list(
-            zip(self.moves.unbind(1), self.changes.unbind(1), inverse.unbind(1), strict=True)
-        )
+        parts = (self.moves, self.changes, inverse)
+        pairs = list(zip(*(part.unbind(1) for part in parts), strict=True))
         direction, shares = -self.gradient, []
         for move, change, weight in reversed(pairs):
             shares.append(weight * dot(move, direction))

@@ -42,16 +42,14 @@ class LevenbergMarquardtTrainer(Trainer):
             self.weights = torch.where(accepted[:, None], trial, self.weights)
             self.losses = torch.where(accepted, losses, self.losses)
             pending &= ~accepted
-            self.damping = self.damping * torch.where(
-                accepted, 0.25, torch.where(pending, 5.0, 1.0)
-            )
+            factor = torch.where(accepted, 0.25, torch.where(pending, 5.0, 1.0))
+            self.damping = self.damping * factor
             if not pending.any():
                 break
         # With a prior the loss is a log-probability, and a fiftieth of one is nothing.
         enough = 2e-2 if has_prior else 1e-9 * before
-        settled = (
-            ~pending & (before - self.losses < enough) & (self.damping < 1e-3 * scale + has_prior)
-        )
+        is_undamped = self.damping < 1e-3 * scale + has_prior
+        settled = ~pending & (before - self.losses < enough) & is_undamped
         return torch.as_tensor(settled | ~(self.damping < 1e8 * (scale + has_prior)))
 
 

@@ -41,16 +41,10 @@ class PolakRibiereTrainer(Trainer):
         self.length = torch.where(length > 0, length**0.3 * self.length**0.7, self.length)
         self.losses, self.gradient = self.loss.with_gradient(self.weights)
         self.iteration += 1
-        momentum = (dot(self.gradient - previous, self.gradient) / dot(previous, previous)).clamp(
-            max=self.cap
-        )
-        direction = momentum[:, None] * self.direction - self.gradient
+        momentum = dot(self.gradient - previous, self.gradient) / dot(previous, previous)
+        direction = momentum.clamp(max=self.cap)[:, None] * self.direction - self.gradient
         # Besides the paper's regular restart, restart wherever the direction would lead uphill.
         conjugate = (dot(direction, self.gradient) < 0) & (self.iteration % direction.shape[1] != 0)
         self.direction = torch.where(conjugate[:, None], direction, -self.gradient)
-        return torch.as_tensor(
-            ~(
-                (decrease >= self.least_decrease)
-                & (self.gradient.norm(dim=1) >= self.least_gradient)
-            )
-        )
+        is_steep = self.gradient.norm(dim=1) >= self.least_gradient
+        return torch.as_tensor(~((decrease >= self.least_decrease) & is_steep))

@@ -69,9 +69,8 @@ class _ClosureLoss:
             if value.requires_grad and all(p.grad is None for p in self.parameters):
                 value.backward()
         gradients = [torch.zeros_like(p) if p.grad is None else p.grad for p in self.parameters]
-        return value.detach().reshape(1).to(weights), torch.cat([g.flatten() for g in gradients])[
-            None
-        ]
+        gradient = torch.cat([part.flatten() for part in gradients])
+        return value.detach().reshape(1).to(weights), gradient[None]
 
     def along(self, weights: Tensor, direction: Tensor) -> Callable[[Tensor], Tensor]:
         return lambda step: self.with_gradient(weights + step[:, None] * direction)[0]

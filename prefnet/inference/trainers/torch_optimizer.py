@@ -77,7 +77,7 @@ class OptimizerTrainer(Run):
         self.optimizers = optimizers_for(factory, network, self.weights, self.gradient, apart)
         self.plan(self.default_iterations)
         is_bare = weights.shape[1] == network.size and loss.centre is None
-        self.resident = DirectModule.of(network, self.weights) if is_bare else None
+        self.direct = DirectModule.of(network, self.weights) if is_bare else None
 
     def plan(self, passes: int) -> None:
         self.schedules_batches = self.optimizers[0].follows_batches(passes)
@@ -118,11 +118,8 @@ class OptimizerTrainer(Run):
             self._schedule()
         before = self.weights.clone()
         seen = []
-        with (
-            self.resident.in_mode(self.mode == "training")
-            if self.resident
-            else contextlib.nullcontext()
-        ):
+        is_training = self.mode == "training"
+        with self.direct.in_mode(is_training) if self.direct else contextlib.nullcontext():
             for terms in self._batches():
                 seen.append(self._update(terms))
                 yield
@@ -158,22 +155,22 @@ class OptimizerTrainer(Run):
             optimizer.schedule(*([loss] if optimizer.has_plateau else []))
 
     def _evaluate(self, loss: Loss, rows: slice) -> Tensor:
-        if self.resident:
-            return self._evaluate_resident(self.resident, loss.terms)
+        if self.direct:
+            return self._evaluate_directly(self.direct, loss.terms)
         losses, gradient = loss.with_gradient(self.weights[rows])
         torch.mul(gradient, self.shares[rows, None], out=self.gradient[rows])
         return losses * self.shares[rows]
 
-    def _evaluate_resident(self, resident: DirectModule, terms: Sequence[Term]) -> Tensor:
+    def _evaluate_directly(self, direct: DirectModule, terms: Sequence[Term]) -> Tensor:
         """A step of a small network is mostly overhead, so the graph is kept as short as can be."""
         is_spare = self.steps_a_pass > 1 and self.optimizers[0].evaluates_once
         with torch.enable_grad():
             log_probs = [
-                likelihood.log_prob_of(resident(batch, is_spare), self.no_parameters)
+                likelihood.log_prob_of(direct(batch, is_spare), self.no_parameters)
                 for batch, likelihood in terms
             ]
         factors = [term.likelihood.weights * self.minus_share for term in terms]
-        resident.differentiate(log_probs, factors, self.gradient)
+        direct.differentiate(log_probs, factors, self.gradient)
         first, *others = map(torch.linalg.vecdot, log_probs, factors)
         return torch.as_tensor(sum(others, first))
 
