@@ -20,7 +20,7 @@ from experiments.human_quality import with_error
 from prefnet.inference.loss import normal_prior
 from prefnet.likelihoods.choices import Choices
 from prefnet.methods.acquisition import ValueOfPick
-from prefnet.methods.prior import opinions_of, prior_factor
+from prefnet.methods.prior import prior_factor, prior_samples
 from prefnet.methods.sampled import PARTICLES
 from prefnet.methods.training_data import LAPSE
 from prefnet.models import ConcaveNetwork
@@ -60,7 +60,7 @@ def _informed_by(people: list[Array]) -> Network:
     problem = prefnet.Problem.from_points(np.eye(3))
     ranges = prefnet.ranges(problem)
     context = Context(subproblems_for(problem), ranges, np.random.default_rng(0), History(), [])
-    found = prior_factor(opinions_of(model, problem, ranges), ConcaveNetwork(3), context)
+    found = prior_factor(prior_samples(model, problem, ranges), ConcaveNetwork(3), context)
     return PopulationPrior(FlexibleNetwork(3), found.centre, found.factor)
 
 

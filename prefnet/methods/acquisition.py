@@ -82,11 +82,9 @@ class KnowledgeGradient:
     seed: int
 
     def __call__(self, values: Array, together: Array) -> Array:
-        count, asked = together.shape
+        asked = together.shape[1]
         recommendable = np.c_[self.finalists, together]
-        finalists, old, new = (
-            (a - a.mean(axis=0)) / count**0.5 for a in (recommendable, together, values)
-        )
+        finalists, old, new = map(_deviations, (recommendable, together, values))
         root = np.linalg.cholesky(old.T @ old + _ROUND_SHIFT**2 + self.noise**2 * np.eye(asked))
         # How the other options' ratings, made independent, move the finalists and the new ones,
         old_on_finalists = np.linalg.solve(root, old.T @ finalists)
@@ -95,9 +93,8 @@ class KnowledgeGradient:
         explained = np.linalg.solve(root, old.T @ new + _ROUND_SHIFT**2)
         variances = np.square(new).sum(axis=0)
         left = variances + _ROUND_SHIFT**2 + self.noise**2 - np.square(explained).sum(axis=0)
-        new_on_finalists = (new.T @ finalists - explained.T @ old_on_finalists) / left[
-            :, None
-        ] ** 0.5
+        covariances = new.T @ finalists - explained.T @ old_on_finalists
+        new_on_finalists = covariances / left[:, None] ** 0.5
         new_on_itself = (variances - (explained * old_on_new).sum(axis=0)) / left**0.5
 
         draws = np.random.default_rng([self.seed, asked]).normal(size=(_IMAGINED_ROUNDS, asked + 1))
@@ -111,8 +108,7 @@ class KnowledgeGradient:
 
 @dataclass(frozen=True)
 class VarianceReduction:
-    """The rule that scores a question by how much noisy ratings would shrink the variance of the
-    differences between contenders.
+    """How much noisy ratings would shrink the variance of the differences between contenders.
 
     A transductive design (Yu, Bi and Tresp, 2006), with the members' covariance. Unlike the
     knowledge gradient, it values what pays only together with later rounds. `contenders`
@@ -131,10 +127,8 @@ class VarianceReduction:
         return cls((own - (own @ weights)[:, None]) * weights**0.5, noise)
 
     def __call__(self, values: Array, together: Array) -> Array:
-        count, asked = together.shape
-        contenders, old, new = (
-            (a - a.mean(axis=0)) / count**0.5 for a in (self.contenders, together, values)
-        )
+        asked = together.shape[1]
+        contenders, old, new = map(_deviations, (self.contenders, together, values))
         root = np.linalg.cholesky(old.T @ old + _FREE_SHIFT**2 + self.noise**2 * np.eye(asked))
         explained = np.linalg.solve(root, old.T @ new + _FREE_SHIFT**2)
         covariances = new.T @ contenders - explained.T @ np.linalg.solve(root, old.T @ contenders)
@@ -163,3 +157,8 @@ class OwnRule:
                 f"and no NaN. What it returned has the shape {scores.shape}."
             )
         return scores
+
+
+def _deviations(values: Array) -> Array:
+    """A root (members, n) of the members' covariance of the `values`."""
+    return np.asarray((values - values.mean(axis=0)) / len(values) ** 0.5)

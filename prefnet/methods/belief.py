@@ -119,9 +119,7 @@ class Belief:
         return replace(self, network=network, weights=weights)
 
     def simplified(self) -> Belief:
-        """The belief with the concave network, unless most members agree on a shape
-        that it lacks.
-        """
+        """The belief with the concave network, unless most members have a shape that it lacks."""
         network = self.network
         if not isinstance(network, FlexibleNetwork):
             return self

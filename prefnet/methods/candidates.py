@@ -88,9 +88,8 @@ class Candidates:
         for solution in fixed[:count]:
             add(solution, min(self.gap, VISIBLE / 2) if repeats else self.gap, must_be_new=False)
         is_open = np.ones(len(self.targets), dtype=bool)
-        is_new = _clear(
-            self.targets, self.seen, _NEW if repeats or not subproblems.is_convex_set else self.gap
-        )
+        new_gap = _NEW if repeats or not subproblems.is_convex_set else self.gap
+        is_new = _clear(self.targets, self.seen, new_gap)
         for _ in range((2 if subproblems.emphasis else 3) * count):
             together = subproblems.inputs(chosen)
             must_be_new = not repeats or not any(map(self.is_new, chosen))
@@ -140,9 +139,8 @@ def _targets(peaks: PosteriorOptima, gap: float) -> Array:
     starts, ends = (points[rng.integers(len(points), size=_MIXTURES)] for points in (tops, anchors))
     distances = np.maximum(np.abs(ends - starts).max(axis=1, keepdims=True), 1e-9)
     lengths = rng.uniform(gap, _FARTHEST if belief.is_sampled else 5 * gap, (_MIXTURES, 1))
-    return np.asarray(
-        np.r_[peaks.points, starts + np.minimum(1, lengths / distances) * (ends - starts)]
-    )
+    mixtures = starts + np.minimum(1, lengths / distances) * (ends - starts)
+    return np.vstack([peaks.points, mixtures])
 
 
 def opening(context: Context, state: EnsembleState, count: int) -> list[Solution]:
@@ -186,14 +184,12 @@ def _topped_up(
         met = [s for s in subproblems.known if context.allows(s)]
         met = [met[i] for i in nondominated(subproblems.points(met))] if met else []
         taken, missing = subproblems.points([*context.seen, *chosen]), count - len(chosen)
-        chosen = chosen + [
-            met[i] for i in spread_out(subproblems.points(met), missing, taken, VISIBLE)
-        ]
+        apart = spread_out(subproblems.points(met), missing, taken, VISIBLE)
+        chosen = chosen + [met[i] for i in apart]
         if len(chosen) == count:
             return chosen
-    chosen = chosen + scarce_solutions(
-        context, state, [*context.seen, *chosen], count - len(chosen)
-    )
+    known = [*context.seen, *chosen]
+    chosen = chosen + scarce_solutions(context, state, known, count - len(chosen))
     if len(chosen) == count:
         return chosen
     known = [*context.seen, *chosen]

@@ -101,9 +101,8 @@ class Ensemble(Inference):
         peaks = PosteriorOptima(context, belief, state)
         if not history.evidence:
             return self._first_proposal(peaks, count)
-        state.best = next(
-            iter(standings.best_first(history, belief, self.has_prior(context))), None
-        )
+        ranking = standings.best_first(history, belief, self.has_prior(context))
+        state.best = next(iter(ranking), None)
         state.answers, state.digest = len(history), history.digest
         if state.best is None:
             return Proposal(self._options(peaks, count, None), is_complete=True)
@@ -182,9 +181,8 @@ class Ensemble(Inference):
         has_many = candidates.context.subproblems.count > _FEW_OBJECTIVES
         if has_many and self.form.is_cardinal and not is_last:
             return VarianceReduction.among(candidates.values, belief.noise)
-        return KnowledgeGradient(
-            finalists, belief.noise, int(candidates.context.rng.integers(2**31))
-        )
+        seed = int(candidates.context.rng.integers(2**31))
+        return KnowledgeGradient(finalists, belief.noise, seed)
 
     def _gap(self, later: int) -> float:
         """How far apart options must be. It narrows as the `later` questions get fewer."""
@@ -263,9 +261,7 @@ class Ensemble(Inference):
     def _by_latest_estimates(
         self, context: Context, belief: Belief, state: EnsembleState
     ) -> Outcome:
-        """The outcome, chosen by the estimates of all calls: what was shown is out of date, and
-        lucky estimates were liked best.
-        """
+        """The outcome by the estimates of all calls. What was shown is outdated, and was lucky."""
         best = _best_listed(context, belief)
         outcome = self._outcome(context, belief, state, best)
         notes = outcome.notes

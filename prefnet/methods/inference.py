@@ -22,8 +22,8 @@ from prefnet.methods.prior import (
     PriorFactor,
     PriorSamples,
     checked_prior,
-    opinions_of,
     prior_factor,
+    prior_samples,
 )
 from prefnet.methods.sampled import PARTICLES, SmcEngine, effort_for
 from prefnet.methods.state import EnsembleState, StudyEvidence
@@ -153,7 +153,7 @@ class Inference(LearningMethod[EnsembleState]):
             self._networks(problem, ranges).core()  # which refuses a model that does not fit
         if not isinstance(self.prior, PreferenceModel):
             return self
-        return replace(self, prior=opinions_of(self.prior, problem, ranges))
+        return replace(self, prior=prior_samples(self.prior, problem, ranges))
 
     @one_thread()
     def stored_options(self, problem: Problem) -> dict[str, Any]:
@@ -182,9 +182,8 @@ class Inference(LearningMethod[EnsembleState]):
         networks = self._networks(problem)
         if state.population:
             core = networks.core()
-            require_rows(
-                [state.population.centre, *state.population.factor], core.size - core.tracked
-            )
+            prior = state.population
+            require_rows([prior.centre, *prior.factor], core.size - core.tracked)
         sizes = {network.name: network.size for network in networks.trained(state.population)}
         for name, fit in state.fits.items():
             shape = (trained_members(self.members), sizes.get(name, 0) + self._link.size)
@@ -246,9 +245,8 @@ class Inference(LearningMethod[EnsembleState]):
         if restated(context):  # which no trainer would heed
             return False
         rounds = len(context.history.rated)
-        is_noisy = (
-            rounds > 2 and min((f.noise for f in state.fits.values()), default=0) > 2 * _PRECISE
-        )
+        noise = min((fit.noise for fit in state.fits.values()), default=0)
+        is_noisy = rounds > 2 and noise > 2 * _PRECISE
         return bool(rounds) and rounding_of(context.history.rated) <= 0.01 and not is_noisy
 
     @property

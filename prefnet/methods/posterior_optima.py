@@ -48,10 +48,8 @@ class PosteriorOptima:
         stored, kept = len(self.known), kept[subproblems.obeys(kept)]
         points = np.r_[subproblems.points(self.known), subproblems.normalize(kept)]
         hull = Hull(subproblems, points, boxed=not belief.network.is_increasing)
-        members, starts = (
-            each_member(belief.network, belief.weights),
-            belief.values(points).argmax(axis=1),
-        )
+        members = each_member(belief.network, belief.weights)
+        starts = belief.values(points).argmax(axis=1)
         # Passes and solves a pass; integer and local solves cost far more.
         effort = self.effort
         passes, width = effort.peak_passes, 5
@@ -63,10 +61,8 @@ class PosteriorOptima:
         in_use = hull.points[stored:][hull.in_use[stored:]]
         state.extreme_points = subproblems.denormalize(in_use[-_KEPT_POINTS:]).tolist()
         if not subproblems.is_convex_set:
-            distinct = self.points[
-                spread_out(self.points, 4 if subproblems.emphasis else 8, gap=VISIBLE)
-            ]
-            self.known += [subproblems.project(peak) for peak in distinct]
+            distinct = spread_out(self.points, 4 if subproblems.emphasis else 8, gap=VISIBLE)
+            self.known += [subproblems.project(peak) for peak in self.points[distinct]]
             self.points = subproblems.points(self.known)
 
     def of_mean(self, *, is_interim: bool = False) -> Solution:

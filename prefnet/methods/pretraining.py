@@ -56,9 +56,8 @@ def notes_on_model(model: PreferenceModel, context: Context, solution: Solution)
 
 def _check_objectives(columns: ColumnMatch) -> None:
     objectives = columns.problem.objectives
-    if unknown := [
-        own.name for place, own in enumerate(objectives) if place not in columns.sources
-    ]:
+    unknown = [own.name for place, own in enumerate(objectives) if place not in columns.sources]
+    if unknown:
         known = listing([attribute.name for attribute in columns.attributes])
         raise PrefnetError(f"The model knows nothing of {listing(unknown)}. It is about {known}.")
     for place, source in zip(columns.places, columns.sources, strict=True):

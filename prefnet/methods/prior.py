@@ -64,11 +64,9 @@ def _columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
         raise PrefnetError(
             f"The prior is about {listing(theirs)}, but the problem has {listing(ours)}."
         )
-    columns = (
-        [ours.index(name) for name in theirs]
-        if set(ours) == set(theirs)
-        else list(range(len(ours)))
-    )
+    columns = list(range(len(ours)))
+    if set(ours) == set(theirs):
+        columns = [ours.index(name) for name in theirs]
     for objective, column in zip(model.objectives, columns, strict=True):
         if objective.sense != problem.objectives[column].sense:
             raise PrefnetError(
@@ -78,18 +76,16 @@ def _columns_for(model: PreferenceModel, problem: Problem) -> list[int]:
     return columns
 
 
-def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> PriorSamples:
+def prior_samples(model: PreferenceModel, problem: Problem, ranges: Ranges) -> PriorSamples:
     model, k = checked_prior(model, problem, ranges), len(problem.objectives)
     # The root leans towards the ideal, as the solutions worth showing do.
     shares = qmc.Halton(k, rng=0).random(_POINTS_AN_OBJECTIVE * k) ** 0.7
-    points = ranges.nadir + np.r_[np.zeros((1, k)), np.ones((1, k)), shares] * (
-        ranges.ideal - ranges.nadir
-    )
+    shares = np.r_[np.zeros((1, k)), np.ones((1, k)), shares]
+    points = ranges.nadir + shares * (ranges.ideal - ranges.nadir)
     # A problem has no categories or free attributes, so those stay as in a typical option.
     options = np.tile(model.profile().reference, (len(points), 1))
-    options[:, [own.is_signed for own in model.attributes]] = points[
-        :, _columns_for(model, problem)
-    ]
+    is_signed = [own.is_signed for own in model.attributes]
+    options[:, is_signed] = points[:, _columns_for(model, problem)]
     values = model.draws(options, _DRAWS)
     if not np.isfinite(values).all():
         raise PrefnetError("The prior has no finite values over this problem's ranges.")
@@ -98,16 +94,15 @@ def opinions_of(model: PreferenceModel, problem: Problem, ranges: Ranges) -> Pri
     return PriorSamples(points, values.round(5))
 
 
-def prior_factor(opinions: PriorSamples, network: Network, context: Context) -> PriorFactor:
+def prior_factor(samples: PriorSamples, network: Network, context: Context) -> PriorFactor:
     trainer = TRAINERS[full_batch_trainer(network)]
-    learner = Learner(
-        network, [RatingWarp()], TrainerSpec(trainer, trainer.default_iterations), seed=0
-    )
+    training = TrainerSpec(trainer, trainer.default_iterations)
+    learner = Learner(network, [RatingWarp()], training, seed=0)
     prior = learner.prior(1)
-    points = context.subproblems.normalize(opinions.points)
+    points = context.subproblems.normalize(samples.points)
     points = context.subproblems.with_usual_features(points)[:, : network.inputs]
-    data = rated(points, opinions.values, RatingWarp(), network.mean)
-    # All fits start from one place, so that they differ only where the opinions do.
+    data = rated(points, samples.values, RatingWarp(), network.mean)
+    # All fits start from one place, so that they differ only where the samples do.
     start = prior.mean if network.is_increasing else prior.centres[0]
     fitted = learner.sample([data], Prior(start, prior.spread, start[None]), noise=_MISFIT)
     weights = fitted.weights[:, 0, : network.size - network.tracked].cpu().numpy()

@@ -36,16 +36,14 @@ def on_answers(context: Context, belief: Belief, *, only_latest: bool = False) -
     first = len(history.evidence) - 1 if only_latest else 0
     slips = [_on_slip(history, slip) for slip in belief.slips if slip.answer >= first]
     objectives = {objective.name: objective for objective in context.problem.objectives}
+    spans = abs(context.ranges.ideal - context.ranges.nadir)
     limits = []
     for found in cut_offs(context, belief):
         objective = objectives[found["objective"]]
         side = "below" if objective.sense == "max" else "above"
-        span = abs(context.ranges.ideal - context.ranges.nadir)[
-            list(objectives).index(objective.name)
-        ]
-        level, low, high = (
-            objective.style.text(found[end], 30 * span) for end in ("value", "low", "high")
-        )
+        span = spans[list(objectives).index(objective.name)]
+        ends = (found["value"], found["low"], found["high"])
+        level, low, high = (objective.style.text(end, 30 * span) for end in ends)
         about = f"{level} {objective.plain_unit}".rstrip() + f" ({low} to {high})" * (low != high)
         limits.append(
             f"You seem to turn down anything with {objective.title} {side} about {about}."

@@ -48,10 +48,8 @@ class Rows:
         self.is_allowed[self._positions(sorted(context.history.rejected))] = False
         self.is_allowed[self.winner] = True
         inputs = np.c_[context.subproblems.normalize(table.points), table.features(table.x)]
-        self.draws: Array = np.nan_to_num(self.belief.worth_draws(inputs), nan=-_ABYSS).clip(
-            -_ABYSS
-        )
-        self.draws += self.likings
+        draws = np.nan_to_num(self.belief.worth_draws(inputs), nan=-_ABYSS)
+        self.draws: Array = draws.clip(-_ABYSS) + self.likings
         self.worths: Array = self.draws.mean(axis=0)
         if belief.has_likings:  # which a row that was never judged has too
             is_new = ~np.isin(np.arange(len(table.points)), self.judged)
@@ -142,9 +140,7 @@ class Rows:
         return values, worths + self.likings[row] > bar
 
     def _would_win(self, rival: int, row: int, column: int, values: Array, wins: Array) -> str:
-        """The sentence that `rival` wins if the blank of `row` is among the `values` for which
-        `wins`.
-        """
+        """The sentence that `rival` wins if the blank of `row` is among `values[wins]`."""
         described = self.context.problem.criteria[column]
         texts = [described.text(value) for value in values[wins]]
         first, second = (self.table.label(self.table.x[i]) for i in (rival, row))

@@ -60,9 +60,8 @@ class RandomisedMapEngine(Engine[StudyEvidence, Belief]):
         rivals = self.networks.trained(state.population)[1:] if is_informed else []
         seed, learners = state.seed or 0, []
         for own, plain in zip([network, *rivals], self.networks.plain, strict=False):
-            training = training_for(
-                plain, self.trainer or full_batch_trainer(plain), self.max_iter, seed
-            )
+            trainer = self.trainer or full_batch_trainer(plain)
+            training = training_for(plain, trainer, self.max_iter, seed)
             learners.append(Learner(own, [self.link], training, seed))
         return _trained_belief(context, state, learners, self.members)
 
@@ -88,10 +87,7 @@ def _fit(context: Context, state: EnsembleState, learner: Learner, members: int)
     prior, name = learner.prior(trained_members(members)), learner.network.name
     warm, data = None, _judgments(context, learner)
     if last := state.fits.get(name):
-        weights, noise = (
-            prior.mean.new_tensor(last.weights[None]),
-            prior.mean.new_tensor([last.noise]),
-        )
+        weights, noise = map(prior.mean.new_tensor, (last.weights[None], [last.noise]))
         warm, learner = Members(weights, noise, torch.empty(0)), learner.shortened(_WARM_SHARE)
     weights, noise, evidence, has_converged = learner.sample(
         data, prior, warm=warm, drive=watched_by(watcher_for(context, name))

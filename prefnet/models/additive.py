@@ -47,9 +47,7 @@ class Curve(Struct):
         return cls(knots, (np.r_[-line, 1] / (2 * rest.std() or 1.0)).tolist())
 
     def basis(self, values: Tensor) -> Tensor:
-        """Expand values (..., 1) into how far each piece has been crossed from 0, and then the
-        quadratic.
-        """
+        """For `values` (..., 1), how far each piece has been crossed from 0; then any quadratic."""
         lower = values.new_tensor([-math.inf, *self.knots[1:-1]])
         upper = values.new_tensor([*self.knots[1:-1], math.inf])
         pieces = values.clamp(lower, upper) - torch.zeros_like(lower).clamp(lower, upper)
@@ -190,9 +188,7 @@ class Additive(Network):
         return values
 
     def measure_scatter(self, batch: Batch) -> None:
-        """Measure how far the features scatter, from the sets (s, j) of `batch`, with straight
-        curves.
-        """
+        """Measure the features' `scatter` within the sets of `batch`, under straight curves."""
         basis = self.prepared(batch.to(self.mean).map(lambda tensor: tensor[None])).features[0]
         by_taste = basis[..., : self.owners.shape[1]] @ self.owners.T
         shares = batch.available / batch.available.sum(dim=1, keepdim=True)
@@ -213,9 +209,8 @@ class Additive(Network):
         if not self.form.is_concave:
             return super().concave_expression(weights, latent, point)
         mean = (self.loadings(weights) @ self._tastes(latent)).mean(dim=0)[:, 0].double().cpu()
-        *slopes, level = torch.split(
-            mean, [*(len(c.knots) - 1 for c in self.form.curves), int(self.form.has_level)]
-        )
+        pieces = [len(curve.knots) - 1 for curve in self.form.curves]
+        *slopes, level = torch.split(mean, [*pieces, int(self.form.has_level)])
         total = float(level.sum())
         for place, (curve, own) in enumerate(zip(self.form.curves, slopes, strict=True)):
             knots = own.new_tensor(curve.knots[:-1])

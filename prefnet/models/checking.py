@@ -77,9 +77,8 @@ class _Trial(NamedTuple):
         network = self.network
         statistics = network.mean[None, network.size - network.tracked :].clone()
         with seeded(1), network.trying():
-            return network.values(weights, self.batch, statistics if self.has_modes else None)[
-                0
-            ].flatten()
+            values = network.values(weights, self.batch, statistics if self.has_modes else None)
+        return values[0].flatten()
 
     def module_with(self, weights: Tensor) -> nn.Module:
         """A copy that holds them itself, as in a plain loop."""

@@ -29,9 +29,7 @@ class DirectModule:
 
     @classmethod
     def of(cls, network: Network, weights: Tensor) -> DirectModule | None:
-        """The direct module; or None for several models, and for a module that needs more than a
-        plain call.
-        """
+        """The direct module, if there is one model and a plain call of the module will do."""
         if not isinstance(network, Wrapper) or len(weights) > 1:
             return None
         is_plain = network.dtype == weights.dtype and not (network.tracked or network.mixes_rows)

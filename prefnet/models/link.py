@@ -84,9 +84,7 @@ class StudyLogitScale(LogitScale):
 
 @dataclass(frozen=True)
 class ItemEffects(StudyLogitScale):
-    """A logit scale, with the spread of the person's likings and a standard normal for each of
-    `options`.
-    """
+    """A logit scale, the spread of the person's likings, and a standard normal for each option."""
 
     options: int
 

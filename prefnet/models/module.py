@@ -117,10 +117,8 @@ class Wrapper(Network):
         is_free = torch.arange(self.size, device="cpu") < self.size - self.tracked
         is_free &= self._is_never_reset()
         starts = []
-        with (
-            seeded(int(torch.randint(2**31, (), generator=generator, device="cpu"))),
-            torch.no_grad(),
-        ):
+        seed = int(torch.randint(2**31, (), generator=generator, device="cpu"))
+        with seeded(seed), torch.no_grad():
             for _ in range(count):
                 _reset(module)
                 start = self._weights_of(module)
@@ -166,9 +164,8 @@ class Wrapper(Network):
             if self.is_batched and len(weights) > 1:
                 values, updated = vmap(one, randomness="different")(blocks, inputs)
             else:
-                values, updated = map(
-                    torch.stack, zip(*map(model, range(len(weights))), strict=True)
-                )
+                outputs = map(model, range(len(weights)))
+                values, updated = map(torch.stack, zip(*outputs, strict=True))
         if statistics is not None and self.tracked:
             statistics.copy_(updated.reshape(len(statistics), -1, self.tracked).mean(dim=1))
         return torch.as_tensor(values.to(weights))
@@ -233,9 +230,8 @@ class ModuleNetwork(Wrapper):
         for name, block in self.blocks(self.mean[None]).items():
             spreads[name].fill_(max(float(block.square().mean().sqrt()), least))
         self.output_scale = None
-        points = torch.cat(
-            [torch.arange(2.0)[:, None].expand(-1, self.inputs), self.probe.features[:, 0]]
-        )
+        ends = torch.arange(2.0)[:, None].expand(-1, self.inputs)
+        points = torch.cat([ends, self.probe.features[:, 0]])
         points[:, objectives:] = 0
         values = self.evaluate(self.mean[None], points[None].to(self.mean))[0]
         # A value that is not increasing may be much the same at both ends.

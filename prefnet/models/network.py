@@ -135,9 +135,7 @@ class Network(nn.Module):
         )
 
     def concave_expression(self, weights: Tensor, latent: Tensor, point: Any) -> Any:
-        """The mean value as a cvxpy expression, over draws of `weights` and one person's `latent`
-        (m, 1, d).
-        """
+        """The mean value for cvxpy, over draws of `weights` and a person's `latent` (m, 1, d)."""
         raise PrefnetError(
             'Only "concave" and "tastes" can be written for cvxpy, and only for one kind of '
             "judgment of plain numbers with known directions. prefnet.optimize takes any model."

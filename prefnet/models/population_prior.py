@@ -33,6 +33,5 @@ class PopulationPrior(Reparameterised):
         deviation = weights[:, first - 1, None].clamp(max=0.3).exp()
         centre, factor = weights.new_tensor(self.centre), weights.new_tensor(self.factor)
         strays = deviation * (weights[:, informed] - self.mean[informed].to(weights))
-        return torch.cat(
-            [centre + weights[:, : first - 1] @ factor + strays, weights[:, informed.stop :]], dim=1
-        )
+        own = centre + weights[:, : first - 1] @ factor + strays
+        return torch.cat([own, weights[:, informed.stop :]], dim=1)

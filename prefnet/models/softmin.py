@@ -92,9 +92,7 @@ class SoftMinimum(Network):
 
 
 def soft_minimum(weights: Tensor, biases: Tensor, curves: Tensor) -> Tensor:
-    """The soft minimum of the units (m, n) over `curves` (m, k, 2 + n), whose first two points
-    become 0 and 1.
-    """
+    """The units' soft minimum (m, n) of `curves` (m, k, 2 + n). The first two become 0 and 1."""
     negated = torch.baddbmm(biases, weights, curves, beta=-1, alpha=-1)
     # logsumexp would compute the exponentials again for its gradient.
     largest = negated.detach().amax(dim=1)
@@ -162,14 +160,9 @@ class MonotoneNetwork(SoftMinimum):
         }
 
     def _curves(self, blocks: Blocks, inputs: Tensor) -> Tensor:
-        target, steepness, share = (
-            (blocks[shared] + blocks[own])[..., None]
-            for shared, own in (
-                ("target", "targets"),
-                ("steepness", "steepnesses"),
-                ("share", "shares"),
-            )
-        )
+        target = (blocks["target"] + blocks["targets"])[..., None]
+        steepness = (blocks["steepness"] + blocks["steepnesses"])[..., None]
+        share = (blocks["share"] + blocks["shares"])[..., None]
         target, steepness = target.clamp(-0.2, 1.2), steepness.clamp(-3, 4).exp()
         low, high = torch.sigmoid(-steepness * target), torch.sigmoid(steepness * (1 - target))
         s_shaped = (torch.sigmoid(steepness * (inputs - target)) - low) / (high - low)

@@ -13,9 +13,7 @@ from solvers.global_state import caught_warnings
 
 
 class SparseMap:
-    """A linear map from vectors (m, columns) to (m, rows), by the matrix with `entries` at those
-    places.
-    """
+    """A map from vectors (m, columns) to (m, rows), by a matrix with `entries` at those places."""
 
     def __init__(
         self, entries: Tensor, rows: Tensor, columns: Tensor, shape: tuple[int, int]

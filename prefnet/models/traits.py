@@ -52,9 +52,8 @@ class WithTraits(Network):
         for name in ("switches", "steps", "rare", "signs", "is_increasing", "is_batched"):
             setattr(self, name, getattr(base, name))
         # For each taste, its trait.
-        self.register_buffer(
-            "owners", torch.arange(len(counts)).repeat_interleave(torch.tensor(counts).long())
-        )
+        owners = torch.arange(len(counts)).repeat_interleave(torch.tensor(counts).long())
+        self.register_buffer("owners", owners)
         self.register_buffer("probes", self._basis(_probes(form)))
 
     @classmethod
@@ -95,18 +94,16 @@ class WithTraits(Network):
             coefficients, worths = self._tastes(blocks)
             low = worths.amin(dim=2).sum(dim=1, keepdim=True)
             high = worths.amax(dim=2).sum(dim=1, keepdim=True)
-            values = (values + (self._basis(traits) @ coefficients)[..., 0] - low) / (
-                1 + high - low
-            )
+            tastes = (self._basis(traits) @ coefficients)[..., 0]
+            values = (values + tastes - low) / (1 + high - low)
         return values + (flags @ blocks["blanks"][..., None])[..., 0]
 
     def _tastes(self, blocks: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         """The coefficients (m, b, 1) of the basis, and the worths (m, traits, steps) they give."""
         tastes = blocks["trait tastes"] * blocks["trait sizes"].exp()[:, self.owners]
         coefficients = self.additive.loadings(blocks["trait bends"]) @ tastes[..., None]
-        return coefficients, torch.einsum(
-            "mb,tsb->mts", coefficients[..., 0], self.probes.to(tastes)
-        )
+        worths = torch.einsum("mb,tsb->mts", coefficients[..., 0], self.probes.to(tastes))
+        return coefficients, worths
 
     def describe(self) -> dict[str, Any]:
         return {"name": self.name, "form": to_plain(self.additive.form)}
