@@ -296,7 +296,8 @@ def _link(survey: Survey, network: Network, is_bare: bool) -> Link:
     # Earlier versions bent a module's ratings too, and their checkpoints go on as they began.
     stages = survey.monitor.checkpoint.stages if survey.monitor.checkpoint else []
     was_bent = bool(stages) and stages[0]["stage"]["best"].shape[1] > network.size
-    return RatingWarp() if isinstance(network, SoftMinimum) or was_bent else Link()
+    runs_from_0_to_1 = network.is_increasing or isinstance(network, SoftMinimum)
+    return RatingWarp() if runs_from_0_to_1 or was_bent else Link()
 
 
 def _ordinary(data: Preferences) -> Array:

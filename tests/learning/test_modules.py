@@ -11,6 +11,7 @@ from torch.utils.checkpoint import checkpoint
 
 import prefnet
 from prefnet import PreferenceModel, Preferences, PrefnetError, fit
+from prefnet.models.network import Network
 
 Z = np.random.default_rng(0).random((40, 3))
 RATED = Preferences.ratings(Z, Z @ [1, 2, 3])
@@ -333,3 +334,21 @@ def test_weights_start_with_the_fixed_tensors_that_they_were_made_for():
 
     model = fit(RATED, Cancelling, trainer=lambda p: torch.optim.SGD(p, 0), max_iter=1, seed=3)
     assert np.ptp(model.predict(Z)) == 0
+
+
+def test_any_increasing_network_gets_a_learned_scale_for_its_ratings():
+    """With many objectives, no rated option is near the nadir's 0 or the ideal's 1."""
+
+    class Average(Network):
+        is_increasing = True
+
+        def __init__(self, inputs):
+            super().__init__(inputs, {"importance": (torch.zeros(inputs), 1.0)})
+
+        def evaluate(self, weights, points):
+            return (points @ weights.softmax(dim=1)[..., None])[..., 0]
+
+    rng = np.random.default_rng(0)
+    (known, new), weights = rng.random((2, 80, 8)), rng.dirichlet(np.full(8, 5))
+    model = fit(Preferences.ratings(known, known @ weights), Average)
+    assert np.std(model.predict(new) - new @ weights) < 0.1 * np.std(new @ weights)
