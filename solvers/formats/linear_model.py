@@ -28,7 +28,8 @@ class LinearModel:
                 f"The problem is infeasible: the constraint {quote(region.row_names[row])} "
                 "asks for an infinite value."
             )
-        own = [objective.name for objective in self.objectives]
+        own = checks.distinct([goal.name for goal in self.objectives], "the list of objectives")
+        checks.distinct(self.variables, "the list of variables")
         if not (maximize or minimize):
             if len(own) == 1:
                 raise PrefnetError(

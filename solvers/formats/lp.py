@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers import checks
 from solvers.errors import PrefnetError, quote
 from solvers.formats.linear_model import LinearModel
 from solvers.formats.lines import (
@@ -261,7 +260,6 @@ class _LpModel:
         box = Region.box(lower, upper, binary | general)
         region = box.with_rows(matrix, row_lower, row_upper, names)
         objectives = tuple(objective for objective, _, _ in self.objectives)
-        checks.distinct([objective.name for objective in objectives], "the list of objectives")
         costs = matrix_from_rows([row for _, row, _ in self.objectives], size)
         constants = np.array([constant for _, _, constant in self.objectives])
         program = LinearProgram(costs, constants, region)

@@ -9,7 +9,9 @@ import pytest
 import prefnet
 from prefnet import PrefnetError, load_problem
 from solvers import limits
+from solvers.formats.linear_model import LinearModel
 from solvers.plain_data import from_plain, to_plain
+from solvers.statements.objective import Objective
 from solvers.statements.stored import StoredProblem
 from tests.helpers import (
     CASES,
@@ -384,3 +386,10 @@ def test_a_box_of_343_variables_and_an_empty_objective():
         public_data("lp/momilp_3obj_20con_10int_10bin_1dat_nds.csv"), delimiter=",", skiprows=1
     )
     assert prefnet.ranges(mixed).ideal == pytest.approx(listed[:, 1:4].min(axis=0))
+
+
+@pytest.mark.parametrize(("objectives", "variables"), [("pp", "ab"), ("pq", "aa")])
+def test_no_format_can_give_a_name_twice(objectives, variables):
+    program = prefnet.Problem.linear(np.eye(2), bounds=(0, 1)).program
+    with pytest.raises(PrefnetError, match="twice"):
+        LinearModel(tuple(map(Objective, objectives)), tuple(variables), program).problem()
