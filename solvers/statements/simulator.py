@@ -163,7 +163,7 @@ class Simulator(BlackBox):
     def stored(self) -> Sampled:
         """Keep only the bounds and the choices, since sample values would cost calls.
 
-        The budget and the noise may change later.
+        The budget may change, and noise may be declared later.
         """
         dimensions = self.space.dimensions if self.has_named_bounds else ()
         meanings = [json.dumps([d.step, as_data(d.options)]) for d in dimensions]
