@@ -99,9 +99,12 @@ def seated(page, problem, people=("north", "south"), **options):
             tab.goto(f"{address}p/{token}/")
             screen(tab)
         yield group, *tabs
-        assert all(map(fits, tabs))
-        for tab in tabs:
+        # News may reload a tab at any moment, so each is measured in one that gets none.
+        page.route("**/status", lambda route: route.abort())
+        for tab, token in zip(tabs, group.tokens.values(), strict=True):
             tab.close()
+            page.goto(f"{address}p/{token}/")
+            assert fits(page)
 
 
 def joint(tab):
@@ -189,6 +192,8 @@ def test_a_closed_decision_stays_and_a_change_is_confirmed_and_announced(page):
         stale.route("**/status", lambda route: route.abort())
         rate(south, 40)
         expect(organiser.get_by_text("1 of 2 have finished")).to_be_visible(timeout=60_000)
+        # News reloads the organiser's page, so a click must wait for the latest.
+        expect(organiser.get_by_text("has begun")).to_be_visible(timeout=60_000)
         press(organiser, "Close without the rest")
         expect(organiser.get_by_text("will count north, and leave out south")).to_be_visible()
         assert not group.is_closed
@@ -202,6 +207,7 @@ def test_a_closed_decision_stays_and_a_change_is_confirmed_and_announced(page):
         for tab in (north, south, organiser):
             assert joint(tab).startswith(f"The joint result: {names[0]}")
         expect(north.get_by_role("button", name="Go on answering")).to_have_count(0)
+        expect(organiser.get_by_text("has finished, and is left out")).to_be_visible(timeout=60_000)
         press(organiser, "Wait for everybody again")
         expect(organiser.get_by_text("will count south too")).to_be_visible()
         assert group.is_closed
