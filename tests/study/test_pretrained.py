@@ -162,8 +162,9 @@ def test_categories_units_and_blanks_are_matched_by_name():
     survey = survey.assign(rating=rating + rng.normal(0, 0.05, 600), who=np.arange(600) // 20)
     survey["mass"] = [f"{mass} kg" for mass in survey.mass]
     roles = {"maximize": ["power"], "minimize": ["mass"], "categories": ["brand"]}
-    data = Preferences.from_frame(survey, rating="rating", group="who", **roles)
-    model = prefnet.fit(data, "tastes")
+    with hastened():
+        data = Preferences.from_frame(survey, rating="rating", group="who", **roles)
+        model = prefnet.fit(data, "tastes")
     shop = {
         "name": ["light elm", "strong elm", "heavy oak", "fair oak", "unknown"],
         "mass": ["1000 g", "2000 g", "2900 g", "1500 g", "2500 g"],
@@ -194,9 +195,8 @@ def test_a_taste_for_a_brand_is_overruled_only_by_a_person_who_lacks_it(seed):
 
     survey["rating"] = values(survey, "xyz") + rng.normal(0, 2, 600)
     roles = {"maximize": ["a", "b"], "categories": ["brand"]}
-    with hastened():
-        data = Preferences.from_frame(survey, rating="rating", group="who", **roles)
-        model = prefnet.fit(data, "tastes")
+    data = Preferences.from_frame(survey, rating="rating", group="who", **roles)
+    model = prefnet.fit(data, "tastes")
     for order, feedback in (("xyz", "choice"), ("zyx", "ratings")):
         study = Study(Problem.from_table(shop, **roles), seed=seed, model=model, feedback=feedback)
         while (question := study.ask()) is not None:
