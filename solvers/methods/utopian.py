@@ -184,8 +184,8 @@ class _Walk:
         nearest = self.programs.nearest_feasible(x, np.full(len(self.losses), -np.inf))
         left = 1 if nearest is None else math.ceil(np.linalg.norm(nearest - x) / self.delta)
         # The walk is longer than the straight line, so late answers cover ever more steps.
-        haste = 1.3 ** max(0, asked - _WALK_QUESTIONS - 5)
-        steps = math.ceil(left / max(_WALK_QUESTIONS - asked, 3) * haste)
+        growth = 1.3 ** max(0, asked - _WALK_QUESTIONS - 5)
+        steps = math.ceil(left / max(_WALK_QUESTIONS - asked, 3) * growth)
         notes = [
             f"This point is not feasible yet: at least {left:,} more "
             f"step{'s' * (left != 1)} to go (penalty {self.programs.penalty(x):.5g})."
