@@ -57,9 +57,10 @@ def is_whole(value: object) -> bool:
 
 
 def is_number(value: Any) -> bool:
-    """Whether `value` is a real number that a float can hold."""
+    """Whether `value` is a finite real number that a float can hold."""
     is_real = isinstance(value, Real) and not isinstance(value, bool)
-    return is_real and bool(abs(value) <= sys.float_info.max)
+    # In float32 the largest float is itself infinite, and a huge integer would overflow `isfinite`.
+    return is_real and bool(abs(value) <= sys.float_info.max) and math.isfinite(value)
 
 
 def whole(value: Any, name: str, least: int = 1, most: int | None = None) -> int:

@@ -63,3 +63,13 @@ def test_a_bad_argument_raises_only_a_prefnet_error(function, good):
             except Exception as error:
                 escaped[name] = f"{value!r}: {error!r}"
     assert not escaped
+
+
+@pytest.mark.parametrize("value", [np.inf, np.float32("inf"), np.float16("-inf")])
+def test_infinity_is_no_wish_and_no_limit_in_any_precision(value):
+    study = Study(Problem.from_points([[1, 3], [2, 2], [3, 1]]), "reference-point")
+    study.ask()
+    with pytest.raises(PrefnetError, match="number"):
+        study.tell([value, 1])
+    with pytest.raises(PrefnetError, match="must be a number"):
+        study.limit("f1", value)

@@ -48,7 +48,7 @@ def _by_name(
     for key, value in given.items():
         objective = objectives[index_of(objectives, key)]
         amount = objective.value_of(value)
-        if not checks.is_number(amount) or not math.isfinite(amount):
+        if not checks.is_number(amount):
             raise PrefnetError(
                 f"{what} {quote(objective.name)} must be a number, not {quote(amount)}."
             )
